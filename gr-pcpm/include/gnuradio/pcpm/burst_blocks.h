@@ -1,0 +1,77 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/block.h>
+#include <gnuradio/pcpm/link.h>
+
+namespace gr::pcpm {
+
+/// PDUs of up to 65,535 bytes (port "pdus") into bursts of samples.
+///
+/// A PDU's "tx_time" becomes a tag and its "code_rate" applies to it alone; a message on the port
+/// "rate" sets the rate of all later ones.
+class burst_tx : virtual public gr::block
+{
+public:
+    using sptr = std::shared_ptr<burst_tx>;
+    /// \param length_tag holds each burst's number of samples; "" gives tx_sob and tx_eob instead
+    /// \param padding zero samples before and after each burst
+    /// \param max_queue PDUs that may wait; further ones are logged and dropped
+    static sptr make(const Link& link, const std::string& length_tag = "packet_len",
+                     int padding = 0, int max_queue = 8192);
+
+    /// Empty restores the link's own code.
+    virtual void set_rate(std::optional<double> rate) = 0;
+    virtual uint64_t sent() const = 0;
+    /// PDUs that were malformed, too long or beyond max_queue.
+    virtual uint64_t dropped() const = 0;
+};
+
+struct BurstCounts {
+    uint64_t packets = 0;
+    uint64_t bad_payloads = 0; ///< the header was read, the payload's CRC failed
+    uint64_t bad_headers = 0;  ///< something like a preamble, but no header
+    uint64_t unsupported = 0;  ///< another format version, or a code that this link lacks
+};
+
+/// Samples into PDUs (port "pdus"). "stats" reports every burst, failed ones too, and "monitor"
+/// feeds the link monitor. A consumer that falls behind holds up the stream.
+class burst_rx : virtual public gr::block
+{
+public:
+    using sptr = std::shared_ptr<burst_rx>;
+    /// \param samp_rate in Hz, for the times and frequencies that it reports
+    /// \param max_offset the carrier offset to search, in symbol rates
+    static sptr make(const Link& link, double samp_rate = 1, double max_offset = 0.06,
+                     int threads = 1);
+    virtual BurstCounts counts() const = 0;
+};
+
+/// Turns a reported Es/N0 (port "snr": a number, or a dict or PDU with "snr_db") into the highest
+/// code rate that it carries (port "rate").
+class rate_control : virtual public gr::block
+{
+public:
+    using sptr = std::shared_ptr<rate_control>;
+    /// \param rates to choose from; empty gives a ladder from 1/2 to 0.9
+    static sptr make(const Link& link, const std::vector<double>& rates = {}, double margin_db = 1);
+
+    virtual void set_margin_db(double margin_db) = 0;
+    virtual double rate_for(double esn0_db) const = 0;
+};
+
+/// Finds other people's bursts by their sync word and demodulates them coherently. Each gives a
+/// PDU of bits, one to a byte (port "bits"), and one of LLRs (port "llrs").
+class sync_word_rx : virtual public gr::block
+{
+public:
+    using sptr = std::shared_ptr<sync_word_rx>;
+    /// \param cpm its mapping is "natural" for plain FSK, "optimized" for differential precoding
+    /// \param sync 24 bits or more, one to a byte
+    /// \param bits, before how many bits to return after and before the sync word
+    /// \param max_offset the carrier offset to search, in symbol rates
+    static sptr make(const Cpm& cpm, const std::vector<uint8_t>& sync, int bits, int before = 0,
+                     bool inverted = false, double samp_rate = 1, double max_offset = 0.12);
+};
+
+} // namespace gr::pcpm

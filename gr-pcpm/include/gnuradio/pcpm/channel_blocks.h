@@ -1,0 +1,38 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/sync_block.h>
+
+namespace gr::pcpm {
+
+/// Adds seeded Gaussian noise to a unit-amplitude signal.
+class awgn_channel : virtual public gr::sync_block
+{
+public:
+    using sptr = std::shared_ptr<awgn_channel>;
+    /// \param bits_per_symbol information bits, which relate Eb to Es
+    static sptr make(int sps, double bits_per_symbol, double ebn0_db, uint64_t seed = 0);
+
+    virtual void set_ebn0_db(double ebn0_db) = 0;
+    virtual void set_esn0_db(double esn0_db) = 0;
+    /// Per complex sample.
+    virtual double noise_var() const = 0;
+};
+
+/// Measures the mutual information between bits (input 0) and their LLRs (input 1). Each window's
+/// {information, error_rate, bits} goes to the port "mi".
+class mi_probe : virtual public gr::sync_block
+{
+public:
+    using sptr = std::shared_ptr<mi_probe>;
+    static sptr make(int window = 100000);
+
+    /// Bits per bit, since the start or the last reset().
+    virtual double information() const = 0;
+    /// Of the LLRs' signs.
+    virtual double error_rate() const = 0;
+    virtual uint64_t bits() const = 0;
+    virtual void reset() = 0;
+};
+
+} // namespace gr::pcpm

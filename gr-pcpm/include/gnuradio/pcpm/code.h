@@ -1,0 +1,129 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <utility>
+#include <vector>
+
+namespace gr::pcpm {
+
+struct DecodeStatus {
+    int iterations = 0;
+    /// The decoder settled on a code word. This is no substitute for a CRC.
+    bool converged = false;
+};
+
+/// One thread's decoder, with all the memory that it will need. LLRs are ln P(1)/P(0).
+class Decoder
+{
+public:
+    virtual ~Decoder() = default;
+
+    /// Decodes the n LLRs of one frame; fetch the result with read().
+    DecodeStatus decode(const float* llr, int iterations, bool early_stop = true);
+    /// The k information bits and their LLRs; either pointer may be null.
+    virtual void read(uint8_t* bits, float* llr) const = 0;
+
+    // The steps of decode(), for receivers that iterate with a demodulator.
+
+    enum class Progress { searching, consistent, certain };
+    /// Takes n LLRs: of a new frame, or better ones for the frame in hand.
+    virtual void load(const float* llr, bool new_frame) = 0;
+    virtual Progress iterate() = 0;
+    /// What the code adds to each of the n loaded LLRs.
+    virtual void extrinsic(float* llr) const = 0;
+};
+
+/// A binary block code. Immutable and safe to share among threads. Bits are one to a byte.
+class Code
+{
+public:
+    using sptr = std::shared_ptr<const Code>;
+    virtual ~Code() = default;
+
+    int k() const { return d_k; }
+    int n() const { return d_n; }
+    double rate() const { return double(d_k) / d_n; }
+
+    /// k bits into n. \throws std::invalid_argument for a byte that is neither 0 nor 1
+    virtual void encode(const uint8_t* bits, uint8_t* coded) const = 0;
+    virtual std::unique_ptr<Decoder> make_decoder() const = 0;
+
+    /// The iteration limit that the code is designed for.
+    virtual int default_iterations() const = 0;
+    /// Iterations between two passes of the demodulator; 0 if one pass serves all.
+    virtual int iterations_per_pass() const = 0;
+
+protected:
+    Code(int k, int n) : d_k(k), d_n(n) {}
+
+private:
+    int d_k, d_n;
+};
+
+/// P-CPM's code: two 4-state convolutional codes in series. n is k / rate, rounded.
+class Sccc : public Code
+{
+public:
+    /// k from 64 to 65,536; rate from 1/3 to 0.95.
+    Sccc(int k, double rate);
+    void encode(const uint8_t* bits, uint8_t* coded) const override;
+    std::unique_ptr<Decoder> make_decoder() const override;
+    int default_iterations() const override { return 10; }
+    int iterations_per_pass() const override { return 0; }
+
+    struct Layout;
+    /// For the library's own use.
+    const Layout& layout() const { return *d_layout; }
+
+private:
+    std::shared_ptr<const Layout> d_layout;
+};
+
+/// SC-CPM's outer code: the punctured 4-state convolutional code and its interleaver.
+class ConvCode : public Code
+{
+public:
+    /// k from 64 to 65,536; rate, the paper's N_O / (2 N_I), from 1/2 to 0.95.
+    ConvCode(int k, double rate);
+    void encode(const uint8_t* bits, uint8_t* coded) const override;
+    std::unique_ptr<Decoder> make_decoder() const override;
+    int default_iterations() const override { return 10; }
+    int iterations_per_pass() const override { return 1; }
+
+    struct Layout;
+    /// For the library's own use.
+    const Layout& layout() const { return *d_layout; }
+
+private:
+    std::shared_ptr<const Layout> d_layout;
+};
+
+/// The information part of a quasi-cyclic parity-check matrix; the parity part is a staircase.
+struct LdpcMatrix {
+    int z = 128;                                           ///< circulant size, a multiple of 32
+    int rows = 0;                                          ///< rows of circulants
+    std::vector<std::vector<std::pair<int, int>>> columns; ///< (row, shift) of each circulant
+};
+
+/// A quasi-cyclic LDPC code with its interleaver, for iterating with the demodulator.
+class Ldpc : public Code
+{
+public:
+    explicit Ldpc(LdpcMatrix matrix);
+    void encode(const uint8_t* bits, uint8_t* coded) const override;
+    std::unique_ptr<Decoder> make_decoder() const override;
+    int default_iterations() const override { return 120; }
+    int iterations_per_pass() const override { return 3; }
+    const LdpcMatrix& matrix() const;
+
+    struct Layout;
+    /// For the library's own use.
+    const Layout& layout() const { return *d_layout; }
+
+private:
+    std::shared_ptr<const Layout> d_layout;
+};
+
+} // namespace gr::pcpm

@@ -1,0 +1,68 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <complex>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+namespace gr::pcpm {
+
+using Sample = std::complex<float>;
+struct Trellis;
+
+/// What defines a continuous-phase modulation with index h = q / p.
+struct CpmParams {
+    int m = 1; ///< bits per symbol, 1 to 4
+    int q = 1;
+    int p = 2;
+    int L = 1;                         ///< pulse length in symbols
+    std::string pulse = "rec";         ///< "rec", "rc", "gaussian" or "av"
+    std::string mapping = "optimized"; ///< "optimized", "gray", "natural" or "custom"
+    int sps = 4;                       ///< samples per symbol, 2 to 64
+    std::optional<double> bt;          ///< bandwidth-time product of "gaussian"
+    std::optional<double> alpha;       ///< share of RC in "av"
+    std::vector<int> labels;           ///< for "custom": the label of each trellis edge
+};
+
+/// Where a run of samples sits in the modulator's trellis.
+struct TrellisOrigin {
+    std::optional<int> state = 0; ///< state before the first symbol; empty if unknown
+    int64_t symbol = 0;           ///< symbols that the modulator sent before the first
+};
+
+/// A CPM scheme with its labelling. Immutable, cheap to copy, safe to share among threads.
+class Cpm
+{
+public:
+    /// \throws std::invalid_argument naming the parameter that is out of range
+    explicit Cpm(CpmParams params);
+
+    const CpmParams& params() const;
+    int m() const { return params().m; }
+    int sps() const { return params().sps; }
+    int states() const;
+    int edges() const;
+    /// By edge. Edge v M^L + w has the last L symbols w, in base M with the oldest first, and the
+    /// sum v modulo P of all older ones.
+    const std::vector<uint8_t>& labels() const;
+
+    /// Unit-amplitude samples for bits (one to a byte), from state 0.
+    std::vector<Sample> modulate(const uint8_t* bits, size_t count) const;
+
+    /// One LLR, ln P(1)/P(0), per bit. \p noise_var is per complex sample and is estimated when
+    /// empty. With \p prior (one LLR per bit) the result is extrinsic.
+    std::vector<float> demodulate(const Sample* samples, size_t count,
+                                  std::optional<double> noise_var, const float* prior = nullptr,
+                                  TrellisOrigin origin = {}) const;
+
+    /// For the library's own use.
+    const Trellis& trellis() const { return *d_trellis; }
+
+private:
+    std::shared_ptr<const Trellis> d_trellis;
+};
+
+} // namespace gr::pcpm

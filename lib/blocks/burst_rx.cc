@@ -1,0 +1,106 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include <gnuradio/pcpm/burst_blocks.h>
+
+#include "blocks/buffered_block.h"
+#include "blocks/messages.h"
+#include "blocks/receiver_block.h"
+#include "burst/burst_receiver.h"
+
+namespace gr::pcpm {
+namespace {
+
+class BurstRx : public burst_rx, public ReceiverBlock
+{
+public:
+    BurstRx(const Link& link, double samp_rate, const BurstReceiverOptions& options)
+        : block("burst_rx", one_stream<Sample>(), io_signature::make(0, 0, 0)),
+          ReceiverBlock(link.cpm(), samp_rate,
+                        {pmt::mp("pdus"), pmt::mp("stats"), pmt::mp("monitor")}),
+          d_receiver(link, options, [this](const Burst& burst) { report(burst); })
+    {
+    }
+
+    BurstCounts counts() const override
+    {
+        const std::lock_guard lock(d_mutex);
+        return d_counts;
+    }
+
+private:
+    bool wanted(const char* port) { return !pmt::is_null(message_subscribers(pmt::mp(port))); }
+
+    void restart() override
+    {
+        d_receiver.reset();
+        const std::lock_guard lock(d_mutex);
+        d_counts = {};
+    }
+    int64_t push(const Sample* samples, size_t count) override
+    {
+        d_receiver.set_monitoring(wanted("monitor"));
+        d_receiver.push(samples, count);
+        return d_receiver.oldest_sample();
+    }
+    void finish() override { d_receiver.finish(); }
+
+    /// Counts the burst and names its fate.
+    const char* count(const Burst& burst)
+    {
+        const std::lock_guard lock(d_mutex);
+        switch (burst.fate) {
+        case Burst::Fate::packet:
+            return ++d_counts.packets, "packet";
+        case Burst::Fate::bad_payload:
+            return ++d_counts.bad_payloads, "bad_payload";
+        case Burst::Fate::bad_header:
+            return ++d_counts.bad_headers, "bad_header";
+        default:
+            return ++d_counts.unsupported, "unsupported";
+        }
+    }
+
+    void report(const Burst& burst)
+    {
+        const char* fate = count(burst);
+        pmt::pmt_t meta = describe(burst.sample, burst.frequency, burst.esn0_db);
+        if (burst.fate != Burst::Fate::bad_header)
+            meta = with_fields(meta, {{"samples", pmt::from_double(burst.samples)},
+                                      {"sequence", pmt::from_long(burst.header.sequence)},
+                                      {"length", pmt::from_long(burst.header.length)},
+                                      {"code_rate", pmt::from_double(burst.rate)},
+                                      {"iterations", pmt::from_long(burst.iterations)}});
+        if (burst.fate == Burst::Fate::packet)
+            message_port_pub(pmt::mp("pdus"),
+                             pmt::cons(meta, pmt::init_u8vector(burst.bytes.size(), burst.bytes)));
+        if (!wanted("stats") && !wanted("monitor"))
+            return;
+
+        const BurstCounts total = counts();
+        meta = with_fields(meta, {{"fate", pmt::mp(fate)},
+                                  {"packets", pmt::from_uint64(total.packets)},
+                                  {"bad_payloads", pmt::from_uint64(total.bad_payloads)},
+                                  {"bad_headers", pmt::from_uint64(total.bad_headers)},
+                                  {"unsupported", pmt::from_uint64(total.unsupported)}});
+        message_port_pub(pmt::mp("stats"), meta);
+        if (wanted("monitor"))
+            message_port_pub(
+                pmt::mp("monitor"),
+                with_fields(
+                    meta, {{"llr", pmt::init_f32vector(burst.llr.size(), burst.llr)},
+                           {"aligned", pmt::init_c32vector(burst.aligned.size(), burst.aligned)}}));
+    }
+
+    mutable std::mutex d_mutex;
+    BurstCounts d_counts;
+    BurstReceiver d_receiver; // last, so that its threads end first
+};
+
+} // namespace
+
+burst_rx::sptr burst_rx::make(const Link& link, double samp_rate, double max_offset, int threads)
+{
+    return gnuradio::make_block_sptr<BurstRx>(link, samp_rate,
+                                              BurstReceiverOptions{max_offset, threads});
+}
+
+} // namespace gr::pcpm

@@ -1,0 +1,50 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/block.h>
+#include <gnuradio/pcpm/cpm.h>
+
+#include <deque>
+#include <mutex>
+
+namespace gr::pcpm {
+
+/// A sink that turns samples into messages: it flushes at the end of the stream, keeps time from
+/// rx_time tags, and takes no input while a consumer of its messages is behind.
+class ReceiverBlock : virtual public gr::block
+{
+public:
+    bool start() override;
+    void forecast(int, gr_vector_int& required) override;
+    int general_work(int, gr_vector_int& available, gr_vector_const_void_star& inputs,
+                     gr_vector_void_star&) override;
+
+protected:
+    ReceiverBlock(const Cpm& cpm, double samp_rate, std::vector<pmt::pmt_t> ports);
+
+    virtual void restart() = 0;
+    /// Returns the earliest sample at which something still to be reported can start.
+    virtual int64_t push(const Sample* samples, size_t count) = 0;
+    virtual void finish() = 0;
+
+    /// {sample, rx_time, frequency_offset, snr_db}; \p frequency is in cycles per symbol.
+    pmt::pmt_t describe(double sample, double frequency, double esn0_db);
+
+private:
+    struct Clock {
+        int64_t sample;
+        uint64_t seconds;
+        double fraction;
+    };
+    size_t backlog();
+
+    const double d_samp_rate, d_symbol_rate;
+    const std::vector<pmt::pmt_t> d_ports;
+    std::vector<tag_t> d_tags;
+    int d_held = 0; // items left in the input buffer that were already pushed
+    int64_t d_pushed = 0;
+    std::mutex d_clock_mutex;
+    std::deque<Clock> d_clocks;
+};
+
+} // namespace gr::pcpm

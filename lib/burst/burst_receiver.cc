@@ -1,0 +1,225 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "burst/burst_receiver.h"
+#include "common/check.h"
+
+namespace gr::pcpm {
+namespace {
+
+/// Bursts at the lowest code rate's threshold match by 0.2 or more.
+constexpr float kLeastMatch = 0.12f;
+/// Symbols by which a clock offset of 100 ppm and timing errors can move the end of a burst.
+int64_t slack(int64_t symbols) { return 8 + symbols / 10000; }
+
+} // namespace
+
+BurstReceiver::BurstReceiver(const Link& link, const BurstReceiverOptions& options, Handler handler)
+    : d_handler(std::move(handler)), d_decoder(link),
+      d_detector(d_decoder.preamble(), link.cpm().sps(), options.max_offset, kLeastMatch),
+      d_sps(link.cpm().sps())
+{
+    require_range("threads", options.threads, 1, 64);
+    d_pool.resize(options.threads > 1 ? 2 * options.threads : 1,
+                  Job(d_decoder.make_synchroniser()));
+    for (int i = 0; options.threads > 1 && i < options.threads; ++i)
+        d_workers.emplace_back([this, link] {
+            BurstDecoder decoder(link);
+            work(decoder);
+        });
+}
+
+BurstReceiver::~BurstReceiver()
+{
+    {
+        const std::lock_guard lock(d_mutex);
+        d_closing = true;
+    }
+    d_changed.notify_all();
+    for (std::thread& worker : d_workers)
+        worker.join();
+}
+
+void BurstReceiver::push(const Sample* samples, size_t count)
+{
+    constexpr size_t piece = 32768;
+    for (size_t done = 0; done < count; done += piece) {
+        std::unique_lock lock(d_mutex);
+        // Input waits while the workers are behind, unless it is what they are waiting for.
+        d_changed.wait(lock, [this] {
+            return d_jobs.size() < d_pool.size() ||
+                   std::any_of(d_jobs.begin(), d_jobs.end(),
+                               [](const Job* job) { return job->state == Job::State::waiting; });
+        });
+        d_buffer.append(samples + done, std::min(piece, count - done));
+        advance();
+    }
+}
+
+void BurstReceiver::finish()
+{
+    std::unique_lock lock(d_mutex);
+    d_final = true;
+    advance();
+    d_changed.wait(lock, [this] { return d_jobs.empty(); });
+    clear(lock);
+}
+
+void BurstReceiver::reset()
+{
+    std::unique_lock lock(d_mutex);
+    clear(lock);
+}
+
+void BurstReceiver::clear(std::unique_lock<std::mutex>& lock)
+{
+    drop_jobs(0);
+    d_buffer.clear();
+    d_detector.restart(0);
+    d_detection.reset();
+    d_final = false;
+    d_changed.wait(lock, [this] { return d_jobs.empty(); });
+}
+
+int64_t BurstReceiver::oldest_sample()
+{
+    const std::lock_guard lock(d_mutex);
+    return oldest();
+}
+
+int64_t BurstReceiver::oldest() const
+{
+    int64_t sample = (d_detection ? d_detection->sample : d_detector.pending()) - slack(0) * d_sps;
+    for (const Job* job : d_jobs)
+        sample = std::min(sample, job->first);
+    return sample;
+}
+
+void BurstReceiver::advance()
+{
+    for (bool moved = true; moved;) {
+        for (Job* job : d_jobs)
+            if (job->state == Job::State::waiting && (d_final || job->end <= d_buffer.view().end))
+                dispatch(*job);
+        moved = retire() || (d_jobs.size() < d_pool.size() && find_header());
+    }
+    d_buffer.release_before(oldest());
+}
+
+bool BurstReceiver::find_header()
+{
+    if (!d_detection)
+        d_detection = d_detector.next(d_buffer.view(), d_final);
+    const BurstFormat& format = d_decoder.format();
+    const int header_symbols = format.header_block().end();
+    if (!d_detection ||
+        (!d_final && d_detection->sample + header_symbols * d_sps > d_buffer.view().end))
+        return false;
+
+    Job& job = *std::find_if(d_pool.begin(), d_pool.end(), [this](const Job& other) {
+        return std::find(d_jobs.begin(), d_jobs.end(), &other) == d_jobs.end();
+    });
+    const Detection detection = *std::exchange(d_detection, std::nullopt);
+    job.first = detection.sample - slack(0) * d_sps;
+    const SampleView input =
+        d_buffer.view().within(job.first, detection.sample + header_symbols * d_sps);
+    if (!d_decoder.read_header(input, detection, job.after_header, job.burst))
+        return true;
+    job.state = Job::State::done;
+    job.cancelled = job.extended = false;
+    job.header_end = 0;
+    d_jobs.push_back(&job);
+    if (job.burst.fate != Burst::Fate::packet)
+        return true;
+
+    format.payload_blocks(job.burst.header, d_blocks);
+    const int64_t symbols = d_blocks.back().end() + BurstFormat::kRampSymbols,
+                  start = std::llround(job.burst.sample);
+    job.state = Job::State::waiting;
+    job.burst.samples = double(symbols * d_sps);
+    job.header_end = detection.sample + format.preamble_symbols() * d_sps;
+    // A symbol short of the end, so that a burst with nothing after it is not kept waiting.
+    job.end = start + (symbols - 1) * d_sps;
+    d_detector.restart(std::max(job.header_end, job.end - slack(symbols) * d_sps));
+    return true;
+}
+
+void BurstReceiver::dispatch(Job& job)
+{
+    job.input = d_buffer.view().within(job.first, job.end);
+    if (d_workers.empty()) {
+        decode(job, d_decoder);
+        job.state = Job::State::done;
+        return;
+    }
+    job.copy.assign(job.input.data, job.input.data + (job.input.end - job.input.begin));
+    job.input.data = job.copy.data();
+    job.state = Job::State::queued;
+    d_changed.notify_all();
+}
+
+void BurstReceiver::decode(Job& job, BurstDecoder& decoder) const
+{
+    job.sync = job.after_header;
+    decoder.read_payload(job.input, job.sync, d_monitoring, job.burst);
+}
+
+void BurstReceiver::work(BurstDecoder& decoder)
+{
+    std::unique_lock lock(d_mutex);
+    while (!d_closing) {
+        const auto next = std::find_if(d_jobs.begin(), d_jobs.end(), [](const Job* job) {
+            return job->state == Job::State::queued;
+        });
+        if (next == d_jobs.end()) {
+            d_changed.wait(lock);
+            continue;
+        }
+        Job& job = **next;
+        job.state = Job::State::running;
+        lock.unlock();
+        decode(job, decoder);
+        lock.lock();
+        job.state = Job::State::done;
+        if (!d_closing)
+            advance();
+        d_changed.notify_all();
+    }
+}
+
+/// Running jobs stay in the list, marked, until their worker lets go of them.
+void BurstReceiver::drop_jobs(size_t keep)
+{
+    for (size_t i = keep; i < d_jobs.size(); ++i)
+        d_jobs[i]->cancelled = true;
+    d_jobs.erase(std::remove_if(d_jobs.begin() + int64_t(keep), d_jobs.end(),
+                                [](const Job* job) { return job->state != Job::State::running; }),
+                 d_jobs.end());
+}
+
+bool BurstReceiver::retire()
+{
+    if (d_jobs.empty() || d_jobs.front()->state != Job::State::done)
+        return false;
+    Job& job = *d_jobs.front();
+    const Burst& burst = job.burst;
+    const bool damaged = !job.cancelled && job.header_end > 0 && !burst.complete;
+    const int64_t overrun = std::llround(burst.sample + burst.samples) - job.end;
+    if (damaged && burst.fate == Burst::Fate::bad_payload && !job.extended &&
+        overrun > BurstFormat::kRampSymbols * d_sps) {
+        // A slow clock stretched a long burst beyond the samples that it was given.
+        job.end += std::min(overrun, 4 * slack((job.end - job.first) / d_sps) * d_sps) - d_sps;
+        job.extended = true;
+        job.state = Job::State::waiting;
+        return true;
+    }
+    if (damaged) {
+        drop_jobs(1);
+        d_detection.reset();
+        d_detector.restart(job.header_end);
+    }
+    if (!job.cancelled)
+        d_handler(burst);
+    d_jobs.erase(d_jobs.begin());
+    return true;
+}
+
+} // namespace gr::pcpm

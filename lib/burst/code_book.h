@@ -1,0 +1,33 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "burst/format.h"
+
+#include <list>
+
+namespace gr::pcpm {
+
+/// The codes that a burst's blocks ask for, built on demand; it keeps the latest few.
+class CodeBook
+{
+public:
+    struct Entry {
+        CodeFamily family;
+        Code::sptr code;
+        std::unique_ptr<Decoder> made;
+
+        Decoder& decoder() { return *(made ? made : made = code->make_decoder()); }
+    };
+
+    explicit CodeBook(Code::sptr own) : d_own(std::move(own)) {}
+    /// Valid until the next call.
+    Entry& operator[](const Block& block);
+
+private:
+    Code::sptr build(const Block& block) const;
+
+    Code::sptr d_own;
+    std::list<Entry> d_entries;
+};
+
+} // namespace gr::pcpm

@@ -1,0 +1,145 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "burst/format.h"
+#include "burst/header_code.h"
+#include "common/splitmix.h"
+#include "cpm/modulator.h"
+#include "fec/limits.h"
+
+namespace gr::pcpm {
+namespace {
+
+constexpr int kPreambleBits = 160, kLeastPreamble = 56;
+constexpr int kPilotBits = 32, kLeastKnown = 8, kRunBits = 1200;
+constexpr uint64_t kKnownSeed = 0x4B000000;
+
+int lowest_rate(CodeFamily family)
+{
+    return family == CodeFamily::conv ? kRateSteps / 2 : kRateSteps / 3;
+}
+constexpr int kHighestRate = kRateSteps * 95 / 100;
+
+/// Eight sizes to the octave, so that few codes need building.
+int short_block_size(int bits)
+{
+    int step = 8;
+    while (16 * step < bits)
+        step *= 2;
+    return std::max(kMinK, ceil_div(bits, step) * step);
+}
+
+} // namespace
+
+BurstFormat::BurstFormat(Link link)
+    : d_link(std::move(link)),
+      d_family(dynamic_cast<const ConvCode*>(d_link.code().get()) ? CodeFamily::conv
+                                                                  : CodeFamily::sccc),
+      d_own_code(d_family != CodeFamily::conv && !dynamic_cast<const Sccc*>(d_link.code().get()))
+{
+    const CpmParams& c = d_link.cpm().params();
+    d_preamble = std::max(kLeastPreamble, kPreambleBits / c.m);
+    d_steering = ceil_div(c.p - 1, (1 << c.m) - 1);
+    d_pilot = std::max(kPilotBits / c.m, d_steering + c.L - 1 + kLeastKnown);
+}
+
+int BurstFormat::rate_field(std::optional<double> rate) const
+{
+    if (!rate && d_own_code)
+        return 0;
+    const double wanted = rate.value_or(d_link.code()->rate());
+    checked_length(d_link.k(), wanted, d_family == CodeFamily::conv ? kMinConvRate : kMinScccRate);
+    return std::clamp(int(std::lround(wanted * kRateSteps)), lowest_rate(d_family), kHighestRate);
+}
+
+double BurstFormat::rate_of(const Header& header) const
+{
+    return header.rate ? double(header.rate) / kRateSteps : d_link.code()->rate();
+}
+
+bool BurstFormat::understands(const Header& header) const
+{
+    return header.version == kBurstVersion &&
+           (header.rate ? header.rate >= lowest_rate(d_family) && header.rate <= kHighestRate
+                        : d_own_code);
+}
+
+uint8_t BurstFormat::known_symbol(int position) const
+{
+    return uint8_t(SplitMix(kKnownSeed + position).below(1 << d_link.cpm().m()));
+}
+
+int BurstFormat::known_pilot_symbols() const
+{
+    return d_pilot - d_steering - (d_link.cpm().params().L - 1);
+}
+
+Block BurstFormat::place(CodeFamily family, int k, int n, int first) const
+{
+    return {family, k, n, first, ceil_div(n, d_link.cpm().m()), ceil_div(n, kRunBits), d_pilot};
+}
+
+Block BurstFormat::header_block() const
+{
+    return place(CodeFamily::header, HeaderCode::kBits, HeaderCode::kCodedBits,
+                 kRampSymbols + d_preamble);
+}
+
+int BurstFormat::coded_length(int k, int rate, int64_t extra_bits) const
+{
+    const int64_t m = d_link.cpm().m();
+    const int64_t n = m * ((2 * (k + extra_bits) * kRateSteps + m * rate) / (2 * m * rate));
+    return int(
+        std::clamp<int64_t>(n, (40 * k + 19) / 38, (d_family == CodeFamily::conv ? 2 : 3) * k));
+}
+
+void BurstFormat::payload_blocks(const Header& header, std::vector<Block>& blocks) const
+{
+    const int k = d_link.k();
+    const CodeFamily family = header.rate ? d_family : CodeFamily::own;
+    const int n = header.rate ? coded_length(k, header.rate, 0) : d_link.code()->n();
+    blocks.clear();
+    int first = header_block().end();
+    for (int left = 8 * (header.length + kCrcBytes); left > 0; left -= k) {
+        Block block = place(family, k, n, first);
+        if (const int size = short_block_size(left); size < k) {
+            // A code's gap to capacity grows as 1 / sqrt(size), and the SCCC's is wider than an
+            // LDPC code's. The added redundancy keeps a short block as robust as a full one.
+            const int rate = header.rate ? header.rate : int(int64_t(kRateSteps) * 4 * k / (5 * n));
+            const int short_n = coded_length(
+                size, std::max(rate, 1), 7 * std::max<int64_t>(0, isqrt(size) - size / isqrt(k)));
+            if (short_n < n)
+                block = place(d_family, size, short_n, first);
+        }
+        blocks.push_back(block);
+        first = block.end();
+    }
+}
+
+int BurstFormat::known_run(int state, int first, int end, Sample* out) const
+{
+    const Trellis& t = d_link.cpm().trellis();
+    Modulator modulator(t, state, first);
+    for (int position = first; position < end; ++position) {
+        const uint8_t symbol = known_symbol(position);
+        if (out)
+            modulator.modulate(&symbol, 1, out + size_t(position - first) * t.params.sps);
+        state = t.next_state(state * t.M + symbol);
+    }
+    return state;
+}
+
+int BurstFormat::pilot_waveform(int end, Sample* out) const
+{
+    // The phase state is 0 once the steering symbols have left the pulse's memory.
+    const int first = end - known_pilot_symbols();
+    int history = 0;
+    for (int position = end - d_pilot + d_steering; position < first; ++position)
+        history = history << d_link.cpm().m() | known_symbol(position);
+    return known_run(history, first, end, out);
+}
+
+int BurstFormat::lead_in_waveform(Sample* out) const
+{
+    return known_run(0, 0, kRampSymbols + d_preamble, out);
+}
+
+} // namespace gr::pcpm

@@ -1,0 +1,68 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+// Where everything lies in a burst; docs/burst-format.md is the specification.
+#include "burst/header.h"
+#include <gnuradio/pcpm/link.h>
+
+namespace gr::pcpm {
+
+enum class CodeFamily { header, sccc, conv, own };
+
+/// One code word on the air: runs of data symbols, each followed by a pilot.
+struct Block {
+    CodeFamily family;
+    int k, n;
+    int first; ///< its first symbol in the burst
+    int data;  ///< symbols that carry the code word
+    int runs;
+    int pilot; ///< symbols in each pilot, with those that steer to the known state
+
+    int run_first(int run) const { return first + int(int64_t(run) * data / runs) + run * pilot; }
+    int run_length(int run) const { return run_first(run + 1) - run_first(run) - pilot; }
+    int end() const { return run_first(runs); }
+};
+
+class BurstFormat
+{
+public:
+    static constexpr int kRampSymbols = 4;
+
+    explicit BurstFormat(Link link);
+    const Link& link() const { return d_link; }
+
+    /// The header's rate field for a code rate, or for the link's own code when empty.
+    int rate_field(std::optional<double> rate) const;
+    double rate_of(const Header& header) const;
+    /// Whether this release and this link can read the payload.
+    bool understands(const Header& header) const;
+
+    /// The symbol at this position of every ramp, preamble and pilot.
+    uint8_t known_symbol(int position) const;
+    int preamble_symbols() const { return d_preamble; }
+    /// Symbols at a pilot's start that bring the sum of all symbols to 0 modulo P.
+    int steering_symbols() const { return d_steering; }
+    /// Symbols at a pilot's end whose waveform does not depend on the data.
+    int known_pilot_symbols() const;
+
+    Block header_block() const;
+    void payload_blocks(const Header& header, std::vector<Block>& blocks) const;
+
+    /// The waveform of the known symbols that end a pilot just before symbol \p end, if \p out is
+    /// not null. Returns the state after them.
+    int pilot_waveform(int end, Sample* out) const;
+    /// The ramp and the preamble at full amplitude. Returns the state after them.
+    int lead_in_waveform(Sample* out) const;
+
+private:
+    Block place(CodeFamily family, int k, int n, int first) const;
+    int coded_length(int k, int rate, int64_t extra_bits) const;
+    int known_run(int state, int first, int end, Sample* out) const;
+
+    Link d_link;
+    CodeFamily d_family; // of codes with a chosen rate or size
+    bool d_own_code;
+    int d_preamble, d_steering, d_pilot;
+};
+
+} // namespace gr::pcpm

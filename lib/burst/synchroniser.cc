@@ -1,0 +1,213 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "burst/synchroniser.h"
+#include "burst/interpolator.h"
+
+#include <numeric>
+
+namespace gr::pcpm {
+namespace {
+
+/// a * conj(b), without the library's detour for infinities.
+Sample against(Sample a, Sample b)
+{
+    return {a.real() * b.real() + a.imag() * b.imag(), a.imag() * b.real() - a.real() * b.imag()};
+}
+
+/// Es/N0 is taken to lie from -20 to 60 dB.
+double plausible(double noise_var, int sps)
+{
+    return std::fmax(std::fmin(noise_var, sps * 1e2), sps * 1e-6);
+}
+
+} // namespace
+
+Synchroniser::Synchroniser(int sps, const TrackModel& model, int node)
+    : d_sps(sps), d_node(node), d_track(model)
+{
+}
+
+double Synchroniser::position(double symbol) const
+{
+    return double(d_origin) + (symbol + d_track.at(symbol)[Track::kDelay]) * d_sps;
+}
+
+void Synchroniser::align(const SampleView& input, int first, int symbols, Sample* out)
+{
+    // Within a piece the delay is constant and the phase a straight line.
+    const int piece = std::min(Interpolation::kMostSamples, d_node * d_sps),
+              total = symbols * d_sps;
+    Track::State begin = d_track.at(first);
+    for (int done = 0; done < total; done += piece) {
+        const int count = std::min(piece, total - done);
+        const Track::State end = d_track.at(first + double(done + count) / d_sps);
+        const double delay = std::fmax(
+                         -1e9,
+                         std::fmin(1e9, (begin[Track::kDelay] + end[Track::kDelay]) / 2 * d_sps)),
+                     whole = std::floor(delay);
+        const int64_t at =
+            d_origin + int64_t(first) * d_sps + done + int64_t(whole) - Interpolation::kLead;
+        const Interpolation how{delay - whole, d_dc, float(1 / d_amplitude),
+                                -begin[Track::kPhase] / (2 * kPi),
+                                (begin[Track::kPhase] - end[Track::kPhase]) / (2 * kPi * count)};
+        interpolate(input.read(at, Interpolation::kInputSamples, d_spare), how, count, out + done);
+        begin = end;
+    }
+}
+
+// An aligned sample is s(t - delay) exp(j phase), or s (1 + j (phase - delay * w)) for small
+// errors, where w is the instantaneous frequency. `plain` correlates with s and `turning` with w s
+// = -j s'.
+void Synchroniser::correlate(const Sample* aligned, const Stretch& expected, int node)
+{
+    d_sums.clear();
+    const int nodes = ceil_div(expected.symbols, node), total = expected.symbols * d_sps;
+    const Sample* s = expected.samples;
+    for (int i = 0; i < nodes; ++i) {
+        const int begin = std::max(1, int(int64_t(i) * total / nodes)),
+                  end = std::min(total - 1, int(int64_t(i + 1) * total / nodes));
+        Sample plain, turning;
+        float power = 1e-9f, slope = 0, squares = 0;
+        for (int k = begin; k < end; ++k) {
+            const Sample change = (s[k + 1] - s[k - 1]) * (0.5f * float(d_sps)),
+                         turned(change.imag(), -change.real());
+            plain += against(aligned[k], s[k]);
+            turning += against(aligned[k], turned);
+            power += std::norm(s[k]);
+            slope += against(turned, s[k]).real();
+            squares += std::norm(turned);
+        }
+        slope /= power;
+        d_sums.push_back({expected.first + (begin + end - 1) / (2.0 * d_sps), power, slope,
+                          std::max(squares - slope * slope * power, 1e-6f), plain,
+                          turning - slope * plain});
+    }
+}
+
+/// A share is the part of a known waveform's information that this measurement has.
+Observation Synchroniser::linearised(const Sums& sums, double phase_error, double delay_error,
+                                     double phase_share, double delay_share) const
+{
+    const Track::State now = d_track.at(sums.time);
+    // Above 30 dB the errors of the linearisation outweigh the noise.
+    const double precision = 2 / std::max(d_noise_var, d_sps * 1e-3);
+    return {sums.time,
+            sums.slope,
+            now[Track::kPhase] - sums.slope * now[Track::kDelay] + phase_error,
+            precision * sums.count * phase_share,
+            now[Track::kDelay] + std::fmax(-1.0, std::fmin(1.0, delay_error)),
+            precision * sums.spread * delay_share};
+}
+
+void Synchroniser::measure_known(const SampleView& input, const Stretch& known, int node,
+                                 bool in_order)
+{
+    align(input, known.first, known.symbols, grown(d_aligned, size_t(known.symbols) * d_sps));
+    correlate(d_aligned.data(), known, node);
+    for (const Sums& sums : d_sums) {
+        const double phase = std::arg(sums.plain),
+                     size = std::max(1.0, std::abs(sums.plain) / sums.count);
+        const double delay = -(sums.turning * std::polar(1 / size, -phase)).imag() / sums.spread;
+        // An erased pilot says nothing.
+        const double share = std::abs(sums.plain) > 0.25 * sums.count ? 1 : 0;
+        const Observation seen = linearised(sums, phase, delay, share, share);
+        in_order ? d_track.extend(seen) : d_track.insert(seen);
+    }
+}
+
+void Synchroniser::follow(const SampleView& input, const Stretch& known)
+{
+    measure_known(input, known, known.symbols, true);
+}
+
+void Synchroniser::revisit(const SampleView& input, const Stretch& known)
+{
+    d_track.forget(known.first, known.first + known.symbols);
+    measure_known(input, known, std::min(d_node, ceil_div(known.symbols, 4)), false);
+    d_track.smooth();
+}
+
+void Synchroniser::observe(const Sample* aligned, const Stretch& mean, bool in_order)
+{
+    correlate(aligned, mean, d_node);
+    // The sums are gradients of the log-likelihood, and a gradient's variance is its information.
+    // Dividing by that makes a Newton step; uncertain symbols would make plain EM creep.
+    double phase_seen = 0, phase_known = 1e-9, delay_seen = 0, delay_known = 1e-9;
+    for (const Sums& sums : d_sums) {
+        phase_seen += std::pow(sums.plain.imag(), 2);
+        delay_seen += std::pow(sums.turning.imag(), 2);
+        phase_known += sums.count * d_noise_var / 2;
+        delay_known += sums.spread * d_noise_var / 2;
+    }
+    const double least = d_sums.size() < 8 ? 0.7 : 0.25;
+    const double phase_share = std::clamp(phase_seen / phase_known, least, 1.0),
+                 delay_share = std::clamp(delay_seen / delay_known, least, 1.0);
+    const auto limited = [](double x) { return std::fmax(-1.0, std::fmin(1.0, x)); };
+    for (const Sums& sums : d_sums) {
+        const Observation seen = linearised(
+            sums, limited(sums.plain.imag() / (sums.count * phase_share)),
+            -sums.turning.imag() / (sums.spread * delay_share), phase_share, delay_share);
+        in_order ? d_track.extend(seen) : d_track.insert(seen);
+    }
+}
+
+double Synchroniser::calibrate(const SampleView& input, const Stretch& known)
+{
+    align(input, known.first, known.symbols, grown(d_aligned, size_t(known.symbols) * d_sps));
+    // Sums over a symbol see the noise in the signal's band, whatever filters came before.
+    double mean = 0, squares = 0;
+    std::complex<double> offset, wanted;
+    for (int n = 0; n < known.symbols; ++n) {
+        Sample match, received, sent;
+        for (int k = n * d_sps; k < (n + 1) * d_sps; ++k) {
+            match += against(d_aligned[k], known.samples[k]);
+            received += d_aligned[k];
+            sent += known.samples[k];
+        }
+        mean += match.real() / double(d_sps);
+        squares += std::norm(std::complex<double>(match) / double(d_sps) - 1.0);
+        const auto carrier =
+            std::polar(1.0 / d_sps, d_track.at(known.first + n + 0.5)[Track::kPhase]);
+        offset += std::complex<double>(received) * carrier;
+        wanted += std::complex<double>(sent) * carrier;
+    }
+    const double count = known.symbols, gain = mean / count, error = squares / count;
+    // A pilot that is not there (a gap, another burst) must not spoil the estimates.
+    if (d_levels.symbols > 0 && !(error * d_sps < 4 * d_noise_var + 0.1 * d_sps))
+        return error * d_sps;
+    d_levels.symbols += count;
+    d_levels.amplitude += d_amplitude * mean;
+    d_levels.noise += d_amplitude * d_amplitude * d_sps * count * (error - (gain - 1) * (gain - 1));
+    d_levels.dc += std::complex<double>(d_dc) * count + d_amplitude * (offset - gain * wanted);
+    d_amplitude = std::fmax(d_levels.amplitude / d_levels.symbols, 1e-18);
+    d_noise_var = plausible(d_levels.noise / d_levels.symbols / (d_amplitude * d_amplitude), d_sps);
+    d_dc = Sample(d_levels.dc / d_levels.symbols);
+    return error * d_sps;
+}
+
+void Synchroniser::acquire(const SampleView& input, const Detection& detection,
+                           const Stretch& pattern)
+{
+    const int total = pattern.symbols * d_sps;
+    const Sample* raw = input.read(detection.sample, total, d_spare);
+    d_origin = detection.sample - int64_t(pattern.first) * d_sps;
+    d_dc = std::accumulate(raw, raw + total, Sample()) / float(total);
+    d_amplitude = 1;
+
+    const double middle = pattern.first + pattern.symbols / 2.0;
+    Track::State guess{0, 2 * kPi * detection.frequency};
+    d_track.reset(middle, guess);
+    align(input, pattern.first, pattern.symbols, grown(d_aligned, total));
+    correlate(d_aligned.data(), pattern, pattern.symbols);
+    guess[Track::kPhase] = std::arg(d_sums[0].plain);
+    d_track.reset(middle, guess);
+    d_amplitude = std::fmax(std::abs(d_sums[0].plain) / total, 1e-18);
+    d_noise_var = d_sps;
+
+    for (int round = 0; round < 3; ++round) {
+        revisit(input, pattern);
+        d_levels = {};
+        calibrate(input, pattern);
+    }
+}
+
+} // namespace gr::pcpm

@@ -1,0 +1,75 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "burst/detector.h"
+#include "burst/track.h"
+
+namespace gr::pcpm {
+
+/// Consecutive symbols of a burst, and a waveform for them.
+struct Stretch {
+    int first, symbols;
+    const Sample* samples;
+};
+
+/// Undoes what the channel did to one burst: delay, clock, carrier, amplitude and DC. It learns
+/// them from known waveforms and from the demodulator's soft decisions alike.
+class Synchroniser
+{
+public:
+    /// Measurements span \p node symbols, over which the phase must stay nearly straight.
+    Synchroniser(int sps, const TrackModel& model, int node);
+
+    /// Refines a detection of \p pattern.
+    void acquire(const SampleView& input, const Detection& detection, const Stretch& pattern);
+
+    /// The samples of these symbols as they were sent, plus noise.
+    void align(const SampleView& input, int first, int symbols, Sample* out);
+    /// Measures a known waveform that is later than all so far, against the track's prediction.
+    void follow(const SampleView& input, const Stretch& known);
+    /// Measures a known waveform at any time, and smooths the track.
+    void revisit(const SampleView& input, const Stretch& known);
+    /// Measures \p aligned against the posterior mean of its waveform. \p in_order: as follow().
+    void observe(const Sample* aligned, const Stretch& mean, bool in_order = false);
+    /// Adds a known waveform to the estimates of amplitude, noise and DC. Returns its mean squared
+    /// error per sample, in the signal's band.
+    double calibrate(const SampleView& input, const Stretch& known);
+    Track& track() { return d_track; }
+    /// Of an aligned sample, from the noise density in the signal's band.
+    double noise_var() const { return d_noise_var; }
+    double esn0_db() const { return 10 * std::log10(d_sps / d_noise_var); }
+    /// Cycles per symbol.
+    double frequency(double symbol) const
+    {
+        return d_track.at(symbol)[Track::kFrequency] / (2 * kPi);
+    }
+    /// The position in the input at which this symbol starts.
+    double position(double symbol) const;
+
+private:
+    /// Correlations of one node; the sums are over its samples.
+    struct Sums {
+        double time, count, slope, spread;
+        std::complex<double> plain, turning;
+    };
+    void correlate(const Sample* aligned, const Stretch& expected, int node);
+    Observation linearised(const Sums& sums, double phase_error, double delay_error,
+                           double phase_share, double delay_share) const;
+    void measure_known(const SampleView& input, const Stretch& known, int node, bool in_order);
+
+    struct Levels {
+        double symbols = 0, amplitude = 0, noise = 0;
+        std::complex<double> dc;
+    };
+
+    int d_sps, d_node;
+    Track d_track;
+    int64_t d_origin = 0; // of symbol 0 when the delay is 0
+    Sample d_dc;
+    double d_amplitude = 1, d_noise_var = 1;
+    Levels d_levels;
+    std::vector<Sample> d_spare, d_aligned;
+    std::vector<Sums> d_sums;
+};
+
+} // namespace gr::pcpm

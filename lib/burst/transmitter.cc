@@ -1,0 +1,88 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "burst/transmitter.h"
+#include "common/check.h"
+
+#include <cmath>
+
+namespace gr::pcpm {
+
+BurstTransmitter::BurstTransmitter(const Link& link)
+    : d_format(link), d_codes(link.code()), d_cpe(link.cpm().trellis())
+{
+}
+
+void BurstTransmitter::add_known(int count)
+{
+    for (int i = 0; i < count; ++i) {
+        d_symbols.push_back(d_format.known_symbol(int(d_symbols.size())));
+        d_cpe.follow(d_symbols.back());
+    }
+}
+
+void BurstTransmitter::add_pilot(int count)
+{
+    const Trellis& t = d_format.link().cpm().trellis();
+    const int histories = t.words / t.M, steering = d_format.steering_symbols();
+    int sum = d_cpe.state() / histories;
+    for (int history = d_cpe.state() % histories; history > 0; history /= t.M)
+        sum += history % t.M;
+    const int missing = wrap(-sum, t.params.p);
+    for (int i = 0; i < steering; ++i) {
+        d_symbols.push_back(uint8_t((missing + i) / steering));
+        d_cpe.follow(d_symbols.back());
+    }
+    add_known(count - steering);
+}
+
+void BurstTransmitter::add_block(const Block& block, const uint8_t* bits)
+{
+    const size_t m = d_format.link().cpm().m();
+    d_coded.assign(block.data * m, 0);
+    d_codes[block].code->encode(bits, d_coded.data());
+    const uint8_t* next = d_coded.data();
+    for (int run = 0; run < block.runs; ++run) {
+        const int length = block.run_length(run);
+        d_symbols.resize(d_symbols.size() + length);
+        d_cpe.encode(next, length, &d_symbols[block.run_first(run)]);
+        next += length * m;
+        add_pilot(block.pilot);
+    }
+}
+
+void BurstTransmitter::transmit(const uint8_t* bytes, size_t count, int sequence,
+                                std::optional<double> rate, std::vector<Sample>& out)
+{
+    require_range("the packet's length in bytes", count, 0, kMaxPacketBytes);
+    const Header header{kBurstVersion, d_format.rate_field(rate), int(count), sequence & 0xFFFF};
+    d_symbols.clear();
+    d_cpe.reset();
+    add_known(BurstFormat::kRampSymbols + d_format.preamble_symbols());
+
+    const HeaderBytes packed = pack_header(header);
+    to_scrambled_bits(packed.data(), packed.size(), grown(d_bits, 8 * packed.size()),
+                      8 * packed.size());
+    add_block(d_format.header_block(), d_bits.data());
+
+    d_bytes.assign(bytes, bytes + count);
+    const uint32_t crc = payload_crc(bytes, count);
+    for (int shift = 24; shift >= 0; shift -= 8)
+        d_bytes.push_back(uint8_t(crc >> shift));
+    d_format.payload_blocks(header, d_blocks);
+    const size_t k = d_format.link().k(), bit_count = (d_blocks.size() - 1) * k + d_blocks.back().k;
+    to_scrambled_bits(d_bytes.data(), d_bytes.size(), grown(d_bits, bit_count), bit_count);
+    for (size_t i = 0; i < d_blocks.size(); ++i)
+        add_block(d_blocks[i], &d_bits[i * k]);
+    add_known(BurstFormat::kRampSymbols);
+
+    const Trellis& t = d_format.link().cpm().trellis();
+    const size_t first = out.size(), ramp = size_t(BurstFormat::kRampSymbols) * t.params.sps;
+    out.resize(first + d_symbols.size() * t.params.sps);
+    Modulator(t).modulate(d_symbols.data(), d_symbols.size(), &out[first]);
+    for (size_t i = 0; i < ramp; ++i) {
+        const auto level = float(0.5 - 0.5 * std::cos(kPi * (double(i) + 0.5) / double(ramp)));
+        out[first + i] *= level;
+        out[out.size() - 1 - i] *= level;
+    }
+}
+
+} // namespace gr::pcpm

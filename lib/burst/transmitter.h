@@ -1,0 +1,32 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "burst/code_book.h"
+#include "cpm/modulator.h"
+
+namespace gr::pcpm {
+
+/// Packets into bursts of samples.
+class BurstTransmitter
+{
+public:
+    explicit BurstTransmitter(const Link& link);
+    const BurstFormat& format() const { return d_format; }
+
+    /// Appends one burst. An empty \p rate means the link's own code.
+    void transmit(const uint8_t* bytes, size_t count, int sequence, std::optional<double> rate,
+                  std::vector<Sample>& out);
+
+private:
+    void add_known(int count);
+    void add_block(const Block& block, const uint8_t* bits);
+    void add_pilot(int count);
+
+    BurstFormat d_format;
+    CodeBook d_codes;
+    Cpe d_cpe;
+    std::vector<Block> d_blocks;
+    std::vector<uint8_t> d_bytes, d_bits, d_coded, d_symbols;
+};
+
+} // namespace gr::pcpm

@@ -1,0 +1,75 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <new>
+#include <vector>
+
+namespace gr::pcpm {
+
+inline constexpr double kPi = 3.14159265358979323846;
+inline constexpr double kLn2 = 0.69314718055994530942;
+
+template <class T>
+constexpr T ceil_div(T a, T b)
+{
+    return (a + b - 1) / b;
+}
+
+/// The remainder in [0, n), also for negative a.
+constexpr int wrap(int64_t a, int n) { return static_cast<int>((a % n + n) % n); }
+
+template <class T>
+struct CacheLineAllocator {
+    using value_type = T;
+    CacheLineAllocator() = default;
+    template <class U>
+    explicit CacheLineAllocator(const CacheLineAllocator<U>&)
+    {
+    }
+    T* allocate(size_t n)
+    {
+        return static_cast<T*>(::operator new(n * sizeof(T), std::align_val_t(64)));
+    }
+    void deallocate(T* p, size_t) { ::operator delete(p, std::align_val_t(64)); }
+    bool operator==(const CacheLineAllocator&) const { return true; }
+    bool operator!=(const CacheLineAllocator&) const { return false; }
+};
+
+template <class T>
+using AlignedVector = std::vector<T, CacheLineAllocator<T>>;
+
+/// Scratch memory only ever grows, so a steady state allocates nothing.
+template <class Vector>
+auto* grown(Vector& v, size_t size)
+{
+    if (v.size() < size)
+        v.resize(size);
+    return v.data();
+}
+
+/// Items [begin, begin + count) of data[0, size), with zeros outside it; copied only if need be.
+template <class T>
+const T* padded(const T* data, int64_t size, int64_t begin, int64_t count, std::vector<T>& copy)
+{
+    if (begin >= 0 && begin + count <= size)
+        return data + begin;
+    T* out = grown(copy, count);
+    std::fill_n(out, count, T());
+    const int64_t from = std::max<int64_t>(begin, 0), to = std::min(begin + count, size);
+    if (from < to)
+        std::copy(data + from, data + to, out + (from - begin));
+    return out;
+}
+
+constexpr int64_t isqrt(int64_t x)
+{
+    int64_t root = 0;
+    while ((root + 1) * (root + 1) <= x)
+        ++root;
+    return root;
+}
+
+} // namespace gr::pcpm

@@ -1,0 +1,141 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Vector helpers, compiled once for each Highway target (hence the toggling guard).
+#if defined(PCPM_VECTOR_MATH_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef PCPM_VECTOR_MATH_INL_H
+#undef PCPM_VECTOR_MATH_INL_H
+#else
+#define PCPM_VECTOR_MATH_INL_H
+#endif
+
+#include <algorithm>
+#include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::pcpm::HWY_NAMESPACE {
+
+namespace hn = hwy::HWY_NAMESPACE;
+
+inline constexpr float kOctavesPerNat = 1.44269504f;
+/// A float in [256, 512) holds its value in fixed point, 8 bits short of the exponent field.
+inline constexpr float kExpBias = 500;
+
+/// 2^(x - kExpBias) for x - kExpBias in [-110, 10], within 1e-4. The integer part lands in the
+/// exponent field (12 too low, which the cubic for the fraction makes up).
+template <class D>
+HWY_INLINE hn::Vec<D> exp2_biased(D d, hn::Vec<D> x)
+{
+    const hn::RebindToUnsigned<D> di;
+    const auto fixed = hn::ShiftLeft<8>(hn::BitCast(di, x));
+    const auto mantissa = hn::Set(di, 0x007FFFFF);
+    const auto f = hn::BitCast(d, hn::OrAnd(hn::Set(di, 0x3F800000), fixed, mantissa));
+    auto y = hn::MulAdd(f, hn::Set(d, 0.07802452f * 4096), hn::Set(d, -0.00800640f * 4096));
+    y = hn::MulAdd(f, y, hn::Set(d, 0.47777280f * 4096));
+    y = hn::MulAdd(f, y, hn::Set(d, 0.45213430f * 4096));
+    return hn::BitCast(d, hn::Add(hn::BitCast(di, y), hn::AndNot(mantissa, fixed)));
+}
+
+/// e^-|x| for |x| up to 75.
+template <class D>
+HWY_INLINE hn::Vec<D> exp_minus_abs(D d, hn::Vec<D> x)
+{
+    return exp2_biased(d,
+                       hn::NegMulAdd(hn::Abs(x), hn::Set(d, kOctavesPerNat), hn::Set(d, kExpBias)));
+}
+
+/// ln(a / b) for positive normal floats, even where a / b would overflow.
+template <class D>
+HWY_INLINE hn::Vec<D> log_ratio(D d, hn::Vec<D> a, hn::Vec<D> b)
+{
+    const hn::RebindToSigned<D> di;
+    const auto ia = hn::BitCast(di, a), ib = hn::BitCast(di, b);
+    const auto one = hn::Set(di, 0x3F800000), mantissa = hn::Set(di, 0x007FFFFF);
+    const auto fa = hn::BitCast(d, hn::OrAnd(one, ia, mantissa));
+    const auto fb = hn::BitCast(d, hn::OrAnd(one, ib, mantissa));
+    const auto octaves = hn::ConvertTo(d, hn::Sub(hn::ShiftRight<23>(ia), hn::ShiftRight<23>(ib)));
+    // ln(fa / fb) = 2 artanh z with |z| < 1/3
+    const auto z = hn::Div(hn::Sub(fa, fb), hn::Add(fa, fb));
+    const auto zz = hn::Mul(z, z);
+    auto series = hn::MulAdd(zz, hn::Set(d, 0.31f), hn::Set(d, 0.4f));
+    series = hn::MulAdd(zz, series, hn::Set(d, 2.0f / 3));
+    series = hn::MulAdd(zz, series, hn::Set(d, 2.0f));
+    return hn::MulAdd(octaves, hn::Set(d, 0.69314718f), hn::Mul(z, series));
+}
+
+/// Cosine and sine of \p turns * 2 pi for turns in [-1/2, 1/2], within 1e-6.
+template <class D>
+HWY_INLINE void cos_sin(D d, hn::Vec<D> turns, hn::Vec<D>& c, hn::Vec<D>& s)
+{
+    // Taylor series of the half angle, then the double-angle formulas
+    const auto x = hn::Mul(turns, hn::Set(d, 3.14159265f));
+    const auto xx = hn::Mul(x, x);
+    auto sine = hn::Set(d, -1.0f / 39916800), cosine = hn::Set(d, 1.0f / 479001600);
+    for (float k : {1.0f / 362880, -1.0f / 5040, 1.0f / 120, -1.0f / 6, 1.0f})
+        sine = hn::MulAdd(sine, xx, hn::Set(d, k));
+    for (float k : {-1.0f / 3628800, 1.0f / 40320, -1.0f / 720, 1.0f / 24, -0.5f, 1.0f})
+        cosine = hn::MulAdd(cosine, xx, hn::Set(d, k));
+    sine = hn::Mul(sine, x);
+    c = hn::NegMulAdd(sine, sine, hn::Mul(cosine, cosine));
+    s = hn::Mul(hn::Add(sine, sine), cosine);
+}
+
+/// NaN becomes 0, the rest is limited to +-limit.
+template <class D>
+HWY_INLINE hn::Vec<D> clamp_llr(D d, hn::Vec<D> x, float limit)
+{
+    return hn::Min(hn::Max(hn::IfThenZeroElse(hn::IsNaN(x), x), hn::Set(d, -limit)),
+                   hn::Set(d, limit));
+}
+
+/// Transposes a square of Lanes(d) rows: log2(lanes) perfect unshuffles.
+template <class D>
+HWY_INLINE void transpose(D d, const float* in, size_t in_stride, float* out, size_t out_stride)
+{
+    constexpr size_t N = hn::MaxLanes(D());
+    hn::Vec<D> rows[N];
+    for (size_t i = 0; i < N; ++i)
+        rows[i] = hn::LoadU(d, in + i * in_stride);
+#if HWY_TARGET != HWY_SCALAR
+    if constexpr (N > 1) {
+#pragma GCC unroll 4
+        for (size_t round = 1; round < N; round *= 2) {
+            hn::Vec<D> next[N];
+#pragma GCC unroll 8
+            for (size_t i = 0; i < N / 2; ++i) {
+                next[i] = hn::ConcatEven(d, rows[2 * i + 1], rows[2 * i]);
+                next[i + N / 2] = hn::ConcatOdd(d, rows[2 * i + 1], rows[2 * i]);
+            }
+#pragma GCC unroll 16
+            for (size_t i = 0; i < N; ++i)
+                rows[i] = next[i];
+        }
+    }
+#endif
+    for (size_t i = 0; i < N; ++i)
+        hn::StoreU(rows[i], d, out + i * out_stride);
+}
+
+/// out[i * lanes + l] = in[l * stride + i] for i < count; count is at least the lane count.
+template <class D>
+HWY_NOINLINE void to_lanes(D d, const float* in, size_t stride, size_t count, float* out)
+{
+    const size_t N = hn::Lanes(d);
+    for (size_t i = 0; i < count; i += N) {
+        const size_t at = std::min(i, count - N);
+        transpose(d, in + at, stride, out + at * N, N);
+    }
+}
+
+/// The inverse of to_lanes for stride == count.
+template <class D>
+HWY_NOINLINE void from_lanes(D d, const float* in, size_t count, float* out)
+{
+    const size_t N = hn::Lanes(d);
+    for (size_t i = 0; i < count; i += N) {
+        const size_t at = std::min(i, count - N);
+        transpose(d, in + at * N, N, out + at, count);
+    }
+}
+
+} // namespace gr::pcpm::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+#endif

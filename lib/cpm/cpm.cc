@@ -1,0 +1,39 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "common/check.h"
+#include "cpm/demodulator.h"
+#include "cpm/modulator.h"
+
+namespace gr::pcpm {
+
+Cpm::Cpm(CpmParams params) : d_trellis(std::make_shared<const Trellis>(std::move(params))) {}
+
+const CpmParams& Cpm::params() const { return d_trellis->params; }
+int Cpm::states() const { return d_trellis->states; }
+int Cpm::edges() const { return d_trellis->edges; }
+const std::vector<uint8_t>& Cpm::labels() const { return d_trellis->label; }
+
+std::vector<Sample> Cpm::modulate(const uint8_t* bits, size_t count) const
+{
+    require(count % m() == 0, "bits has length ", count, "; it must be a multiple of m = ", m());
+    require_bits(bits, count);
+    std::vector<Sample> samples(count / m() * sps());
+    modulate_bits(*d_trellis, bits, count / m(), samples.data());
+    return samples;
+}
+
+std::vector<float> Cpm::demodulate(const Sample* samples, size_t count,
+                                   std::optional<double> noise_var, const float* prior,
+                                   TrellisOrigin origin) const
+{
+    require(count % sps() == 0, "samples has length ", count,
+            "; it must be a multiple of sps = ", sps());
+    if (origin.state)
+        require_range("start_state", *origin.state, 0, states() - 1);
+    origin.symbol = wrap(origin.symbol, 2 * params().p);
+    const Segment segment{samples, count / sps(), level_of(samples, count, noise_var), origin};
+    std::vector<float> llr(segment.symbols * m());
+    Demodulator(*this).demodulate(segment, prior, {llr.data()});
+    return llr;
+}
+
+} // namespace gr::pcpm

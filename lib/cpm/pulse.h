@@ -1,0 +1,14 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/pcpm/cpm.h>
+
+namespace gr::pcpm {
+
+/// \throws std::invalid_argument for an unknown pulse, or bt or alpha that do not go with it
+void check_pulse(const CpmParams& params);
+
+/// The phase pulse q(t), t in symbols: 0 up to t = 0 and 1/2 from t = L.
+double phase_pulse(const CpmParams& params, double t);
+
+} // namespace gr::pcpm

@@ -1,0 +1,115 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "cpm/trellis.h"
+#include "common/check.h"
+#include "cpm/pulse.h"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+namespace gr::pcpm {
+namespace {
+
+void check_scheme(const CpmParams& c)
+{
+    require_range("m", c.m, 1, 4);
+    require_range("L", c.L, 1, 16);
+    require_range("sps", c.sps, 2, 64);
+    require(c.q >= 1 && c.p >= 1 && c.q <= kMaxEdges && std::gcd(c.q, c.p) == 1, "h is ", c.q, "/",
+            c.p, "; it must be Q/P with positive coprime Q and P, Q at most ", kMaxEdges);
+    const double edges = c.p * std::exp2(c.m * c.L);
+    require(edges <= kMaxEdges, "m = ", c.m, ", h = ", c.q, "/", c.p, " and L = ", c.L,
+            " give P * M^L = ", edges, " trellis edges; the limit is ", kMaxEdges);
+    check_pulse(c);
+    require(c.mapping == "optimized" || c.mapping == "gray" || c.mapping == "natural" ||
+                c.mapping == "custom",
+            "mapping is '", c.mapping,
+            "'; it must be 'optimized', 'gray', 'natural' or a list of edge labels");
+    require(c.mapping != "optimized" || c.p % (1 << c.m) == 0,
+            "mapping 'optimized' needs P to be a multiple of M, "
+            "because its label is the phase state modulo M; here P = ",
+            c.p, " and M = ", 1 << c.m,
+            ". Use mapping='gray', or the labels from pcpm.design.optimize_mapping");
+    require(c.mapping == "custom" || c.labels.empty(), "labels go with mapping 'custom', not '",
+            c.mapping, "'");
+    require(c.mapping != "custom" || double(c.labels.size()) == edges, "mapping has ",
+            c.labels.size(), " labels; it needs one for each of the ", edges, " edges");
+}
+
+int label_of(const Trellis& t, int edge)
+{
+    if (t.params.mapping == "custom")
+        return t.params.labels[edge];
+    if (t.params.mapping == "natural")
+        return edge % t.M;
+    if (t.params.mapping == "gray")
+        return gray(edge % t.M);
+    int sum = edge / t.words;
+    for (int word = edge % t.words; word > 0; word /= t.M)
+        sum += word % t.M;
+    return gray(sum % t.M);
+}
+
+void label_edges(Trellis& t)
+{
+    constexpr uint8_t unused = 0xFF;
+    t.label.resize(t.edges);
+    t.symbol_of.assign(t.edges, unused);
+    for (int edge = 0; edge < t.edges; ++edge) {
+        const int label = label_of(t, edge), state = edge / t.M;
+        require(label >= 0 && label < t.M, "mapping gives edge ", edge, " the label ", label,
+                "; it must be from 0 to ", t.M - 1);
+        uint8_t& symbol = t.symbol_of[state * t.M + label];
+        require(symbol == unused, "mapping is not right-resolving: two edges that leave state ",
+                state, " have the label ", label);
+        symbol = edge % t.M;
+        t.label[edge] = label;
+    }
+}
+
+void tabulate_waveforms(Trellis& t)
+{
+    const CpmParams& c = t.params;
+    const double h = double(c.q) / c.p;
+    std::vector<double> pulse(size_t(c.L) * c.sps);
+    for (size_t k = 0; k < pulse.size(); ++k)
+        pulse[k] = phase_pulse(c, double(k) / c.sps);
+
+    std::vector<std::complex<double>> own(size_t(t.words) * c.sps);
+    for (int word = 0; word < t.words; ++word)
+        for (int k = 0; k < c.sps; ++k) {
+            double sum = 0;
+            for (int age = 0, rest = word; age < c.L; ++age, rest /= t.M)
+                sum += (2 * (rest % t.M) - (t.M - 1)) * pulse[age * c.sps + k];
+            own[word * c.sps + k] = std::polar(1.0, 2 * kPi * h * sum);
+        }
+    t.waveforms.reserve(own.size() * 2 * c.p);
+    for (int64_t r = 0; r < 2 * c.p; ++r) {
+        const auto turn = std::polar(1.0, kPi * double(r * c.q % (2 * c.p)) / c.p);
+        t.phasor.emplace_back(turn);
+        for (const auto& sample : own)
+            t.waveforms.emplace_back(turn * sample);
+    }
+
+    // The difference sequence (1, -1); an integer h merges after (1) already.
+    for (int k = 0; k < (c.L + 1) * c.sps; ++k) {
+        const double at = double(k) / c.sps;
+        const double apart = phase_pulse(c, at) - (c.p == 1 ? 0 : phase_pulse(c, at - 1));
+        t.event_energy += 2 - 2 * std::cos(4 * kPi * h * apart);
+    }
+}
+
+} // namespace
+
+Trellis::Trellis(CpmParams checked_here) : params(std::move(checked_here))
+{
+    check_scheme(params);
+    M = 1 << params.m;
+    words = 1 << (params.m * params.L);
+    edges = params.p * words;
+    states = edges / M;
+    label_edges(*this);
+    tabulate_waveforms(*this);
+}
+
+} // namespace gr::pcpm

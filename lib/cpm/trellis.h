@@ -1,0 +1,46 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "common/numeric.h"
+#include <gnuradio/pcpm/cpm.h>
+
+namespace gr::pcpm {
+
+inline constexpr int kMaxEdges = 65536;
+
+constexpr int gray(int index) { return index ^ (index >> 1); }
+constexpr int gray_inverse(int label) { return label ^ (label >> 1) ^ (label >> 2) ^ (label >> 3); }
+
+/// Rimoldi's time-invariant trellis with a labelling and its waveforms.
+///
+/// A word is the last L symbols in base M, oldest first. An edge is v * M^L + word, where v is the
+/// sum modulo P of all older symbols; it leaves state edge / M. In symbol n the physical phase is
+/// pi h (2 v - (M - 1) n) plus the word's own; the first term is the "rotation", modulo 2 P.
+struct Trellis {
+    explicit Trellis(CpmParams checked_here);
+
+    int next_state(int edge) const
+    {
+        const int histories = words / M, word = edge % words;
+        return (edge / words + word / histories) % params.p * histories + word % histories;
+    }
+    int rotation(int v, int64_t symbol) const
+    {
+        return wrap(2 * v - int64_t(M - 1) * wrap(symbol, 2 * params.p), 2 * params.p);
+    }
+    const Sample* waveform(int rotation_index, int word) const
+    {
+        return &waveforms[(size_t(rotation_index) * words + word) * params.sps];
+    }
+
+    CpmParams params;
+    int M = 0, words = 0, states = 0, edges = 0;
+    std::vector<uint8_t> label;     ///< by edge
+    std::vector<uint8_t> symbol_of; ///< by state * M + label
+    std::vector<Sample> phasor;     ///< by rotation
+    std::vector<Sample> waveforms;  ///< by rotation, word and sample
+    /// Squared distance, summed over samples, of the shortest error event.
+    double event_energy = 0;
+};
+
+} // namespace gr::pcpm

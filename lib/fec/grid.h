@@ -1,0 +1,41 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "common/numeric.h"
+#include "fec/rsc.h"
+
+namespace gr::pcpm {
+
+/// A code word is laid out in this many columns, each a decoding window in its own vector lane.
+/// The number is part of the waveform; it does not depend on the CPU.
+inline constexpr int kColumns = 32;
+
+/// The terminated outer code on the grid: step t is in column t / steps. After the tail come zeros,
+/// which are known and never sent. A cell is row * kColumns + column.
+struct OuterGrid {
+    /// \p punctured drops the parity of odd steps (pattern 1110).
+    OuterGrid(int info_bits, bool punctured)
+        : k(info_bits), halved(punctured), steps(2 * ceil_div(k + kTailSteps, 2 * kColumns)),
+          rows(halved ? steps / 2 * 3 : steps * 2)
+    {
+    }
+
+    int row_of(int step) const { return halved ? step + (step + 1) / 2 : 2 * step; }
+    bool has_parity(int t) const { return !halved || t % 2 == 0; }
+    int systematic_cell(int t) const { return row_of(t % steps) * kColumns + t / steps; }
+    int parity_cell(int t) const { return systematic_cell(t) + kColumns; }
+    int cells() const { return rows * kColumns; }
+
+    /// Fills \p cell, which must hold zeros.
+    void encode(const uint8_t* bits, uint8_t* cell) const;
+    /// Sets the LLRs of the zeros after the tail.
+    void mark_padding(int16_t* cell) const;
+    /// From the information bits' fixed-point LLRs, \p steps rows of them; either may be null.
+    void read(const int16_t* posterior, uint8_t* bits, float* llr) const;
+
+    int k;
+    bool halved;
+    int steps, rows;
+};
+
+} // namespace gr::pcpm

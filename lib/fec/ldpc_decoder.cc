@@ -1,0 +1,100 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "common/numeric.h"
+#include "fec/ldpc_kernel.h"
+#include "fec/ldpc_layout.h"
+#include "fec/quantise.h"
+
+#include <algorithm>
+
+namespace gr::pcpm {
+namespace {
+
+class LdpcDecoder : public Decoder
+{
+public:
+    explicit LdpcDecoder(std::shared_ptr<const Ldpc::Layout> layout)
+        : d_layout(std::move(layout)), d_z(d_layout->matrix.z), d_turn(d_layout->sent.size() / d_z),
+          d_channel(d_layout->sent.size()), d_received(d_channel.size()),
+          d_totals(2 * d_channel.size())
+    {
+        // Between iterations a column rests as its last row turned it.
+        size_t degree = 0;
+        for (const auto& row : d_layout->rows) {
+            degree = std::max(degree, row.size());
+            for (const auto& [column, shift] : row)
+                d_turn[column] = shift;
+        }
+        for (const auto& row : d_layout->rows)
+            for (const auto& [column, shift] : row) {
+                d_write_at.push_back(column * 2 * d_z);
+                d_read_at.push_back(d_write_at.back() + wrap(shift - d_turn[column], d_z));
+                d_turn[column] = shift;
+            }
+        for (int bit : d_layout->sent)
+            d_sent_at.push_back(total_at(bit / d_z, bit % d_z));
+        d_messages.resize(d_read_at.size() * d_z);
+        d_scratch.resize(degree * (d_z + 32));
+    }
+
+    void load(const float* llr, bool new_frame) override
+    {
+        if (new_frame)
+            for (auto* values : {&d_channel, &d_totals, &d_messages})
+                std::fill(values->begin(), values->end(), 0);
+        quantise(llr, d_received.size(), -kLdpcUnitsPerNat, kLdpcChannelLimit, d_received.data());
+        for (size_t i = 0; i < d_received.size(); ++i)
+            d_totals[d_sent_at[i]] = int16_t(d_totals[d_sent_at[i]] + d_received[i] - d_channel[i]);
+        d_channel.swap(d_received);
+        for (size_t at = 0; at < d_totals.size(); at += 2 * size_t(d_z))
+            std::copy_n(&d_totals[at], d_z, &d_totals[at + d_z]);
+    }
+
+    Progress iterate() override
+    {
+        bool settled = true;
+        size_t first = 0;
+        for (const auto& row : d_layout->rows) {
+            settled &= update_layer({d_z, int(row.size()), &d_read_at[first], &d_write_at[first],
+                                     d_totals.data(), &d_messages[first * d_z], d_scratch.data()});
+            first += row.size();
+        }
+        return settled ? Progress::certain : Progress::searching;
+    }
+
+    void extrinsic(float* llr) const override
+    {
+        for (size_t i = 0; i < d_channel.size(); ++i)
+            llr[i] = float(d_channel[i] - d_totals[d_sent_at[i]]) / kLdpcUnitsPerNat;
+    }
+
+    void read(uint8_t* bits, float* llr) const override
+    {
+        for (int column = 0; column < int(d_layout->matrix.columns.size()); ++column) {
+            const int16_t* total = &d_totals[total_at(column, 0)];
+            for (int i = 0; bits && i < d_z; ++i)
+                *bits++ = total[i] < 0;
+            for (int i = 0; llr && i < d_z; ++i)
+                *llr++ = float(-total[i]) / kLdpcUnitsPerNat;
+        }
+    }
+
+private:
+    int total_at(int column, int i) const
+    {
+        return column * 2 * d_z + wrap(i - d_turn[column], d_z);
+    }
+
+    std::shared_ptr<const Ldpc::Layout> d_layout;
+    int d_z;
+    std::vector<int> d_turn, d_read_at, d_write_at, d_sent_at;
+    AlignedVector<int16_t> d_channel, d_received, d_totals, d_messages, d_scratch;
+};
+
+} // namespace
+
+std::unique_ptr<Decoder> Ldpc::make_decoder() const
+{
+    return std::make_unique<LdpcDecoder>(d_layout);
+}
+
+} // namespace gr::pcpm

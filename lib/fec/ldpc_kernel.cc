@@ -1,0 +1,90 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "fec/ldpc_kernel.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "fec/ldpc_kernel.cc"
+#include <hwy/foreach_target.h>
+#include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::pcpm::HWY_NAMESPACE {
+namespace {
+
+namespace hn = hwy::HWY_NAMESPACE;
+using D = hn::CappedTag<int16_t, 32>;
+using V = hn::Vec<D>;
+constexpr D d;
+constexpr hn::RebindToUnsigned<D> du;
+
+/// The magnitude of the LLR of a sum of two bits: min(a, b) - f(|a - b|) + f(a + b), where
+/// f(x) = ln(1 + e^-x) is taken as 0.052 (3.6 - x)^2 up to x = 3.6.
+HWY_INLINE V box_plus(V a, V b)
+{
+    const V low = hn::Min(a, b), high = hn::Max(a, b);
+    const auto knee = hn::Set(du, 115);
+    const V near = hn::BitCast(d, hn::SaturatedSub(knee, hn::BitCast(du, hn::Sub(high, low))));
+    const V far = hn::BitCast(d, hn::SaturatedSub(knee, hn::BitCast(du, hn::Add(high, low))));
+    return hn::Sub(
+        low, hn::MulFixedPoint15(hn::Mul(hn::Sub(near, far), hn::Add(near, far)), hn::Set(d, 53)));
+}
+
+HWY_INLINE V magnitude(V x) { return hn::Min(hn::Abs(x), hn::Set(d, kLdpcMessageLimit)); }
+
+} // namespace
+
+bool run_layer(const LdpcLayer& layer)
+{
+    const size_t N = hn::Lanes(d), z = layer.z, degree = layer.degree;
+    int16_t* HWY_RESTRICT inputs = layer.scratch;
+    int16_t* HWY_RESTRICT before = layer.scratch + degree * z;
+    int16_t* HWY_RESTRICT messages = layer.messages;
+    int16_t* HWY_RESTRICT totals = layer.totals;
+    // All reads come first, since the writes turn the columns in place.
+    for (size_t e = 0; e < degree; ++e)
+        for (size_t i = 0; i < z; i += N)
+            hn::Store(hn::Sub(hn::LoadU(d, totals + layer.read_at[e] + i),
+                              hn::Load(d, messages + e * z + i)),
+                      d, inputs + e * z + i);
+
+    V faults = hn::Zero(d); // in the sign bit
+    for (size_t i = 0; i < z; i += N) {
+        V signs = hn::Zero(d), parity = signs, sum = hn::Set(d, kLdpcMessageLimit);
+        for (size_t e = 0; e < degree; ++e) {
+            const V in = hn::Load(d, inputs + e * z + i);
+            hn::Store(sum, d, before + e * N);
+            sum = box_plus(sum, magnitude(in));
+            signs = hn::Xor(signs, in);
+        }
+        sum = hn::Set(d, kLdpcMessageLimit);
+        for (size_t e = degree; e-- > 0;) {
+            const V in = hn::Load(d, inputs + e * z + i),
+                    old_total = hn::Add(in, hn::Load(d, messages + e * z + i));
+            const V flip = hn::BroadcastSignBit(hn::Xor(signs, in));
+            const V message =
+                hn::Sub(hn::Xor(box_plus(hn::Load(d, before + e * N), sum), flip), flip);
+            const V total = hn::Add(in, message);
+            sum = box_plus(sum, magnitude(in));
+            hn::Store(message, d, messages + e * z + i);
+            hn::Store(total, d, totals + layer.write_at[e] + i);
+            hn::Store(total, d, totals + layer.write_at[e] + z + i);
+            parity = hn::Xor(parity, total);
+            faults =
+                hn::Or3(faults, hn::Xor(total, old_total), hn::Sub(hn::Abs(total), hn::Set(d, 1)));
+        }
+        faults = hn::Or(faults, parity);
+    }
+    return hn::AllFalse(d, hn::Lt(faults, hn::Zero(d)));
+}
+
+} // namespace gr::pcpm::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::pcpm {
+
+HWY_EXPORT(run_layer);
+
+bool update_layer(const LdpcLayer& layer) { return HWY_DYNAMIC_DISPATCH(run_layer)(layer); }
+
+} // namespace gr::pcpm
+#endif

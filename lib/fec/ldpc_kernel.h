@@ -1,0 +1,27 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <cstdint>
+
+namespace gr::pcpm {
+
+// A bit's total is at most 1023 + 16 * 1535, within 16 bits.
+inline constexpr int kLdpcUnitsPerNat = 32, kLdpcChannelLimit = 1023, kLdpcMessageLimit = 1535;
+
+/// One row of circulants. LLRs here are ln P(0)/P(1), so that signs multiply as bits add.
+///
+/// A column's totals are stored twice over, turned as the row that last wrote them needed them.
+/// The next row turns them further with an unaligned load.
+struct LdpcLayer {
+    int z, degree;
+    const int* read_at;  ///< by circulant: offset into totals
+    const int* write_at; ///< by circulant: the column's start in totals
+    int16_t* totals;
+    int16_t* messages; ///< degree * z
+    int16_t* scratch;  ///< degree * (z + 32)
+};
+
+/// Sum-product update; true if the checks held beforehand and no bit was in doubt or changed.
+bool update_layer(const LdpcLayer& layer);
+
+} // namespace gr::pcpm

@@ -1,0 +1,26 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "common/check.h"
+
+#include <cmath>
+
+namespace gr::pcpm {
+
+inline constexpr int kMinK = 64, kMaxK = 65536;
+inline constexpr double kMaxRate = 0.95, kMinScccRate = 1.0 / 3, kMinConvRate = 0.5;
+
+inline void check_iterations(int iterations) { require_range("iterations", iterations, 1, 1000); }
+
+/// k / rate, rounded. A limit may be missed by that rounding, so that code.rate() is always valid.
+inline int checked_length(int k, double rate, double least)
+{
+    require_range("k", k, kMinK, kMaxK);
+    const double n = std::floor(k / rate + 0.5);
+    const bool inside = rate >= least - 5e-4 && n >= std::floor(k / kMaxRate + 0.5);
+    require(inside, "rate is ", rate, "; it must be from ", least == kMinScccRate ? "1/3" : "1/2",
+            " to ", kMaxRate);
+    return int(std::fmin(n, std::floor(k / least + 0.5)));
+}
+
+} // namespace gr::pcpm

@@ -1,0 +1,12 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+namespace gr::pcpm {
+
+/// round(llr * units_per_nat), limited to +-limit; NaN becomes 0.
+void quantise(const float* llr, size_t count, float units_per_nat, int limit, int16_t* out);
+
+} // namespace gr::pcpm

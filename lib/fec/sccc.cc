@@ -1,0 +1,90 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "fec/limits.h"
+#include "fec/puncturing.h"
+#include "fec/sccc_layout.h"
+
+#include <algorithm>
+#include <numeric>
+
+namespace gr::pcpm {
+namespace {
+
+/// The information bits, some tail bits, then outer and inner parity.
+std::vector<int> choose_cells(const Sccc::Layout& layout, int n)
+{
+    const OuterGrid& grid = layout.grid;
+    const int k = grid.k, tail = layout.tail_cell();
+    std::vector<int> cells(k);
+    for (int t = 0; t < k; ++t)
+        cells[t] = grid.systematic_cell(t);
+
+    const int tails[] = {
+        tail, tail + 1, tail + 2, tail + 3, grid.systematic_cell(k), grid.systematic_cell(k + 1)};
+    cells.insert(cells.end(), tails, tails + std::min(6, (n - k) / 8));
+
+    // The share and the runs were chosen by simulation. Runs gain about 0.1 dB above rate 0.7 and
+    // lose below it; one must stay shorter than the interleaver's spread, which is grid.rows.
+    const int parity = n - int(cells.size()), outer_total = ceil_div(k + kTailSteps, 2);
+    const int outer = std::min(outer_total, parity * 43 / 100), inner = parity - outer;
+    const int run = 10 * k > 7 * n ? std::min(12, 2 * inner / (3 * kColumns)) : 1;
+    for (int i : keep_evenly(outer_total, outer, 1))
+        cells.push_back(grid.parity_cell(2 * i));
+    for (int i :
+         run > 1 ? keep_in_runs(grid.cells(), inner, run) : keep_evenly(grid.cells(), inner, 1))
+        cells.push_back(grid.cells() + i % grid.rows * kColumns + i / grid.rows);
+    return cells;
+}
+
+} // namespace
+
+Sccc::Layout::Layout(int k, int n)
+    : grid(k, true), interleaver(grid.rows), sent(n), inner_reads(grid.rows), outer_reads(grid.rows)
+{
+    // The demodulator errs in bursts; a golden-ratio stride parts the bits that are sent together.
+    const std::vector<int> cells = choose_cells(*this, n);
+    int64_t stride = int64_t(n) * 618034 / 1000000;
+    while (std::gcd<int64_t>(stride, n) != 1)
+        ++stride;
+    for (int i = 0; i < n; ++i)
+        sent[i] = cells[i * stride % n];
+
+    for (int row = 0; row < grid.rows; ++row) {
+        const int place = interleaver.place[row], turn = interleaver.turn[row];
+        inner_reads[place] = row * 2 * kColumns + (kColumns - turn) % kColumns;
+        outer_reads[row] = place * 2 * kColumns + turn;
+    }
+}
+
+Sccc::Sccc(int k, double rate)
+    : Code(k, checked_length(k, rate, kMinScccRate)),
+      d_layout(std::make_shared<const Layout>(k, n()))
+{
+}
+
+void Sccc::encode(const uint8_t* bits, uint8_t* coded) const
+{
+    const Layout& layout = *d_layout;
+    const int rows = layout.grid.rows;
+    thread_local std::vector<uint8_t> scratch;
+    scratch.assign(layout.cells(), 0);
+    uint8_t* cell = scratch.data();
+    layout.grid.encode(bits, cell);
+
+    Rsc inner;
+    uint8_t* parity = cell + layout.grid.cells();
+    const int* reads = layout.inner_reads.data();
+    for (unsigned column = 0; column < kColumns; ++column)
+        for (int row = 0; row < rows; ++row) {
+            const unsigned at = reads[row];
+            parity[row * kColumns + column] =
+                inner.step(cell[at / (2 * kColumns) * kColumns + (at + column) % kColumns]);
+        }
+    for (uint8_t* tail = cell + layout.tail_cell(); tail != cell + layout.cells(); tail += 2) {
+        tail[0] = inner.tail_bit();
+        tail[1] = inner.step(tail[0]);
+    }
+    std::transform(layout.sent.begin(), layout.sent.end(), coded,
+                   [cell](int at) { return cell[at]; });
+}
+
+} // namespace gr::pcpm

@@ -1,0 +1,93 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "fec/quantise.h"
+#include "fec/sccc_layout.h"
+#include "fec/siso.h"
+
+#include <algorithm>
+
+namespace gr::pcpm {
+namespace {
+
+class ScccDecoder : public Decoder
+{
+public:
+    explicit ScccDecoder(std::shared_ptr<const Sccc::Layout> layout)
+        : d_layout(std::move(layout)), d_grid(d_layout->grid),
+          d_inner(Siso::Role::inner, d_grid.rows), d_outer(Siso::Role::outer, d_grid.steps),
+          d_received(d_layout->sent.size()), d_channel(d_layout->cells()),
+          d_from_inner(2 * size_t(d_grid.cells())), d_from_outer(d_from_inner.size()),
+          d_posterior(size_t(d_grid.steps) * kColumns)
+    {
+        d_grid.mark_padding(d_channel.data());
+    }
+
+    void load(const float* llr, bool new_frame) override
+    {
+        quantise(llr, d_received.size(), kUnitsPerNat, kChannelLimit, d_received.data());
+        for (size_t i = 0; i < d_received.size(); ++i)
+            d_channel[d_layout->sent[i]] = d_received[i];
+        if (new_frame) {
+            d_inner.reset();
+            d_outer.reset();
+            for (size_t row = 0; row < 2 * size_t(d_grid.rows); ++row)
+                std::copy_n(&d_channel[row / 2 * kColumns], kColumns,
+                            &d_from_outer[row * kColumns]);
+        }
+        d_inner.set_end_metrics(tail_metrics());
+    }
+
+    Progress iterate() override
+    {
+        d_inner.run({&d_channel[d_grid.cells()], d_from_outer.data(), d_layout->inner_reads.data(),
+                     d_from_inner.data()});
+        return d_outer.run({d_channel.data(), d_from_inner.data(), d_layout->outer_reads.data(),
+                            d_from_outer.data(), d_posterior.data()});
+    }
+
+    /// The inner code's parity gets 0: the kernel does not compute it.
+    void extrinsic(float* llr) const override
+    {
+        for (int cell : d_layout->sent) {
+            const int row = cell / kColumns, column = cell % kColumns;
+            int sum = 0;
+            if (row < d_grid.rows)
+                sum = d_from_inner[d_layout->outer_reads[row] + column] +
+                      d_from_outer[cell + row * kColumns] - d_channel[cell];
+            *llr++ = float(sum) / kUnitsPerNat;
+        }
+    }
+
+    void read(uint8_t* bits, float* llr) const override
+    {
+        d_grid.read(d_posterior.data(), bits, llr);
+    }
+
+private:
+    /// Each state has one way through the tail.
+    std::array<int, 4> tail_metrics() const
+    {
+        std::array<int, 4> metrics{};
+        for (unsigned state = 0; state < 4; ++state) {
+            Rsc rsc{state >> 1, state & 1};
+            for (int at = d_layout->tail_cell(); at < d_layout->cells(); at += 2) {
+                const uint8_t bit = rsc.tail_bit();
+                metrics[state] += bit * d_channel[at] + rsc.step(bit) * d_channel[at + 1];
+            }
+        }
+        return metrics;
+    }
+
+    std::shared_ptr<const Sccc::Layout> d_layout;
+    OuterGrid d_grid;
+    Siso d_inner, d_outer;
+    AlignedVector<int16_t> d_received, d_channel, d_from_inner, d_from_outer, d_posterior;
+};
+
+} // namespace
+
+std::unique_ptr<Decoder> Sccc::make_decoder() const
+{
+    return std::make_unique<ScccDecoder>(d_layout);
+}
+
+} // namespace gr::pcpm

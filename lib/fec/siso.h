@@ -1,0 +1,57 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "fec/grid.h"
+#include <gnuradio/pcpm/code.h>
+
+#include <array>
+
+namespace gr::pcpm {
+
+// LLRs are 16-bit. The states' metrics differ by at most two steps' inputs, 2 * 2 * (511 + 767),
+// so nothing wraps. Extrinsic values can outvote a saturated channel value.
+inline constexpr int kUnitsPerNat = 16, kChannelLimit = 511, kExtrinsicLimit = 767;
+
+/// The soft-in soft-out decoder of the 4-state code, over all columns of a grid at once. A window
+/// starts from the metrics that its neighbour reached in the previous run.
+class Siso
+{
+public:
+    /// Rows of kColumns values. A "twice" row is stored twice over, so that an unaligned load
+    /// rotates it; `offset` gives each row's place in `other`.
+    struct Ports {
+        const int16_t* channel = nullptr;
+        const int16_t* other = nullptr; ///< twice: the other code's output
+        const int* offset = nullptr;
+        int16_t* out = nullptr;
+        int16_t* posterior = nullptr; ///< of the information bits
+    };
+    enum class Role {
+        inner, ///< other + parity channel in; extrinsic out, twice
+        outer, ///< other + channel in, pattern 1110; extrinsic + channel out, twice
+        alone, ///< channel in, every parity; extrinsic out
+    };
+    /// Metrics of states 1 to 3 relative to state 0, at the kColumns + 1 window boundaries.
+    using Boundaries = std::array<std::array<int16_t, kColumns + 1>, 3>;
+    struct Job {
+        Role role;
+        int steps;
+        Ports ports;
+        Boundaries alpha, beta;
+        int16_t* scratch;
+        int margin;   ///< smallest magnitude in `posterior`
+        bool flipped; ///< some posterior's sign differs from its input's
+    };
+
+    Siso(Role role, int steps);
+    /// Forgets the boundaries; the code starts and ends in state 0.
+    void reset();
+    void set_end_metrics(const std::array<int, 4>& metrics);
+    Decoder::Progress run(const Ports& ports);
+
+private:
+    AlignedVector<int16_t> d_scratch;
+    Job d_job{};
+};
+
+} // namespace gr::pcpm

@@ -1,0 +1,56 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "common/check.h"
+#include "cpm/modulator.h"
+#include "link/awgn.h"
+#include "link/receiver_loop.h"
+
+namespace gr::pcpm {
+
+Link::Link(Cpm cpm, Code::sptr code, std::string name)
+    : d_cpm(std::move(cpm)), d_code(std::move(code)), d_name(std::move(name))
+{
+    require(d_code != nullptr, "code is missing; it must be an Sccc, a ConvCode or an Ldpc");
+    require(!dynamic_cast<const ConvCode*>(d_code.get()) || d_cpm.params().mapping != "optimized",
+            "mapping is 'optimized', which is not recursive and gives a ConvCode no interleaver "
+            "gain; use mapping='gray'");
+}
+
+double Link::noise_var(double ebn0_db) const
+{
+    return noise_var_at(ebn0_db, d_cpm.sps(), bits_per_symbol());
+}
+
+void Link::transmit(const uint8_t* bits, Sample* out) const
+{
+    thread_local std::vector<uint8_t> coded;
+    coded.assign(size_t(symbols()) * d_cpm.m(), 0);
+    d_code->encode(bits, coded.data());
+    modulate_bits(d_cpm.trellis(), coded.data(), symbols(), out);
+}
+
+struct Receiver::Parts {
+    Link link;
+    ReceiverLoop loop;
+    std::unique_ptr<Decoder> decoder;
+};
+
+Receiver::Receiver(const Link& link)
+    : d_parts(new Parts{link, ReceiverLoop(link.cpm()), link.code()->make_decoder()})
+{
+}
+
+Receiver::~Receiver() = default;
+
+DecodeStatus Receiver::receive(const Sample* samples, std::optional<double> noise_var,
+                               uint8_t* bits, float* llr, const DecodeOptions& options)
+{
+    const Link& link = d_parts->link;
+    const Segment segment{samples, size_t(link.symbols()),
+                          level_of(samples, link.samples(), noise_var)};
+    const DecodeStatus status =
+        d_parts->loop.receive(*link.code(), *d_parts->decoder, segment, options);
+    d_parts->decoder->read(bits, llr);
+    return status;
+}
+
+} // namespace gr::pcpm

@@ -1,0 +1,61 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "common/check.h"
+#include <gnuradio/pcpm/link.h>
+
+#include <cmath>
+
+namespace gr::pcpm {
+namespace {
+
+constexpr int kPaperK = 9840;
+
+struct Preset {
+    const char* name;
+    int m, p, L;
+    const char* pulse;
+    double rate;
+};
+
+/// Perotti et al., table of the optimized schemes; h = 1/P. SC-CPM's rate is N_O / (2 N_I).
+constexpr Preset kPaper[] = {
+    {"p-rec-1.0", 1, 2, 3, "rec", 0.752},      {"p-rec-1.5", 2, 4, 2, "rec", 0.781},
+    {"p-rec-2.0", 1, 4, 4, "rec", 0.735},      {"p-rc-1.0", 2, 4, 2, "rc", 0.625},
+    {"p-rc-1.5", 2, 4, 2, "rc", 0.938},        {"p-rc-2.0", 2, 8, 2, "rc", 0.847},
+    {"sc-rec-1.0", 2, 4, 2, "rec", 25.0 / 48}, {"sc-rec-1.5", 2, 5, 2, "rec", 75.0 / 118},
+    {"sc-rec-2.0", 2, 6, 2, "rec", 40.0 / 54}, {"sc-rc-1.0", 2, 4, 2, "rc", 5.0 / 8},
+    {"sc-rc-1.5", 2, 5, 2, "rc", 150.0 / 182}, {"sc-rc-2.0", 2, 8, 2, "rc", 100.0 / 118},
+};
+
+Link paper_link(const Preset& preset, int sps)
+{
+    const bool pragmatic = preset.name[0] == 'p';
+    Cpm cpm({preset.m, 1, preset.p, preset.L, preset.pulse, pragmatic ? "optimized" : "gray", sps});
+    const double whole_symbols =
+        kPaperK / (preset.m * std::round(kPaperK / preset.rate / preset.m));
+    if (pragmatic)
+        return {cpm, std::make_shared<Sccc>(kPaperK, whole_symbols), preset.name};
+    return {cpm, std::make_shared<ConvCode>(kPaperK, whole_symbols), preset.name};
+}
+
+} // namespace
+
+std::vector<std::string> Link::preset_names()
+{
+    std::vector<std::string> names;
+    for (const Preset& preset : kPaper)
+        names.emplace_back(preset.name);
+    return names;
+}
+
+Link Link::preset(const std::string& name, int sps)
+{
+    for (const Preset& preset : kPaper)
+        if (name == preset.name)
+            return paper_link(preset, sps);
+    std::string known;
+    for (const std::string& other : preset_names())
+        known += (known.empty() ? "" : ", ") + other;
+    throw std::invalid_argument(text("preset is '", name, "'; it must be one of ", known));
+}
+
+} // namespace gr::pcpm

@@ -1,0 +1,73 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "link/receiver_loop.h"
+#include "fec/limits.h"
+
+#include <algorithm>
+
+namespace gr::pcpm {
+
+DecodeStatus ReceiverLoop::receive(const Code& code, Decoder& decoder, const Segment& segment,
+                                   const DecodeOptions& options)
+{
+    const int limit = options.iterations.value_or(code.default_iterations());
+    check_iterations(limit);
+    const int per_pass = code.iterations_per_pass() ? code.iterations_per_pass() : limit;
+    d_one_run[0].count = code.n();
+    start(decoder, d_one_run);
+    load(segment);
+    while (d_status.iterations < limit) {
+        demodulate();
+        if (decode(std::min(per_pass, limit - d_status.iterations), options.early_stop))
+            break;
+    }
+    return d_status;
+}
+
+void ReceiverLoop::start(Decoder& decoder, const std::vector<BitRun>& runs)
+{
+    d_decoder = &decoder;
+    d_runs = &runs;
+    d_status = {};
+    d_prior.clear();
+}
+
+void ReceiverLoop::load(const Segment& segment)
+{
+    const size_t m = d_demodulator.cpm().m();
+    d_lead_bits = segment.lead * m;
+    d_llr.resize(segment.symbols * m);
+    d_code_llr.resize(d_llr.size());
+    d_demodulator.load(segment);
+}
+
+void ReceiverLoop::demodulate(Sample* mean)
+{
+    const bool informed = d_status.iterations > 0;
+    if (informed) {
+        d_prior.resize(d_llr.size());
+        d_decoder->extrinsic(d_code_llr.data());
+        const float* from = d_code_llr.data();
+        for (const BitRun& run : *d_runs) {
+            std::copy_n(from, run.count, &d_prior[d_lead_bits + run.first]);
+            from += run.count;
+        }
+    }
+    d_demodulator.run(informed ? d_prior.data() : nullptr, {d_llr.data(), mean});
+}
+
+bool ReceiverLoop::decode(int iterations, bool early_stop)
+{
+    float* to = d_code_llr.data();
+    for (const BitRun& run : *d_runs)
+        to = std::copy_n(&d_llr[run.first], run.count, to);
+    d_decoder->load(d_code_llr.data(), d_status.iterations == 0);
+    for (int i = 0; i < iterations; ++i) {
+        const Decoder::Progress progress = d_decoder->iterate();
+        d_status = {d_status.iterations + 1, progress != Decoder::Progress::searching};
+        if (early_stop && progress == Decoder::Progress::certain)
+            return true;
+    }
+    return false;
+}
+
+} // namespace gr::pcpm

@@ -1,0 +1,50 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "cpm/demodulator.h"
+#include <gnuradio/pcpm/link.h>
+
+namespace gr::pcpm {
+
+/// Consecutive code bits among a segment's bits, counted from the end of its lead.
+struct BitRun {
+    int first, count;
+};
+
+/// Passes soft values between the demodulator and a decoder, for every kind of link.
+class ReceiverLoop
+{
+public:
+    explicit ReceiverLoop(const Cpm& cpm) : d_demodulator(cpm) {}
+
+    /// Decodes a code word that begins after the segment's lead, on the code's own schedule.
+    DecodeStatus receive(const Code& code, Decoder& decoder, const Segment& segment,
+                         const DecodeOptions& options);
+
+    // The steps of receive(), for a caller that improves the samples between passes.
+
+    /// Starts a code word. \p runs must outlive it.
+    void start(Decoder& decoder, const std::vector<BitRun>& runs);
+    /// The samples for the passes that follow.
+    void load(const Segment& segment);
+    /// One pass of the demodulator, with what the decoder has learnt. \p mean is optional.
+    void demodulate(Sample* mean = nullptr);
+    /// Iterates on the latest pass; true if the decoder is certain.
+    bool decode(int iterations, bool early_stop = true);
+
+    const DecodeStatus& status() const { return d_status; }
+    /// What the latest decode() gave the decoder.
+    const float* code_llr() const { return d_code_llr.data(); }
+    int overlap() const { return d_demodulator.overlap(); }
+
+private:
+    Demodulator d_demodulator;
+    Decoder* d_decoder = nullptr;
+    const std::vector<BitRun>* d_runs = nullptr;
+    std::vector<BitRun> d_one_run{{0, 0}};
+    size_t d_lead_bits = 0;
+    DecodeStatus d_status;
+    std::vector<float> d_llr, d_prior, d_code_llr;
+};
+
+} // namespace gr::pcpm

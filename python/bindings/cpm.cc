@@ -1,0 +1,127 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "arrays.h"
+
+namespace gr::pcpm {
+namespace {
+
+py::object fraction_class() { return py::module_::import("fractions").attr("Fraction"); }
+
+void read_index(const py::object& h, CpmParams& params)
+{
+    try {
+        const py::object exact = fraction_class()(py::str(h).attr("replace")(" ", ""));
+        // A float stands for the simplest fraction that it equals: 1 / 3, and not 3333333333333333
+        // / 10^16.
+        const py::object simple = exact.attr("limit_denominator")(32768);
+        const py::object& ratio =
+            py::isinstance<py::float_>(h) && py::float_(simple).equal(h) ? simple : exact;
+        params.q = ratio.attr("numerator").cast<int>();
+        params.p = ratio.attr("denominator").cast<int>();
+    } catch (const std::exception&) {
+        throw std::invalid_argument(
+            text("h is ", std::string(py::repr(h)),
+                 "; it must be a fraction of small integers, such as '1/4'"));
+    }
+}
+
+Cpm make_cpm(int m, const py::object& h, int L, const std::string& pulse, const py::object& mapping,
+             int sps, std::optional<double> bt, std::optional<double> alpha)
+{
+    CpmParams params{m, 1, 1, L, pulse, "custom", sps, bt, alpha, {}};
+    read_index(h, params);
+    if (py::isinstance<py::str>(mapping)) {
+        params.mapping = mapping.cast<std::string>();
+    } else {
+        const auto labels = array_of<int64_t>(mapping, "mapping", "iu",
+                                              "integer edge labels, or be a mapping's name");
+        for (py::ssize_t i = 0; i < labels.size(); ++i)
+            params.labels.push_back(
+                int(std::clamp<int64_t>(labels.data()[i], INT32_MIN, INT32_MAX)));
+    }
+    return Cpm(std::move(params));
+}
+
+std::string describe(const Cpm& cpm)
+{
+    const CpmParams& c = cpm.params();
+    return text("Cpm(m=", c.m, ", h='", c.q, "/", c.p, "', L=", c.L, ", pulse='", c.pulse, "'",
+                c.bt ? text(", bt=", *c.bt) : "", c.alpha ? text(", alpha=", *c.alpha) : "",
+                ", mapping='", c.mapping, "', sps=", c.sps, ")");
+}
+
+} // namespace
+
+void bind_cpm(py::module_& module)
+{
+    py::class_<Cpm>(module, "Cpm", R"(A continuous-phase modulation and its labelling. Immutable.
+
+m: bits per symbol, 1 to 4.  h: modulation index, "Q/P" or a Fraction.  L: pulse length in symbols.
+pulse: "rec", "rc", "gaussian" (with bt) or "av" (with alpha, the share of RC).
+mapping: "optimized" (P a multiple of M), "gray" or "natural" (Rimoldi's recursive encoder), or a
+label for each trellis edge.  sps: samples per symbol, 2 to 64.)")
+        .def(py::init(&make_cpm), "m"_a, "h"_a, "L"_a, "pulse"_a = "rec", "mapping"_a = "optimized",
+             "sps"_a = 4, "bt"_a = py::none(), "alpha"_a = py::none())
+        .def_property_readonly("m", &Cpm::m, "Bits per symbol.")
+        .def_property_readonly(
+            "h", [](const Cpm& c) { return fraction_class()(c.params().q, c.params().p); },
+            "The modulation index, a Fraction.")
+        .def_property_readonly(
+            "L", [](const Cpm& c) { return c.params().L; }, "The pulse's length in symbols.")
+        .def_property_readonly(
+            "pulse", [](const Cpm& c) { return c.params().pulse; }, "The frequency pulse's name.")
+        .def_property_readonly(
+            "mapping", [](const Cpm& c) { return c.params().mapping; },
+            "The mapping's name, or 'custom'.")
+        .def_property_readonly("sps", &Cpm::sps, "Samples per symbol.")
+        .def_property_readonly(
+            "bt", [](const Cpm& c) { return c.params().bt; },
+            "The Gaussian pulse's bandwidth-time product, or None.")
+        .def_property_readonly(
+            "alpha", [](const Cpm& c) { return c.params().alpha; },
+            "The share of RC in an 'av' pulse, or None.")
+        .def_property_readonly("states", &Cpm::states, "Trellis states, P * M**(L - 1).")
+        .def_property_readonly("edges", &Cpm::edges, "Trellis edges per symbol, P * M**L.")
+        .def_property_readonly(
+            "labels", [](const Cpm& c) { return to_array(c.labels()); },
+            "The label of each edge. Edge v * M**L + w has the last L symbols w, in base M with "
+            "the\noldest first, and the sum v modulo P of all older ones.")
+        .def(
+            "modulate",
+            [](const Cpm& cpm, const py::object& given) {
+                const auto bits = bit_array(given);
+                const size_t count = flat_size(bits, "bits");
+                return to_array(without_gil([&] { return cpm.modulate(bits.data(), count); }));
+            },
+            "bits"_a,
+            "Bits, one to a byte, into len(bits) / m * sps unit-amplitude complex64 samples, from "
+            "state 0.")
+        .def(
+            "demodulate",
+            [](const Cpm& cpm, const py::object& given, std::optional<double> noise_var,
+               const py::object& prior, std::optional<int> start_state, int64_t first_symbol) {
+                const auto samples = sample_array(given);
+                const size_t count = flat_size(samples, "samples"),
+                             bits = count / cpm.sps() * cpm.m();
+                std::optional<Array<float>> known;
+                if (!prior.is_none())
+                    require(flat_size(known.emplace(llr_array(prior, "prior")), "prior") == bits,
+                            "prior has length ", py::len(prior),
+                            "; it must have one LLR for each of the ", bits, " bits");
+                const float* llr = known ? known->data() : nullptr;
+                return to_array(without_gil([&] {
+                    return cpm.demodulate(samples.data(), count, noise_var, llr,
+                                          {start_state, first_symbol});
+                }));
+            },
+            "samples"_a, "noise_var"_a = py::none(), "prior"_a = py::none(), "start_state"_a = 0,
+            "first_symbol"_a = 0,
+            R"(One float32 LLR, ln P(1)/P(0), for each bit; magnitudes saturate near 40.
+
+noise_var: complex variance of one sample, sps / (Es/N0); None estimates it, and the amplitude.
+prior: one LLR for each bit; the result is then extrinsic.  start_state: None if unknown.
+first_symbol: how many symbols the modulator had sent before these samples.
+NaN and infinite samples are erasures.)")
+        .def("__repr__", &describe);
+}
+
+} // namespace gr::pcpm

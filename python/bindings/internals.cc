@@ -1,0 +1,104 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// What the package's Python needs of the core, beyond the public classes.
+#include "arrays.h"
+#include "burst/impaired_simulation.h"
+#include "burst/transmitter.h"
+#include "common/simd.h"
+#include "cpm/pulse.h"
+#include "link/awgn.h"
+#include "link/information.h"
+
+namespace gr::pcpm {
+namespace {
+
+py::tuple as_tuple(const FrameCounts& c)
+{
+    return py::make_tuple(c.frames, c.frame_errors, c.bit_errors, c.iterations, c.information);
+}
+
+} // namespace
+
+void bind_internals(py::module_& module)
+{
+    module.def("simd_targets", &simd_targets);
+    module.def("simd_target", &simd_target);
+    module.def("use_simd_target", &use_simd_target, "name"_a);
+    module.def(
+        "phase_pulse",
+        [](const Cpm& cpm, const Array<double>& times) {
+            return py::vectorize([&cpm](double t) { return phase_pulse(cpm.params(), t); })(times);
+        },
+        "cpm"_a, "times"_a);
+
+    module.def(
+        "add_noise",
+        [](const py::object& given, double noise_var, uint64_t seed) {
+            const auto in = sample_array(given);
+            Array<Sample> out(std::vector<py::ssize_t>(in.shape(), in.shape() + in.ndim()));
+            without_gil(
+                [&] { add_noise(in.data(), in.size(), noise_var, seed, 0, out.mutable_data()); });
+            return out;
+        },
+        "samples"_a, "noise_var"_a, "seed"_a = 0,
+        "The samples plus seeded complex Gaussian noise of this variance per sample.");
+
+    module.def(
+        "mutual_information",
+        [](const py::object& given_bits, const py::object& given_llr) {
+            const auto bits = bit_array(given_bits);
+            const auto llr = llr_array(given_llr, "llr");
+            require(bits.size() == llr.size() && bits.size() > 0, "bits has ", bits.size(),
+                    " items and llr ", llr.size(), "; they must have as many, and some");
+            require_bits(bits.data(), bits.size());
+            return without_gil(
+                       [&] { return information_sum(bits.data(), llr.data(), bits.size()); }) /
+                   double(bits.size());
+        },
+        "bits"_a, "llr"_a, "The information that the LLRs give about the bits, in bits per bit.");
+
+    module.def(
+        "measure_capacity",
+        [](const Cpm& cpm, double esn0_db, size_t symbols, uint64_t seed) {
+            const CapacityBatches batches =
+                without_gil([&] { return measure_capacity(cpm, esn0_db, symbols, seed); });
+            return py::make_tuple(to_array(batches.joint), to_array(batches.pragmatic));
+        },
+        "cpm"_a, "esn0_db"_a, "symbols"_a, "seed"_a);
+
+    module.def(
+        "simulate_frames",
+        [](const Link& link, double ebn0_db, uint64_t seed, uint64_t first, int count,
+           std::optional<int> iterations) {
+            return as_tuple(without_gil(
+                [&] { return simulate_frames(link, ebn0_db, seed, first, count, {iterations}); }));
+        },
+        "link"_a, "ebn0_db"_a, "seed"_a, "first"_a, "count"_a, "iterations"_a);
+
+    module.def(
+        "simulate_bursts",
+        [](const Link& link, double ebn0_db, uint64_t seed, uint64_t first, int count,
+           double doppler_rate) {
+            Impairments limits;
+            limits.doppler_rate = doppler_rate;
+            return as_tuple(without_gil(
+                [&] { return simulate_bursts(link, ebn0_db, seed, first, count, limits); }));
+        },
+        "link"_a, "ebn0_db"_a, "seed"_a, "first"_a, "count"_a, "doppler_rate"_a);
+
+    py::class_<BurstTransmitter>(module, "BurstTransmitter")
+        .def(py::init<const Link&>(), "link"_a)
+        .def(
+            "transmit",
+            [](BurstTransmitter& transmitter, const std::string& packet, int sequence,
+               std::optional<double> rate) {
+                std::vector<Sample> samples;
+                without_gil([&] {
+                    transmitter.transmit(reinterpret_cast<const uint8_t*>(packet.data()),
+                                         packet.size(), sequence, rate, samples);
+                });
+                return to_array(std::move(samples));
+            },
+            "packet"_a, "sequence"_a = 0, "rate"_a = py::none());
+}
+
+} // namespace gr::pcpm

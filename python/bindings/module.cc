@@ -1,0 +1,13 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "arrays.h"
+
+PYBIND11_MODULE(_core, module)
+{
+    module.doc() = "The compiled part of gnuradio.pcpm.";
+    // The blocks' base classes must be registered first.
+    py::module_::import("gnuradio.gr");
+    gr::pcpm::bind_cpm(module);
+    gr::pcpm::bind_link(module);
+    gr::pcpm::bind_internals(module);
+    gr::pcpm::bind_blocks(module);
+}
