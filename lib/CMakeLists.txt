@@ -15,6 +15,7 @@ if(NOT PCPM_SANITIZE)
         PUBLIC gnuradio::gnuradio-runtime gnuradio::gnuradio-fec
         PRIVATE $<BUILD_INTERFACE:pcpm-core>)
     target_compile_features(gnuradio-pcpm PUBLIC cxx_std_17)
+    target_link_options(gnuradio-pcpm PRIVATE -Wl,--no-undefined)
     target_compile_options(gnuradio-pcpm PRIVATE $<$<CONFIG:Release>:-O2>)
     target_precompile_headers(gnuradio-pcpm PRIVATE <gnuradio/block.h>)
     if(NOT SKBUILD) # a wheel cannot hold the version's symbolic links

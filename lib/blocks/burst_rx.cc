@@ -14,10 +14,10 @@ class BurstRx : public burst_rx, public ReceiverBlock
 public:
     BurstRx(const Link& link, double samp_rate, const BurstReceiverOptions& options)
         : block("burst_rx", one_stream<Sample>(), io_signature::make(0, 0, 0)),
-          ReceiverBlock(link.cpm(), samp_rate,
-                        {pmt::mp("pdus"), pmt::mp("stats"), pmt::mp("monitor")}),
+          ReceiverBlock(link.cpm(), samp_rate, {pmt::mp("pdus"), pmt::mp("stats")}),
           d_receiver(link, options, [this](const Burst& burst) { report(burst); })
     {
+        message_port_register_out(pmt::mp("monitor"));
     }
 
     BurstCounts counts() const override
@@ -49,13 +49,18 @@ private:
         const std::lock_guard lock(d_mutex);
         switch (burst.fate) {
         case Burst::Fate::packet:
-            return ++d_counts.packets, "packet";
+            ++d_counts.packets;
+            d_counts.bytes += burst.bytes.size();
+            return "packet";
         case Burst::Fate::bad_payload:
-            return ++d_counts.bad_payloads, "bad_payload";
+            ++d_counts.bad_payloads;
+            return "bad_payload";
         case Burst::Fate::bad_header:
-            return ++d_counts.bad_headers, "bad_header";
+            ++d_counts.bad_headers;
+            return "bad_header";
         default:
-            return ++d_counts.unsupported, "unsupported";
+            ++d_counts.unsupported;
+            return "unsupported";
         }
     }
 
@@ -78,11 +83,13 @@ private:
         const BurstCounts total = counts();
         meta = with_fields(meta, {{"fate", pmt::mp(fate)},
                                   {"packets", pmt::from_uint64(total.packets)},
+                                  {"bytes", pmt::from_uint64(total.bytes)},
                                   {"bad_payloads", pmt::from_uint64(total.bad_payloads)},
                                   {"bad_headers", pmt::from_uint64(total.bad_headers)},
                                   {"unsupported", pmt::from_uint64(total.unsupported)}});
         message_port_pub(pmt::mp("stats"), meta);
-        if (wanted("monitor"))
+        // A display that is behind misses reports rather than holding up the stream.
+        if (wanted("monitor") && backlog(pmt::mp("monitor")) < 4)
             message_port_pub(
                 pmt::mp("monitor"),
                 with_fields(

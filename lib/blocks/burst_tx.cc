@@ -45,8 +45,8 @@ public:
                      gr_vector_void_star& outputs) override
     {
         if (d_done == d_samples.size() && !next_burst()) {
-            boost::this_thread::sleep_for(
-                boost::chrono::microseconds(500)); // the scheduler polls a source
+            boost::this_thread::sleep(
+                boost::posix_time::microseconds(500)); // the scheduler polls a source
             return 0;
         }
         if (d_done == 0)

@@ -11,7 +11,7 @@ namespace {
 constexpr size_t kLongestBacklog = 256;
 
 /// GNU Radio's queues have no signal for "room again". The sleep is where stop() interrupts.
-void let_consumers_run() { boost::this_thread::sleep_for(boost::chrono::milliseconds(1)); }
+void let_consumers_run() { boost::this_thread::sleep(boost::posix_time::milliseconds(1)); }
 
 } // namespace
 
@@ -80,18 +80,24 @@ int ReceiverBlock::general_work(int, gr_vector_int& available, gr_vector_const_v
     return 0;
 }
 
+size_t ReceiverBlock::backlog(const pmt::pmt_t& port)
+{
+    size_t longest = 0;
+    for (pmt::pmt_t rest = message_subscribers(port); pmt::is_pair(rest); rest = pmt::cdr(rest)) {
+        const auto consumer =
+            std::dynamic_pointer_cast<block>(global_block_registry.block_lookup(pmt::caar(rest)));
+        if (consumer && !consumer->finished() &&
+            !(consumer->detail() && consumer->detail()->done()))
+            longest = std::max(longest, consumer->nmsgs(pmt::cdar(rest)));
+    }
+    return longest;
+}
+
 size_t ReceiverBlock::backlog()
 {
     size_t longest = 0;
     for (const pmt::pmt_t& port : d_ports)
-        for (pmt::pmt_t rest = message_subscribers(port); pmt::is_pair(rest);
-             rest = pmt::cdr(rest)) {
-            const auto consumer = std::dynamic_pointer_cast<block>(
-                global_block_registry.block_lookup(pmt::caar(rest)));
-            if (consumer && !consumer->finished() &&
-                !(consumer->detail() && consumer->detail()->done()))
-                longest = std::max(longest, consumer->nmsgs(pmt::cdar(rest)));
-        }
+        longest = std::max(longest, backlog(port));
     return longest;
 }
 

@@ -20,6 +20,7 @@ public:
                      gr_vector_void_star&) override;
 
 protected:
+    /// Registers \p ports, whose consumers may hold up the stream.
     ReceiverBlock(const Cpm& cpm, double samp_rate, std::vector<pmt::pmt_t> ports);
 
     virtual void restart() = 0;
@@ -29,6 +30,9 @@ protected:
 
     /// {sample, rx_time, frequency_offset, snr_db}; \p frequency is in cycles per symbol.
     pmt::pmt_t describe(double sample, double frequency, double esn0_db);
+
+    /// The most messages that wait at a running consumer of this port.
+    size_t backlog(const pmt::pmt_t& port);
 
 private:
     struct Clock {

@@ -257,8 +257,9 @@ Decoder::Progress Siso::run(const Ports& ports)
         HWY_DYNAMIC_DISPATCH(run_siso)(d_job);
     if (d_job.margin >= (was_sure ? kSureMargin : kCertainMargin))
         return Decoder::Progress::certain;
-    return d_job.margin >= kSureMargin || (d_job.margin > 0 && !d_job.flipped) ? Decoder::Progress::consistent
-                                              : Decoder::Progress::searching;
+    return d_job.margin >= kSureMargin || (d_job.margin > 0 && !d_job.flipped)
+               ? Decoder::Progress::consistent
+               : Decoder::Progress::searching;
 }
 
 } // namespace gr::pcpm

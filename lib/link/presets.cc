@@ -26,6 +26,32 @@ constexpr Preset kPaper[] = {
     {"sc-rc-1.5", 2, 5, 2, "rc", 150.0 / 182}, {"sc-rc-2.0", 2, 8, 2, "rc", 100.0 / 118},
 };
 
+struct FittedPreset {
+    const char* name;
+    int m, q, p, L;
+    const char* pulse;
+    int z, rows;
+    const char* columns;
+};
+
+constexpr FittedPreset kFitted[] = {
+#include "link/best_presets.inc"
+};
+
+Link fitted_link(const FittedPreset& preset, int sps)
+{
+    LdpcMatrix matrix{preset.z, preset.rows, {}};
+    std::istringstream columns(preset.columns);
+    for (std::string column; std::getline(columns, column, ';');) {
+        std::istringstream numbers(column);
+        auto& circulants = matrix.columns.emplace_back();
+        for (int row = 0, shift = 0; numbers >> row >> shift;)
+            circulants.emplace_back(row, shift);
+    }
+    return {Cpm({preset.m, preset.q, preset.p, preset.L, preset.pulse, "optimized", sps}),
+            std::make_shared<Ldpc>(matrix), preset.name};
+}
+
 Link paper_link(const Preset& preset, int sps)
 {
     const bool pragmatic = preset.name[0] == 'p';
@@ -44,6 +70,8 @@ std::vector<std::string> Link::preset_names()
     std::vector<std::string> names;
     for (const Preset& preset : kPaper)
         names.emplace_back(preset.name);
+    for (const FittedPreset& preset : kFitted)
+        names.emplace_back(preset.name);
     return names;
 }
 
@@ -52,6 +80,9 @@ Link Link::preset(const std::string& name, int sps)
     for (const Preset& preset : kPaper)
         if (name == preset.name)
             return paper_link(preset, sps);
+    for (const FittedPreset& preset : kFitted)
+        if (name == preset.name)
+            return fitted_link(preset, sps);
     std::string known;
     for (const std::string& other : preset_names())
         known += (known.empty() ? "" : ", ") + other;

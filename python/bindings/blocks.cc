@@ -20,7 +20,10 @@ py::object part_of(const py::object& given, const char* name, const char* wanted
             wanted, " or a Link");
     return part;
 }
-Cpm cpm_of(const py::object& given) { return part_of<Cpm>(given, "cpm", "a Cpm").cast<Cpm>(); }
+Cpm cpm_of(const py::object& given)
+{
+    return part_of<Cpm>(given, "cpm", "a Cpm").cast<const Cpm&>();
+}
 Code::sptr code_of(const py::object& given)
 {
     return part_of<Code>(given, "code", "an Sccc").cast<std::shared_ptr<Code>>();
@@ -186,10 +189,11 @@ void bind_burst_blocks(py::module_& module)
             "counts",
             [](const burst_rx& block) {
                 const BurstCounts c = block.counts();
-                return py::dict("packets"_a = c.packets, "bad_payloads"_a = c.bad_payloads,
-                                "bad_headers"_a = c.bad_headers, "unsupported"_a = c.unsupported);
+                return py::dict("packets"_a = c.packets, "bytes"_a = c.bytes,
+                                "bad_payloads"_a = c.bad_payloads, "bad_headers"_a = c.bad_headers,
+                                "unsupported"_a = c.unsupported);
             },
-            "Bursts in this run: packets, bad_payloads, bad_headers and unsupported.");
+            "Bursts in this run: packets, their bytes, bad_payloads, bad_headers and unsupported.");
     BlockClass<rate_control>(
         module, "rate_control",
         "Turns a reported Es/N0 (port 'snr') into the highest code rate that it carries (port "

@@ -9,7 +9,10 @@ py::object fraction_class() { return py::module_::import("fractions").attr("Frac
 void read_index(const py::object& h, CpmParams& params)
 {
     try {
-        const py::object exact = fraction_class()(py::str(h).attr("replace")(" ", ""));
+        const py::object spelled = py::str(h).attr("replace")(" ", "");
+        // Fraction would work out all the digits of "1e999999999".
+        require(py::module_::import("re").attr("search")("[eE][-+]?[\\d_]{3}", spelled).is_none());
+        const py::object exact = fraction_class()(spelled);
         // A float stands for the simplest fraction that it equals: 1 / 3, and not 3333333333333333
         // / 10^16.
         const py::object simple = exact.attr("limit_denominator")(32768);

@@ -57,6 +57,21 @@ void bind_internals(py::module_& module)
         "bits"_a, "llr"_a, "The information that the LLRs give about the bits, in bits per bit.");
 
     module.def(
+        "extrinsic",
+        [](const Code& code, const Array<float>& llr, int iterations) {
+            require(llr.size() == code.n(), "llr has length ", llr.size(), "; it must be ",
+                    code.n());
+            return to_array(without_gil([&] {
+                const auto decoder = code.make_decoder();
+                decoder->decode(llr.data(), iterations, false);
+                std::vector<float> added(code.n());
+                decoder->extrinsic(added.data());
+                return added;
+            }));
+        },
+        "code"_a, "llr"_a, "iterations"_a);
+
+    module.def(
         "measure_capacity",
         [](const Cpm& cpm, double esn0_db, size_t symbols, uint64_t seed) {
             const CapacityBatches batches =

@@ -171,7 +171,8 @@ void bind_link(py::module_& module)
             "name"_a, "sps"_a = 4,
             "The link with this preset's name, or the one in this design file.")
         .def_static("preset_names", &Link::preset_names, "The names of all presets.")
-        .def_property_readonly("cpm", &Link::cpm, "The modulation.")
+        .def_property_readonly(
+            "cpm", [](const Link& link) { return link.cpm(); }, "The modulation.")
         .def_property_readonly(
             "code", [](const Link& link) { return std::const_pointer_cast<Code>(link.code()); },
             "The code.")

@@ -4,6 +4,9 @@
 PYBIND11_MODULE(_core, module)
 {
     module.doc() = "The compiled part of gnuradio.pcpm.";
+    module.attr("pybind11_version") =
+        gr::pcpm::text(PYBIND11_VERSION_MAJOR, ".", PYBIND11_VERSION_MINOR, ".",
+                       PYBIND11_TOSTRING(PYBIND11_VERSION_PATCH));
     // The blocks' base classes must be registered first.
     py::module_::import("gnuradio.gr");
     gr::pcpm::bind_cpm(module);

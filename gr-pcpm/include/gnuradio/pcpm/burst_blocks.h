@@ -29,6 +29,7 @@ public:
 
 struct BurstCounts {
     uint64_t packets = 0;
+    uint64_t bytes = 0;        ///< in those packets
     uint64_t bad_payloads = 0; ///< the header was read, the payload's CRC failed
     uint64_t bad_headers = 0;  ///< something like a preamble, but no header
     uint64_t unsupported = 0;  ///< another format version, or a code that this link lacks

@@ -1,0 +1,5 @@
+cmake_minimum_required(VERSION 3.18)
+project(first-link CXX C)
+find_package(gnuradio-pcpm REQUIRED)
+add_executable(first_link first_link.cc)
+target_link_libraries(first_link gnuradio::gnuradio-pcpm gnuradio::gnuradio-blocks)

@@ -1,0 +1,29 @@
+id: pcpm_burst_rx
+label: Burst RX
+category: '[PCPM]/Bursts'
+parameters:
+  - {id: link, label: Link, dtype: raw, default: link}
+  - {id: samp_rate, label: Sample Rate (Hz), dtype: real, default: samp_rate}
+  - {id: max_offset, label: Max Offset (symbol rates), dtype: real, default: '0.06', hide: part}
+  - {id: threads, label: Threads, dtype: int, default: '1', hide: part}
+inputs:
+  - {label: in, domain: stream, dtype: complex}
+outputs:
+  - {id: pdus, domain: message, optional: true}
+  - {id: stats, domain: message, optional: true}
+  - {id: monitor, domain: message, optional: true}
+asserts: ['${ isinstance(link, pcpm.Link) }', '${ samp_rate > 0 }', '${ 0 <= max_offset <= 0.5 }', '${
+    1 <= threads <= 64 }']
+templates: {imports: from gnuradio import pcpm, make: 'pcpm.burst_rx(${link}, ${samp_rate}, ${max_offset},
+    ${threads})'}
+documentation: |
+  Finds, synchronises and decodes the bursts of Burst TX, at any code rate.
+
+  Max Offset: the carrier offset to search.
+
+  in: sps samples for each symbol, at any amplitude. rx_time tags set the clock.
+  pdus: packets whose CRC holds, with snr_db (Es/N0), frequency_offset (Hz), rx_time, sample,
+  code_rate, iterations and sequence.
+  stats: the same for every burst, with its fate and the counts of packets and failures.
+  monitor: for the Link Monitor.
+file_format: 1

@@ -1,0 +1,23 @@
+id: variable_pcpm_preset
+label: PCPM Preset
+category: '[PCPM]/Variables'
+flags: [show_id, python]
+parameters:
+  - id: preset
+    label: Preset or File
+    dtype: string
+    default: p-rc-1.0
+    options: [p-rec-1.0, p-rec-1.5, p-rec-2.0, p-rc-1.0, p-rc-1.5, p-rc-2.0, sc-rec-1.0, sc-rec-1.5, sc-rec-2.0,
+      sc-rc-1.0, sc-rc-1.5, sc-rc-2.0, best-1.0, best-1.5, best-2.0]
+  - {id: sps, label: Samples/Symbol, dtype: int, default: '4'}
+value: ${ pcpm.Link.preset(preset, sps) }
+asserts: ['${ 2 <= sps <= 64 }']
+templates: {imports: from gnuradio import pcpm, var_make: 'self.${id} = ${id} = pcpm.Link.preset(${preset},
+    ${sps})'}
+documentation: |
+  A ready link: a modulation and a code. The number in its name is its bit/s/Hz.
+
+  Preset or File: choose one, or type the path of a design file (see pcpm design).
+
+  The variable has k, symbols, cpm, code and noise_var(ebn0_db).
+file_format: 1

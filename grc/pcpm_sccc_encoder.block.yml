@@ -1,0 +1,17 @@
+id: pcpm_sccc_encoder
+label: SCCC Encoder
+category: '[PCPM]/Coding'
+parameters:
+  - {id: code, label: SCCC or Link, dtype: raw, default: link}
+inputs:
+  - {label: bits, domain: stream, dtype: byte}
+outputs:
+  - {label: coded, domain: stream, dtype: byte}
+asserts: ['${ isinstance(getattr(code, "code", code), pcpm.Sccc) }']
+templates: {imports: from gnuradio import pcpm, make: 'pcpm.sccc_encoder(${code})'}
+documentation: |
+  P-CPM's serially concatenated code.
+
+  bits: one to a byte, k to a frame. Zeros complete the last frame.
+  coded: n bits for each frame.
+file_format: 1

@@ -1,0 +1,144 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "burst/burst_receiver.h"
+#include "burst/sync_word_receiver.h"
+#include "burst/transmitter.h"
+#include "tests/support.h"
+
+namespace gr::pcpm {
+namespace {
+
+Link short_link() { return {Link::preset("p-rc-1.0").cpm(), std::make_shared<Sccc>(1024, 0.625)}; }
+
+std::vector<uint8_t> random_bytes(SplitMix& random, int count)
+{
+    std::vector<uint8_t> bytes(count);
+    std::generate(bytes.begin(), bytes.end(), [&random] { return uint8_t(random.next()); });
+    return bytes;
+}
+
+std::vector<Burst> receive(const Link& link, const std::vector<Sample>& samples, int threads,
+                           int largest_cut)
+{
+    std::vector<Burst> found;
+    BurstReceiver receiver(link, {0.06, threads},
+                           [&found](const Burst& burst) { found.push_back(burst); });
+    SplitMix random(largest_cut);
+    for (size_t done = 0, cut = 0; done < samples.size(); done += cut)
+        receiver.push(&samples[done],
+                      cut = std::min<size_t>(1 + random.below(largest_cut), samples.size() - done));
+    receiver.finish();
+    return found;
+}
+
+} // namespace
+
+BOOST_AUTO_TEST_CASE(headers_come_back_and_damaged_ones_do_not)
+{
+    SplitMix random(1);
+    for (int trial = 0; trial < 20000; ++trial) {
+        const Header sent{random.below(16), random.below(4096), random.below(65536),
+                          random.below(65536)};
+        HeaderBytes bytes = pack_header(sent);
+        BOOST_TEST_REQUIRE((pack_header(parse_header(bytes).value()) == bytes));
+        BOOST_TEST_REQUIRE(parse_header(bytes)->length == sent.length);
+        for (int flips = trial % 2 ? 1 : 3; flips > 0; --flips) // this CRC catches any odd number
+            bytes[random.below(8)] ^= 1 << random.below(8);
+        BOOST_TEST_REQUIRE(!parse_header(bytes));
+    }
+}
+
+BOOST_AUTO_TEST_CASE(every_accepted_header_gives_blocks_that_hold_its_payload)
+{
+    SplitMix random(2);
+    std::vector<Block> blocks;
+    for (const Link& link : {short_link(), Link::preset("sc-rec-1.5"), Link::preset("best-2.0")}) {
+        const BurstFormat format(link);
+        for (int trial = 0; trial < 3000; ++trial) {
+            const Header header{1 + trial % 50 / 49, trial % 9 ? random.below(4096) : 0,
+                                random.below(trial % 3 ? 2000 : 65536), 0};
+            if (!format.understands(header))
+                continue;
+            format.payload_blocks(header, blocks);
+            int bits = 0, end = format.header_block().end();
+            for (const Block& block : blocks) {
+                BOOST_TEST_REQUIRE((block.first == end && block.k >= 64 && block.n > block.k &&
+                                    block.n <= 3 * block.k));
+                bits += block.k;
+                end = block.end();
+            }
+            BOOST_TEST_REQUIRE(bits >= 8 * (header.length + kCrcBytes));
+        }
+    }
+}
+
+BOOST_AUTO_TEST_CASE(a_damaged_stream_gives_its_whole_bursts_however_it_is_cut)
+{
+    const Link link = short_link();
+    BurstTransmitter transmitter(link);
+    SplitMix random(3);
+    const float odd[] = {0, 1e-40f, 1, 9e14f, -3e38f, INFINITY, NAN};
+    std::vector<Sample> samples, burst;
+    std::vector<std::vector<uint8_t>> packets;
+    std::vector<bool> whole;
+    for (int i = 0; i < 60; ++i) {
+        packets.push_back(random_bytes(random, random.below(400)));
+        burst.clear();
+        transmitter.transmit(packets.back().data(), packets.back().size(), i,
+                             random.uniform(0.34, 0.9), burst);
+        burst = noisy(burst, 0.2, i);
+        whole.push_back(random.below(3) > 0);
+        if (!whole.back())
+            burst.resize(random.below(int(burst.size())));
+        for (int junk = whole.back() || i % 2 ? 0 : 500; junk > 0; --junk)
+            burst.emplace_back(odd[random.below(7)], odd[random.below(7)]);
+        if (!whole.back() && i % 2 == 0)
+            burst.resize(burst.size() + 1100); // the FFT block that holds 9e14 is blind
+        samples.insert(samples.end(), burst.begin(), burst.end());
+    }
+
+    const std::vector<Burst> expected = receive(link, samples, 1, 1 << 20);
+    for (const Burst& found : expected)
+        if (found.fate == Burst::Fate::packet) {
+            BOOST_TEST((found.bytes == packets.at(found.header.sequence)));
+            whole[found.header.sequence] = false;
+        }
+    BOOST_TEST(std::count(whole.begin(), whole.end(), true) == 0);
+    for (const auto& [threads, cut] : {std::pair(1, 3), {1, 5000}, {2, 700}, {3, 1 << 20}}) {
+        const std::vector<Burst> found = receive(link, samples, threads, cut);
+        BOOST_TEST(std::equal(found.begin(), found.end(), expected.begin(), expected.end(),
+                              [](const Burst& a, const Burst& b) {
+                                  return a.fate == b.fate && a.sample == b.sample &&
+                                         a.bytes == b.bytes;
+                              }));
+    }
+}
+
+BOOST_AUTO_TEST_CASE(receivers_work_on_every_target)
+{
+    const Link link = short_link();
+    SplitMix random(4);
+    const auto packet = random_bytes(random, 200);
+    std::vector<Sample> samples(777);
+    BurstTransmitter(link).transmit(packet.data(), packet.size(), 0, std::nullopt, samples);
+    const Cpm gmsk({1, 1, 2, 3, "gaussian", "natural", 4, 0.5});
+    const auto bits = random_bits(400, 5);
+    on_every_target([&] {
+        const std::vector<Burst> found = receive(link, noisy(samples, link.noise_var(5)), 1, 9999);
+        BOOST_TEST((found.size() == 1 && found[0].bytes == packet));
+
+        std::vector<uint8_t> heard;
+        SyncWordReceiver receiver(
+            gmsk, {{&bits[100], &bits[140]}, 200, 50}, [&heard](const SyncWordFrame& frame) {
+                std::transform(frame.llr.begin(), frame.llr.end(), std::back_inserter(heard),
+                               [](float llr) { return llr > 0; });
+            });
+        const auto signal = noisy(gmsk.modulate(bits.data(), bits.size()), 0.2);
+        receiver.push(signal.data(), signal.size());
+        receiver.finish();
+        std::vector<uint8_t> expected(&bits[50], &bits[340]);
+        expected.erase(expected.begin() + 50, expected.begin() + 90);
+        BOOST_TEST((heard == expected));
+    });
+}
+
+} // namespace gr::pcpm

@@ -1,0 +1,143 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "burst/header_code.h"
+#include "fec/ldpc_layout.h"
+#include "tests/exact_bcjr.h"
+#include "tests/support.h"
+
+#include <set>
+
+namespace gr::pcpm {
+namespace {
+
+/// BPSK over AWGN: the LLRs have this mean and twice it as their variance.
+std::vector<float> channel_llrs(const Code& code, const std::vector<uint8_t>& bits, double mean,
+                                uint64_t seed)
+{
+    std::vector<uint8_t> coded(code.n());
+    code.encode(bits.data(), coded.data());
+    const auto noise = noisy(std::vector<Sample>(coded.size()), 4 * mean, seed);
+    std::vector<float> llr(coded.size());
+    for (size_t i = 0; i < llr.size(); ++i)
+        llr[i] = float(coded[i] ? mean : -mean) + noise[i].real();
+    return llr;
+}
+
+std::vector<Code::sptr> some_codes()
+{
+    return {std::make_shared<Sccc>(64, 1.0 / 3), std::make_shared<Sccc>(1001, 0.5),
+            std::make_shared<Sccc>(3000, 0.8),   std::make_shared<ConvCode>(777, 0.5),
+            std::make_shared<HeaderCode>(),      Link::preset("best-1.0").code()};
+}
+
+} // namespace
+
+BOOST_AUTO_TEST_CASE(every_target_decodes_to_the_same_soft_values)
+{
+    for (const Code::sptr& code : some_codes()) {
+        const auto bits = random_bits(code->k(), 1);
+        const auto llr = channel_llrs(*code, bits, 17 * code->rate(), 2);
+        std::vector<float> first;
+        on_every_target([&] {
+            const auto decoder = code->make_decoder();
+            std::vector<uint8_t> decoded(code->k());
+            std::vector<float> soft(code->k() + code->n());
+            decoder->decode(llr.data(), 10);
+            decoder->read(decoded.data(), soft.data());
+            decoder->extrinsic(&soft[code->k()]);
+            BOOST_TEST((decoded == bits));
+            if (first.empty())
+                first = soft;
+
+            BOOST_TEST((soft == first));
+        });
+    }
+}
+
+BOOST_AUTO_TEST_CASE(any_size_and_rate_sends_each_bit_once_and_comes_back)
+{
+    SplitMix random(3);
+    for (int trial = 0; trial < 60; ++trial) {
+        const int k = 64 + random.below(trial % 4 ? 200 : 3000);
+        const double share = trial < 8 ? trial / 4 : random.uniform(0, 1);
+        const Sccc sccc(k, 1.0 / 3 + share * (0.95 - 1.0 / 3));
+        const ConvCode conv(k, 0.5 + share * 0.45);
+        for (const auto& [code, sent] :
+             {std::pair<const Code*, std::vector<int>>(&sccc, sccc.layout().sent),
+              {&conv, conv.layout().sent}}) {
+            BOOST_TEST_INFO_SCOPE("k = " << k << ", n = " << code->n());
+            BOOST_TEST(int(std::set(sent.begin(), sent.end()).size()) == code->n());
+            const auto bits = random_bits(k, trial);
+            std::vector<uint8_t> decoded(k);
+            const auto decoder = code->make_decoder();
+            BOOST_TEST(decoder->decode(channel_llrs(*code, bits, 1e4, trial).data(), 10).converged);
+            decoder->read(decoded.data(), nullptr);
+            BOOST_TEST((decoded == bits));
+        }
+    }
+}
+
+BOOST_AUTO_TEST_CASE(the_fast_sccc_is_within_a_tenth_of_a_db_of_exact_bcjr)
+{
+    // On the waterfall 0.1 dB changes the error count by half, far more than the two differ by
+    // chance.
+    const Link link(Link::preset("p-rc-1.0").cpm(), std::make_shared<Sccc>(4000, 0.625));
+    const int exact_errors = exact::frame_errors(link, 2.4, 1, 60);
+    BOOST_TEST(exact_errors > 10);
+    BOOST_TEST(simulate_frames(link, 2.5, 1, 0, 60, {}).frame_errors <= exact_errors);
+}
+
+BOOST_AUTO_TEST_CASE(ldpc_words_satisfy_every_check)
+{
+    const Code::sptr code = Link::preset("best-2.0").code();
+    const Ldpc::Layout& layout = dynamic_cast<const Ldpc&>(*code).layout();
+    const int z = layout.matrix.z;
+    std::vector<uint8_t> coded(code->n()), word(code->n());
+    code->encode(random_bits(code->k(), 4).data(), coded.data());
+    for (int i = 0; i < code->n(); ++i)
+        word[layout.sent[i]] = coded[i];
+    int failed = 0;
+    for (const auto& row : layout.rows)
+        for (int i = 0; i < z; ++i)
+            failed += std::accumulate(row.begin(), row.end(), 0, [&](int sum, auto at) {
+                return sum ^ word[at.column * z + (i + at.shift) % z];
+            });
+    BOOST_TEST(failed == 0);
+}
+
+// What design files can hold reaches these constructors unchecked.
+BOOST_AUTO_TEST_CASE(random_parameters_work_or_are_refused)
+{
+    SplitMix random(5);
+    const auto any = [&random](int usual) {
+        const int extremes[] = {INT32_MIN, -1, 0, 65536, INT32_MAX};
+        return random.below(12) ? 1 + random.below(usual) : extremes[random.below(5)];
+    };
+    int built = 0, refused = 0;
+    for (int trial = 0; trial < 600; ++trial)
+        try {
+            if (trial % 2) {
+                const Cpm cpm({any(3), any(5), any(9), any(2), "rc",
+                               trial % 4 == 1 ? "gray" : "optimized", 1 + any(6) % 99});
+                const auto bits = random_bits(12, trial);
+                const auto samples = cpm.modulate(bits.data(), bits.size());
+                BOOST_TEST(cpm.demodulate(samples.data(), samples.size(), 1.0).size() ==
+                           bits.size());
+            } else {
+                LdpcMatrix matrix{random.below(8) ? 32 : any(99), random.below(8) ? 8 : any(9), {}};
+                for (int column = 0; column < 3; ++column)
+                    matrix.columns.push_back({{any(7), any(31)}, {any(7), any(31)}});
+                const Ldpc code(matrix);
+                BOOST_TEST(
+                    code.make_decoder()
+                        ->decode(channel_llrs(code, random_bits(code.k(), trial), 99, 1).data(), 9)
+                        .converged);
+            }
+            ++built;
+        } catch (const std::invalid_argument&) {
+            ++refused;
+        }
+    BOOST_TEST(built > 100);
+    BOOST_TEST(refused > 100);
+}
+
+} // namespace gr::pcpm

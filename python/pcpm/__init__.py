@@ -1,0 +1,109 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Coded continuous-phase modulation for GNU Radio.
+
+Bits are one to a byte, LLRs are ln P(1)/P(0), and samples have unit amplitude. ``noise_var`` is
+the complex variance of one sample: Es/N0 = sps / noise_var. The design tools are in
+``pcpm.design`` and the simulator is ``pcpm.simulate``.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+from typing import Any as _Any
+
+try:
+    from ._core import (
+        Code,
+        ConvCode,
+        Cpm,
+        Decoded,
+        Ldpc,
+        Link,
+        Sccc,
+        add_noise,
+        awgn_channel,
+        burst_rx,
+        burst_tx,
+        cpe_encoder,
+        cpm_modulator,
+        cpm_soft_demod,
+        fec_decoder,
+        fec_encoder,
+        gray_demapper,
+        gray_mapper,
+        link_decoder,
+        link_encoder,
+        mi_probe,
+        mutual_information,
+        rate_control,
+        sccc_decoder,
+        sccc_encoder,
+        sync_word_rx,
+    )
+except ImportError as _fault:
+    from .cli.faults import explain_import_failure as _explain
+
+    raise ImportError(_explain(_fault)) from None
+
+from ._link_file import save_link
+from ._version import __version__
+
+if _TYPE_CHECKING:
+    from . import design
+    from .gui.monitor_block import link_monitor
+    from .sim.simulator import Point, load_results, simulate
+
+# These load on first use, because they bring in SciPy or Qt.
+_LAZY = {
+    "Point": ".sim.simulator",
+    "link_monitor": ".gui.monitor_block",
+    "load_results": ".sim.simulator",
+    "simulate": ".sim.simulator",
+}
+
+__all__ = [
+    "Code",
+    "ConvCode",
+    "Cpm",
+    "Decoded",
+    "Ldpc",
+    "Link",
+    "Point",
+    "Sccc",
+    "__version__",
+    "add_noise",
+    "awgn_channel",
+    "burst_rx",
+    "burst_tx",
+    "cpe_encoder",
+    "cpm_modulator",
+    "cpm_soft_demod",
+    "design",
+    "fec_decoder",
+    "fec_encoder",
+    "gray_demapper",
+    "gray_mapper",
+    "link_decoder",
+    "link_encoder",
+    "link_monitor",
+    "load_results",
+    "mi_probe",
+    "mutual_information",
+    "rate_control",
+    "save_link",
+    "sccc_decoder",
+    "sccc_encoder",
+    "simulate",
+    "sync_word_rx",
+]
+
+
+def __getattr__(name: str) -> _Any:
+    if name == "design":
+        return _import_module(".design", __name__)
+    if name in _LAZY:
+        return getattr(_import_module(_LAZY[name], __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

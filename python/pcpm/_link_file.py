@@ -1,0 +1,147 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Design files: a link as versioned JSON, lenient in spelling and strict in meaning."""
+
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from ._core import Code, ConvCode, Cpm, Ldpc, Link, Sccc
+from ._files import FilePath, check_format, check_keys, read_json, to_json, write_atomically
+
+FORMAT, VERSION = "pcpm-link", 1
+_RATE_CODES: dict[str, type[Sccc] | type[ConvCode]] = {"sccc": Sccc, "conv": ConvCode}
+
+
+def describe_cpm(cpm: Cpm) -> dict[str, Any]:
+    """The arguments that build this Cpm again, but for sps."""
+    mapping = cpm.labels.tolist() if cpm.mapping == "custom" else cpm.mapping
+    shape = {
+        key: value for key, value in (("bt", cpm.bt), ("alpha", cpm.alpha)) if value is not None
+    }
+    return {
+        "m": cpm.m,
+        "h": str(cpm.h),
+        "L": cpm.L,
+        "pulse": cpm.pulse,
+        **shape,
+        "mapping": mapping,
+    }
+
+
+def changed(cpm: Cpm, **changes: Any) -> Cpm:
+    return Cpm(**{**describe_cpm(cpm), "sps": cpm.sps, **changes})
+
+
+def describe_link(link: Link) -> dict[str, Any]:
+    code = link.code
+    if isinstance(code, Ldpc):
+        columns = [[list(circulant) for circulant in column] for column in code.columns]
+        part = {"type": "ldpc", "z": code.z, "rows": code.rows, "columns": columns}
+    else:
+        part = {
+            "type": "sccc" if isinstance(code, Sccc) else "conv",
+            "k": code.k,
+            "rate": f"{code.k}/{code.n}",
+        }
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "name": link.name,
+        "modulation": describe_cpm(link.cpm),
+        "code": part,
+    }
+
+
+def save_link(link: Link, path: FilePath, notes: Any = None) -> None:
+    """Writes a design file, which Link.preset and every command accept in place of a preset.
+
+    notes: anything that JSON can hold; readers ignore it. The file does not fix sps.
+    """
+    write_atomically(
+        path, to_json(describe_link(link) | ({} if notes is None else {"notes": notes}))
+    )
+
+
+def _number(value: Any, key: str) -> float:
+    try:
+        if len(text := str(value).replace(" ", "")) < 40 and abs(float(text.split("/")[0])) < 1e9:
+            return float(Fraction(text) if "/" in text else text)
+    except (ValueError, ZeroDivisionError):
+        pass
+    raise ValueError(f'{key!r} is {value!r}; it must be a number such as 0.75 or "3/4"')
+
+
+def _integer(value: Any, key: str) -> int:
+    if not (number := _number(value, key)).is_integer():
+        raise ValueError(f"{key!r} is {value!r}; it must be a whole number")
+    return int(number)
+
+
+def _word(value: Any) -> str:
+    return str(value).strip().lower().encode(errors="replace").decode()
+
+
+def _items(value: Any, key: str, length: int | None = None) -> list[Any]:
+    if not isinstance(value, list) or length not in (None, len(value)):
+        raise ValueError(
+            f"{key!r} holds {value!r} where a list{f' of {length}' if length else ''} belongs"
+        )
+    return value
+
+
+def _read_cpm(part: Any, sps: int) -> Cpm:
+    check_keys(part, "'modulation'", ("m", "h", "L", "pulse", "mapping"), ("bt", "alpha"))
+    mapping = part["mapping"]
+    return Cpm(
+        _integer(part["m"], "m"),
+        part["h"],
+        _integer(part["L"], "L"),
+        _word(part["pulse"]),
+        [_integer(label, "mapping") for label in mapping]
+        if isinstance(mapping, list)
+        else _word(mapping),
+        sps,
+        **{key: _number(part[key], key) for key in ("bt", "alpha") if part.get(key) is not None},
+    )
+
+
+def _read_code(part: Any) -> Code:
+    check_keys(part, "'code'", ("type",), ("k", "rate", "z", "rows", "columns"))
+    kind = _word(part["type"])
+    if kind in _RATE_CODES:
+        check_keys(part, "'code'", ("type", "k", "rate"))
+        return _RATE_CODES[kind](_integer(part["k"], "k"), _number(part["rate"], "rate"))
+    if kind != "ldpc":
+        raise ValueError(f"'type' is {part['type']!r}; it must be 'sccc', 'conv' or 'ldpc'")
+    check_keys(part, "'code'", ("type", "z", "rows", "columns"))
+    columns = [
+        [
+            (_integer(row, "columns"), _integer(shift, "columns"))
+            for row, shift in (_items(pair, "columns", 2) for pair in _items(column, "columns"))
+        ]
+        for column in _items(part["columns"], "columns")
+    ]
+    return Ldpc(_integer(part["z"], "z"), _integer(part["rows"], "rows"), columns)
+
+
+def link_from(document: Any, sps: int, name: str = "") -> Link:
+    check_format(document, FORMAT, VERSION)
+    check_keys(document, "the file", ("format", "version", "modulation", "code"), ("name", "notes"))
+    name = str(document.get("name") or name).encode(errors="replace").decode()
+    return Link(_read_cpm(document["modulation"], sps), _read_code(document["code"]), name)
+
+
+def load_link(name: FilePath, sps: int) -> Link:
+    """What Link.preset does with a name that is no preset's."""
+    path = Path(str(name)).expanduser()
+    if not path.exists() or path.is_dir():
+        if _word(name) in Link.preset_names():
+            return Link.preset(_word(name), sps)
+        raise ValueError(
+            f"preset is {str(name)!r}; it must be a design file or one of {', '.join(Link.preset_names())}"
+        )
+    document = read_json(path)
+    try:
+        return link_from(document, sps, path.stem)
+    except ValueError as fault:
+        raise ValueError(f"{name}: {fault}") from None

@@ -1,0 +1,20 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Sync words as people write them."""
+
+import re
+from collections.abc import Sequence
+
+
+def sync_bits(word: str | bytes | Sequence[int]) -> Sequence[int]:
+    """Hex digits, '0b' and binary digits, or bytes into bits; a list of bits stays as it is."""
+    if isinstance(word, bytes):
+        word = word.hex()
+    if not isinstance(word, str):
+        return word
+    digits = re.sub(r"[\s_:]", "", word.lower())
+    # "0b1..." could also be hex, but then a word of 24 bits would have under 24 digits.
+    if re.fullmatch("0b[01]{24,}", digits):
+        return [int(digit) for digit in digits[2:]]
+    if not re.fullmatch("(0x)?[0-9a-f]+", digits):
+        raise ValueError(f"sync is {word!r}; it must be hex digits, or '0b' and binary digits")
+    return [int(bit) for digit in digits.removeprefix("0x") for bit in f"{int(digit, 16):04b}"]

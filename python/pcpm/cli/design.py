@@ -1,0 +1,65 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""pcpm design"""
+
+from argparse import Namespace
+from typing import Any
+
+from gnuradio.pcpm import design, save_link
+from gnuradio.pcpm._link_file import describe_link
+from gnuradio.pcpm.design.scheme_search import read_schemes
+
+from .output import print_json, scheme_name, table
+
+CRITERIA = {
+    "p": "P-CPM demodulates once, so its modulation is ranked by the Eb/N0 at which the pragmatic capacity reaches the rate. Expect FER 1e-2 about 1.3 dB higher.",
+    "sc": "SC-CPM iterates with the demodulator, so its modulation is ranked by the Eb/N0 at which the joint capacity reaches the rate. Expect FER 1e-2 1.2 to 2.2 dB higher.",
+    "ldpc": "Each modulation is ranked by the EXIT threshold of an LDPC code fitted to it. Expect FER 1e-2 about 0.25 dB higher.",
+}
+COLUMNS = [
+    ("modulation", "modulation", ""),
+    ("complexity", "complexity", ".0f"),
+    ("symbol rate", "symbol_rate", ".3f"),
+    ("code rate", "code_rate", ".3f"),
+    ("Eb/N0 dB", "ebn0_db", ".2f"),
+    ("behind", "behind_db", ".2f"),
+]
+
+
+def _row(entry: design.Candidate, best: design.Candidate) -> dict[str, Any]:
+    scheme = entry.scheme
+    return {
+        "modulation": scheme_name(scheme),
+        "m": scheme.m,
+        "h": scheme.h,
+        "L": scheme.L,
+        "pulse": scheme.pulse,
+        "complexity": scheme.complexity,
+        "symbol_rate": scheme.symbol_rate,
+        "code_rate": entry.code_rate,
+        "ebn0_db": entry.ebn0_db,
+        "behind_db": entry.ebn0_db - best.ebn0_db,
+    }
+
+
+def run(args: Namespace) -> None:
+    schemes = read_schemes(args.schemes) if args.schemes else None
+    chosen = design.design_link(
+        args.efficiency, args.max_complexity, args.family, args.pulse, args.k, args.seed, schemes
+    )
+    link, rows = chosen.link, [_row(entry, chosen.candidates[0]) for entry in chosen.candidates]
+    facts = {
+        "efficiency": round(design.efficiency(link), 4),
+        "ebn0_db": round(rows[0]["ebn0_db"], 2),
+    }
+    if args.output:
+        save_link(link, args.output, notes=facts)
+    if args.json:
+        print_json({"link": describe_link(link), **facts, "candidates": rows})
+        return
+    puncturing = f" (N_O/N_I = {chosen.puncturing})" if args.family == "sc" else ""
+    print(
+        f"{scheme_name(link.cpm)}, {link.cpm.mapping} mapping, code rate {link.code.rate:.3f}{puncturing}, k = {link.k}: {facts['efficiency']:.3f} bit/s/Hz"
+    )
+    print(f"\n{CRITERIA[args.family].replace('. ', '.' + chr(10))}\n\n{table(rows, COLUMNS)}")
+    if args.output:
+        print(f"\nWrote {args.output}. Measure it with: pcpm simulate {args.output}")

@@ -1,0 +1,114 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""pcpm doctor. It must work when the module does not load."""
+
+import os
+import sys
+from argparse import Namespace
+from collections.abc import Iterator
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from .faults import OPTIONAL_PACKAGES, PACKAGE, explain_import_failure, gnuradio_setting
+from .output import print_json
+
+Finding = tuple[str, str, str]  # check, "ok" | "note" | "fault", detail
+BLOCK = "pcpm_link.block.yml"
+
+
+def _grc_blocks() -> Finding:
+    from gnuradio import gr
+
+    settings = (
+        gr.prefs().get_string("grc", key, "") for key in ("local_blocks_path", "global_blocks_path")
+    )
+    searched = [
+        os.environ.get("GRC_BLOCKS_PATH", ""),
+        "~/.grc_gnuradio",
+        "~/.local/state/gnuradio",
+        *settings,
+    ]
+    for folder in (
+        Path(os.path.expandvars(part)).expanduser()
+        for paths in searched
+        for part in paths.split(os.pathsep)
+        if part
+    ):
+        if any(folder.rglob(BLOCK)):
+            return "GRC blocks", "ok", str(folder)
+    for folder in (
+        parent / tail for parent in PACKAGE.parents for tail in ("share/gnuradio/grc/blocks", "grc")
+    ):
+        if (folder / BLOCK).exists():
+            return (
+                "GRC blocks",
+                "fault",
+                f"they are off GRC's path; export GRC_BLOCKS_PATH={folder}",
+            )
+    return "GRC blocks", "fault", "they are not installed; install gr-pcpm again"
+
+
+def _python_path() -> Iterator[Finding]:
+    """The launcher finds a private prefix by itself, but flowgraphs do not."""
+    if site := os.environ.get("PCPM_PRIVATE_SITE"):
+        yield (
+            "Python path",
+            "fault",
+            f"flowgraphs will not find the module; export PYTHONPATH={site}",
+        )
+
+
+def _installed(module: str) -> bool:
+    try:
+        return find_spec(module) is not None
+    except ImportError:
+        return False
+
+
+def _findings() -> Iterator[Finding]:
+    yield "Python", "ok", f"{sys.executable} ({sys.version.split()[0]})"
+    try:
+        yield "GNU Radio", "ok", import_module("gnuradio.gr").version()
+        core: Any = import_module("gnuradio.pcpm._core")
+    except ImportError as fault:
+        yield (
+            "gnuradio.pcpm",
+            "fault",
+            str(fault) if "cannot load" in str(fault) else explain_import_failure(fault),
+        )
+        return
+    yield "gnuradio.pcpm", "ok", str(PACKAGE)
+    yield from _python_path()
+    theirs = gnuradio_setting("--pybind")
+    if theirs in (core.pybind11_version, "unknown"):
+        yield "pybind11", "ok", core.pybind11_version
+    else:
+        yield (
+            "pybind11",
+            "note",
+            f"{core.pybind11_version}, but GNU Radio has {theirs}; on 'referenced unknown base type', build with that one",
+        )
+    yield "Instruction set", "ok", f"{core.simd_target()} (of {', '.join(core.simd_targets())})"
+    yield _grc_blocks()
+    for module, (purpose, cure) in OPTIONAL_PACKAGES.items():
+        yield (
+            (module, "ok", f"for {purpose}")
+            if _installed(module)
+            else (module, "note", f"missing, and needed for {purpose}; {cure}")
+        )
+
+
+def run(args: Namespace) -> int:
+    findings = list(_findings())
+    if args.json:
+        print_json(
+            [
+                {"check": check, "status": status, "detail": detail}
+                for check, status, detail in findings
+            ]
+        )
+    else:
+        for check, status, detail in findings:
+            print(f"{status:6}{check:17}{detail}")
+    return int(any(status == "fault" for _, status, _ in findings))

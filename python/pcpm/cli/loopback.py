@@ -1,0 +1,81 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""pcpm loopback"""
+
+import sys
+from argparse import Namespace
+from contextlib import suppress
+from typing import Any
+
+from gnuradio.pcpm import Link
+from gnuradio.pcpm._rated import rated_ebn0_db
+from gnuradio.pcpm.gui.display import require_display
+from gnuradio.pcpm.radio.loopback import Loopback, RadioChannel, SimulatedChannel
+
+from .options import radio_from
+from .output import note, print_json
+
+DEFAULT_PACKETS = 100
+MARGIN_DB = 1.0
+
+
+def _summary(report: dict[str, Any]) -> str:
+    text = f"{report['frames_ok']} of {report['frames_sent']} packets came back"
+    if report["snr_db"] is not None:
+        text += f"; Es/N0 {report['snr_db']:.1f} dB, carrier offset {report['frequency_offset']:.0f} Hz, {report['bit_rate'] / 1e3:.0f} kbit/s"
+    return text
+
+
+def run(args: Namespace) -> int:
+    radio, first = radio_from(args), Link.preset(args.preset, args.sps)
+    if radio and args.ebn0 is not None:
+        raise ValueError("--ebn0 sets the simulated channel; it does not go with --device")
+    application = require_display() if args.gui else None
+    sample_rate, hardware = args.rate, None
+    if radio:
+        source, sample_rate = radio.open("source", args.rx_gain, args.rx_antenna)
+        sink, sent_rate = radio.open("sink", args.tx_gain, args.tx_antenna)
+        if abs(sent_rate / sample_rate - 1) > 1e-5:
+            raise ValueError(
+                f"the radio sends {sent_rate:g} and receives {sample_rate:g} samples a second; choose another --rate"
+            )
+        hardware = RadioChannel(sink, source, args.amplitude)
+
+    def build(link: Link, ebn0_db: float) -> Loopback:
+        size = max(link.k // 8 - 4, 1) if args.size is None else args.size
+        packets = args.packets or (None if args.gui else DEFAULT_PACKETS)
+        return Loopback(
+            link,
+            hardware or SimulatedChannel(ebn0_db, real_time=args.gui),
+            sample_rate,
+            packets,
+            size,
+            args.max_offset,
+            args.threads,
+        )
+
+    ebn0_db = 0.0 if radio else rated_ebn0_db(first) + MARGIN_DB if args.ebn0 is None else args.ebn0
+    if application:
+        from gnuradio.pcpm.gui.windows import LoopbackWindow, run_window
+
+        window = LoopbackWindow(build, first, sample_rate, None if radio else ebn0_db)
+        run_window(application, window)
+        report = window.loopback.report()
+    else:
+        loopback, live = build(first, ebn0_db), sys.stderr.isatty()
+
+        def pump() -> bool:
+            if live:
+                print(f"\r{_summary(loopback.report())}\x1b[K", end="", file=sys.stderr)
+            return loopback.pump()
+
+        with suppress(KeyboardInterrupt):
+            loopback.start().until(pump)
+        if live:
+            print("\r\x1b[K", end="", file=sys.stderr)
+        report = loopback.report()
+    print_json(report) if args.json else print(_summary(report))
+    if radio and not report["frames_ok"]:
+        note(
+            "nothing came back; check the cable and its attenuator, the antenna ports and the gains"
+        )
+    return int(not args.gui and (report["frames_lost"] > 0 or not report["frames_ok"]))

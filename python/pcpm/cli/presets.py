@@ -1,0 +1,47 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""pcpm presets"""
+
+from argparse import Namespace
+from typing import Any
+
+from gnuradio.pcpm import Link, design
+from gnuradio.pcpm._link_file import describe_link
+from gnuradio.pcpm._rated import RATED_EBN0_DB
+
+from .output import print_json, table
+
+COLUMNS = [
+    ("preset", "name", ""),
+    ("m", "m", "d"),
+    ("h", "h", ""),
+    ("L", "L", "d"),
+    ("pulse", "pulse", ""),
+    ("mapping", "mapping", ""),
+    ("code", "code", ""),
+    ("k", "k", "d"),
+    ("rate", "rate", ".3f"),
+    ("bit/s/Hz", "efficiency", ".3f"),
+    ("rated Eb/N0 dB", "rated_ebn0_db", ".2f"),
+    ("edges/bit", "edges_per_bit", ".0f"),
+]
+
+
+def _row(name: str) -> dict[str, Any]:
+    link = Link.preset(name)
+    described = describe_link(link)
+    return {
+        "name": link.name,
+        **described["modulation"],
+        "mapping": link.cpm.mapping,
+        "code": described["code"]["type"],
+        "k": link.k,
+        "rate": link.code.rate,
+        "efficiency": design.efficiency(link),
+        "rated_ebn0_db": RATED_EBN0_DB.get(name),
+        "edges_per_bit": design.edges_per_bit(link),
+    }
+
+
+def run(args: Namespace) -> None:
+    rows = [_row(name) for name in args.links or Link.preset_names()]
+    print_json(rows) if args.json else print(table(rows, COLUMNS))

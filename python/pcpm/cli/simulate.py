@@ -1,0 +1,90 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""pcpm simulate"""
+
+import csv
+import io
+import json
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from gnuradio import pcpm
+from gnuradio.pcpm._files import write_atomically
+from gnuradio.pcpm._rated import capacity_limit_db, rated_ebn0_db
+from gnuradio.pcpm.gui import figures
+
+from .options import link_from
+from .output import note, table
+
+COLUMNS = [
+    ("Eb/N0 dB", "ebn0_db", ".2f"),
+    ("frames", "frames", "d"),
+    ("errors", "frame_errors", "d"),
+    ("FER", "fer", ".2e"),
+    ("95% from", "fer_low", ".1e"),
+    ("to", "fer_high", ".1e"),
+    ("BER", "ber", ".2e"),
+    ("iterations", "mean_iterations", ".2f"),
+    ("information bit/s/Hz", "information_rate", ".3f"),
+]
+
+
+def _render(rows: list[dict[str, Any]], style: str) -> str:
+    if style == ".json":
+        return json.dumps(rows, indent=1) + "\n"
+    if style != ".csv":
+        return table(rows, COLUMNS) + "\n"
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+    return text.getvalue()
+
+
+def run(args: Namespace) -> None:
+    if args.json and args.csv:
+        raise ValueError("give --json or --csv, not both")
+    link = link_from(args)
+    if args.plot:
+        figures.check_target(args.plot)
+    style = Path(args.output or "").suffix.lower()
+    # Only JSON holds what resuming needs, so other outputs get one beside them.
+    record = args.output if args.output is None or style == ".json" else f"{args.output}.json"
+    grid = args.ebn0
+    if grid is None:
+        rated = rated_ebn0_db(link)
+        grid = [
+            round(rated + step / 10, 2)
+            for step in (
+                range(-5, 2) if link.name in pcpm.Link.preset_names() else range(-16, 2, 2)
+            )
+        ]
+    try:
+        points = pcpm.simulate(
+            link,
+            grid,
+            args.frames,
+            args.errors,
+            args.seed,
+            iterations=args.iterations,
+            impaired=args.impaired,
+            doppler_rate=args.doppler_rate,
+            workers=args.workers,
+            cluster=args.cluster,
+            output=record,
+            progress=True,
+        )
+    except KeyboardInterrupt:
+        if record:
+            note(f"the counts so far are in {record}; the same command resumes")
+        raise
+    rows = [point.as_dict() for point in points]
+    print(_render(rows, ".json" if args.json else ".csv" if args.csv else ""), end="")
+    if record != args.output:
+        write_atomically(args.output, _render(rows, style))
+    if args.plot:
+        figures.error_rates(
+            args.plot,
+            [figures.Curve(link.name or "link", points, capacity_limit_db(link))],
+            with_ber=True,
+        )

@@ -1,0 +1,87 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""pcpm tx"""
+
+import sys
+import time
+from argparse import Namespace
+from collections.abc import Iterator
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from gnuradio import gr
+from gnuradio.pcpm import Link
+from gnuradio.pcpm._core import BurstTransmitter
+from gnuradio.pcpm.radio import transfer
+from gnuradio.pcpm.radio.devices import LENGTH_TAG
+from gnuradio.pcpm.radio.plumbing import PieceSource, Run
+from gnuradio.pcpm.radio.resampling import Rates
+from gnuradio.pcpm.radio.writing import write_recording
+
+from .options import DEFAULT_RATE, check_not_overwriting, radio_from, rates_from
+from .output import note, print_json
+
+#: Zeros around each burst, for a radio's amplifier to settle and its filters to empty.
+RADIO_PADDING_SYMBOLS = 32
+#: A radio's buffers hold the last burst for a while after the flowgraph has handed it over.
+DRAIN_SECONDS = 0.5
+
+
+def _bursts(link: Link, data: bytes, rates: Rates, args: Namespace) -> Iterator[np.ndarray]:
+    transmitter = BurstTransmitter(link)
+    packets = (packet for _ in range(args.repeat) for packet in transfer.split(data, link.k))
+    bursts = (
+        rates.for_transmission(transmitter.transmit(packet, sequence % 65536, args.code_rate))
+        for sequence, packet in enumerate(packets)
+    )
+    return chain([next(bursts)], bursts)  # a bad rate is refused before anything is opened
+
+
+def _broadcast(
+    sink: object, bursts: Iterator[np.ndarray], padding: int, amplitude: float
+) -> list[int]:
+    lengths = []
+
+    def padded() -> Iterator[np.ndarray]:
+        for burst in bursts:
+            lengths.append(burst.size + 2 * padding)
+            yield np.pad(burst * np.float32(amplitude), padding)
+
+    flowgraph, source = gr.top_block("pcpm tx"), PieceSource(padded(), length_tag=LENGTH_TAG)
+    flowgraph.connect(source, sink)
+    Run(flowgraph).until()
+    source.raise_fault()
+    time.sleep(DRAIN_SECONDS)
+    return lengths
+
+
+def run(args: Namespace) -> None:
+    radio = radio_from(args)
+    if (radio is None) == (args.output is None):
+        raise ValueError("give either -o RECORDING, or --device and --freq")
+    check_not_overwriting(args.file, args.output)
+    data = sys.stdin.buffer.read() if args.file == "-" else Path(args.file).read_bytes()
+    sink, sample_rate = (
+        radio.open("sink", args.gain, args.antenna) if radio else (None, args.rate or DEFAULT_RATE)
+    )
+    rates = rates_from(args, sample_rate, 4)
+    link = Link.preset(args.preset, rates.modem_sps)
+    bursts = _bursts(link, data, rates, args)
+    if radio:
+        lengths = _broadcast(sink, bursts, round(RADIO_PADDING_SYMBOLS * rates.sps), args.amplitude)
+    else:
+        lengths = write_recording(args.output, args.format, bursts, link, rates.sps, sample_rate)
+    facts = {
+        "bytes": len(data),
+        "frames_sent": len(lengths),
+        "samples": sum(lengths),
+        "sample_rate": sample_rate,
+        "sps": rates.sps,
+    }
+    if args.json:
+        print_json(facts, sys.stderr if args.output == "-" else None)
+    else:
+        note(
+            f"sent {len(data):,} bytes in {len(lengths):,} bursts: {sum(lengths):,} samples, {rates.sps:g} a symbol, at {sample_rate:g} a second"
+        )

@@ -1,0 +1,27 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The paper's measures of decoding effort: trellis edges visited."""
+
+from .._core import Cpm, Link, Ldpc, Sccc
+
+CODE_STATES = 4
+
+
+def complexity(cpm: Cpm) -> float:
+    """Trellis edges per modulator input bit, P * M**L / m."""
+    return cpm.edges / cpm.m
+
+
+def edges_per_bit(link: Link, iterations: int | None = None) -> float:
+    """Edges visited per information bit with so many iterations (None: the code's limit).
+
+    For an LDPC code these are the graph's edges, and a demodulator pass every third iteration.
+    """
+    code = link.code
+    count = code.iterations if iterations is None else iterations
+    demodulator = complexity(link.cpm) / code.rate
+    if isinstance(code, Sccc):
+        return demodulator + 2 * count * (CODE_STATES + 1.5 * CODE_STATES)
+    if isinstance(code, Ldpc):
+        circulants = sum(map(len, code.columns)) + 2 * code.rows + 1
+        return count * circulants / len(code.columns) + -(-count // 3) * demodulator
+    return count * (2 * CODE_STATES + demodulator)

@@ -1,0 +1,81 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Squared Euclidean distances, normalised by 2 Eb: MSK's least is 2."""
+
+from dataclasses import dataclass
+from heapq import heapify, heappop, heappush
+
+import numpy as np
+
+from .._core import Cpm
+from .difference_trellis import DifferenceTrellis, next_states
+
+MOST_SEQUENCES, TIE = 64, 1e-9
+
+
+@dataclass(frozen=True)
+class Distance:
+    """The least squared distance, and the difference sequences that have it.
+
+    A sequence is the difference of two runs of symbols 0 to M - 1. Its negative is left out, and
+    only the 64 shortest are listed.
+    """
+
+    d2: float
+    sequences: tuple[tuple[int, ...], ...]
+
+
+def min_distance(cpm: Cpm) -> Distance:
+    """Over all pairs of paths that part and merge again; the mapping plays no part."""
+    trellis = DifferenceTrellis(cpm)
+    onward = (trellis.cost + trellis.to_merge[trellis.next]).reshape(-1, trellis.base)
+    first = onward[trellis.merged, trellis.top + 1 :]
+    least = float(first.min())
+
+    found: list[tuple[int, ...]] = []
+    paths: list[tuple[int, tuple[int, ...]]] = [
+        (trellis.merged, (int(d) + 1,)) for d in np.flatnonzero(first <= least + TIE)
+    ]
+    while paths and len(found) < MOST_SEQUENCES:
+        state, sequence = paths.pop(0)
+        state = int(trellis.next[state * trellis.base + sequence[-1] + trellis.top])
+        if state == trellis.merged:
+            found.append(sequence[: len(sequence) - cpm.L + 1])
+            continue
+        best = np.flatnonzero(onward[state] <= trellis.to_merge[state] + TIE)
+        paths += [(state, (*sequence, int(digit) - trellis.top)) for digit in best]
+    return Distance(least, tuple(found))
+
+
+def single_bit_distance(cpm: Cpm) -> float:
+    """The paper's d_E1, squared: the least distance between inputs that differ in one bit.
+
+    It is infinite for a recursive encoder, where such paths never merge.
+    """
+    trellis, following = DifferenceTrellis(cpm), next_states(cpm)
+    size = 2**cpm.m
+    edge_of = (
+        np.argsort(cpm.labels.reshape(-1, size), axis=1) + size * np.arange(cpm.states)[:, None]
+    )
+
+    def steps(first: np.ndarray, second: np.ndarray, so_far: float) -> list[tuple[float, int, int]]:
+        costs = so_far + trellis.cost[trellis.edge_between(first, second)]
+        return list(
+            zip(costs.tolist(), following[first].tolist(), following[second].tolist(), strict=True)
+        )
+
+    frontier = [
+        step
+        for bit in range(cpm.m)
+        for step in steps(edge_of.ravel(), edge_of[:, np.arange(size) ^ 1 << bit].ravel(), 0)
+    ]
+    heapify(frontier)
+    seen = set()
+    while frontier:
+        distance, first, second = heappop(frontier)
+        if first == second:
+            return distance
+        if (first, second) not in seen:
+            seen |= {(first, second), (second, first)}
+            for step in steps(edge_of[first], edge_of[second], distance):
+                heappush(frontier, step)
+    return float("inf")

@@ -1,0 +1,70 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Extrinsic information transfer (EXIT), measured with Gaussian prior LLRs."""
+
+from functools import cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._core import Code, Cpm, add_noise, extrinsic, mutual_information
+from .quadrature import Floats
+
+
+@cache
+def _j_table() -> tuple[Floats, Floats]:
+    nodes, weights = np.polynomial.hermite_e.hermegauss(96)
+    sigma = np.linspace(0, 11, 1101)
+    llr = sigma[:, None] ** 2 / 2 + sigma[:, None] * nodes
+    return sigma, 1 - np.logaddexp(0, -llr) @ weights / np.sqrt(2 * np.pi) / np.log(2)
+
+
+def information_of(sigma: ArrayLike) -> Floats:
+    """Ten Brink's J: the information in a Gaussian LLR with this standard deviation."""
+    return np.interp(np.asarray(sigma), *_j_table())
+
+
+def sigma_of(information: ArrayLike) -> Floats:
+    return np.interp(np.asarray(information), *_j_table()[::-1])
+
+
+def _priors(
+    bits: np.ndarray, informations: ArrayLike, rng: np.random.Generator
+) -> list[np.ndarray]:
+    levels = np.atleast_1d(np.asarray(informations, dtype=float))
+    if not ((levels >= 0) & (levels <= 1)).all():
+        raise ValueError(f"prior information is {levels.tolist()}; each must be from 0 to 1")
+    signs, noise = 2 * bits.astype(np.float32) - 1, rng.standard_normal(bits.size, dtype=np.float32)
+    return [float(sigma**2 / 2) * signs + float(sigma) * noise for sigma in sigma_of(levels)]
+
+
+def demodulator_exit(
+    cpm: Cpm, esn0_db: float, prior: ArrayLike, symbols: int = 100_000, seed: int = 1
+) -> Floats:
+    """The demodulator's extrinsic information for each prior information, in bits per bit."""
+    rng = np.random.default_rng(seed)
+    bits = rng.integers(0, 2, symbols * cpm.m, dtype=np.uint8)
+    noise_var = cpm.sps / 10 ** (esn0_db / 10)
+    received = add_noise(cpm.modulate(bits), noise_var, seed)
+    return np.array(
+        [
+            mutual_information(bits, cpm.demodulate(received, noise_var, llr))
+            for llr in _priors(bits, prior, rng)
+        ]
+    )
+
+
+def code_exit(code: Code, prior: ArrayLike, frames: int = 4, seed: int = 1) -> Floats:
+    """A decoder's extrinsic information about the coded bits, for each prior information.
+
+    An Sccc's inner parity is left out, since its decoder says nothing about those bits.
+    """
+    rng = np.random.default_rng(seed)
+    curves = []
+    for _ in range(frames):
+        bits = code.encode(rng.integers(0, 2, code.k, dtype=np.uint8))
+        covered = extrinsic(code, 8 * (2.0 * bits - 1), 2) != 0
+        added = [
+            extrinsic(code, llr, min(code.iterations, 40)) for llr in _priors(bits, prior, rng)
+        ]
+        curves.append([mutual_information(bits[covered], llr[covered]) for llr in added])
+    return np.clip(np.mean(curves, axis=0), 0, 1)

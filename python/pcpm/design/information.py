@@ -1,0 +1,117 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Capacities with uniform inputs, measured on the real demodulator."""
+
+from dataclasses import dataclass
+from math import log10
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import logsumexp
+
+from .._core import ConvCode, Cpm, Ldpc, Link, measure_capacity
+from .spectrum import bandwidth
+
+KINDS = ("joint", "pragmatic")
+PSK_ROLL_OFF = 0.25
+
+
+@dataclass(frozen=True)
+class Capacity:
+    """In bits per symbol, with standard errors. symbol_rate is that of a unit 99% bandwidth."""
+
+    esn0_db: float
+    joint: float
+    pragmatic: float
+    joint_error: float
+    pragmatic_error: float
+    symbol_rate: float
+
+    @property
+    def joint_efficiency(self) -> float:
+        """In bit/s/Hz."""
+        return self.joint * self.symbol_rate
+
+    @property
+    def pragmatic_efficiency(self) -> float:
+        """In bit/s/Hz."""
+        return self.pragmatic * self.symbol_rate
+
+
+def check_kind(kind: str) -> int:
+    if kind not in KINDS:
+        raise ValueError(f"kind is {kind!r}; it must be 'joint' or 'pragmatic'")
+    return KINDS.index(kind)
+
+
+def mean_capacities(cpm: Cpm, esn0_db: float, symbols: int, seed: int) -> tuple[float, float]:
+    joint, pragmatic = (
+        float(np.clip(batches.mean(), 0, cpm.m))
+        for batches in measure_capacity(cpm, esn0_db, symbols, seed)
+    )
+    return joint, pragmatic
+
+
+def capacity(cpm: Cpm, esn0_db: float, symbols: int = 600_000, seed: int = 1) -> Capacity:
+    """Joint and pragmatic capacity at this Es/N0 in dB, from so many random symbols."""
+    if not 1 <= symbols <= 10**11:
+        raise ValueError(f"symbols is {symbols}; it must be from 1 to 1e11")
+    batches = measure_capacity(cpm, esn0_db, int(symbols), seed)
+    joint, pragmatic = (float(np.clip(values.mean(), 0, cpm.m)) for values in batches)
+    joint_error, pragmatic_error = (
+        float(values.std(ddof=1) / np.sqrt(values.size)) for values in batches
+    )
+    return Capacity(
+        float(esn0_db), joint, pragmatic, joint_error, pragmatic_error, 1 / bandwidth(cpm)
+    )
+
+
+def capacity_curve(cpm: Cpm, symbols: int, seed: int = 1) -> list[Capacity]:
+    """In steps of 1.5 dB, over the range in which the capacities change."""
+    points: list[Capacity] = []
+    for step in range(-6, 34):
+        if points or mean_capacities(cpm, 1.5 * step, 1, seed)[0] > 0.12 * cpm.m:
+            points.append(capacity(cpm, 1.5 * step, symbols, seed))
+            if points[-1].pragmatic > 0.99 * cpm.m:
+                break
+    return points or [capacity(cpm, 50, symbols, seed)]
+
+
+def ebn0_limit(
+    cpm: Cpm, bits_per_symbol: float, kind: str = "joint", symbols: int = 1_000_000, seed: int = 1
+) -> float:
+    """The Eb/N0 in dB at which the 'joint' or 'pragmatic' capacity reaches this rate."""
+    which = check_kind(kind)
+    if not 0.02 <= bits_per_symbol <= 0.995 * cpm.m:
+        raise ValueError(
+            f"bits_per_symbol is {bits_per_symbol}; it must be from 0.02 to {0.995 * cpm.m}, just under m"
+        )
+
+    def excess(esn0_db: float, count: int = max(symbols // 32, 8192)) -> float:
+        return mean_capacities(cpm, esn0_db, count, seed)[which] - bits_per_symbol
+
+    if excess(70) <= 0:
+        raise ValueError(
+            f"the {kind} capacity of {cpm} never reaches {bits_per_symbol} bits per symbol"
+        )
+    # A short run finds the place and the slope; one long run then corrects it.
+    rough = float(brentq(excess, -30, 70, xtol=0.05))
+    slope = max(excess(rough + 0.5) - excess(rough - 0.5), 1e-3)
+    return rough - excess(rough, symbols) / slope - 10 * log10(bits_per_symbol)
+
+
+def binding_kind(link: Link) -> str:
+    """The capacity that bounds the link's receiver."""
+    return "joint" if isinstance(link.code, ConvCode | Ldpc) else "pragmatic"
+
+
+def shannon_ebn0_db(efficiency: np.ndarray) -> np.ndarray:
+    return 10 * np.log10((2**efficiency - 1) / efficiency)
+
+
+def psk_capacity(order: int, esn0_db: float) -> float:
+    """Bits per symbol, by Gauss-Hermite quadrature over the noise."""
+    nodes, weights = np.polynomial.hermite.hermgauss(24)
+    noise = (nodes[:, None] + 1j * nodes).ravel()
+    gaps = (1 - np.exp(2j * np.pi * np.arange(order) / order)) * 10 ** (esn0_db / 20)
+    surprise = logsumexp(np.abs(noise) ** 2 - np.abs(noise + gaps[:, None]) ** 2, axis=0)
+    return float(np.log2(order) - surprise @ np.outer(weights, weights).ravel() / np.pi / np.log(2))

@@ -1,0 +1,221 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The window of pcpm explore."""
+
+from concurrent.futures import Future
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import design
+from .._core import ConvCode, Cpm, Link, Sccc, phase_pulse
+from .._link_file import save_link
+from ..design.information import KINDS, capacity_curve
+from .canvas import (
+    BLUE,
+    QtWidgets,
+    add_band,
+    add_capacity_curves,
+    add_plot,
+    every,
+    in_background,
+    make_canvas,
+)
+
+MOST_EDGES = 4096  # beyond it a curve takes too long to feel live
+PULSES, MAPPINGS = ("rec", "rc", "gaussian", "av"), ("optimized", "gray", "natural")
+
+
+@dataclass(frozen=True)
+class Analysis:
+    cpm: Cpm
+    bandwidth: float
+    spectrum: design.Spectrum
+    distance: design.Distance
+    capacities: list[design.Capacity]
+
+
+def analyse(cpm: Cpm) -> Analysis:
+    width = design.bandwidth(cpm)
+    spectrum = design.power_spectrum(cpm, np.linspace(-1.5, 1.5, 601) * width)
+    return Analysis(cpm, width, spectrum, design.min_distance(cpm), capacity_curve(cpm, 32_000))
+
+
+def phase_tree(cpm: Cpm) -> tuple[np.ndarray, np.ndarray]:
+    """Every path over the first few symbols, in turns, with NaN between paths."""
+    size, depth = 2**cpm.m, max(2, 6 // cpm.m)
+    time = np.linspace(0, depth + cpm.L - 1, 16 * (depth + cpm.L - 1) + 1)
+    symbols = 2 * (np.arange(size**depth)[:, None] // size ** np.arange(depth) % size) - (size - 1)
+    paths = float(cpm.h) * symbols @ phase_pulse(cpm, time - np.arange(depth)[:, None])
+    return np.tile(np.append(time, np.nan), len(paths)), np.pad(
+        paths, ((0, 0), (0, 1)), constant_values=np.nan
+    ).ravel()
+
+
+class Explorer(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
+    """`controls` has each input by name, `curves` each line, and `shown` what they now show."""
+
+    def __init__(self, link: Link) -> None:
+        super().__init__()
+        self.setWindowTitle("pcpm explore")
+        self._k = link.k
+        self.shown: Analysis | None = None
+        self._wanted: Cpm | None = None
+        self._running: Future[Analysis] | None = None
+        self.facts = QtWidgets.QLabel(wordWrap=True)
+        panel = QtWidgets.QWidget(maximumWidth=270, minimumWidth=270)
+        self._add_controls(QtWidgets.QFormLayout(panel), link)
+
+        canvas = make_canvas()
+        top = canvas.addLayout(row=0, col=0)
+        spectrum = add_plot(
+            top, "Spectrum and 99% band", "frequency (symbol rates)", "power density (dB)"
+        )
+        spectrum.setYRange(-70, 15)
+        self.band = add_band(spectrum)
+        self.curves = {
+            "spectrum": spectrum.plot(pen=BLUE),
+            "lines": spectrum.plot(pen=None, symbol="t1", symbolBrush=BLUE),
+            "tree": add_plot(top, "Phase tree", "time (symbols)", "phase (turns)").plot(
+                pen=BLUE, connect="finite"
+            ),
+            **add_capacity_curves(
+                add_plot(
+                    canvas.addLayout(row=1, col=0),
+                    "Capacity",
+                    "Eb/N0 (dB)",
+                    "bit/s/Hz in the 99% band",
+                )
+            ),
+        }
+        box = QtWidgets.QHBoxLayout(self)
+        box.addWidget(panel)
+        box.addWidget(canvas)
+        self._timer = every(30, self._poll, self)
+        self._changed()
+
+    def _add_controls(self, form: Any, link: Link) -> None:
+        cpm, spin, real = link.cpm, QtWidgets.QSpinBox, QtWidgets.QDoubleSpinBox
+        self.controls: dict[str, Any] = {}
+
+        def add(name: str, label: str, control: Any, value: Any) -> None:
+            if isinstance(control, tuple):
+                items, control = control, QtWidgets.QComboBox()
+                control.addItems(items)
+                control.setCurrentText(value)
+                control.currentTextChanged.connect(self._changed)
+            else:
+                control.setValue(value)
+                control.valueChanged.connect(self._changed)
+            form.addRow(label, control)
+            self.controls[name] = control
+
+        add("m", "Bits per symbol, m", spin(minimum=1, maximum=4), cpm.m)
+        add("q", "Q, of h = Q/P", spin(minimum=1, maximum=255), cpm.h.numerator)
+        add("p", "P", spin(minimum=1, maximum=256), cpm.h.denominator)
+        add("L", "Pulse length, L", spin(minimum=1, maximum=10), cpm.L)
+        add("pulse", "Pulse", PULSES, cpm.pulse)
+        add("bt", "BT", real(minimum=0.1, maximum=2, singleStep=0.05), cpm.bt or 0.3)
+        add(
+            "alpha",
+            "Share of RC",
+            real(minimum=0, maximum=1, singleStep=0.05),
+            0.5 if cpm.alpha is None else cpm.alpha,
+        )
+        add("mapping", "Mapping", MAPPINGS, cpm.mapping if cpm.mapping in MAPPINGS else "gray")
+        add("code", "Code", ("sccc", "conv"), "conv" if isinstance(link.code, ConvCode) else "sccc")
+        add(
+            "rate",
+            "Code rate",
+            real(decimals=3, minimum=0.334, maximum=0.95, singleStep=0.01),
+            link.code.rate,
+        )
+        self.save_button = QtWidgets.QPushButton(
+            "Save as a design file...", clicked=self._ask_and_save
+        )
+        form.addRow(self.save_button)
+        form.addRow(self.facts)
+
+    def _cpm(self) -> Cpm:
+        value = {
+            name: control.currentText() if hasattr(control, "currentText") else control.value()
+            for name, control in self.controls.items()
+        }
+        shape = {"gaussian": {"bt": value["bt"]}, "av": {"alpha": value["alpha"]}}.get(
+            value["pulse"], {}
+        )
+        for name in ("bt", "alpha"):
+            self.controls[name].setEnabled(name in shape)
+        return Cpm(
+            value["m"],
+            f"{value['q']}/{value['p']}",
+            value["L"],
+            value["pulse"],
+            value["mapping"],
+            **shape,
+        )
+
+    def _changed(self, *_: object) -> None:
+        self._wanted = None
+        try:
+            cpm = self._cpm()
+            if cpm.edges > MOST_EDGES:
+                raise ValueError(
+                    f"{cpm.edges} edges are too many to follow live; use pcpm capacity"
+                )
+        except ValueError as fault:
+            self._refuse(fault)
+            return
+        self._wanted = cpm
+        self.facts.setText("Working...")
+
+    def _refuse(self, fault: BaseException) -> None:
+        self.facts.setText(f"<font color='#c00000'>{fault}</font>")
+
+    def _poll(self) -> None:
+        """One analysis runs at a time, and only the latest request is shown."""
+        if self._running is not None and self._running.done():
+            finished, self._running = self._running, None
+            if self._started_for is self._wanted:
+                self._wanted = None
+                self._refuse(fault) if (fault := finished.exception()) else self._show(
+                    finished.result()
+                )
+        if self._running is None and (cpm := self._wanted) is not None:
+            same = self.shown if self.shown and repr(self.shown.cpm) == repr(cpm) else None
+            self._started_for: Cpm = cpm
+            self._running = in_background(lambda: same or analyse(cpm))
+
+    def _show(self, result: Analysis) -> None:
+        self.shown, cpm, spectrum = result, result.cpm, result.spectrum
+        self.curves["spectrum"].setData(
+            spectrum.frequencies, 10 * np.log10(spectrum.density + 1e-12)
+        )
+        self.curves["lines"].setData(spectrum.line_frequencies, 10 * np.log10(spectrum.line_powers))
+        self.band.setRegion((-result.bandwidth / 2, result.bandwidth / 2))
+        self.curves["tree"].setData(*phase_tree(cpm))
+        for kind in KINDS:
+            kept = [point for point in result.capacities if getattr(point, kind) > 0.01]
+            bits = np.array([getattr(point, kind) for point in kept])
+            self.curves[kind].setData(
+                [point.esn0_db for point in kept] - 10 * np.log10(bits), bits / result.bandwidth
+            )
+        self.facts.setText(
+            f"<p>99% bandwidth: {result.bandwidth:.3f} symbol rates</p>"
+            f"<p>Efficiency: {cpm.m * self.controls['rate'].value() / result.bandwidth:.3f} bit/s/Hz</p>"
+            f"<p>Least squared distance: {result.distance.d2:.3f} (MSK has 2), from {result.distance.sequences[0]}</p>"
+            f"<p>Trellis: {cpm.states} states, complexity {design.complexity(cpm):g}</p>"
+        )
+
+    def save(self, path: str) -> None:
+        try:
+            code = ConvCode if self.controls["code"].currentText() == "conv" else Sccc
+            save_link(Link(self._cpm(), code(self._k, self.controls["rate"].value())), path)
+        except (ValueError, OSError) as fault:
+            self._refuse(fault)
+
+    def _ask_and_save(self) -> None:
+        if path := QtWidgets.QFileDialog.getSaveFileName(
+            self, "Save the design", "design.json", "Design files (*.json)"
+        )[0]:
+            self.save(path)

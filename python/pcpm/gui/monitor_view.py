@@ -1,0 +1,146 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The link monitor's plots."""
+
+import time
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from .._core import Link
+from ..design.information import KINDS, capacity_curve
+from ..design.spectrum import bandwidth
+from .canvas import (
+    BLUE,
+    GREEN,
+    ORANGE,
+    QtWidgets,
+    add_band,
+    add_capacity_curves,
+    add_plot,
+    in_background,
+    make_canvas,
+)
+
+HISTORY = 600  # updates
+RATE_WINDOW = 20  # updates over which the FER and the throughput are taken
+TRAJECTORY_SYMBOLS = 96
+TRENDS = {
+    "information": ("Mutual information and code rate", "bit per coded bit"),
+    "snr_db": ("Signal to noise", "Es/N0 (dB)"),
+    "frequency_offset": ("Frequency offset", "Hz"),
+    "fer": ("Frame error rate", "bad / found bursts"),
+    "iterations": ("Decoder iterations", "per code word"),
+    "throughput": ("Throughput", "kbit/s"),
+}
+
+
+def blind_information(llr: np.ndarray) -> float:
+    """From the magnitudes alone, which is right where LLRs are true to their name."""
+    size = np.abs(llr.astype(float))
+    return float(1 - np.mean(np.log1p(np.exp(-size)) + size / (1 + np.exp(size))) / np.log(2))
+
+
+class MonitorView(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
+    """`curves` has each plotted line by name."""
+
+    def __init__(self, link: Link, sample_rate: float) -> None:
+        super().__init__()
+        self._link, self._sample_rate = link, sample_rate
+        canvas = make_canvas()
+        box = QtWidgets.QVBoxLayout(self)
+        box.setContentsMargins(0, 0, 0, 0)
+        box.addWidget(canvas)
+        self.setMinimumSize(960, 560)
+
+        top = canvas.addLayout(row=0, col=0)
+        spectrum = add_plot(top, "Spectrum and 99% band", "frequency (kHz)", "power density (dB)")
+        self.band = add_band(spectrum)
+        self.band.setRegion(
+            np.array([-0.5e-3, 0.5e-3]) * bandwidth(link.cpm) * sample_rate / link.cpm.sps
+        )
+        self.curves = {
+            "spectrum": spectrum.plot(pen=BLUE),
+            "phase": add_plot(top, "Phase trajectory", "time (symbols)", "phase (turns)").plot(
+                pen=BLUE
+            ),
+            "llr": add_plot(top, "Demodulator LLRs", "ln P(1)/P(0)", "share of bits (%)").plot(
+                pen=BLUE, fillLevel=0, brush=(31, 119, 180, 70)
+            ),
+        }
+        capacity = add_plot(top, "Operating point", "Es/N0 (dB)", "capacity (bit/symbol)")
+        self.curves |= add_capacity_curves(capacity)
+        self.curves["operating_point"] = capacity.plot(
+            pen=None, symbol="o", symbolBrush=GREEN, name="link"
+        )
+        rows = [canvas.addLayout(row=row, col=0) for row in (1, 2)]
+        for i, (name, (title, unit)) in enumerate(TRENDS.items()):
+            plot = add_plot(rows[i // 3], title, "time (s)", unit)
+            self.curves[name] = plot.plot(pen=BLUE)
+            if name == "information":
+                self.curves["code_rate"] = plot.plot(pen=ORANGE)
+            if name in ("information", "fer"):
+                plot.setYRange(0, 1)
+
+        self._capacities: Any = in_background(lambda: capacity_curve(link.cpm, 16_000))
+        self._history: deque[dict[str, float]] = deque(maxlen=HISTORY)
+        self._totals: deque[tuple[float, int, int, int]] = deque(maxlen=RATE_WINDOW)
+        self._density: np.ndarray | None = None
+        self._started = time.monotonic()
+        self._counts = (0, 0, 0)
+
+    def show_samples(self, samples: np.ndarray) -> None:
+        window = np.hanning(samples.size)
+        clean = np.where(np.isfinite(samples), samples, 0).astype(complex)
+        density = np.abs(np.fft.fftshift(np.fft.fft(clean * window))) ** 2 / (window @ window)
+        density = density.reshape(256, -1).mean(axis=1)
+        self._density = density if self._density is None else 0.8 * self._density + 0.2 * density
+        self.curves["spectrum"].setData(
+            np.linspace(-0.5, 0.5, 513)[1::2] * self._sample_rate / 1e3,
+            10 * np.log10(self._density + 1e-20),
+        )
+
+    def _show_burst(self, burst: dict[str, Any]) -> dict[str, float]:
+        sps, llr = self._link.cpm.sps, burst["llr"]
+        counts, edges = np.histogram(llr, 61, (-(reach := float(np.abs(llr).max()) + 0.1), reach))
+        self.curves["llr"].setData((edges[1:] + edges[:-1]) / 2, 100 * counts / llr.size)
+        # A symbol's mean keeps the noise from wrapping the phase.
+        smooth = np.convolve(
+            burst["aligned"][: TRAJECTORY_SYMBOLS * sps], np.hanning(2 * sps + 1), "same"
+        )
+        self.curves["phase"].setData(
+            np.arange(smooth.size) / sps, np.unwrap(np.angle(smooth)) / (2 * np.pi)
+        )
+        self.curves["operating_point"].setData(
+            [burst["snr_db"]], [burst["code_rate"] * self._link.cpm.m]
+        )
+        return {
+            key: burst[key] for key in ("snr_db", "frequency_offset", "iterations", "code_rate")
+        } | {"information": blind_information(llr)}
+
+    def show_reports(self, reports: list[dict[str, Any]]) -> None:
+        """The reports of burst_rx since the last call."""
+        if self._capacities is not None and self._capacities.done():
+            points, self._capacities = self._capacities.result(), None
+            for kind in KINDS:
+                self.curves[kind].setData(
+                    [point.esn0_db for point in points], [getattr(point, kind) for point in points]
+                )
+        now = time.monotonic() - self._started
+        entry = {"time": now}
+        if decoded := [report for report in reports if len(report["llr"])]:
+            entry |= self._show_burst(decoded[-1])
+        if reports:
+            self._counts = reports[-1]["packets"], reports[-1]["bad_payloads"], reports[-1]["bytes"]
+        self._totals.append((now, *self._counts))
+        seconds, good, bad, size = np.subtract(self._totals[-1], self._totals[0])
+        if seconds > 0:
+            entry["throughput"] = 8e-3 * max(size, 0) / seconds
+        if good + bad > 0:
+            entry["fer"] = bad / (good + bad)
+        self._history.append(entry)
+        for name in (*TRENDS, "code_rate"):
+            known = [past for past in self._history if name in past]
+            self.curves[name].setData(
+                [past["time"] for past in known], [past[name] for past in known]
+            )

@@ -1,0 +1,287 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Speed, as a ratio to a peer that is timed in the same run."""
+
+import os
+import re
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from gnuradio import blocks
+
+from .. import design
+from .._core import BurstTransmitter, Link, Sccc, add_noise, burst_rx
+from .._rated import RATED_EBN0_DB
+from . import peers
+from .peers import Timed, confirm
+
+METHOD = """Method: one core, by the process's CPU time, the best of alternating rounds; every receiver's
+output is checked. Kernels are called through NumPy; peers and burst_rx run in flowgraphs fed from
+memory. The threads row alone uses two cores and the wall clock."""
+
+Row = dict[str, Any]
+_RNG = np.random.default_rng
+
+
+def cpu_name() -> str:
+    found = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    return found[1] if found else os.uname().machine
+
+
+class Bench:
+    def __init__(self, quick: bool) -> None:
+        self._rounds, self._scale = (1, 1) if quick else (7, 4)
+
+    def _seconds(
+        self, *works: Timed, clock: Callable[[], float] = time.process_time
+    ) -> list[float]:
+        best = [float("inf")] * len(works)
+        for _ in range(self._rounds):
+            for i, work in enumerate(works):
+                started = clock()
+                work()
+                best[i] = min(best[i], max(clock() - started, 1e-9))
+        return best
+
+    def _versus(
+        self,
+        work: str,
+        unit: str,
+        ours: Timed,
+        items: int,
+        peer: str,
+        theirs: Timed,
+        their_items: int,
+        clock: Callable[[], float] = time.process_time,
+    ) -> Row:
+        own, other = self._seconds(ours, theirs, clock=clock)
+        rate, peer_rate = items / own / 1e6, their_items / other / 1e6
+        return {
+            "work": work,
+            "unit": unit,
+            "rate": rate,
+            "peer": peer,
+            "peer_rate": peer_rate,
+            "ratio": rate / peer_rate,
+        }
+
+    def _decoding(self, k: int, bits: int) -> tuple[Timed, int]:
+        code = Sccc(k, 0.75)
+        sent = _RNG(1).integers(0, 2, (max(1, bits // k), k), dtype=np.uint8)
+        coded = code.encode(sent)
+        llr = (8 * (2.0 * coded - 1) + 4 * _RNG(2).standard_normal(coded.shape)).astype(np.float32)
+        confirm("Sccc.decode", sent, code.decode(llr, 10, False), 1e-4)
+        return lambda: code.decode(llr, 10, False), sent.size
+
+    def decoder(self) -> Iterator[Row]:
+        k = 9840
+        yield self._versus(
+            "SCCC decoder, K = 9840, 10 iterations",
+            "Mbit/s",
+            *self._decoding(k, 50 * k * self._scale),
+            "trellis.sccc_decoder_b",
+            peers.sccc_decoder(k, 1),
+            k,
+        )
+
+    def demodulator(self) -> Iterator[Row]:
+        for name in ("p-rec-1.0", "p-rc-1.0", "p-rc-2.0"):
+            link, symbols, short = Link.preset(name), 100_000 * self._scale, 10_000 * self._scale
+            cpm, noise_var = link.cpm, link.noise_var(RATED_EBN0_DB[name] + 1)
+            bits = _RNG(1).integers(0, 2, symbols * cpm.m, dtype=np.uint8)
+            received = add_noise(cpm.modulate(bits), noise_var, 1)
+            confirm("Cpm.demodulate", bits, cpm.demodulate(received, noise_var) > 0, 0.1)
+            theirs = peers.demodulator(cpm, bits[: short * cpm.m], received[: short * cpm.sps])
+            yield self._versus(
+                f"demodulator, {cpm.edges} edges",
+                "Msymbol/s",
+                partial(cpm.demodulate, received, noise_var),
+                symbols,
+                "trellis.siso_combined_f",
+                theirs,
+                short,
+            )
+
+    def modulator(self) -> Iterator[Row]:
+        cpm, symbols = Link.preset("p-rc-1.0").cpm, 100_000 * self._scale
+        bits = _RNG(1).integers(0, 2, symbols * cpm.m, dtype=np.uint8)
+        for _ in range(2):  # the allocator learns to keep the output's pages
+            cpm.modulate(bits)
+        yield self._versus(
+            "modulator",
+            "Msample/s",
+            lambda: cpm.modulate(bits),
+            symbols * cpm.sps,
+            "digital.cpmmod_bc",
+            peers.modulator(cpm, symbols),
+            symbols * cpm.sps,
+        )
+
+    def awgn(self) -> Iterator[Row]:
+        signal = np.ones(250_000 * self._scale, np.complex64)
+        for _ in range(2):
+            add_noise(signal, 1.0, 1)
+        yield self._versus(
+            "AWGN",
+            "Msample/s",
+            lambda: add_noise(signal, 1.0, 1),
+            signal.size,
+            "analog.noise_source_c",
+            peers.noise(signal.size),
+            signal.size,
+        )
+
+    def _bursts(
+        self, name: str, count: int, threads: int = 1, margin_db: float = 1.0
+    ) -> tuple[Timed, int]:
+        """With count 0, noise alone."""
+        link = Link.preset(name)
+        transmitter = BurstTransmitter(link)
+        bursts = [transmitter.transmit(_RNG(i).bytes(link.k // 8 - 4)) for i in range(count)] or [
+            np.zeros(500_000 * self._scale, np.complex64)
+        ]
+        samples = add_noise(
+            np.concatenate(bursts), link.noise_var(RATED_EBN0_DB[name] + margin_db), 1
+        )
+        receiver = burst_rx(link, threads=threads)
+        run = peers.flowgraph_run(blocks.vector_source_c(samples), receiver)
+        run()
+        if receiver.counts()["packets"] != count:
+            raise RuntimeError("burst_rx did not decode its benchmark's data")
+        return run, samples.size
+
+    def burst(self) -> Iterator[Row]:
+        symbols = 100_000 * self._scale
+        theirs = peers.gmsk_receiver(symbols)
+        for work, count in (
+            ("burst_rx, p-rc-1.0, back to back", 15 * self._scale),
+            ("burst_rx, noise alone", 0),
+        ):
+            yield self._versus(
+                work,
+                "Msample/s",
+                *self._bursts("p-rc-1.0", count),
+                "digital.gmsk_demod",
+                theirs,
+                4 * symbols,
+            )
+
+    def threads(self) -> Iterator[Row]:
+        count = 40 * self._scale
+        yield self._versus(
+            "burst_rx, p-rc-1.0, 2 threads",
+            "Msample/s",
+            *self._bursts("p-rc-1.0", count, 2),
+            "1 thread",
+            *self._bursts("p-rc-1.0", count),
+            time.perf_counter,
+        )
+
+    def _receiving(self, name: str, early_stop: bool) -> tuple[Timed, int]:
+        link = Link.preset(name)
+        sent, noise_var = (
+            _RNG(1).integers(0, 2, (8 * self._scale, link.k), dtype=np.uint8),
+            link.noise_var(RATED_EBN0_DB[name] + 0.5),
+        )
+        received = add_noise(link.transmit(sent), noise_var, 1)
+        confirm(name, sent, link.receive(received, noise_var))
+        return lambda: link.receive(received, noise_var, None, early_stop), sent.size
+
+    def links(self) -> Iterator[Row]:
+        for name in Link.preset_names():
+            work, bits = self._receiving(name, True)
+            yield {
+                "work": f"{name} receiver, 0.5 dB above rated",
+                "unit": "Mbit/s",
+                "rate": bits / self._seconds(work)[0] / 1e6,
+            }
+        for name in (name for name in Link.preset_names() if name.startswith("p-")):
+            rival = f"sc{name[1:]}"
+            yield self._versus(
+                f"{name} receiver, 10 fixed iterations",
+                "Mbit/s",
+                *self._receiving(name, False),
+                rival,
+                *self._receiving(rival, False),
+            )
+        for name in (name for name in Link.preset_names() if name.startswith("best-")):
+            count = 5 * self._scale
+            work, _ = self._bursts(name, count, margin_db=0.5)
+            yield {
+                "work": f"{name} burst_rx, 0.5 dB above rated",
+                "unit": "Mbit/s",
+                "rate": count * Link.preset(name).k / self._seconds(work)[0] / 1e6,
+            }
+
+    def sizes(self) -> Iterator[Row]:
+        bits = 500_000 * self._scale
+        usual = self._decoding(9840, bits)
+        for k in (1000, 4000, 65536):
+            yield self._versus(
+                f"SCCC decoder, K = {k}", "Mbit/s", *self._decoding(k, bits), "K = 9840", *usual
+            )
+        link = Link.preset("p-rc-1.0")
+        noise_var = link.noise_var(RATED_EBN0_DB[link.name] + 0.5)
+        frame = add_noise(link.transmit(np.zeros(link.k, np.uint8)), noise_var, 1)
+        yield {
+            "work": "latency of one p-rc-1.0 frame",
+            "unit": "ms",
+            "rate": 1e3 * self._seconds(lambda: link.receive(frame, noise_var))[0],
+        }
+
+    def memory(self) -> Iterator[Row]:
+        def peak(name: str, receive: bool) -> float:
+            return float(
+                subprocess.run(
+                    [sys.executable, "-c", _MEMORY_PROBE, name, "rx" * receive],
+                    check=True,
+                    capture_output=True,
+                    env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+                ).stdout.split()[-1]
+            )
+
+        for name in ("p-rc-1.0", "sc-rc-2.0", "best-2.0"):
+            yield {
+                "work": f"burst_rx's memory, {name}",
+                "unit": "MB",
+                "rate": (peak(name, True) - peak(name, False)) / 1024,
+            }
+
+    def capacity(self) -> Iterator[Row]:
+        cpm = Link.preset("p-rc-1.0").cpm
+        point = design.capacity(cpm, 3.0)
+        error = 2 * max(point.joint_error, point.pragmatic_error)
+        yield {
+            "work": f"capacity point, 64 edges, +-{error:.3f} bit (95%)",
+            "unit": "s",
+            "rate": self._seconds(lambda: design.capacity(cpm, 3.0))[0],
+        }
+
+
+_MEMORY_PROBE = """
+import re, sys
+from gnuradio import blocks, gr, pcpm
+link = pcpm.Link.preset(sys.argv[1])
+burst = pcpm.add_noise(pcpm._core.BurstTransmitter(link).transmit(bytes(1200)), link.noise_var(11))
+flowgraph = gr.top_block()
+sink = pcpm.burst_rx(link) if sys.argv[2] else blocks.null_sink(8)
+flowgraph.connect(blocks.vector_source_c(burst, True), blocks.head(8, 100 * burst.size), sink)
+flowgraph.run()
+print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+"""
+
+
+def measure(part: str, quick: bool) -> list[Row]:
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(
+        0, sorted(cores)[: 2 if part == "threads" else 1]
+    )  # new threads inherit it
+    try:
+        return list(getattr(Bench(quick), part)())
+    finally:
+        os.sched_setaffinity(0, cores)

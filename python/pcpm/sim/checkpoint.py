@@ -1,0 +1,44 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A job's results on disk, so that the same job resumes and another is refused."""
+
+import json
+import time
+from pathlib import Path
+from typing import Any
+
+from .._files import FilePath, check_keys, read_document, to_json, write_atomically
+
+SAVE_SECONDS = 1.0
+
+
+class Checkpoint:
+    def __init__(
+        self, path: FilePath | None, name: str, version: int, parameters: dict[str, Any]
+    ) -> None:
+        self._path = path
+        self._head = {
+            "format": name,
+            "version": version,
+            "parameters": json.loads(json.dumps(parameters)),
+        }
+        self._saved_at = time.monotonic()
+        self.found: dict[str, Any] = {}
+        if path is None or not Path(path).is_file() or Path(path).stat().st_size == 0:
+            return
+        self.found = read_document(path, name, version)
+        before = self.found.get("parameters")
+        check_keys(before, f"{path}: 'parameters'", parameters)
+        for key, now in json.loads(json.dumps(parameters)).items():
+            if (then := self.found["parameters"][key]) != now:
+                detail = "" if isinstance(now, dict) else f" ({then}, not {now})"
+                raise ValueError(
+                    f"{path} holds a run with another {key}{detail}; repeat its command to resume, or choose another output"
+                )
+
+    def due(self) -> bool:
+        return time.monotonic() - self._saved_at >= SAVE_SECONDS
+
+    def save(self, **results: Any) -> None:
+        if self._path is not None:
+            write_atomically(self._path, to_json(self._head | results))
+        self._saved_at = time.monotonic()

@@ -1,0 +1,181 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""GNU Radio's own blocks, set to the same work as ours. Each returns a function to time."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from gnuradio import analog, blocks, digital, gr, trellis
+
+from .._core import Cpm, add_noise, phase_pulse
+from ..design.difference_trellis import next_states, split_edges
+
+Timed = Callable[[], object]
+
+
+def flowgraph_run(samples: Any, *chain: Any) -> Timed:
+    """Plays a vector source into these blocks."""
+    flowgraph = gr.top_block()
+    flowgraph.connect(samples, *chain)
+
+    def run() -> None:
+        samples.rewind()
+        flowgraph.run()
+
+    return run
+
+
+def confirm(what: str, sent: np.ndarray, received: Any, allowed: float = 0.0) -> None:
+    """A benchmark of a receiver that does not receive means nothing."""
+    if len(received) != len(sent) or np.mean(np.asarray(received) != sent) > allowed:
+        raise RuntimeError(f"{what} did not decode its benchmark's data")
+
+
+def _rsc(state: int, bit: int) -> tuple[int, int]:
+    parity = bit ^ state >> 1
+    return (parity ^ state & 1) << 1 | state >> 1, parity
+
+
+def sccc_decoder(k: int, frames: int) -> Timed:
+    """The same two 4-state codes; the inner takes the outer's two bits a step, as gr-trellis needs."""
+    outer = [
+        (following, bit << 1 | parity)
+        for state in range(4)
+        for bit in range(2)
+        for following, parity in [_rsc(state, bit)]
+    ]
+    inner = [
+        (following, pair << 1 | parity)
+        for state in range(4)
+        for pair in range(4)
+        for following, parity in [_rsc(_rsc(state, pair >> 1)[0], pair & 1)]
+    ]
+    machines = [
+        trellis.fsm(len(edges) // 4, 4, len(edges) // 2, *map(list, zip(*edges, strict=True)))
+        for edges in (outer, inner)
+    ]
+    rng = np.random.default_rng(1)
+    order = trellis.interleaver(k, rng.permutation(k).tolist())
+    bits, coded = rng.integers(0, 2, k * frames, dtype=np.uint8), blocks.vector_sink_b()
+    flowgraph_run(
+        blocks.vector_source_b(bits),
+        trellis.sccc_encoder_bb(machines[0], 0, machines[1], 0, order, k),
+        coded,
+    )()
+    points = 2.0 * (np.arange(8)[:, None] >> np.arange(3) & 1) - 1
+    received = points[coded.data()] + 0.7 * rng.standard_normal((bits.size, 3))
+    costs = ((received[:, None] - points) ** 2).sum(axis=2)
+    decoder, sink = (
+        trellis.sccc_decoder_b(
+            machines[0], 0, -1, machines[1], 0, -1, order, k, 10, trellis.TRELLIS_MIN_SUM
+        ),
+        blocks.vector_sink_b(),
+    )
+    source = blocks.vector_source_f(costs.ravel())
+    source.set_min_output_buffer(32 * k)
+    run = flowgraph_run(source, decoder, sink)
+    run()
+    confirm("trellis.sccc_decoder_b", bits, sink.data(), 1e-3)
+    return run
+
+
+def demodulator(cpm: Cpm, bits: np.ndarray, received: np.ndarray, block: int = 1000) -> Timed:
+    """It is handed Rimoldi's tilted signal, and gives symbol metrics."""
+    size, h, symbols = 2**cpm.m, float(cpm.h), received.size // cpm.sps
+    phase, word = split_edges(cpm)
+    pulses = phase_pulse(cpm, np.arange(cpm.L - 1, -1, -1)[:, None] + np.arange(cpm.sps) / cpm.sps)
+    waveforms = np.exp(2j * np.pi * h * (phase[:, None] + (2 * word - size + 1) @ pulses)).astype(
+        np.complex64
+    )
+    tilted = received * np.exp(1j * np.pi * h * (size - 1) * np.arange(symbols)).repeat(cpm.sps)
+    edge_of = (
+        np.argsort(cpm.labels.reshape(-1, size), axis=1) + size * np.arange(cpm.states)[:, None]
+    ).ravel()
+    machine = trellis.fsm(
+        size, cpm.states, cpm.edges, next_states(cpm)[edge_of].tolist(), edge_of.tolist()
+    )
+    siso = trellis.siso_combined_f(
+        machine,
+        block,
+        -1,
+        -1,
+        True,
+        False,
+        trellis.TRELLIS_MIN_SUM,
+        2 * cpm.sps,
+        waveforms.view(np.float32).ravel().tolist(),
+        digital.TRELLIS_EUCLIDEAN,
+    )
+    flowgraph, sink = gr.top_block(), blocks.vector_sink_f()
+    sources = [
+        blocks.vector_source_f(np.zeros(symbols * size)),
+        blocks.vector_source_f(tilted.astype(np.complex64).view(np.float32)),
+    ]
+    for port, source in enumerate(sources):
+        source.set_min_output_buffer(64 * block)
+        flowgraph.connect(source, (siso, port))
+    flowgraph.connect(siso, sink)
+
+    def run() -> None:
+        for source in sources:
+            source.rewind()
+        sink.reset()
+        flowgraph.run()
+
+    run()
+    labels = np.reshape(sink.data(), (-1, size)).argmin(axis=1)
+    confirm(
+        "trellis.siso_combined_f",
+        bits,
+        (labels[:, None] >> np.arange(cpm.m - 1, -1, -1) & 1).ravel(),
+        0.1,
+    )
+    return run
+
+
+def modulator(cpm: Cpm, symbols: int) -> Timed:
+    levels = 2 * np.random.default_rng(1).integers(0, 2**cpm.m, symbols) - (2**cpm.m - 1)
+    block = digital.cpmmod_bc(analog.cpm.LRC, float(cpm.h), cpm.sps, cpm.L)
+    return flowgraph_run(
+        blocks.vector_source_b(levels.astype(np.uint8)),
+        block,
+        blocks.null_sink(gr.sizeof_gr_complex),
+    )
+
+
+def noise(samples: int) -> Timed:
+    flowgraph, head = gr.top_block(), blocks.head(gr.sizeof_gr_complex, samples)
+    flowgraph.connect(
+        analog.noise_source_c(analog.GR_GAUSSIAN, 1.0, 1),
+        head,
+        blocks.null_sink(gr.sizeof_gr_complex),
+    )
+
+    def run() -> None:
+        head.reset()
+        flowgraph.run()
+
+    return run
+
+
+def gmsk_receiver(symbols: int) -> Timed:
+    cpm = Cpm(1, "1/2", 4, "gaussian", "natural", bt=0.35)
+    bits = np.random.default_rng(1).integers(0, 2, symbols, dtype=np.uint8)
+    sink = blocks.vector_sink_b()
+    run = flowgraph_run(
+        blocks.vector_source_c(add_noise(cpm.modulate(bits), 0.01, 1)),
+        digital.gmsk_demod(cpm.sps),
+        sink,
+    )
+    run()
+    found = np.array(sink.data())[1000:3000]
+    confirm(
+        "digital.gmsk_demod",
+        min(
+            (bits[1000 + lag : 3000 + lag] for lag in range(-8, 9)),
+            key=lambda part: np.sum(part != found),
+        ),
+        found,
+        0.01,
+    )
+    return run

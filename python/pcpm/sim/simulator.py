@@ -1,0 +1,227 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Error rates of a link, from its real transmitter and receiver."""
+
+import json
+from collections.abc import Iterable
+from contextlib import closing
+from dataclasses import asdict, dataclass, fields, replace
+from functools import lru_cache
+from typing import Any
+
+from .. import _core
+from .._core import Link
+from .._files import FilePath, read_document
+from .._link_file import describe_link, link_from
+from .._optional import need
+from .checkpoint import Checkpoint
+from .executor import open_pool, progress_bar
+
+FORMAT, VERSION = "pcpm-simulation", 1
+BATCH_FRAMES = 50
+Counts = tuple[int, int, int, int, float]
+
+
+@dataclass(frozen=True)
+class Point:
+    """The counts at one Eb/N0 (dB), and the rates that follow from them."""
+
+    ebn0_db: float
+    k: int  # information bits in a frame
+    efficiency: float  # bit/s/Hz in the 99% bandwidth
+    frames: int = 0
+    frame_errors: int = 0
+    bit_errors: int = 0
+    iterations: int = 0  # over all frames
+    information_sum: float = 0.0  # over all frames, of the information per bit
+
+    @property
+    def fer(self) -> float:
+        """Frame error rate."""
+        return self.frame_errors / max(self.frames, 1)
+
+    @property
+    def ber(self) -> float:
+        """Bit error rate."""
+        return self.bit_errors / max(self.frames * self.k, 1)
+
+    @property
+    def fer_interval(self) -> tuple[float, float]:
+        """95% confidence, after Clopper and Pearson."""
+        quantile, bad, good = (
+            need("scipy.special").betaincinv,
+            self.frame_errors,
+            self.frames - self.frame_errors,
+        )
+        return (
+            float(quantile(bad, good + 1, 0.025)) if bad else 0.0,
+            float(quantile(bad + 1, good, 0.975)) if good else 1.0,
+        )
+
+    @property
+    def ber_interval(self) -> tuple[float, float]:
+        """fer_interval times the mean share of wrong bits in a bad frame (1/2 if there was none)."""
+        share = self.ber / self.fer if self.frame_errors else 0.5
+        low, high = self.fer_interval
+        return low * share, high * share
+
+    @property
+    def mean_iterations(self) -> float:
+        """Per frame."""
+        return self.iterations / max(self.frames, 1)
+
+    @property
+    def information_rate(self) -> float:
+        """Between the information bits and the decoder's soft output, in bit/s/Hz."""
+        return self.efficiency * max(self.information_sum / max(self.frames, 1), 0.0)
+
+    def as_dict(self) -> dict[str, Any]:
+        """The counts and the rates, as JSON and CSV hold them."""
+        (fer_low, fer_high), (ber_low, ber_high) = self.fer_interval, self.ber_interval
+        rates = {
+            "fer": self.fer,
+            "fer_low": fer_low,
+            "fer_high": fer_high,
+            "ber": self.ber,
+            "ber_low": ber_low,
+            "ber_high": ber_high,
+            "mean_iterations": self.mean_iterations,
+            "information_rate": self.information_rate,
+        }
+        return asdict(self) | {key: float(f"{value:.5g}") for key, value in rates.items()}
+
+
+def _add(point: Point, counts: Counts) -> Point:
+    names = ("frames", "frame_errors", "bit_errors", "iterations", "information_sum")
+    return replace(
+        point,
+        **{name: getattr(point, name) + more for name, more in zip(names, counts, strict=True)},
+    )
+
+
+def _read_points(document: dict[str, Any], path: FilePath | None) -> list[Point]:
+    try:
+        return [
+            Point(**{field.name: row[field.name] for field in fields(Point)})
+            for row in document["points"]
+        ]
+    except (KeyError, TypeError) as fault:
+        raise ValueError(f"{path} is damaged: its points lack {fault}") from None
+
+
+def load_results(path: FilePath) -> list[Point]:
+    """The points in a file that simulate wrote."""
+    return _read_points(read_document(path, FORMAT, VERSION), path)
+
+
+@lru_cache(maxsize=8)
+def _link_of(description: str, sps: int) -> Link:
+    return link_from(json.loads(description), sps)
+
+
+def _run_batch(
+    description: str, job: dict[str, Any], ebn0_db: float, first: int, count: int
+) -> Counts:
+    link = _link_of(description, job["sps"])
+    if job["impaired"]:
+        return _core.simulate_bursts(link, ebn0_db, job["seed"], first, count, job["doppler_rate"])
+    return _core.simulate_frames(link, ebn0_db, job["seed"], first, count, job["iterations"])
+
+
+def _check(link: Link, grid: list[float], job: dict[str, Any]) -> None:
+    if not grid:
+        raise ValueError("ebn0_db is empty; it needs at least one value")
+    for value in grid:
+        link.noise_var(value)
+    for name, least, most in (
+        ("frames", 1, 2**62),
+        ("errors", 1, 2**62),
+        ("seed", 0, 2**64 - 1),
+        ("iterations", 1, 1000),
+        ("doppler_rate", 0, 1e-3),
+    ):
+        if job[name] is not None and not least <= job[name] <= most:
+            raise ValueError(f"{name} is {job[name]}; it must be from {least} to {most:.4g}")
+    if job["impaired"] and job["iterations"] is not None:
+        raise ValueError(
+            "iterations does not go with impaired: the burst receiver keeps its own schedule"
+        )
+    if job["doppler_rate"] and not job["impaired"]:
+        raise ValueError("doppler_rate needs impaired")
+
+
+def simulate(
+    link: Link | FilePath,
+    ebn0_db: float | Iterable[float],
+    frames: int = 1000,
+    errors: int | None = None,
+    seed: int = 1,
+    *,
+    iterations: int | None = None,
+    impaired: bool = False,
+    doppler_rate: float = 0.0,
+    workers: int | None = None,
+    cluster: str | None = None,
+    output: FilePath | None = None,
+    progress: bool = False,
+) -> list[Point]:
+    """Measures a link (or a preset, or a design file) at each Eb/N0 in dB.
+
+    A point ends after `frames` frames, or with the batch of 50 that brings it to `errors` frame
+    errors. The counts depend on the seed, never on `workers` (None: all cores) or `cluster` (a Dask
+    scheduler's address). `impaired` sends bursts through a radio's impairments and the burst
+    receiver, at the same payload Es/N0; `doppler_rate` adds a drift in cycles per symbol squared.
+    `output` is a JSON file, kept current, from which the same call resumes.
+    """
+    from ..design.spectrum import efficiency
+
+    link = link if isinstance(link, Link) else Link.preset(link)
+    grid = [float(value) for value in (ebn0_db if isinstance(ebn0_db, Iterable) else [ebn0_db])]
+    job = {
+        "sps": link.cpm.sps,
+        "frames": int(frames),
+        "errors": errors,
+        "seed": int(seed),
+        "iterations": iterations,
+        "impaired": impaired,
+        "doppler_rate": doppler_rate,
+    }
+    _check(link, grid, job)
+    description = describe_link(link)
+    checkpoint = Checkpoint(output, FORMAT, VERSION, {"link": description, "ebn0_db": grid, **job})
+    points = _read_points(checkpoint.found, output) if checkpoint.found else []
+    points += [Point(value, link.k, efficiency(link)) for value in grid[len(points) :]]
+    text = json.dumps(description)
+
+    def unfinished(point: Point) -> bool:
+        return point.frames < frames and (errors is None or point.frame_errors < errors)
+
+    def save() -> None:
+        if output is not None:
+            checkpoint.save(points=[point.as_dict() for point in points])
+
+    _link_of(text, link.cpm.sps)  # once, not by every thread
+    save()
+    try:
+        with open_pool(workers, cluster) as pool:
+            for i, start in enumerate(points):
+                if not unfinished(start):
+                    continue
+                tasks = (
+                    (text, job, start.ebn0_db, first, min(BATCH_FRAMES, int(frames) - first))
+                    for first in range(start.frames, int(frames), BATCH_FRAMES)
+                )
+                bar = progress_bar(
+                    frames, " frames", f"{link.name} {start.ebn0_db:g} dB", progress, start.frames
+                )
+                with bar, closing(pool.map(_run_batch, tasks)) as batches:
+                    for counts in batches:
+                        points[i] = _add(points[i], counts)
+                        bar.set_postfix_str(f"{points[i].frame_errors} errors", refresh=False)
+                        bar.update(counts[0])
+                        if not unfinished(points[i]):
+                            break
+                        if checkpoint.due():
+                            save()
+    finally:
+        save()
+    return points

@@ -1,0 +1,238 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+import re
+import threading
+from pathlib import Path
+
+import numpy as np
+import pmt
+import pytest
+from gnuradio import blocks, gr, pcpm
+from gnuradio.pcpm.radio.plumbing import MessageSink
+from reference import BEST_MUST_DB, MUST_DB
+from support import (
+    DEADLINE,
+    Inbox,
+    burst,
+    finish,
+    make_tag,
+    most_errors,
+    noisy,
+    radio_channel,
+    receive,
+    source_of,
+)
+
+LINK = pcpm.Link.preset("p-rc-1.0")
+PACKETS = [np.random.default_rng(i).bytes(300) for i in range(4)]
+BURSTS = [burst(LINK, packet, i) for i, packet in enumerate(PACKETS)]
+
+
+def resident_mb():
+    return int(re.search(r"VmRSS:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
+
+
+@pytest.mark.parametrize(("name", "must_db"), MUST_DB.items())
+def test_all_impairments_cost_at_most_half_a_db(name, must_db):
+    best = name in BEST_MUST_DB
+    (point,) = pcpm.simulate(name, must_db + (0.6 if best else 0.5), 300, seed=3, impaired=True)
+    assert point.frame_errors <= (0 if best else 3)
+
+
+@pytest.mark.parametrize("name", ["p-rec-1.0", "p-rec-2.0", "sc-rc-2.0"])
+def test_the_worst_corners_with_an_independent_channel(name):
+    link, rng, lost = pcpm.Link.preset(name), np.random.default_rng(1), 0
+    receiver = pcpm.burst_rx(link, samp_rate=4)
+    packet = rng.bytes(1226)
+    sent = burst(link, packet)
+    for trial in range(24):
+        offset, delay = 0.05 * (-1) ** trial, rng.uniform(0, 999)
+        moved = radio_channel(sent, 4, delay, 50e-6 * (-1) ** (trial // 2), offset, 0.2, trial)
+        samples = (
+            noisy(moved, link.noise_var(MUST_DB[name] + 0.5), trial) + 10**-0.5 * 1j**trial
+        ) * (1e-3, 1, 3e4)[trial % 3]
+        inbox = receive(receiver, samples)
+        lost += inbox.packets != [packet]
+        for meta in inbox.messages:
+            assert meta["frequency_offset"] == pytest.approx(offset, abs=1e-4)
+            assert meta["sample"] == pytest.approx(delay, abs=1.0)
+            assert meta["snr_db"] == pytest.approx(
+                MUST_DB[name] + 0.5 + 10 * np.log10(link.bits_per_symbol), abs=0.9
+            )
+    assert lost <= most_errors(24, 1e-2)
+
+
+@pytest.mark.parametrize("name", ["p-rec-1.0", "p-rc-1.5", "sc-rc-1.0", "best-1.5"])
+@pytest.mark.parametrize("size", [0, 10, 100, 700, 1227, 3000])
+def test_packets_of_any_size_are_about_as_robust(name, size):
+    link, rng = pcpm.Link.preset(name), np.random.default_rng(size)
+    transmitter = pcpm._core.BurstTransmitter(link)
+    samples = np.concatenate([transmitter.transmit(rng.bytes(size)) for _ in range(40)])
+    margin_db = (
+        2.5 if name == "sc-rc-1.0" else 1.0
+    )  # its code has no rate below 1/2 for short blocks
+    assert 40 - len(
+        receive(
+            pcpm.burst_rx(link), noisy(samples, link.noise_var(MUST_DB[name] + margin_db))
+        ).messages
+    ) <= most_errors(40, 1e-2)
+
+
+@pytest.mark.parametrize("clock", [-1e-4, 1e-4])
+def test_the_longest_packet_with_a_drifting_clock(clock):
+    packet = np.random.default_rng(1).bytes(65535)
+    moved = radio_channel(
+        np.concatenate([burst(LINK, packet), BURSTS[0]]), 4, 3.3, clock, 0.01, 0.2
+    )
+    assert receive(pcpm.burst_rx(LINK), noisy(moved, LINK.noise_var(3.6))).packets == [
+        packet,
+        PACKETS[0],
+    ]
+
+
+@pytest.mark.parametrize(
+    "link",
+    [pcpm.Link.preset("p-rc-1.0", sps) for sps in (2, 3, 16)]
+    + [
+        pcpm.Link(cpm, pcpm.Sccc(2001, 0.5))
+        for cpm in (
+            pcpm.Cpm(4, "1/16", 1),
+            pcpm.Cpm(1, "1/2", 4, "gaussian", bt=0.3),
+            pcpm.Cpm(2, "3/7", 1, "rc", "gray", 8),
+        )
+    ],
+    ids=repr,
+)
+def test_other_modulations_and_sample_rates(link):
+    moved = radio_channel(burst(link, PACKETS[0]), link.cpm.sps, 50.5, 0, 0.03)
+    assert receive(pcpm.burst_rx(link), noisy(moved, link.noise_var(11))).packets == PACKETS[:1]
+
+
+def test_the_receiver_learns_the_rate_from_the_header():
+    samples = np.concatenate(
+        [
+            burst(pcpm.Link.preset(name), PACKETS[0] * 5)
+            for name in ("p-rc-1.5", "p-rc-1.0", "best-1.0")
+        ]
+    )
+    receiver = pcpm.burst_rx(LINK)
+    reports = receive(receiver, noisy(samples, 0.1), "stats").messages
+    assert [(report["fate"], round(report["code_rate"], 3)) for report in reports[:2]] == [
+        ("packet", 0.938),
+        ("packet", 0.625),
+    ]
+    assert receiver.counts()["unsupported"] == 1
+
+
+@pytest.mark.parametrize("cut", [1, 777])
+@pytest.mark.parametrize("threads", [1, 2])
+def test_back_to_back_and_30_db_apart(cut, threads):
+    levels = [1, 10**1.5, 1, 10**1.5]
+    samples = (
+        noisy(
+            np.concatenate([level * part for level, part in zip(levels, BURSTS, strict=True)]),
+            LINK.noise_var(4),
+        )
+        + 10
+    )
+    assert receive(pcpm.burst_rx(LINK, threads=threads), samples, cut=cut).packets == PACKETS
+
+
+@pytest.mark.parametrize("damage", ["nan", "truncated", "dropped"])
+def test_the_burst_after_a_damaged_one_has_the_right_time(damage):
+    long = burst(LINK, bytes(5000))
+    first = {
+        "nan": np.where(np.arange(long.size) > 3000, np.nan, long),
+        "truncated": long[:4000],
+        "dropped": np.delete(long, range(5000, 25000)),
+    }[damage]
+    tags = [make_tag(0, "rx_time", 0), make_tag(3999, "rx_time", 0)]
+    for tag, seconds in zip(tags, (100, 200), strict=True):
+        tag.value = pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(0.5))
+    receiver = pcpm.burst_rx(LINK, samp_rate=1000)
+    inbox = receive(receiver, noisy(np.concatenate([first, BURSTS[1]]), 0.5), tags=tags)
+    assert inbox.packets == [PACKETS[1]]
+    assert sum(inbox.messages[0]["rx_time"]) == pytest.approx(
+        200.5 + (first.size - 3999) / 1000, abs=3e-4
+    )
+    assert receiver.counts()["bad_payloads"] == 1
+
+
+def test_a_failed_crc_is_counted_and_gives_no_packet():
+    """The header of one burst before the sound payload of another, whose CRC lies elsewhere."""
+    ours, other = burst(LINK, PACKETS[0]), burst(LINK, PACKETS[1] + b"x")
+    assert ours.size == other.size
+    header_end = 4 * (4 + 80 + 140 + 16)
+    receiver = pcpm.burst_rx(LINK)
+    assert receive(receiver, np.concatenate([ours[:header_end], other[header_end:]])).packets == []
+    assert receiver.counts()["bad_payloads"] == 1
+
+
+def test_a_stream_that_ends_with_its_burst_delivers_it_every_time():
+    samples = noisy(BURSTS[0], 0.5)
+    for _ in range(100):
+        flowgraph, receiver, store = gr.top_block(), pcpm.burst_rx(LINK), blocks.message_debug()
+        flowgraph.connect(source_of(samples), receiver)
+        flowgraph.msg_connect(receiver, "pdus", store, "store")
+        finish(flowgraph)
+        assert store.num_messages() == 1
+
+
+def run_for(samples, *chain):
+    flowgraph = gr.top_block()
+    flowgraph.connect(chain[0], blocks.head(8, samples), *chain[1:])
+    finish(flowgraph)
+
+
+def test_no_packet_from_noise():
+    receiver = pcpm.burst_rx(LINK)
+    run_for(50_000_000, blocks.null_source(8), pcpm.awgn_channel(LINK, 0), receiver)
+    counts = receiver.counts()
+    assert counts.pop("bad_headers") <= 2
+    assert not any(counts.values())
+
+
+@pytest.mark.parametrize("name", ["p-rc-1.0", "p-rec-2.0"])
+@pytest.mark.parametrize("kind", ["zeros", "dc", "tone", "noisy tone"])
+def test_no_packet_and_little_work_from_tones(name, kind):
+    link, tone = pcpm.Link.preset(name), 1e3 * np.exp(2j * np.pi * 0.013 * np.arange(1_000_000))
+    receiver = pcpm.burst_rx(link)
+    receive(
+        receiver,
+        {"zeros": 0 * tone, "dc": np.abs(tone), "tone": tone, "noisy tone": noisy(tone, 1e4)}[kind],
+    )
+    counts = receiver.counts()
+    assert counts.pop("bad_headers") <= 10  # each is one attempt at decoding
+    assert not any(counts.values())
+
+
+def test_memory_stays_flat_over_100000_bursts():
+    one, receiver = noisy(burst(LINK, b"hi"), 0.1), pcpm.burst_rx(LINK)
+    run_for(2000 * one.size, source_of(one, repeat=True), receiver)
+    before = resident_mb()
+    flowgraph, sink = gr.top_block(), MessageSink(lambda _: None)
+    flowgraph.connect(source_of(one, repeat=True), blocks.head(8, 100_000 * one.size), receiver)
+    flowgraph.msg_connect(receiver, "pdus", sink, "in")
+    finish(flowgraph)
+    assert receiver.counts()["packets"] == 100_000
+    assert resident_mb() - before < 15
+
+
+def test_a_slow_consumer_holds_up_the_stream_and_loses_nothing():
+    one, receiver, behind = noisy(burst(LINK, b"hi"), 0.1), pcpm.burst_rx(LINK), []
+    flowgraph, enough = gr.top_block(), threading.Event()
+
+    def dawdle(_):
+        assert enough.wait(DEADLINE)
+        np.linalg.eigvals(
+            np.random.default_rng(0).random((60, 60))
+        )  # several bursts' worth of work
+        behind.append(receiver.counts()["packets"] - len(behind))
+
+    sink = MessageSink(dawdle)
+    flowgraph.connect(source_of(one, repeat=True), blocks.head(8, 1500 * one.size), receiver)
+    flowgraph.msg_connect(receiver, "pdus", sink, "in")
+    stats = Inbox(flowgraph, receiver, "stats")
+    threading.Thread(target=lambda: (stats.wait_for(250), enough.set())).start()
+    finish(flowgraph)
+    assert len(behind) == 1500
+    assert 250 <= max(behind) < 300

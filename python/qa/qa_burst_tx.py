@@ -1,0 +1,142 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+import numpy as np
+import pmt
+import pytest
+from gnuradio import gr, pcpm
+from gnuradio.pcpm.radio.plumbing import pdu_of, post
+from reference import MUST_DB
+from scipy.signal import periodogram
+from support import Inbox, burst, receive, transmit
+
+LINK = pcpm.Link.preset("p-rc-1.0")
+
+
+def with_metadata(packet, **fields):
+    return pmt.cons(pmt.to_pmt(fields), pmt.cdr(pdu_of(packet)))
+
+
+def occupied_band(signals, sps):
+    power = sum(
+        periodogram(signal, window="boxcar", nfft=1 << 16, detrend=False, return_onesided=False)[1]
+        for signal in signals
+    )
+    frequency = np.abs(np.fft.fftfreq(1 << 16)) * sps
+    order = np.argsort(frequency)
+    return 2 * frequency[order][np.searchsorted(np.cumsum(power[order]), 0.99 * power.sum())]
+
+
+@pytest.mark.parametrize("name", MUST_DB)
+def test_envelope_phase_bandwidth_and_overhead(name):
+    link, rng = pcpm.Link.preset(name), np.random.default_rng(1)
+    transmitter, size = pcpm._core.BurstTransmitter(link), link.k // 8 - 4
+    bursts = [transmitter.transmit(rng.bytes(size) if i else bytes(size), i) for i in range(12)]
+    first, plain = bursts[0], link.cpm.modulate(rng.integers(0, 2, 60000))
+    np.testing.assert_allclose(np.abs(first[16:-16]), 1, atol=1e-6)
+    assert (np.diff(np.abs(first[:17])) > 0).all()
+    assert abs(first[0]) == pytest.approx(abs(first[-1]), rel=1e-3)
+    assert abs(first[0]) < 0.01
+    assert (
+        np.abs(np.angle(first[1:] / first[:-1])).max()
+        <= np.abs(np.angle(plain[1:] / plain[:-1])).max() + 1e-4
+    )
+    assert occupied_band(bursts, 4) == pytest.approx(pcpm.design.bandwidth(link.cpm), rel=0.03)
+    assert first.size / 4 / (8 * size / link.bits_per_symbol) <= 1.08
+
+
+def test_short_packets_make_short_bursts():
+    lengths = [burst(LINK, bytes(size)).size for size in (0, 20, 100, 600, 1226, 1227, 2456)]
+    assert lengths == sorted(set(lengths))
+    assert lengths[2] < 0.16 * lengths[4]
+    assert lengths[5] < 1.02 * lengths[4]
+
+
+def test_tags_padding_and_timed_start():
+    sink = transmit(
+        pcpm.burst_tx(LINK, "len", padding=10), with_metadata(b"one", tx_time=12.25), b"two, longer"
+    )
+    first, second = burst(LINK, b"one"), burst(LINK, b"two, longer", 1)
+    assert np.array_equal(sink.items, np.concatenate([np.pad(first, 10), np.pad(second, 10)]))
+    assert sorted(sink.tags) == [
+        (0, "len", first.size + 20),
+        (0, "tx_time", (12, 0.25)),
+        (first.size + 20, "len", second.size + 20),
+    ]
+    assert transmit(pcpm.burst_tx(LINK, ""), b"one").tags == [
+        (0, "tx_sob", True),
+        (first.size - 1, "tx_eob", True),
+    ]
+
+
+def test_bad_pdus_are_counted_and_the_rest_go_out():
+    block = pcpm.burst_tx(LINK)
+    bad = [
+        pmt.intern("hello"),
+        pmt.cons(pmt.PMT_NIL, pmt.init_f32vector(1, [1])),
+        bytes(65536),
+        with_metadata(b"x", code_rate=0.99),
+        with_metadata(b"x", tx_time="soon"),
+    ]
+    assert receive(pcpm.burst_rx(LINK), transmit(block, *bad, b"good").items).packets == [b"good"]
+    assert (block.sent(), block.dropped()) == (1, 5)
+
+
+def test_the_queue_is_bounded():
+    block = pcpm.burst_tx(LINK, max_queue=5)
+    transmit(block, *[b"x"] * 50)
+    assert (block.sent(), block.dropped()) == (5, 45)
+
+
+def test_one_pdu_arrives_alone_and_the_rate_changes_by_message():
+    flowgraph, tx, rx = gr.top_block(), pcpm.burst_tx(LINK), pcpm.burst_rx(LINK)
+    flowgraph.connect(tx, pcpm.awgn_channel(LINK, esn0_db=15), rx)
+    inbox = Inbox(flowgraph, rx, "pdus")
+    post(tx, "rate", pmt.from_double(0.9))
+    flowgraph.start()
+    for i, message in enumerate(
+        [pdu_of(b""), with_metadata(bytes(3000), code_rate=1 / 3), pdu_of(b"abc")]
+    ):
+        post(tx, "pdus", message)
+        inbox.wait_for(i + 1)
+    tx.set_rate(None)
+    post(tx, "pdus", pdu_of(b"last"))
+    inbox.wait_for(4)
+    flowgraph.stop()
+    flowgraph.wait()
+    assert inbox.packets == [b"", bytes(3000), b"abc", b"last"]
+    assert [message["code_rate"] for message in inbox.messages] == pytest.approx(
+        [0.9, 1 / 3, 0.9, 0.625], abs=3e-4
+    )
+
+
+@pytest.mark.parametrize("name", ["p-rc-1.0", "sc-rec-1.5"])
+def test_rate_control_chooses_rates_that_work(name):
+    link = pcpm.Link.preset(name)
+    control, chosen = pcpm.rate_control(link), []
+    for esn0_db in np.arange(6.5, 14, 1.0):
+        chosen.append(control.rate_for(esn0_db))
+        samples = pcpm.add_noise(
+            np.tile(burst(link, bytes(1226), rate=chosen[-1]), 5), 4 / 10 ** (esn0_db / 10)
+        )
+        assert len(receive(pcpm.burst_rx(link), samples).messages) == 5
+    assert chosen == sorted(chosen)
+    assert chosen[0] < 0.75 < chosen[-1]
+
+
+def test_rate_control_closes_the_loop():
+    flowgraph, tx, rx, control = (
+        gr.top_block(),
+        pcpm.burst_tx(LINK),
+        pcpm.burst_rx(LINK),
+        pcpm.rate_control(LINK, [0.4, 0.85]),
+    )
+    flowgraph.connect(tx, pcpm.awgn_channel(LINK, esn0_db=12), rx)
+    flowgraph.msg_connect(rx, "stats", control, "snr")
+    choices = Inbox(flowgraph, control, "rate")
+    flowgraph.start()
+    post(tx, "pdus", pdu_of(bytes(500)))
+    choices.wait_for(1)
+    post(control, "snr", pmt.from_double(2))
+    choices.wait_for(2)
+    flowgraph.stop()
+    flowgraph.wait()
+    assert choices.messages == [("code_rate", 0.85), ("code_rate", 0.4)]

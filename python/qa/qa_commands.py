@@ -1,0 +1,160 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from gnuradio import pcpm
+from gnuradio.pcpm.cli import faults
+from support import BUILD, PCPM, ROOT, command, command_json, refusal
+
+COMMANDS = "demo doctor presets bench simulate capacity design search reproduce explore tx rx loopback demod".split()
+
+
+def test_demo_returns_a_users_file(here):
+    (here / "sent").write_bytes(content := np.random.default_rng(1).bytes(100_001))
+    report = command_json("demo", "sent", "-o", "got")
+    assert (here / "got").read_bytes() == content
+    assert report["gap_db"] == pytest.approx(1.5, abs=0.05)
+    assert report["decoded_ber"] == 0
+    assert 0.06 < report["raw_ber"] < 0.09
+    assert report["mutual_information"] == pytest.approx(0.74, abs=0.01)
+    assert command_json("demo", "sent", "--preset", "sc-rc-1.5")["identical"]
+
+
+def test_demo_admits_failure(here):
+    (here / "sent").write_bytes(bytes(5000))
+    assert "came back wrong" in command("demo", "sent", "--ebn0", 1, "-o", "got", status=1).stderr
+    assert not (here / "got").exists()
+    (here / "sent").write_bytes(b"")
+    assert "is empty" in refusal("demo", "sent")
+
+
+def test_simulated_loopback():
+    report = command_json("loopback", "--packets", 30, "--size", 2000, "--preset", "p-rec-1.0")
+    assert (report["frames_sent"], report["frames_ok"]) == (30, 30)
+    assert (
+        json.loads(command("loopback", "--packets", 3, "--ebn0", 0, "--json", status=1).stdout)[
+            "frames_lost"
+        ]
+        == 3
+    )
+
+
+def test_capacity_beside_shannon_and_psk(here):
+    facts = command_json(
+        "capacity", "p-rc-1.0", "--esn0", "3,20", "--plot", "c.png", "--exit", "e.svg"
+    )
+    low, high = facts["points"]
+    assert (facts["d2"], low["joint"], facts["ebn0_limit_db"]["pragmatic"]) == pytest.approx(
+        (1.328, 1.371, 1.61), abs=0.03
+    )
+    assert low["shannon_efficiency"] == pytest.approx(np.log2(1 + 10**0.3 * 0.8), abs=1e-3)
+    assert (high["qpsk_efficiency"], high["psk8_efficiency"]) == pytest.approx((1.6, 2.4), abs=1e-3)
+    assert (here / "c.png").stat().st_size > 10_000 < (here / "e.svg").stat().st_size
+
+
+def test_bench_runs_every_part_and_checks_the_peers():
+    facts = command_json("bench", "--quick", "--isa", pcpm._core.simd_targets()[0])
+    assert facts["instruction_set"] == pcpm._core.simd_target()
+    peers = {row.get("peer") for row in facts["results"]}
+    assert {
+        "trellis.sccc_decoder_b",
+        "trellis.siso_combined_f",
+        "digital.cpmmod_bc",
+        "analog.noise_source_c",
+        "digital.gmsk_demod",
+    } <= peers
+    assert all(row["rate"] < 100 for row in facts["results"] if row["unit"] == "MB")
+    assert "this machine has" in refusal("bench", "--isa", "MMX")
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_help_has_an_example_that_parses(name):
+    from gnuradio.pcpm.cli.parser import build_parser
+
+    example = re.search(r"example:\n  pcpm (.*)", command(name, "--help").stdout)[1]
+    assert build_parser().parse_args(example.split()).command == name
+
+
+def imported_by(*arguments):
+    trace = subprocess.run(
+        [sys.executable, "-X", "importtime", *arguments], capture_output=True, text=True, check=True
+    ).stderr
+    return {line.split("|")[-1].strip() for line in trace.splitlines()}
+
+
+def test_help_and_import_stay_light():
+    assert not {"numpy", "gnuradio.gr"} & imported_by(PCPM[1], "--help")
+    loaded = imported_by("-c", "from gnuradio import pcpm; pcpm.Link.preset('p-rc-1.0')")
+    assert "gnuradio.pcpm._core" in loaded
+    assert not {"PyQt5", "gnuradio.uhd", "matplotlib", "distributed", "scipy"} & loaded
+
+
+def test_doctor_on_a_sound_installation_and_with_blocks_off_the_path(tmp_path):
+    sound = os.environ | {"GRC_BLOCKS_PATH": str(ROOT / "grc")}
+    findings = {row["check"]: row for row in command_json("doctor", env=sound)}
+    assert findings["Instruction set"]["detail"].startswith(pcpm._core.simd_target())
+    lost = sound | {
+        "GRC_BLOCKS_PATH": "",
+        "HOME": str(tmp_path),
+        "GR_CONF_GRC_GLOBAL_BLOCKS_PATH": str(tmp_path),
+    }
+    assert "GRC blocks" in next(
+        line
+        for line in command("doctor", env=lost, status=1).stdout.splitlines()
+        if line.startswith("fault")
+    )
+
+
+def test_another_pythons_build_gives_one_clear_message(tmp_path):
+    package = tmp_path / "python/gnuradio/pcpm"
+    shutil.copytree(
+        BUILD / "python/gnuradio/pcpm",
+        package,
+        ignore=shutil.ignore_patterns("*.so", "__pycache__"),
+    )
+    (package / "_core.cpython-27-x86_64-linux-gnu.so").touch()
+    (tmp_path / "bin").mkdir()
+    shutil.copy(PCPM[1], tmp_path / "bin")
+    options = {
+        "capture_output": True,
+        "text": True,
+        "env": os.environ | {"PYTHONPATH": str(tmp_path / "python")},
+    }
+    failed = subprocess.run([sys.executable, "-c", "from gnuradio import pcpm"], **options)
+    assert failed.stderr.count("Traceback") == 1
+    assert "built for another Python" in failed.stderr
+    doctor = subprocess.run([sys.executable, tmp_path / "bin/pcpm", "doctor"], **options)
+    assert (doctor.returncode, "built for another Python" in doctor.stdout) == (1, True)
+
+
+def test_a_python_without_gnu_radio_and_a_foreign_pybind11():
+    blind = subprocess.run(
+        [sys.executable, "-S", PCPM[1], "doctor"],
+        capture_output=True,
+        text=True,
+        env=os.environ | {"PYTHONPATH": ""},
+    )
+    assert (blind.returncode, "does not see GNU Radio" in blind.stdout) == (1, True)
+    fault = ImportError('generic_type: type "burst_tx" referenced unknown base type "gr::block"')
+    assert "system's pybind11-dev" in faults.explain_import_failure(fault)
+
+
+def test_run_names_what_is_missing_where_there_is_no_apt(tmp_path):
+    shutil.copy(ROOT / "run", tmp_path)
+    (tools := tmp_path / "tools").mkdir()
+    for tool in ("dirname", "readlink", "mkdir"):
+        (tools / tool).symlink_to(shutil.which(tool))
+    result = subprocess.run(
+        [shutil.which("bash"), tmp_path / "run", "demo"],
+        capture_output=True,
+        text=True,
+        env={"PATH": str(tools)},
+    )
+    assert result.returncode == 2
+    assert "these are missing: c++ cmake ninja gnuradio-config-info" in result.stderr

@@ -1,0 +1,141 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+from gnuradio import gr, pcpm
+from support import BUILD, DEADLINE, ROOT, burst
+
+FLOWGRAPHS = sorted([*ROOT.glob("examples/*.grc"), *ROOT.glob("apps/*.grc")])
+PRINTS = {
+    "pragmatic_chain": r"converged \. #t",
+    "sc_cpm_link": r"converged \. #t",
+    "own_scheme_with_gr_fec": r"information \. 0\.8",
+    "gmsk_receiver": r"00 01 00 00 00 00 01 01 00 01 00 01 00 00 00 00",  # "CP"
+}
+DEVICE = "type=soapy,driver=pcpmloop,noise=0.01,replay=air.cf32"
+
+
+def grcc(folder, *flowgraphs):
+    environment = os.environ | {"GRC_BLOCKS_PATH": str(ROOT / "grc"), "HOME": str(folder)}
+    return subprocess.run(
+        [sys.executable, shutil.which("grcc"), "-o", folder, *flowgraphs],
+        capture_output=True,
+        text=True,
+        env=environment,
+    )
+
+
+@pytest.fixture(scope="module")
+def compiled(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("grcc")
+    result = grcc(folder, *FLOWGRAPHS)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return folder
+
+
+@pytest.mark.parametrize("name", PRINTS)
+def test_example_without_a_window(compiled, name):
+    result = subprocess.run(
+        [sys.executable, compiled / f"{name}.py"],
+        capture_output=True,
+        text=True,
+        check=True,
+        timeout=DEADLINE,
+    )
+    assert re.search(PRINTS[name], result.stdout)
+    assert "converged . #f" not in result.stdout
+
+
+@pytest.mark.parametrize("name", [path.stem for path in FLOWGRAPHS if path.stem not in PRINTS])
+def test_example_with_a_window_or_a_radio(compiled, display, here, name):
+    radio = name.startswith("usrp")
+    if radio and not (BUILD / "soapy/libloopback_radio.so").exists():
+        pytest.skip("SoapySDR's headers are not installed")
+    np.tile(burst(pcpm.Link.preset("p-rc-1.0"), b"hello"), 5 * (name == "usrp_rx")).tofile(
+        "air.cf32"
+    )
+    environment = display | {
+        "SOAPY_SDR_PLUGIN_PATH": str(BUILD / "soapy"),
+        "XDG_CONFIG_HOME": str(here),
+    }
+    driver = [
+        sys.executable,
+        Path(__file__).with_name("drive_flowgraph.py"),
+        compiled / f"{name}.py",
+    ]
+    result = subprocess.run(
+        [*driver, *[f"device={DEVICE}", "freq=915e6"] * radio],
+        capture_output=True,
+        text=True,
+        timeout=DEADLINE,
+        env=environment,
+    )
+    assert result.returncode == 0, result.stderr
+    assert "Traceback" not in result.stderr
+    if name in ("usrp_tx", "usrp_loopback"):
+        silent = subprocess.run(
+            [sys.executable, driver[2], "--device", DEVICE],
+            capture_output=True,
+            text=True,
+            timeout=DEADLINE,
+            env=environment,
+        )
+        assert "Nothing is sent without --device and --freq" in silent.stderr
+
+
+def edited(tmp_path, block, **parameters):
+    document = yaml.safe_load((ROOT / "examples/sc_cpm_link.grc").read_text())
+    next(entry for entry in document["blocks"] if entry["name"] == block)["parameters"].update(
+        parameters
+    )
+    (tmp_path / "edited.grc").write_text(yaml.safe_dump(document))
+    return grcc(tmp_path, tmp_path / "edited.grc")
+
+
+def test_the_preset_variable_takes_a_design_file(tmp_path):
+    pcpm.save_link(pcpm.Link(pcpm.Cpm(1, "1/2", 1), pcpm.Sccc(4000, 0.5)), tmp_path / "mine.json")
+    assert edited(tmp_path, "link", preset=str(tmp_path / "mine.json")).returncode == 0
+    result = subprocess.run(
+        [sys.executable, tmp_path / "sc_cpm_link.py"],
+        capture_output=True,
+        text=True,
+        check=True,
+        timeout=DEADLINE,
+    )
+    assert "converged . #t" in result.stdout
+
+
+@pytest.mark.parametrize(
+    ("block", "parameters"),
+    [("decoder", {"iterations": "0"}), ("encoder", {"link": "3"}), ("link", {"preset": "p-rc-9"})],
+)
+def test_grc_refuses_bad_parameters(tmp_path, block, parameters):
+    assert edited(tmp_path, block, **parameters).returncode != 0
+
+
+def test_every_block_has_a_documented_definition():
+    definitions = {
+        path.name.split(".")[0].removeprefix("pcpm_"): yaml.safe_load(path.read_text())
+        for path in ROOT.glob("grc/*.yml")
+    }
+    blocks = {
+        name
+        for name in pcpm.__all__
+        if isinstance(value := getattr(pcpm, name), type)
+        and issubclass(value, gr.gr_python.basic_block)
+    }
+    assert len(blocks) == 15
+    assert blocks | {"link_monitor"} <= set(definitions)
+    assert definitions["preset"]["parameters"][0]["options"] == pcpm.Link.preset_names()
+    for definition in definitions.values():
+        for port in definition.get("inputs", []) + definition.get("outputs", []):
+            assert re.search(
+                rf"\b{port.get('id') or port['label']}(, \w+)?:", definition["documentation"]
+            ), definition["id"]

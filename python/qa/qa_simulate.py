@@ -1,0 +1,199 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+import csv
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+
+import pytest
+from gnuradio import pcpm
+from scipy.stats import binomtest
+from support import DEADLINE, PCPM, command, command_json, refusal
+
+JOB = "simulate", "p-rec-1.0", "--ebn0", "3.0:3.1:0.1", "--frames", "4000", "--seed", "5"
+
+
+@pytest.fixture(scope="module")
+def uninterrupted():
+    return command_json(*JOB)
+
+
+def wait_for_frames(process, path):
+    """Polls the checkpoint, which is all that the process tells."""
+    deadline = time.monotonic() + DEADLINE
+    while not (path.exists() and pcpm.load_results(path)[0].frames):
+        with pytest.raises(subprocess.TimeoutExpired):
+            process.wait(0.02)
+        assert time.monotonic() < deadline
+
+
+def test_counts_depend_on_the_seed_and_not_on_the_workers():
+    one, three, other = (
+        pcpm.simulate("sc-rc-1.0", [2.2, 2.3], 230, 25, seed, workers=workers)
+        for seed, workers in ((1, 1), (1, 3), (2, 2))
+    )
+    assert one == three != other
+    assert one[0].frames < 230 == one[1].frames
+    assert one[0].frame_errors >= 25
+
+
+def test_the_derived_figures():
+    bad, mixed, good = pcpm.simulate("p-rec-1.0", [1, 2.95, 4], 100)
+    assert mixed.fer_interval == pytest.approx(
+        tuple(binomtest(mixed.frame_errors, 100).proportion_ci())
+    )
+    assert mixed.ber_interval[0] < mixed.ber == mixed.bit_errors / 984000 < mixed.ber_interval[1]
+    assert (bad.fer, bad.mean_iterations, good.fer) == (1, 10, 0)
+    assert good.mean_iterations < 7
+    assert good.information_rate == pytest.approx(0.752 * 1.336, abs=0.003)
+    assert 0.5 < bad.information_rate < 0.8
+    assert pcpm.simulate("p-rec-1.0", 3.3, 20, iterations=2)[0].fer == 1
+
+
+@pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGKILL])
+def test_an_interrupted_run_resumes_to_the_same_counts(here, uninterrupted, blow):
+    with subprocess.Popen(
+        [*PCPM, *JOB, "--workers", "1", "-o", "run.json"],
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        wait_for_frames(process, here / "run.json")
+        process.send_signal(blow)
+        assert b"Traceback" not in process.communicate()[1]
+    assert 0 < sum(point.frames for point in pcpm.load_results("run.json")) < 8000
+    assert "another seed (5, not 6)" in refusal(*JOB[:-1], 6, "-o", "run.json")
+    assert command_json(*JOB, "-o", "run.json") == uninterrupted
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_same_counts(here, uninterrupted):
+    distributed = pytest.importorskip("distributed")
+    with distributed.LocalCluster(
+        n_workers=0,
+        host="127.0.0.1",
+        dashboard_address=None,
+        processes=False,
+        protocol="tcp",
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+    ) as cluster:
+        address = cluster.scheduler_address
+        worker = [
+            sys.executable,
+            "-m",
+            "distributed.cli.dask_worker",
+            address,
+            "--host",
+            "127.0.0.1",
+            "--nthreads",
+            "1",
+            "--no-nanny",
+            "--no-dashboard",
+            "--dashboard-address",
+            "127.0.0.1:0",
+        ]
+        workers = [subprocess.Popen(worker, stderr=subprocess.DEVNULL) for _ in range(2)]
+        try:
+            with distributed.Client(address) as client:
+                client.wait_for_workers(2, timeout=DEADLINE)
+            with subprocess.Popen(
+                [*PCPM, *JOB, "--cluster", address, "-o", "run.json", "--json"],
+                stdout=subprocess.PIPE,
+            ) as process:
+                wait_for_frames(process, here / "run.json")
+                workers[0].kill()
+                assert sum(point.frames for point in pcpm.load_results("run.json")) < 8000
+                assert json.loads(process.communicate(timeout=DEADLINE)[0]) == uninterrupted
+            search = "search", "--max-complexity", 8, "--max-q", 1, "--pulse", "rc"
+            assert command_json(*search, "--cluster", address) == command_json(*search)
+        finally:
+            for process in workers:
+                process.kill()
+                process.wait()
+
+
+def test_an_unreachable_scheduler_is_named():
+    pytest.importorskip("distributed")
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
+        assert f"cannot reach a Dask scheduler at {address}" in refusal(*JOB, "--cluster", address)
+
+
+def test_a_schemes_parameters_csv_and_a_plot(here):
+    scheme = (
+        "--m",
+        1,
+        "--h",
+        "1/2",
+        "--L",
+        3,
+        "--pulse",
+        "gaussian",
+        "--bt",
+        0.3,
+        "--code-rate",
+        "1/2",
+        "--k",
+        500,
+    )
+    table = command(
+        "simulate",
+        *scheme,
+        "--ebn0",
+        "-1:5:3",
+        "--frames",
+        60,
+        "-o",
+        "out.csv",
+        "--plot",
+        "out.png",
+    ).stdout
+    rows = list(csv.DictReader((here / "out.csv").read_text().splitlines()))
+    assert [(row["ebn0_db"], row["frames"]) for row in rows] == [
+        ("-1.0", "60"),
+        ("2.0", "60"),
+        ("5.0", "60"),
+    ]
+    assert (rows[0]["fer"], rows[2]["fer"]) == ("1.0", "0.0")
+    assert len(table.splitlines()) == 4
+    assert (here / "out.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_terminal_gets_a_progress_bar():
+    ours, theirs = os.openpty()
+    subprocess.run(
+        [*PCPM, *JOB[:4], "--frames", "50"],
+        stderr=theirs,
+        stdout=subprocess.DEVNULL,
+        check=True,
+        env=os.environ | {"TQDM_NCOLS": "80"},
+    )
+    os.set_blocking(ours, False)
+    assert b"\r" in os.read(ours, 4096)
+    os.close(ours)
+    os.close(theirs)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("nothing",), "must be a design file or one of"),
+        (("p-rc-1.0", "--ebn0", "3:1:1"), "START:STOP:STEP"),
+        (("p-rc-1.0", "--frames", 0), "--frames"),
+        (("p-rc-1.0", "--m", 2), "--m does not go with"),
+        (("--m", 2, "--h", "1/4", "--L", 2), "--code-rate"),
+        (("p-rc-1.0", "--plot", "curve.doc"), "cannot draw"),
+        (("p-rc-1.0", "-o", "no/where.json"), "no folder"),
+        (("p-rc-1.0", "--doppler-rate", 1e-7), "needs impaired"),
+    ],
+)
+def test_bad_arguments_are_refused(here, arguments, message):
+    assert message in refusal("simulate", *arguments)
+
+
+def test_another_file_is_never_overwritten(here):
+    (here / "notes.json").write_text('{"mine": 1}')
+    assert "notes.json" in refusal(*JOB, "-o", "notes.json")
+    assert (here / "notes.json").read_text() == '{"mine": 1}'
