@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "burst/sync_word_receiver.h"
+#include "burst/wander.h"
 #include "common/check.h"
 #include "cpm/modulator.h"
 
@@ -7,7 +8,11 @@ namespace gr::pcpm {
 namespace {
 
 constexpr int kNode = 8, kStep = 16, kContext = 16; // symbols
-constexpr float kLeastMatch = 0.4f;
+/// How far tracking looks beyond a node and its pulse. The phase there is only predicted, and an
+/// index that is off by 2% turns it by 2 degrees with each symbol of a run.
+constexpr int kLookAhead = 2;
+constexpr int kAnchorSymbols = 4;
+constexpr float kLeastMatch = 0.4f, kAnchorWeight = 16;
 
 SyncWordOptions checked(SyncWordOptions options, const Cpm& cpm)
 {
@@ -47,10 +52,10 @@ SyncWordReceiver::SyncWordReceiver(const Cpm& cpm, SyncWordOptions options, Hand
       d_unknown(cpm.params().L -
                 (cpm.params().mapping == "natural" || cpm.params().mapping == "gray")),
       d_pattern(pattern_of(cpm, d_options.sync, d_unknown)),
+      d_decided(size_t(d_end - d_first) * d_sps),
       d_detector(d_pattern, d_sps, d_options.max_offset, kLeastMatch),
       d_sync(d_sps, channel_for(cpm.params()), kNode)
 {
-    reset();
 }
 
 void SyncWordReceiver::reset()
@@ -98,22 +103,61 @@ void SyncWordReceiver::advance(bool final)
 }
 
 /// Leaves the aligned samples, their mean and the LLRs of [first, end) and some context.
-void SyncWordReceiver::demodulate(const SampleView& input, int first, int end)
+void SyncWordReceiver::demodulate(const SampleView& input, int first, int end, Anchor anchor)
 {
-    d_from = std::max(first - kContext, d_first);
-    const size_t symbols = std::min(end + kContext, d_end) - d_from;
+    const int ahead = d_demodulator.cpm().params().L + kLookAhead;
+    d_from = std::max(first - (anchor == Anchor::after ? ahead : kContext), d_first);
+    const size_t symbols =
+        std::min(end + (anchor == Anchor::before ? ahead : kContext), d_end) - d_from;
     d_sync.align(input, d_from, int(symbols), grown(d_aligned, symbols * d_sps));
+    if (anchor != Anchor::none) {
+        // Left free, the trellis would take whichever phase state fits, and for a large P one
+        // always does: the track would never see that it drifts.
+        const int at = anchor == Anchor::before
+                           ? std::max(d_from, d_unknown)
+                           : std::min(end + kContext, d_sync_symbols) - kAnchorSymbols;
+        std::transform(decided(at), decided(at) + kAnchorSymbols * d_sps,
+                       &d_aligned[size_t(at - d_from) * d_sps],
+                       [](Sample x) { return x * kAnchorWeight; });
+    }
     d_demodulator.demodulate(
         {d_aligned.data(), symbols, {1, d_sync.noise_var()}, {std::nullopt, d_from}}, nullptr,
         {grown(d_llr, symbols * d_m), grown(d_mean, symbols * d_sps)});
 }
 
-void SyncWordReceiver::learn(const SampleView& input, int first, int end, bool in_order)
+void SyncWordReceiver::learn(const SampleView& input, int first, int end, Anchor anchor)
 {
-    demodulate(input, first, end);
+    demodulate(input, first, end, anchor);
     const size_t at = size_t(first - d_from) * d_sps;
     d_sync.track().forget(first, end);
-    d_sync.observe(&d_aligned[at], {first, end - first, &d_mean[at]}, in_order);
+    d_sync.observe(&d_aligned[at], {first, end - first, &d_mean[at]}, anchor == Anchor::before);
+    std::copy_n(&d_mean[at], size_t(end - first) * d_sps, decided(first));
+}
+
+/// Leaves the whole frame's LLRs. It works in short pieces, each free to take the phase state that
+/// fits: over a long one, what is left of the tracking error would outweigh the data.
+void SyncWordReceiver::decide_all(const SampleView& input)
+{
+    const int symbols = d_end - d_first;
+    d_from = d_first;
+    d_aligned.resize(d_decided.size());
+    d_sync.align(input, d_first, symbols, d_aligned.data());
+    grown(d_llr, size_t(symbols) * d_m);
+    int rounds = 3;
+    do
+        for (int first = 0; first < symbols; first += kStep) {
+            const size_t count = std::min(kStep, symbols - first), lead = std::min(kContext, first);
+            const size_t trail = std::min<size_t>(kContext, symbols - first - count);
+            d_demodulator.demodulate({&d_aligned[(first - lead) * d_sps],
+                                      lead + count + trail,
+                                      {1, d_sync.noise_var()},
+                                      {std::nullopt, d_first + first - int64_t(lead)},
+                                      lead,
+                                      trail},
+                                     nullptr,
+                                     {&d_llr[size_t(first) * d_m], decided(d_first + first)});
+        }
+    while (--rounds > 0 && remove_wander(d_sync.track(), d_first, d_sps, d_decided, d_aligned));
 }
 
 int SyncWordReceiver::sync_errors(const SampleView& input)
@@ -135,28 +179,34 @@ bool SyncWordReceiver::receive(const SampleView& input, const Detection& detecti
         return false;
 
     // Outwards from the sync word, each step demodulated with the track that the last one left
-    for (int first = d_sync_symbols; first < d_end; first += kStep)
-        learn(input, first, std::min(first + kStep, d_end), true);
-    for (int end = d_unknown; d_first < 0 && end > d_first; end -= kStep) {
-        learn(input, std::max(end - kStep, d_first), end, false);
+    std::copy(d_pattern.begin(), d_pattern.end(), decided(d_unknown));
+    for (int first = d_sync_symbols; first < d_end; first += kNode)
+        learn(input, first, std::min(first + kNode, d_end), Anchor::before);
+    for (int end = d_unknown; d_first < 0 && end > d_first; end -= kNode) {
+        learn(input, std::max(end - kNode, d_first), end, Anchor::after);
         d_sync.track().smooth();
     }
     d_sync.track().smooth();
-    if (d_end > d_sync_symbols) {
-        learn(input, d_sync_symbols, d_end, false);
-        d_sync.track().smooth();
-    }
-    demodulate(input, d_first, d_end);
+    decide_all(input);
+
+    const double lag = (d_demodulator.cpm().params().L - 1) / 2.0;
+    const auto outside = [&](int symbol) {
+        const double middle = d_sync.position(symbol + lag + 0.5);
+        return middle < 0 || middle > double(input.end);
+    };
+    int from = d_first, to = std::min(d_end, d_sync_symbols + ceil_div(d_options.bits, d_m));
+    d_frame.truncated = outside(from) || outside(to - 1);
+    while (from < to && outside(from))
+        std::fill_n(&d_llr[size_t(from++ - d_from) * d_m], d_m, 0.0f);
+    while (from < to && outside(to - 1))
+        std::fill_n(&d_llr[size_t(--to - d_from) * d_m], d_m, 0.0f);
 
     const float* sync = &d_llr[size_t(-d_from) * d_m];
     d_frame.llr.assign(sync - d_options.before, sync);
     d_frame.llr.insert(d_frame.llr.end(), sync + length, sync + length + d_options.bits);
-    const double lag = (d_demodulator.cpm().params().L - 1) / 2.0;
     d_frame.sample = d_sync.position(lag);
     d_frame.frequency = d_sync.frequency(d_sync_symbols / 2.0) * (d_options.inverted ? -1 : 1);
     d_frame.esn0_db = d_sync.esn0_db();
-    d_frame.truncated = d_sync.position(d_end - lag - 2) > double(input.end) ||
-                        d_sync.position(d_first + lag + 1) < 0;
     return true;
 }
 

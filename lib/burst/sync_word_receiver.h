@@ -43,8 +43,12 @@ public:
 private:
     void advance(bool final);
     bool receive(const SampleView& input, const Detection& detection);
-    void demodulate(const SampleView& input, int first, int end);
-    void learn(const SampleView& input, int first, int end, bool in_order);
+    /// Which side of some symbols has been decided already.
+    enum class Anchor { none, before, after };
+    void demodulate(const SampleView& input, int first, int end, Anchor anchor = Anchor::none);
+    void learn(const SampleView& input, int first, int end, Anchor anchor);
+    void decide_all(const SampleView& input);
+    Sample* decided(int symbol) { return &d_decided[size_t(symbol - d_first) * d_sps]; }
     int sync_errors(const SampleView& input);
 
     SyncWordOptions d_options;
@@ -53,7 +57,7 @@ private:
     int d_m, d_sps;
     int d_sync_symbols, d_first, d_end; // symbols, counted from the sync word's first
     int d_unknown;                      // leading symbols whose waveform depends on earlier data
-    std::vector<Sample> d_pattern;
+    std::vector<Sample> d_pattern, d_decided;
     Detector d_detector;
     Synchroniser d_sync;
     SampleBuffer d_buffer;

@@ -138,16 +138,18 @@ void Synchroniser::observe(const Sample* aligned, const Stretch& mean, bool in_o
         phase_known += sums.count * d_noise_var / 2;
         delay_known += sums.spread * d_noise_var / 2;
     }
-    const double least = d_sums.size() < 8 ? 0.7 : 0.25;
+    const double least = d_sums.size() < 8 ? 1 : 0.25;
     const double phase_share = std::clamp(phase_seen / phase_known, least, 1.0),
                  delay_share = std::clamp(delay_seen / delay_known, least, 1.0);
     const auto limited = [](double x) { return std::fmax(-1.0, std::fmin(1.0, x)); };
-    for (const Sums& sums : d_sums) {
-        const Observation seen = linearised(
-            sums, limited(sums.plain.imag() / (sums.count * phase_share)),
-            -sums.turning.imag() / (sums.spread * delay_share), phase_share, delay_share);
+    // All are relative to the track as it was, so none may change it before the last is made.
+    d_seen.clear();
+    for (const Sums& sums : d_sums)
+        d_seen.push_back(linearised(sums, limited(sums.plain.imag() / (sums.count * phase_share)),
+                                    -sums.turning.imag() / (sums.spread * delay_share), phase_share,
+                                    delay_share));
+    for (const Observation& seen : d_seen)
         in_order ? d_track.extend(seen) : d_track.insert(seen);
-    }
 }
 
 double Synchroniser::calibrate(const SampleView& input, const Stretch& known)

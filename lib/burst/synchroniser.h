@@ -70,6 +70,7 @@ private:
     Levels d_levels;
     std::vector<Sample> d_spare, d_aligned;
     std::vector<Sums> d_sums;
+    std::vector<Observation> d_seen;
 };
 
 } // namespace gr::pcpm

@@ -71,7 +71,7 @@ def loopback(window):
 
 
 def rx(view):
-    until(lambda: len(plotted(view, "snr_db")) and plotted(view, "throughput")[-1] == 0)
+    until(lambda: len(plotted(view, "snr_db")) and list(plotted(view, "throughput")[-1:]) == [0])
     assert plotted(view, "snr_db")[-1] > 30
 
 

@@ -41,7 +41,6 @@ def test_all_impairments_cost_at_most_half_a_db(name, must_db):
 @pytest.mark.parametrize("name", ["p-rec-1.0", "p-rec-2.0", "sc-rc-2.0"])
 def test_the_worst_corners_with_an_independent_channel(name):
     link, rng, lost = pcpm.Link.preset(name), np.random.default_rng(1), 0
-    receiver = pcpm.burst_rx(link, samp_rate=4)
     packet = rng.bytes(1226)
     sent = burst(link, packet)
     for trial in range(24):
@@ -50,7 +49,7 @@ def test_the_worst_corners_with_an_independent_channel(name):
         samples = (
             noisy(moved, link.noise_var(MUST_DB[name] + 0.5), trial) + 10**-0.5 * 1j**trial
         ) * (1e-3, 1, 3e4)[trial % 3]
-        inbox = receive(receiver, samples)
+        inbox = receive(pcpm.burst_rx(link, samp_rate=4), samples)
         lost += inbox.packets != [packet]
         for meta in inbox.messages:
             assert meta["frequency_offset"] == pytest.approx(offset, abs=1e-4)

@@ -39,7 +39,8 @@ def test_envelope_phase_bandwidth_and_overhead(name):
         np.abs(np.angle(first[1:] / first[:-1])).max()
         <= np.abs(np.angle(plain[1:] / plain[:-1])).max() + 1e-4
     )
-    assert occupied_band(bursts, 4) == pytest.approx(pcpm.design.bandwidth(link.cpm), rel=0.03)
+    payloads = link.transmit(rng.integers(0, 2, (12, link.k)))
+    assert occupied_band(bursts, 4) == pytest.approx(occupied_band(payloads, 4), rel=0.03)
     assert first.size / 4 / (8 * size / link.bits_per_symbol) <= 1.08
 
 

@@ -27,7 +27,7 @@ def test_demo_returns_a_users_file(here):
 
 
 def test_demo_admits_failure(here):
-    (here / "sent").write_bytes(bytes(5000))
+    (here / "sent").write_bytes(np.random.default_rng(1).bytes(5000))
     assert "came back wrong" in command("demo", "sent", "--ebn0", 1, "-o", "got", status=1).stderr
     assert not (here / "got").exists()
     (here / "sent").write_bytes(b"")

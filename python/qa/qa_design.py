@@ -134,13 +134,13 @@ def test_minimum_distances(arguments, d2):
         Cpm(*arguments, "gray", bt=0.3 if "gaussian" in arguments else None)
     )
     assert found.d2 == pytest.approx(d2, abs=0.005)
-    assert found.sequences == ((1, -1),)
+    assert found.sequences == (((1, -1), (1, 1)) if d2 == 2 else ((1, -1),))
 
 
 def test_a_longer_error_event_has_the_distance_of_its_waveforms():
     cpm = Cpm(2, "1/4", 2, "rec", "natural", 64)
     found = design.min_distance(cpm)
-    assert found.sequences == ((1, -2, 1),)
+    assert found.sequences[:2] == ((1, -2, 1), (1, -2, 2, -1))  # +-2 in turn costs nothing
     first, second = (
         cpm.modulate(np.unpackbits(np.array([symbols], np.uint8).T, axis=1)[:, 6:].ravel())
         for symbols in ([1, 0, 1, 0], [0, 2, 0, 0])

@@ -12,6 +12,16 @@ def same_partition(a, b):
     return len(set(zip(a, b, strict=True))) == len(set(a)) == len(set(b))
 
 
+def is_one_event(sequence, p, length):
+    """The paths meet at its end, and not before."""
+    padded = np.pad(sequence, length - 1)
+    met = [
+        padded[:n].sum() % p == 0 and not padded[n : n + length - 1].any()
+        for n in range(1, len(sequence) + length)
+    ]
+    return met[-1] and not any(met[:-1])
+
+
 def small_schemes(m):
     lengths = range(1, 5 if m == 1 else 3)
     return [
@@ -34,7 +44,7 @@ def test_the_papers_theorems_on_the_error_event_graph(m):
         for sequence in (
             s for length in (2, 3, 4) for s in product(range(-top, top + 1), repeat=length)
         ):
-            if sequence[0] > 0 and abs(sequence[-1]) == 1 and sum(sequence) % p == 0:
+            if sequence[0] > 0 and abs(sequence[-1]) == 1 and is_one_event(sequence, p, cpm.L):
                 components = design.error_event_components(cpm, sequence)
                 assert same_partition(components, total if len(sequence) == 2 else 0 * total), (
                     cpm,

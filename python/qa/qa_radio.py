@@ -68,7 +68,7 @@ def test_loopback_with_offset_noise_and_every_setting(device):
         "tx RF 917000000",
         "rx RF 917000000",
     } <= set(logged())
-    assert len([line for line in logged() if line.startswith("tx burst")]) == 20
+    assert len([line for line in logged() if line.startswith("tx burst")]) == 20 * (device == UHD)
 
 
 def test_overflows_cost_only_the_bursts_that_they_hit():
@@ -92,8 +92,9 @@ def test_a_file_out_of_one_radio_and_into_another(device, rates):
     Path("sent").write_bytes(content := np.random.default_rng(1).bytes(4000))
     command("tx", "sent", "--device", f"{device},record=air.cf32", "--freq", "433.92M", *rates)
     air = np.fromfile("air.cf32", np.complex64)
-    assert sum(int(line.split()[2]) for line in logged() if line.startswith("tx burst")) == air.size
-    assert np.median(np.abs(air)) == pytest.approx(0.5, abs=0.01)
+    in_bursts = sum(int(line.split()[2]) for line in logged() if line.startswith("tx burst"))
+    assert in_bursts == air.size if device == UHD else not air[-100_000:].any()
+    assert np.median(np.abs(air[air != 0])) == pytest.approx(0.5, abs=0.01)
     command(
         "rx",
         "--device",

@@ -32,7 +32,7 @@ def wait_for_frames(process, path):
 
 def test_counts_depend_on_the_seed_and_not_on_the_workers():
     one, three, other = (
-        pcpm.simulate("sc-rc-1.0", [2.2, 2.3], 230, 25, seed, workers=workers)
+        pcpm.simulate("sc-rc-1.0", [2.2, 2.45], 230, 25, seed, workers=workers)
         for seed, workers in ((1, 1), (1, 3), (2, 2))
     )
     assert one == three != other

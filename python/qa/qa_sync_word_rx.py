@@ -151,10 +151,13 @@ def test_a_cubesats_frames_are_code_words():
     for frame, length in zip(frames, (4080, 1280, 1280), strict=True):
         assert frame["frequency_offset"] == pytest.approx(743, abs=10)
         coded = np.array(list(frame["bits"][64 : 64 + length]), int)
-        data = []
-        for bit in coded[::2]:  # the first polynomial alone gives the data
-            data.append((bit + np.dot(first[1:], [*data[::-1], 0, 0, 0, 0, 0, 0][:6])) % 2)
-        assert np.array_equal(1 - np.convolve(data, second)[: len(data)] % 2, coded[1::2])
+        matches = 0
+        for start in range(64):  # the encoder's state is not known
+            data = [start >> i & 1 for i in range(6)]
+            for bit in coded[::2]:  # the first polynomial alone gives the data
+                data.append((bit + np.dot(first[1:], data[:-7:-1])) % 2)
+            matches += np.array_equal(1 - np.convolve(data, second, "valid") % 2, coded[1::2])
+        assert matches == 1
 
 
 @pytest.mark.parametrize("sps", [4, 5.3, 41.7])

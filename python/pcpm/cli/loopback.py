@@ -38,7 +38,7 @@ def run(args: Namespace) -> int:
             raise ValueError(
                 f"the radio sends {sent_rate:g} and receives {sample_rate:g} samples a second; choose another --rate"
             )
-        hardware = RadioChannel(sink, source, args.amplitude)
+        hardware = RadioChannel(sink, source, args.amplitude, radio.flush_samples)
 
     def build(link: Link, ebn0_db: float) -> Loopback:
         size = max(link.k // 8 - 4, 1) if args.size is None else args.size

@@ -39,7 +39,7 @@ def _bursts(link: Link, data: bytes, rates: Rates, args: Namespace) -> Iterator[
 
 
 def _broadcast(
-    sink: object, bursts: Iterator[np.ndarray], padding: int, amplitude: float
+    sink: object, bursts: Iterator[np.ndarray], padding: int, amplitude: float, flush_samples: int
 ) -> list[int]:
     lengths = []
 
@@ -48,7 +48,10 @@ def _broadcast(
             lengths.append(burst.size + 2 * padding)
             yield np.pad(burst * np.float32(amplitude), padding)
 
-    flowgraph, source = gr.top_block("pcpm tx"), PieceSource(padded(), length_tag=LENGTH_TAG)
+    flowgraph, source = (
+        gr.top_block("pcpm tx"),
+        PieceSource(padded(), flush_samples, None if flush_samples else LENGTH_TAG),
+    )
     flowgraph.connect(source, sink)
     Run(flowgraph).until()
     source.raise_fault()
@@ -69,7 +72,13 @@ def run(args: Namespace) -> None:
     link = Link.preset(args.preset, rates.modem_sps)
     bursts = _bursts(link, data, rates, args)
     if radio:
-        lengths = _broadcast(sink, bursts, round(RADIO_PADDING_SYMBOLS * rates.sps), args.amplitude)
+        lengths = _broadcast(
+            sink,
+            bursts,
+            round(RADIO_PADDING_SYMBOLS * rates.sps),
+            args.amplitude,
+            radio.flush_samples,
+        )
     else:
         lengths = write_recording(args.output, args.format, bursts, link, rates.sps, sample_rate)
     facts = {

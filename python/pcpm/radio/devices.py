@@ -34,6 +34,15 @@ class Radio:
             self.backend is None and "driver" in keys and "type" not in keys
         )
 
+    @property
+    def flush_samples(self) -> int:
+        """What must follow the last burst to push it out of the driver's buffers.
+
+        UHD is told where each burst ends. GNU Radio's Soapy sink is not, because its count of a
+        tagged burst's samples starts uninitialised (3.10.5), which loses bursts or crashes.
+        """
+        return 1 << 18 if self._soapy else 0
+
     def open(self, direction: str, gain: float | None, antenna: str | None) -> tuple[Any, float]:
         """A 'source' or a 'sink' block, and the sample rate that the radio really took."""
         module = need("gnuradio.soapy" if self._soapy else "gnuradio.uhd")
@@ -71,8 +80,6 @@ class Radio:
     ) -> tuple[Any, float]:
         tuning = f"OFFSET={self.lo_offset}" if self.lo_offset else ""
         block = getattr(soapy, direction)(self.device, "fc32", 1, "", "", [tuning], [""])
-        if direction == "sink":
-            block.set_length_tag_name(LENGTH_TAG)
         if self.clock_source:
             block.set_clock_source(self.clock_source)
         block.set_sample_rate(0, self.rate)

@@ -32,6 +32,7 @@ class RadioChannel:
     sink: Any
     source: Any
     amplitude: float
+    flush_samples: int
 
 
 class Loopback:
@@ -50,6 +51,7 @@ class Loopback:
         self._packets, self._size = packets, size
         self._posted = self.received = self.wrong = 0
         self._latest: Any = None
+        self._filler: bytes | None = None
         self._simulated = isinstance(channel, SimulatedChannel)
         self.flowgraph = gr.top_block("pcpm loopback")
         self._tx = burst_tx(link, LENGTH_TAG, PADDING_SYMBOLS * link.cpm.sps)
@@ -65,6 +67,10 @@ class Loopback:
             )
         else:
             self.samples = channel.source
+            if channel.flush_samples:  # one more packet, of another size, pushes the last one out
+                self._filler = bytes(
+                    max(size + 1, channel.flush_samples * link.cpm.m // (8 * link.cpm.sps)) % 65536
+                )
             self.flowgraph.connect(
                 self._tx, blocks.multiply_const_cc(channel.amplitude), channel.sink
             )
@@ -85,7 +91,7 @@ class Loopback:
         self._latest = pmt.car(pdu)
         if bytes_of(pdu) == self._payload(field(self._latest, "sequence")):
             self.received += 1
-        else:
+        elif bytes_of(pdu) != self._filler:
             self.wrong += 1
 
     def pump(self) -> bool:
@@ -98,13 +104,18 @@ class Loopback:
             self._posted += 1
             if self._posted == self._packets and self._simulated:
                 post_done(self._tx)
-        if (progress := (self._tx.sent(), self.received)) != self._progress:
+            elif self._posted == self._packets and self._filler is not None:
+                post(self._tx, "pdus", pdu_of(self._filler))
+        if (progress := (self._sent(), self.received)) != self._progress:
             self._progress, self._progressed = progress, now
-        quiet = self._tx.sent() == self._packets and now - self._progressed > QUIET_SECONDS
+        quiet = self._sent() == self._packets and now - self._progressed > QUIET_SECONDS
         return not self._simulated and (self.received == self._packets or quiet)
 
+    def _sent(self) -> int:
+        return min(self._tx.sent(), self._posted)
+
     def report(self) -> dict[str, Any]:
-        sent, latest = self._tx.sent(), self._latest
+        sent, latest = self._sent(), self._latest
         measured = {
             key: None if latest is None else field(latest, key)
             for key in ("snr_db", "frequency_offset")
