@@ -16,12 +16,12 @@ for name, efficiency, complexity in DESIGNS:
     link = pcpm.design.design_link(efficiency, complexity, "ldpc", "rc").link
     cpm, code = link.cpm, link.code
     assert isinstance(code, pcpm.Ldpc)
+    q, p = cpm.h.numerator, cpm.h.denominator
     print(
-        f"// pcpm design --family ldpc --pulse rc --efficiency {efficiency} --max-complexity {complexity}"
+        f"// pcpm design --family ldpc --pulse rc --efficiency {efficiency} --max-complexity "
+        f"{complexity}"
     )
-    print(
-        f'{{"{name}", {cpm.m}, {cpm.h.numerator}, {cpm.h.denominator}, {cpm.L}, "{cpm.pulse}", {code.z}, {code.rows},'
-    )
+    print(f'{{"{name}", {cpm.m}, {q}, {p}, {cpm.L}, "{cpm.pulse}", {code.z}, {code.rows},')
     line = ""
     for column in code.columns:
         text = " ".join(f"{row} {shift}" for row, shift in column) + ";"

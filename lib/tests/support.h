@@ -28,6 +28,7 @@ void on_every_target(const Test& test)
     for (const std::string& target : simd_targets()) {
         use_simd_target(target);
         BOOST_TEST_REQUIRE(simd_target() == target);
+        BOOST_TEST_MESSAGE("on " << target);
         BOOST_TEST_CONTEXT(target) { test(); }
     }
     use_simd_target("");

@@ -138,7 +138,8 @@ def load_link(name: FilePath, sps: int) -> Link:
         if _word(name) in Link.preset_names():
             return Link.preset(_word(name), sps)
         raise ValueError(
-            f"preset is {str(name)!r}; it must be a design file or one of {', '.join(Link.preset_names())}"
+            f"preset is {str(name)!r}; it must be a design file or one of "
+            f"{', '.join(Link.preset_names())}"
         )
     document = read_json(path)
     try:

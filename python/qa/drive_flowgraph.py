@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Runs a flowgraph that grcc wrote, until its work shows: drive_flowgraph.py FILE [NAME=VALUE...]"""
+"""Runs what grcc wrote until its work shows: drive_flowgraph.py FILE [NAME=VALUE...]"""
 
 import runpy
 import sys

@@ -12,7 +12,22 @@ from gnuradio import pcpm
 from gnuradio.pcpm.cli import faults
 from support import BUILD, PCPM, ROOT, command, command_json, refusal
 
-COMMANDS = "demo doctor presets bench simulate capacity design search reproduce explore tx rx loopback demod".split()
+COMMANDS = [
+    "demo",
+    "doctor",
+    "presets",
+    "bench",
+    "simulate",
+    "capacity",
+    "design",
+    "search",
+    "reproduce",
+    "explore",
+    "tx",
+    "rx",
+    "loopback",
+    "demod",
+]
 
 
 def test_demo_returns_a_users_file(here):

@@ -81,5 +81,5 @@ def test_a_frame_comes_out_while_the_stream_stays_open():
 
 
 def test_blocks_refuse_what_is_no_scheme():
-    with pytest.raises(ValueError, match="cpm is 'p-rc-1.0'; it must be a Cpm or a Link"):
+    with pytest.raises(ValueError, match=r"cpm is 'p-rc-1\.0'; it must be a Cpm or a Link"):
         pcpm.cpm_modulator("p-rc-1.0")

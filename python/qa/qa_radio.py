@@ -133,7 +133,8 @@ ONE_TIMED_BURST = f"""
 import pmt
 from gnuradio import gr, pcpm, uhd
 from support import Inbox, pdu_of, post
-link, stream, flowgraph = pcpm.Link.preset("p-rc-1.0"), uhd.stream_args("fc32", channels=[0]), gr.top_block()
+link, stream = pcpm.Link.preset("p-rc-1.0"), uhd.stream_args("fc32", channels=[0])
+flowgraph = gr.top_block()
 tx, rx = pcpm.burst_tx(link, padding=64), pcpm.burst_rx(link, 1e6)
 flowgraph.connect(tx, uhd.usrp_sink("{UHD}", stream, "packet_len"))
 flowgraph.connect(uhd.usrp_source("{UHD}", stream), rx)

@@ -59,7 +59,8 @@ def grid(text: str) -> list[float]:
             values += [round(ends[0] + i * ends[2], 9) for i in range(floor(steps + 1e-6) + 1)]
         else:
             raise ArgumentTypeError(
-                f"{part!r} must be a number, or START:STOP:STEP that rises in at most {MOST_POINTS} steps"
+                f"{part!r} must be a number, or START:STOP:STEP that rises in at most "
+                f"{MOST_POINTS} steps"
             )
     return values
 

@@ -30,5 +30,6 @@ def run(args: Namespace) -> None:
         print_json(facts | {"results": rows})
     else:
         print(
-            f"{facts['cpu']}, {facts['instruction_set']}\n\n{table(rows, COLUMNS)}\n\n{benchmarks.METHOD}"
+            f"{facts['cpu']}, "
+            f"{facts['instruction_set']}\n\n{table(rows, COLUMNS)}\n\n{benchmarks.METHOD}"
         )

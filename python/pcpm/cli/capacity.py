@@ -7,7 +7,6 @@ from math import isinf, log10
 from typing import Any
 
 import numpy as np
-
 from gnuradio.pcpm import Cpm, Link, design
 from gnuradio.pcpm._rated import esn0_db_of, rated_ebn0_db
 from gnuradio.pcpm.design.information import KINDS, PSK_ROLL_OFF, capacity_curve, psk_capacity
@@ -96,15 +95,19 @@ def run(args: Namespace) -> None:
         print_json(facts)
     else:
         print(
-            f"{scheme_name(cpm)}, {cpm.mapping} mapping: 99% bandwidth {facts['bandwidth']:.3f} symbol rates, complexity {design.complexity(cpm):g}"
+            f"{scheme_name(cpm)}, {cpm.mapping} mapping: 99% bandwidth "
+            f"{facts['bandwidth']:.3f} symbol rates, complexity {design.complexity(cpm):g}"
         )
         if facts["d2"] is not None:
             print(
-                f"Least squared distance {facts['d2']:.3f}, from {', '.join(map(str, facts['sequences'][:4]))}; for one input bit {facts['d2_single_bit'] or float('inf'):.3f}"
+                f"Least squared distance {facts['d2']:.3f}, from "
+                f"{', '.join(map(str, facts['sequences'][:4]))}; for one input bit "
+                f"{facts['d2_single_bit'] or float('inf'):.3f}"
             )
         if limits:
             print(
-                f"At code rate {rate:.3f} the Eb/N0 limit is {limits['joint']:.2f} dB (joint), {limits['pragmatic']:.2f} dB (pragmatic)"
+                f"At code rate {rate:.3f} the Eb/N0 limit is {limits['joint']:.2f} dB "
+                f"(joint), {limits['pragmatic']:.2f} dB (pragmatic)"
             )
         print(f"\n{table(facts['points'], COLUMNS)}")
     if args.plot:

@@ -29,6 +29,7 @@ def _carry(link: pcpm.Link, ebn0_db: float, sent: Path, received: Path) -> dict[
     unpack, pack = blocks.unpack_k_bits_bb(8), blocks.pack_k_bits_bb(8)
     channel, probe = pcpm.awgn_channel(link, ebn0_db=ebn0_db, seed=1), None
     decoder: pcpm.sccc_decoder | pcpm.link_decoder
+    chain: list[Any]
     flowgraph.connect(blocks.file_source(1, str(sent)), unpack)
     if isinstance(link.code, pcpm.Sccc):
         encoder, demodulator = (
@@ -84,20 +85,24 @@ def _wrong_bits(sent: Path, received: Path) -> int:
 def _print(link: pcpm.Link, r: dict[str, Any]) -> None:
     print(f"File                {r['file']}, {r['bytes']:,} bytes in {r['frames']:,} frames")
     print(
-        f"Link                {link.name}: {scheme_name(link.cpm)}, {link.cpm.mapping} mapping, code rate {link.code.rate:.3f}, {r['efficiency']:.2f} bit/s/Hz"
+        f"Link                {link.name}: {scheme_name(link.cpm)}, {link.cpm.mapping} "
+        f"mapping, code rate {link.code.rate:.3f}, {r['efficiency']:.2f} bit/s/Hz"
     )
     print(f"Eb/N0               {r['ebn0_db']:.2f} dB")
     print(
-        f"Gap to capacity     {r['gap_db']:.2f} dB ({binding_kind(link)} limit {r['limit_db']:.2f} dB)"
+        f"Gap to capacity     {r['gap_db']:.2f} dB ({binding_kind(link)} limit "
+        f"{r['limit_db']:.2f} dB)"
     )
     if r["raw_ber"] is not None:
         print(f"Raw error rate      {r['raw_ber']:.2e}")
         print(f"Mutual information  {r['mutual_information']:.3f} bit per coded bit")
     print(
-        f"Decoded error rate  {r['decoded_ber']:.2e}, after {r['mean_iterations']:.1f} iterations a frame"
+        f"Decoded error rate  {r['decoded_ber']:.2e}, after {r['mean_iterations']:.1f} "
+        "iterations a frame"
     )
     print(
-        f"Speed               {r['mbit_per_s']:.1f} Mbit/s through the whole flowgraph ({_core.simd_target()})"
+        f"Speed               {r['mbit_per_s']:.1f} Mbit/s through the whole flowgraph "
+        f"({_core.simd_target()})"
     )
     if r["identical"]:
         print("The file came back byte for byte.")

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pmt
-
 from gnuradio import gr, pcpm
 from gnuradio.pcpm.radio.plumbing import MessageSink, PieceSource, Run
 from gnuradio.pcpm.radio.reading import open_recording
@@ -36,7 +35,8 @@ def _waveform(args: Namespace, sps: int) -> pcpm.Cpm:
         raise ValueError(f"--bt goes with gmsk and gfsk, not {args.waveform}")
     if args.waveform in ("msk", "gmsk") and (args.h not in (None, 0.5) or args.m != 1):
         raise ValueError(
-            f"{args.waveform} has h = 0.5 and m = 1; use {'gfsk' if gaussian else 'cpfsk'} for others"
+            f"{args.waveform} has h = 0.5 and m = 1; use {'gfsk' if gaussian else 'cpfsk'} "
+            "for others"
         )
     h = _index(args.h or 0.5, 2**args.m if args.precoding else 1)
     mapping = "optimized" if args.precoding else "gray"
@@ -83,9 +83,12 @@ def run(args: Namespace) -> int:
             frame["llrs"] = np.round(llr, 2).tolist()
         frames.append(frame)
         if not args.json:
+            before = f"{bits[: args.before]} " if args.before else ""
             print(
-                f"sample {frame['sample']}, offset {frame['frequency_offset']:.4g} {'Hz' if sample_rate else 'cycles a sample'}, "
-                f"Es/N0 {frame['snr_db']:.1f} dB{', truncated' * frame['truncated']}\n{bits[: args.before]}{' ' * bool(args.before)}{frame['bits']}",
+                f"sample {frame['sample']}, offset {frame['frequency_offset']:.4g} "
+                f"{'Hz' if sample_rate else 'cycles a sample'}, "
+                f"Es/N0 {frame['snr_db']:.1f} "
+                f"dB{', truncated' * frame['truncated']}\n{before}{frame['bits']}",
                 flush=True,
             )
 
@@ -102,7 +105,8 @@ def run(args: Namespace) -> int:
         print_json(frames)
     if not frames:
         note(
-            "the sync word was not found; check its bit order, --baud, --h, --inverted, --precoding and --max-offset"
+            "the sync word was not found; check its bit order, --baud, --h, --inverted, "
+            "--precoding and --max-offset"
             if source.samples
             else "the recording is empty"
         )

@@ -2,6 +2,7 @@
 """pcpm design"""
 
 from argparse import Namespace
+from textwrap import fill
 from typing import Any
 
 from gnuradio.pcpm import design, save_link
@@ -11,9 +12,18 @@ from gnuradio.pcpm.design.scheme_search import read_schemes
 from .output import print_json, scheme_name, table
 
 CRITERIA = {
-    "p": "P-CPM demodulates once, so its modulation is ranked by the Eb/N0 at which the pragmatic capacity reaches the rate. Expect FER 1e-2 about 1.3 dB higher.",
-    "sc": "SC-CPM iterates with the demodulator, so its modulation is ranked by the Eb/N0 at which the joint capacity reaches the rate. Expect FER 1e-2 1.2 to 2.2 dB higher.",
-    "ldpc": "Each modulation is ranked by the EXIT threshold of an LDPC code fitted to it. Expect FER 1e-2 about 0.25 dB higher.",
+    "p": (
+        "P-CPM demodulates once, so its modulation is ranked by the Eb/N0 at which the pragmatic "
+        "capacity reaches the rate. Expect FER 1e-2 about 1.3 dB higher."
+    ),
+    "sc": (
+        "SC-CPM iterates with the demodulator, so its modulation is ranked by the Eb/N0 at which "
+        "the joint capacity reaches the rate. Expect FER 1e-2 1.2 to 2.2 dB higher."
+    ),
+    "ldpc": (
+        "Each modulation is ranked by the EXIT threshold of an LDPC code fitted to it. Expect "
+        "FER 1e-2 about 0.25 dB higher."
+    ),
 }
 COLUMNS = [
     ("modulation", "modulation", ""),
@@ -58,8 +68,9 @@ def run(args: Namespace) -> None:
         return
     puncturing = f" (N_O/N_I = {chosen.puncturing})" if args.family == "sc" else ""
     print(
-        f"{scheme_name(link.cpm)}, {link.cpm.mapping} mapping, code rate {link.code.rate:.3f}{puncturing}, k = {link.k}: {facts['efficiency']:.3f} bit/s/Hz"
+        f"{scheme_name(link.cpm)}, {link.cpm.mapping} mapping, code rate "
+        f"{link.code.rate:.3f}{puncturing}, k = {link.k}: {facts['efficiency']:.3f} bit/s/Hz"
     )
-    print(f"\n{CRITERIA[args.family].replace('. ', '.' + chr(10))}\n\n{table(rows, COLUMNS)}")
+    print(f"\n{fill(CRITERIA[args.family], 90)}\n\n{table(rows, COLUMNS)}")
     if args.output:
         print(f"\nWrote {args.output}. Measure it with: pcpm simulate {args.output}")

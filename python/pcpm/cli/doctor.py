@@ -87,7 +87,8 @@ def _findings() -> Iterator[Finding]:
         yield (
             "pybind11",
             "note",
-            f"{core.pybind11_version}, but GNU Radio has {theirs}; on 'referenced unknown base type', build with that one",
+            f"{core.pybind11_version}, but GNU Radio has {theirs}; on 'referenced unknown "
+            "base type', build with that one",
         )
     yield "Instruction set", "ok", f"{core.simd_target()} (of {', '.join(core.simd_targets())})"
     yield _grc_blocks()

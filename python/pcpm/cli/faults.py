@@ -33,19 +33,28 @@ def explain_import_failure(fault: Exception) -> str:
     """One line with the cause and the cure."""
     builds = sorted(path.name for path in PACKAGE.glob("_core*.so"))
     if builds and not any(f"_core{suffix}" in builds for suffix in EXTENSION_SUFFIXES):
-        cure = f"it was built for another Python ({builds[0]}) than {sys.executable}; use that one, or build again"
+        cure = (
+            f"it was built for another Python ({builds[0]}) than {sys.executable}; use that one, "
+            "or build again"
+        )
     elif "unknown base type" in str(fault):
         cure = (
-            f"it was built with another pybind11 or compiler than GNU Radio ({gnuradio_setting('--pybind')}); "
+            "it was built with another pybind11 or compiler than GNU Radio "
+            f"({gnuradio_setting('--pybind')}); "
             "build again with the system's pybind11-dev, not one from pip"
         )
     elif any(name in str(fault) for name in ("'gnuradio'", "gnuradio.gr", "gr_python", "pmt")):
         cure = (
-            f"{sys.executable} does not see GNU Radio; use the Python that GNU Radio was installed for "
-            "(often /usr/bin/python3), or a virtual environment made from it with --system-site-packages"
+            f"{sys.executable} does not see GNU Radio; use the Python that GNU Radio was "
+            "installed for "
+            "(often /usr/bin/python3), or a virtual environment made from it with "
+            "--system-site-packages"
         )
     elif not builds:
-        cure = "the compiled module is missing; build the project (./run does), and import the built package"
+        cure = (
+            "the compiled module is missing; build the project (./run does), and import the "
+            "built package"
+        )
     else:
         cure = "if GNU Radio was upgraded since, build and install gr-pcpm again"
     return f"gnuradio.pcpm cannot load ({fault}): {cure}"

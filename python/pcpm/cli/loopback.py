@@ -21,7 +21,10 @@ MARGIN_DB = 1.0
 def _summary(report: dict[str, Any]) -> str:
     text = f"{report['frames_ok']} of {report['frames_sent']} packets came back"
     if report["snr_db"] is not None:
-        text += f"; Es/N0 {report['snr_db']:.1f} dB, carrier offset {report['frequency_offset']:.0f} Hz, {report['bit_rate'] / 1e3:.0f} kbit/s"
+        text += (
+            f"; Es/N0 {report['snr_db']:.1f} dB, carrier offset {report['frequency_offset']:.0f} "
+            f"Hz, {report['bit_rate'] / 1e3:.0f} kbit/s"
+        )
     return text
 
 
@@ -36,7 +39,8 @@ def run(args: Namespace) -> int:
         sink, sent_rate = radio.open("sink", args.tx_gain, args.tx_antenna)
         if abs(sent_rate / sample_rate - 1) > 1e-5:
             raise ValueError(
-                f"the radio sends {sent_rate:g} and receives {sample_rate:g} samples a second; choose another --rate"
+                f"the radio sends {sent_rate:g} and receives {sample_rate:g} samples a "
+                "second; choose another --rate"
             )
         hardware = RadioChannel(sink, source, args.amplitude, radio.flush_samples)
 

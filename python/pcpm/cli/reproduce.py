@@ -5,9 +5,7 @@ from argparse import Namespace
 from pathlib import Path
 
 import numpy as np
-
 from gnuradio import pcpm
-from gnuradio.pcpm import design
 from gnuradio.pcpm._link_file import changed
 from gnuradio.pcpm._rated import RATED_EBN0_DB, capacity_limit_db
 from gnuradio.pcpm.design.information import KINDS, capacity_curve
@@ -52,10 +50,8 @@ def _best_schemes(folder: Path, pulse: str) -> None:
         lines = [
             figures.Line(
                 f"complexity {most}",
-                *(
-                    [row[key] for row in rows if row["complexity"] == most]
-                    for key in ("ebn0_db", "efficiency")
-                ),
+                [row["ebn0_db"] for row in rows if row["complexity"] == most],
+                [row["efficiency"] for row in rows if row["complexity"] == most],
             )
             for most in COMPLEXITIES
         ]
@@ -73,7 +69,8 @@ def _best_schemes(folder: Path, pulse: str) -> None:
             by_complexity.append(
                 figures.Line(
                     f"{target} bit/s/Hz, {kind}",
-                    *zip(*found, strict=True),
+                    [most for most, _ in found],
+                    [limit for _, limit in found],
                     colour,
                     kind == "pragmatic",
                 )

@@ -10,7 +10,6 @@ from statistics import fmean
 from typing import Any
 
 import pmt
-
 from gnuradio import blocks, gr, pcpm
 from gnuradio.pcpm._files import write_atomically
 from gnuradio.pcpm._link_file import link_from
@@ -48,14 +47,26 @@ def _advice(
     if samples == 0:
         return "the recording is empty"
     if foreign:
-        return f"{foreign} packets arrived, but pcpm tx did not send them, or a newer one did; burst_rx gives such packets"
+        return (
+            f"{foreign} packets arrived, but pcpm tx did not send them, or a newer one did; "
+            "burst_rx gives such packets"
+        )
     if counts["unsupported"]:
-        return f"{counts['unsupported']} bursts use a newer format version, or a code that {link.name} lacks; check --preset, or upgrade"
+        return (
+            f"{counts['unsupported']} bursts use a newer format version, or a code that "
+            f"{link.name} lacks; check --preset, or upgrade"
+        )
     if counts["bad_payloads"]:
-        return f"{counts['bad_payloads']} bursts were found, but none decoded; check the signal's level, that the recording is whole, and that --preset is the sender's"
+        return (
+            f"{counts['bad_payloads']} bursts were found, but none decoded; check the signal's "
+            "level, that the recording is whole, and that --preset is the sender's"
+        )
     return (
-        f"no burst was found. Check that the sender's link is {link.name} (--preset), that there are {sps:g} samples per symbol (--sps or --baud), "
-        f"that the carrier is within {args.max_offset:g} symbol rates of the centre (--max-offset), the sample format (--format), that I and Q are not swapped, and the gain"
+        f"no burst was found. Check that the sender's link is {link.name} (--preset), that "
+        f"there are {sps:g} samples per symbol (--sps or --baud), "
+        f"that the carrier is within {args.max_offset:g} symbol rates of the centre "
+        "(--max-offset), the sample format (--format), that I and Q are not swapped, and the "
+        "gain"
     )
 
 

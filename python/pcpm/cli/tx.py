@@ -9,7 +9,6 @@ from itertools import chain
 from pathlib import Path
 
 import numpy as np
-
 from gnuradio import gr
 from gnuradio.pcpm import Link
 from gnuradio.pcpm._core import BurstTransmitter
@@ -92,5 +91,6 @@ def run(args: Namespace) -> None:
         print_json(facts, sys.stderr if args.output == "-" else None)
     else:
         note(
-            f"sent {len(data):,} bytes in {len(lengths):,} bursts: {sum(lengths):,} samples, {rates.sps:g} a symbol, at {sample_rate:g} a second"
+            f"sent {len(data):,} bytes in {len(lengths):,} bursts: {sum(lengths):,} samples, "
+            f"{rates.sps:g} a symbol, at {sample_rate:g} a second"
         )

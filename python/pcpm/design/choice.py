@@ -56,12 +56,18 @@ def _refusal(
         if scheme.complexity <= max_complexity and pulse in (None, scheme.pulse)
     ]
     if not allowed:
-        return f"no scheme has {limits}; the least complexity is {min(scheme.complexity for scheme in schemes):g}"
+        return (
+            f"no scheme has {limits}; the least complexity is "
+            f"{min(scheme.complexity for scheme in schemes):g}"
+        )
     for step in sorted(steps, key=lambda step: abs(step / 100 - efficiency)):
         in_range = (scheme for scheme in allowed if 1 / 3 <= scheme.code_rate(step / 100) <= 0.95)
         if ranking(in_range, step / 100, kind, max_complexity):
             break
-    return f"efficiency {efficiency:g} bit/s/Hz cannot be reached with {limits}; the nearest that can is {step / 100:g}"
+    return (
+        f"efficiency {efficiency:g} bit/s/Hz cannot be reached with {limits}; the nearest that "
+        f"can is {step / 100:g}"
+    )
 
 
 def design_link(

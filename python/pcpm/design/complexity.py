@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The paper's measures of decoding effort: trellis edges visited."""
 
-from .._core import Cpm, Link, Ldpc, Sccc
+from .._core import Cpm, Ldpc, Link, Sccc
 
 CODE_STATES = 4
 

@@ -20,9 +20,8 @@ def split_edges(cpm: Cpm) -> tuple[Ints, Ints]:
 def next_states(cpm: Cpm) -> Ints:
     phase, symbols = split_edges(cpm)
     histories = cpm.states // cpm.h.denominator
-    return (phase + symbols[:, 0]) % cpm.h.denominator * histories + np.arange(
-        cpm.edges
-    ) % histories
+    new_phase = (phase + symbols[:, 0]) % cpm.h.denominator
+    return np.asarray(new_phase * histories + np.arange(cpm.edges) % histories, np.int64)
 
 
 class DifferenceTrellis:
@@ -37,7 +36,8 @@ class DifferenceTrellis:
         self._words = self.base**cpm.L
         if self._phases * self._words > MOST_EDGES:
             raise ValueError(
-                f"distances need P * (2M - 1)^L at most {MOST_EDGES}; here it is {self._phases * self._words}"
+                f"distances need P * (2M - 1)^L at most {MOST_EDGES}; here it is "
+                f"{self._phases * self._words}"
             )
         self._places = self.base ** np.arange(cpm.L - 1, -1, -1)
         self._phase, self._symbols = split_edges(cpm)

@@ -83,7 +83,8 @@ def ebn0_limit(
     which = check_kind(kind)
     if not 0.02 <= bits_per_symbol <= 0.995 * cpm.m:
         raise ValueError(
-            f"bits_per_symbol is {bits_per_symbol}; it must be from 0.02 to {0.995 * cpm.m}, just under m"
+            f"bits_per_symbol is {bits_per_symbol}; it must be from 0.02 to {0.995 * cpm.m}, "
+            "just under m"
         )
 
     def excess(esn0_db: float, count: int = max(symbols // 32, 8192)) -> float:

@@ -57,7 +57,8 @@ def _profiles(columns: int, rows: int) -> Floats:
                     count,
                 )
                 found.append(counts)
-    return np.array(found or [[rows - 1, columns + 1, *[0] * (DEGREES.size - 2)]], dtype=float)
+    regular = np.pad([rows - 1.0, columns + 1.0], (0, DEGREES.size - 2))
+    return np.array(found or [regular])
 
 
 def _converges(counts: Floats, rows: int, curve: Floats) -> np.ndarray:

@@ -46,7 +46,8 @@ def error_event_components(cpm: Cpm, sequence: Sequence[int]) -> Ints:
         or max(map(abs, sequence)) >= size
     ):
         raise ValueError(
-            f"sequence is {tuple(sequence)}; it must start with a difference, stay within +-{size - 1} and sum to a multiple of P"
+            f"sequence is {tuple(sequence)}; it must start with a difference, stay within "
+            f"+-{size - 1} and sum to a multiple of P"
         )
     phase, symbols = split_edges(cpm)
     padded = np.pad(sequence, cpm.L - 1)
@@ -71,7 +72,10 @@ def error_event_components(cpm: Cpm, sequence: Sequence[int]) -> Ints:
 def _obstacle(cpm: Cpm, sequences: Sequence[Sequence[int]]) -> str | None:
     for sequence in sequences:
         if len(sequence) != 2 or abs(sequence[1]) != 1:
-            return f"the least distance has the difference sequence {sequence}, not one of length 2 that ends in +-1"
+            return (
+                f"the least distance has the difference sequence {sequence}, not one of length 2 "
+                "that ends in +-1"
+            )
     if cpm.h.denominator % 2**cpm.m:
         return f"P = {cpm.h.denominator} is not a multiple of M = {2**cpm.m}"
     return None
@@ -97,7 +101,7 @@ def _gray_clusters(cpm: Cpm, components: Ints, distances: Floats) -> Ints:
 
 
 def _anneal(weights: Floats, size: int, rng: np.random.Generator) -> Ints:
-    """Lowers the sum over edge pairs of weight times Hamming distance, a state's labels at a time."""
+    """Lowers the sum over edge pairs of weight times Hamming distance, a state at a time."""
     hamming = np.array(
         [[(a ^ b).bit_count() for b in range(size)] for a in range(size)], dtype=float
     )

@@ -53,7 +53,7 @@ class Scheme:
         return float(Fraction(self.h).denominator * 2 ** (self.m * self.L) / self.m)
 
     def cpm(self, kind: str = "pragmatic", sps: int | None = None) -> Cpm:
-        """With the mapping that suits this capacity. sps: None is 4, or what the bandwidth needs."""
+        """With the mapping that suits this capacity. sps: None is 4, or more if need be."""
         return _cpm_of(
             (self.m, self.h, self.L, self.pulse), kind, sps or _sps_for(self.symbol_rate)
         )
@@ -63,7 +63,7 @@ class Scheme:
         return efficiency / (self.m * self.symbol_rate)
 
     def ebn0_db(self, efficiency: float, kind: str) -> float:
-        """Where the capacity reaches this many bit/s/Hz; infinite if no code of ours has the rate."""
+        """Where the capacity reaches this many bit/s/Hz; infinite if no code has the rate."""
         return float(_limits(self, np.array([efficiency]), kind)[0])
 
 
@@ -212,7 +212,7 @@ def search(
                     for scheme in pool.map(
                         measure, [(key, effort, seed) for key in keys[len(done) :]]
                     ):
-                        done.append(scheme and asdict(scheme))
+                        done.append(asdict(scheme) if scheme else None)
                         bar.update()
                         if checkpoint.due():
                             checkpoint.save(**stages)

@@ -202,8 +202,10 @@ class Explorer(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
             )
         self.facts.setText(
             f"<p>99% bandwidth: {result.bandwidth:.3f} symbol rates</p>"
-            f"<p>Efficiency: {cpm.m * self.controls['rate'].value() / result.bandwidth:.3f} bit/s/Hz</p>"
-            f"<p>Least squared distance: {result.distance.d2:.3f} (MSK has 2), from {result.distance.sequences[0]}</p>"
+            f"<p>Efficiency: {cpm.m * self.controls['rate'].value() / result.bandwidth:.3f} "
+            "bit/s/Hz</p>"
+            f"<p>Least squared distance: {result.distance.d2:.3f} (MSK has 2), from "
+            f"{result.distance.sequences[0]}</p>"
             f"<p>Trellis: {cpm.states} states, complexity {design.complexity(cpm):g}</p>"
         )
 

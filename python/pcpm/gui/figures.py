@@ -38,7 +38,8 @@ def check_target(path: FilePath) -> None:
     known = need("matplotlib.backend_bases").FigureCanvasBase.get_supported_filetypes()
     if Path(path).suffix[1:].lower() not in known or not Path(path).parent.is_dir():
         raise ValueError(
-            f"cannot draw to {path}; it must be in a folder that exists, and end in .png, .svg or .pdf"
+            f"cannot draw to {path}; it must be in a folder that exists, and end in .png, "
+            ".svg or .pdf"
         )
 
 

@@ -110,6 +110,6 @@ class LoopbackWindow(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
         report = self.loopback.report()
         self._status.setText(f"{report['frames_ok']} of {report['frames_sent']} packets received")
 
-    def closeEvent(self, _event: Any) -> None:  # noqa: N802
+    def closeEvent(self, _event: Any) -> None:
         self._timer.stop()
         self._run.stop()

@@ -92,7 +92,7 @@ class Radio:
         return block, block.get_sample_rate(0)
 
     def _check_tuning(self, actual: float) -> None:
-        """Drivers clip a frequency to their range, and nobody may transmit where they did not ask."""
+        """Drivers clip a frequency to their range; nobody may transmit where they did not ask."""
         if self.frequency is not None and abs(actual - self.frequency) > abs(self.lo_offset) + max(
             1e3, 1e-5 * self.frequency
         ):

@@ -80,11 +80,14 @@ def _open_wav(path: str) -> Recording:
     rate, frames = _read_wav(path)
     if frames.ndim == 1:
         raise ValueError(
-            f"{path} is mono: it holds one real signal, such as a receiver's audio. A coherent receiver needs the phase, so record I and Q as the two channels of a stereo file"
+            f"{path} is mono: it holds one real signal, such as a receiver's audio. A "
+            "coherent receiver needs the phase, so record I and Q as the two channels of a "
+            "stereo file"
         )
     if frames.shape[1] != 2 or rate <= 0:
         raise ValueError(
-            f"{path} has {frames.shape[1]} channels at {rate} Hz; it must have two, I and Q, and a rate"
+            f"{path} has {frames.shape[1]} channels at {rate} Hz; it must have two, I and Q, "
+            "and a rate"
         )
     return Recording(
         (to_complex(frames[first : first + PIECE]) for first in range(0, len(frames), PIECE)),

@@ -38,7 +38,8 @@ def component_type(datatype: object) -> np.dtype:
     found = re.fullmatch(r"c(f32|f64|[iu]8|[iu]16|[iu]32)(_le|_be)?", str(datatype))
     if not found:
         raise ValueError(
-            f"the sample type is {datatype!r}; it must be a complex one, such as cf32_le, ci16_le or cu8"
+            f"the sample type is {datatype!r}; it must be a complex one, such as cf32_le, "
+            "ci16_le or cu8"
         )
     return np.dtype(f"{'>' if found[2] == '_be' else '<'}{found[1][0]}{int(found[1][1:]) // 8}")
 

@@ -5,6 +5,7 @@ import struct
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import BinaryIO
 
 MARK = 0xF1  # 0xF0 plus the version
@@ -74,11 +75,7 @@ class Assembler:
     def lost(self) -> list[tuple[int, int]]:
         """Runs of missing packets, first and last, counted from 0."""
         marks = [-1, *sorted(self._pieces), self.expected]
-        return [
-            (before + 1, after - 1)
-            for before, after in zip(marks, marks[1:], strict=False)
-            if after > before + 1
-        ]
+        return [(before + 1, after - 1) for before, after in pairwise(marks) if after > before + 1]
 
     def whole(self) -> bytes | None:
         """The file, if all of it is there and its CRC holds."""

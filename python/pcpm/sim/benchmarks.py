@@ -20,9 +20,9 @@ from .._rated import RATED_EBN0_DB
 from . import peers
 from .peers import Timed, confirm
 
-METHOD = """Method: one core, by the process's CPU time, the best of alternating rounds; every receiver's
-output is checked. Kernels are called through NumPy; peers and burst_rx run in flowgraphs fed from
-memory. The threads row alone uses two cores and the wall clock."""
+METHOD = """Method: one core, by the process's CPU time, the best of alternating rounds; every
+receiver's output is checked. Kernels are called through NumPy; peers and burst_rx run in flowgraphs
+fed from memory. The threads row alone uses two cores and the wall clock."""
 
 Row = dict[str, Any]
 _RNG = np.random.default_rng

@@ -32,7 +32,8 @@ class Checkpoint:
             if (then := self.found["parameters"][key]) != now:
                 detail = "" if isinstance(now, dict) else f" ({then}, not {now})"
                 raise ValueError(
-                    f"{path} holds a run with another {key}{detail}; repeat its command to resume, or choose another output"
+                    f"{path} holds a run with another {key}{detail}; repeat its command to "
+                    "resume, or choose another output"
                 )
 
     def due(self) -> bool:

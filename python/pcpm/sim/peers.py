@@ -37,7 +37,7 @@ def _rsc(state: int, bit: int) -> tuple[int, int]:
 
 
 def sccc_decoder(k: int, frames: int) -> Timed:
-    """The same two 4-state codes; the inner takes the outer's two bits a step, as gr-trellis needs."""
+    """The same two 4-state codes; gr-trellis needs the inner to take two bits a step."""
     outer = [
         (following, bit << 1 | parity)
         for state in range(4)

@@ -59,7 +59,7 @@ class Point:
 
     @property
     def ber_interval(self) -> tuple[float, float]:
-        """fer_interval times the mean share of wrong bits in a bad frame (1/2 if there was none)."""
+        """fer_interval times the mean share of wrong bits in a bad frame (1/2 without one)."""
         share = self.ber / self.fer if self.frame_errors else 0.5
         low, high = self.fer_interval
         return low * share, high * share

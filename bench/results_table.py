@@ -1,0 +1,96 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Prints the tables of docs/results.md from docs/results/, and draws its two figures.
+
+Run it in the checkout: ./run python bench/results_table.py
+"""
+
+import json
+from pathlib import Path
+
+import numpy as np
+from gnuradio import pcpm
+from gnuradio.pcpm import design
+from gnuradio.pcpm._rated import RATED_EBN0_DB, capacity_limit_db
+from gnuradio.pcpm.gui import figures
+
+RESULTS, IMAGES = Path("docs/results"), Path("docs/images")
+
+
+def crossing(points: list[pcpm.Point], fer: float) -> float:
+    """Interpolated on a log scale; a point with no error counts as half of one."""
+    levels = np.maximum.accumulate(
+        [-np.log10(max(point.frame_errors, 0.5) / point.frames) for point in points]
+    )
+    return float(
+        np.interp(
+            -np.log10(fer), levels, [point.ebn0_db for point in points], left=np.nan, right=np.nan
+        )
+    )
+
+
+def main() -> None:
+    speeds = {
+        row["work"]: row["rate"]
+        for row in json.loads((RESULTS / "bench.json").read_text())["results"]
+    }
+    links = {name: pcpm.Link.preset(name) for name in pcpm.Link.preset_names()}
+    curves = {
+        name: figures.Curve(
+            name, pcpm.load_results(RESULTS / f"{name}.json"), capacity_limit_db(link)
+        )
+        for name, link in links.items()
+    }
+    print(
+        "| Preset | bit/s/Hz | Rated | FER 1e-2 | FER 1e-4 | Gap | Last point | Edges/bit | "
+        "Mbit/s |\n" + "|---" * 9 + "|"
+    )
+    for name, curve in curves.items():
+        last, at = curve.points[-1], crossing(list(curve.points), 1e-2)
+        print(
+            f"| `{name}` | {last.efficiency:.2f} | {RATED_EBN0_DB[name]:.2f} | {at:.2f} | "
+            f"{crossing(list(curve.points), 1e-4):.2f} | {at - curve.limit_db:.2f} "
+            f"| {last.frame_errors} at {last.ebn0_db:g} | "
+            f"{design.edges_per_bit(links[name]):.0f} | "
+            f"{speeds[f'{name} receiver, 0.5 dB above rated']:.1f} |"
+        )
+
+    print("\n| Preset | FER 1e-2 | Loss | Last point |\n" + "|---" * 4 + "|")
+    for name, curve in curves.items():
+        points = pcpm.load_results(RESULTS / f"{name}-impaired.json")
+        at = crossing(points, 1e-2)
+        print(
+            f"| `{name}` | {at:.2f} | {at - crossing(list(curve.points), 1e-2):.2f} | "
+            f"{points[-1].frame_errors} at {points[-1].ebn0_db:g} |"
+        )
+
+    figures.error_rates(IMAGES / "error-rates.png", list(curves.values()))
+    with figures.chart(
+        IMAGES / "efficiency.png", "Eb/N0 (dB) at a frame error rate of 1e-2", figures.EFFICIENCY
+    ) as axes:
+        for family, label in (
+            ("p-rec", "P-CPM, REC"),
+            ("p-rc", "P-CPM, RC"),
+            ("sc-rec", "SC-CPM, REC"),
+            ("sc-rc", "SC-CPM, RC"),
+            ("best", "best (LDPC)"),
+        ):
+            own = [list(curve.points) for name, curve in curves.items() if name.startswith(family)]
+            axes.plot(
+                [crossing(points, 1e-2) for points in own],
+                [points[0].efficiency for points in own],
+                "o-",
+                linewidth=0.6,
+                label=label,
+            )
+        best = [curve for name, curve in curves.items() if name.startswith("best")]
+        axes.plot(
+            [curve.limit_db for curve in best],
+            [curve.points[0].efficiency for curve in best],
+            "x",
+            color="C4",
+            label="its modulations' capacity",
+        )
+        figures.draw_references(axes)
+
+
+main()
