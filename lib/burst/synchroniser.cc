@@ -177,11 +177,12 @@ double Synchroniser::calibrate(const SampleView& input, const Stretch& known)
     if (d_levels.symbols > 0 && !(error * d_sps < 4 * d_noise_var + 0.1 * d_sps))
         return error * d_sps;
     d_levels.symbols += count;
+    d_levels.freedom += count - 1; // the stretch's own gain and phase were fitted to it
     d_levels.amplitude += d_amplitude * mean;
     d_levels.noise += d_amplitude * d_amplitude * d_sps * count * (error - (gain - 1) * (gain - 1));
     d_levels.dc += std::complex<double>(d_dc) * count + d_amplitude * (offset - gain * wanted);
     d_amplitude = std::fmax(d_levels.amplitude / d_levels.symbols, 1e-18);
-    d_noise_var = plausible(d_levels.noise / d_levels.symbols / (d_amplitude * d_amplitude), d_sps);
+    d_noise_var = plausible(d_levels.noise / d_levels.freedom / (d_amplitude * d_amplitude), d_sps);
     d_dc = Sample(d_levels.dc / d_levels.symbols);
     return error * d_sps;
 }

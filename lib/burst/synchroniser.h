@@ -58,7 +58,7 @@ private:
     void measure_known(const SampleView& input, const Stretch& known, int node, bool in_order);
 
     struct Levels {
-        double symbols = 0, amplitude = 0, noise = 0;
+        double symbols = 0, amplitude = 0, noise = 0, freedom = 0;
         std::complex<double> dc;
     };
 

@@ -42,7 +42,7 @@ def add_band(plot: Any) -> Any:
 
 
 def add_capacity_curves(plot: Any) -> dict[str, Any]:
-    plot.addLegend(offset=(-5, -5), labelTextColor=GREY, verSpacing=-6)
+    plot.addLegend(offset=(1, 1), labelTextColor=GREY, verSpacing=-6)
     return {
         "joint": plot.plot(pen=BLUE, name="joint"),
         "pragmatic": plot.plot(pen=ORANGE, name="pragmatic"),

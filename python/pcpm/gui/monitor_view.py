@@ -68,10 +68,10 @@ class MonitorView(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
                 pen=BLUE, fillLevel=0, brush=(31, 119, 180, 70)
             ),
         }
-        capacity = add_plot(top, "Operating point", "Es/N0 (dB)", "capacity (bit/symbol)")
+        capacity = add_plot(top, "Operating point (dot)", "Es/N0 (dB)", "capacity (bit/symbol)")
         self.curves |= add_capacity_curves(capacity)
         self.curves["operating_point"] = capacity.plot(
-            pen=None, symbol="o", symbolBrush=GREEN, name="link"
+            pen=None, symbol="o", symbolBrush=GREEN
         )
         rows = [canvas.addLayout(row=row, col=0) for row in (1, 2)]
         for i, (name, (title, unit)) in enumerate(TRENDS.items()):
