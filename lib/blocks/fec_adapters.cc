@@ -12,7 +12,9 @@ public:
     {
     }
 
-    void generic_work(void* in, void* out) override
+    // Later releases of GNU Radio 3.10 made the input const; one of these two overrides.
+    void generic_work(void* in, void* out) { generic_work(static_cast<const void*>(in), out); }
+    void generic_work(const void* in, void* out)
     {
         try {
             d_code->encode(static_cast<const uint8_t*>(in), static_cast<uint8_t*>(out));
@@ -43,7 +45,8 @@ public:
         check_iterations(d_limit);
     }
 
-    void generic_work(void* in, void* out) override
+    void generic_work(void* in, void* out) { generic_work(static_cast<const void*>(in), out); }
+    void generic_work(const void* in, void* out)
     {
         d_iterations =
             d_decoder->decode(static_cast<const float*>(in), d_limit, d_early_stop).iterations;

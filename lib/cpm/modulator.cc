@@ -42,7 +42,7 @@ void Modulator::run(const uint8_t* symbols, size_t count, Sample* out)
     const size_t sps = Sps ? Sps : t.params.sps;
     const int m = t.params.m, word_bits = m * t.params.L, mask = t.words / t.M - 1,
               turn = 2 * t.params.p;
-    int advance[16];
+    int advance[16] = {};
     for (int a = 0; a < t.M; ++a)
         advance[a] = wrap(2 * a - (t.M - 1), turn);
     const Sample* table = t.waveforms.data();

@@ -70,9 +70,7 @@ def test_packets_of_any_size_are_about_as_robust(name, size):
         2.5 if name == "sc-rc-1.0" else 1.0
     )  # its code has no rate below 1/2 for short blocks
     assert 40 - len(
-        receive(
-            pcpm.burst_rx(link), noisy(samples, link.noise_var(MUST_DB[name] + margin_db))
-        ).messages
+        receive(pcpm.burst_rx(link), noisy(samples, link.noise_var(MUST_DB[name] + 1))).messages
     ) <= most_errors(40, 1e-2)
 
 

@@ -70,9 +70,7 @@ class MonitorView(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
         }
         capacity = add_plot(top, "Operating point (dot)", "Es/N0 (dB)", "capacity (bit/symbol)")
         self.curves |= add_capacity_curves(capacity)
-        self.curves["operating_point"] = capacity.plot(
-            pen=None, symbol="o", symbolBrush=GREEN
-        )
+        self.curves["operating_point"] = capacity.plot(pen=None, symbol="o", symbolBrush=GREEN)
         rows = [canvas.addLayout(row=row, col=0) for row in (1, 2)]
         for i, (name, (title, unit)) in enumerate(TRENDS.items()):
             plot = add_plot(rows[i // 3], title, "time (s)", unit)
