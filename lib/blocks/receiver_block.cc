@@ -21,10 +21,23 @@ ReceiverBlock::ReceiverBlock(const Cpm& cpm, double samp_rate, std::vector<pmt::
     require_range("samp_rate", samp_rate, 1e-3, 1e12);
     for (const pmt::pmt_t& port : d_ports)
         message_port_register_out(port);
+    ask_for_large_buffer();
+}
+
+// The default input buffer is shorter than a burst, so a radio would overflow while one is decoded,
+// and threads would mostly wait for each other. GNU Radio sizes it by this block's decimation,
+// which therefore is large while buffers are made, and 1 while the block runs.
+void ReceiverBlock::ask_for_large_buffer() { set_relative_rate(1, 1 << 17); }
+
+bool ReceiverBlock::stop()
+{
+    ask_for_large_buffer();
+    return true;
 }
 
 bool ReceiverBlock::start()
 {
+    set_relative_rate(1, 1);
     if (nitems_read(0) == 0) {
         restart();
         d_held = 0;

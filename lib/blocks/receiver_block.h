@@ -15,6 +15,7 @@ class ReceiverBlock : virtual public gr::block
 {
 public:
     bool start() override;
+    bool stop() override;
     void forecast(int, gr_vector_int& required) override;
     int general_work(int, gr_vector_int& available, gr_vector_const_void_star& inputs,
                      gr_vector_void_star&) override;
@@ -41,6 +42,7 @@ private:
         double fraction;
     };
     size_t backlog();
+    void ask_for_large_buffer();
 
     const double d_samp_rate, d_symbol_rate;
     const std::vector<pmt::pmt_t> d_ports;

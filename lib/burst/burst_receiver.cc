@@ -18,7 +18,7 @@ BurstReceiver::BurstReceiver(const Link& link, const BurstReceiverOptions& optio
       d_sps(link.cpm().sps())
 {
     require_range("threads", options.threads, 1, 64);
-    d_pool.resize(options.threads > 1 ? 2 * options.threads : 1,
+    d_pool.resize(options.threads > 1 ? 4 * options.threads : 1,
                   Job(d_decoder.make_synchroniser()));
     for (int i = 0; options.threads > 1 && i < options.threads; ++i)
         d_workers.emplace_back([this, link] {

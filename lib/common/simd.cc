@@ -19,7 +19,8 @@ HWY_EXPORT(running_target);
 namespace {
 std::string name_of(int64_t target)
 {
-    return target == HWY_AVX3 ? "AVX-512" : hwy::TargetName(target);
+    const std::string name = hwy::TargetName(target);
+    return name.rfind("AVX3", 0) == 0 ? "AVX-512" + name.substr(4) : name;
 }
 } // namespace
 

@@ -66,9 +66,6 @@ def test_packets_of_any_size_are_about_as_robust(name, size):
     link, rng = pcpm.Link.preset(name), np.random.default_rng(size)
     transmitter = pcpm._core.BurstTransmitter(link)
     samples = np.concatenate([transmitter.transmit(rng.bytes(size)) for _ in range(40)])
-    margin_db = (
-        2.5 if name == "sc-rc-1.0" else 1.0
-    )  # its code has no rate below 1/2 for short blocks
     assert 40 - len(
         receive(pcpm.burst_rx(link), noisy(samples, link.noise_var(MUST_DB[name] + 1))).messages
     ) <= most_errors(40, 1e-2)

@@ -21,7 +21,6 @@ class PieceSource(gr.sync_block):
         self._rest = np.zeros(0, np.complex64)
         self.samples = 0
         self.fault: Exception | None = None
-        self.set_min_output_buffer(0, 1 << 17)  # fewer calls into Python
 
     def work(self, _inputs: Any, outputs: list[np.ndarray]) -> int:
         if self._rest.size == 0:

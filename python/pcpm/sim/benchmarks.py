@@ -22,7 +22,7 @@ from .peers import Timed, confirm
 
 METHOD = """Method: one core, by the process's CPU time, the best of alternating rounds; every
 receiver's output is checked. Kernels are called through NumPy; peers and burst_rx run in flowgraphs
-fed from memory. The threads row alone uses two cores and the wall clock."""
+fed from memory. The rows on threads alone use two cores and the wall clock."""
 
 Row = dict[str, Any]
 _RNG = np.random.default_rng
@@ -172,15 +172,16 @@ class Bench:
             )
 
     def threads(self) -> Iterator[Row]:
-        count = 40 * self._scale
-        yield self._versus(
-            "burst_rx, p-rc-1.0, 2 threads",
-            "Msample/s",
-            *self._bursts("p-rc-1.0", count, 2),
-            "1 thread",
-            *self._bursts("p-rc-1.0", count),
-            time.perf_counter,
-        )
+        for name, count in (("p-rc-1.0", 40), ("sc-rc-1.0", 20), ("best-1.5", 10)):
+            two, one = (self._bursts(name, count * self._scale, threads) for threads in (2, 1))
+            yield self._versus(
+                f"burst_rx, {name}, 2 threads",
+                "Msample/s",
+                *two,
+                "1 thread",
+                *one,
+                time.perf_counter,
+            )
 
     def _receiving(self, name: str, early_stop: bool) -> tuple[Timed, int]:
         link = Link.preset(name)

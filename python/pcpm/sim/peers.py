@@ -71,9 +71,7 @@ def sccc_decoder(k: int, frames: int) -> Timed:
         ),
         blocks.vector_sink_b(),
     )
-    source = blocks.vector_source_f(costs.ravel())
-    source.set_min_output_buffer(32 * k)
-    run = flowgraph_run(source, decoder, sink)
+    run = flowgraph_run(blocks.vector_source_f(costs.ravel()), decoder, sink)
     run()
     confirm("trellis.sccc_decoder_b", bits, sink.data(), 1e-3)
     return run
@@ -112,7 +110,6 @@ def demodulator(cpm: Cpm, bits: np.ndarray, received: np.ndarray, block: int = 1
         blocks.vector_source_f(tilted.astype(np.complex64).view(np.float32)),
     ]
     for port, source in enumerate(sources):
-        source.set_min_output_buffer(64 * block)
         flowgraph.connect(source, (siso, port))
     flowgraph.connect(siso, sink)
 
