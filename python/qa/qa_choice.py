@@ -126,3 +126,11 @@ def test_an_efficiency_out_of_reach_names_the_nearest(efficiency):
     assert design.efficiency(design.design_link(nearest).link) == pytest.approx(nearest, rel=2e-3)
     with pytest.raises(ValueError, match="cannot be reached"):
         design.design_link(nearest + (0.01 if efficiency > 1 else -0.01))
+
+
+@pytest.mark.parametrize("most", [8, 32, 512])
+def test_the_best_capacity_rises_with_the_snr_and_stays_under_shannons(most):
+    schemes, grid = scheme_search.shipped_schemes(), np.arange(-4, 21)
+    best = [scheme_search.best_at_snr(schemes, level, "joint", most)[0][0] for level in grid]
+    assert best == sorted(best)
+    assert (best < np.log2(1 + 10 ** (grid / 10))).all()

@@ -245,18 +245,13 @@ def best_at_snr(
     schemes: Iterable[Scheme], snr_db: float, kind: str, max_complexity: float
 ) -> list[tuple[float, Scheme]]:
     """(bit/s/Hz, scheme) of the best at this power over noise in a unit bandwidth; may be empty."""
-    found = [
-        (
-            float(PchipInterpolator(scheme.esn0_db, getattr(scheme, kind))(esn0_db))
-            * scheme.symbol_rate,
-            scheme,
-        )
-        for scheme in schemes
-        if scheme.complexity <= max_complexity
-        and scheme.esn0_db[0]
-        <= (esn0_db := snr_db - 10 * log10(scheme.symbol_rate))
-        <= scheme.esn0_db[-1]
-    ]
+    found = []
+    for scheme in schemes:
+        # A curve ends where it has all but saturated.
+        esn0_db = min(snr_db - 10 * log10(scheme.symbol_rate), scheme.esn0_db[-1])
+        if scheme.complexity <= max_complexity and esn0_db >= scheme.esn0_db[0]:
+            bits = float(PchipInterpolator(scheme.esn0_db, getattr(scheme, kind))(esn0_db))
+            found.append((bits * scheme.symbol_rate, scheme))
     return sorted(found, key=lambda entry: -entry[0])[:1]
 
 
