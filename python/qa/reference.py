@@ -29,7 +29,9 @@ PAPER = {
     "sc-rec-2.0": Scheme(2, 6, 2, 40 / 54, 1.343, 6.56, None, None, 8.4, 728),
     "sc-rc-1.0": Scheme(2, 4, 2, 5 / 8, 0.800, 1.16, None, None, 2.6, 592),
     "sc-rc-1.5": Scheme(2, 5, 2, 150 / 182, 0.910, 4.37, None, None, 5.7, 565),
-    "sc-rc-2.0": Scheme(2, 8, 2, 100 / 118, 1.173, 8.62, None, None, 10.1, 733),
+    "sc-rc-2.0": Scheme(2, 8, 2, 100 / 118, 1.173, 8.62, None, None, 10.1, 835),
 }
+# The paper prints 733 edges for sc-rc-2.0. Its formula, 10 * (8 + 64 / 0.847), gives 835, and its
+# row for P-CPM, with the same modulation and rate, has those 76 demodulator edges.
 BEST_MUST_DB = {"best-1.0": 2.1, "best-1.5": 4.9, "best-2.0": 8.1}
 MUST_DB = {name: scheme.must_db for name, scheme in PAPER.items()} | BEST_MUST_DB

@@ -133,7 +133,7 @@ def error_rates(path: FilePath, curves: Sequence[Curve], with_ber: bool = False)
                 x,
                 fer,
                 spread,
-                marker=".",
+                marker=".s"[i // 10 % 2],  # there are ten colours
                 color=f"C{i}",
                 elinewidth=0.6,
                 label=curve.label + " FER" * with_ber,
