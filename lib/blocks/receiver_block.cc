@@ -9,6 +9,8 @@ namespace gr::pcpm {
 namespace {
 
 constexpr size_t kLongestBacklog = 256;
+/// Between two looks at the backlog.
+constexpr int kMostSamples = 32768;
 
 /// GNU Radio's queues have no signal for "room again". The sleep is where stop() interrupts.
 void let_consumers_run() { boost::this_thread::sleep(boost::posix_time::milliseconds(1)); }
@@ -61,7 +63,7 @@ int ReceiverBlock::general_work(int, gr_vector_int& available, gr_vector_const_v
         let_consumers_run();
         return 0;
     }
-    const int count = available[0];
+    const int count = std::min(available[0], kMostSamples);
     get_tags_in_window(d_tags, 0, d_held, count, pmt::mp("rx_time"));
     std::unique_lock lock(d_clock_mutex);
     for (const tag_t& tag : d_tags)
