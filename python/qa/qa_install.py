@@ -69,7 +69,8 @@ def test_a_cpp_program_finds_the_package(prefix, tmp_path):
         f"-DCMAKE_PREFIX_PATH={prefix}",
     )
     stranger(tmp_path, "cmake", "--build", "built")
-    assert stranger(tmp_path, tmp_path / "built/first_link") == "10 frames, no errors\n"
+    printed = stranger(tmp_path, tmp_path / "built/first_link", GR_CONF_LOG_LOG_FILE="stderr")
+    assert printed == "10 frames, no errors\n"
 
 
 def test_uninstall_leaves_no_file(prefix, tmp_path):
