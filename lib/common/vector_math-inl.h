@@ -17,48 +17,58 @@ namespace hn = hwy::HWY_NAMESPACE;
 
 inline constexpr float kOctavesPerNat = 1.44269504f;
 /// A float in [256, 512) holds its value in fixed point, 8 bits short of the exponent field.
-inline constexpr float kExpBias = 500;
+inline constexpr float kExpBias = 448;
 
-/// 2^(x - kExpBias) for x - kExpBias in [-110, 10], within 1e-4. The integer part lands in the
-/// exponent field (12 too low, which the cubic for the fraction makes up).
+/// 2^(x - kExpBias) for x - kExpBias in [-125, 63], within 1e-4. Shifted into a float's fields,
+/// n + f reads as 2^n (1 + f), 64 octaves too low. Adding the bits of 2^64 (1 + e / 2), with a
+/// cubic for e = 2^f - 1 - f, mends both.
 template <class D>
 HWY_INLINE hn::Vec<D> exp2_biased(D d, hn::Vec<D> x)
 {
     const hn::RebindToUnsigned<D> di;
     const auto fixed = hn::ShiftLeft<8>(hn::BitCast(di, x));
-    const auto mantissa = hn::Set(di, 0x007FFFFF);
-    const auto f = hn::BitCast(d, hn::OrAnd(hn::Set(di, 0x3F800000), fixed, mantissa));
-    auto y = hn::MulAdd(f, hn::Set(d, 0.07802452f * 4096), hn::Set(d, -0.00800640f * 4096));
-    y = hn::MulAdd(f, y, hn::Set(d, 0.47777280f * 4096));
-    y = hn::MulAdd(f, y, hn::Set(d, 0.45213430f * 4096));
-    return hn::BitCast(d, hn::Add(hn::BitCast(di, y), hn::AndNot(mantissa, fixed)));
+    const auto f =
+        hn::BitCast(d, hn::OrAnd(hn::Set(di, 0x3F800000), fixed, hn::Set(di, 0x007FFFFF)));
+    auto y = hn::MulAdd(f, hn::Set(d, 0.07802452f * 0x1p63f), hn::Set(d, -0.00800640f * 0x1p63f));
+    y = hn::MulAdd(f, y, hn::Set(d, -0.52222720f * 0x1p63f));
+    y = hn::MulAdd(f, y, hn::Set(d, 2.45213430f * 0x1p63f));
+    return hn::BitCast(d, hn::Add(hn::BitCast(di, y), fixed));
 }
 
-/// e^-|x| for |x| up to 75.
+/// e^x for x in [-86, 43].
 template <class D>
-HWY_INLINE hn::Vec<D> exp_minus_abs(D d, hn::Vec<D> x)
+HWY_INLINE hn::Vec<D> exp_of(D d, hn::Vec<D> x)
 {
-    return exp2_biased(d,
-                       hn::NegMulAdd(hn::Abs(x), hn::Set(d, kOctavesPerNat), hn::Set(d, kExpBias)));
+    return exp2_biased(d, hn::MulAdd(x, hn::Set(d, kOctavesPerNat), hn::Set(d, kExpBias)));
 }
 
-/// ln(a / b) for positive normal floats, even where a / b would overflow.
+/// 1 / x within 4e-4. Only x86's estimate is that close.
+template <class D>
+HWY_INLINE hn::Vec<D> reciprocal([[maybe_unused]] D d, hn::Vec<D> x)
+{
+#if HWY_ARCH_X86
+    return hn::ApproximateReciprocal(x);
+#else
+    return hn::Div(hn::Set(d, 1.0f), x);
+#endif
+}
+
+/// ln(a / b) within 1e-5, for a and b in [2^-125, 2^125], even where a / b would overflow.
 template <class D>
 HWY_INLINE hn::Vec<D> log_ratio(D d, hn::Vec<D> a, hn::Vec<D> b)
 {
     const hn::RebindToSigned<D> di;
-    const auto ia = hn::BitCast(di, a), ib = hn::BitCast(di, b);
-    const auto one = hn::Set(di, 0x3F800000), mantissa = hn::Set(di, 0x007FFFFF);
-    const auto fa = hn::BitCast(d, hn::OrAnd(one, ia, mantissa));
-    const auto fb = hn::BitCast(d, hn::OrAnd(one, ib, mantissa));
-    const auto octaves = hn::ConvertTo(d, hn::Sub(hn::ShiftRight<23>(ia), hn::ShiftRight<23>(ib)));
-    // ln(fa / fb) = 2 artanh z with |z| < 1/3
-    const auto z = hn::Div(hn::Sub(fa, fb), hn::Add(fa, fb));
+    const auto ia = hn::BitCast(di, a);
+    const auto octaves = hn::AndNot(hn::Set(di, 0x007FFFFF), hn::Sub(ia, hn::BitCast(di, b)));
+    const auto near = hn::BitCast(d, hn::Sub(ia, octaves));
+    // near / b is in [1, 2), and its logarithm is 2 artanh z with z < 1/3.
+    const auto z = hn::Div(hn::Sub(near, b), hn::Add(near, b));
     const auto zz = hn::Mul(z, z);
     auto series = hn::MulAdd(zz, hn::Set(d, 0.31f), hn::Set(d, 0.4f));
     series = hn::MulAdd(zz, series, hn::Set(d, 2.0f / 3));
     series = hn::MulAdd(zz, series, hn::Set(d, 2.0f));
-    return hn::MulAdd(octaves, hn::Set(d, 0.69314718f), hn::Mul(z, series));
+    return hn::MulAdd(hn::ConvertTo(d, octaves), hn::Set(d, 0.69314718f * 0x1p-23f),
+                      hn::Mul(z, series));
 }
 
 /// Cosine and sine of \p turns * 2 pi for turns in [-1/2, 1/2], within 1e-6.
@@ -114,18 +124,18 @@ HWY_INLINE void transpose(D d, const float* in, size_t in_stride, float* out, si
         hn::StoreU(rows[i], d, out + i * out_stride);
 }
 
-/// out[i * lanes + l] = in[l * stride + i] for i < count; count is at least the lane count.
+/// out[i * lanes + l] = in[l * count + i] for i < count; count is at least the lane count.
 template <class D>
-HWY_NOINLINE void to_lanes(D d, const float* in, size_t stride, size_t count, float* out)
+HWY_NOINLINE void to_lanes(D d, const float* in, size_t count, float* out)
 {
     const size_t N = hn::Lanes(d);
     for (size_t i = 0; i < count; i += N) {
         const size_t at = std::min(i, count - N);
-        transpose(d, in + at, stride, out + at * N, N);
+        transpose(d, in + at, count, out + at * N, N);
     }
 }
 
-/// The inverse of to_lanes for stride == count.
+/// The inverse of to_lanes.
 template <class D>
 HWY_NOINLINE void from_lanes(D d, const float* in, size_t count, float* out)
 {

@@ -9,36 +9,22 @@ namespace {
 /// The SNR is capped where the shortest error event has this LLR. The output is saturated by then,
 /// and beyond it the kernel's floors would hide the difference between paths.
 constexpr double kLargestEventLlr = 80;
+/// A tile should stay in the second-level cache, but narrow windows spend more on their run-in.
+constexpr size_t kTileBytes = 600 << 10;
 constexpr size_t kKeptMetricFloats = size_t(64) << 20;
-
-/// One output of a tile; it goes through a copy when the tile overhangs the segment.
-template <class T>
-struct TileOutput {
-    TileOutput(T* all, size_t per_symbol, size_t begin, size_t wanted, size_t span,
-               std::vector<T>& spare)
-        : target(all ? all + begin * per_symbol : nullptr), count(wanted * per_symbol),
-          data(all && wanted < span ? grown(spare, span * per_symbol) : target)
-    {
-    }
-    void commit() const
-    {
-        if (data != target)
-            std::copy_n(data, count, target);
-    }
-    T* target;
-    size_t count;
-    T* data;
-};
 
 } // namespace
 
 Demodulator::Demodulator(Cpm cpm)
-    : d_cpm(std::move(cpm)), d_tables(d_cpm.trellis()), d_kernel(demod_kernel(d_cpm.trellis()))
+    : d_cpm(std::move(cpm)), d_tables(d_cpm.trellis()), d_kernel(demod_kernel(d_tables))
 {
     // Memory lasts about as long as the pulse plus the time the phase takes to wander a turn.
     const Trellis& t = d_cpm.trellis();
     d_overlap = std::min(12 + 3 * t.params.L + 2 * t.params.p / t.M, 96);
-    d_width = std::max(d_overlap, t.edges <= 512 ? 256 : 128);
+    const size_t step_bytes =
+        (t.edges + t.states + 2 * t.params.sps) * sizeof(float) * d_kernel.lanes;
+    d_widest = std::max(int(std::min<size_t>(kTileBytes / step_bytes, 300)),
+                        (d_kernel.lanes > 1 ? 2 : 4) * d_overlap);
 }
 
 float Demodulator::gain(const SignalLevel& level) const
@@ -64,44 +50,54 @@ void Demodulator::load(const Segment& segment)
 
 void Demodulator::run(const float* prior, const SoftOutput& out)
 {
-    const Trellis& t = d_cpm.trellis();
     const Segment& in = d_segment;
-    const size_t count = in.symbols - in.lead - in.trail, lanes = d_kernel.lanes;
-    if (count == 0)
+    const Trellis& t = d_cpm.trellis();
+    const int64_t m = t.params.m, sps = t.params.sps, size = in.symbols, lanes = d_kernel.lanes;
+    const int64_t lead = in.lead, stop = size - in.trail, overlap = d_overlap;
+    if (lead == stop)
         return;
-    const int64_t m = t.params.m, sps = t.params.sps, size = in.symbols;
+    // Tiles of equal width cover [begin, end); each shares 2 * overlap symbols with the next.
+    const int64_t begin = std::max<int64_t>(lead - overlap, 0),
+                  end = std::min(stop + overlap, size);
+    const int64_t inner = std::max<int64_t>(end - begin - 2 * overlap, 1);
+    const int64_t tiles = ceil_div(inner, lanes * d_widest - 2 * overlap);
 
     DemodTile tile;
     tile.overlap = d_overlap;
     tile.width =
-        std::max<int>(d_overlap, ceil_div(count, kWindows * ceil_div(count, natural_length())));
+        int(std::max({ceil_div(ceil_div(inner, tiles) + 2 * overlap, lanes), overlap, lanes}));
     tile.gain = gain(in.level);
-    tile.scratch = grown(d_scratch, DemodScratch(t, tile).end * lanes);
-    const size_t span = lanes * tile.width, tiles = ceil_div(count, span);
-    const size_t tile_floats = size_t(tile.steps()) * t.edges * lanes;
+    tile.scratch = grown(d_scratch, DemodScratch(t, tile.width).end * lanes);
+    const int64_t span = lanes * tile.width;
+    const size_t tile_floats = size_t(span) * t.edges;
     const bool keep = d_keep_metrics && tiles * tile_floats <= kKeptMetricFloats;
-    grown(d_metrics, keep ? tiles * tile_floats : tile_floats);
+    tile.metrics = grown(d_metrics, keep ? tiles * tile_floats : tile_floats);
+    tile.llr = grown(d_llr, span * m);
+    tile.mean = out.mean ? grown(d_mean, span * sps) : nullptr;
+    tile.evidence = out.evidence ? grown(d_evidence, span) : nullptr;
 
-    for (size_t i = 0; i < tiles; ++i) {
-        const size_t begin = i * span, wanted = std::min(span, count - begin);
-        const int64_t first = int64_t(in.lead + begin) - d_overlap, read = span + 2 * d_overlap;
+    for (int64_t first = begin, done = lead; done < stop; first = done - overlap) {
         tile.first_symbol = in.origin.symbol + first;
-        tile.start_state = in.lead + begin == 0 ? in.origin.state.value_or(-1) : -1;
-        tile.metrics = d_metrics.data() + (keep ? i * tile_floats : 0);
+        tile.start_state = done == 0 ? in.origin.state.value_or(-1) : -1;
         tile.samples = d_have_metrics && !out.evidence
                            ? nullptr
-                           : padded(in.samples, size * sps, first * sps, read * sps, d_samples);
-        tile.prior = prior ? padded(prior, size * m, first * m, read * m, d_prior) : nullptr;
-        const TileOutput llr(out.llr, m, begin, wanted, span, d_llr);
-        const TileOutput mean(out.mean, sps, begin, wanted, span, d_mean);
-        const TileOutput evidence(out.evidence, 1, begin, wanted, span, d_evidence);
-        tile.llr = llr.data;
-        tile.mean = mean.data;
-        tile.evidence = evidence.data;
+                           : padded(in.samples, size * sps, first * sps, span * sps, d_samples);
+        tile.upcoming =
+            first + span < end ? in.samples + std::min(first + span, size - span) * sps : nullptr;
+        tile.prior = prior ? padded(prior, size * m, first * m, span * m, d_prior) : nullptr;
         d_kernel.sweep(d_tables, tile);
-        llr.commit();
-        mean.commit();
-        evidence.commit();
+
+        const int64_t good = first + span >= end ? stop : first + span - overlap;
+        const auto deliver = [&](const auto* from, auto* to, int64_t per_symbol) {
+            if (to)
+                std::copy(from + (done - first) * per_symbol, from + (good - first) * per_symbol,
+                          to + (done - lead) * per_symbol);
+        };
+        deliver(tile.llr, out.llr, m);
+        deliver(tile.mean, out.mean, sps);
+        deliver(tile.evidence, out.evidence, 1);
+        done = good;
+        tile.metrics += keep ? tile_floats : 0;
     }
     d_have_metrics = keep;
 }

@@ -28,9 +28,6 @@ struct SoftOutput {
 class Demodulator
 {
 public:
-    /// Windows that are demodulated together, whatever the vector width.
-    static constexpr int kWindows = 16;
-
     explicit Demodulator(Cpm cpm);
 
     /// \p prior covers the whole segment and may be null.
@@ -44,8 +41,8 @@ public:
     const Cpm& cpm() const { return d_cpm; }
     /// Symbols of context after which a window has forgotten how it began.
     int overlap() const { return d_overlap; }
-    /// The segment length that wastes least.
-    size_t natural_length() const { return size_t(kWindows) * d_width; }
+    /// A segment length that wastes little, whatever the vector width.
+    size_t natural_length() const { return d_cpm.edges() <= 512 ? 4096 : 2048; }
     /// Nats per unit of correlation between received and unit-amplitude samples.
     float gain(const SignalLevel& level) const;
 
@@ -54,7 +51,7 @@ private:
     DemodTables d_tables;
     DemodKernel d_kernel;
     int d_overlap;
-    int d_width;
+    int d_widest;
 
     Segment d_segment;
     bool d_keep_metrics = false;

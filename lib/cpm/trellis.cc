@@ -14,7 +14,7 @@ void check_scheme(const CpmParams& c)
 {
     require_range("m", c.m, 1, 4);
     require_range("L", c.L, 1, 16);
-    require_range("sps", c.sps, 2, 64);
+    require_range("sps", c.sps, 2, kMaxSps);
     require(c.q >= 1 && c.p >= 1 && c.q <= kMaxEdges && std::gcd(c.q, c.p) == 1, "h is ", c.q, "/",
             c.p, "; it must be Q/P with positive coprime Q and P, Q at most ", kMaxEdges);
     const double edges = c.p * std::exp2(c.m * c.L);

@@ -6,7 +6,7 @@
 
 namespace gr::pcpm {
 
-inline constexpr int kMaxEdges = 65536;
+inline constexpr int kMaxEdges = 65536, kMaxSps = 64;
 
 constexpr int gray(int index) { return index ^ (index >> 1); }
 constexpr int gray_inverse(int label) { return label ^ (label >> 1) ^ (label >> 2) ^ (label >> 3); }

@@ -29,7 +29,7 @@ double surprise_from(D d, size_t& i, const uint8_t* bits, const float* llr, size
             const auto flip =
                 hn::BitCast(d, hn::ShiftLeft<31>(hn::PromoteTo(di, hn::LoadU(bytes, bits + i))));
             const auto wrong = hn::Xor(clamp_llr(d, hn::LoadU(d, llr + i), 60), flip);
-            const auto small = exp_minus_abs(d, wrong);
+            const auto small = exp_of(d, hn::Neg(hn::Abs(wrong)));
             sum = hn::Add(
                 sum, hn::Add(hn::Max(wrong, hn::Zero(d)), log_ratio(d, hn::Add(one, small), one)));
         }
