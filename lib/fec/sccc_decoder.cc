@@ -24,6 +24,7 @@ public:
     void load(const float* llr, bool new_frame) override
     {
         quantise(llr, d_received.size(), kUnitsPerNat, kChannelLimit, d_received.data());
+#pragma GCC unroll 8
         for (size_t i = 0; i < d_received.size(); ++i)
             d_channel[d_layout->sent[i]] = d_received[i];
         if (new_frame) {

@@ -6,109 +6,47 @@
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 
+#include "fec/rsc_metrics-inl.h"
+
 #include <algorithm>
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::pcpm::HWY_NAMESPACE {
 namespace {
 
-namespace hn = hwy::HWY_NAMESPACE;
-using D = hn::CappedTag<int16_t, kColumns>;
-using V = hn::Vec<D>;
-constexpr D d;
-constexpr hn::RebindToUnsigned<D> du;
+using namespace rsc_metrics;
 using Role = Siso::Role;
 
-/// State 0's metric. It keeps all metrics positive, as the unsigned average needs, and the sum of
-/// two below 2^15: 2 * (8192 + 5112) + 1278.
-constexpr int16_t kBias = 8192;
-constexpr int16_t kCorrection = 14;
+/// The first recursion to reach a step keeps its metrics, and the second makes the output.
+enum class Visit { run_in, first, second };
 
-/// ln(e^a + e^b) as max(a, b, (a + b) / 2 + 0.875): four instructions, within 0.22.
-HWY_INLINE V max_star(V a, V b)
-{
-    const V mean = hn::BitCast(d, hn::AverageRound(hn::BitCast(du, a), hn::BitCast(du, b)));
-    return hn::Max(hn::Max(a, b), hn::Add(mean, hn::Set(d, kCorrection)));
-}
+/// A window starts this many steps early, from the metrics that the previous run had there.
+constexpr size_t kRunInSteps = 12;
+
+/// The outer code of an SCCC takes plain maxima, which costs 0.03 dB at most. The others lose more.
+template <Role R>
+using LogSumOf = std::conditional_t<R == Role::outer, MaxLog, KneeLog>;
 
 HWY_INLINE V limited(V x)
 {
     return hn::Min(hn::Max(x, hn::Set(d, -kExtrinsicLimit)), hn::Set(d, kExtrinsicLimit));
 }
 
-/// Edges, as from -> to (input, parity):
-/// 0->0 (00), 1->2 (00), 0->2 (11), 1->0 (11), 2->3 (01), 3->1 (01), 2->1 (10), 3->3 (10).
-struct Metrics {
-    V s1, s2, s3;
-
-    HWY_INLINE void load(const Siso::Boundaries& at, size_t column)
-    {
-        const V bias = hn::Set(d, kBias);
-        s1 = hn::Add(bias, hn::LoadU(d, &at[0][column]));
-        s2 = hn::Add(bias, hn::LoadU(d, &at[1][column]));
-        s3 = hn::Add(bias, hn::LoadU(d, &at[2][column]));
-    }
-    HWY_INLINE void store(Siso::Boundaries& at, size_t column) const
-    {
-        const V bias = hn::Set(d, kBias);
-        hn::StoreU(hn::Sub(s1, bias), d, &at[0][column]);
-        hn::StoreU(hn::Sub(s2, bias), d, &at[1][column]);
-        hn::StoreU(hn::Sub(s3, bias), d, &at[2][column]);
-    }
-    HWY_INLINE void normalise(V n0, V n1, V n2, V n3)
-    {
-        const V excess = hn::Sub(n0, hn::Set(d, kBias));
-        s1 = hn::Sub(n1, excess);
-        s2 = hn::Sub(n2, excess);
-        s3 = hn::Sub(n3, excess);
-    }
-    HWY_INLINE void forward(V u, V p)
-    {
-        const V s0 = hn::Set(d, kBias), both = hn::Add(u, p);
-        normalise(max_star(s0, hn::Add(s1, both)), max_star(hn::Add(s2, u), hn::Add(s3, p)),
-                  max_star(hn::Add(s0, both), s1), max_star(hn::Add(s2, p), hn::Add(s3, u)));
-    }
-    HWY_INLINE void backward(V u, V p)
-    {
-        const V s0 = hn::Set(d, kBias), both = hn::Add(u, p);
-        normalise(max_star(s0, hn::Add(s2, both)), max_star(s2, hn::Add(s0, both)),
-                  max_star(hn::Add(s3, p), hn::Add(s1, u)),
-                  max_star(hn::Add(s1, p), hn::Add(s3, u)));
-    }
-};
-
-/// The paths through one step, gathered by the edge's (input, parity), without the step's own LLRs.
-struct Paths {
-    HWY_INLINE Paths(const Metrics& a, const Metrics& b)
-    {
-        const V s0 = hn::Set(d, kBias);
-        g00 = max_star(hn::Set(d, 2 * kBias), hn::Add(a.s1, b.s2));
-        g11 = max_star(hn::Add(s0, b.s2), hn::Add(a.s1, s0));
-        g01 = max_star(hn::Add(a.s2, b.s3), hn::Add(a.s3, b.s1));
-        g10 = max_star(hn::Add(a.s2, b.s1), hn::Add(a.s3, b.s3));
-    }
-    HWY_INLINE V input(V p) const
-    {
-        return limited(hn::Sub(max_star(hn::Add(g11, p), g10), max_star(g00, hn::Add(g01, p))));
-    }
-    HWY_INLINE V parity(V u) const
-    {
-        return limited(hn::Sub(max_star(hn::Add(g11, u), g01), max_star(g00, hn::Add(g10, u))));
-    }
-    V g00, g11, g01, g10;
-};
-
 /// One vector's worth of columns.
 template <Role R>
 struct Windows {
     static constexpr size_t N = hn::MaxLanes(D());
-    static constexpr size_t kKept = 5; // vectors a step: three alphas and two inputs
+    /// Steps go in groups, the period of the outer code's puncturing.
+    static constexpr size_t kSteps = R == Role::outer ? 2 : 1;
+    static constexpr size_t kRows = R == Role::inner ? 1 : R == Role::outer ? 3 : 2;
+    using State = Metrics<LogSumOf<R>>;
+    using Step = Paths<LogSumOf<R>>;
 
     Siso::Ports io;
     int16_t* scratch;
     size_t column;
     V margin, signs;
-    Metrics state;
+    State alpha, beta;
 
     HWY_INLINE V channel(size_t row) const
     {
@@ -132,35 +70,43 @@ struct Windows {
         hn::Store(value, d, io.out + (row * 2 + 1) * kColumns + column);
     }
 
-    template <bool Parity>
-    HWY_INLINE void forward(size_t step, size_t row)
+    template <bool Forward, Visit Kind>
+    HWY_INLINE void advance(size_t group)
     {
-        int16_t* kept = scratch + step * kKept * N;
+        if (kSteps == 2 && !Forward)
+            advance<Forward, Kind, false>(group * kSteps + 1, group * kRows + 2);
+        advance<Forward, Kind, true>(group * kSteps, group * kRows);
+        if (kSteps == 2 && Forward)
+            advance<Forward, Kind, false>(group * kSteps + 1, group * kRows + 2);
+    }
+
+    template <bool Forward, Visit Kind, bool Parity>
+    HWY_INLINE void advance(size_t step, size_t row)
+    {
         const V u = R == Role::inner ? other(row) : input(row);
         const V p = R == Role::inner ? channel(row) : Parity ? input(row + 1) : hn::Zero(d);
-        hn::Store(state.s1, d, kept);
-        hn::Store(state.s2, d, kept + N);
-        hn::Store(state.s3, d, kept + 2 * N);
-        hn::Store(u, d, kept + 3 * N);
-        if (Parity)
-            hn::Store(p, d, kept + 4 * N);
-        state.forward(u, p);
+        State& own = Forward ? alpha : beta;
+        int16_t* at = scratch + step * 3 * N;
+        if (Kind == Visit::first) {
+            hn::Store(own.s1, d, at);
+            hn::Store(own.s2, d, at + N);
+            hn::Store(own.s3, d, at + 2 * N);
+        } else if (Kind == Visit::second) {
+            const State kept{hn::Load(d, at), hn::Load(d, at + N), hn::Load(d, at + 2 * N)};
+            finish<Parity>(step, row, Forward ? Step(own, kept) : Step(kept, own), u, p);
+        }
+        Forward ? own.forward(u, p) : own.backward(u, p);
     }
 
     template <bool Parity>
-    HWY_INLINE void backward(size_t step, size_t row)
+    HWY_INLINE void finish(size_t step, size_t row, const Step& paths, V u, V p)
     {
-        const int16_t* kept = scratch + step * kKept * N;
-        const Paths paths({hn::Load(d, kept), hn::Load(d, kept + N), hn::Load(d, kept + 2 * N)},
-                          state);
-        const V u = hn::Load(d, kept + 3 * N), p = Parity ? hn::Load(d, kept + 4 * N) : hn::Zero(d);
-        state.backward(u, p);
-        const V extrinsic = paths.input(p);
+        const V extrinsic = R == Role::inner ? paths.input(p) : limited(paths.input(p));
         output(row, extrinsic);
         if (R == Role::inner)
             return;
         if (Parity)
-            output(row + 1, paths.parity(u));
+            output(row + 1, limited(paths.parity(u)));
         const V posterior = hn::Add(extrinsic, u);
         hn::Store(posterior, d, io.posterior + step * kColumns + column);
         margin = hn::Min(margin, hn::Abs(posterior));
@@ -168,30 +114,43 @@ struct Windows {
     }
 };
 
+// A recursion alone waits for its own results, so the two always run together: from the window's
+// ends to its middle, and on past each other.
 template <Role R>
 HWY_NOINLINE void run_role(Siso::Job& job)
 {
-    // Steps go in pairs, the period of the outer code's puncturing; rows can be odd in the inner.
-    constexpr bool paired = R == Role::outer;
-    constexpr size_t stride = paired ? 2 : 1, rows = R == Role::inner ? 1 : paired ? 3 : 2;
-    const Siso::Boundaries alpha = job.alpha, beta = job.beta;
-    const size_t groups = job.steps / stride;
-    Windows<R> w{job.ports, job.scratch, 0, hn::Set(d, 0x7FFF), hn::Zero(d), {}};
+    const size_t groups = job.steps / Windows<R>::kSteps, half = groups / 2;
+    const size_t run_in = std::min(kRunInSteps / Windows<R>::kSteps, half);
+    Windows<R> w{job.ports, job.scratch, 0, hn::Set(d, 0x7FFF), hn::Zero(d), {}, {}};
     for (; w.column < kColumns; w.column += hn::Lanes(d)) {
-        w.state.load(alpha, w.column);
-        for (size_t i = 0; i < groups; ++i) {
-            w.template forward<true>(i * stride, i * rows);
-            if (paired)
-                w.template forward<false>(i * stride + 1, i * rows + 2);
+        w.alpha.load(job.early_alpha, w.column);
+        w.beta.load(job.early_beta, w.column);
+        for (size_t i = run_in; i-- > 0;) {
+            w.template advance<true, Visit::run_in>(groups - 1 - i);
+            w.template advance<false, Visit::run_in>(i);
         }
-        w.state.store(job.alpha, w.column + 1);
-        w.state.load(beta, w.column + 1);
-        for (size_t i = groups; i-- > 0;) {
-            if (paired)
-                w.template backward<false>(i * stride + 1, i * rows + 2);
-            w.template backward<true>(i * stride, i * rows);
+        w.alpha.store(job.alpha, w.column + 1);
+        w.beta.store(job.beta, w.column);
+    }
+    for (w.column = 0; w.column < kColumns; w.column += hn::Lanes(d)) {
+        w.alpha.load(job.alpha, w.column);
+        w.beta.load(job.beta, w.column + 1);
+        for (size_t i = 0; i < half; ++i) {
+            w.template advance<true, Visit::first>(i);
+            w.template advance<false, Visit::first>(groups - 1 - i);
         }
-        w.state.store(job.beta, w.column);
+        if (groups % 2) {
+            w.template advance<false, Visit::first>(half);
+            w.template advance<true, Visit::second>(half);
+        }
+        for (size_t i = half; i-- > 0;) {
+            if (HWY_UNLIKELY(i + 1 == run_in)) {
+                w.alpha.store(job.early_alpha, w.column);
+                w.beta.store(job.early_beta, w.column);
+            }
+            w.template advance<false, Visit::second>(i);
+            w.template advance<true, Visit::second>(groups - 1 - i);
+        }
     }
     job.margin = hn::GetLane(hn::MinOfLanes(d, w.margin));
     job.flipped = !hn::AllFalse(d, hn::Lt(w.signs, hn::Zero(d)));
@@ -228,7 +187,7 @@ constexpr int kSureMargin = 8 * kUnitsPerNat, kCertainMargin = 24 * kUnitsPerNat
 constexpr int kLeastSteps = 24;
 } // namespace
 
-Siso::Siso(Role role, int steps) : d_scratch(size_t(steps) * 5 * kColumns)
+Siso::Siso(Role role, int steps) : d_scratch(size_t(steps) * 3 * kColumns)
 {
     d_job.role = role;
     d_job.steps = steps;
@@ -236,7 +195,7 @@ Siso::Siso(Role role, int steps) : d_scratch(size_t(steps) * 5 * kColumns)
 
 void Siso::reset()
 {
-    d_job.alpha = d_job.beta = {};
+    d_job.alpha = d_job.beta = d_job.early_alpha = d_job.early_beta = {};
     d_job.margin = 0;
     for (int s = 0; s < 3; ++s)
         d_job.alpha[s][0] = d_job.beta[s][kColumns] = kImpossible;

@@ -8,12 +8,14 @@
 
 namespace gr::pcpm {
 
-// LLRs are 16-bit. The states' metrics differ by at most two steps' inputs, 2 * 2 * (511 + 767),
-// so nothing wraps. Extrinsic values can outvote a saturated channel value.
+// LLRs are 16-bit, and extrinsic values can outvote a saturated channel value. Nothing wraps, since
+// the states' metrics differ by at most two steps' inputs: 2 * (1278 + 511) in the inner code. Its
+// output needs no limit, being at most that plus a parity, under 4150. The outer code's inputs are
+// thus under 4670, its states differ by three of them, and a path adds up seven.
 inline constexpr int kUnitsPerNat = 16, kChannelLimit = 511, kExtrinsicLimit = 767;
 
 /// The soft-in soft-out decoder of the 4-state code, over all columns of a grid at once. A window
-/// starts from the metrics that its neighbour reached in the previous run.
+/// starts a few steps inside its neighbour, from the metrics that the previous run had there.
 class Siso
 {
 public:
@@ -38,6 +40,7 @@ public:
         int steps;
         Ports ports;
         Boundaries alpha, beta;
+        Boundaries early_alpha, early_beta; ///< by column: where its neighbours' run-ins start
         int16_t* scratch;
         int margin;   ///< smallest magnitude in `posterior`
         bool flipped; ///< some posterior's sign differs from its input's
