@@ -9,8 +9,9 @@ namespace gr::pcpm {
 namespace {
 
 constexpr size_t kLongestBacklog = 256;
-/// Between two looks at the backlog.
-constexpr int kMostSamples = 32768;
+/// Between two looks at the backlog, and in one call; each call may cost waking the source's
+/// thread.
+constexpr int kPieceSamples = 1 << 15, kCallSamples = 1 << 17;
 
 /// GNU Radio's queues have no signal for "room again". The sleep is where stop() interrupts.
 void let_consumers_run() { boost::this_thread::sleep(boost::posix_time::milliseconds(1)); }
@@ -63,22 +64,12 @@ int ReceiverBlock::general_work(int, gr_vector_int& available, gr_vector_const_v
         let_consumers_run();
         return 0;
     }
-    const int count = std::min(available[0], kMostSamples);
-    get_tags_in_window(d_tags, 0, d_held, count, pmt::mp("rx_time"));
-    std::unique_lock lock(d_clock_mutex);
-    for (const tag_t& tag : d_tags)
-        if (is_time(tag.value))
-            d_clocks.push_back({d_pushed + int64_t(tag.offset - nitems_read(0)) - d_held,
-                                pmt::to_uint64(pmt::tuple_ref(tag.value, 0)),
-                                pmt::to_double(pmt::tuple_ref(tag.value, 1))});
-    lock.unlock();
-
-    const int64_t oldest = push(static_cast<const Sample*>(inputs[0]) + d_held, count - d_held);
-    d_pushed += count - d_held;
-    lock.lock();
-    while (d_clocks.size() > 1 && d_clocks[1].sample <= oldest)
-        d_clocks.pop_front();
-    lock.unlock();
+    int count = d_held;
+    do {
+        const int end = std::min(available[0], count + kPieceSamples);
+        take(static_cast<const Sample*>(inputs[0]), count, end);
+        count = end;
+    } while (count < std::min(available[0], kCallSamples) && backlog() <= kLongestBacklog);
 
     d_held = !input_ends_after(*this, count);
     if (!d_held) {
@@ -93,6 +84,24 @@ int ReceiverBlock::general_work(int, gr_vector_int& available, gr_vector_const_v
     }
     consume_each(count - d_held);
     return 0;
+}
+
+void ReceiverBlock::take(const Sample* input, int begin, int end)
+{
+    get_tags_in_window(d_tags, 0, begin, end, pmt::mp("rx_time"));
+    std::unique_lock lock(d_clock_mutex);
+    for (const tag_t& tag : d_tags)
+        if (is_time(tag.value))
+            d_clocks.push_back({d_pushed + int64_t(tag.offset - nitems_read(0)) - begin,
+                                pmt::to_uint64(pmt::tuple_ref(tag.value, 0)),
+                                pmt::to_double(pmt::tuple_ref(tag.value, 1))});
+    lock.unlock();
+
+    const int64_t oldest = push(input + begin, end - begin);
+    d_pushed += end - begin;
+    lock.lock();
+    while (d_clocks.size() > 1 && d_clocks[1].sample <= oldest)
+        d_clocks.pop_front();
 }
 
 size_t ReceiverBlock::backlog(const pmt::pmt_t& port)

@@ -41,6 +41,8 @@ private:
         uint64_t seconds;
         double fraction;
     };
+    /// Pushes these items of the input window, with their time tags.
+    void take(const Sample* input, int begin, int end);
     size_t backlog();
     void ask_for_large_buffer();
 

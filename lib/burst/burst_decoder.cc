@@ -39,7 +39,8 @@ Stretch BurstDecoder::pilot(int end)
     return {end - d_format.known_pilot_symbols(), d_format.known_pilot_symbols(), d_pilot.data()};
 }
 
-void BurstDecoder::load_block(const SampleView& input, const Block& block, Synchroniser& sync)
+void BurstDecoder::load_block(const SampleView& input, const Block& block, Synchroniser& sync,
+                              bool repeatedly)
 {
     const size_t symbols = block.end() - block.first;
     sync.align(input, block.first, int(symbols), grown(d_aligned, symbols * d_sps));
@@ -52,7 +53,8 @@ void BurstDecoder::load_block(const SampleView& input, const Block& block, Synch
     const int state = block.family == CodeFamily::header
                           ? d_header_state
                           : d_format.pilot_waveform(block.first, nullptr);
-    d_loop.load({d_aligned.data(), symbols, {1, sync.noise_var()}, {state, block.first}});
+    d_loop.load({d_aligned.data(), symbols, {1, sync.noise_var()}, {state, block.first}},
+                repeatedly);
 }
 
 void BurstDecoder::retrack(const Block& block, Synchroniser& sync)
@@ -91,7 +93,7 @@ DecodeStatus BurstDecoder::decode_block(const SampleView& input, const Block& bl
     const int per_pass = iterative ? code.iterations_per_pass() : code.default_iterations() * 4 / 5;
     const int passes = iterative ? code.default_iterations() * 3 / (2 * per_pass) : 5;
     d_loop.start(entry.decoder(), d_runs);
-    load_block(input, block, sync);
+    load_block(input, block, sync, block.family == CodeFamily::header);
     for (int pass = 0; pass < passes; ++pass) {
         const bool refine =
             pass + 1 < passes && (pass == 0 ? iterative && block.family != CodeFamily::header
@@ -109,7 +111,7 @@ DecodeStatus BurstDecoder::decode_block(const SampleView& input, const Block& bl
             break;
         if (refine) {
             retrack(block, sync);
-            load_block(input, block, sync);
+            load_block(input, block, sync, pass > 1);
         }
     }
     entry.decoder().read(bits, nullptr);

@@ -48,7 +48,8 @@ private:
     Stretch pilot(int end);
     DecodeStatus decode_block(const SampleView& input, const Block& block, Synchroniser& sync,
                               uint8_t* bits, Burst* monitored);
-    void load_block(const SampleView& input, const Block& block, Synchroniser& sync);
+    void load_block(const SampleView& input, const Block& block, Synchroniser& sync,
+                    bool repeatedly);
     void retrack(const Block& block, Synchroniser& sync);
 
     BurstFormat d_format;

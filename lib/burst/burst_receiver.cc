@@ -13,17 +13,20 @@ int64_t slack(int64_t symbols) { return 8 + symbols / 10000; }
 } // namespace
 
 BurstReceiver::BurstReceiver(const Link& link, const BurstReceiverOptions& options, Handler handler)
-    : d_handler(std::move(handler)), d_decoder(link),
+    : d_handler(std::move(handler)), d_decoder(link), d_callers_decoder(link),
       d_detector(d_decoder.preamble(), link.cpm().sps(), options.max_offset, kLeastMatch),
       d_sps(link.cpm().sps())
 {
     require_range("threads", options.threads, 1, 64);
-    d_pool.resize(options.threads > 1 ? 4 * options.threads : 1,
-                  Job(d_decoder.make_synchroniser()));
-    for (int i = 0; options.threads > 1 && i < options.threads; ++i)
+    for (int i = options.threads > 1 ? 4 * options.threads : 1; i > 0; --i)
+        d_pool.emplace_back(d_decoder.make_synchroniser());
+    for (int i = 1; i < options.threads; ++i)
         d_workers.emplace_back([this, link] {
             BurstDecoder decoder(link);
-            work(decoder);
+            Lock lock(d_mutex);
+            while (!d_closing)
+                if (!decode_next(lock, decoder))
+                    d_queued.wait(lock);
         });
 }
 
@@ -33,64 +36,102 @@ BurstReceiver::~BurstReceiver()
         const std::lock_guard lock(d_mutex);
         d_closing = true;
     }
-    d_changed.notify_all();
+    d_queued.notify_all();
     for (std::thread& worker : d_workers)
         worker.join();
+}
+
+/// Returns with no searcher at work.
+template <class Ready>
+void BurstReceiver::help_until(Lock& lock, Ready ready)
+{
+    while (d_searching || !ready())
+        if (!decode_next(lock, d_callers_decoder))
+            d_searched.wait(lock);
 }
 
 void BurstReceiver::push(const Sample* samples, size_t count)
 {
     constexpr size_t piece = 32768;
+    Lock lock(d_mutex);
     for (size_t done = 0; done < count; done += piece) {
-        std::unique_lock lock(d_mutex);
-        // Input waits while the workers are behind, unless it is what they are waiting for.
-        d_changed.wait(lock, [this] {
+        // Input waits while the jobs are behind, unless it is what they are waiting for.
+        help_until(lock, [this] {
             return d_jobs.size() < d_pool.size() ||
                    std::any_of(d_jobs.begin(), d_jobs.end(),
                                [](const Job* job) { return job->state == Job::State::waiting; });
         });
-        d_buffer.append(samples + done, std::min(piece, count - done));
-        advance();
+        search(lock, samples + done, std::min(piece, count - done));
     }
 }
 
 void BurstReceiver::finish()
 {
-    std::unique_lock lock(d_mutex);
+    Lock lock(d_mutex);
+    help_until(lock, [] { return true; });
     d_final = true;
-    advance();
-    d_changed.wait(lock, [this] { return d_jobs.empty(); });
+    search(lock);
+    help_until(lock, [this] { return d_jobs.empty(); });
     clear(lock);
 }
 
 void BurstReceiver::reset()
 {
-    std::unique_lock lock(d_mutex);
+    Lock lock(d_mutex);
+    d_searched.wait(lock, [this] { return !d_searching; });
     clear(lock);
 }
 
-void BurstReceiver::clear(std::unique_lock<std::mutex>& lock)
+void BurstReceiver::clear(Lock& lock)
 {
     drop_jobs(0);
     d_buffer.clear();
     d_detector.restart(0);
     d_detection.reset();
     d_final = false;
-    d_changed.wait(lock, [this] { return d_jobs.empty(); });
+    help_until(lock, [this] { return d_jobs.empty(); });
+    d_oldest = 0;
 }
 
-int64_t BurstReceiver::oldest_sample()
+bool BurstReceiver::decode_next(Lock& lock, BurstDecoder& decoder)
 {
-    const std::lock_guard lock(d_mutex);
-    return oldest();
+    Job* next = nullptr;
+    for (Job& job : d_pool)
+        if (job.state == Job::State::queued && (!next || job.first < next->first))
+            next = &job;
+    if (!next)
+        return false;
+    next->state = Job::State::running;
+    lock.unlock();
+    decode(*next, decoder);
+    lock.lock();
+    next->state = Job::State::done;
+    if (!d_closing)
+        search(lock);
+    return true;
 }
 
-int64_t BurstReceiver::oldest() const
+/// Samples may come only when there is no searcher.
+void BurstReceiver::search(Lock& lock, const Sample* samples, size_t count)
 {
-    int64_t sample = (d_detection ? d_detection->sample : d_detector.pending()) - slack(0) * d_sps;
-    for (const Job* job : d_jobs)
-        sample = std::min(sample, job->first);
-    return sample;
+    d_search_again = true;
+    if (std::exchange(d_searching, true))
+        return;
+    std::exception_ptr failure;
+    while (!failure && std::exchange(d_search_again, false)) {
+        lock.unlock();
+        try {
+            d_buffer.append(samples, std::exchange(count, 0));
+            advance();
+        } catch (...) {
+            failure = std::current_exception();
+        }
+        lock.lock();
+    }
+    d_searching = false;
+    d_searched.notify_all();
+    if (failure)
+        std::rethrow_exception(failure);
 }
 
 void BurstReceiver::advance()
@@ -101,7 +142,11 @@ void BurstReceiver::advance()
                 dispatch(*job);
         moved = retire() || (d_jobs.size() < d_pool.size() && find_header());
     }
-    d_buffer.release_before(oldest());
+    int64_t oldest = (d_detection ? d_detection->sample : d_detector.pending()) - slack(0) * d_sps;
+    for (const Job* job : d_jobs)
+        oldest = std::min(oldest, job->first);
+    d_buffer.release_before(oldest);
+    d_oldest = oldest;
 }
 
 bool BurstReceiver::find_header()
@@ -152,8 +197,11 @@ void BurstReceiver::dispatch(Job& job)
     }
     job.copy.assign(job.input.data, job.input.data + (job.input.end - job.input.begin));
     job.input.data = job.copy.data();
-    job.state = Job::State::queued;
-    d_changed.notify_all();
+    {
+        const std::lock_guard lock(d_mutex);
+        job.state = Job::State::queued;
+    }
+    d_queued.notify_one();
 }
 
 void BurstReceiver::decode(Job& job, BurstDecoder& decoder) const
@@ -162,34 +210,14 @@ void BurstReceiver::decode(Job& job, BurstDecoder& decoder) const
     decoder.read_payload(job.input, job.sync, d_monitoring, job.burst);
 }
 
-void BurstReceiver::work(BurstDecoder& decoder)
-{
-    std::unique_lock lock(d_mutex);
-    while (!d_closing) {
-        const auto next = std::find_if(d_jobs.begin(), d_jobs.end(), [](const Job* job) {
-            return job->state == Job::State::queued;
-        });
-        if (next == d_jobs.end()) {
-            d_changed.wait(lock);
-            continue;
-        }
-        Job& job = **next;
-        job.state = Job::State::running;
-        lock.unlock();
-        decode(job, decoder);
-        lock.lock();
-        job.state = Job::State::done;
-        if (!d_closing)
-            advance();
-        d_changed.notify_all();
-    }
-}
-
-/// Running jobs stay in the list, marked, until their worker lets go of them.
+/// Needs the mutex. Running jobs stay in the list, marked, until their thread lets go of them.
 void BurstReceiver::drop_jobs(size_t keep)
 {
-    for (size_t i = keep; i < d_jobs.size(); ++i)
+    for (size_t i = keep; i < d_jobs.size(); ++i) {
         d_jobs[i]->cancelled = true;
+        if (d_jobs[i]->state != Job::State::running)
+            d_jobs[i]->state = Job::State::done;
+    }
     d_jobs.erase(std::remove_if(d_jobs.begin() + int64_t(keep), d_jobs.end(),
                                 [](const Job* job) { return job->state != Job::State::running; }),
                  d_jobs.end());
@@ -212,6 +240,7 @@ bool BurstReceiver::retire()
         return true;
     }
     if (damaged) {
+        const std::lock_guard lock(d_mutex);
         drop_jobs(1);
         d_detection.reset();
         d_detector.restart(job.header_end);

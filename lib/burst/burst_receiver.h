@@ -5,6 +5,7 @@
 
 #include <atomic>
 #include <condition_variable>
+#include <deque>
 #include <functional>
 #include <mutex>
 #include <thread>
@@ -13,7 +14,7 @@ namespace gr::pcpm {
 
 struct BurstReceiverOptions {
     double max_offset = 0.06; ///< carrier offset to search, in symbol rates
-    int threads = 1;          ///< that decode payloads
+    int threads = 1;          ///< that decode payloads, the caller's included
 };
 
 /// Finds and decodes the bursts in a stream. The result depends neither on how the stream is cut
@@ -22,6 +23,10 @@ struct BurstReceiverOptions {
 /// While a payload is being decoded, the search goes on from the burst's end. If the burst then
 /// proves to be damaged, another may have begun inside it: the search returns to its header, and
 /// what was found meanwhile is found again.
+///
+/// Waking a thread can cost as much as decoding a burst, so none sleeps while there is work. One at
+/// a time is the searcher: it owns all but the queued and running jobs, and does not hold the
+/// mutex. A thread that finds the role taken leaves word and decodes the next payload.
 class BurstReceiver
 {
 public:
@@ -39,14 +44,14 @@ public:
     /// Whether to fill in Burst::llr and Burst::aligned.
     void set_monitoring(bool on) { d_monitoring = on; }
     /// No burst still to be reported starts before this sample.
-    int64_t oldest_sample();
+    int64_t oldest_sample() const { return d_oldest; }
 
 private:
     struct Job {
         enum class State { waiting, queued, running, done };
         explicit Job(const Synchroniser& blank) : after_header(blank), sync(blank) {}
 
-        State state = State::done;
+        std::atomic<State> state{State::done};
         bool cancelled = false, extended = false;
         Burst burst;
         Synchroniser after_header, sync;
@@ -55,30 +60,40 @@ private:
         std::vector<Sample> copy;
     };
 
+    using Lock = std::unique_lock<std::mutex>;
+
+    // With the mutex held
+    template <class Ready>
+    void help_until(Lock& lock, Ready ready);
+    bool decode_next(Lock& lock, BurstDecoder& decoder);
+    void search(Lock& lock, const Sample* samples = nullptr, size_t count = 0);
+    void clear(Lock& lock);
+
+    // By the searcher
     void advance();
     bool find_header();
     void dispatch(Job& job);
     bool retire();
-    void work(BurstDecoder& decoder);
-    void decode(Job& job, BurstDecoder& decoder) const;
-    int64_t oldest() const;
     void drop_jobs(size_t keep);
-    void clear(std::unique_lock<std::mutex>& lock);
 
+    void decode(Job& job, BurstDecoder& decoder) const;
+
+    std::atomic<int64_t> d_oldest{0};
     std::atomic<bool> d_monitoring{false};
     Handler d_handler;
-    BurstDecoder d_decoder;
+    BurstDecoder d_decoder, d_callers_decoder;
     Detector d_detector;
     int64_t d_sps;
     SampleBuffer d_buffer;
-    bool d_final = false, d_closing = false;
+    bool d_final = false;
     std::optional<Detection> d_detection;
     std::vector<Block> d_blocks;
 
-    std::vector<Job> d_pool;
+    std::deque<Job> d_pool;
     std::vector<Job*> d_jobs; // in the stream's order
     std::mutex d_mutex;
-    std::condition_variable d_changed;
+    bool d_searching = false, d_search_again = false, d_closing = false;
+    std::condition_variable d_queued, d_searched;
     std::vector<std::thread> d_workers;
 };
 

@@ -36,15 +36,14 @@ float Demodulator::gain(const SignalLevel& level) const
 
 void Demodulator::demodulate(const Segment& segment, const float* prior, const SoftOutput& out)
 {
-    load(segment);
-    d_keep_metrics = false;
+    load(segment, false);
     run(prior, out);
 }
 
-void Demodulator::load(const Segment& segment)
+void Demodulator::load(const Segment& segment, bool keep_metrics)
 {
     d_segment = segment;
-    d_keep_metrics = true;
+    d_keep_metrics = keep_metrics;
     d_have_metrics = false;
 }
 

@@ -33,9 +33,9 @@ public:
     /// \p prior covers the whole segment and may be null.
     void demodulate(const Segment& segment, const float* prior, const SoftOutput& out);
 
-    /// For iterating: the first run() after load() computes the channel metrics, and the later
-    /// ones reuse them. The samples must stay valid.
-    void load(const Segment& segment);
+    /// For iterating; the samples must stay valid. With \p keep_metrics only the first run()
+    /// computes the channel metrics, at the price of leaving the cache.
+    void load(const Segment& segment, bool keep_metrics);
     void run(const float* prior, const SoftOutput& out);
 
     const Cpm& cpm() const { return d_cpm; }

@@ -14,7 +14,7 @@ DecodeStatus ReceiverLoop::receive(const Code& code, Decoder& decoder, const Seg
     const int per_pass = code.iterations_per_pass() ? code.iterations_per_pass() : limit;
     d_one_run[0].count = code.n();
     start(decoder, d_one_run);
-    load(segment);
+    load(segment, per_pass < limit);
     while (d_status.iterations < limit) {
         demodulate();
         if (decode(std::min(per_pass, limit - d_status.iterations), options.early_stop))
@@ -31,13 +31,13 @@ void ReceiverLoop::start(Decoder& decoder, const std::vector<BitRun>& runs)
     d_prior.clear();
 }
 
-void ReceiverLoop::load(const Segment& segment)
+void ReceiverLoop::load(const Segment& segment, bool repeatedly)
 {
     const size_t m = d_demodulator.cpm().m();
     d_lead_bits = segment.lead * m;
     d_llr.resize(segment.symbols * m);
     d_code_llr.resize(d_llr.size());
-    d_demodulator.load(segment);
+    d_demodulator.load(segment, repeatedly);
 }
 
 void ReceiverLoop::demodulate(Sample* mean)

@@ -25,8 +25,8 @@ public:
 
     /// Starts a code word. \p runs must outlive it.
     void start(Decoder& decoder, const std::vector<BitRun>& runs);
-    /// The samples for the passes that follow.
-    void load(const Segment& segment);
+    /// The samples for the passes that follow; \p repeatedly if there will likely be several.
+    void load(const Segment& segment, bool repeatedly);
     /// One pass of the demodulator, with what the decoder has learnt. \p mean is optional.
     void demodulate(Sample* mean = nullptr);
     /// Iterates on the latest pass; true if the decoder is certain.
