@@ -37,10 +37,9 @@ struct KneeLog {
         return average(hn::Set(d, int16_t(a + 2 * kLift)), b);
     }
     static HWY_INLINE V sum(V larger, V their_knee) { return hn::Max(larger, their_knee); }
-    static HWY_INLINE V trusted(V llr) { return llr; }
 };
 
-/// ln(e^a + e^b) as max(a, b). That overstates the output, which is scaled down.
+/// ln(e^a + e^b) as max(a, b).
 struct MaxLog {
     static constexpr int16_t kBias = 0;
 
@@ -50,10 +49,6 @@ struct MaxLog {
         return b;
     }
     static HWY_INLINE V sum(V larger, V) { return larger; }
-    static HWY_INLINE V trusted(V llr)
-    {
-        return hn::MulFixedPoint15(llr, hn::Set(d, int16_t(0.83 * 32768)));
-    }
 };
 
 /// Alpha or beta; state 0's is Log::kBias. Edges, as from -> to (input, parity):
@@ -99,9 +94,10 @@ template <class Log>
 class Paths
 {
 public:
-    HWY_INLINE Paths(const Metrics<Log>& a, const Metrics<Log>& b)
+    template <class Recursion>
+    HWY_INLINE Paths(const Metrics<Recursion>& a, const Metrics<Recursion>& b)
     {
-        constexpr int16_t e00 = 2 * Log::kBias;
+        constexpr int16_t e00 = 2 * Recursion::kBias;
         const V e12 = hn::Add(a.s1, b.s2), e23 = hn::Add(a.s2, b.s3), e31 = hn::Add(a.s3, b.s1);
         const V equal = Log::knee(e00, e12), unequal = Log::knee(e23, e31);
         g00 = Log::sum(hn::Max(hn::Set(d, e00), e12), equal);
@@ -111,16 +107,15 @@ public:
     }
     HWY_INLINE V input(V p) const
     {
-        return llr(sum(hn::Add(g11, p), g10), sum(g00, hn::Add(g01, p)));
+        return hn::Sub(sum(hn::Add(g11, p), g10), sum(g00, hn::Add(g01, p)));
     }
     HWY_INLINE V parity(V u) const
     {
-        return llr(sum(hn::Add(g11, u), g01), sum(g00, hn::Add(g10, u)));
+        return hn::Sub(sum(hn::Add(g11, u), g01), sum(g00, hn::Add(g10, u)));
     }
 
 private:
     static HWY_INLINE V sum(V a, V b) { return Log::sum(hn::Max(a, b), Log::knee(a, b)); }
-    static HWY_INLINE V llr(V one, V zero) { return Log::trusted(hn::Sub(one, zero)); }
 
     V g00, g11, g01, g10;
 };

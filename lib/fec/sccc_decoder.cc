@@ -8,6 +8,10 @@
 namespace gr::pcpm {
 namespace {
 
+/// With fewer doubtful bits than this share of the parity bits, the paths that compete are far
+/// apart and plain maxima decode as well as sums. Found by simulation, at rates from 1/3 to 0.94.
+constexpr double kFewDoubts = 0.035;
+
 class ScccDecoder : public Decoder
 {
 public:
@@ -28,6 +32,7 @@ public:
         for (size_t i = 0; i < d_received.size(); ++i)
             d_channel[d_layout->sent[i]] = d_received[i];
         if (new_frame) {
+            d_maxima = false;
             d_inner.reset();
             d_outer.reset();
             for (size_t row = 0; row < 2 * size_t(d_grid.rows); ++row)
@@ -40,9 +45,14 @@ public:
     Progress iterate() override
     {
         d_inner.run({&d_channel[d_grid.cells()], d_from_outer.data(), d_layout->inner_reads.data(),
-                     d_from_inner.data()});
-        return d_outer.run({d_channel.data(), d_from_inner.data(), d_layout->outer_reads.data(),
-                            d_from_outer.data(), d_posterior.data()});
+                     d_from_inner.data()},
+                    d_maxima);
+        const Progress progress =
+            d_outer.run({d_channel.data(), d_from_inner.data(), d_layout->outer_reads.data(),
+                         d_from_outer.data(), d_posterior.data()},
+                        d_maxima);
+        d_maxima = d_outer.doubtful_bits() < kFewDoubts * double(d_received.size() - d_grid.k);
+        return progress;
     }
 
     /// The inner code's parity gets 0: the kernel does not compute it.
@@ -81,6 +91,7 @@ private:
     std::shared_ptr<const Sccc::Layout> d_layout;
     OuterGrid d_grid;
     Siso d_inner, d_outer;
+    bool d_maxima = false;
     AlignedVector<int16_t> d_received, d_channel, d_from_inner, d_from_outer, d_posterior;
 };
 

@@ -9,6 +9,7 @@
 #include "fec/rsc_metrics-inl.h"
 
 #include <algorithm>
+#include <numeric>
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::pcpm::HWY_NAMESPACE {
@@ -23,29 +24,21 @@ enum class Visit { run_in, first, second };
 /// A window starts this many steps early, from the metrics that the previous run had there.
 constexpr size_t kRunInSteps = 12;
 
-/// The outer code of an SCCC takes plain maxima, which costs 0.03 dB at most. The others lose more.
-template <Role R>
-using LogSumOf = std::conditional_t<R == Role::outer, MaxLog, KneeLog>;
-
-HWY_INLINE V limited(V x)
-{
-    return hn::Min(hn::Max(x, hn::Set(d, -kExtrinsicLimit)), hn::Set(d, kExtrinsicLimit));
-}
-
 /// One vector's worth of columns.
-template <Role R>
+template <Role R, class Log>
 struct Windows {
     static constexpr size_t N = hn::MaxLanes(D());
     /// Steps go in groups, the period of the outer code's puncturing.
     static constexpr size_t kSteps = R == Role::outer ? 2 : 1;
     static constexpr size_t kRows = R == Role::inner ? 1 : R == Role::outer ? 3 : 2;
-    using State = Metrics<LogSumOf<R>>;
-    using Step = Paths<LogSumOf<R>>;
+    using State = Metrics<Log>;
+    /// The outer code's output needs no knees: scaled maxima cost it less than 0.01 dB.
+    using Step = Paths<std::conditional_t<R == Role::outer, MaxLog, Log>>;
 
     Siso::Ports io;
     int16_t* scratch;
     size_t column;
-    V margin, signs;
+    V margin, signs, doubt;
     State alpha, beta;
 
     HWY_INLINE V channel(size_t row) const
@@ -59,6 +52,13 @@ struct Windows {
     HWY_INLINE V input(size_t row) const
     {
         return R == Role::alone ? channel(row) : hn::Add(other(row), channel(row));
+    }
+
+    static HWY_INLINE V trusted(V llr)
+    {
+        if (R == Role::outer)
+            llr = hn::MulFixedPoint15(llr, hn::Set(d, int16_t(0.91 * 32768)));
+        return hn::Min(hn::Max(llr, hn::Set(d, -kExtrinsicLimit)), hn::Set(d, kExtrinsicLimit));
     }
 
     HWY_INLINE void output(size_t row, V extrinsic) const
@@ -101,27 +101,33 @@ struct Windows {
     template <bool Parity>
     HWY_INLINE void finish(size_t step, size_t row, const Step& paths, V u, V p)
     {
-        const V extrinsic = R == Role::inner ? paths.input(p) : limited(paths.input(p));
+        const V extrinsic = trusted(paths.input(p));
         output(row, extrinsic);
         if (R == Role::inner)
             return;
         if (Parity)
-            output(row + 1, limited(paths.parity(u)));
+            output(row + 1, trusted(paths.parity(u)));
         const V posterior = hn::Add(extrinsic, u);
         hn::Store(posterior, d, io.posterior + step * kColumns + column);
         margin = hn::Min(margin, hn::Abs(posterior));
         signs = hn::Or(signs, hn::Xor(posterior, u));
+        if (R == Role::outer) {
+            const hn::RebindToUnsigned<D> du;
+            const auto missing =
+                hn::SaturatedSub(hn::Set(du, kDoubtful), hn::BitCast(du, hn::Abs(posterior)));
+            doubt = hn::SaturatedAdd(doubt, hn::BitCast(d, missing));
+        }
     }
 };
 
 // A recursion alone waits for its own results, so the two always run together: from the window's
 // ends to its middle, and on past each other.
-template <Role R>
+template <Role R, class Log>
 HWY_NOINLINE void run_role(Siso::Job& job)
 {
-    const size_t groups = job.steps / Windows<R>::kSteps, half = groups / 2;
-    const size_t run_in = std::min(kRunInSteps / Windows<R>::kSteps, half);
-    Windows<R> w{job.ports, job.scratch, 0, hn::Set(d, 0x7FFF), hn::Zero(d), {}, {}};
+    Windows<R, Log> w{job.ports, job.scratch, 0, hn::Set(d, 0x7FFF), hn::Zero(d), {}, {}, {}};
+    const size_t groups = job.steps / w.kSteps, half = groups / 2;
+    const size_t run_in = std::min(kRunInSteps / w.kSteps, half);
     for (; w.column < kColumns; w.column += hn::Lanes(d)) {
         w.alpha.load(job.early_alpha, w.column);
         w.beta.load(job.early_beta, w.column);
@@ -133,6 +139,7 @@ HWY_NOINLINE void run_role(Siso::Job& job)
         w.beta.store(job.beta, w.column);
     }
     for (w.column = 0; w.column < kColumns; w.column += hn::Lanes(d)) {
+        w.doubt = hn::Zero(d);
         w.alpha.load(job.alpha, w.column);
         w.beta.load(job.beta, w.column + 1);
         for (size_t i = 0; i < half; ++i) {
@@ -151,6 +158,7 @@ HWY_NOINLINE void run_role(Siso::Job& job)
             w.template advance<false, Visit::second>(i);
             w.template advance<true, Visit::second>(groups - 1 - i);
         }
+        hn::StoreU(w.doubt, d, &job.doubt[w.column]);
     }
     job.margin = hn::GetLane(hn::MinOfLanes(d, w.margin));
     job.flipped = !hn::AllFalse(d, hn::Lt(w.signs, hn::Zero(d)));
@@ -162,11 +170,13 @@ void run_siso(Siso::Job& job)
 {
     switch (job.role) {
     case Role::inner:
-        return run_role<Role::inner>(job);
+        return job.maxima ? run_role<Role::inner, MaxLog>(job)
+                          : run_role<Role::inner, KneeLog>(job);
     case Role::outer:
-        return run_role<Role::outer>(job);
+        return job.maxima ? run_role<Role::outer, MaxLog>(job)
+                          : run_role<Role::outer, KneeLog>(job);
     case Role::alone:
-        return run_role<Role::alone>(job);
+        return run_role<Role::alone, KneeLog>(job);
     }
 }
 
@@ -207,8 +217,14 @@ void Siso::set_end_metrics(const std::array<int, 4>& metrics)
         d_job.beta[s][kColumns] = int16_t(metrics[s + 1] - metrics[0]);
 }
 
-Decoder::Progress Siso::run(const Ports& ports)
+double Siso::doubtful_bits() const
 {
+    return std::accumulate(d_job.doubt.begin(), d_job.doubt.end(), 0) / double(kDoubtful);
+}
+
+Decoder::Progress Siso::run(const Ports& ports, bool maxima)
+{
+    d_job.maxima = maxima;
     const bool was_sure = d_job.margin >= kSureMargin;
     d_job.ports = ports;
     d_job.scratch = d_scratch.data();

@@ -8,11 +8,10 @@
 
 namespace gr::pcpm {
 
-// LLRs are 16-bit, and extrinsic values can outvote a saturated channel value. Nothing wraps, since
-// the states' metrics differ by at most two steps' inputs: 2 * (1278 + 511) in the inner code. Its
-// output needs no limit, being at most that plus a parity, under 4150. The outer code's inputs are
-// thus under 4670, its states differ by three of them, and a path adds up seven.
+// LLRs are 16-bit. The states' metrics differ by at most two steps' inputs, 2 * 2 * (511 + 767),
+// so nothing wraps. Extrinsic values can outvote a saturated channel value.
 inline constexpr int kUnitsPerNat = 16, kChannelLimit = 511, kExtrinsicLimit = 767;
+inline constexpr int kDoubtful = 4 * kUnitsPerNat;
 
 /// The soft-in soft-out decoder of the 4-state code, over all columns of a grid at once. A window
 /// starts a few steps inside its neighbour, from the metrics that the previous run had there.
@@ -39,18 +38,25 @@ public:
         Role role;
         int steps;
         Ports ports;
+        bool maxima;
         Boundaries alpha, beta;
         Boundaries early_alpha, early_beta; ///< by column: where its neighbours' run-ins start
         int16_t* scratch;
         int margin;   ///< smallest magnitude in `posterior`
         bool flipped; ///< some posterior's sign differs from its input's
+        std::array<int16_t, kColumns>
+            doubt; ///< by column: how far posteriors fall short of kDoubtful
     };
 
     Siso(Role role, int steps);
     /// Forgets the boundaries; the code starts and ends in state 0.
     void reset();
     void set_end_metrics(const std::array<int, 4>& metrics);
-    Decoder::Progress run(const Ports& ports);
+    /// \p maxima lets an SCCC's codes take max(a, b) for ln(e^a + e^b), in two thirds of the time.
+    Decoder::Progress run(const Ports& ports, bool maxima = false);
+    /// Of the outer code's latest run: a bit counts from 1 with an LLR of 0 to nothing at
+    /// kDoubtful.
+    double doubtful_bits() const;
 
 private:
     AlignedVector<int16_t> d_scratch;
