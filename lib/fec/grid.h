@@ -10,6 +10,13 @@ namespace gr::pcpm {
 /// The number is part of the waveform; it does not depend on the CPU.
 inline constexpr int kColumns = 32;
 
+/// Where a row goes: column c of row `row` gets its column (c + turn) % kColumns.
+struct Route {
+    int row, turn;
+
+    int cell_of(int column) const { return row * kColumns + ((column - turn) & (kColumns - 1)); }
+};
+
 /// The terminated outer code on the grid: step t is in column t / steps. After the tail come zeros,
 /// which are known and never sent. A cell is row * kColumns + column.
 struct OuterGrid {

@@ -38,7 +38,7 @@ std::vector<int> choose_cells(const Sccc::Layout& layout, int n)
 } // namespace
 
 Sccc::Layout::Layout(int k, int n)
-    : grid(k, true), interleaver(grid.rows), sent(n), inner_reads(grid.rows), outer_reads(grid.rows)
+    : grid(k, true), interleaver(grid.rows), sent(n), to_inner(grid.rows), to_outer(grid.rows)
 {
     // The demodulator errs in bursts; a golden-ratio stride parts the bits that are sent together.
     const std::vector<int> cells = choose_cells(*this, n);
@@ -50,8 +50,8 @@ Sccc::Layout::Layout(int k, int n)
 
     for (int row = 0; row < grid.rows; ++row) {
         const int place = interleaver.place[row], turn = interleaver.turn[row];
-        inner_reads[place] = row * 2 * kColumns + (kColumns - turn) % kColumns;
-        outer_reads[row] = place * 2 * kColumns + turn;
+        to_inner[row] = {place, (kColumns - turn) % kColumns};
+        to_outer[place] = {row, turn};
     }
 }
 
@@ -72,13 +72,10 @@ void Sccc::encode(const uint8_t* bits, uint8_t* coded) const
 
     Rsc inner;
     uint8_t* parity = cell + layout.grid.cells();
-    const int* reads = layout.inner_reads.data();
-    for (unsigned column = 0; column < kColumns; ++column)
-        for (int row = 0; row < rows; ++row) {
-            const unsigned at = reads[row];
-            parity[row * kColumns + column] =
-                inner.step(cell[at / (2 * kColumns) * kColumns + (at + column) % kColumns]);
-        }
+    const Route* routes = layout.to_outer.data();
+    for (int column = 0; column < kColumns; ++column)
+        for (int row = 0; row < rows; ++row)
+            parity[row * kColumns + column] = inner.step(cell[routes[row].cell_of(column)]);
     for (uint8_t* tail = cell + layout.tail_cell(); tail != cell + layout.cells(); tail += 2) {
         tail[0] = inner.tail_bit();
         tail[1] = inner.step(tail[0]);

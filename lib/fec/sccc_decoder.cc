@@ -19,7 +19,7 @@ public:
         : d_layout(std::move(layout)), d_grid(d_layout->grid),
           d_inner(Siso::Role::inner, d_grid.rows), d_outer(Siso::Role::outer, d_grid.steps),
           d_received(d_layout->sent.size()), d_channel(d_layout->cells()),
-          d_from_inner(2 * size_t(d_grid.cells())), d_from_outer(d_from_inner.size()),
+          d_from_inner(d_grid.cells()), d_from_outer(d_grid.cells()),
           d_posterior(size_t(d_grid.steps) * kColumns)
     {
         d_grid.mark_padding(d_channel.data());
@@ -35,22 +35,17 @@ public:
             d_maxima = false;
             d_inner.reset();
             d_outer.reset();
-            for (size_t row = 0; row < 2 * size_t(d_grid.rows); ++row)
-                std::copy_n(&d_channel[row / 2 * kColumns], kColumns,
-                            &d_from_outer[row * kColumns]);
+            d_outer.pass_channel(outer_ports());
         }
         d_inner.set_end_metrics(tail_metrics());
     }
 
     Progress iterate() override
     {
-        d_inner.run({&d_channel[d_grid.cells()], d_from_outer.data(), d_layout->inner_reads.data(),
+        d_inner.run({&d_channel[d_grid.cells()], d_from_outer.data(), d_layout->to_outer.data(),
                      d_from_inner.data()},
                     d_maxima);
-        const Progress progress =
-            d_outer.run({d_channel.data(), d_from_inner.data(), d_layout->outer_reads.data(),
-                         d_from_outer.data(), d_posterior.data()},
-                        d_maxima);
+        const Progress progress = d_outer.run(outer_ports(), d_maxima);
         d_maxima = d_outer.doubtful_bits() < kFewDoubts * double(d_received.size() - d_grid.k);
         return progress;
     }
@@ -62,8 +57,8 @@ public:
             const int row = cell / kColumns, column = cell % kColumns;
             int sum = 0;
             if (row < d_grid.rows)
-                sum = d_from_inner[d_layout->outer_reads[row] + column] +
-                      d_from_outer[cell + row * kColumns] - d_channel[cell];
+                sum = d_from_inner[cell] + d_from_outer[d_layout->to_inner[row].cell_of(column)] -
+                      d_channel[cell];
             *llr++ = float(sum) / kUnitsPerNat;
         }
     }
@@ -74,6 +69,12 @@ public:
     }
 
 private:
+    Siso::Ports outer_ports()
+    {
+        return {d_channel.data(), d_from_inner.data(), d_layout->to_inner.data(),
+                d_from_outer.data(), d_posterior.data()};
+    }
+
     /// Each state has one way through the tail.
     std::array<int, 4> tail_metrics() const
     {

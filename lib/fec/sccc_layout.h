@@ -16,9 +16,8 @@ struct Sccc::Layout {
 
     OuterGrid grid;
     RowInterleaver interleaver;
-    std::vector<int> sent; ///< the cell of each transmitted bit
-    /// Offsets of each code's rows in the other's output (see Siso::Ports).
-    std::vector<int> inner_reads, outer_reads;
+    std::vector<int> sent;                 ///< the cell of each transmitted bit
+    std::vector<Route> to_inner, to_outer; ///< by the other code's row
 };
 
 } // namespace gr::pcpm

@@ -24,6 +24,44 @@ enum class Visit { run_in, first, second };
 /// A window starts this many steps early, from the metrics that the previous run had there.
 constexpr size_t kRunInSteps = 12;
 
+/// Sends rows along their routes, so that the other code reads its input in order.
+struct Router {
+    const Route* routes;
+    int16_t *out, *staged;
+
+#if HWY_ARCH_X86 && HWY_MAX_BYTES == 64 // Highway 1.0 cannot permute 16-bit lanes
+    HWY_INLINE void put(size_t row, size_t, V value) const
+    {
+        alignas(64) static constexpr auto kTwoTurns = [] {
+            std::array<int16_t, 2 * kColumns> lanes{};
+            for (int i = 0; i < 2 * kColumns; ++i)
+                lanes[i] = int16_t(i % kColumns);
+            return lanes;
+        }();
+        const V from = hn::LoadU(d, &kTwoTurns[routes[row].turn]);
+        hn::Store(V{_mm512_permutexvar_epi16(from.raw, value.raw)}, d,
+                  out + routes[row].row * kColumns);
+    }
+    void flush(size_t) const {}
+#else
+    /// A row is stored twice over, so that an unaligned load turns it once it is whole.
+    HWY_INLINE void put(size_t row, size_t column, V value) const
+    {
+        hn::Store(value, d, staged + row * 2 * kColumns + column);
+        hn::Store(value, d, staged + (row * 2 + 1) * kColumns + column);
+    }
+    HWY_INLINE void flush(size_t rows) const
+    {
+        for (size_t row = 0; row < rows; ++row) {
+            const Route route = routes[row];
+            for (size_t column = 0; column < kColumns; column += hn::Lanes(d))
+                hn::Store(hn::LoadU(d, staged + row * 2 * kColumns + route.turn + column), d,
+                          out + route.row * kColumns + column);
+        }
+    }
+#endif
+};
+
 /// One vector's worth of columns.
 template <Role R, class Log>
 struct Windows {
@@ -36,6 +74,7 @@ struct Windows {
     using Step = Paths<std::conditional_t<R == Role::outer, MaxLog, Log>>;
 
     Siso::Ports io;
+    Router router;
     int16_t* scratch;
     size_t column;
     V margin, signs, doubt;
@@ -45,10 +84,7 @@ struct Windows {
     {
         return hn::Load(d, io.channel + row * kColumns + column);
     }
-    HWY_INLINE V other(size_t row) const
-    {
-        return hn::LoadU(d, io.other + io.offset[row] + column);
-    }
+    HWY_INLINE V other(size_t row) const { return hn::Load(d, io.other + row * kColumns + column); }
     HWY_INLINE V input(size_t row) const
     {
         return R == Role::alone ? channel(row) : hn::Add(other(row), channel(row));
@@ -65,9 +101,7 @@ struct Windows {
     {
         if (R == Role::alone)
             return hn::Store(extrinsic, d, io.out + row * kColumns + column);
-        const V value = R == Role::outer ? hn::Add(extrinsic, channel(row)) : extrinsic;
-        hn::Store(value, d, io.out + row * 2 * kColumns + column);
-        hn::Store(value, d, io.out + (row * 2 + 1) * kColumns + column);
+        router.put(row, column, R == Role::outer ? hn::Add(extrinsic, channel(row)) : extrinsic);
     }
 
     template <bool Forward, Visit Kind>
@@ -125,7 +159,9 @@ struct Windows {
 template <Role R, class Log>
 HWY_NOINLINE void run_role(Siso::Job& job)
 {
-    Windows<R, Log> w{job.ports, job.scratch, 0, hn::Set(d, 0x7FFF), hn::Zero(d), {}, {}, {}};
+    const Router router{job.ports.routes, job.ports.out, job.staged};
+    Windows<R, Log> w{job.ports,   router, job.scratch, 0, hn::Set(d, 0x7FFF),
+                      hn::Zero(d), {},     {},          {}};
     const size_t groups = job.steps / w.kSteps, half = groups / 2;
     const size_t run_in = std::min(kRunInSteps / w.kSteps, half);
     for (; w.column < kColumns; w.column += hn::Lanes(d)) {
@@ -160,11 +196,23 @@ HWY_NOINLINE void run_role(Siso::Job& job)
         }
         hn::StoreU(w.doubt, d, &job.doubt[w.column]);
     }
+    if (R != Role::alone)
+        router.flush(job.rows);
     job.margin = hn::GetLane(hn::MinOfLanes(d, w.margin));
     job.flipped = !hn::AllFalse(d, hn::Lt(w.signs, hn::Zero(d)));
 }
 
 } // namespace
+
+void route_channel(const Siso::Job& job)
+{
+    const Router router{job.ports.routes, job.ports.out, job.staged};
+    const int16_t* channel = job.ports.channel;
+    for (size_t row = 0, rows = job.rows; row < rows; ++row)
+        for (size_t column = 0; column < kColumns; column += hn::Lanes(d))
+            router.put(row, column, hn::Load(d, channel + row * kColumns + column));
+    router.flush(job.rows);
+}
 
 void run_siso(Siso::Job& job)
 {
@@ -186,6 +234,7 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gr::pcpm {
 
+HWY_EXPORT(route_channel);
 HWY_EXPORT(run_siso);
 
 namespace {
@@ -201,6 +250,21 @@ Siso::Siso(Role role, int steps) : d_scratch(size_t(steps) * 3 * kColumns)
 {
     d_job.role = role;
     d_job.steps = steps;
+    d_job.rows = role == Role::outer ? steps / 2 * 3 : steps;
+    d_staged.resize(role == Role::alone ? 0 : size_t(d_job.rows) * 2 * kColumns);
+}
+
+void Siso::connect(const Ports& ports)
+{
+    d_job.ports = ports;
+    d_job.scratch = d_scratch.data();
+    d_job.staged = d_staged.data();
+}
+
+void Siso::pass_channel(const Ports& ports)
+{
+    connect(ports);
+    HWY_DYNAMIC_DISPATCH(route_channel)(d_job);
 }
 
 void Siso::reset()
@@ -226,8 +290,7 @@ Decoder::Progress Siso::run(const Ports& ports, bool maxima)
 {
     d_job.maxima = maxima;
     const bool was_sure = d_job.margin >= kSureMargin;
-    d_job.ports = ports;
-    d_job.scratch = d_scratch.data();
+    connect(ports);
     for (int covered = 0; covered < kLeastSteps; covered += d_job.steps)
         HWY_DYNAMIC_DISPATCH(run_siso)(d_job);
     if (d_job.margin >= (was_sure ? kSureMargin : kCertainMargin))

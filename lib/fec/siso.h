@@ -18,30 +18,29 @@ inline constexpr int kDoubtful = 4 * kUnitsPerNat;
 class Siso
 {
 public:
-    /// Rows of kColumns values. A "twice" row is stored twice over, so that an unaligned load
-    /// rotates it; `offset` gives each row's place in `other`.
+    /// Rows of kColumns values.
     struct Ports {
         const int16_t* channel = nullptr;
-        const int16_t* other = nullptr; ///< twice: the other code's output
-        const int* offset = nullptr;
+        const int16_t* other = nullptr; ///< the other code's output
+        const Route* routes = nullptr;  ///< of each row into `out`
         int16_t* out = nullptr;
         int16_t* posterior = nullptr; ///< of the information bits
     };
     enum class Role {
-        inner, ///< other + parity channel in; extrinsic out, twice
-        outer, ///< other + channel in, pattern 1110; extrinsic + channel out, twice
-        alone, ///< channel in, every parity; extrinsic out
+        inner, ///< other + parity channel in; extrinsic out
+        outer, ///< other + channel in, pattern 1110; extrinsic + channel out
+        alone, ///< channel in, every parity; extrinsic out, without routes
     };
     /// Metrics of states 1 to 3 relative to state 0, at the kColumns + 1 window boundaries.
     using Boundaries = std::array<std::array<int16_t, kColumns + 1>, 3>;
     struct Job {
         Role role;
-        int steps;
+        int steps, rows;
         Ports ports;
         bool maxima;
         Boundaries alpha, beta;
         Boundaries early_alpha, early_beta; ///< by column: where its neighbours' run-ins start
-        int16_t* scratch;
+        int16_t *scratch, *staged;
         int margin;   ///< smallest magnitude in `posterior`
         bool flipped; ///< some posterior's sign differs from its input's
         std::array<int16_t, kColumns>
@@ -52,6 +51,8 @@ public:
     /// Forgets the boundaries; the code starts and ends in state 0.
     void reset();
     void set_end_metrics(const std::array<int, 4>& metrics);
+    /// The outer code's output while it knows nothing.
+    void pass_channel(const Ports& ports);
     /// \p maxima lets an SCCC's codes take max(a, b) for ln(e^a + e^b), in two thirds of the time.
     Decoder::Progress run(const Ports& ports, bool maxima = false);
     /// Of the outer code's latest run: a bit counts from 1 with an LLR of 0 to nothing at
@@ -59,7 +60,9 @@ public:
     double doubtful_bits() const;
 
 private:
-    AlignedVector<int16_t> d_scratch;
+    void connect(const Ports& ports);
+
+    AlignedVector<int16_t> d_scratch, d_staged;
     Job d_job{};
 };
 
