@@ -29,7 +29,7 @@ public:
     /// \p samples are in lanes; \p work holds a vector for each edge.
     BranchMetrics(const DemodTables& tables, const DemodTile& tile, float* samples, float* work)
         : d_tables(tables), t(*tables.trellis), d_samples(samples), d_work(work),
-          d_gain(tile.gain * kOctavesPerNat)
+          d_upcoming(tile.upcoming), d_gain(tile.gain * kOctavesPerNat)
     {
         for (size_t lane = 0; lane < N; ++lane) {
             const Sample turn =
@@ -39,14 +39,15 @@ public:
         }
     }
 
-    /// Writes the step's likelihoods; returns the log of the factor by which they were divided.
-    HWY_INLINE V compute(int step, float* gamma) const
+    /// Writes these steps' likelihoods, and for each the log of the factor that divided them.
+    HWY_INLINE void compute(int first, int end, float* gamma, float* divided_by) const
     {
-        return d_sps != 4        ? compute_for<0, 0>(step, gamma)
-               : t.params.p == 2 ? compute_for<4, 2>(step, gamma)
-               : t.params.p == 4 ? compute_for<4, 4>(step, gamma)
-               : t.params.p == 8 ? compute_for<4, 8>(step, gamma)
-                                 : compute_for<4, 0>(step, gamma);
+        const int p = d_sps == 4 ? t.params.p : -1;
+        (this->*(p < 0    ? &BranchMetrics::compute_for<0, 0>
+                 : p == 2 ? &BranchMetrics::compute_for<4, 2>
+                 : p == 4 ? &BranchMetrics::compute_for<4, 4>
+                 : p == 8 ? &BranchMetrics::compute_for<4, 8>
+                          : &BranchMetrics::compute_for<4, 0>))(first, end, gamma, divided_by);
     }
 
     /// Overwrites the step's samples with their mean under the branches' weights.
@@ -117,7 +118,20 @@ private:
 
     /// Sps and P are 0 where they are not known at compile time.
     template <int Sps, int P>
-    HWY_NOINLINE V compute_for(int step, float* HWY_RESTRICT gamma) const
+    HWY_NOINLINE void compute_for(int first, int end, float* HWY_RESTRICT gamma,
+                                  float* HWY_RESTRICT divided_by) const
+    {
+        // The processor cannot foresee the transposition's reads, so some are fetched each step.
+        const size_t count = N * (Sps ? Sps : d_sps), per_line = 64 / sizeof(Sample);
+        for (int step = first; step < end; ++step, gamma += t.edges * N, divided_by += N) {
+            for (size_t i = 0; i < count; i += per_line)
+                __builtin_prefetch(d_upcoming + step * count + i, 0, 2);
+            hn::Store(compute_step<Sps, P>(step, gamma), d, divided_by);
+        }
+    }
+
+    template <int Sps, int P>
+    HWY_INLINE V compute_step(int step, float* HWY_RESTRICT gamma) const
     {
         const int sps = Sps ? Sps : d_sps;
         const bool antipodal = P || d_tables.antipodal;
@@ -210,6 +224,7 @@ private:
     const int d_sps = t.params.sps;
     float* const d_samples;
     float* const d_work;
+    const Sample* const d_upcoming;
     const float d_gain;
     const float d_limit = kSampleLimit / std::max(d_gain, 1e-20f);
     /// By Cauchy-Schwarz, a symbol with less energy has no correlation beyond kMetricOctaves.

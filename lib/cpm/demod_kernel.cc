@@ -15,6 +15,8 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::pcpm::HWY_NAMESPACE {
 namespace {
 
+/// Branch metrics are computed this far ahead, so that they stay in the first-level cache.
+constexpr size_t kBatchBytes = 8 << 10;
 constexpr float kPriorFloor = 0x1p-50f, kPriorLimit = 30;
 
 template <class D, int m, bool Prior, bool Butterflies>
@@ -128,25 +130,16 @@ private:
             priors.label[l] = priors.product(l, -1);
     }
 
-    /// The processor cannot foresee the transposition's reads, so a little is fetched each step.
-    HWY_INLINE void fetch_upcoming(int step) const
-    {
-        const size_t count = N * d_tables.trellis->params.sps, per_line = 64 / sizeof(Sample);
-        for (size_t i = 0; d_tile.upcoming && i < count; i += per_line)
-            __builtin_prefetch(d_tile.upcoming + step * count + i, 0, 2);
-    }
-
     /// To the window's end. Steps from \p computed on have their branch metrics already.
     HWY_NOINLINE void forward(int first, int computed, bool run_in) const
     {
         const Steps steps(d_tables);
-        for (int step = first; step < d_tile.width; ++step) {
+        const int batch = int(std::max<size_t>(1, kBatchBytes / (d_states * M * sizeof(V))));
+        for (int step = first, ready = d_tile.samples ? first : -1; step < d_tile.width; ++step) {
             float* evidence = scratch(d_at.evidence + step);
-            if (d_tile.samples && step < computed) {
-                fetch_upcoming(step);
-                const V divided_by = d_metrics.compute(step, gamma(step));
-                if (d_tile.evidence)
-                    hn::Store(divided_by, d, evidence);
+            if (step == ready && step < computed) {
+                ready = std::min(step + batch, computed);
+                d_metrics.compute(step, ready, gamma(step), evidence);
             }
             Priors priors;
             load_priors(step, priors);

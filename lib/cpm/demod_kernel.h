@@ -15,7 +15,7 @@ struct DemodTile {
     float gain = 0;           ///< nats per unit of correlation
 
     const Sample* samples = nullptr;  ///< null: `metrics` still holds those of an earlier sweep
-    const Sample* upcoming = nullptr; ///< optional: as many samples, to fetch into the cache
+    const Sample* upcoming = nullptr; ///< with `samples`: as many, to fetch into the cache
     const float* prior = nullptr;     ///< optional
     float* llr = nullptr;
     float* evidence = nullptr; ///< optional; needs samples and no prior

@@ -81,8 +81,8 @@ void Demodulator::run(const float* prior, const SoftOutput& out)
         tile.samples = d_have_metrics && !out.evidence
                            ? nullptr
                            : padded(in.samples, size * sps, first * sps, span * sps, d_samples);
-        tile.upcoming =
-            first + span < end ? in.samples + std::min(first + span, size - span) * sps : nullptr;
+        tile.upcoming = first + span < end ? in.samples + std::min(first + span, size - span) * sps
+                                           : tile.samples;
         tile.prior = prior ? padded(prior, size * m, first * m, span * m, d_prior) : nullptr;
         d_kernel.sweep(d_tables, tile);
 
