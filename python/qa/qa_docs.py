@@ -21,6 +21,8 @@ each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 @each_page
 def test_samples(page, here):
+    if "-o burst.sigmf-meta" in page.read_text():
+        pytest.importorskip("sigmf")
     (tools := here / "tools").mkdir()
     (tools / "pcpm").write_text(f'#!/bin/sh\nexec {shlex.join(PCPM)} "$@"\n')
     (tools / "pcpm").chmod(0o755)
