@@ -18,9 +18,11 @@ constexpr size_t kKeptMetricFloats = size_t(64) << 20;
 Demodulator::Demodulator(Cpm cpm)
     : d_cpm(std::move(cpm)), d_tables(d_cpm.trellis()), d_kernel(demod_kernel(d_tables))
 {
-    // Memory lasts about as long as the pulse plus the time the phase takes to wander a turn.
+    // Memory lasts about as long as the pulse plus the time the phase takes to wander a turn. With
+    // Q > 1 a path that is pi / P off has no cheap way back, and takes some 2 P^2 symbols to fade.
     const Trellis& t = d_cpm.trellis();
-    d_overlap = std::min(12 + 3 * t.params.L + 2 * t.params.p / t.M, 96);
+    const int64_t p = t.params.p, fading = t.params.q == 1 ? 2 * p / t.M : 2 * p * p;
+    d_overlap = int(std::min<int64_t>(12 + 3 * t.params.L + fading, t.params.q == 1 ? 96 : 160));
     const size_t step_bytes =
         (t.edges + t.states + 2 * t.params.sps) * sizeof(float) * d_kernel.lanes;
     d_widest = std::max(int(std::min<size_t>(kTileBytes / step_bytes, 300)),

@@ -13,12 +13,16 @@ struct Case {
     size_t symbols;
 };
 
-// Odd and even P, every m, several tiles, one symbol, and a trellis too large for the lanes
+// Odd and even P, every m, several tiles, one symbol, a trellis too large for the lanes, and
+// correlations so strong that the kernel must limit them
 const Case kCases[] = {
     {{1, 1, 2, 3, "rec", "optimized", 4}, 2, 4500}, {{1, 1, 4, 4, "rec", "optimized", 4}, 8, 1500},
     {{2, 2, 5, 2, "rc", "gray", 3}, 5, 1000},       {{2, 1, 8, 2, "rc", "optimized", 2}, 11, 1000},
     {{3, 1, 8, 1, "rec", "optimized", 8}, 7, 700},  {{4, 1, 9, 1, "rc", "natural", 5}, 9, 300},
     {{1, 1, 1, 1, "rec", "gray", 4}, 3, 1},         {{4, 1, 17, 2, "rc", "gray", 4}, 12, 40},
+    {{2, 3, 4, 2, "rc", "optimized", 4}, 3, 2500},  {{2, 3, 8, 2, "rec", "gray", 4}, 5, 2000},
+    {{3, 1, 8, 2, "rec", "optimized", 4}, 12, 700}, {{1, 1, 8, 3, "rec", "optimized", 4}, 19, 900},
+    {{1, 1, 7, 3, "rec", "natural", 4}, 18, 900},   {{2, 1, 12, 1, "rc", "gray", 4}, 16, 900},
 };
 
 double worst_gap(const std::vector<float>& fast, const std::vector<float>& exact)
@@ -54,6 +58,36 @@ BOOST_AUTO_TEST_CASE(windows_and_lanes_match_one_exact_pass)
             BOOST_TEST(
                 worst_gap(cpm.demodulate(samples.data(), samples.size(), noise_var, prior.data()),
                           informed) < 0.02);
+        });
+    }
+}
+
+BOOST_AUTO_TEST_CASE(kept_metrics_and_context_give_the_whole_frames_llrs)
+{
+    for (const Case& c : kCases) {
+        if (c.symbols < 300)
+            continue;
+        const Cpm cpm(c.params);
+        const double noise_var = noise_var_at(c.esn0_db, cpm.sps(), 1);
+        const auto bits = random_bits(c.symbols * cpm.m(), 7);
+        const auto samples = noisy(cpm.modulate(bits.data(), bits.size()), noise_var);
+        const std::vector<float> prior(bits.size(), 0.3f);
+        const auto whole =
+            exact::demodulate(cpm.trellis(), exact::likelihoods(cpm.trellis(), samples, noise_var),
+                              {prior.begin(), prior.end()});
+        const size_t lead = 101, trail = 77;
+        const std::vector<float> middle(whole.begin() + lead * cpm.m(),
+                                        whole.end() - trail * cpm.m());
+        on_every_target([&] {
+            BOOST_TEST_INFO_SCOPE("m = " << cpm.m() << ", " << cpm.edges() << " edges");
+            std::vector<float> llr(middle.size());
+            std::vector<Sample> input = samples;
+            Demodulator demodulator(cpm);
+            demodulator.load({input.data(), c.symbols, {1, noise_var}, {}, lead, trail}, true);
+            demodulator.run(nullptr, {llr.data()});
+            std::fill(input.begin(), input.end(), Sample()); // the second run must not need them
+            demodulator.run(prior.data(), {llr.data()});
+            BOOST_TEST(worst_gap(llr, middle) < 0.02);
         });
     }
 }
