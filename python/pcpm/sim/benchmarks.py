@@ -70,24 +70,28 @@ class Bench:
             "ratio": rate / peer_rate,
         }
 
-    def _decoding(self, k: int, bits: int) -> tuple[Timed, int]:
+    def _decoding(self, k: int, bits: int, ebn0_db: float = 4.25) -> tuple[Timed, int]:
+        """Of BPSK. Iterations get cheaper as a frame converges, so the rate depends on Eb/N0."""
         code = Sccc(k, 0.75)
         sent = _RNG(1).integers(0, 2, (max(1, bits // k), k), dtype=np.uint8)
         coded = code.encode(sent)
-        llr = (8 * (2.0 * coded - 1) + 4 * _RNG(2).standard_normal(coded.shape)).astype(np.float32)
+        mean = 4 * code.rate * 10 ** (ebn0_db / 10)
+        llr = _RNG(2).normal(mean * (2.0 * coded - 1), np.sqrt(2 * mean)).astype(np.float32)
         confirm("Sccc.decode", sent, code.decode(llr, 10, False), 1e-4)
         return lambda: code.decode(llr, 10, False), sent.size
 
     def decoder(self) -> Iterator[Row]:
         k = 9840
-        yield self._versus(
-            "SCCC decoder, K = 9840, 10 iterations",
-            "Mbit/s",
-            *self._decoding(k, 50 * k * self._scale),
-            "trellis.sccc_decoder_b",
-            peers.sccc_decoder(k, 1),
-            k,
-        )
+        theirs = peers.sccc_decoder(k, 1)
+        for note, ebn0_db in (("", 4.25), (", near threshold", 2.7)):
+            yield self._versus(
+                f"SCCC decoder, K = 9840, 10 iterations{note}",
+                "Mbit/s",
+                *self._decoding(k, 50 * k * self._scale, ebn0_db),
+                "trellis.sccc_decoder_b",
+                theirs,
+                k,
+            )
 
     def demodulator(self) -> Iterator[Row]:
         for name in ("p-rec-1.0", "p-rc-1.0", "p-rc-2.0"):
