@@ -18,13 +18,14 @@ using D = hn::CappedTag<int16_t, kColumns>;
 using V = hn::Vec<D>;
 inline constexpr D d;
 
-/// ln(e^a + e^b) as max(a, b, (a + b) / 2 + 0.81), within 0.18. The third term is the knee. The two
-/// sums of a butterfly have the same a + b, so they share it.
+/// ln(e^a + e^b) as max(a, b, (a + b) / 2 + 0.875), within 0.22. The third term is the knee. The
+/// two sums of a butterfly have the same a + b, so they share it.
 struct KneeLog {
     /// State 0's metric. It keeps all metrics positive, as the unsigned average needs, and the sum
     /// of two below 2^15: 2 * (8192 + 5112) + 1278.
     static constexpr int16_t kBias = 8192;
-    static constexpr int16_t kLift = 13;
+    /// 13 fits more closely and suits ten iterations as well, but costs the burst receiver 0.03 dB.
+    static constexpr int16_t kLift = 14;
 
     static HWY_INLINE V average(V a, V b)
     {

@@ -93,7 +93,7 @@ struct Windows {
     static HWY_INLINE V trusted(V llr)
     {
         if (R == Role::outer)
-            llr = hn::MulFixedPoint15(llr, hn::Set(d, int16_t(0.91 * 32768)));
+            llr = hn::MulFixedPoint15(llr, hn::Set(d, int16_t(0.88 * 32768)));
         return hn::Min(hn::Max(llr, hn::Set(d, -kExtrinsicLimit)), hn::Set(d, kExtrinsicLimit));
     }
 
