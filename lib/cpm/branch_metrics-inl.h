@@ -87,6 +87,9 @@ public:
 
 private:
     struct Complex {
+        HWY_INLINE Complex() {} // an implicit one would not be compiled for the target
+        HWY_INLINE Complex(V real, V imaginary) : re(real), im(imaginary) {}
+
         V re, im;
     };
 

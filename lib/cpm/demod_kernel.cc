@@ -72,6 +72,8 @@ public:
 private:
     /// Relative probabilities of each bit's two values, and of the labels.
     struct Priors {
+        HWY_INLINE Priors() {} // an implicit one would not be compiled for the target
+
         V bit[m][2], label[M];
 
         HWY_INLINE V product(int of_label, int without) const
