@@ -92,12 +92,14 @@ DecodeStatus BurstDecoder::decode_block(const SampleView& input, const Block& bl
     const bool iterative = code.iterations_per_pass() > 0;
     const int per_pass = iterative ? code.iterations_per_pass() : code.default_iterations() * 4 / 5;
     const int passes = iterative ? code.default_iterations() * 3 / (2 * per_pass) : 5;
+    const auto refines_after = [&](int pass) {
+        return pass + 1 < passes && (pass == 0 ? iterative && block.family != CodeFamily::header
+                                               : (pass & (pass - 1)) == 0);
+    };
     d_loop.start(entry.decoder(), d_runs);
-    load_block(input, block, sync, block.family == CodeFamily::header);
+    load_block(input, block, sync, iterative && !refines_after(0));
     for (int pass = 0; pass < passes; ++pass) {
-        const bool refine =
-            pass + 1 < passes && (pass == 0 ? iterative && block.family != CodeFamily::header
-                                            : (pass & (pass - 1)) == 0);
+        const bool refine = refines_after(pass);
         d_loop.demodulate(refine ? grown(d_mean, d_aligned.size()) : nullptr);
         const bool certain = d_loop.decode(per_pass);
         if (monitored && pass == 0) {
@@ -111,7 +113,7 @@ DecodeStatus BurstDecoder::decode_block(const SampleView& input, const Block& bl
             break;
         if (refine) {
             retrack(block, sync);
-            load_block(input, block, sync, pass > 1);
+            load_block(input, block, sync, !refines_after(pass + 1));
         }
     }
     entry.decoder().read(bits, nullptr);

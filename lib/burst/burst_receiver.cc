@@ -13,13 +13,15 @@ int64_t slack(int64_t symbols) { return 8 + symbols / 10000; }
 } // namespace
 
 BurstReceiver::BurstReceiver(const Link& link, const BurstReceiverOptions& options, Handler handler)
-    : d_handler(std::move(handler)), d_decoder(link), d_callers_decoder(link),
+    : d_handler(std::move(handler)), d_decoder(link),
       d_detector(d_decoder.preamble(), link.cpm().sps(), options.max_offset, kLeastMatch),
       d_sps(link.cpm().sps())
 {
     require_range("threads", options.threads, 1, 64);
     for (int i = options.threads > 1 ? 4 * options.threads : 1; i > 0; --i)
         d_pool.emplace_back(d_decoder.make_synchroniser());
+    if (options.threads > 1)
+        d_callers_decoder.emplace(link);
     for (int i = 1; i < options.threads; ++i)
         d_workers.emplace_back([this, link] {
             BurstDecoder decoder(link);
@@ -46,7 +48,7 @@ template <class Ready>
 void BurstReceiver::help_until(Lock& lock, Ready ready)
 {
     while (d_searching || !ready())
-        if (!decode_next(lock, d_callers_decoder))
+        if (!d_callers_decoder || !decode_next(lock, *d_callers_decoder))
             d_searched.wait(lock);
 }
 

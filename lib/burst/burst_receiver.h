@@ -81,7 +81,8 @@ private:
     std::atomic<int64_t> d_oldest{0};
     std::atomic<bool> d_monitoring{false};
     Handler d_handler;
-    BurstDecoder d_decoder, d_callers_decoder;
+    BurstDecoder d_decoder;                        // the searcher's
+    std::optional<BurstDecoder> d_callers_decoder; // with workers: the caller helps them
     Detector d_detector;
     int64_t d_sps;
     SampleBuffer d_buffer;

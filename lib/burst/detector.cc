@@ -29,6 +29,23 @@ int fft_size_for(int pattern_length)
     return std::max(best, 32);
 }
 
+/// If gr-fft cannot create its lock file it throws with a mutex held, and the next plan would wait
+/// for ever. So one plan is tried first, and its failure is remembered.
+int plannable(int size)
+{
+    static const std::string failure = []() -> std::string {
+        try {
+            const fft::fft_complex_fwd trial(2);
+            return {};
+        } catch (const std::exception& fault) {
+            return fault.what();
+        }
+    }();
+    if (!failure.empty())
+        throw std::runtime_error("GNU Radio's FFT needs a HOME that it can write to: " + failure);
+    return size;
+}
+
 } // namespace
 
 Detector::Detector(const std::vector<Sample>& pattern, int sps, double max_offset,
@@ -39,8 +56,8 @@ Detector::Detector(const std::vector<Sample>& pattern, int sps, double max_offse
       // Noise of n dimensions exceeds x with probability (1 - x)^n: e^-15 here.
       d_threshold(
           std::max(least_match, 1 - std::exp(-15.0f * float(d_decimation) / float(d_length)))),
-      d_spacing(sps / (1.5 * d_length)), d_forward(d_band * d_decimation), d_inverse(d_band),
-      d_spectrum(d_band), d_match(d_band)
+      d_spacing(sps / (1.5 * d_length)), d_forward(plannable(d_band * d_decimation)),
+      d_inverse(d_band), d_spectrum(d_band), d_match(d_band)
 {
     const int side = int(std::ceil(max_offset / d_spacing - 0.5));
     for (int bin = -side; bin <= side; ++bin) {

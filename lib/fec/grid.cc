@@ -29,7 +29,7 @@ void read_signs(const int16_t* posterior, int steps, int k, uint8_t* bits)
             for (int column = 0; column < kColumns; ++column)
                 packed[column] = 2 * packed[column] + (posterior[row * kColumns + column] > 0);
         for (int t = first, column = 0; t < k; t += steps, ++column)
-            if (const int count = std::min(rows, k - t); count == 8)
+            if (const int count = std::min(rows, k - t); count == 8) // a fixed size is one store
                 std::memcpy(bits + t, kUnpacked[packed[column]].data(), 8);
             else
                 std::memcpy(bits + t, kUnpacked[packed[column]].data(), count);

@@ -59,6 +59,13 @@ def _python_path() -> Iterator[Finding]:
         )
 
 
+def _home_fault() -> Finding | None:
+    home = Path(os.environ.get("HOME", "/tmp"))  # as GNU Radio chooses it
+    if home.is_dir() and os.access(home, os.W_OK):
+        return None
+    return "Home", "fault", f"GNU Radio cannot write to {home}; set HOME to a folder where it can"
+
+
 def _installed(module: str) -> bool:
     try:
         return find_spec(module) is not None
@@ -91,7 +98,7 @@ def _findings() -> Iterator[Finding]:
             "base type', build with that one",
         )
     yield "Instruction set", "ok", f"{core.simd_target()} (of {', '.join(core.simd_targets())})"
-    yield _grc_blocks()
+    yield _home_fault() or _grc_blocks()  # GNU Radio's settings need the home
     for module, (purpose, cure) in OPTIONAL_PACKAGES.items():
         yield (
             (module, "ok", f"for {purpose}")
