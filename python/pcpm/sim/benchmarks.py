@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -33,15 +34,36 @@ def cpu_name() -> str:
     return found[1] if found else os.uname().machine
 
 
+def _compared(work: str, unit: str, rate: float, peer: str, peer_rate: float) -> Row:
+    return {
+        "work": work,
+        "unit": unit,
+        "rate": rate,
+        "peer": peer,
+        "peer_rate": peer_rate,
+        "ratio": rate / peer_rate,
+    }
+
+
+def _side_by_side(first: Timed, second: Timed) -> None:
+    with ThreadPoolExecutor(1) as pool:
+        other = pool.submit(second)
+        first()
+        other.result()
+
+
 class Bench:
     def __init__(self, quick: bool) -> None:
-        self._rounds, self._scale = (1, 1) if quick else (7, 4)
+        # Short rounds are repeated for a while, or one disturbance could spoil them all.
+        self._rounds, self._least_seconds, self._scale = (1, 0.0, 1) if quick else (7, 1.5, 4)
 
     def _seconds(
-        self, *works: Timed, clock: Callable[[], float] = time.process_time
+        self, *works: Timed, clock: Callable[[], float] = time.process_time, patience: int = 1
     ) -> list[float]:
         best = [float("inf")] * len(works)
-        for _ in range(self._rounds):
+        rounds, until = 0, time.monotonic() + patience * self._least_seconds
+        while rounds < self._rounds or time.monotonic() < until:
+            rounds += 1
             for i, work in enumerate(works):
                 started = clock()
                 work()
@@ -57,18 +79,9 @@ class Bench:
         peer: str,
         theirs: Timed,
         their_items: int,
-        clock: Callable[[], float] = time.process_time,
     ) -> Row:
-        own, other = self._seconds(ours, theirs, clock=clock)
-        rate, peer_rate = items / own / 1e6, their_items / other / 1e6
-        return {
-            "work": work,
-            "unit": unit,
-            "rate": rate,
-            "peer": peer,
-            "peer_rate": peer_rate,
-            "ratio": rate / peer_rate,
-        }
+        own, other = self._seconds(ours, theirs)
+        return _compared(work, unit, items / own / 1e6, peer, their_items / other / 1e6)
 
     def _decoding(self, k: int, bits: int, ebn0_db: float = 4.25) -> tuple[Timed, int]:
         """Of BPSK. Iterations get cheaper as a frame converges, so the rate depends on Eb/N0."""
@@ -176,16 +189,18 @@ class Bench:
             )
 
     def threads(self) -> Iterator[Row]:
+        """Two separate receivers share nothing, so they show what the machine's two cores give."""
         for name, count in (("p-rc-1.0", 40), ("sc-rc-1.0", 20), ("best-1.5", 10)):
-            two, one = (self._bursts(name, count * self._scale, threads) for threads in (2, 1))
-            yield self._versus(
-                f"burst_rx, {name}, 2 threads",
-                "Msample/s",
-                *two,
-                "1 thread",
-                *one,
-                time.perf_counter,
+            (two, samples), (one, _), (other, _) = (
+                self._bursts(name, count * self._scale, threads) for threads in (2, 1, 1)
             )
+            both = partial(_side_by_side, one, other)
+            threaded, single, separate = (
+                samples / seconds / 1e6
+                for seconds in self._seconds(two, one, both, clock=time.perf_counter, patience=6)
+            )
+            for how, rate in (("2 threads", threaded), ("2 separate receivers", 2 * separate)):
+                yield _compared(f"burst_rx, {name}, {how}", "Msample/s", rate, "1 thread", single)
 
     def _receiving(self, name: str, early_stop: bool) -> tuple[Timed, int]:
         link = Link.preset(name)
