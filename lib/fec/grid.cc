@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "fec/grid.h"
 #include "common/check.h"
+#include "fec/limits.h"
 #include "fec/siso.h"
 
 #include <algorithm>
@@ -19,20 +20,23 @@ constexpr auto kUnpacked = [] {
     return table;
 }();
 
-/// Eight rows at a time: packing their signs vectorises, and a column then takes one store.
+/// Packing the signs of eight rows vectorises, and then each store writes eight bits in order.
 void read_signs(const int16_t* posterior, int steps, int k, uint8_t* bits)
 {
+    std::array<uint16_t, kColumns> packed[kMaxK / kColumns / 8 + 1];
     for (int first = 0; first < steps; first += 8) {
-        const int rows = std::min(8, steps - first);
-        std::array<uint16_t, kColumns> packed{};
-        for (int row = first + rows - 1; row >= first; --row)
+        std::array<uint16_t, kColumns> signs{};
+        for (int row = std::min(first + 8, steps) - 1; row >= first; --row)
             for (int column = 0; column < kColumns; ++column)
-                packed[column] = 2 * packed[column] + (posterior[row * kColumns + column] > 0);
-        for (int t = first, column = 0; t < k; t += steps, ++column)
-            if (const int count = std::min(rows, k - t); count == 8) // a fixed size is one store
-                std::memcpy(bits + t, kUnpacked[packed[column]].data(), 8);
-            else
-                std::memcpy(bits + t, kUnpacked[packed[column]].data(), count);
+                signs[column] = 2 * signs[column] + (posterior[row * kColumns + column] > 0);
+        packed[first / 8] = signs;
+    }
+    for (int t = 0, column = 0; t < k; t += steps, ++column) {
+        const int count = std::min(steps, k - t), whole = count / 8;
+        for (int i = 0; i < whole; ++i)
+            std::memcpy(bits + t + 8 * i, kUnpacked[packed[i][column]].data(), 8);
+        if (count % 8)
+            std::memcpy(bits + t + 8 * whole, kUnpacked[packed[whole][column]].data(), count % 8);
     }
 }
 

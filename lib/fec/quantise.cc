@@ -17,6 +17,7 @@ size_t quantise_from(D d, size_t i, const float* llr, size_t count, float units,
 {
     const hn::Rebind<int16_t, D> narrow;
     for (; i + hn::Lanes(d) <= count; i += hn::Lanes(d)) {
+        __builtin_prefetch(llr + std::min(i + 1024, count - 1)); // a page ahead
         const auto x =
             clamp_llr(d, hn::Mul(hn::LoadU(d, llr + i), hn::Set(d, units)), float(limit));
         hn::StoreU(hn::DemoteTo(narrow, hn::NearestInt(x)), narrow, out + i);

@@ -19,7 +19,7 @@ public:
         : d_layout(std::move(layout)), d_grid(d_layout->grid),
           d_inner(Siso::Role::inner, d_grid.rows), d_outer(Siso::Role::outer, d_grid.steps),
           d_received(d_layout->sent.size()), d_channel(d_layout->cells()),
-          d_from_inner(d_grid.cells()), d_from_outer(d_grid.cells()),
+          d_systematic(d_grid.cells()), d_from_inner(d_grid.cells()), d_from_outer(d_grid.cells()),
           d_posterior(size_t(d_grid.steps) * kColumns)
     {
         d_grid.mark_padding(d_channel.data());
@@ -35,17 +35,19 @@ public:
             d_maxima = false;
             d_inner.reset();
             d_outer.reset();
-            d_outer.pass_channel(outer_ports());
+            d_inner_input = d_systematic.data();
         }
+        d_outer.pass_channel(outer_ports(d_systematic.data()));
         d_inner.set_end_metrics(tail_metrics());
     }
 
     Progress iterate() override
     {
-        d_inner.run({&d_channel[d_grid.cells()], d_from_outer.data(), d_layout->to_outer.data(),
-                     d_from_inner.data()},
+        d_inner.run({&d_channel[d_grid.cells()], d_inner_input, d_layout->to_outer.data(),
+                     d_from_inner.data(), nullptr, d_systematic.data()},
                     d_maxima);
-        const Progress progress = d_outer.run(outer_ports(), d_maxima);
+        const Progress progress = d_outer.run(outer_ports(d_from_outer.data()), d_maxima);
+        d_inner_input = d_from_outer.data();
         d_maxima = d_outer.doubtful_bits() < kFewDoubts * double(d_received.size() - d_grid.k);
         return progress;
     }
@@ -58,7 +60,7 @@ public:
             int sum = 0;
             if (row < d_grid.rows)
                 sum = d_from_inner[cell] + d_from_outer[d_layout->to_inner[row].cell_of(column)] -
-                      d_channel[cell];
+                      2 * d_channel[cell];
             *llr++ = float(sum) / kUnitsPerNat;
         }
     }
@@ -69,10 +71,10 @@ public:
     }
 
 private:
-    Siso::Ports outer_ports()
+    Siso::Ports outer_ports(int16_t* out)
     {
-        return {d_channel.data(), d_from_inner.data(), d_layout->to_inner.data(),
-                d_from_outer.data(), d_posterior.data()};
+        return {d_channel.data(), d_from_inner.data(), d_layout->to_inner.data(), out,
+                d_posterior.data()};
     }
 
     /// Each state has one way through the tail.
@@ -93,7 +95,9 @@ private:
     OuterGrid d_grid;
     Siso d_inner, d_outer;
     bool d_maxima = false;
-    AlignedVector<int16_t> d_received, d_channel, d_from_inner, d_from_outer, d_posterior;
+    AlignedVector<int16_t> d_received, d_channel, d_systematic, d_from_inner, d_from_outer,
+        d_posterior;
+    const int16_t* d_inner_input = d_systematic.data(); // until the outer code has run
 };
 
 } // namespace

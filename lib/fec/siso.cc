@@ -84,10 +84,9 @@ struct Windows {
     {
         return hn::Load(d, io.channel + row * kColumns + column);
     }
-    HWY_INLINE V other(size_t row) const { return hn::Load(d, io.other + row * kColumns + column); }
     HWY_INLINE V input(size_t row) const
     {
-        return R == Role::alone ? channel(row) : hn::Add(other(row), channel(row));
+        return hn::Load(d, (R == Role::alone ? io.channel : io.other) + row * kColumns + column);
     }
 
     static HWY_INLINE V trusted(V llr)
@@ -101,7 +100,10 @@ struct Windows {
     {
         if (R == Role::alone)
             return hn::Store(extrinsic, d, io.out + row * kColumns + column);
-        router.put(row, column, R == Role::outer ? hn::Add(extrinsic, channel(row)) : extrinsic);
+        // The sender adds the channel value, so that the reader's two visits each load one row.
+        const int16_t* received = R == Role::outer ? io.channel : io.systematic;
+        router.put(row, column,
+                   hn::Add(extrinsic, hn::Load(d, received + row * kColumns + column)));
     }
 
     template <bool Forward, Visit Kind>
@@ -117,7 +119,7 @@ struct Windows {
     template <bool Forward, Visit Kind, bool Parity>
     HWY_INLINE void advance(size_t step, size_t row)
     {
-        const V u = R == Role::inner ? other(row) : input(row);
+        const V u = input(row);
         const V p = R == Role::inner ? channel(row) : Parity ? input(row + 1) : hn::Zero(d);
         State& own = Forward ? alpha : beta;
         int16_t* at = scratch + step * 3 * N;

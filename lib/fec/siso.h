@@ -24,11 +24,12 @@ public:
         const int16_t* other = nullptr; ///< the other code's output
         const Route* routes = nullptr;  ///< of each row into `out`
         int16_t* out = nullptr;
-        int16_t* posterior = nullptr; ///< of the information bits
+        int16_t* posterior = nullptr;        ///< of the information bits
+        const int16_t* systematic = nullptr; ///< the channel values of the inner code's input
     };
     enum class Role {
-        inner, ///< other + parity channel in; extrinsic out
-        outer, ///< other + channel in, pattern 1110; extrinsic + channel out
+        inner, ///< other and parity channel in; extrinsic + systematic out
+        outer, ///< other in, pattern 1110; extrinsic + channel out
         alone, ///< channel in, every parity; extrinsic out, without routes
     };
     /// Metrics of states 1 to 3 relative to state 0, at the kColumns + 1 window boundaries.
@@ -51,7 +52,7 @@ public:
     /// Forgets the boundaries; the code starts and ends in state 0.
     void reset();
     void set_end_metrics(const std::array<int, 4>& metrics);
-    /// The outer code's output while it knows nothing.
+    /// The outer code's output while it knows nothing: the channel values, in the inner's order.
     void pass_channel(const Ports& ports);
     /// \p maxima lets an SCCC's codes take max(a, b) for ln(e^a + e^b), in two thirds of the time.
     Decoder::Progress run(const Ports& ports, bool maxima = false);
