@@ -12,6 +12,8 @@
 
 #include "common/vector_math-inl.h"
 
+#include <algorithm>
+
 HWY_BEFORE_NAMESPACE();
 namespace gr::pcpm::HWY_NAMESPACE {
 

@@ -7,7 +7,6 @@
 #define PCPM_VECTOR_MATH_INL_H
 #endif
 
-#include <algorithm>
 #include <hwy/highway.h>
 
 HWY_BEFORE_NAMESPACE();
@@ -94,56 +93,6 @@ HWY_INLINE hn::Vec<D> clamp_llr(D d, hn::Vec<D> x, float limit)
 {
     return hn::Min(hn::Max(hn::IfThenZeroElse(hn::IsNaN(x), x), hn::Set(d, -limit)),
                    hn::Set(d, limit));
-}
-
-/// Transposes a square of Lanes(d) rows: log2(lanes) perfect unshuffles.
-template <class D>
-HWY_INLINE void transpose(D d, const float* in, size_t in_stride, float* out, size_t out_stride)
-{
-    constexpr size_t N = hn::MaxLanes(D());
-    hn::Vec<D> rows[N];
-    for (size_t i = 0; i < N; ++i)
-        rows[i] = hn::LoadU(d, in + i * in_stride);
-#if HWY_TARGET != HWY_SCALAR
-    if constexpr (N > 1) {
-#pragma GCC unroll 4
-        for (size_t round = 1; round < N; round *= 2) {
-            hn::Vec<D> next[N];
-#pragma GCC unroll 8
-            for (size_t i = 0; i < N / 2; ++i) {
-                next[i] = hn::ConcatEven(d, rows[2 * i + 1], rows[2 * i]);
-                next[i + N / 2] = hn::ConcatOdd(d, rows[2 * i + 1], rows[2 * i]);
-            }
-#pragma GCC unroll 16
-            for (size_t i = 0; i < N; ++i)
-                rows[i] = next[i];
-        }
-    }
-#endif
-    for (size_t i = 0; i < N; ++i)
-        hn::StoreU(rows[i], d, out + i * out_stride);
-}
-
-/// out[i * lanes + l] = in[l * count + i] for i < count; count is at least the lane count.
-template <class D>
-HWY_NOINLINE void to_lanes(D d, const float* in, size_t count, float* out)
-{
-    const size_t N = hn::Lanes(d);
-    for (size_t i = 0; i < count; i += N) {
-        const size_t at = std::min(i, count - N);
-        transpose(d, in + at, count, out + at * N, N);
-    }
-}
-
-/// The inverse of to_lanes.
-template <class D>
-HWY_NOINLINE void from_lanes(D d, const float* in, size_t count, float* out)
-{
-    const size_t N = hn::Lanes(d);
-    for (size_t i = 0; i < count; i += N) {
-        const size_t at = std::min(i, count - N);
-        transpose(d, in + at * N, N, out + at, count);
-    }
 }
 
 } // namespace gr::pcpm::HWY_NAMESPACE

@@ -9,7 +9,10 @@
 
 #include "common/vector_math-inl.h"
 #include "cpm/demod_kernel.h"
+#include "cpm/lanes-inl.h"
 #include "cpm/noise_estimate.h"
+
+#include <algorithm>
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::pcpm::HWY_NAMESPACE {
@@ -24,25 +27,31 @@ class BranchMetrics
     static constexpr size_t N = hn::MaxLanes(D());
     /// In octaves. It keeps a correlation below 2^23, where rounding costs less than one.
     static constexpr float kSampleLimit = 0x1p16f;
+    static constexpr int kTabledTilts = 16;
 
 public:
-    /// \p samples are in lanes; \p work holds a vector for each edge.
-    BranchMetrics(const DemodTables& tables, const DemodTile& tile, float* samples, float* work)
-        : d_tables(tables), t(*tables.trellis), d_samples(samples), d_work(work),
-          d_upcoming(tile.upcoming), d_gain(tile.gain * kOctavesPerNat)
+    /// \p mean has room for the tile's samples, and \p work for a vector for each edge.
+    BranchMetrics(const DemodTables& tables, const DemodTile& tile, float* mean, float* work)
+        : d_tables(tables), t(*tables.trellis), d_mean(mean), d_work(work), d_tile(tile),
+          d_gain(tile.gain * kOctavesPerNat)
     {
         for (size_t lane = 0; lane < N; ++lane) {
             const Sample turn =
-                t.phasor[t.rotation(0, tile.first_symbol + int64_t(lane) * tile.width)];
+                t.phasor[t.rotation(0, tile.first_symbol + 1 + int64_t(lane) * tile.width)];
             d_lane_re[lane] = turn.real();
             d_lane_im[lane] = turn.imag();
+        }
+        for (int step = 0; step < std::min(2 * t.params.p, kTabledTilts); ++step) {
+            const Complex back = untilt(step);
+            hn::StoreU(back.re, d, d_untilts[step][0]);
+            hn::StoreU(back.im, d, d_untilts[step][1]);
         }
     }
 
     /// Writes these steps' likelihoods, and for each the log of the factor that divided them.
     HWY_INLINE void compute(int first, int end, float* gamma, float* divided_by) const
     {
-        const int p = d_sps == 4 ? t.params.p : -1;
+        const int p = d_sps != 4 ? -1 : d_tables.twins ? t.params.p : 0;
         (this->*(p < 0    ? &BranchMetrics::compute_for<0, 0>
                  : p == 2 ? &BranchMetrics::compute_for<4, 2>
                  : p == 4 ? &BranchMetrics::compute_for<4, 4>
@@ -50,10 +59,10 @@ public:
                           : &BranchMetrics::compute_for<4, 0>))(first, end, gamma, divided_by);
     }
 
-    /// Overwrites the step's samples with their mean under the branches' weights.
+    /// Writes the step's mean samples under the branches' weights, in lanes.
     HWY_NOINLINE void mean(int step, const float* weight, V total) const
     {
-        float* out = samples(step);
+        float* out = d_mean + size_t(step) * 2 * d_sps * N;
         std::fill_n(out, 2 * d_sps * N, 0.0f);
         const int* branch = d_tables.branch_of.data();
         for (int word = 0; word < t.words / 2; ++word) {
@@ -68,7 +77,7 @@ public:
                 }
             const V sum_re = hn::Add(re[0], re[1]), sum_im = hn::Add(im[0], im[1]);
             const V gap_re = hn::Sub(re[0], re[1]), gap_im = hn::Sub(im[0], im[1]);
-            const Sample* own = t.waveform(0, word);
+            const Sample* own = &d_tables.waveforms[size_t(word) * d_sps];
             for (int k = 0; k < d_sps; ++k) {
                 const V c = hn::Set(d, own[k].real()), s = hn::Set(d, own[k].imag());
                 float* at = out + 2 * k * N;
@@ -99,14 +108,19 @@ private:
                 hn::MulAdd(a.re, b.im, hn::Mul(a.im, b.re))};
     }
 
-    float* samples(int step) const { return d_samples + size_t(step) * 2 * d_sps * N; }
-
     HWY_INLINE Complex tilt(int step, V scale) const
     {
         const Sample turn = t.phasor[unsigned(step * d_tilt_step) % unsigned(2 * t.params.p)];
         return times(
             {hn::Mul(scale, hn::LoadU(d, d_lane_re)), hn::Mul(scale, hn::LoadU(d, d_lane_im))},
             {hn::Set(d, turn.real()), hn::Set(d, turn.imag())});
+    }
+
+    /// With the gain. It has a period of 2 P steps.
+    HWY_INLINE Complex untilt(int step) const
+    {
+        const Complex turn = tilt(step, hn::Set(d, d_gain));
+        return {turn.re, hn::Neg(turn.im)};
     }
 
     /// Erases what is not a number and clips what is huge.
@@ -119,26 +133,39 @@ private:
                 hn::IfThenElseZero(usable, hn::Min(hn::Max(y.im, hn::Neg(limit)), limit))};
     }
 
-    /// Sps and P are 0 where they are not known at compile time.
+    /// Sps and P are 0 where they are not known at compile time. A known P implies twins.
     template <int Sps, int P>
     HWY_NOINLINE void compute_for(int first, int end, float* HWY_RESTRICT gamma,
                                   float* HWY_RESTRICT divided_by) const
     {
-        // The processor cannot foresee the transposition's reads, so some are fetched each step.
-        const size_t count = N * (Sps ? Sps : d_sps), per_line = 64 / sizeof(Sample);
-        for (int step = first; step < end; ++step, gamma += t.edges * N, divided_by += N) {
-            for (size_t i = 0; i < count; i += per_line)
-                __builtin_prefetch(d_upcoming + step * count + i, 0, 2);
-            hn::Store(compute_step<Sps, P>(step, gamma), d, divided_by);
+        const size_t floats = 2 * (Sps ? Sps : d_sps), stride = d_tile.width * floats;
+        const float* in = reinterpret_cast<const float*>(d_tile.samples) + first * floats;
+        for (int step = first; step < end; ++step, in += floats, divided_by += N) {
+            fetch_ahead(in, stride, floats, step);
+            alignas(64) float lanes[2 * (Sps ? Sps : kMaxSps) * N];
+            to_lanes(d, in, stride, floats, lanes);
+            hn::Store(compute_step<Sps, P>(lanes, step, gamma), d, divided_by);
+            gamma += d_tables.stored_branches * N;
         }
     }
 
+    /// The processor does not follow a stream for every lane. Where a cache line holds two steps,
+    /// odd and even lanes take turns.
+    static HWY_INLINE void fetch_ahead(const float* in, size_t stride, size_t floats, int step)
+    {
+        constexpr size_t line = 64 / sizeof(float);
+        const size_t turns = 2 * floats <= line && N > 1 ? 2 : 1;
+        const float* lane = in + size_t(step) % turns * stride + std::max(2 * line, floats);
+        for (size_t i = 0; i < N / turns; ++i, lane += turns * stride)
+            for (size_t at = 0; at < floats; at += line)
+                __builtin_prefetch(lane + at);
+    }
+
     template <int Sps, int P>
-    HWY_INLINE V compute_step(int step, float* HWY_RESTRICT gamma) const
+    HWY_INLINE V compute_step(const float* in, int step, float* HWY_RESTRICT gamma) const
     {
         const int sps = Sps ? Sps : d_sps;
-        const bool antipodal = P || d_tables.antipodal;
-        const float* in = samples(step);
+        const bool antipodal = P || d_tables.antipodal, twins = P || d_tables.twins;
         Complex y[Sps ? Sps : kMaxSps];
         V re_energy = hn::Zero(d), im_energy = hn::Zero(d);
         for (int k = 0; k < sps; ++k) {
@@ -148,8 +175,10 @@ private:
         }
         const bool mild =
             hn::AllTrue(d, hn::Lt(hn::Add(re_energy, im_energy), hn::Set(d, d_mild_energy)));
-        Complex back = tilt(step, hn::Set(d, d_gain));
-        back.im = hn::Neg(back.im);
+        static_assert(2 * P <= kTabledTilts);
+        const auto& tabled = d_untilts[unsigned(step) % (P ? 2 * P : 1)];
+        const Complex back =
+            P ? Complex(hn::LoadU(d, tabled[0]), hn::LoadU(d, tabled[1])) : untilt(step);
         for (int k = 0; k < sps; ++k)
             y[k] = times(mild ? y[k] : sanitised(y[k]), back);
 
@@ -157,9 +186,10 @@ private:
         const int* branch = d_tables.branch_of.data();
         const auto emit = [&](V biased) HWY_ATTR {
             const V likelihood = exp2_biased(d, biased);
-            hn::Store(likelihood, d, gamma + *branch++ * N);
-            if (antipodal)
-                hn::Store(reciprocal(d, likelihood), d, gamma + *branch++ * N);
+            hn::Store(likelihood, d, gamma + branch[0] * N);
+            if (antipodal && !twins)
+                hn::Store(reciprocal(d, likelihood), d, gamma + branch[1] * N);
+            branch += antipodal ? 2 : 1;
         };
         if (mild) {
             correlate<Sps, P>(y, [&](V x) HWY_ATTR { emit(hn::Add(x, bias)); });
@@ -196,7 +226,7 @@ private:
     {
         const int sps = Sps ? Sps : d_sps, phases = P ? P / 2 : int(d_tables.turns.size());
         const Sample* turns = d_tables.turns.data();
-        const Sample* own = t.waveform(0, 0);
+        const Sample* own = d_tables.waveforms.data();
         for (int pairs = t.words / 2; pairs > 0; --pairs, own += sps) {
             V rc = hn::Zero(d), is = rc, ic = rc, rs = rc;
             for (int k = 0; k < sps; ++k) {
@@ -225,16 +255,16 @@ private:
     const DemodTables& d_tables;
     const Trellis& t;
     const int d_sps = t.params.sps;
-    float* const d_samples;
+    float* const d_mean;
     float* const d_work;
-    const Sample* const d_upcoming;
+    const DemodTile& d_tile;
     const float d_gain;
     const float d_limit = kSampleLimit / std::max(d_gain, 1e-20f);
     /// By Cauchy-Schwarz, a symbol with less energy has no correlation beyond kMetricOctaves.
     const float d_mild_energy =
         float(std::pow(kMetricOctaves / std::max(d_gain, 1e-12f), 2) / d_sps);
     const int d_tilt_step = t.rotation(0, 1);
-    float d_lane_re[N], d_lane_im[N];
+    alignas(64) float d_lane_re[N], d_lane_im[N], d_untilts[kTabledTilts][2][N];
 };
 
 } // namespace gr::pcpm::HWY_NAMESPACE

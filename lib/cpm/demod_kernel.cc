@@ -2,6 +2,7 @@
 #include "cpm/demod_kernel.h"
 
 #include <cstring>
+#include <utility>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "cpm/demod_kernel.cc"
@@ -30,18 +31,14 @@ class Sweep
 public:
     Sweep(const DemodTables& tables, const DemodTile& tile)
         : d_tables(tables), d_tile(tile), d_states(tables.trellis->states),
-          d_at(*tables.trellis, tile.width),
-          d_metrics(tables, tile, scratch(d_at.samples), scratch(d_at.work))
+          d_stored(tables.stored_branches), d_at(*tables.trellis, tile.width),
+          d_metrics(tables, tile, scratch(d_at.mean), scratch(d_at.work))
     {
     }
 
     void run() const
     {
         const int width = d_tile.width, overlap = N > 1 ? d_tile.overlap : 0;
-        const size_t floats = size_t(width) * 2 * d_tables.trellis->params.sps;
-        if (d_tile.samples)
-            to_lanes(d, reinterpret_cast<const float*>(d_tile.samples), floats,
-                     scratch(d_at.samples));
         if (Prior)
             load_odds();
 
@@ -66,7 +63,8 @@ public:
         if (d_tile.evidence)
             from_lanes(d, scratch(d_at.evidence), width, d_tile.evidence);
         if (d_tile.mean)
-            from_lanes(d, scratch(d_at.samples), floats, reinterpret_cast<float*>(d_tile.mean));
+            from_lanes(d, scratch(d_at.mean), size_t(width) * 2 * d_tables.trellis->params.sps,
+                       reinterpret_cast<float*>(d_tile.mean));
     }
 
 private:
@@ -91,7 +89,7 @@ private:
     };
 
     float* scratch(size_t vectors) const { return d_tile.scratch + vectors * N; }
-    float* gamma(int step) const { return d_tile.metrics + step * d_states * M * N; }
+    float* gamma(int step) const { return d_tile.metrics + step * d_stored * N; }
     float* alpha(int step) const { return scratch(d_at.alpha + step * d_at.column); }
     float* beta(int step) const { return scratch(d_at.beta + (step & 1) * d_at.column); }
 
@@ -116,7 +114,7 @@ private:
     {
         const size_t count = size_t(d_tile.width) * m;
         float* odds = scratch(d_at.prior);
-        to_lanes(d, d_tile.prior, count, odds);
+        to_lanes(d, d_tile.prior, count, count, odds);
         for (float* at = odds; at < odds + count * N; at += N)
             hn::Store(exp_of(d, clamp_llr(d, hn::Load(d, at), kPriorLimit)), d, at);
     }
@@ -135,21 +133,29 @@ private:
     /// To the window's end. Steps from \p computed on have their branch metrics already.
     HWY_NOINLINE void forward(int first, int computed, bool run_in) const
     {
-        const Steps steps(d_tables);
-        const int batch = int(std::max<size_t>(1, kBatchBytes / (d_states * M * sizeof(V))));
-        for (int step = first, ready = d_tile.samples ? first : -1; step < d_tile.width; ++step) {
-            float* evidence = scratch(d_at.evidence + step);
-            if (step == ready && step < computed) {
-                ready = std::min(step + batch, computed);
-                d_metrics.compute(step, ready, gamma(step), evidence);
+        const int batch = int(std::max<size_t>(1, kBatchBytes / (d_stored * sizeof(V))));
+        while (first < d_tile.width) {
+            int end = d_tile.width;
+            if (d_tile.samples && first < computed) {
+                end = std::min(first + batch, computed);
+                d_metrics.compute(first, end, gamma(first), scratch(d_at.evidence + first));
             }
+            forward_steps(std::exchange(first, end), end, d_tile.evidence && !run_in);
+        }
+    }
+
+    HWY_INLINE void forward_steps(int first, int end, bool with_evidence) const
+    {
+        const Steps steps(d_tables);
+        V scale = steps.scale(alpha(first), 0);
+        for (int step = first; step < end; ++step) {
             Priors priors;
             load_priors(step, priors);
-            const V scale = Butterflies ? steps.forward_butterflies(gamma(step), priors.label,
-                                                                    alpha(step), alpha(step + 1))
-                                        : steps.forward_edges(gamma(step), priors.label,
-                                                              alpha(step), alpha(step + 1));
-            if (d_tile.evidence && !run_in)
+            scale = Butterflies ? steps.forward_butterflies(gamma(step), priors.label, scale,
+                                                            alpha(step), alpha(step + 1))
+                                : steps.forward_edges(gamma(step), priors.label, alpha(step),
+                                                      alpha(step + 1));
+            if (float* evidence = scratch(d_at.evidence + step); with_evidence)
                 hn::Store(hn::Add(hn::Load(d, evidence), log_ratio(d, hn::Set(d, 1.0f / M), scale)),
                           d, evidence);
         }
@@ -159,6 +165,7 @@ private:
     HWY_NOINLINE void backward(int end) const
     {
         const Steps steps(d_tables);
+        V scale = steps.scale(beta(end), 0);
         for (int step = end - 1; step >= 0; --step) {
             Priors priors;
             load_priors(step, priors);
@@ -166,8 +173,9 @@ private:
             for (int l = 0; l < M; ++l)
                 label[l] = hn::Zero(d);
             if (Butterflies)
-                steps.template backward_butterflies<Output>(
-                    gamma(step), priors.label, alpha(step + 1), beta(step + 1), beta(step), label);
+                scale = steps.template backward_butterflies<Output>(
+                    gamma(step), priors.label, scale, alpha(step + 1), beta(step + 1), beta(step),
+                    label);
             else
                 steps.template backward_edges<Output>(gamma(step), priors.label, alpha(step),
                                                       beta(step + 1), beta(step), label);
@@ -206,7 +214,7 @@ private:
     const D d{};
     const DemodTables& d_tables;
     const DemodTile& d_tile;
-    const size_t d_states;
+    const size_t d_states, d_stored;
     const DemodScratch d_at;
     const BranchMetrics<D> d_metrics;
 };

@@ -14,28 +14,27 @@ struct DemodTile {
     int start_state = -1;     ///< unknown if negative
     float gain = 0;           ///< nats per unit of correlation
 
-    const Sample* samples = nullptr;  ///< null: `metrics` still holds those of an earlier sweep
-    const Sample* upcoming = nullptr; ///< with `samples`: as many, to fetch into the cache
-    const float* prior = nullptr;     ///< optional
+    const Sample* samples = nullptr; ///< null: `metrics` still holds those of an earlier sweep
+    const float* prior = nullptr;    ///< optional
     float* llr = nullptr;
     float* evidence = nullptr; ///< optional; needs samples and no prior
     Sample* mean = nullptr;    ///< optional
 
-    float* metrics = nullptr; ///< width * edges vectors
+    float* metrics = nullptr; ///< width * stored_branches vectors
     float* scratch = nullptr; ///< DemodScratch::end vectors
 };
 
 /// Offsets into DemodTile::scratch, in vectors.
 struct DemodScratch {
     DemodScratch(const Trellis& t, size_t width)
-        : column(t.states + t.M), prior(samples + width * 2 * t.params.sps),
+        : column(t.states + t.M), prior(mean + width * 2 * t.params.sps),
           llr(prior + width * t.params.m), evidence(llr + width * t.params.m),
           work(evidence + width), beta(work + t.edges), alpha(beta + 2 * column),
           end(alpha + (width + 1) * column)
     {
     }
     size_t column; ///< the size of one step's alpha or beta
-    size_t samples = 0, prior, llr, evidence, work, beta, alpha, end;
+    size_t mean = 0, prior, llr, evidence, work, beta, alpha, end;
 };
 
 struct DemodKernel {

@@ -22,9 +22,13 @@ Demodulator::Demodulator(Cpm cpm)
     // Q > 1 a path that is pi / P off has no cheap way back, and takes some 2 P^2 symbols to fade.
     const Trellis& t = d_cpm.trellis();
     const int64_t p = t.params.p, fading = t.params.q == 1 ? 2 * p / t.M : 2 * p * p;
-    d_overlap = int(std::min<int64_t>(12 + 3 * t.params.L + fading, t.params.q == 1 ? 96 : 160));
+    // Under a long flat pulse, adding 2, -2, 2, ... to the symbols looks like another phase state.
+    // Only a symbol near the alphabet's end tells them apart: (1 - 2 / M)^(5 M) is below 5e-5.
+    const int64_t ambiguous = t.params.L > 1 && t.params.pulse != "rc" ? 5 * t.M : 0;
+    d_overlap = int(std::min<int64_t>(std::max(12 + 3 * t.params.L + fading, ambiguous),
+                                      t.params.q == 1 ? 96 : 160));
     const size_t step_bytes =
-        (t.edges + t.states + 2 * t.params.sps) * sizeof(float) * d_kernel.lanes;
+        (d_tables.stored_branches + t.states + 2 * t.params.sps) * sizeof(float) * d_kernel.lanes;
     d_widest = std::max(int(std::min<size_t>(kTileBytes / step_bytes, 300)),
                         (d_kernel.lanes > 1 ? 2 : 4) * d_overlap);
 }
@@ -70,7 +74,7 @@ void Demodulator::run(const float* prior, const SoftOutput& out)
     tile.gain = gain(in.level);
     tile.scratch = grown(d_scratch, DemodScratch(t, tile.width).end * lanes);
     const int64_t span = lanes * tile.width;
-    const size_t tile_floats = size_t(span) * t.edges;
+    const size_t tile_floats = size_t(span) * d_tables.stored_branches;
     const bool keep = d_keep_metrics && tiles * tile_floats <= kKeptMetricFloats;
     tile.metrics = grown(d_metrics, keep ? tiles * tile_floats : tile_floats);
     tile.llr = grown(d_llr, span * m);
@@ -83,8 +87,6 @@ void Demodulator::run(const float* prior, const SoftOutput& out)
         tile.samples = d_have_metrics && !out.evidence
                            ? nullptr
                            : padded(in.samples, size * sps, first * sps, span * sps, d_samples);
-        tile.upcoming = first + span < end ? in.samples + std::min(first + span, size - span) * sps
-                                           : tile.samples;
         tile.prior = prior ? padded(prior, size * m, first * m, span * m, d_prior) : nullptr;
         d_kernel.sweep(d_tables, tile);
 

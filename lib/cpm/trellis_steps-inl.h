@@ -33,7 +33,8 @@ public:
 
     explicit TrellisSteps(const DemodTables& tables)
         : d_source(tables.source.data()), d_next(tables.next.data()),
-          d_incoming(tables.incoming.data()), d_states(tables.trellis->states)
+          d_incoming(tables.incoming.data()), d_twin_label(tables.twin_label.data()),
+          d_states(tables.trellis->states), d_stored_rows(tables.stored_branches / M)
     {
     }
 
@@ -48,24 +49,21 @@ public:
             hn::Store(hn::Set(d, 1.0f), d, column + (d_states + l) * N);
     }
 
-    /// Returns the scale that the step's sum needs.
-    HWY_INLINE V forward_butterflies(const float* HWY_RESTRICT g, const Labels& prior,
+    HWY_INLINE V scale(const float* column, size_t label) const
+    {
+        return hn::Load(d, column + (d_states + label) * N);
+    }
+
+    /// Returns the scale that the step's sum needs. The next step waits for it, so it is handed on
+    /// as \p first, in a register.
+    HWY_INLINE V forward_butterflies(const float* HWY_RESTRICT g, const Labels& prior, V first,
                                      const float* HWY_RESTRICT now, float* HWY_RESTRICT then) const
     {
-        const V first = scale(now, 0);
         V sum = hn::Zero(d);
-        for (size_t row = 0; row < d_states; row += M) {
-            V into[M];
-            for (int i = 0; i < M; ++i, g += M * N) {
-                const size_t s = d_source[row + i];
-                const V a = read(now, s, Prior ? scale(now, s % M) : first);
-                for (int l = 0; l < M; ++l)
-                    into[l] = i ? hn::MulAdd(a, hn::Load(d, g + l * N), into[l])
-                                : hn::Mul(a, hn::Load(d, g + l * N));
-            }
-            for (int l = 0; l < M; ++l)
-                hn::Store(into[l], d, then + (row + l) * N);
-            sum = hn::Add(sum, total_of(into));
+        for (size_t row = 0; row < d_stored_rows; row += M) {
+            sum = hn::Add(sum, forward_butterfly<false>(g, row, first, now, then));
+            if (d_stored_rows < d_states)
+                sum = hn::Add(sum, forward_butterfly<true>(g, row, first, now, then));
         }
         const V factor = set_scale(then, sum);
         for (int l = 0; Prior && l < M; ++l)
@@ -74,32 +72,21 @@ public:
     }
 
     /// \p alpha is of the same time as \p then. Adds each label's extrinsic probability to \p
-    /// label.
+    /// label. Takes the scale of \p then and returns that of \p now.
     template <bool Output>
-    HWY_INLINE void backward_butterflies(const float* HWY_RESTRICT g, const Labels& prior,
-                                         const float* alpha, const float* HWY_RESTRICT then,
-                                         float* HWY_RESTRICT now, Labels& label) const
+    HWY_INLINE V backward_butterflies(const float* HWY_RESTRICT g, const Labels& prior, V factor,
+                                      const float* alpha, const float* HWY_RESTRICT then,
+                                      float* HWY_RESTRICT now, Labels& label) const
     {
-        const V factor = scale(then, 0);
         V sum = hn::Zero(d);
-        for (size_t row = 0; row < d_states; row += M) {
-            V b[M], from[M];
-            for (int l = 0; l < M; ++l) {
-                b[l] = read(then, row + l, factor);
-                if (Output)
-                    label[l] = hn::MulAdd(hn::Load(d, alpha + (row + l) * N), b[l], label[l]);
-                if (Prior)
-                    b[l] = hn::MulAdd(b[l], prior[l], hn::Set(d, kStateFloor));
-            }
-            for (int i = 0; i < M; ++i, g += M * N) {
-                from[i] = hn::Mul(b[0], hn::Load(d, g));
-                for (int l = 1; l < M; ++l)
-                    from[i] = hn::MulAdd(b[l], hn::Load(d, g + l * N), from[i]);
-                hn::Store(from[i], d, now + d_source[row + i] * N);
-            }
-            sum = hn::Add(sum, total_of(from));
+        for (size_t row = 0; row < d_stored_rows; row += M) {
+            sum = hn::Add(sum, backward_butterfly<Output, false>(g, row, prior, factor, alpha, then,
+                                                                 now, label));
+            if (d_stored_rows < d_states)
+                sum = hn::Add(sum, backward_butterfly<Output, true>(g, row, prior, factor, alpha,
+                                                                    then, now, label));
         }
-        set_scale(now, sum);
+        return set_scale(now, sum);
     }
 
     /// For any trellis; its columns are always settled.
@@ -153,30 +140,94 @@ public:
     {
         const V factor = scale(beta, 0);
         V sum = hn::Zero(d);
-        for (size_t row = 0, branch = 0; row < d_states; ++row) {
-            const size_t s = d_source[row];
-            const V a = read(alpha, s, scale(alpha, Prior ? s % M : 0));
-            V w[M];
-            for (int l = 0; l < M; ++l, ++branch) {
-                w[l] = hn::Mul(hn::Mul(a, hn::Load(d, g + branch * N)),
-                               read(beta, d_next[branch], factor));
-                if (Prior)
-                    w[l] = hn::MulAdd(w[l], prior[l], least());
-                hn::Store(w[l], d, weight + branch * N);
+        const auto weigh_rows = [&](size_t first, size_t end, const auto& gamma) HWY_ATTR {
+            for (size_t row = first, branch = first * M; row < end; ++row) {
+                const size_t s = d_source[row];
+                const V a = read(alpha, s, scale(alpha, Prior ? s % M : 0));
+                V w[M];
+                for (int l = 0; l < M; ++l, ++branch) {
+                    w[l] = hn::Mul(hn::Mul(a, gamma(row - first, l)),
+                                   read(beta, d_next[branch], factor));
+                    if (Prior)
+                        w[l] = hn::MulAdd(w[l], prior[l], least());
+                    hn::Store(w[l], d, weight + branch * N);
+                }
+                sum = hn::Add(sum, total_of(w));
             }
-            sum = hn::Add(sum, total_of(w));
-        }
+        };
+        weigh_rows(0, d_stored_rows, Likelihoods<false>(g, d_twin_label, 0));
+        for (size_t row = d_stored_rows; row < d_states; row += M)
+            weigh_rows(row, row + M, Likelihoods<true>(g, d_twin_label, row - d_stored_rows));
         return sum;
     }
 
 private:
+    /// Of the stored butterfly that begins at \p row, or of its twin.
+    template <bool Twin>
+    struct Likelihoods {
+        HWY_INLINE Likelihoods(const float* g, const int* twin_label, size_t row)
+        {
+            for (size_t l = 0; l < M; ++l)
+                first_row[l] = g + (row * M + (Twin ? twin_label[row + l] : l)) * N;
+        }
+        HWY_INLINE V operator()(size_t i, size_t label) const
+        {
+            const V stored = hn::Load(D(), first_row[label] + i * M * N);
+            return Twin ? reciprocal(D(), stored) : stored;
+        }
+
+        const float* first_row[M];
+    };
+
+    /// These two return the sum of the metrics that they write.
+    template <bool Twin>
+    HWY_INLINE V forward_butterfly(const float* HWY_RESTRICT g, size_t stored_row, V first,
+                                   const float* HWY_RESTRICT now, float* HWY_RESTRICT then) const
+    {
+        const size_t row = stored_row + (Twin ? d_stored_rows : 0);
+        const Likelihoods<Twin> gamma(g, d_twin_label, stored_row);
+        V into[M];
+        for (int l = 0; l < M; ++l)
+            into[l] = hn::Zero(d);
+        for (int i = 0; i < M; ++i) {
+            const size_t s = d_source[row + i];
+            const V a = read(now, s, Prior ? scale(now, s % M) : first);
+            for (int l = 0; l < M; ++l)
+                into[l] = hn::MulAdd(a, gamma(i, l), into[l]);
+        }
+        for (int l = 0; l < M; ++l)
+            hn::Store(into[l], d, then + (row + l) * N);
+        return total_of(into);
+    }
+
+    template <bool Output, bool Twin>
+    HWY_INLINE V backward_butterfly(const float* HWY_RESTRICT g, size_t stored_row,
+                                    const Labels& prior, V factor, const float* alpha,
+                                    const float* HWY_RESTRICT then, float* HWY_RESTRICT now,
+                                    Labels& label) const
+    {
+        const size_t row = stored_row + (Twin ? d_stored_rows : 0);
+        const Likelihoods<Twin> gamma(g, d_twin_label, stored_row);
+        V b[M], from[M];
+        for (int l = 0; l < M; ++l) {
+            b[l] = read(then, row + l, factor);
+            if (Output)
+                label[l] = hn::MulAdd(hn::Load(d, alpha + (row + l) * N), b[l], label[l]);
+            if (Prior)
+                b[l] = hn::MulAdd(b[l], prior[l], hn::Set(d, kStateFloor));
+        }
+        for (int i = 0; i < M; ++i) {
+            from[i] = hn::Mul(b[0], gamma(i, 0));
+            for (int l = 1; l < M; ++l)
+                from[i] = hn::MulAdd(b[l], gamma(i, l), from[i]);
+            hn::Store(from[i], d, now + d_source[row + i] * N);
+        }
+        return total_of(from);
+    }
+
     /// Added where a prior could make a product subnormal.
     HWY_INLINE V least() const { return hn::Set(d, 0x1p-126f); }
 
-    HWY_INLINE V scale(const float* column, size_t label) const
-    {
-        return hn::Load(d, column + (d_states + label) * N);
-    }
     HWY_INLINE V read(const float* column, size_t state, V factor) const
     {
         return hn::MulAdd(hn::Load(d, column + state * N), factor, hn::Set(d, kStateFloor));
@@ -198,8 +249,8 @@ private:
     }
 
     const D d{};
-    const int *const d_source, *const d_next, *const d_incoming;
-    const size_t d_states;
+    const int *const d_source, *const d_next, *const d_incoming, *const d_twin_label;
+    const size_t d_states, d_stored_rows;
 };
 
 } // namespace gr::pcpm::HWY_NAMESPACE

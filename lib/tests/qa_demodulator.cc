@@ -23,6 +23,7 @@ const Case kCases[] = {
     {{2, 3, 4, 2, "rc", "optimized", 4}, 3, 2500},  {{2, 3, 8, 2, "rec", "gray", 4}, 5, 2000},
     {{3, 1, 8, 2, "rec", "optimized", 4}, 12, 700}, {{1, 1, 8, 3, "rec", "optimized", 4}, 19, 900},
     {{1, 1, 7, 3, "rec", "natural", 4}, 18, 900},   {{2, 1, 12, 1, "rc", "gray", 4}, 16, 900},
+    {{2, 1, 6, 2, "rc", "gray", 4}, 8, 900},        {{4, 1, 4, 2, "rec", "gray", 3}, 9, 300},
 };
 
 double worst_gap(const std::vector<float>& fast, const std::vector<float>& exact)
