@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 from gnuradio import pcpm
 from gnuradio.pcpm import design
-from gnuradio.pcpm._rated import RATED_EBN0_DB, capacity_limit_db
+from gnuradio.pcpm._rated import RATED_EBN0_DB
+from gnuradio.pcpm.design.rating import capacity_limit_db
 from gnuradio.pcpm.gui import figures
 
 RESULTS, IMAGES = Path("docs/results"), Path("docs/images")

@@ -11,7 +11,6 @@ parameters:
     dtype: string
     default: rc
     options: [rec, rc, gaussian, av]
-    option_labels: [REC, RC, Gaussian, AV]
   - {id: bt, label: BT, dtype: real, default: '0.3', hide: '${ ''none'' if pulse == ''gaussian'' else
       ''all'' }'}
   - {id: alpha, label: Share of RC, dtype: real, default: '0.5', hide: '${ ''none'' if pulse == ''av''

@@ -3,7 +3,7 @@
 
 #include "blocks/buffered_block.h"
 #include "blocks/messages.h"
-#include "link/awgn.h"
+#include "channel/awgn.h"
 #include "link/information.h"
 
 namespace gr::pcpm {

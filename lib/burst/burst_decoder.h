@@ -2,9 +2,9 @@
 #pragma once
 
 #include "burst/code_book.h"
-#include "burst/synchroniser.h"
 #include "cpm/modulator.h"
 #include "link/receiver_loop.h"
+#include "sync/synchroniser.h"
 
 namespace gr::pcpm {
 

@@ -21,13 +21,58 @@ double gaussian_integral(double bt, double t)
     return smoothed_ramp(t + 0.5) - smoothed_ramp(t - 0.5);
 }
 
+double blend(double rc_share, double L, double t)
+{
+    return t / (2 * L) - rc_share * std::sin(2 * kPi * t / L) / (4 * kPi);
+}
+
+/// Truncated to L symbols and scaled back to an area of 1/2.
+double gaussian(const CpmParams& c, double t)
+{
+    const double cut = gaussian_integral(*c.bt, -c.L / 2.0);
+    return 0.5 * (gaussian_integral(*c.bt, t - c.L / 2.0) - cut) / (1 - 2 * cut);
+}
+
+struct Pulse {
+    const char* name;
+    double (*phase)(const CpmParams&, double t); ///< for t from 0 to L
+};
+
+/// The one list of pulses: the commands, the explorer and GRC take their names from it.
+constexpr Pulse kPulses[] = {
+    {"rec", [](const CpmParams& c, double t) { return blend(0, c.L, t); }},
+    {"rc", [](const CpmParams& c, double t) { return blend(1, c.L, t); }},
+    {"gaussian", gaussian},
+    {"av", [](const CpmParams& c, double t) { return blend(*c.alpha, c.L, t); }},
+};
+
+const Pulse& pulse_named(const std::string& name)
+{
+    for (const Pulse& pulse : kPulses)
+        if (name == pulse.name)
+            return pulse;
+    std::string known;
+    for (const Pulse& pulse : kPulses)
+        known += text(&pulse == kPulses                 ? "'"
+                      : &pulse + 1 == std::end(kPulses) ? " or '"
+                                                        : ", '",
+                      pulse.name, "'");
+    throw std::invalid_argument(text("pulse is '", name, "'; it must be ", known));
+}
+
 } // namespace
+
+std::vector<std::string> pulse_names()
+{
+    std::vector<std::string> names;
+    for (const Pulse& pulse : kPulses)
+        names.emplace_back(pulse.name);
+    return names;
+}
 
 void check_pulse(const CpmParams& params)
 {
-    const std::string& pulse = params.pulse;
-    require(pulse == "rec" || pulse == "rc" || pulse == "gaussian" || pulse == "av", "pulse is '",
-            pulse, "'; it must be 'rec', 'rc', 'gaussian' or 'av'");
+    const std::string pulse = pulse_named(params.pulse).name;
     require(params.bt || pulse != "gaussian", "pulse 'gaussian' needs bt, such as 0.3");
     require(!params.bt || pulse == "gaussian", "bt goes with pulse 'gaussian', not '", pulse, "'");
     require(params.alpha || pulse != "av", "pulse 'av' needs alpha, from 0 (REC) to 1 (RC)");
@@ -40,15 +85,7 @@ void check_pulse(const CpmParams& params)
 
 double phase_pulse(const CpmParams& params, double t)
 {
-    const double L = params.L;
-    t = std::clamp(t, 0.0, L);
-    if (params.bt) {
-        // Truncated to L symbols and scaled back to an area of 1/2
-        const double cut = gaussian_integral(*params.bt, -L / 2);
-        return 0.5 * (gaussian_integral(*params.bt, t - L / 2) - cut) / (1 - 2 * cut);
-    }
-    const double rc_share = params.alpha.value_or(params.pulse == "rc" ? 1.0 : 0.0);
-    return t / (2 * L) - rc_share * std::sin(2 * kPi * t / L) / (4 * kPi);
+    return pulse_named(params.pulse).phase(params, std::clamp<double>(t, 0, params.L));
 }
 
 } // namespace gr::pcpm

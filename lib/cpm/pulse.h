@@ -5,6 +5,8 @@
 
 namespace gr::pcpm {
 
+std::vector<std::string> pulse_names();
+
 /// \throws std::invalid_argument for an unknown pulse, or bt or alpha that do not go with it
 void check_pulse(const CpmParams& params);
 

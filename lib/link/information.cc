@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "link/information.h"
+#include "channel/awgn.h"
 #include "common/splitmix.h"
 #include "cpm/demodulator.h"
 #include "cpm/modulator.h"
-#include "link/awgn.h"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "link/information.cc"

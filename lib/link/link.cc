@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "channel/awgn.h"
 #include "common/check.h"
 #include "cpm/modulator.h"
-#include "link/awgn.h"
 #include "link/receiver_loop.h"
 
 namespace gr::pcpm {

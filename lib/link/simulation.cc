@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "link/simulation.h"
-#include "link/awgn.h"
+#include "channel/awgn.h"
 #include "link/information.h"
 
 namespace gr::pcpm {

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "burst/burst_receiver.h"
-#include "burst/sync_word_receiver.h"
 #include "burst/transmitter.h"
+#include "foreign/sync_word_receiver.h"
 #include "tests/support.h"
 
 namespace gr::pcpm {

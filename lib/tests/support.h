@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "channel/awgn.h"
 #include "common/simd.h"
 #include "common/splitmix.h"
-#include "link/awgn.h"
 
 #include <boost/test/unit_test.hpp>
 

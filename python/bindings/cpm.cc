@@ -52,6 +52,13 @@ std::string describe(const Cpm& cpm)
                 ", mapping='", c.mapping, "', sps=", c.sps, ")");
 }
 
+/// As the literature writes it; short enough for a block on GRC's canvas.
+std::string short_name(const Cpm& cpm)
+{
+    const CpmParams& c = cpm.params();
+    return text("m=", c.m, " h=", c.q, "/", c.p, " ", c.L, c.bt ? "G" : c.pulse);
+}
+
 } // namespace
 
 void bind_cpm(py::module_& module)
@@ -124,6 +131,7 @@ noise_var: complex variance of one sample, sps / (Es/N0); None estimates it, and
 prior: one LLR for each bit; the result is then extrinsic.  start_state: None if unknown.
 first_symbol: how many symbols the modulator had sent before these samples.
 NaN and infinite samples are erasures.)")
+        .def("__str__", &short_name)
         .def("__repr__", &describe);
 }
 

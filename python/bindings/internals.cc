@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // What the package's Python needs of the core, beyond the public classes.
 #include "arrays.h"
-#include "burst/impaired_simulation.h"
+#include "burst/burst_simulation.h"
 #include "burst/transmitter.h"
+#include "channel/awgn.h"
 #include "common/simd.h"
 #include "cpm/pulse.h"
-#include "link/awgn.h"
 #include "link/information.h"
 
 namespace gr::pcpm {
@@ -23,6 +23,7 @@ void bind_internals(py::module_& module)
     module.def("simd_targets", &simd_targets);
     module.def("simd_target", &simd_target);
     module.def("use_simd_target", &use_simd_target, "name"_a);
+    module.def("pulse_names", &pulse_names);
     module.def(
         "phase_pulse",
         [](const Cpm& cpm, const Array<double>& times) {

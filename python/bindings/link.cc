@@ -117,6 +117,7 @@ void bind_codes(py::module_& module)
             "llr"_a, "iterations"_a = py::none(), "early_stop"_a = true,
             "As decode, but returns a Decoded: bits, LLRs, iterations used and whether it "
             "converged.")
+        .def("__str__", [](const Code& code) { return text("(", code.n(), ", ", code.k(), ")"); })
         .def("__repr__", &describe);
 
     const auto released = py::call_guard<py::gil_scoped_release>();
@@ -213,6 +214,11 @@ void bind_link(py::module_& module)
             "early_stop"_a = true,
             "As receive, but returns a Decoded: bits, LLRs, iterations used and whether it "
             "converged.")
+        .def("__str__",
+             [](const py::object& link) { // what GRC's canvas shows
+                 const std::string name = link.cast<const Link&>().name();
+                 return name.empty() ? std::string(py::str(link.attr("cpm"))) : name;
+             })
         .def("__repr__", [](const py::object& link) {
             return text("Link(", std::string(py::repr(link.attr("cpm"))), ", ",
                         describe(link.attr("code")), ")");

@@ -40,7 +40,7 @@ try:
         sync_word_rx,
     )
 except ImportError as _fault:
-    from .cli.faults import explain_import_failure as _explain
+    from ._faults import explain_import_failure as _explain
 
     raise ImportError(_explain(_fault)) from None
 

@@ -4,7 +4,7 @@
 from importlib import import_module
 from typing import Any
 
-from .cli.faults import OPTIONAL_PACKAGES
+from ._faults import OPTIONAL_PACKAGES
 
 
 class MissingFeatureError(RuntimeError):

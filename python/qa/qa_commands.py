@@ -9,7 +9,7 @@ import sys
 import numpy as np
 import pytest
 from gnuradio import pcpm
-from gnuradio.pcpm.cli import faults
+from gnuradio.pcpm import _faults as faults
 from support import BUILD, PCPM, ROOT, command, command_json, refusal
 
 COMMANDS = [

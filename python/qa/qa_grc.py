@@ -134,6 +134,7 @@ def test_every_block_has_a_documented_definition():
     assert len(blocks) == 15
     assert blocks | {"link_monitor"} <= set(definitions)
     assert definitions["preset"]["parameters"][0]["options"] == pcpm.Link.preset_names()
+    assert definitions["cpm"]["parameters"][3]["options"] == pcpm._core.pulse_names()
     for definition in definitions.values():
         for port in definition.get("inputs", []) + definition.get("outputs", []):
             assert re.search(

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio import pcpm
-from gnuradio.pcpm.radio import transfer
-from gnuradio.pcpm.radio.reading import open_recording
+from gnuradio.pcpm.recordings.reading import open_recording
+from gnuradio.pcpm.transfer import file_packets
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from scipy.io import wavfile
@@ -28,7 +28,7 @@ def sent(here):
 def bursts():
     return [
         burst(pcpm.Link.preset("p-rc-1.0"), packet, i)
-        for i, packet in enumerate(transfer.split(CONTENT, 9840))
+        for i, packet in enumerate(file_packets.split(CONTENT, 9840))
     ]
 
 
@@ -144,7 +144,7 @@ def test_lost_packets_are_named_and_no_file_is_passed_off(bursts, kept, lost, na
 
 
 def test_repeats_fill_the_gaps_and_other_files_stay_out(bursts):
-    other = burst(pcpm.Link.preset("p-rc-1.0"), next(transfer.split(CONTENT[::-1], 9840)))
+    other = burst(pcpm.Link.preset("p-rc-1.0"), next(file_packets.split(CONTENT[::-1], 9840)))
     np.concatenate([*bursts[2:], other, *bursts[:4]]).tofile("a.cf32")
     assert received("a.cf32", "--threads", 2) == CONTENT
 
@@ -244,9 +244,9 @@ def test_any_sigmf_metadata(fields, header_bytes):
 @in_one_folder
 @given(st.binary(max_size=1500), st.sampled_from([64, 2048, 9840]), st.randoms(), st.data())
 def test_packets_in_any_order_with_any_damage_never_make_a_wrong_file(content, k, random, data):
-    packets = list(transfer.split(content, k))
+    packets = list(file_packets.split(content, k))
     random.shuffle(packets)
-    sound, damaged = transfer.Assembler(), transfer.Assembler()
+    sound, damaged = file_packets.Assembler(), file_packets.Assembler()
     bad = bytearray(packets[0])
     bad[data.draw(st.integers(0, len(bad) - 1))] ^= data.draw(st.integers(1, 255))
     for packet in [bytes(bad), *packets[1:]]:

@@ -1,8 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The pcpm command.
 
-The launcher loads this package on its own, so that --help and doctor work without the compiled
-module. Its modules therefore import the rest of gnuradio.pcpm by absolute names only.
+The launcher loads this package without running its parent's __init__, so that --help is instant and
+doctor works when the compiled module does not. Relative imports therefore reach only the parent's
+plain modules; the rest is imported by absolute names, inside the functions that need it.
 """
 
 import os
@@ -34,7 +35,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except OSError as fault:
         message = f"{fault.filename}: {fault.strerror}" if fault.filename else str(fault)
     except ImportError as fault:
-        from .faults import explain_import_failure
+        from .._faults import explain_import_failure
 
         message = str(fault) if "cannot load" in str(fault) else explain_import_failure(fault)
     except (ValueError, RuntimeError) as fault:

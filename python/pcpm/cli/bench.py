@@ -1,12 +1,16 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """pcpm bench"""
 
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 
-from gnuradio.pcpm import _core
-from gnuradio.pcpm.sim import benchmarks
+from .._text import table
+from .options import (
+    add_json,
+)
+from .output import print_json
 
-from .output import print_json, table
+SUMMARY = "time the modem against GNU Radio's own blocks"
+EXAMPLE = "--only decoder demodulator"
 
 COLUMNS = [
     ("work", "work", ""),
@@ -18,7 +22,37 @@ COLUMNS = [
 ]
 
 
+def add_arguments(parser: ArgumentParser) -> None:
+    add_json(parser)
+    parser.add_argument(
+        "--only",
+        nargs="+",
+        metavar="PART",
+        choices=(
+            parts := (
+                "decoder",
+                "demodulator",
+                "modulator",
+                "awgn",
+                "burst",
+                "threads",
+                "links",
+                "sizes",
+                "memory",
+                "capacity",
+            )
+        ),
+        default=parts,
+        help=", ".join(parts),
+    )
+    parser.add_argument("--isa", default="", help="instruction set, such as AVX2 (the best)")
+    parser.add_argument("--quick", action="store_true", help="one short round of each")
+
+
 def run(args: Namespace) -> None:
+    from gnuradio.pcpm import _core
+    from gnuradio.pcpm.bench import benchmarks
+
     _core.use_simd_target(args.isa.upper().replace("AVX512", "AVX-512"))
     rows = [row for part in args.only for row in benchmarks.measure(part, args.quick)]
     facts = {

@@ -1,19 +1,29 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """pcpm capacity"""
 
-from argparse import Namespace
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
 from dataclasses import asdict
 from math import isinf, log10
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-from gnuradio.pcpm import Cpm, Link, design
-from gnuradio.pcpm._rated import esn0_db_of, rated_ebn0_db
-from gnuradio.pcpm.design.information import KINDS, PSK_ROLL_OFF, capacity_curve, psk_capacity
-from gnuradio.pcpm.gui import figures
+from .._text import scheme_name, table
+from .argument_types import grid, positive, whole
+from .options import (
+    SEED,
+    add_json,
+    add_scheme,
+    cpm_from,
+    named_link,
+)
+from .output import print_json
 
-from .options import cpm_from, named_link
-from .output import print_json, scheme_name, table
+if TYPE_CHECKING:
+    from gnuradio.pcpm import Cpm, Link, design
+
+SUMMARY = "measure a modulation's capacity, bandwidth and distance"
+EXAMPLE = "--m 2 --h 1/4 --L 2 --pulse rc --plot capacity.png"
 
 COLUMNS = [
     ("Es/N0 dB", "esn0_db", ".1f"),
@@ -29,8 +39,34 @@ COLUMNS = [
 ]
 
 
+def add_arguments(parser: ArgumentParser) -> None:
+    add_json(parser)
+    add_scheme(parser).add_argument(
+        "--code-rate", type=positive, help="give the Eb/N0 limits at this rate"
+    )
+    parser.add_argument(
+        "--esn0",
+        type=grid,
+        metavar="DB",
+        help="values or START:STOP:STEP, with commas (the whole curve)",
+    )
+    parser.add_argument(
+        "--symbols", type=whole(1, 10**11), default=600_000, help="at each point (600000)"
+    )
+    parser.add_argument("--seed", type=SEED, default=1, help="(1)")
+    parser.add_argument(
+        "--plot", metavar="FILE", help="draw it beside Shannon's limit, QPSK and 8PSK"
+    )
+    parser.add_argument(
+        "--exit", metavar="FILE", help="draw LINK's EXIT chart at --esn0 (its rated point)"
+    )
+
+
 def _row(point: design.Capacity) -> dict[str, float]:
     """The others have the same power in the same bandwidth."""
+    import numpy as np
+    from gnuradio.pcpm.design.information import PSK_ROLL_OFF, psk_capacity
+
     snr = 10 ** (point.esn0_db / 10) * point.symbol_rate
     psk_esn0_db = 10 * log10(snr * (1 + PSK_ROLL_OFF))
     return asdict(point) | {
@@ -43,6 +79,8 @@ def _row(point: design.Capacity) -> dict[str, float]:
 
 
 def _distances(cpm: Cpm) -> dict[str, Any]:
+    from gnuradio.pcpm import design
+
     try:
         least, single = design.min_distance(cpm), design.single_bit_distance(cpm)
     except ValueError:  # too large a trellis for these; its capacity can still be had
@@ -55,6 +93,11 @@ def _distances(cpm: Cpm) -> dict[str, Any]:
 
 
 def _draw_exit(path: str, link: Link, esn0_db: list[float] | None) -> None:
+    import numpy as np
+    from gnuradio.pcpm import design
+    from gnuradio.pcpm.design.rating import esn0_db_of, rated_ebn0_db
+    from gnuradio.pcpm.gui import figures
+
     prior = np.linspace(0, 1, 21)
     levels = esn0_db or [esn0_db_of(link, rated_ebn0_db(link))]
     curves = {level: design.demodulator_exit(link.cpm, level, prior) for level in levels}
@@ -65,6 +108,10 @@ def _draw_exit(path: str, link: Link, esn0_db: list[float] | None) -> None:
 
 
 def run(args: Namespace) -> None:
+    from gnuradio.pcpm import design
+    from gnuradio.pcpm.design.information import KINDS, capacity_curve
+    from gnuradio.pcpm.gui import figures
+
     link = named_link(args)
     cpm = link.cpm if link else cpm_from(args)
     if args.exit and link is None:

@@ -1,22 +1,73 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """pcpm demod"""
 
-from argparse import Namespace
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
 from fractions import Fraction
 from math import ceil
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-import pmt
-from gnuradio import gr, pcpm
-from gnuradio.pcpm.radio.plumbing import MessageSink, PieceSource, Run
-from gnuradio.pcpm.radio.reading import open_recording
-
-from .options import rates_from
+from .argument_types import number, positive, whole
+from .options import (
+    add_json,
+    add_rate,
+    rates_from,
+)
 from .output import note, print_json
+
+if TYPE_CHECKING:
+    from gnuradio import pcpm
+
+SUMMARY = "find and demodulate other people's MSK, GMSK, GFSK or CPFSK bursts"
+EXAMPLE = "pass.wav --waveform gmsk --bt 0.5 --baud 9600 --sync 5072F64B2D90B1F5 --bits 1344"
 
 #: The receiver follows an index that is off by 2%; a simple fraction keeps the trellis small.
 INDEX_TOLERANCE = 0.005
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_json(parser)
+    parser.add_argument("recording", help="'-' is standard input")
+    parser.add_argument(
+        "--waveform", type=str.lower, choices=("msk", "gmsk", "gfsk", "cpfsk"), required=True
+    )
+    parser.add_argument("--bt", type=positive, help="of gmsk and gfsk (0.5)")
+    parser.add_argument(
+        "--h",
+        type=positive,
+        help="modulation index of gfsk and cpfsk: twice the deviation over the baud (0.5)",
+    )
+    parser.add_argument(
+        "--m", type=whole(1, 4), default=1, help="bits per symbol, with Gray labels (1)"
+    )
+    parser.add_argument(
+        "--sync", required=True, help="24 bits or more: hex digits, or 0b and binary digits"
+    )
+    parser.add_argument(
+        "--bits", type=whole(0), required=True, help="to return after the sync word"
+    )
+    parser.add_argument(
+        "--before", type=whole(0), default=0, help="bits to return from before it (0)"
+    )
+    parser.add_argument(
+        "--precoding",
+        action="store_true",
+        help="each symbol is a bit XOR the one before, as in GSM",
+    )
+    parser.add_argument(
+        "--inverted",
+        action="store_true",
+        help="the spectrum is mirrored: a 1 is the lower frequency",
+    )
+    parser.add_argument(
+        "--max-offset",
+        type=number,
+        default=0.12,
+        help="carrier offset to search, in symbol rates (0.12)",
+    )
+    parser.add_argument("--llrs", action="store_true", help="add the LLRs to the JSON")
+    add_rate(parser)
 
 
 def _index(h: float, multiple: int) -> Fraction:
@@ -30,6 +81,8 @@ def _index(h: float, multiple: int) -> Fraction:
 
 
 def _waveform(args: Namespace, sps: int) -> pcpm.Cpm:
+    from gnuradio import pcpm
+
     gaussian = args.waveform in ("gmsk", "gfsk")
     if args.bt is not None and not gaussian:
         raise ValueError(f"--bt goes with gmsk and gfsk, not {args.waveform}")
@@ -49,6 +102,12 @@ def _waveform(args: Namespace, sps: int) -> pcpm.Cpm:
 
 
 def run(args: Namespace) -> int:
+    import numpy as np
+    import pmt
+    from gnuradio import gr, pcpm
+    from gnuradio.pcpm.radio.plumbing import MessageSink, PieceSource, Run
+    from gnuradio.pcpm.recordings.reading import open_recording
+
     recording = open_recording(args.recording, args.format)
     sample_rate = args.rate or recording.sample_rate
     if sample_rate is None and args.baud and args.sps:

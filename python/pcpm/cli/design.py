@@ -1,15 +1,25 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """pcpm design"""
 
-from argparse import Namespace
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
 from textwrap import fill
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from gnuradio.pcpm import design, save_link
-from gnuradio.pcpm._link_file import describe_link
-from gnuradio.pcpm.design.scheme_search import read_schemes
+from .._text import scheme_name, table
+from .argument_types import positive, whole
+from .options import (
+    SEED,
+    add_json,
+)
+from .output import print_json
 
-from .output import print_json, scheme_name, table
+if TYPE_CHECKING:
+    from gnuradio.pcpm import design
+
+SUMMARY = "choose a link for a spectral efficiency"
+EXAMPLE = "--efficiency 1.7 --max-complexity 128 -o mine.json"
 
 CRITERIA = {
     "p": (
@@ -35,6 +45,32 @@ COLUMNS = [
 ]
 
 
+def add_arguments(parser: ArgumentParser) -> None:
+    add_json(parser)
+    parser.add_argument(
+        "--efficiency", type=positive, required=True, help="bit/s/Hz in the 99%% bandwidth"
+    )
+    parser.add_argument(
+        "--max-complexity", type=positive, default=64, help="trellis edges per modulator bit (64)"
+    )
+    parser.add_argument(
+        "--family",
+        type=str.lower,
+        choices=("p", "sc", "ldpc"),
+        default="p",
+        help="P-CPM, SC-CPM or a fitted LDPC code (p)",
+    )
+    parser.add_argument("--pulse", type=str.lower, choices=("rec", "rc"), help="(either)")
+    parser.add_argument(
+        "--k", type=whole(1), default=9840, help="information bits in a frame (9840)"
+    )
+    parser.add_argument("--seed", type=SEED, default=1, help="of an LDPC code's design (1)")
+    parser.add_argument(
+        "--schemes", metavar="FILE", help="choose from this output of pcpm search (the shipped one)"
+    )
+    parser.add_argument("-o", "--output", help="write the design file")
+
+
 def _row(entry: design.Candidate, best: design.Candidate) -> dict[str, Any]:
     scheme = entry.scheme
     return {
@@ -52,6 +88,10 @@ def _row(entry: design.Candidate, best: design.Candidate) -> dict[str, Any]:
 
 
 def run(args: Namespace) -> None:
+    from gnuradio.pcpm import design, save_link
+    from gnuradio.pcpm._link_file import describe_link
+    from gnuradio.pcpm.design.scheme_search import read_schemes
+
     schemes = read_schemes(args.schemes) if args.schemes else None
     chosen = design.design_link(
         args.efficiency, args.max_complexity, args.family, args.pulse, args.k, args.seed, schemes

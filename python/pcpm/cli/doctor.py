@@ -2,19 +2,37 @@
 """pcpm doctor. It must work when the module does not load."""
 
 import os
+import subprocess
 import sys
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from .faults import OPTIONAL_PACKAGES, PACKAGE, explain_import_failure, gnuradio_setting
+from .._faults import OPTIONAL_PACKAGES, PACKAGE, explain_import_failure, gnuradio_setting
+from .options import (
+    add_json,
+)
 from .output import print_json
 
+SUMMARY = "check the installation, and print the cure for each fault"
+EXAMPLE = ""
+
 Finding = tuple[str, str, str]  # check, "ok" | "note" | "fault", detail
+COMPANION_PROBE = """
+import gi
+gi.require_version("Gtk", "3.0")
+gi.require_version("PangoCairo", "1.0")
+gi.require_foreign("cairo")
+"""
+COMPANION_CURE = "install gir1.2-gtk-3.0 and python3-gi-cairo (./run grc does)"
 BLOCK = "pcpm_link.block.yml"
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_json(parser)
 
 
 def _grc_blocks() -> Finding:
@@ -47,6 +65,15 @@ def _grc_blocks() -> Finding:
                 f"they are off GRC's path; export GRC_BLOCKS_PATH={folder}",
             )
     return "GRC blocks", "fault", "they are not installed; install gr-pcpm again"
+
+
+def _companion() -> Finding:
+    """In another process, because GTK may abort one, and should not be left loaded in this."""
+    tried = subprocess.run([sys.executable, "-c", COMPANION_PROBE], capture_output=True, text=True)
+    if tried.returncode == 0:
+        return "Companion", "ok", "GTK 3 loads"
+    cause = (tried.stderr.strip().splitlines() or ["GTK crashed"])[-1]
+    return "Companion", "fault", f"its window cannot open ({cause}); {COMPANION_CURE}"
 
 
 def _python_path() -> Iterator[Finding]:
@@ -99,6 +126,7 @@ def _findings() -> Iterator[Finding]:
         )
     yield "Instruction set", "ok", f"{core.simd_target()} (of {', '.join(core.simd_targets())})"
     yield _home_fault() or _grc_blocks()  # GNU Radio's settings need the home
+    yield _companion()
     for module, (purpose, cure) in OPTIONAL_PACKAGES.items():
         yield (
             (module, "ok", f"for {purpose}")

@@ -2,20 +2,41 @@
 """pcpm loopback"""
 
 import sys
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from contextlib import suppress
 from typing import Any
 
-from gnuradio.pcpm import Link
-from gnuradio.pcpm._rated import rated_ebn0_db
-from gnuradio.pcpm.gui.display import require_display
-from gnuradio.pcpm.radio.loopback import Loopback, RadioChannel, SimulatedChannel
-
-from .options import radio_from
+from .argument_types import number, positive, whole
+from .options import (
+    LINK_HELP,
+    add_json,
+    add_radio,
+    add_receiver,
+    radio_from,
+)
 from .output import note, print_json
+
+SUMMARY = "send packets and receive them again; simulated unless a radio is named"
+EXAMPLE = "--preset p-rc-1.0 --packets 200"
 
 DEFAULT_PACKETS = 100
 MARGIN_DB = 1.0
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_json(parser)
+    parser.add_argument("--preset", default="p-rc-1.0", help=f"{LINK_HELP} (p-rc-1.0)")
+    parser.add_argument("--packets", type=whole(1), help="(100; with --gui, no end)")
+    parser.add_argument("--size", type=whole(0, 65535), help="bytes in a packet (one code word's)")
+    parser.add_argument(
+        "--ebn0", type=number, help="of the simulation, in dB (1 above the rated point)"
+    )
+    parser.add_argument("--sps", type=whole(2, 64), default=4, help="samples per symbol (4)")
+    parser.add_argument("--rate", type=positive, default=1e6, help="samples per second (1M)")
+    add_receiver(parser)
+    add_radio(parser, "tx-", "rx-").add_argument(
+        "--amplitude", type=positive, default=0.5, help="of full scale (0.5)"
+    )
 
 
 def _summary(report: dict[str, Any]) -> str:
@@ -29,6 +50,11 @@ def _summary(report: dict[str, Any]) -> str:
 
 
 def run(args: Namespace) -> int:
+    from gnuradio.pcpm import Link
+    from gnuradio.pcpm.design.rating import rated_ebn0_db
+    from gnuradio.pcpm.gui.display import require_display
+    from gnuradio.pcpm.radio.loopback import Loopback, RadioChannel, SimulatedChannel
+
     radio, first = radio_from(args), Link.preset(args.preset, args.sps)
     if radio and args.ebn0 is not None:
         raise ValueError("--ebn0 sets the simulated channel; it does not go with --device")

@@ -1,20 +1,108 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What several commands make of their arguments."""
+"""The arguments that several commands share, and what is made of them."""
 
-from argparse import Namespace
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from gnuradio.pcpm import ConvCode, Cpm, Link, Sccc
-from gnuradio.pcpm._link_file import changed
-from gnuradio.pcpm.radio.devices import Radio
-from gnuradio.pcpm.radio.resampling import Rates
+from .argument_types import number, positive, whole
 
+if TYPE_CHECKING:
+    from gnuradio.pcpm import Cpm, Link
+    from gnuradio.pcpm.modem.rates import Rates
+    from gnuradio.pcpm.radio.devices import Radio
+
+FORMATS = ("cf32", "ci16", "ci8", "cu8", "wav", "sigmf")
+LINK_HELP = "a preset (see pcpm presets) or a design file"
+SEED = whole(0, 2**63)
 DEFAULT_RATE = 1e6
 _SCHEME = ("m", "h", "L", "pulse", "bt", "alpha", "mapping", "code", "k")
 
 
+def add_json(parser: ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print JSON")
+
+
+def add_scheme(parser: ArgumentParser) -> Any:
+    parser.add_argument("preset", nargs="?", metavar="LINK", help=LINK_HELP)
+    parser.add_argument("--sps", type=whole(2, 64), default=4, help="samples per symbol (4)")
+    group = parser.add_argument_group("a scheme's parameters, in place of LINK")
+    group.add_argument("--m", type=whole(1, 4), help="bits per symbol")
+    group.add_argument("--h", metavar="Q/P", help="modulation index")
+    group.add_argument("--L", type=whole(1, 16), help="pulse length in symbols")
+    group.add_argument(
+        "--pulse",
+        type=str.lower,
+        help="the frequency pulse's name, such as rc or gaussian (rec)",
+    )
+    group.add_argument("--bt", type=positive, help="of a gaussian pulse")
+    group.add_argument("--alpha", type=number, help="share of RC in an av pulse")
+    group.add_argument(
+        "--mapping",
+        type=str.lower,
+        choices=("optimized", "gray", "natural"),
+        help="(optimized where that suits, else gray)",
+    )
+    return group
+
+
+def add_worker(parser: ArgumentParser) -> None:
+    parser.add_argument("--seed", type=SEED, default=1, help="(1)")
+    parser.add_argument("--workers", type=whole(1, 1024), help="threads (all cores)")
+    parser.add_argument(
+        "--cluster", metavar="tcp://HOST:PORT", help="run on this Dask scheduler's workers"
+    )
+
+
+def add_rate(parser: ArgumentParser) -> None:
+    parser.add_argument("--sps", type=positive, help="samples per symbol, whole or not")
+    parser.add_argument("--baud", type=positive, help="symbols per second, in place of --sps")
+    parser.add_argument(
+        "--rate", type=positive, help="samples per second (the recording's own, or 1M)"
+    )
+    parser.add_argument(
+        "--format", choices=FORMATS, help="of the recording (from its name; cf32 for a pipe)"
+    )
+
+
+def add_radio(parser: ArgumentParser, *prefixes: str) -> Any:
+    group = parser.add_argument_group("radio")
+    group.add_argument(
+        "--device", metavar="ARGS", help="UHD's arguments (type=b200) or SoapySDR's (driver=lime)"
+    )
+    group.add_argument(
+        "--backend", choices=("uhd", "soapy"), help="(soapy if ARGS has a driver and no type)"
+    )
+    group.add_argument(
+        "--freq", type=positive, help="carrier frequency in Hz; required with --device"
+    )
+    for prefix in prefixes:
+        group.add_argument(f"--{prefix}gain", type=number, help="in dB (the radio's own)")
+        group.add_argument(f"--{prefix}antenna", help="the port's name (the radio's own)")
+    group.add_argument(
+        "--lo-offset", type=number, default=0.0, help="tune the oscillator this many Hz aside (0)"
+    )
+    group.add_argument("--clock-source", help="such as internal, external or gpsdo")
+    return group
+
+
+def add_receiver(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--max-offset",
+        type=number,
+        default=0.06,
+        help="carrier offset to search, in symbol rates (0.06)",
+    )
+    parser.add_argument("--threads", type=whole(1, 64), default=1, help="that decode (1)")
+    parser.add_argument("--gui", action="store_true", help="show the link monitor")
+
+
 def named_link(args: Namespace) -> Link | None:
     """The preset or design file, if one was given in place of a scheme's parameters."""
+    from gnuradio.pcpm import Link
+
     if args.preset is None:
         return None
     if clash := [name for name in _SCHEME if getattr(args, name, None) is not None]:
@@ -25,6 +113,9 @@ def named_link(args: Namespace) -> Link | None:
 
 
 def cpm_from(args: Namespace) -> Cpm:
+    from gnuradio.pcpm import Cpm
+    from gnuradio.pcpm._link_file import changed
+
     if None in (args.m, args.h, args.L):
         raise ValueError("give a preset, a design file, or --m, --h and --L")
     cpm = Cpm(
@@ -46,6 +137,8 @@ def cpm_from(args: Namespace) -> Cpm:
 
 
 def link_from(args: Namespace) -> Link:
+    from gnuradio.pcpm import ConvCode, Link, Sccc
+
     if link := named_link(args):
         if args.code_rate is not None:
             raise ValueError(
@@ -70,6 +163,8 @@ def check_not_overwriting(source: str | None, target: str | None) -> None:
 
 
 def radio_from(args: Namespace) -> Radio | None:
+    from gnuradio.pcpm.radio.devices import Radio
+
     if args.device is None:
         if args.freq is not None:
             raise ValueError("--freq needs --device, the radio to use")
@@ -89,6 +184,8 @@ def radio_from(args: Namespace) -> Radio | None:
 
 
 def rates_from(args: Namespace, sample_rate: float | None, fallback_sps: float | None) -> Rates:
+    from gnuradio.pcpm.modem.rates import Rates
+
     if args.sps and args.baud:
         raise ValueError("give --sps or --baud, not both")
     if args.baud:

@@ -1,14 +1,18 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """pcpm presets"""
 
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from typing import Any
 
-from gnuradio.pcpm import Link, design
-from gnuradio.pcpm._link_file import describe_link
-from gnuradio.pcpm._rated import RATED_EBN0_DB
+from .._text import table
+from .options import (
+    LINK_HELP,
+    add_json,
+)
+from .output import print_json
 
-from .output import print_json, table
+SUMMARY = "list the presets"
+EXAMPLE = ""
 
 COLUMNS = [
     ("preset", "name", ""),
@@ -26,7 +30,16 @@ COLUMNS = [
 ]
 
 
+def add_arguments(parser: ArgumentParser) -> None:
+    add_json(parser)
+    parser.add_argument("links", nargs="*", metavar="LINK", help=f"{LINK_HELP} (all parser)")
+
+
 def _row(name: str) -> dict[str, Any]:
+    from gnuradio.pcpm import Link, design
+    from gnuradio.pcpm._link_file import describe_link
+    from gnuradio.pcpm._rated import RATED_EBN0_DB
+
     link = Link.preset(name)
     described = describe_link(link)
     return {
@@ -43,5 +56,7 @@ def _row(name: str) -> dict[str, Any]:
 
 
 def run(args: Namespace) -> None:
+    from gnuradio.pcpm import Link
+
     rows = [_row(name) for name in args.links or Link.preset_names()]
     print_json(rows) if args.json else print(table(rows, COLUMNS))

@@ -1,35 +1,65 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """pcpm rx"""
 
+from __future__ import annotations
+
 import sys
 import time
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from contextlib import suppress
 from pathlib import Path
 from statistics import fmean
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import pmt
-from gnuradio import blocks, gr, pcpm
-from gnuradio.pcpm._files import write_atomically
-from gnuradio.pcpm._link_file import link_from
-from gnuradio.pcpm.gui.display import require_display
-from gnuradio.pcpm.radio.plumbing import MessageSink, PieceSource, Run, bytes_of, field
-from gnuradio.pcpm.radio.reading import Recording, open_recording
-from gnuradio.pcpm.radio.transfer import Assembler
-
-from .options import DEFAULT_RATE, check_not_overwriting, radio_from, rates_from
+from .argument_types import positive
+from .options import (
+    DEFAULT_RATE,
+    LINK_HELP,
+    add_json,
+    add_radio,
+    add_rate,
+    add_receiver,
+    check_not_overwriting,
+    radio_from,
+    rates_from,
+)
 from .output import note, print_json
+
+if TYPE_CHECKING:
+    from gnuradio import pcpm
+    from gnuradio.pcpm.transfer.file_packets import Assembler
+
+SUMMARY = "receive a file that pcpm tx sent"
+EXAMPLE = "burst.cf32 --preset p-rc-1.0 --sps 4 -o photo.jpg"
 
 MEASURED = ("snr_db", "frequency_offset", "iterations")
 
 
+def add_arguments(parser: ArgumentParser) -> None:
+    add_json(parser)
+    parser.add_argument("recording", nargs="?", help="'-' is standard input")
+    parser.add_argument("--preset", help=f"{LINK_HELP} (the recording's own, or p-rc-1.0)")
+    parser.add_argument(
+        "-o", "--output", help="the file, written only if whole; '-' is standard output"
+    )
+    add_rate(parser)
+    add_receiver(parser)
+    add_radio(parser, "").add_argument(
+        "--timeout", type=positive, help="give up after so many seconds"
+    )
+
+
 class Collector:
     def __init__(self) -> None:
+        from gnuradio.pcpm.transfer.file_packets import Assembler
+
         self.file = Assembler()
         self.measured: dict[str, list[float]] = {key: [] for key in MEASURED}
 
     def add(self, pdu: Any) -> None:
+        import pmt
+        from gnuradio.pcpm.radio.plumbing import bytes_of, field
+
         before = self.file.received
         self.file.add(bytes_of(pdu))
         for key in MEASURED if self.file.received > before else ():
@@ -71,6 +101,8 @@ def _advice(
 
 
 def _deliver(file: Assembler, output: str | None) -> bool:
+    from gnuradio.pcpm._files import write_atomically
+
     if (data := file.whole()) is not None:
         if output == "-":
             sys.stdout.buffer.write(data)
@@ -94,6 +126,12 @@ def _deliver(file: Assembler, output: str | None) -> bool:
 
 
 def run(args: Namespace) -> int:
+    from gnuradio import blocks, gr, pcpm
+    from gnuradio.pcpm._link_file import link_from
+    from gnuradio.pcpm.gui.display import require_display
+    from gnuradio.pcpm.radio.plumbing import MessageSink, PieceSource, Run
+    from gnuradio.pcpm.recordings.reading import Recording, open_recording
+
     radio = radio_from(args)
     if (radio is None) == (args.recording is None):
         raise ValueError("give either a recording, or --device and --freq")

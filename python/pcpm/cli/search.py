@@ -1,13 +1,18 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """pcpm search"""
 
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 
-from gnuradio.pcpm import design
-from gnuradio.pcpm.design.information import KINDS
-from gnuradio.pcpm.design.scheme_search import COMPLEXITIES, ranking
+from .._text import scheme_name, table
+from .argument_types import grid, whole
+from .options import (
+    add_json,
+    add_worker,
+)
+from .output import print_json
 
-from .output import print_json, scheme_name, table
+SUMMARY = "find the modulations with the best capacity"
+EXAMPLE = "--max-complexity 32 --max-q 1 -o found.json"
 
 COLUMNS = [
     ("capacity", "kind", ""),
@@ -19,7 +24,37 @@ COLUMNS = [
 ]
 
 
+def add_arguments(parser: ArgumentParser) -> None:
+    add_json(parser)
+    parser.add_argument(
+        "--max-complexity",
+        type=whole(8, 512),
+        default=512,
+        help="trellis edges per modulator bit (512)",
+    )
+    parser.add_argument("--pulse", type=str.lower, choices=("rec", "rc"), help="(both)")
+    parser.add_argument("--max-p", type=whole(2, 256), default=24, help="of h = Q/P (24)")
+    parser.add_argument(
+        "--max-q", type=whole(1, 255), default=23, help="1 is the paper's search (23)"
+    )
+    parser.add_argument(
+        "--kind", choices=("joint", "pragmatic"), help="the capacity to list the best by (both)"
+    )
+    parser.add_argument(
+        "--efficiency",
+        type=grid,
+        default=[1.0, 1.5, 2.0],
+        help="bit/s/Hz to list the best at (1,1.5,2)",
+    )
+    parser.add_argument("-o", "--output", help="a JSON file; the same command resumes it")
+    add_worker(parser)
+
+
 def run(args: Namespace) -> None:
+    from gnuradio.pcpm import design
+    from gnuradio.pcpm.design.information import KINDS
+    from gnuradio.pcpm.design.scheme_search import COMPLEXITIES, ranking
+
     pulses = [args.pulse] if args.pulse else ["rec", "rc"]
     schemes = design.search(
         args.max_complexity,

@@ -4,17 +4,22 @@
 import csv
 import io
 import json
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
-from gnuradio import pcpm
-from gnuradio.pcpm._files import write_atomically
-from gnuradio.pcpm._rated import capacity_limit_db, rated_ebn0_db
-from gnuradio.pcpm.gui import figures
+from .._text import table
+from .argument_types import grid, number, positive, whole
+from .options import (
+    add_json,
+    add_scheme,
+    add_worker,
+    link_from,
+)
+from .output import note
 
-from .options import link_from
-from .output import note, table
+SUMMARY = "measure a link's error rates"
+EXAMPLE = "p-rec-1.0 --ebn0 3.0:3.6:0.1 --frames 1000 --plot fer.png"
 
 COLUMNS = [
     ("Eb/N0 dB", "ebn0_db", ".2f"),
@@ -27,6 +32,46 @@ COLUMNS = [
     ("iterations", "mean_iterations", ".2f"),
     ("information bit/s/Hz", "information_rate", ".3f"),
 ]
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_json(parser)
+    scheme = add_scheme(parser)
+    scheme.add_argument(
+        "--code", type=str.lower, choices=("sccc", "conv"), help="P-CPM's or SC-CPM's (sccc)"
+    )
+    scheme.add_argument("--code-rate", type=positive, help="such as 0.75 or 3/4")
+    scheme.add_argument("--k", type=whole(1), help="information bits in a frame (9840)")
+    parser.add_argument(
+        "--ebn0",
+        type=grid,
+        metavar="DB",
+        help="values or START:STOP:STEP, with commas (around the waterfall)",
+    )
+    parser.add_argument(
+        "--frames", type=whole(1, 2**62), default=1000, help="at most, at each point (1000)"
+    )
+    parser.add_argument("--errors", type=whole(1), help="end a point at so many frame errors")
+    parser.add_argument(
+        "--iterations", type=whole(1, 1000), help="the decoder's limit (the code's own)"
+    )
+    parser.add_argument(
+        "--impaired",
+        action="store_true",
+        help="send bursts, with a radio's offsets, to the burst receiver",
+    )
+    parser.add_argument(
+        "--doppler-rate",
+        type=number,
+        default=0.0,
+        help="with --impaired: drift in cycles per symbol squared",
+    )
+    parser.add_argument("--csv", action="store_true", help="print CSV")
+    parser.add_argument(
+        "-o", "--output", help="a .json, .csv or .txt file; the same command resumes it"
+    )
+    parser.add_argument("--plot", metavar="FILE", help="draw the curves, with the capacity limit")
+    add_worker(parser)
 
 
 def _render(rows: list[dict[str, Any]], style: str) -> str:
@@ -42,6 +87,11 @@ def _render(rows: list[dict[str, Any]], style: str) -> str:
 
 
 def run(args: Namespace) -> None:
+    from gnuradio import pcpm
+    from gnuradio.pcpm._files import write_atomically
+    from gnuradio.pcpm.design.rating import capacity_limit_db, rated_ebn0_db
+    from gnuradio.pcpm.gui import figures
+
     if args.json and args.csv:
         raise ValueError("give --json or --csv, not both")
     link = link_from(args)

@@ -14,8 +14,9 @@ from scipy.interpolate import PchipInterpolator
 
 from .._core import Cpm
 from .._files import FilePath, read_document
-from ..sim.checkpoint import Checkpoint
-from ..sim.executor import open_pool, progress_bar
+from ..jobs.checkpoint import Checkpoint
+from ..jobs.executor import open_pool
+from ..jobs.progress import progress_bar
 from .information import KINDS, check_kind, mean_capacities
 from .spectrum import bandwidth
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .. import design
-from .._core import ConvCode, Cpm, Link, Sccc, phase_pulse
+from .._core import ConvCode, Cpm, Link, Sccc, phase_pulse, pulse_names
 from .._link_file import save_link
 from ..design.information import KINDS, capacity_curve
 from .canvas import (
@@ -23,7 +23,8 @@ from .canvas import (
 )
 
 MOST_EDGES = 4096  # beyond it a curve takes too long to feel live
-PULSES, MAPPINGS = ("rec", "rc", "gaussian", "av"), ("optimized", "gray", "natural")
+PULSES = tuple(pulse_names())
+MAPPINGS = ("optimized", "gray", "natural")
 
 
 @dataclass(frozen=True)

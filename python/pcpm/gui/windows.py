@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from .._core import Link
-from .._rated import rated_ebn0_db
+from ..design.rating import rated_ebn0_db
 from ..radio.loopback import Loopback
 from ..radio.plumbing import Run
 from .canvas import QtWidgets, every

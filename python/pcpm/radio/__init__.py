@@ -1,2 +1,2 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Radios, recordings and file transfer, for the command line."""
+"""Devices, and the one way to run and stop a flowgraph."""

@@ -13,8 +13,9 @@ from .._core import Link
 from .._files import FilePath, read_document
 from .._link_file import describe_link, link_from
 from .._optional import need
-from .checkpoint import Checkpoint
-from .executor import open_pool, progress_bar
+from ..jobs.checkpoint import Checkpoint
+from ..jobs.executor import open_pool
+from ..jobs.progress import progress_bar
 
 FORMAT, VERSION = "pcpm-simulation", 1
 BATCH_FRAMES = 50

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "link/simulation.h"
+#include "common/splitmix.h"
+#include <gnuradio/pcpm/cpm.h>
 
 namespace gr::pcpm {
 
@@ -15,9 +16,8 @@ struct Impairments {
     double least_amplitude = 1e-3, most_amplitude = 3e4;
 };
 
-/// As simulate_frames(), with each frame a burst of one code word, found by the burst receiver. The
-/// payload's Es/N0 is that of \p ebn0_db. A lost packet counts half its bits as wrong.
-FrameCounts simulate_bursts(const Link& link, double ebn0_db, uint64_t seed, uint64_t first,
-                            int count, const Impairments& limits);
+/// One burst as a receiver gets it, with noise before and after.
+void impair(const std::vector<Sample>& burst, int sps, double noise_var, const Impairments& limits,
+            SplitMix& random, std::vector<Sample>& out);
 
 } // namespace gr::pcpm

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "link/awgn.h"
+#include "channel/awgn.h"
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "link/awgn.cc"
+#define HWY_TARGET_INCLUDE "channel/awgn.cc"
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "burst/detector.h"
-#include "burst/track.h"
+#include "sync/detector.h"
+#include "sync/track.h"
 
 namespace gr::pcpm {
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "burst/sample_buffer.h"
+#include "sync/sample_buffer.h"
 
 #include <gnuradio/fft/fft.h>
 

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "burst/sync_word_receiver.h"
-#include "burst/wander.h"
+#include "foreign/sync_word_receiver.h"
 #include "common/check.h"
 #include "cpm/modulator.h"
+#include "foreign/wander.h"
 
 namespace gr::pcpm {
 namespace {

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "burst/track.h"
+#include "sync/track.h"
 
 #include <algorithm>
 #include <cmath>

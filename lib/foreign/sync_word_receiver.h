@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "burst/synchroniser.h"
 #include "cpm/demodulator.h"
+#include "sync/synchroniser.h"
 
 #include <functional>
 

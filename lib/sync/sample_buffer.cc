@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "burst/sample_buffer.h"
+#include "sync/sample_buffer.h"
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "burst/sample_buffer.cc"
+#define HWY_TARGET_INCLUDE "sync/sample_buffer.cc"
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 

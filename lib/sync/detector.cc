@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "burst/detector.h"
+#include "sync/detector.h"
 #include "common/check.h"
 
 #include <volk/volk.h>

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "burst/synchroniser.h"
-#include "burst/interpolator.h"
+#include "sync/synchroniser.h"
+#include "sync/interpolator.h"
 
 #include <numeric>
 

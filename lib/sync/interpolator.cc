@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "burst/interpolator.h"
+#include "sync/interpolator.h"
 
 #ifndef HWY_TARGET_INCLUDE // it has no guard, and this file is read once for each target
 #include <gnuradio/filter/interpolator_taps.h>
 #endif
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "burst/interpolator.cc"
+#define HWY_TARGET_INCLUDE "sync/interpolator.cc"
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 

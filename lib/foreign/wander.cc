@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "burst/wander.h"
+#include "foreign/wander.h"
 
 #include <algorithm>
 

@@ -6,7 +6,7 @@ import sys
 from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 
-PACKAGE = Path(__file__).absolute().parents[1]
+PACKAGE = Path(__file__).absolute().parent
 
 OPTIONAL_PACKAGES = {
     "scipy": ("the design tools, WAV files and resampling", "install python3-scipy"),

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "burst/track.h"
+#include "sync/track.h"
 #include <gnuradio/pcpm/cpm.h>
 
 namespace gr::pcpm {

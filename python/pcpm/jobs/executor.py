@@ -59,15 +59,3 @@ def open_pool(workers: int | None = None, cluster: str | None = None) -> Iterato
         except TimeoutError:
             raise ValueError(f"the Dask scheduler at {cluster} has no workers") from None
         yield Pool(client.get_executor(pure=False), 4 + 2 * sum(client.nthreads().values()))
-
-
-def progress_bar(total: int, unit: str, label: str, shown: bool, done: int = 0) -> Any:
-    """A tqdm bar on standard error, where that is a terminal."""
-    return need("tqdm").tqdm(
-        total=total,
-        initial=done,
-        unit=unit,
-        desc=label,
-        leave=False,
-        disable=None if shown else True,
-    )

@@ -1,0 +1,24 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The Eb/N0 that a link needs."""
+
+from math import log10
+
+from .._core import Link
+from .._rated import RATED_EBN0_DB
+from .information import binding_kind, ebn0_limit
+
+
+def capacity_limit_db(link: Link, symbols: int = 1_000_000) -> float:
+    """The Eb/N0 at which the capacity that bounds this link's receiver reaches its rate."""
+    return ebn0_limit(link.cpm, link.bits_per_symbol, binding_kind(link), symbols)
+
+
+def rated_ebn0_db(link: Link) -> float:
+    """A preset's rating; for another link, a guess from its capacity."""
+    if link.name in RATED_EBN0_DB:
+        return RATED_EBN0_DB[link.name]
+    return round(capacity_limit_db(link, 100_000) + 2.4, 1)
+
+
+def esn0_db_of(link: Link, ebn0_db: float) -> float:
+    return ebn0_db + 10 * log10(link.bits_per_symbol)

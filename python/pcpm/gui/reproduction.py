@@ -1,0 +1,149 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The paper's figures and tables, drawn again."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._core import Link
+from .._link_file import changed
+from .._rated import RATED_EBN0_DB
+from .._text import scheme_name, table
+from ..design.information import KINDS, capacity_curve
+from ..design.rating import capacity_limit_db
+from ..design.scheme_search import COMPLEXITIES, best_at_snr, ranking, shipped_schemes
+from ..sim.simulator import simulate
+from . import figures
+
+PULSES, TARGETS = ("rec", "rc"), ("1.0", "1.5", "2.0")
+TABLE = [
+    ("complexity", "complexity", "d"),
+    ("P/N0 dB", "snr_db", "d"),
+    ("Eb/N0 dB", "ebn0_db", ".2f"),
+    ("bit/s/Hz", "efficiency", ".2f"),
+    ("m", "m", "d"),
+    ("L", "L", "d"),
+    ("h", "h", ""),
+    ("symbol rate", "symbol_rate", ".2f"),
+]
+
+
+def _best_schemes(folder: Path, pulse: str) -> None:
+    schemes = [scheme for scheme in shipped_schemes() if scheme.pulse == pulse]
+    by_complexity = []
+    for kind in KINDS:
+        rows = [
+            {
+                "complexity": most,
+                "snr_db": snr_db,
+                "ebn0_db": snr_db - 10 * np.log10(efficiency),
+                "efficiency": efficiency,
+                "m": best.m,
+                "L": best.L,
+                "h": best.h,
+                "symbol_rate": best.symbol_rate,
+            }
+            for most in COMPLEXITIES
+            for snr_db in range(-4, 21)
+            for efficiency, best in best_at_snr(schemes, snr_db, kind, most)
+        ]
+        (folder / f"best-{pulse}-{kind}.txt").write_text(table(rows, TABLE) + "\n")
+        lines = [
+            figures.Line(
+                f"complexity {most}",
+                [row["ebn0_db"] for row in rows if row["complexity"] == most],
+                [row["efficiency"] for row in rows if row["complexity"] == most],
+            )
+            for most in COMPLEXITIES
+        ]
+        figures.capacities(
+            folder / f"best-{pulse}-{kind}.png",
+            lines,
+            f"Best {pulse.upper()} schemes by {kind} capacity",
+        )
+        for colour, target in enumerate(TARGETS):
+            found = [
+                (most, best[0][0])
+                for most in COMPLEXITIES
+                if (best := ranking(schemes, float(target), kind, most))
+            ]
+            by_complexity.append(
+                figures.Line(
+                    f"{target} bit/s/Hz, {kind}",
+                    [most for most, _ in found],
+                    [limit for _, limit in found],
+                    colour,
+                    kind == "pragmatic",
+                )
+            )
+    figures.limits_by_complexity(
+        folder / f"complexity-{pulse}.png", by_complexity, f"{pulse.upper()} schemes"
+    )
+
+
+def draw_capacities(folder: Path, symbols: int) -> None:
+    for pulse in PULSES:
+        _best_schemes(folder, pulse)
+        cpms = (
+            Link.preset(f"{family}-{pulse}-{target}").cpm
+            for family in ("sc", "p")
+            for target in TARGETS
+        )
+        selected = {
+            scheme_name(cpm): cpm for cpm in cpms
+        }  # P-CPM's mapping wins where both use a scheme
+        lines = [
+            line
+            for colour, (name, cpm) in enumerate(selected.items())
+            for line in figures.capacity_lines(name, capacity_curve(cpm, symbols), colour)
+        ]
+        figures.capacities(
+            folder / f"selected-{pulse}.png", lines, f"The selected {pulse.upper()} schemes"
+        )
+    cpm = Link.preset("p-rec-1.0").cpm
+    lines = figures.capacity_lines("optimized", capacity_curve(cpm, symbols))
+    lines += figures.capacity_lines(
+        "Rimoldi", capacity_curve(changed(cpm, mapping="gray"), symbols), 1
+    )[1:]
+    figures.capacities(folder / "mapping-gain.png", lines, scheme_name(cpm))
+
+
+def draw_rates(folder: Path, quick: bool, announce: Callable[[str], None], **where: Any) -> None:
+    """`where` holds simulate's seed, workers and cluster."""
+
+    def measured(
+        name: str, what: str, steps: np.ndarray, frames: int, errors: int | None
+    ) -> figures.Curve:
+        points = simulate(
+            name,
+            np.round(RATED_EBN0_DB[name] + steps, 2),
+            frames,
+            errors,
+            output=folder / f"{name}-{what}{'-quick' * quick}.json",
+            progress=True,
+            **where,
+        )
+        return figures.Curve(name, points, capacity_limit_db(Link.preset(name), 200_000))
+
+    errors = {}
+    for pulse in PULSES:
+        names = [f"{family}-{pulse}-{target}" for target in TARGETS for family in ("p", "sc")]
+        announce(f"simulating the {pulse.upper()} schemes")
+        curves = [
+            measured(name, "information", np.arange(-2.4, 0.3, 0.2), 10 if quick else 200, None)
+            for name in names
+        ]
+        figures.information_rates(folder / f"information-rates-{pulse}.png", curves)
+        steps = np.arange(-0.6, 0.01 if quick else 0.41, 0.1)
+        errors[pulse] = [
+            measured(name, "errors", steps, *((300, 20) if quick else (200_000, 50)))
+            for name in names
+        ]
+        figures.error_rates(folder / f"error-rates-{pulse}.png", errors[pulse], with_ber=True)
+    figures.error_rates(
+        folder / "error-rates-rec-rc.png",
+        [curve for pulse in PULSES for curve in errors[pulse][::2]],
+        with_ber=True,
+    )

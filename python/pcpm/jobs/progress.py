@@ -1,0 +1,18 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Progress bars."""
+
+from typing import Any
+
+from .._optional import need
+
+
+def progress_bar(total: int, unit: str, label: str, shown: bool, done: int = 0) -> Any:
+    """A tqdm bar on standard error, where that is a terminal."""
+    return need("tqdm").tqdm(
+        total=total,
+        initial=done,
+        unit=unit,
+        desc=label,
+        leave=False,
+        disable=None if shown else True,
+    )
