@@ -13,10 +13,15 @@ import numpy as np
 
 gi.require_version("Gtk", "3.0")
 gi.require_version("PangoCairo", "1.0")
+from gi.repository import Gtk  # noqa: E402
 from gnuradio import gr  # noqa: E402
 from gnuradio.grc.core import Messages  # noqa: E402
 from gnuradio.grc.gui.Platform import Platform  # noqa: E402
 from gnuradio.grc.gui.Utils import make_screenshot  # noqa: E402
+
+
+APPLICATION = Gtk.Application()  # the canvas asks for one
+sys.modules["gnuradio.grc.gui.canvas.flowgraph"]._ContextMenu = lambda window: None
 
 
 def box(block):
@@ -39,6 +44,8 @@ def seen(platform, path, folder):
     flowgraph.validate()
     flowgraph.update_elements_to_draw = lambda: None
     flowgraph._elements_to_draw = [*flowgraph.connections, *flowgraph.blocks]
+    flowgraph.create_labels()
+    flowgraph.create_shapes()
     make_screenshot(flowgraph, str(folder / f"{path.stem}.png"))
     Messages.MESSENGERS_LIST[:] = [said.append]
     platform.Generator(flowgraph, str(folder)).write()
