@@ -26,6 +26,13 @@ public:
         return d_counts;
     }
 
+    /// No thread may publish once the flowgraph has stopped: its blocks may be gone.
+    bool stop() override
+    {
+        d_receiver.settle();
+        return ReceiverBlock::stop();
+    }
+
 private:
     bool wanted(const char* port) { return !pmt::is_null(message_subscribers(pmt::mp(port))); }
 
@@ -43,30 +50,19 @@ private:
     }
     void finish() override { d_receiver.finish(); }
 
-    /// Counts the burst and names its fate.
-    const char* count(const Burst& burst)
+    void count(const Burst& burst)
     {
         const std::lock_guard lock(d_mutex);
-        switch (burst.fate) {
-        case Burst::Fate::packet:
-            ++d_counts.packets;
-            d_counts.bytes += burst.bytes.size();
-            return "packet";
-        case Burst::Fate::bad_payload:
-            ++d_counts.bad_payloads;
-            return "bad_payload";
-        case Burst::Fate::bad_header:
-            ++d_counts.bad_headers;
-            return "bad_header";
-        default:
-            ++d_counts.unsupported;
-            return "unsupported";
-        }
+        d_counts.packets += burst.fate == Burst::Fate::packet;
+        d_counts.bytes += burst.bytes.size();
+        d_counts.bad_payloads += burst.fate == Burst::Fate::bad_payload;
+        d_counts.bad_headers += burst.fate == Burst::Fate::bad_header;
+        d_counts.unsupported += burst.fate == Burst::Fate::unsupported;
     }
 
     void report(const Burst& burst)
     {
-        const char* fate = count(burst);
+        count(burst);
         pmt::pmt_t meta = describe(burst.sample, burst.frequency, burst.esn0_db);
         if (burst.fate != Burst::Fate::bad_header)
             meta = with_fields(meta, {{"samples", pmt::from_double(burst.samples)},
@@ -81,7 +77,7 @@ private:
             return;
 
         const BurstCounts total = counts();
-        meta = with_fields(meta, {{"fate", pmt::mp(fate)},
+        meta = with_fields(meta, {{"fate", pmt::mp(name_of(burst.fate))},
                                   {"packets", pmt::from_uint64(total.packets)},
                                   {"bytes", pmt::from_uint64(total.bytes)},
                                   {"bad_payloads", pmt::from_uint64(total.bad_payloads)},

@@ -5,10 +5,28 @@
 #include "blocks/messages.h"
 #include "burst/transmitter.h"
 
+#include <gnuradio/block_detail.h>
+#include <gnuradio/buffer.h>
+#include <gnuradio/buffer_reader.h>
+
 #include <deque>
 
 namespace gr::pcpm {
 namespace {
+
+/// Whether this block's samples reach a USRP Sink, by any way.
+bool feeds_a_usrp(const block& from)
+{
+    const block_detail_sptr detail = from.detail();
+    for (int port = 0; detail && port < detail->noutputs(); ++port)
+        for (size_t i = 0; i < detail->output(port)->nreaders(); ++i) {
+            const block_sptr next = detail->output(port)->reader(i)->link();
+            if (next->name().find("usrp_sink") != std::string::npos ||
+                next->name().find("usrp sink") != std::string::npos || feeds_a_usrp(*next))
+                return true;
+        }
+    return false;
+}
 
 class BurstTx : public burst_tx
 {
@@ -114,6 +132,12 @@ private:
             d_time = make_time(0, *seconds);
         require(pmt::is_null(d_time) || is_time(d_time),
                 "tx_time must be seconds, or a tuple of whole seconds and a fraction");
+        require(!pmt::is_null(d_time) || !d_sent_timed || pmt::is_null(d_length_tag) ||
+                    !feeds_a_usrp(*this),
+                "this PDU has no tx_time, but an earlier one had. With a length tag the USRP Sink "
+                "would send it at "
+                "a time that has passed. Give every PDU a tx_time, or leave the length tag empty "
+                "on both blocks");
         std::optional<double> rate = number_in(pdu, "code_rate");
         if (const double standing = d_rate; !rate && standing > 0)
             rate = standing;
@@ -124,6 +148,7 @@ private:
         d_transmitter.transmit(bytes, length, d_sequence, rate, d_samples);
         d_samples.resize(d_samples.size() + d_padding);
         d_done = 0;
+        d_sent_timed |= !pmt::is_null(d_time);
         ++d_sequence;
     }
 
@@ -144,6 +169,7 @@ private:
     std::deque<pmt::pmt_t> d_queue;
     std::vector<Sample> d_samples;
     pmt::pmt_t d_time = pmt::PMT_NIL;
+    bool d_sent_timed = false;
     size_t d_done = 0;
     uint16_t d_sequence = 0;
     std::atomic<double> d_rate{0};

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/receiver_block.h"
 #include "blocks/buffered_block.h"
+#include "blocks/failures.h"
 #include "blocks/messages.h"
 
 #include <gnuradio/block_registry.h>
@@ -60,16 +61,28 @@ void ReceiverBlock::forecast(int, gr_vector_int& required)
 int ReceiverBlock::general_work(int, gr_vector_int& available, gr_vector_const_void_star& inputs,
                                 gr_vector_void_star&)
 {
+    try {
+        receive(static_cast<const Sample*>(inputs[0]), available[0]);
+        return 0;
+    } catch (const std::exception& fault) {
+        // Thrown on, it would end this thread alone and leave the flowgraph waiting.
+        d_logger->error("{:s}{:s}", kFailurePrefix, fault.what());
+        return WORK_DONE;
+    }
+}
+
+void ReceiverBlock::receive(const Sample* input, int available)
+{
     if (backlog() > kLongestBacklog) {
         let_consumers_run();
-        return 0;
+        return;
     }
     int count = d_held;
     do {
-        const int end = std::min(available[0], count + kPieceSamples);
-        take(static_cast<const Sample*>(inputs[0]), count, end);
+        const int end = std::min(available, count + kPieceSamples);
+        take(input, count, end);
         count = end;
-    } while (count < std::min(available[0], kCallSamples) && backlog() <= kLongestBacklog);
+    } while (count < std::min(available, kCallSamples) && backlog() <= kLongestBacklog);
 
     d_held = !input_ends_after(*this, count);
     if (!d_held) {
@@ -83,7 +96,6 @@ int ReceiverBlock::general_work(int, gr_vector_int& available, gr_vector_const_v
         }
     }
     consume_each(count - d_held);
-    return 0;
 }
 
 void ReceiverBlock::take(const Sample* input, int begin, int end)

@@ -41,6 +41,7 @@ private:
         uint64_t seconds;
         double fraction;
     };
+    void receive(const Sample* input, int available);
     /// Pushes these items of the input window, with their time tags.
     void take(const Sample* input, int begin, int end);
     size_t backlog();

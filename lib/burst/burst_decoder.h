@@ -28,6 +28,12 @@ struct Burst {
     std::vector<Sample> aligned;
 };
 
+inline const char* name_of(Burst::Fate fate)
+{
+    constexpr const char* names[] = {"packet", "bad_payload", "bad_header", "unsupported"};
+    return names[int(fate)];
+}
+
 /// Synchronises and decodes one burst at a time; one thread's worth of memory.
 class BurstDecoder
 {

@@ -10,6 +10,17 @@ constexpr float kLeastMatch = 0.12f;
 /// Symbols by which a clock offset of 100 ppm and timing errors can move the end of a burst.
 int64_t slack(int64_t symbols) { return 8 + symbols / 10000; }
 
+template <class Work>
+std::exception_ptr failure_of(const Work& work)
+{
+    try {
+        work();
+        return nullptr;
+    } catch (...) {
+        return std::current_exception();
+    }
+}
+
 } // namespace
 
 BurstReceiver::BurstReceiver(const Link& link, const BurstReceiverOptions& options, Handler handler)
@@ -23,13 +34,24 @@ BurstReceiver::BurstReceiver(const Link& link, const BurstReceiverOptions& optio
     if (options.threads > 1)
         d_callers_decoder.emplace(link);
     for (int i = 1; i < options.threads; ++i)
-        d_workers.emplace_back([this, link] {
-            BurstDecoder decoder(link);
-            Lock lock(d_mutex);
-            while (!d_closing)
-                if (!decode_next(lock, decoder))
-                    d_queued.wait(lock);
-        });
+        d_workers.emplace_back([this, link] { work(link); });
+}
+
+void BurstReceiver::work(const Link& link)
+{
+    std::optional<BurstDecoder> decoder;
+    const std::exception_ptr failure = failure_of([&] { decoder.emplace(link); });
+    Lock lock(d_mutex);
+    d_failure = d_failure ? d_failure : failure;
+    while (decoder && !d_closing)
+        if (!decode_next(lock, *decoder))
+            d_queued.wait(lock);
+}
+
+void BurstReceiver::throw_failure()
+{
+    if (d_failure)
+        std::rethrow_exception(std::exchange(d_failure, nullptr));
 }
 
 BurstReceiver::~BurstReceiver()
@@ -43,11 +65,11 @@ BurstReceiver::~BurstReceiver()
         worker.join();
 }
 
-/// Returns with no searcher at work.
+/// Returns with no searcher at work; early after a failure.
 template <class Ready>
 void BurstReceiver::help_until(Lock& lock, Ready ready)
 {
-    while (d_searching || !ready())
+    while (d_searching || !(d_failure || ready()))
         if (!d_callers_decoder || !decode_next(lock, *d_callers_decoder))
             d_searched.wait(lock);
 }
@@ -63,8 +85,10 @@ void BurstReceiver::push(const Sample* samples, size_t count)
                    std::any_of(d_jobs.begin(), d_jobs.end(),
                                [](const Job* job) { return job->state == Job::State::waiting; });
         });
+        throw_failure();
         search(lock, samples + done, std::min(piece, count - done));
     }
+    throw_failure();
 }
 
 void BurstReceiver::finish()
@@ -74,7 +98,21 @@ void BurstReceiver::finish()
     d_final = true;
     search(lock);
     help_until(lock, [this] { return d_jobs.empty(); });
+    const std::exception_ptr failure = d_failure;
     clear(lock);
+    if (failure)
+        std::rethrow_exception(failure);
+}
+
+void BurstReceiver::settle()
+{
+    Lock lock(d_mutex);
+    const auto busy = [](const Job& job) {
+        return job.state == Job::State::queued || job.state == Job::State::running;
+    };
+    while (d_searching || std::any_of(d_pool.begin(), d_pool.end(), busy))
+        if (!d_callers_decoder || !decode_next(lock, *d_callers_decoder))
+            d_searched.wait(lock);
 }
 
 void BurstReceiver::reset()
@@ -91,7 +129,8 @@ void BurstReceiver::clear(Lock& lock)
     d_detector.restart(0);
     d_detection.reset();
     d_final = false;
-    help_until(lock, [this] { return d_jobs.empty(); });
+    d_searched.wait(lock, [this] { return !d_searching && d_jobs.empty(); });
+    d_failure = nullptr;
     d_oldest = 0;
 }
 
@@ -105,8 +144,9 @@ bool BurstReceiver::decode_next(Lock& lock, BurstDecoder& decoder)
         return false;
     next->state = Job::State::running;
     lock.unlock();
-    decode(*next, decoder);
+    const std::exception_ptr failure = failure_of([&] { decode(*next, decoder); });
     lock.lock();
+    d_failure = d_failure ? d_failure : failure;
     next->state = Job::State::done;
     if (!d_closing)
         search(lock);
@@ -119,21 +159,17 @@ void BurstReceiver::search(Lock& lock, const Sample* samples, size_t count)
     d_search_again = true;
     if (std::exchange(d_searching, true))
         return;
-    std::exception_ptr failure;
-    while (!failure && std::exchange(d_search_again, false)) {
+    while (std::exchange(d_search_again, false)) {
         lock.unlock();
-        try {
+        const std::exception_ptr failure = failure_of([&] {
             d_buffer.append(samples, std::exchange(count, 0));
             advance();
-        } catch (...) {
-            failure = std::current_exception();
-        }
+        });
         lock.lock();
+        d_failure = d_failure ? d_failure : failure;
     }
     d_searching = false;
     d_searched.notify_all();
-    if (failure)
-        std::rethrow_exception(failure);
 }
 
 void BurstReceiver::advance()
@@ -247,9 +283,9 @@ bool BurstReceiver::retire()
         d_detection.reset();
         d_detector.restart(job.header_end);
     }
+    d_jobs.erase(d_jobs.begin()); // first, in case the handler throws
     if (!job.cancelled)
         d_handler(burst);
-    d_jobs.erase(d_jobs.begin());
     return true;
 }
 

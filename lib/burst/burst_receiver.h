@@ -36,9 +36,13 @@ public:
     BurstReceiver(const Link& link, const BurstReceiverOptions& options, Handler handler);
     ~BurstReceiver();
 
+    /// This and finish() throw what the handler or a decoding thread has thrown since the last
+    /// call.
     void push(const Sample* samples, size_t count);
     /// The stream has ended: reports all that is left, then starts over at sample 0.
     void finish();
+    /// Returns once no thread is at work, with every burst reported whose samples have all come.
+    void settle();
     /// Starts over at sample 0 and drops what is left.
     void reset();
     /// Whether to fill in Burst::llr and Burst::aligned.
@@ -68,6 +72,8 @@ private:
     bool decode_next(Lock& lock, BurstDecoder& decoder);
     void search(Lock& lock, const Sample* samples = nullptr, size_t count = 0);
     void clear(Lock& lock);
+    void throw_failure();
+    void work(const Link& link);
 
     // By the searcher
     void advance();
@@ -94,6 +100,7 @@ private:
     std::vector<Job*> d_jobs; // in the stream's order
     std::mutex d_mutex;
     bool d_searching = false, d_search_again = false, d_closing = false;
+    std::exception_ptr d_failure; // the first that the caller has not been told of
     std::condition_variable d_queued, d_searched;
     std::vector<std::thread> d_workers;
 };

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <complex>
 #include <cstddef>
 #include <cstdint>
 #include <new>
@@ -20,6 +21,18 @@ constexpr T ceil_div(T a, T b)
 
 /// The remainder in [0, n), also for negative a.
 constexpr int wrap(int64_t a, int n) { return static_cast<int>((a % n + n) % n); }
+
+/// a * b and a * conj(b), without the library's detour for infinities, which stops vectorising.
+template <class T>
+constexpr std::complex<T> times(std::complex<T> a, std::complex<T> b)
+{
+    return {a.real() * b.real() - a.imag() * b.imag(), a.imag() * b.real() + a.real() * b.imag()};
+}
+template <class T>
+constexpr std::complex<T> against(std::complex<T> a, std::complex<T> b)
+{
+    return {a.real() * b.real() + a.imag() * b.imag(), a.imag() * b.real() - a.real() * b.imag()};
+}
 
 template <class T>
 struct CacheLineAllocator {

@@ -36,7 +36,7 @@ namespace gr::pcpm {
 
 HWY_EXPORT(copy_usable);
 
-void SampleBuffer::append(const Sample* samples, size_t count, bool conjugate)
+Sample* SampleBuffer::append(const Sample* samples, size_t count, bool conjugate)
 {
     Sample* out = grown(d_samples, d_size + count) + d_size;
     HWY_DYNAMIC_DISPATCH(copy_usable)
@@ -44,6 +44,7 @@ void SampleBuffer::append(const Sample* samples, size_t count, bool conjugate)
     for (size_t i = 0; conjugate && i < count; ++i)
         out[i] = std::conj(out[i]);
     d_size += int64_t(count);
+    return out;
 }
 
 } // namespace gr::pcpm

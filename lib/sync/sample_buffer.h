@@ -26,8 +26,8 @@ struct SampleView {
 class SampleBuffer
 {
 public:
-    /// NaN and huge samples become 0.
-    void append(const Sample* samples, size_t count, bool conjugate = false);
+    /// NaN and huge samples become 0. Returns the copy.
+    Sample* append(const Sample* samples, size_t count, bool conjugate = false);
 
     void release_before(int64_t position)
     {

@@ -7,12 +7,6 @@
 namespace gr::pcpm {
 namespace {
 
-/// a * conj(b), without the library's detour for infinities.
-Sample against(Sample a, Sample b)
-{
-    return {a.real() * b.real() + a.imag() * b.imag(), a.imag() * b.real() - a.real() * b.imag()};
-}
-
 /// Es/N0 is taken to lie from -20 to 60 dB.
 double plausible(double noise_var, int sps)
 {

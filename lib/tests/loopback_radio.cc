@@ -1,20 +1,30 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// A SoapySDR device for the tests: what it is given to send, it receives. Nothing leaves the
-// process.
+// A SoapySDR device for the tests: what it sends, it receives. Nothing leaves the process.
 //
-// Arguments: noise (variance per sample), offset (cycles per sample), overflow_every (samples
-// between overflows, each of which loses 1000), record and replay (cf32 files), log (a file that
-// gets each setting and each end of burst).
+// Like real drivers it takes samples into a deep queue, sends them in real time, and drops the rest
+// when the stream stops. It powers up 10 dB under full gain. Arguments:
+//   noise, offset      variance per sample, and cycles per sample, added on reception
+//   path_db            if given, the gains count: the signal gains this plus both, and clips at 1
+//   overflow_every     samples between overflows, each of which loses 1000
+//   queue              samples that the transmit queue holds
+//   clock              rates are this divided by a whole number
+//   tuning             "refuse" has no tune arguments, "ignore" takes and ignores them
+//   stuck_gain         settings of the gain have no effect
+//   unlocked           an external reference does not lock
+//   fail               "start", or after fail_after samples "throw" or "silence"
+//   record, replay     cf32 files of what went on the air, and of what is on it at the start
+//   log                a file that gets each setting, end of burst, late burst and switch
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Formats.hpp>
 #include <SoapySDR/Registry.hpp>
 
+#include <algorithm>
 #include <complex>
-#include <condition_variable>
 #include <deque>
 #include <fstream>
 #include <mutex>
 #include <random>
+#include <thread>
 #include <utility>
 
 namespace {
@@ -24,17 +34,24 @@ using SoapySDR::Kwargs;
 using SoapySDR::RangeList;
 using SoapySDR::Stream;
 using Names = std::vector<std::string>;
+using Clock = std::chrono::steady_clock;
+
+constexpr int TX = SOAPY_SDR_TX, RX = SOAPY_SDR_RX;
+constexpr double kMostGain[] = {89.75, 76}; // a B200's, by direction
+constexpr size_t kPacket = 4096;
+
+void pause(long microseconds)
+{
+    std::this_thread::sleep_for(std::chrono::microseconds(microseconds));
+}
 
 class LoopbackRadio : public SoapySDR::Device
 {
 public:
     explicit LoopbackRadio(Kwargs args)
-        : d_sigma(std::sqrt(std::stof("0" + args["noise"]) / 2)),
-          d_offset(std::stod("0" + args["offset"])),
-          d_overflow_every(std::stol("0" + args["overflow_every"])),
-          d_record(args["record"], std::ios::binary), d_log(args["log"])
+        : d_args(std::move(args)), d_record(text("record"), std::ios::binary), d_log(text("log"))
     {
-        std::ifstream replay(args["replay"], std::ios::binary);
+        std::ifstream replay(text("replay"), std::ios::binary);
         for (Sample sample; replay.read(reinterpret_cast<char*>(&sample), sizeof sample);)
             d_air.push_back(sample);
     }
@@ -53,27 +70,55 @@ public:
         note(way, "antenna " + name);
     }
     Names listClockSources() const override { return {"internal", "external"}; }
-    void setClockSource(const std::string& name) override { note(SOAPY_SDR_RX, "clock " + name); }
-    Names listGains(int, size_t) const override { return {"main"}; }
-    SoapySDR::Range getGainRange(int, size_t, const std::string&) const override
+    void setClockSource(const std::string& name) override { note(RX, "clock " + name); }
+    Names listSensors() const override { return {"ref_locked"}; }
+    SoapySDR::ArgInfo getSensorInfo(const std::string& name) const override
     {
-        return {0, 70, 1};
+        SoapySDR::ArgInfo info;
+        info.key = info.name = name;
+        info.type = SoapySDR::ArgInfo::BOOL;
+        return info;
+    }
+    std::string readSensor(const std::string&) const override
+    {
+        return number("unlocked") ? "false" : "true";
+    }
+
+    Names listGains(int, size_t) const override { return {"main"}; }
+    SoapySDR::Range getGainRange(int way, size_t, const std::string&) const override
+    {
+        return {0, kMostGain[way], 0.25};
     }
     void setGain(int way, size_t, const std::string&, double db) override
     {
-        note(way, "gain " + std::to_string(int(db)));
+        if (!number("stuck_gain"))
+            d_gain[way] = std::clamp(db, 0.0, kMostGain[way]);
+        note(way, "gain " + std::to_string(int(d_gain[way])));
     }
+    double getGain(int way, size_t, const std::string&) const override { return d_gain[way]; }
 
-    Names listFrequencies(int, size_t) const override { return {"RF", "BB"}; }
+    Names listFrequencies(int, size_t) const override
+    {
+        return text("tuning") == "refuse" ? Names{"RF"} : Names{"RF", "BB"};
+    }
+    SoapySDR::ArgInfoList getFrequencyArgsInfo(int way, size_t channel) const override
+    {
+        return text("tuning") == "refuse" ? SoapySDR::ArgInfoList()
+                                          : Device::getFrequencyArgsInfo(way, channel);
+    }
     RangeList getFrequencyRange(int, size_t, const std::string& name) const override
     {
         return {name == "RF" ? SoapySDR::Range(50e6, 6e9) : SoapySDR::Range(-20e6, 20e6)};
+    }
+    void setFrequency(int way, size_t channel, double hz, const Kwargs& args) override
+    {
+        Device::setFrequency(way, channel, hz, text("tuning").empty() ? args : Kwargs());
     }
     void setFrequency(int way, size_t channel, const std::string& name, double hz,
                       const Kwargs&) override
     {
         const SoapySDR::Range range = getFrequencyRange(way, channel, name)[0];
-        d_tuned[way][name == "RF"] = std::min(std::max(hz, range.minimum()), range.maximum());
+        d_tuned[way][name == "RF"] = std::clamp(hz, range.minimum(), range.maximum());
         note(way, name + " " + std::to_string(long(d_tuned[way][name == "RF"])));
     }
     double getFrequency(int way, size_t, const std::string& name) const override
@@ -82,7 +127,10 @@ public:
     }
     RangeList getSampleRateRange(int, size_t) const override { return {{1e4, 40e6}}; }
     RangeList getBandwidthRange(int, size_t) const override { return {{1e4, 40e6}}; }
-    void setSampleRate(int, size_t, double rate) override { d_rate = rate; }
+    void setSampleRate(int, size_t, double rate) override
+    {
+        d_rate = number("clock") ? number("clock") / std::round(number("clock") / rate) : rate;
+    }
     double getSampleRate(int, size_t) const override { return d_rate; }
 
     Names getStreamFormats(int, size_t) const override { return {SOAPY_SDR_CF32}; }
@@ -91,99 +139,170 @@ public:
     {
         return reinterpret_cast<Stream*>(&d_active[way]);
     }
-    size_t getStreamMTU(Stream*) const override { return 4096; }
+    size_t getStreamMTU(Stream*) const override { return kPacket; }
     int activateStream(Stream* stream, int, long long, size_t) override
     {
+        if (text("fail") == "start")
+            throw std::runtime_error("the radio does not start");
         return switch_stream(stream, true);
     }
     int deactivateStream(Stream* stream, int, long long) override
     {
         return switch_stream(stream, false);
     }
+    void closeStream(Stream* stream) override { switch_stream(stream, false); }
 
-    int writeStream(Stream*, const void* const* buffers, size_t count, int& flags,
+    int writeStream(Stream*, const void* const* buffers, size_t offered, int& flags,
                     long long time_ns, long) override
     {
+        std::unique_lock lock(d_mutex);
+        send_what_is_due();
+        const size_t count = std::min(offered, size_t(number("queue", 4 << 20)) - d_queue.size());
+        if (broken(TX, count) || (count == 0 && offered > 0))
+            return wait(lock, SOAPY_SDR_TIMEOUT);
+        if (flags & SOAPY_SDR_HAS_TIME && d_in_burst == 0) {
+            d_log << "tx time " << time_ns << std::endl;
+            d_late = double(time_ns) * 1e-9 < seconds() + double(d_queue.size()) / d_rate;
+            if (d_late)
+                d_log << "tx late" << std::endl;
+            else
+                d_queue.resize(size_t((double(time_ns) * 1e-9 - seconds()) * d_rate));
+        }
         const auto* samples = static_cast<const Sample*>(buffers[0]);
-        if (flags & SOAPY_SDR_HAS_TIME)
-            note(SOAPY_SDR_TX, "time " + std::to_string(time_ns));
-        const std::lock_guard lock(d_mutex);
-        d_air.insert(d_air.end(), samples, samples + count);
-        d_record
-            .write(reinterpret_cast<const char*>(samples), std::streamsize(count * sizeof(Sample)))
-            .flush();
+        if (!d_late)
+            d_queue.insert(d_queue.end(), samples, samples + count);
         d_in_burst += count;
-        if (flags & SOAPY_SDR_END_BURST && d_in_burst > 0)
+        if (flags & SOAPY_SDR_END_BURST && count == offered && d_in_burst > 0) {
             d_log << "tx burst " << std::exchange(d_in_burst, 0) << std::endl;
-        d_changed.notify_all();
+            d_late = false;
+        }
         return int(count);
     }
 
     int readStream(Stream*, void* const* buffers, size_t room, int& flags, long long& time_ns,
-                   long timeout_us) override
+                   long) override
     {
         std::unique_lock lock(d_mutex);
-        if (!d_active[SOAPY_SDR_RX]) {
-            d_changed.wait_for(lock, std::chrono::microseconds(std::min(timeout_us, 10000L)));
-            return SOAPY_SDR_TIMEOUT;
-        }
-        // Between bursts there is noise, at a gentle pace; within one there is never a gap.
-        if (!d_changed.wait_for(lock, std::chrono::milliseconds(2),
-                                [this] { return !d_air.empty(); }) &&
-            d_in_burst == 0)
-            d_air.resize(500);
-        if (d_overflow_every > 0 && d_since_overflow >= d_overflow_every && d_air.size() > 1000) {
+        send_what_is_due();
+        const auto due =
+            size_t(std::max(0.0, (seconds() - d_listening_since) * d_rate - double(d_received)));
+        // Between bursts there is noise. Within one there is no gap, however slow this machine is.
+        if (d_air.empty() && d_queue.empty() && d_in_burst == 0 && d_active[RX])
+            d_air.resize(std::min(due, kPacket));
+        const size_t count = std::min({room, d_air.size(), kPacket, due});
+        if (!d_active[RX] || count < std::min({room, d_air.size(), kPacket / 8}) || count == 0 ||
+            broken(RX, count))
+            return wait(lock, SOAPY_SDR_TIMEOUT);
+        if (number("overflow_every") && d_since_overflow >= number("overflow_every") &&
+            d_air.size() > 1000) {
             d_air.erase(d_air.begin(), d_air.begin() + 1000);
-            d_clock += 1000;
+            d_received += 1000;
             d_since_overflow = 0;
             return SOAPY_SDR_OVERFLOW;
         }
-        const size_t count = std::min<size_t>(std::min(room, d_air.size()), 4096);
         flags = SOAPY_SDR_HAS_TIME;
-        time_ns = std::llround(double(d_clock) * 1e9 / d_rate);
-        for (size_t i = 0; i < count; ++i, ++d_clock, d_air.pop_front()) {
-            const auto carrier =
-                std::polar(1.0f, float(2 * M_PI * std::fmod(d_offset * double(d_clock), 1.0)));
-            static_cast<Sample*>(buffers[0])[i] =
-                d_air.front() * carrier + d_sigma * Sample(d_normal(d_random), d_normal(d_random));
-            d_since_overflow += d_air.front() != Sample();
-        }
-        return count ? int(count) : SOAPY_SDR_TIMEOUT;
+        time_ns = std::llround(double(d_received) * 1e9 / d_rate);
+        receive(static_cast<Sample*>(buffers[0]), count);
+        return int(count);
     }
 
     int readStreamStatus(Stream*, size_t&, int&, long long&, long timeout_us) override
     {
-        std::unique_lock lock(d_mutex);
-        d_changed.wait_for(lock, std::chrono::microseconds(timeout_us));
+        pause(std::min(timeout_us, 20000L));
         return SOAPY_SDR_TIMEOUT;
     }
 
 private:
+    std::string text(const char* key) const { return d_args.count(key) ? d_args.at(key) : ""; }
+    double number(const char* key, double otherwise = 0) const
+    {
+        return d_args.count(key) ? std::stod(d_args.at(key)) : otherwise;
+    }
+    double seconds() const { return std::chrono::duration<double>(Clock::now() - d_born).count(); }
+    static int wait(std::unique_lock<std::mutex>& lock, int result)
+    {
+        lock.unlock();
+        pause(1000);
+        return result;
+    }
     void note(int way, const std::string& line)
     {
         const std::lock_guard lock(d_mutex);
-        d_log << (way == SOAPY_SDR_TX ? "tx " : "rx ") << line << std::endl;
+        d_log << (way == TX ? "tx " : "rx ") << line << std::endl;
     }
+
+    bool broken(int way, size_t count)
+    {
+        if (double(d_moved[way] += count) <= number("fail_after", 1e18))
+            return false;
+        return text("fail") == "throw" ? throw std::runtime_error("the radio is unplugged") : true;
+    }
+
+    void send_what_is_due()
+    {
+        const double now = seconds();
+        const size_t count = std::min(d_queue.size(), size_t((now - d_sent_until) * d_rate));
+        const std::vector<Sample> sent(d_queue.begin(), d_queue.begin() + long(count));
+        d_queue.erase(d_queue.begin(), d_queue.begin() + long(count));
+        d_sent_until = d_queue.empty() ? now : d_sent_until + double(count) / d_rate;
+        d_record
+            .write(reinterpret_cast<const char*>(sent.data()),
+                   std::streamsize(count * sizeof(Sample)))
+            .flush();
+        if (d_active[RX])
+            d_air.insert(d_air.end(), sent.begin(), sent.end());
+    }
+
+    void receive(Sample* out, size_t count)
+    {
+        const bool real_levels = d_args.count("path_db");
+        const auto sigma = float(std::sqrt(number("noise") / 2));
+        const auto level = [&](double db) {
+            return real_levels ? float(std::pow(10, db / 20)) : 1;
+        };
+        const float signal = level(number("path_db") + d_gain[TX]), both = level(d_gain[RX]);
+        const float limit = real_levels ? 1 : 1e9;
+        const double offset = number("offset");
+        for (size_t i = 0; i < count; ++i, ++d_received, d_air.pop_front()) {
+            const auto carrier =
+                std::polar(signal, float(2 * M_PI * std::fmod(offset * double(d_received), 1.0)));
+            const Sample noise =
+                sigma > 0 ? sigma * Sample(d_normal(d_random), d_normal(d_random)) : 0;
+            const Sample sum = both * (d_air.front() * carrier + noise);
+            out[i] = {std::clamp(sum.real(), -limit, limit), std::clamp(sum.imag(), -limit, limit)};
+            d_since_overflow += d_air.front() != Sample();
+        }
+    }
+
     int switch_stream(Stream* stream, bool on)
     {
         const std::lock_guard lock(d_mutex);
-        *reinterpret_cast<bool*>(stream) = on;
+        bool* active = reinterpret_cast<bool*>(stream);
+        const bool sends = active == &d_active[TX];
+        if (std::exchange(*active, on) == on)
+            return 0;
+        send_what_is_due();
+        if (sends)
+            d_queue.clear();
+        else
+            d_listening_since = seconds() - double(d_received) / d_rate;
+        d_log << (sends ? "tx " : "rx ") << (on ? "on" : "off") << std::endl;
         return 0;
     }
 
-    const float d_sigma;
-    const double d_offset;
-    const long d_overflow_every;
+    const Kwargs d_args;
+    const Clock::time_point d_born = Clock::now();
     std::ofstream d_record, d_log;
     std::mutex d_mutex;
-    std::condition_variable d_changed;
-    std::deque<Sample> d_air;
+    std::deque<Sample> d_queue, d_air;
     std::mt19937 d_random;
     std::normal_distribution<float> d_normal;
-    bool d_active[2] = {};
+    bool d_active[2] = {}, d_late = false;
+    double d_gain[2] = {kMostGain[TX] - 10, 0};
     double d_tuned[2][2] = {}, d_rate = 1e6;
-    long d_clock = 0, d_since_overflow = 0;
-    size_t d_in_burst = 0;
+    double d_sent_until = 0, d_listening_since = 0; // seconds
+    double d_since_overflow = 0;
+    size_t d_received = 0, d_in_burst = 0, d_moved[2] = {};
 };
 
 SoapySDR::KwargsList find(const Kwargs& args)

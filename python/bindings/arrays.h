@@ -18,6 +18,7 @@ namespace gr::pcpm {
 void bind_cpm(py::module_& module);
 void bind_link(py::module_& module);
 void bind_internals(py::module_& module);
+void bind_streams(py::module_& module);
 void bind_blocks(py::module_& module);
 
 template <class T>

@@ -12,5 +12,6 @@ PYBIND11_MODULE(_core, module)
     gr::pcpm::bind_cpm(module);
     gr::pcpm::bind_link(module);
     gr::pcpm::bind_internals(module);
+    gr::pcpm::bind_streams(module);
     gr::pcpm::bind_blocks(module);
 }

@@ -19,7 +19,6 @@ from gnuradio.grc.core import Messages  # noqa: E402
 from gnuradio.grc.gui.Platform import Platform  # noqa: E402
 from gnuradio.grc.gui.Utils import make_screenshot  # noqa: E402
 
-
 APPLICATION = Gtk.Application()  # the canvas asks for one
 sys.modules["gnuradio.grc.gui.canvas.flowgraph"]._ContextMenu = lambda window: None
 

@@ -1,0 +1,54 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/failures.h"
+
+#include <gnuradio/logger.h>
+#include <spdlog/sinks/base_sink.h>
+
+#include <mutex>
+#include <utility>
+
+namespace gr::pcpm {
+namespace {
+
+class FailureSink : public spdlog::sinks::base_sink<std::mutex>
+{
+public:
+    std::vector<std::string> take()
+    {
+        const std::lock_guard lock(mutex_);
+        return std::exchange(d_failures, {});
+    }
+
+private:
+    void sink_it_(const spdlog::details::log_msg& message) override
+    {
+        constexpr size_t most = 64;
+        const std::string logger(message.logger_name.data(), message.logger_name.size());
+        const std::string line(message.payload.data(), message.payload.size());
+        if (message.level < spdlog::level::err || d_failures.size() >= most)
+            return;
+        if (logger == "thread_body_wrapper")
+            d_failures.push_back(line);
+        else if (line.rfind(kFailurePrefix, 0) == 0)
+            d_failures.push_back(logger + " " + line);
+    }
+    void flush_() override {}
+
+    std::vector<std::string> d_failures;
+};
+
+} // namespace
+
+std::vector<std::string> take_block_failures()
+{
+    static const std::shared_ptr<FailureSink> sink = [] {
+        auto made = std::make_shared<FailureSink>();
+        logging& log = logging::singleton();
+        log.add_default_sink(made);
+        log.set_default_level(std::min(log.default_level(), spdlog::level::err));
+        return made;
+    }();
+    return sink->take();
+}
+
+} // namespace gr::pcpm

@@ -1,0 +1,18 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <string>
+#include <vector>
+
+namespace gr::pcpm {
+
+/// Starts the log line of a block that ends its stream because something threw.
+inline constexpr const char* kFailurePrefix = "failed: ";
+
+/// Why blocks of any flowgraph have failed since the last call; the first call starts the watch.
+///
+/// GNU Radio catches an exception in a block's thread, logs it and leaves the other threads
+/// waiting. Its log is the only place where that shows.
+std::vector<std::string> take_block_failures();
+
+} // namespace gr::pcpm
