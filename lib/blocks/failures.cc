@@ -4,6 +4,7 @@
 #include <gnuradio/logger.h>
 #include <spdlog/sinks/base_sink.h>
 
+#include <iostream>
 #include <mutex>
 #include <utility>
 
@@ -38,6 +39,20 @@ private:
 };
 
 } // namespace
+
+void exit_on_terminate()
+{
+    std::set_terminate([] {
+        try {
+            if (const std::exception_ptr cause = std::current_exception())
+                std::rethrow_exception(cause);
+        } catch (const std::exception& fault) {
+            std::cerr << "pcpm: a block failed as it stopped: " << fault.what() << std::endl;
+            std::_Exit(2);
+        }
+        std::abort();
+    });
+}
 
 std::vector<std::string> take_block_failures()
 {

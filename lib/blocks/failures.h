@@ -15,4 +15,8 @@ inline constexpr const char* kFailurePrefix = "failed: ";
 /// waiting. Its log is the only place where that shows.
 std::vector<std::string> take_block_failures();
 
+/// GNU Radio calls a block's stop() from a destructor, so a driver that throws there aborts the
+/// process. This makes it exit with the cause and status 2. Each new top_block undoes it.
+void exit_on_terminate();
+
 } // namespace gr::pcpm

@@ -2,8 +2,7 @@
 #include "sync/tuner.h"
 #include "common/check.h"
 #include "common/sinc.h"
-
-#include <volk/volk.h>
+#include "common/vectors.h"
 
 namespace gr::pcpm {
 namespace {
@@ -32,7 +31,8 @@ Tuner::Tuner(const Tuning& tuning) : d_tuning(tuning), d_turns(kMixerSpan)
     d_phases = int(std::ceil(kPhasesPerSample / stretch));
     for (int phase = 0; phase <= d_phases; ++phase)
         for (int tap = 1 - d_reach; tap <= d_reach; ++tap)
-            d_taps.push_back(
+            d_taps.insert(
+                d_taps.end(), 2,
                 float(windowed_sinc((tap - double(phase) / d_phases) / stretch, kReach) / stretch));
 }
 
@@ -60,9 +60,8 @@ void Tuner::resample(int64_t known_until, int64_t end, std::vector<Sample>& out)
         if (whole >= end || whole + d_reach >= known_until)
             return d_buffer.release_before(whole - d_reach);
         const auto phase = size_t((time - double(whole)) * d_phases + 0.5);
-        volk_32fc_32f_dot_prod_32fc_u(&out.emplace_back(),
-                                      input.read(whole + 1 - d_reach, 2 * d_reach, d_spare),
-                                      &d_taps[phase * 2 * d_reach], 2 * d_reach);
+        out.push_back(weighted_sum(input.read(whole + 1 - d_reach, 2 * d_reach, d_spare),
+                                   &d_taps[phase * 4 * d_reach], 2 * d_reach));
     }
 }
 

@@ -30,7 +30,7 @@ private:
     Tuning d_tuning;
     int d_reach = 0; // input samples on each side of an output
     int d_phases = 0;
-    std::vector<float> d_taps; // by phase and tap
+    std::vector<float> d_taps; // by phase and tap, each twice
     std::vector<Sample> d_turns;
     SampleBuffer d_buffer;
     std::vector<Sample> d_spare;

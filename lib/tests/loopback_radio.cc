@@ -150,7 +150,12 @@ public:
     {
         return switch_stream(stream, false);
     }
-    void closeStream(Stream* stream) override { switch_stream(stream, false); }
+    void closeStream(Stream* stream) override
+    {
+        switch_stream(stream, false);
+        const std::lock_guard lock(d_mutex);
+        send_what_is_due();
+    }
 
     int writeStream(Stream*, const void* const* buffers, size_t offered, int& flags,
                     long long time_ns, long) override
@@ -282,10 +287,13 @@ private:
         if (std::exchange(*active, on) == on)
             return 0;
         send_what_is_due();
-        if (sends)
-            d_queue.clear();
-        else
+        if (sends) {
+            if (d_in_burst > 0) // bursts that were ended are sent, as a USRP does
+                d_queue.clear();
+            d_in_burst = 0;
+        } else {
             d_listening_since = seconds() - double(d_received) / d_rate;
+        }
         d_log << (sends ? "tx " : "rx ") << (on ? "on" : "off") << std::endl;
         return 0;
     }

@@ -113,6 +113,31 @@ BOOST_AUTO_TEST_CASE(a_damaged_stream_gives_its_whole_bursts_however_it_is_cut)
     }
 }
 
+BOOST_AUTO_TEST_CASE(an_exception_in_any_thread_reaches_the_caller)
+{
+    const Link link = short_link();
+    BurstTransmitter transmitter(link);
+    std::vector<Sample> samples;
+    for (uint8_t i = 0; i < 40; ++i)
+        transmitter.transmit(&i, 1, i, std::nullopt, samples);
+    for (int threads : {1, 3}) {
+        std::atomic<int> reports = 0;
+        BurstReceiver receiver(link, {0.06, threads}, [&reports](const Burst&) {
+            if (++reports == 7)
+                throw std::runtime_error("the handler broke");
+        });
+        const auto receive_all = [&] {
+            receiver.push(samples.data(), samples.size());
+            receiver.finish();
+        };
+        BOOST_CHECK_THROW(receive_all(), std::runtime_error);
+        receiver.reset();
+        reports = 100;
+        receive_all();
+        BOOST_TEST(reports == 140);
+    }
+}
+
 BOOST_AUTO_TEST_CASE(receivers_work_on_every_target)
 {
     const Link link = short_link();

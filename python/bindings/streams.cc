@@ -108,6 +108,7 @@ void bind_tuner(py::module_& module)
 void bind_streams(py::module_& module)
 {
     module.def("take_block_failures", &take_block_failures);
+    module.def("exit_on_terminate", &exit_on_terminate);
     bind_tuner(module);
 
     using Bursts = Collecting<BurstReceiver, Burst>;

@@ -50,10 +50,21 @@ from ._version import __version__
 if _TYPE_CHECKING:
     from . import design
     from .gui.monitor_block import link_monitor
+    from .modem.bursts import Packet, make_burst, receive_packets
+    from .modem.foreign import Frame, receive_frames
+    from .recordings.reading import read_recording
+    from .recordings.recording import Recording
     from .sim.simulator import Point, load_results, simulate
 
-# These load on first use, because they bring in SciPy or Qt.
+# These load on first use, since flowgraphs need none of them, and some bring in SciPy or Qt.
 _LAZY = {
+    "Frame": ".modem.foreign",
+    "receive_frames": ".modem.foreign",
+    "Packet": ".modem.bursts",
+    "make_burst": ".modem.bursts",
+    "receive_packets": ".modem.bursts",
+    "Recording": ".recordings.recording",
+    "read_recording": ".recordings.reading",
     "Point": ".sim.simulator",
     "link_monitor": ".gui.monitor_block",
     "load_results": ".sim.simulator",
@@ -65,9 +76,12 @@ __all__ = [
     "ConvCode",
     "Cpm",
     "Decoded",
+    "Frame",
     "Ldpc",
     "Link",
+    "Packet",
     "Point",
+    "Recording",
     "Sccc",
     "__version__",
     "add_noise",
@@ -86,9 +100,13 @@ __all__ = [
     "link_encoder",
     "link_monitor",
     "load_results",
+    "make_burst",
     "mi_probe",
     "mutual_information",
     "rate_control",
+    "read_recording",
+    "receive_frames",
+    "receive_packets",
     "save_link",
     "sccc_decoder",
     "sccc_encoder",

@@ -9,11 +9,12 @@ from pathlib import Path
 PACKAGE = Path(__file__).absolute().parent
 
 OPTIONAL_PACKAGES = {
-    "scipy": ("the design tools, WAV files and resampling", "install python3-scipy"),
+    "scipy": ("the design tools", "install python3-scipy"),
+    "soundfile": ("FLAC and Ogg, and writing WAV", "install python3-soundfile"),
     "tqdm": ("progress bars", "install python3-tqdm"),
     "matplotlib": ("plots", "install python3-matplotlib"),
     "pyqtgraph": ("the live views", "install python3-pyqtgraph and python3-pyqt5"),
-    "sigmf": ("SigMF recordings", "pip install sigmf, in an environment that sees GNU Radio"),
+    "sigmf": ("writing SigMF", "pip install sigmf, in an environment that sees GNU Radio"),
     "distributed": ("--cluster", "pip install 'dask[distributed]', or install python3-distributed"),
     "gnuradio.uhd": ("USRPs", "install GNU Radio's gr-uhd"),
     "gnuradio.soapy": ("SoapySDR radios", "install GNU Radio's gr-soapy"),

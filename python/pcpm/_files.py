@@ -4,24 +4,40 @@
 import json
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 FilePath = str | os.PathLike[str]
 
 
-def write_atomically(path: FilePath, content: str | bytes) -> None:
+@contextmanager
+def replacing(path: FilePath) -> Iterator[BinaryIO]:
+    """A file that takes this name once it is whole. A failure leaves nothing behind."""
     target = Path(path)
-    data = content.encode() if isinstance(content, str) else content
-    if target.is_symlink() or (target.exists() and not target.is_file()):
-        target.write_bytes(data)  # /dev/stdout and the like must not be replaced
-        return
     if not target.parent.is_dir():
         raise ValueError(f"cannot write {path}: there is no folder {target.parent}")
-    partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
-    partial.write_bytes(data)
-    partial.replace(target)
+    # /dev/stdout and the like must not be replaced.
+    in_place = target.is_symlink() or (target.exists() and not target.is_file())
+    written = target if in_place else target.with_name(f".{target.name}.{os.getpid()}.partial")
+    try:
+        with written.open("wb" if in_place else "w+b") as out:
+            yield out
+        if not in_place:
+            written.replace(target)
+    except OSError as fault:
+        if fault.filename in (None, str(written)):
+            fault.filename = str(path)
+        raise
+    finally:
+        if not in_place:
+            written.unlink(missing_ok=True)
+
+
+def write_atomically(path: FilePath, content: str | bytes) -> None:
+    with replacing(path) as out:
+        out.write(content.encode() if isinstance(content, str) else content)
 
 
 def to_json(document: Any) -> str:
@@ -40,14 +56,18 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return dict(pairs)
 
 
-def read_json(path: FilePath) -> Any:
+def parse_json(content: bytes, name: FilePath) -> Any:
     """Reads UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
     try:
-        return json.loads(Path(path).read_bytes(), object_pairs_hook=_without_repeats)
+        return json.loads(content, object_pairs_hook=_without_repeats)
     except UnicodeDecodeError as fault:
-        raise ValueError(f"{path} is not UTF-8 or UTF-16 text (byte {fault.start})") from None
+        raise ValueError(f"{name} is not UTF-8 or UTF-16 text (byte {fault.start})") from None
     except (ValueError, RecursionError) as fault:
-        raise ValueError(f"{path} is not valid JSON: {fault}") from None
+        raise ValueError(f"{name} is not valid JSON: {fault}") from None
+
+
+def read_json(path: FilePath) -> Any:
+    return parse_json(Path(path).read_bytes(), path)
 
 
 def check_format(document: Any, name: str, version: int) -> None:

@@ -22,6 +22,14 @@ from gnuradio.grc.gui.Utils import make_screenshot  # noqa: E402
 APPLICATION = Gtk.Application()  # the canvas asks for one
 sys.modules["gnuradio.grc.gui.canvas.flowgraph"]._ContextMenu = lambda window: None
 
+ACTIONS = sys.modules["gnuradio.grc.gui.Actions"]
+for option in (
+    "PARAMETER_EXPRESSION",
+    "BLOCK_IDS",
+    "FLOWGRAPH_COMPLEXITY",
+):  # as a new user has them
+    getattr(ACTIONS, f"TOGGLE_SHOW_{option}").set_active(False)
+
 
 def box(block):
     left, top = block.coordinate
@@ -68,7 +76,7 @@ def seen(platform, path, folder):
                 parameter.pretty_print()
                 for block in flowgraph.blocks
                 for key, parameter in block.params.items()
-                if key in ("link", "cpm", "code", "scheme")
+                if key in ("link", "cpm", "code", "scheme") and "pcpm" in block.key
             }
         ),
     }

@@ -96,7 +96,7 @@ def explore(window):
     assert repr(pcpm.Link.preset("saved.json").cpm) == repr(pcpm.Cpm(1, "1/2", 1))
 
 
-def drive(_application, window):
+def drive(_application, window, _enough):
     window.resize(*windows.SIZE)
     window.show()
     try:

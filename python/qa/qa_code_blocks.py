@@ -1,7 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import numpy as np
+import pmt
 import pytest
 from gnuradio import fec, gr, pcpm
+from gnuradio.pcpm.radio.plumbing import MessageSink, bytes_of, pdu_of, post
+from gnuradio.pcpm.radio.running import Run
 from reference import MUST_DB
 from support import Inbox, play, random_bits
 
@@ -83,3 +86,29 @@ def test_gr_fec_runs_the_sccc(k, rate):
         np.float32
     )
     assert np.array_equal(play(llr, fec.extended_decoder(pcpm.fec_decoder(code), None)).items, bits)
+
+
+@pytest.mark.parametrize(
+    ("k", "rate", "size"),
+    [(9840, 0.75, 1230), (1000, 0.49, 125), (9840, 0.75, 100), (9840, 0.75, 1400)],
+)
+def test_gr_fecs_packed_blocks_are_right_or_loud(k, rate, size):
+    code, packet = pcpm.Sccc(k, rate), np.random.default_rng(1).bytes(size)
+    encoder = fec.async_encoder(pcpm.fec_encoder(code), True, False, False)
+    decoder = fec.async_decoder(pcpm.fec_decoder(code), True, False)
+
+    def as_llrs(pdu):
+        llr = 20 * np.unpackbits(np.frombuffer(bytes_of(pdu), np.uint8)).astype(np.float32) - 10
+        post(decoder, "in", pmt.cons(pmt.PMT_NIL, pmt.to_pmt(llr)))
+
+    flowgraph, channel, got = gr.top_block(), MessageSink(as_llrs), []
+    sink = MessageSink(lambda pdu: got.append(bytes_of(pdu)))
+    flowgraph.msg_connect(encoder, "out", channel, "in")
+    flowgraph.msg_connect(decoder, "out", sink, "in")
+    post(encoder, "in", pdu_of(packet))
+    if 8 * size == k and code.n % 8 == 0:
+        Run(flowgraph).until(lambda: got)
+        assert got == [packet]
+    else:
+        with pytest.raises(RuntimeError, match=f"takes exactly {k}"):
+            Run(flowgraph).until(lambda: got)

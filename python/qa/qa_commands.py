@@ -126,6 +126,18 @@ def test_doctor_on_a_sound_installation_and_with_blocks_off_the_path(tmp_path):
     )
 
 
+def test_doctor_sees_that_companion_cannot_open(tmp_path):
+    (tmp_path / "gi.py").write_text(
+        "def require_version(name, _): raise ValueError(f'Namespace {name} not available')"
+    )
+    without = os.environ | {
+        "PYTHONPATH": f"{tmp_path}{os.pathsep}{os.environ.get('PYTHONPATH', '')}"
+    }
+    (line,) = re.findall("fault +Companion.*", command("doctor", env=without, status=1).stdout)
+    assert "Namespace Gtk not available" in line
+    assert "gir1.2-gtk-3.0" in line
+
+
 def test_a_home_that_cannot_be_written_is_named_and_hangs_nothing(tmp_path):
     (tmp_path / "file").touch()  # not even root can make a folder in it
     homeless = {"HOME": str(tmp_path / "file/home"), "PYTHONPATH": os.pathsep.join(sys.path)}

@@ -1,4 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+import json
 import os
 import re
 import shutil
@@ -88,6 +89,61 @@ def test_example_with_a_window_or_a_radio(compiled, display, here, name):
             env=environment,
         )
         assert "Nothing is sent without --device and --freq" in silent.stderr
+
+
+def test_the_canvas_is_tidy_and_no_example_warns(display, here):
+    driver = Path(__file__).with_name("drive_canvas.py")
+    environment = display | {"HOME": str(here), "GRC_BLOCKS_PATH": str(ROOT / "grc")}
+    subprocess.run(
+        [sys.executable, driver, here, *FLOWGRAPHS], env=environment, check=True, timeout=DEADLINE
+    )
+    seen = json.loads((here / "canvas.json").read_text())
+    for name, canvas in seen.items():
+        assert (canvas["warnings"], canvas["crossed"], canvas["overlapping"]) == ([], [], []), name
+        assert not any("..." in text for text in canvas["shown"]), name
+    assert seen["pragmatic_live"]["shown"] == ["p-rc-1.0"]
+
+
+@pytest.mark.skipif(not shutil.which("xdotool"), reason="xdotool is not installed")
+@pytest.mark.skipif(BUILD != ROOT / "build", reason="./run uses its own build")
+def test_companion_opens_and_its_run_button_starts_an_example(display, here):
+    shutil.copy(ROOT / "examples/pragmatic_live.grc", here)
+    environment = display | {"HOME": str(here), "NO_AT_BRIDGE": "1"}
+
+    def xdotool(*arguments):
+        return subprocess.run(
+            ["xdotool", *arguments],
+            env=environment,
+            capture_output=True,
+            text=True,
+            check=True,
+            timeout=DEADLINE,
+        ).stdout
+
+    def window(title):
+        return xdotool("search", "--sync", "--onlyvisible", "--name", title).split()[0]
+
+    with subprocess.Popen(
+        [ROOT / "run", "grc", "pragmatic_live.grc"], env=environment, start_new_session=True
+    ) as companion:
+        try:
+            main = window("pragmatic_live.grc")
+            xdotool(
+                "mousemove",
+                "--window",
+                main,
+                "600",
+                "20",
+                "windowfocus",
+                "--sync",
+                main,
+                "key",
+                "F6",
+            )
+            assert window("P-CPM with an Eb/N0 slider") != main
+        finally:
+            os.killpg(companion.pid, 9)
+    assert "pcpm.Link.preset('p-rc-1.0', 4)" in (here / "pragmatic_live.py").read_text()
 
 
 def edited(tmp_path, block, **parameters):

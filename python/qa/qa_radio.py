@@ -3,12 +3,14 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
+from gnuradio import pcpm
 from support import BUILD, DEADLINE, command, command_json
 
 pytestmark = pytest.mark.skipif(
@@ -93,7 +95,7 @@ def test_a_file_out_of_one_radio_and_into_another(device, rates):
     command("tx", "sent", "--device", f"{device},record=air.cf32", "--freq", "433.92M", *rates)
     air = np.fromfile("air.cf32", np.complex64)
     in_bursts = sum(int(line.split()[2]) for line in logged() if line.startswith("tx burst"))
-    assert in_bursts == air.size if device == UHD else not air[-100_000:].any()
+    assert in_bursts == air.size if device == UHD else not air[-10_000:].any()
     assert np.median(np.abs(air[air != 0])) == pytest.approx(0.5, abs=0.01)
     command(
         "rx",
@@ -129,6 +131,126 @@ def test_a_silent_radio_and_one_that_cannot_tune():
     )
 
 
+def send(device, *settings, size=2000, **options):
+    Path("sent").write_bytes(np.random.default_rng(1).bytes(size))
+    return command(
+        "tx",
+        "sent",
+        "--device",
+        f"{device},record=air.cf32",
+        "--freq",
+        "915M",
+        *settings,
+        **options,
+    )
+
+
+def on_the_air(rate=1e6, baud=250e3, offset=0):
+    return list(
+        pcpm.receive_packets(pcpm.read_recording("air.cf32"), "p-rc-1.0", rate, baud, offset=offset)
+    )
+
+
+@both
+@pytest.mark.parametrize("queue", [4 << 20, 30_000])
+def test_every_burst_that_is_reported_was_on_the_air(device, queue):
+    report = json.loads(send(f"{device},queue={queue}", "--json", size=50_000).stdout)
+    assert report["frames_sent"] == len(on_the_air()) == 42
+
+
+@both
+def test_gains_are_checked_and_a_transmitter_starts_at_its_least(device):
+    assert "has 0 to 89.75" in send(device, "--gain=-30", status=2).stderr
+    assert "tx on" not in logged()
+    assert "after asking for 20" in send(f"{device},stuck_gain=1", "--gain", 20, status=2).stderr
+    assert "tx on" not in logged()
+    assert "so it is 0 dB" in send(device).stderr
+    assert {line for line in logged() if "tx gain" in line} == {"tx gain 0"}
+    command("rx", "--device", device, "--freq", "915M", "--timeout", 0.1, status=1)
+    assert "rx gain 38" in logged()
+
+
+@both
+@pytest.mark.parametrize("tuning", ["", "refuse", "ignore"])
+def test_the_carrier_is_where_it_was_asked_for_whatever_the_driver_does_with_an_offset(
+    device, tuning
+):
+    device = f"{device},tuning={tuning}"
+    send(device, "--lo-offset", "150k", "--baud", "100k")
+    stages = {
+        line.split()[1]: int(line.split()[2]) for line in logged() if line[3:5] in ("RF", "BB")
+    }
+    assert stages["RF"] == 915_150_000
+    packets = on_the_air(baud=100e3, offset=(offset := 915e6 - sum(stages.values())))
+    assert [packet.frequency_offset for packet in packets] == pytest.approx([offset] * 2, abs=5)
+    settings = "--freq", "915M", "--lo-offset", "150k", "--baud", "100k", "--timeout", 60
+    report = command_json("rx", "--device", f"{device},replay=air.cf32,noise=0.01", *settings)
+    assert report["frequency_offset"] == pytest.approx(0, abs=5)
+    assert "cannot undo that --lo-offset" in send(device, "--lo-offset", "30M", status=2).stderr
+    assert "tx on" not in logged()
+
+
+@both
+def test_a_coerced_sample_rate_keeps_the_symbol_rate(device):
+    device, rate = f"{device},clock=100e6", 100e6 / 33
+    send(device, "--rate", "3M")
+    assert len(on_the_air(rate, 750e3)) == 2
+    command(
+        "rx",
+        "--device",
+        f"{device},replay=air.cf32",
+        "--freq",
+        "915M",
+        "--rate",
+        "3M",
+        "--timeout",
+        60,
+    )
+
+
+@both
+def test_an_external_reference_must_lock(device):
+    assert (
+        "does not lock"
+        in send(f"{device},unlocked=1", "--clock-source", "external", status=2).stderr
+    )
+
+
+@both
+@pytest.mark.parametrize("failure", ["start", "throw,fail_after=99999", "silence,fail_after=99999"])
+@pytest.mark.parametrize(
+    "arguments",
+    [("rx",), ("tx", __file__, "--repeat", 99), ("loopback",)],
+    ids=lambda value: value[0],
+)
+def test_a_radio_that_fails_ends_the_command_with_the_cause(device, failure, arguments):
+    said = command(
+        *arguments, "--device", f"{device},fail={failure}", "--freq", "915M", status=2
+    ).stderr
+    assert re.search("does not start|plugged", said.splitlines()[-1])
+
+
+@pytest.mark.parametrize(
+    ("tx_gain", "rx_gain", "advice"),
+    [
+        (45, 40, None),
+        (80, 40, "lower --tx-gain"),
+        (5, 40, "raise --tx-gain"),
+        (21, 40, "raise --tx-gain"),
+        (10, 0, "raise --rx-gain"),
+        (10, 76, "lower --rx-gain"),
+    ],
+)
+def test_loopback_says_which_gain_to_move(tx_gain, rx_gain, advice):
+    radio = "--device", f"{SOAPY},noise=1e-8,path_db=-100", "--freq", "915M", "--packets", 5
+    report = command_json(
+        "loopback", *radio, "--tx-gain", tx_gain, "--rx-gain", rx_gain, status=int(tx_gain < 40)
+    )
+    assert report["noise_dbfs"] == pytest.approx(rx_gain - 80, abs=1)
+    assert advice in report["advice"] if advice else report["advice"] is None
+    assert advice or report["level_dbfs"] == pytest.approx(-6 - 100 + tx_gain + rx_gain, abs=1)
+
+
 ONE_TIMED_BURST = f"""
 import pmt
 from gnuradio import gr, pcpm, uhd
@@ -140,15 +262,17 @@ flowgraph.connect(tx, uhd.usrp_sink("{UHD}", stream, "packet_len"))
 flowgraph.connect(uhd.usrp_source("{UHD}", stream), rx)
 inbox = Inbox(flowgraph, rx, "pdus")
 flowgraph.start()
-post(tx, "pdus", pmt.cons(pmt.to_pmt({{"tx_time": 3.5}}), pmt.cdr(pdu_of(b"alone"))))
+post(tx, "pdus", pmt.cons(pmt.to_pmt({{"tx_time": 6.5}}), pmt.cdr(pdu_of(b"alone"))))
+post(tx, "pdus", pdu_of(b"would be late"))
 inbox.wait_for(1)
 flowgraph.stop()
 flowgraph.wait()
 assert inbox.packets == [b"alone"]
+assert tx.dropped() == 1
 """
 
 
-def test_one_timed_pdu_leaves_whole_with_its_end_of_burst():
+def test_a_timed_pdu_leaves_whole_and_an_untimed_one_after_it_is_refused():
     path = os.pathsep.join([str(Path(__file__).parent), *sys.path])
     subprocess.run(
         [sys.executable, "-c", ONE_TIMED_BURST],
@@ -156,5 +280,6 @@ def test_one_timed_pdu_leaves_whole_with_its_end_of_burst():
         timeout=DEADLINE,
         env=os.environ | {"PYTHONPATH": path},
     )
-    assert "tx time 3500000000" in logged()
+    assert "tx late" not in logged()
+    assert "tx time 6500000000" in logged()
     assert len([line for line in logged() if line.startswith("tx burst")]) == 1

@@ -1,14 +1,18 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """pcpm tx and pcpm rx through files and pipes."""
 
+import io
 import json
+import resource
+import signal
+import struct
+import tracemalloc
 import wave
 from pathlib import Path
 
 import numpy as np
 import pytest
 from gnuradio import pcpm
-from gnuradio.pcpm.recordings.reading import open_recording
 from gnuradio.pcpm.transfer import file_packets
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
@@ -38,7 +42,9 @@ def received(*arguments):
     return Path("got").read_bytes()
 
 
-@pytest.mark.parametrize("name", ["a.cf32", "a.ci16", "a.ci8", "a.cu8", "a.wav"])
+@pytest.mark.parametrize(
+    "name", ["a.cf32", "a.ci16", "a.ci8", "a.cu8", "a.wav", "a.ci32", "a.flac", "a.rf64", "a.w64"]
+)
 def test_each_format_carries_a_file(name):
     command("tx", "sent", "--preset", "sc-rc-1.0", "--sps", 3, "-o", name)
     assert received(name, "--preset", "sc-rc-1.0", "--sps", 3) == CONTENT
@@ -191,10 +197,11 @@ in_one_folder = settings(
 
 def opens_or_is_refused(name):
     try:
-        pieces = list(open_recording(name).pieces)
+        pieces = list(recording := pcpm.read_recording(name))
     except (ValueError, OSError):
         return
-    assert all(piece.dtype == np.complex64 and piece.ndim == 1 for piece in pieces)
+    dtype = np.float32 if recording.audio else np.complex64
+    assert all(piece.dtype == dtype and piece.ndim == 1 for piece in pieces)
 
 
 @in_one_folder
@@ -253,9 +260,62 @@ def test_packets_in_any_order_with_any_damage_never_make_a_wrong_file(content, k
         damaged.add(packet)
     for packet in packets:
         sound.add(packet)
-    assert sound.whole() == content
-    assert damaged.whole() in (None, content)
-    assert (
-        sum(last - first + 1 for first, last in damaged.lost())
-        == damaged.expected - damaged.received
-    )
+    assert sound.best.whole
+    for file in filter(None, (sound.best, damaged.best)):
+        file.write(out := io.BytesIO())
+        assert not file.whole or out.getvalue() == content
+        missing = sum(last - first + 1 for first, last in file.lost())
+        assert missing == file.identity.packets - file.received
+
+
+@pytest.mark.parametrize("strays", [1, 40])
+def test_stray_packets_of_other_files_do_not_cost_the_whole_one(bursts, strays):
+    others = [
+        burst("p-rc-1.0", next(file_packets.split(bytes([i]) * 9000, 9840))) for i in range(strays)
+    ]
+    np.concatenate([*others, *bursts[:2], *others, *bursts[2:]]).tofile("a.cf32")
+    assert received("a.cf32") == CONTENT
+
+
+@pytest.mark.parametrize(("size", "piece"), [(4 << 40, 1200), (2**64 - 1, 1200), (1 << 31, 1)])
+def test_a_header_that_claims_too_much_sets_no_room_aside(size, piece):
+    packet = struct.pack(">BIQHI", 0xF1, 0, size, piece, (1 << 31) - 1) + bytes(piece)
+    burst("p-rc-1.0", packet).tofile("a.cf32")
+    assert "4 GiB" in command("rx", "a.cf32", "-o", "got", status=1).stderr
+    assert not list(Path().glob("*got*"))
+
+
+@pytest.mark.parametrize("target", ["a.sigmf-data", "a.sigmf-meta", "./link"])
+def test_no_part_of_the_input_is_overwritten(target):
+    pytest.importorskip("sigmf")
+    command("tx", "sent", "-o", "a.sigmf-meta")
+    Path("link").symlink_to("a.sigmf-data")
+    assert "overwrite" in refusal("rx", "a.sigmf-meta", "-o", target)
+    assert "overwrite" in refusal("tx", target, "-o", "a.sigmf-meta")
+    assert received("a.sigmf-meta") == CONTENT
+
+
+def test_files_are_not_held_in_memory():
+    with open("large", "wb") as file:
+        file.truncate(30 << 20)
+    tracemalloc.start()
+    assembler = file_packets.Assembler()
+    with open("large", "rb") as file:
+        for packet in file_packets.Outgoing(file, 65536):
+            assembler.add(packet)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert assembler.best.whole
+    assert peak < 5 << 20
+
+
+def test_a_failed_write_leaves_no_file(bursts):
+    np.concatenate(bursts).tofile("a.cf32")
+
+    def small_disk():
+        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
+
+    assert "b.cf32: File too large" in refusal("tx", "sent", "-o", "b.cf32", preexec_fn=small_disk)
+    assert "No space left" in refusal("rx", "a.cf32", "-o", "/dev/full")
+    assert sorted(path.name for path in Path().iterdir()) == ["a.cf32", "sent"]

@@ -113,6 +113,48 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_counts(here, uninterrupted
                 process.wait()
 
 
+@pytest.mark.parametrize("fault", ["cannot import gr-pcpm", "no longer answers"])
+def test_a_worker_without_the_module_and_a_scheduler_that_dies(here, fault):
+    distributed = pytest.importorskip("distributed")
+    local = (
+        "--host",
+        "127.0.0.1",
+        "--no-dashboard",
+        "--dashboard-address",
+        "127.0.0.1:0",
+        "--scheduler-file",
+        "dask.json",
+    )
+    bare = os.environ | {"PYTHONPATH": ""} if "import" in fault else None
+    scheduler, worker = (
+        subprocess.Popen(
+            [sys.executable, "-m", f"distributed.cli.dask_{name}", *local, *more],
+            stderr=subprocess.DEVNULL,
+            env=environment,
+        )
+        for name, more, environment in (
+            ("scheduler", ["--port", "0"], None),
+            ("worker", ["--no-nanny"], bare),
+        )
+    )
+    try:
+        with distributed.Client(scheduler_file="dask.json", timeout=DEADLINE) as client:
+            client.wait_for_workers(1, timeout=DEADLINE)
+            address = client.scheduler.address
+        with subprocess.Popen(
+            [*PCPM, *JOB, "--cluster", address, "-o", "run.json"], stderr=subprocess.PIPE, text=True
+        ) as process:
+            if "import" not in fault:
+                wait_for_frames(process, here / "run.json")
+                scheduler.kill()
+            (line,) = process.communicate(timeout=DEADLINE)[1].splitlines()
+        assert (process.returncode, fault in line) == (2, True)
+    finally:
+        for process in (scheduler, worker):
+            process.kill()
+            process.wait()
+
+
 def test_an_unreachable_scheduler_is_named():
     pytest.importorskip("distributed")
     with socket.socket() as closed:

@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 import threading
+import time
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,7 @@ ROOT = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("PCPM_BUILD_DIR", ROOT / "build"))
 DATA = Path(__file__).with_name("data")
 PCPM = [sys.executable, str(BUILD / "bin/pcpm")]
-DEADLINE = 180  # seconds; only a hang comes near it
+DEADLINE = 25  # seconds; only a hang comes near it
 
 _SOURCES = {
     "uint8": blocks.vector_source_b,
@@ -48,6 +49,14 @@ def most_errors(trials, probability):
     from scipy.stats import binom
 
     return int(binom.ppf(0.999, trials, probability))
+
+
+def wait_until(condition):
+    """For what another process or a C++ thread does, and gives no signal of."""
+    deadline = time.monotonic() + DEADLINE
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
 
 
 def command(*arguments, status=0, **options):
@@ -157,7 +166,7 @@ def transmit(transmitter, *messages):
 
 
 def burst(link, packet, sequence=0, rate=None):
-    return pcpm._core.BurstTransmitter(link).transmit(packet, sequence, rate)
+    return pcpm.make_burst(link, packet, sequence, rate)
 
 
 def receive(receiver, samples, port="pdus", tags=(), cut=None):

@@ -6,10 +6,60 @@ doctor works when the compiled module does not. Relative imports therefore reach
 plain modules; the rest is imported by absolute names, inside the functions that need it.
 """
 
+import logging
 import os
+import signal
 import sys
+from argparse import Namespace
 from collections.abc import Sequence
+from contextlib import nullcontext
 from importlib import import_module
+
+from .._faults import explain_import_failure
+from .._stopping import Stop, stop_signals
+from .output import note
+
+
+def _run(args: Namespace, stop: Stop) -> int:
+    """A command that sets POLLS_STOP watches args.stop. Any other is interrupted where it is."""
+    command, args.stop = import_module(f".{args.command}", __name__), stop
+    if args.command != "doctor":
+        import_module("gnuradio.pcpm")  # compiled modules do not survive an interrupted import
+    with nullcontext() if getattr(command, "POLLS_STOP", False) else stop.may_abandon():
+        status = int(command.run(args) or 0)
+    sys.stdout.flush()
+    return status
+
+
+def _explained(fault: Exception) -> str:
+    if isinstance(fault, OSError) and fault.filename:
+        return f"{fault.filename}: {fault.strerror}"
+    if isinstance(fault, ImportError) and "cannot load" not in str(fault):
+        return explain_import_failure(fault)
+    return " ".join(str(fault).split())
+
+
+def _drop_unwritable_output() -> None:
+    """Or Python would try again as it exits, and change the status."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _status_of(args: Namespace, stop: Stop) -> int:
+    try:
+        return _run(args, stop)
+    except BrokenPipeError:
+        return 128 + signal.SIGPIPE
+    except (KeyboardInterrupt, OSError, ImportError, ValueError, RuntimeError) as fault:
+        if isinstance(fault, KeyboardInterrupt) or (stop.signal and isinstance(fault, ImportError)):
+            note("interrupted")
+            return 128 + (stop.signal or signal.SIGINT)
+        note(_explained(fault))
+        return 2
+    finally:
+        _drop_unwritable_output()
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -22,23 +72,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # GNU Radio logs to standard output by default, where it would spoil JSON and samples.
     os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")
     os.environ.setdefault("GR_CONF_LOG_DEBUG_FILE", "stderr")
-    try:
-        status = int(import_module(f".{args.command}", __name__).run(args) or 0)
-        sys.stdout.flush()
-        return status
-    except KeyboardInterrupt:
-        print("pcpm: interrupted", file=sys.stderr)
-        return 130
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
-    except OSError as fault:
-        message = f"{fault.filename}: {fault.strerror}" if fault.filename else str(fault)
-    except ImportError as fault:
-        from .._faults import explain_import_failure
-
-        message = str(fault) if "cannot load" in str(fault) else explain_import_failure(fault)
-    except (ValueError, RuntimeError) as fault:
-        message = str(fault)
-    print(f"pcpm: {' '.join(message.split())}", file=sys.stderr)
-    return 2
+    warnings = logging.StreamHandler()
+    warnings.setFormatter(logging.Formatter("pcpm: %(message)s"))
+    logging.getLogger("pcpm").handlers = [warnings]
+    with stop_signals() as stop:
+        status = _status_of(args, stop)
+    if getattr(sys.modules.get("gnuradio.pcpm.radio.running"), "abandoned", None):
+        os._exit(status)  # a driver is stuck, and Python's own exit would wait for it
+    return status

@@ -4,16 +4,13 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
+from dataclasses import replace
 from fractions import Fraction
 from math import ceil
 from typing import TYPE_CHECKING, Any
 
 from .argument_types import number, positive, whole
-from .options import (
-    add_json,
-    add_rate,
-    rates_from,
-)
+from .options import add_json, add_offset, add_rate, open_input, sps_from
 from .output import note, print_json
 
 if TYPE_CHECKING:
@@ -21,7 +18,7 @@ if TYPE_CHECKING:
 
 SUMMARY = "find and demodulate other people's MSK, GMSK, GFSK or CPFSK bursts"
 EXAMPLE = "pass.wav --waveform gmsk --bt 0.5 --baud 9600 --sync 5072F64B2D90B1F5 --bits 1344"
-
+POLLS_STOP = True
 #: The receiver follows an index that is off by 2%; a simple fraction keeps the trellis small.
 INDEX_TOLERANCE = 0.005
 
@@ -68,6 +65,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--llrs", action="store_true", help="add the LLRs to the JSON")
     add_rate(parser)
+    add_offset(parser)
 
 
 def _index(h: float, multiple: int) -> Fraction:
@@ -101,72 +99,66 @@ def _waveform(args: Namespace, sps: int) -> pcpm.Cpm:
     )
 
 
-def run(args: Namespace) -> int:
-    import numpy as np
-    import pmt
-    from gnuradio import gr, pcpm
-    from gnuradio.pcpm.radio.plumbing import MessageSink, PieceSource, Run
-    from gnuradio.pcpm.recordings.reading import open_recording
+def _row(frame: pcpm.Frame, args: Namespace) -> dict[str, Any]:
+    bits = "".join(map(str, frame.bits))
+    row = {
+        "sample": round(frame.sample),
+        "frequency_offset": frame.frequency_offset,
+        "snr_db": frame.snr_db,
+        "sync_errors": frame.sync_errors,
+        "truncated": frame.truncated,
+        "bits": bits[args.before :],
+    }
+    if args.before:
+        row["before"] = bits[: args.before]
+    if args.llrs:
+        row["llrs"] = frame.llrs.astype(float).round(2).tolist()
+    return row
 
-    recording = open_recording(args.recording, args.format)
-    sample_rate = args.rate or recording.sample_rate
-    if sample_rate is None and args.baud and args.sps:
-        sample_rate, args.baud = args.baud * args.sps, None
-    rates = rates_from(args, sample_rate, None)
-    # Without a rate, offsets come out in cycles per sample.
-    receiver = pcpm.sync_word_rx(
-        _waveform(args, rates.modem_sps),
+
+def _print(row: dict[str, Any], unit: str) -> None:
+    print(
+        f"sample {row['sample']}, offset {row['frequency_offset']:.4g} {unit}, "
+        f"Es/N0 {row['snr_db']:.1f} dB{', truncated' * row['truncated']}"
+    )
+    print(*filter(None, (row.get("before"), row["bits"])), flush=True)
+
+
+def run(args: Namespace) -> int:
+    from gnuradio import pcpm
+    from gnuradio.pcpm.modem.rates import Rates
+
+    recording = open_input(args)
+    rate = recording.sample_rate
+    if args.baud and args.sps and (rate is None or recording.inferred) and not args.rate:
+        rate, args.baud = args.baud * args.sps, None
+    sps = sps_from(args, rate, None)
+    frames = pcpm.receive_frames(
+        replace(recording, pieces=args.stop.cuts(recording)),
+        _waveform(args, Rates(sps).modem_sps),
         args.sync,
         args.bits,
-        args.before,
-        args.inverted,
-        (sample_rate or 1) * rates.modem_sps / rates.sps,
-        args.max_offset,
+        rate or 1,
+        (rate or 1) / sps,
+        before=args.before,
+        inverted=args.inverted,
+        offset=args.offset or 0.0,
+        max_offset=args.max_offset,
     )
-    frames: list[dict[str, Any]] = []
-
-    def collect(pdu: Any) -> None:
-        meta, llr = pmt.to_python(pmt.car(pdu)), np.array(pmt.f32vector_elements(pmt.cdr(pdu)))
-        bits = "".join(np.where(llr > 0, "1", "0"))
-        frame = {
-            "sample": round(rates.outside_sample(meta["sample"])),
-            "frequency_offset": meta["frequency_offset"],
-            "snr_db": meta["snr_db"],
-            "sync_errors": meta["sync_errors"],
-            "truncated": meta["truncated"],
-            "bits": bits[args.before :],
-        }
-        if args.before:
-            frame["before"] = bits[: args.before]
-        if args.llrs:
-            frame["llrs"] = np.round(llr, 2).tolist()
-        frames.append(frame)
-        if not args.json:
-            before = f"{bits[: args.before]} " if args.before else ""
-            print(
-                f"sample {frame['sample']}, offset {frame['frequency_offset']:.4g} "
-                f"{'Hz' if sample_rate else 'cycles a sample'}, "
-                f"Es/N0 {frame['snr_db']:.1f} "
-                f"dB{', truncated' * frame['truncated']}\n{before}{frame['bits']}",
-                flush=True,
-            )
-
-    flowgraph, source, sink = (
-        gr.top_block("pcpm demod"),
-        PieceSource(recording.pieces, rates.flush_samples),
-        MessageSink(collect),
-    )
-    flowgraph.connect(source, *rates.receive_blocks(), receiver)
-    flowgraph.msg_connect(receiver, "llrs", sink, "in")
-    Run(flowgraph).until()
-    source.raise_fault()
-    if args.json:
-        print_json(frames)
-    if not frames:
+    rows, found = [], False
+    try:
+        for frame in frames:
+            found = True
+            if args.json:
+                rows.append(_row(frame, args))
+            else:
+                _print(_row(frame, args), "Hz" if rate else "cycles a sample")
+    finally:
+        if args.json:
+            print_json(rows)
+    if not found:
         note(
             "the sync word was not found; check its bit order, --baud, --h, --inverted, "
             "--precoding and --max-offset"
-            if source.samples
-            else "the recording is empty"
         )
-    return 0 if frames else 1
+    return 0 if found else 1

@@ -8,6 +8,7 @@ from .options import (
 )
 
 SUMMARY = "change a modulation's parameters and watch the result"
+POLLS_STOP = True
 EXAMPLE = "p-rc-1.0"
 
 
@@ -25,4 +26,4 @@ def run(args: Namespace) -> None:
     from gnuradio.pcpm.gui.explorer import Explorer
     from gnuradio.pcpm.gui.windows import run_window
 
-    run_window(application, Explorer(link))
+    run_window(application, Explorer(link), lambda: bool(args.stop))

@@ -1,24 +1,25 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """pcpm loopback"""
 
+from __future__ import annotations
+
 import sys
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Iterable
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .argument_types import number, positive, whole
-from .options import (
-    LINK_HELP,
-    add_json,
-    add_radio,
-    add_receiver,
-    radio_from,
-)
+from .options import LINK_HELP, add_json, add_radio, add_receiver, bandwidth_of, radio_from
 from .output import note, print_json
+
+if TYPE_CHECKING:
+    from gnuradio.pcpm import Link
+    from gnuradio.pcpm.radio.devices import Radio
 
 SUMMARY = "send packets and receive them again; simulated unless a radio is named"
 EXAMPLE = "--preset p-rc-1.0 --packets 200"
-
+POLLS_STOP = True
 DEFAULT_PACKETS = 100
 MARGIN_DB = 1.0
 
@@ -46,66 +47,100 @@ def _summary(report: dict[str, Any]) -> str:
             f"; Es/N0 {report['snr_db']:.1f} dB, carrier offset {report['frequency_offset']:.0f} "
             f"Hz, {report['bit_rate'] / 1e3:.0f} kbit/s"
         )
+    if report.get("level_dbfs") is not None and report["noise_dbfs"] is not None:
+        text += (
+            f"; level {report['level_dbfs']:.0f} dBFS, noise floor "
+            f"{report['noise_dbfs']:.0f} dBFS, "
+            f"{report['clipped']:.2%} clipped"
+        )
     return text
+
+
+def _follow(steps: Iterable[object], report: Callable[[], dict[str, Any]]) -> None:
+    """On a terminal, with the counts so far."""
+
+    def show(text: str) -> None:
+        if sys.stderr.isatty():
+            with suppress(OSError):
+                print(f"\r{text}\x1b[K", end="", file=sys.stderr)
+
+    for _ in steps:
+        show(_summary(report()) if sys.stderr.isatty() else "")
+    show("")
+
+
+def _settings(link: Link, args: Namespace) -> dict[str, Any]:
+    return {
+        "packets": args.packets or (None if args.gui else DEFAULT_PACKETS),
+        "size": max(link.k // 8 - 4, 1) if args.size is None else args.size,
+        "max_offset": args.max_offset,
+        "threads": args.threads,
+    }
+
+
+def _simulated(first: Link, application: Any, args: Namespace) -> dict[str, Any]:
+    from gnuradio.pcpm.design.rating import rated_ebn0_db
+    from gnuradio.pcpm.radio.loopback import SimulatedLoopback
+
+    def build(link: Link, ebn0_db: float) -> SimulatedLoopback:
+        return SimulatedLoopback(
+            link, ebn0_db, args.rate, real_time=args.gui, **_settings(link, args)
+        )
+
+    ebn0_db = rated_ebn0_db(first) + MARGIN_DB if args.ebn0 is None else args.ebn0
+    if application:
+        from gnuradio.pcpm.gui import windows
+
+        window = windows.LoopbackWindow(build, first, args.rate, ebn0_db)
+        # ended() raises if a block has failed; a flowgraph that is merely over leaves the plots up.
+        windows.run_window(application, window, lambda: (window.run.ended(), bool(args.stop))[1])
+        return window.loopback.report()
+    loopback = build(first, ebn0_db)
+    _follow(loopback.steps(args.stop), loopback.report)
+    return loopback.report()
+
+
+def _on_the_air(radio: Radio, link: Link, application: Any, args: Namespace) -> dict[str, Any]:
+    from gnuradio.pcpm.design.rating import esn0_db_of, rated_ebn0_db
+    from gnuradio.pcpm.radio.levels import gain_advice
+    from gnuradio.pcpm.radio.loopback import RadioLoopback
+
+    if args.ebn0 is not None:
+        raise ValueError("--ebn0 sets the simulated channel; it does not go with --device")
+    baud, needed_db = args.rate / args.sps, esn0_db_of(link, rated_ebn0_db(link))
+    receiving = radio.open(False, args.rx_gain, args.rx_antenna, bandwidth_of(link, baud))
+    sending = radio.open(True, args.tx_gain, args.tx_antenna, bandwidth_of(link, baud))
+    loopback = RadioLoopback(
+        link,
+        (sending, receiving),
+        baud,
+        args.amplitude,
+        monitoring=args.gui,
+        **_settings(link, args),
+    )
+    with loopback.running(args.stop) as stream:
+        if application:
+            from gnuradio.pcpm.gui.windows import watch_stream
+
+            watch_stream(application, "pcpm loopback", link, stream, loopback.add, args.stop)
+        else:
+            _follow(stream.steps(loopback.add), loopback.report)
+    report = loopback.report()
+    return report | {"advice": gain_advice(report, needed_db, args.sps)}
 
 
 def run(args: Namespace) -> int:
     from gnuradio.pcpm import Link
-    from gnuradio.pcpm.design.rating import rated_ebn0_db
     from gnuradio.pcpm.gui.display import require_display
-    from gnuradio.pcpm.radio.loopback import Loopback, RadioChannel, SimulatedChannel
 
-    radio, first = radio_from(args), Link.preset(args.preset, args.sps)
-    if radio and args.ebn0 is not None:
-        raise ValueError("--ebn0 sets the simulated channel; it does not go with --device")
+    radio, link = radio_from(args), Link.preset(args.preset, args.sps)
     application = require_display() if args.gui else None
-    sample_rate, hardware = args.rate, None
-    if radio:
-        source, sample_rate = radio.open("source", args.rx_gain, args.rx_antenna)
-        sink, sent_rate = radio.open("sink", args.tx_gain, args.tx_antenna)
-        if abs(sent_rate / sample_rate - 1) > 1e-5:
-            raise ValueError(
-                f"the radio sends {sent_rate:g} and receives {sample_rate:g} samples a "
-                "second; choose another --rate"
-            )
-        hardware = RadioChannel(sink, source, args.amplitude, radio.flush_samples)
-
-    def build(link: Link, ebn0_db: float) -> Loopback:
-        size = max(link.k // 8 - 4, 1) if args.size is None else args.size
-        packets = args.packets or (None if args.gui else DEFAULT_PACKETS)
-        return Loopback(
-            link,
-            hardware or SimulatedChannel(ebn0_db, real_time=args.gui),
-            sample_rate,
-            packets,
-            size,
-            args.max_offset,
-            args.threads,
-        )
-
-    ebn0_db = 0.0 if radio else rated_ebn0_db(first) + MARGIN_DB if args.ebn0 is None else args.ebn0
-    if application:
-        from gnuradio.pcpm.gui.windows import LoopbackWindow, run_window
-
-        window = LoopbackWindow(build, first, sample_rate, None if radio else ebn0_db)
-        run_window(application, window)
-        report = window.loopback.report()
-    else:
-        loopback, live = build(first, ebn0_db), sys.stderr.isatty()
-
-        def pump() -> bool:
-            if live:
-                print(f"\r{_summary(loopback.report())}\x1b[K", end="", file=sys.stderr)
-            return loopback.pump()
-
-        with suppress(KeyboardInterrupt):
-            loopback.start().until(pump)
-        if live:
-            print("\r\x1b[K", end="", file=sys.stderr)
-        report = loopback.report()
+    report = (
+        _on_the_air(radio, link, application, args)
+        if radio
+        else _simulated(link, application, args)
+    )
     print_json(report) if args.json else print(_summary(report))
-    if radio and not report["frames_ok"]:
-        note(
-            "nothing came back; check the cable and its attenuator, the antenna ports and the gains"
-        )
+    if report.get("advice"):
+        note(report["advice"])
     return int(not args.gui and (report["frames_lost"] > 0 or not report["frames_ok"]))

@@ -4,17 +4,20 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from .._formats import SUFFIXES
 from .argument_types import number, positive, whole
+from .output import note
 
 if TYPE_CHECKING:
-    from gnuradio.pcpm import Cpm, Link
-    from gnuradio.pcpm.modem.rates import Rates
+    from gnuradio.pcpm import Cpm, Link, Recording
     from gnuradio.pcpm.radio.devices import Radio
 
-FORMATS = ("cf32", "ci16", "ci8", "cu8", "wav", "sigmf")
 LINK_HELP = "a preset (see pcpm presets) or a design file"
 SEED = whole(0, 2**63)
 DEFAULT_RATE = 1e6
@@ -63,7 +66,9 @@ def add_rate(parser: ArgumentParser) -> None:
         "--rate", type=positive, help="samples per second (the recording's own, or 1M)"
     )
     parser.add_argument(
-        "--format", choices=FORMATS, help="of the recording (from its name; cf32 for a pipe)"
+        "--format",
+        choices=tuple(SUFFIXES),
+        help="of the recording (from its name; cf32 for a pipe)",
     )
 
 
@@ -79,13 +84,26 @@ def add_radio(parser: ArgumentParser, *prefixes: str) -> Any:
         "--freq", type=positive, help="carrier frequency in Hz; required with --device"
     )
     for prefix in prefixes:
-        group.add_argument(f"--{prefix}gain", type=number, help="in dB (the radio's own)")
+        group.add_argument(
+            f"--{prefix}gain",
+            type=number,
+            help="in dB (a transmitter's least; the middle of a receiver's range)",
+        )
         group.add_argument(f"--{prefix}antenna", help="the port's name (the radio's own)")
     group.add_argument(
         "--lo-offset", type=number, default=0.0, help="tune the oscillator this many Hz aside (0)"
     )
     group.add_argument("--clock-source", help="such as internal, external or gpsdo")
     return group
+
+
+def add_offset(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--offset",
+        type=number,
+        metavar="HZ",
+        help="where the signal's centre lies in the samples (found in a file; else 0)",
+    )
 
 
 def add_receiver(parser: ArgumentParser) -> None:
@@ -151,15 +169,10 @@ def link_from(args: Namespace) -> Link:
     return Link(cpm, (ConvCode if args.code == "conv" else Sccc)(args.k or 9840, args.code_rate))
 
 
-def check_not_overwriting(source: str | None, target: str | None) -> None:
-    if (
-        source
-        and target
-        and Path(source).is_file()
-        and Path(target).is_file()
-        and Path(source).samefile(target)
-    ):
-        raise ValueError(f"-o {target} would overwrite the input; choose another name")
+def check_not_overwriting(sources: Iterable[str | Path], targets: Iterable[str | None]) -> None:
+    for source, target in product(map(Path, sources), filter(None, targets)):
+        if source.is_file() and Path(target).is_file() and source.samefile(target):
+            raise ValueError(f"writing {target} would overwrite the input; choose another -o")
 
 
 def radio_from(args: Namespace) -> Radio | None:
@@ -169,6 +182,8 @@ def radio_from(args: Namespace) -> Radio | None:
         if args.freq is not None:
             raise ValueError("--freq needs --device, the radio to use")
         return None
+    if args.freq is None:
+        raise ValueError("--device needs --freq, the carrier frequency in Hz")
     if getattr(args, "amplitude", 1) > 1:
         raise ValueError(
             f"--amplitude is {args.amplitude:g}; it must be at most 1, which is full scale"
@@ -183,9 +198,13 @@ def radio_from(args: Namespace) -> Radio | None:
     )
 
 
-def rates_from(args: Namespace, sample_rate: float | None, fallback_sps: float | None) -> Rates:
-    from gnuradio.pcpm.modem.rates import Rates
+def bandwidth_of(link: Link, baud: float) -> float:
+    """In Hz; roughly the 99% band, by Carson's rule with the pulse's length."""
+    cpm = link.cpm
+    return baud * (float(cpm.h) * (2**cpm.m - 1) + 1) / cpm.L**0.5
 
+
+def sps_from(args: Namespace, sample_rate: float | None, fallback: float | None) -> float:
     if args.sps and args.baud:
         raise ValueError("give --sps or --baud, not both")
     if args.baud:
@@ -193,7 +212,20 @@ def rates_from(args: Namespace, sample_rate: float | None, fallback_sps: float |
             raise ValueError(
                 "--baud needs --rate, since the recording does not tell its sample rate"
             )
-        return Rates(sample_rate / args.baud)
-    if not (sps := args.sps or fallback_sps):
+        return float(sample_rate / args.baud)
+    if not (sps := args.sps or fallback):
         raise ValueError("give --baud or --sps")
-    return Rates(sps)
+    return float(sps)
+
+
+def open_input(args: Namespace) -> Recording:
+    """The recording, with --rate in place of its own. A pipe may keep this waiting."""
+    from gnuradio.pcpm import read_recording
+
+    with args.stop.may_abandon():
+        recording = read_recording(args.recording, args.format)
+    if recording.inferred:
+        note(
+            f"the file's name says {recording.inferred}" + ("; --rate counts" if args.rate else "")
+        )
+    return replace(recording, sample_rate=args.rate or recording.sample_rate)

@@ -3,6 +3,7 @@
 
 import json
 import sys
+from contextlib import suppress
 from typing import Any, TextIO
 
 
@@ -11,4 +12,5 @@ def print_json(value: Any, to: TextIO | None = None) -> None:
 
 
 def note(message: str) -> None:
-    print(f"pcpm: {message}", file=sys.stderr)
+    with suppress(OSError):  # after SIGHUP the terminal is gone, and the work must still be saved
+        print(f"pcpm: {message}", file=sys.stderr)

@@ -6,33 +6,39 @@ from __future__ import annotations
 import sys
 import time
 from argparse import ArgumentParser, Namespace
-from contextlib import suppress
-from pathlib import Path
-from statistics import fmean
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator
+from contextlib import ExitStack
+from typing import TYPE_CHECKING
 
 from .argument_types import positive
 from .options import (
     DEFAULT_RATE,
     LINK_HELP,
     add_json,
+    add_offset,
     add_radio,
     add_rate,
     add_receiver,
+    bandwidth_of,
     check_not_overwriting,
+    open_input,
     radio_from,
-    rates_from,
+    sps_from,
 )
 from .output import note, print_json
 
 if TYPE_CHECKING:
-    from gnuradio import pcpm
-    from gnuradio.pcpm.transfer.file_packets import Assembler
+    import numpy as np
+    from gnuradio.pcpm import Link, Recording
+    from gnuradio.pcpm.modem.bursts import BurstStream
+    from gnuradio.pcpm.transfer.reception import FileReception
 
 SUMMARY = "receive a file that pcpm tx sent"
 EXAMPLE = "burst.cf32 --preset p-rc-1.0 --sps 4 -o photo.jpg"
-
-MEASURED = ("snr_db", "frequency_offset", "iterations")
+POLLS_STOP = True
+#: A pipe is read on after the file is whole, so that a sender who repeats it is not cut off.
+LINGER_SECONDS = 2.0
+MOST_NAMED_RUNS = 40
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -43,42 +49,80 @@ def add_arguments(parser: ArgumentParser) -> None:
         "-o", "--output", help="the file, written only if whole; '-' is standard output"
     )
     add_rate(parser)
+    add_offset(parser)
     add_receiver(parser)
     add_radio(parser, "").add_argument(
         "--timeout", type=positive, help="give up after so many seconds"
     )
 
 
-class Collector:
-    def __init__(self) -> None:
-        from gnuradio.pcpm.transfer.file_packets import Assembler
+def _link_for(args: Namespace, stored: object, sps: float) -> Link:
+    from gnuradio.pcpm import Link
+    from gnuradio.pcpm._link_file import link_from
+    from gnuradio.pcpm.modem.rates import Rates
 
-        self.file = Assembler()
-        self.measured: dict[str, list[float]] = {key: [] for key in MEASURED}
-
-    def add(self, pdu: Any) -> None:
-        import pmt
-        from gnuradio.pcpm.radio.plumbing import bytes_of, field
-
-        before = self.file.received
-        self.file.add(bytes_of(pdu))
-        for key in MEASURED if self.file.received > before else ():
-            self.measured[key].append(field(pmt.car(pdu), key))
+    if args.preset is None and stored is not None:
+        return link_from(stored, Rates(sps).modem_sps, "the recording's")
+    return Link.preset(args.preset or "p-rc-1.0", Rates(sps).modem_sps)
 
 
-def _advice(
-    counts: dict[str, int],
-    foreign: int,
-    samples: int | None,
-    link: pcpm.Link,
-    sps: float,
-    args: Namespace,
-) -> str:
-    if samples == 0:
+def _until_done(recording: Recording, file: FileReception, args: Namespace) -> Iterator[np.ndarray]:
+    for piece in args.stop.cuts(recording):
+        yield piece
+        lingered = args.device or time.monotonic() > file.last_packet_at + LINGER_SECONDS
+        if recording.live and file.delivered and lingered and not args.gui:
+            return
+
+
+def _open_stream(
+    args: Namespace, file: FileReception, closing: ExitStack
+) -> tuple[BurstStream, Link]:
+    from gnuradio.pcpm.modem.bursts import BurstStream
+    from gnuradio.pcpm.modem.source import refuse_audio
+
+    radio, offset, shift = radio_from(args), args.offset or 0.0, 0.0
+    if (radio is None) == (args.recording is None):
+        raise ValueError("give either a recording, or --device and --freq")
+    if radio:
+        from gnuradio.pcpm.radio.streams import listening
+
+        sps = sps_from(args, radio.rate, 4)
+        baud, link = radio.rate / sps, _link_for(args, None, sps)
+        port = radio.open(False, args.gain, args.antenna, bandwidth_of(link, baud))
+        recording, shift = closing.enter_context(listening(port)), port.shift
+        args.stop.after(args.timeout)
+    else:
+        args.stop.after(args.timeout)
+        refuse_audio(recording := open_input(args))
+        check_not_overwriting(
+            recording.files, [args.output, args.output and f"{args.output}.partial"]
+        )
+        if args.offset and not recording.sample_rate:
+            raise ValueError(
+                "--offset needs --rate, since the recording does not tell its sample rate"
+            )
+        sps = sps_from(args, recording.sample_rate, recording.sps or 4)
+        baud, link = (
+            (recording.sample_rate or DEFAULT_RATE) / sps,
+            _link_for(args, recording.link, sps),
+        )
+    rate = recording.sample_rate or DEFAULT_RATE
+    pieces = _until_done(recording, file, args)
+    return BurstStream(
+        pieces, link, rate, baud, offset, args.max_offset, args.threads, args.gui, shift
+    ), link
+
+
+def _why_nothing(file: FileReception, stream: BurstStream, link: Link, args: Namespace) -> str:
+    counts = stream.counts
+    if not stream.latest_samples.size:
         return "the recording is empty"
-    if foreign:
+    if file.files.oversized:
+        return f"{file.files.oversized} packets claim a file of more than 4 GiB, which is the limit"
+    if file.files.foreign:
         return (
-            f"{foreign} packets arrived, but pcpm tx did not send them, or a newer one did; "
+            f"{file.files.foreign} packets arrived, but pcpm tx did not send them, or a newer "
+            f"one did; "
             "burst_rx gives such packets"
         )
     if counts["unsupported"]:
@@ -91,116 +135,71 @@ def _advice(
             f"{counts['bad_payloads']} bursts were found, but none decoded; check the signal's "
             "level, that the recording is whole, and that --preset is the sender's"
         )
-    return (
-        f"no burst was found. Check that the sender's link is {link.name} (--preset), that "
-        f"there are {sps:g} samples per symbol (--sps or --baud), "
-        f"that the carrier is within {args.max_offset:g} symbol rates of the centre "
-        "(--max-offset), the sample format (--format), that I and Q are not swapped, and the "
-        "gain"
-    )
+    return "no burst was found; check --preset, and --sps or --baud"
 
 
-def _deliver(file: Assembler, output: str | None) -> bool:
-    from gnuradio.pcpm._files import write_atomically
-
-    if (data := file.whole()) is not None:
-        if output == "-":
-            sys.stdout.buffer.write(data)
-        elif output:
-            write_atomically(output, data)
-        return True
-    runs = ", ".join(
-        f"{first}-{last}" if last > first else str(first) for first, last in file.lost()
-    )
+def _losses(file: FileReception) -> str:
+    facts = file.facts()
+    runs = [f"{first}-{last}" if last > first else str(first) for first, last in facts["lost"]]
+    named = ", ".join(runs[:MOST_NAMED_RUNS]) + ", ..." * (len(runs) > MOST_NAMED_RUNS)
+    total = facts["frames_ok"] + facts["frames_lost"]
     message = (
-        f"lost {file.expected - file.received} of {file.expected} packets (counted from 0): {runs}"
+        f"lost {facts['frames_lost']} of {total} packets (counted from 0): {named}"
         if runs
         else "the packets do not add up to the file's checksum"
     )
-    if output and output != "-":
-        with open(f"{output}.partial", "wb") as partial, suppress(OSError, OverflowError):
-            file.write_pieces(partial)
-        message += f"; the rest is in {output}.partial"
-    note(message)
-    return False
+    return f"{message}; the rest is in {kept}" if (kept := file.keep_pieces()) else message
+
+
+def _report(file: FileReception, stream: BurstStream, link: Link, args: Namespace) -> None:
+    facts = file.facts()
+    if not facts["frames_ok"]:
+        note(_why_nothing(file, stream, link, args))
+    else:
+        if facts["foreign_packets"]:
+            note(
+                f"{facts['foreign_packets']} packets belong to another file, or to none, and were "
+                f"left out"
+            )
+        if not file.delivered:
+            note(_losses(file))
+    if args.json:
+        print_json(facts | stream.counts, sys.stderr if args.output == "-" else None)
+    elif file.delivered:
+        note(
+            f"received all {facts['frames_ok']:,} packets at Es/N0 {facts['snr_db']:.1f} dB"
+            + ("" if args.output else "; -o FILE keeps the file")
+        )
 
 
 def run(args: Namespace) -> int:
-    from gnuradio import blocks, gr, pcpm
-    from gnuradio.pcpm._link_file import link_from
     from gnuradio.pcpm.gui.display import require_display
-    from gnuradio.pcpm.radio.plumbing import MessageSink, PieceSource, Run
-    from gnuradio.pcpm.recordings.reading import Recording, open_recording
+    from gnuradio.pcpm.transfer.reception import FileReception
 
-    radio = radio_from(args)
-    if (radio is None) == (args.recording is None):
-        raise ValueError("give either a recording, or --device and --freq")
-    if args.output not in (None, "-") and not Path(args.output).parent.is_dir():
-        raise ValueError(f"cannot write {args.output}: there is no such folder")
-    check_not_overwriting(args.recording, args.output)
+    file, fault = FileReception(args.output), None
     application = require_display() if args.gui else None
-    if radio:
-        source, sample_rate = radio.open("source", args.gain, args.antenna)
-        recording = Recording(iter(()), sample_rate)
-    else:
-        recording = open_recording(args.recording, args.format)
-    known_rate = recording.sample_rate if radio else args.rate or recording.sample_rate
-    rates = rates_from(args, known_rate, recording.sps or 4)
-    if not radio:
-        source = PieceSource(recording.pieces, rates.flush_samples)
-    own = args.preset is None and recording.link is not None
-    link = (
-        link_from(recording.link, rates.modem_sps, "the recording's")
-        if own
-        else pcpm.Link.preset(args.preset or "p-rc-1.0", rates.modem_sps)
-    )
-    modem_rate = (known_rate or DEFAULT_RATE) * rates.modem_sps / rates.sps
+    with ExitStack() as closing:
+        try:
+            stream, link = _open_stream(args, file, closing)
+        except KeyboardInterrupt:
+            if args.stop.signal:
+                raise
+            note("nothing came before the timeout")
+            return 1
+        try:
+            if application:
+                from gnuradio.pcpm.gui.windows import watch_stream
 
-    flowgraph, collector = gr.top_block("pcpm rx"), Collector()
-    receiver, sink = (
-        pcpm.burst_rx(link, modem_rate, args.max_offset, args.threads),
-        MessageSink(collector.add),
-    )
-    pace = [blocks.throttle(gr.sizeof_gr_complex, modem_rate)] if args.gui and not radio else []
-    front = [source, *rates.receive_blocks(), *pace]
-    flowgraph.connect(*front, receiver)
-    flowgraph.msg_connect(receiver, "pdus", sink, "in")
-    deadline = time.monotonic() + (args.timeout or float("inf"))
-
-    def enough() -> bool:
-        return (radio is not None and collector.file.complete) or time.monotonic() > deadline
-
-    with suppress(KeyboardInterrupt):  # what has arrived is still reported
-        if application:
-            from gnuradio.pcpm.gui.windows import watch_receiver
-
-            watch_receiver(application, link, modem_rate, flowgraph, front[-1], receiver)
-        else:
-            Run(flowgraph).until(enough)
-    if not radio:
-        source.raise_fault()
-
-    file, counts = collector.file, receiver.counts()
-    if not file.expected:
-        note(
-            _advice(counts, file.foreign, None if radio else source.samples, link, rates.sps, args)
-        )
-    elif file.foreign:
-        note(f"{file.foreign} packets belong to another file, or to none, and were left out")
-    whole = bool(file.expected) and _deliver(file, args.output)
-    means = {key: fmean(values) if values else None for key, values in collector.measured.items()}
-    if args.json:
-        facts = {
-            "complete": whole,
-            "frames_ok": file.received,
-            "frames_lost": file.expected - file.received,
-            "lost": file.lost(),
-            "foreign_packets": file.foreign,
-        }
-        print_json(facts | counts | means, sys.stderr if args.output == "-" else None)
-    elif whole:
-        note(
-            f"received all {file.expected:,} packets at Es/N0 {means['snr_db']:.1f} dB"
-            + ("" if args.output else "; -o FILE keeps the file")
-        )
-    return 0 if whole else 1
+                watch_stream(
+                    application, "pcpm rx", link, stream, file.add, args.stop, paced=not args.device
+                )
+            else:
+                for _ in stream.steps(file.add):
+                    pass
+        except (RuntimeError, ValueError) as source_fault:  # what has arrived is still reported
+            fault = source_fault
+    if not fault or file.files.best:
+        _report(file, stream, link, args)
+    if fault:
+        raise fault
+    return 0 if file.delivered else 1

@@ -3,13 +3,14 @@
 
 from __future__ import annotations
 
+import shutil
 import sys
-import time
+import tempfile
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import IO, TYPE_CHECKING
 
 from .argument_types import positive, whole
 from .options import (
@@ -18,24 +19,21 @@ from .options import (
     add_json,
     add_radio,
     add_rate,
+    bandwidth_of,
     check_not_overwriting,
     radio_from,
-    rates_from,
+    sps_from,
 )
 from .output import note, print_json
 
 if TYPE_CHECKING:
     import numpy as np
     from gnuradio.pcpm import Link
-    from gnuradio.pcpm.modem.rates import Rates
+    from gnuradio.pcpm.transfer.file_packets import Outgoing
 
 SUMMARY = "send a file as bursts, to a recording or a radio"
 EXAMPLE = "photo.jpg --preset p-rc-1.0 --sps 4 -o burst.cf32"
-
-#: Zeros around each burst, for a radio's amplifier to settle and its filters to empty.
-RADIO_PADDING_SYMBOLS = 32
-#: A radio's buffers hold the last burst for a while after the flowgraph has handed it over.
-DRAIN_SECONDS = 0.5
+POLLS_STOP = True
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -55,81 +53,74 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
 
 
-def _bursts(link: Link, data: bytes, rates: Rates, args: Namespace) -> Iterator[np.ndarray]:
-    from gnuradio.pcpm._core import BurstTransmitter
-    from gnuradio.pcpm.transfer import file_packets
+def _seekable(name: str) -> IO[bytes]:
+    """The packets need the file's size and checksum, so a pipe is copied to disk first."""
+    if name != "-" and Path(name).is_file():
+        return open(name, "rb")
+    copy = tempfile.TemporaryFile()  # noqa: SIM115 (the caller closes it)
+    with open(0 if name == "-" else name, "rb", closefd=name != "-") as pipe:
+        shutil.copyfileobj(pipe, copy)
+    return copy
 
-    transmitter = BurstTransmitter(link)
-    packets = (packet for _ in range(args.repeat) for packet in file_packets.split(data, link.k))
-    bursts = (
-        rates.for_transmission(transmitter.transmit(packet, sequence % 65536, args.code_rate))
-        for sequence, packet in enumerate(packets)
-    )
+
+def _bursts(link: Link, file: Outgoing, args: Namespace) -> Iterator[np.ndarray]:
+    from gnuradio.pcpm import make_burst
+
+    packets = (packet for _ in range(args.repeat) for packet in file)
+    bursts = (make_burst(link, packet, i, args.code_rate) for i, packet in enumerate(packets))
     return chain([next(bursts)], bursts)  # a bad rate is refused before anything is opened
 
 
-def _broadcast(
-    sink: object, bursts: Iterator[np.ndarray], padding: int, amplitude: float, flush_samples: int
-) -> list[int]:
-    import numpy as np
-    from gnuradio import gr
-    from gnuradio.pcpm.radio.devices import LENGTH_TAG
-    from gnuradio.pcpm.radio.plumbing import PieceSource, Run
-
-    lengths = []
-
-    def padded() -> Iterator[np.ndarray]:
-        for burst in bursts:
-            lengths.append(burst.size + 2 * padding)
-            yield np.pad(burst * np.float32(amplitude), padding)
-
-    flowgraph, source = (
-        gr.top_block("pcpm tx"),
-        PieceSource(padded(), flush_samples, None if flush_samples else LENGTH_TAG),
-    )
-    flowgraph.connect(source, sink)
-    Run(flowgraph).until()
-    source.raise_fault()
-    time.sleep(DRAIN_SECONDS)
-    return lengths
-
-
-def run(args: Namespace) -> None:
+def run(args: Namespace) -> int:
     from gnuradio.pcpm import Link
-    from gnuradio.pcpm.recordings.writing import write_recording
+    from gnuradio.pcpm.modem.rates import BurstResampler, Rates
+    from gnuradio.pcpm.radio.streams import Transmission
+    from gnuradio.pcpm.recordings.writing import files_written, write_recording
+    from gnuradio.pcpm.transfer.file_packets import Outgoing
 
     radio = radio_from(args)
     if (radio is None) == (args.output is None):
         raise ValueError("give either -o RECORDING, or --device and --freq")
-    check_not_overwriting(args.file, args.output)
-    data = sys.stdin.buffer.read() if args.file == "-" else Path(args.file).read_bytes()
-    sink, sample_rate = (
-        radio.open("sink", args.gain, args.antenna) if radio else (None, args.rate or DEFAULT_RATE)
-    )
-    rates = rates_from(args, sample_rate, 4)
-    link = Link.preset(args.preset, rates.modem_sps)
-    bursts = _bursts(link, data, rates, args)
+    if args.output:
+        check_not_overwriting(
+            ["/dev/stdin" if args.file == "-" else args.file],
+            files_written(args.output, args.format),
+        )
+    sample_rate = args.rate or DEFAULT_RATE
+    sps = sps_from(args, sample_rate, 4)
+    baud, link = sample_rate / sps, Link.preset(args.preset, Rates(sps).modem_sps)
+    with args.stop.may_abandon():
+        file = Outgoing(_seekable(args.file), link.k)
+    bursts = _bursts(link, file, args)
+
     if radio:
-        lengths = _broadcast(
-            sink,
-            bursts,
-            round(RADIO_PADDING_SYMBOLS * rates.sps),
-            args.amplitude,
-            radio.flush_samples,
-        )
+        port = radio.open(True, args.gain, args.antenna, bandwidth_of(link, baud))
+        transmission = Transmission(port, bursts, link.cpm.sps, baud, args.amplitude)
+        if not args.stop:
+            transmission.run(args.stop)
+        (count, samples), finished = transmission.sent(), transmission.over
+        sample_rate, sps = port.sample_rate, port.sample_rate / baud
     else:
-        lengths = write_recording(args.output, args.format, bursts, link, rates.sps, sample_rate)
-    facts = {
-        "bytes": len(data),
-        "frames_sent": len(lengths),
-        "samples": sum(lengths),
-        "sample_rate": sample_rate,
-        "sps": rates.sps,
-    }
+        with args.stop.may_abandon():
+            resampled = map(BurstResampler(link.cpm.sps, sps), bursts)
+            lengths = write_recording(args.output, args.format, resampled, link, sps, sample_rate)
+        count, samples, finished = len(lengths), sum(lengths), True
+
+    size = file.identity.size
     if args.json:
+        facts = {
+            "bytes": size,
+            "frames_sent": count,
+            "samples": samples,
+            "sample_rate": sample_rate,
+            "sps": sps,
+        }
         print_json(facts, sys.stderr if args.output == "-" else None)
-    else:
+    elif finished:
         note(
-            f"sent {len(data):,} bytes in {len(lengths):,} bursts: {sum(lengths):,} samples, "
-            f"{rates.sps:g} a symbol, at {sample_rate:g} a second"
+            f"sent {size:,} bytes in {count:,} bursts: {samples:,} samples, {sps:g} a symbol, at "
+            f"{sample_rate:g} a second"
         )
+    if not finished:
+        note(f"interrupted after {count:,} of {file.identity.packets * args.repeat:,} bursts")
+    return 0 if finished else 128 + args.stop.signal

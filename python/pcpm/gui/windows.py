@@ -1,61 +1,92 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The windows of pcpm loopback and pcpm rx."""
 
-import signal
+import time
+from collections import deque
 from collections.abc import Callable
 from typing import Any
 
 from .._core import Link
+from .._stopping import Stop
 from ..design.rating import rated_ebn0_db
-from ..radio.loopback import Loopback
-from ..radio.plumbing import Run
-from .canvas import QtWidgets, every
-from .monitor_block import link_monitor
+from ..modem.bursts import BurstStream, Report
+from ..radio.loopback import SimulatedLoopback
+from .canvas import QtWidgets, every, in_background
+from .monitor_block import SPECTRUM_SAMPLES, UPDATE_MILLISECONDS, link_monitor
+from .monitor_view import MonitorView
 
 SIZE = 1280, 720
 
 
-def run_window(application: Any, window: Any) -> None:
-    """Until it is closed, or Ctrl-C."""
+def run_window(application: Any, window: Any, enough: Callable[[], bool]) -> None:
+    """Until it is closed, or `enough` says so or raises."""
+    faults: list[Exception] = []
+
+    def poll() -> None:
+        try:
+            if not enough():
+                return
+        except Exception as fault:  # Qt would abort the process
+            faults.append(fault)
+        window.close()
+
     window.resize(*SIZE)
     window.show()
-    previous = signal.signal(signal.SIGINT, lambda *_: window.close())
-    try:
-        application.exec_()
-    finally:
-        signal.signal(signal.SIGINT, previous)
+    timer = every(50, poll, window)
+    application.exec_()
+    timer.stop()
+    if faults:
+        raise faults[0]
 
 
-def _attach_monitor(
-    link: Link, sample_rate: float, flowgraph: Any, samples: Any, receiver: Any
-) -> link_monitor:
-    monitor = link_monitor(link, sample_rate)
-    flowgraph.connect(samples, monitor)
-    flowgraph.msg_connect(receiver, "monitor", monitor, "monitor")
-    return monitor
-
-
-def watch_receiver(
-    application: Any, link: Link, sample_rate: float, flowgraph: Any, samples: Any, receiver: Any
+def watch_stream(
+    application: Any,
+    title: str,
+    link: Link,
+    stream: BurstStream,
+    handle: Callable[[Report], None],
+    stop: Stop,
+    paced: bool = False,
 ) -> None:
-    monitor = _attach_monitor(link, sample_rate, flowgraph, samples, receiver)
-    monitor.widget.setWindowTitle(f"pcpm rx: {link.name}")
-    run = Run(flowgraph)
+    """Shows the link monitor while a thread hands the stream's reports to `handle`.
+
+    The stream must end at `stop`, which closing the window requests. `paced` slows it to real time.
+    """
+    view, reports = MonitorView(link, stream.modem_rate), deque[Report](maxlen=4)
+    view.setWindowTitle(f"{title}: {link.name}")
+
+    def receive() -> None:
+        started = time.monotonic()
+        for batch in stream:
+            for report in batch:
+                handle(report)
+                reports.append(report)
+            while paced and not stop and time.monotonic() < started + stream.seconds:
+                time.sleep(0.01)
+
+    def draw() -> None:
+        if (samples := stream.latest_samples[-SPECTRUM_SAMPLES:]).size == SPECTRUM_SAMPLES:
+            view.show_samples(samples)
+        view.show_reports([reports.popleft() for _ in range(len(reports))])
+
+    work, timer = in_background(receive), every(UPDATE_MILLISECONDS, draw, view)
     try:
-        run_window(application, monitor.widget)
+        run_window(application, view, lambda: bool(stop or (work.done() and work.exception())))
     finally:
-        run.stop()
+        timer.stop()
+        stop.after(0)
+    work.result()
 
 
 class LoopbackWindow(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
-    """With an Eb/N0 the channel is simulated, and it and the preset can be changed."""
+    """A simulated link whose preset and Eb/N0 can be changed."""
 
     def __init__(
         self,
-        build: Callable[[Link, float], Loopback],
+        build: Callable[[Link, float], SimulatedLoopback],
         link: Link,
         sample_rate: float,
-        ebn0_db: float | None,
+        ebn0_db: float,
     ) -> None:
         super().__init__()
         self.setWindowTitle("pcpm loopback")
@@ -67,13 +98,14 @@ class LoopbackWindow(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
         self._own = {link.name: link}
         self.preset.addItems(list(dict.fromkeys([*Link.preset_names(), link.name])))
         self.preset.setCurrentText(link.name)
-        self.ebn0.setValue(ebn0_db or 0)
+        self.ebn0.setValue(ebn0_db)
         self._status = QtWidgets.QLabel()
         controls = QtWidgets.QHBoxLayout()
         for control in (
-            ()
-            if ebn0_db is None
-            else (QtWidgets.QLabel("Preset"), self.preset, QtWidgets.QLabel("Eb/N0"), self.ebn0)
+            QtWidgets.QLabel("Preset"),
+            self.preset,
+            QtWidgets.QLabel("Eb/N0"),
+            self.ebn0,
         ):
             controls.addWidget(control)
         controls.addStretch()
@@ -87,18 +119,14 @@ class LoopbackWindow(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
 
     def _start(self, link: Link) -> None:
         self.loopback = self._build(link, self.ebn0.value())
-        self.monitor = _attach_monitor(
-            link,
-            self._sample_rate,
-            self.loopback.flowgraph,
-            self.loopback.samples,
-            self.loopback.rx,
-        )
+        self.monitor = link_monitor(link, self._sample_rate)
+        self.loopback.flowgraph.connect(self.loopback.samples, self.monitor)
+        self.loopback.flowgraph.msg_connect(self.loopback.rx, "monitor", self.monitor, "monitor")
         self._box.addWidget(self.monitor.widget, stretch=1)
-        self._run = self.loopback.start()
+        self.run = self.loopback.start()
 
     def _switch(self, name: str) -> None:
-        self._run.stop()
+        self.run.stop()
         self.monitor.widget.hide()
         self.monitor.widget.deleteLater()
         link = self._own.get(name) or Link.preset(name, self._sps)
@@ -112,4 +140,4 @@ class LoopbackWindow(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
 
     def closeEvent(self, _event: Any) -> None:
         self._timer.stop()
-        self._run.stop()
+        self.run.stop()

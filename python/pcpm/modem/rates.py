@@ -1,16 +1,17 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Between a radio's samples per symbol, which may be any number, and the modem's whole number."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from fractions import Fraction
 from math import ceil
 
 import numpy as np
 
-from .._optional import need
+from .._core import Tuner
 
 MOST_SPS = 16  # beyond it, samples cost time and add nothing
-_INTERPOLATOR_LEAD = 3  # GNU Radio's MMSE resampler starts at its fourth input sample
+DECIMATED_SPS = 8
+_TAIL_SAMPLES = 12  # of the lower rate: what the filters at both ends reach beyond a burst
 
 
 @dataclass(frozen=True)
@@ -26,55 +27,39 @@ class Rates:
             )
 
     @property
-    def decimation(self) -> int:
-        return int(self.sps // (MOST_SPS // 2)) if self.sps > MOST_SPS else 1
-
-    @property
     def modem_sps(self) -> int:
-        """Rounded up, since resampling upwards folds no noise into the band."""
-        decimated = self.sps / self.decimation
-        return round(decimated) if self._whole else max(4, ceil(decimated))
+        """Rounded up, since resampling upwards takes nothing from the band."""
+        if self.sps > MOST_SPS:
+            return DECIMATED_SPS
+        return round(self.sps) if is_one(self.sps / round(self.sps)) else max(4, ceil(self.sps))
 
-    @property
-    def _whole(self) -> bool:
-        decimated = self.sps / self.decimation
-        return abs(decimated / round(decimated) - 1) < 1e-7
 
-    def _taps(self) -> np.ndarray:
-        return np.asarray(need("scipy.signal").firwin(8 * self.decimation + 1, 1 / self.decimation))
+def is_one(ratio: float) -> bool:
+    return abs(ratio - 1) < 1e-7
 
-    def receive_blocks(self) -> list[object]:
-        """GNU Radio blocks that bring the outside world's samples to modem_sps."""
-        from gnuradio import filter as filters
 
-        chain = (
-            [filters.fir_filter_ccf(self.decimation, self._taps())] if self.decimation > 1 else []
-        )
-        if not self._whole:
-            chain.append(filters.mmse_resampler_cc(0, self.sps / self.decimation / self.modem_sps))
-        return chain
+def tuned(
+    pieces: Iterable[np.ndarray], ratio: float, centre: float = 0.0, mirrored: bool = False
+) -> Iterator[np.ndarray]:
+    """ratio: input samples for each output sample.  centre: in cycles per input sample."""
+    if is_one(ratio) and not centre and not mirrored:
+        yield from pieces
+        return
+    tuner = Tuner(1.0 if is_one(ratio) else ratio, centre, mirrored)
+    for piece in pieces:
+        yield tuner.push(piece)
+    yield tuner.finish()
 
-    @property
-    def flush_samples(self) -> int:
-        """Zeros that push a recording's last sample through receive_blocks."""
-        return 0 if self._whole and self.decimation == 1 else 64 * self.decimation
 
-    def outside_sample(self, modem_sample: float) -> float:
-        lead = 0 if self._whole else _INTERPOLATOR_LEAD * self.decimation
-        return (
-            modem_sample * self.sps / self.modem_sps
-            + lead
-            - (4 * self.decimation if self.decimation > 1 else 0)
-        )
+class BurstResampler:
+    """Brings single bursts to a radio's rate, and moves them by `shift` cycles a sample there."""
 
-    def for_transmission(self, burst: np.ndarray) -> np.ndarray:
-        """From modem_sps to the outside world's."""
-        ratio = Fraction(self.sps / self.modem_sps).limit_denominator(
-            max(1, round(20_000 * self.modem_sps / self.sps))
-        )
-        if ratio == 1:
-            return burst
-        resampled = need("scipy.signal").resample_poly(
-            np.pad(burst, 4), ratio.numerator, ratio.denominator
-        )
-        return np.asarray(resampled, np.complex64)
+    def __init__(self, modem_sps: int, sps: float, shift: float = 0.0) -> None:
+        self._resampler = None if is_one(modem_sps / sps) else Tuner(modem_sps / sps)
+        self._mixer = Tuner(1.0, -shift) if shift else None
+
+    def __call__(self, burst: np.ndarray) -> np.ndarray:
+        if self._resampler:
+            most = self._resampler.push(np.pad(burst, _TAIL_SAMPLES))
+            burst = np.concatenate([most, self._resampler.finish()])
+        return self._mixer.push(burst) if self._mixer else burst

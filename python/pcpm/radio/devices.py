@@ -1,21 +1,41 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""USRPs and SoapySDR radios as GNU Radio blocks."""
+"""Opening a radio, and checking that it does what was asked: drivers seldom say so when not."""
 
+import logging
 import re
+import time
 from dataclasses import dataclass
 from typing import Any
 
-from .._optional import need
+from .._optional import MissingFeatureError
+from .drivers import Soapy, Uhd
 
-LENGTH_TAG = "packet_len"
+LOCK_SECONDS = 3.0
+#: Drivers that report no step still round to one.
+GAIN_TOLERANCE_DB = 1.0
+#: Of the sample rate, to each side: where a radio's filters are still flat.
+USABLE_BAND = 0.4
+_LOG = logging.getLogger("pcpm")
+
+
+@dataclass(frozen=True)
+class Port:
+    """One direction of an open radio."""
+
+    block: Any
+    sample_rate: float  # what the radio really took
+    shift: float  # Hz from the samples' centre to the carrier that was asked for
+    gain: float
+    gain_range: tuple[float, float]
+    length_tag: str | None
 
 
 @dataclass(frozen=True)
 class Radio:
-    """Frequencies and rates are in Hz, gains in dB; None leaves the radio's own setting."""
+    """Frequencies and rates are in Hz, gains in dB."""
 
     device: str
-    frequency: float | None
+    frequency: float
     rate: float
     backend: str | None = None
     lo_offset: float = 0.0
@@ -24,8 +44,6 @@ class Radio:
     def __post_init__(self) -> None:
         if not self.device.strip():
             raise ValueError("--device is empty; name the radio, as in type=b200 or driver=lime")
-        if self.frequency is None or not self.frequency > 0:
-            raise ValueError("--device needs --freq, the carrier frequency in Hz")
 
     @property
     def _soapy(self) -> bool:
@@ -34,66 +52,73 @@ class Radio:
             self.backend is None and "driver" in keys and "type" not in keys
         )
 
-    @property
-    def flush_samples(self) -> int:
-        """What must follow the last burst to push it out of the driver's buffers.
-
-        UHD is told where each burst ends. GNU Radio's Soapy sink is not, because its count of a
-        tagged burst's samples starts uninitialised (3.10.5), which loses bursts or crashes.
-        """
-        return 1 << 18 if self._soapy else 0
-
-    def open(self, direction: str, gain: float | None, antenna: str | None) -> tuple[Any, float]:
-        """A 'source' or a 'sink' block, and the sample rate that the radio really took."""
-        module = need("gnuradio.soapy" if self._soapy else "gnuradio.uhd")
+    def open(self, sends: bool, gain: float | None, antenna: str | None, bandwidth: float) -> Port:
+        """Without a gain a transmitter gets its least, and a receiver the middle of its range."""
         try:
-            return (self._open_soapy if self._soapy else self._open_uhd)(
-                module, direction, gain, antenna
+            driver = (Soapy if self._soapy else Uhd)(self.device, sends, self.lo_offset)
+            if sends:  # some radios power up near their most
+                driver.set_gain(driver.gain_range()[0])
+            if self.clock_source:
+                self._lock_reference(driver, self.clock_source)
+            sample_rate = driver.set_rate(self.rate)
+            if antenna:
+                driver.set_antenna(antenna)
+            shift = self._tune(driver, USABLE_BAND * sample_rate - bandwidth / 2)
+            gain = _set_gain(driver, sends, gain)
+            return Port(
+                driver.block, sample_rate, shift, gain, driver.gain_range()[:2], driver.length_tag
             )
+        except MissingFeatureError:
+            raise
         except (RuntimeError, LookupError, ValueError) as fault:
             raise ValueError(
                 f"cannot use the radio {self.device!r}: {' '.join(str(fault).split())}"
             ) from None
 
-    def _open_uhd(
-        self, uhd: Any, direction: str, gain: float | None, antenna: str | None
-    ) -> tuple[Any, float]:
-        stream = uhd.stream_args(cpu_format="fc32", channels=[0])
-        block = (
-            uhd.usrp_sink(self.device, stream, LENGTH_TAG)
-            if direction == "sink"
-            else uhd.usrp_source(self.device, stream)
+    @staticmethod
+    def _lock_reference(driver: Uhd | Soapy, source: str) -> None:
+        driver.set_clock_source(source)
+        deadline = time.monotonic() + LOCK_SECONDS
+        while source != "internal" and driver.reference_locked() is False:
+            if time.monotonic() > deadline:
+                raise ValueError(
+                    f"it does not lock to the {source} reference; check its cable and level"
+                )
+            time.sleep(0.05)
+
+    def _tune(self, driver: Uhd | Soapy, room: float) -> float:
+        """Drivers clip a frequency to their range; nobody may transmit where they did not ask.
+
+        What the radio cannot undo of the oscillator's offset is left to us, if there is `room`.
+        """
+        shift = self.frequency - driver.tune(self.frequency)
+        tolerance = max(1e3, 1e-5 * self.frequency)
+        if abs(shift) <= tolerance:
+            return shift if 1 < abs(shift) <= room else 0.0
+        if abs(shift) <= min(room, abs(self.lo_offset) + tolerance):
+            return shift
+        cure = (
+            f"; it cannot undo that --lo-offset, and at this sample rate only {max(room, 0):g} Hz "
+            "can be undone digitally. Lower it, or raise --rate and give --baud"
         )
-        if self.clock_source:
-            block.set_clock_source(self.clock_source, 0)
-        block.set_samp_rate(self.rate)
-        block.set_center_freq(uhd.tune_request(self.frequency, self.lo_offset), 0)
-        self._check_tuning(block.get_center_freq(0))
-        if gain is not None:
-            block.set_gain(gain, 0)
-        if antenna:
-            block.set_antenna(antenna, 0)
-        return block, block.get_samp_rate()
+        raise ValueError(
+            f"it tuned to {self.frequency - shift:g} Hz, not to {self.frequency:g}"
+            + (cure if self.lo_offset else "")
+        )
 
-    def _open_soapy(
-        self, soapy: Any, direction: str, gain: float | None, antenna: str | None
-    ) -> tuple[Any, float]:
-        tuning = f"OFFSET={self.lo_offset}" if self.lo_offset else ""
-        block = getattr(soapy, direction)(self.device, "fc32", 1, "", "", [tuning], [""])
-        if self.clock_source:
-            block.set_clock_source(self.clock_source)
-        block.set_sample_rate(0, self.rate)
-        block.set_frequency(0, self.frequency)
-        self._check_tuning(block.get_frequency(0))
-        if gain is not None:
-            block.set_gain(0, gain)
-        if antenna:
-            block.set_antenna(0, antenna)
-        return block, block.get_sample_rate(0)
 
-    def _check_tuning(self, actual: float) -> None:
-        """Drivers clip a frequency to their range; nobody may transmit where they did not ask."""
-        if self.frequency is not None and abs(actual - self.frequency) > abs(self.lo_offset) + max(
-            1e3, 1e-5 * self.frequency
-        ):
-            raise ValueError(f"it tuned to {actual:g} Hz, not to {self.frequency:g}")
+def _set_gain(driver: Uhd | Soapy, sends: bool, gain: float | None) -> float:
+    least, most, step = driver.gain_range()
+    which = "transmit" if sends else "receive"
+    if gain is None:
+        gain = least if sends else (least + most) / 2
+        _LOG.warning("no %s gain was given, so it is %g dB, of %g to %g", which, gain, least, most)
+    if not least <= gain <= most:
+        raise ValueError(f"the {which} gain is {gain:g} dB; this radio has {least:g} to {most:g}")
+    actual = driver.set_gain(gain)
+    if abs(actual - gain) > max(step, GAIN_TOLERANCE_DB):
+        if sends and actual > gain:
+            driver.set_gain(least)
+            raise ValueError(f"its transmit gain is {actual:g} dB after asking for {gain:g}")
+        _LOG.warning("the %s gain is %g dB, not the %g asked for", which, actual, gain)
+    return actual

@@ -1,8 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Test packets from burst_tx, through a radio or a simulated channel, into burst_rx."""
+"""Test packets through a simulated channel or a radio, and back."""
 
 import time
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import count
 from math import tau
 from typing import Any
 
@@ -11,123 +13,169 @@ import pmt
 from gnuradio import blocks, gr
 
 from .._core import Link, awgn_channel, burst_rx, burst_tx
-from .devices import LENGTH_TAG
-from .plumbing import MessageSink, Run, bytes_of, field, pdu_of, post, post_done
+from .._stopping import Stop
+from ..modem.bursts import BurstStream, Report, make_burst
+from .devices import Port
+from .drivers import LENGTH_TAG
+from .levels import LevelMeter
+from .plumbing import MessageSink, bytes_of, pdu_of, post, post_done
+from .running import POLL_SECONDS, Run
+from .streams import PADDING_SYMBOLS, Transmission, listening
 
-PADDING_SYMBOLS = 32
 QUEUED_PACKETS = 16
-QUIET_SECONDS = 2.0  # a radio's latency, generously
-SETTLE_SECONDS = 0.2  # for a radio's receiver to start streaming
+SIMULATED_OFFSET = 0.02  # of the carrier, in symbol rates
+LISTEN_SECONDS = 0.2  # to the noise, before a radio transmits
+STRAGGLER_SECONDS = 0.5  # of reception after the last burst should have come
 
 
-@dataclass(frozen=True)
-class SimulatedChannel:
-    ebn0_db: float
-    offset: float = 0.02  # of the carrier, in symbol rates
-    real_time: bool = False
+class Tally:
+    """Makes the packets, and counts those that come back."""
 
-
-@dataclass(frozen=True)
-class RadioChannel:
-    sink: Any
-    source: Any
-    amplitude: float
-    flush_samples: int
-
-
-class Loopback:
-    """Call pump() often; it keeps the transmitter fed. `packets` None sends for ever."""
-
-    def __init__(
-        self,
-        link: Link,
-        channel: SimulatedChannel | RadioChannel,
-        sample_rate: float,
-        packets: int | None,
-        size: int,
-        max_offset: float,
-        threads: int,
-    ) -> None:
-        self._packets, self._size = packets, size
-        self._posted = self.received = self.wrong = 0
-        self._latest: Any = None
-        self._filler: bytes | None = None
-        self._simulated = isinstance(channel, SimulatedChannel)
-        self.flowgraph = gr.top_block("pcpm loopback")
-        self._tx = burst_tx(link, LENGTH_TAG, PADDING_SYMBOLS * link.cpm.sps)
-        self.rx = burst_rx(link, sample_rate, max_offset, threads)
-        if isinstance(channel, SimulatedChannel):
-            self.samples = awgn_channel(link, ebn0_db=channel.ebn0_db)
-            pace = [blocks.throttle(gr.sizeof_gr_complex, sample_rate)] if channel.real_time else []
-            self.flowgraph.connect(
-                self._tx,
-                *pace,
-                blocks.rotator_cc(tau * channel.offset / link.cpm.sps),
-                self.samples,
-            )
-        else:
-            self.samples = channel.source
-            if channel.flush_samples:  # one more packet, of another size, pushes the last one out
-                self._filler = bytes(
-                    max(size + 1, channel.flush_samples * link.cpm.m // (8 * link.cpm.sps)) % 65536
-                )
-            self.flowgraph.connect(
-                self._tx, blocks.multiply_const_cc(channel.amplitude), channel.sink
-            )
-        self.flowgraph.connect(self.samples, self.rx)
-        self._checker = MessageSink(self._check)
-        self.flowgraph.msg_connect(self.rx, "pdus", self._checker, "in")
-
-    def start(self) -> Run:
-        run = Run(self.flowgraph)
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self._latest: dict[str, Any] = {}
         self._started = self._progressed = time.monotonic()
-        self._progress = (0, 0)
-        return run
+        self.received = self._wrong = 0
 
-    def _payload(self, sequence: int) -> bytes:
+    def payload(self, sequence: int) -> bytes:
+        if sequence == 0 and not self.received:
+            self._started = time.monotonic()
+        return self._expected(sequence)
+
+    def _expected(self, sequence: int) -> bytes:
         return np.random.default_rng(sequence % 65536).bytes(self._size)
 
-    def _check(self, pdu: Any) -> None:
-        self._latest = pmt.car(pdu)
-        if bytes_of(pdu) == self._payload(field(self._latest, "sequence")):
+    def add(self, data: bytes, measured: dict[str, Any]) -> None:
+        self._latest, self._progressed = measured, time.monotonic()
+        if data == self._expected(measured["sequence"]):
             self.received += 1
-        elif bytes_of(pdu) != self._filler:
-            self.wrong += 1
+        else:
+            self._wrong += 1
 
-    def pump(self) -> bool:
-        """True once a radio has delivered all that it is going to; a simulation ends by itself."""
-        now = time.monotonic()
-        if not self._simulated and now - self._started < SETTLE_SECONDS:
-            return False
-        while self._posted != self._packets and self._posted - self._tx.sent() < QUEUED_PACKETS:
-            post(self._tx, "pdus", pdu_of(self._payload(self._posted)))
-            self._posted += 1
-            if self._posted == self._packets and self._simulated:
-                post_done(self._tx)
-            elif self._posted == self._packets and self._filler is not None:
-                post(self._tx, "pdus", pdu_of(self._filler))
-        if (progress := (self._sent(), self.received)) != self._progress:
-            self._progress, self._progressed = progress, now
-        quiet = self._sent() == self._packets and now - self._progressed > QUIET_SECONDS
-        return not self._simulated and (self.received == self._packets or quiet)
-
-    def _sent(self) -> int:
-        return min(self._tx.sent(), self._posted)
-
-    def report(self) -> dict[str, Any]:
-        sent, latest = self._sent(), self._latest
-        measured = {
-            key: None if latest is None else field(latest, key)
-            for key in ("snr_db", "frequency_offset")
-        }
+    def report(self, sent: int) -> dict[str, Any]:
         return {
-            "frames_sent": sent,
+            "frames_sent": max(sent, self.received),
             "frames_ok": self.received,
             "frames_lost": max(sent - self.received, 0),
-            "foreign_packets": self.wrong,
-            **measured,
+            "foreign_packets": self._wrong,
+            "snr_db": self._latest.get("snr_db"),
+            "frequency_offset": self._latest.get("frequency_offset"),
             "bit_rate": 8
             * self._size
             * self.received
             / max(self._progressed - self._started, 1e-3),
         }
+
+
+class SimulatedLoopback:
+    """Call pump() often; it keeps the transmitter fed. `packets` None sends for ever."""
+
+    def __init__(
+        self,
+        link: Link,
+        ebn0_db: float,
+        sample_rate: float,
+        packets: int | None,
+        size: int,
+        real_time: bool,
+        **receiver: Any,
+    ) -> None:
+        self._packets, self._posted, self._tally = packets, 0, Tally(size)
+        self.flowgraph = gr.top_block("pcpm loopback")
+        self._tx = burst_tx(link, LENGTH_TAG, PADDING_SYMBOLS * link.cpm.sps)
+        self.rx = burst_rx(link, sample_rate, **receiver)
+        self.samples = awgn_channel(link, ebn0_db=ebn0_db)
+        pace = [blocks.throttle(gr.sizeof_gr_complex, sample_rate)] if real_time else []
+        offset = blocks.rotator_cc(tau * SIMULATED_OFFSET / link.cpm.sps)
+        self.flowgraph.connect(self._tx, *pace, offset, self.samples, self.rx)
+        self._checker = MessageSink(
+            lambda pdu: self._tally.add(bytes_of(pdu), pmt.to_python(pmt.car(pdu)))
+        )
+        self.flowgraph.msg_connect(self.rx, "pdus", self._checker, "in")
+
+    def start(self) -> Run:
+        return Run(self.flowgraph, [self._checker])
+
+    def pump(self) -> None:
+        while self._posted != self._packets and self._posted - self._tx.sent() < QUEUED_PACKETS:
+            post(self._tx, "pdus", pdu_of(self._tally.payload(self._posted)))
+            self._posted += 1
+            if self._posted == self._packets:
+                post_done(self._tx)
+
+    def steps(self, stop: Stop) -> Iterator[None]:
+        """Runs to the end. At a stop, the packets on their way still arrive, unless they are
+        slow.
+        """
+        with self.start() as run:
+            while not run.ended(POLL_SECONDS) and not stop:
+                self.pump()
+                yield
+            if self._posted != self._packets:
+                post_done(self._tx)
+            run.ended(0.5)
+
+    def report(self) -> dict[str, Any]:
+        return self._tally.report(self._tx.sent())
+
+
+class RadioLoopback:
+    """Listens to the noise for a moment, then sends. `packets` None sends for ever."""
+
+    def __init__(
+        self,
+        link: Link,
+        ports: tuple[Port, Port],
+        baud: float,
+        amplitude: float,
+        packets: int | None,
+        size: int,
+        **receiver: Any,
+    ) -> None:
+        sending, self._port = ports
+        self._link, self._baud, self._packets, self._receiver = link, baud, packets, receiver
+        self._tally, self._meter = Tally(size), LevelMeter()
+        self._heard_seconds = 0.0
+        self._transmission = Transmission(sending, self._bursts(), link.cpm.sps, baud, amplitude)
+
+    def _bursts(self) -> Iterator[np.ndarray]:
+        while self._heard_seconds < LISTEN_SECONDS:
+            time.sleep(POLL_SECONDS)
+            yield np.zeros(0, np.complex64)
+        for sequence in range(self._packets) if self._packets else count():
+            yield make_burst(self._link, self._tally.payload(sequence), sequence)
+
+    def _metered(self, pieces: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
+        for piece in pieces:
+            self._meter.add(piece, self._heard_seconds >= LISTEN_SECONDS)
+            self._heard_seconds += piece.size / self._port.sample_rate
+            yield piece
+            air_seconds = self._transmission.sent()[1] / self._transmission.port.sample_rate
+            overdue = self._heard_seconds > LISTEN_SECONDS + air_seconds + STRAGGLER_SECONDS
+            if self._tally.received == self._packets or (self._transmission.over and overdue):
+                return
+
+    @contextmanager
+    def running(self, stop: Stop) -> Iterator[BurstStream]:
+        """Hand the stream's reports to add()."""
+        with listening(self._port, self._transmission) as heard:
+            pieces = self._metered(stop.cuts(heard))
+            yield BurstStream(
+                pieces,
+                self._link,
+                heard.sample_rate,
+                self._baud,
+                shift=self._port.shift,
+                **self._receiver,
+            )
+
+    def add(self, report: Report) -> None:
+        if report["fate"] == "packet":
+            self._tally.add(
+                report["data"],
+                report,
+            )
+
+    def report(self) -> dict[str, Any]:
+        gains = {"tx_gain": self._transmission.port.gain, "rx_gain": self._port.gain}
+        return self._tally.report(self._transmission.sent()[0]) | self._meter.report() | gains

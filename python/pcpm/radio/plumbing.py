@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Python's ends of a flowgraph."""
 
-import threading
+import queue
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -9,60 +9,74 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
+WORK_DONE = -1
+
 
 class PieceSource(gr.sync_block):
-    """Sends arrays of samples, then some zeros. With a length tag, each array is a burst."""
+    """Sends arrays of samples. With a length tag, each array is a burst.
 
-    def __init__(
-        self, pieces: Iterator[np.ndarray], zeros: int = 0, length_tag: str | None = None
-    ) -> None:
+    The iterator must not block: to wait, it gives an empty array now and then.
+    """
+
+    def __init__(self, pieces: Iterator[np.ndarray], length_tag: str | None = None) -> None:
         super().__init__("pcpm_piece_source", None, [np.complex64])
-        self._pieces, self._zeros, self._length_tag = pieces, zeros, length_tag
+        self._pieces, self._length_tag = pieces, length_tag
         self._rest = np.zeros(0, np.complex64)
-        self.samples = 0
+        self.samples = 0  # handed over
         self.fault: Exception | None = None
 
     def work(self, _inputs: Any, outputs: list[np.ndarray]) -> int:
         if self._rest.size == 0:
             try:
                 self._rest = next(self._pieces)
-                self.samples += self._rest.size
             except StopIteration:
-                if not self._zeros:
-                    return -1
-                self._rest, self._zeros = np.zeros(self._zeros, np.complex64), 0
-            except (
-                Exception
-            ) as fault:  # it would end this thread only, and the flowgraph would hang
+                return WORK_DONE
+            except Exception as fault:
                 self.fault = fault
-                return -1
+                return WORK_DONE
             if self._length_tag and self._rest.size:
-                self.add_item_tag(
-                    0,
-                    self.nitems_written(0),
-                    pmt.intern(self._length_tag),
-                    pmt.from_long(self._rest.size),
-                )
+                key, length = pmt.intern(self._length_tag), pmt.from_long(self._rest.size)
+                self.add_item_tag(0, self.nitems_written(0), key, length)
         count = min(len(outputs[0]), self._rest.size)
         outputs[0][:count], self._rest = self._rest[:count], self._rest[count:]
+        self.samples += count
         return count
 
-    def raise_fault(self) -> None:
-        if self.fault:
-            raise self.fault
+
+class PieceSink(gr.sync_block):
+    """Puts what it gets into the queue `pieces`. When that is full the stream waits."""
+
+    _MOST_PIECES = 2048  # about a second of a fast radio
+    _WAIT_SECONDS = 0.05
+
+    def __init__(self) -> None:
+        super().__init__("pcpm_piece_sink", [np.complex64], None)
+        self.pieces: queue.Queue[np.ndarray] = queue.Queue(self._MOST_PIECES)
+
+    def work(self, inputs: list[np.ndarray], _outputs: Any) -> int:
+        try:
+            self.pieces.put(inputs[0].copy(), timeout=self._WAIT_SECONDS)
+        except queue.Full:
+            return 0
+        return len(inputs[0])
 
 
 class MessageSink(gr.basic_block):
-    """Hands each message on the port 'in' to a function."""
+    """Hands each message on the port 'in' to a function, until that throws."""
 
     def __init__(self, handler: Callable[[Any], None]) -> None:
         super().__init__("pcpm_message_sink", None, None)
         self._handler = handler
+        self.fault: Exception | None = None
         self.message_port_register_in(pmt.intern("in"))
         self.set_msg_handler(pmt.intern("in"), self.handle)
 
     def handle(self, message: Any) -> None:
-        self._handler(message)
+        try:
+            if not self.fault:
+                self._handler(message)
+        except Exception as fault:
+            self.fault = fault
 
 
 def field(dictionary: Any, key: str) -> Any:
@@ -84,30 +98,3 @@ def post(block: Any, port: str, message: Any) -> None:
 def post_done(block: Any) -> None:
     """Lets a block that is fed by messages end once it has sent what it holds."""
     post(block, "system", pmt.cons(pmt.intern("done"), pmt.from_long(1)))
-
-
-class Run:
-    """A started flowgraph."""
-
-    def __init__(self, flowgraph: Any) -> None:
-        self._flowgraph = flowgraph
-        flowgraph.start()
-        self._waiter = threading.Thread(target=flowgraph.wait, daemon=True)
-        self._waiter.start()
-
-    def ended(self, wait_seconds: float = 0.0) -> bool:
-        self._waiter.join(wait_seconds)
-        return not self._waiter.is_alive()
-
-    def stop(self) -> None:
-        if not self.ended():
-            self._flowgraph.stop()
-            self._waiter.join()
-
-    def until(self, enough: Callable[[], bool] = lambda: False, poll_seconds: float = 0.02) -> None:
-        """Waits for the flowgraph's own end, or stops it."""
-        try:
-            while not self.ended(poll_seconds) and not enough():
-                pass
-        finally:
-            self.stop()

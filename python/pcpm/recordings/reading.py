@@ -1,174 +1,91 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Recordings and pipes as a stream of complex64 pieces."""
+"""Any recording or pipe as a stream of arrays."""
 
-import io
 import os
-import select
-import sys
-import warnings
-from collections.abc import Iterator
-from dataclasses import dataclass
-from math import inf
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from .._files import read_json
-from .._optional import need
-from .sample_formats import component_type, format_of, to_complex
+from .._files import FilePath
+from .._formats import SUFFIXES
+from . import compressed, headers, sigmf, wav
+from .byte_stream import ByteStream, never_blocking
+from .file_names import Hints, hints_in
+from .recording import Recording
+from .sample_formats import SampleType, format_named_by, unknown_format
 
-PIECE = 1 << 16  # samples
-SIGMF_VERSION = 1  # of the keys under "pcpm:"
-
-
-@dataclass(frozen=True)
-class Recording:
-    """An empty piece means that a pipe has nothing yet."""
-
-    pieces: Iterator[np.ndarray]
-    sample_rate: float | None = None  # Hz
-    link: Any = None  # as in a design file
-    sps: float | None = None
+_SOUND = {"wav": "a WAV file", "flac": "a FLAC file", "ogg": "an Ogg file"}
 
 
-def _raw_pieces(stream: io.FileIO, component: np.dtype, skip: int = 0) -> Iterator[np.ndarray]:
-    size, held = 2 * component.itemsize, b""
-    with stream:
-        if skip:
-            stream.seek(skip)
-        while True:
-            if not select.select([stream], [], [], 0.1)[0]:
-                yield np.zeros(0, np.complex64)
-                continue
-            if not (more := stream.read(PIECE * size)):
-                break
-            held += more
-            whole = len(held) // size * size
-            yield to_complex(np.frombuffer(held[:whole], component))
-            held = held[whole:]
-    if held:
-        print(
-            f"pcpm: the input ends {len(held)} bytes into a sample; it may be truncated",
-            file=sys.stderr,
-        )
-
-
-def _read_wav(path: str) -> tuple[int, np.ndarray]:
-    wavfile = need("scipy.io.wavfile")
-    content = Path(path).read_bytes() if not Path(path).is_file() else None
-    problem: Exception = ValueError("it is empty")
-    # SciPy cannot map 24-bit or truncated files, nor read one that ends within a frame.
-    for cut in range(-1 if content is None else 0, 16):
-        if cut == 0 and content is None:
-            content = Path(path).read_bytes()
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                rate, frames = (
-                    wavfile.read(path, mmap=True)
-                    if content is None
-                    else wavfile.read(io.BytesIO(content[: len(content) - cut]))
-                )
-                return rate, frames
-        except Exception as fault:  # SciPy's parser raises many kinds on a damaged header
-            problem = fault if cut <= 0 else problem
-    raise ValueError(f"{path} is not a WAV file that can be read: {problem}")
-
-
-def _open_wav(path: str) -> Recording:
-    rate, frames = _read_wav(path)
-    if frames.ndim == 1:
-        raise ValueError(
-            f"{path} is mono: it holds one real signal, such as a receiver's audio. A "
-            "coherent receiver needs the phase, so record I and Q as the two channels of a "
-            "stereo file"
-        )
-    if frames.shape[1] != 2 or rate <= 0:
-        raise ValueError(
-            f"{path} has {frames.shape[1]} channels at {rate} Hz; it must have two, I and Q, "
-            "and a rate"
-        )
-    return Recording(
-        (to_complex(frames[first : first + PIECE]) for first in range(0, len(frames), PIECE)),
-        float(rate),
-    )
-
-
-def _positive(fields: dict[str, Any], key: str) -> float | None:
-    value = fields.get(key)
-    if value is not None and not (isinstance(value, int | float) and 0 < value < inf):
-        raise ValueError(f"{key} is {value!r}; it must be a positive number")
-    return value
-
-
-def _described(pieces: Iterator[np.ndarray], fields: dict[str, Any]) -> Recording:
-    if fields.get("core:num_channels", 1) != 1:
-        raise ValueError(f"core:num_channels is {fields['core:num_channels']!r}; it must be 1")
-    if (_positive(fields, "pcpm:version") or 1) > SIGMF_VERSION:
-        raise ValueError(
-            f"pcpm:version is {fields['pcpm:version']}, newer than this gr-pcpm reads; upgrade it"
-        )
-    return Recording(
-        pieces,
-        _positive(fields, "core:sample_rate"),
-        fields.get("pcpm:link"),
-        _positive(fields, "pcpm:sps"),
-    )
-
-
-def _open_sigmf_archive(path: str) -> Recording:
-    sigmf = need("sigmf")
+def _open_sound(path: str, stream: ByteStream, name: str) -> Recording:
     try:
-        archive = sigmf.sigmffile.fromfile(path, skip_checksum=True)
-    except Exception as fault:  # from tarfile, JSON or the schema
-        raise ValueError(f"{path} is not a SigMF archive that can be read: {fault}") from None
-    component_type(archive.get_global_field("core:datatype"))
-    pieces = (
-        np.asarray(archive[first : first + PIECE], np.complex64)
-        for first in range(0, len(archive), PIECE)
-    )
-    return _described(pieces, archive.get_global_info())
-
-
-def _open_sigmf(path: str) -> Recording:
-    """A pair of files is read directly, so that one cut short still gives what it holds."""
-    if path.endswith(".sigmf"):
-        return _open_sigmf_archive(path)
-    stem = path.removesuffix(".sigmf-meta").removesuffix(".sigmf-data")
-    document = read_json(f"{stem}.sigmf-meta")
-    try:
-        fields = document.get("global") if isinstance(document, dict) else None
-        if not isinstance(fields, dict):
-            raise ValueError("it lacks the object 'global'")
-        captures = document.get("captures")
-        first = (
-            captures[0]
-            if isinstance(captures, list) and captures and isinstance(captures[0], dict)
-            else {}
-        )
-        skip = (
-            int(_positive(first, "core:header_bytes") or 0) if first.get("core:header_bytes") else 0
-        )
-        component = component_type(fields.get("core:datatype"))
-        _described(iter(()), fields)
-        data = (
-            Path(stem).parent / str(fields["core:dataset"])
-            if "core:dataset" in fields
-            else f"{stem}.sigmf-data"
-        )
-        return _described(_raw_pieces(io.FileIO(data), component, min(skip, 1 << 40)), fields)
+        if name == "wav" and stream.peek(4) not in compressed.MAGIC:
+            try:
+                return wav.open_wav(stream)
+            except wav.CompressedError:
+                pass
+        return compressed.open_compressed(path, stream)
     except ValueError as fault:
-        raise ValueError(f"{stem}.sigmf-meta: {fault}") from None
+        raise ValueError(f"it is not {_SOUND[name]} that can be read: {fault}") from None
 
 
-def open_recording(path: str, given_format: str | None = None) -> Recording:
-    """'-' is standard input."""
-    name = format_of(path, given_format)
-    if name == "sigmf":
-        return _open_sigmf(path)
-    if name == "wav":
-        return _open_wav("/dev/stdin" if path == "-" else path)
-    return Recording(
-        _raw_pieces(io.FileIO(os.dup(0) if path == "-" else path), component_type(name))
-    )
+def _open_stream(path: str, stream: ByteStream, given: str | None, named: str | None) -> Recording:
+    """A header that shows itself counts for more than a name's ending."""
+    start, name = stream.peek(1 + len(headers.META_MAGIC)), given or named
+    if start[1:] == headers.META_MAGIC:
+        return headers.open_file_meta(stream)
+    if not given and Path(f"{path}.hdr").is_file():
+        detached = ByteStream.open(f"{path}.hdr")
+        if detached.peek(len(start))[1:] == headers.META_MAGIC:
+            return replace(headers.open_file_meta(stream, detached), files=(Path(f"{path}.hdr"),))
+    if not given and start[:4] in (*wav.MAGIC, *compressed.MAGIC):
+        name = {b"fLaC": "flac", b"OggS": "ogg"}.get(start[:4], "wav")
+    if name in _SOUND:
+        return _open_sound(path, stream, name)
+    if name == "sdriq":
+        return headers.open_sdriq(stream)
+    if name is None and not (stream.live or path == "-"):
+        raise unknown_format(path)
+    return Recording(SampleType.named(name or "cf32").pieces(stream.chunks()))
+
+
+def _with_hints(recording: Recording, hints: Hints, type_inferred: bool) -> Recording:
+    said = [f"{hints.format} samples"] if type_inferred else []
+    if hints.sample_rate and not recording.sample_rate:
+        recording = replace(recording, sample_rate=hints.sample_rate)
+        said.append(f"{hints.sample_rate:.10g} samples a second")
+    if hints.frequency and not recording.frequency:
+        recording = replace(recording, frequency=hints.frequency)
+        said.append(f"a centre of {hints.frequency / 1e6:.10g} MHz")
+    return replace(recording, inferred=", ".join(said))
+
+
+def read_recording(path: FilePath, format: str | None = None) -> Recording:
+    """Opens a recording, or with '-' standard input, to be read as a stream in flat memory.
+
+    format: such as 'cf32', 'ci16', 'cu8', 'wav' or 'sigmf'. None goes by the header or the name,
+    and takes a pipe without a header for cf32.
+    """
+    path = os.fspath(path)
+    if format not in (None, *SUFFIXES):
+        raise ValueError(f"format is {format!r}; it must be one of {', '.join(SUFFIXES)}")
+    by_ending, hints = format_named_by(path), hints_in(path)
+    if (format or by_ending) == "sigmf" or (
+        not (format or by_ending) and Path(path + sigmf.META).exists()
+    ):
+        recording = sigmf.open_sigmf(path)
+    else:
+        stream = ByteStream.open(path)
+        try:
+            recording = _open_stream(path, stream, format, by_ending or hints.format)
+        except ValueError as fault:
+            raise ValueError(
+                str(fault) if path in str(fault).split() else f"{path}: {fault}"
+            ) from None
+        own = Path("/dev/stdin" if path == "-" else path)
+        recording = replace(recording, files=(own, *recording.files), live=stream.live)
+    if recording.live:
+        dtype = np.float32 if recording.audio else np.complex64
+        recording = replace(recording, pieces=never_blocking(recording.pieces, dtype))
+    return _with_hints(recording, hints, bool(hints.format) and not (format or by_ending))

@@ -1,74 +1,88 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Raw I/Q samples, named as in SigMF."""
+"""Raw samples, named as in SigMF, and the endings of file names that stand for them."""
 
+import logging
 import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-RAW_FORMATS = ("cf32", "ci16", "ci8", "cu8")
-_SUFFIXES = {
-    "cf32": (".cf32", ".fc32", ".cfile", ".complex"),
-    "ci16": (".ci16", ".cs16", ".sc16"),
-    "ci8": (".ci8", ".cs8", ".sc8"),
-    "cu8": (".cu8",),
-    "wav": (".wav",),
-    "sigmf": (".sigmf-meta", ".sigmf-data", ".sigmf"),
-}
+from .._formats import SUFFIXES
+
+_LOG = logging.getLogger("pcpm")
 
 
-def format_of(path: str, given: str | None) -> str:
-    """The format that was asked for, or that the name's ending stands for. A pipe's is cf32."""
-    if given or path == "-":
-        return given or "cf32"
-    for name, suffixes in _SUFFIXES.items():
-        if Path(path).suffix.lower() in suffixes:
-            return name
-    if Path(f"{path}.sigmf-meta").exists():
-        return "sigmf"
-    if Path(path).is_fifo():
-        return "cf32"
-    raise ValueError(
-        f"the name {path} does not tell its format; give --format, one of {', '.join(_SUFFIXES)}"
+def format_named_by(path: str) -> str | None:
+    suffix = Path(path).suffix.lower()
+    return next((name for name, suffixes in SUFFIXES.items() if suffix in suffixes), None)
+
+
+def unknown_format(path: str) -> ValueError:
+    return ValueError(
+        f"the name {path} does not tell its format; give --format, one of {', '.join(SUFFIXES)}"
     )
 
 
-def component_type(datatype: object) -> np.dtype:
-    """The type of I and of Q."""
-    found = re.fullmatch(r"c(f32|f64|[iu]8|[iu]16|[iu]32)(_le|_be)?", str(datatype))
-    if not found:
-        raise ValueError(
-            f"the sample type is {datatype!r}; it must be a complex one, such as cf32_le, "
-            "ci16_le or cu8"
-        )
-    return np.dtype(f"{'>' if found[2] == '_be' else '<'}{found[1][0]}{int(found[1][1:]) // 8}")
+@dataclass(frozen=True)
+class SampleType:
+    kind: str  # NumPy's letter: f, i or u
+    width: int  # bytes in I, and in Q
+    channels: int = 2
+    order: str = "<"
+    bits: int | None = None  # that count, where they do not fill the width
 
+    @classmethod
+    def named(cls, datatype: object) -> "SampleType":
+        found = re.fullmatch(r"([cr])(f32|f64|[iu]8|[iu]16|[iu]32)(_le|_be)?", str(datatype))
+        if not found:
+            raise ValueError(
+                f"the sample type is {datatype!r}; it must be one like cf32_le, ci16_le or cu8"
+            )
+        order = ">" if found[3] == "_be" else "<"
+        return cls(found[2][0], int(found[2][1:]) // 8, 2 if found[1] == "c" else 1, order)
 
-def _full_scale(component: np.dtype) -> tuple[float, float]:
-    """Zero, and the distance from it to full scale."""
-    if component.kind == "f":
-        return 0.0, 1.0
-    half = 2.0 ** (8 * component.itemsize - 1)
-    return (half - 0.5 if component.kind == "u" else 0.0), half
+    @property
+    def size(self) -> int:
+        return self.width * self.channels
 
+    def _full_scale(self) -> tuple[float, float]:
+        """Zero, and the distance from it to full scale."""
+        half = 2.0 ** ((self.bits or 8 * self.width) - 1)
+        return (half - 0.5 if self.kind == "u" else 0.0), half
 
-def to_complex(components: np.ndarray) -> np.ndarray:
-    """Interleaved I and Q of any type into complex64, with full scale at 1."""
-    zero, scale = _full_scale(components.dtype)
-    with np.errstate(all="ignore"):  # the receiver erases what is not finite
-        values = components.astype(np.float32).ravel()
-        return (
-            values
-            if components.dtype.kind == "f"
-            else (values - np.float32(zero)) / np.float32(scale)
-        ).view(np.complex64)
+    def decode(self, data: bytes) -> np.ndarray:
+        """complex64, or float32 for one channel, with full scale at 1."""
+        if self.width == 3:
+            wide = np.zeros((len(data) // 3, 4), np.uint8)
+            high = slice(1, 4) if self.order == "<" else slice(0, 3)
+            wide[:, high] = np.frombuffer(data, np.uint8).reshape(-1, 3)
+            components = wide.view(f"{self.order}i4").ravel() >> 8
+        else:
+            components = np.frombuffer(data, f"{self.order}{self.kind}{self.width}")
+        with np.errstate(all="ignore"):  # the receivers erase what is not finite
+            values = components.astype(np.float32)
+        if self.kind != "f":
+            zero, scale = self._full_scale()
+            values -= np.float32(zero)
+            values *= np.float32(1 / scale)
+        return values.view(np.complex64) if self.channels == 2 else values
 
+    def encode(self, samples: np.ndarray) -> bytes:
+        component = np.dtype(f"{self.order}{self.kind}{self.width}")
+        values = samples.astype(np.complex64).view(np.float32)
+        if self.kind != "f":
+            (zero, scale), limits = self._full_scale(), np.iinfo(component)
+            values = np.clip(np.round(values.astype(float) * scale + zero), limits.min, limits.max)
+        return values.astype(component).tobytes()
 
-def to_components(samples: np.ndarray, component: np.dtype) -> np.ndarray:
-    zero, scale = _full_scale(component)
-    values = samples.astype(np.complex64).view(np.float32)
-    if component.kind != "f":
-        values = np.clip(
-            np.round(values * scale + zero), np.iinfo(component).min, np.iinfo(component).max
-        )
-    return values.astype(component)
+    def pieces(self, chunks: Iterable[bytes]) -> Iterator[np.ndarray]:
+        held = b""
+        for chunk in chunks:
+            held += chunk
+            whole = len(held) - len(held) % self.size
+            yield self.decode(held[:whole])
+            held = held[whole:]
+        if held:
+            _LOG.warning("the input ends %d bytes into a sample; it may be truncated", len(held))

@@ -13,7 +13,7 @@ from gnuradio import blocks, gr
 
 from .. import _core, design
 from ..design.rating import capacity_limit_db, rated_ebn0_db
-from ..radio.plumbing import Run
+from ..radio.running import Run
 
 GAP_DB = 1.5
 #: Above a link's rated point, so that the last frame of a large file is safe too.

@@ -1,0 +1,133 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "common/vectors.h"
+
+#include <algorithm>
+#include <cmath>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "common/vectors.cc"
+#include <hwy/foreach_target.h>
+#include <hwy/highway.h>
+
+#include "common/vector_math-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::pcpm::HWY_NAMESPACE {
+
+using Wide = hn::CappedTag<float, 16>;
+using Single = hn::CappedTag<float, 1>;
+
+void weighted_floats(const float* x, const float* w, size_t count, float* sums)
+{
+    const Wide d;
+    const size_t N = hn::Lanes(d);
+    auto first = hn::Zero(d), second = first;
+    size_t i = 0;
+    for (; i + 2 * N <= count; i += 2 * N) {
+        first = hn::MulAdd(hn::LoadU(d, x + i), hn::LoadU(d, w + i), first);
+        second = hn::MulAdd(hn::LoadU(d, x + i + N), hn::LoadU(d, w + i + N), second);
+    }
+#if HWY_TARGET == HWY_SCALAR
+    sums[0] = hn::GetLane(first);
+    sums[1] = hn::GetLane(second);
+#else
+    const auto both = hn::Add(first, second);
+    sums[0] = hn::GetLane(hn::SumOfLanes(d, hn::OddEven(hn::Zero(d), both)));
+    sums[1] = hn::GetLane(hn::SumOfLanes(d, hn::OddEven(both, hn::Zero(d))));
+#endif
+    for (; i < count; ++i)
+        sums[i % 2] += x[i] * w[i];
+}
+
+template <class D>
+size_t inner_from(D d, size_t i, const float* a, const float* b, size_t count, float* sums)
+{
+    auto rr = hn::Zero(d), ii = rr, ir = rr, ri = rr, ar = rr, ai = rr, br = rr, bi = rr;
+    for (; i + hn::Lanes(d) <= count; i += hn::Lanes(d)) {
+        hn::LoadInterleaved2(d, a + 2 * i, ar, ai);
+        hn::LoadInterleaved2(d, b + 2 * i, br, bi);
+        rr = hn::MulAdd(ar, br, rr);
+        ii = hn::MulAdd(ai, bi, ii);
+        ir = hn::MulAdd(ai, br, ir);
+        ri = hn::MulAdd(ar, bi, ri);
+    }
+    sums[0] += hn::GetLane(hn::SumOfLanes(d, hn::Add(rr, ii)));
+    sums[1] += hn::GetLane(hn::SumOfLanes(d, hn::Sub(ir, ri)));
+    return i;
+}
+
+void inner_floats(const float* a, const float* b, size_t count, float* sums)
+{
+    inner_from(Single(), inner_from(Wide(), 0, a, b, count, sums), a, b, count, sums);
+}
+
+template <class D>
+size_t rotate_from(D d, size_t i, const float* in, const float* turns, size_t count, float* out)
+{
+    auto c = hn::Zero(d), s = c, re = c, im = c;
+    for (; i + hn::Lanes(d) <= count; i += hn::Lanes(d)) {
+        const auto angle = hn::LoadU(d, turns + i);
+        cos_sin(d, hn::Sub(angle, hn::Round(angle)), c, s);
+        hn::LoadInterleaved2(d, in + 2 * i, re, im);
+        hn::StoreInterleaved2(hn::NegMulAdd(im, s, hn::Mul(re, c)),
+                              hn::MulAdd(re, s, hn::Mul(im, c)), d, out + 2 * i);
+    }
+    return i;
+}
+
+void rotate_floats(const float* in, const float* turns, size_t count, float* out)
+{
+    rotate_from(Single(), rotate_from(Wide(), 0, in, turns, count, out), in, turns, count, out);
+}
+
+} // namespace gr::pcpm::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::pcpm {
+namespace {
+
+using Complex = std::complex<float>;
+const float* floats(const Complex* x) { return reinterpret_cast<const float*>(x); }
+
+} // namespace
+
+HWY_EXPORT(weighted_floats);
+HWY_EXPORT(inner_floats);
+HWY_EXPORT(rotate_floats);
+
+Complex weighted_sum(const Complex* x, const float* doubled, size_t count)
+{
+    float sums[2];
+    HWY_DYNAMIC_DISPATCH(weighted_floats)(floats(x), doubled, 2 * count, sums);
+    return {sums[0], sums[1]};
+}
+
+Complex inner_product(const Complex* a, const Complex* b, size_t count)
+{
+    float sums[2] = {};
+    HWY_DYNAMIC_DISPATCH(inner_floats)(floats(a), floats(b), count, sums);
+    return {sums[0], sums[1]};
+}
+
+void rotate(const Complex* in, const float* turns, size_t count, Complex* out)
+{
+    HWY_DYNAMIC_DISPATCH(rotate_floats)(floats(in), turns, count, reinterpret_cast<float*>(out));
+}
+
+void rotate(const Complex* in, double first, double step, size_t count, Complex* out)
+{
+    constexpr int piece = 128; // a float's turns stay exact to 1e-5 over these
+    float turns[piece];
+    const auto small_step = float(step);
+    for (size_t done = 0; done < count; done += piece) {
+        const double start = first + step * double(done);
+        const auto fraction = float(start - std::floor(start));
+        for (int i = 0; i < piece; ++i)
+            turns[i] = fraction + small_step * float(i);
+        rotate(in + done, turns, std::min<size_t>(piece, count - done), out + done);
+    }
+}
+
+} // namespace gr::pcpm
+#endif

@@ -1,0 +1,31 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+// Loops over samples that the compiler will not vectorise by itself. VOLK has some of them, but its
+// sums depend on the arrays' alignment, and so would depend on how a stream was cut.
+#include <complex>
+#include <cstddef>
+
+namespace gr::pcpm {
+
+/// The sum of x[i] * w[i], for real weights that are each given twice in a row.
+std::complex<float> weighted_sum(const std::complex<float>* x, const float* doubled, size_t count);
+
+/// The sum of a[i] * conj(b[i]).
+std::complex<float> inner_product(const std::complex<float>* a, const std::complex<float>* b,
+                                  size_t count);
+
+inline float energy_of(const std::complex<float>* x, size_t count)
+{
+    return inner_product(x, x, count).real();
+}
+
+/// out[i] = in[i] * exp(j 2 pi turns[i]); \p out may be \p in.
+void rotate(const std::complex<float>* in, const float* turns, size_t count,
+            std::complex<float>* out);
+
+/// out[i] = in[i] * exp(j 2 pi (first + i * step)); \p out may be \p in.
+void rotate(const std::complex<float>* in, double first, double step, size_t count,
+            std::complex<float>* out);
+
+} // namespace gr::pcpm

@@ -1,0 +1,18 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The formats of recordings, and the endings of file names that stand for each."""
+
+SUFFIXES = {
+    "cf32": (".cf32", ".fc32", ".cfile", ".complex"),
+    "cf64": (".cf64", ".fc64"),
+    "ci32": (".ci32", ".cs32", ".sc32"),
+    # Universal Radio Hacker counts the bits of I and Q together.
+    "ci16": (".ci16", ".cs16", ".sc16", ".complex32s"),
+    "cu16": (".cu16", ".complex32u"),
+    "ci8": (".ci8", ".cs8", ".sc8", ".complex16s"),
+    "cu8": (".cu8", ".complex16u"),
+    "wav": (".wav", ".rf64", ".w64"),
+    "flac": (".flac",),
+    "ogg": (".ogg", ".oga", ".opus"),
+    "sdriq": (".sdriq",),
+    "sigmf": (".sigmf-meta", ".sigmf-data", ".sigmf"),
+}

@@ -1,0 +1,82 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""SIGINT, SIGTERM and SIGHUP, and time limits: all of them stop the work in order."""
+
+import signal
+import threading
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from math import inf
+from typing import Any, TypeVar
+
+SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+PATIENCE_SECONDS = 2.0
+Item = TypeVar("Item")
+
+
+class Stop:
+    """A request that the work polls. Only a second signal, PATIENCE_SECONDS on, forces it."""
+
+    def __init__(self) -> None:
+        self.signal: int | None = None
+        self._deadline = self._signalled_at = inf
+        self._waiting = False
+
+    def __bool__(self) -> bool:
+        return self.signal is not None or time.monotonic() >= self._deadline
+
+    def after(self, seconds: float | None) -> None:
+        self._deadline = inf if seconds is None else time.monotonic() + seconds
+
+    def cuts(self, items: Iterable[Item]) -> Iterator[Item]:
+        """Ends the stream at the request, as if its source had; what follows then flushes."""
+        for item in items:
+            yield item
+            if self:
+                return
+
+    @contextmanager
+    def may_abandon(self) -> Iterator[None]:
+        """For a wait that cannot poll and has nothing to lose: it ends in KeyboardInterrupt."""
+        alarm = self._deadline < inf and _in_main_thread()
+        try:
+            self._waiting = True
+            if alarm:
+                previous = signal.signal(signal.SIGALRM, self._note)
+                signal.setitimer(signal.ITIMER_REAL, max(self._deadline - time.monotonic(), 1.0))
+            if self.signal:
+                raise KeyboardInterrupt
+            yield
+        finally:
+            self._waiting = False
+            if alarm:
+                signal.setitimer(signal.ITIMER_REAL, 0)
+                signal.signal(signal.SIGALRM, previous)
+
+    def _note(self, number: int, _frame: Any) -> None:
+        if number != signal.SIGALRM:
+            self.signal = self.signal or number
+            self._signalled_at = min(self._signalled_at, time.monotonic())
+        if self._waiting or time.monotonic() > self._signalled_at + PATIENCE_SECONDS:
+            self._waiting = False
+            raise KeyboardInterrupt
+
+
+def _in_main_thread() -> bool:
+    return threading.current_thread() is threading.main_thread()
+
+
+@contextmanager
+def stop_signals() -> Iterator[Stop]:
+    """Signals that the process was told to ignore, as by nohup, stay ignored."""
+    stop = Stop()
+    previous = {
+        number: signal.signal(number, stop._note)
+        for number in SIGNALS
+        if _in_main_thread() and signal.getsignal(number) != signal.SIG_IGN
+    }
+    try:
+        yield stop
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)

@@ -1,0 +1,151 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Packets into bursts, and a stream of samples back into packets."""
+
+import threading
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, fields
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from .._core import BurstReceiver, BurstTransmitter, Link
+from .._files import FilePath
+from .rates import tuned
+from .source import Samples, check_offset, pieces_of, refuse_audio, resolve_rates
+
+Report = dict[str, Any]
+KEPT_SAMPLES = 2048  # for a display's spectrum
+
+
+@dataclass(frozen=True)
+class Packet:
+    """A packet whose CRC holds, and what the receiver measured of its burst."""
+
+    data: bytes
+    sequence: int
+    sample: float  # where the burst starts in the input
+    snr_db: float  # Es/N0
+    frequency_offset: float  # Hz from the input's centre
+    code_rate: float
+    iterations: int
+
+
+def _link_of(link: Link | FilePath) -> Link:
+    return (
+        link
+        if isinstance(link, Link)
+        else _preset(link)
+        if link in Link.preset_names()
+        else Link.preset(link)
+    )
+
+
+@lru_cache(maxsize=4)
+def _preset(name: str) -> Link:
+    return Link.preset(name)
+
+
+@lru_cache(maxsize=8)
+def _transmitter(link: Link) -> tuple[BurstTransmitter, threading.Lock]:
+    """It keeps the codes that it has built."""
+    return BurstTransmitter(link), threading.Lock()
+
+
+def make_burst(
+    link: Link | FilePath, data: bytes, sequence: int = 0, code_rate: float | None = None
+) -> np.ndarray:
+    """One burst for up to 65,535 bytes, at amplitude 1 and the link's samples per symbol.
+
+    link: also a preset's name or a design file.  sequence: counts modulo 65,536.
+    code_rate: in place of the link's; the receiver reads it from the burst.
+    """
+    transmitter, lock = _transmitter(_link_of(link))
+    with lock:
+        return transmitter.transmit(bytes(memoryview(data)), sequence % 65536, code_rate)
+
+
+class BurstStream:
+    """Iterating gives, for each piece of the input, the reports of the bursts that ended in it."""
+
+    def __init__(
+        self,
+        samples: Samples,
+        link: Link,
+        sample_rate: float | None = None,
+        baud: float | None = None,
+        offset: float = 0.0,
+        max_offset: float = 0.06,
+        threads: int = 1,
+        monitoring: bool = False,
+        shift: float = 0.0,
+    ) -> None:
+        """`shift` is a radio's: it adds to `offset`, and not to the offsets that are reported."""
+        refuse_audio(samples)
+        sample_rate, sps = resolve_rates(samples, sample_rate, baud, link.cpm.sps)
+        check_offset(offset + shift, sample_rate)
+        self._baud, self._ratio, self._offset = sample_rate / sps, sps / link.cpm.sps, offset
+        self._pieces = tuned(pieces_of(samples), self._ratio, (offset + shift) / sample_rate)
+        self._receiver = BurstReceiver(link, max_offset, threads, monitoring)
+        self.modem_rate = sample_rate / self._ratio
+        self.latest_samples = np.zeros(0, np.complex64)  # at that rate
+        self.seconds = 0.0  # of input so far
+        self.counts = dict.fromkeys(
+            ("packets", "bytes", "bad_payloads", "bad_headers", "unsupported"), 0
+        )
+
+    def _finished(self, report: Report) -> Report:
+        fate = report["fate"]
+        self.counts[fate if fate == "unsupported" else f"{fate}s"] += 1
+        self.counts["bytes"] += len(report["data"])
+        return (
+            report
+            | self.counts
+            | {
+                "sample": report["sample"] * self._ratio,
+                "samples": report["samples"] * self._ratio,
+                "frequency_offset": self._offset + report["frequency"] * self._baud,
+            }
+        )
+
+    def __iter__(self) -> Iterator[list[Report]]:
+        for piece in self._pieces:
+            self.latest_samples = np.concatenate([self.latest_samples, piece[-KEPT_SAMPLES:]])[
+                -KEPT_SAMPLES:
+            ]
+            self.seconds += piece.size / self.modem_rate
+            yield [self._finished(report) for report in self._receiver.push(piece)]
+        yield [self._finished(report) for report in self._receiver.finish()]
+
+    def steps(self, handle: Callable[[Report], None]) -> Iterator[None]:
+        """Hands each report over, and pauses after each piece."""
+        for reports in self:
+            for report in reports:
+                handle(report)
+            yield
+
+
+def receive_packets(
+    samples: Samples,
+    link: Link | FilePath,
+    sample_rate: float | None = None,
+    baud: float | None = None,
+    *,
+    offset: float = 0.0,
+    max_offset: float = 0.06,
+    threads: int = 1,
+) -> Iterator[Packet]:
+    """The packets in an array, an iterable of arrays or a Recording, each as soon as it is whole.
+
+    link: also a preset's name or a design file.  sample_rate: in Hz; None is the recording's, or 1.
+    baud: symbols a second; None means the recording's samples per symbol, or the link's.
+    offset: Hz from the samples' centre to the signal's.  max_offset: how far around that to search,
+    in symbol rates.  threads: that decode.
+    """
+    stream = BurstStream(samples, _link_of(link), sample_rate, baud, offset, max_offset, threads)
+    return (
+        Packet(**{field.name: report[field.name] for field in fields(Packet)})
+        for reports in stream
+        for report in reports
+        if report["fate"] == "packet"
+    )

@@ -1,0 +1,99 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""UHD's and SoapySDR's blocks behind one set of names."""
+
+from contextlib import suppress
+from typing import Any
+
+from .._optional import need
+
+LENGTH_TAG = "packet_len"
+_LOCK_SENSORS = ("ref_locked", "clock_locked")
+
+
+class Uhd:
+    #: It is told where each burst ends.
+    length_tag: str | None = LENGTH_TAG
+
+    def __init__(self, device: str, sends: bool, lo_offset: float) -> None:
+        self._uhd, self._lo_offset = need("gnuradio.uhd"), lo_offset
+        stream = self._uhd.stream_args(cpu_format="fc32", channels=[0])
+        self.block = (
+            self._uhd.usrp_sink(device, stream, LENGTH_TAG)
+            if sends
+            else self._uhd.usrp_source(device, stream)
+        )
+
+    def set_clock_source(self, name: str) -> None:
+        self.block.set_clock_source(name, 0)
+
+    def reference_locked(self) -> bool | None:
+        """None if the radio cannot tell."""
+        for name in set(_LOCK_SENSORS) & set(self.block.get_mboard_sensor_names(0)):
+            return bool(self.block.get_mboard_sensor(name, 0).to_bool())
+        return None
+
+    def set_rate(self, rate: float) -> float:
+        self.block.set_samp_rate(rate)
+        return float(self.block.get_samp_rate())
+
+    def tune(self, frequency: float) -> float:
+        """With the oscillator aside. Returns the frequency at the samples' centre."""
+        self.block.set_center_freq(self._uhd.tune_request(frequency, self._lo_offset), 0)
+        return float(self.block.get_center_freq(0))
+
+    def gain_range(self) -> tuple[float, float, float]:
+        """Least, most and step."""
+        found = self.block.get_gain_range(0)
+        return found.start(), found.stop(), found.step()
+
+    def set_gain(self, gain: float) -> float:
+        self.block.set_gain(gain, 0)
+        return float(self.block.get_gain(0))
+
+    def set_antenna(self, name: str) -> None:
+        self.block.set_antenna(name, 0)
+
+
+class Soapy:
+    #: GNU Radio's sink starts its count of a tagged burst's samples uninitialised (3.10.5), which
+    #: loses bursts or crashes.
+    length_tag: str | None = None
+
+    def __init__(self, device: str, sends: bool, lo_offset: float) -> None:
+        soapy = need("gnuradio.soapy")
+        self._lo_offset, self._sends = lo_offset, sends
+        make: Any = soapy.sink if sends else soapy.source
+        self.block = make(device, "fc32", 1, "", "", [""], [""])
+
+    def set_clock_source(self, name: str) -> None:
+        self.block.set_clock_source(name)
+
+    def reference_locked(self) -> bool | None:
+        for name in set(_LOCK_SENSORS) & set(self.block.list_sensors()):
+            return str(self.block.read_sensor(name)).lower() in ("true", "1")
+        return None
+
+    def set_rate(self, rate: float) -> float:
+        self.block.set_sample_rate(0, rate)
+        return float(self.block.get_sample_rate(0))
+
+    def tune(self, frequency: float) -> float:
+        """Drivers refuse or ignore the tune argument OFFSET, so the two stages are set by name."""
+        self.block.set_frequency(0, frequency + self._lo_offset)
+        if self._lo_offset and {"RF", "BB"} <= set(self.block.list_frequencies(0)):
+            with suppress(RuntimeError, ValueError):
+                self.block.set_frequency(0, "BB", frequency - self.block.get_frequency(0, "RF"))
+        return float(self.block.get_frequency(0))
+
+    def gain_range(self) -> tuple[float, float, float]:
+        found = self.block.get_gain_range(0)
+        return found.minimum(), found.maximum(), found.step()
+
+    def set_gain(self, gain: float) -> float:
+        if not self._sends and self.block.has_gain_mode(0):
+            self.block.set_gain_mode(0, False)  # an AGC would move within a burst
+        self.block.set_gain(0, gain)
+        return float(self.block.get_gain(0))
+
+    def set_antenna(self, name: str) -> None:
+        self.block.set_antenna(0, name)

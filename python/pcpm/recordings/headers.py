@@ -1,0 +1,77 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Raw samples behind a recorder's own header: GNU Radio's File Meta Sink, and SDRangel."""
+
+import struct
+import zlib
+from collections.abc import Iterator
+from math import inf
+from typing import Any
+
+import pmt
+
+from .byte_stream import ByteStream
+from .recording import Recording
+from .sample_formats import SampleType
+
+META_MAGIC = b"\x07\x02\x00\x04strt"  # a serialised PMT's first key, from the second byte
+_META_TYPES = {0: ("i", 1), 1: ("i", 2), 2: ("i", 4), 3: ("i", 4), 5: ("f", 4), 6: ("f", 8)}
+_MOST_EXTRA_BYTES = 1 << 20
+_SDRIQ = struct.Struct("<IQQIII")  # rate, frequency, time, bits, filler, CRC-32 of those
+
+
+def _meta_header(stream: ByteStream) -> dict[str, Any] | None:
+    """None where the file ends."""
+    from gnuradio.blocks import METADATA_HEADER_SIZE
+
+    if len(fixed := stream.read(METADATA_HEADER_SIZE)) < METADATA_HEADER_SIZE:
+        return None
+    try:
+        if not fixed[1:].startswith(META_MAGIC):
+            raise ValueError
+        header: dict[str, Any] = pmt.to_python(pmt.deserialize_str(fixed))
+        if not 0 <= header["strt"] - len(fixed) <= _MOST_EXTRA_BYTES:
+            raise ValueError
+        if len(extra := stream.read(header["strt"] - len(fixed))) > 1:
+            header = (pmt.to_python(pmt.deserialize_str(extra)) or {}) | header
+        header["type"] = SampleType(*_META_TYPES[header["type"]], 2 if header["cplx"] else 1)
+        header["bytes"], header["rx_rate"] = int(header["bytes"]), float(header["rx_rate"])
+    except (RuntimeError, ValueError, KeyError, TypeError):
+        raise ValueError(
+            f"the File Meta Sink header before byte {stream.position} is damaged"
+        ) from None
+    return header
+
+
+def open_file_meta(stream: ByteStream, detached: ByteStream | None = None) -> Recording:
+    if (first := _meta_header(detached or stream)) is None:
+        raise ValueError("it ends within its File Meta Sink header")
+
+    def segments() -> Iterator[bytes]:
+        header: dict[str, Any] | None = first
+        while header:
+            if (header["type"], header["rx_rate"]) != (first["type"], first["rx_rate"]):
+                raise ValueError(
+                    f"the header before byte {stream.position} changes the rate or the type"
+                )
+            # A segment's length is filled in at its end, so a killed recorder leaves 0.
+            unfinished = header["bytes"] == 0 and stream.peek(9)[1:] != META_MAGIC
+            yield from stream.chunks(inf if unfinished else header["bytes"])
+            header = _meta_header(stream)
+
+    return Recording(
+        first["type"].pieces(stream.chunks() if detached else segments()),
+        first["rx_rate"] if 1 < first["rx_rate"] < inf else None,  # 1 is the sink's default
+        first.get("rx_freq"),
+        audio=first["type"].channels == 1,
+    )
+
+
+def open_sdriq(stream: ByteStream) -> Recording:
+    header = stream.read(_SDRIQ.size)
+    if len(header) < _SDRIQ.size or zlib.crc32(header[:-4]) != _SDRIQ.unpack(header)[-1]:
+        raise ValueError("its header's checksum fails; SDRangel's rescuesdriq mends one")
+    rate, frequency, _, bits, _, _ = _SDRIQ.unpack(header)
+    if bits not in (16, 24) or rate == 0:
+        raise ValueError(f"it has {bits} bits at {rate} Hz; it must have 16 or 24, and a rate")
+    sample_type = SampleType("i", 2 if bits == 16 else 4, bits=bits)
+    return Recording(sample_type.pieces(stream.chunks()), float(rate), float(frequency) or None)

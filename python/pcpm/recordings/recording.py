@@ -1,0 +1,31 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What every reader returns."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Samples and what is known about them. Iterate over it, once, for arrays of samples.
+
+    They are complex64 with full scale at 1, or float32 if `audio`: one real channel, such as an FM
+    receiver's output. An empty array means that a pipe or a radio has nothing yet.
+    """
+
+    pieces: Iterator[np.ndarray]
+    sample_rate: float | None = None  # Hz
+    frequency: float | None = None  # Hz, of the samples' centre
+    audio: bool = False
+    link: Any = None  # as in a design file, if pcpm tx wrote the recording
+    sps: float | None = None  # likewise
+    inferred: str = ""  # what was taken from the file's name, in words
+    files: tuple[Path, ...] = ()  # all that it reads
+    live: bool = False  # a pipe or a radio: it cannot be read again
+
+    def __iter__(self) -> Iterator[np.ndarray]:
+        return self.pieces

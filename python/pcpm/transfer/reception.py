@@ -1,0 +1,74 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""From a stream of bursts to a file on disk."""
+
+import sys
+import time
+from collections import defaultdict
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+from .._files import replacing
+from ..modem.bursts import Report
+from .file_packets import Assembler, Identity
+
+MEASURED = ("snr_db", "frequency_offset", "iterations")
+
+
+class FileReception:
+    """Writes the file to `output` as soon as it is whole. '-' is standard output."""
+
+    def __init__(self, output: str | None) -> None:
+        self._output = output
+        self._on_disk = (
+            output not in (None, "-")
+            and not Path(str(output)).is_char_device()
+            and not Path(str(output)).is_fifo()
+        )
+        if self._on_disk and not Path(str(output)).parent.is_dir():
+            raise ValueError(f"cannot write {output}: there is no such folder")
+        self.files = Assembler(str(Path(str(output)).resolve().parent) if self._on_disk else None)
+        self._sums: dict[Identity, dict[str, float]] = defaultdict(
+            lambda: dict.fromkeys(MEASURED, 0.0)
+        )
+        self.delivered = False
+        self.last_packet_at = time.monotonic()
+
+    def add(self, report: Report) -> None:
+        if report["fate"] != "packet":
+            return
+        self.last_packet_at = time.monotonic()
+        if file := self.files.add(report["data"]):
+            for key in MEASURED:
+                self._sums[file.identity][key] += report[key]
+        if file and file.whole and not self.delivered:
+            if self._output:
+                with (
+                    nullcontext(sys.stdout.buffer)
+                    if self._output == "-"
+                    else replacing(self._output) as out
+                ):
+                    file.write(out)
+                    out.flush()
+            self.delivered = True
+
+    def keep_pieces(self) -> str | None:
+        """Writes what there is of a file that is not whole, and returns where."""
+        if not (self._on_disk and self.files.best):
+            return None
+        with replacing(name := f"{self._output}.partial") as out:
+            self.files.best.write_pieces(out)
+        return name
+
+    def facts(self) -> dict[str, Any]:
+        file = self.files.best
+        return {
+            "complete": self.delivered,
+            "frames_ok": file.received if file else 0,
+            "frames_lost": file.identity.packets - file.received if file else 0,
+            "lost": file.lost() if file else [],
+            "foreign_packets": self.files.foreign,
+        } | {
+            key: self._sums[file.identity][key] / file.received if file else None
+            for key in MEASURED
+        }

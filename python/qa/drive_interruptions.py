@@ -1,0 +1,48 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Interrupts a command again and again: drive_interruptions.py COUNT ARGUMENTS...
+
+Each run is a fork, which spares it the imports. It leaves N.out, and N.status with its exit status
+and the seconds from the signal to its end. A radio's log and the file 'got' become N.log and N.got.
+"""
+
+import os
+import random
+import signal
+import sys
+import time
+from importlib import import_module
+from pathlib import Path
+
+from gnuradio.pcpm import cli
+
+for module in ("design", "radio.loopback", "transfer.reception", "modem.foreign", "cli.parser"):
+    import_module(f"gnuradio.pcpm.{module}")
+if "--device" in sys.argv:
+    import_module("gnuradio.soapy")
+SIGNALS = [signal.SIGINT, signal.SIGTERM, signal.SIGHUP]
+for number in SIGNALS:
+    signal.signal(number, signal.SIG_DFL)
+
+
+def child(name, ready):
+    os.dup2(os.open(f"{name}.out", os.O_WRONLY | os.O_CREAT), 1)
+    real_run = cli._run
+    cli._run = lambda *arguments: os.write(ready, b"x") and real_run(*arguments)
+    sys.exit(cli.main(sys.argv[2:]))
+
+
+chance = random.Random(1)
+for run in range(int(sys.argv[1])):
+    reader, writer = os.pipe()
+    if (process := os.fork()) == 0:
+        child(run, writer)
+    os.close(writer)
+    assert os.read(reader, 1)
+    time.sleep(chance.uniform(0, 0.3))  # the random moment
+    os.kill(process, SIGNALS[run % 3])
+    sent = time.monotonic()
+    status = os.waitstatus_to_exitcode(os.waitpid(process, 0)[1])
+    Path(f"{run}.status").write_text(f"{status} {time.monotonic() - sent}")
+    for name, kept in (("radio.log", f"{run}.log"), ("got", f"{run}.got")):
+        if Path(name).exists():
+            Path(name).rename(kept)

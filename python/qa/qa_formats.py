@@ -1,0 +1,227 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Other programs' recordings, sample for sample, from files and from pipes."""
+
+import json
+import os
+import struct
+import threading
+import tracemalloc
+import zlib
+from pathlib import Path
+
+import numpy as np
+import pmt
+import pytest
+import soundfile
+from gnuradio import blocks, gr, pcpm
+from support import DEADLINE, command, finish, source_of
+
+pytestmark = pytest.mark.usefixtures("here")
+SAMPLES = (0.5 * np.exp(0.05j * np.arange(50_000))).astype(np.complex64)
+FRAMES = SAMPLES.view(np.float32).reshape(-1, 2)
+SHORTS = np.round(FRAMES * 32768).astype("<i2").tobytes()
+
+
+def read(name, piped=False, **options):
+    if piped:
+        os.mkfifo("pipe")
+        content = Path(name).read_bytes()
+        threading.Thread(
+            target=Path(name := "pipe").write_bytes, args=[content], daemon=True
+        ).start()
+    recording = pcpm.read_recording(name, **options)
+    return recording, np.concatenate(list(recording))
+
+
+def wav_header(data_size, riff_size):
+    return struct.pack(
+        "<4sI8sIHHIIHH4sI",
+        b"RIFF",
+        riff_size,
+        b"WAVEfmt ",
+        16,
+        1,
+        2,
+        8000,
+        32000,
+        4,
+        16,
+        b"data",
+        data_size,
+    )
+
+
+@pytest.mark.parametrize("piped", [False, True])
+@pytest.mark.parametrize(
+    ("container", "subtype", "endian", "error"),
+    [
+        ("WAV", "PCM_U8", "FILE", 0.02),
+        ("WAV", "PCM_24", "FILE", 1e-6),
+        ("WAV", "PCM_24", "BIG", 1e-6),
+        ("WAVEX", "FLOAT", "FILE", 0),
+        ("RF64", "PCM_16", "FILE", 1e-4),
+        ("W64", "PCM_32", "FILE", 1e-6),
+        ("FLAC", "PCM_24", "FILE", 1e-6),
+        ("OGG", "VORBIS", "FILE", 0.1),
+    ],
+)
+def test_what_libsndfile_writes(container, subtype, endian, error, piped):
+    soundfile.write("a.bin", FRAMES, 48000, subtype, endian, container)
+    recording, samples = read("a.bin", piped)
+    assert (recording.sample_rate, recording.audio, recording.live) == (48000, False, piped)
+    np.testing.assert_allclose(samples, SAMPLES, rtol=0, atol=error)
+
+
+@pytest.mark.parametrize("subtype", ["PCM_16", "ULAW"])
+def test_mono_is_audio(subtype):
+    soundfile.write("a.wav", SAMPLES.real, 8000, subtype)
+    recording, samples = read("a.wav")
+    assert recording.audio
+    np.testing.assert_allclose(samples, SAMPLES.real, atol=0.02)
+
+
+@pytest.mark.parametrize("piped", [False, True])
+@pytest.mark.parametrize(
+    ("data_size", "riff_size", "tail"),
+    [
+        (0, 0, b""),
+        (0, 36, b"\1\2"),
+        (1002, 1038, b""),
+        (2**32 - 1, 2**32 - 1, b"\1"),
+        (len(SHORTS), len(SHORTS) + 52, b"note\x08\0\0\0no sound"),
+        (len(SHORTS), len(SHORTS) + 36, b"LIST\x08\0\0\0no sound"),
+    ],
+)
+def test_wav_lengths_that_lie_and_notes_at_the_end(data_size, riff_size, tail, piped):
+    Path("a.wav").write_bytes(wav_header(data_size, riff_size) + SHORTS + tail)
+    np.testing.assert_allclose(read("a.wav", piped)[1], SAMPLES, atol=1e-4)
+
+
+def test_a_truncated_flac_gives_what_it_holds():
+    soundfile.write("a.flac", FRAMES, 48000)
+    Path("a.flac").write_bytes((content := Path("a.flac").read_bytes())[: len(content) // 2])
+    samples = read("a.flac")[1]
+    assert samples.size > 0.3 * SAMPLES.size
+    np.testing.assert_allclose(samples, SAMPLES[: samples.size], atol=1e-4)
+
+
+def test_a_wav_pipe_gives_its_samples_before_it_ends():
+    reader, writer = os.pipe()
+    os.write(writer, wav_header(0, 0) + SHORTS[:4000])
+    pieces, count = iter(pcpm.read_recording(f"/dev/fd/{reader}")), 0
+    for _ in range(10 * DEADLINE):
+        if (count := count + next(pieces).size) == 1000:
+            break
+    assert (count, next(pieces).size) == (1000, 0)
+    os.close(writer)
+    assert not sum(piece.size for piece in pieces)
+
+
+def test_memory_stays_flat():
+    with open("a.wav", "wb") as file:
+        file.write(wav_header(0, 0))
+        file.truncate(44 + (200 << 20))
+    tracemalloc.start()
+    count = sum(piece.size for piece in pcpm.read_recording("a.wav"))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert (count, peak < 10 << 20) == (50 << 20, True)
+
+
+def write_sigmf(captures=(), **fields):
+    fields = {"core:datatype": "ci16_le"} | {f"core:{key}": value for key, value in fields.items()}
+    Path("a.sigmf-meta").write_text(json.dumps({"global": fields, "captures": captures}))
+
+
+def test_sigmf_with_a_header_in_each_capture_and_trailing_bytes():
+    starts = [0, 7, 30_001, len(SAMPLES)]
+    Path("b.dat").write_bytes(
+        b"".join(b"x" * (3 + i) + SHORTS[4 * starts[i] : 4 * starts[i + 1]] for i in range(3))
+        + b"the end."
+    )
+    captures = [
+        {"core:sample_start": starts[i], "core:header_bytes": 3 + i, "core:frequency": 433e6}
+        for i in range(3)
+    ]
+    write_sigmf(
+        captures, dataset="b.dat", trailing_bytes=8, extensions=[{"name": "x", "optional": True}]
+    )
+    recording, samples = read("a.sigmf-meta")
+    assert recording.frequency == 433e6
+    np.testing.assert_allclose(samples, SAMPLES, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("fields", "message"),
+    [
+        ({"extensions": [{"name": "packed", "version": "1.0.0", "optional": False}]}, "'packed'"),
+        ({"dataset": "../b.dat"}, "bare name"),
+        ({"dataset": "/dev/zero"}, "bare name"),
+        ({"dataset": "c:\\b.dat"}, "bare name"),
+    ],
+)
+def test_sigmf_that_must_be_refused(fields, message):
+    Path("a.sigmf-data").write_bytes(SHORTS)
+    write_sigmf(**fields)
+    with pytest.raises(ValueError, match=message):
+        read("a.sigmf-meta")
+
+
+@pytest.mark.parametrize(("detached", "piped"), [(False, False), (False, True), (True, False)])
+def test_gnu_radios_file_meta_sink(detached, piped):
+    extra = pmt.to_pmt({"rx_freq": 915e6})
+    sink = blocks.file_meta_sink(
+        8, "a.dat", 250e3, 1, blocks.GR_FILE_FLOAT, True, 12_500, extra, detached
+    )
+    flowgraph = gr.top_block()
+    flowgraph.connect(source_of(SAMPLES), sink)
+    finish(flowgraph)
+    sink.close()
+    recording, samples = read("a.dat", piped)
+    assert (recording.sample_rate, recording.frequency) == (250e3, 915e6)
+    assert np.array_equal(samples, SAMPLES)
+
+
+@pytest.mark.parametrize(("bits", "dtype"), [(16, "<i2"), (24, "<i4")])
+def test_sdrangel(bits, dtype):
+    header = struct.pack("<IQQII", 96000, 145_800_000, 1_700_000_000_000, bits, 0)
+    body = np.round(FRAMES * 2 ** (bits - 1)).astype(dtype).tobytes()
+    Path("a.sdriq").write_bytes(header + struct.pack("<I", zlib.crc32(header)) + body)
+    recording, samples = read("a.sdriq")
+    assert (recording.sample_rate, recording.frequency) == (96000, 145.8e6)
+    np.testing.assert_allclose(samples, SAMPLES, atol=1e-4)
+    Path("a.sdriq").write_bytes(header + bytes(4) + body)
+    with pytest.raises(ValueError, match="checksum"):
+        read("a.sdriq")
+
+
+@pytest.mark.parametrize(
+    ("name", "dtype", "rate", "frequency"),
+    [
+        ("gqrx_20240131_120000_433920000_1800000_fc.raw", "<f4", 1.8e6, 433.92e6),
+        ("g001_868.3M_1024k.cu8", "u1", 1.024e6, 868.3e6),
+        ("g002_915MHz_2Msps.cs16", "<i2", 2e6, 915e6),
+        ("RTL-20240131_120000-433_920MHz-1MSps-1MHz.complex16s", "i1", 1e6, 433.92e6),
+        ("take_4sps.complex32s", "<i2", None, None),
+        ("a.complex32u", "<u2", None, None),
+        ("a.complex16u", "u1", None, None),
+        ("a.ci32", "<i4", None, None),
+    ],
+)
+def test_what_names_tell(name, dtype, rate, frequency):
+    dtype = np.dtype(dtype)
+    half = 1 if dtype.kind == "f" else 2 ** (8 * dtype.itemsize - 1)
+    (FRAMES.astype(float) * half + half * (dtype.kind == "u")).astype(dtype).tofile(name)
+    recording, samples = read(name)
+    assert (recording.sample_rate, recording.frequency) == pytest.approx((rate, frequency))
+    assert bool(recording.inferred) == bool(rate)
+    np.testing.assert_allclose(samples, SAMPLES, atol=0.012)
+
+
+def test_the_command_says_what_it_inferred_and_a_header_wins():
+    command("tx", __file__, "-o", "g001_433.92M_250k.cu8", "--rate", "250k", "--baud", "50k")
+    said = command("rx", "g001_433.92M_250k.cu8", "--baud", "50k").stderr
+    assert "250000 samples a second, a centre of 433.92 MHz" in said
+    soundfile.write(name := "baseband_145800000Hz_12-00-00_31-01-2024_250k.wav", FRAMES, 48000)
+    recording = read(name)[0]
+    assert (recording.sample_rate, recording.frequency) == (48000, 145.8e6)
