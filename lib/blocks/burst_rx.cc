@@ -65,11 +65,16 @@ private:
         count(burst);
         pmt::pmt_t meta = describe(burst.sample, burst.frequency, burst.esn0_db);
         if (burst.fate != Burst::Fate::bad_header)
-            meta = with_fields(meta, {{"samples", pmt::from_double(burst.samples)},
-                                      {"sequence", pmt::from_long(burst.header.sequence)},
-                                      {"length", pmt::from_long(burst.header.length)},
-                                      {"code_rate", pmt::from_double(burst.rate)},
-                                      {"iterations", pmt::from_long(burst.iterations)}});
+            meta =
+                with_fields(meta, {{"samples", pmt::from_double(burst.samples)},
+                                   {"sequence", pmt::from_long(burst.header.sequence)},
+                                   {"length", pmt::from_long(burst.header.length)},
+                                   {"code_rate", pmt::from_double(burst.rate)},
+                                   {"iterations", pmt::from_long(burst.iterations)},
+                                   {"phase_noise", pmt::from_double(burst.phase_noise)},
+                                   {"h", pmt::from_double(burst.index)},
+                                   {"delay_spread", pmt::from_double(burst.delay_spread)},
+                                   {"interference_db", pmt::from_double(burst.interference_db)}});
         if (burst.fate == Burst::Fate::packet)
             message_port_pub(pmt::mp("pdus"),
                              pmt::cons(meta, pmt::init_u8vector(burst.bytes.size(), burst.bytes)));
@@ -90,6 +95,7 @@ private:
                 pmt::mp("monitor"),
                 with_fields(
                     meta, {{"llr", pmt::init_f32vector(burst.llr.size(), burst.llr)},
+                           {"response", pmt::init_f32vector(burst.response.size(), burst.response)},
                            {"aligned", pmt::init_c32vector(burst.aligned.size(), burst.aligned)}}));
     }
 

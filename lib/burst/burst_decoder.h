@@ -1,74 +1,101 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "burst/code_book.h"
+#include "burst/block_decoder.h"
 #include "cpm/modulator.h"
-#include "link/receiver_loop.h"
-#include "sync/synchroniser.h"
+#include "sync/interference.h"
+#include "sync/phase_fit.h"
 
 namespace gr::pcpm {
 
-/// What became of a detection.
-struct Burst {
-    enum class Fate { packet, bad_payload, bad_header, unsupported };
+/// What the receiver has learnt of one burst's channel. It passes from thread to thread.
+struct Air {
+    explicit Air(int sps);
 
-    Fate fate = Fate::bad_header;
-    Header header;
-    std::vector<uint8_t> bytes; ///< of a packet
-    double sample = 0;          ///< where its ramp starts in the stream
-    double samples = 0;
-    double esn0_db = 0;
-    double frequency = 0; ///< cycles per symbol
-    double rate = 0;
-    int iterations = 0; ///< of the code word that needed most
-    /// The last pilot was there, so no other burst can have begun within this one.
-    bool complete = false;
-    /// With monitoring: the first code word's channel LLRs, and a few of its aligned samples.
-    std::vector<float> llr;
-    std::vector<Sample> aligned;
+    /// A power in the input, over the signal's.
+    double interference_db(double power) const
+    {
+        return 10 * std::log10(power / std::pow(sync.amplitude(), 2));
+    }
+
+    Synchroniser sync;
+    Placement placement;
+    bool filtered = false;       ///< the input needs the channel filter
+    bool echoes = false;         ///< ... and the equaliser
+    bool agile = false;          ///< the carrier is not steady
+    bool followed_agile = false; ///< ... and the track has stopped following it
+    Paths paths;
+    double walk = 0; ///< radians a symbol, with what a wrong index adds
+    Trend trend;
 };
 
-inline const char* name_of(Burst::Fate fate)
-{
-    constexpr const char* names[] = {"packet", "bad_payload", "bad_header", "unsupported"};
-    return names[int(fate)];
-}
-
 /// Synchronises and decodes one burst at a time; one thread's worth of memory.
+///
+/// It measures the channel on the preamble and the header, takes the cheapest way that fits, and
+/// tries the others only if that fails.
 class BurstDecoder
 {
 public:
+    /// Symbols after the header that read_header() wants, for its filters.
+    static constexpr int kHeaderTail = 16;
+
     explicit BurstDecoder(const Link& link);
-    const BurstFormat& format() const { return d_format; }
+    const BurstFormat& format() const { return d_blocks.format(); }
     /// What the detector looks for; it starts after the ramp.
     std::vector<Sample> preamble() const;
-    Synchroniser make_synchroniser() const;
 
     /// False if the detection is plainly no burst. Else it fills in the header or the fate.
-    bool read_header(const SampleView& input, const Detection& detection, Synchroniser& sync,
-                     Burst& burst);
-    /// Continues with the \p sync that read_header() left.
-    void read_payload(const SampleView& input, Synchroniser& sync, bool monitor, Burst& burst);
+    bool read_header(const SampleView& input, const Detection& detection, Air& air, Burst& burst);
+    /// Continues with the \p air that read_header() left.
+    void read_payload(const SampleView& input, Air& air, bool monitor, Burst& burst);
 
 private:
-    Stretch pilot(int end);
-    DecodeStatus decode_block(const SampleView& input, const Block& block, Synchroniser& sync,
-                              uint8_t* bits, Burst* monitored);
-    void load_block(const SampleView& input, const Block& block, Synchroniser& sync,
-                    bool repeatedly);
-    void retrack(const Block& block, Synchroniser& sync);
+    struct Outcome {
+        DecodeStatus status;
+        bool last_pilot_seen = false;
+        double noise_var = 1;
+        double frequency = 0; ///< cycles per symbol, in the block's middle
+    };
+    struct Survey {
+        Paths paths;
+        PhaseFit phase;
+    };
 
-    BurstFormat d_format;
-    CodeBook d_codes;
-    ReceiverLoop d_loop;
-    size_t d_sps;
-    std::vector<Sample> d_lead_in, d_pilot, d_aligned, d_mean;
-    int d_header_state;
-    bool d_last_pilot_seen = false;
-    std::vector<Block> d_blocks;
-    std::vector<BitRun> d_runs;
-    std::vector<uint8_t> d_bits, d_symbols;
+    Stretch known(int end);
+    Sample* known_from(int symbol);
+    bool acquire(const SampleView& input, const Detection& detection, Air& air);
+    std::optional<Header> steady_header(const Reception& input, Air& air);
+    std::optional<Header> rough_header(const SampleView& clean, const Detection& detection,
+                                       Air& air, bool& plausible);
+    std::optional<Header> parsed_header() const;
+    void make_header_known(const Header& header);
+    Survey survey(const SampleView& input, Air& air, int end);
+    double walk_with_index(const PhaseFit& fit) const;
+    Detection refined(const Detection& detection, const Air& air) const;
+    void adopt(const Paths& paths, Air& air) const;
+    void learn_from_header(const SampleView& source, const SampleView& clean, Air& air,
+                           Burst& burst);
+
+    Reception received(const SampleView& plain, const Air& air);
+    Outcome decode_block(const SampleView& input, const Block& block, Air& air, uint8_t* bits,
+                         Burst& burst, bool monitor);
+    Outcome try_trackers(const SampleView& plain, const Block& block, Air& air, uint8_t* bits,
+                         Burst* monitored);
+    Outcome try_agile(const Reception& input, const Block& block, Air& air, Effort effort, uint8_t* bits,
+                      Burst* monitored);
+
+    BlockDecoder d_blocks;
+    InterferenceFilter d_filter;
+    int d_sps;
+    Air d_before, d_trial;
     Cpe d_cpe;
+    std::vector<Block> d_layout;
+    std::vector<uint8_t> d_bits, d_coded;
+    // From the burst's start to the end of the header's data; the samples have a margin of zeros.
+    std::vector<uint8_t> d_known_symbols;
+    std::vector<Sample> d_known;
+    std::vector<double> d_known_phase, d_middle_of_pulse, d_turns;
+    std::vector<Sample> d_aligned, d_turned, d_expected, d_values, d_spare;
 };
 
 } // namespace gr::pcpm

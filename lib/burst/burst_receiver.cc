@@ -30,7 +30,7 @@ BurstReceiver::BurstReceiver(const Link& link, const BurstReceiverOptions& optio
 {
     require_range("threads", options.threads, 1, 64);
     for (int i = options.threads > 1 ? 4 * options.threads : 1; i > 0; --i)
-        d_pool.emplace_back(d_decoder.make_synchroniser());
+        d_pool.emplace_back(link.cpm().sps());
     if (options.threads > 1)
         d_callers_decoder.emplace(link);
     for (int i = 1; i < options.threads; ++i)
@@ -183,7 +183,7 @@ void BurstReceiver::advance()
     int64_t oldest = (d_detection ? d_detection->sample : d_detector.pending()) - slack(0) * d_sps;
     for (const Job* job : d_jobs)
         oldest = std::min(oldest, job->first);
-    d_buffer.release_before(oldest);
+    d_buffer.release_before(oldest - d_detector.history());
     d_oldest = oldest;
 }
 
@@ -192,7 +192,7 @@ bool BurstReceiver::find_header()
     if (!d_detection)
         d_detection = d_detector.next(d_buffer.view(), d_final);
     const BurstFormat& format = d_decoder.format();
-    const int header_symbols = format.header_block().end();
+    const int header_symbols = format.header_block().end() + BurstDecoder::kHeaderTail;
     if (!d_detection ||
         (!d_final && d_detection->sample + header_symbols * d_sps > d_buffer.view().end))
         return false;
@@ -244,8 +244,8 @@ void BurstReceiver::dispatch(Job& job)
 
 void BurstReceiver::decode(Job& job, BurstDecoder& decoder) const
 {
-    job.sync = job.after_header;
-    decoder.read_payload(job.input, job.sync, d_monitoring, job.burst);
+    job.air = job.after_header;
+    decoder.read_payload(job.input, job.air, d_monitoring, job.burst);
 }
 
 /// Needs the mutex. Running jobs stay in the list, marked, until their thread lets go of them.

@@ -53,12 +53,12 @@ public:
 private:
     struct Job {
         enum class State { waiting, queued, running, done };
-        explicit Job(const Synchroniser& blank) : after_header(blank), sync(blank) {}
+        explicit Job(int sps) : after_header(sps), air(sps) {}
 
         std::atomic<State> state{State::done};
         bool cancelled = false, extended = false;
         Burst burst;
-        Synchroniser after_header, sync;
+        Air after_header, air;
         int64_t first = 0, header_end = 0, end = 0; // samples
         SampleView input;
         std::vector<Sample> copy;

@@ -41,6 +41,11 @@ BurstFormat::BurstFormat(Link link)
     d_pilot = std::max(kPilotBits / c.m, d_steering + c.L - 1 + kLeastKnown);
 }
 
+float BurstFormat::ramp_level(int sample, int sps)
+{
+    return float(0.5 - 0.5 * std::cos(kPi * (sample + 0.5) / (kRampSymbols * sps)));
+}
+
 int BurstFormat::rate_field(std::optional<double> rate) const
 {
     if (!rate && d_own_code)
@@ -127,14 +132,19 @@ int BurstFormat::known_run(int state, int first, int end, Sample* out) const
     return state;
 }
 
-int BurstFormat::pilot_waveform(int end, Sample* out) const
+int BurstFormat::pilot_state(int end) const
 {
     // The phase state is 0 once the steering symbols have left the pulse's memory.
     const int first = end - known_pilot_symbols();
     int history = 0;
     for (int position = end - d_pilot + d_steering; position < first; ++position)
         history = history << d_link.cpm().m() | known_symbol(position);
-    return known_run(history, first, end, out);
+    return history;
+}
+
+int BurstFormat::pilot_waveform(int end, Sample* out) const
+{
+    return known_run(pilot_state(end), end - known_pilot_symbols(), end, out);
 }
 
 int BurstFormat::lead_in_waveform(Sample* out) const

@@ -28,6 +28,9 @@ class BurstFormat
 public:
     static constexpr int kRampSymbols = 4;
 
+    /// The amplitude of this sample of a burst's first ramp.
+    static float ramp_level(int sample, int sps);
+
     explicit BurstFormat(Link link);
     const Link& link() const { return d_link; }
 
@@ -51,6 +54,8 @@ public:
     /// The waveform of the known symbols that end a pilot just before symbol \p end, if \p out is
     /// not null. Returns the state after them.
     int pilot_waveform(int end, Sample* out) const;
+    /// The state before those known symbols.
+    int pilot_state(int end) const;
     /// The ramp and the preamble at full amplitude. Returns the state after them.
     int lead_in_waveform(Sample* out) const;
 

@@ -79,7 +79,7 @@ void BurstTransmitter::transmit(const uint8_t* bytes, size_t count, int sequence
     out.resize(first + d_symbols.size() * t.params.sps);
     Modulator(t).modulate(d_symbols.data(), d_symbols.size(), &out[first]);
     for (size_t i = 0; i < ramp; ++i) {
-        const auto level = float(0.5 - 0.5 * std::cos(kPi * (double(i) + 0.5) / double(ramp)));
+        const float level = BurstFormat::ramp_level(int(i), t.params.sps);
         out[first + i] *= level;
         out[out.size() - 1 - i] *= level;
     }

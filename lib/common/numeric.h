@@ -34,6 +34,13 @@ constexpr std::complex<T> against(std::complex<T> a, std::complex<T> b)
     return {a.real() * b.real() + a.imag() * b.imag(), a.imag() * b.real() - a.real() * b.imag()};
 }
 
+/// |a|^2
+template <class T>
+constexpr T power_of(std::complex<T> a)
+{
+    return a.real() * a.real() + a.imag() * a.imag();
+}
+
 template <class T>
 struct CacheLineAllocator {
     using value_type = T;

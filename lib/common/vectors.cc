@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <vector>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "common/vectors.cc"
@@ -62,6 +63,29 @@ void inner_floats(const float* a, const float* b, size_t count, float* sums)
 }
 
 template <class D>
+size_t best_from(D d, size_t i, const float* x, const float* scale, size_t count, float tag,
+                 float* best, float* tags)
+{
+    auto re = hn::Zero(d), im = re;
+    for (; i + hn::Lanes(d) <= count; i += hn::Lanes(d)) {
+        hn::LoadInterleaved2(d, x + 2 * i, re, im);
+        const auto power = hn::Mul(hn::MulAdd(re, re, hn::Mul(im, im)), hn::LoadU(d, scale + i));
+        const auto before = hn::LoadU(d, best + i);
+        const auto better = hn::Gt(power, before);
+        hn::StoreU(hn::IfThenElse(better, power, before), d, best + i);
+        hn::StoreU(hn::IfThenElse(better, hn::Set(d, tag), hn::LoadU(d, tags + i)), d, tags + i);
+    }
+    return i;
+}
+
+void best_floats(const float* x, const float* scale, size_t count, float tag, float* best,
+                 float* tags)
+{
+    const size_t done = best_from(Wide(), 0, x, scale, count, tag, best, tags);
+    best_from(Single(), done, x, scale, count, tag, best, tags);
+}
+
+template <class D>
 size_t rotate_from(D d, size_t i, const float* in, const float* turns, size_t count, float* out)
 {
     auto c = hn::Zero(d), s = c, re = c, im = c;
@@ -94,13 +118,30 @@ const float* floats(const Complex* x) { return reinterpret_cast<const float*>(x)
 
 HWY_EXPORT(weighted_floats);
 HWY_EXPORT(inner_floats);
+HWY_EXPORT(best_floats);
 HWY_EXPORT(rotate_floats);
+
+void keep_best(const Complex* x, const float* scale, size_t count, float tag, float* best,
+               float* tags)
+{
+    HWY_DYNAMIC_DISPATCH(best_floats)(floats(x), scale, count, tag, best, tags);
+}
 
 Complex weighted_sum(const Complex* x, const float* doubled, size_t count)
 {
     float sums[2];
     HWY_DYNAMIC_DISPATCH(weighted_floats)(floats(x), doubled, 2 * count, sums);
     return {sums[0], sums[1]};
+}
+
+Complex mean_of(const Complex* x, size_t count)
+{
+    constexpr size_t piece = 256;
+    static const std::vector<float> ones(2 * piece, 1.0f);
+    std::complex<double> sum;
+    for (size_t done = 0; done < count; done += piece)
+        sum += weighted_sum(x + done, ones.data(), std::min(piece, count - done));
+    return Complex(sum / double(std::max<size_t>(count, 1)));
 }
 
 Complex inner_product(const Complex* a, const Complex* b, size_t count)

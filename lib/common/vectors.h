@@ -20,6 +20,12 @@ inline float energy_of(const std::complex<float>* x, size_t count)
     return inner_product(x, x, count).real();
 }
 
+std::complex<float> mean_of(const std::complex<float>* x, size_t count);
+
+/// Where |x[i]|^2 * scale[i] exceeds best[i], it replaces that, and tags[i] becomes \p tag.
+void keep_best(const std::complex<float>* x, const float* scale, size_t count, float tag,
+               float* best, float* tags);
+
 /// out[i] = in[i] * exp(j 2 pi turns[i]); \p out may be \p in.
 void rotate(const std::complex<float>* in, const float* turns, size_t count,
             std::complex<float>* out);

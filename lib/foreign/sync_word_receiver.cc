@@ -99,7 +99,7 @@ void SyncWordReceiver::advance(bool final)
             d_handler(d_frame);
         d_detection.reset();
     }
-    d_buffer.release_before(oldest_sample());
+    d_buffer.release_before(oldest_sample() - d_detector.history());
 }
 
 /// Leaves the aligned samples, their mean and the LLRs of [first, end) and some context.
@@ -130,7 +130,9 @@ void SyncWordReceiver::learn(const SampleView& input, int first, int end, Anchor
     demodulate(input, first, end, anchor);
     const size_t at = size_t(first - d_from) * d_sps;
     d_sync.track().forget(first, end);
-    d_sync.observe(&d_aligned[at], {first, end - first, &d_mean[at]}, anchor == Anchor::before);
+    d_sync.observe(&d_aligned[at], {first, end - first, &d_mean[at]},
+                   anchor == Anchor::before ? Synchroniser::Order::latest
+                                            : Synchroniser::Order::any);
     std::copy_n(&d_mean[at], size_t(end - first) * d_sps, decided(first));
 }
 

@@ -40,19 +40,23 @@ void ReceiverLoop::load(const Segment& segment, bool repeatedly)
     d_demodulator.load(segment, repeatedly);
 }
 
+void ReceiverLoop::gather_priors()
+{
+    if (d_status.iterations == 0)
+        return;
+    d_prior.resize(d_llr.size());
+    d_decoder->extrinsic(d_code_llr.data());
+    const float* from = d_code_llr.data();
+    for (const BitRun& run : *d_runs) {
+        std::copy_n(from, run.count, &d_prior[d_lead_bits + run.first]);
+        from += run.count;
+    }
+}
+
 void ReceiverLoop::demodulate(Sample* mean)
 {
-    const bool informed = d_status.iterations > 0;
-    if (informed) {
-        d_prior.resize(d_llr.size());
-        d_decoder->extrinsic(d_code_llr.data());
-        const float* from = d_code_llr.data();
-        for (const BitRun& run : *d_runs) {
-            std::copy_n(from, run.count, &d_prior[d_lead_bits + run.first]);
-            from += run.count;
-        }
-    }
-    d_demodulator.run(informed ? d_prior.data() : nullptr, {d_llr.data(), mean});
+    gather_priors();
+    d_demodulator.run(priors(), {d_llr.data(), mean});
 }
 
 bool ReceiverLoop::decode(int iterations, bool early_stop)

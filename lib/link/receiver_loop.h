@@ -29,6 +29,13 @@ public:
     void load(const Segment& segment, bool repeatedly);
     /// One pass of the demodulator, with what the decoder has learnt. \p mean is optional.
     void demodulate(Sample* mean = nullptr);
+    /// The two halves of that, for a caller with a second demodulator.
+    void gather_priors();
+    void demodulate_without_priors(Sample* mean) { d_demodulator.run(nullptr, {d_llr.data(), mean}); }
+    /// By the segment's bits: what that pass was given, or null, and what it gave. A better
+    /// demodulator may overwrite some of the latter.
+    const float* priors() const { return d_status.iterations > 0 ? d_prior.data() : nullptr; }
+    float* llr() { return d_llr.data(); }
     /// Iterates on the latest pass; true if the decoder is certain.
     bool decode(int iterations, bool early_stop = true);
 

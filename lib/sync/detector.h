@@ -1,9 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "sync/fft.h"
 #include "sync/sample_buffer.h"
-
-#include <gnuradio/fft/fft.h>
 
 namespace gr::pcpm {
 
@@ -15,8 +14,9 @@ struct Detection {
 
 /// Finds a known waveform at any amplitude, phase and DC offset, over a range of frequencies.
 ///
-/// It correlates by FFT within the waveform's own band only, and divides by the power under the
-/// pattern, so a strong neighbour does not hide a weak burst.
+/// The range is cut into channels. In each it filters to the waveform's own band, removes tones,
+/// correlates by FFT at a grid of frequencies, and divides by the power under the pattern. So
+/// neither a strong neighbour nor a strong burst just before hides a weak one.
 class Detector
 {
 public:
@@ -31,26 +31,39 @@ public:
     {
         return d_best ? d_best->sample : d_block + int64_t(d_cursor) * d_decimation;
     }
+    /// Samples before pending() that it may still read.
+    int history() const { return d_guard * d_decimation; }
 
 private:
+    void add_template(const std::vector<Sample>& pattern, double frequency);
     void correlate(const SampleView& samples);
-    void keep_band(Sample* out, float scale);
-    Detection detection_at(int lag) const;
+    void select_channel(int centre_bin);
+    void remove_tones();
+    void measure_energy();
+    void correlate_channel(double centre);
 
-    int d_length, d_decimation, d_band, d_lags;
-    float d_threshold;
+    int d_sps, d_length;
+    int d_decimation;
+    int d_span;  // the pattern's length after decimation
+    int d_guard; // decimated samples at each end of a block that the channel filter spoils
+    int d_band;  // bins in a channel
+    int d_lags;  // that one block covers
+    int d_core;  // bins to each side that hold most of the signal
+    float d_threshold = 0;
     double d_spacing; // cycles per symbol
     fft::fft_complex_fwd d_forward;
     fft::fft_complex_rev d_inverse;
+    std::vector<float> d_filter;
+    std::vector<int> d_centres; // of the channels, in bins
     std::vector<AlignedVector<Sample>> d_templates;
 
-    int64_t d_block = 0; // first sample of the block in hand
+    int64_t d_block = 0; // the first lag of the block in hand
     int d_cursor = 0;
     bool d_correlated = false;
     std::optional<Detection> d_best;
     std::vector<Sample> d_spare;
     AlignedVector<Sample> d_spectrum;
-    AlignedVector<float> d_powers, d_match;
+    AlignedVector<float> d_bin_powers, d_per_energy, d_match, d_frequency;
 };
 
 } // namespace gr::pcpm

@@ -1,11 +1,21 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sync/synchroniser.h"
+#include "common/vectors.h"
 #include "sync/interpolator.h"
 
 #include <numeric>
 
 namespace gr::pcpm {
 namespace {
+
+constexpr double kLongestDelay = 1e9; // samples; only a track that has run wild gets there
+/// Above this Es/N0 the errors of the linearisation outweigh the noise.
+constexpr double kMostSnr = 1e3;
+/// A known waveform with less than this share of its amplitude has been erased, and says nothing.
+constexpr double kErased = 0.25;
+
+/// Also for NaN.
+double limited(double value, double most) { return std::fmax(-most, std::fmin(most, value)); }
 
 /// Es/N0 is taken to lie from -20 to 60 dB.
 double plausible(double noise_var, int sps)
@@ -25,25 +35,25 @@ double Synchroniser::position(double symbol) const
     return double(d_origin) + (symbol + d_track.at(symbol)[Track::kDelay]) * d_sps;
 }
 
-void Synchroniser::align(const SampleView& input, int first, int symbols, Sample* out)
+void Synchroniser::align(const SampleView& input, int first, int symbols, Sample* out, double gain)
 {
     // Within a piece the delay is constant and the phase a straight line.
-    const int piece = std::min(Interpolation::kMostSamples, d_node * d_sps),
-              total = symbols * d_sps;
+    const int piece = std::min(Interpolation::kMostSamples, d_node * d_sps);
+    const int total = symbols * d_sps;
     Track::State begin = d_track.at(first);
     for (int done = 0; done < total; done += piece) {
         const int count = std::min(piece, total - done);
         const Track::State end = d_track.at(first + double(done + count) / d_sps);
-        const double delay = std::fmax(
-                         -1e9,
-                         std::fmin(1e9, (begin[Track::kDelay] + end[Track::kDelay]) / 2 * d_sps)),
-                     whole = std::floor(delay);
+        const double delay =
+            limited((begin[Track::kDelay] + end[Track::kDelay]) / 2 * d_sps, kLongestDelay);
+        const double whole = std::floor(delay);
         const int64_t at =
             d_origin + int64_t(first) * d_sps + done + int64_t(whole) - Interpolation::kLead;
-        const Interpolation how{delay - whole, d_dc, float(1 / d_amplitude),
-                                -begin[Track::kPhase] / (2 * kPi),
-                                (begin[Track::kPhase] - end[Track::kPhase]) / (2 * kPi * count)};
-        interpolate(input.read(at, Interpolation::kInputSamples, d_spare), how, count, out + done);
+        const double turns = -begin[Track::kPhase] / (2 * kPi);
+        const double step = (begin[Track::kPhase] - end[Track::kPhase]) / (2 * kPi * count);
+        interpolate(input.read(at, Interpolation::kInputSamples, d_spare),
+                    {delay - whole, d_dc, float(gain / d_amplitude), turns, step}, count,
+                    out + done);
         begin = end;
     }
 }
@@ -82,45 +92,56 @@ Observation Synchroniser::linearised(const Sums& sums, double phase_error, doubl
                                      double phase_share, double delay_share) const
 {
     const Track::State now = d_track.at(sums.time);
-    // Above 30 dB the errors of the linearisation outweigh the noise.
-    const double precision = 2 / std::max(d_noise_var, d_sps * 1e-3);
+    const double precision = 2 / std::max(d_noise_var, d_sps / kMostSnr);
     return {sums.time,
             sums.slope,
             now[Track::kPhase] - sums.slope * now[Track::kDelay] + phase_error,
             precision * sums.count * phase_share,
-            now[Track::kDelay] + std::fmax(-1.0, std::fmin(1.0, delay_error)),
+            now[Track::kDelay] + limited(delay_error, 1),
             precision * sums.spread * delay_share};
 }
 
-void Synchroniser::measure_known(const SampleView& input, const Stretch& known, int node,
-                                 bool in_order)
+Observation Synchroniser::measured(const Sums& sums) const
 {
-    align(input, known.first, known.symbols, grown(d_aligned, size_t(known.symbols) * d_sps));
-    correlate(d_aligned.data(), known, node);
-    for (const Sums& sums : d_sums) {
-        const double phase = std::arg(sums.plain),
-                     size = std::max(1.0, std::abs(sums.plain) / sums.count);
-        const double delay = -(sums.turning * std::polar(1 / size, -phase)).imag() / sums.spread;
-        // An erased pilot says nothing.
-        const double share = std::abs(sums.plain) > 0.25 * sums.count ? 1 : 0;
-        const Observation seen = linearised(sums, phase, delay, share, share);
-        in_order ? d_track.extend(seen) : d_track.insert(seen);
-    }
+    const double phase = std::arg(sums.plain);
+    const double size = std::max(1.0, std::abs(sums.plain) / sums.count);
+    const double delay = -(sums.turning * std::polar(1 / size, -phase)).imag() / sums.spread;
+    const double share = std::abs(sums.plain) > kErased * sums.count ? 1 : 0;
+    return linearised(sums, phase, delay, share, share);
 }
 
-void Synchroniser::follow(const SampleView& input, const Stretch& known)
+double Synchroniser::follow(const SampleView& input, const Stretch& known)
 {
-    measure_known(input, known, known.symbols, true);
+    align(input, known.first, known.symbols, grown(d_aligned, size_t(known.symbols) * d_sps));
+    correlate(d_aligned.data(), known, known.symbols);
+    return d_track.extend(measured(d_sums[0]));
+}
+
+void Synchroniser::follow_timing(const SampleView& input, const Stretch& known, double frequency)
+{
+    const size_t count = size_t(known.symbols) * d_sps;
+    align(input, known.first, known.symbols, grown(d_aligned, count));
+    rotate(d_aligned.data(), 0, -frequency / d_sps, count, d_aligned.data());
+    correlate(d_aligned.data(), known, known.symbols);
+    Observation seen = measured(d_sums[0]);
+    seen.phase_information = 0;
+    // What the phase does within the stretch looks like a delay too.
+    seen.delay_information = std::min(seen.delay_information, 1 / (0.03 * 0.03));
+    d_track.extend(seen);
 }
 
 void Synchroniser::revisit(const SampleView& input, const Stretch& known)
 {
     d_track.forget(known.first, known.first + known.symbols);
-    measure_known(input, known, std::min(d_node, ceil_div(known.symbols, 4)), false);
+    align(input, known.first, known.symbols, grown(d_aligned, size_t(known.symbols) * d_sps));
+    correlate(d_aligned.data(), known, std::min(d_node, ceil_div(known.symbols, 4)));
+    for (const Sums& sums : d_sums)
+        d_track.insert(measured(sums));
     d_track.smooth();
 }
 
-void Synchroniser::observe(const Sample* aligned, const Stretch& mean, bool in_order)
+/// Into d_seen.
+void Synchroniser::measure_soft(const Sample* aligned, const Stretch& mean)
 {
     correlate(aligned, mean, d_node);
     // The sums are gradients of the log-likelihood, and a gradient's variance is its information.
@@ -135,15 +156,31 @@ void Synchroniser::observe(const Sample* aligned, const Stretch& mean, bool in_o
     const double least = d_sums.size() < 8 ? 1 : 0.25;
     const double phase_share = std::clamp(phase_seen / phase_known, least, 1.0),
                  delay_share = std::clamp(delay_seen / delay_known, least, 1.0);
-    const auto limited = [](double x) { return std::fmax(-1.0, std::fmin(1.0, x)); };
     // All are relative to the track as it was, so none may change it before the last is made.
     d_seen.clear();
     for (const Sums& sums : d_sums)
-        d_seen.push_back(linearised(sums, limited(sums.plain.imag() / (sums.count * phase_share)),
-                                    -sums.turning.imag() / (sums.spread * delay_share), phase_share,
-                                    delay_share));
+        d_seen.push_back(linearised(
+            sums, limited(sums.plain.imag() / (sums.count * phase_share), 1),
+            -sums.turning.imag() / (sums.spread * delay_share), phase_share, delay_share));
+}
+
+void Synchroniser::observe(const Sample* aligned, const Stretch& mean, Order order)
+{
+    measure_soft(aligned, mean);
     for (const Observation& seen : d_seen)
-        in_order ? d_track.extend(seen) : d_track.insert(seen);
+        if (order == Order::latest)
+            d_track.extend(seen);
+        else
+            d_track.insert(seen);
+}
+
+void Synchroniser::observe_timing(const Sample* aligned, const Stretch& mean)
+{
+    measure_soft(aligned, mean);
+    for (Observation& seen : d_seen) {
+        seen.phase_information = 0;
+        d_track.insert(seen);
+    }
 }
 
 double Synchroniser::calibrate(const SampleView& input, const Stretch& known)

@@ -17,23 +17,39 @@ struct Stretch {
 class Synchroniser
 {
 public:
+    /// Whether a measurement is later than all so far, so that the track can follow it at once.
+    enum class Order { latest, any };
+
     /// Measurements span \p node symbols, over which the phase must stay nearly straight.
     Synchroniser(int sps, const TrackModel& model, int node);
 
     /// Refines a detection of \p pattern.
     void acquire(const SampleView& input, const Detection& detection, const Stretch& pattern);
 
-    /// The samples of these symbols as they were sent, plus noise.
-    void align(const SampleView& input, int first, int symbols, Sample* out);
+    /// The samples of these symbols as they were sent, plus noise, times \p gain.
+    void align(const SampleView& input, int first, int symbols, Sample* out, double gain = 1);
     /// Measures a known waveform that is later than all so far, against the track's prediction.
-    void follow(const SampleView& input, const Stretch& known);
+    /// Returns the surprise, as Track::extend does.
+    double follow(const SampleView& input, const Stretch& known);
+    /// As follow(), for the timing alone. The carrier is \p frequency cycles a symbol off the
+    /// track.
+    void follow_timing(const SampleView& input, const Stretch& known, double frequency);
     /// Measures a known waveform at any time, and smooths the track.
     void revisit(const SampleView& input, const Stretch& known);
-    /// Measures \p aligned against the posterior mean of its waveform. \p in_order: as follow().
-    void observe(const Sample* aligned, const Stretch& mean, bool in_order = false);
+    /// Measures \p aligned against the posterior mean of its waveform.
+    void observe(const Sample* aligned, const Stretch& mean, Order order = Order::any);
+    /// As observe(), for the timing alone.
+    void observe_timing(const Sample* aligned, const Stretch& mean);
     /// Adds a known waveform to the estimates of amplitude, noise and DC. Returns its mean squared
     /// error per sample, in the signal's band.
     double calibrate(const SampleView& input, const Stretch& known);
+    /// From here on the input has had its DC removed.
+    void forget_dc()
+    {
+        d_dc = 0;
+        d_levels.dc = 0;
+    }
+    double amplitude() const { return d_amplitude; }
     Track& track() { return d_track; }
     /// Of an aligned sample, from the noise density in the signal's band.
     double noise_var() const { return d_noise_var; }
@@ -55,7 +71,8 @@ private:
     void correlate(const Sample* aligned, const Stretch& expected, int node);
     Observation linearised(const Sums& sums, double phase_error, double delay_error,
                            double phase_share, double delay_share) const;
-    void measure_known(const SampleView& input, const Stretch& known, int node, bool in_order);
+    Observation measured(const Sums& sums) const;
+    void measure_soft(const Sample* aligned, const Stretch& mean);
 
     struct Levels {
         double symbols = 0, amplitude = 0, noise = 0, freedom = 0;

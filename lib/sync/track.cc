@@ -49,7 +49,8 @@ Track::Update Track::update(Knot& knot, const State& row, double value, double i
     for (int i = 0; i < kParts; ++i)
         shared[i] = dot(knot.covariance[i], row);
     const double weight = information / (1 + information * dot(row, shared));
-    Update result{row, {}, weight * (value - dot(row, knot.state))};
+    const double innovation = value - dot(row, knot.state);
+    Update result{row, {}, weight * innovation, weight * innovation * innovation};
     for (int i = 0; i < kParts; ++i) {
         result.gain[i] = weight * shared[i];
         knot.state[i] += shared[i] * result.weighted_innovation;
@@ -79,10 +80,11 @@ void Track::filter(const Observation& seen)
     d_knots.push_back(knot);
 }
 
-void Track::extend(const Observation& observation)
+double Track::extend(const Observation& observation)
 {
     insert(observation);
     filter(observation);
+    return d_knots.back().updates[0].surprise;
 }
 
 void Track::forget(double begin, double end)

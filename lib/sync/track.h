@@ -32,8 +32,9 @@ public:
 
     /// Starts from a rough guess, with no observations.
     void reset(double time, const State& guess);
-    /// Follows an observation later than all others; enough to predict what comes next.
-    void extend(const Observation& observation);
+    /// Follows an observation later than all others; enough to predict what comes next. Returns how
+    /// far its phase was from the prediction, squared, over the variance that the model expects.
+    double extend(const Observation& observation);
     /// Takes an observation at any time; it counts from the next smooth().
     void insert(const Observation& observation) { d_observations.push_back(observation); }
     /// Drops the observations from \p begin up to \p end.
@@ -48,7 +49,7 @@ private:
     /// One scalar measurement, as the smoother needs it.
     struct Update {
         State row, gain;
-        double weighted_innovation;
+        double weighted_innovation, surprise;
     };
     struct Knot {
         double time;

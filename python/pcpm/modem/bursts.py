@@ -29,6 +29,10 @@ class Packet:
     frequency_offset: float  # Hz from the input's centre
     code_rate: float
     iterations: int
+    phase_noise: float  # degrees rms a symbol
+    h: float  # the sender's modulation index
+    delay_spread: float  # symbols rms
+    interference_db: float  # tones and neighbours removed, over the signal; -100 for none
 
 
 def _link_of(link: Link | FilePath) -> Link:

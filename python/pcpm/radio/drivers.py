@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """UHD's and SoapySDR's blocks behind one set of names."""
 
+import ctypes
+import ctypes.util
 from contextlib import suppress
 from typing import Any
 
@@ -54,6 +56,23 @@ class Uhd:
         self.block.set_antenna(name, 0)
 
 
+def _soapy_sensor(device: str, name: str) -> str | None:
+    """GNU Radio 3.10.5's binding returns a sensor's default, not its reading, so this asks SoapySDR.
+
+    That hands out the device which is open already.
+    """
+    if not (path := ctypes.util.find_library("SoapySDR")):
+        return None
+    library = ctypes.CDLL(path)
+    library.SoapySDRDevice_makeStrArgs.restype = ctypes.c_void_p
+    library.SoapySDRDevice_readSensor.restype = ctypes.c_char_p
+    if not (handle := ctypes.c_void_p(library.SoapySDRDevice_makeStrArgs(device.encode()))):
+        return None
+    reading = library.SoapySDRDevice_readSensor(handle, name.encode())
+    library.SoapySDRDevice_unmake(handle)
+    return reading.decode() if reading else None
+
+
 class Soapy:
     #: GNU Radio's sink starts its count of a tagged burst's samples uninitialised (3.10.5), which
     #: loses bursts or crashes.
@@ -61,7 +80,7 @@ class Soapy:
 
     def __init__(self, device: str, sends: bool, lo_offset: float) -> None:
         soapy = need("gnuradio.soapy")
-        self._lo_offset, self._sends = lo_offset, sends
+        self._device, self._lo_offset, self._sends = device, lo_offset, sends
         make: Any = soapy.sink if sends else soapy.source
         self.block = make(device, "fc32", 1, "", "", [""], [""])
 
@@ -70,7 +89,8 @@ class Soapy:
 
     def reference_locked(self) -> bool | None:
         for name in set(_LOCK_SENSORS) & set(self.block.list_sensors()):
-            return str(self.block.read_sensor(name)).lower() in ("true", "1")
+            reading = _soapy_sensor(self._device, name)
+            return None if reading is None else reading.lower() in ("true", "1")
         return None
 
     def set_rate(self, rate: float) -> float:

@@ -1,0 +1,286 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "burst/block_decoder.h"
+
+namespace gr::pcpm {
+namespace {
+
+/// A pilot is replaced by its own waveform at this amplitude, which pins the trellis to its states.
+constexpr float kPinned = 16;
+constexpr size_t kMonitoredSymbols = 256;
+/// A long burst's distant past says nothing more.
+constexpr int kRememberedSymbols = 16000;
+/// A pilot is there if its error is at most so many times the noise, plus this share of the signal.
+constexpr double kPilotNoiseRatio = 2.5, kPilotDistortion = 0.02;
+/// Of the preamble, what serves as the pilot before the header.
+constexpr int kPreamblePilotSymbols = 16;
+constexpr int kEchoTrainingSymbols = 3000;
+/// A rough channel is never undone wholly, so the likeliest error's LLR is held below this.
+constexpr double kMostRoughLlr = 20;
+
+constexpr double kLeastMisplaced = 3; // symbols
+
+/// On the grid a pass costs more than many iterations, so there are fewer and longer ones.
+constexpr int kMostGridPasses = 10;
+/// Rounds of cancelling before the first pass, while the phase slips in more than so many runs.
+constexpr int kMostEarlyRounds = 4, kFewSlips = 2;
+
+/// How a code word's decoding alternates with the demodulator.
+class Schedule
+{
+public:
+    Schedule(const Code& code, CodeFamily family, bool on_grid)
+        : iterative(code.iterations_per_pass() > 0),
+          per_pass(iterative ? code.iterations_per_pass() : code.default_iterations() * 4 / 5),
+          passes(iterative ? code.default_iterations() * 3 / (2 * per_pass) : 5),
+          d_refines_at_once(iterative && family != CodeFamily::header)
+    {
+        if (on_grid && passes > kMostGridPasses) {
+            per_pass *= 3;
+            passes = kMostGridPasses;
+        }
+    }
+
+    /// Pilots alone serve well above the threshold. Near it, the demodulator's soft decisions, and
+    /// through them the decoder's, refine the track: after passes 1, 2, 4, 8 and so on.
+    bool refines_after(int pass) const
+    {
+        return pass + 1 < passes && (pass == 0 ? d_refines_at_once : (pass & (pass - 1)) == 0);
+    }
+
+    bool iterative;
+    int per_pass, passes;
+
+private:
+    bool d_refines_at_once;
+};
+
+} // namespace
+
+BlockDecoder::BlockDecoder(const Link& link)
+    : d_format(link), d_codes(link.code()), d_loop(link.cpm()), d_agile(link.cpm()), d_grid(link.cpm()),
+      d_equaliser(link.cpm()), d_finder(link.cpm().sps()), d_sps(link.cpm().sps()),
+      d_margin(d_equaliser.margin() / d_sps), d_lead_in(d_format.header_block().first * d_sps),
+      d_header_state(d_format.lead_in_waveform(d_lead_in.data()))
+{
+}
+
+void BlockDecoder::list_pilots(const Block& block)
+{
+    const int known = d_format.known_pilot_symbols();
+    Sample* samples = grown(d_pilot_samples, size_t(block.runs + 1) * known * d_sps);
+    d_pilots.clear();
+    for (int run = 0; run <= block.runs; ++run, samples += known * d_sps) {
+        const int end = block.run_first(run);
+        if (run == 0 && block.family == CodeFamily::header) {
+            const int first = end - kPreamblePilotSymbols;
+            d_pilots.push_back({first, kPreamblePilotSymbols, &d_lead_in[first * d_sps]});
+        } else {
+            d_format.pilot_waveform(end, samples);
+            d_pilots.push_back({end - known, known, samples});
+        }
+    }
+}
+
+PilotFit BlockDecoder::follow_pilots(const SampleView& input, const Block& block,
+                                     Synchroniser& sync)
+{
+    list_pilots(block);
+    PilotFit fit;
+    for (int run = 1; run <= block.runs; ++run) {
+        const double surprise = sync.follow(input, d_pilots[run]);
+        fit.surprise += surprise / block.runs;
+        fit.worst_surprise = std::max(fit.worst_surprise, surprise);
+    }
+    sync.track().forget(-INFINITY, block.first - kRememberedSymbols);
+    sync.track().smooth();
+    for (int run = 1; run <= block.runs; ++run)
+        fit.last_seen = sync.calibrate(input, d_pilots[run]) <
+                        kPilotNoiseRatio * sync.noise_var() + kPilotDistortion * double(d_sps);
+    return fit;
+}
+
+DecodeStatus BlockDecoder::decode_steady(const Reception& input, const Block& block,
+                                         Synchroniser& sync, uint8_t* bits, Burst* monitored)
+{
+    list_pilots(block);
+    return decode({input, block, sync, Tracker::steady}, bits, monitored);
+}
+
+DecodeStatus BlockDecoder::decode_agile(const Reception& input, const Block& block, Synchroniser& sync, double walk, Trend& trend, Effort effort, uint8_t* bits, Burst* monitored)
+{
+    list_pilots(block);
+    sync.track().forget(-INFINITY, block.first - kRememberedSymbols);
+    d_agile.track(input.equalised, sync, d_pilots, walk, trend);
+    if (effort == Effort::quick && 3 * d_agile.slipped_runs() > block.runs + 2)
+        return {};
+    return decode({input, block, sync, Tracker::agile, effort == Effort::full && d_grid.useful()}, bits, monitored);
+}
+
+/// With \p margin more symbols at each end.
+void BlockDecoder::align(const Attempt& attempt, const SampleView& input, int margin,
+                         std::vector<Sample>& out)
+{
+    const int first = attempt.block.first - margin;
+    const int symbols = attempt.block.end() + margin - first;
+    Sample* samples = grown(out, symbols * d_sps);
+    if (attempt.tracker == Tracker::agile)
+        d_agile.align(input, attempt.sync, first, symbols, samples);
+    else
+        attempt.sync.align(input, first, symbols, samples);
+}
+
+void BlockDecoder::load(const Attempt& attempt, double noise_var, bool repeatedly)
+{
+    const Block& block = attempt.block;
+    d_unpinned.clear();
+    for (int run = 1; run <= block.runs; ++run) {
+        const Stretch& pilot = d_pilots[run];
+        Sample* place = &d_aligned[(pilot.first - block.first) * d_sps];
+        d_unpinned.insert(d_unpinned.end(), place, place + pilot.symbols * d_sps);
+        std::transform(pilot.samples, pilot.samples + pilot.symbols * d_sps, place,
+                       [](Sample x) { return x * kPinned; });
+    }
+    if (attempt.tracker == Tracker::agile || attempt.input.distorted())
+        noise_var =
+            std::max(noise_var, d_format.link().cpm().trellis().event_energy / kMostRoughLlr);
+    const int state = state_before(block, 0);
+    d_loop.load(
+        {d_aligned.data(), size_t(block.end() - block.first), {1, noise_var}, {state, block.first}},
+        repeatedly);
+}
+
+void BlockDecoder::unpin(const Block& block)
+{
+    const size_t length = d_format.known_pilot_symbols() * d_sps;
+    for (int run = 1; run <= block.runs; ++run)
+        std::copy_n(&d_unpinned[(run - 1) * length], length,
+                    &d_aligned[(d_pilots[run].first - block.first) * d_sps]);
+}
+
+/// Fits the echoes again, now to the data, and leaves the samples without them in d_aligned.
+double BlockDecoder::cancel_echoes(const Attempt& attempt)
+{
+    const int symbols = attempt.block.end() - attempt.block.first;
+    const size_t count = symbols * d_sps;
+    align(attempt, attempt.input.plain, int(d_margin), d_echoed);
+    const Sample* received = d_echoed.data() + d_margin * d_sps;
+    std::fill_n(mean() + count, d_margin * d_sps, Sample());
+    const Stretch& before = d_pilots[0];
+    std::fill(d_mean.data(), mean(), Sample());
+    std::copy_n(before.samples, before.symbols * d_sps, mean() - before.symbols * d_sps);
+    const double beyond = attempt.tracker == Tracker::agile ? d_agile.mean_frequency() : 0;
+    const double carrier = (attempt.sync.frequency(attempt.block.first) + beyond) / double(d_sps);
+    const Sample* sent = d_equaliser.through_front(mean(), count, attempt.input.front, carrier);
+    const Paths paths = d_finder.fit(received, sent, std::min(symbols - kEchoSymbols, kEchoTrainingSymbols), attempt.input.caution());
+    return d_equaliser.cancel(received, mean(), sent, count, paths, d_aligned.data());
+}
+
+/// Improves the track from the posterior mean, and aligns anew. Returns the new noise variance.
+double BlockDecoder::refine(const Attempt& attempt, double noise_var)
+{
+    const Block& block = attempt.block;
+    unpin(block);
+    const bool agile = attempt.tracker == Tracker::agile;
+    if (agile)
+        d_agile.refine(d_aligned.data(), {block.first, block.end() - block.first, mean()});
+    for (int run = 0; run < block.runs; ++run) {
+        const int first = block.run_first(run);
+        const size_t at = (first - block.first) * d_sps;
+        const Stretch data{first, block.run_length(run), mean() + at};
+        attempt.sync.track().forget(first, first + data.symbols);
+        if (agile)
+            attempt.sync.observe_timing(&d_aligned[at], data);
+        else
+            attempt.sync.observe(&d_aligned[at], data);
+    }
+    attempt.sync.track().smooth();
+
+    if (attempt.input.distorted() && block.family != CodeFamily::header) {
+        noise_var = cancel_echoes(attempt);
+        if (agile)
+            d_agile.track_again(d_aligned.data(), noise_var, d_pilots);
+    } else {
+        align(attempt, attempt.input.equalised, 0, d_aligned);
+    }
+    return noise_var;
+}
+
+/// Takes over the runs in which more than so many symbols may have been misread after a slip.
+void BlockDecoder::demodulate_on_grid(const Block& block, double least_misplaced)
+{
+    const size_t m = d_format.link().cpm().m();
+    for (int run = 0; run < block.runs; ++run) {
+        if (d_agile.misplaced(run + 1) <= least_misplaced)
+            continue;
+        const Stretch &before = d_pilots[run], &after = d_pilots[run + 1];
+        const int first = block.run_first(run);
+        const PhaseGridRun between{d_agile.wandering(before.first), before.samples, after.samples, before.symbols, after.first - first, after.symbols,
+                                   first, state_before(block, run), d_format.pilot_state(block.run_first(run + 1)), d_agile.noise_var(), d_agile.walk()};
+        const size_t at = (first - block.first) * m;
+        d_grid.demodulate(between, d_loop.priors() ? d_loop.priors() + at : nullptr, d_loop.llr() + at);
+    }
+}
+
+void BlockDecoder::demodulate(const Attempt& attempt, int pass, bool with_mean)
+{
+    if (!attempt.on_grid)
+        return d_loop.demodulate(with_mean ? mean() : nullptr);
+    // After a slip the decoder's beliefs contradict the samples, and would spoil the mean.
+    if (pass == 0 || with_mean)
+        d_loop.demodulate_without_priors(with_mean ? mean() : nullptr);
+    d_loop.gather_priors();
+    demodulate_on_grid(attempt.block, pass == 0 ? kLeastMisplaced : -1);
+}
+
+int BlockDecoder::state_before(const Block& block, int run) const
+{
+    return block.family == CodeFamily::header ? d_header_state : d_format.pilot_waveform(block.run_first(run), nullptr);
+}
+
+void BlockDecoder::monitor(const Block& block, Burst& burst) const
+{
+    const size_t symbols = std::min<size_t>(kMonitoredSymbols, block.run_length(0));
+    burst.llr.assign(d_loop.code_llr(), d_loop.code_llr() + block.n);
+    burst.aligned.assign(d_aligned.data(), d_aligned.data() + symbols * d_sps);
+}
+
+DecodeStatus BlockDecoder::decode(const Attempt& attempt, uint8_t* bits, Burst* monitored)
+{
+    const Block& block = attempt.block;
+    const int m = d_format.link().cpm().m();
+    d_runs.clear();
+    for (int run = 0, left = block.n; run < block.runs; left -= d_runs[run++].count)
+        d_runs.push_back(
+            {(block.run_first(run) - block.first) * m, std::min(left, block.run_length(run) * m)});
+    CodeBook::Entry& entry = d_codes[block];
+    const Schedule schedule(*entry.code, block.family, attempt.on_grid);
+    grown(d_mean, (block.end() - block.first + 2 * d_margin) * d_sps);
+
+    d_loop.start(entry.decoder(), d_runs);
+    align(attempt, attempt.input.equalised, 0, d_aligned);
+    const bool agile = attempt.tracker == Tracker::agile;
+    double noise_var = agile ? d_agile.noise_var() : attempt.sync.noise_var();
+    for (int round = 0; agile && attempt.input.distorted() && round < kMostEarlyRounds && d_agile.slipped_runs() > kFewSlips; ++round) {
+        load(attempt, noise_var, false);
+        d_loop.demodulate(mean());
+        noise_var = refine(attempt, noise_var);
+    }
+    load(attempt, noise_var, schedule.iterative && !schedule.refines_after(0));
+    for (int pass = 0; pass < schedule.passes; ++pass) {
+        const bool refines = schedule.refines_after(pass);
+        demodulate(attempt, pass, refines);
+        const bool certain = d_loop.decode(schedule.per_pass);
+        if (monitored && pass == 0)
+            monitor(block, *monitored);
+        if (certain)
+            break;
+        if (refines) {
+            noise_var = refine(attempt, noise_var);
+            load(attempt, noise_var, !schedule.refines_after(pass + 1));
+        }
+    }
+    entry.decoder().read(bits, nullptr);
+    return d_loop.status();
+}
+
+} // namespace gr::pcpm

@@ -1,0 +1,41 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "burst/header.h"
+#include <gnuradio/pcpm/cpm.h>
+
+namespace gr::pcpm {
+
+/// What became of a detection.
+struct Burst {
+    static constexpr double kNoInterferenceDb = -100;
+    enum class Fate { packet, bad_payload, bad_header, unsupported };
+
+    Fate fate = Fate::bad_header;
+    Header header;
+    std::vector<uint8_t> bytes; ///< of a packet
+    double sample = 0;          ///< where its ramp starts in the stream
+    double samples = 0;
+    double esn0_db = 0;
+    double frequency = 0; ///< cycles per symbol
+    double rate = 0;
+    int iterations = 0;                         ///< of the code word that needed most
+    double phase_noise = 0;                     ///< degrees rms a symbol
+    double index = 0;                           ///< the sender's modulation index
+    double delay_spread = 0;                    ///< symbols rms
+    double interference_db = kNoInterferenceDb; ///< tones and neighbours removed, over the signal
+    /// The last pilot was there, so no other burst can have begun within this one.
+    bool complete = false;
+    /// With monitoring: the first code word's channel LLRs, and a few of its aligned samples.
+    std::vector<float> llr;
+    std::vector<Sample> aligned;
+    std::vector<float> response; ///< likewise: the channel's gain in dB, from -1 to 1 symbol rates
+};
+
+inline const char* name_of(Burst::Fate fate)
+{
+    constexpr const char* names[] = {"packet", "bad_payload", "bad_header", "unsupported"};
+    return names[int(fate)];
+}
+
+} // namespace gr::pcpm

@@ -1,0 +1,270 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// BurstDecoder, from a detection to the header and what it tells of the channel.
+#include "burst/burst_decoder.h"
+#include "burst/header_code.h"
+#include "cpm/pulse.h"
+
+namespace gr::pcpm {
+namespace {
+
+/// 0.25 degrees of phase noise a symbol; 2e-7 cycles per symbol squared; 60 ppm.
+constexpr TrackModel kSteadyChannel{0.25 * kPi / 180, 2 * kPi * 2e-7, 60e-6};
+constexpr int kNodeSymbols = 48;
+constexpr int kRamp = BurstFormat::kRampSymbols;
+/// Further off, in cycles per sample, the interpolator would distort the signal: it is moved first.
+constexpr double kMostUnmoved = 0.035;
+/// Tones and other people's data match the preamble a little, and leave the rest as noise. No
+/// header is read below this Es/N0, or where the likeliest error has a smaller LLR.
+constexpr double kLeastEsn0Db = -6, kLeastEventLlr = 0.4;
+/// The same for a second try, which fits more to the preamble and so explains more of anything.
+constexpr double kLeastRoughSnr = 1.6;
+/// An equaliser is used from this share of echoes in the power.
+constexpr double kLeastEchoShare = 0.01;
+/// Nats by which the header must speak against a steady carrier.
+constexpr double kAgileEvidence = 7;
+/// What a header that does not decode on a steady carrier is tried with, in radians a symbol.
+constexpr double kGuessedWalk = 3.5 * kPi / 180;
+constexpr double kLeastWalk = 1.5 * kPi / 180;
+
+} // namespace
+
+Air::Air(int sps) : sync(sps, kSteadyChannel, kNodeSymbols) {}
+
+BurstDecoder::BurstDecoder(const Link& link)
+    : d_blocks(link), d_filter(link.cpm()), d_sps(link.cpm().sps()), d_before(d_sps),
+      d_trial(d_sps), d_cpe(link.cpm().trellis())
+{
+    const Block header = format().header_block();
+    for (int n = 0; n < header.first; ++n)
+        d_known_symbols.push_back(format().known_symbol(n));
+    d_known_symbols.resize(header.first + header.data);
+    d_known_phase.resize(d_known_symbols.size());
+    d_known.resize(d_known_symbols.size() * d_sps + 2 * size_t(d_blocks.equaliser().margin()));
+    Sample* start = known_from(0);
+    std::copy(d_blocks.lead_in().begin(), d_blocks.lead_in().end(), start);
+    for (int i = 0; i < kRamp * d_sps; ++i)
+        start[i] *= BurstFormat::ramp_level(i, d_sps);
+    for (int age = 0; age < link.cpm().params().L; ++age)
+        d_middle_of_pulse.push_back(phase_pulse(link.cpm().params(), age + 0.5 - 0.5 / d_sps));
+    make_header_known({});
+}
+
+std::vector<Sample> BurstDecoder::preamble() const
+{
+    return {d_blocks.lead_in().begin() + kRamp * d_sps, d_blocks.lead_in().end()};
+}
+
+/// From the ramp's end up to this symbol of the burst.
+Stretch BurstDecoder::known(int end) { return {kRamp, end - kRamp, known_from(kRamp)}; }
+
+Sample* BurstDecoder::known_from(int symbol) { return &d_known[d_blocks.equaliser().margin() + size_t(symbol) * d_sps]; }
+
+/// The header is now as good as a preamble.
+void BurstDecoder::make_header_known(const Header& header)
+{
+    const Block block = format().header_block();
+    const Trellis& t = format().link().cpm().trellis();
+    const HeaderBytes bytes = pack_header(header);
+    uint8_t bits[HeaderCode::kBits];
+    to_scrambled_bits(bytes.data(), bytes.size(), bits, HeaderCode::kBits);
+    d_coded.assign(size_t(block.data) * t.params.m, 0);
+    d_blocks.code_of(block).encode(bits, d_coded.data());
+    uint8_t* symbols = &d_known_symbols[block.first];
+    d_cpe.reset(d_blocks.header_state());
+    d_cpe.encode(d_coded.data(), block.data, symbols);
+    Modulator(t, d_blocks.header_state(), block.first)
+        .modulate(symbols, block.data, known_from(block.first));
+
+    const auto swing = [&](int n) {
+        return n < 0 ? 0 : 2 * kPi * t.params.q / t.params.p * (2 * d_known_symbols[n] - (t.M - 1));
+    };
+    double settled = 0;
+    for (int n = 0; n < int(d_known_phase.size()); ++n) {
+        settled += swing(n - t.params.L) / 2;
+        d_known_phase[n] = settled;
+        for (int age = 0; age < t.params.L; ++age)
+            d_known_phase[n] += swing(n - age) * d_middle_of_pulse[age];
+    }
+}
+
+/// False if the preamble does not stand out of the rest.
+bool BurstDecoder::acquire(const SampleView& input, const Detection& detection, Air& air)
+{
+    air.sync.acquire(input, detection, known(format().header_block().first));
+    const double event_llr = format().link().cpm().trellis().event_energy / air.sync.noise_var();
+    return air.sync.esn0_db() >= kLeastEsn0Db && event_llr >= kLeastEventLlr;
+}
+
+std::optional<Header> BurstDecoder::parsed_header() const
+{
+    HeaderBytes bytes;
+    from_scrambled_bits(d_bits.data(), bytes.data(), bytes.size());
+    return parse_header(bytes);
+}
+
+std::optional<Header> BurstDecoder::steady_header(const Reception& input, Air& air)
+{
+    const Block block = format().header_block();
+    d_blocks.follow_pilots(input.equalised, block, air.sync);
+    d_blocks.decode_steady(input, block, air.sync, grown(d_bits, HeaderCode::kBits), nullptr);
+    return parsed_header();
+}
+
+/// Fits echoes and phase to the known symbols before \p end. Each blurs the other, so they take
+/// turns.
+BurstDecoder::Survey BurstDecoder::survey(const SampleView& input, Air& air, int end)
+{
+    const Reception plain{input, input, false, d_filter.response_of(input)};
+    Stretch sent = known(end - kEchoSymbols); // an early echo of later symbols is not known
+    const size_t symbols = sent.symbols, count = symbols * d_sps;
+    air.sync.align(input, sent.first, sent.symbols, grown(d_aligned, count));
+    sent.samples = d_blocks.equaliser().through_front(sent.samples, count, plain.front, air.placement.carrier);
+    Sample* values = grown(d_values, symbols);
+    Survey found{d_blocks.echo_finder().fit(d_aligned.data(), sent.samples, sent.symbols, plain.caution())};
+    for (int round = 0; round < 3; ++round) {
+        found.paths.apply(sent.samples, count, grown(d_expected, count));
+        correlate_symbols(d_aligned.data(), d_expected.data(), symbols, d_sps, values);
+        const double phase_var =
+            found.paths.noise_var / (2 * d_sps * std::max(found.paths.power, 1e-20));
+        found.phase = fit_phase(values, &d_known_phase[sent.first], symbols, phase_var);
+        if (round == 2 || (round == 0 && found.phase.evidence < kAgileEvidence / 3))
+            break;
+        const double walk = std::max(kLeastWalk, walk_with_index(found.phase));
+        const float forgetting = std::max(forgetting_for(walk, phase_var), 0.6f);
+        smooth_both_ways(values, symbols, forgetting, d_spare);
+        double* turns = grown(d_turns, symbols);
+        for (size_t n = 0; n < symbols; ++n)
+            turns[n] = n ? turns[n - 1] + turns_of(against(values[n], values[n - 1]))
+                         : turns_of(values[0]);
+        d_turned.assign(d_aligned.data(), d_aligned.data() + count);
+        remove_phase(d_turned.data(), turns, symbols, d_sps);
+        found.paths = d_blocks.echo_finder().fit(d_turned.data(), sent.samples, sent.symbols, plain.caution());
+        found.paths.noise_var /=
+            1 - 0.7 * (1 - forgetting) / (1 + forgetting); // the part that the phase took
+    }
+    return found;
+}
+
+/// Radians a symbol: a wrong index makes the phase walk with the data.
+double BurstDecoder::walk_with_index(const PhaseFit& fit) const
+{
+    const CpmParams& c = format().link().cpm().params();
+    const double rms_swing = kPi * c.q / c.p * std::sqrt((std::pow(4.0, c.m) - 1) / 3);
+    return std::hypot(fit.walk, fit.index_error * rms_swing);
+}
+
+/// Sets \p plausible if the preamble is there once echoes and phase noise are allowed for.
+std::optional<Header> BurstDecoder::rough_header(const SampleView& clean,
+                                                 const Detection& detection, Air& air,
+                                                 bool& plausible)
+{
+    const Block block = format().header_block();
+    std::fill_n(known_from(block.first), block.data * d_sps, Sample()); // an earlier burst's
+    acquire(clean, detection, air);
+    const Paths paths = survey(clean, air, block.first).paths;
+    if (!(paths.power * d_sps > kLeastRoughSnr * paths.noise_var))
+        return std::nullopt;
+    plausible = true;
+    adopt(paths, air);
+    const Reception input = received(clean, air);
+    if (air.echoes) {
+        acquire(input.equalised, refined(detection, air), air);
+        d_trial = air;
+        if (const std::optional<Header> header = steady_header(input, d_trial))
+            return header;
+    }
+    d_trial = air;
+    d_blocks.decode_agile(input, block, d_trial.sync, kGuessedWalk, d_trial.trend, Effort::full, 
+                          grown(d_bits, HeaderCode::kBits), nullptr);
+    return parsed_header();
+}
+
+Detection BurstDecoder::refined(const Detection& detection, const Air& air) const
+{
+    return {std::llround(air.sync.position(kRamp)),
+            air.sync.frequency(format().header_block().first / 2.0), detection.match};
+}
+
+void BurstDecoder::adopt(const Paths& paths, Air& air) const
+{
+    air.paths = paths;
+    air.echoes = paths.echo_share > kLeastEchoShare;
+    air.placement.carrier = air.sync.frequency(format().header_block().first) / d_sps;
+}
+
+/// \p source is the input that the payload will be read from, unless that proves to have echoes.
+void BurstDecoder::learn_from_header(const SampleView& source, const SampleView& clean, Air& air,
+                                     Burst& burst)
+{
+    const Block block = format().header_block();
+    const Stretch whole = known(block.first + block.data);
+    const Stretch header{block.first, block.data,
+                         whole.samples + size_t(block.first - kRamp) * d_sps};
+    air.sync.revisit(source, header);
+    air.sync.calibrate(source, header);
+    const Survey found = survey(source, air, block.first + block.data);
+    adopt(found.paths, air);
+    air.agile = found.phase.evidence > kAgileEvidence;
+    air.walk = std::max(kLeastWalk, walk_with_index(found.phase));
+    air.trend = {};
+    if (d_filter.removed() > 0)
+        burst.interference_db = air.interference_db(d_filter.removed());
+    if (air.echoes)
+        air.sync.acquire(received(clean, air).equalised, refined({}, air), whole);
+
+    const CpmParams& c = format().link().cpm().params();
+    burst.phase_noise = found.phase.walk * 180 / kPi;
+    burst.index = (1 + found.phase.index_error) * c.q / c.p;
+    burst.delay_spread = air.echoes ? found.paths.delay_spread() / d_sps : 0;
+}
+
+bool BurstDecoder::read_header(const SampleView& whole_input, const Detection& found, Air& air,
+                               Burst& burst)
+{
+    const bool moved = std::abs(found.frequency) / d_sps > kMostUnmoved;
+    const Detection detection{found.sample, moved ? 0 : found.frequency, found.match};
+    air.placement = {moved ? found.frequency / d_sps : 0, found.sample,
+                     detection.frequency / d_sps};
+    // Not before the ramp: the burst before this one may be far stronger.
+    const SampleView clean = d_filter.clean(
+        whole_input.within(found.sample - kRamp * d_sps, whole_input.end), air.placement);
+    air.filtered = moved || d_filter.removed() > 0;
+    air.echoes = air.agile = false;
+    air.trend = {};
+    SampleView source = air.filtered ? clean : whole_input;
+
+    bool plausible = acquire(source, detection, air);
+    std::optional<Header> header = plausible ? steady_header({source, source}, air) : std::nullopt;
+    if (!header) {
+        header = rough_header(clean, detection, air, plausible);
+        air.filtered = true;
+        acquire(source = clean, detection, air);
+    }
+    if (!plausible)
+        return false;
+
+    burst.fate = !header                         ? Burst::Fate::bad_header
+                 : format().understands(*header) ? Burst::Fate::packet
+                                                 : Burst::Fate::unsupported;
+    burst.header = header.value_or(Header{});
+    burst.rate = header ? format().rate_of(*header) : 0;
+    burst.iterations = 0;
+    burst.phase_noise = burst.index = burst.delay_spread = 0;
+    burst.interference_db = Burst::kNoInterferenceDb;
+    burst.bytes.clear();
+    burst.llr.clear();
+    burst.aligned.clear();
+    burst.response.clear();
+    if (header) {
+        make_header_known(*header);
+        learn_from_header(source, clean, air, burst);
+    }
+    const Block block = format().header_block();
+    burst.sample = air.sync.position(0);
+    burst.samples = air.sync.position(block.end()) - burst.sample;
+    burst.esn0_db = air.sync.esn0_db();
+    burst.frequency = air.placement.centre * d_sps + air.sync.frequency(block.first);
+    return true;
+}
+
+} // namespace gr::pcpm

@@ -1,0 +1,53 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "cpm/survivor_trellis.h"
+#include "common/numeric.h"
+#include "cpm/pulse.h"
+
+#include <cmath>
+
+namespace gr::pcpm {
+
+PulseShape shortened_pulse(const CpmParams& params, int symbols)
+{
+    const double cut = (params.L - symbols) / 2.0;
+    const double before = phase_pulse(params, cut);
+    const double scale = 0.5 / (phase_pulse(params, cut + symbols) - before);
+    return {symbols, [=](double t) { return scale * (phase_pulse(params, t + cut) - before); }};
+}
+
+SurvivorTrellis plain_survivor_trellis(int M, const std::vector<double>& indices,
+                                       const PulseShape& pulse, int memory, int sps)
+{
+    const int L = pulse.symbols;
+    const int period = int(indices.size());
+    const auto words = int(std::pow(M, L));
+    SurvivorTrellis t{sps, int(std::pow(M, memory)), M, M};
+    std::vector<double> shape(size_t(L) * sps);
+    for (size_t k = 0; k < shape.size(); ++k)
+        shape[k] = pulse.phase(double(k) / sps);
+
+    for (int step = 0; step < period; ++step) {
+        // Half a turn of phase for each unit, of the symbol so many steps old
+        const auto swing = [&](int word, int age) {
+            return kPi * indices[wrap(step - age, period)] *
+                   (2 * (word / int(std::pow(M, age)) % M) - (M - 1));
+        };
+        for (int word = 0; word < words; ++word)
+            for (int k = 0; k < sps; ++k) {
+                double phase = 0;
+                for (int age = 0; age < L; ++age)
+                    phase += 2 * swing(word, age) * shape[age * sps + k];
+                t.filters.emplace_back(std::polar(1.0, phase));
+            }
+        SurvivorTrellis::Section& section = t.sections.emplace_back();
+        for (int to = 0; to < t.states; ++to)
+            for (int oldest = 0; oldest < M; ++oldest) {
+                const int all = oldest * t.states + to;
+                section.push_back({all / M, to, step * words + all % words, all % M,
+                                   Sample(std::polar(1.0, swing(all, L - 1)))});
+            }
+    }
+    return t;
+}
+
+} // namespace gr::pcpm

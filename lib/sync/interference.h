@@ -1,0 +1,50 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "sync/echoes.h"
+#include "sync/sample_buffer.h"
+#include "sync/tones.h"
+
+namespace gr::pcpm {
+
+/// Symbols in a block of the channel filter and the equaliser, and that their responses may last.
+inline constexpr int kFilterSymbols = 256, kFilterReach = 40;
+
+/// Where a signal lies in a stream.
+struct Placement {
+    double centre = 0;  ///< cycles per sample that the copy is moved down by
+    int64_t origin = 0; ///< the sample at which that oscillator's phase is 0
+    double carrier = 0; ///< cycles per sample, after the move
+};
+
+/// The channel filter. It fits itself to each stretch of a stream: it takes away DC and tones, and
+/// lowers whatever rises above the signal's own spectrum, such as a neighbour.
+class InterferenceFilter
+{
+public:
+    explicit InterferenceFilter(const Cpm& cpm);
+
+    /// A cleaned copy, valid until the next call. It cuts closer if the channel's \p paths are known.
+    SampleView clean(const SampleView& input, const Placement& placement, const Paths* paths = nullptr);
+    /// The power of the tones and neighbours that the last call removed; often 0.
+    double removed() const { return d_removed; }
+    /// The filter that made this view, on a SpectralFilter's bins; null if there was none.
+    const SpectralFilter::Response* response_of(const SampleView& view) const
+    {
+        return view.data && view.data == d_filtered.data() ? &d_response : nullptr;
+    }
+
+private:
+    double core_density(int carrier_bin);
+    double design(int carrier_bin, double segments, const Paths* paths);
+
+    ToneCanceller d_tones;
+    Welch d_welch;
+    SpectralFilter d_filter;
+    std::vector<float> d_shape, d_sorted, d_gains;
+    SpectralFilter::Response d_response;
+    std::vector<Sample> d_copy, d_filtered;
+    double d_removed = 0;
+};
+
+} // namespace gr::pcpm

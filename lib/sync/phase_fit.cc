@@ -1,0 +1,151 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "sync/phase_fit.h"
+#include "common/numeric.h"
+#include "common/vectors.h"
+
+#include <array>
+#include <numeric>
+#include <utility>
+
+namespace gr::pcpm {
+namespace {
+
+constexpr size_t kNodeSymbols = 4, kMostNodes = 128;
+constexpr double kWalksDegrees[] = {0, 0.25, 0.5, 0.8, 1.2, 1.7, 2.3, 3, 3.8, 4.8, 6, 8, 11};
+constexpr double kNodeVariance = 0.004; // radians squared
+constexpr double kIndexSpread = 0.04; // rms, before anything is measured
+
+struct Node {
+    double phase, sent;
+};
+
+/// Sums over a Kalman filter's innovations, each over its variance. The filter is linear, so
+/// running the sent phase through it too tells what any index error would have changed.
+struct Innovations {
+    double squares = 0, shared = 0, sent_squares = 0, log_variances = 0;
+};
+
+Innovations innovations_of(const Node* nodes, size_t count, double walk_var, double phase_var)
+{
+    Innovations sums;
+    Node level = nodes[0], slope{0, 0};
+    double p00 = phase_var, p01 = 0, p11 = 1; // of level and slope
+    double variances = 1;
+    for (size_t i = 1; i < count; ++i) {
+        p00 += 2 * p01 + p11 + walk_var;
+        p01 += p11;
+        const double variance = p00 + phase_var;
+        const Node surprise{nodes[i].phase - level.phase - slope.phase,
+                            nodes[i].sent - level.sent - slope.sent};
+        const double to_level = p00 / variance, to_slope = p01 / variance;
+        level = {level.phase + slope.phase + to_level * surprise.phase,
+                 level.sent + slope.sent + to_level * surprise.sent};
+        slope = {slope.phase + to_slope * surprise.phase, slope.sent + to_slope * surprise.sent};
+        p11 -= to_slope * p01;
+        p01 *= 1 - to_level;
+        p00 *= 1 - to_level;
+        sums.squares += surprise.phase * surprise.phase / variance;
+        sums.shared += surprise.phase * surprise.sent / variance;
+        sums.sent_squares += surprise.sent * surprise.sent / variance;
+        variances *= variance;
+        if (i % 16 == 0 || i + 1 == count)
+            sums.log_variances += std::log(std::exchange(variances, 1));
+    }
+    return sums;
+}
+
+} // namespace
+
+void correlate_symbols(const Sample* received, const Sample* expected, size_t symbols, int sps,
+                       Sample* out)
+{
+    const float share = 1.0f / float(sps);
+    for (size_t n = 0; n < symbols; ++n) {
+        Sample sum;
+        for (int k = 0; k < sps; ++k)
+            sum += against(*received++, *expected++);
+        out[n] = sum * share;
+    }
+}
+
+void smooth_both_ways(Sample* values, size_t count, float forgetting, std::vector<Sample>& spare)
+{
+    Sample* earlier = grown(spare, count);
+    Sample sum;
+    for (size_t n = 0; n < count; ++n) {
+        earlier[n] = sum * forgetting;
+        sum = earlier[n] + values[n];
+    }
+    sum = 0;
+    for (size_t n = count; n-- > 0;) {
+        sum = sum * forgetting + values[n];
+        values[n] = earlier[n] + sum;
+    }
+}
+
+float forgetting_for(double walk, double phase_var)
+{
+    const double ratio = walk * walk / std::max(phase_var, 1e-9);
+    return float(1 + ratio / 2 - std::sqrt(ratio + ratio * ratio / 4));
+}
+
+void remove_phase(Sample* samples, const double* turns, size_t symbols, int sps)
+{
+    std::array<float, 1024> piece;
+    const size_t per_piece = piece.size() / sps;
+    for (size_t first = 0; first < symbols; first += per_piece) {
+        const size_t count = std::min(per_piece, symbols - first);
+        float* out = piece.data();
+        for (size_t n = first; n < first + count; ++n) {
+            const auto middle = float(turns[n] - double(int64_t(turns[n])));
+            const size_t before = n > 0 ? n - 1 : n, after = n + 1 < symbols ? n + 1 : n;
+            const float slope = float(turns[after] - turns[before]) /
+                                float(sps * std::max<size_t>(after - before, 1));
+            for (int k = 0; k < sps; ++k)
+                *out++ = -middle - slope * (float(k) - 0.5f * float(sps - 1));
+        }
+        rotate(samples + first * sps, piece.data(), count * sps, samples + first * sps);
+    }
+}
+
+PhaseFit fit_phase(const Sample* correlations, const double* sent_phase, size_t symbols,
+                   double phase_var)
+{
+    std::array<Node, kMostNodes> nodes{};
+    const size_t count = std::min(symbols / kNodeSymbols, kMostNodes);
+    // A mean over a node would hide part of the walk, so it takes no more symbols than noise needs.
+    const auto taken = size_t(std::clamp(phase_var / kNodeVariance, 1.0, double(kNodeSymbols)));
+    double recent = 0; // a running mean, so that one noisy node cannot slip a turn
+    for (size_t i = 0; i < count; ++i) {
+        const size_t first = i * kNodeSymbols;
+        const double angle =
+            2 * kPi *
+            turns_of(std::accumulate(correlations + first, correlations + first + taken,
+                                     Sample()));
+        nodes[i] = {recent + std::remainder(angle - recent, 2 * kPi),
+                    std::accumulate(sent_phase + first, sent_phase + first + taken, 0.0) / double(taken)};
+        recent += (i == 0 ? 1 : 0.5) * (nodes[i].phase - recent);
+    }
+
+    PhaseFit best;
+    double least_cost = INFINITY, steady_cost = INFINITY;
+    for (double degrees : kWalksDegrees) {
+        const double walk = degrees * kPi / 180;
+        const Innovations sums = innovations_of(nodes.data(), count, walk * walk * kNodeSymbols,
+                                                std::max(phase_var, 1e-5) / double(taken));
+        const double index_error =
+            sums.shared / (sums.sent_squares + 1 / (kIndexSpread * kIndexSpread));
+        const double nominal_cost = (sums.squares + sums.log_variances) / 2;
+        const double cost = nominal_cost - index_error * sums.shared / 2;
+        if (degrees <= 0.5)
+            steady_cost = std::min(steady_cost, nominal_cost);
+        if (cost < least_cost) {
+            least_cost = cost;
+            best = {walk, index_error, 0};
+        }
+    }
+    best.evidence = steady_cost - least_cost;
+    return best;
+}
+
+} // namespace gr::pcpm

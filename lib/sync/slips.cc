@@ -1,0 +1,83 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "sync/slips.h"
+#include "common/numeric.h"
+
+#include <cmath>
+#include <numeric>
+
+namespace gr::pcpm {
+namespace {
+
+/// Gaussian tails are too hopeful: no slip is taken to be rarer than this many nats.
+constexpr float kRarest = 16;
+constexpr float kCaution = 0.6f;
+
+} // namespace
+
+SlipChain::Column SlipChain::moved(const Column& from, float up, float down)
+{
+    Column to;
+    float sum = 0;
+    for (int i = 0; i < kChoices; ++i)
+        sum += to[i] = from[i] + (i > 0 ? up * from[i - 1] : 0) + (i + 1 < kChoices ? down * from[i + 1] : 0);
+    const float scale = 1 / (sum + 1e-30f);
+    for (float& value : to)
+        value = value * scale + 1e-15f;
+    return to;
+}
+
+SlipChain::Column SlipChain::certain(int choice)
+{
+    Column column{};
+    column[std::clamp(choice, 0, kChoices - 1)] = 1;
+    return column;
+}
+
+void SlipChain::rate(const std::vector<double>& phase, float forgetting)
+{
+    const auto count = int(phase.size());
+    const int reach = std::max(2, int(std::lround(0.6 / (1 - forgetting))));
+    d_slopes.resize(count);
+    double sizes = 1e-9;
+    for (int n = 0; n < count; ++n) {
+        d_slopes[n] = float(phase[std::min(n + reach, count - 1)] - phase[std::max(n - reach, 0)]);
+        sizes += std::abs(d_slopes[n]);
+    }
+    const auto variance = float(kPi / 2 * std::pow(sizes / count, 2));
+    const auto shown = float((1 - std::pow(forgetting, reach)) / d_steps); // of a step, by that slope
+    const float weight = kCaution * shown / (2 * variance);
+    const float spread = 1.0f / float(reach + 1); // one slip shows in so many slopes
+    const float least = spread * std::exp(-kRarest);
+    const auto odds = [&](float slope) {
+        const float nats = weight * (shown + 2 * slope);
+        return nats > kRarest ? least : spread * std::exp(-std::max(nats, -1.0f));
+    };
+    d_up.resize(count);
+    d_down.resize(count);
+    for (int n = 0; n < count; ++n) {
+        d_up[n] = odds(d_slopes[n]);
+        d_down[n] = odds(-d_slopes[n]);
+    }
+}
+
+double SlipChain::mend(size_t first, size_t end, int before, int after, std::vector<double>& phase)
+{
+    const int lowest = (before + after) / 2 - kChoices / 2;
+    Column* forward = grown(d_forward, end - first);
+    Column column = certain(before - lowest);
+    for (size_t n = first; n < end; ++n)
+        forward[n - first] = column = moved(column, d_up[n], d_down[n]);
+    column = certain(after - lowest);
+    double wrong = 0;
+    for (size_t n = end; n-- > first;) {
+        Column belief;
+        std::transform(column.begin(), column.end(), forward[n - first].begin(), belief.begin(), std::multiplies<>());
+        const float* best = std::max_element(belief.begin(), belief.end());
+        wrong += 1 - *best / std::accumulate(belief.begin(), belief.end(), 1e-37f);
+        phase[n] += double(lowest + int(best - belief.data())) / d_steps;
+        column = moved(column, d_down[n], d_up[n]);
+    }
+    return wrong;
+}
+
+} // namespace gr::pcpm

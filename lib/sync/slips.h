@@ -1,0 +1,40 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <vector>
+
+namespace gr::pcpm {
+
+/// Where a phase that is only known modulo a step has slipped by whole steps.
+///
+/// A slip shows as a steep stretch of the tracked phase, as the true one sometimes does too. So the
+/// slips are a hidden Markov chain, whose transitions are likely where the phase is steep and whose
+/// ends the pilots fix.
+class SlipChain
+{
+public:
+    /// A step is 1 / \p steps of a turn.
+    explicit SlipChain(int steps) : d_steps(steps) {}
+
+    /// The \p phase, in turns, was smoothed with this forgetting.
+    void rate(const std::vector<double>& phase, float forgetting);
+    /// Adds to phase[first, end) the likeliest corrections, from \p before to \p after steps. Returns
+    /// for how many symbols they are expected to be wrong.
+    double mend(size_t first, size_t end, int before, int after, std::vector<double>& phase);
+
+private:
+    /// Corrections that the chain holds, around the mean of those at its ends.
+    static constexpr int kChoices = 5;
+    using Column = std::array<float, kChoices>;
+
+    static Column moved(const Column& from, float up, float down);
+    static Column certain(int choice);
+
+    int d_steps;
+    std::vector<float> d_slopes, d_up, d_down; // the last two: odds of a correction, by symbol
+    std::vector<Column> d_forward;
+};
+
+} // namespace gr::pcpm

@@ -1,0 +1,100 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Impairments of real air in NumPy and SciPy, written apart from the module's own channel."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from gnuradio import pcpm
+from reference import MUST_DB
+from scipy import fft
+
+SPS = 4
+
+
+@dataclass(frozen=True)
+class Air:
+    """Frequencies are in symbol rates, times in symbols and levels in dB over the signal."""
+
+    neighbour: float | None = None
+    tones: tuple = ()  # (level, frequency); None draws one inside the band
+    walk: float = 0.2  # degrees
+    pull: float = 0
+    step: float = 0
+    drift: float = 0
+    index: float = 0
+    echoes: tuple = ()  # (level, delay)
+    offset: float = 0.05
+
+
+WEAK_ECHO, STRONG_ECHO = ((-6, 1),), ((-3, 2.5),)
+HALF_OF_EACH = Air(14, ((34, 1.6), (4, None)), 1.5, 0.005, 0.0025, 5e-6, 0.015, WEAK_ECHO)
+#: Each channel, with the margins in dB at which p-rc-1.0 and best-2.0 must hold it.
+TABLE = {
+    "neighbour": (Air(neighbour=20), 3, 3),
+    "tone outside": (Air(tones=((40, 1.6),)), 3, 3),
+    "tone inside": (Air(tones=((10, None),)), 4, 4),
+    "phase walk": (Air(walk=3), 6, 6),
+    "pull": (Air(pull=0.01), 6, 6),
+    "step": (Air(step=0.005), 6, 6),
+    "drift": (Air(drift=1e-5), 6, 6),
+    "index": (Air(index=0.03), 6, 6),
+    "weak echo": (Air(echoes=WEAK_ECHO), 3, 5),
+    "strong echo": (Air(echoes=STRONG_ECHO), 5, 7),
+    "half of each": (HALF_OF_EACH, 8, 8),
+}
+
+
+def delayed(burst, delay, clock, echoes, rng):
+    """By FFT; the clock's error is a delay that grows, to second order."""
+    size = fft.next_fast_len(burst.size)
+    angle, response = -2j * np.pi * fft.fftfreq(size), 1
+    for level, late in echoes:
+        response = response + 10 ** (level / 20) * np.exp(angle * late * SPS + 2j * np.pi * rng.random())
+    spectrum = fft.fft(burst, size) * (response * np.exp(angle * delay)).astype(np.complex64)
+    fine = fft.ifft(np.insert(spectrum, size // 2, np.zeros(7 * size, np.complex64))) * 8
+    time = 8 * (1 + clock) * np.arange(burst.size - SPS)
+    below, share = time.astype(int), (time % 1).astype(np.float32)
+    moved = fine[below] * (1 - share) + fine[below + 1] * share
+    return moved * np.float32(np.linalg.norm(burst) / np.linalg.norm(moved))  # Eb is what arrives
+
+
+def turned(samples, cycles):
+    angle = (2 * np.pi * (cycles % 1)).astype(np.float32)
+    return samples * (np.cos(angle) + 1j * np.sin(angle))
+
+
+def through(air, link, burst, noise_var, rng):
+    sign = lambda: rng.choice([-1, 1])  # noqa: E731
+    if air.index:
+        burst = turned(burst, sign() * air.index * np.unwrap(np.angle(burst)) / (2 * np.pi))
+    lead = int(rng.integers(100, 300)) * SPS
+    signal = delayed(np.pad(burst, (lead, 300)), rng.random(), rng.uniform(-5e-5, 5e-5), air.echoes, rng)
+    time = np.maximum(np.arange(signal.size) - lead, 0) / SPS
+    frequency = (
+        rng.uniform(-1, 1) * air.offset
+        + sign() * air.pull * np.exp(-time / 200)
+        + sign() * air.step * (time > burst.size / SPS * rng.uniform(0.3, 0.7))
+        + sign() * air.drift * time
+    )
+    walk = air.walk / 360 / np.sqrt(SPS) * rng.standard_normal(time.size)
+    samples = turned(signal, rng.random() + np.cumsum(frequency / SPS + walk))
+    clock = np.arange(signal.size) / SPS
+    for level, at in air.tones:
+        samples += turned(np.float32(10 ** (level / 20)), rng.random() + clock * (rng.uniform(-0.5, 0.5) if at is None else sign() * at))
+    if air.neighbour is not None:
+        other = link.cpm.modulate(rng.integers(0, 2, link.cpm.m * (signal.size // SPS + 1)))
+        samples += turned(np.float32(10 ** (air.neighbour / 20)) * other[: signal.size], sign() * 1.6 * clock)
+    noise = rng.standard_normal(2 * signal.size, np.float32).view(np.complex64)
+    return (samples + np.float32(np.sqrt(noise_var / 2)) * noise + 0.316 * 1j ** rng.random()).astype(np.complex64)
+
+
+def received(name, air, margin_db, count, seed=1, size=1200, **changes):
+    """The packets that arrive, of so many."""
+    link, rng, packets = pcpm.Link.preset(name), np.random.default_rng(seed), []
+    sent = [rng.bytes(size) for _ in range(count)]
+    noise_var = link.noise_var(MUST_DB[name] + margin_db)
+    stream = (through(replace(air, **changes), link, pcpm.make_burst(link, data, i), noise_var, rng) for i, data in enumerate(sent))
+    for packet in pcpm.receive_packets(stream, link):
+        assert packet.data == sent[packet.sequence]
+        packets.append(packet)
+    return packets
