@@ -12,18 +12,19 @@ outputs:
   - {id: pdus, domain: message, optional: true}
   - {id: stats, domain: message, optional: true}
   - {id: monitor, domain: message, optional: true}
-asserts: ['${ isinstance(link, pcpm.Link) }', '${ samp_rate > 0 }', '${ 0 <= max_offset <= 0.5 }', '${
+asserts: ['${ isinstance(link, pcpm.Link) }', '${ samp_rate > 0 }', '${ 0 <= max_offset <= 32 }', '${
     1 <= threads <= 64 }']
 templates: {imports: from gnuradio import pcpm, make: 'pcpm.burst_rx(${link}, ${samp_rate}, ${max_offset},
     ${threads})'}
 documentation: |
   Finds, synchronises and decodes the bursts of Burst TX, at any code rate.
 
-  Max Offset: the carrier offset to search.
+  Max Offset: the carrier offset to search, up to the edge of the sampled band.
 
   in: sps samples for each symbol, at any amplitude. rx_time tags set the clock.
   pdus: packets whose CRC holds, with snr_db (Es/N0), frequency_offset (Hz), rx_time, sample,
-  code_rate, iterations and sequence.
+  code_rate, iterations, sequence, and what was learnt of the channel: phase_noise (degrees a
+  symbol), h, delay_spread (symbols) and interference_db.
   stats: the same for every burst, with its fate and the counts of packets and failures.
   monitor: for the Link Monitor.
 file_format: 1

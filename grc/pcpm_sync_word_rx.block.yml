@@ -20,7 +20,7 @@ outputs:
   - {id: bits, domain: message, optional: true}
   - {id: llrs, domain: message, optional: true}
 asserts: ['${ isinstance(cpm, (pcpm.Cpm, pcpm.Link)) }', '${ bits >= 0 }', '${ 0 <= before <= 4096 }',
-  '${ samp_rate > 0 }', '${ 0 <= max_offset <= 0.5 }']
+  '${ samp_rate > 0 }', '${ 0 <= max_offset <= 32 }']
 templates: {imports: from gnuradio import pcpm, make: 'pcpm.sync_word_rx(${cpm}, ${sync}, ${bits}, ${before},
     ${inverted}, ${samp_rate}, ${max_offset})'}
 documentation: |

@@ -4,18 +4,20 @@
 #include "blocks/buffered_block.h"
 #include "blocks/messages.h"
 #include "channel/awgn.h"
+#include "channel/radio_channel.h"
 #include "link/information.h"
 
 namespace gr::pcpm {
 namespace {
 
-class AwgnChannel : public awgn_channel
+/// The noise level of a channel block, which may change while it runs.
+template <class Block>
+class Noisy : public Block
 {
 public:
-    AwgnChannel(int sps, double bits_per_symbol, double ebn0_db, uint64_t seed)
-        : sync_block("awgn_channel", one_stream<Sample>(), one_stream<Sample>()), d_sps(sps),
-          d_bits_per_symbol(bits_per_symbol), d_seed(seed),
-          d_noise_var(noise_var_at(ebn0_db, sps, bits_per_symbol))
+    Noisy(int sps, double bits_per_symbol, double ebn0_db)
+        : d_noise_var(noise_var_at(ebn0_db, sps, bits_per_symbol)), d_sps(sps),
+          d_bits_per_symbol(bits_per_symbol)
     {
     }
 
@@ -26,18 +28,53 @@ public:
     void set_esn0_db(double esn0_db) override { d_noise_var = noise_var_at(esn0_db, d_sps, 1); }
     double noise_var() const override { return d_noise_var; }
 
+private:
+    std::atomic<double> d_noise_var;
+    const int d_sps;
+    const double d_bits_per_symbol;
+};
+
+class RadioChannelBlock : public Noisy<radio_channel>, public BufferedBlock<Sample, Sample>
+{
+public:
+    RadioChannelBlock(const Cpm& cpm, const std::string& profile, double bits_per_symbol,
+                      double ebn0_db, uint64_t seed)
+        : block("radio_channel", one_stream<Sample>(), one_stream<Sample>()),
+          Noisy(cpm.sps(), bits_per_symbol, ebn0_db), BufferedBlock(1, 1),
+          d_fresh(parse_profile(profile), cpm, seed), d_channel(d_fresh)
+    {
+    }
+
+private:
+    void restart() override { d_channel = d_fresh; }
+    void process(const Sample* in, size_t count, std::vector<Sample>& out) override
+    {
+        d_channel.push(in, count, noise_var(), out);
+    }
+    void finish(std::vector<Sample>& out) override { d_channel.finish(noise_var(), out); }
+
+    const RadioChannel d_fresh;
+    RadioChannel d_channel;
+};
+
+class AwgnChannel : public Noisy<awgn_channel>
+{
+public:
+    AwgnChannel(int sps, double bits_per_symbol, double ebn0_db, uint64_t seed)
+        : sync_block("awgn_channel", one_stream<Sample>(), one_stream<Sample>()),
+          Noisy(sps, bits_per_symbol, ebn0_db), d_seed(seed)
+    {
+    }
+
     int work(int count, gr_vector_const_void_star& inputs, gr_vector_void_star& outputs) override
     {
-        add_noise(static_cast<const Sample*>(inputs[0]), count, d_noise_var, d_seed, nitems_read(0),
+        add_noise(static_cast<const Sample*>(inputs[0]), count, noise_var(), d_seed, nitems_read(0),
                   static_cast<Sample*>(outputs[0]));
         return count;
     }
 
 private:
-    const int d_sps;
-    const double d_bits_per_symbol;
     const uint64_t d_seed;
-    std::atomic<double> d_noise_var;
 };
 
 class MiProbe : public mi_probe
@@ -126,6 +163,13 @@ awgn_channel::sptr awgn_channel::make(int sps, double bits_per_symbol, double eb
     require_range("sps", sps, 1, 1024);
     require_range("bits_per_symbol", bits_per_symbol, 1e-3, 16);
     return gnuradio::make_block_sptr<AwgnChannel>(sps, bits_per_symbol, ebn0_db, seed);
+}
+
+radio_channel::sptr radio_channel::make(const Cpm& cpm, const std::string& profile,
+                                        double bits_per_symbol, double ebn0_db, uint64_t seed)
+{
+    return gnuradio::make_block_sptr<RadioChannelBlock>(cpm, profile, bits_per_symbol, ebn0_db,
+                                                        seed);
 }
 
 mi_probe::sptr mi_probe::make(int window)

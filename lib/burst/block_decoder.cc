@@ -17,12 +17,16 @@ constexpr int kEchoTrainingSymbols = 3000;
 /// A rough channel is never undone wholly, so the likeliest error's LLR is held below this.
 constexpr double kMostRoughLlr = 20;
 
+/// What is left of echoes and neighbours is neither white nor Gaussian, and counts for more.
+constexpr double kDistortedCaution = 1.3;
+/// Too small a walk harms more than too large a one.
+constexpr double kWalkCaution = 1.1;
 constexpr double kLeastMisplaced = 3; // symbols
 
 /// On the grid a pass costs more than many iterations, so there are fewer and longer ones.
 constexpr int kMostGridPasses = 10;
 /// Rounds of cancelling before the first pass, while the phase slips in more than so many runs.
-constexpr int kMostEarlyRounds = 4, kFewSlips = 2;
+constexpr int kMostEarlyRounds = 3, kFewSlips = 2;
 
 /// How a code word's decoding alternates with the demodulator.
 class Schedule
@@ -57,9 +61,10 @@ private:
 } // namespace
 
 BlockDecoder::BlockDecoder(const Link& link)
-    : d_format(link), d_codes(link.code()), d_loop(link.cpm()), d_agile(link.cpm()), d_grid(link.cpm()),
-      d_equaliser(link.cpm()), d_finder(link.cpm().sps()), d_sps(link.cpm().sps()),
-      d_margin(d_equaliser.margin() / d_sps), d_lead_in(d_format.header_block().first * d_sps),
+    : d_format(link), d_codes(link.code()), d_loop(link.cpm()), d_agile(link.cpm()),
+      d_grid(link.cpm()), d_equaliser(link.cpm()), d_finder(link.cpm().sps()),
+      d_sps(link.cpm().sps()), d_margin(d_equaliser.margin() / d_sps),
+      d_lead_in(d_format.header_block().first * d_sps),
       d_header_state(d_format.lead_in_waveform(d_lead_in.data()))
 {
 }
@@ -106,14 +111,17 @@ DecodeStatus BlockDecoder::decode_steady(const Reception& input, const Block& bl
     return decode({input, block, sync, Tracker::steady}, bits, monitored);
 }
 
-DecodeStatus BlockDecoder::decode_agile(const Reception& input, const Block& block, Synchroniser& sync, double walk, Trend& trend, Effort effort, uint8_t* bits, Burst* monitored)
+DecodeStatus BlockDecoder::decode_agile(const Reception& input, const Block& block,
+                                        Synchroniser& sync, double walk, Trend& trend,
+                                        Effort effort, uint8_t* bits, Burst* monitored)
 {
     list_pilots(block);
     sync.track().forget(-INFINITY, block.first - kRememberedSymbols);
     d_agile.track(input.equalised, sync, d_pilots, walk, trend);
     if (effort == Effort::quick && 3 * d_agile.slipped_runs() > block.runs + 2)
         return {};
-    return decode({input, block, sync, Tracker::agile, effort == Effort::full && d_grid.useful()}, bits, monitored);
+    return decode({input, block, sync, Tracker::agile, effort == Effort::full && d_grid.useful()},
+                  bits, monitored);
 }
 
 /// With \p margin more symbols at each end.
@@ -168,11 +176,23 @@ double BlockDecoder::cancel_echoes(const Attempt& attempt)
     const Stretch& before = d_pilots[0];
     std::fill(d_mean.data(), mean(), Sample());
     std::copy_n(before.samples, before.symbols * d_sps, mean() - before.symbols * d_sps);
-    const double beyond = attempt.tracker == Tracker::agile ? d_agile.mean_frequency() : 0;
+    // A slip in the wander is undone by an error in the mean, but not in its echo. Together they
+    // are the signal as it was.
+    const bool agile = attempt.tracker == Tracker::agile;
+    for (Sample* samples : {d_echoed.data(), d_mean.data()})
+        if (agile)
+            d_agile.turn_by_wander(samples, attempt.block.first - int(d_margin),
+                                   symbols + 2 * int(d_margin), 1);
+    const double beyond = agile ? d_agile.mean_frequency() : 0;
     const double carrier = (attempt.sync.frequency(attempt.block.first) + beyond) / double(d_sps);
     const Sample* sent = d_equaliser.through_front(mean(), count, attempt.input.front, carrier);
-    const Paths paths = d_finder.fit(received, sent, std::min(symbols - kEchoSymbols, kEchoTrainingSymbols), attempt.input.caution());
-    return d_equaliser.cancel(received, mean(), sent, count, paths, d_aligned.data());
+    d_fitted = d_finder.fit(received, sent, std::min(symbols - kEchoSymbols, kEchoTrainingSymbols),
+                            attempt.input.caution());
+    const double noise_var =
+        d_equaliser.cancel(received, mean(), sent, count, d_fitted, d_aligned.data());
+    if (agile)
+        d_agile.turn_by_wander(d_aligned.data(), attempt.block.first, symbols, -1);
+    return noise_var;
 }
 
 /// Improves the track from the posterior mean, and aligns anew. Returns the new noise variance.
@@ -206,7 +226,7 @@ double BlockDecoder::refine(const Attempt& attempt, double noise_var)
 }
 
 /// Takes over the runs in which more than so many symbols may have been misread after a slip.
-void BlockDecoder::demodulate_on_grid(const Block& block, double least_misplaced)
+void BlockDecoder::demodulate_on_grid(const Block& block, bool distorted, double least_misplaced)
 {
     const size_t m = d_format.link().cpm().m();
     for (int run = 0; run < block.runs; ++run) {
@@ -214,10 +234,20 @@ void BlockDecoder::demodulate_on_grid(const Block& block, double least_misplaced
             continue;
         const Stretch &before = d_pilots[run], &after = d_pilots[run + 1];
         const int first = block.run_first(run);
-        const PhaseGridRun between{d_agile.wandering(before.first), before.samples, after.samples, before.symbols, after.first - first, after.symbols,
-                                   first, state_before(block, run), d_format.pilot_state(block.run_first(run + 1)), d_agile.noise_var(), d_agile.walk()};
+        const PhaseGridRun between{d_agile.wandering(before.first),
+                                   before.samples,
+                                   after.samples,
+                                   before.symbols,
+                                   after.first - first,
+                                   after.symbols,
+                                   first,
+                                   state_before(block, run),
+                                   d_format.pilot_state(block.run_first(run + 1)),
+                                   d_agile.noise_var() * (distorted ? kDistortedCaution : 1),
+                                   d_agile.walk() * (distorted ? kDistortedCaution : kWalkCaution)};
         const size_t at = (first - block.first) * m;
-        d_grid.demodulate(between, d_loop.priors() ? d_loop.priors() + at : nullptr, d_loop.llr() + at);
+        d_grid.demodulate(between, d_loop.priors() ? d_loop.priors() + at : nullptr,
+                          d_loop.llr() + at);
     }
 }
 
@@ -229,12 +259,14 @@ void BlockDecoder::demodulate(const Attempt& attempt, int pass, bool with_mean)
     if (pass == 0 || with_mean)
         d_loop.demodulate_without_priors(with_mean ? mean() : nullptr);
     d_loop.gather_priors();
-    demodulate_on_grid(attempt.block, pass == 0 ? kLeastMisplaced : -1);
+    demodulate_on_grid(attempt.block, attempt.input.distorted(), pass == 0 ? kLeastMisplaced : -1);
 }
 
 int BlockDecoder::state_before(const Block& block, int run) const
 {
-    return block.family == CodeFamily::header ? d_header_state : d_format.pilot_waveform(block.run_first(run), nullptr);
+    return block.family == CodeFamily::header
+               ? d_header_state
+               : d_format.pilot_waveform(block.run_first(run), nullptr);
 }
 
 void BlockDecoder::monitor(const Block& block, Burst& burst) const
@@ -260,7 +292,9 @@ DecodeStatus BlockDecoder::decode(const Attempt& attempt, uint8_t* bits, Burst* 
     align(attempt, attempt.input.equalised, 0, d_aligned);
     const bool agile = attempt.tracker == Tracker::agile;
     double noise_var = agile ? d_agile.noise_var() : attempt.sync.noise_var();
-    for (int round = 0; agile && attempt.input.distorted() && round < kMostEarlyRounds && d_agile.slipped_runs() > kFewSlips; ++round) {
+    for (int round = 0; agile && attempt.input.distorted() && round < kMostEarlyRounds &&
+                        d_agile.slipped_runs() > kFewSlips;
+         ++round) {
         load(attempt, noise_var, false);
         d_loop.demodulate(mean());
         noise_var = refine(attempt, noise_var);

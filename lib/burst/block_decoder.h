@@ -45,6 +45,8 @@ public:
     const Code& code_of(const Block& block) { return *d_codes[block].code; }
     Equaliser& equaliser() { return d_equaliser; }
     EchoFinder& echo_finder() { return d_finder; }
+    /// What the latest block on a distorted channel made of the echoes, if it failed.
+    const Paths& fitted_paths() const { return d_fitted; }
     const AgileCarrier& agile() const { return d_agile; }
 
     /// Extends a steady carrier's track over the block. decode_steady() may follow.
@@ -53,7 +55,8 @@ public:
                                uint8_t* bits, Burst* monitored);
     /// For a carrier that walks by so many radians a symbol, or steps, or drifts.
     DecodeStatus decode_agile(const Reception& input, const Block& block, Synchroniser& sync,
-                              double walk, Trend& trend, Effort effort, uint8_t* bits, Burst* monitored);
+                              double walk, Trend& trend, Effort effort, uint8_t* bits,
+                              Burst* monitored);
 
 private:
     enum class Tracker { steady, agile };
@@ -74,7 +77,7 @@ private:
     double refine(const Attempt& attempt, double noise_var);
     double cancel_echoes(const Attempt& attempt);
     void demodulate(const Attempt& attempt, int pass, bool with_mean);
-    void demodulate_on_grid(const Block& block, double least_misplaced);
+    void demodulate_on_grid(const Block& block, bool distorted, double least_misplaced);
     int state_before(const Block& block, int run) const;
     void monitor(const Block& block, Burst& burst) const;
     Sample* mean() { return d_mean.data() + d_margin * d_sps; }
@@ -86,6 +89,7 @@ private:
     PhaseGrid d_grid;
     Equaliser d_equaliser;
     EchoFinder d_finder;
+    Paths d_fitted;
     size_t d_sps;
     size_t d_margin; // symbols that the equaliser reads beyond a block
     std::vector<Sample> d_lead_in;

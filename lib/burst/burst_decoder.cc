@@ -7,8 +7,10 @@ namespace {
 
 /// Pilots this surprising, on average or at worst, send a block to the agile tracker first.
 constexpr double kMuchSurprise = 5, kMuchWorstSurprise = 40;
+constexpr double kHopelessSurprise = 25;
 /// Symbols around a block that the filters get to see.
 constexpr int kFilterMargin = 64;
+constexpr int kRestarts = 4;
 constexpr int kResponsePoints = 65;
 
 void describe_response(const Air& air, int sps, std::vector<float>& response)
@@ -35,11 +37,12 @@ Reception BurstDecoder::received(const SampleView& plain, const Air& air)
 {
     if (!air.echoes)
         return {plain, plain, false, d_filter.response_of(plain)};
-    return {plain, d_blocks.equaliser().equalise(plain, air.paths, air.placement.carrier), true, d_filter.response_of(plain)};
+    return {plain, d_blocks.equaliser().equalise(plain, air.paths, air.placement.carrier), true,
+            d_filter.response_of(plain)};
 }
 
-BurstDecoder::Outcome BurstDecoder::try_agile(const Reception& input, const Block& block, Air& air, Effort effort, 
-                                              uint8_t* bits, Burst* monitored)
+BurstDecoder::Outcome BurstDecoder::try_agile(const Reception& input, const Block& block, Air& air,
+                                              Effort effort, uint8_t* bits, Burst* monitored)
 {
     const DecodeStatus status =
         d_blocks.decode_agile(input, block, air.sync, air.walk, air.trend, effort, bits, monitored);
@@ -63,18 +66,23 @@ BurstDecoder::Outcome BurstDecoder::try_trackers(const SampleView& plain, const 
         air.agile || pilots.surprise > kMuchSurprise || pilots.worst_surprise > kMuchWorstSurprise;
     const auto agile = [&] {
         d_trial.walk = air.agile ? air.walk : std::max(air.walk, 2 * kPi / 180);
-        const Outcome outcome = try_agile(input, block, d_trial, agile_first ? Effort::full : Effort::quick, bits, monitored);
+        const Outcome outcome = try_agile(
+            input, block, d_trial, agile_first ? Effort::full : Effort::quick, bits, monitored);
         if (outcome.status.converged)
             air = d_trial;
         return outcome;
     };
-    if (agile_first)
-        if (const Outcome outcome = agile(); outcome.status.converged)
+    if (agile_first) {
+        Outcome outcome = agile();
+        outcome.agile_tried = true;
+        // A steady track gets its turn unless the pilots rule it out.
+        if (outcome.status.converged || pilots.surprise > kHopelessSurprise)
             return outcome;
+    }
 
     const DecodeStatus status = d_blocks.decode_steady(input, block, air.sync, bits, monitored);
     const Outcome steady{status, pilots.last_seen, air.sync.noise_var(),
-                         air.sync.frequency(block.first + block.data / 2.0)};
+                         air.sync.frequency(block.first + block.data / 2.0), agile_first};
     if (status.converged || agile_first)
         return steady;
     const Outcome outcome = agile();
@@ -97,10 +105,21 @@ BurstDecoder::Outcome BurstDecoder::decode_block(const SampleView& input, const 
         return clean;
     };
     Burst* monitored = monitor ? &burst : nullptr;
-    if (air.filtered || air.echoes || air.agile)
-        return try_trackers(cleaned(), block, air, bits, monitored);
-
     d_before = air;
+    if (air.filtered || air.echoes || air.agile) {
+        Outcome outcome = try_trackers(cleaned(), block, air, bits, monitored);
+        // The failed word has trained the paths far longer than the header did. A fresh start with
+        // those also sheds the errors that cancelling has confirmed.
+        for (int restart = 0; restart < kRestarts && !outcome.status.converged &&
+                              outcome.agile_tried && d_before.echoes;
+             ++restart) {
+            air = d_before;
+            air.paths = d_blocks.fitted_paths();
+            outcome = try_trackers(cleaned(), block, air, bits, monitored);
+        }
+        return outcome;
+    }
+
     const Outcome outcome = try_trackers(input, block, air, bits, monitored);
     if (outcome.status.converged)
         return outcome;

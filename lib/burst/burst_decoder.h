@@ -54,7 +54,8 @@ private:
         DecodeStatus status;
         bool last_pilot_seen = false;
         double noise_var = 1;
-        double frequency = 0; ///< cycles per symbol, in the block's middle
+        double frequency = 0;     ///< cycles per symbol, in the block's middle
+        bool agile_tried = false; ///< in earnest
     };
     struct Survey {
         Paths paths;
@@ -81,8 +82,8 @@ private:
                          Burst& burst, bool monitor);
     Outcome try_trackers(const SampleView& plain, const Block& block, Air& air, uint8_t* bits,
                          Burst* monitored);
-    Outcome try_agile(const Reception& input, const Block& block, Air& air, Effort effort, uint8_t* bits,
-                      Burst* monitored);
+    Outcome try_agile(const Reception& input, const Block& block, Air& air, Effort effort,
+                      uint8_t* bits, Burst* monitored);
 
     BlockDecoder d_blocks;
     InterferenceFilter d_filter;

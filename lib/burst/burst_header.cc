@@ -18,6 +18,8 @@ constexpr double kMostUnmoved = 0.035;
 constexpr double kLeastEsn0Db = -6, kLeastEventLlr = 0.4;
 /// The same for a second try, which fits more to the preamble and so explains more of anything.
 constexpr double kLeastRoughSnr = 1.6;
+/// What lies further under a tone is only what its subtraction has left.
+constexpr double kMostInterferenceDb = 50;
 /// An equaliser is used from this share of echoes in the power.
 constexpr double kLeastEchoShare = 0.01;
 /// Nats by which the header must speak against a steady carrier.
@@ -57,7 +59,10 @@ std::vector<Sample> BurstDecoder::preamble() const
 /// From the ramp's end up to this symbol of the burst.
 Stretch BurstDecoder::known(int end) { return {kRamp, end - kRamp, known_from(kRamp)}; }
 
-Sample* BurstDecoder::known_from(int symbol) { return &d_known[d_blocks.equaliser().margin() + size_t(symbol) * d_sps]; }
+Sample* BurstDecoder::known_from(int symbol)
+{
+    return &d_known[d_blocks.equaliser().margin() + size_t(symbol) * d_sps];
+}
 
 /// The header is now as good as a preamble.
 void BurstDecoder::make_header_known(const Header& header)
@@ -118,9 +123,11 @@ BurstDecoder::Survey BurstDecoder::survey(const SampleView& input, Air& air, int
     Stretch sent = known(end - kEchoSymbols); // an early echo of later symbols is not known
     const size_t symbols = sent.symbols, count = symbols * d_sps;
     air.sync.align(input, sent.first, sent.symbols, grown(d_aligned, count));
-    sent.samples = d_blocks.equaliser().through_front(sent.samples, count, plain.front, air.placement.carrier);
+    sent.samples =
+        d_blocks.equaliser().through_front(sent.samples, count, plain.front, air.placement.carrier);
     Sample* values = grown(d_values, symbols);
-    Survey found{d_blocks.echo_finder().fit(d_aligned.data(), sent.samples, sent.symbols, plain.caution())};
+    Survey found{
+        d_blocks.echo_finder().fit(d_aligned.data(), sent.samples, sent.symbols, plain.caution())};
     for (int round = 0; round < 3; ++round) {
         found.paths.apply(sent.samples, count, grown(d_expected, count));
         correlate_symbols(d_aligned.data(), d_expected.data(), symbols, d_sps, values);
@@ -138,7 +145,8 @@ BurstDecoder::Survey BurstDecoder::survey(const SampleView& input, Air& air, int
                          : turns_of(values[0]);
         d_turned.assign(d_aligned.data(), d_aligned.data() + count);
         remove_phase(d_turned.data(), turns, symbols, d_sps);
-        found.paths = d_blocks.echo_finder().fit(d_turned.data(), sent.samples, sent.symbols, plain.caution());
+        found.paths = d_blocks.echo_finder().fit(d_turned.data(), sent.samples, sent.symbols,
+                                                 plain.caution());
         found.paths.noise_var /=
             1 - 0.7 * (1 - forgetting) / (1 + forgetting); // the part that the phase took
     }
@@ -174,7 +182,7 @@ std::optional<Header> BurstDecoder::rough_header(const SampleView& clean,
             return header;
     }
     d_trial = air;
-    d_blocks.decode_agile(input, block, d_trial.sync, kGuessedWalk, d_trial.trend, Effort::full, 
+    d_blocks.decode_agile(input, block, d_trial.sync, kGuessedWalk, d_trial.trend, Effort::full,
                           grown(d_bits, HeaderCode::kBits), nullptr);
     return parsed_header();
 }
@@ -240,7 +248,8 @@ bool BurstDecoder::read_header(const SampleView& whole_input, const Detection& f
         air.filtered = true;
         acquire(source = clean, detection, air);
     }
-    if (!plausible)
+    if (!plausible || (!header && d_filter.removed() > 0 &&
+                       air.interference_db(d_filter.removed()) > kMostInterferenceDb))
         return false;
 
     burst.fate = !header                         ? Burst::Fate::bad_header

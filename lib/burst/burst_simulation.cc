@@ -2,19 +2,61 @@
 #include "burst/burst_simulation.h"
 #include "burst/burst_receiver.h"
 #include "burst/transmitter.h"
+#include "channel/radio_channel.h"
 #include "common/check.h"
+
+#include <cmath>
 
 namespace gr::pcpm {
 
-FrameCounts simulate_bursts(const Link& link, double ebn0_db, uint64_t seed, uint64_t first,
-                            int count, const Impairments& limits)
+namespace {
+
+constexpr double kLeastAmplitude = 1e-3, kMostAmplitude = 3e4;
+constexpr int kMostLeadSymbols = 600, kTailSymbols = 64;
+
+ChannelProfile usual_offsets(SplitMix& random)
 {
-    require_range("doppler_rate", limits.doppler_rate, 0, 1e-3);
+    ChannelProfile profile;
+    profile.offset = random.uniform(-0.05, 0.05);
+    profile.clock = random.uniform(-50, 50);
+    profile.walk = 0.2;
+    profile.dc = -10;
+    return profile;
+}
+
+/// One burst as a receiver gets it: at any time and amplitude, with noise before and after.
+void impair(const ChannelProfile& profile, const Cpm& cpm, double noise_var, SplitMix& random,
+            std::vector<Sample>& burst, std::vector<Sample>& out)
+{
+    burst.insert(burst.begin(), random.below(kMostLeadSymbols * cpm.sps()), Sample());
+    burst.resize(burst.size() + size_t(kTailSymbols) * cpm.sps());
+    RadioChannel channel(profile, cpm, random.next(), random.uniform(0, 1));
+    out.clear();
+    channel.push(burst.data(), burst.size(), noise_var, out);
+    channel.finish(noise_var, out);
+    const auto amplitude =
+        float(std::exp(random.uniform(std::log(kLeastAmplitude), std::log(kMostAmplitude))));
+    for (Sample& sample : out)
+        sample *= amplitude;
+}
+
+} // namespace
+
+FrameCounts simulate_bursts(const Link& link, double ebn0_db, uint64_t seed, uint64_t first,
+                            int count, const std::optional<ChannelProfile>& channel,
+                            double doppler_rate)
+{
+    require_range("doppler_rate", doppler_rate, 0, 1e-3);
     std::vector<uint8_t> packet(link.k() / 8 - kCrcBytes);
     FrameCounts counts;
     bool received = false;
     BurstTransmitter transmitter(link);
-    BurstReceiver receiver(link, {}, [&](const Burst& burst) {
+    BurstReceiverOptions options;
+    options.max_offset =
+        std::min(std::max(options.max_offset,
+                          channel ? std::abs(channel->offset) + std::abs(channel->pull) : 0),
+                 link.cpm().sps() / 2.0);
+    BurstReceiver receiver(link, options, [&](const Burst& burst) {
         received |= burst.fate == Burst::Fate::packet && burst.bytes == packet;
         counts.iterations += burst.iterations;
     });
@@ -24,7 +66,9 @@ FrameCounts simulate_bursts(const Link& link, double ebn0_db, uint64_t seed, uin
         std::generate(packet.begin(), packet.end(), [&random] { return uint8_t(random.next()); });
         sent.clear();
         transmitter.transmit(packet.data(), packet.size(), random.below(65536), std::nullopt, sent);
-        impair(sent, link.cpm().sps(), link.noise_var(ebn0_db), limits, random, samples);
+        ChannelProfile profile = channel ? *channel : usual_offsets(random);
+        profile.drift += random.below(2) ? doppler_rate : -doppler_rate;
+        impair(profile, link.cpm(), link.noise_var(ebn0_db), random, sent, samples);
         received = false;
         receiver.push(samples.data(), samples.size());
         receiver.finish();

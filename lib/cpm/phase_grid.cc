@@ -21,8 +21,8 @@ using D = hn::CappedTag<float, 16>;
 using V = hn::Vec<D>;
 constexpr int N = int(hn::MaxLanes(D()));
 constexpr int kMostPoints = 128;
-/// A state with less of the probability is dropped. It also bounds the LLRs, to about 13.
-constexpr float kNegligible = 2e-6f;
+/// A state with less of the probability is dropped. It also bounds the LLRs, to about 16.
+constexpr float kNegligible = 1e-7f;
 constexpr float kLeastExponent = -28; // with the floors below, no product is subnormal and slow
 
 /// A column is a function of the grid: the phase of the carrier plus the symbols that have left the
@@ -32,9 +32,10 @@ class GridSweep
     using Labels = std::array<float, 16>;
 
 public:
-    GridSweep(const PhaseGrid::Tables& tables, PhaseGrid::Scratch& scratch, const PhaseGridRun& run, const float* priors)
-        : d_tables(tables), d_scratch(scratch), d_run(run), d_priors(priors), t(*tables.trellis), G(tables.points),
-          d_histories(t.words / t.M), d_states(tables.phases * d_histories)
+    GridSweep(const PhaseGrid::Tables& tables, PhaseGrid::Scratch& scratch, const PhaseGridRun& run,
+              const float* priors)
+        : d_tables(tables), d_scratch(scratch), d_run(run), d_priors(priors), t(*tables.trellis),
+          G(tables.points), d_histories(t.words / t.M), d_states(tables.phases * d_histories)
     {
         const double cell = 2 * kPi / G;
         // Sharper likelihoods than the grid can show would make it jump.
@@ -64,19 +65,26 @@ private:
     int reduced(int state) const { return state % d_states; }
     int next(int state, int symbol) const { return d_tables.next[state * t.M + symbol]; }
     int turn(int state) const { return d_tables.turns[state]; }
-    const Sample* samples(int step) const { return d_run.samples + (d_run.before_symbols + step) * t.params.sps; }
+    const Sample* samples(int step) const
+    {
+        return d_run.samples + (d_run.before_symbols + step) * t.params.sps;
+    }
 
     /// Of \p wanted at each phase, relative to a bound that is the same for every waveform.
-    void likelihoods(const Sample* y, const Sample* wanted, Sample turned, float bound, float* out) const
+    void likelihoods(const Sample* y, const Sample* wanted, Sample turned, float bound,
+                     float* out) const
     {
         Sample z;
         for (int k = 0; k < t.params.sps; ++k)
             z += against(y[k], wanted[k]);
         z = times(z, turned) * d_gain;
         for (int i = 0; i < G; i += N) {
-            const V along = hn::MulAdd(hn::Set(d, z.real()), hn::Load(d, &d_tables.cosines[i]),
-                                       hn::MulAdd(hn::Set(d, z.imag()), hn::Load(d, &d_tables.sines[i]), hn::Set(d, -bound)));
-            hn::Store(exp_of(d, hn::Min(hn::Max(along, hn::Set(d, kLeastExponent)), hn::Zero(d))), d, out + i);
+            const V along =
+                hn::MulAdd(hn::Set(d, z.real()), hn::Load(d, &d_tables.cosines[i]),
+                           hn::MulAdd(hn::Set(d, z.imag()), hn::Load(d, &d_tables.sines[i]),
+                                      hn::Set(d, -bound)));
+            hn::Store(exp_of(d, hn::Min(hn::Max(along, hn::Set(d, kLeastExponent)), hn::Zero(d))),
+                      d, out + i);
         }
     }
 
@@ -114,9 +122,12 @@ private:
                 hn::Store(hn::Load(d, in + i), d, ring + copy * G + i);
         const float* from = ring + (by > G / 2 ? 2 * G - by : G - by);
         for (int i = 0; i < G; i += N) {
-            const auto pair = [&](int away) HWY_ATTR { return hn::Add(hn::LoadU(d, from + i - away), hn::LoadU(d, from + i + away)); };
+            const auto pair = [&](int away) HWY_ATTR {
+                return hn::Add(hn::LoadU(d, from + i - away), hn::LoadU(d, from + i + away));
+            };
             V sum = hn::Mul(hn::LoadU(d, from + i), hn::Set(d, d_spread[0]));
-            sum = hn::MulAdd(pair(2), hn::Set(d, d_spread[2]), hn::MulAdd(pair(1), hn::Set(d, d_spread[1]), sum));
+            sum = hn::MulAdd(pair(2), hn::Set(d, d_spread[2]),
+                             hn::MulAdd(pair(1), hn::Set(d, d_spread[1]), sum));
             hn::Store(hn::MulAdd(sum, hn::Set(d, scale), hn::Set(d, 1e-11f)), d, out + i);
         }
     }
@@ -127,13 +138,15 @@ private:
         const bool before = side == Side::before;
         const int count = before ? d_run.before_symbols : d_run.after_symbols;
         const int state = before ? d_run.first_state : d_run.end_state;
-        const Sample settled = t.phasor[t.rotation(state / d_histories, d_run.first_symbol + (before ? 0 : d_run.symbols))];
+        const Sample settled = t.phasor[t.rotation(
+            state / d_histories, d_run.first_symbol + (before ? 0 : d_run.symbols))];
         HWY_ALIGN float fit[kMostPoints];
         std::fill_n(column, G, 1.0f);
         for (int i = 0; i < count; ++i) {
             const int n = before ? i : count - 1 - i;
             const Sample* y = samples(before ? n - count : d_run.symbols + n);
-            likelihoods(y, (before ? d_run.before : d_run.after) + n * t.params.sps, settled, bound_of(y), fit);
+            likelihoods(y, (before ? d_run.before : d_run.after) + n * t.params.sps, settled,
+                        bound_of(y), fit);
             std::transform(column, column + G, fit, column, std::multiplies<>());
             diffuse(column, 0, 1 / sum_of(column), column);
         }
@@ -153,13 +166,18 @@ private:
     }
 
     /// Limited, since a decoder may be sure and wrong, and a dropped state cannot come back.
-    float prior(int step, int bit) const { return d_priors ? std::clamp(d_priors[step * t.params.m + bit], -7.0f, 7.0f) : 0; }
+    float prior(int step, int bit) const
+    {
+        return d_priors ? std::clamp(d_priors[step * t.params.m + bit], -7.0f, 7.0f) : 0;
+    }
 
     /// The stored columns are turned already by their state's oldest symbol.
     void keep(int state, const float* column, float scale) const
     {
         d_scratch.alive.push_back(state);
-        diffuse(column, turn(state), scale, grown(d_scratch.forward, d_scratch.alive.size() * G) + (d_scratch.alive.size() - 1) * G);
+        diffuse(column, turn(state), scale,
+                grown(d_scratch.forward, d_scratch.alive.size() * G) +
+                    (d_scratch.alive.size() - 1) * G);
     }
 
     void forward() const
@@ -183,8 +201,12 @@ private:
                     const V weight = hn::Set(d, expected[t.label[edge]]);
                     const bool fresh = !std::exchange(d_scratch.slots[to], 1);
                     for (int k = 0; k < G; k += N) {
-                        const V flow = hn::Mul(hn::Load(d, &d_scratch.forward[size_t(i) * G + k]), hn::Load(d, fit + k));
-                        hn::Store(hn::MulAdd(flow, weight, fresh ? hn::Zero(d) : hn::Load(d, columns + to * G + k)), d, columns + to * G + k);
+                        const V flow = hn::Mul(hn::Load(d, &d_scratch.forward[size_t(i) * G + k]),
+                                               hn::Load(d, fit + k));
+                        hn::Store(
+                            hn::MulAdd(flow, weight,
+                                       fresh ? hn::Zero(d) : hn::Load(d, columns + to * G + k)),
+                            d, columns + to * G + k);
                     }
                 }
             float* masses = columns + d_states * G;
@@ -220,9 +242,13 @@ private:
                 const V weight = hn::Set(d, expected[t.label[edge]]);
                 V through = hn::Zero(d);
                 for (int k = 0; k < G; k += N) {
-                    const V flow = hn::Mul(hn::Mul(hn::Load(d, later + to * G + k), hn::Load(d, fit + k)), weight);
+                    const V flow = hn::Mul(
+                        hn::Mul(hn::Load(d, later + to * G + k), hn::Load(d, fit + k)), weight);
                     hn::Store(hn::Add(flow, hn::Load(d, column + k)), d, column + k);
-                    through = hn::MulAdd(flow, hn::Mul(hn::Load(d, &d_scratch.forward[size_t(i) * G + k]), hn::Set(d, 1e15f)), through);
+                    through = hn::MulAdd(flow,
+                                         hn::Mul(hn::Load(d, &d_scratch.forward[size_t(i) * G + k]),
+                                                 hn::Set(d, 1e15f)),
+                                         through);
                 }
                 by_label[t.label[edge]] += hn::GetLane(hn::SumOfLanes(d, through));
             }
@@ -233,7 +259,8 @@ private:
             diffuse(earlier + state * G, (G - turn(state)) % G, 1 / total, earlier + state * G);
             d_scratch.slots[state] = step;
         }
-        const double floor = kNegligible * std::accumulate(by_label.begin(), by_label.end(), 1e-100);
+        const double floor =
+            kNegligible * std::accumulate(by_label.begin(), by_label.end(), 1e-100);
         for (int bit = 0; bit < t.params.m; ++bit) {
             double sides[] = {floor, floor};
             for (int label = 0; label < t.M; ++label)
@@ -255,7 +282,8 @@ private:
 
 } // namespace
 
-void sweep_grid(const PhaseGrid::Tables& tables, PhaseGrid::Scratch& scratch, const PhaseGridRun& run, const float* priors, float* llr)
+void sweep_grid(const PhaseGrid::Tables& tables, PhaseGrid::Scratch& scratch,
+                const PhaseGridRun& run, const float* priors, float* llr)
 {
     GridSweep(tables, scratch, run, priors).run(llr);
 }
@@ -273,7 +301,8 @@ constexpr int kLeastPoints = 48, kMostPoints = 128, kMostEdges = 1024;
 int phases_told_apart(const Trellis& t)
 {
     int phases = 1;
-    while (t.params.p % phases != 0 || !std::equal(t.label.begin() + int64_t(phases) * t.words, t.label.end(), t.label.begin()))
+    while (t.params.p % phases != 0 ||
+           !std::equal(t.label.begin() + int64_t(phases) * t.words, t.label.end(), t.label.begin()))
         ++phases;
     return phases;
 }
@@ -282,21 +311,27 @@ int phases_told_apart(const Trellis& t)
 
 HWY_EXPORT(sweep_grid);
 
-PhaseGrid::PhaseGrid(const Cpm& cpm) : d_cpm(cpm), d_tables{&d_cpm.trellis(), 0, phases_told_apart(cpm.trellis())}
+PhaseGrid::PhaseGrid(const Cpm& cpm)
+    : d_cpm(cpm), d_tables{&d_cpm.trellis(), 0, phases_told_apart(cpm.trellis())}
 {
     const Trellis& t = cpm.trellis();
     // Whole vectors, and a whole number of points for each symbol's turn; 64 where that fits.
     const int unit = std::lcm(16, 2 * t.params.p);
     const int points = unit * (unit == 16 ? 4 : ceil_div(kLeastPoints, unit));
-    if (t.params.L < 2 || d_tables.phases == 1 || points > kMostPoints || d_tables.phases * t.words > kMostEdges)
+    if (t.params.L < 2 || d_tables.phases == 1 || points > kMostPoints ||
+        d_tables.phases * t.words > kMostEdges)
         return;
     d_tables.points = points;
     const int histories = t.words / t.M, states = d_tables.phases * histories;
-    const auto swing = [&](int word) { return wrap(2 * (word / histories) - (t.M - 1), 2 * t.params.p); };
+    const auto swing = [&](int word) {
+        return wrap(2 * (word / histories) - (t.M - 1), 2 * t.params.p);
+    };
     for (int edge = 0; edge < states * t.M; ++edge)
         d_tables.next.push_back(t.next_state(edge) % states);
     for (int state = 0; state < states; ++state)
-        d_tables.turns.push_back(wrap(int64_t(swing(state * t.M % t.words)) * t.params.q * (points / (2 * t.params.p)), points));
+        d_tables.turns.push_back(
+            wrap(int64_t(swing(state * t.M % t.words)) * t.params.q * (points / (2 * t.params.p)),
+                 points));
     for (int word = 0; word < t.words; ++word)
         d_tables.settled.push_back(t.phasor[swing(word)]);
     for (int i = 0; i < points; ++i) {

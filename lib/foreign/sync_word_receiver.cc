@@ -53,7 +53,7 @@ SyncWordReceiver::SyncWordReceiver(const Cpm& cpm, SyncWordOptions options, Hand
                 (cpm.params().mapping == "natural" || cpm.params().mapping == "gray")),
       d_pattern(pattern_of(cpm, d_options.sync, d_unknown)),
       d_decided(size_t(d_end - d_first) * d_sps),
-      d_detector(d_pattern, d_sps, d_options.max_offset, kLeastMatch),
+      d_detector(d_pattern, d_sps, d_options.max_offset, kLeastMatch, Detector::Tones::keep),
       d_sync(d_sps, channel_for(cpm.params()), kNode)
 {
 }

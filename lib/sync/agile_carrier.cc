@@ -13,7 +13,7 @@ constexpr int kLeastStates = 8, kMostEdges = 512;
 /// How much of a pilot's surprise goes into the frequency, and into the drift.
 constexpr double kFrequencyGain = 0.65, kDriftGain = 0.2;
 constexpr float kLeastForgetting = 0.35f, kMostForgetting = 0.93f;
-constexpr int kTrendSymbols = 64; // to each side
+constexpr int kTrendSymbols = 64;                       // to each side
 constexpr double kFrequencyAllowance = 2.5 * kPi / 180; // as a walk, in radians a symbol
 constexpr double kLargeIndexError = 0.005, kLeastWalk = 0.8 * kPi / 180;
 constexpr double kUnwrapGain = 0.6;
@@ -52,7 +52,8 @@ AgileCarrier::AgileCarrier(const Cpm& cpm)
 
 /// Returns its frequency less the \p expected, from the turn between its first and last third. The
 /// noise is taken from how its symbols scatter in size, which phase noise does not change.
-double AgileCarrier::measure_pilot(const SampleView& input, Synchroniser& sync, const Stretch& pilot, double expected, Levels& levels)
+double AgileCarrier::measure_pilot(const SampleView& input, Synchroniser& sync,
+                                   const Stretch& pilot, double expected, Levels& levels)
 {
     const int count = pilot.symbols * d_sps, third = count / 3;
     Sample* aligned = grown(d_aligned, count);
@@ -64,17 +65,20 @@ double AgileCarrier::measure_pilot(const SampleView& input, Synchroniser& sync, 
     const Sample mean = mean_of(values, pilot.symbols);
     levels.last_size = std::abs(mean) + 1e-20;
     for (int n = 0; n < pilot.symbols; ++n)
-        levels.squares += std::pow(against(values[n], mean).real() / levels.last_size - levels.last_size, 2);
+        levels.squares +=
+            std::pow(against(values[n], mean).real() / levels.last_size - levels.last_size, 2);
     levels.size += levels.last_size * pilot.symbols;
     levels.symbols += pilot.symbols;
     levels.freedom += pilot.symbols - 1;
 
     const Sample early = inner_product(aligned, pilot.samples, third);
-    const Sample late = inner_product(aligned + count - third, pilot.samples + count - third, third);
+    const Sample late =
+        inner_product(aligned + count - third, pilot.samples + count - third, third);
     return turns_of(against(late, early)) * double(d_sps) / (count - third);
 }
 
-void AgileCarrier::follow_pilots(const SampleView& input, Synchroniser& sync, const std::vector<Stretch>& pilots, Trend& trend)
+void AgileCarrier::follow_pilots(const SampleView& input, Synchroniser& sync,
+                                 const std::vector<Stretch>& pilots, Trend& trend)
 {
     Levels levels;
     d_frequencies.clear();
@@ -91,7 +95,8 @@ void AgileCarrier::follow_pilots(const SampleView& input, Synchroniser& sync, co
     }
     sync.track().smooth();
     d_amplitude = levels.size / levels.symbols;
-    const double noise_var = 2 * d_sps * levels.squares / levels.freedom / (d_amplitude * d_amplitude);
+    const double noise_var =
+        2 * d_sps * levels.squares / levels.freedom / (d_amplitude * d_amplitude);
     d_noise_var = std::fmax(std::fmin(noise_var, 1e2 * d_sps), 1e-6 * d_sps);
     d_last_pilot_seen = std::abs(levels.last_size / d_amplitude - 1) < kPilotLevelTolerance;
 }
@@ -101,14 +106,17 @@ void AgileCarrier::steady_frequencies(const std::vector<Stretch>& pilots, double
 {
     const auto count = double(d_frequencies.size());
     const double length = pilots.back().symbols;
-    const double noise = (3.5 * d_noise_var * 2 / d_sps / std::pow(length, 3) + 1.3 * walk * walk / length) / (4 * kPi * kPi);
+    const double noise =
+        (3.5 * d_noise_var * 2 / d_sps / std::pow(length, 3) + 1.3 * walk * walk / length) /
+        (4 * kPi * kPi);
     const double mean = std::accumulate(d_frequencies.begin(), d_frequencies.end(), 0.0) / count;
     const auto place = [count](size_t i) { return double(i) - (count - 1) / 2; };
     double slope = 0, scatter = 0;
     for (size_t i = 0; count > 2 && i < d_frequencies.size(); ++i)
         slope += 12 * place(i) * d_frequencies[i] / (count * (count * count - 1));
     for (size_t i = 0; i < d_frequencies.size(); ++i)
-        scatter += std::pow(d_frequencies[i] - mean - slope * place(i), 2) / std::max(count - 2, 1.0);
+        scatter +=
+            std::pow(d_frequencies[i] - mean - slope * place(i), 2) / std::max(count - 2, 1.0);
     const double kept = std::max(1 - 1.5 * noise / (scatter + 1e-20), 0.0);
     for (size_t i = 0; i < d_frequencies.size(); ++i)
         d_frequencies[i] += (1 - kept) * (mean + slope * place(i) - d_frequencies[i]);
@@ -143,6 +151,14 @@ void AgileCarrier::align(const SampleView& input, Synchroniser& sync, int first,
     remove_phase(out, total, symbols, d_sps);
 }
 
+void AgileCarrier::turn_by_wander(Sample* samples, int first, int symbols, int times)
+{
+    double* turns = grown(d_total, symbols);
+    for (int i = 0; i < symbols; ++i)
+        turns[i] = -times * d_wander[std::clamp(first - d_first + i, 0, int(d_wander.size()) - 1)];
+    remove_phase(samples, turns, symbols, d_sps);
+}
+
 /// Leaves the samples in d_aligned, with the trend alone removed.
 void AgileCarrier::load(const SampleView& input, Synchroniser& sync)
 {
@@ -154,12 +170,15 @@ void AgileCarrier::load(const SampleView& input, Synchroniser& sync)
 void AgileCarrier::detect_wander(double walk)
 {
     const size_t symbols = d_trend.size();
-    d_forgetting = std::clamp(forgetting_for(walk, d_noise_var / (2 * d_sps)), kLeastForgetting, kMostForgetting);
-    d_detector.run(d_trellis, d_aligned.data(), symbols, d_forgetting, {nullptr, grown(d_values, symbols)});
+    d_forgetting = std::clamp(forgetting_for(walk, d_noise_var / (2 * d_sps)), kLeastForgetting,
+                              kMostForgetting);
+    d_detector.run(d_trellis, d_aligned.data(), symbols, d_forgetting,
+                   {nullptr, grown(d_values, symbols)});
 
     const CpmParams& c = d_cpm.params();
     const double step = 1.0 / c.p;
-    const double tilt = -0.5 * c.q * step * ((1 << c.m) - 1); // each symbol's share of a turn; see Trellis
+    const double tilt =
+        -0.5 * c.q * step * ((1 << c.m) - 1); // each symbol's share of a turn; see Trellis
     double recent = 0;
     for (size_t n = 0; n < symbols; ++n) {
         const double angle = turns_of(d_values[n]) - tilt * double(d_first + int64_t(n) + d_lead);
@@ -178,9 +197,13 @@ void AgileCarrier::mend_slips(const std::vector<Stretch>& pilots)
     int before = 0;
     for (const Stretch& pilot : pilots) {
         const size_t first = pilot.first - d_first, end = first + pilot.symbols;
-        const Sample sum = inner_product(&d_aligned[first * d_sps], pilot.samples, size_t(pilot.symbols) * d_sps);
-        const double tracked = std::accumulate(&d_wander[first], d_wander.data() + end, 0.0) / pilot.symbols;
-        const int after = before + int(std::lround(steps * wrapped(turns_of(sum) - tracked - double(before) / steps, 1)));
+        const Sample sum =
+            inner_product(&d_aligned[first * d_sps], pilot.samples, size_t(pilot.symbols) * d_sps);
+        const double tracked =
+            std::accumulate(&d_wander[first], d_wander.data() + end, 0.0) / pilot.symbols;
+        const int after =
+            before +
+            int(std::lround(steps * wrapped(turns_of(sum) - tracked - double(before) / steps, 1)));
         d_misplaced.push_back(done > 0 ? d_slips.mend(done, first, before, after, d_wander) : 0);
         d_slipped_runs += done > 0 && after != before;
         for (size_t n = first; n < end; ++n)
@@ -206,7 +229,8 @@ void AgileCarrier::absorb_slow_wander(int reach)
 }
 
 /// A wrong index adds a share of the signal's own phase. That is read off the samples, as a
-/// discriminator does: its errors shrink by the share. Moves it into the trend, and returns the share.
+/// discriminator does: its errors shrink by the share. Moves it into the trend, and returns the
+/// share.
 double AgileCarrier::absorb_index_error()
 {
     constexpr size_t lag = 16;
@@ -231,7 +255,8 @@ double AgileCarrier::absorb_index_error()
         squares += std::pow(swung[n] - swung[n - lag], 2);
     }
     // The detector's smoothing hides the part of each change that lies near its ends.
-    const double share = shared / squares / (1 - std::min(1 / (1.0 - d_forgetting) - 0.5, lag / 2.0) / lag);
+    const double share =
+        shared / squares / (1 - std::min(1 / (1.0 - d_forgetting) - 0.5, lag / 2.0) / lag);
     if (!(std::abs(share) > least_share))
         return 0;
     for (size_t n = 0; n < symbols; ++n) {
@@ -246,7 +271,8 @@ double AgileCarrier::absorb_index_error()
 double AgileCarrier::measured_walk()
 {
     constexpr size_t lag = 20, stride = 3;
-    constexpr double hidden = 0.3; // share of the variance that the detector and the trend smooth away
+    constexpr double hidden =
+        0.3; // share of the variance that the detector and the trend smooth away
     constexpr double median_size = 0.6745; // of a unit Gaussian
     d_turns.clear();
     for (size_t n = lag; n < d_wander.size(); n += stride)
@@ -258,7 +284,8 @@ double AgileCarrier::measured_walk()
     return std::sqrt(std::max(variance / (lag * (1 - hidden)), kLeastWalk * kLeastWalk));
 }
 
-void AgileCarrier::track(const SampleView& input, Synchroniser& sync, const std::vector<Stretch>& pilots, double walk, Trend& trend)
+void AgileCarrier::track(const SampleView& input, Synchroniser& sync,
+                         const std::vector<Stretch>& pilots, double walk, Trend& trend)
 {
     follow_pilots(input, sync, pilots, trend);
     steady_frequencies(pilots, walk);
@@ -268,7 +295,8 @@ void AgileCarrier::track(const SampleView& input, Synchroniser& sync, const std:
     detect_wander(std::hypot(walk, kFrequencyAllowance));
     d_index_error = pilots.size() > 2 ? absorb_index_error() : 0;
     absorb_slow_wander(kTrendSymbols);
-    if (std::abs(d_index_error) > kLargeIndexError) { // the first look slipped often, and missed some
+    if (std::abs(d_index_error) >
+        kLargeIndexError) { // the first look slipped often, and missed some
         const double left = measured_walk();
         load(input, sync);
         detect_wander(left);
@@ -281,15 +309,15 @@ void AgileCarrier::track(const SampleView& input, Synchroniser& sync, const std:
     mend_slips(pilots);
 }
 
-void AgileCarrier::track_again(Sample* aligned, double noise_var, const std::vector<Stretch>& pilots)
+void AgileCarrier::track_again(Sample* aligned, double noise_var,
+                               const std::vector<Stretch>& pilots)
 {
     const size_t symbols = d_wander.size(), known = pilots.front().symbols;
     d_index_error += absorb_index_error();
     absorb_slow_wander(kTrendSymbols);
     Sample* rest = std::copy_n(pilots.front().samples, known * d_sps, d_aligned.data());
     std::copy_n(aligned, (symbols - known) * d_sps, rest);
-    std::transform(d_wander.begin(), d_wander.end(), grown(d_total, symbols), std::negate<>());
-    remove_phase(d_aligned.data(), d_total.data(), symbols, d_sps);
+    turn_by_wander(d_aligned.data(), d_first, int(symbols), 1);
     d_walk = std::max(measured_walk(), 0.7 * d_walk);
     d_noise_var = noise_var;
     detect_wander(d_walk);

@@ -25,16 +25,19 @@ public:
     /// Finds the phase from the first of the \p pilots to the last, for a walk of so many radians a
     /// symbol, and has \p sync follow their timing. \p trend goes in for the first pilot and comes
     /// out for the last.
-    void track(const SampleView& input, Synchroniser& sync, const std::vector<Stretch>& pilots, double walk, Trend& trend);
+    void track(const SampleView& input, Synchroniser& sync, const std::vector<Stretch>& pilots,
+               double walk, Trend& trend);
     /// Improves the phase from the posterior \p mean of what align() gave.
     void refine(const Sample* aligned, const Stretch& mean);
 
-    /// Finds the phase anew in better samples, which follow the first pilot and are as align() would
-    /// give them; it leaves them so.
+    /// Finds the phase anew in better samples, which follow the first pilot and are as align()
+    /// would give them; it leaves them so.
     void track_again(Sample* aligned, double noise_var, const std::vector<Stretch>& pilots);
 
     /// As Synchroniser::align, with the phase and the amplitude found here removed too.
     void align(const SampleView& input, Synchroniser& sync, int first, int symbols, Sample* out);
+    /// Puts the fast part of the phase back into what align() gave, or with -1 takes it out again.
+    void turn_by_wander(Sample* samples, int first, int symbols, int times);
     double noise_var() const { return d_noise_var; }
     /// In cycles per symbol, over the whole stretch.
     double mean_frequency() const
@@ -57,8 +60,10 @@ private:
     struct Levels {
         double size = 0, squares = 0, symbols = 0, freedom = 0, last_size = 0;
     };
-    double measure_pilot(const SampleView& input, Synchroniser& sync, const Stretch& pilot, double expected, Levels& levels);
-    void follow_pilots(const SampleView& input, Synchroniser& sync, const std::vector<Stretch>& pilots, Trend& trend);
+    double measure_pilot(const SampleView& input, Synchroniser& sync, const Stretch& pilot,
+                         double expected, Levels& levels);
+    void follow_pilots(const SampleView& input, Synchroniser& sync,
+                       const std::vector<Stretch>& pilots, Trend& trend);
     void steady_frequencies(const std::vector<Stretch>& pilots, double walk);
     void integrate_frequencies(const std::vector<Stretch>& pilots);
     void load(const SampleView& input, Synchroniser& sync);

@@ -55,8 +55,8 @@ float rough_log2(float x)
 } // namespace
 
 Detector::Detector(const std::vector<Sample>& pattern, int sps, double max_offset,
-                   float least_match)
-    : d_sps(sps), d_length(int(pattern.size())),
+                   float least_match, Tones tones)
+    : d_tones(tones), d_sps(sps), d_length(int(pattern.size())),
       d_decimation(decimation_for(pattern, sps, max_offset)),
       d_span(ceil_div(d_length, d_decimation)), d_guard(kGuard), d_band(fft_size_for(d_span)),
       d_lags(d_band - d_span + 1 - 2 * d_guard),
@@ -189,7 +189,8 @@ void Detector::correlate(const SampleView& samples)
     std::fill(d_match.begin(), d_match.end(), 0.0f);
     for (int centre : d_centres) {
         select_channel(centre);
-        remove_tones();
+        if (d_tones == Tones::remove)
+            remove_tones();
         measure_energy();
         correlate_channel(double(centre) * d_sps / size);
     }

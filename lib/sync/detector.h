@@ -20,8 +20,12 @@ struct Detection {
 class Detector
 {
 public:
+    /// A sync word, or a modulation whose index is whole, may have spectral lines of its own.
+    enum class Tones { remove, keep };
+
     /// \p max_offset is in symbol rates. The threshold is \p least_match, or what noise needs.
-    Detector(const std::vector<Sample>& pattern, int sps, double max_offset, float least_match);
+    Detector(const std::vector<Sample>& pattern, int sps, double max_offset, float least_match,
+             Tones tones);
 
     /// The next peak, or nothing until there are more samples. \p final: there will be no more.
     std::optional<Detection> next(const SampleView& samples, bool final);
@@ -42,6 +46,7 @@ private:
     void measure_energy();
     void correlate_channel(double centre);
 
+    Tones d_tones;
     int d_sps, d_length;
     int d_decimation;
     int d_span;  // the pattern's length after decimation

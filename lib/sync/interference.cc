@@ -14,7 +14,7 @@ constexpr double kLeastTone = 0.005;
 /// How far echoes may lift a part of the signal's spectrum over its typical level.
 constexpr double kEchoLift = 5;
 /// The same for chance and for errors. Once a neighbour is found, all beyond this is cut.
-constexpr double kKnownLift = 1.5;
+constexpr double kKnownLift = 1.3;
 /// Interference is lowered to the noise floor, or to this share of the density in the signal's
 /// band.
 constexpr double kDeepestFloor = 0.02;
@@ -24,34 +24,51 @@ constexpr double kLeastNeighbour = 0.3;
 } // namespace
 
 InterferenceFilter::InterferenceFilter(const Cpm& cpm)
-    : d_tones(cpm.sps()), d_welch(fast_fft_size(kResolutionSymbols * cpm.sps())),
+    : d_has_lines(cpm.params().p == 1), d_tones(cpm.sps()),
+      d_welch(fast_fft_size(kResolutionSymbols * cpm.sps())),
       d_filter(fast_fft_size(kFilterSymbols * cpm.sps()), kFilterReach * cpm.sps()),
       d_shape(SignalSpectrum(cpm, d_welch.size()).signal), d_gains(d_welch.size()),
       d_response(d_filter.size())
 {
 }
 
+/// The signal's spectrum as it arrives, by bin.
+void InterferenceFilter::expect(int carrier_bin, const Paths* paths)
+{
+    constexpr double unfitted = 0.05; // a null is never known exactly
+    const int n = d_welch.size();
+    d_expected.resize(n);
+    for (int k = 0; k < n; ++k) {
+        const double frequency = bin_frequency(wrap(k - carrier_bin, n), n);
+        const double echoed = paths && paths->count > 1
+                                  ? power_of(paths->response(frequency)) / paths->power + unfitted
+                                  : 1;
+        d_expected[k] = float(d_shape[wrap(k - carrier_bin, n)] * echoed);
+    }
+}
+
 /// The signal's power, with the noise under it: the median over its main lobe, which tones do not
 /// move.
-double InterferenceFilter::core_density(int carrier_bin)
+double InterferenceFilter::core_density()
 {
-    const int n = d_welch.size();
-    const float peak = *std::max_element(d_shape.begin(), d_shape.end());
+    const float peak = *std::max_element(d_expected.begin(), d_expected.end());
     d_sorted.clear();
-    for (int k = 0; k < n; ++k)
-        if (d_shape[k] > peak / 4)
-            d_sorted.push_back(d_welch.density()[wrap(k + carrier_bin, n)] / d_shape[k]);
+    for (int k = 0; k < d_welch.size(); ++k)
+        if (!(d_expected[k] <= peak / 4))
+            d_sorted.push_back(d_welch.density()[k] / d_expected[k]);
+    if (d_sorted.empty())
+        return 0;
     const auto middle = d_sorted.begin() + int64_t(d_sorted.size() / 2);
     std::nth_element(d_sorted.begin(), middle, d_sorted.end());
     return *middle;
 }
 
 /// Sets the gains, and returns the power that they remove, or 0 if that is not worth it.
-double InterferenceFilter::design(int carrier_bin, double segments, const Paths* paths)
+double InterferenceFilter::design(double segments)
 {
     const int n = d_welch.size();
     const std::vector<float>& density = d_welch.density();
-    const double power = core_density(carrier_bin);
+    const double power = core_density();
     d_sorted = density;
     const auto quartile = d_sorted.begin() + n / 4;
     std::nth_element(d_sorted.begin(), quartile, d_sorted.end());
@@ -59,9 +76,8 @@ double InterferenceFilter::design(int carrier_bin, double segments, const Paths*
         std::max(*quartile * (1.3 + 5 / std::sqrt(segments)), kDeepestFloor * power * d_shape[0]);
     double beyond_doubt = 0, removed = 0;
     for (int k = 0; k < n; ++k) {
-        const double own = power * d_shape[wrap(k - carrier_bin, n)];
-        const double echoed = paths ? power_of(paths->response(bin_frequency(k, n) - double(carrier_bin) / n)) / paths->power : 1;
-        const double expected = kKnownLift * std::max(echoed, 1.0) * own + floor;
+        const double own = power * d_expected[k];
+        const double expected = kKnownLift * own + floor;
         d_gains[k] = density[k] > expected ? float(expected / density[k]) : 1;
         removed += std::max(density[k] - expected, 0.0) / n;
         beyond_doubt += std::max(density[k] - kEchoLift * own - floor, 0.0) / n;
@@ -69,7 +85,8 @@ double InterferenceFilter::design(int carrier_bin, double segments, const Paths*
     return beyond_doubt > kLeastNeighbour * power ? removed : 0;
 }
 
-SampleView InterferenceFilter::clean(const SampleView& input, const Placement& placement, const Paths* paths)
+SampleView InterferenceFilter::clean(const SampleView& input, const Placement& placement,
+                                     const Paths* paths)
 {
     const auto count = size_t(input.end - input.begin);
     const size_t reach = d_filter.reach();
@@ -86,12 +103,12 @@ SampleView InterferenceFilter::clean(const SampleView& input, const Placement& p
                count, copy);
 
     const int n = d_welch.size();
-    const auto carrier_bin = int(std::lround(placement.carrier * n));
+    expect(int(std::lround(placement.carrier * n)), paths);
     double segments = d_welch.measure(copy, count, kMostSegments);
-    d_removed = d_tones.cancel(copy, count, kLeastTone * core_density(carrier_bin));
+    d_removed = d_has_lines ? 0 : d_tones.cancel(copy, count, kLeastTone * core_density());
     if (d_removed > 0)
         segments = d_welch.measure(copy, count, kMostSegments);
-    const double neighbours = design(carrier_bin, segments, paths);
+    const double neighbours = design(segments);
     if (neighbours == 0)
         return {copy, input.begin, input.end};
 

@@ -24,8 +24,10 @@ class InterferenceFilter
 public:
     explicit InterferenceFilter(const Cpm& cpm);
 
-    /// A cleaned copy, valid until the next call. It cuts closer if the channel's \p paths are known.
-    SampleView clean(const SampleView& input, const Placement& placement, const Paths* paths = nullptr);
+    /// A cleaned copy, valid until the next call. It cuts closer if the channel's \p paths are
+    /// known.
+    SampleView clean(const SampleView& input, const Placement& placement,
+                     const Paths* paths = nullptr);
     /// The power of the tones and neighbours that the last call removed; often 0.
     double removed() const { return d_removed; }
     /// The filter that made this view, on a SpectralFilter's bins; null if there was none.
@@ -35,13 +37,15 @@ public:
     }
 
 private:
-    double core_density(int carrier_bin);
-    double design(int carrier_bin, double segments, const Paths* paths);
+    void expect(int carrier_bin, const Paths* paths);
+    double core_density();
+    double design(double segments);
 
+    bool d_has_lines; // a whole index gives the signal tones of its own
     ToneCanceller d_tones;
     Welch d_welch;
     SpectralFilter d_filter;
-    std::vector<float> d_shape, d_sorted, d_gains;
+    std::vector<float> d_shape, d_expected, d_sorted, d_gains;
     SpectralFilter::Response d_response;
     std::vector<Sample> d_copy, d_filtered;
     double d_removed = 0;

@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "arrays.h"
+#include "channel/awgn.h"
+#include "channel/radio_channel.h"
 #include <gnuradio/pcpm/burst_blocks.h>
 #include <gnuradio/pcpm/channel_blocks.h>
 #include <gnuradio/pcpm/code_blocks.h>
@@ -127,17 +129,70 @@ void bind_code_blocks(py::module_& module)
         "The code as gr-fec's decoder blocks take it; one object for each block.");
 }
 
+/// A Link's information bits, or a Cpm's m.
+double bits_per_symbol_of(const py::object& scheme)
+{
+    return py::isinstance<Link>(scheme) ? scheme.cast<const Link&>().bits_per_symbol()
+                                        : cpm_of(scheme).m();
+}
+
+double ebn0_db_of(const py::object& scheme, std::optional<double> ebn0_db,
+                  std::optional<double> esn0_db)
+{
+    require(ebn0_db.has_value() != esn0_db.has_value(), "give one of ebn0_db and esn0_db");
+    return ebn0_db ? *ebn0_db : *esn0_db - 10 * std::log10(bits_per_symbol_of(scheme));
+}
+
 awgn_channel::sptr make_channel(const py::object& scheme, std::optional<double> ebn0_db,
                                 std::optional<double> esn0_db, uint64_t seed)
 {
-    require(ebn0_db.has_value() != esn0_db.has_value(), "give one of ebn0_db and esn0_db");
-    const Cpm cpm = cpm_of(scheme);
-    const double bits =
-        py::isinstance<Link>(scheme) ? scheme.cast<const Link&>().bits_per_symbol() : cpm.m();
-    const auto channel = awgn_channel::make(cpm.sps(), bits, ebn0_db.value_or(0), seed);
+    const auto channel = awgn_channel::make(cpm_of(scheme).sps(), bits_per_symbol_of(scheme),
+                                            ebn0_db_of(scheme, ebn0_db, esn0_db), seed);
     if (esn0_db)
         channel->set_esn0_db(*esn0_db);
     return channel;
+}
+
+void bind_radio_channel(py::module_& module)
+{
+    BlockClass<radio_channel, stream_block>(module, "radio_channel",
+                                            "A seeded radio channel for a unit-amplitude signal, "
+                                            "with noise at an Eb/N0 or an Es/N0 in dB.\n\n"
+                                            "scheme: as for awgn_channel.  profile: names and "
+                                            "settings, such as 'urban,walk=3,echo=-6@1'.")
+        .def(py::init([](const py::object& scheme, const std::string& profile,
+                         std::optional<double> ebn0_db, std::optional<double> esn0_db,
+                         uint64_t seed) {
+                 return radio_channel::make(cpm_of(scheme), profile, bits_per_symbol_of(scheme),
+                                            ebn0_db_of(scheme, ebn0_db, esn0_db), seed);
+             }),
+             "scheme"_a, "profile"_a = "lab", "ebn0_db"_a = py::none(), "esn0_db"_a = py::none(),
+             "seed"_a = 0)
+        .def("set_ebn0_db", &radio_channel::set_ebn0_db, "ebn0_db"_a, "In dB.")
+        .def("set_esn0_db", &radio_channel::set_esn0_db, "esn0_db"_a, "In dB.")
+        .def("noise_var", &radio_channel::noise_var, "Per complex sample.");
+    module.def(
+        "apply_channel",
+        [](const py::object& given, const py::object& scheme, const std::string& profile,
+           std::optional<double> ebn0_db, std::optional<double> esn0_db, uint64_t seed) {
+            const auto samples = sample_array(given);
+            const size_t count = flat_size(samples, "samples");
+            const Cpm cpm = cpm_of(scheme);
+            const double noise_var = ebn0_db || esn0_db
+                                         ? noise_var_at(ebn0_db_of(scheme, ebn0_db, esn0_db),
+                                                        cpm.sps(), bits_per_symbol_of(scheme))
+                                         : 0;
+            RadioChannel channel(parse_profile(profile), cpm, seed);
+            std::vector<Sample> out;
+            without_gil([&] {
+                channel.push(samples.data(), count, noise_var, out);
+                channel.finish(noise_var, out);
+            });
+            return to_array(std::move(out));
+        },
+        "samples"_a, "scheme"_a, "profile"_a = "lab", "ebn0_db"_a = py::none(),
+        "esn0_db"_a = py::none(), "seed"_a = 0,
+        "What the block radio_channel makes of these samples. With neither SNR there is no noise.");
 }
 
 void bind_channel_blocks(py::module_& module)
@@ -231,6 +286,7 @@ void bind_blocks(py::module_& module)
     bind_modem_blocks(module);
     bind_code_blocks(module);
     bind_channel_blocks(module);
+    bind_radio_channel(module);
     bind_burst_blocks(module);
 }
 

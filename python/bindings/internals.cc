@@ -93,13 +93,14 @@ void bind_internals(py::module_& module)
     module.def(
         "simulate_bursts",
         [](const Link& link, double ebn0_db, uint64_t seed, uint64_t first, int count,
-           double doppler_rate) {
-            Impairments limits;
-            limits.doppler_rate = doppler_rate;
-            return as_tuple(without_gil(
-                [&] { return simulate_bursts(link, ebn0_db, seed, first, count, limits); }));
+           double doppler_rate, const std::optional<std::string>& channel) {
+            const auto profile = channel ? std::optional(parse_profile(*channel)) : std::nullopt;
+            return as_tuple(without_gil([&] {
+                return simulate_bursts(link, ebn0_db, seed, first, count, profile, doppler_rate);
+            }));
         },
-        "link"_a, "ebn0_db"_a, "seed"_a, "first"_a, "count"_a, "doppler_rate"_a);
+        "link"_a, "ebn0_db"_a, "seed"_a, "first"_a, "count"_a, "doppler_rate"_a,
+        "channel"_a = py::none());
 
     py::class_<BurstTransmitter>(module, "BurstTransmitter")
         .def(py::init<const Link&>(), "link"_a)

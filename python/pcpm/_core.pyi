@@ -207,6 +207,28 @@ class awgn_channel(gr.sync_block):
     def set_esn0_db(self, esn0_db: float) -> None: ...
     def noise_var(self) -> float: ...
 
+class radio_channel(stream_block):
+    def __init__(
+        self,
+        scheme: Cpm | Link,
+        profile: str = "lab",
+        ebn0_db: float | None = None,
+        esn0_db: float | None = None,
+        seed: int = 0,
+    ) -> None: ...
+    def set_ebn0_db(self, ebn0_db: float) -> None: ...
+    def set_esn0_db(self, esn0_db: float) -> None: ...
+    def noise_var(self) -> float: ...
+
+def apply_channel(
+    samples: ArrayLike,
+    scheme: Cpm | Link,
+    profile: str = "lab",
+    ebn0_db: float | None = None,
+    esn0_db: float | None = None,
+    seed: int = 0,
+) -> NDArray[np.complex64]: ...
+
 class mi_probe(gr.sync_block):
     def __init__(self, window: int = 100000) -> None: ...
     def information(self) -> float: ...
@@ -268,7 +290,13 @@ def simulate_frames(
     link: Link, ebn0_db: float, seed: int, first: int, count: int, iterations: int | None
 ) -> _Counts: ...
 def simulate_bursts(
-    link: Link, ebn0_db: float, seed: int, first: int, count: int, doppler_rate: float
+    link: Link,
+    ebn0_db: float,
+    seed: int,
+    first: int,
+    count: int,
+    doppler_rate: float,
+    channel: str | None = None,
 ) -> _Counts: ...
 def exit_on_terminate() -> None: ...
 def take_block_failures() -> list[str]: ...

@@ -42,6 +42,19 @@ TABLE = {
     "strong echo": (Air(echoes=STRONG_ECHO), 5, 7),
     "half of each": (HALF_OF_EACH, 8, 8),
 }
+BEYOND = {
+    "neighbour, +30 dB": (Air(neighbour=30), 3, 3),
+    "two tones inside, +20 dB": (Air(tones=((20, None), (20, None))), 4, 4),
+    "phase walk, 6 degrees": (Air(walk=6), 6, 6),
+    "pull, 3%": (Air(pull=0.03), 6, 6),
+    "step, 2%": (Air(step=0.02), 6, 6),
+    "drift, 5e-5": (Air(drift=5e-5), 6, 6),
+    "index, 8%": (Air(index=0.08), 6, 6),
+    "weak echo, less margin": (Air(echoes=WEAK_ECHO), 1, 2),
+    "strong echo, less margin": (Air(echoes=STRONG_ECHO), 2, 3),
+    "three echoes, early and late": (Air(echoes=((-6, -2.2), (-8, 1.3), (-6, 5.5))), 6, 7),
+    "half of each, less margin": (HALF_OF_EACH, 5, 5),
+}
 
 
 def delayed(burst, delay, clock, echoes, rng):
@@ -49,7 +62,9 @@ def delayed(burst, delay, clock, echoes, rng):
     size = fft.next_fast_len(burst.size)
     angle, response = -2j * np.pi * fft.fftfreq(size), 1
     for level, late in echoes:
-        response = response + 10 ** (level / 20) * np.exp(angle * late * SPS + 2j * np.pi * rng.random())
+        response = response + 10 ** (level / 20) * np.exp(
+            angle * late * SPS + 2j * np.pi * rng.random()
+        )
     spectrum = fft.fft(burst, size) * (response * np.exp(angle * delay)).astype(np.complex64)
     fine = fft.ifft(np.insert(spectrum, size // 2, np.zeros(7 * size, np.complex64))) * 8
     time = 8 * (1 + clock) * np.arange(burst.size - SPS)
@@ -68,7 +83,9 @@ def through(air, link, burst, noise_var, rng):
     if air.index:
         burst = turned(burst, sign() * air.index * np.unwrap(np.angle(burst)) / (2 * np.pi))
     lead = int(rng.integers(100, 300)) * SPS
-    signal = delayed(np.pad(burst, (lead, 300)), rng.random(), rng.uniform(-5e-5, 5e-5), air.echoes, rng)
+    signal = delayed(
+        np.pad(burst, (lead, 300)), rng.random(), rng.uniform(-5e-5, 5e-5), air.echoes, rng
+    )
     time = np.maximum(np.arange(signal.size) - lead, 0) / SPS
     frequency = (
         rng.uniform(-1, 1) * air.offset
@@ -80,12 +97,19 @@ def through(air, link, burst, noise_var, rng):
     samples = turned(signal, rng.random() + np.cumsum(frequency / SPS + walk))
     clock = np.arange(signal.size) / SPS
     for level, at in air.tones:
-        samples += turned(np.float32(10 ** (level / 20)), rng.random() + clock * (rng.uniform(-0.5, 0.5) if at is None else sign() * at))
+        samples += turned(
+            np.float32(10 ** (level / 20)),
+            rng.random() + clock * (rng.uniform(-0.5, 0.5) if at is None else sign() * at),
+        )
     if air.neighbour is not None:
         other = link.cpm.modulate(rng.integers(0, 2, link.cpm.m * (signal.size // SPS + 1)))
-        samples += turned(np.float32(10 ** (air.neighbour / 20)) * other[: signal.size], sign() * 1.6 * clock)
+        samples += turned(
+            np.float32(10 ** (air.neighbour / 20)) * other[: signal.size], sign() * 1.6 * clock
+        )
     noise = rng.standard_normal(2 * signal.size, np.float32).view(np.complex64)
-    return (samples + np.float32(np.sqrt(noise_var / 2)) * noise + 0.316 * 1j ** rng.random()).astype(np.complex64)
+    return (
+        samples + np.float32(np.sqrt(noise_var / 2)) * noise + 0.316 * 1j ** rng.random()
+    ).astype(np.complex64)
 
 
 def received(name, air, margin_db, count, seed=1, size=1200, **changes):
@@ -93,7 +117,10 @@ def received(name, air, margin_db, count, seed=1, size=1200, **changes):
     link, rng, packets = pcpm.Link.preset(name), np.random.default_rng(seed), []
     sent = [rng.bytes(size) for _ in range(count)]
     noise_var = link.noise_var(MUST_DB[name] + margin_db)
-    stream = (through(replace(air, **changes), link, pcpm.make_burst(link, data, i), noise_var, rng) for i, data in enumerate(sent))
+    stream = (
+        through(replace(air, **changes), link, pcpm.make_burst(link, data, i), noise_var, rng)
+        for i, data in enumerate(sent)
+    )
     for packet in pcpm.receive_packets(stream, link):
         assert packet.data == sent[packet.sequence]
         packets.append(packet)

@@ -28,7 +28,9 @@ def child(name, ready):
     os.dup2(os.open(f"{name}.out", os.O_WRONLY | os.O_CREAT), 1)
     real_run = cli._run
     cli._run = lambda *arguments: os.write(ready, b"x") and real_run(*arguments)
-    os._exit(cli.main(sys.argv[2:]))  # a library's own threads are not forked, and exit would join them
+    os._exit(
+        cli.main(sys.argv[2:])
+    )  # a library's own threads are not forked, and exit would join them
 
 
 chance = random.Random(1)

@@ -208,6 +208,15 @@ def test_a_coerced_sample_rate_keeps_the_symbol_rate(device):
     )
 
 
+def test_a_crystal_that_is_20_ppm_off_at_9600_bd():
+    send(SOAPY, "--baud", 9600, "--rate", "250k", size=50)
+    radio = f"{SOAPY},replay=air.cf32,noise=0.1,offset={20e-6 * 915e6 / 250e3}"
+    report = command_json(
+        "rx", "--device", radio, "--freq", "915M", "--baud", 9600, "--rate", "250k", "--timeout", 60
+    )
+    assert report["frequency_offset"] == pytest.approx(18300, abs=5)
+
+
 @both
 def test_an_external_reference_must_lock(device):
     assert (

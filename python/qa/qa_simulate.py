@@ -147,8 +147,12 @@ def test_a_worker_without_the_module_and_a_scheduler_that_dies(here, fault):
             if "import" not in fault:
                 wait_for_frames(process, here / "run.json")
                 scheduler.kill()
-            (line,) = process.communicate(timeout=DEADLINE)[1].splitlines()
-        assert (process.returncode, fault in line) == (2, True)
+            said = process.communicate(timeout=DEADLINE)[1]
+        assert (process.returncode, fault in said.splitlines()[-1], "Traceback" in said) == (
+            2,
+            True,
+            False,
+        ), said
     finally:
         for process in (scheduler, worker):
             process.kill()

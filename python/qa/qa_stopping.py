@@ -59,7 +59,8 @@ def test_50_interruptions_at_random_moments(arguments):
         capture_output=True,
         text=True,
         timeout=DEADLINE,
-    )
+        env=os.environ | {"GR_CONF_LOG_LOG_FILE": "stderr"},
+    )  # as the command sets it
     assert (result.returncode, "Traceback" in result.stderr) == (0, False), result.stderr
     reports = []
     for run in range(50):

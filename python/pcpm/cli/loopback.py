@@ -10,7 +10,16 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from .argument_types import number, positive, whole
-from .options import LINK_HELP, add_json, add_radio, add_receiver, bandwidth_of, radio_from
+from .options import (
+    LINK_HELP,
+    add_channel,
+    add_json,
+    add_radio,
+    add_receiver,
+    bandwidth_of,
+    max_offset_for,
+    radio_from,
+)
 from .output import note, print_json
 
 if TYPE_CHECKING:
@@ -34,6 +43,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--sps", type=whole(2, 64), default=4, help="samples per symbol (4)")
     parser.add_argument("--rate", type=positive, default=1e6, help="samples per second (1M)")
+    add_channel(parser, "a carrier offset")
     add_receiver(parser)
     add_radio(parser, "tx-", "rx-").add_argument(
         "--amplitude", type=positive, default=0.5, help="of full scale (0.5)"
@@ -73,7 +83,7 @@ def _settings(link: Link, args: Namespace) -> dict[str, Any]:
     return {
         "packets": args.packets or (None if args.gui else DEFAULT_PACKETS),
         "size": max(link.k // 8 - 4, 1) if args.size is None else args.size,
-        "max_offset": args.max_offset,
+        "max_offset": max_offset_for(args),
         "threads": args.threads,
     }
 
@@ -84,7 +94,12 @@ def _simulated(first: Link, application: Any, args: Namespace) -> dict[str, Any]
 
     def build(link: Link, ebn0_db: float) -> SimulatedLoopback:
         return SimulatedLoopback(
-            link, ebn0_db, args.rate, real_time=args.gui, **_settings(link, args)
+            link,
+            ebn0_db,
+            args.rate,
+            real_time=args.gui,
+            channel=args.channel,
+            **_settings(link, args),
         )
 
     ebn0_db = rated_ebn0_db(first) + MARGIN_DB if args.ebn0 is None else args.ebn0
@@ -105,8 +120,10 @@ def _on_the_air(radio: Radio, link: Link, application: Any, args: Namespace) -> 
     from gnuradio.pcpm.radio.levels import gain_advice
     from gnuradio.pcpm.radio.loopback import RadioLoopback
 
-    if args.ebn0 is not None:
-        raise ValueError("--ebn0 sets the simulated channel; it does not go with --device")
+    if args.ebn0 is not None or args.channel:
+        raise ValueError(
+            "--ebn0 and --channel set the simulated channel; they do not go with --device"
+        )
     baud, needed_db = args.rate / args.sps, esn0_db_of(link, rated_ebn0_db(link))
     receiving = radio.open(False, args.rx_gain, args.rx_antenna, bandwidth_of(link, baud))
     sending = radio.open(True, args.tx_gain, args.tx_antenna, bandwidth_of(link, baud))

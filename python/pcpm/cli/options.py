@@ -7,6 +7,7 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable
 from dataclasses import replace
 from itertools import product
+from math import inf
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 LINK_HELP = "a preset (see pcpm presets) or a design file"
 SEED = whole(0, 2**63)
 DEFAULT_RATE = 1e6
+DEFAULT_MAX_OFFSET, MOST_DEFAULT_OFFSET = 0.06, 6.0
+CRYSTAL_ERROR = 25e-6
 _SCHEME = ("m", "h", "L", "pulse", "bt", "alpha", "mapping", "code", "k")
 
 
@@ -97,6 +100,14 @@ def add_radio(parser: ArgumentParser, *prefixes: str) -> Any:
     return group
 
 
+def add_channel(parser: ArgumentParser, default: str) -> None:
+    parser.add_argument(
+        "--channel",
+        metavar="PROFILE",
+        help=f"a simulated radio channel, such as urban or cheap,walk=3,echo=-6@1 ({default})",
+    )
+
+
 def add_offset(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--offset",
@@ -110,8 +121,7 @@ def add_receiver(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--max-offset",
         type=number,
-        default=0.06,
-        help="carrier offset to search, in symbol rates (0.06)",
+        help="carrier offset to search, in symbol rates (0.06, or with a radio 25 ppm of --freq)",
     )
     parser.add_argument("--threads", type=whole(1, 64), default=1, help="that decode (1)")
     parser.add_argument("--gui", action="store_true", help="show the link monitor")
@@ -202,6 +212,20 @@ def bandwidth_of(link: Link, baud: float) -> float:
     """In Hz; roughly the 99% band, by Carson's rule with the pulse's length."""
     cpm = link.cpm
     return baud * (float(cpm.h) * (2**cpm.m - 1) + 1) / cpm.L**0.5
+
+
+def max_offset_for(
+    args: Namespace, frequency: float | None = None, baud: float = 1.0, sps: float = inf
+) -> float:
+    """In symbol rates. Two radios' crystals may differ by CRYSTAL_ERROR of the carrier
+    `frequency`.
+    """
+    if args.max_offset is not None:
+        return float(args.max_offset)
+    return max(
+        DEFAULT_MAX_OFFSET,
+        min(CRYSTAL_ERROR * (frequency or 0) / baud, sps / 2, MOST_DEFAULT_OFFSET),
+    )
 
 
 def sps_from(args: Namespace, sample_rate: float | None, fallback: float | None) -> float:

@@ -8,11 +8,11 @@ import time
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from contextlib import ExitStack
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 from .argument_types import positive
 from .options import (
-    DEFAULT_RATE,
     LINK_HELP,
     add_json,
     add_offset,
@@ -21,6 +21,7 @@ from .options import (
     add_receiver,
     bandwidth_of,
     check_not_overwriting,
+    max_offset_for,
     open_input,
     radio_from,
     sps_from,
@@ -29,9 +30,10 @@ from .output import note, print_json
 
 if TYPE_CHECKING:
     import numpy as np
-    from gnuradio.pcpm import Link, Recording
+    from gnuradio.pcpm import Link
     from gnuradio.pcpm.modem.bursts import BurstStream
-    from gnuradio.pcpm.transfer.reception import FileReception
+    from gnuradio.pcpm.modem.finding import Search
+    from gnuradio.pcpm.transfer.reception import FileReception, Input
 
 SUMMARY = "receive a file that pcpm tx sent"
 EXAMPLE = "burst.cf32 --preset p-rc-1.0 --sps 4 -o photo.jpg"
@@ -39,6 +41,7 @@ POLLS_STOP = True
 #: A pipe is read on after the file is whole, so that a sender who repeats it is not cut off.
 LINGER_SECONDS = 2.0
 MOST_NAMED_RUNS = 40
+RECENT_SAMPLES = 1 << 19
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -66,21 +69,25 @@ def _link_for(args: Namespace, stored: object, sps: float) -> Link:
     return Link.preset(args.preset or "p-rc-1.0", Rates(sps).modem_sps)
 
 
-def _until_done(recording: Recording, file: FileReception, args: Namespace) -> Iterator[np.ndarray]:
-    for piece in args.stop.cuts(recording):
+def _until_done(source: Input, file: FileReception, args: Namespace) -> Iterator[np.ndarray]:
+    kept = 0
+    for piece in args.stop.cuts(source.recording):
+        if source.recording.live and piece.size:
+            source.recent.append(piece)
+            kept += piece.size
+            while kept > RECENT_SAMPLES:
+                kept -= source.recent.popleft().size
         yield piece
         lingered = args.device or time.monotonic() > file.last_packet_at + LINGER_SECONDS
-        if recording.live and file.delivered and lingered and not args.gui:
+        if source.recording.live and file.delivered and lingered and not args.gui:
             return
 
 
-def _open_stream(
-    args: Namespace, file: FileReception, closing: ExitStack
-) -> tuple[BurstStream, Link]:
-    from gnuradio.pcpm.modem.bursts import BurstStream
+def _open(args: Namespace, closing: ExitStack) -> Input:
     from gnuradio.pcpm.modem.source import refuse_audio
+    from gnuradio.pcpm.transfer.reception import Input
 
-    radio, offset, shift = radio_from(args), args.offset or 0.0, 0.0
+    radio = radio_from(args)
     if (radio is None) == (args.recording is None):
         raise ValueError("give either a recording, or --device and --freq")
     if radio:
@@ -89,53 +96,67 @@ def _open_stream(
         sps = sps_from(args, radio.rate, 4)
         baud, link = radio.rate / sps, _link_for(args, None, sps)
         port = radio.open(False, args.gain, args.antenna, bandwidth_of(link, baud))
-        recording, shift = closing.enter_context(listening(port)), port.shift
+        heard = closing.enter_context(listening(port))
         args.stop.after(args.timeout)
-    else:
-        args.stop.after(args.timeout)
-        refuse_audio(recording := open_input(args))
-        check_not_overwriting(
-            recording.files, [args.output, args.output and f"{args.output}.partial"]
-        )
-        if args.offset and not recording.sample_rate:
-            raise ValueError(
-                "--offset needs --rate, since the recording does not tell its sample rate"
+        return Input(heard, link, port.sample_rate / baud, radio.frequency, port.shift)
+    args.stop.after(args.timeout)
+    refuse_audio(recording := open_input(args))
+    check_not_overwriting(recording.files, [args.output, args.output and f"{args.output}.partial"])
+    if args.offset and not recording.sample_rate:
+        raise ValueError("--offset needs --rate, since the recording does not tell its sample rate")
+    sps = sps_from(args, recording.sample_rate, recording.sps or 4)
+    return Input(recording, _link_for(args, recording.link, sps), sps)
+
+
+def _receive(
+    source: Input,
+    offset: float,
+    mirrored: bool,
+    file: FileReception,
+    application: Any,
+    args: Namespace,
+) -> BurstStream:
+    from gnuradio.pcpm.modem.bursts import BurstStream
+
+    baud = source.rate / source.sps
+    max_offset = max_offset_for(args, source.frequency, baud, source.sps)
+    pieces = _until_done(source, file, args)
+    stream = BurstStream(
+        pieces,
+        source.link,
+        source.rate,
+        baud,
+        offset,
+        max_offset,
+        args.threads,
+        args.gui,
+        source.shift,
+        mirrored,
+    )
+    try:
+        if application:
+            from gnuradio.pcpm.gui.windows import watch_stream
+
+            watch_stream(
+                application, "pcpm rx", stream.link, stream, file.add, args.stop, not args.device
             )
-        sps = sps_from(args, recording.sample_rate, recording.sps or 4)
-        baud, link = (
-            (recording.sample_rate or DEFAULT_RATE) / sps,
-            _link_for(args, recording.link, sps),
-        )
-    rate = recording.sample_rate or DEFAULT_RATE
-    pieces = _until_done(recording, file, args)
-    return BurstStream(
-        pieces, link, rate, baud, offset, args.max_offset, args.threads, args.gui, shift
-    ), link
+        else:
+            for _ in stream.steps(file.add):
+                pass
+    except (RuntimeError, ValueError):  # what has arrived is still reported
+        if file.files.best:
+            _report(file, stream, "", args)
+        raise
+    return stream
 
 
-def _why_nothing(file: FileReception, stream: BurstStream, link: Link, args: Namespace) -> str:
-    counts = stream.counts
-    if not stream.latest_samples.size:
-        return "the recording is empty"
-    if file.files.oversized:
-        return f"{file.files.oversized} packets claim a file of more than 4 GiB, which is the limit"
-    if file.files.foreign:
-        return (
-            f"{file.files.foreign} packets arrived, but pcpm tx did not send them, or a newer "
-            f"one did; "
-            "burst_rx gives such packets"
-        )
-    if counts["unsupported"]:
-        return (
-            f"{counts['unsupported']} bursts use a newer format version, or a code that "
-            f"{link.name} lacks; check --preset, or upgrade"
-        )
-    if counts["bad_payloads"]:
-        return (
-            f"{counts['bad_payloads']} bursts were found, but none decoded; check the signal's "
-            "level, that the recording is whole, and that --preset is the sender's"
-        )
-    return "no burst was found; check --preset, and --sps or --baud"
+def _search(source: Input, args: Namespace) -> Search:
+    from gnuradio.pcpm import read_recording
+    from gnuradio.pcpm.modem.finding import Search
+
+    return Search(
+        lambda: args.stop.cuts(read_recording(args.recording, args.format)), source.link, source.sps
+    )
 
 
 def _losses(file: FileReception) -> str:
@@ -151,10 +172,10 @@ def _losses(file: FileReception) -> str:
     return f"{message}; the rest is in {kept}" if (kept := file.keep_pieces()) else message
 
 
-def _report(file: FileReception, stream: BurstStream, link: Link, args: Namespace) -> None:
+def _report(file: FileReception, stream: BurstStream, why_nothing: str, args: Namespace) -> None:
     facts = file.facts()
     if not facts["frames_ok"]:
-        note(_why_nothing(file, stream, link, args))
+        note(why_nothing)
     else:
         if facts["foreign_packets"]:
             note(
@@ -173,33 +194,42 @@ def _report(file: FileReception, stream: BurstStream, link: Link, args: Namespac
 
 
 def run(args: Namespace) -> int:
+    from gnuradio.pcpm import read_recording
     from gnuradio.pcpm.gui.display import require_display
     from gnuradio.pcpm.transfer.reception import FileReception
 
-    file, fault = FileReception(args.output), None
+    file, search = FileReception(args.output), None
     application = require_display() if args.gui else None
     with ExitStack() as closing:
         try:
-            stream, link = _open_stream(args, file, closing)
+            source = _open(args, closing)
         except KeyboardInterrupt:
             if args.stop.signal:
                 raise
             note("nothing came before the timeout")
             return 1
-        try:
-            if application:
-                from gnuradio.pcpm.gui.windows import watch_stream
-
-                watch_stream(
-                    application, "pcpm rx", link, stream, file.add, args.stop, paced=not args.device
+        stream = _receive(source, args.offset or 0.0, False, file, application, args)
+    if not file.files.best and not args.stop.signal:
+        from gnuradio.pcpm.transfer import diagnosis  # it brings SciPy, which takes a while
+    if not (source.recording.live or file.files.best or args.stop):
+        search = _search(source, args)
+        for seen in search.sightings() if not stream.counts["packets"] else ():
+            moved = abs(seen.offset * source.rate - (args.offset or 0)) * source.sps / source.rate
+            if (seen.mirrored or moved > max_offset_for(args)) and (
+                args.offset is None or moved < 0.5
+            ):
+                note(f"found the signal {diagnosis.place_of(seen, source)}")
+                again = replace(
+                    source,
+                    recording=replace(
+                        source.recording, pieces=iter(read_recording(args.recording, args.format))
+                    ),
                 )
-            else:
-                for _ in stream.steps(file.add):
-                    pass
-        except (RuntimeError, ValueError) as source_fault:  # what has arrived is still reported
-            fault = source_fault
-    if not fault or file.files.best:
-        _report(file, stream, link, args)
-    if fault:
-        raise fault
+                stream = _receive(again, seen.offset * source.rate, seen.mirrored, file, None, args)
+            if file.files.best:
+                break
+    why_nothing = "no burst was found before the signal to stop"
+    if not file.files.best and not args.stop.signal:
+        why_nothing = diagnosis.why_nothing(file, stream, search, source)
+    _report(file, stream, why_nothing, args)
     return 0 if file.delivered else 1

@@ -11,6 +11,7 @@ from typing import Any
 from .._text import table
 from .argument_types import grid, number, positive, whole
 from .options import (
+    add_channel,
     add_json,
     add_scheme,
     add_worker,
@@ -66,6 +67,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         default=0.0,
         help="with --impaired: drift in cycles per symbol squared",
     )
+    add_channel(parser, "none")
     parser.add_argument("--csv", action="store_true", help="print CSV")
     parser.add_argument(
         "-o", "--output", help="a .json, .csv or .txt file; the same command resumes it"
@@ -123,6 +125,7 @@ def run(args: Namespace) -> None:
             cluster=args.cluster,
             output=record,
             progress=True,
+            channel=args.channel,
         )
     except KeyboardInterrupt:
         if record:

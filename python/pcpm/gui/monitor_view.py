@@ -61,6 +61,9 @@ class MonitorView(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
         )
         self.curves = {
             "spectrum": spectrum.plot(pen=BLUE),
+            "response": add_plot(top, "Channel's response", "frequency (kHz)", "gain (dB)").plot(
+                pen=BLUE
+            ),
             "phase": add_plot(top, "Phase trajectory", "time (symbols)", "phase (turns)").plot(
                 pen=BLUE
             ),
@@ -68,6 +71,7 @@ class MonitorView(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
                 pen=BLUE, fillLevel=0, brush=(31, 119, 180, 70)
             ),
         }
+        self.curves["response"].getViewBox().setYRange(-15, 8)
         capacity = add_plot(top, "Operating point (dot)", "Es/N0 (dB)", "capacity (bit/symbol)")
         self.curves |= add_capacity_curves(capacity)
         self.curves["operating_point"] = capacity.plot(pen=None, symbol="o", symbolBrush=GREEN)
@@ -108,6 +112,10 @@ class MonitorView(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
         )
         self.curves["phase"].setData(
             np.arange(smooth.size) / sps, np.unwrap(np.angle(smooth)) / (2 * np.pi)
+        )
+        edge = 1e-3 * self._sample_rate / sps
+        self.curves["response"].setData(
+            np.linspace(-edge, edge, len(burst["response"])), burst["response"]
         )
         self.curves["operating_point"].setData(
             [burst["snr_db"]], [burst["code_rate"] * self._link.cpm.m]

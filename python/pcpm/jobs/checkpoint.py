@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from .._files import FilePath, check_keys, read_document, to_json, write_atomically
+from .._files import FilePath, read_document, to_json, write_atomically
 
 SAVE_SECONDS = 1.0
 
@@ -27,9 +27,11 @@ class Checkpoint:
             return
         self.found = read_document(path, name, version)
         before = self.found.get("parameters")
-        check_keys(before, f"{path}: 'parameters'", parameters)
-        for key, now in json.loads(json.dumps(parameters)).items():
-            if (then := self.found["parameters"][key]) != now:
+        if not isinstance(before, dict):
+            raise ValueError(f"{path}: 'parameters' must be a JSON object")
+        wanted = json.loads(json.dumps(parameters))
+        for key in wanted | before:
+            if (then := before.get(key)) != (now := wanted.get(key)):
                 detail = "" if isinstance(now, dict) else f" ({then}, not {now})"
                 raise ValueError(
                     f"{path} holds a run with another {key}{detail}; repeat its command to "

@@ -58,7 +58,8 @@ def open_pool(workers: int | None = None, cluster: str | None = None) -> Iterato
             yield Pool(executor, count + 1)
         return
     distributed = need("distributed")
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "distributed.client"):  # each has a level of its own
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         client = distributed.Client(cluster, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TimeoutError) as fault:

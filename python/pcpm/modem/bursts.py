@@ -11,7 +11,8 @@ import numpy as np
 
 from .._core import BurstReceiver, BurstTransmitter, Link
 from .._files import FilePath
-from .rates import tuned
+from .._link_file import changed
+from .rates import FLAT_BAND, Rates, tuned
 from .source import Samples, check_offset, pieces_of, refuse_audio, resolve_rates
 
 Report = dict[str, Any]
@@ -83,16 +84,29 @@ class BurstStream:
         threads: int = 1,
         monitoring: bool = False,
         shift: float = 0.0,
+        mirrored: bool = False,
     ) -> None:
-        """`shift` is a radio's: it adds to `offset`, and not to the offsets that are reported."""
+        """`shift` is a radio's: it adds to `offset`, and not to the offsets that are reported.
+
+        `mirrored`: I and Q are swapped.
+        """
         refuse_audio(samples)
         sample_rate, sps = resolve_rates(samples, sample_rate, baud, link.cpm.sps)
         check_offset(offset + shift, sample_rate)
+        if max_offset > FLAT_BAND * link.cpm.sps / 2 - 1 and sps > link.cpm.sps:
+            link = Link(
+                changed(link.cpm, sps=Rates(sps, max_offset).modem_sps), link.code, link.name
+            )
+        self.link = link
         self._baud, self._ratio, self._offset = sample_rate / sps, sps / link.cpm.sps, offset
-        self._pieces = tuned(pieces_of(samples), self._ratio, (offset + shift) / sample_rate)
+        self._pieces = tuned(
+            pieces_of(samples), self._ratio, (offset + shift) / sample_rate, mirrored
+        )
+        self._sign = -1 if mirrored else 1
         self._receiver = BurstReceiver(link, max_offset, threads, monitoring)
         self.modem_rate = sample_rate / self._ratio
         self.latest_samples = np.zeros(0, np.complex64)  # at that rate
+        self.latest_failure: Report | None = None
         self.seconds = 0.0  # of input so far
         self.counts = dict.fromkeys(
             ("packets", "bytes", "bad_payloads", "bad_headers", "unsupported"), 0
@@ -102,13 +116,14 @@ class BurstStream:
         fate = report["fate"]
         self.counts[fate if fate == "unsupported" else f"{fate}s"] += 1
         self.counts["bytes"] += len(report["data"])
+        self.latest_failure = report if fate == "bad_payload" else self.latest_failure
         return (
             report
             | self.counts
             | {
                 "sample": report["sample"] * self._ratio,
                 "samples": report["samples"] * self._ratio,
-                "frequency_offset": self._offset + report["frequency"] * self._baud,
+                "frequency_offset": self._offset + self._sign * report["frequency"] * self._baud,
             }
         )
 

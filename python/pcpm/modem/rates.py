@@ -10,15 +10,19 @@ import numpy as np
 from .._core import Tuner
 
 MOST_SPS = 16  # beyond it, samples cost time and add nothing
-DECIMATED_SPS = 8
+DECIMATED_SPS, MOST_MODEM_SPS = 8, 64
+FLAT_BAND = 0.78  # of the tuner's output
 _TAIL_SAMPLES = 12  # of the lower rate: what the filters at both ends reach beyond a burst
 
 
 @dataclass(frozen=True)
 class Rates:
-    """`sps` is the outside world's."""
+    """`sps` is the outside world's. The modem's band must reach `max_offset` symbol rates
+    further.
+    """
 
     sps: float
+    max_offset: float = 0.0
 
     def __post_init__(self) -> None:
         if not 2 <= self.sps <= 10_000:
@@ -29,8 +33,9 @@ class Rates:
     @property
     def modem_sps(self) -> int:
         """Rounded up, since resampling upwards takes nothing from the band."""
-        if self.sps > MOST_SPS:
-            return DECIMATED_SPS
+        wanted = max(DECIMATED_SPS, ceil(2 * (self.max_offset + 1) / FLAT_BAND))
+        if self.sps > max(MOST_SPS, wanted) or self.sps > MOST_MODEM_SPS:
+            return min(wanted, MOST_MODEM_SPS)
         return round(self.sps) if is_one(self.sps / round(self.sps)) else max(4, ceil(self.sps))
 
 

@@ -18,6 +18,7 @@ class Uhd:
 
     def __init__(self, device: str, sends: bool, lo_offset: float) -> None:
         self._uhd, self._lo_offset = need("gnuradio.uhd"), lo_offset
+        self._through_soapy = "type=soapy" in device.replace(" ", "")
         stream = self._uhd.stream_args(cpu_format="fc32", channels=[0])
         self.block = (
             self._uhd.usrp_sink(device, stream, LENGTH_TAG)
@@ -40,8 +41,18 @@ class Uhd:
 
     def tune(self, frequency: float) -> float:
         """With the oscillator aside. Returns the frequency at the samples' centre."""
-        self.block.set_center_freq(self._uhd.tune_request(frequency, self._lo_offset), 0)
+        if self._lo_offset and self._through_soapy and not self._has_digital_stage():
+            self.block.set_center_freq(self._uhd.tune_request(frequency + self._lo_offset), 0)
+        else:
+            self.block.set_center_freq(self._uhd.tune_request(frequency, self._lo_offset), 0)
         return float(self.block.get_center_freq(0))
+
+    def _has_digital_stage(self) -> bool:
+        """SoapyUHD makes one up for a radio that has none, which a direct setting does not move."""
+        request = self._uhd.tune_request(0)
+        request.rf_freq_policy = self._uhd.tune_request.POLICY_NONE
+        request.dsp_freq_policy, request.dsp_freq = self._uhd.tune_request.POLICY_MANUAL, 1e11
+        return bool(0 < abs(self.block.set_center_freq(request, 0).actual_dsp_freq) < 1e10)
 
     def gain_range(self) -> tuple[float, float, float]:
         """Least, most and step."""
@@ -57,7 +68,7 @@ class Uhd:
 
 
 def _soapy_sensor(device: str, name: str) -> str | None:
-    """GNU Radio 3.10.5's binding returns a sensor's default, not its reading, so this asks SoapySDR.
+    """GNU Radio 3.10.5 returns a sensor's default, not its reading, so this asks SoapySDR.
 
     That hands out the device which is open already.
     """

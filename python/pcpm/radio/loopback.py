@@ -5,14 +5,13 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import count
-from math import tau
 from typing import Any
 
 import numpy as np
 import pmt
 from gnuradio import blocks, gr
 
-from .._core import Link, awgn_channel, burst_rx, burst_tx
+from .._core import Link, burst_rx, burst_tx, radio_channel
 from .._stopping import Stop
 from ..modem.bursts import BurstStream, Report, make_burst
 from .devices import Port
@@ -23,7 +22,7 @@ from .running import POLL_SECONDS, Run
 from .streams import PADDING_SYMBOLS, Transmission, listening
 
 QUEUED_PACKETS = 16
-SIMULATED_OFFSET = 0.02  # of the carrier, in symbol rates
+DEFAULT_CHANNEL = "offset=0.02"
 LISTEN_SECONDS = 0.2  # to the noise, before a radio transmits
 STRAGGLER_SECONDS = 0.5  # of reception after the last burst should have come
 
@@ -78,16 +77,16 @@ class SimulatedLoopback:
         packets: int | None,
         size: int,
         real_time: bool,
+        channel: str | None,
         **receiver: Any,
     ) -> None:
         self._packets, self._posted, self._tally = packets, 0, Tally(size)
         self.flowgraph = gr.top_block("pcpm loopback")
         self._tx = burst_tx(link, LENGTH_TAG, PADDING_SYMBOLS * link.cpm.sps)
         self.rx = burst_rx(link, sample_rate, **receiver)
-        self.samples = awgn_channel(link, ebn0_db=ebn0_db)
+        self.samples = radio_channel(link, channel or DEFAULT_CHANNEL, ebn0_db)
         pace = [blocks.throttle(gr.sizeof_gr_complex, sample_rate)] if real_time else []
-        offset = blocks.rotator_cc(tau * SIMULATED_OFFSET / link.cpm.sps)
-        self.flowgraph.connect(self._tx, *pace, offset, self.samples, self.rx)
+        self.flowgraph.connect(self._tx, *pace, self.samples, self.rx)
         self._checker = MessageSink(
             lambda pdu: self._tally.add(bytes_of(pdu), pmt.to_python(pmt.car(pdu)))
         )

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Bursts into recordings and pipes. A file gets its name only once it is whole."""
 
+import os
 import sys
 from collections.abc import Iterable
 from contextlib import nullcontext
@@ -45,7 +46,7 @@ def _write_sound(
     with (
         replacing(path) as file,
         soundfile.SoundFile(
-            file.fileno(), "w", int(sample_rate), 2, "PCM_16", format=container, closefd=False
+            os.dup(file.fileno()), "w", int(sample_rate), 2, "PCM_16", format=container
         ) as out,
     ):
         for burst in bursts:

@@ -124,7 +124,9 @@ def _run_batch(
 ) -> Counts:
     link = _link_of(description, job["sps"])
     if job["impaired"]:
-        return _core.simulate_bursts(link, ebn0_db, job["seed"], first, count, job["doppler_rate"])
+        return _core.simulate_bursts(
+            link, ebn0_db, job["seed"], first, count, job["doppler_rate"], job.get("channel")
+        )
     return _core.simulate_frames(link, ebn0_db, job["seed"], first, count, job["iterations"])
 
 
@@ -164,6 +166,7 @@ def simulate(
     cluster: str | None = None,
     output: FilePath | None = None,
     progress: bool = False,
+    channel: str | None = None,
 ) -> list[Point]:
     """Measures a link (or a preset, or a design file) at each Eb/N0 in dB.
 
@@ -171,6 +174,7 @@ def simulate(
     errors. The counts depend on the seed, never on `workers` (None: all cores) or `cluster` (a Dask
     scheduler's address). `impaired` sends bursts through a radio's impairments and the burst
     receiver, at the same payload Es/N0; `doppler_rate` adds a drift in cycles per symbol squared.
+    `channel` is a profile of radio_channel, in place of those impairments.
     `output` is a JSON file, kept current, from which the same call resumes.
     """
     from ..design.spectrum import efficiency
@@ -183,9 +187,12 @@ def simulate(
         "errors": errors,
         "seed": int(seed),
         "iterations": iterations,
-        "impaired": impaired,
+        "impaired": impaired or channel is not None,
         "doppler_rate": doppler_rate,
     }
+    if channel is not None:  # only then, so that files without the key resume
+        _core.apply_channel([], link, channel)
+        job["channel"] = channel
     _check(link, grid, job)
     description = describe_link(link)
     checkpoint = Checkpoint(output, FORMAT, VERSION, {"link": description, "ebn0_db": grid, **job})

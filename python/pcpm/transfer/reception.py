@@ -3,16 +3,38 @@
 
 import sys
 import time
-from collections import defaultdict
+from collections import defaultdict, deque
 from contextlib import nullcontext
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from .._core import Link
 from .._files import replacing
 from ..modem.bursts import Report
+from ..recordings.recording import Recording
 from .file_packets import Assembler, Identity
 
 MEASURED = ("snr_db", "frequency_offset", "iterations")
+NOMINAL_RATE = 1e6  # Hz, for reports on samples that do not tell theirs
+
+
+@dataclass(frozen=True)
+class Input:
+    """What is being received."""
+
+    recording: Recording
+    link: Link
+    sps: float
+    frequency: float | None = None  # of a radio's carrier
+    shift: float = 0.0
+    recent: deque[np.ndarray] = field(default_factory=deque)  # of a live input, for a diagnosis
+
+    @property
+    def rate(self) -> float:
+        return self.recording.sample_rate or NOMINAL_RATE
 
 
 class FileReception:

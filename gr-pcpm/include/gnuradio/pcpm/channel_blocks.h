@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include <gnuradio/pcpm/cpm.h>
+#include <gnuradio/pcpm/stream_block.h>
 #include <gnuradio/sync_block.h>
 
 namespace gr::pcpm {
@@ -33,6 +35,23 @@ public:
     virtual double error_rate() const = 0;
     virtual uint64_t bits() const = 0;
     virtual void reset() = 0;
+};
+
+/// A simulated radio channel for a signal of amplitude 1: offsets, phase noise, echoes,
+/// interference, a saturating amplifier and noise. It holds back up to 64 samples and the echoes'
+/// reach.
+class radio_channel : virtual public stream_block
+{
+public:
+    using sptr = std::shared_ptr<radio_channel>;
+    /// \param profile names and settings between commas, such as "urban,walk=3,echo=-6@1"
+    /// \param bits_per_symbol what Eb counts
+    static sptr make(const Cpm& cpm, const std::string& profile, double bits_per_symbol,
+                     double ebn0_db, uint64_t seed = 0);
+
+    virtual void set_ebn0_db(double ebn0_db) = 0;
+    virtual void set_esn0_db(double esn0_db) = 0;
+    virtual double noise_var() const = 0;
 };
 
 } // namespace gr::pcpm

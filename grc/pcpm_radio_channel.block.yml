@@ -1,0 +1,35 @@
+id: pcpm_radio_channel
+label: Radio Channel
+category: '[PCPM]/Measurement'
+parameters:
+  - {id: scheme, label: Scheme or Link, dtype: raw, default: link}
+  - {id: profile, label: Profile, dtype: string, default: lab, options: [ideal, lab, cheap, urban, crowded, hostile]}
+  - id: unit
+    label: SNR as
+    dtype: enum
+    default: ebn0_db
+    options: [ebn0_db, esn0_db]
+    option_labels: [Eb/N0, Es/N0]
+  - {id: snr_db, label: SNR (dB), dtype: real, default: '4'}
+  - {id: seed, label: Seed, dtype: int, default: '0', hide: part}
+inputs:
+  - {label: in, domain: stream, dtype: complex}
+outputs:
+  - {label: out, domain: stream, dtype: complex}
+asserts: ['${ isinstance(scheme, (pcpm.Cpm, pcpm.Link)) }', '${ -200 <= snr_db <= 400 }', '${ seed >=
+    0 }']
+templates:
+  imports: from gnuradio import pcpm
+  make: pcpm.radio_channel(${scheme}, ${profile}, ${unit}=${snr_db}, seed=${seed})
+  callbacks: ['set_${unit}(${snr_db})']
+documentation: |
+  A simulated radio channel, with noise, for a signal of amplitude 1.
+
+  Profile: choose one, or type names and settings between commas: offset, pull and step (symbol
+  rates), clock (ppm), walk (degrees a symbol), drift, index, dc and amplifier (dB), and echo,
+  tone and neighbour (dB@symbols, or dB@symbol rates). For example: urban,walk=3,tone=10@0.2
+  Eb counts a Link's information bits, or a Scheme's m bits a symbol.
+  Seed: the same seed gives the same noise.
+
+  in, out: samples.
+file_format: 1

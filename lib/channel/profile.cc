@@ -1,0 +1,122 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "channel/profile.h"
+#include "common/check.h"
+
+#include <algorithm>
+#include <map>
+
+namespace gr::pcpm {
+namespace {
+
+using Profile = ChannelProfile;
+
+constexpr std::pair<const char*, const char*> kNamed[] = {
+    {"ideal", ""},
+    {"lab", "offset=0.02,clock=20,walk=0.2,dc=-10"},
+    {"cheap", "offset=0.04,clock=50,walk=1.5,pull=0.005,drift=2e-6,index=0.015,dc=-10,amplifier=6"},
+    {"urban", "lab,echo=-6@1,echo=-12@3.5"},
+    {"crowded", "lab,neighbour=14@1.6,tone=4@0.21,tone=30@-1.3"},
+    {"hostile", "cheap,step=0.0025,echo=-6@1,neighbour=14@1.6,tone=4@0.21"},
+};
+
+struct Number {
+    double Profile::*field;
+    double most;
+};
+const std::map<std::string, Number> kNumbers = {
+    {"offset", {&Profile::offset, 32}}, {"clock", {&Profile::clock, 20000}},
+    {"walk", {&Profile::walk, 90}},     {"pull", {&Profile::pull, 1}},
+    {"step", {&Profile::step, 1}},      {"drift", {&Profile::drift, 1e-3}},
+    {"index", {&Profile::index, 0.5}}};
+const std::map<std::string, std::optional<double> Profile::*> kLevels = {
+    {"dc", &Profile::dc}, {"amplifier", &Profile::amplifier}};
+const std::map<std::string, std::vector<Profile::Copy> Profile::*> kCopies = {
+    {"echo", &Profile::echoes}, {"tone", &Profile::tones}, {"neighbour", &Profile::neighbours}};
+constexpr double kMostDb = 100;
+constexpr size_t kMostCopies = 16;
+
+double number_in(const std::string& name, const std::string& digits, double most)
+{
+    std::istringstream in(digits);
+    in.imbue(std::locale::classic());
+    double value = 0;
+    require(in >> value && in.eof(), "the channel's ", name, " is '", digits,
+            "'; it must be a number");
+    require_range(("the channel's " + name).c_str(), value, -most, most);
+    return value;
+}
+
+[[noreturn]] void refuse(const std::string& item)
+{
+    std::string known;
+    for (const std::string& name : profile_names())
+        known += name + ", ";
+    const auto list = [&known](const auto& table, const char* form) {
+        for (const auto& entry : table)
+            known += entry.first + form;
+    };
+    list(kNumbers, "=X, ");
+    list(kLevels, "=DB, ");
+    list(kCopies, "=DB@X, ");
+    throw std::invalid_argument(
+        text("the channel has '", item, "'; it may have ", known, "with commas between"));
+}
+
+void add_items(const std::string& items, Profile& profile);
+
+void add_item(const std::string& item, Profile& profile)
+{
+    for (const auto& [name, meaning] : kNamed)
+        if (item == name)
+            return add_items(meaning, profile);
+    const size_t equals = item.find('='), at = item.find('@');
+    if (equals == std::string::npos)
+        refuse(item);
+    const std::string name = item.substr(0, equals), value = item.substr(equals + 1);
+    if (const auto number = kNumbers.find(name); number != kNumbers.end()) {
+        profile.*number->second.field = number_in(name, value, number->second.most);
+    } else if (kLevels.count(name)) {
+        profile.*kLevels.at(name) = number_in(name, value, kMostDb);
+    } else if (kCopies.count(name) && at != std::string::npos) {
+        std::vector<Profile::Copy>& copies = profile.*kCopies.at(name);
+        require(copies.size() < kMostCopies, "the channel has more than ", kMostCopies, " of ",
+                name);
+        copies.push_back(
+            {number_in(name + " level", item.substr(equals + 1, at - equals - 1), kMostDb),
+             number_in(name + " place", item.substr(at + 1),
+                       name == "echo" ? Profile::kMostEchoSymbols : 32)});
+    } else {
+        refuse(item);
+    }
+}
+
+void add_items(const std::string& items, Profile& profile)
+{
+    std::istringstream in(items);
+    for (std::string item; std::getline(in, item, ',');) {
+        item.erase(std::remove(item.begin(), item.end(), ' '), item.end());
+        std::transform(item.begin(), item.end(), item.begin(),
+                       [](unsigned char c) { return std::tolower(c); });
+        if (!item.empty())
+            add_item(item, profile);
+    }
+}
+
+} // namespace
+
+ChannelProfile parse_profile(const std::string& text)
+{
+    Profile profile;
+    add_items(text, profile);
+    return profile;
+}
+
+std::vector<std::string> profile_names()
+{
+    std::vector<std::string> names;
+    for (const auto& named : kNamed)
+        names.emplace_back(named.first);
+    return names;
+}
+
+} // namespace gr::pcpm

@@ -1,0 +1,58 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "channel/profile.h"
+#include "common/splitmix.h"
+#include <gnuradio/pcpm/cpm.h>
+
+namespace gr::pcpm {
+
+/// A transmitter's faults, then echoes, the receiver's clock and carrier, interference and noise.
+///
+/// The signal has amplitude 1, and echoes leave its mean power as it is. A key-up is where it rises
+/// from silence; there each echo draws a new phase. The output does not depend on how the input is
+/// cut.
+class RadioChannel
+{
+public:
+    /// Neighbours send random data with \p cpm. \p delay is a fraction of a sample.
+    RadioChannel(const ChannelProfile& profile, const Cpm& cpm, uint64_t seed, double delay = 0);
+
+    /// Appends to \p out. Sample k of it is the input at time k (1 + clock).
+    void push(const Sample* samples, size_t count, double noise_var, std::vector<Sample>& out);
+    /// Appends what the echoes' filter still holds.
+    void finish(double noise_var, std::vector<Sample>& out);
+
+private:
+    void transmit(const Sample* samples, size_t count);
+    void key_up();
+    void propagate(Sample* out, size_t count);
+    void interfere(Sample* out, size_t count);
+    void emit(int64_t known_until, int64_t end, double noise_var, std::vector<Sample>& out);
+
+    ChannelProfile d_profile;
+    int d_sps;
+    double d_delay;
+    int d_reach; // samples that an output reads to each side
+    SplitMix d_random;
+    uint64_t d_noise_seed, d_walk_seed;
+    std::vector<Sample> d_neighbour; // repeats
+
+    // The transmitter
+    bool d_keyed = false;
+    int64_t d_taken = 0, d_keyed_at = 0;
+    Sample d_last;
+    double d_turns = 0;
+    struct KeyUp {
+        int64_t sample;
+        std::vector<Sample> gains; // the direct path's, then the echoes'
+    };
+    std::vector<KeyUp> d_key_ups;
+
+    // The receiver
+    std::vector<Sample> d_sent; // from d_sent_first
+    int64_t d_sent_first = 0, d_made = 0;
+    std::vector<Sample> d_spare, d_steps;
+};
+
+} // namespace gr::pcpm

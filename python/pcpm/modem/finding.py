@@ -1,0 +1,137 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Finds our bursts anywhere in a recording, and says what is there when none decodes."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from math import log10
+
+import numpy as np
+
+from .._core import Link
+from ..design.spectrum import bandwidth
+from .bursts import BurstStream
+from .rates import Rates
+from .survey import Signal, Survey, survey
+
+Reopen = Callable[[], Iterable[np.ndarray]]
+#: Around a signal's measured centre, in symbol rates; a neighbour's skirts can move that.
+SEARCH = 0.37
+#: Of a signal, what is tried: enough for the start of a long burst that follows another.
+TRIED_SYMBOLS, MOST_TRIED_SAMPLES = 20_000, 1 << 24
+WIDEST_SEARCH = 8.0  # symbol rates; beyond it, only where the spectrum shows something
+MOST_DIAGNOSED = 2
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """Bursts whose header could be read."""
+
+    link: Link
+    offset: float  # cycles a sample
+    mirrored: bool
+    sps: float
+    usable: bool  # this link has their code
+
+
+def _stretch(pieces: Iterable[np.ndarray], start: int, count: int) -> np.ndarray:
+    kept, position = [np.zeros(0, np.complex64)], 0
+    for piece in pieces:
+        kept.append(piece[max(start - position, 0) : max(start + count - position, 0)])
+        if (position := position + piece.size) >= start + count:
+            break
+    return np.concatenate(kept)
+
+
+def _stretch_of(reopen: Reopen, signal: Signal, sps: float) -> np.ndarray:
+    lead = int(400 * sps)
+    return _stretch(
+        reopen(), max(signal.start - lead, 0), min(int(TRIED_SYMBOLS * sps), MOST_TRIED_SAMPLES)
+    )
+
+
+def _look(
+    samples: np.ndarray, link: Link, sps: float, centre: float, search: float = SEARCH
+) -> Sighting | None:
+    for mirrored in (False, True):
+        stream = BurstStream(
+            samples, link, 1.0, 1 / sps, centre, min(search, sps / 2), mirrored=mirrored
+        )
+        for report in (report for reports in stream for report in reports):
+            if report["fate"] != "bad_header":
+                offset = (report["frequency_offset"] + 0.5) % 1 - 0.5
+                return Sighting(link, offset, mirrored, sps, report["fate"] == "packet")
+    return None
+
+
+class Search:
+    """`reopen` gives the recording from its start, each time it is called."""
+
+    def __init__(self, reopen: Reopen, link: Link, sps: float) -> None:
+        self._reopen, self._link, self._sps = reopen, link, sps
+        self.survey: Survey = survey(reopen(), sps)
+
+    def sightings(self) -> Iterator[Sighting]:
+        """Of the link, the strongest signal first."""
+        for signal in self.survey.signals:
+            search = min(max(SEARCH, signal.width * self._sps / 2 - 0.3), WIDEST_SEARCH)
+            if seen := _look(
+                _stretch_of(self._reopen, signal, self._sps),
+                self._link,
+                self._sps,
+                signal.centre,
+                search,
+            ):
+                yield seen
+        # A weak signal beside a strong one does not show in the spectrum.
+        start = _stretch(self._reopen(), 0, min(int(TRIED_SYMBOLS * self._sps), MOST_TRIED_SAMPLES))
+        if seen := _look(start, self._link, self._sps, 0.0, WIDEST_SEARCH):
+            yield seen
+
+    def other_preset(self) -> Sighting | None:
+        """Any preset's bursts, at the given symbol rate or at one that the signal's width
+        suggests.
+        """
+        found = None
+        for signal in self.survey.signals[:MOST_DIAGNOSED]:
+            samples = _stretch_of(self._reopen, signal, self._sps)
+            for name in Link.preset_names():
+                seen = _look(
+                    samples, Link.preset(name, Rates(self._sps).modem_sps), self._sps, signal.centre
+                )
+                if seen and seen.usable:
+                    return seen
+                found = found or seen
+        return found
+
+    def other_rate(self) -> Sighting | None:
+        """The link's bursts at another whole number of samples a symbol."""
+        for signal in self.survey.signals[:1]:
+            likely = (
+                0.55 * bandwidth(self._link.cpm) / signal.width
+            )  # the measured width is about that share
+            for sps in sorted(
+                range(max(2, round(0.6 * likely)), round(1.6 * likely) + 1),
+                key=lambda sps: abs(sps - likely),
+            )[:24]:
+                if seen := _look(
+                    _stretch_of(self._reopen, signal, sps), self._link, sps, signal.centre
+                ):
+                    return seen
+        return None
+
+    def measured(self, sample_rate: float | None) -> str:
+        """In words."""
+        found = self.survey
+        level = f"the level is {found.level_dbfs:.0f} dBFS" + (
+            f", {found.clipped:.0%} at full scale" if found.clipped > 0.02 else ""
+        )
+        if not found.signals:
+            return f"{level}, and nothing stands out of the noise"
+        best = found.signals[0]
+        scale, unit = (sample_rate, "Hz") if sample_rate else (self._sps, "symbol rates")
+        return (
+            f"{level}. The strongest signal is {best.centre * scale:+.4g} {unit} from the centre, "
+            f"{best.width * scale:.3g} wide and {10 * log10(best.snr):.0f} dB over the noise; "
+            f"{self._link.name} would be about "
+            f"{0.55 * bandwidth(self._link.cpm) / self._sps * scale:.3g} wide"
+        )

@@ -1,0 +1,222 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The burst link on the channels of docs/results.md, and finding it in a recording."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from air import TABLE, Air, received
+from gnuradio import pcpm
+from support import command, command_json, most_errors, noisy, play, radio_channel, receive
+
+PRESETS = ["p-rc-1.0", "best-2.0"]
+LINK = pcpm.Link.preset("p-rc-1.0")
+CONTENT = np.random.default_rng(1).bytes(3000)
+
+
+@pytest.mark.parametrize("channel", TABLE)
+@pytest.mark.parametrize("name", PRESETS)
+def test_the_table_holds_at_its_margin_and_far_above(name, channel):
+    air, *margins = TABLE[channel]
+    for margin_db, count in ((margins[PRESETS.index(name)], 24), (30, 8)):
+        assert count - len(received(name, air, margin_db, count, seed=2)) <= most_errors(
+            count, 0.05
+        )
+
+
+@pytest.mark.parametrize("name", ["p-rec-1.0", "p-rec-2.0", "sc-rc-1.0", "sc-rec-2.0", "best-1.5"])
+@pytest.mark.parametrize(
+    "air",
+    [
+        Air(walk=1.5, pull=0.005, index=0.015),
+        Air(neighbour=14, tones=((4, None),)),
+        Air(echoes=((-8, -2.2), (-9, 1.3), (-8, 5.5))),
+    ],
+    ids=["carrier", "interference", "echoes"],
+)
+def test_the_same_machinery_serves_every_link(name, air):
+    assert 10 - len(received(name, air, 8, 10)) <= most_errors(10, 0.05)
+
+
+@pytest.mark.parametrize("size", [0, 100, 9000])
+def test_packets_of_any_size_on_a_rough_channel(size):
+    air = Air(walk=2, drift=1e-6, tones=((6, None),), echoes=((-6, 1),))
+    assert 12 - len(received("p-rc-1.0", air, 9, 12, size=size)) <= most_errors(12, 0.05)
+
+
+@pytest.mark.parametrize(
+    ("air", "key", "wanted"),
+    [
+        (Air(walk=3), "phase_noise", pytest.approx(3, rel=0.25)),
+        (Air(), "phase_noise", pytest.approx(0.2, abs=0.3)),
+        (Air(echoes=((-3, 2.5),)), "delay_spread", pytest.approx(2.5 * 2**0.5 / 3, rel=0.1)),
+        (Air(), "delay_spread", 0),
+        (Air(neighbour=20), "interference_db", pytest.approx(20, abs=1)),
+        (Air(), "interference_db", -100),
+        (Air(tones=((40, 1.6),)), "snr_db", pytest.approx(2.75 + 0.97 + 12, abs=0.4)),
+    ],
+)
+def test_each_burst_tells_what_the_receiver_learnt(air, key, wanted):
+    assert (
+        np.median([getattr(packet, key) for packet in received("p-rc-1.0", air, 12, 15)]) == wanted
+    )
+
+
+@pytest.mark.parametrize("h", ["6/25", "1/4", "9/35"])
+def test_the_senders_index_is_measured(h):
+    scale = 4 * float(pcpm.Cpm(2, h, 1, mapping="gray").h)
+    sent = np.exp(1j * scale * np.unwrap(np.angle(pcpm.make_burst(LINK, CONTENT[:1200]))))
+    (packet,) = pcpm.receive_packets(noisy(np.pad(sent, 200), 0.1), LINK)
+    assert packet.h == pytest.approx(scale / 4, rel=0.006)
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        lambda x, t: x * np.where(t > 0.5, 2, 1),
+        lambda x, t: np.clip(x.real, -0.5, 0.5) + 1j * np.clip(x.imag, -0.5, 0.5),
+        lambda x, t: x + 0.08j * x.conj(),
+        lambda x, t: x * (1 + 0.25 * np.exp(9j * t) + 0.2 * np.exp(-5j * t)),
+    ],
+    ids=["gain step", "clipping", "I/Q imbalance", "fading"],
+)
+@pytest.mark.parametrize(("name", "ebn0_db"), [("p-rc-1.0", 9), ("best-2.0", 16)])
+def test_faults_of_a_receiver(fault, name, ebn0_db):
+    link = pcpm.Link.preset(name)
+    sent = pcpm.make_burst(link, CONTENT[:1200])
+    heard = [
+        noisy(radio_channel(sent, 4, 99.3, 0, 0.02, 0.2, i), link.noise_var(ebn0_db), i)
+        for i in range(8)
+    ]
+    packets = pcpm.receive_packets((fault(x, np.linspace(0, 1, x.size)) for x in heard), link)
+    assert len(list(packets)) == 8
+
+
+@pytest.mark.parametrize("offset", [-3.3, -1.91, 0.13, 0.9, 3.95])
+def test_max_offset_reaches_the_edge_of_the_band(offset):
+    link = pcpm.Link.preset("p-rc-1.0", 8)
+    moved = radio_channel(pcpm.make_burst(link, b"far"), 8, 500.4, 0, offset)
+    (packet,) = receive(pcpm.burst_rx(link, 8, 4), noisy(moved, link.noise_var(4.5)) + 0.3).messages
+    assert packet["frequency_offset"] == pytest.approx(offset, abs=1e-3)
+
+
+def recording(offset, sps=20, preset="p-rc-1.0", swapped=False, esn0_db=8):
+    Path("sent").write_bytes(CONTENT)
+    command("tx", "sent", "-o", "a.cf32", "--sps", sps, "--preset", preset)
+    sent = np.pad(np.fromfile("a.cf32", np.complex64), 50_000)
+    time = np.arange(sent.size)
+    samples = noisy(
+        sent * np.exp(2j * np.pi * offset * time) + 2 * np.exp(2.5j * time),
+        sps / 10 ** (esn0_db / 10),
+    )
+    (1j * samples.conj() if swapped else samples).astype(np.complex64).tofile("a.cf32")
+
+
+@pytest.mark.parametrize(
+    ("offset", "swapped"), [(0.1, False), (-0.31, True), (0, True), (0.004, False)]
+)
+def test_rx_finds_the_signal_in_a_file_and_says_so(here, offset, swapped):
+    recording(offset, swapped=swapped, esn0_db=5)
+    said = command("rx", "a.cf32", "--rate", "1M", "--baud", "50k", "-o", "got").stderr
+    assert Path("got").read_bytes() == CONTENT
+    assert ("swapped" in said) == swapped
+    assert float(said.split("found the signal ")[1].split()[0]) == pytest.approx(
+        1e6 * offset * (-1) ** swapped, abs=50
+    )
+
+
+def test_an_offset_tunes_a_pipe(here):
+    recording(-0.1)
+    with open("a.cf32") as samples:
+        report = command_json(
+            "rx", "-", "--rate", "1M", "--baud", "50k", "--offset", "-99k", stdin=samples
+        )
+    assert report["frequency_offset"] == pytest.approx(-1e5, abs=10)
+
+
+@pytest.mark.parametrize(
+    ("settings", "told"),
+    [
+        ({"preset": "sc-rec-1.5", "esn0_db": 15}, "give --preset sc-rec-1.5"),
+        ({"preset": "best-1.0", "offset": 0}, "give --preset best-1.0"),
+        ({"sps": 10}, "seen at 10 samples a symbol"),
+        ({"esn0_db": 1.5, "offset": 0}, "where p-rc-1.0 needs 3.7"),
+        ({"esn0_db": -30}, "nothing stands out"),
+    ],
+)
+def test_when_nothing_decodes_rx_tells_what_is_there(here, settings, told):
+    recording(**{"offset": 0.1} | settings)
+    assert told in command("rx", "a.cf32", "--sps", 20, status=1).stderr
+
+
+def test_the_channel_against_its_formulas():
+    time = np.arange(40_000) / 4
+    carrier = np.r_[np.zeros(100), np.ones(time.size)].astype(complex)
+
+    def frequency(profile):
+        return (
+            np.diff(
+                np.unwrap(
+                    np.angle(pcpm.apply_channel(carrier, LINK, profile)[100:].astype(complex))
+                )
+            )[50:-50]
+            * 4
+            / (2 * np.pi)
+        )
+
+    wanted = 0.03 - 0.01 * np.exp(-time / 200) + 2e-6 * time
+    np.testing.assert_allclose(
+        frequency("offset=0.03,pull=-0.01,drift=2e-6"), wanted[51:-50], atol=1e-4
+    )
+    assert frequency("step=0.005")[[7000, 9000]] == pytest.approx([0, 0.005], abs=1e-5)
+    assert 360 * np.std(frequency("walk=3")) / 2 == pytest.approx(3, rel=0.03)
+    tone = np.exp(0.2j * np.pi * time)
+    assert np.angle(
+        np.vdot(*(lambda y: (y[:-1], y[1:]))(pcpm.apply_channel(tone, LINK, "index=0.1")))
+    ) == pytest.approx(0.055 * np.pi)
+    assert pcpm.apply_channel(tone, LINK, "clock=1000").size == round(tone.size / 1.001)
+    assert np.abs(pcpm.apply_channel(0.5 * tone, LINK, "amplifier=20")[99]) == pytest.approx(
+        1, abs=0.01
+    )
+    echoed = np.abs(pcpm.apply_channel(np.eye(200)[50] + 0j, LINK, "echo=-6@2.5,echo=-12@-1"))
+    assert echoed[[50, 60, 46]] == pytest.approx(np.array([1, 0.501, 0.251]) / 1.1463, abs=2e-3)
+    others = pcpm.apply_channel(0 * tone, LINK, "tone=10@0.25,neighbour=20@-1.5,dc=0", esn0_db=6)
+    power, bins = np.abs(np.fft.fft(others) / others.size) ** 2, np.fft.fftfreq(others.size, 0.25)
+    assert (power[2500], power[0], power.sum()) == pytest.approx((10, 1, 112), rel=0.05)
+    assert power[np.abs(np.abs(bins + 1.5) - 0.3) < 0.3].sum() > 90
+
+
+@pytest.mark.parametrize("cut", [None, 7])
+def test_the_block_is_the_function_however_the_stream_is_cut(cut):
+    sent = np.tile(np.pad(pcpm.make_burst(LINK, b"x"), 99), 3)
+    wanted = pcpm.apply_channel(sent, LINK, "hostile", ebn0_db=5, seed=4)
+    got = play(sent, pcpm.radio_channel(LINK, "hostile", ebn0_db=5, seed=4), cut=cut).items
+    np.testing.assert_allclose(got, wanted, atol=1e-4)
+    assert not np.allclose(wanted, pcpm.apply_channel(sent, LINK, "hostile", ebn0_db=5, seed=5))
+
+
+@pytest.mark.parametrize(
+    ("profile", "message"),
+    [
+        ("rural", "urban"),
+        ("walk=x", "a number"),
+        ("echo=3", "echo=DB@X"),
+        ("tone=0@3", "reach only 2"),
+        ("walk=nan", "a number"),
+    ],
+)
+def test_bad_profiles(profile, message):
+    with pytest.raises(ValueError, match=message):
+        pcpm.radio_channel(LINK, profile, 5)
+
+
+def test_simulate_and_loopback_take_a_channel(here):
+    job = "simulate", "p-rc-1.0", "--ebn0", "2.5,12", "--frames", 10, "-o", "run.json"
+    assert [row["fer"] for row in command_json(*job, "--channel", "hostile")] == [1, 0]
+    assert "another channel" in command(*job, "--impaired", status=2).stderr
+    assert (
+        command_json("loopback", "--packets", 10, "--ebn0", 10, "--channel", "urban,walk=2")[
+            "frames_ok"
+        ]
+        == 10
+    )
