@@ -57,9 +57,11 @@ if _TYPE_CHECKING:
     from .recordings.reading import read_recording
     from .recordings.recording import Recording
     from .sim.simulator import Point, load_results, simulate
+    from .transfer.link_block import link_layer
 
 # These load on first use, since flowgraphs need none of them, and some bring in SciPy or Qt.
 _LAZY = {
+    "link_layer": ".transfer.link_block",
     "Frame": ".modem.foreign",
     "receive_frames": ".modem.foreign",
     "Packet": ".modem.bursts",
@@ -101,6 +103,7 @@ __all__ = [
     "gray_mapper",
     "link_decoder",
     "link_encoder",
+    "link_layer",
     "link_monitor",
     "load_results",
     "make_burst",

@@ -15,6 +15,10 @@ OPTIONAL_PACKAGES = {
     "matplotlib": ("plots", "install python3-matplotlib"),
     "pyqtgraph": ("the live views", "install python3-pyqtgraph and python3-pyqt5"),
     "sigmf": ("writing SigMF", "pip install sigmf, in an environment that sees GNU Radio"),
+    "raptorq": (
+        "repair packets",
+        "pip install 'raptorq>=2', in an environment that sees GNU Radio",
+    ),
     "distributed": ("--cluster", "pip install 'dask[distributed]', or install python3-distributed"),
     "gnuradio.uhd": ("USRPs", "install GNU Radio's gr-uhd"),
     "gnuradio.soapy": ("SoapySDR radios", "install GNU Radio's gr-soapy"),

@@ -17,6 +17,11 @@ flowgraph = runpy.run_path(str(path))[path.stem](**options)
 
 
 def working():
+    if hasattr(flowgraph, "far"):
+        return (
+            flowgraph.far.report()["packets_delivered"] >= 5
+            and flowgraph.near.report()["code_rate"] > 0.5
+        )
     if hasattr(flowgraph, "decoder"):
         return flowgraph.decoder.frames() >= 20 and flowgraph.decoder.failures() == 0
     if not hasattr(flowgraph, "rx"):

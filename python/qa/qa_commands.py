@@ -26,6 +26,7 @@ COMMANDS = [
     "tx",
     "rx",
     "loopback",
+    "tunnel",
     "demod",
 ]
 

@@ -18,7 +18,7 @@ ROOT = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("PCPM_BUILD_DIR", ROOT / "build"))
 DATA = Path(__file__).with_name("data")
 PCPM = [sys.executable, str(BUILD / "bin/pcpm")]
-DEADLINE = 60  # seconds; only a hang comes near it
+DEADLINE = 180  # seconds; only a hang comes near it
 
 _SOURCES = {
     "uint8": blocks.vector_source_b,

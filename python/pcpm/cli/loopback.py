@@ -6,7 +6,6 @@ from __future__ import annotations
 import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from .argument_types import number, positive, whole
@@ -20,7 +19,7 @@ from .options import (
     max_offset_for,
     radio_from,
 )
-from .output import note, print_json
+from .output import note, print_json, show_status
 
 if TYPE_CHECKING:
     from gnuradio.pcpm import Link
@@ -67,16 +66,10 @@ def _summary(report: dict[str, Any]) -> str:
 
 
 def _follow(steps: Iterable[object], report: Callable[[], dict[str, Any]]) -> None:
-    """On a terminal, with the counts so far."""
-
-    def show(text: str) -> None:
-        if sys.stderr.isatty():
-            with suppress(OSError):
-                print(f"\r{text}\x1b[K", end="", file=sys.stderr)
-
     for _ in steps:
-        show(_summary(report()) if sys.stderr.isatty() else "")
-    show("")
+        if sys.stderr.isatty():
+            show_status(_summary(report()))
+    show_status("")
 
 
 def _settings(link: Link, args: Namespace) -> dict[str, Any]:

@@ -100,7 +100,7 @@ def add_radio(parser: ArgumentParser, *prefixes: str) -> Any:
     return group
 
 
-def add_channel(parser: ArgumentParser, default: str) -> None:
+def add_channel(parser: Any, default: str) -> None:
     parser.add_argument(
         "--channel",
         metavar="PROFILE",

@@ -22,6 +22,7 @@ COMMANDS = (
     "tx",
     "rx",
     "loopback",
+    "tunnel",
     "demod",
 )
 

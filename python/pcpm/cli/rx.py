@@ -78,7 +78,8 @@ def _until_done(source: Input, file: FileReception, args: Namespace) -> Iterator
             while kept > RECENT_SAMPLES:
                 kept -= source.recent.popleft().size
         yield piece
-        lingered = args.device or time.monotonic() > file.last_packet_at + LINGER_SECONDS
+        endless = args.device or (file.files.best and file.files.best.endless)
+        lingered = endless or time.monotonic() > file.last_packet_at + LINGER_SECONDS
         if source.recording.live and file.delivered and lingered and not args.gui:
             return
 
@@ -173,8 +174,9 @@ def _losses(file: FileReception) -> str:
 
 
 def _report(file: FileReception, stream: BurstStream, why_nothing: str, args: Namespace) -> None:
+    file.close_progress()
     facts = file.facts()
-    if not facts["frames_ok"]:
+    if not file.files.best:
         note(why_nothing)
     else:
         if facts["foreign_packets"]:
@@ -189,6 +191,7 @@ def _report(file: FileReception, stream: BurstStream, why_nothing: str, args: Na
     elif file.delivered:
         note(
             f"received all {facts['frames_ok']:,} packets at Es/N0 {facts['snr_db']:.1f} dB"
+            + (f", {facts['repaired']:,} of them by repair" if facts["repaired"] else "")
             + ("" if args.output else "; -o FILE keeps the file")
         )
 

@@ -8,7 +8,7 @@ import sys
 import tempfile
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, count
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
@@ -34,6 +34,9 @@ if TYPE_CHECKING:
 SUMMARY = "send a file as bursts, to a recording or a radio"
 EXAMPLE = "photo.jpg --preset p-rc-1.0 --sps 4 -o burst.cf32"
 POLLS_STOP = True
+MOST_REPAIR = 4.0
+#: With a round three times the file, a receiver that loses two thirds hears nothing twice.
+ENDLESS_REPAIR = 2.0
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -46,6 +49,18 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument(
         "--repeat", type=whole(1), default=1, help="send the file so many times (1)"
+    )
+    parser.add_argument(
+        "--repair",
+        type=positive,
+        metavar="SHARE",
+        help="add this share of repair packets, such as 0.25; each stands in for any lost one",
+    )
+    parser.add_argument(
+        "--endless",
+        action="store_true",
+        help="send the file and its repair packets until stopped, for receivers that join at "
+        "any time",
     )
     add_rate(parser)
     add_radio(parser, "").add_argument(
@@ -63,12 +78,38 @@ def _seekable(name: str) -> IO[bytes]:
     return copy
 
 
+def _outgoing(link: Link, args: Namespace) -> Outgoing:
+    from gnuradio.pcpm.jobs.progress import progress_bar
+    from gnuradio.pcpm.transfer.file_packets import Outgoing
+
+    share = args.repair or ENDLESS_REPAIR * args.endless
+    if share > MOST_REPAIR:
+        raise ValueError(
+            f"--repair is {share:g}; it is a share of the file, at most {MOST_REPAIR:g}"
+        )
+    file = Outgoing(_seekable(args.file), link.k, share, args.endless)
+    with progress_bar(file.identity.parts, " parts", "coding", bool(share)) as bar:
+        for part in range(file.identity.parts if share else 0):
+            file.add_repair(part)
+            bar.update()
+    return file
+
+
 def _bursts(link: Link, file: Outgoing, args: Namespace) -> Iterator[np.ndarray]:
     from gnuradio.pcpm import make_burst
+    from gnuradio.pcpm.jobs.progress import progress_bar
 
-    packets = (packet for _ in range(args.repeat) for packet in file)
-    bursts = (make_burst(link, packet, i, args.code_rate) for i, packet in enumerate(packets))
-    return chain([next(bursts)], bursts)  # a bad rate is refused before anything is opened
+    def bursts() -> Iterator[np.ndarray]:
+        rounds = count() if args.endless else range(args.repeat)
+        with progress_bar(
+            0 if args.endless else args.repeat * len(file), " bursts", "sending", True
+        ) as bar:
+            for sequence, packet in enumerate(packet for _ in rounds for packet in file):
+                yield make_burst(link, packet, sequence, args.code_rate)
+                bar.update()
+
+    all_bursts = bursts()
+    return chain([next(all_bursts)], all_bursts)  # a bad rate is refused before anything is opened
 
 
 def run(args: Namespace) -> int:
@@ -76,7 +117,6 @@ def run(args: Namespace) -> int:
     from gnuradio.pcpm.modem.rates import BurstResampler, Rates
     from gnuradio.pcpm.radio.streams import Transmission
     from gnuradio.pcpm.recordings.writing import files_written, write_recording
-    from gnuradio.pcpm.transfer.file_packets import Outgoing
 
     radio = radio_from(args)
     if (radio is None) == (args.output is None):
@@ -86,11 +126,13 @@ def run(args: Namespace) -> int:
             ["/dev/stdin" if args.file == "-" else args.file],
             files_written(args.output, args.format),
         )
+    if args.endless and not (radio or args.output == "-" or Path(args.output).is_fifo()):
+        raise ValueError("--endless would fill the disk; send it to a radio or a pipe")
     sample_rate = args.rate or DEFAULT_RATE
     sps = sps_from(args, sample_rate, 4)
     baud, link = sample_rate / sps, Link.preset(args.preset, Rates(sps).modem_sps)
     with args.stop.may_abandon():
-        file = Outgoing(_seekable(args.file), link.k)
+        file = _outgoing(link, args)
     bursts = _bursts(link, file, args)
 
     if radio:
@@ -98,19 +140,19 @@ def run(args: Namespace) -> int:
         transmission = Transmission(port, bursts, link.cpm.sps, baud, args.amplitude)
         if not args.stop:
             transmission.run(args.stop)
-        (count, samples), finished = transmission.sent(), transmission.over
+        (sent, samples), finished = transmission.sent(), transmission.over
         sample_rate, sps = port.sample_rate, port.sample_rate / baud
     else:
         with args.stop.may_abandon():
             resampled = map(BurstResampler(link.cpm.sps, sps), bursts)
             lengths = write_recording(args.output, args.format, resampled, link, sps, sample_rate)
-        count, samples, finished = len(lengths), sum(lengths), True
+        sent, samples, finished = len(lengths), sum(lengths), True
 
     size = file.identity.size
     if args.json:
         facts = {
             "bytes": size,
-            "frames_sent": count,
+            "frames_sent": sent,
             "samples": samples,
             "sample_rate": sample_rate,
             "sps": sps,
@@ -118,9 +160,9 @@ def run(args: Namespace) -> int:
         print_json(facts, sys.stderr if args.output == "-" else None)
     elif finished:
         note(
-            f"sent {size:,} bytes in {count:,} bursts: {samples:,} samples, {sps:g} a symbol, at "
+            f"sent {size:,} bytes in {sent:,} bursts: {samples:,} samples, {sps:g} a symbol, at "
             f"{sample_rate:g} a second"
         )
     if not finished:
-        note(f"interrupted after {count:,} of {file.identity.packets * args.repeat:,} bursts")
+        note(f"interrupted after {sent:,} bursts; the file has {len(file):,}")
     return 0 if finished else 128 + args.stop.signal

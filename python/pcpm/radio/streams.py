@@ -56,11 +56,12 @@ class Transmission:
         modem_sps: int,
         baud: float,
         amplitude: float,
+        padding_symbols: int = PADDING_SYMBOLS,
     ) -> None:
         self.port, self._bursts, self._amplitude = port, bursts, np.float32(amplitude)
         sps = port.sample_rate / baud
         self._resample = BurstResampler(modem_sps, sps, port.shift / port.sample_rate)
-        self._padding = round(PADDING_SYMBOLS * sps)
+        self._padding = round(padding_symbols * sps)
         self._queued: deque[tuple[float, int]] = deque()  # when each burst ends, and its samples
         self._watchdog = Watchdog("the radio has taken no samples")
         self._bursts_sent = self._samples_sent = 0
@@ -93,6 +94,7 @@ class Transmission:
 
     def check(self) -> None:
         """Raises if the radio has stopped taking samples."""
+        self.sent()  # keeps the list of queued bursts short
         if self.source.samples and (taken := self.port.block.nitems_read(0)) < self.source.samples:
             self._watchdog.check(taken)
 

@@ -2,21 +2,33 @@
 """A file as packets that can be put together in any order, and checked. Files stay on disk."""
 
 import io
+import logging
 import os
 import struct
 import tempfile
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
+from itertools import zip_longest
+from math import ceil
 from typing import IO
 
 import numpy as np
+
+from .._optional import MissingFeatureError
+from . import repair
 
 MARK = 0xF1  # 0xF0 plus the version
 #: A header is believed only up to these, since the receiver sets room aside by it.
 MOST_BYTES, MOST_PACKETS = 1 << 32, 1 << 25
 MOST_FILES = 16  # that a receiver collects at once
 _HEADER = struct.Struct(">BIQHI")  # mark, the file's CRC-32, its size, bytes per packet, index
+REPAIR_MARK = 0xE1
+#: As that up to the bytes per packet; then flags, the part and the symbol's number.
+_REPAIR_HEADER = struct.Struct(">BIQHBHI")
+_ENDLESS = 1  # flag
+_SPARE_SYMBOLS = 16  # a part that so many more do not solve is not what its headers say
 _CRC_BYTES = 4
 _CHUNK_BYTES = 1 << 20
 
@@ -30,6 +42,21 @@ class Identity:
     @property
     def packets(self) -> int:
         return max(1, -(-self.size // self.piece))
+
+    @property
+    def parts(self) -> int:
+        return repair.parts_of(self.packets, self.piece)
+
+    def indices(self, part: int) -> range:
+        return range(part, self.packets, self.parts)
+
+    def length(self, index: int) -> int:
+        return min(self.piece, self.size - index * self.piece)
+
+
+def _read_piece(file: IO[bytes], identity: Identity, index: int) -> bytes:
+    file.seek(index * identity.piece)
+    return file.read(identity.length(index))
 
 
 def _chunks(file: IO[bytes]) -> Iterator[bytes]:
@@ -45,27 +72,58 @@ def _crc_of(file: IO[bytes]) -> int:
 
 
 class Outgoing:
-    """A seekable file as packets that each fill one code word of k bits, or several if k is
-    small.
+    """A seekable file as packets that each fill one code word of k bits, or several if k is small.
+
+    With a `repair_share`, call add_repair() for each of identity.parts before iterating.
     """
 
-    def __init__(self, file: IO[bytes], k: int) -> None:
+    def __init__(
+        self, file: IO[bytes], k: int, repair_share: float = 0.0, endless: bool = False
+    ) -> None:
         if (size := file.seek(0, os.SEEK_END)) > MOST_BYTES:
             raise ValueError(f"the file has {size:,} bytes; the limit is 4 GiB, so split it")
-        words = -(-2048 // k)
-        self._file = file
-        self.identity = Identity(_crc_of(file), size, words * k // 8 - _CRC_BYTES - _HEADER.size)
+        room = -(-2048 // k) * k // 8 - _CRC_BYTES
+        piece = room - _HEADER.size
+        if repair_share:
+            piece = (room - _REPAIR_HEADER.size) // repair.ALIGNMENT * repair.ALIGNMENT
+        self._file, self._share, self._flags = file, repair_share, _ENDLESS * endless
+        self.identity = Identity(_crc_of(file), size, piece)
+        self._spool = tempfile.TemporaryFile() if repair_share else io.BytesIO()  # noqa: SIM115
+        self._spooled: list[range] = []  # by part: where its repair packets lie
+
+    def __len__(self) -> int:
+        return self.identity.packets + sum(map(len, self._spooled))
+
+    def add_repair(self, part: int) -> None:
+        own, start = self.identity, self._spool.seek(0, os.SEEK_END)
+        pieces = [
+            _read_piece(self._file, own, i).ljust(own.piece, b"\0") for i in own.indices(part)
+        ]
+        for number, data in repair.repair_symbols(pieces, ceil(self._share * len(pieces))):
+            header = _REPAIR_HEADER.pack(
+                REPAIR_MARK, own.crc, own.size, own.piece, self._flags, part, number
+            )
+            self._spool.write(header + data)
+        self._spooled.append(range(start, self._spool.tell(), _REPAIR_HEADER.size + own.piece))
 
     def __iter__(self) -> Iterator[bytes]:
         own = self.identity
         for index in range(own.packets):
-            self._file.seek(index * own.piece)
-            data = self._file.read(min(own.piece, own.size - index * own.piece))
-            yield _HEADER.pack(MARK, own.crc, own.size, own.piece, index) + data
+            header = _HEADER.pack(MARK, own.crc, own.size, own.piece, index)
+            yield header + _read_piece(self._file, own, index)
+        for places in zip_longest(*self._spooled):
+            for place in (place for place in places if place is not None):
+                self._spool.seek(place)
+                yield self._spool.read(_REPAIR_HEADER.size + own.piece)
 
 
 def split(data: bytes, k: int) -> Iterator[bytes]:
     return iter(Outgoing(io.BytesIO(data), k))
+
+
+@cache
+def _warn_once(message: str) -> None:
+    logging.getLogger("pcpm").warning(message)
 
 
 class Incoming:
@@ -75,20 +133,74 @@ class Incoming:
         self.identity = identity
         self._spool = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115 (it lives as long as this)
         self._held = np.zeros(identity.packets, bool)
-        self.received = 0
-        self.whole = False
+        self._folder = folder
+        self._repair_spool: IO[bytes] | None = None
+        self._repairs: list[dict[int, int]] = [{} for _ in range(identity.parts)]  # number: place
+        self._missing = [len(identity.indices(part)) for part in range(identity.parts)]
+        self.received = self.repaired = 0  # pieces that it holds, and those of them that never came
+        self.whole = self.endless = False
+
+    @property
+    def progress(self) -> int:
+        """Packets towards the identity.packets that it needs."""
+        return self.received + sum(
+            min(len(held), missing)
+            for held, missing in zip(self._repairs, self._missing, strict=True)
+        )
+
+    def _store(self, index: int, data: bytes) -> None:
+        self._spool.seek(index * self.identity.piece)
+        self._spool.write(data)
+        self._held[index] = True
+        self._missing[index % len(self._missing)] -= 1
+        self.received += 1
+        if self.received == self.identity.packets:
+            self.whole = _crc_of(self._spool) == self.identity.crc
 
     def add(self, index: int, data: bytes) -> bool:
         """False for a piece that it has already."""
         if self._held[index]:
             return False
-        self._spool.seek(index * self.identity.piece)
-        self._spool.write(data)
-        self._held[index] = True
-        self.received += 1
-        if self.received == self.identity.packets:
-            self.whole = _crc_of(self._spool) == self.identity.crc
+        self._store(index, data)
+        self._try_repair(index % len(self._missing))
         return True
+
+    def add_repair(self, part: int, number: int, data: bytes) -> bool:
+        """False for a symbol that it has, or no longer needs."""
+        held, missing = self._repairs[part], self._missing[part]
+        if not missing or number in held or len(held) > missing + _SPARE_SYMBOLS:
+            return False
+        self._repair_spool = self._repair_spool or tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115
+        held[number] = self._repair_spool.seek(0, os.SEEK_END)
+        self._repair_spool.write(data)
+        self._try_repair(part)
+        return True
+
+    def _try_repair(self, part: int) -> None:
+        own, spool = self.identity, self._repair_spool
+        if not (spool and 0 < self._missing[part] <= len(self._repairs[part])):
+            return
+        indices = own.indices(part)
+        symbols = {
+            number: _read_piece(self._spool, own, index).ljust(own.piece, b"\0")
+            for number, index in enumerate(indices)
+            if self._held[index]
+        }
+        for number, place in self._repairs[part].items():
+            spool.seek(place)
+            symbols[number] = spool.read(own.piece)
+        try:
+            pieces = repair.recover(symbols, len(indices), own.piece)
+        except MissingFeatureError as fault:
+            _warn_once(str(fault))
+            pieces = None
+            self._repairs[part].clear()
+        for index, piece in zip(indices, pieces, strict=True) if pieces else ():
+            if not self._held[index]:
+                self._store(index, piece[: own.length(index)])
+                self.repaired += 1
+        if pieces:
+            self._repairs[part].clear()
 
     def lost(self) -> list[tuple[int, int]]:
         """Runs of missing packets, first and last, counted from 0."""
@@ -121,7 +233,7 @@ class Assembler:
     def best(self) -> Incoming | None:
         """The first file to be whole, or else the one with the most packets."""
         return self._first_whole or max(
-            self._files.values(), key=lambda file: file.received, default=None
+            self._files.values(), key=lambda file: file.progress, default=None
         )
 
     @property
@@ -133,28 +245,51 @@ class Assembler:
         if identity not in self._files:
             if len(self._files) == MOST_FILES:
                 others = (file for file in self._files.values() if file is not self._first_whole)
-                poorest = min(others, key=lambda file: file.received).identity
+                poorest = min(others, key=lambda file: file.progress).identity
                 del self._files[poorest], self._packets_of[poorest]
             self._files[identity] = Incoming(identity, self._folder)
         self._packets_of[identity] = self._packets_of.get(identity, 0) + 1
         return self._files[identity]
 
+    def _believed(self, identity: Identity) -> bool:
+        if identity.piece == 0:
+            return False
+        too_large = identity.size > MOST_BYTES or identity.packets > MOST_PACKETS
+        self.oversized += too_large
+        return not too_large
+
+    def _add_piece(self, packet: bytes) -> Incoming | None:
+        _, crc, size, piece, index = _HEADER.unpack_from(packet)
+        identity, data = Identity(crc, size, piece), packet[_HEADER.size :]
+        if not (
+            self._believed(identity)
+            and index < identity.packets
+            and len(data) == identity.length(index)
+        ):
+            return None
+        file = self._file_for(identity)
+        return file if file.add(index, data) else None
+
+    def _add_repair(self, packet: bytes) -> Incoming | None:
+        _, crc, size, piece, flags, part, number = _REPAIR_HEADER.unpack_from(packet)
+        identity, data = Identity(crc, size, piece), packet[_REPAIR_HEADER.size :]
+        sound = len(data) == piece >= repair.LEAST_PIECE and piece % repair.ALIGNMENT == 0
+        if not (sound and self._believed(identity) and part < identity.parts):
+            return None
+        if not len(identity.indices(part)) <= number < repair.MOST_SYMBOLS:
+            return None
+        file = self._file_for(identity)
+        file.endless |= bool(flags & _ENDLESS)
+        return file if file.add_repair(part, number, data) else None
+
     def add(self, packet: bytes) -> Incoming | None:
         """The file that the packet brought something new to."""
         self._packets += 1
-        if len(packet) < _HEADER.size:
-            return None
-        mark, crc, size, piece, index = _HEADER.unpack_from(packet)
-        identity, data = Identity(crc, size, piece), packet[_HEADER.size :]
-        if mark != MARK or piece == 0 or index >= identity.packets:
-            return None
-        if size > MOST_BYTES or identity.packets > MOST_PACKETS:
-            self.oversized += 1
-            return None
-        if len(data) != min(piece, size - index * piece):
-            return None
-        file = self._file_for(identity)
-        news = file.add(index, data)
-        if file.whole and not self._first_whole:
+        file = None
+        if len(packet) >= _HEADER.size and packet[0] == MARK:
+            file = self._add_piece(packet)
+        elif len(packet) >= _REPAIR_HEADER.size and packet[0] == REPAIR_MARK:
+            file = self._add_repair(packet)
+        if file and file.whole and not self._first_whole:
             self._first_whole = file
-        return file if news else None
+        return file

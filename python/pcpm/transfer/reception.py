@@ -13,9 +13,10 @@ import numpy as np
 
 from .._core import Link
 from .._files import replacing
+from ..jobs.progress import progress_bar
 from ..modem.bursts import Report
 from ..recordings.recording import Recording
-from .file_packets import Assembler, Identity
+from .file_packets import Assembler, Identity, Incoming
 
 MEASURED = ("snr_db", "frequency_offset", "iterations")
 NOMINAL_RATE = 1e6  # Hz, for reports on samples that do not tell theirs
@@ -51,8 +52,9 @@ class FileReception:
             raise ValueError(f"cannot write {output}: there is no such folder")
         self.files = Assembler(str(Path(str(output)).resolve().parent) if self._on_disk else None)
         self._sums: dict[Identity, dict[str, float]] = defaultdict(
-            lambda: dict.fromkeys(MEASURED, 0.0)
+            lambda: dict.fromkeys((*MEASURED, "count"), 0.0)
         )
+        self._bar: Any = None
         self.delivered = False
         self.last_packet_at = time.monotonic()
 
@@ -61,6 +63,8 @@ class FileReception:
             return
         self.last_packet_at = time.monotonic()
         if file := self.files.add(report["data"]):
+            self._sums[file.identity]["count"] += 1
+            self._show_progress(file)
             for key in MEASURED:
                 self._sums[file.identity][key] += report[key]
         if file and file.whole and not self.delivered:
@@ -73,6 +77,17 @@ class FileReception:
                     file.write(out)
                     out.flush()
             self.delivered = True
+
+    def _show_progress(self, file: Incoming) -> None:
+        if file is self.files.best and sys.stderr.isatty():
+            if self._bar is None:
+                self._bar = progress_bar(file.identity.packets, " packets", "receiving", True)
+            self._bar.total = file.identity.packets
+            self._bar.update(file.progress - self._bar.n)
+
+    def close_progress(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
 
     def keep_pieces(self) -> str | None:
         """Writes what there is of a file that is not whole, and returns where."""
@@ -88,9 +103,12 @@ class FileReception:
             "complete": self.delivered,
             "frames_ok": file.received if file else 0,
             "frames_lost": file.identity.packets - file.received if file else 0,
+            "repaired": file.repaired if file else 0,
             "lost": file.lost() if file else [],
             "foreign_packets": self.files.foreign,
         } | {
-            key: self._sums[file.identity][key] / file.received if file else None
+            key: self._sums[file.identity][key] / self._sums[file.identity]["count"]
+            if file
+            else None
             for key in MEASURED
         }

@@ -1,0 +1,217 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""pcpm tunnel"""
+
+from __future__ import annotations
+
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import replace
+from ipaddress import IPv4Interface
+from typing import TYPE_CHECKING, Any
+
+from .argument_types import number, positive, whole
+from .options import (
+    LINK_HELP,
+    add_channel,
+    add_json,
+    add_radio,
+    bandwidth_of,
+    max_offset_for,
+    radio_from,
+)
+from .output import note, print_json, show_status
+
+if TYPE_CHECKING:
+    from gnuradio.pcpm import Link
+    from gnuradio.pcpm.modem.bursts import BurstStream
+    from gnuradio.pcpm.radio.devices import Radio
+    from gnuradio.pcpm.transfer.tunnel import Tunnel
+
+SUMMARY = "carry IP over a two-way link, through a radio or sample pipes"
+EXAMPLE = "--address 10.73.0.1/24 --device type=b200 --freq 915M --rx-freq 920M"
+POLLS_STOP = True
+DEMO_ADDRESS, DEMO_EBN0_DB = IPv4Interface("10.73.0.1/24"), 8.0
+STATUS_SECONDS = 0.5
+Ends = tuple["BurstStream", list[Callable[[], None]]]  # what is heard, and work for other threads
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_json(parser)
+    parser.add_argument(
+        "--demo", action="store_true", help="start a simulated far end too, at the next address"
+    )
+    parser.add_argument("--address", type=IPv4Interface, help="this end's, such as 10.73.0.1/24")
+    parser.add_argument("--interface", default="pcpm0", help="its name (pcpm0)")
+    parser.add_argument("--preset", default="p-rc-1.0", help=f"{LINK_HELP} (p-rc-1.0)")
+    parser.add_argument("--code-rate", type=positive, help="a fixed one (it follows the SNR)")
+    parser.add_argument("--sps", type=whole(2, 64), default=4, help="samples per symbol (4)")
+    parser.add_argument("--rate", type=positive, default=1e6, help="samples per second (1M)")
+    parser.add_argument(
+        "--max-offset", type=number, help="carrier offset to search, in symbol rates (as for rx)"
+    )
+    pipes = parser.add_argument_group("named pipes of cf32, in place of a radio")
+    pipes.add_argument("--tx-samples", metavar="PIPE", help="what this end sends; made if missing")
+    pipes.add_argument("--rx-samples", metavar="PIPE", help="what it hears; likewise")
+    pipes.add_argument(
+        "--ebn0", type=number, help="adds noise to what it sends, in dB at the link's own rate"
+    )
+    add_channel(pipes, "none")
+    radio = add_radio(parser, "tx-", "rx-")
+    radio.add_argument(
+        "--rx-freq", type=positive, help="to receive on, in Hz; --freq is to send on"
+    )
+    radio.add_argument("--amplitude", type=positive, default=0.5, help="of full scale (0.5)")
+
+
+def _through_pipes(tunnel: Tunnel, link: Link, args: Namespace) -> Ends:
+    from gnuradio.pcpm import apply_channel
+    from gnuradio.pcpm.modem.bursts import BurstStream
+    from gnuradio.pcpm.radio.streams import PADDING_SYMBOLS
+    from gnuradio.pcpm.transfer.tunnel import SamplePipe, without_gaps
+
+    sent, heard = SamplePipe(args.tx_samples), SamplePipe(args.rx_samples)
+    simulated = args.channel or args.ebn0 is not None
+
+    def transmit() -> None:
+        pieces = without_gaps(tunnel.bursts(), args.rate, PADDING_SYMBOLS * args.sps)
+        for seed, piece in enumerate(args.stop.cuts(pieces)):
+            if simulated and piece.size:
+                piece = apply_channel(piece, link, args.channel or "ideal", args.ebn0, seed=seed)
+            sent.write(piece)
+
+    return BurstStream(
+        args.stop.cuts(heard.pieces()), link, args.rate, max_offset=max_offset_for(args)
+    ), [transmit]
+
+
+def _through_radio(
+    radio: Radio, tunnel: Tunnel, link: Link, args: Namespace, closing: ExitStack
+) -> Ends:
+    from gnuradio.pcpm.modem.bursts import BurstStream
+    from gnuradio.pcpm.radio.streams import PADDING_SYMBOLS, Transmission, listening
+    from gnuradio.pcpm.transfer.tunnel import without_gaps
+
+    baud = args.rate / args.sps
+    width = bandwidth_of(link, baud)
+    receiving = replace(radio, frequency=args.rx_freq).open(
+        False, args.rx_gain, args.rx_antenna, width
+    )
+    sending = radio.open(True, args.tx_gain, args.tx_antenna, width)
+    bursts, padding = tunnel.bursts(), PADDING_SYMBOLS
+    if sending.length_tag is None:  # only later samples push a burst out of such a driver
+        bursts, padding = without_gaps(bursts, args.rate, PADDING_SYMBOLS * args.sps), 0
+    transmission = Transmission(sending, bursts, link.cpm.sps, baud, args.amplitude, padding)
+    heard = closing.enter_context(listening(receiving, transmission))
+    max_offset = max_offset_for(args, args.rx_freq, baud, receiving.sample_rate / baud)
+    return BurstStream(
+        args.stop.cuts(heard),
+        link,
+        heard.sample_rate,
+        baud,
+        max_offset=max_offset,
+        shift=receiving.shift,
+    ), []
+
+
+def _start_far_end(args: Namespace, closing: ExitStack) -> None:
+    """In a network namespace without a name, which goes with the process."""
+    if not (shutil.which("unshare") and shutil.which("setpriv")):
+        raise ValueError("--demo needs the programs unshare and setpriv, from util-linux")
+    folder = closing.enter_context(tempfile.TemporaryDirectory())
+    args.tx_samples, args.rx_samples = f"{folder}/out", f"{folder}/back"
+    args.ebn0 = DEMO_EBN0_DB if args.ebn0 is None else args.ebn0
+    address = f"{args.address.ip + 1}/{args.address.network.prefixlen}"
+    shared = ("preset", "code_rate", "sps", "rate", "max_offset", "ebn0", "channel")
+    settings = [
+        f"--{name.replace('_', '-')}={getattr(args, name)}"
+        for name in shared
+        if getattr(args, name) is not None
+    ]
+    own = [
+        sys.executable,
+        sys.argv[0],
+        "tunnel",
+        "--address",
+        address,
+        "--tx-samples",
+        args.rx_samples,
+        "--rx-samples",
+        args.tx_samples,
+    ]
+    far = subprocess.Popen(
+        ["unshare", "--net", "setpriv", "--pdeathsig", "TERM", *own, *settings],
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+    )
+    closing.callback(far.wait)
+    closing.callback(far.send_signal, signal.SIGTERM)
+    note(f"the far end is simulated; try: ping {args.address.ip + 1}")
+
+
+def _summary(report: dict[str, Any]) -> str:
+    state = (
+        f"Es/N0 {report['snr_db']:.1f} dB here and {report['peer_snr_db']:.1f} there, code rate "
+        f"{report['code_rate']:.2f}"
+        if report["connected"]
+        else "no link"
+    )
+    return (
+        f"{state}; packets: {report['packets_offered']} in, {report['packets_dropped']} dropped, "
+        f"{report['packets_delivered']} out; {report['repeated']} bursts repeated"
+    )
+
+
+def _check(radio: Radio | None, args: Namespace) -> None:
+    if bool(radio) + bool(args.tx_samples or args.rx_samples) + args.demo != 1:
+        raise ValueError("give one of --demo, --device, or --tx-samples and --rx-samples")
+    if bool(args.tx_samples) != bool(args.rx_samples) or (
+        args.tx_samples and args.tx_samples == args.rx_samples
+    ):
+        raise ValueError("--tx-samples and --rx-samples go together, and name two pipes")
+    if radio and args.rx_freq is None:
+        raise ValueError(
+            "--device needs --rx-freq too: the link sends and receives at once, on two frequencies"
+        )
+    if radio and (args.channel or args.ebn0 is not None):
+        raise ValueError(
+            "--ebn0 and --channel set the simulated channel; they do not go with --device"
+        )
+
+
+def run(args: Namespace) -> None:
+    from gnuradio.pcpm import Link
+    from gnuradio.pcpm.transfer.interface import open_interface
+    from gnuradio.pcpm.transfer.tunnel import Tunnel
+
+    radio, link = radio_from(args), Link.preset(args.preset, args.sps)
+    _check(radio, args)
+    args.address = args.address or (DEMO_ADDRESS if args.demo else None)
+    shown_at = 0.0
+
+    def show() -> None:
+        nonlocal shown_at
+        if time.monotonic() > shown_at + STATUS_SECONDS:
+            shown_at = time.monotonic()
+            show_status(_summary(tunnel.report()))
+
+    with ExitStack() as closing:
+        interface = closing.enter_context(open_interface(args.interface, args.address))
+        tunnel = Tunnel(interface, link, args.rate / args.sps, args.code_rate)
+        if args.demo:
+            _start_far_end(args, closing)
+        stream, others = (
+            _through_radio(radio, tunnel, link, args, closing)
+            if radio
+            else _through_pipes(tunnel, link, args)
+        )
+        note(f"{args.interface} is up; nothing on this link is encrypted or authenticated")
+        closing.callback(show_status, "")
+        tunnel.run(stream, args.stop, show, *others)
+    print_json(tunnel.report()) if args.json else print(_summary(tunnel.report()))

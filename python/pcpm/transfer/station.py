@@ -1,0 +1,244 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""One end of a two-way link: it repeats lost bursts, delivers in order and chooses the code rate.
+
+It does no input or output and reads no clock, so a test can run it on a simulated one.
+"""
+
+import secrets
+from collections import Counter
+from dataclasses import dataclass
+from functools import cache, partial
+from math import inf
+from typing import Any
+
+from .._core import Link, rate_control
+from ..modem.bursts import make_burst
+from .link_frames import HEADER_BYTES, NO_SNR, NO_START, WINDOW, Frame, Packer, Unpacker, ahead
+
+MOST_TRIES = 8
+GAP_SYMBOLS = 64  # between bursts, for a radio's amplifier and filters
+# In the time of one full burst:
+GATHER, LEAD, KEEPALIVE, SILENCE = 0.25, 0.35, 10, 45
+QUEUED_BURSTS, LEAST_QUEUE_BYTES = 12, 8000
+#: The margin rises with each loss and falls with each success, and is level at 15% loss. Bursts
+#: lost to something else than noise, if fewer, so do not cost rate.
+MARGIN_UP_DB, MARGIN_DOWN_DB, MOST_MARGIN_DB = 0.45, 0.08, 10.0
+COUNTS = (
+    "packets_offered",
+    "packets_dropped",
+    "packets_delivered",
+    "bursts_sent",
+    "bursts_received",
+    "repeated",
+    "given_up",
+    "malformed",
+    "own",
+)
+SHORT_SIZES = (48, 112, 224, 448)  # frames are padded to few sizes, since each needs a code built
+
+
+@dataclass
+class _Segment:
+    start: int
+    data: bytes
+    tries: int = 0
+    count: int = 0  # of the frame that last carried it
+    sent_at: float = 0.0
+    lost: bool = True  # it is waiting for a burst
+
+
+@dataclass(frozen=True)
+class Burst:
+    data: bytes
+    code_rate: float
+
+
+class Station:
+    """Times are in seconds. `code_rate` None adapts it."""
+
+    def __init__(self, link: Link, baud: float, code_rate: float | None = None) -> None:
+        if not 0 < baud < inf:
+            raise ValueError(f"the symbol rate is {baud}; it must be a positive number")
+        self._frame_bytes = -(-2048 // link.k) * link.k // 8 - 4
+        self._symbols = cache(partial(_symbols_in, link))
+        self._baud, self._fixed_rate = baud, code_rate
+        self._ladder = None if code_rate else rate_control(link, [], 0.5)
+        self.burst_seconds = self._air_seconds(self._frame_bytes, code_rate or link.code.rate)
+        self.counts: Counter[str] = Counter()
+        self._id = 1 + secrets.randbelow(2**32 - 1)
+        # Sending
+        self._packer = Packer(max(QUEUED_BURSTS * self._frame_bytes, LEAST_QUEUE_BYTES))
+        self._flying: dict[int, _Segment] = {}  # the oldest first
+        self._next_segment = self._count = 0
+        self._busy_until = self._waiting_since = self._sent_at = self._reported_at = -inf
+        self._round_trip = 6 * self.burst_seconds
+        self._margin_db = 0.0
+        self.peer_snr_db: float | None = None  # how well the other end hears this one
+        # Receiving
+        self._peer = self._echo = self._expected = 0
+        self._early: dict[int, Frame] = {}
+        self._unpacker = Unpacker()
+        self._heard_at, self._owes_answer = -inf, False
+        self.snr_db: float | None = None
+
+    def _air_seconds(self, size: int, code_rate: float) -> float:
+        return (self._symbols(size, code_rate) + GAP_SYMBOLS) / self._baud
+
+    def _silent_since(self, then: float, now: float) -> bool:
+        return now - then > SILENCE * self.burst_seconds
+
+    def code_rate(self, now: float) -> float:
+        """For data. Without a recent report it is the most robust."""
+        if self._ladder is None:
+            return self._fixed_rate or 0.0
+        unknown = self.peer_snr_db is None or self._silent_since(self._reported_at, now)
+        return self._ladder.rate_for(-inf if unknown else (self.peer_snr_db or 0) - self._margin_db)
+
+    def report(self, now: float) -> dict[str, Any]:
+        """Counts since the start, and the state of the link."""
+        return {name: self.counts[name] for name in COUNTS} | {
+            "connected": self.peer_snr_db is not None
+            and not self._silent_since(self._reported_at, now),
+            "snr_db": self.snr_db,
+            "peer_snr_db": self.peer_snr_db,
+            "code_rate": self.code_rate(now),
+            "burst_seconds": self.burst_seconds,
+        }
+
+    def send(self, packet: bytes, now: float) -> None:
+        if not self._packer.waiting:
+            self._waiting_since = now
+        self._packer.add(packet)
+        self.counts["packets_offered"] += 1
+        self.counts["packets_dropped"] = self._packer.dropped
+
+    def _lose(self, number: int) -> None:
+        self._margin_db = min(self._margin_db + MARGIN_UP_DB, MOST_MARGIN_DB)
+        self._flying[number].lost = True
+        if self._flying[number].tries >= MOST_TRIES:
+            del self._flying[number]
+            self.counts["given_up"] += 1
+
+    def _base(self) -> int:
+        return next(iter(self._flying), self._next_segment)
+
+    def _due_segment(self, now: float) -> int | None:
+        for number, segment in list(self._flying.items()):
+            if not segment.lost and now > segment.sent_at + 2 * (
+                self._round_trip + self.burst_seconds
+            ):
+                self._lose(number)
+        for number, segment in self._flying.items():
+            if segment.lost:
+                self.counts["repeated"] += 1
+                return number
+        room = self._frame_bytes - HEADER_BYTES
+        gathered = (
+            self._packer.waiting >= room or now >= self._waiting_since + GATHER * self.burst_seconds
+        )
+        if not (
+            self._packer.waiting and gathered and ahead(self._next_segment, self._base()) < WINDOW
+        ):
+            return None
+        number, self._next_segment = self._next_segment, (self._next_segment + 1) % 0x10000
+        self._flying[number] = _Segment(*self._packer.take(room))
+        return number
+
+    def next_burst(self, now: float) -> Burst | None:
+        """Call it often. It gives a burst only as the one before is about to end, so none queue
+        up.
+        """
+        if self._busy_until - now > LEAD * self.burst_seconds:
+            return None
+        number = self._due_segment(now)
+        if number is None and not (
+            self._owes_answer or now > self._sent_at + KEEPALIVE * self.burst_seconds
+        ):
+            return None
+        self._count = (self._count + 1) % 0x10000
+        segment = _Segment(NO_START, b"") if number is None else self._flying[number]
+        snr = (
+            NO_SNR
+            if self.snr_db is None or self._silent_since(self._heard_at, now)
+            else max(-127, min(round(2 * self.snr_db), 127))
+        )
+        held = sum(1 << ahead(early, self._expected) for early in self._early)
+        packed = Frame(
+            self._id,
+            self._peer,
+            self._echo,
+            self._expected,
+            held,
+            snr,
+            self._count,
+            self._base(),
+            number or 0,
+            segment.start,
+            segment.data,
+        ).pack()
+        size = min(size for size in (*SHORT_SIZES, self._frame_bytes) if size >= len(packed))
+        # Reports must get through when data does not, and so must a segment's last tries.
+        careful = number is None or segment.tries >= MOST_TRIES // 2
+        code_rate = self.code_rate(inf if careful else now)
+        self._busy_until = max(self._busy_until, now) + self._air_seconds(size, code_rate)
+        segment.tries, segment.count, segment.sent_at, segment.lost = (
+            segment.tries + 1,
+            self._count,
+            self._busy_until,
+            False,
+        )
+        self._sent_at, self._owes_answer = now, False
+        self.counts["bursts_sent"] += 1
+        return Burst(packed.ljust(size, b"\0"), code_rate)
+
+    def _take_report(self, frame: Frame, now: float) -> None:
+        self.peer_snr_db, self._reported_at = None if frame.snr == NO_SNR else frame.snr / 2, now
+        for number, segment in list(self._flying.items()):
+            place = ahead(number, frame.expected)
+            if place < 0 or frame.held >> place & 1:
+                del self._flying[number]
+                self._margin_db = max(self._margin_db - MARGIN_DOWN_DB, 0.0)
+                if segment.count == frame.echo:
+                    self._round_trip += (max(now - segment.sent_at, 0) - self._round_trip) / 8
+            elif not segment.lost and ahead(frame.echo, segment.count) >= 0:  # a later one has come
+                self._lose(number)
+
+    def _deliver(self, base: int) -> list[bytes]:
+        packets = []
+        while self._expected in self._early or ahead(base, self._expected) > 0:
+            if frame := self._early.pop(self._expected, None):
+                packets += self._unpacker.add(frame.start, frame.data)
+            else:
+                self._unpacker.skip()
+            self._expected = (self._expected + 1) % 0x10000
+        return packets
+
+    def receive(self, data: bytes, snr_db: float, now: float) -> list[bytes]:
+        """Takes a burst's packet, and returns the packets that it completes."""
+        if (frame := Frame.parse(data)) is None:
+            self.counts["malformed"] += 1
+            return []
+        if frame.sender == self._id:
+            self.counts["own"] += 1
+            return []
+        if frame.sender != self._peer or not -WINDOW <= ahead(frame.base, self._expected) < 0x1000:
+            self._peer, self._expected, self._early = frame.sender, frame.base, {}
+            self._unpacker.skip()
+            self._owes_answer = True
+        self.counts["bursts_received"] += 1
+        self.snr_db = snr_db if self.snr_db is None else self.snr_db + 0.4 * (snr_db - self.snr_db)
+        self._echo, self._heard_at = frame.count, now
+        if frame.peer == self._id:
+            self._take_report(frame, now)
+        packets = self._deliver(frame.base)
+        if frame.data:
+            self._owes_answer = True
+            if 0 <= ahead(frame.segment, self._expected) < WINDOW:
+                self._early[frame.segment] = frame
+            packets += self._deliver(frame.base)
+        self.counts["packets_delivered"] += len(packets)
+        return packets
+
+
+def _symbols_in(link: Link, size: int, code_rate: float) -> float:
+    return make_burst(link, bytes(size), 0, code_rate).size / link.cpm.sps
