@@ -11,16 +11,17 @@ parameters:
     default: 'True'
     options: ['True', 'False']
     option_labels: ['Yes', 'No']
+  - {id: passes, label: Passes, dtype: int, default: '1', hide: part}
 inputs:
   - {label: in, domain: stream, dtype: complex}
 outputs:
   - {label: bits, domain: stream, dtype: byte}
   - {id: status, domain: message, optional: true}
 asserts: ['${ isinstance(link, pcpm.Link) }', '${ noise_var is None or noise_var >= 0 }', '${ iterations
-    is None or 1 <= iterations <= 1000 }']
+    is None or 1 <= iterations <= 1000 }', '${ 1 <= passes <= 100 }']
 templates:
   imports: from gnuradio import pcpm
-  make: pcpm.link_decoder(${link}, ${noise_var}, ${iterations}, ${early_stop})
+  make: pcpm.link_decoder(${link}, ${noise_var}, ${iterations}, ${early_stop}, ${passes})
   callbacks: ['set_noise_var(${noise_var})', 'set_iterations(${iterations})', 'set_early_stop(${early_stop})']
 documentation: |
   Demodulator and decoder in one, for the synchronised signal of a Link Encoder.
@@ -28,6 +29,7 @@ documentation: |
   Noise Variance: of one complex sample, sps / (Es/N0). None estimates it, and the amplitude.
   Iterations: the limit; None is the code's own.
   Early Stop: end a frame once every bit is sure.
+  Passes: for P-CPM, how often to demodulate a frame that does not decode. 5 gains up to 1 dB.
 
   status: {frame, iterations, converged} for each frame.
   in: samples.

@@ -40,8 +40,9 @@ protected:
     DecoderBlock(const Code& code, size_t items_in, const DecodeOptions& options)
         : FrameBlock<In, uint8_t>(items_in, code.k(), size_t(double(items_in) * code.rate())),
           d_items_in(items_in), d_k(code.k()), d_default_iterations(code.default_iterations()),
-          d_early_stop(options.early_stop)
+          d_passes(options.passes), d_early_stop(options.early_stop)
     {
+        check_passes(code, d_passes);
         DecoderBlock::set_iterations(options.iterations);
         message_port_register_out(d_port);
     }
@@ -58,7 +59,7 @@ private:
     {
         for (size_t i = 0; i < count; ++i) {
             const DecodeStatus status =
-                decode(in + i * d_items_in, {d_limit, d_early_stop}, out + i * d_k);
+                decode(in + i * d_items_in, {d_limit, d_early_stop, d_passes}, out + i * d_k);
             if (!pmt::is_null(message_subscribers(d_port)))
                 message_port_pub(d_port,
                                  dict_of({{"frame", pmt::from_uint64(d_frames)},
@@ -72,7 +73,7 @@ private:
 
     const pmt::pmt_t d_port = pmt::mp("status");
     const size_t d_items_in, d_k;
-    const int d_default_iterations;
+    const int d_default_iterations, d_passes;
     std::atomic<int> d_limit{1};
     std::atomic<bool> d_early_stop;
     std::atomic<uint64_t> d_frames{0}, d_failures{0}, d_iterations{0};

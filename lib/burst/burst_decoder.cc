@@ -41,11 +41,21 @@ Reception BurstDecoder::received(const SampleView& plain, const Air& air)
             d_filter.response_of(plain)};
 }
 
+/// A convolutional code settles on wrong words too, so on the last block the CRC has the say.
+DecodeStatus BurstDecoder::checked(const Block& block, DecodeStatus status)
+{
+    if (&block == &d_layout.back() && status.iterations > 0) {
+        from_scrambled_bits(d_bits.data(), d_packet.data(), d_packet.size());
+        status.converged = crc_holds(d_packet, d_packet.size() - kCrcBytes);
+    }
+    return status;
+}
+
 BurstDecoder::Outcome BurstDecoder::try_agile(const Reception& input, const Block& block, Air& air,
                                               Effort effort, uint8_t* bits, Burst* monitored)
 {
-    const DecodeStatus status =
-        d_blocks.decode_agile(input, block, air.sync, air.walk, air.trend, effort, bits, monitored);
+    const DecodeStatus status = checked(block,
+        d_blocks.decode_agile(input, block, air.sync, air.walk, air.trend, effort, bits, monitored));
     const AgileCarrier& agile = d_blocks.agile();
     air.agile = air.followed_agile = true;
     return {status, agile.last_pilot_seen(), agile.noise_var(),
@@ -80,7 +90,7 @@ BurstDecoder::Outcome BurstDecoder::try_trackers(const SampleView& plain, const 
             return outcome;
     }
 
-    const DecodeStatus status = d_blocks.decode_steady(input, block, air.sync, bits, monitored);
+    const DecodeStatus status = checked(block, d_blocks.decode_steady(input, block, air.sync, bits, monitored));
     const Outcome steady{status, pilots.last_seen, air.sync.noise_var(),
                          air.sync.frequency(block.first + block.data / 2.0), agile_first};
     if (status.converged || agile_first)
@@ -139,6 +149,7 @@ void BurstDecoder::read_payload(const SampleView& input, Air& air, bool monitor,
     const size_t k = format().link().k();
     const size_t length = burst.header.length;
     grown(d_bits, d_layout.size() * k);
+    d_packet.resize(length + kCrcBytes);
     burst.fate = Burst::Fate::bad_payload;
     burst.complete = false;
     burst.iterations = 0;
@@ -162,10 +173,8 @@ void BurstDecoder::read_payload(const SampleView& input, Air& air, bool monitor,
     burst.samples =
         air.sync.position(d_layout.back().end() + BurstFormat::kRampSymbols) - burst.sample;
 
-    burst.bytes.resize(length + kCrcBytes);
-    from_scrambled_bits(d_bits.data(), burst.bytes.data(), burst.bytes.size());
-    const bool intact = crc_holds(burst.bytes, length);
-    burst.bytes.resize(intact ? length : 0);
+    const bool intact = outcome.status.converged;
+    burst.bytes.assign(d_packet.data(), d_packet.data() + (intact ? length : 0));
     burst.fate = intact ? Burst::Fate::packet : Burst::Fate::bad_payload;
     burst.complete = intact && outcome.last_pilot_seen;
 }

@@ -78,6 +78,7 @@ private:
                            Burst& burst);
 
     Reception received(const SampleView& plain, const Air& air);
+    DecodeStatus checked(const Block& block, DecodeStatus status);
     Outcome decode_block(const SampleView& input, const Block& block, Air& air, uint8_t* bits,
                          Burst& burst, bool monitor);
     Outcome try_trackers(const SampleView& plain, const Block& block, Air& air, uint8_t* bits,
@@ -91,7 +92,7 @@ private:
     Air d_before, d_trial;
     Cpe d_cpe;
     std::vector<Block> d_layout;
-    std::vector<uint8_t> d_bits, d_coded;
+    std::vector<uint8_t> d_bits, d_coded, d_packet;
     // From the burst's start to the end of the header's data; the samples have a margin of zeros.
     std::vector<uint8_t> d_known_symbols;
     std::vector<Sample> d_known;

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "burst/code_book.h"
 #include "burst/header_code.h"
+#include "burst/repeated_code.h"
 
 #include <algorithm>
 
@@ -11,7 +12,11 @@ Code::sptr CodeBook::build(const Block& block) const
     const double rate = double(block.k) / block.n;
     switch (block.family) {
     case CodeFamily::header:
-        return std::make_shared<HeaderCode>();
+        if (block.n == HeaderCode::kCodedBits)
+            return std::make_shared<HeaderCode>();
+        return std::make_shared<RepeatedCode>(std::make_shared<HeaderCode>(), block.n / HeaderCode::kCodedBits);
+    case CodeFamily::repeated:
+        return std::make_shared<RepeatedCode>(std::make_shared<ConvCode>(block.k, 0.5), block.n / (2 * block.k));
     case CodeFamily::sccc:
         return std::make_shared<Sccc>(block.k, rate);
     case CodeFamily::conv:

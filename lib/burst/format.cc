@@ -10,6 +10,7 @@ namespace {
 
 constexpr int kPreambleBits = 160, kLeastPreamble = 56;
 constexpr int kPilotBits = 32, kLeastKnown = 8, kRunBits = 1200;
+constexpr int kThriceBelowBits = 1024;
 constexpr uint64_t kKnownSeed = 0x4B000000;
 
 int lowest_rate(CodeFamily family)
@@ -62,7 +63,7 @@ double BurstFormat::rate_of(const Header& header) const
 
 bool BurstFormat::understands(const Header& header) const
 {
-    return header.version == kBurstVersion &&
+    return header.version == d_link.burst_version() &&
            (header.rate ? header.rate >= lowest_rate(d_family) && header.rate <= kHighestRate
                         : d_own_code);
 }
@@ -84,7 +85,8 @@ Block BurstFormat::place(CodeFamily family, int k, int n, int first) const
 
 Block BurstFormat::header_block() const
 {
-    return place(CodeFamily::header, HeaderCode::kBits, HeaderCode::kCodedBits,
+    const int copies = d_link.burst_version() == 1 ? 1 : d_link.cpm().m() == 1 ? 3 : 2;
+    return place(CodeFamily::header, HeaderCode::kBits, copies * HeaderCode::kCodedBits,
                  kRampSymbols + d_preamble);
 }
 
@@ -96,6 +98,18 @@ int BurstFormat::coded_length(int k, int rate, int64_t extra_bits) const
         std::clamp<int64_t>(n, (40 * k + 19) / 38, (d_family == CodeFamily::conv ? 2 : 3) * k));
 }
 
+/// A code's gap to capacity grows as 1 / sqrt(size), and the SCCC's is wider than an LDPC code's.
+/// The added redundancy keeps a short block as robust as a full one.
+Block BurstFormat::short_block(int size, int rate, const Block& full) const
+{
+    if (rate == 0 && d_link.burst_version() > 1)
+        return place(CodeFamily::repeated, size, (size < kThriceBelowBits ? 6 : 4) * size, full.first);
+    if (rate == 0)
+        rate = std::max(1, int(int64_t(kRateSteps) * 4 * full.k / (5 * full.n)));
+    const int64_t extra = 7 * std::max<int64_t>(0, isqrt(size) - size / isqrt(full.k));
+    return place(d_family, size, coded_length(size, rate, extra), full.first);
+}
+
 void BurstFormat::payload_blocks(const Header& header, std::vector<Block>& blocks) const
 {
     const int k = d_link.k();
@@ -105,15 +119,9 @@ void BurstFormat::payload_blocks(const Header& header, std::vector<Block>& block
     int first = header_block().end();
     for (int left = 8 * (header.length + kCrcBytes); left > 0; left -= k) {
         Block block = place(family, k, n, first);
-        if (const int size = short_block_size(left); size < k) {
-            // A code's gap to capacity grows as 1 / sqrt(size), and the SCCC's is wider than an
-            // LDPC code's. The added redundancy keeps a short block as robust as a full one.
-            const int rate = header.rate ? header.rate : int(int64_t(kRateSteps) * 4 * k / (5 * n));
-            const int short_n = coded_length(
-                size, std::max(rate, 1), 7 * std::max<int64_t>(0, isqrt(size) - size / isqrt(k)));
-            if (short_n < n)
-                block = place(d_family, size, short_n, first);
-        }
+        if (const int size = short_block_size(left); size < k)
+            if (const Block shorter = short_block(size, header.rate, block); shorter.n < n)
+                block = shorter;
         blocks.push_back(block);
         first = block.end();
     }

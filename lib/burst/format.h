@@ -7,7 +7,7 @@
 
 namespace gr::pcpm {
 
-enum class CodeFamily { header, sccc, conv, own };
+enum class CodeFamily { header, sccc, conv, repeated, own };
 
 /// One code word on the air: runs of data symbols, each followed by a pilot.
 struct Block {
@@ -61,6 +61,7 @@ public:
 
 private:
     Block place(CodeFamily family, int k, int n, int first) const;
+    Block short_block(int size, int rate, const Block& full) const;
     int coded_length(int k, int rate, int64_t extra_bits) const;
     int known_run(int state, int first, int end, Sample* out) const;
 

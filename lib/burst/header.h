@@ -8,13 +8,12 @@
 
 namespace gr::pcpm {
 
-inline constexpr int kBurstVersion = 1;
 inline constexpr int kRateSteps = 4000;
 inline constexpr int kMaxPacketBytes = 65535;
 inline constexpr int kCrcBytes = 4;
 
 struct Header {
-    int version = kBurstVersion;
+    int version = 1;
     int rate = 0;   ///< in units of 1 / kRateSteps; 0 stands for the link's own LDPC code
     int length = 0; ///< bytes, without the CRC
     int sequence = 0;

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "common/splitmix.h"
-#include "fec/ldpc_layout.h"
+#include "fec/light_bits.h"
 #include "fec/limits.h"
 
 #include <algorithm>
@@ -9,6 +9,17 @@
 namespace gr::pcpm {
 namespace {
 
+void check_column(const LdpcMatrix::Column& column, int least, int first_row, const LdpcMatrix& matrix)
+{
+    require_range("a column's number of circulants", column.size(), least, kMaxColumnDegree - (first_row > 0));
+    std::set<int> rows;
+    for (const auto& [row, shift] : column) {
+        require_range("a circulant's row", row, first_row, matrix.rows - 1);
+        require_range("a circulant's shift", shift, 0, matrix.z - 1);
+        require(rows.insert(row).second, "a column has two circulants in row ", row);
+    }
+}
+
 int checked_k(const LdpcMatrix& matrix)
 {
     require(matrix.z >= 32 && matrix.z <= 1024 && matrix.z % 32 == 0, "z is ", matrix.z,
@@ -16,77 +27,82 @@ int checked_k(const LdpcMatrix& matrix)
     require_range("k (z times the number of columns)", matrix.columns.size() * matrix.z, kMinK,
                   kMaxK);
     require_range("rows", matrix.rows, 3, std::max<int>(3, 4 * int(matrix.columns.size())));
-    std::set<int> all_rows;
-    for (const auto& column : matrix.columns) {
-        require_range("a column's number of circulants", column.size(), 2, kMaxColumnDegree);
-        std::set<int> rows;
-        for (const auto& [row, shift] : column) {
-            require_range("a circulant's row", row, 0, matrix.rows - 1);
-            require_range("a circulant's shift", shift, 0, matrix.z - 1);
-            require(rows.insert(row).second, "a column has two circulants in row ", row);
-        }
-    }
+    check_iterations(matrix.iterations);
+    for (const LdpcMatrix::Column& column : matrix.columns)
+        check_column(column, 2, 0, matrix);
+    require(matrix.parity.empty() || int(matrix.parity.size()) == matrix.rows, "parity has ",
+            matrix.parity.size(), " columns; it needs one for each of the ", matrix.rows, " rows");
+    for (size_t i = 0; i < matrix.parity.size(); ++i)
+        check_column(matrix.parity[i], 0, int(i) + 1, matrix);
     return int(matrix.columns.size()) * matrix.z;
 }
 
-/// sum[i] ^= bits[(i + shift) mod z]
-void add_turned(const uint8_t* bits, int shift, int z, uint8_t* sum)
+void add_staircase(ParityChecks& checks)
 {
-    for (int i = 0; i < z - shift; ++i)
-        sum[i] ^= bits[i + shift];
-    for (int i = z - shift; i < z; ++i)
-        sum[i] ^= bits[i + shift - z];
+    const int first = checks.information_columns, rows = int(checks.rows.size());
+    // The sum of all rows leaves only the first parity column, unshifted.
+    checks.rows[0].push_back({first, 1});
+    checks.rows[rows / 2].push_back({first, 0});
+    checks.rows[rows - 1].push_back({first, 1});
+    for (int row = 0; row + 1 < rows; ++row) {
+        checks.rows[row].push_back({first + 1 + row, 0});
+        checks.rows[row + 1].push_back({first + 1 + row, 0});
+    }
+}
+
+std::shared_ptr<const ParityChecks> checks_of(const LdpcMatrix& matrix)
+{
+    const int first = int(matrix.columns.size());
+    ParityChecks checks{matrix.z, first, first + matrix.rows};
+    checks.rows.resize(matrix.rows);
+    for (int column = 0; column < first; ++column)
+        for (const auto& [row, shift] : matrix.columns[column])
+            checks.rows[row].push_back({column, shift});
+    if (matrix.parity.empty())
+        add_staircase(checks);
+    for (int i = 0; i < int(matrix.parity.size()); ++i) {
+        checks.rows[i].push_back({first + i, 0});
+        for (const auto& [row, shift] : matrix.parity[i])
+            checks.rows[row].push_back({first + i, shift});
+    }
+    checks.confirmations = matrix.parity.empty() ? 1 : 6;
+    const int n = checks.columns * matrix.z;
+    checks.sent = SplitMix(n).permutation(n);
+    if (!matrix.parity.empty())
+        spread_light_bits(checks);
+    return std::make_shared<const ParityChecks>(std::move(checks));
 }
 
 } // namespace
 
-Ldpc::Layout::Layout(LdpcMatrix checked) : matrix(std::move(checked)), rows(matrix.rows)
-{
-    const int first = int(matrix.columns.size()), last_row = matrix.rows - 1;
-    for (int column = 0; column < first; ++column)
-        for (const auto& [row, shift] : matrix.columns[column])
-            rows[row].push_back({column, shift});
-    // The sum of all rows leaves only the first parity column, unshifted.
-    rows[0].push_back({first, 1});
-    rows[matrix.rows / 2].push_back({first, 0});
-    rows[last_row].push_back({first, 1});
-    for (int row = 0; row < last_row; ++row) {
-        rows[row].push_back({first + 1 + row, 0});
-        rows[row + 1].push_back({first + 1 + row, 0});
-    }
-    const int n = (first + matrix.rows) * matrix.z;
-    sent = SplitMix(n).permutation(n);
-}
-
 Ldpc::Ldpc(LdpcMatrix matrix)
     : Code(checked_k(matrix), (checked_k(matrix) / matrix.z + matrix.rows) * matrix.z),
-      d_layout(std::make_shared<const Layout>(std::move(matrix)))
+      d_matrix(std::move(matrix)), d_checks(checks_of(d_matrix))
 {
 }
-
-const LdpcMatrix& Ldpc::matrix() const { return d_layout->matrix; }
 
 void Ldpc::encode(const uint8_t* bits, uint8_t* coded) const
 {
     require_bits(bits, k());
-    const Layout& layout = *d_layout;
-    const int z = layout.matrix.z, first = k() / z;
+    const int z = d_matrix.z;
     thread_local std::vector<uint8_t> scratch;
     scratch.assign(n(), 0);
     uint8_t* word = scratch.data();
     std::copy_n(bits, k(), word);
 
-    for (const auto& row : layout.rows)
-        for (const auto& [column, shift] : row)
-            if (column < first)
-                add_turned(word + column * z, shift, z, word + first * z);
-    // Each row but the last then gives the next step of the staircase.
-    for (int next = first + 1; next < n() / z; ++next)
-        for (const auto& [column, shift] : layout.rows[next - first - 1])
-            if (column < next)
-                add_turned(word + column * z, shift, z, word + next * z);
-    std::transform(layout.sent.begin(), layout.sent.end(), coded,
+    int next = k() / z;
+    if (d_matrix.parity.empty()) {
+        for (int row = 0; row < d_matrix.rows; ++row)
+            d_checks->add_row(row, next, word, word + next * z);
+        ++next;
+    }
+    // Each row then gives the next column.
+    for (int row = 0; next < d_checks->columns; ++row, ++next)
+        d_checks->add_row(row, next, word, word + next * z);
+    std::transform(d_checks->sent.begin(), d_checks->sent.end(), coded,
                    [word](int at) { return word[at]; });
 }
+
+std::unique_ptr<Decoder> Ldpc::make_decoder() const { return make_ldpc_decoder(d_checks); }
 
 } // namespace gr::pcpm

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "common/numeric.h"
 #include "fec/ldpc_kernel.h"
-#include "fec/ldpc_layout.h"
+#include "fec/parity_checks.h"
 #include "fec/quantise.h"
 
 #include <algorithm>
@@ -12,25 +12,25 @@ namespace {
 class LdpcDecoder : public Decoder
 {
 public:
-    explicit LdpcDecoder(std::shared_ptr<const Ldpc::Layout> layout)
-        : d_layout(std::move(layout)), d_z(d_layout->matrix.z), d_turn(d_layout->sent.size() / d_z),
-          d_channel(d_layout->sent.size()), d_received(d_channel.size()),
-          d_totals(2 * d_channel.size())
+    explicit LdpcDecoder(std::shared_ptr<const ParityChecks> checks)
+        : d_checks(std::move(checks)), d_z(d_checks->z), d_turn(d_checks->columns),
+          d_channel(d_checks->sent.size()), d_received(d_channel.size()),
+          d_totals(2 * d_turn.size() * d_z)
     {
         // Between iterations a column rests as its last row turned it.
         size_t degree = 0;
-        for (const auto& row : d_layout->rows) {
+        for (const auto& row : d_checks->rows) {
             degree = std::max(degree, row.size());
             for (const auto& [column, shift] : row)
                 d_turn[column] = shift;
         }
-        for (const auto& row : d_layout->rows)
+        for (const auto& row : d_checks->rows)
             for (const auto& [column, shift] : row) {
                 d_write_at.push_back(column * 2 * d_z);
                 d_read_at.push_back(d_write_at.back() + wrap(shift - d_turn[column], d_z));
                 d_turn[column] = shift;
             }
-        for (int bit : d_layout->sent)
+        for (int bit : d_checks->sent)
             d_sent_at.push_back(total_at(bit / d_z, bit % d_z));
         d_messages.resize(d_read_at.size() * d_z);
         d_scratch.resize(degree * (d_z + 32));
@@ -38,6 +38,7 @@ public:
 
     void load(const float* llr, bool new_frame) override
     {
+        d_settled = new_frame ? 0 : d_settled;
         if (new_frame)
             for (auto* values : {&d_channel, &d_totals, &d_messages})
                 std::fill(values->begin(), values->end(), 0);
@@ -53,12 +54,14 @@ public:
     {
         bool settled = true;
         size_t first = 0;
-        for (const auto& row : d_layout->rows) {
+        for (const auto& row : d_checks->rows) {
             settled &= update_layer({d_z, int(row.size()), &d_read_at[first], &d_write_at[first],
                                      d_totals.data(), &d_messages[first * d_z], d_scratch.data()});
             first += row.size();
         }
-        return settled ? Progress::certain : Progress::searching;
+        d_settled = settled ? d_settled + 1 : 0;
+        return d_settled >= d_checks->confirmations ? Progress::certain
+               : settled ? Progress::consistent : Progress::searching;
     }
 
     void extrinsic(float* llr) const override
@@ -69,7 +72,7 @@ public:
 
     void read(uint8_t* bits, float* llr) const override
     {
-        for (int column = 0; column < int(d_layout->matrix.columns.size()); ++column) {
+        for (int column = 0; column < d_checks->information_columns; ++column) {
             const int16_t* total = &d_totals[total_at(column, 0)];
             for (int i = 0; bits && i < d_z; ++i)
                 *bits++ = total[i] < 0;
@@ -84,17 +87,18 @@ private:
         return column * 2 * d_z + wrap(i - d_turn[column], d_z);
     }
 
-    std::shared_ptr<const Ldpc::Layout> d_layout;
+    std::shared_ptr<const ParityChecks> d_checks;
     int d_z;
+    int d_settled = 0; // iterations running
     std::vector<int> d_turn, d_read_at, d_write_at, d_sent_at;
     AlignedVector<int16_t> d_channel, d_received, d_totals, d_messages, d_scratch;
 };
 
 } // namespace
 
-std::unique_ptr<Decoder> Ldpc::make_decoder() const
+std::unique_ptr<Decoder> make_ldpc_decoder(std::shared_ptr<const ParityChecks> checks)
 {
-    return std::make_unique<LdpcDecoder>(d_layout);
+    return std::make_unique<LdpcDecoder>(std::move(checks));
 }
 
 } // namespace gr::pcpm

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "common/check.h"
+#include <gnuradio/pcpm/code.h>
 
 #include <cmath>
 
@@ -11,6 +12,13 @@ inline constexpr int kMinK = 64, kMaxK = 65536;
 inline constexpr double kMaxRate = 0.95, kMinScccRate = 1.0 / 3, kMinConvRate = 0.5;
 
 inline void check_iterations(int iterations) { require_range("iterations", iterations, 1, 1000); }
+
+inline void check_passes(const Code& code, int passes)
+{
+    require_range("passes", passes, 1, 100);
+    require(passes == 1 || code.iterations_per_pass() == 0, "passes is ", passes,
+            ", but this code iterates with the demodulator anyway; raise iterations instead");
+}
 
 /// k / rate, rounded. A limit may be missed by that rounding, so that code.rate() is always valid.
 inline int checked_length(int k, double rate, double least)

@@ -9,12 +9,14 @@ namespace gr::pcpm {
 DecodeStatus ReceiverLoop::receive(const Code& code, Decoder& decoder, const Segment& segment,
                                    const DecodeOptions& options)
 {
-    const int limit = options.iterations.value_or(code.default_iterations());
-    check_iterations(limit);
-    const int per_pass = code.iterations_per_pass() ? code.iterations_per_pass() : limit;
+    const int iterations = options.iterations.value_or(code.default_iterations());
+    check_iterations(iterations);
+    check_passes(code, options.passes);
+    const int limit = iterations * options.passes;
+    const int per_pass = code.iterations_per_pass() ? code.iterations_per_pass() : iterations;
     d_one_run[0].count = code.n();
     start(decoder, d_one_run);
-    load(segment, per_pass < limit);
+    load(segment, per_pass < iterations);
     while (d_status.iterations < limit) {
         demodulate();
         if (decode(std::min(per_pass, limit - d_status.iterations), options.early_stop))

@@ -101,13 +101,13 @@ void bind_code_blocks(py::module_& module)
     BlockClass<link_decoder, frame_decoder, stream_block>(
         module, "link_decoder",
         "Synchronised samples from link_encoder into bits. noise_var: per complex sample; None "
-        "estimates it.")
+        "estimates it.  passes: as in Link.receive.")
         .def(py::init([](const Link& link, std::optional<double> noise_var,
-                         std::optional<int> iterations, bool early_stop) {
-                 return link_decoder::make(link, noise_var, {iterations, early_stop});
+                         std::optional<int> iterations, bool early_stop, int passes) {
+                 return link_decoder::make(link, noise_var, {iterations, early_stop, passes});
              }),
              "link"_a, "noise_var"_a = py::none(), "iterations"_a = py::none(),
-             "early_stop"_a = true)
+             "early_stop"_a = true, "passes"_a = 1)
         .def("set_noise_var", &link_decoder::set_noise_var, "noise_var"_a,
              "Per complex sample; None estimates it.");
 

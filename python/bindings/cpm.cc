@@ -11,7 +11,7 @@ void read_index(const py::object& h, CpmParams& params)
     try {
         const py::object spelled = py::str(h).attr("replace")(" ", "");
         // Fraction would work out all the digits of "1e999999999".
-        require(py::module_::import("re").attr("search")("[eE][-+]?[\\d_]{3}", spelled).is_none());
+        require(py::module_::import("re").attr("search")("[eE][-+]?[\\d_]{3}", spelled).is_none(), "too large");
         const py::object exact = fraction_class()(spelled);
         // A float stands for the simplest fraction that it equals: 1 / 3, and not 3333333333333333
         // / 10^16.

@@ -84,11 +84,11 @@ void bind_internals(py::module_& module)
     module.def(
         "simulate_frames",
         [](const Link& link, double ebn0_db, uint64_t seed, uint64_t first, int count,
-           std::optional<int> iterations) {
+           std::optional<int> iterations, int passes) {
             return as_tuple(without_gil(
-                [&] { return simulate_frames(link, ebn0_db, seed, first, count, {iterations}); }));
+                [&] { return simulate_frames(link, ebn0_db, seed, first, count, {iterations, true, passes}); }));
         },
-        "link"_a, "ebn0_db"_a, "seed"_a, "first"_a, "count"_a, "iterations"_a);
+        "link"_a, "ebn0_db"_a, "seed"_a, "first"_a, "count"_a, "iterations"_a = py::none(), "passes"_a = 1);
 
     module.def(
         "simulate_bursts",

@@ -5,6 +5,8 @@
 namespace gr::pcpm {
 namespace {
 
+using Columns = std::vector<LdpcMatrix::Column>;
+
 struct Decoded {
     py::object bits, llr, iterations, converged;
 };
@@ -135,11 +137,14 @@ void bind_codes(py::module_& module)
         module, "Ldpc",
         "A quasi-cyclic LDPC code with its interleaver; pcpm.design.fit_ldpc makes one.\n\n"
         "z: circulant size, a multiple of 32.  rows: rows of circulants.\ncolumns: for each "
-        "information column, the (row, shift) of its circulants.")
-        .def(py::init([](int z, int rows, const decltype(LdpcMatrix::columns)& columns) {
-                 return std::make_shared<Ldpc>(LdpcMatrix{z, rows, columns});
+        "information column, the (row, shift) of its circulants.\nparity: None for a staircase. Else parity column i has the identity in row i, and these circulants in later rows.\niterations: the limit that it is designed for.")
+        .def(py::init([](int z, int rows, const Columns& columns, const std::optional<Columns>& parity, int iterations) {
+                 return std::make_shared<Ldpc>(LdpcMatrix{z, rows, columns, parity.value_or(Columns()), iterations});
              }),
-             "z"_a, "rows"_a, "columns"_a)
+             "z"_a, "rows"_a, "columns"_a, "parity"_a = py::none(), "iterations"_a = LdpcMatrix::kUsualIterations)
+        .def_property_readonly(
+            "parity", [](const Ldpc& code) { return code.matrix().parity.empty() ? std::nullopt : std::optional(code.matrix().parity); },
+            "The (row, shift) pairs below the diagonal of each parity column; None for a staircase.")
         .def_property_readonly(
             "z", [](const Ldpc& code) { return code.matrix().z; }, "The circulants' size.")
         .def_property_readonly(
@@ -156,8 +161,9 @@ void bind_link(py::module_& module)
     bind_codes(module);
     py::class_<Link>(module, "Link", "A code joined to a modulation. Immutable.")
         .def(py::init([](const Cpm& cpm, const std::shared_ptr<Code>& code,
-                         const std::string& name) { return Link(cpm, code, name); }),
-             "cpm"_a, "code"_a, "name"_a = "")
+                         const std::string& name, int burst_version) { return Link(cpm, code, name, burst_version); }),
+             "cpm"_a, "code"_a, "name"_a = "", "burst_version"_a = 1)
+        .def_property_readonly("burst_version", &Link::burst_version, "Of the burst format. 2 repeats the header and short code words.")
         .def_static(
             "preset",
             [](const py::object& name, int sps) {
@@ -197,21 +203,21 @@ void bind_link(py::module_& module)
         .def(
             "receive",
             [](const Link& link, const py::object& samples, std::optional<double> noise_var,
-               std::optional<int> iterations, bool early_stop) {
-                return receive(link, samples, noise_var, {iterations, early_stop}, false).bits;
+               std::optional<int> iterations, bool early_stop, int passes) {
+                return receive(link, samples, noise_var, {iterations, early_stop, passes}, false).bits;
             },
             "samples"_a, "noise_var"_a = py::none(), "iterations"_a = py::none(),
-            "early_stop"_a = true,
+            "early_stop"_a = true, "passes"_a = 1,
             "Samples into k bits, with ideal synchronisation; one frame or a 2-D "
-            "batch.\n\nnoise_var: complex variance of one sample; None estimates it.")
+            "batch.\n\nnoise_var: complex variance of one sample; None estimates it.\npasses: for an Sccc, how often to demodulate a frame that does not decode, each time with what the decoder has learnt.")
         .def(
             "receive_soft",
             [](const Link& link, const py::object& samples, std::optional<double> noise_var,
-               std::optional<int> iterations, bool early_stop) {
-                return receive(link, samples, noise_var, {iterations, early_stop}, true);
+               std::optional<int> iterations, bool early_stop, int passes) {
+                return receive(link, samples, noise_var, {iterations, early_stop, passes}, true);
             },
             "samples"_a, "noise_var"_a = py::none(), "iterations"_a = py::none(),
-            "early_stop"_a = true,
+            "early_stop"_a = true, "passes"_a = 1,
             "As receive, but returns a Decoded: bits, LLRs, iterations used and whether it "
             "converged.")
         .def("__str__",

@@ -8,7 +8,8 @@ from typing import Any
 from ._core import Code, ConvCode, Cpm, Ldpc, Link, Sccc
 from ._files import FilePath, check_format, check_keys, read_json, to_json, write_atomically
 
-FORMAT, VERSION = "pcpm-link", 1
+FORMAT, VERSION = "pcpm-link", 2
+_VERSION_1_ITERATIONS = 120
 _RATE_CODES: dict[str, type[Sccc] | type[ConvCode]] = {"sccc": Sccc, "conv": ConvCode}
 
 
@@ -32,23 +33,34 @@ def changed(cpm: Cpm, **changes: Any) -> Cpm:
     return Cpm(**{**describe_cpm(cpm), "sps": cpm.sps, **changes})
 
 
+def _as_lists(columns: list[list[tuple[int, int]]]) -> list[list[list[int]]]:
+    return [[list(circulant) for circulant in column] for column in columns]
+
+
+def _describe_code(code: Code) -> dict[str, Any]:
+    if not isinstance(code, Ldpc):
+        kind = "sccc" if isinstance(code, Sccc) else "conv"
+        return {"type": kind, "k": code.k, "rate": f"{code.k}/{code.n}"}
+    part = {"type": "ldpc", "z": code.z, "rows": code.rows, "columns": _as_lists(code.columns)}
+    if code.parity is not None:
+        part["parity"] = _as_lists(code.parity)
+    if code.iterations != _VERSION_1_ITERATIONS:
+        part["iterations"] = code.iterations
+    return part
+
+
 def describe_link(link: Link) -> dict[str, Any]:
-    code = link.code
-    if isinstance(code, Ldpc):
-        columns = [[list(circulant) for circulant in column] for column in code.columns]
-        part = {"type": "ldpc", "z": code.z, "rows": code.rows, "columns": columns}
-    else:
-        part = {
-            "type": "sccc" if isinstance(code, Sccc) else "conv",
-            "k": code.k,
-            "rate": f"{code.k}/{code.n}",
-        }
+    """In the oldest version that can hold it."""
+    modulation, code = describe_cpm(link.cpm), _describe_code(link.code)
+    more = {} if link.burst_version == 1 else {"burst_version": link.burst_version}
+    newer = more or {"parity", "iterations"} & set(code)
     return {
         "format": FORMAT,
-        "version": VERSION,
+        "version": 2 if newer else 1,
         "name": link.name,
-        "modulation": describe_cpm(link.cpm),
-        "code": part,
+        **more,
+        "modulation": modulation,
+        "code": code,
     }
 
 
@@ -105,30 +117,40 @@ def _read_cpm(part: Any, sps: int) -> Cpm:
     )
 
 
+def _read_columns(value: Any, key: str) -> list[list[tuple[int, int]]]:
+    return [
+        [
+            (_integer(row, key), _integer(shift, key))
+            for row, shift in (_items(pair, key, 2) for pair in _items(column, key))
+        ]
+        for column in _items(value, key)
+    ]
+
+
 def _read_code(part: Any) -> Code:
-    check_keys(part, "'code'", ("type",), ("k", "rate", "z", "rows", "columns"))
+    check_keys(part, "'code'", ("type",), ("k", "rate", "z", "rows", "columns", "parity", "iterations"))
     kind = _word(part["type"])
     if kind in _RATE_CODES:
         check_keys(part, "'code'", ("type", "k", "rate"))
         return _RATE_CODES[kind](_integer(part["k"], "k"), _number(part["rate"], "rate"))
     if kind != "ldpc":
         raise ValueError(f"'type' is {part['type']!r}; it must be 'sccc', 'conv' or 'ldpc'")
-    check_keys(part, "'code'", ("type", "z", "rows", "columns"))
-    columns = [
-        [
-            (_integer(row, "columns"), _integer(shift, "columns"))
-            for row, shift in (_items(pair, "columns", 2) for pair in _items(column, "columns"))
-        ]
-        for column in _items(part["columns"], "columns")
-    ]
-    return Ldpc(_integer(part["z"], "z"), _integer(part["rows"], "rows"), columns)
+    check_keys(part, "'code'", ("type", "z", "rows", "columns"), ("parity", "iterations"))
+    return Ldpc(
+        _integer(part["z"], "z"),
+        _integer(part["rows"], "rows"),
+        _read_columns(part["columns"], "columns"),
+        None if part.get("parity") is None else _read_columns(part["parity"], "parity"),
+        _integer(part.get("iterations", _VERSION_1_ITERATIONS), "iterations"),
+    )
 
 
 def link_from(document: Any, sps: int, name: str = "") -> Link:
     check_format(document, FORMAT, VERSION)
-    check_keys(document, "the file", ("format", "version", "modulation", "code"), ("name", "notes"))
+    check_keys(document, "the file", ("format", "version", "modulation", "code"), ("name", "notes", "burst_version"))
     name = str(document.get("name") or name).encode(errors="replace").decode()
-    return Link(_read_cpm(document["modulation"], sps), _read_code(document["code"]), name)
+    burst_version = _integer(document.get("burst_version", 1), "burst_version")
+    return Link(_read_cpm(document["modulation"], sps), _read_code(document["code"]), name, burst_version)
 
 
 def load_link(name: FilePath, sps: int) -> Link:

@@ -24,19 +24,20 @@ EXAMPLE = "--efficiency 1.7 --max-complexity 128 -o mine.json"
 CRITERIA = {
     "p": (
         "P-CPM demodulates once, so its modulation is ranked by the Eb/N0 at which the pragmatic "
-        "capacity reaches the rate. Expect FER 1e-2 about 1.3 dB higher."
+        "capacity reaches the rate."
     ),
     "sc": (
         "SC-CPM iterates with the demodulator, so its modulation is ranked by the Eb/N0 at which "
-        "the joint capacity reaches the rate. Expect FER 1e-2 1.2 to 2.2 dB higher."
+        "the joint capacity reaches the rate."
     ),
     "ldpc": (
-        "Each modulation is ranked by the EXIT threshold of an LDPC code fitted to it. Expect "
-        "FER 1e-2 about 0.25 dB higher."
+        "An LDPC code was fitted to each modulation and labelling. These had the lowest thresholds, "
+        "which hold for an endless code, and are in the order that a short simulation gave."
     ),
 }
 COLUMNS = [
     ("modulation", "modulation", ""),
+    ("mapping", "mapping", ""),
     ("complexity", "complexity", ".0f"),
     ("symbol rate", "symbol_rate", ".3f"),
     ("code rate", "code_rate", ".3f"),
@@ -79,6 +80,7 @@ def _row(entry: design.Candidate, best: design.Candidate) -> dict[str, Any]:
         "h": scheme.h,
         "L": scheme.L,
         "pulse": scheme.pulse,
+        "mapping": entry.mapping,
         "complexity": scheme.complexity,
         "symbol_rate": scheme.symbol_rate,
         "code_rate": entry.code_rate,
@@ -94,12 +96,13 @@ def run(args: Namespace) -> None:
 
     schemes = read_schemes(args.schemes) if args.schemes else None
     chosen = design.design_link(
-        args.efficiency, args.max_complexity, args.family, args.pulse, args.k, args.seed, schemes
+        args.efficiency, args.max_complexity, args.family, args.pulse, args.k, args.seed, schemes, progress=True
     )
     link, rows = chosen.link, [_row(entry, chosen.candidates[0]) for entry in chosen.candidates]
     facts = {
         "efficiency": round(design.efficiency(link), 4),
         "ebn0_db": round(rows[0]["ebn0_db"], 2),
+        "expected_ebn0_db": round(chosen.expected_ebn0_db, 2),
     }
     if args.output:
         save_link(link, args.output, notes=facts)
@@ -111,6 +114,7 @@ def run(args: Namespace) -> None:
         f"{scheme_name(link.cpm)}, {link.cpm.mapping} mapping, code rate "
         f"{link.code.rate:.3f}{puncturing}, k = {link.k}: {facts['efficiency']:.3f} bit/s/Hz"
     )
+    print(f"Expect FER 1e-2 at Eb/N0 {facts['expected_ebn0_db']:.2f} dB, from a short simulation.")
     print(f"\n{fill(CRITERIA[args.family], 90)}\n\n{table(rows, COLUMNS)}")
     if args.output:
         print(f"\nWrote {args.output}. Measure it with: pcpm simulate {args.output}")

@@ -57,6 +57,9 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--iterations", type=whole(1, 1000), help="the decoder's limit (the code's own)"
     )
     parser.add_argument(
+        "--passes", type=whole(1, 100), default=1, help="P-CPM: demodulate so often if a frame fails (1)"
+    )
+    parser.add_argument(
         "--impaired",
         action="store_true",
         help="send bursts, with a radio's offsets, to the burst receiver",
@@ -105,12 +108,8 @@ def run(args: Namespace) -> None:
     grid = args.ebn0
     if grid is None:
         rated = rated_ebn0_db(link)
-        grid = [
-            round(rated + step / 10, 2)
-            for step in (
-                range(-5, 2) if link.name in pcpm.Link.preset_names() else range(-16, 2, 2)
-            )
-        ]
+        step = 0.1 if link.k > 3000 else 0.2
+        grid = [round(rated + step * i, 2) for i in range(-5, 2)]
     try:
         points = pcpm.simulate(
             link,
@@ -126,6 +125,7 @@ def run(args: Namespace) -> None:
             output=record,
             progress=True,
             channel=args.channel,
+            passes=args.passes,
         )
     except KeyboardInterrupt:
         if record:

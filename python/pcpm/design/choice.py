@@ -4,15 +4,21 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from math import ceil, floor, isfinite
 
 import numpy as np
 
 from .._core import ConvCode, Link, Sccc
-from .ldpc_fit import build, fit_profile
+from ..jobs.progress import progress_bar
+from .labellings import labellings
+from .ldpc_fit import Entry, build, rank
 from .scheme_search import Scheme, ranking, shipped_schemes
+from .waterfall import expected_ebn0_db
 
 KIND_OF_FAMILY = {"p": "pragmatic", "sc": "joint", "ldpc": "pragmatic"}
+#: An LDPC code is fitted to the leaders by either capacity.
+TRIED_FOR_LDPC = {"joint": 7, "pragmatic": 3}
 SHOWN = 5
 
 
@@ -26,6 +32,7 @@ class Candidate:
     scheme: Scheme
     code_rate: float
     ebn0_db: float
+    mapping: str = ""  # as Cpm names it
 
 
 @dataclass(frozen=True)
@@ -34,6 +41,11 @@ class Design:
 
     link: Link
     candidates: tuple[Candidate, ...]
+
+    @cached_property
+    def expected_ebn0_db(self) -> float:
+        """For a frame error rate of 1e-2, from a simulation of a few seconds."""
+        return expected_ebn0_db(self.link)
 
     @property
     def puncturing(self) -> Fraction:
@@ -70,6 +82,27 @@ def _refusal(
     )
 
 
+def _with_ldpc(
+    schemes: list[Scheme], efficiency: float, k: int, seed: int, name: str, progress: bool
+) -> Design:
+    entries, scheme_of = [], {}
+    for scheme in schemes:
+        limit = scheme.ebn0_db(efficiency, "joint")
+        for cpm in labellings(scheme.cpm()):
+            scheme_of[id(cpm)] = scheme
+            entries.append(Entry(cpm, scheme.code_rate(efficiency), limit if isfinite(limit) else None))
+    best = rank(entries, k, seed, progress)
+    with progress_bar(1, " codes", "growing the graph", progress):
+        link = build(best[0], seed, name).link
+    return Design(
+        link,
+        tuple(
+            Candidate(scheme_of[id(entry.cpm)], entry.rate, entry.threshold_db, entry.cpm.mapping)
+            for entry in best
+        ),
+    )
+
+
 def design_link(
     efficiency: float,
     max_complexity: float = 64,
@@ -78,12 +111,13 @@ def design_link(
     k: int = 9840,
     seed: int = 1,
     schemes: Sequence[Scheme] | None = None,
+    progress: bool = False,
 ) -> Design:
     """The link that needs the least Eb/N0 for so many bit/s/Hz in the 99% bandwidth.
 
     max_complexity: trellis edges per modulator input bit.  pulse: 'rec', 'rc' or None for either.
-    family: 'p' (P-CPM, by pragmatic capacity), 'sc' (SC-CPM, by joint capacity) or 'ldpc' (by the
-    threshold of a code fitted with this seed; it takes some seconds).
+    family: 'p' (P-CPM, by pragmatic capacity), 'sc' (SC-CPM, by joint capacity) or 'ldpc' (modulation,
+    labelling and code together, with this seed; it takes a minute or two).
     schemes: a result of search() to choose from, in place of the shipped one.
     """
     if family not in KIND_OF_FAMILY:
@@ -96,25 +130,19 @@ def design_link(
     ranked = ranking(schemes, efficiency, kind, max_complexity, pulse)
     if not ranked:
         raise ValueError(_refusal(schemes, efficiency, kind, max_complexity, pulse))
-    candidates = [
-        Candidate(scheme, scheme.code_rate(efficiency), limit) for limit, scheme in ranked[:SHOWN]
-    ]
     name = f"{family}-{efficiency:g}"
-
     if family == "ldpc":
-        profiles = [
-            fit_profile(entry.scheme.cpm(), entry.code_rate, k, seed) for entry in candidates
-        ]
-        order = np.argsort([profile.threshold_db for profile in profiles], kind="stable")
-        fitted = build(candidates[order[0]].scheme.cpm(), profiles[order[0]], seed).link
-        return Design(
-            Link(fitted.cpm, fitted.code, name),
-            tuple(
-                Candidate(candidates[i].scheme, candidates[i].code_rate, profiles[i].threshold_db)
-                for i in order
-            ),
-        )
+        leaders = {
+            id(scheme): scheme
+            for by, places in TRIED_FOR_LDPC.items()
+            for _, scheme in ranking(schemes, efficiency, by, max_complexity, pulse)[:places]
+        }
+        return _with_ldpc(list(leaders.values()), efficiency, k, seed, name, progress)
 
+    candidates = [
+        Candidate(scheme, scheme.code_rate(efficiency), limit, scheme.cpm(kind).mapping)
+        for limit, scheme in ranked[:SHOWN]
+    ]
     best = candidates[0]
     whole_symbols = k / (best.scheme.m * max(1, floor(k / best.code_rate / best.scheme.m)))
     code = (Sccc if family == "p" else ConvCode)(k, min(whole_symbols, 0.95))

@@ -14,7 +14,7 @@ def complexity(cpm: Cpm) -> float:
 def edges_per_bit(link: Link, iterations: int | None = None) -> float:
     """Edges visited per information bit with so many iterations (None: the code's limit).
 
-    For an LDPC code these are the graph's edges, and a demodulator pass every third iteration.
+    For an LDPC code these are the graph's edges, and a demodulator pass every few iterations.
     """
     code = link.code
     count = code.iterations if iterations is None else iterations
@@ -22,6 +22,7 @@ def edges_per_bit(link: Link, iterations: int | None = None) -> float:
     if isinstance(code, Sccc):
         return demodulator + 2 * count * (CODE_STATES + 1.5 * CODE_STATES)
     if isinstance(code, Ldpc):
-        circulants = sum(map(len, code.columns)) + 2 * code.rows + 1
-        return count * circulants / len(code.columns) + -(-count // 3) * demodulator
+        parity = 2 * code.rows + 1 if code.parity is None else sum(map(len, code.parity)) + code.rows
+        passes = -(-count // (3 if code.parity is None else 2))
+        return count * (sum(map(len, code.columns)) + parity) / len(code.columns) + passes * demodulator
     return count * (2 * CODE_STATES + demodulator)

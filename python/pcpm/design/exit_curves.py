@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from .._core import Code, Cpm, add_noise, extrinsic, mutual_information
 from .quadrature import Floats
 
+UNPROTECTED_BITS = 100  # at the end, where a wrong phase has had no time to show
+
 
 @cache
 def _j_table() -> tuple[Floats, Floats]:
@@ -27,6 +29,17 @@ def sigma_of(information: ArrayLike) -> Floats:
     return np.interp(np.asarray(information), *_j_table()[::-1])
 
 
+def information_at(variance: Floats) -> Floats:
+    """J of a variance. It is linear near 0, where a check's doubts add up."""
+    sigma, information = _j_table()
+    return np.interp(variance, sigma**2, information)
+
+
+def variance_for(information: Floats) -> Floats:
+    sigma, table = _j_table()
+    return np.interp(information, table, sigma**2)
+
+
 def _priors(
     bits: np.ndarray, informations: ArrayLike, rng: np.random.Generator
 ) -> list[np.ndarray]:
@@ -37,14 +50,27 @@ def _priors(
     return [float(sigma**2 / 2) * signs + float(sigma) * noise for sigma in sigma_of(levels)]
 
 
+def _received(
+    cpm: Cpm, esn0_db: float, symbols: int, seed: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, float]:
+    bits = rng.integers(0, 2, symbols * cpm.m, dtype=np.uint8)
+    noise_var = cpm.sps / 10 ** (esn0_db / 10)
+    return bits, add_noise(cpm.modulate(bits), noise_var, seed), noise_var
+
+
+def genie_bhattacharyya(cpm: Cpm, esn0_db: float, symbols: int, seed: int) -> float:
+    """Of a bit when all the others are known. A code word of weight w wins about this**w times."""
+    bits, received, noise_var = _received(cpm, esn0_db, symbols, seed, np.random.default_rng(seed))
+    llr = cpm.demodulate(received, noise_var, 80 * bits.astype(np.float32) - 40)
+    return float(np.mean(1 / np.cosh(llr[: -UNPROTECTED_BITS] / 2)))
+
+
 def demodulator_exit(
     cpm: Cpm, esn0_db: float, prior: ArrayLike, symbols: int = 100_000, seed: int = 1
 ) -> Floats:
     """The demodulator's extrinsic information for each prior information, in bits per bit."""
     rng = np.random.default_rng(seed)
-    bits = rng.integers(0, 2, symbols * cpm.m, dtype=np.uint8)
-    noise_var = cpm.sps / 10 ** (esn0_db / 10)
-    received = add_noise(cpm.modulate(bits), noise_var, seed)
+    bits, received, noise_var = _received(cpm, esn0_db, symbols, seed, rng)
     return np.array(
         [
             mutual_information(bits, cpm.demodulate(received, noise_var, llr))

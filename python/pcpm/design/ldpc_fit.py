@@ -1,23 +1,27 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""An LDPC code fitted to a demodulator's EXIT curve."""
+"""An LDPC code fitted to a demodulator, and the choice among modulations and labellings for one."""
 
 from collections import Counter
-from dataclasses import dataclass
-from itertools import product
-from math import log10
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 import numpy as np
 
 from .._core import Cpm, Link
-from .exit_curves import demodulator_exit, information_of, sigma_of
-from .information import ebn0_limit
-from .ldpc_graph import grow_graph
-from .quadrature import Floats
+from ..jobs.executor import open_pool
+from ..jobs.progress import progress_bar
+from .ldpc_graph import Plan, grow_graph
+from .ldpc_profile import DEGREES, fit_profile, measure_curves
+from .waterfall import ebn0_for_fer
 
-PRIORS = np.array([0, 0.25, 0.5, 0.7, 0.85, 1])
-DEGREES = np.array([2, 3, 4, 6, 8, 10, 12])
-EXTRA_TWOS = 0.2  # as a share of the rows
-PASSES, ITERATIONS_PER_PASS = 20, 5  # flooding iterations; the layered decoder's 3 do as much
+MOST_K = 65536
+COLUMNS = 100  # of information circulants, about
+ROUGH_SYMBOLS, FINE_SYMBOLS = 12_000, 60_000
+#: So many stay after the rough analysis, and after the fine one. The last are simulated.
+SEMIFINALISTS, FINALISTS = 10, 5
+FINAL_BITS, FINAL_FER = 1.2e6, 0.03
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -30,100 +34,89 @@ class LdpcFit:
 
 
 @dataclass(frozen=True)
-class Profile:
-    threshold_db: float
-    rows: int
-    z: int
-    degrees: list[int]  # of the information columns
+class Entry:
+    """A labelled modulation in the running, at the code rate that it needs."""
+
+    cpm: Cpm
+    rate: float
+    limit_db: float | None = None
+    threshold_db: float = np.inf
+    plan: Plan | None = None
 
 
-def _profiles(columns: int, rows: int) -> Floats:
-    """Columns of each degree, parity included.
-
-    Few columns beyond the staircase have degree 2. More would lower the threshold, but they form
-    cycles, and with a non-recursive modulator every such cycle is a light code word.
-    """
-    found, twos = [], int(EXTRA_TWOS * rows)
-    for high, degree in enumerate(DEGREES):
-        for count in range(0, columns // 2, max(1, columns // 64)) if 4 < degree <= rows else ():
-            for fours, extra in product(
-                range(0, columns - count - twos, max(1, columns // 8)), {0, twos}
-            ):
-                counts = np.zeros(DEGREES.size)
-                counts[[0, 1, 2, high]] = (
-                    rows - 1 + extra,
-                    columns - count - fours - extra + 1,
-                    fours,
-                    count,
-                )
-                found.append(counts)
-    regular = np.pad([rows - 1.0, columns + 1.0], (0, DEGREES.size - 2))
-    return np.array(found or [regular])
-
-
-def _converges(counts: Floats, rows: int, curve: Floats) -> np.ndarray:
-    """Follows each profile's trajectory under the Gaussian approximation."""
-    edges = counts @ DEGREES
-    by_node, by_edge = counts / counts.sum(axis=1, keepdims=True), counts * DEGREES / edges[:, None]
-    from_checks = np.zeros((len(counts), 1))  # variance
-    for _ in range(PASSES):
-        prior = (by_node * information_of(np.sqrt(DEGREES * from_checks))).sum(axis=1)
-        channel = sigma_of(np.interp(prior, PRIORS, curve))[:, None] ** 2
-        for _ in range(ITERATIONS_PER_PASS):
-            from_bits = (
-                by_edge * information_of(np.sqrt(channel + (DEGREES - 1) * from_checks))
-            ).sum(axis=1)
-            from_checks = (
-                sigma_of(1 - information_of(np.sqrt(edges / rows - 1) * sigma_of(1 - from_bits)))[
-                    :, None
-                ]
-                ** 2
-            )
-    return np.asarray(from_bits > 0.9995)
-
-
-def fit_profile(cpm: Cpm, rate: float, k: int, seed: int) -> Profile:
+def _size(rate: float, k: int) -> tuple[int, int, int]:
+    """z, columns and rows. The rate counts for more than the size."""
     if not 0.25 <= rate <= 0.95:
         raise ValueError(f"rate is {rate}; it must be from 0.25 to 0.95")
-    if not 1024 <= k <= 65536:
-        raise ValueError(f"k is {k}; an LDPC code needs from 1024 to 65536")
-    z = 32 * min(max(1, round(k / 2460)), max(1, int(k * (1 / rate - 1) / 512)))
-    columns = min(round(k / z), 65536 // z)
-    rows = max(3, round(columns * (1 / rate - 1)))
-    bits_per_symbol = cpm.m * columns / (columns + rows)
-    shift = 10 * log10(bits_per_symbol)
-    grid = ebn0_limit(cpm, bits_per_symbol, symbols=100_000, seed=seed) + np.array(
-        [0, 0.7, 1.4, 2.2, 3.2, 5]
-    )
-    curves = np.array(
-        [demodulator_exit(cpm, ebn0_db + shift, PRIORS, 60_000, seed) for ebn0_db in grid]
+    if not 1024 <= k <= MOST_K:
+        raise ValueError(f"k is {k}; an LDPC code needs from 1024 to {MOST_K}")
+    z = 32 * min(max(1, round(k / COLUMNS / 32)), max(1, int(k * (1 / rate - 1) / 512)))
+    sizes = [
+        (columns, max(3, round(columns * (1 / rate - 1))))
+        for columns in range(round(0.96 * k / z), min(round(1.04 * k / z), MOST_K // z) + 1)
+    ]
+    return z, *min(
+        sizes, key=lambda size: abs(size[0] / sum(size) / rate - 1) + 0.1 * abs(size[0] * z / k - 1)
     )
 
-    counts, low, high = _profiles(columns, rows), grid[0], grid[-1]
-    while high - low > 0.01:
-        middle = (low + high) / 2
-        working = _converges(
-            counts, rows, np.array([np.interp(middle, grid, column) for column in curves.T])
-        )
-        if working.any():
-            counts, high = counts[working], middle
-        else:
-            low = middle
-    best = counts[np.argmin(counts @ DEGREES)].astype(int)
-    best[:2] -= rows - 1, 1
-    return Profile(float(high), rows, z, np.repeat(DEGREES, best).tolist())
+
+def _iterations(k: int) -> tuple[int, int]:
+    """Flooding ones to design for, and the decoder's limit. A short code cannot get through a
+    narrow tunnel anyway.
+    """
+    return (160, 300) if k > 30_000 else (80, 150) if k > 3000 else (40, 120)
 
 
-def build(cpm: Cpm, profile: Profile, seed: int) -> LdpcFit:
-    code = grow_graph(profile.degrees, profile.rows, profile.z, seed)
-    degrees = Counter([*[2] * (profile.rows - 1), 3, *profile.degrees])
-    return LdpcFit(Link(cpm, code), profile.threshold_db, dict(degrees))
+def _fitted(entry: Entry, k: int, symbols: int, seed: int) -> Entry:
+    z, columns, rows = _size(entry.rate, k)
+    rate, (designed, limit) = columns / (columns + rows), _iterations(k)
+    curves = measure_curves(entry.cpm, rate, symbols, seed, entry.limit_db)
+    profile = fit_profile(curves, rate, rows, designed, seed)
+    shares = profile.shares - (1 - rate - profile.extension) * (DEGREES == 2)
+    counts = np.diff(np.round(np.cumsum(shares) * (columns + rows)), prepend=0).astype(int)
+    extension_rows = max(round(profile.extension * (columns + rows)), int(curves.recursive))
+    degrees = np.repeat(DEGREES, counts).tolist()
+    plan = Plan(z, rows, degrees, extension_rows, profile.extension_degree, limit)
+    return replace(entry, threshold_db=profile.threshold_db, plan=plan)
+
+
+def build(entry: Entry, seed: int, name: str = "", careful: bool = True) -> LdpcFit:
+    assert entry.plan is not None
+    code = grow_graph(entry.plan, seed, careful)
+    link = Link(entry.cpm, code, name, 1 if entry.cpm.mapping == "optimized" else 2)
+    degrees = Counter(entry.plan.parity_degrees + entry.plan.degrees)
+    return LdpcFit(link, entry.threshold_db, dict(degrees))
+
+
+def _simulated_db(entry: Entry, seed: int) -> float:
+    link = build(entry, seed, careful=False).link
+    return ebn0_for_fer(link, FINAL_FER, int(min(FINAL_BITS / link.k, 600)), seed)
+
+
+def rank(entries: Sequence[Entry], k: int, seed: int, progress: bool) -> list[Entry]:
+    """The best few with their plans, best first."""
+
+    def each(label: str, work: Callable[..., Result], of: Iterable[Entry], *more: Any) -> list[Result]:
+        tasks, done = [(entry, *more, seed) for entry in of], []
+        with open_pool(None, None) as pool, progress_bar(len(tasks), " links", label, progress) as bar:
+            for result in pool.map(work, tasks):
+                done.append(result)
+                bar.update()
+        return done
+
+    for label, symbols, places in (
+        ("fitting roughly", ROUGH_SYMBOLS, SEMIFINALISTS),
+        ("fitting", FINE_SYMBOLS, FINALISTS),
+    ):
+        fitted = each(label, _fitted, entries, k, symbols)
+        entries = sorted(fitted, key=lambda entry: entry.threshold_db)[:places]
+    return [entries[i] for i in np.argsort(each("simulating", _simulated_db, entries), kind="stable")]
 
 
 def fit_ldpc(cpm: Cpm, rate: float, k: int = 9840, seed: int = 1) -> LdpcFit:
     """Designs a quasi-cyclic code near this rate and size for iterating with this demodulator.
 
-    It measures the demodulator's EXIT curves, takes the column degrees that converge at the least
-    Eb/N0 within 20 passes, and grows a graph that avoids short cycles of low-degree bits.
+    It measures the demodulator's EXIT curves, takes the degrees that converge at the least Eb/N0,
+    and grows a graph that avoids short cycles of low-degree bits.
     """
-    return build(cpm, fit_profile(cpm, rate, k, seed), seed)
+    return build(_fitted(Entry(cpm, rate), k, FINE_SYMBOLS, seed), seed)

@@ -1,11 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The Eb/N0 that a link needs."""
 
-from math import log10
+from math import ceil, log10
 
 from .._core import Link
 from .._rated import RATED_EBN0_DB
 from .information import binding_kind, ebn0_limit
+from .waterfall import expected_ebn0_db
 
 
 def capacity_limit_db(link: Link, symbols: int = 1_000_000) -> float:
@@ -14,10 +15,10 @@ def capacity_limit_db(link: Link, symbols: int = 1_000_000) -> float:
 
 
 def rated_ebn0_db(link: Link) -> float:
-    """A preset's rating; for another link, a guess from its capacity."""
+    """A preset's rating; for another link, the result of a brief simulation, rounded up."""
     if link.name in RATED_EBN0_DB:
         return RATED_EBN0_DB[link.name]
-    return round(capacity_limit_db(link, 100_000) + 2.4, 1)
+    return ceil(10 * expected_ebn0_db(link, effort=0.1) + 0.5) / 10
 
 
 def esn0_db_of(link: Link, ebn0_db: float) -> float:

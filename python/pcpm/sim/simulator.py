@@ -127,7 +127,7 @@ def _run_batch(
         return _core.simulate_bursts(
             link, ebn0_db, job["seed"], first, count, job["doppler_rate"], job.get("channel")
         )
-    return _core.simulate_frames(link, ebn0_db, job["seed"], first, count, job["iterations"])
+    return _core.simulate_frames(link, ebn0_db, job["seed"], first, count, job["iterations"], job.get("passes", 1))
 
 
 def _check(link: Link, grid: list[float], job: dict[str, Any]) -> None:
@@ -144,10 +144,11 @@ def _check(link: Link, grid: list[float], job: dict[str, Any]) -> None:
     ):
         if job[name] is not None and not least <= job[name] <= most:
             raise ValueError(f"{name} is {job[name]}; it must be from {least} to {most:.4g}")
-    if job["impaired"] and job["iterations"] is not None:
-        raise ValueError(
-            "iterations does not go with impaired: the burst receiver keeps its own schedule"
-        )
+    for name in ("iterations", "passes"):
+        if job["impaired"] and job.get(name) is not None:
+            raise ValueError(
+                f"{name} does not go with impaired: the burst receiver keeps its own schedule"
+            )
     if job["doppler_rate"] and not job["impaired"]:
         raise ValueError("doppler_rate needs impaired")
 
@@ -167,6 +168,7 @@ def simulate(
     output: FilePath | None = None,
     progress: bool = False,
     channel: str | None = None,
+    passes: int = 1,
 ) -> list[Point]:
     """Measures a link (or a preset, or a design file) at each Eb/N0 in dB.
 
@@ -174,7 +176,8 @@ def simulate(
     errors. The counts depend on the seed, never on `workers` (None: all cores) or `cluster` (a Dask
     scheduler's address). `impaired` sends bursts through a radio's impairments and the burst
     receiver, at the same payload Es/N0; `doppler_rate` adds a drift in cycles per symbol squared.
-    `channel` is a profile of radio_channel, in place of those impairments.
+    `channel` is a profile of radio_channel, in place of those impairments. `passes` is as in
+    Link.receive.
     `output` is a JSON file, kept current, from which the same call resumes.
     """
     from ..design.spectrum import efficiency
@@ -193,6 +196,8 @@ def simulate(
     if channel is not None:  # only then, so that files without the key resume
         _core.apply_channel([], link, channel)
         job["channel"] = channel
+    if passes != 1:
+        job["passes"] = passes
     _check(link, grid, job)
     description = describe_link(link)
     checkpoint = Checkpoint(output, FORMAT, VERSION, {"link": description, "ebn0_db": grid, **job})

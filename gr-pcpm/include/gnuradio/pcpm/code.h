@@ -100,12 +100,20 @@ private:
     std::shared_ptr<const Layout> d_layout;
 };
 
-/// The information part of a quasi-cyclic parity-check matrix; the parity part is a staircase.
+/// A quasi-cyclic parity-check matrix, by columns of circulants.
 struct LdpcMatrix {
-    int z = 128;                                           ///< circulant size, a multiple of 32
-    int rows = 0;                                          ///< rows of circulants
-    std::vector<std::vector<std::pair<int, int>>> columns; ///< (row, shift) of each circulant
+    using Column = std::vector<std::pair<int, int>>; ///< (row, shift) of each circulant
+    static constexpr int kUsualIterations = 120;
+
+    int z = 128;                 ///< circulant size, a multiple of 32
+    int rows = 0;                ///< rows of circulants
+    std::vector<Column> columns; ///< those of the information
+    /// Empty for a staircase. Else column i has the identity in row i, and these in later rows.
+    std::vector<Column> parity;
+    int iterations = kUsualIterations; ///< the limit that it was designed for
 };
+
+struct ParityChecks;
 
 /// A quasi-cyclic LDPC code with its interleaver, for iterating with the demodulator.
 class Ldpc : public Code
@@ -114,16 +122,14 @@ public:
     explicit Ldpc(LdpcMatrix matrix);
     void encode(const uint8_t* bits, uint8_t* coded) const override;
     std::unique_ptr<Decoder> make_decoder() const override;
-    int default_iterations() const override { return 120; }
-    int iterations_per_pass() const override { return 3; }
-    const LdpcMatrix& matrix() const;
-
-    struct Layout;
-    /// For the library's own use.
-    const Layout& layout() const { return *d_layout; }
+    int default_iterations() const override { return d_matrix.iterations; }
+    /// Without a staircase, most of the work is the demodulator's.
+    int iterations_per_pass() const override { return d_matrix.parity.empty() ? 3 : 2; }
+    const LdpcMatrix& matrix() const { return d_matrix; }
 
 private:
-    std::shared_ptr<const Layout> d_layout;
+    LdpcMatrix d_matrix;
+    std::shared_ptr<const ParityChecks> d_checks;
 };
 
 } // namespace gr::pcpm

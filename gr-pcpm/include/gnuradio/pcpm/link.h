@@ -10,7 +10,9 @@ namespace gr::pcpm {
 class Link
 {
 public:
-    Link(Cpm cpm, Code::sptr code, std::string name = "");
+    /// \param burst_version 2 repeats the header and short code words, for a mapping that tells
+    /// little before the decoder helps
+    Link(Cpm cpm, Code::sptr code, std::string name = "", int burst_version = 1);
 
     /// \throws std::invalid_argument that lists the presets, for an unknown name
     static Link preset(const std::string& name, int sps = 4);
@@ -20,6 +22,7 @@ public:
     const Code::sptr& code() const { return d_code; }
     /// The preset's name, or what the constructor was given.
     const std::string& name() const { return d_name; }
+    int burst_version() const { return d_burst_version; }
     int k() const { return d_code->k(); }
     /// Per frame. Zeros complete the last symbol where m does not divide n.
     int symbols() const { return (d_code->n() + d_cpm.m() - 1) / d_cpm.m(); }
@@ -35,11 +38,15 @@ private:
     Cpm d_cpm;
     Code::sptr d_code;
     std::string d_name;
+    int d_burst_version;
 };
 
 struct DecodeOptions {
     std::optional<int> iterations; ///< the limit; the code's own when empty
     bool early_stop = true;
+    /// For a code that needs one pass of the demodulator: so many at most, each with all the
+    /// iterations, while it does not converge.
+    int passes = 1;
 };
 
 /// One thread's receiver for a link, with ideal synchronisation.
