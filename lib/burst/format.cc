@@ -36,6 +36,7 @@ BurstFormat::BurstFormat(Link link)
                                                                   : CodeFamily::sccc),
       d_own_code(d_family != CodeFamily::conv && !dynamic_cast<const Sccc*>(d_link.code().get()))
 {
+    require_plain(d_link.cpm(), "the burst format");
     const CpmParams& c = d_link.cpm().params();
     d_preamble = std::max(kLeastPreamble, kPreambleBits / c.m);
     d_steering = ceil_div(c.p - 1, (1 << c.m) - 1);

@@ -10,7 +10,13 @@ Cpm::Cpm(CpmParams params) : d_trellis(std::make_shared<const Trellis>(std::move
 const CpmParams& Cpm::params() const { return d_trellis->params; }
 int Cpm::states() const { return d_trellis->states; }
 int Cpm::edges() const { return d_trellis->edges; }
-const std::vector<uint8_t>& Cpm::labels() const { return d_trellis->label; }
+bool Cpm::plain() const { return !d_trellis->general; }
+
+const std::vector<uint8_t>& Cpm::labels() const
+{
+    require_plain(*this, "a list of edge labels");
+    return d_trellis->label;
+}
 
 std::vector<Sample> Cpm::modulate(const uint8_t* bits, size_t count) const
 {
@@ -29,7 +35,10 @@ std::vector<float> Cpm::demodulate(const Sample* samples, size_t count,
             "; it must be a multiple of sps = ", sps());
     if (origin.state)
         require_range("start_state", *origin.state, 0, states() - 1);
-    origin.symbol = wrap(origin.symbol, 2 * params().p);
+    require(plain() || origin.state.value_or(0) == 0, "start_state is ", origin.state.value_or(0),
+            "; with several indices or a precoder it must be 0 or unknown");
+    if (plain())
+        origin.symbol = wrap(origin.symbol, 2 * params().p);
     const Segment segment{samples, count / sps(), level_of(samples, count, noise_var), origin};
     std::vector<float> llr(segment.symbols * m());
     Demodulator(*this).demodulate(segment, prior, {llr.data()});

@@ -16,11 +16,16 @@ constexpr size_t kKeptMetricFloats = size_t(64) << 20;
 } // namespace
 
 Demodulator::Demodulator(Cpm cpm)
-    : d_cpm(std::move(cpm)), d_tables(d_cpm.trellis()), d_kernel(demod_kernel(d_tables))
+    : d_cpm(std::move(cpm))
 {
+    const Trellis& t = d_cpm.trellis();
+    if (t.general) {
+        d_overlap = std::min(14 + t.params.L + 4 * t.params.p, 160);
+        return;
+    }
+    d_kernel = demod_kernel(d_tables.emplace(t));
     // Memory lasts about as long as the pulse plus the time the phase takes to wander a turn. With
     // Q > 1 a path that is pi / P off has no cheap way back, and takes some 2 P^2 symbols to fade.
-    const Trellis& t = d_cpm.trellis();
     const int64_t p = t.params.p, fading = t.params.q == 1 ? 2 * p / t.M : 2 * p * p;
     // Under a long flat pulse, adding 2, -2, 2, ... to the symbols looks like another phase state.
     // Only a symbol near the alphabet's end tells them apart: (1 - 2 / M)^(5 M) is below 5e-5.
@@ -28,7 +33,7 @@ Demodulator::Demodulator(Cpm cpm)
     d_overlap = int(std::min<int64_t>(std::max(12 + 3 * t.params.L + fading, ambiguous),
                                       t.params.q == 1 ? 96 : 160));
     const size_t step_bytes =
-        (d_tables.stored_branches + t.states + 2 * t.params.sps) * sizeof(float) * d_kernel.lanes;
+        (d_tables->stored_branches + t.states + 2 * t.params.sps) * sizeof(float) * d_kernel.lanes;
     d_widest = std::max(int(std::min<size_t>(kTileBytes / step_bytes, 300)),
                         (d_kernel.lanes > 1 ? 2 : 4) * d_overlap);
 }
@@ -61,6 +66,8 @@ void Demodulator::run(const float* prior, const SoftOutput& out)
     const int64_t lead = in.lead, stop = size - in.trail, overlap = d_overlap;
     if (lead == stop)
         return;
+    if (t.general)
+        return d_general.run(*t.general, t.params, in, prior, gain(in.level), d_overlap, out);
     // Tiles of equal width cover [begin, end); each shares 2 * overlap symbols with the next.
     const int64_t begin = std::max<int64_t>(lead - overlap, 0),
                   end = std::min(stop + overlap, size);
@@ -74,7 +81,7 @@ void Demodulator::run(const float* prior, const SoftOutput& out)
     tile.gain = gain(in.level);
     tile.scratch = grown(d_scratch, DemodScratch(t, tile.width).end * lanes);
     const int64_t span = lanes * tile.width;
-    const size_t tile_floats = size_t(span) * d_tables.stored_branches;
+    const size_t tile_floats = size_t(span) * d_tables->stored_branches;
     const bool keep = d_keep_metrics && tiles * tile_floats <= kKeptMetricFloats;
     tile.metrics = grown(d_metrics, keep ? tiles * tile_floats : tile_floats);
     tile.llr = grown(d_llr, span * m);
@@ -88,7 +95,7 @@ void Demodulator::run(const float* prior, const SoftOutput& out)
                            ? nullptr
                            : padded(in.samples, size * sps, first * sps, span * sps, d_samples);
         tile.prior = prior ? padded(prior, size * m, first * m, span * m, d_prior) : nullptr;
-        d_kernel.sweep(d_tables, tile);
+        d_kernel.sweep(*d_tables, tile);
 
         const int64_t good = first + span >= end ? stop : first + span - overlap;
         const auto deliver = [&](const auto* from, auto* to, int64_t per_symbol) {

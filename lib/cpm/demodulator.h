@@ -2,27 +2,9 @@
 #pragma once
 
 #include "cpm/demod_kernel.h"
-#include "cpm/noise_estimate.h"
+#include "cpm/general_demodulator.h"
 
 namespace gr::pcpm {
-
-/// Samples to demodulate. The first `lead` and last `trail` symbols are context only.
-struct Segment {
-    const Sample* samples = nullptr;
-    size_t symbols = 0;
-    SignalLevel level;
-    TrellisOrigin origin; ///< its state counts only when lead is 0
-    size_t lead = 0;
-    size_t trail = 0;
-};
-
-/// Where a sweep writes, from the first symbol after the lead.
-struct SoftOutput {
-    float* llr = nullptr;   ///< per bit, extrinsic
-    Sample* mean = nullptr; ///< optional: the transmitted samples' posterior mean
-    float* evidence =
-        nullptr; ///< optional, per symbol: ln mean over paths of exp(gain * correlation)
-};
 
 /// The soft demodulator with its scratch memory, whose size does not depend on the input's.
 class Demodulator
@@ -48,10 +30,11 @@ public:
 
 private:
     Cpm d_cpm;
-    DemodTables d_tables;
-    DemodKernel d_kernel;
-    int d_overlap;
-    int d_widest;
+    std::optional<DemodTables> d_tables; // of a plain scheme
+    DemodKernel d_kernel{};
+    GeneralDemodulator d_general;
+    int d_overlap = 0;
+    int d_widest = 0;
 
     Segment d_segment;
     bool d_keep_metrics = false;

@@ -6,8 +6,13 @@
 
 namespace gr::pcpm {
 
-Cpe::Cpe(const Trellis& trellis) : d_trellis(&trellis), d_next(trellis.edges)
+Cpe::Cpe(const Trellis& trellis) : d_trellis(&trellis), d_next(trellis.symbol_of.size())
 {
+    if (trellis.general) {
+        for (size_t branch = 0; branch < d_next.size(); ++branch)
+            d_next[branch] = trellis.general->precoder.next[branch] * trellis.M;
+        return;
+    }
     for (int edge = 0; edge < trellis.edges; ++edge)
         d_next[edge - edge % trellis.M + trellis.label[edge]] =
             trellis.next_state(edge) * trellis.M;
@@ -29,9 +34,14 @@ void Cpe::encode(const uint8_t* bits, size_t symbols, uint8_t* out)
 }
 
 Modulator::Modulator(const Trellis& trellis, int state, int64_t sent)
-    : d_trellis(&trellis), d_rotation(trellis.rotation(state * trellis.M / trellis.words, sent)),
-      d_history(state % (trellis.words / trellis.M))
+    : d_trellis(&trellis)
 {
+    if (trellis.general) {
+        d_general.emplace(*trellis.general, trellis.params);
+        return;
+    }
+    d_rotation = trellis.rotation(state * trellis.M / trellis.words, sent);
+    d_history = state % (trellis.words / trellis.M);
 }
 
 /// Sps = 0 reads the number from the trellis; a constant turns the copy into register moves.
@@ -61,6 +71,8 @@ void Modulator::run(const uint8_t* symbols, size_t count, Sample* out)
 
 void Modulator::modulate(const uint8_t* symbols, size_t count, Sample* out)
 {
+    if (d_general)
+        return d_general->modulate(symbols, count, out);
     switch (d_trellis->params.sps) {
     case 2:
         return run<2>(symbols, count, out);

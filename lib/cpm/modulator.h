@@ -54,7 +54,7 @@ private:
 class Modulator
 {
 public:
-    /// Starts in \p state as if \p sent symbols had gone before. The trellis must outlive it.
+    /// Starts in \p state as if \p sent symbols had gone before, which only a plain scheme can. The trellis must outlive it.
     explicit Modulator(const Trellis& trellis, int state = 0, int64_t sent = 0);
     void modulate(const uint8_t* symbols, size_t count, Sample* out);
 
@@ -63,8 +63,9 @@ private:
     void run(const uint8_t* symbols, size_t count, Sample* out);
 
     const Trellis* d_trellis;
-    int d_rotation;
-    int d_history;
+    int d_rotation = 0;
+    int d_history = 0;
+    std::optional<GeneralModulator> d_general;
 };
 
 /// Bits into samples, from state 0.

@@ -33,6 +33,30 @@ double gaussian(const CpmParams& c, double t)
     return 0.5 * (gaussian_integral(*c.bt, t - c.L / 2.0) - cut) / (1 - 2 * cut);
 }
 
+/// SOQPSK-TG's frequency pulse, of any height, for x from -2 to 2.
+double tg_frequency(double x)
+{
+    constexpr double rho = 0.7, b = 1.25, flat = 1.5, taper = 0.5;
+    const auto sinc = [](double y) { return y == 0 ? 1 : std::sin(kPi * y) / (kPi * y); };
+    const double window = 0.5 + 0.5 * std::cos(kPi * std::max(std::abs(x) - flat, 0.0) / taper);
+    // cos(pi y) / (1 - 4 y^2) is a sum of two sincs, which has no 0 / 0.
+    return window * sinc(b * x) * (sinc(rho * b * x - 0.5) + sinc(rho * b * x + 0.5));
+}
+
+double tg(const CpmParams& c, double t)
+{
+    constexpr int steps = 4096;
+    static const std::vector<double> areas = [] {
+        std::vector<double> sums{0};
+        for (int i = 0; i < steps; ++i)
+            sums.push_back(sums.back() + tg_frequency(4 * (i + 0.5) / steps - 2));
+        return sums;
+    }();
+    const double at = t / c.L * steps;
+    const int below = std::min(int(at), steps - 1);
+    return 0.5 * (areas[below] + (at - below) * (areas[below + 1] - areas[below])) / areas.back();
+}
+
 struct Pulse {
     const char* name;
     double (*phase)(const CpmParams&, double t); ///< for t from 0 to L
@@ -44,6 +68,7 @@ constexpr Pulse kPulses[] = {
     {"rc", [](const CpmParams& c, double t) { return blend(1, c.L, t); }},
     {"gaussian", gaussian},
     {"av", [](const CpmParams& c, double t) { return blend(*c.alpha, c.L, t); }},
+    {"tg", tg},
 };
 
 const Pulse& pulse_named(const std::string& name)
@@ -81,6 +106,15 @@ void check_pulse(const CpmParams& params)
         require_range("bt", *params.bt, 0.01, 100);
     if (params.alpha)
         require_range("alpha", *params.alpha, 0, 1);
+}
+
+double cut_off_area(const CpmParams& params, int kept)
+{
+    constexpr int steps = 16;
+    double sum = 0;
+    for (int i = 0; i < steps * (params.L - kept) / 2; ++i)
+        sum += std::pow(phase_pulse(params, (i + 0.5) / steps), 2);
+    return std::sqrt(2 * sum / steps);
 }
 
 double phase_pulse(const CpmParams& params, double t)

@@ -13,4 +13,7 @@ void check_pulse(const CpmParams& params);
 /// The phase pulse q(t), t in symbols: 0 up to t = 0 and 1/2 from t = L.
 double phase_pulse(const CpmParams& params, double t);
 
+/// The rms error in phase_pulse() that comes of keeping only so many symbols in its middle.
+double cut_off_area(const CpmParams& params, int kept);
+
 } // namespace gr::pcpm

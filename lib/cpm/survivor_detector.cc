@@ -39,7 +39,7 @@ struct SurvivorTile {
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 
-#include "cpm/lanes-inl.h"
+#include "cpm/filter_bank-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::pcpm::HWY_NAMESPACE {
@@ -136,20 +136,7 @@ private:
         float* y = paths(d_tile.width + 3);
         to_lanes(d, d_tile.samples + step * floats, d_tile.stride * floats, floats, y);
         const Sample* own = &t.filters[step % t.sections.size() * d_filters * t.sps];
-        float* out = correlations(step);
-        for (size_t filter = 0; filter < d_filters; ++filter, out += 2 * N) {
-            V rc = hn::Zero(d), is = rc, ic = rc, rs = rc;
-            for (int k = 0; k < t.sps; ++k, ++own) {
-                const V re = hn::Load(d, y + 2 * k * N), im = hn::Load(d, y + (2 * k + 1) * N);
-                const V c = hn::Set(d, own->real()), s = hn::Set(d, own->imag());
-                rc = hn::MulAdd(re, c, rc);
-                is = hn::MulAdd(im, s, is);
-                ic = hn::MulAdd(im, c, ic);
-                rs = hn::MulAdd(re, s, rs);
-            }
-            hn::Store(hn::Add(rc, is), d, out);
-            hn::Store(hn::Sub(ic, rs), d, out + N);
-        }
+        correlate_filters(d, y, own, d_filters, t.sps, correlations(step));
     }
 
     HWY_INLINE Path with_branch(const Path& path, const float* z) const
@@ -272,7 +259,7 @@ void list_leaving_edges(const SurvivorTrellis& t, std::vector<int>& leaving)
 HWY_EXPORT(survivor_lanes);
 HWY_EXPORT(sweep_survivors);
 
-int SurvivorDetector::run_in(float forgetting) { return 10 + int(2 / (1 - forgetting)); }
+int SurvivorDetector::run_in(float forgetting) { return std::min(10 + int(2 / (1 - forgetting)), 80); }
 
 void SurvivorDetector::run(const SurvivorTrellis& t, const Sample* samples, size_t symbols,
                            float forgetting, const SurvivorOutput& out)

@@ -10,11 +10,22 @@
 namespace gr::pcpm {
 namespace {
 
-void check_scheme(const CpmParams& c)
+void check_general(const CpmParams& c)
 {
-    require_range("m", c.m, 1, 4);
-    require_range("L", c.L, 1, 16);
-    require_range("sps", c.sps, 2, kMaxSps);
+    require_range("the number of indices", c.more_q.size() + 1, 1, 8);
+    require_range("the indices' common denominator", c.p, 1, 256);
+    require_range("an index's numerator", c.q, 1, 1024);
+    for (int q : c.more_q)
+        require_range("an index's numerator", q, 1, 1024);
+    check_pulse(c);
+    if (names_a_precoder(c.mapping))
+        require(c.m == 1 && c.q == 1 && c.p == 2 && c.more_q.empty(), "mapping '", c.mapping, "' needs m = 1 and h = 1/2");
+    else
+        require(c.mapping == "natural" || c.mapping == "gray", "mapping is '", c.mapping, "'; with several indices it must be 'natural' or 'gray'");
+}
+
+void check_plain(const CpmParams& c)
+{
     require(c.q >= 1 && c.p >= 1 && c.q <= kMaxEdges && std::gcd(c.q, c.p) == 1, "h is ", c.q, "/",
             c.p, "; it must be Q/P with positive coprime Q and P, Q at most ", kMaxEdges);
     const double edges = c.p * std::exp2(c.m * c.L);
@@ -24,7 +35,7 @@ void check_scheme(const CpmParams& c)
     require(c.mapping == "optimized" || c.mapping == "gray" || c.mapping == "natural" ||
                 c.mapping == "custom",
             "mapping is '", c.mapping,
-            "'; it must be 'optimized', 'gray', 'natural' or a list of edge labels");
+            "'; it must be 'optimized', 'gray', 'natural', a list of edge labels, or a precoder: 'ternary', 'ternary-differential' or 'ccsds'");
     require(c.mapping != "optimized" || c.p % (1 << c.m) == 0,
             "mapping 'optimized' needs P to be a multiple of M, "
             "because its label is the phase state modulo M; here P = ",
@@ -90,26 +101,48 @@ void tabulate_waveforms(Trellis& t)
         for (const auto& sample : own)
             t.waveforms.emplace_back(turn * sample);
     }
+}
 
-    // The difference sequence (1, -1); an integer h merges after (1) already.
+/// Of the difference sequence (1, -1); an integer h merges after (1) already.
+double event_energy_of(const CpmParams& c)
+{
+    double energy = 0;
     for (int k = 0; k < (c.L + 1) * c.sps; ++k) {
         const double at = double(k) / c.sps;
         const double apart = phase_pulse(c, at) - (c.p == 1 ? 0 : phase_pulse(c, at - 1));
-        t.event_energy += 2 - 2 * std::cos(4 * kPi * h * apart);
+        energy += 2 - 2 * std::cos(4 * kPi * c.q / c.p * apart);
     }
+    return energy;
 }
 
 } // namespace
 
 Trellis::Trellis(CpmParams checked_here) : params(std::move(checked_here))
 {
-    check_scheme(params);
+    require_range("m", params.m, 1, 4);
+    require_range("L", params.L, 1, 16);
+    require_range("sps", params.sps, 2, kMaxSps);
     M = 1 << params.m;
-    words = 1 << (params.m * params.L);
-    edges = params.p * words;
-    states = edges / M;
-    label_edges(*this);
-    tabulate_waveforms(*this);
+    if (!params.more_q.empty() || names_a_precoder(params.mapping)) {
+        check_general(params);
+        states = general.emplace(params).states;
+        edges = states * M;
+        symbol_of = general->precoder.symbol_of;
+    } else {
+        check_plain(params);
+        words = 1 << (params.m * params.L);
+        edges = params.p * words;
+        states = edges / M;
+        label_edges(*this);
+        tabulate_waveforms(*this);
+    }
+    event_energy = event_energy_of(params);
+}
+
+void require_plain(const Cpm& cpm, const char* what)
+{
+    require(cpm.plain(), what, " needs a modulation with one index and no precoder; this one has ",
+            cpm.params().more_q.empty() ? "the precoder '" + cpm.params().mapping + "'" : "several indices");
 }
 
 } // namespace gr::pcpm

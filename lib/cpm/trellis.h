@@ -2,7 +2,7 @@
 #pragma once
 
 #include "common/numeric.h"
-#include <gnuradio/pcpm/cpm.h>
+#include "cpm/general_trellis.h"
 
 namespace gr::pcpm {
 
@@ -34,6 +34,9 @@ struct Trellis {
     }
 
     CpmParams params;
+    /// With several indices or a precoder. Of the tables there is then only symbol_of, by the
+    /// precoder's states.
+    std::optional<GeneralTrellis> general;
     int M = 0, words = 0, states = 0, edges = 0;
     std::vector<uint8_t> label;     ///< by edge
     std::vector<uint8_t> symbol_of; ///< by state * M + label
@@ -42,5 +45,8 @@ struct Trellis {
     /// Squared distance, summed over samples, of the shortest error event.
     double event_energy = 0;
 };
+
+/// \throws std::invalid_argument that says that \p what needs a plain scheme
+void require_plain(const Cpm& cpm, const char* what);
 
 } // namespace gr::pcpm

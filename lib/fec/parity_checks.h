@@ -3,6 +3,8 @@
 
 #include <gnuradio/pcpm/code.h>
 
+#include <algorithm>
+
 namespace gr::pcpm {
 
 inline constexpr int kMaxColumnDegree = 16;

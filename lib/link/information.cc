@@ -66,6 +66,7 @@ CapacityBatches measure_capacity(const Cpm& cpm, double esn0_db, size_t symbols,
     const size_t useful = demodulator.natural_length(), length = useful + 2 * margin;
     const SignalLevel level{1, noise_var_at(esn0_db, cpm.sps(), 1)};
     const double gain = demodulator.gain(level);
+    const size_t delay = cpm.plain() ? 0 : cpm.trellis().general->delay;
 
     std::vector<uint8_t> bits(length * m);
     std::vector<Sample> sent(length * sps), received(sent.size());
@@ -82,7 +83,7 @@ CapacityBatches measure_capacity(const Cpm& cpm, double esn0_db, size_t symbols,
             double nats = 0; // ln p(y | x) - ln p(y)
             for (size_t n = first; n < first + batch; ++n) {
                 float match = 0;
-                for (size_t k = (margin + n) * sps; k < (margin + n + 1) * sps; ++k)
+                for (size_t k = (margin + delay + n) * sps; k < (margin + delay + n + 1) * sps; ++k)
                     match +=
                         received[k].real() * sent[k].real() + received[k].imag() * sent[k].imag();
                 nats += gain * match - evidence[n];

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "arrays.h"
 
+#include <numeric>
+
 namespace gr::pcpm {
 namespace {
 
@@ -27,11 +29,47 @@ void read_index(const py::object& h, CpmParams& params)
     }
 }
 
+void read_indices(const py::object& h, CpmParams& params)
+{
+    if (!py::isinstance<py::list>(h) && !py::isinstance<py::tuple>(h))
+        return read_index(h, params);
+    require_range("the number of indices in h", py::len(h), 1, 8);
+    std::vector<CpmParams> each(py::len(h));
+    int64_t common = 1;
+    for (size_t i = 0; i < each.size(); ++i) {
+        read_index(h[py::int_(i)], each[i]);
+        common = std::lcm(common, int64_t(each[i].p));
+        require_range("the indices' common denominator", common, 1, 32768);
+    }
+    params.p = int(common);
+    for (const CpmParams& one : each)
+        params.more_q.push_back(int(std::clamp<int64_t>(one.q * (common / one.p), 0, INT32_MAX)));
+    params.q = params.more_q.front();
+    params.more_q.erase(params.more_q.begin());
+}
+
+py::tuple indices_of(const Cpm& cpm)
+{
+    py::list all;
+    all.append(fraction_class()(cpm.params().q, cpm.params().p));
+    for (int q : cpm.params().more_q)
+        all.append(fraction_class()(q, cpm.params().p));
+    return all;
+}
+
+std::string spelled_indices(const CpmParams& c, const char* between)
+{
+    std::string all = text(c.q, "/", c.p);
+    for (int q : c.more_q)
+        all += text(between, q, "/", c.p);
+    return all;
+}
+
 Cpm make_cpm(int m, const py::object& h, int L, const std::string& pulse, const py::object& mapping,
              int sps, std::optional<double> bt, std::optional<double> alpha)
 {
     CpmParams params{m, 1, 1, L, pulse, "custom", sps, bt, alpha, {}};
-    read_index(h, params);
+    read_indices(h, params);
     if (py::isinstance<py::str>(mapping)) {
         params.mapping = mapping.cast<std::string>();
     } else {
@@ -47,7 +85,8 @@ Cpm make_cpm(int m, const py::object& h, int L, const std::string& pulse, const 
 std::string describe(const Cpm& cpm)
 {
     const CpmParams& c = cpm.params();
-    return text("Cpm(m=", c.m, ", h='", c.q, "/", c.p, "', L=", c.L, ", pulse='", c.pulse, "'",
+    const bool several = !c.more_q.empty();
+    return text("Cpm(m=", c.m, several ? ", h=['" : ", h='", spelled_indices(c, "', '"), several ? "'], L=" : "', L=", c.L, ", pulse='", c.pulse, "'",
                 c.bt ? text(", bt=", *c.bt) : "", c.alpha ? text(", alpha=", *c.alpha) : "",
                 ", mapping='", c.mapping, "', sps=", c.sps, ")");
 }
@@ -56,7 +95,7 @@ std::string describe(const Cpm& cpm)
 std::string short_name(const Cpm& cpm)
 {
     const CpmParams& c = cpm.params();
-    return text("m=", c.m, " h=", c.q, "/", c.p, " ", c.L, c.bt ? "G" : c.pulse);
+    return text("m=", c.m, " h=", spelled_indices(c, ","), " ", c.L, c.bt ? "G" : c.pulse);
 }
 
 } // namespace
@@ -65,16 +104,22 @@ void bind_cpm(py::module_& module)
 {
     py::class_<Cpm>(module, "Cpm", R"(A continuous-phase modulation and its labelling. Immutable.
 
-m: bits per symbol, 1 to 4.  h: modulation index, "Q/P" or a Fraction.  L: pulse length in symbols.
-pulse: "rec", "rc", "gaussian" (with bt) or "av" (with alpha, the share of RC).
-mapping: "optimized" (P a multiple of M), "gray" or "natural" (Rimoldi's recursive encoder), or a
-label for each trellis edge.  sps: samples per symbol, 2 to 64.)")
+m: bits per symbol, 1 to 4.  h: modulation index, "Q/P" or a Fraction; a list of them take turns.
+L: pulse length in symbols.  sps: samples per symbol, 2 to 64.
+pulse: "rec", "rc", "gaussian" (with bt), "av" (with alpha, the share of RC) or "tg" (SOQPSK-TG's).
+mapping: "optimized" (P a multiple of M), "gray" or "natural" (Rimoldi's recursive encoder), a label
+for each trellis edge, or a standard's precoder: "ternary", "ternary-differential" or "ccsds".)")
+        .def_static("preset", &Cpm::preset, "name"_a, "sps"_a = 4, "differential"_a = true, "bt"_a = py::none(),
+            "A telemetry standard's waveform: 'pcm-fm', 'soqpsk-tg', 'artm-cpm' or 'ccsds-gmsk'.\n\ndifferential: SOQPSK-TG has IRIG 106's differential encoder; LDPC frames go without.\nbt: of CCSDS GMSK, 0.25 (None) or 0.5.")
+        .def_static("preset_names", &Cpm::preset_names, "The names of all presets.")
         .def(py::init(&make_cpm), "m"_a, "h"_a, "L"_a, "pulse"_a = "rec", "mapping"_a = "optimized",
              "sps"_a = 4, "bt"_a = py::none(), "alpha"_a = py::none())
         .def_property_readonly("m", &Cpm::m, "Bits per symbol.")
         .def_property_readonly(
-            "h", [](const Cpm& c) { return fraction_class()(c.params().q, c.params().p); },
-            "The modulation index, a Fraction.")
+            "h", [](const Cpm& c) -> py::object {
+                const py::tuple all = indices_of(c);
+                return all.size() == 1 ? py::object(all[0]) : py::object(all); },
+            "The modulation index, a Fraction; a tuple of them if there are several.")
         .def_property_readonly(
             "L", [](const Cpm& c) { return c.params().L; }, "The pulse's length in symbols.")
         .def_property_readonly(
@@ -133,6 +178,7 @@ first_symbol: how many symbols the modulator had sent before these samples.
 NaN and infinite samples are erasures.)")
         .def("__str__", &short_name)
         .def("__repr__", &describe);
+    module.def("indices_of", &indices_of, "cpm"_a);
 }
 
 } // namespace gr::pcpm

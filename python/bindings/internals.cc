@@ -23,6 +23,15 @@ void bind_internals(py::module_& module)
     module.def("simd_targets", &simd_targets);
     module.def("simd_target", &simd_target);
     module.def("use_simd_target", &use_simd_target, "name"_a);
+    module.def("is_plain", &Cpm::plain, "cpm"_a);
+    module.def("require_plain", &require_plain, "cpm"_a, "what"_a);
+    module.def("precoder_of", [](const Cpm& cpm) {
+        const Precoder precoder(cpm.params());
+        std::vector<int> amplitudes;
+        for (int symbol : precoder.symbol_of)
+            amplitudes.push_back(precoder.amplitude(symbol));
+        return py::make_tuple(to_array(amplitudes), to_array(precoder.next));
+    }, "cpm"_a);
     module.def("pulse_names", &pulse_names);
     module.def(
         "phase_pulse",

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "arrays.h"
-#include "fec/limits.h"
+#include "fec/uncoded.h"
 
 namespace gr::pcpm {
 namespace {
@@ -79,6 +79,16 @@ std::string describe(const py::object& code)
                 ", rate=", c.rate(), ")");
 }
 
+double rate_of(const py::object& given)
+{
+    try {
+        const py::list parts = py::str(given).attr("split")("/", 1);
+        return double(py::float_(parts[0])) / (parts.size() == 2 ? double(py::float_(parts[1])) : 1);
+    } catch (const py::error_already_set&) {
+        throw std::invalid_argument(text("rate is ", std::string(py::repr(given)), "; it must be a number or a fraction, such as '2/3'"));
+    }
+}
+
 void bind_codes(py::module_& module)
 {
     py::class_<Decoded>(
@@ -91,7 +101,7 @@ void bind_codes(py::module_& module)
                       "The decoder settled on a code word; no substitute for a CRC.");
 
     py::class_<Code, std::shared_ptr<Code>>(module, "Code",
-                                            "What Sccc, ConvCode and Ldpc share. Immutable.")
+                                            "What Sccc, ConvCode, Ldpc and Ar4ja share. Immutable.")
         .def_property_readonly("k", &Code::k, "Information bits in a frame.")
         .def_property_readonly("n", &Code::n, "Coded bits in a frame.")
         .def_property_readonly("rate", &Code::rate, "k / n.")
@@ -133,6 +143,10 @@ void bind_codes(py::module_& module)
         "SC-CPM's punctured 4-state code with its interleaver. k: 64 to 65,536 bits.\nrate: 1/2 to "
         "0.95, the paper's N_O / (2 N_I).")
         .def(py::init<int, double>(), "k"_a, "rate"_a, released);
+    py::class_<Ar4ja, Code, std::shared_ptr<Ar4ja>>(
+        module, "Ar4ja", "The LDPC codes of CCSDS 131.0-B and IRIG 106. k: 1024 or 4096.  rate: '1/2', '2/3' or '4/5'.")
+        .def(py::init([](int k, const py::object& rate) { return std::make_shared<Ar4ja>(k, rate_of(rate)); }), "k"_a, "rate"_a);
+    py::class_<Uncoded, Code, std::shared_ptr<Uncoded>>(module, "Uncoded").def(py::init<int>(), "k"_a);
     py::class_<Ldpc, Code, std::shared_ptr<Ldpc>>(
         module, "Ldpc",
         "A quasi-cyclic LDPC code with its interleaver; pcpm.design.fit_ldpc makes one.\n\n"

@@ -12,6 +12,7 @@ from typing import Any as _Any
 
 try:
     from ._core import (
+        Ar4ja,
         Code,
         ConvCode,
         Cpm,
@@ -76,6 +77,7 @@ _LAZY = {
 }
 
 __all__ = [
+    "Ar4ja",
     "Code",
     "ConvCode",
     "Cpm",

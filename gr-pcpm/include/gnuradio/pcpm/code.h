@@ -132,4 +132,21 @@ private:
     std::shared_ptr<const ParityChecks> d_checks;
 };
 
+/// The LDPC codes of CCSDS 131.0-B and IRIG 106. A word is the information, then the parity.
+class Ar4ja : public Code
+{
+public:
+    /// k is 1024 or 4096; rate is 1/2, 2/3 or 4/5.
+    Ar4ja(int k, double rate);
+    void encode(const uint8_t* bits, uint8_t* coded) const override;
+    std::unique_ptr<Decoder> make_decoder() const override;
+    int default_iterations() const override { return 80; }
+    int iterations_per_pass() const override { return 5; }
+
+private:
+    struct Solver;
+    std::shared_ptr<const ParityChecks> d_checks;
+    std::shared_ptr<const Solver> d_solver;
+};
+
 } // namespace gr::pcpm
