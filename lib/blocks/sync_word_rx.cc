@@ -31,7 +31,7 @@ private:
     void report(const SyncWordFrame& frame)
     {
         const pmt::pmt_t meta = with_fields(describe(frame.sample, frame.frequency, frame.esn0_db),
-                                            {{"sync_errors", pmt::from_long(frame.sync_errors)},
+                                            {{"h", pmt::from_double(frame.index)}, {"sync_errors", pmt::from_long(frame.sync_errors)},
                                              {"truncated", pmt::from_bool(frame.truncated)}});
         std::vector<uint8_t> bits(frame.llr.size());
         std::transform(frame.llr.begin(), frame.llr.end(), bits.begin(),
@@ -51,7 +51,7 @@ sync_word_rx::sptr sync_word_rx::make(const Cpm& cpm, const std::vector<uint8_t>
                                       double max_offset)
 {
     return gnuradio::make_block_sptr<SyncWordRx>(
-        cpm, samp_rate, SyncWordOptions{sync, bits, before, inverted, max_offset});
+        cpm, samp_rate, SyncWordOptions{sync, bits, before, {max_offset, inverted}});
 }
 
 } // namespace gr::pcpm

@@ -99,6 +99,24 @@ size_t rotate_from(D d, size_t i, const float* in, const float* turns, size_t co
     return i;
 }
 
+template <class D>
+size_t convolve_from(D d, size_t i, const float* in, const float* taps, size_t tap_count, size_t count, float* out)
+{
+    for (; i + hn::Lanes(d) <= count; i += hn::Lanes(d)) {
+        auto sum = hn::Zero(d);
+        for (size_t k = 0; k < tap_count; ++k)
+            sum = hn::MulAdd(hn::LoadU(d, in + i + 2 * k), hn::Set(d, taps[k]), sum);
+        hn::StoreU(sum, d, out + i);
+    }
+    return i;
+}
+
+void convolve_floats(const float* in, const float* taps, size_t tap_count, size_t count, float* out)
+{
+    const size_t done = convolve_from(Wide(), 0, in, taps, tap_count, count, out);
+    convolve_from(Single(), done, in, taps, tap_count, count, out);
+}
+
 void rotate_floats(const float* in, const float* turns, size_t count, float* out)
 {
     rotate_from(Single(), rotate_from(Wide(), 0, in, turns, count, out), in, turns, count, out);
@@ -120,6 +138,12 @@ HWY_EXPORT(weighted_floats);
 HWY_EXPORT(inner_floats);
 HWY_EXPORT(best_floats);
 HWY_EXPORT(rotate_floats);
+HWY_EXPORT(convolve_floats);
+
+void convolve(const Complex* in, const float* taps, size_t tap_count, size_t count, Complex* out)
+{
+    HWY_DYNAMIC_DISPATCH(convolve_floats)(floats(in), taps, tap_count, 2 * count, reinterpret_cast<float*>(out));
+}
 
 void keep_best(const Complex* x, const float* scale, size_t count, float tag, float* best,
                float* tags)

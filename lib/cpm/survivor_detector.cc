@@ -14,21 +14,26 @@ struct SurvivorTile {
     const int* leaving; ///< by section and state: the `fan` edges that leave it
     const float* samples;
     size_t stride, width;
+    size_t lead;
     float forgetting;
-    bool soft;
+    enum class Output { gain, metrics, reference } output;
     float* scratch;
-    float* results; ///< by step: the gain, the reference's two parts and the labels' metrics
+    float* results; ///< by step: the gain, then the labels' metrics or the reference's two parts
 
     size_t filters() const
     {
         return trellis->filters.size() / trellis->sps / trellis->sections.size();
     }
-    size_t step_vectors() const { return 2 * filters() + 3 * size_t(trellis->states); }
+    size_t edges() const { return size_t(trellis->states) * trellis->fan; }
+    /// A column holds the survivors and the correlations. Only the reference needs them all.
+    size_t column_vectors() const { return 2 * filters() + 3 * size_t(trellis->states); }
+    size_t columns() const { return output == Output::reference ? width + 3 : 2; }
+    size_t step_vectors() const { return output == Output::reference ? column_vectors() : edges(); }
     size_t scratch_vectors() const
     {
-        return (width + 3) * step_vectors() + 2 * size_t(trellis->sps);
+        return columns() * column_vectors() + 2 * size_t(trellis->sps) + (output == Output::metrics ? width : 1) * edges();
     }
-    size_t result_vectors() const { return 3 + trellis->labels; }
+    size_t result_vectors() const { return 1 + std::max(trellis->labels, 2); }
 };
 
 } // namespace gr::pcpm
@@ -48,6 +53,9 @@ namespace {
 using D = hn::CappedTag<float, 16>;
 using V = hn::Vec<D>;
 constexpr size_t N = hn::MaxLanes(D());
+constexpr size_t kWeedingSteps = 8;
+constexpr float kTwinRadians = 0.15f;
+constexpr float kGrowth = 0.35f; // of the phase's memory, in symbols a symbol
 
 /// A survivor is stored as a q and its metric less |a q|, so that a branch adds just |a q + z|.
 struct Path {
@@ -60,31 +68,47 @@ class SurvivorSweep
 {
 public:
     explicit SurvivorSweep(const SurvivorTile& tile)
-        : d_tile(tile), t(*tile.trellis), d_filters(tile.filters()),
-          d_step_floats(tile.step_vectors() * N)
+        : d_tile(tile), t(*tile.trellis), d_filters(tile.filters()), d_states(t.states), d_fan(t.fan),
+          d_column_floats(tile.column_vectors() * N), d_result_floats(tile.result_vectors() * N),
+          d_column_mask(tile.output == Output::reference ? SIZE_MAX : 1),
+          d_samples(tile.scratch + tile.columns() * d_column_floats)
     {
     }
 
     void run() const
     {
         std::fill_n(paths(0), 3 * t.states * N, 0.0f);
-        for (size_t step = 0; step < d_tile.width; ++step) {
-            correlate(step);
-            forward(step);
+        for (size_t state = t.first_states; state < d_states; ++state)
+            hn::Store(hn::Set(d, -1e30f), d, paths(0) + (3 * state + 2) * N);
+        V top = hn::Zero(d);
+        for (size_t step = 0, section = 0; step < d_tile.width; ++step) {
+            correlate(step, section);
+            top = d_fan == 2 ? forward<2>(step, section, top) : d_fan == 4 ? forward<4>(step, section, top) : forward<0>(step, section, top);
+            if (step % kWeedingSteps == kWeedingSteps - 1)
+                drop_twins(paths(step + 1));
+            section = section + 1 < t.sections.size() ? section + 1 : 0;
         }
+        if (d_tile.output == Output::metrics)
+            trace_back();
+        if (d_tile.output != Output::reference)
+            return;
         float* later = paths(d_tile.width + 1);
         float* earlier = paths(d_tile.width + 2);
         std::fill_n(later, 3 * t.states * N, 0.0f);
-        for (size_t step = d_tile.width; d_tile.soft && step-- > 0; std::swap(later, earlier))
+        for (size_t step = d_tile.width; step-- > d_tile.lead; std::swap(later, earlier))
             backward(step, later, earlier);
     }
 
 private:
-    float* paths(size_t step) const { return d_tile.scratch + step * d_step_floats; }
-    float* correlations(size_t step) const { return paths(step) + 3 * t.states * N; }
-    float* results(size_t step) const
+    using Output = SurvivorTile::Output;
+
+    float* paths(size_t step) const { return d_tile.scratch + (step & d_column_mask) * d_column_floats; }
+    float* correlations(size_t step) const { return paths(step) + 3 * d_states * N; }
+    float* results(size_t step) const { return d_tile.results + step * d_result_floats; }
+    /// By edge: the metric of the best path through it so far.
+    float* edge_metrics(size_t step) const
     {
-        return d_tile.results + step * d_tile.result_vectors() * N;
+        return d_samples + (2 * t.sps + (d_tile.output == Output::metrics ? step * d_states * d_fan : 0)) * N;
     }
 
     HWY_INLINE Path load(const float* at, int state) const
@@ -92,10 +116,16 @@ private:
         at += 3 * state * N;
         return {hn::Load(d, at), hn::Load(d, at + N), hn::Load(d, at + 2 * N)};
     }
-    /// Fades the reference; \p size is its length.
-    HWY_INLINE void store(const Path& path, V size, float* at, int state) const
+    /// The memory grows from nothing. A long one would keep the first wrong decisions: the reference
+    /// then hangs between two phases, and further errors hold it there.
+    HWY_INLINE V forgetting_after(size_t steps) const
     {
-        const V a = hn::Set(d, d_tile.forgetting);
+        return hn::Set(d, std::min(d_tile.forgetting, 1 - 1 / (1 + kGrowth * float(steps))));
+    }
+
+    /// Fades the reference by \p a; \p size is its length.
+    HWY_INLINE void store(const Path& path, V size, V a, float* at, int state) const
+    {
         at += 3 * state * N;
         hn::Store(hn::Mul(path.re, a), d, at);
         hn::Store(hn::Mul(path.im, a), d, at + N);
@@ -130,13 +160,11 @@ private:
 
     HWY_INLINE Path nothing() const { return {hn::Zero(d), hn::Zero(d), hn::Set(d, -1e30f)}; }
 
-    HWY_INLINE void correlate(size_t step) const
+    HWY_INLINE void correlate(size_t step, size_t section) const
     {
         const size_t floats = 2 * size_t(t.sps);
-        float* y = paths(d_tile.width + 3);
-        to_lanes(d, d_tile.samples + step * floats, d_tile.stride * floats, floats, y);
-        const Sample* own = &t.filters[step % t.sections.size() * d_filters * t.sps];
-        correlate_filters(d, y, own, d_filters, t.sps, correlations(step));
+        to_lanes(d, d_tile.samples + step * floats, d_tile.stride * floats, floats, d_samples);
+        correlate_filters(d, d_samples, &t.filters[section * d_filters * t.sps], d_filters, t.sps, correlations(step));
     }
 
     HWY_INLINE Path with_branch(const Path& path, const float* z) const
@@ -158,36 +186,96 @@ private:
             hn::Store(hn::Sub(hn::Load(d, at), by), d, at);
     }
 
-    HWY_INLINE void forward(size_t step) const
+    /// \p behind is the best metric of the step before, and the same is returned for this one.
+    template <size_t Fan>
+    HWY_INLINE V forward(size_t step, size_t section, V behind) const
     {
-        const size_t section = step % t.sections.size();
+        const size_t fan = Fan ? Fan : d_fan;
         const SurvivorTrellis::Edge* edge = t.sections[section].data();
+        const float* before = paths(step);
+        const float* z = correlations(step) - 2 * N * section * d_filters;
+        float* after = paths(step + 1);
+        float* kept = edge_metrics(step);
+        const V a = forgetting_after(step + 2);
         V top = hn::Set(d, -1e30f);
-        for (int state = 0; state < t.states; ++state) {
+        for (size_t state = 0; state < d_states; ++state, edge += fan) {
+            const bool one_turn = edge[0].turn == edge[1].turn;
             Path best = nothing();
             V size = hn::Zero(d);
-            for (int i = 0; i < t.fan; ++i, ++edge) {
-                Path path =
-                    with_branch(load(paths(step), edge->from), branch(step, section, edge->filter));
+            for (size_t i = 0; i < fan; ++i, kept += N) {
+                Path path = with_branch(load(before, edge[i].from), z + 2 * N * edge[i].filter);
                 const V own_size = length(path.re, path.im);
                 path.metric = hn::Add(path.metric, own_size);
-                size = hn::IfThenElse(
-                    keep_better(best, turned(path, edge->turn.real(), edge->turn.imag())), own_size,
-                    size);
+                hn::Store(path.metric, d, kept);
+                if (!one_turn)
+                    path = turned(path, edge[i].turn.real(), edge[i].turn.imag());
+                if (i == 0)
+                    best = path;
+                size = i == 0 ? own_size : hn::IfThenElse(keep_better(best, path), own_size, size);
             }
-            store(best, size, paths(step + 1), state);
+            if (one_turn)
+                best = turned(best, edge->turn.real(), edge->turn.imag());
+            best.metric = hn::Sub(best.metric, behind);
+            store(best, size, a, after, int(state));
             top = hn::Max(top, best.metric);
         }
-        lower(paths(step + 1), top);
         hn::Store(top, d, results(step));
+        return top;
+    }
+
+    /// With phase classes: a path that once went wrong comes to have the best one's symbols and
+    /// reference in another class. It would stay there for good, in the way of real rivals.
+    HWY_INLINE void drop_twins(float* column) const
+    {
+        for (size_t first = 0; first < d_states; ++first)
+            for (size_t second = first + t.first_states; second < d_states; second += t.first_states) {
+                const Path a = load(column, int(first)), b = load(column, int(second));
+                const V along = hn::MulAdd(a.re, b.re, hn::Mul(a.im, b.im));
+                const V across = hn::NegMulAdd(a.re, b.im, hn::Mul(a.im, b.re));
+                const auto twins = hn::Lt(hn::Abs(across), hn::Mul(along, hn::Set(d, kTwinRadians)));
+                const auto ahead = hn::Gt(hn::Add(a.metric, length(a.re, a.im)), hn::Add(b.metric, length(b.re, b.im)));
+                const V gone = hn::Set(d, -1e30f);
+                hn::Store(hn::IfThenElse(hn::AndNot(ahead, twins), gone, a.metric), d, column + (3 * first + 2) * N);
+                hn::Store(hn::IfThenElse(hn::And(ahead, twins), gone, b.metric), d, column + (3 * second + 2) * N);
+            }
+    }
+
+    /// A path that lost to a survivor is as far behind for good, and goes on as that one does.
+    HWY_INLINE void trace_back() const
+    {
+        float* later = paths(0); // by state: the metric of the best whole path through it
+        float* earlier = paths(1);
+        std::fill_n(later, d_states * N, 0.0f);
+        for (size_t step = d_tile.width; step-- > d_tile.lead; std::swap(later, earlier)) {
+            const SurvivorTrellis::Edge* edge = t.sections[step % t.sections.size()].data();
+            const float* kept = edge_metrics(step);
+            float* by_label = results(step) + N;
+            const V none = hn::Set(d, -1e30f);
+            for (size_t state = 0; state < d_states; ++state)
+                hn::Store(none, d, earlier + state * N);
+            for (int label = 0; label < t.labels; ++label)
+                hn::Store(none, d, by_label + label * N);
+            for (size_t state = 0; state < d_states; ++state, edge += d_fan, kept += d_fan * N) {
+                V survivor = hn::Load(d, kept);
+                for (size_t i = 1; i < d_fan; ++i)
+                    survivor = hn::Max(survivor, hn::Load(d, kept + i * N));
+                const V whole = step + 1 == d_tile.width ? survivor : hn::Load(d, later + state * N);
+                const V onward = hn::Sub(whole, survivor);
+                for (size_t i = 0; i < d_fan; ++i) {
+                    float* from = earlier + edge[i].from * N;
+                    hn::Store(hn::Max(hn::Load(d, from), hn::Add(hn::Load(d, kept + i * N), onward)), d, from);
+                }
+                float* own = by_label + edge->label * N;
+                hn::Store(hn::Max(hn::Load(d, own), whole), d, own);
+            }
+        }
     }
 
     HWY_INLINE void backward(size_t step, const float* later, float* earlier) const
     {
         const size_t section = step % t.sections.size();
         const int* leaving = d_tile.leaving + section * t.states * t.fan;
-        float* by_label = results(step) + 3 * N;
-        std::fill_n(by_label, t.labels * N, -1e30f);
+        const V a = forgetting_after(d_tile.width - step + 1);
         Path whole = nothing();
         V top = whole.metric;
         for (int state = 0; state < t.states; ++state) {
@@ -203,27 +291,24 @@ private:
                 through.metric =
                     hn::Add(hn::Add(before.metric, path.metric), length(through.re, through.im));
                 keep_better(whole, through);
-                float* at = by_label + edge.label * N;
-                hn::Store(hn::Max(hn::Load(d, at), through.metric), d, at);
 
                 const V own_size = length(path.re, path.im);
                 path.metric = hn::Add(path.metric, own_size);
                 size = hn::IfThenElse(keep_better(best, path), own_size, size);
             }
-            store(best, size, earlier, state);
+            store(best, size, a, earlier, state);
             top = hn::Max(top, best.metric);
         }
         lower(earlier, top);
         hn::Store(whole.re, d, results(step) + N);
         hn::Store(whole.im, d, results(step) + 2 * N);
-        for (float* at = by_label; at < by_label + t.labels * N; at += N)
-            hn::Store(hn::Sub(hn::Load(d, at), whole.metric), d, at);
     }
 
     const D d{};
     const SurvivorTile& d_tile;
     const SurvivorTrellis& t;
-    const size_t d_filters, d_step_floats;
+    const size_t d_filters, d_states, d_fan, d_column_floats, d_result_floats, d_column_mask;
+    float* const d_samples;
 };
 
 } // namespace
@@ -238,6 +323,7 @@ HWY_AFTER_NAMESPACE();
 namespace gr::pcpm {
 namespace {
 
+constexpr size_t kDecisionSymbols = 6; // for each level: how long paths take to merge
 /// A tile should stay in the second-level cache, but narrow windows spend more on their run-in.
 constexpr size_t kTileBytes = 700 << 10;
 
@@ -267,12 +353,14 @@ void SurvivorDetector::run(const SurvivorTrellis& t, const Sample* samples, size
     const size_t lanes = HWY_DYNAMIC_DISPATCH(survivor_lanes)();
     const size_t period = t.sections.size();
     const auto whole_periods = [period](size_t count) { return ceil_div(count, period) * period; };
-    list_leaving_edges(t, d_leaving);
+    if (out.reference)
+        list_leaving_edges(t, d_leaving);
     SurvivorTile tile{&t, d_leaving.data()};
     tile.forgetting = forgetting;
-    tile.soft = out.metrics || out.reference;
-    const size_t lead = whole_periods(run_in(forgetting));
-    const size_t overlap = tile.soft ? 2 * lead : lead;
+    using Output = SurvivorTile::Output;
+    tile.output = out.reference ? Output::reference : out.metrics ? Output::metrics : Output::gain;
+    const size_t lead = tile.lead = whole_periods(run_in(forgetting) * (t.first_states < t.states ? 2 : 1));
+    const size_t overlap = lead + (out.reference ? lead : out.metrics ? kDecisionSymbols * t.fan : 0);
     const size_t widest =
         std::max(kTileBytes / (tile.step_vectors() * lanes * sizeof(float)), 4 * overlap);
     const size_t tiles = std::max<size_t>(ceil_div(symbols, lanes * (widest - overlap)), 1);
@@ -286,16 +374,21 @@ void SurvivorDetector::run(const SurvivorTrellis& t, const Sample* samples, size
             padded(samples, int64_t(symbols) * t.sps, (int64_t(first) - int64_t(lead)) * t.sps,
                    int64_t(lanes * tile.stride + overlap) * t.sps, d_spare));
         HWY_DYNAMIC_DISPATCH(sweep_survivors)(tile);
-        for (size_t lane = 0, n = first; lane < lanes; ++lane)
-            for (size_t step = lead; step < lead + tile.stride && n < symbols; ++step, ++n) {
-                const float* result = tile.results + step * tile.result_vectors() * lanes + lane;
-                if (out.gain)
-                    out.gain[n] = result[0];
-                if (out.reference)
-                    out.reference[n] = {result[lanes], result[2 * lanes]};
-                for (int label = 0; out.metrics && label < t.labels; ++label)
-                    out.metrics[n * t.labels + label] = result[(3 + label) * lanes];
-            }
+        const size_t pitch = tile.result_vectors() * lanes;
+        for (size_t lane = 0, n = first; lane < lanes && n < symbols; ++lane, n += tile.stride) {
+            const float* results = tile.results + lead * pitch + lane;
+            const size_t count = std::min(tile.stride, symbols - n);
+            const auto copy = [&](size_t vector, float* to, size_t spacing) {
+                for (size_t i = 0; i < count; ++i)
+                    to[(n + i) * spacing] = results[i * pitch + vector * lanes];
+            };
+            if (out.gain)
+                copy(0, out.gain, 1);
+            for (size_t part = 0; out.reference && part < 2; ++part)
+                copy(1 + part, reinterpret_cast<float*>(out.reference) + part, 2);
+            for (int label = 0; tile.output == Output::metrics && label < t.labels; ++label)
+                copy(1 + label, out.metrics + label, t.labels);
+        }
     }
 }
 

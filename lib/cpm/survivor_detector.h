@@ -8,8 +8,8 @@ namespace gr::pcpm {
 
 /// What a run writes, for each symbol; any pointer may be null.
 struct SurvivorOutput {
-    /// By label: how far its best path is behind the best of all. Times 2 * amplitude / noise_var
-    /// that is a log-likelihood.
+    /// By label: the metric of its best path. Differences times 2 * amplitude / noise_var are
+    /// log-likelihood ratios. It does not go with the reference.
     float* metrics = nullptr;
     /// The best path's sum of correlations around the symbol. Its angle is that of the carrier plus
     /// all symbols that have left the pulse; its size is about amplitude * sps * (1 + a) / (1 - a).

@@ -4,6 +4,7 @@
 #include "cpm/pulse.h"
 
 #include <cmath>
+#include <utility>
 
 namespace gr::pcpm {
 
@@ -22,6 +23,7 @@ SurvivorTrellis plain_survivor_trellis(int M, const std::vector<double>& indices
     const int period = int(indices.size());
     const auto words = int(std::pow(M, L));
     SurvivorTrellis t{sps, int(std::pow(M, memory)), M, M};
+    t.first_states = t.states;
     std::vector<double> shape(size_t(L) * sps);
     for (size_t k = 0; k < shape.size(); ++k)
         shape[k] = pulse.phase(double(k) / sps);
@@ -47,6 +49,21 @@ SurvivorTrellis plain_survivor_trellis(int M, const std::vector<double>& indices
                                    Sample(std::polar(1.0, swing(all, L - 1)))});
             }
     }
+    return t;
+}
+
+SurvivorTrellis with_phase_classes(SurvivorTrellis t, const std::vector<int>& numerators, int classes)
+{
+    for (size_t step = 0; step < t.sections.size(); ++step) {
+        const SurvivorTrellis::Section one = std::exchange(t.sections[step], {});
+        for (int own = 0; own < classes; ++own)
+            for (SurvivorTrellis::Edge edge : one) {
+                edge.from += wrap(own - numerators[step] * edge.label, classes) * t.states;
+                edge.to += own * t.states;
+                t.sections[step].push_back(edge);
+            }
+    }
+    t.states *= classes;
     return t;
 }
 

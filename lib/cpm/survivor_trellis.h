@@ -16,10 +16,12 @@ struct SurvivorTrellis {
         int label;
         Sample turn; ///< the phase that the symbol leaving the pulse adds for good
     };
-    /// The edges of one step, grouped by the state that they enter, `fan` to each.
+    /// The edges of one step, grouped by the state that they enter, `fan` to each. All of
+    /// those have one label.
     using Section = std::vector<Edge>;
 
     int sps = 0, states = 0, fan = 0, labels = 0;
+    int first_states = 0; ///< those in which a path may start
     std::vector<Sample> filters;   ///< by filter and sample
     std::vector<Section> sections; ///< they take turns
 };
@@ -37,5 +39,9 @@ PulseShape shortened_pulse(const CpmParams& params, int symbols);
 /// least one fewer than the pulse. The \p indices take turns.
 SurvivorTrellis plain_survivor_trellis(int M, const std::vector<double>& indices,
                                        const PulseShape& pulse, int memory, int sps);
+
+/// Keeps paths apart unless their sums of symbol times \p numerators agree modulo \p classes. With
+/// several indices, paths come so near in phase that they need long to part.
+SurvivorTrellis with_phase_classes(SurvivorTrellis trellis, const std::vector<int>& numerators, int classes);
 
 } // namespace gr::pcpm

@@ -2,214 +2,132 @@
 #include "foreign/sync_word_receiver.h"
 #include "common/check.h"
 #include "cpm/modulator.h"
-#include "foreign/wander.h"
+
+#include <numeric>
 
 namespace gr::pcpm {
 namespace {
 
-constexpr int kNode = 8, kStep = 16, kContext = 16; // symbols
-/// How far tracking looks beyond a node and its pulse. The phase there is only predicted, and an
-/// index that is off by 2% turns it by 2 degrees with each symbol of a run.
-constexpr int kLookAhead = 2;
-constexpr int kAnchorSymbols = 4;
-constexpr float kLeastMatch = 0.4f, kAnchorWeight = 16;
-
 SyncWordOptions checked(SyncWordOptions options, const Cpm& cpm)
 {
-    require_range("the sync word's length in bits", options.sync.size(), 24, 1024);
+    require_range("the sync word's length in bits", options.sync.size(), 16, 1024);
     require_bits(options.sync.data(), options.sync.size());
     require(options.sync.size() % cpm.m() == 0, "the sync word has ", options.sync.size(),
             " bits; it must be whole symbols of ", cpm.m());
-    require(int(options.sync.size()) / cpm.m() >= cpm.params().L + 6,
-            "the sync word is too short for L = ", cpm.params().L, "; it needs ",
-            (cpm.params().L + 6) * cpm.m(), " bits");
     require_range("bits", options.bits, 0, 1 << 20);
     require_range("before", options.before, 0, 4096);
     return options;
 }
 
-/// A modulation index that is off by 2% makes the phase walk with the data.
-TrackModel channel_for(const CpmParams& c)
-{
-    const double rms_symbol = std::sqrt((std::pow(4.0, c.m) - 1) / 3);
-    return {0.02 * kPi * c.q / c.p * rms_symbol, 2 * kPi * 1e-6, 200e-6};
-}
-
-std::vector<Sample> pattern_of(const Cpm& cpm, const std::vector<uint8_t>& sync, int unknown)
-{
-    const std::vector<Sample> all = cpm.modulate(sync.data(), sync.size());
-    return {all.begin() + int64_t(unknown) * cpm.sps(), all.end()};
-}
-
 } // namespace
 
 SyncWordReceiver::SyncWordReceiver(const Cpm& cpm, SyncWordOptions options, Handler handler)
-    : d_options(checked(std::move(options), cpm)), d_handler(std::move(handler)),
-      d_demodulator(cpm), d_m(cpm.m()), d_sps(cpm.sps()),
-      d_sync_symbols(int(d_options.sync.size()) / d_m), d_first(-ceil_div(d_options.before, d_m)),
-      // The last pulse ends L - 1 symbols after its own; a transmitter may well stop halfway.
-      d_end(d_sync_symbols + ceil_div(d_options.bits, d_m) + cpm.params().L / 2),
-      d_unknown(cpm.params().L -
-                (cpm.params().mapping == "natural" || cpm.params().mapping == "gray")),
-      d_pattern(pattern_of(cpm, d_options.sync, d_unknown)),
-      d_decided(size_t(d_end - d_first) * d_sps),
-      d_detector(d_pattern, d_sps, d_options.max_offset, kLeastMatch, Detector::Tones::keep),
-      d_sync(d_sps, channel_for(cpm.params()), kNode)
+    : d_cpm(cpm), d_options(checked(std::move(options), cpm)), d_handler(std::move(handler)), d_m(cpm.m()),
+      d_before(ceil_div(d_options.before, d_m) + cpm.params().L), d_sync(int(d_options.sync.size()) / d_m),
+      d_after(ceil_div(d_options.bits, d_m)),
+      d_receiver(cpm, d_options.signal, [this](const SoftBits& piece) {
+          d_history.append(piece);
+          advance(false);
+      }),
+      d_search(make_search()), d_history(d_m, 0)
 {
+}
+
+WordSearch SyncWordReceiver::make_search()
+{
+    std::vector<uint8_t> word = d_options.sync;
+    if (d_receiver.gives_symbols()) {
+        d_unknown = d_cpm.params().mapping == "optimized" ? 1 : d_cpm.params().L;
+        require(d_sync >= d_unknown + 3, "the sync word is too short for L = ", d_cpm.params().L, "; it needs ", (d_unknown + 3) * d_m, " bits");
+        d_sync_symbols.resize(d_sync);
+        Cpe(d_cpm.trellis()).encode(word.data(), d_sync, d_sync_symbols.data());
+        word.resize(size_t(d_sync - d_unknown) * d_m);
+        for (int n = d_unknown; n < d_sync; ++n)
+            unpack_label(d_sync_symbols[n], d_m, &word[size_t(n - d_unknown) * d_m]);
+    }
+    const int most_errors = std::clamp(most_sync_errors(int(word.size())), 0, 18);
+    return {word, d_m, d_receiver.inversions(), most_errors};
 }
 
 void SyncWordReceiver::reset()
 {
-    d_buffer.clear();
-    d_detector.restart(0);
-    d_detection.reset();
+    d_receiver.reset();
+    d_history.clear();
+    d_waiting.clear();
+    d_searched = 0;
 }
 
 int64_t SyncWordReceiver::oldest_sample() const
 {
-    return (d_detection ? d_detection->sample : d_detector.pending()) +
-           int64_t(d_first - d_unknown - kContext) * d_sps;
-}
-
-void SyncWordReceiver::push(const Sample* samples, size_t count)
-{
-    constexpr size_t piece = 32768;
-    for (size_t done = 0; done < count; done += piece) {
-        d_buffer.append(samples + done, std::min(piece, count - done), d_options.inverted);
-        advance(false);
-    }
+    return int64_t(d_history.sample_of((d_waiting.empty() ? d_searched : d_waiting.front().symbol) - d_unknown));
 }
 
 void SyncWordReceiver::finish()
 {
+    d_receiver.finish();
     advance(true);
     reset();
 }
 
 void SyncWordReceiver::advance(bool final)
 {
-    const SampleView all = d_buffer.view();
-    while (d_detection || (d_detection = d_detector.next(all, final))) {
-        const int64_t end =
-            d_detection->sample + int64_t(d_end - d_unknown + 2 + d_end / 2000) * d_sps;
-        if (!final && end > all.end)
-            break;
-        // A frame may be shorter than the length asked for, so the search goes on within it.
-        if (receive(all.within(oldest_sample(), end), *d_detection))
-            d_handler(d_frame);
-        d_detection.reset();
+    // A frame may be shorter than the length asked for, so the search goes on within it.
+    for (const int64_t last = d_history.end() - d_search.symbols(); d_searched <= last;) {
+        std::optional<WordSearch::Match> match = d_search.next(d_history.llr(d_searched, d_history.end() - d_searched), last + 1 - d_searched);
+        d_searched = match ? (match->symbol += d_searched) + 1 : last + 1;
+        if (match && d_search.convincing(*match))
+            d_waiting.push_back(*match);
     }
-    d_buffer.release_before(oldest_sample() - d_detector.history());
+    for (; !d_waiting.empty() && (final || d_waiting.front().symbol + d_search.symbols() + d_after < d_history.end()); d_waiting.pop_front())
+        report(d_waiting.front());
+    d_history.release_before((d_waiting.empty() ? d_searched : d_waiting.front().symbol) - d_unknown - d_before);
 }
 
-/// Leaves the aligned samples, their mean and the LLRs of [first, end) and some context.
-void SyncWordReceiver::demodulate(const SampleView& input, int first, int end, Anchor anchor)
+/// From the bits of the symbols to those of their labels. The sync word tells the phase.
+void SyncWordReceiver::label_symbols(std::vector<float>& llr) const
 {
-    const int ahead = d_demodulator.cpm().params().L + kLookAhead;
-    d_from = std::max(first - (anchor == Anchor::after ? ahead : kContext), d_first);
-    const size_t symbols =
-        std::min(end + (anchor == Anchor::before ? ahead : kContext), d_end) - d_from;
-    d_sync.align(input, d_from, int(symbols), grown(d_aligned, symbols * d_sps));
-    if (anchor != Anchor::none) {
-        // Left free, the trellis would take whichever phase state fits, and for a large P one
-        // always does: the track would never see that it drifts.
-        const int at = anchor == Anchor::before
-                           ? std::max(d_from, d_unknown)
-                           : std::min(end + kContext, d_sync_symbols) - kAnchorSymbols;
-        std::transform(decided(at), decided(at) + kAnchorSymbols * d_sps,
-                       &d_aligned[size_t(at - d_from) * d_sps],
-                       [](Sample x) { return x * kAnchorWeight; });
+    const Trellis& t = d_cpm.trellis();
+    const int count = int(llr.size()) / d_m;
+    std::vector<int> symbols(count);
+    std::vector<float> sureness(count, kSurestLlr);
+    for (int bit = 0; bit < count * d_m; ++bit) {
+        symbols[bit / d_m] = 2 * symbols[bit / d_m] + (llr[bit] > 0);
+        sureness[bit / d_m] = std::min(sureness[bit / d_m], std::abs(llr[bit]));
     }
-    d_demodulator.demodulate(
-        {d_aligned.data(), symbols, {1, d_sync.noise_var()}, {std::nullopt, d_from}}, nullptr,
-        {grown(d_llr, symbols * d_m), grown(d_mean, symbols * d_sps)});
-}
-
-void SyncWordReceiver::learn(const SampleView& input, int first, int end, Anchor anchor)
-{
-    demodulate(input, first, end, anchor);
-    const size_t at = size_t(first - d_from) * d_sps;
-    d_sync.track().forget(first, end);
-    d_sync.observe(&d_aligned[at], {first, end - first, &d_mean[at]},
-                   anchor == Anchor::before ? Synchroniser::Order::latest
-                                            : Synchroniser::Order::any);
-    std::copy_n(&d_mean[at], size_t(end - first) * d_sps, decided(first));
-}
-
-/// Leaves the whole frame's LLRs. It works in short pieces, each free to take the phase state that
-/// fits: over a long one, what is left of the tracking error would outweigh the data.
-void SyncWordReceiver::decide_all(const SampleView& input)
-{
-    const int symbols = d_end - d_first;
-    d_from = d_first;
-    d_aligned.resize(d_decided.size());
-    d_sync.align(input, d_first, symbols, d_aligned.data());
-    grown(d_llr, size_t(symbols) * d_m);
-    int rounds = 3;
-    do
-        for (int first = 0; first < symbols; first += kStep) {
-            const size_t count = std::min(kStep, symbols - first), lead = std::min(kContext, first);
-            const size_t trail = std::min<size_t>(kContext, symbols - first - count);
-            d_demodulator.demodulate({&d_aligned[(first - lead) * d_sps],
-                                      lead + count + trail,
-                                      {1, d_sync.noise_var()},
-                                      {std::nullopt, d_first + first - int64_t(lead)},
-                                      lead,
-                                      trail},
-                                     nullptr,
-                                     {&d_llr[size_t(first) * d_m], decided(d_first + first)});
-        }
-    while (--rounds > 0 && remove_wander(d_sync.track(), d_first, d_sps, d_decided, d_aligned));
-}
-
-int SyncWordReceiver::sync_errors(const SampleView& input)
-{
-    demodulate(input, 0, d_sync_symbols);
-    int errors = 0;
-    for (size_t i = 0; i < d_options.sync.size(); ++i)
-        errors += (d_llr[size_t(-d_from) * d_m + i] > 0) != d_options.sync[i];
-    return errors;
-}
-
-bool SyncWordReceiver::receive(const SampleView& input, const Detection& detection)
-{
-    // Random data has this few errors about once in 1e9 positions; 24 bits allow no better than
-    // 1e6.
-    const int length = int(d_options.sync.size()), allowed = std::max(1, (length - 28) / 5);
-    d_sync.acquire(input, detection, {d_unknown, d_sync_symbols - d_unknown, d_pattern.data()});
-    if ((d_frame.sync_errors = sync_errors(input)) > allowed)
-        return false;
-
-    // Outwards from the sync word, each step demodulated with the track that the last one left
-    std::copy(d_pattern.begin(), d_pattern.end(), decided(d_unknown));
-    for (int first = d_sync_symbols; first < d_end; first += kNode)
-        learn(input, first, std::min(first + kNode, d_end), Anchor::before);
-    for (int end = d_unknown; d_first < 0 && end > d_first; end -= kNode) {
-        learn(input, std::max(end - kNode, d_first), end, Anchor::after);
-        d_sync.track().smooth();
+    std::copy(d_sync_symbols.begin() + d_unknown, d_sync_symbols.end(), &symbols[d_before + d_unknown]);
+    const int sum = std::accumulate(d_sync_symbols.begin(), d_sync_symbols.end(), 0) - std::accumulate(&symbols[0], &symbols[d_before + d_sync], 0);
+    int state = wrap(sum, t.params.p) * (t.words / t.M);
+    for (int n = 0; n + 1 < count; ++n) {
+        const int edge = state * t.M + symbols[n];
+        state = t.next_state(edge);
+        // A wrong label is a pair of wrong symbols, so it is as sure as the surer of the two.
+        const float size = sureness[n] > 0 ? std::max(sureness[n], sureness[n + 1]) : 0;
+        for (int bit = 0; bit < d_m; ++bit)
+            llr[n * d_m + bit] = t.label[edge] >> (d_m - 1 - bit) & 1 ? size : -size;
     }
-    d_sync.track().smooth();
-    decide_all(input);
+}
 
-    const double lag = (d_demodulator.cpm().params().L - 1) / 2.0;
-    const auto outside = [&](int symbol) {
-        const double middle = d_sync.position(symbol + lag + 0.5);
-        return middle < 0 || middle > double(input.end);
-    };
-    int from = d_first, to = std::min(d_end, d_sync_symbols + ceil_div(d_options.bits, d_m));
-    d_frame.truncated = outside(from) || outside(to - 1);
-    while (from < to && outside(from))
-        std::fill_n(&d_llr[size_t(from++ - d_from) * d_m], d_m, 0.0f);
-    while (from < to && outside(to - 1))
-        std::fill_n(&d_llr[size_t(--to - d_from) * d_m], d_m, 0.0f);
+void SyncWordReceiver::report(const WordSearch::Match& match)
+{
+    const int64_t start = match.symbol - d_unknown;
+    const int64_t end = start + d_sync + d_after;
+    const int64_t count = end + 1 - (start - d_before);
+    std::vector<float>& llr = d_frame.llr;
+    const float* all = d_history.llr(start - d_before, count);
+    llr.assign(all, all + count * d_m);
+    for (int64_t bit = 0; match.inversion && bit < count * d_m; ++bit)
+        llr[bit] *= d_search.inverts(match.inversion, bit - int64_t(d_before + d_unknown) * d_m) ? -1 : 1;
+    if (d_receiver.gives_symbols())
+        label_symbols(llr);
+    const auto sync = llr.begin() + int64_t(d_before) * d_m;
+    llr.erase(sync + int64_t(d_sync) * d_m + d_options.bits, llr.end());
+    llr.erase(sync, sync + int64_t(d_sync) * d_m);
+    llr.erase(llr.begin(), llr.end() - d_options.bits - d_options.before);
 
-    const float* sync = &d_llr[size_t(-d_from) * d_m];
-    d_frame.llr.assign(sync - d_options.before, sync);
-    d_frame.llr.insert(d_frame.llr.end(), sync + length, sync + length + d_options.bits);
-    d_frame.sample = d_sync.position(lag);
-    d_frame.frequency = d_sync.frequency(d_sync_symbols / 2.0) * (d_options.inverted ? -1 : 1);
-    d_frame.esn0_db = d_sync.esn0_db();
-    return true;
+    static_cast<FrameFacts&>(d_frame) = d_history.facts(start, end);
+    d_frame.sync_errors = match.errors;
+    d_frame.truncated = start < ceil_div(d_options.before, d_m) || end > d_history.end();
+    d_handler(d_frame);
 }
 
 } // namespace gr::pcpm

@@ -20,6 +20,7 @@ void bind_link(py::module_& module);
 void bind_internals(py::module_& module);
 void bind_streams(py::module_& module);
 void bind_blocks(py::module_& module);
+void bind_foreign_blocks(py::module_& module);
 
 template <class T>
 using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "arrays.h"
+#include "block_class.h"
 #include "channel/awgn.h"
 #include "channel/radio_channel.h"
 #include <gnuradio/pcpm/burst_blocks.h>
@@ -9,27 +9,6 @@
 
 namespace gr::pcpm {
 namespace {
-
-template <class Block, class... Bases>
-using BlockClass = py::class_<Block, Bases..., gr::block, gr::basic_block, std::shared_ptr<Block>>;
-
-/// A Link serves wherever its modulation or its code is wanted.
-template <class Part>
-py::object part_of(const py::object& given, const char* name, const char* wanted)
-{
-    py::object part = py::isinstance<Link>(given) ? py::object(given.attr(name)) : given;
-    require(py::isinstance<Part>(part), name, " is ", std::string(py::repr(given)), "; it must be ",
-            wanted, " or a Link");
-    return part;
-}
-Cpm cpm_of(const py::object& given)
-{
-    return part_of<Cpm>(given, "cpm", "a Cpm").cast<const Cpm&>();
-}
-Code::sptr code_of(const py::object& given)
-{
-    return part_of<Code>(given, "code", "an Sccc").cast<std::shared_ptr<Code>>();
-}
 
 template <class Block>
 void bind_symbol_block(py::module_& module, const char* name, const char* doc)
@@ -259,24 +238,6 @@ void bind_burst_blocks(py::module_& module)
         .def("set_margin_db", &rate_control::set_margin_db, "margin_db"_a, "In dB.")
         .def("rate_for", &rate_control::rate_for, "esn0_db"_a,
              "The rate that it would choose at this Es/N0 in dB.");
-    BlockClass<sync_word_rx>(
-        module, "sync_word_rx",
-        "Finds other people's bursts by their sync word; PDUs of bits (port 'bits') and LLRs "
-        "('llrs').\n\n"
-        "cpm: mapping 'natural' for plain FSK, 'optimized' for differential precoding.\n"
-        "sync: 24 bits or more: hex digits, '0b' and binary digits, or a list of bits.\n"
-        "bits, before: how many to return after and before it.  inverted: the spectrum is "
-        "mirrored.\n"
-        "samp_rate: in Hz.  max_offset: carrier offset to search, in symbol rates.")
-        .def(py::init([](const py::object& cpm, const py::object& sync, int bits, int before,
-                         bool inverted, double samp_rate, double max_offset) {
-                 const auto word = bit_array(
-                     py::module_::import("gnuradio.pcpm._sync_word").attr("sync_bits")(sync));
-                 return sync_word_rx::make(cpm_of(cpm), {word.data(), word.data() + word.size()},
-                                           bits, before, inverted, samp_rate, max_offset);
-             }),
-             "cpm"_a, "sync"_a, "bits"_a, "before"_a = 0, "inverted"_a = false, "samp_rate"_a = 1.0,
-             "max_offset"_a = 0.12);
 }
 
 } // namespace

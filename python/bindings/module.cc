@@ -14,4 +14,5 @@ PYBIND11_MODULE(_core, module)
     gr::pcpm::bind_internals(module);
     gr::pcpm::bind_streams(module);
     gr::pcpm::bind_blocks(module);
+    gr::pcpm::bind_foreign_blocks(module);
 }

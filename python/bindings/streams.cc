@@ -3,7 +3,9 @@
 #include "arrays.h"
 #include "blocks/failures.h"
 #include "burst/burst_receiver.h"
+#include "foreign/stream_receiver.h"
 #include "foreign/sync_word_receiver.h"
+#include "foreign/telemetry_receiver.h"
 #include "sync/tuner.h"
 
 namespace gr::pcpm {
@@ -23,12 +25,45 @@ py::dict as_dict(const Burst& burst)
         "aligned"_a = to_array(burst.aligned));
 }
 
-py::dict as_dict(const SyncWordFrame& frame)
+py::dict with_facts(const FrameFacts& facts, const std::vector<float>& llr)
 {
-    return py::dict("sample"_a = frame.sample, "frequency"_a = frame.frequency,
-                    "snr_db"_a = frame.esn0_db, "sync_errors"_a = frame.sync_errors,
-                    "truncated"_a = frame.truncated, "llr"_a = to_array(frame.llr));
+    return py::dict("sample"_a = facts.sample, "frequency"_a = facts.frequency, "h"_a = facts.index,
+                    "snr_db"_a = facts.esn0_db, "sync_errors"_a = facts.sync_errors,
+                    "truncated"_a = facts.truncated, "llr"_a = to_array(llr));
 }
+
+py::dict as_dict(const SyncWordFrame& frame) { return with_facts(frame, frame.llr); }
+
+py::dict as_dict(const TelemetryFrame& frame)
+{
+    py::dict dict = with_facts(frame, frame.llr);
+    if (frame.intact)
+        dict["data"] = py::bytes(reinterpret_cast<const char*>(frame.bytes.data()), frame.bytes.size());
+    return dict;
+}
+
+/// SoftBits that last.
+struct Piece : SoftBits {
+    std::vector<float> held;
+};
+
+py::dict as_dict(const Piece& piece)
+{
+    py::dict dict = with_facts({piece.sample, piece.frequency, piece.index, piece.esn0_db}, piece.held);
+    dict["period"] = piece.period;
+    dict["signal"] = piece.signal;
+    dict["fresh"] = piece.fresh;
+    return dict;
+}
+
+struct PieceReceiver : StreamReceiver {
+    PieceReceiver(const Cpm& cpm, const BitReceiverOptions& options, bool randomized, const std::function<void(const Piece&)>& handler)
+        : StreamReceiver(cpm, options, randomized, [handler, m = cpm.m()](const SoftBits& bits) {
+              handler({bits, {bits.llr, bits.llr + bits.symbols * m}});
+          })
+    {
+    }
+};
 
 /// A receiver whose reports wait, from whichever thread, until Python takes them.
 template <class Receiver, class Report>
@@ -124,14 +159,23 @@ void bind_streams(py::module_& module)
              }),
              "link"_a, "max_offset"_a, "threads"_a, "monitoring"_a);
 
+    py::class_<BitReceiverOptions>(module, "SignalOptions").def(py::init<double, bool, bool>(), "max_offset"_a, "inverted"_a, "audio"_a);
+    using Pieces = Collecting<PieceReceiver, Piece>;
+    bind_collector<Pieces>(module, "StreamReceiver").def(py::init<Cpm, BitReceiverOptions, bool>(), "cpm"_a, "options"_a, "randomized"_a);
+
     using Frames = Collecting<SyncWordReceiver, SyncWordFrame>;
     bind_collector<Frames>(module, "SyncWordReceiver")
-        .def(py::init([](const Cpm& cpm, const std::vector<uint8_t>& sync, int bits, int before,
-                         bool inverted, double max_offset) {
-                 return std::make_unique<Frames>(
-                     cpm, SyncWordOptions{sync, bits, before, inverted, max_offset});
+        .def(py::init([](const Cpm& cpm, const BitReceiverOptions& options, const std::vector<uint8_t>& sync, int bits, int before) {
+                 return std::make_unique<Frames>(cpm, SyncWordOptions{sync, bits, before, options});
              }),
-             "cpm"_a, "sync"_a, "bits"_a, "before"_a, "inverted"_a, "max_offset"_a);
+             "cpm"_a, "options"_a, "sync"_a, "bits"_a, "before"_a);
+
+    using Telemetry = Collecting<TelemetryReceiver, TelemetryFrame>;
+    bind_collector<Telemetry>(module, "TelemetryReceiver")
+        .def(py::init([](const Cpm& cpm, const BitReceiverOptions& options, const std::string& framing, const std::shared_ptr<Code>& code, int bits, const std::optional<std::string>& randomizer) {
+                 return std::make_unique<Telemetry>(cpm, Framing{framing, code, bits, randomizer}, options);
+             }),
+             "cpm"_a, "options"_a, "framing"_a, "code"_a, "bits"_a, "randomizer"_a);
 }
 
 } // namespace gr::pcpm

@@ -27,7 +27,9 @@ try:
         burst_tx,
         cpe_encoder,
         cpm_modulator,
+        cpm_rx,
         cpm_soft_demod,
+        cpm_tx,
         fec_decoder,
         fec_encoder,
         gray_demapper,
@@ -41,6 +43,8 @@ try:
         sccc_decoder,
         sccc_encoder,
         sync_word_rx,
+        telemetry_framer,
+        telemetry_rx,
     )
 except ImportError as _fault:
     from ._faults import explain_import_failure as _explain
@@ -97,8 +101,10 @@ __all__ = [
     "burst_tx",
     "cpe_encoder",
     "cpm_modulator",
+    "cpm_rx",
     "cpm_soft_demod",
     "design",
+    "cpm_tx",
     "fec_decoder",
     "fec_encoder",
     "gray_demapper",
@@ -121,6 +127,8 @@ __all__ = [
     "sccc_encoder",
     "simulate",
     "sync_word_rx",
+    "telemetry_framer",
+    "telemetry_rx",
 ]
 
 

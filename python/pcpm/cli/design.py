@@ -31,8 +31,8 @@ CRITERIA = {
         "the joint capacity reaches the rate."
     ),
     "ldpc": (
-        "An LDPC code was fitted to each modulation and labelling. These had the lowest thresholds, "
-        "which hold for an endless code, and are in the order that a short simulation gave."
+        "An LDPC code was fitted to each modulation and labelling. These had the lowest thresholds "
+        "by analysis, and are in the order that a short simulation gave."
     ),
 }
 COLUMNS = [

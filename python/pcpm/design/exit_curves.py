@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from .._core import Code, Cpm, add_noise, extrinsic, mutual_information
 from .quadrature import Floats
 
+BATCH_BITS = 400  # far beyond the demodulator's memory
 UNPROTECTED_BITS = 100  # at the end, where a wrong phase has had no time to show
 
 
@@ -65,18 +66,27 @@ def genie_bhattacharyya(cpm: Cpm, esn0_db: float, symbols: int, seed: int) -> fl
     return float(np.mean(1 / np.cosh(llr[: -UNPROTECTED_BITS] / 2)))
 
 
+def exit_with_spread(
+    cpm: Cpm, esn0_db: float, prior: ArrayLike, symbols: int, seed: int
+) -> tuple[Floats, Floats]:
+    """As demodulator_exit; and over the root of n, how far that deviates in a word of n bits."""
+    rng = np.random.default_rng(seed)
+    bits, received, noise_var = _received(cpm, esn0_db, symbols, seed, rng)
+    means, spreads = [], []
+    for known in _priors(bits, prior, rng):
+        llr = cpm.demodulate(received, noise_var, known)
+        means.append(mutual_information(bits, llr))
+        parts = [slice(first, first + BATCH_BITS) for first in range(0, bits.size, BATCH_BITS)]
+        batches = [mutual_information(bits[part], llr[part]) for part in parts[:-1]]
+        spreads.append(np.std(batches or [0]) * BATCH_BITS**0.5)
+    return np.array(means), np.array(spreads)
+
+
 def demodulator_exit(
     cpm: Cpm, esn0_db: float, prior: ArrayLike, symbols: int = 100_000, seed: int = 1
 ) -> Floats:
     """The demodulator's extrinsic information for each prior information, in bits per bit."""
-    rng = np.random.default_rng(seed)
-    bits, received, noise_var = _received(cpm, esn0_db, symbols, seed, rng)
-    return np.array(
-        [
-            mutual_information(bits, cpm.demodulate(received, noise_var, llr))
-            for llr in _priors(bits, prior, rng)
-        ]
-    )
+    return exit_with_spread(cpm, esn0_db, prior, symbols, seed)[0]
 
 
 def code_exit(code: Code, prior: ArrayLike, frames: int = 4, seed: int = 1) -> Floats:

@@ -26,7 +26,9 @@ Result = TypeVar("Result")
 
 @dataclass(frozen=True)
 class LdpcFit:
-    """A link with its fitted code. threshold_db is the Eb/N0 that EXIT analysis predicts for it."""
+    """A link with its fitted code. threshold_db is the Eb/N0 at which EXIT analysis says that it
+    gets through, with the bad luck of one word in 100.
+    """
 
     link: Link
     threshold_db: float
@@ -61,16 +63,16 @@ def _size(rate: float, k: int) -> tuple[int, int, int]:
 
 
 def _iterations(k: int) -> tuple[int, int]:
-    """Flooding ones to design for, and the decoder's limit. A short code cannot get through a
-    narrow tunnel anyway.
+    """Flooding ones to design for, and the decoder's limit: a layered one is worth two. A short
+    code cannot get through a narrow tunnel anyway.
     """
-    return (160, 300) if k > 30_000 else (80, 150) if k > 3000 else (40, 120)
+    return (500, 400) if k > 30_000 else (300, 240) if k > 3000 else (100, 120)
 
 
 def _fitted(entry: Entry, k: int, symbols: int, seed: int) -> Entry:
     z, columns, rows = _size(entry.rate, k)
     rate, (designed, limit) = columns / (columns + rows), _iterations(k)
-    curves = measure_curves(entry.cpm, rate, symbols, seed, entry.limit_db)
+    curves = measure_curves(entry.cpm, rate, z * (columns + rows), symbols, seed, entry.limit_db)
     profile = fit_profile(curves, rate, rows, designed, seed)
     shares = profile.shares - (1 - rate - profile.extension) * (DEGREES == 2)
     counts = np.diff(np.round(np.cumsum(shares) * (columns + rows)), prepend=0).astype(int)

@@ -68,6 +68,10 @@ def _cycle_costs(
     twice = (once[:, (shifts + gaps) % z] + once[:, (shifts - gaps) % z]).min(axis=2) + costs[
         column
     ] / 2
+    # So do several copies of one path, if its shift differs from s by such a part of z.
+    for copies in (copies for copies in range(3, 9) if z % copies == 0):
+        cheapest = once.reshape(len(once), copies, -1).min(axis=1)
+        twice = np.minimum(twice, copies * np.tile(cheapest, copies) + (copies - 1) * costs[column] / 2)
     return np.minimum(once, twice)
 
 

@@ -11,12 +11,12 @@ from math import log10
 import numpy as np
 
 from .._core import Cpm
-from .exit_curves import demodulator_exit, genie_bhattacharyya, information_at, variance_for
+from .exit_curves import exit_with_spread, genie_bhattacharyya, information_at, variance_for
 from .information import ebn0_limit
 from .quadrature import Floats
 
 PRIORS = np.array([0, 0.15, 0.3, 0.45, 0.6, 0.72, 0.82, 0.9, 0.96, 0.99, 1])
-STEPS_DB = np.array([0, 0.6, 1.4, 3.0, 6.0])  # above the capacity limit
+STEPS_DB = np.array([0.1, 0.7, 1.4, 3.0, 6.0])  # above the capacity limit
 DEGREES = np.array([2, 3, 4, 6, 8, 12])
 #: What the checks tell the bits on the way from nothing to nearly all.
 WAY = np.geomspace(0.02, 45, 28)
@@ -25,7 +25,8 @@ WAY = np.geomspace(0.02, 45, 28)
 MOST_RECURSIVE_BHATTACHARYYA = 1e-3
 #: Cycles of degree-2 bits are code words too. Their number grows with their length by one factor,
 #: and their chance falls by another; the product must be well below 1, or there is a floor.
-MOST_CYCLE_GROWTH = 0.55
+MOST_CYCLE_GROWTH = 0.62
+UNLUCKY_DEVIATIONS = 2.3  # one word in 100
 POPULATION, GENERATIONS = 48, 160
 UNREACHED = 1e4  # iterations
 
@@ -57,17 +58,19 @@ class Profile:
 
 
 def measure_curves(
-    cpm: Cpm, rate: float, symbols: int, seed: int, limit_db: float | None = None
+    cpm: Cpm, rate: float, n: int, symbols: int, seed: int, limit_db: float | None = None
 ) -> Curves:
+    """Those that all but the unluckiest words of n bits get."""
     if limit_db is None:
         limit_db = ebn0_limit(cpm, cpm.m * rate, symbols=100_000, seed=seed)
     levels = limit_db + STEPS_DB + 10 * log10(cpm.m * rate)
     # The higher levels matter only for a poor match, and get fewer symbols.
     counts = [symbols if step < 2 else symbols // 4 for step in STEPS_DB]
     points = list(zip(levels, counts, strict=True))
+    exits = np.array([exit_with_spread(cpm, level, PRIORS, count, seed) for level, count in points])
     return Curves(
         limit_db + STEPS_DB,
-        np.array([demodulator_exit(cpm, level, PRIORS, count, seed) for level, count in points]),
+        exits[:, 0] - UNLUCKY_DEVIATIONS * exits[:, 1] / n**0.5,
         np.array([genie_bhattacharyya(cpm, level, count, seed) for level, count in points]),
     )
 

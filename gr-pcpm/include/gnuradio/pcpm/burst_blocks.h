@@ -61,14 +61,14 @@ public:
     virtual double rate_for(double esn0_db) const = 0;
 };
 
-/// Finds other people's bursts by their sync word and demodulates them coherently. Each gives a
+/// Finds other people's bursts by their sync word and demodulates them as cpm_rx does. Each gives a
 /// PDU of bits, one to a byte (port "bits"), and one of LLRs (port "llrs").
 class sync_word_rx : virtual public gr::block
 {
 public:
     using sptr = std::shared_ptr<sync_word_rx>;
     /// \param cpm its mapping is "natural" for plain FSK, "optimized" for differential precoding
-    /// \param sync 24 bits or more, one to a byte
+    /// \param sync 16 bits or more, one to a byte
     /// \param bits, before how many bits to return after and before the sync word
     /// \param max_offset the carrier offset to search, in symbol rates
     static sptr make(const Cpm& cpm, const std::vector<uint8_t>& sync, int bits, int before = 0,

@@ -1,0 +1,292 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "foreign/fsk_search.h"
+#include "common/vectors.h"
+
+#include <numeric>
+
+namespace gr::pcpm {
+namespace {
+
+constexpr int kBinsPerSymbolRate = 16;
+/// The spectrum's peak over its floor that noise stays under, with 448 symbols.
+constexpr double kLeastPeak = 1.7;
+/// Of the power over the floor, this share lies beyond each outer tone.
+constexpr double kOutside = 0.09;
+constexpr int kClockCell = 8, kClockBins = 256, kTimings = 4;
+/// A line at another clock must be so much stronger than that at the usual one, in noise powers.
+constexpr double kOtherClock = 5;
+/// The phase's memory at each round; a known index skips the first two.
+constexpr float kRounds[] = {0.2f, 0.5f, 0.72f, 0.88f};
+constexpr int kMostRounds = 12;
+/// Of the apparent Es/N0 over what noise gives: for a signal with a clear clock, and for one without.
+constexpr double kLeastOverNoise = 1.06, kSureOverNoise = 1.6;
+constexpr double kClearClockLine = 9;
+constexpr double kCloseIndex = 0.45, kWideIndex = 1.3;
+/// With fewer it is a bare carrier.
+constexpr double kLeastChanges = 0.03;
+/// Close tones hide their clock unless the carrier is known to about this, in symbol rates.
+constexpr double kScanStep = 0.011;
+constexpr int kScanSteps = 4;
+constexpr float kScanForgetting = 0.82f;
+constexpr double kFineStep = 0.0016;
+constexpr int kFineSteps = 8;
+constexpr float kFineForgetting = 0.95f;
+
+} // namespace
+
+FskSearch::FskSearch(FskDetector& detector, FskFit& fit, double max_offset, double band)
+    : d_detector(detector), d_fit(fit), d_max_offset(max_offset), d_band(band),
+      d_welch(fast_fft_size(kBinsPerSymbolRate * detector.sps())), d_lines(kClockBins)
+{
+}
+
+FskSearch::Guess FskSearch::guess_between(int first, int last, float floor) const
+{
+    const auto excess = [&](int bin) { return std::max(d_density[bin] - floor, 0.0f); };
+    double total = 1e-30;
+    for (int bin = first; bin <= last; ++bin)
+        total += excess(bin);
+    const auto quantile = [&](double share) {
+        int bin = first;
+        double left = share * total;
+        for (; bin < last && left > excess(bin); ++bin)
+            left -= excess(bin);
+        return ((bin - 0.5 + left / (excess(bin) + 1e-30)) / d_welch.size() - 0.5) * d_detector.sps();
+    };
+    const double low = quantile(kOutside), high = quantile(1 - kOutside);
+    return {(low + high) / 2, std::clamp((high - low - 0.08) / width_of(1), 0.2, kMostIndex)};
+}
+
+bool FskSearch::look(const SampleView& window, double expected_index)
+{
+    const int n = d_welch.size();
+    const double segments = d_welch.measure(window.data, window.end - window.begin, 64);
+    const auto raw = [&](int bin) { return d_welch.density()[wrap(bin - n / 2, n)]; };
+    const auto bin_of = [&](double frequency) {
+        return std::clamp(int(std::lround((frequency / d_detector.sps() + 0.5) * n)), 0, n - 1);
+    };
+    d_density.resize(n);
+    for (int bin = 0; bin < n; ++bin)
+        d_density[bin] = (raw(bin - 1) + 2 * raw(bin) + raw(bin + 1)) / 4;
+    const int first = bin_of(-d_band), last = bin_of(d_band);
+    d_sorted.assign(&d_density[first], &d_density[last]);
+    const auto quartile = d_sorted.begin() + int64_t(d_sorted.size() / 4);
+    std::nth_element(d_sorted.begin(), quartile, d_sorted.end());
+    const auto peak_between = [&](int from, int to) {
+        return int(std::max_element(&d_density[from], &d_density[to] + 1) - d_density.data());
+    };
+    const int top = peak_between(first, last);
+    const double chance = std::sqrt(50 / segments);
+    // Where the band is hardly wider than the signal, the spectrum has no floor to rise from.
+    if (!(d_density[top] > (1 + (kLeastPeak - 1) * chance) * *quartile))
+        return false;
+
+    const auto floor_for = [&](int peak) {
+        return std::max(float(1 + 0.3 * chance) * *quartile, 0.05f * d_density[peak]);
+    };
+    const double reach = d_max_offset + 0.6 * width_of(expected_index) + 0.35;
+    const int near_first = bin_of(-reach), near_last = bin_of(reach);
+    const int near_top = peak_between(near_first, near_last);
+    d_guesses = {guess_between(near_first, near_last, floor_for(near_top)), guess_between(first, last, floor_for(top))};
+
+    d_crowded = std::abs(d_guesses[1].frequency - d_guesses[0].frequency) > 0.1 || d_guesses[1].index > 1.3 * d_guesses[0].index;
+    for (int bin = near_first; bin <= near_last; ++bin)
+        d_crowded |= raw(bin) > 0.5f * d_density[near_top] && raw(bin) > 3 * std::max(raw(bin - 2), raw(bin + 2));
+    return true;
+}
+
+void FskSearch::find_clock(const SampleView& window, Found& found, float forgetting, double usual_clock)
+{
+    FskState& state = found.state;
+    // With tones far apart, a wrong timing can give the right phases.
+    state.forgetting = forgetting * (state.index > kWideIndex ? 0.3f : 1);
+    const int symbols = found.symbols;
+    const int sps = d_detector.sps();
+    const int cells = symbols / kClockCell;
+    d_cells.assign(cells, Sample());
+    SymbolTrack& track = state.track;
+    track.position = double(window.begin);
+    track.period = sps;
+    const bool whole = sps % kTimings == 0;
+    for (int timing = 0; timing < kTimings; ++timing) {
+        FskState late = state;
+        late.track = track.from(double(timing) / kTimings);
+        if (timing == 0 || !whole)
+            d_detector.align(window, late, {0, symbols});
+        d_detector.run_forwards(state, FskDetector::Detail::rough, whole ? timing * sps / kTimings : 0);
+        const Sample turn(std::polar(1.0, 2 * kPi * timing / kTimings));
+        for (int cell = 0; cell < cells; ++cell) {
+            const float* gains = d_detector.gains() + cell * kClockCell;
+            d_cells[cell] += turn * std::accumulate(gains, gains + kClockCell, 0.0f);
+        }
+    }
+    d_lines.transform(d_cells.data(), cells);
+    const int reach = int(kMostClockError * kClockCell * kClockBins);
+    const int best = d_lines.strongest(-reach, reach);
+    const auto sum_at = [&](double clock) {
+        Sample sum, turn = 1;
+        const Sample step(std::polar(1.0, -2 * kPi * clock * kClockCell));
+        for (int cell = 0; cell < cells; ++cell, turn = times(turn, step))
+            sum += times(d_cells[cell], turn);
+        return sum;
+    };
+    const double strongest = d_lines.power(best);
+    const double noise = std::max(energy_of(d_cells.data(), cells) - strongest / cells, 1e-3 * strongest / cells) + 1e-30;
+    const double slip = strongest > power_of(sum_at(usual_clock)) + kOtherClock * noise ? d_lines.frequency(best) / kClockCell : usual_clock;
+    const Sample sum = sum_at(slip);
+    track.position += sps * (std::arg(sum) / (2 * kPi) - slip * kClockCell / 2);
+    track.period = sps / (1 - slip);
+    found.clock_line = power_of(sum) / noise;
+}
+
+/// The same over nearby carriers, and over which of several indices comes first.
+void FskSearch::scan_for_clock(const SampleView& window, Found& found, double usual_clock)
+{
+    const Found start = found;
+    for (int step = -kScanSteps; step <= kScanSteps; ++step)
+        for (int parity = 0; parity < d_detector.indices(); ++parity) {
+            Found trial = start;
+            trial.state.track.frequency += step * kScanStep;
+            trial.state.parity = parity;
+            find_clock(window, trial, kScanForgetting, usual_clock);
+            if (trial.clock_line > found.clock_line)
+                found = trial;
+        }
+}
+
+/// With several indices, wrong decisions can make up for a carrier that is a little off, and then
+/// confirm it. Only the whole trellis with a long memory tells.
+void FskSearch::scan_finely(const SampleView& window, Found& found)
+{
+    const FskState start = found.state;
+    float best = 0;
+    for (int step = -kFineSteps; step <= kFineSteps; ++step) {
+        FskState trial = start;
+        trial.forgetting = kFineForgetting;
+        trial.track.frequency += step * kFineStep;
+        d_detector.align(window, trial, {0, found.symbols});
+        for (trial.parity = 0; trial.parity < d_detector.indices(); ++trial.parity) {
+            d_detector.run_forwards(trial, FskDetector::Detail::full, 0);
+            if (const float sum = std::accumulate(d_detector.gains(), d_detector.gains() + found.symbols, 0.0f); sum > best) {
+                best = sum;
+                found.state = trial;
+            }
+        }
+    }
+}
+
+/// One round of deciding and fitting. Returns how far that moved the phase, in radians a symbol.
+double FskSearch::improve(const SampleView& window, Found& found, float forgetting)
+{
+    FskState& state = found.state;
+    const bool several = d_detector.indices() > 1;
+    state.forgetting = forgetting;
+    d_detector.align(window, state, {0, found.symbols});
+    d_detector.run(state, several ? FskDetector::Detail::full : FskDetector::Detail::rough);
+    d_fit.measure(d_detector, {2, found.symbols - 2}, forgetting);
+    const FskFit::Carrier changes = d_fit.carrier(FskFit::cell_for(forgetting), state.track.drift);
+    const double late = std::clamp(d_fit.timing().right[0] / d_fit.timing().matrix[0][0], -0.15, 0.15);
+    state.track.position += late * state.track.period;
+    state.track.frequency += changes.frequency - changes.drift * found.symbols / 2;
+    state.track.drift += changes.drift;
+    state.index = std::clamp(state.index * (several ? 1 : 1 + changes.index), kLeastIndex, kMostIndex);
+    state.forgetting = d_fit.best_forgetting(changes);
+    found.level = d_fit.level();
+    found.changes = d_detector.changes();
+    // A short memory follows the noise too; twice that gain is charged for it.
+    const double share = (1 - forgetting) / (1 + forgetting);
+    found.score = found.level.amplitude / state.scale * (1 - (0.3 + 1.3 * share) / found.level.apparent_snr());
+    return std::hypot(2 * kPi * changes.frequency, kPi * changes.index * width_of(state.index));
+}
+
+FskSearch::Found FskSearch::refine(const SampleView& window, Guess guess, double usual_clock, bool index_known)
+{
+    const auto samples = size_t(window.end - window.begin);
+    Found found;
+    found.state.track.frequency = guess.frequency;
+    found.state.index = guess.index;
+    found.state.pulse = guess.pulse;
+    found.state.scale = 1 / std::sqrt(energy_of(window.data, samples) / float(samples) + 1e-30f);
+    found.symbols = int(samples) / d_detector.sps();
+    d_detector.take_pulse(found.state);
+
+    constexpr int stages = std::size(kRounds);
+    if (d_detector.indices() > 1) {
+        scan_for_clock(window, found, usual_clock);
+        improve(window, found, kRounds[stages - 1]);
+        if (found.level.over_noise() > kSureOverNoise) {
+            scan_finely(window, found);
+            improve(window, found, kFineForgetting);
+        }
+        return found;
+    }
+    int stage = index_known && guess.forgetting >= kRounds[1] ? 2 : 0;
+    find_clock(window, found, kRounds[stage], usual_clock);
+    bool clocked = index_known && found.clock_line > kClearClockLine;
+    Found best = found;
+    for (int round = 0; round < kMostRounds && stage < stages; ++round) {
+        const double moved = improve(window, found, kRounds[stage]);
+        if (round > 0 && found.score < 0.97 * best.score)
+            break; // the phase wanders too much for this memory
+        if (found.score > best.score || round == 0)
+            best = found;
+        if (found.changes < kLeastChanges || (round > 0 && found.level.over_noise() < 0.8))
+            break;
+        if (moved > 0.25 * (1 - kRounds[stage]) + 0.02 && round < kMostRounds / 2)
+            continue;
+        if (!clocked && stage > 0) {
+            find_clock(window, found, kRounds[2], usual_clock);
+            if (found.clock_line < kClearClockLine && found.state.index < kCloseIndex && found.level.over_noise() > kSureOverNoise)
+                scan_for_clock(window, found, usual_clock);
+            best.clock_line = found.clock_line;
+            clocked = true;
+        }
+        ++stage;
+    }
+    return best;
+}
+
+bool FskSearch::is_real(const Found& found) const
+{
+    const double chance = 1 + 3 / std::sqrt(found.symbols);
+    return found.level.over_noise() > chance * (found.clock_line > kClearClockLine ? kLeastOverNoise : kSureOverNoise) &&
+           found.changes > kLeastChanges && found.state.index > kLeastIndex &&
+           std::abs(found.state.track.frequency) < d_max_offset + 0.1;
+}
+
+std::optional<FskSearch::Found> FskSearch::find(const SampleView& window, Guess usual, double usual_clock, bool seen_before)
+{
+    const auto alike = [this](double index, double other, double share) {
+        return std::abs(width_of(index - other)) < share * (width_of(other) + 0.3);
+    };
+    std::optional<Found> best;
+    const auto consider = [&](Guess guess, bool index_known) {
+        guess.frequency = std::clamp(guess.frequency, -d_max_offset, d_max_offset);
+        const Found found = refine(window, guess, usual_clock, index_known);
+        if (getenv("DBG")) fprintf(stderr, "  guess %.3f %.3f %d -> f %.4f h %.3f snr %.1f line %.1f a %.2f score %.4g clock %.5f n %d at %ld\n", guess.frequency, guess.index, int(guess.pulse), found.state.track.frequency, found.state.index, found.level.snr(), found.clock_line, found.state.forgetting, found.score, found.state.track.period / d_detector.sps() - 1, found.symbols, long(window.begin));
+        // Scores scatter, so what was tried earlier has the benefit of the doubt.
+        const double margin = 1 + (0.03 + 3.0 / found.symbols) / found.level.apparent_snr();
+        if (is_real(found) && (!best || found.score > margin * best->score))
+            best = found;
+    };
+    const Guess near = d_guesses[0], all = d_guesses[1];
+    consider({near.frequency, usual.index, usual.pulse, usual.forgetting}, true);
+    const bool several = d_detector.indices() > 1;
+    if (several || (seen_before && best && best->clock_line > kClearClockLine && alike(best->state.index, usual.index, 0.03) && alike(all.index, usual.index, 0.3)))
+        return best;
+    if (seen_before && std::abs(usual.frequency - near.frequency) > 0.03)
+        consider(usual, true);
+    consider(all, false);
+    if (all.index > kWideIndex && d_detector.worth_trying(PulseGuess::sharp)) // the pulse matters more
+        consider({all.frequency, all.index, PulseGuess::sharp}, false);
+    if (!alike(near.index, all.index, 0.15) || std::abs(near.frequency - all.frequency) > 0.1)
+        consider(near, false);
+    if (!alike(usual.index, all.index, 0.15) && !alike(usual.index, near.index, 0.15))
+        consider({near.frequency, usual.index}, false);
+    for (const PulseGuess pulse : {PulseGuess::given, PulseGuess::sharp, PulseGuess::smooth})
+        if (best && pulse != best->state.pulse && d_detector.worth_trying(pulse))
+            consider({best->state.track.frequency_at(best->symbols / 2.0), best->state.index, pulse, best->state.forgetting}, true);
+    return best;
+}
+
+} // namespace gr::pcpm

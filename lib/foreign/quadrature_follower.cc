@@ -1,0 +1,300 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "foreign/quadrature_follower.h"
+#include "common/splitmix.h"
+#include "common/vectors.h"
+#include "sync/phase_fit.h"
+
+#include <numeric>
+
+namespace gr::pcpm {
+namespace {
+
+// In symbols. A block lies in the middle of its window.
+constexpr int kBlock = 3072, kWindow = 4096, kCell = 4, kContext = 32;
+constexpr int kCells = kWindow / kCell, kBins = 2 * kCells;
+/// The lines are summed once more before they are smoothed.
+constexpr int kMerged = 4, kLongCells = kCells / kMerged, kLongCell = kCell * kMerged;
+constexpr double kMostClockError = 0.012;
+/// The two lines together over the noise in their bins, and the weaker alone.
+constexpr double kLeastLines = 32, kLeastLine = 5;
+/// For each long cell: the clock's two stages, and what the carrier may choose from.
+constexpr float kLineForgetting = 0.75f, kClockForgetting = 0.955f;
+constexpr float kCarrierForgettings[] = {0.965f, 0.88f, 0.65f, 0.3f};
+/// Above this Es/N0 the envelope tells the noise better than the lines do.
+constexpr double kEnvelopeSnr = 4;
+
+void unwrap(const std::vector<Sample>& values, std::vector<double>& turns)
+{
+    turns.resize(values.size());
+    for (size_t i = 0; i < values.size(); ++i) {
+        const double own = turns_of(values[i]);
+        turns[i] = i == 0 ? own : own + std::floor(turns[i - 1] - own + 0.5);
+    }
+}
+
+double between(const std::vector<double>& values, double at)
+{
+    const int below = std::clamp(int(at), 0, int(values.size()) - 2);
+    return values[below] + (at - below) * (values[below + 1] - values[below]);
+}
+
+} // namespace
+
+QuadratureFollower::QuadratureFollower(const Cpm& cpm, double max_offset)
+    : d_sps(cpm.sps()), d_max_offset(max_offset), d_demodulator(cpm), d_lower(kBins), d_upper(kBins)
+{
+    // Near the pulse with which each rail is sent: half a cosine, two symbols long
+    for (int tap = 1 - d_sps; tap < d_sps; ++tap)
+        d_taps.push_back(float(std::cos(kPi / 2 * tap / d_sps) / d_sps));
+    for (int line = 0; line < 2; ++line)
+        for (int k = 0; k < kCell * d_sps; ++k)
+            d_mixers[line].emplace_back(std::polar(1.0, (line ? kPi : -kPi) * k / d_sps));
+    calibrate();
+}
+
+void QuadratureFollower::calibrate()
+{
+    constexpr int windows = 4;
+    std::vector<uint8_t> bits(size_t(windows + 1) * kWindow);
+    SplitMix(1).fill_bits(bits.data(), bits.size());
+    const std::vector<Sample> sent = d_demodulator.cpm().modulate(bits.data(), bits.size());
+    for (int window = 0; window < windows; ++window) {
+        square(&sent[size_t(window * kWindow + kContext) * d_sps], 0);
+        d_clean_power += d_power / windows;
+        for (int line = 0; line < 2; ++line)
+            d_clean_lines[line] += mean_of(d_lines[line].data(), kCells) / float(windows);
+    }
+}
+
+void QuadratureFollower::restart()
+{
+    d_position = -double(kContext * d_sps);
+    d_symbol = -kContext;
+    d_locked = false;
+}
+
+int64_t QuadratureFollower::oldest_sample() const
+{
+    return int64_t(std::floor(d_position)) - int64_t((kWindow - kBlock) / 2 + 1) * d_sps;
+}
+
+/// The middle of the spectrum, in cycles per symbol.
+double QuadratureFollower::rough_carrier(const Sample* samples) const
+{
+    double carrier = 0;
+    for (const int lag : {std::max(d_sps / 4, 1), d_sps}) {
+        const double turns = turns_of(inner_product(samples + lag, samples, size_t(kWindow - 1) * d_sps));
+        carrier += std::remainder(turns - carrier * lag / d_sps, 1.0) * d_sps / lag;
+    }
+    return std::clamp(carrier, -d_max_offset, d_max_offset);
+}
+
+/// Reads a symbol more at each end of the window.
+void QuadratureFollower::square(const Sample* samples, double carrier)
+{
+    const size_t count = size_t(kWindow) * d_sps, reach = d_sps - 1, cell = size_t(kCell) * d_sps;
+    d_mixed = carrier;
+    Sample* mixed = grown(d_mixed_samples, count + 2 * reach);
+    rotate(samples - reach, carrier / d_sps * double(reach), -carrier / d_sps, count + 2 * reach, mixed);
+    Sample* squares = grown(d_squares, count);
+    convolve(mixed, d_taps.data(), d_taps.size(), count, squares);
+    d_power = energy_of(squares, count) / double(count) + 1e-35;
+    const auto scale = float(1 / std::sqrt(d_power));
+    for (size_t i = 0; i < count; ++i)
+        squares[i] = times(squares[i] * scale, squares[i] * scale);
+    for (int line = 0; line < 2; ++line) {
+        d_lines[line].resize(kCells);
+        for (size_t i = 0; i < kCells; ++i)
+            d_lines[line][i] = inner_product(squares + i * cell, d_mixers[line].data(), cell);
+    }
+}
+
+bool QuadratureFollower::find_lines()
+{
+    LineFinder* finders[] = {&d_lower, &d_upper};
+    int bins[2];
+    for (int line = 0; line < 2; ++line) {
+        finders[line]->transform(d_lines[line].data(), kCells);
+        const int reach = d_locked ? kBins / 32 : kBins / 2 - 1;
+        bins[line] = finders[line]->strongest(-reach, reach);
+    }
+    // Data that is far from random can take one line away, so the stronger one leads.
+    const int leader = d_upper.power(bins[1]) > d_lower.power(bins[0]);
+    const int apart = int(kMostClockError * kCell * kBins);
+    bins[1 - leader] = finders[1 - leader]->strongest(bins[leader] - apart, bins[leader] + apart);
+    double strengths[2];
+    for (int line = 0; line < 2; ++line) {
+        strengths[line] = finders[line]->power(bins[line]) / (energy_of(d_lines[line].data(), kCells) + 1e-30);
+        d_residuals[line] = finders[line]->frequency(bins[line]);
+    }
+    if (strengths[0] + strengths[1] < kLeastLines || (!d_locked && strengths[1 - leader] < kLeastLine))
+        return false;
+    if (strengths[1 - leader] < 2 * kLeastLine && d_locked)
+        d_residuals[1 - leader] = d_residuals[leader] + (leader ? -1 : 1) * kCell * (d_sps / d_period - 1);
+
+    for (int line = 0; line < 2; ++line) {
+        std::vector<Sample>& cells = d_lines[line];
+        // The residual's phase is 0 at the window's start.
+        rotate(cells.data(), -d_residuals[line] / 2, -d_residuals[line], kCells, cells.data());
+        const Sample per_clean = 1.0f / (d_clean_lines[line] * float(kMerged));
+        for (int i = 0; i < kLongCells; ++i)
+            cells[i] = times(std::accumulate(&cells[i * kMerged], &cells[i * kMerged] + kMerged, Sample()), per_clean);
+        cells.resize(kLongCells);
+    }
+    return true;
+}
+
+/// The upper line turns by half a turn with each symbol, and the lower one back by as much. What
+/// is left of them after the mixers and the residuals is made the same here.
+void QuadratureFollower::follow_clock()
+{
+    d_work = d_lines[0];
+    d_smooth = d_lines[1];
+    smooth_both_ways(d_work.data(), kLongCells, kLineForgetting, d_spare);
+    smooth_both_ways(d_smooth.data(), kLongCells, kLineForgetting, d_spare);
+    for (int i = 0; i < kLongCells; ++i)
+        d_work[i] = against(d_smooth[i], d_work[i]);
+    smooth_both_ways(d_work.data(), kLongCells, kClockForgetting, d_spare);
+    unwrap(d_work, d_clock);
+
+    const double rate = 1 + (d_residuals[1] - d_residuals[0]) / kCell; // symbols in a nominal one
+    d_period = d_sps / rate;
+    const double nominal = d_start / d_sps;
+    const double whole = std::round(rate * nominal + between(d_clock, nominal / kLongCell - 0.5));
+    for (int i = 0; i < kLongCells; ++i) {
+        const Sample half(std::polar(1.0f, float(kPi * std::remainder(d_clock[i] - whole + double(d_symbol & 1), 2.0))));
+        d_work[i] = (against(d_lines[1][i], half) + times(d_lines[0][i], half)) / 2.0f;
+        d_clock[i] += rate * kLongCell * (i + 0.5) - whole;
+    }
+}
+
+/// The longest memory that no shorter one clearly beats in foretelling each cell from the others.
+float QuadratureFollower::best_forgetting(const std::vector<Sample>& values)
+{
+    float best = kCarrierForgettings[0];
+    d_scores.resize(2 * values.size());
+    float* kept = d_scores.data();
+    float* trial = kept + values.size();
+    for (const float forgetting : kCarrierForgettings) {
+        d_smooth = values;
+        smooth_both_ways(d_smooth.data(), values.size(), forgetting, d_spare);
+        double sum = 0, squares = 0;
+        for (size_t i = 0; i < values.size(); ++i) {
+            const Sample others = d_smooth[i] - values[i];
+            trial[i] = against(values[i], others).real() / std::sqrt(power_of(others) + 1e-20f);
+            sum += trial[i] - kept[i];
+            squares += (trial[i] - kept[i]) * (trial[i] - kept[i]);
+        }
+        if (forgetting != kCarrierForgettings[0] && sum < 2 * std::sqrt(squares))
+            break;
+        best = forgetting;
+        std::swap(kept, trial);
+    }
+    return best;
+}
+
+void QuadratureFollower::follow_carrier()
+{
+    const float forgetting = best_forgetting(d_work);
+    d_smooth = d_work;
+    smooth_both_ways(d_smooth.data(), kLongCells, forgetting, d_spare);
+    unwrap(d_smooth, d_phases);
+    for (int i = 0; i < kLongCells; ++i)
+        d_work[i] = against(d_work[i], d_smooth[i]) / std::sqrt(power_of(d_smooth[i]) + 1e-20f);
+    smooth_both_ways(d_work.data(), kLongCells, kLineForgetting, d_spare);
+    d_sizes.resize(kLongCells);
+    d_carrier = d_mixed + (d_residuals[0] + d_residuals[1]) / (4 * kCell);
+    for (int i = 0; i < kLongCells; ++i) {
+        d_sizes[i] = std::max(d_work[i].real() * (1 - kLineForgetting) / (1 + kLineForgetting), 0.0f);
+        d_phases[i] = d_phases[i] / 2 + d_carrier * kLongCell * (i + 0.5);
+    }
+    const double halves = std::round(2 * (d_phase - between(d_phases, cell_at(0))));
+    for (double& phase : d_phases)
+        phase += halves / 2;
+}
+
+/// Where a symbol of the block starts, as an index into the arrays by cell.
+double QuadratureFollower::cell_at(double symbol) const
+{
+    double cell = (d_start + symbol * d_period) / (kLongCell * d_sps) - 0.5;
+    for (int round = 0; round < 2; ++round)
+        cell += (symbol - between(d_clock, cell)) / kLongCell;
+    return cell;
+}
+
+void QuadratureFollower::align(const SampleView& input, int64_t start, double amplitude)
+{
+    const auto track_at = [&](int symbol) {
+        const double cell = cell_at(symbol);
+        return SymbolTrack{double(start) + (cell + 0.5) * kLongCell * d_sps, 0, 0, 0, between(d_phases, cell)};
+    };
+    Sample* out = grown(d_aligned, size_t(kBlock + 2 * kContext) * d_sps);
+    SymbolTrack track = track_at(-kContext);
+    for (int symbol = -kContext; symbol < kBlock + kContext; symbol += kContext, out += kContext * d_sps) {
+        const SymbolTrack next = track_at(symbol + kContext);
+        track.period = (next.position - track.position) / kContext;
+        track.frequency = (next.phase - track.phase) / kContext;
+        track.align(input, kContext, d_sps, float(1 / amplitude), out, d_padding);
+        if (symbol == kBlock) {
+            d_position = track.position;
+            d_phase = track.phase - std::floor(track.phase);
+        }
+        track = next;
+    }
+}
+
+/// For an amplitude of 1.
+double QuadratureFollower::noise_var_of(double amplitude) const
+{
+    const double passed = std::inner_product(d_taps.begin(), d_taps.end(), d_taps.begin(), 0.0);
+    const double in_band = (d_power / (amplitude * amplitude) - d_clean_power) / passed;
+    if (in_band * kEnvelopeSnr > d_sps)
+        return in_band;
+    const SignalLevel level = estimate_level(d_aligned.data(), size_t(kBlock / 4) * d_sps);
+    return std::clamp(level.noise_var / (level.amplitude * level.amplitude), 1e-4 * d_sps, d_sps / kEnvelopeSnr);
+}
+
+void QuadratureFollower::receive_block(const SampleView& input, const Handler& handler)
+{
+    const int64_t start = oldest_sample() + d_sps;
+    const Sample* samples = input.read(start - d_sps, int64_t(kWindow + 2) * d_sps, d_padding) + d_sps;
+    d_start = d_position - double(start);
+    const bool was_locked = d_locked;
+    square(samples, d_locked ? d_carrier : rough_carrier(samples));
+    if (!(d_locked = find_lines()) && was_locked) {
+        square(samples, rough_carrier(samples));
+        d_locked = find_lines();
+    }
+    if (!d_locked) {
+        d_position += kBlock * d_sps;
+        d_symbol += kBlock;
+        return;
+    }
+    follow_clock();
+    follow_carrier();
+    const double size = std::accumulate(d_sizes.begin(), d_sizes.end(), 1e-9) / kLongCells;
+    const double amplitude = std::sqrt(size * d_power / d_clean_power);
+    const double first = double(start) + (cell_at(0) + 0.5) * kLongCell * d_sps;
+    align(input, start, amplitude);
+    const double noise_var = noise_var_of(amplitude);
+    d_demodulator.demodulate({d_aligned.data(), size_t(kBlock + 2 * kContext), {1, noise_var}, {std::nullopt, d_symbol - kContext}, kContext, kContext},
+                             nullptr, {grown(d_llr, kBlock)});
+    for (int symbol = 0; symbol < kBlock; symbol += kLongCell) { // little is known in a fade
+        const float weight = 3 * d_sizes[int(d_start / d_sps + symbol) / kLongCell] / float(size);
+        for (int n = symbol; weight < 1 && n < symbol + kLongCell; ++n)
+            d_llr[n] *= std::max(weight, 0.01f);
+    }
+    const double period = (d_position - first) / kBlock;
+    const double lag = (d_demodulator.cpm().params().L - 1) / 2.0;
+    handler({d_llr.data(), kBlock, first + lag * period, period, true, !was_locked, d_carrier, 0.5,
+             10 * std::log10(d_sps / noise_var), &d_aligned[size_t(kContext) * d_sps], d_symbol});
+    d_symbol += kBlock;
+}
+
+void QuadratureFollower::advance(const SampleView& input, bool final, const Handler& handler)
+{
+    while (final ? d_position < double(input.end) : oldest_sample() + int64_t(kWindow + 2) * d_sps <= input.end)
+        receive_block(input, handler);
+}
+
+} // namespace gr::pcpm
