@@ -1,32 +1,35 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Prints lib/link/best_presets.inc: what `pcpm design --family ldpc` gives for each best-* preset.
+"""Prints a design file as an entry of lib/link/best_presets.inc.
 
-The stored file is the waveform, and it never changes. This script records where it came from, and
-is the way to add another preset.
+    ./run python tools/best_presets.py NAME FILE "the command that made it"
+
+The entry is the waveform, and never changes once it is released.
 """
+
+import sys
+from textwrap import wrap
 
 from gnuradio import pcpm
 
-#: Name, bit/s/Hz and complexity. Each is half a percent under its name's efficiency.
-DESIGNS = (("best-1.0", 0.995, 64), ("best-1.5", 1.4925, 128), ("best-2.0", 1.99, 256))
 
-print("// Written by tools/best_presets.py. Each is {name, m, Q, P, L, pulse, z, rows, columns}; a")
-print("// column is the 'row shift' of its circulants, up to a semicolon.")
-for name, efficiency, complexity in DESIGNS:
-    link = pcpm.design.design_link(efficiency, complexity, "ldpc", "rc").link
-    cpm, code = link.cpm, link.code
-    assert isinstance(code, pcpm.Ldpc)
-    q, p = cpm.h.numerator, cpm.h.denominator
-    print(
-        f"// pcpm design --family ldpc --pulse rc --efficiency {efficiency} --max-complexity "
-        f"{complexity}"
+def quoted(text: str) -> str:
+    return "\n".join(f' "{line}"' for line in wrap(text, 94, drop_whitespace=False) or [""])
+
+
+def listed(columns: list[list[tuple[int, int]]]) -> str:
+    return quoted(
+        "".join(" ".join(f"{row} {shift}" for row, shift in own) + ";" for own in columns)
     )
-    print(f'{{"{name}", {cpm.m}, {q}, {p}, {cpm.L}, "{cpm.pulse}", {code.z}, {code.rows},')
-    line = ""
-    for column in code.columns:
-        text = " ".join(f"{row} {shift}" for row, shift in column) + ";"
-        if len(line + text) > 94:
-            print(f' "{line}"')
-            line = ""
-        line += text
-    print(f' "{line}"}},')
+
+
+name, path, command = sys.argv[1:]
+link = pcpm.Link.preset(path)
+cpm, code = link.cpm, link.code
+assert isinstance(code, pcpm.Ldpc)
+mapping = "".join(map(str, cpm.labels)) if cpm.mapping == "custom" else cpm.mapping
+print(f"// {command}")
+print(
+    f'{{"{name}", {cpm.m}, {cpm.h.numerator}, {cpm.h.denominator}, {cpm.L}, "{cpm.pulse}", {code.z}, {code.rows},'
+)
+print(listed(code.columns), quoted(mapping), listed(code.parity or []), sep=",\n", end=",\n")
+print(f" {code.iterations}, {link.burst_version}}},")

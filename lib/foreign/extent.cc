@@ -2,6 +2,8 @@
 #include "foreign/extent.h"
 #include "common/vectors.h"
 
+#include <numeric>
+
 namespace gr::pcpm {
 namespace {
 
@@ -10,7 +12,10 @@ constexpr int kCellSymbols = 8, kMostCells = 128;
 constexpr double kStepEvidence = 14, kLeastStep = 1.3;
 /// A symbol speaks for the end if its gain is this share under the usual, and so many nats end it.
 constexpr double kShortfall = 0.14, kEndEvidence = 12;
-constexpr double kOtherSignal = 5; // ratio of powers
+/// A cell speaks for the end if its misfit is above the usual by these shares of its deviation, of
+/// itself and of the signal's energy. One cell alone can give this share of the evidence.
+constexpr double kMisfitDeviations = 0.6, kMisfitShare = 0.1, kEnergyShare = 0.015,
+                 kMostFromCell = 0.4;
 
 } // namespace
 
@@ -22,10 +27,12 @@ SampleView first_even_part(const SampleView& window, int sps)
     for (int i = 0; i < all; ++i)
         sums[i + 1] = sums[i] + energy_of(window.data + i * cell, cell);
     const double faint = 1e-6 * sums[all] / std::max(all, 1) + 1e-35;
-    // A recording may be far narrower than its sample rate, so no more samples count as independent.
+    // A recording may be far narrower than its sample rate, so no more samples count as
+    // independent.
     const double independent = kCellSymbols * std::min(sps, 4);
     const auto surprise = [&](int first, int end) {
-        return independent * (end - first) * std::log((sums[end] - sums[first]) / (end - first) + faint);
+        return independent * (end - first) *
+               std::log((sums[end] - sums[first]) / (end - first) + faint);
     };
     // Splitting in two finds no short burst in the middle; a part that grows from the start does.
     int end = all;
@@ -34,7 +41,8 @@ SampleView first_even_part(const SampleView& window, int sps)
             double most = surprise(0, limit) - kStepEvidence;
             found = 0;
             for (int at = 1; at < limit; ++at) {
-                const double ratio = (sums[at] / at + faint) / ((sums[limit] - sums[at]) / (limit - at) + faint);
+                const double ratio =
+                    (sums[at] / at + faint) / ((sums[limit] - sums[at]) / (limit - at) + faint);
                 if (ratio < kLeastStep && ratio * kLeastStep > 1)
                     continue;
                 if (const double split = surprise(0, at) + surprise(at, limit); split < most) {
@@ -47,41 +55,85 @@ SampleView first_even_part(const SampleView& window, int sps)
     return end == all ? window : window.within(window.begin, window.begin + int64_t(end) * cell);
 }
 
-Footprint Footprint::of(const FskDetector& detector, SymbolRange range)
+void Extent::measure(const FskDetector& detector, int symbols)
 {
-    double sum = 0, squares = 0;
-    for (int n = range.first; n < range.end; ++n) {
-        sum += detector.gains()[n];
-        squares += detector.gains()[n] * detector.gains()[n];
+    d_gains = detector.gains();
+    d_sps = detector.sps();
+    const size_t cell = size_t(kCellSymbols) * d_sps;
+    d_misfits.resize(symbols / kCellSymbols);
+    for (size_t i = 0; i < d_misfits.size(); ++i) {
+        const float gain =
+            std::accumulate(d_gains + i * kCellSymbols, d_gains + (i + 1) * kCellSymbols, 0.0f);
+        d_misfits[i] =
+            (energy_of(detector.aligned() + i * cell, cell) - gain * gain / float(cell)) /
+            kCellSymbols;
     }
-    const size_t sps = detector.sps();
-    const double gain = sum / range.size() + 1e-20;
-    return {gain, squares / range.size() - gain * gain, energy_of(detector.aligned() + range.first * sps, range.size() * sps) / range.size() + 1e-20};
+}
+
+Footprint Extent::footprint(SymbolRange range) const
+{
+    const auto moments = [](const float* first, const float* end) {
+        double sum = 0, squares = 0;
+        for (const float* x = first; x < end; ++x) {
+            sum += *x;
+            squares += *x * *x;
+        }
+        const double count = std::max<double>(double(end - first), 1);
+        return std::pair(sum / count, std::max(squares / count - sum * sum / (count * count), 0.0));
+    };
+    const auto [gain, gain_var] = moments(d_gains + range.first, d_gains + range.end);
+    const auto [misfit, misfit_var] =
+        moments(d_misfits.data() + ceil_div(range.first, kCellSymbols),
+                d_misfits.data() + range.end / kCellSymbols);
+    // Few cells can be much alike by chance; white noise alone gives this variance.
+    return {gain + 1e-20, gain_var, misfit,
+            std::max(misfit_var, misfit * misfit / (kCellSymbols * d_sps))};
 }
 
 /// Page's cumulative sum.
-std::optional<int> end_of_signal(const FskDetector& detector, const Footprint& usual, int from, int to)
+std::optional<int> Extent::end_of_gain(const Footprint& usual, int from, int to) const
 {
     const double variance = usual.gain_var / (usual.gain * usual.gain);
-    const auto enough = float(std::max(kEndEvidence * variance / (2 * kShortfall), 1.5));
-    const size_t sps = detector.sps();
+    const auto enough =
+        float(usual.gain * std::max(kEndEvidence * variance / (2 * kShortfall), 1.5));
+    const auto least = float(usual.gain * (1 - kShortfall));
     const int way = to > from ? 1 : -1;
     float behind = 0;
-    int end = from;
-    for (int n = from; n != to;) {
-        const int count = std::min(kCellSymbols, std::abs(to - n));
-        // A stronger signal gives more gain even if it does not fit.
-        const double energy = energy_of(detector.aligned() + (way > 0 ? n : n - count) * sps, count * sps) / count;
-        const double ratio = energy / usual.energy;
-        const auto scale = float(ratio > kOtherSignal ? 0 : 1 / (usual.gain * std::sqrt(std::max(ratio / kLeastStep, 1.0))));
-        for (const int stop = n + way * count; n != stop; n += way) {
-            behind = std::max(behind + float(1 - kShortfall) - scale * detector.gains()[way > 0 ? n : n - 1], 0.0f);
-            end = behind == 0 ? n + way : end;
-            if (behind > enough)
-                return end;
-        }
+    for (int n = from, end = from; n != to; n += way) {
+        behind = std::max(behind + (least - d_gains[way > 0 ? n : n - 1]), 0.0f);
+        end = behind == 0 ? n + way : end;
+        if (behind > enough)
+            return end;
     }
     return std::nullopt;
+}
+
+std::optional<int> Extent::end_of_fit(const Footprint& usual, int from, int to) const
+{
+    const double allowed = kMisfitDeviations * std::sqrt(usual.misfit_var) +
+                           kMisfitShare * std::abs(usual.misfit) +
+                           kEnergyShare * usual.gain * usual.gain / d_sps;
+    const double enough = std::max(kEndEvidence * usual.misfit_var / (2 * allowed), 4 * allowed);
+    const int way = to > from ? 1 : -1;
+    double ahead = 0;
+    for (int cell = from / kCellSymbols, end = from; cell != to / kCellSymbols; cell += way) {
+        ahead =
+            std::max(ahead + std::min(d_misfits[way > 0 ? cell : cell - 1] - usual.misfit - allowed,
+                                      kMostFromCell * enough),
+                     0.0);
+        end = ahead == 0 ? (cell + way) * kCellSymbols : end;
+        if (ahead > enough)
+            return end;
+    }
+    return std::nullopt;
+}
+
+std::optional<int> Extent::end(const Footprint& usual, int from, int to) const
+{
+    const std::optional<int> faded = end_of_gain(usual, from, to);
+    const std::optional<int> changed = end_of_fit(usual, from, to);
+    return faded && (!changed || std::abs(*faded - from) < std::abs(*changed - from)) ? faded
+                                                                                      : changed;
 }
 
 } // namespace gr::pcpm

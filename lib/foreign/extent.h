@@ -11,13 +11,30 @@ SampleView first_even_part(const SampleView& window, int sps);
 
 /// What a signal gives each symbol of the detector, on average.
 struct Footprint {
-    double gain = 0, gain_var = 0, energy = 0;
-
-    static Footprint of(const FskDetector& detector, SymbolRange range);
+    double gain = 0, gain_var = 0;
+    double misfit = 0,
+           misfit_var = 0; ///< the energy that the best path leaves; the variance is a cell's
 };
 
-/// Goes through the latest run from symbol \p from towards \p to, either way, for as long as the
-/// signal is there. Returns where it ends, or nothing if it has not clearly ended.
-std::optional<int> end_of_signal(const FskDetector& detector, const Footprint& usual, int from, int to);
+/// Where in a detector's run a signal is. Noise shows by its low gain, and another signal by its
+/// misfit.
+class Extent
+{
+public:
+    /// The detector must outlive the other calls.
+    void measure(const FskDetector& detector, int symbols);
+    Footprint footprint(SymbolRange range) const;
+    /// Goes from symbol \p from towards \p to, either way, for as long as the signal is there.
+    /// Returns where it ends, or nothing if it has not clearly ended.
+    std::optional<int> end(const Footprint& usual, int from, int to) const;
+
+private:
+    std::optional<int> end_of_gain(const Footprint& usual, int from, int to) const;
+    std::optional<int> end_of_fit(const Footprint& usual, int from, int to) const;
+
+    const float* d_gains = nullptr;
+    int d_sps = 1;
+    std::vector<float> d_misfits; // by cell
+};
 
 } // namespace gr::pcpm

@@ -19,7 +19,9 @@ FskDetector::FskDetector(const CpmParams& params, int sps)
     : d_m(params.m), d_sps(sps), d_levels(1 << params.m), d_p(params.p), d_numerators(params.more_q)
 {
     d_numerators.insert(d_numerators.begin(), params.q);
-    for (const CpmParams& own : {params, CpmParams{1, 1, 2, 1, "rec"}, CpmParams{1, 1, 2, 4, "gaussian", "", 4, 0.3}}) {
+    for (const CpmParams& own :
+         {params, CpmParams{1, 1, 2, 1, "rec"}, CpmParams{1, 1, 2, 3, "gaussian", "", 4, 1.0},
+          CpmParams{1, 1, 2, 4, "gaussian", "", 4, 0.3}}) {
         d_pulses.push_back({own, {}});
         for (int kept = 0; kept <= own.L; ++kept)
             d_pulses.back().cut_off.push_back(cut_off_area(own, kept));
@@ -31,7 +33,9 @@ FskDetector::FskDetector(const CpmParams& params, int sps)
 bool FskDetector::worth_trying(PulseGuess pulse) const
 {
     const auto spread = [this](PulseGuess guess) { return d_pulses[size_t(guess)].cut_off[1]; };
-    return pulse == PulseGuess::given || (indices() == 1 && std::abs(spread(pulse) - spread(PulseGuess::given)) > kMostCutOff);
+    return pulse == PulseGuess::given ||
+           (indices() == 1 &&
+            std::abs(spread(pulse) - spread(PulseGuess::given)) > kMostCutOff / 2);
 }
 
 void FskDetector::take_pulse(const FskState& state)
@@ -39,7 +43,8 @@ void FskDetector::take_pulse(const FskState& state)
     const Pulse& pulse = d_pulses[size_t(state.pulse)];
     const double weight = std::max(state.index, 1.0) * std::sqrt((d_levels * d_levels - 1) / 3.0);
     int kept = 1;
-    while (kept < pulse.params.L && weight * pulse.cut_off[kept] > kMostCutOff && std::pow(d_levels, kept + 1) <= kMostWords)
+    while (kept < pulse.params.L && weight * pulse.cut_off[kept] > kMostCutOff &&
+           std::pow(d_levels, kept + 1) <= kMostWords)
         ++kept;
     if (kept == d_pulse.symbols && state.pulse == d_guess)
         return;
@@ -59,19 +64,25 @@ void FskDetector::build(const FskState& state, Detail detail)
     int memory = std::max(d_pulse.symbols - 1, 1);
     const int wanted = d_pulse.symbols + (std::cos(2 * kPi * state.index) > -0.7);
     const bool more = detail == Detail::full;
-    while (more && indices() == 1 && memory < std::max(wanted, 2) && std::pow(d_levels, memory + 2) <= kMostEdgesForMore)
+    while (more && indices() == 1 && memory < std::max(wanted, 2) &&
+           std::pow(d_levels, memory + 2) <= kMostEdgesForMore)
         ++memory;
     int classes = more && indices() > 1 ? d_p : 1;
-    while (classes > 1 && (d_p % classes != 0 || classes * std::pow(d_levels, memory + 1) > kMostEdgesWithClasses))
+    while (classes > 1 &&
+           (d_p % classes != 0 || classes * std::pow(d_levels, memory + 1) > kMostEdgesWithClasses))
         --classes;
 
     std::vector<int> numerators = d_numerators;
-    std::rotate(numerators.begin(), numerators.begin() + wrap(state.parity + d_range.first, indices()), numerators.end());
-    const double unit = state.index * indices() / std::accumulate(numerators.begin(), numerators.end(), 0);
+    std::rotate(numerators.begin(),
+                numerators.begin() + wrap(state.parity + d_range.first, indices()),
+                numerators.end());
+    const double unit =
+        state.index * indices() / std::accumulate(numerators.begin(), numerators.end(), 0);
     std::vector<double> wanted_indices;
     for (int numerator : numerators)
         wanted_indices.push_back(unit * numerator);
-    if (wanted_indices == d_indices && classes * std::lround(std::pow(d_levels, memory)) == d_trellis.states)
+    if (wanted_indices == d_indices &&
+        classes * std::lround(std::pow(d_levels, memory)) == d_trellis.states)
         return;
     d_indices = wanted_indices;
     d_trellis = plain_survivor_trellis(d_levels, d_indices, d_pulse, memory, d_sps);
@@ -89,14 +100,16 @@ void FskDetector::tabulate_waves()
         const auto phase_at = [&](int half_samples) {
             double sum = 0;
             for (int age = 0, rest = filter % words; age < d_pulse.symbols; ++age, rest /= d_levels)
-                sum += d_indices[wrap(filter / words - age, indices())] * (2 * (rest % d_levels) - (d_levels - 1)) *
+                sum += d_indices[wrap(filter / words - age, indices())] *
+                       (2 * (rest % d_levels) - (d_levels - 1)) *
                        d_shape[1 + 2 * age * d_sps + half_samples];
             return 2 * kPi * sum;
         };
         Wave wave{float(phase_at(d_sps - 1)), 0, 0};
         for (int k = 0; k < d_sps; ++k) {
             // The symbol that has just left the pulse is not known, so sample 0 looks ahead only.
-            const auto frequency = float(d_sps * (k > 0 ? phase_at(2 * k + 1) - phase_at(2 * k - 1) : 2 * (phase_at(1) - phase_at(0))));
+            const auto frequency = float(d_sps * (k > 0 ? phase_at(2 * k + 1) - phase_at(2 * k - 1)
+                                                        : 2 * (phase_at(1) - phase_at(0))));
             d_slope_filters[filter * d_sps + k] = d_trellis.filters[filter * d_sps + k] * frequency;
             wave.frequency += frequency / float(d_sps);
             wave.square += frequency * frequency / float(d_sps);
@@ -108,14 +121,16 @@ void FskDetector::tabulate_waves()
 void FskDetector::align(const SampleView& input, const FskState& state, SymbolRange range)
 {
     d_range = range;
-    state.track.from(range.first - lag()).align(input, range.size() + 1, d_sps, state.scale,
+    state.track.from(range.first - lag())
+        .align(input, range.size() + 1, d_sps, state.scale,
                grown(d_aligned, size_t(range.size() + 1) * d_sps), d_spare);
 }
 
 void FskDetector::run_forwards(const FskState& state, Detail detail, int late_samples)
 {
     build(state, detail);
-    d_detector.run(d_trellis, aligned() + late_samples, d_range.size(), state.forgetting, {nullptr, nullptr, grown(d_gains, d_range.size())});
+    d_detector.run(d_trellis, aligned() + late_samples, d_range.size(), state.forgetting,
+                   {nullptr, nullptr, grown(d_gains, d_range.size())});
 }
 
 void FskDetector::run(const FskState& state, Detail detail, int turn)
@@ -124,7 +139,8 @@ void FskDetector::run(const FskState& state, Detail detail, int turn)
     const int symbols = d_range.size();
     const int first = indices() > 1 ? 0 : std::max(turn - kTurnContext, 0);
     d_detector.run(d_trellis, aligned() + size_t(first) * d_sps, symbols - first, state.forgetting,
-                   {grown(d_metrics, size_t(symbols) * d_levels) + size_t(first) * d_levels, nullptr, grown(d_gains, symbols) + first});
+                   {grown(d_metrics, size_t(symbols) * d_levels) + size_t(first) * d_levels,
+                    nullptr, grown(d_gains, symbols) + first});
     if (first > 0)
         run_backwards(state.forgetting, turn);
 }
@@ -141,7 +157,8 @@ void FskDetector::run_backwards(float forgetting, int turn)
     d_detector.run(d_trellis, d_reversed.data(), end, forgetting, {metrics, nullptr, gains});
     for (int n = 0; n < turn; ++n) {
         d_gains[n] = gains[end - 1 - n];
-        for (int level = 0, step = std::max(end - n - d_pulse.symbols, 0); level < d_levels; ++level)
+        for (int level = 0, step = std::max(end - n - d_pulse.symbols, 0); level < d_levels;
+             ++level)
             d_metrics[n * d_levels + level] = metrics[step * d_levels + level];
     }
 }
@@ -183,7 +200,8 @@ void FskDetector::follow_best_path(SymbolRange part)
         turns[n] = float(double(int64_t(settled)) - settled);
         path[n] = d_waves[filter];
         phases[n] = 2 * kPi * settled + path[n].phase;
-        settled += d_indices[oldest_section] * ((word >> m * (d_pulse.symbols - 1)) - 0.5 * (d_levels - 1));
+        settled += d_indices[oldest_section] *
+                   ((word >> m * (d_pulse.symbols - 1)) - 0.5 * (d_levels - 1));
         section = section + 1 < period ? section + 1 : 0;
         oldest_section = oldest_section + 1 < period ? oldest_section + 1 : 0;
     }

@@ -7,7 +7,7 @@
 namespace gr::pcpm {
 
 /// Senders' pulses are seldom what the user thinks, so others are tried too.
-enum class PulseGuess { given, sharp, smooth };
+enum class PulseGuess { given, sharp, fast, smooth };
 
 /// All that detecting an FSK signal needs to know of it.
 struct FskState {
@@ -56,7 +56,8 @@ public:
     int indices() const { return int(d_numerators.size()); }
     /// Symbols from the start of a trellis step to that of the symbol that it decides.
     double lag() const { return (d_pulse.symbols - 1) / 2.0; }
-    /// Takes up the state's pulse, and chooses how much of it the trellis holds. That changes lag().
+    /// Takes up the state's pulse, and chooses how much of it the trellis holds. That changes
+    /// lag().
     void take_pulse(const FskState& state);
     /// Whether this guess differs from the given pulse.
     bool worth_trying(PulseGuess pulse) const;
@@ -90,13 +91,13 @@ private:
     std::vector<int> d_numerators; // of the given indices
     std::vector<Pulse> d_pulses;   // by guess
     PulseGuess d_guess = PulseGuess::given;
-    std::vector<double> d_shape;   // the shortened pulse, by half samples
+    std::vector<double> d_shape; // the shortened pulse, by half samples
     PulseShape d_pulse;
     SurvivorDetector d_detector;
 
     std::vector<double> d_indices;
     SurvivorTrellis d_trellis;
-    std::vector<Wave> d_waves;            // by filter
+    std::vector<Wave> d_waves; // by filter
     std::vector<Sample> d_slope_filters;
 
     SymbolRange d_range;

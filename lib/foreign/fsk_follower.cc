@@ -7,7 +7,7 @@ namespace gr::pcpm {
 namespace {
 
 // In symbols:
-constexpr int kLeastWindow = 48;
+constexpr int kLeastWindow = 48, kEarlyWindow = 128;
 /// A signal may have begun so long before the window in which it was found.
 constexpr int kLookBack = 192;
 /// Reported beyond each end of a signal, since the ends are not sharp.
@@ -22,19 +22,50 @@ constexpr double kClearSnr = 15;
 constexpr int kMostRuns = 5;
 /// Relative: of an index that was given, and its change from block to block.
 constexpr double kGivenIndexDeviation = 0.001, kIndexWalk = 0.0003;
+constexpr int kLongCell = 6;
+constexpr double kTrueIndexDeviation = 0.015;
 constexpr double kOtherIndexDeviations = 2.5;
 /// In the first block, which is too short for more
 constexpr float kMostFirstForgetting = 0.96f;
+constexpr float kSteadyForgetting = 0.85f;
 constexpr float kMarginWeight = 0.25f;
 /// The channel filter is used if it gains this factor in SNR.
 constexpr double kFilterGain = 1.25;
 
+/// From each level's metric to each bit's LLR.
+void compare_labels(const float* metrics, int symbols, const std::vector<uint8_t>& labels,
+                    float scale, float* llr)
+{
+    const size_t levels = labels.size();
+    if (levels == 2) { // the same, in a loop that the compiler can vectorise
+        scale *= labels[1] ? 1 : -1;
+        for (int n = 0; n < symbols; ++n)
+            llr[n] = std::max(std::min(scale * (metrics[2 * n + 1] - metrics[2 * n]), kSurestLlr),
+                              -kSurestLlr);
+        return;
+    }
+    for (int n = 0; n < symbols; ++n, metrics += levels)
+        for (size_t bit = levels / 2; bit > 0; bit /= 2) {
+            float best[2] = {-1e30f, -1e30f};
+            for (size_t level = 0; level < levels; ++level) {
+                float& own = best[(labels[level] & bit) != 0];
+                own = std::max(own, metrics[level]);
+            }
+            *llr++ = std::clamp(scale * (best[1] - best[0]), -kSurestLlr, kSurestLlr);
+        }
+}
+
 } // namespace
 
-FskFollower::FskFollower(const CpmParams& params, int sps, double band, double max_offset, std::vector<uint8_t> labels)
-    : d_params(params), d_sps(sps), d_longest_block(params.more_q.empty() ? kLongestBlock : kLongestMultiIndexBlock),
-      d_given_index(std::accumulate(params.more_q.begin(), params.more_q.end(), double(params.q)) / double(params.more_q.size() + 1) / params.p),
-      d_labels(std::move(labels)), d_detector(params, sps), d_search(d_detector, d_fit, max_offset, band)
+FskFollower::FskFollower(const CpmParams& params, int sps, double band, double max_offset,
+                         std::vector<uint8_t> labels)
+    : d_params(params), d_sps(sps),
+      d_longest_block(params.more_q.empty() ? kLongestBlock : kLongestMultiIndexBlock),
+      d_given_index(std::accumulate(params.more_q.begin(), params.more_q.end(), double(params.q)) /
+                    double(params.more_q.size() + 1) / params.p),
+      d_labels(std::move(labels)), d_detector(params, sps),
+      d_search(d_detector, d_fit, max_offset, band),
+      d_handover(params.m, kLookBack - kContext, kMargin)
 {
     FskFollower::restart();
 }
@@ -43,6 +74,7 @@ void FskFollower::restart()
 {
     d_cursor = d_limit = 0;
     d_locked = d_seen = false;
+    d_handover.clear();
     d_usual = {0, d_given_index};
     d_usual_index_var = std::pow(kGivenIndexDeviation * d_given_index, 2);
     d_usual_period = d_sps;
@@ -51,7 +83,9 @@ void FskFollower::restart()
 int64_t FskFollower::oldest_sample() const
 {
     const bool following = d_locked && d_found_symbols == 0;
-    return (following ? int64_t(d_state.track.position) : d_cursor) - int64_t(kLookBack + kContext + kFilterReach) * d_sps;
+    const int64_t read = (following ? int64_t(d_state.track.position) : d_cursor) -
+                         int64_t(kLookBack + 2 * kContext) * d_sps;
+    return std::min(read, int64_t(d_handover.oldest_sample().value_or(double(read))));
 }
 
 SampleView FskFollower::cleaned(const SampleView& input, double frequency, double index)
@@ -68,7 +102,7 @@ SampleView FskFollower::cleaned(const SampleView& input, double frequency, doubl
 
 std::optional<FskSearch::Found> FskFollower::best_in(const SampleView& window)
 {
-    if (!d_search.look(window, d_usual.index))
+    if (!(d_risen = d_search.look(window, d_usual.index)))
         return std::nullopt;
     const double usual_clock = 1 - d_sps / d_usual_period;
     const bool crowded = d_search.crowded();
@@ -79,21 +113,50 @@ std::optional<FskSearch::Found> FskFollower::best_in(const SampleView& window)
     const SampleView clean = cleaned(window, d_usual.frequency, d_usual.index);
     if (!d_search.look(clean, d_usual.index))
         return found;
-    const std::optional<FskSearch::Found> other = d_search.find(clean, d_usual, usual_clock, d_seen);
+    const std::optional<FskSearch::Found> other =
+        d_search.find(clean, d_usual, usual_clock, d_seen);
     d_filtered = other && (!found || other->level.snr() > kFilterGain * found->level.snr());
     return d_filtered ? other : found;
+}
+
+/// Short bursts of equal power may share a window, which then looks like one signal that wanders.
+std::optional<FskSearch::Found> FskFollower::best_in_or_early_in(const SampleView& window)
+{
+    const std::optional<FskSearch::Found> whole = best_in(window);
+    const SampleView early =
+        window.within(window.begin, window.begin + int64_t(kEarlyWindow) * d_sps);
+    if (!d_risen || window.end - window.begin < kEarlyWindow * d_sps * 5 / 4 ||
+        d_detector.indices() > 1 || (whole && whole->state.forgetting > kSteadyForgetting))
+        return whole;
+    if (!whole) {
+        const std::optional<FskSearch::Found> first = best_in(early);
+        d_risen = true;
+        return first;
+    }
+    const bool filtered = d_filtered;
+    if (const std::optional<FskSearch::Found> first = best_in(early);
+        first && (first->level.snr() > kFilterGain * whole->level.snr() ||
+                  1 - first->state.forgetting < 0.5f * (1 - whole->state.forgetting)))
+        return first;
+    d_filtered = filtered;
+    return whole;
 }
 
 /// False if it needs more samples.
 bool FskFollower::search(const SampleView& input, bool final)
 {
-    const int64_t end = d_limit > d_cursor ? d_limit : d_cursor + int64_t(FskSearch::kMostSymbols) * d_sps;
+    const int64_t end =
+        d_limit > d_cursor ? d_limit : d_cursor + int64_t(FskSearch::kMostSymbols) * d_sps;
     if (final ? d_cursor >= input.end : end > input.end)
         return false;
     const SampleView window = first_even_part(input.within(d_cursor, end), d_sps);
-    const std::optional<FskSearch::Found> found = window.end - window.begin >= kLeastWindow * d_sps ? best_in(window) : std::nullopt;
+    const std::optional<FskSearch::Found> found = window.end - window.begin >= kLeastWindow * d_sps
+                                                      ? best_in_or_early_in(window)
+                                                      : std::nullopt;
     if (!found) {
-        d_cursor = window.end;
+        d_cursor = d_risen && d_limit <= d_cursor
+                       ? std::min(window.end, d_cursor + int64_t(kLookBack) * d_sps)
+                       : window.end;
         return true;
     }
     d_locked = true;
@@ -126,28 +189,31 @@ FskFollower::Block FskFollower::plan_block() const
 
 void FskFollower::find_signal(Block& block)
 {
+    d_extent.measure(d_detector, block.detected.size());
     const int origin = -block.detected.first;
     int from = origin;
     block.present = block.wanted;
     if (d_found_symbols > 0) {
         // The window may hold the end of one signal and the start of another.
         constexpr int parts = 4;
-        const int length = std::max(d_found_symbols / parts, std::min(d_found_symbols, 2 * kLeastWindow));
-        const Footprint whole = Footprint::of(d_detector, {origin + 2, origin + d_found_symbols - 2});
+        const int length =
+            std::max(d_found_symbols / parts, std::min(d_found_symbols, 2 * kLeastWindow));
+        const Footprint whole = d_extent.footprint({origin + 2, origin + d_found_symbols - 2});
         d_footprint = whole;
         from = origin + d_found_symbols / 2;
         for (int part = 0; part < parts; ++part) {
             const int first = origin + part * (d_found_symbols - length) / (parts - 1);
-            const Footprint own = Footprint::of(d_detector, {first, first + length});
-            if (own.gain > std::max(d_footprint.gain, whole.gain + 2.5 * std::sqrt(whole.gain_var / length))) {
+            const Footprint own = d_extent.footprint({first, first + length});
+            if (own.gain >
+                std::max(d_footprint.gain, whole.gain + 2.5 * std::sqrt(whole.gain_var / length))) {
                 d_footprint = own;
                 from = first + length / 2;
             }
         }
-        const std::optional<int> start = end_of_signal(d_detector, d_footprint, from, 0);
+        const std::optional<int> start = d_extent.end(d_footprint, from, 0);
         block.present.first = std::max(start.value_or(0) - origin, block.wanted.first);
     }
-    const std::optional<int> end = end_of_signal(d_detector, d_footprint, from, block.detected.size());
+    const std::optional<int> end = d_extent.end(d_footprint, from, block.detected.size());
     block.ends = end && *end - origin < block.wanted.end;
     if (block.ends)
         block.present.end = *end - origin;
@@ -161,18 +227,27 @@ bool FskFollower::improve(const Block& block, const FskClock& clock, double inde
     const SymbolRange inner{origin + block.present.first + 4, origin + block.present.end - 4};
     const double middle = block.present.middle();
     d_fit.measure(d_detector, inner, used.forgetting);
-    const FskFit::Carrier changes = d_fit.carrier(FskFit::cell_for(used.forgetting), used.track.drift);
+    const FskFit::Carrier changes =
+        d_fit.carrier(FskFit::cell_for(used.forgetting), used.track.drift);
     d_forgetting = d_fit.best_forgetting(changes);
     d_state.forgetting = std::min(d_forgetting, d_found_symbols > 0 ? kMostFirstForgetting : 1);
-    d_footprint = Footprint::of(d_detector, inner);
+    d_footprint = d_extent.footprint(inner);
 
     const double measured = used.index * (1 + changes.index);
     const double measured_var = changes.index_variance * used.index * used.index + 1e-12;
     const double apart = measured - index;
-    const bool same = apart * apart < kOtherIndexDeviations * kOtherIndexDeviations * (index_var + measured_var);
+    const bool same =
+        apart * apart < kOtherIndexDeviations * kOtherIndexDeviations * (index_var + measured_var);
     const double share = same ? index_var / (index_var + measured_var) : 1;
     d_state.index = std::clamp(index + share * apart, used.index / 1.2, used.index * 1.2);
     d_index_var = share * measured_var;
+
+    // With a short memory the index also makes up for a wrong pulse. Over long cells it cannot.
+    d_true_index = d_state.index;
+    if (used.forgetting < kSteadyForgetting / 2)
+        if (const FskFit::Carrier slow = d_fit.carrier(kLongCell, used.track.drift);
+            slow.index_variance < kTrueIndexDeviation * kTrueIndexDeviation)
+            d_true_index = used.index * (1 + slow.index);
 
     SymbolTrack& track = d_state.track;
     track.frequency += changes.frequency - changes.drift * middle;
@@ -182,32 +257,50 @@ bool FskFollower::improve(const Block& block, const FskClock& clock, double inde
     d_clock.steer(track);
 
     const double reach = block.present.size() / std::sqrt(12.0); // rms, from the middle
-    const double late = std::hypot(track.position_of(middle) - used.track.position_of(middle), (track.period - used.track.period) * reach) / d_sps;
+    const double late = std::hypot(track.position_of(middle) - used.track.position_of(middle),
+                                   (track.period - used.track.period) * reach) /
+                        d_sps;
     // Radians by which the references were off
     const double memory = 1 / (1 - used.forgetting);
     const double turned = 2 * kPi * std::hypot(changes.frequency, changes.drift * reach) * memory;
-    const double walked = kPi * std::abs(d_state.index - used.index) * (d_detector.levels() - 1) * std::sqrt(memory);
+    const double walked =
+        kPi * std::abs(d_state.index - used.index) * (d_detector.levels() - 1) * std::sqrt(memory);
     const double longer = memory * (1 - d_state.forgetting);
-    if (getenv("DBG")) fprintf(stderr, "   block %d..%d at %.1f late %.3f turned %.2f walked %.2f a %.3f->%.3f h %.4f f %.5f drift %.2g snr %.1f clock %.5f\n", block.present.first, block.present.end, track.position, late, turned, walked, used.forgetting, d_state.forgetting, d_state.index, track.frequency, track.drift, d_fit.level().snr(), track.period / d_sps - 1);
-    return late * std::max(1.0, d_state.index * used.forgetting) < kMostTimingChange && std::hypot(turned, walked) < 0.15 && longer < 3 && (longer > 0.3 || memory > 25);
+    if (getenv("DBG"))
+        fprintf(stderr,
+                "   block %d..%d at %.1f late %.3f turned %.2f walked %.2f a %.3f->%.3f h %.4f f "
+                "%.5f drift %.2g snr %.1f clock %.5f\n",
+                block.present.first, block.present.end, track.position, late, turned, walked,
+                used.forgetting, d_state.forgetting, d_state.index, track.frequency, track.drift,
+                d_fit.level().snr(), track.period / d_sps - 1);
+    return late * std::max(1.0, d_state.index * used.forgetting) < kMostTimingChange &&
+           std::hypot(turned, walked) < 0.15 && longer < 3 && (longer > 0.3 || memory > 25);
 }
 
 /// False if the signal was not there after all.
 bool FskFollower::detect(const SampleView& whole_input, Block& block)
 {
     const SymbolTrack& track = d_state.track;
-    SampleView input = whole_input.within(int64_t(track.position_of(block.detected.first - kContext / 2)), int64_t(track.position_of(block.detected.end + kContext / 2)));
+    SampleView input =
+        whole_input.within(int64_t(track.position_of(block.detected.first - kContext / 2)),
+                           int64_t(track.position_of(block.detected.end + kContext / 2)));
     if (d_filtered)
         input = cleaned(input, track.frequency, d_state.index);
     const FskClock clock = d_clock;
-    const double index = d_found_symbols > 0 ? d_usual.index : d_state.index;
+    const bool first = d_found_symbols > 0;
+    const double index = first ? d_usual.index : d_state.index;
     const double index_var = d_index_var + std::pow(kIndexWalk * index, 2);
+    float least_forgetting = 0;
     for (int run = 0; run < kMostRuns; ++run) {
+        d_state.forgetting = std::max(d_state.forgetting, least_forgetting);
         d_detector.align(input, d_state, block.detected);
-        d_detector.run(d_state, FskDetector::Detail::full, d_found_symbols > 0 ? d_found_symbols / 2 - block.detected.first : 0);
+        d_detector.run(d_state, FskDetector::Detail::full,
+                       first ? d_found_symbols / 2 - block.detected.first : 0);
         find_signal(block);
-        if (block.present.size() < kLeastWindow / 2)
-            return block.ends = d_found_symbols == 0;
+        if (block.present.size() < (first ? kLeastWindow / 2 : kEarlyWindow))
+            return block.ends = !first;
+        if (block.ends && !first) // a shorter memory would make the next signal fit too
+            least_forgetting = d_state.forgetting;
         if (improve(block, clock, index, index_var))
             break;
     }
@@ -215,46 +308,50 @@ bool FskFollower::detect(const SampleView& whole_input, Block& block)
         return true;
     block.present.end = block.present.first;
     block.ends = true;
-    return d_found_symbols == 0;
+    return !first;
 }
 
 void FskFollower::report(const Block& block, const Handler& handler)
 {
-    const int m = d_params.m, levels = d_detector.levels();
+    const int m = d_params.m;
     const FskFit::Level& level = d_fit.level();
     const double snr = level.snr();
     const auto scale = float(2 * level.amplitude / level.noise_var * snr / level.apparent_snr());
-    const SymbolRange told{block.present.first - (d_found_symbols > 0 ? kMargin : 0), block.present.end + (block.ends ? kMargin : 0)};
+    const SymbolRange told{std::max(block.detected.first, block.wanted.first),
+                           std::min(block.detected.end, block.present.end + kLookBack)};
+    const size_t skipped = told.first - block.detected.first;
     float* llr = grown(d_llr, size_t(told.size()) * m);
-    for (int n = told.first; n < told.end; ++n) {
-        const float* metrics = d_detector.metrics() + size_t(n - block.detected.first) * levels;
-        const float weight = n < block.present.first || n >= block.present.end ? kMarginWeight * scale : scale;
-        for (int bit = m; bit-- > 0;) {
-            float best[2] = {-1e30f, -1e30f};
-            for (int symbol = 0; symbol < levels; ++symbol) {
-                float& own = best[d_labels[symbol] >> bit & 1];
-                own = std::max(own, metrics[symbol]);
-            }
-            *llr++ = std::clamp(weight * (best[1] - best[0]), -kSurestLlr, kSurestLlr);
-        }
-    }
-    const SymbolTrack& track = d_state.track;
-    handler({d_llr.data(), size_t(told.size()), track.position_of(told.first), track.period, true, d_found_symbols > 0,
-             track.frequency_at(block.present.middle()), d_state.index, 10 * std::log10(snr)});
+    compare_labels(d_detector.metrics() + skipped * d_labels.size(), told.size(), d_labels, scale,
+                   llr);
+    const Handover::Run run{{llr, size_t(told.size()), d_state.track.position_of(told.first),
+                             d_state.track.period, true, d_found_symbols > 0,
+                             d_state.track.frequency_at(block.present.middle()), d_true_index,
+                             10 * std::log10(snr)},
+                            d_detector.gains() + skipped,
+                            d_state.scale,
+                            size_t(block.present.first - told.first),
+                            size_t(block.present.end - told.first)};
+    for (size_t bit = 0; bit < run.first * m; ++bit)
+        llr[bit] *= kMarginWeight;
+    for (size_t bit = run.end * m; bit < run.bits.symbols * m; ++bit)
+        llr[bit] *= kMarginWeight;
+    d_handover.add(run, handler);
 }
 
 /// Far more bits of the latest report are in doubt than the noise explains.
 bool FskFollower::falsely_locked(const Block& block) const
 {
     const auto end = d_llr.begin() + int64_t(block.present.size()) * d_params.m;
-    return d_detector.indices() > 1 && d_fit.level().snr() > kClearSnr &&
-           std::count_if(d_llr.begin(), end, [](float llr) { return std::abs(llr) < 1; }) > block.present.size() / 8;
+    return d_detector.indices() > 1 && d_found_symbols == 0 && d_fit.level().snr() > kClearSnr &&
+           std::count_if(d_llr.begin(), end, [](float llr) { return std::abs(llr) < 1; }) >
+               block.present.size() / 8;
 }
 
 void FskFollower::move_on(const Block& block)
 {
     const int64_t least = d_cursor + int64_t(kMargin) * d_sps;
     d_followed += block.present.size();
+    const bool lost = block.ends || falsely_locked(block);
     d_found_symbols = 0;
     d_state.forgetting = d_forgetting;
     d_clock.advance(block.present.end);
@@ -262,7 +359,7 @@ void FskFollower::move_on(const Block& block)
     d_state.track.phase = 0;
     d_state.parity = wrap(d_state.parity + block.present.end, d_detector.indices());
     d_cursor = std::max(int64_t(d_state.track.position), least);
-    d_locked = !block.ends && !falsely_locked(block) && std::abs(d_state.track.period / d_sps - 1) < 2 * FskSearch::kMostClockError;
+    d_locked = !lost && std::abs(d_state.track.period / d_sps - 1) < 2 * FskSearch::kMostClockError;
     if (d_followed >= 2 * kLeastWindow) {
         d_seen = true;
         d_usual = {d_state.track.frequency, d_state.index, d_state.pulse, d_forgetting};
@@ -276,7 +373,12 @@ void FskFollower::advance(const SampleView& input, bool final, const Handler& ha
 {
     for (;;) {
         if (!d_locked) {
-            if (!search(input, final))
+            const bool went_on = search(input, final);
+            if (d_handover.oldest_sample().value_or(INFINITY) <
+                    double(d_cursor - 2 * kLookBack * d_sps) ||
+                (final && !went_on))
+                d_handover.flush(handler);
+            if (!went_on)
                 return;
             continue;
         }
@@ -287,7 +389,8 @@ void FskFollower::advance(const SampleView& input, bool final, const Handler& ha
             d_locked = false;
             d_cursor += int64_t(d_found_symbols) * d_sps;
         } else if (const auto start = int64_t(d_state.track.position_of(block.present.first));
-                   d_found_symbols > 0 && d_limit <= d_cursor && start > d_cursor + int64_t(kLeastWindow) * d_sps) {
+                   d_found_symbols > 0 && d_limit <= d_cursor &&
+                   start > d_cursor + int64_t(kLeastWindow) * d_sps) {
             d_locked = false; // there may be another signal before this one
             d_limit = start;
         } else {

@@ -4,7 +4,7 @@
 #include "foreign/extent.h"
 #include "foreign/fsk_clock.h"
 #include "foreign/fsk_search.h"
-#include "foreign/soft_bits.h"
+#include "foreign/handover.h"
 #include "sync/interference.h"
 
 #include <map>
@@ -16,8 +16,10 @@ namespace gr::pcpm {
 class FskFollower : public Follower
 {
 public:
-    /// The input has \p sps samples a symbol and is flat to \p band symbol rates. \p labels are by level.
-    FskFollower(const CpmParams& params, int sps, double band, double max_offset, std::vector<uint8_t> labels);
+    /// The input has \p sps samples a symbol and is flat to \p band symbol rates. \p labels are by
+    /// level.
+    FskFollower(const CpmParams& params, int sps, double band, double max_offset,
+                std::vector<uint8_t> labels);
 
     void advance(const SampleView& input, bool final, const Handler& handler) override;
     void restart() override;
@@ -34,6 +36,7 @@ private:
 
     bool search(const SampleView& input, bool final);
     std::optional<FskSearch::Found> best_in(const SampleView& window);
+    std::optional<FskSearch::Found> best_in_or_early_in(const SampleView& window);
     SampleView cleaned(const SampleView& input, double frequency, double index);
     Block plan_block() const;
     bool falsely_locked(const Block& block) const;
@@ -51,17 +54,21 @@ private:
     FskDetector d_detector;
     FskFit d_fit;
     FskSearch d_search;
+    Extent d_extent;
+    Handover d_handover;
     std::map<int, InterferenceFilter> d_filters; // by index, in eighths
 
     int64_t d_cursor = 0; // where the search goes on
     int64_t d_limit = 0;  // if beyond the cursor, where its next window ends
     bool d_locked = false;
+    bool d_risen = false; // the latest window's spectrum, over the noise
     bool d_filtered = false;
     int d_found_symbols = 0; // in the search's window, until the first block is done
     int d_followed = 0;      // symbols since then
     FskState d_state;
     FskClock d_clock;
     double d_index_var = 0;
+    double d_true_index = 0;
     float d_forgetting = 0; // that suits the signal
     Footprint d_footprint;
 

@@ -14,11 +14,12 @@ constexpr double kLeastPeak = 1.7;
 constexpr double kOutside = 0.09;
 constexpr int kClockCell = 8, kClockBins = 256, kTimings = 4;
 /// A line at another clock must be so much stronger than that at the usual one, in noise powers.
-constexpr double kOtherClock = 5;
+constexpr double kOtherClock = 7.5;
 /// The phase's memory at each round; a known index skips the first two.
 constexpr float kRounds[] = {0.2f, 0.5f, 0.72f, 0.88f};
 constexpr int kMostRounds = 12;
-/// Of the apparent Es/N0 over what noise gives: for a signal with a clear clock, and for one without.
+/// Of the apparent Es/N0 over what noise gives: for a signal with a clear clock, and for one
+/// without.
 constexpr double kLeastOverNoise = 1.06, kSureOverNoise = 1.6;
 constexpr double kClearClockLine = 9;
 constexpr double kCloseIndex = 0.45, kWideIndex = 1.3;
@@ -51,7 +52,8 @@ FskSearch::Guess FskSearch::guess_between(int first, int last, float floor) cons
         double left = share * total;
         for (; bin < last && left > excess(bin); ++bin)
             left -= excess(bin);
-        return ((bin - 0.5 + left / (excess(bin) + 1e-30)) / d_welch.size() - 0.5) * d_detector.sps();
+        return ((bin - 0.5 + left / (excess(bin) + 1e-30)) / d_welch.size() - 0.5) *
+               d_detector.sps();
     };
     const double low = quantile(kOutside), high = quantile(1 - kOutside);
     return {(low + high) / 2, std::clamp((high - low - 0.08) / width_of(1), 0.2, kMostIndex)};
@@ -87,15 +89,19 @@ bool FskSearch::look(const SampleView& window, double expected_index)
     const double reach = d_max_offset + 0.6 * width_of(expected_index) + 0.35;
     const int near_first = bin_of(-reach), near_last = bin_of(reach);
     const int near_top = peak_between(near_first, near_last);
-    d_guesses = {guess_between(near_first, near_last, floor_for(near_top)), guess_between(first, last, floor_for(top))};
+    d_guesses = {guess_between(near_first, near_last, floor_for(near_top)),
+                 guess_between(first, last, floor_for(top))};
 
-    d_crowded = std::abs(d_guesses[1].frequency - d_guesses[0].frequency) > 0.1 || d_guesses[1].index > 1.3 * d_guesses[0].index;
+    d_crowded = std::abs(d_guesses[1].frequency - d_guesses[0].frequency) > 0.1 ||
+                d_guesses[1].index > 1.3 * d_guesses[0].index;
     for (int bin = near_first; bin <= near_last; ++bin)
-        d_crowded |= raw(bin) > 0.5f * d_density[near_top] && raw(bin) > 3 * std::max(raw(bin - 2), raw(bin + 2));
+        d_crowded |= raw(bin) > 0.5f * d_density[near_top] &&
+                     raw(bin) > 3 * std::max(raw(bin - 2), raw(bin + 2));
     return true;
 }
 
-void FskSearch::find_clock(const SampleView& window, Found& found, float forgetting, double usual_clock)
+void FskSearch::find_clock(const SampleView& window, Found& found, float forgetting,
+                           double usual_clock)
 {
     FskState& state = found.state;
     // With tones far apart, a wrong timing can give the right phases.
@@ -113,7 +119,8 @@ void FskSearch::find_clock(const SampleView& window, Found& found, float forgett
         late.track = track.from(double(timing) / kTimings);
         if (timing == 0 || !whole)
             d_detector.align(window, late, {0, symbols});
-        d_detector.run_forwards(state, FskDetector::Detail::rough, whole ? timing * sps / kTimings : 0);
+        d_detector.run_forwards(state, FskDetector::Detail::rough,
+                                whole ? timing * sps / kTimings : 0);
         const Sample turn(std::polar(1.0, 2 * kPi * timing / kTimings));
         for (int cell = 0; cell < cells; ++cell) {
             const float* gains = d_detector.gains() + cell * kClockCell;
@@ -131,8 +138,12 @@ void FskSearch::find_clock(const SampleView& window, Found& found, float forgett
         return sum;
     };
     const double strongest = d_lines.power(best);
-    const double noise = std::max(energy_of(d_cells.data(), cells) - strongest / cells, 1e-3 * strongest / cells) + 1e-30;
-    const double slip = strongest > power_of(sum_at(usual_clock)) + kOtherClock * noise ? d_lines.frequency(best) / kClockCell : usual_clock;
+    const double noise =
+        std::max(energy_of(d_cells.data(), cells) - strongest / cells, 1e-3 * strongest / cells) +
+        1e-30;
+    const double slip = strongest > power_of(sum_at(usual_clock)) + kOtherClock * noise
+                            ? d_lines.frequency(best) / kClockCell
+                            : usual_clock;
     const Sample sum = sum_at(slip);
     track.position += sps * (std::arg(sum) / (2 * kPi) - slip * kClockCell / 2);
     track.period = sps / (1 - slip);
@@ -167,7 +178,9 @@ void FskSearch::scan_finely(const SampleView& window, Found& found)
         d_detector.align(window, trial, {0, found.symbols});
         for (trial.parity = 0; trial.parity < d_detector.indices(); ++trial.parity) {
             d_detector.run_forwards(trial, FskDetector::Detail::full, 0);
-            if (const float sum = std::accumulate(d_detector.gains(), d_detector.gains() + found.symbols, 0.0f); sum > best) {
+            if (const float sum =
+                    std::accumulate(d_detector.gains(), d_detector.gains() + found.symbols, 0.0f);
+                sum > best) {
                 best = sum;
                 found.state = trial;
             }
@@ -185,21 +198,25 @@ double FskSearch::improve(const SampleView& window, Found& found, float forgetti
     d_detector.run(state, several ? FskDetector::Detail::full : FskDetector::Detail::rough);
     d_fit.measure(d_detector, {2, found.symbols - 2}, forgetting);
     const FskFit::Carrier changes = d_fit.carrier(FskFit::cell_for(forgetting), state.track.drift);
-    const double late = std::clamp(d_fit.timing().right[0] / d_fit.timing().matrix[0][0], -0.15, 0.15);
+    const double late =
+        std::clamp(d_fit.timing().right[0] / d_fit.timing().matrix[0][0], -0.15, 0.15);
     state.track.position += late * state.track.period;
     state.track.frequency += changes.frequency - changes.drift * found.symbols / 2;
     state.track.drift += changes.drift;
-    state.index = std::clamp(state.index * (several ? 1 : 1 + changes.index), kLeastIndex, kMostIndex);
+    state.index =
+        std::clamp(state.index * (several ? 1 : 1 + changes.index), kLeastIndex, kMostIndex);
     state.forgetting = d_fit.best_forgetting(changes);
     found.level = d_fit.level();
     found.changes = d_detector.changes();
     // A short memory follows the noise too; twice that gain is charged for it.
     const double share = (1 - forgetting) / (1 + forgetting);
-    found.score = found.level.amplitude / state.scale * (1 - (0.3 + 1.3 * share) / found.level.apparent_snr());
+    found.score = found.level.amplitude / state.scale *
+                  (1 - (0.3 + 1.3 * share) / found.level.apparent_snr());
     return std::hypot(2 * kPi * changes.frequency, kPi * changes.index * width_of(state.index));
 }
 
-FskSearch::Found FskSearch::refine(const SampleView& window, Guess guess, double usual_clock, bool index_known)
+FskSearch::Found FskSearch::refine(const SampleView& window, Guess guess, double usual_clock,
+                                   bool index_known)
 {
     const auto samples = size_t(window.end - window.begin);
     Found found;
@@ -236,7 +253,8 @@ FskSearch::Found FskSearch::refine(const SampleView& window, Guess guess, double
             continue;
         if (!clocked && stage > 0) {
             find_clock(window, found, kRounds[2], usual_clock);
-            if (found.clock_line < kClearClockLine && found.state.index < kCloseIndex && found.level.over_noise() > kSureOverNoise)
+            if (found.clock_line < kClearClockLine && found.state.index < kCloseIndex &&
+                found.level.over_noise() > kSureOverNoise)
                 scan_for_clock(window, found, usual_clock);
             best.clock_line = found.clock_line;
             clocked = true;
@@ -249,12 +267,14 @@ FskSearch::Found FskSearch::refine(const SampleView& window, Guess guess, double
 bool FskSearch::is_real(const Found& found) const
 {
     const double chance = 1 + 3 / std::sqrt(found.symbols);
-    return found.level.over_noise() > chance * (found.clock_line > kClearClockLine ? kLeastOverNoise : kSureOverNoise) &&
+    return found.level.over_noise() >
+               chance * (found.clock_line > kClearClockLine ? kLeastOverNoise : kSureOverNoise) &&
            found.changes > kLeastChanges && found.state.index > kLeastIndex &&
            std::abs(found.state.track.frequency) < d_max_offset + 0.1;
 }
 
-std::optional<FskSearch::Found> FskSearch::find(const SampleView& window, Guess usual, double usual_clock, bool seen_before)
+std::optional<FskSearch::Found> FskSearch::find(const SampleView& window, Guess usual,
+                                                double usual_clock, bool seen_before)
 {
     const auto alike = [this](double index, double other, double share) {
         return std::abs(width_of(index - other)) < share * (width_of(other) + 0.3);
@@ -263,7 +283,14 @@ std::optional<FskSearch::Found> FskSearch::find(const SampleView& window, Guess 
     const auto consider = [&](Guess guess, bool index_known) {
         guess.frequency = std::clamp(guess.frequency, -d_max_offset, d_max_offset);
         const Found found = refine(window, guess, usual_clock, index_known);
-        if (getenv("DBG")) fprintf(stderr, "  guess %.3f %.3f %d -> f %.4f h %.3f snr %.1f line %.1f a %.2f score %.4g clock %.5f n %d at %ld\n", guess.frequency, guess.index, int(guess.pulse), found.state.track.frequency, found.state.index, found.level.snr(), found.clock_line, found.state.forgetting, found.score, found.state.track.period / d_detector.sps() - 1, found.symbols, long(window.begin));
+        if (getenv("DBG"))
+            fprintf(stderr,
+                    "  guess %.3f %.3f %d -> f %.4f h %.3f snr %.1f line %.1f a %.2f score %.4g "
+                    "clock %.5f n %d at %ld\n",
+                    guess.frequency, guess.index, int(guess.pulse), found.state.track.frequency,
+                    found.state.index, found.level.snr(), found.clock_line, found.state.forgetting,
+                    found.score, found.state.track.period / d_detector.sps() - 1, found.symbols,
+                    long(window.begin));
         // Scores scatter, so what was tried earlier has the benefit of the doubt.
         const double margin = 1 + (0.03 + 3.0 / found.symbols) / found.level.apparent_snr();
         if (is_real(found) && (!best || found.score > margin * best->score))
@@ -272,20 +299,28 @@ std::optional<FskSearch::Found> FskSearch::find(const SampleView& window, Guess 
     const Guess near = d_guesses[0], all = d_guesses[1];
     consider({near.frequency, usual.index, usual.pulse, usual.forgetting}, true);
     const bool several = d_detector.indices() > 1;
-    if (several || (seen_before && best && best->clock_line > kClearClockLine && alike(best->state.index, usual.index, 0.03) && alike(all.index, usual.index, 0.3)))
+    if (several ||
+        (seen_before && best && best->clock_line > kClearClockLine &&
+         alike(best->state.index, usual.index, 0.03) && alike(all.index, usual.index, 0.3)))
         return best;
     if (seen_before && std::abs(usual.frequency - near.frequency) > 0.03)
         consider(usual, true);
     consider(all, false);
-    if (all.index > kWideIndex && d_detector.worth_trying(PulseGuess::sharp)) // the pulse matters more
+    if (all.index > kWideIndex &&
+        d_detector.worth_trying(PulseGuess::sharp)) // the pulse matters more
         consider({all.frequency, all.index, PulseGuess::sharp}, false);
     if (!alike(near.index, all.index, 0.15) || std::abs(near.frequency - all.frequency) > 0.1)
         consider(near, false);
     if (!alike(usual.index, all.index, 0.15) && !alike(usual.index, near.index, 0.15))
         consider({near.frequency, usual.index}, false);
-    for (const PulseGuess pulse : {PulseGuess::given, PulseGuess::sharp, PulseGuess::smooth})
-        if (best && pulse != best->state.pulse && d_detector.worth_trying(pulse))
-            consider({best->state.track.frequency_at(best->symbols / 2.0), best->state.index, pulse, best->state.forgetting}, true);
+    for (const PulseGuess pulse :
+         {PulseGuess::given, PulseGuess::sharp, PulseGuess::fast, PulseGuess::smooth})
+        if (best && pulse != best->state.pulse &&
+            (pulse != PulseGuess::fast || best->state.index > kWideIndex) &&
+            d_detector.worth_trying(pulse))
+            consider({best->state.track.frequency_at(best->symbols / 2.0), best->state.index, pulse,
+                      best->state.forgetting},
+                     true);
     return best;
 }
 

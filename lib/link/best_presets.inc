@@ -1,5 +1,5 @@
-// Written by tools/best_presets.py. Each is {name, m, Q, P, L, pulse, z, rows, columns}; a
-// column is the 'row shift' of its circulants, up to a semicolon.
+// Each is a FittedPreset, as tools/best_presets.py prints it; a column is the 'row shift' of its
+// circulants, up to a semicolon. The first three come from an earlier release's designer.
 // pcpm design --family ldpc --pulse rc --efficiency 0.995 --max-complexity 64
 {"best-1.0", 2, 1, 4, 2, "rc", 128, 47,
  "10 49 19 63 44 7;0 18 13 8 33 67;1 110 26 9 41 28;7 33 31 5 37 17;5 57 16 2 27 5;"

@@ -2,7 +2,9 @@
 #include "common/check.h"
 #include <gnuradio/pcpm/link.h>
 
+#include <algorithm>
 #include <cmath>
+#include <utility>
 
 namespace gr::pcpm {
 namespace {
@@ -32,24 +34,38 @@ struct FittedPreset {
     const char* pulse;
     int z, rows;
     const char* columns;
+    const char* mapping = "optimized"; // or a digit for each edge
+    const char* parity = "";
+    int iterations = LdpcMatrix::kUsualIterations;
+    int burst_version = 1;
 };
 
 constexpr FittedPreset kFitted[] = {
 #include "link/best_presets.inc"
 };
 
-Link fitted_link(const FittedPreset& preset, int sps)
+std::vector<LdpcMatrix::Column> columns_in(const char* all)
 {
-    LdpcMatrix matrix{preset.z, preset.rows, {}};
-    std::istringstream columns(preset.columns);
+    std::vector<LdpcMatrix::Column> found;
+    std::istringstream columns(all);
     for (std::string column; std::getline(columns, column, ';');) {
         std::istringstream numbers(column);
-        auto& circulants = matrix.columns.emplace_back();
+        auto& circulants = found.emplace_back();
         for (int row = 0, shift = 0; numbers >> row >> shift;)
             circulants.emplace_back(row, shift);
     }
-    return {Cpm({preset.m, preset.q, preset.p, preset.L, preset.pulse, "optimized", sps}),
-            std::make_shared<Ldpc>(matrix), preset.name};
+    return found;
+}
+
+Link fitted_link(const FittedPreset& preset, int sps)
+{
+    CpmParams params{preset.m, preset.q, preset.p, preset.L, preset.pulse, preset.mapping, sps};
+    if (std::isdigit(params.mapping[0]))
+        for (char digit : std::exchange(params.mapping, "custom"))
+            params.labels.push_back(digit - '0');
+    const LdpcMatrix matrix{preset.z, preset.rows, columns_in(preset.columns),
+                            columns_in(preset.parity), preset.iterations};
+    return {Cpm(params), std::make_shared<Ldpc>(matrix), preset.name, preset.burst_version};
 }
 
 Link paper_link(const Preset& preset, int sps)
@@ -72,6 +88,7 @@ std::vector<std::string> Link::preset_names()
         names.emplace_back(preset.name);
     for (const FittedPreset& preset : kFitted)
         names.emplace_back(preset.name);
+    std::sort(names.begin() + std::size(kPaper), names.end());
     return names;
 }
 

@@ -58,7 +58,7 @@ if _TYPE_CHECKING:
     from . import design
     from .gui.monitor_block import link_monitor
     from .modem.bursts import Packet, make_burst, receive_packets
-    from .modem.foreign import Frame, receive_frames
+    from .modem.foreign import Frame, Piece, receive_bits, receive_frames, receive_telemetry
     from .recordings.reading import read_recording
     from .recordings.recording import Recording
     from .sim.simulator import Point, load_results, simulate
@@ -69,6 +69,9 @@ _LAZY = {
     "link_layer": ".transfer.link_block",
     "Frame": ".modem.foreign",
     "receive_frames": ".modem.foreign",
+    "Piece": ".modem.foreign",
+    "receive_bits": ".modem.foreign",
+    "receive_telemetry": ".modem.foreign",
     "Packet": ".modem.bursts",
     "make_burst": ".modem.bursts",
     "receive_packets": ".modem.bursts",
@@ -90,6 +93,7 @@ __all__ = [
     "Ldpc",
     "Link",
     "Packet",
+    "Piece",
     "Point",
     "Recording",
     "Sccc",
@@ -103,8 +107,8 @@ __all__ = [
     "cpm_modulator",
     "cpm_rx",
     "cpm_soft_demod",
-    "design",
     "cpm_tx",
+    "design",
     "fec_decoder",
     "fec_encoder",
     "gray_demapper",
@@ -120,8 +124,10 @@ __all__ = [
     "radio_channel",
     "rate_control",
     "read_recording",
+    "receive_bits",
     "receive_frames",
     "receive_packets",
+    "receive_telemetry",
     "save_link",
     "sccc_decoder",
     "sccc_encoder",

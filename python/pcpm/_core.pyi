@@ -16,7 +16,7 @@ class Cpm:
     def __init__(
         self,
         m: int,
-        h: str | Fraction | float,
+        h: str | Fraction | float | Sequence[str | Fraction | float],
         L: int,
         pulse: str = "rec",
         mapping: str | ArrayLike = "optimized",
@@ -24,10 +24,16 @@ class Cpm:
         bt: float | None = None,
         alpha: float | None = None,
     ) -> None: ...
+    @staticmethod
+    def preset(
+        name: str, sps: int = 4, differential: bool = True, bt: float | None = None
+    ) -> Cpm: ...
+    @staticmethod
+    def preset_names() -> list[str]: ...
     @property
     def m(self) -> int: ...
     @property
-    def h(self) -> Fraction: ...
+    def h(self) -> Any: ...  # a Fraction, or for multi-h a tuple of them
     @property
     def L(self) -> int: ...
     @property
@@ -89,8 +95,20 @@ class Sccc(Code):
 class ConvCode(Code):
     def __init__(self, k: int, rate: float) -> None: ...
 
+class Ar4ja(Code):
+    def __init__(self, k: int, rate: str | Fraction | float) -> None: ...
+
 class Ldpc(Code):
-    def __init__(self, z: int, rows: int, columns: Sequence[Sequence[tuple[int, int]]]) -> None: ...
+    def __init__(
+        self,
+        z: int,
+        rows: int,
+        columns: Sequence[Sequence[tuple[int, int]]],
+        parity: Sequence[Sequence[tuple[int, int]]] | None = None,
+        iterations: int = 120,
+    ) -> None: ...
+    @property
+    def parity(self) -> list[list[tuple[int, int]]] | None: ...
     @property
     def z(self) -> int: ...
     @property
@@ -99,7 +117,9 @@ class Ldpc(Code):
     def columns(self) -> list[list[tuple[int, int]]]: ...
 
 class Link:
-    def __init__(self, cpm: Cpm, code: Code, name: str = "") -> None: ...
+    def __init__(self, cpm: Cpm, code: Code, name: str = "", burst_version: int = 1) -> None: ...
+    @property
+    def burst_version(self) -> int: ...
     @staticmethod
     def preset(name: str | PathLike[str], sps: int = 4) -> Link: ...
     @staticmethod
@@ -124,6 +144,7 @@ class Link:
         noise_var: float | None = None,
         iterations: int | None = None,
         early_stop: bool = True,
+        passes: int = 1,
     ) -> NDArray[np.uint8]: ...
     def receive_soft(
         self,
@@ -131,6 +152,7 @@ class Link:
         noise_var: float | None = None,
         iterations: int | None = None,
         early_stop: bool = True,
+        passes: int = 1,
     ) -> Decoded: ...
 
 def add_noise(samples: ArrayLike, noise_var: float, seed: int = 0) -> NDArray[np.complex64]: ...
@@ -192,6 +214,7 @@ class link_decoder(frame_decoder):
         noise_var: float | None = None,
         iterations: int | None = None,
         early_stop: bool = True,
+        passes: int = 1,
     ) -> None: ...
     def set_noise_var(self, noise_var: float | None) -> None: ...
 
@@ -267,6 +290,38 @@ class sync_word_rx(gr.basic_block):
         max_offset: float = 0.12,
     ) -> None: ...
 
+class cpm_tx(stream_block):
+    def __init__(self, cpm: Cpm | Link, randomized: bool = False) -> None: ...
+
+class cpm_rx(stream_block):
+    def __init__(
+        self,
+        cpm: Cpm | Link,
+        max_offset: float = 0.25,
+        inverted: bool = False,
+        randomized: bool = False,
+    ) -> None: ...
+    def measured(self) -> dict[str, Any]: ...
+
+class telemetry_framer(stream_block):
+    def __init__(
+        self, framing: str, code: Code | None = None, bits: int = 0, randomizer: str = "short"
+    ) -> None: ...
+
+class telemetry_rx(gr.basic_block):
+    def __init__(
+        self,
+        cpm: Cpm | Link,
+        framing: str,
+        code: Code | None = None,
+        bits: int = 0,
+        randomizer: str | None = None,
+        samp_rate: float = 1.0,
+        max_offset: float = 0.25,
+    ) -> None: ...
+    def frames(self) -> int: ...
+    def failures(self) -> int: ...
+
 # The rest is for the package's own use.
 
 _Counts = tuple[int, int, int, int, float]
@@ -277,6 +332,13 @@ class BurstTransmitter:
         self, packet: bytes, sequence: int = 0, rate: float | None = None
     ) -> NDArray[np.complex64]: ...
 
+class Uncoded(Code):
+    def __init__(self, k: int) -> None: ...
+
+def indices_of(cpm: Cpm) -> tuple[Fraction, ...]: ...
+def is_plain(cpm: Cpm) -> bool: ...
+def require_plain(cpm: Cpm, what: str) -> None: ...
+def precoder_of(cpm: Cpm) -> tuple[NDArray[np.int32], NDArray[np.uint8]]: ...
 def simd_targets() -> list[str]: ...
 def simd_target() -> str: ...
 def use_simd_target(name: str) -> None: ...
@@ -287,7 +349,13 @@ def measure_capacity(
     cpm: Cpm, esn0_db: float, symbols: int, seed: int
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]: ...
 def simulate_frames(
-    link: Link, ebn0_db: float, seed: int, first: int, count: int, iterations: int | None
+    link: Link,
+    ebn0_db: float,
+    seed: int,
+    first: int,
+    count: int,
+    iterations: int | None = None,
+    passes: int = 1,
 ) -> _Counts: ...
 def simulate_bursts(
     link: Link,
@@ -311,15 +379,30 @@ class BurstReceiver:
     def push(self, samples: ArrayLike) -> list[dict[str, Any]]: ...
     def finish(self) -> list[dict[str, Any]]: ...
 
+class SignalOptions:
+    def __init__(self, max_offset: float, inverted: bool, audio: bool) -> None: ...
+
+class StreamReceiver:
+    def __init__(self, cpm: Cpm, options: SignalOptions, randomized: bool) -> None: ...
+    def push(self, samples: ArrayLike) -> list[dict[str, Any]]: ...
+    def finish(self) -> list[dict[str, Any]]: ...
+
 class SyncWordReceiver:
+    def __init__(
+        self, cpm: Cpm, options: SignalOptions, sync: Sequence[int], bits: int, before: int
+    ) -> None: ...
+    def push(self, samples: ArrayLike) -> list[dict[str, Any]]: ...
+    def finish(self) -> list[dict[str, Any]]: ...
+
+class TelemetryReceiver:
     def __init__(
         self,
         cpm: Cpm,
-        sync: Sequence[int],
+        options: SignalOptions,
+        framing: str,
+        code: Code | None,
         bits: int,
-        before: int,
-        inverted: bool,
-        max_offset: float,
+        randomizer: str | None,
     ) -> None: ...
     def push(self, samples: ArrayLike) -> list[dict[str, Any]]: ...
     def finish(self) -> list[dict[str, Any]]: ...

@@ -5,12 +5,16 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from ._core import Code, ConvCode, Cpm, Ldpc, Link, Sccc
+from ._core import Ar4ja, Code, ConvCode, Cpm, Ldpc, Link, Sccc, Uncoded, is_plain
 from ._files import FilePath, check_format, check_keys, read_json, to_json, write_atomically
 
 FORMAT, VERSION = "pcpm-link", 2
 _VERSION_1_ITERATIONS = 120
-_RATE_CODES: dict[str, type[Sccc] | type[ConvCode]] = {"sccc": Sccc, "conv": ConvCode}
+_RATE_CODES: dict[str, type[Sccc | ConvCode | Ar4ja]] = {
+    "sccc": Sccc,
+    "conv": ConvCode,
+    "ar4ja": Ar4ja,
+}
 
 
 def describe_cpm(cpm: Cpm) -> dict[str, Any]:
@@ -21,7 +25,7 @@ def describe_cpm(cpm: Cpm) -> dict[str, Any]:
     }
     return {
         "m": cpm.m,
-        "h": str(cpm.h),
+        "h": [str(h) for h in cpm.h] if isinstance(cpm.h, tuple) else str(cpm.h),
         "L": cpm.L,
         "pulse": cpm.pulse,
         **shape,
@@ -38,8 +42,10 @@ def _as_lists(columns: list[list[tuple[int, int]]]) -> list[list[list[int]]]:
 
 
 def _describe_code(code: Code) -> dict[str, Any]:
+    if isinstance(code, Uncoded):
+        return {"type": "none", "k": code.k}
     if not isinstance(code, Ldpc):
-        kind = "sccc" if isinstance(code, Sccc) else "conv"
+        kind = next(kind for kind, its in _RATE_CODES.items() if isinstance(code, its))
         return {"type": kind, "k": code.k, "rate": f"{code.k}/{code.n}"}
     part = {"type": "ldpc", "z": code.z, "rows": code.rows, "columns": _as_lists(code.columns)}
     if code.parity is not None:
@@ -53,7 +59,8 @@ def describe_link(link: Link) -> dict[str, Any]:
     """In the oldest version that can hold it."""
     modulation, code = describe_cpm(link.cpm), _describe_code(link.code)
     more = {} if link.burst_version == 1 else {"burst_version": link.burst_version}
-    newer = more or {"parity", "iterations"} & set(code)
+    newer = more or {"parity", "iterations"} & set(code) or code["type"] in ("ar4ja", "none")
+    newer = newer or not is_plain(link.cpm) or link.cpm.pulse == "tg"
     return {
         "format": FORMAT,
         "version": 2 if newer else 1,
@@ -128,13 +135,20 @@ def _read_columns(value: Any, key: str) -> list[list[tuple[int, int]]]:
 
 
 def _read_code(part: Any) -> Code:
-    check_keys(part, "'code'", ("type",), ("k", "rate", "z", "rows", "columns", "parity", "iterations"))
+    check_keys(
+        part, "'code'", ("type",), ("k", "rate", "z", "rows", "columns", "parity", "iterations")
+    )
     kind = _word(part["type"])
     if kind in _RATE_CODES:
         check_keys(part, "'code'", ("type", "k", "rate"))
         return _RATE_CODES[kind](_integer(part["k"], "k"), _number(part["rate"], "rate"))
+    if kind == "none":
+        check_keys(part, "'code'", ("type", "k"))
+        return Uncoded(_integer(part["k"], "k"))
     if kind != "ldpc":
-        raise ValueError(f"'type' is {part['type']!r}; it must be 'sccc', 'conv' or 'ldpc'")
+        raise ValueError(
+            f"'type' is {part['type']!r}; it must be 'sccc', 'conv', 'ldpc', 'ar4ja' or 'none'"
+        )
     check_keys(part, "'code'", ("type", "z", "rows", "columns"), ("parity", "iterations"))
     return Ldpc(
         _integer(part["z"], "z"),
@@ -147,10 +161,17 @@ def _read_code(part: Any) -> Code:
 
 def link_from(document: Any, sps: int, name: str = "") -> Link:
     check_format(document, FORMAT, VERSION)
-    check_keys(document, "the file", ("format", "version", "modulation", "code"), ("name", "notes", "burst_version"))
+    check_keys(
+        document,
+        "the file",
+        ("format", "version", "modulation", "code"),
+        ("name", "notes", "burst_version"),
+    )
     name = str(document.get("name") or name).encode(errors="replace").decode()
     burst_version = _integer(document.get("burst_version", 1), "burst_version")
-    return Link(_read_cpm(document["modulation"], sps), _read_code(document["code"]), name, burst_version)
+    return Link(
+        _read_cpm(document["modulation"], sps), _read_code(document["code"]), name, burst_version
+    )
 
 
 def load_link(name: FilePath, sps: int) -> Link:
@@ -159,6 +180,11 @@ def load_link(name: FilePath, sps: int) -> Link:
     if not path.exists() or path.is_dir():
         if _word(name) in Link.preset_names():
             return Link.preset(_word(name), sps)
+        if _word(name) in Cpm.preset_names():
+            raise ValueError(
+                f"{name} is a standard's waveform and no link; pcpm demod receives it, and "
+                f"Cpm.preset gives it"
+            )
         raise ValueError(
             f"preset is {str(name)!r}; it must be a design file or one of "
             f"{', '.join(Link.preset_names())}"

@@ -5,16 +5,19 @@ import re
 from collections.abc import Sequence
 
 
-def sync_bits(word: str | bytes | Sequence[int]) -> Sequence[int]:
+def sync_bits(word: str | bytes | Sequence[int], lsb_first: bool = False) -> Sequence[int]:
     """Hex digits, '0b' and binary digits, or bytes into bits; a list of bits stays as it is."""
     if isinstance(word, bytes):
         word = word.hex()
     if not isinstance(word, str):
         return word
     digits = re.sub(r"[\s_:]", "", word.lower())
-    # "0b1..." could also be hex, but then a word of 24 bits would have under 24 digits.
-    if re.fullmatch("0b[01]{24,}", digits):
+    # "0b1..." could also be hex, but hardly with 16 more digits that are all 0 or 1.
+    if re.fullmatch("0b[01]{16,}", digits):
         return [int(digit) for digit in digits[2:]]
     if not re.fullmatch("(0x)?[0-9a-f]+", digits):
         raise ValueError(f"sync is {word!r}; it must be hex digits, or '0b' and binary digits")
-    return [int(bit) for digit in digits.removeprefix("0x") for bit in f"{int(digit, 16):04b}"]
+    bits = [int(bit) for digit in digits.removeprefix("0x") for bit in f"{int(digit, 16):04b}"]
+    if lsb_first and len(bits) % 8:
+        raise ValueError(f"sync is {word!r}; to be sent least bit first it must be whole bytes")
+    return [bits[i ^ 7] for i in range(len(bits))] if lsb_first else bits

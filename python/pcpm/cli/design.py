@@ -96,7 +96,14 @@ def run(args: Namespace) -> None:
 
     schemes = read_schemes(args.schemes) if args.schemes else None
     chosen = design.design_link(
-        args.efficiency, args.max_complexity, args.family, args.pulse, args.k, args.seed, schemes, progress=True
+        args.efficiency,
+        args.max_complexity,
+        args.family,
+        args.pulse,
+        args.k,
+        args.seed,
+        schemes,
+        progress=True,
     )
     link, rows = chosen.link, [_row(entry, chosen.candidates[0]) for entry in chosen.candidates]
     facts = {

@@ -14,15 +14,23 @@ EXAMPLE = "p-rc-1.0"
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "preset", nargs="?", default="p-rc-1.0", metavar="LINK", help=f"{LINK_HELP} to start from"
+        "preset",
+        nargs="?",
+        default="p-rc-1.0",
+        metavar="LINK",
+        help=f"{LINK_HELP}, or a standard's waveform, to start from",
     )
 
 
 def run(args: Namespace) -> None:
-    from gnuradio.pcpm import Link
+    from gnuradio.pcpm import Ar4ja, Cpm, Link
     from gnuradio.pcpm.gui.display import require_display
 
-    link, application = Link.preset(args.preset), require_display()
+    standard = args.preset in Cpm.preset_names()
+    link = (
+        Link(Cpm.preset(args.preset), Ar4ja(4096, "2/3")) if standard else Link.preset(args.preset)
+    )
+    application = require_display()
     from gnuradio.pcpm.gui.explorer import Explorer
     from gnuradio.pcpm.gui.windows import run_window
 

@@ -27,16 +27,23 @@ CRYSTAL_ERROR = 25e-6
 _SCHEME = ("m", "h", "L", "pulse", "bt", "alpha", "mapping", "code", "k")
 
 
-def add_json(parser: ArgumentParser) -> None:
+def add_json(parser: Any) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON")
 
 
 def add_scheme(parser: ArgumentParser) -> Any:
-    parser.add_argument("preset", nargs="?", metavar="LINK", help=LINK_HELP)
+    parser.add_argument(
+        "preset",
+        nargs="?",
+        metavar="LINK",
+        help=f"{LINK_HELP}, or a standard's waveform such as soqpsk-tg",
+    )
     parser.add_argument("--sps", type=whole(2, 64), default=4, help="samples per symbol (4)")
     group = parser.add_argument_group("a scheme's parameters, in place of LINK")
     group.add_argument("--m", type=whole(1, 4), help="bits per symbol")
-    group.add_argument("--h", metavar="Q/P", help="modulation index")
+    group.add_argument(
+        "--h", metavar="Q/P", help="modulation index; several, with commas, take turns"
+    )
     group.add_argument("--L", type=whole(1, 16), help="pulse length in symbols")
     group.add_argument(
         "--pulse",
@@ -48,7 +55,7 @@ def add_scheme(parser: ArgumentParser) -> Any:
     group.add_argument(
         "--mapping",
         type=str.lower,
-        choices=("optimized", "gray", "natural"),
+        choices=("optimized", "gray", "natural", "ternary", "ternary-differential", "ccsds"),
         help="(optimized where that suits, else gray)",
     )
     return group
@@ -127,11 +134,17 @@ def add_receiver(parser: ArgumentParser) -> None:
     parser.add_argument("--gui", action="store_true", help="show the link monitor")
 
 
+def _names_a_waveform(args: Namespace) -> bool:
+    from gnuradio.pcpm import Cpm
+
+    return str(args.preset).lower() in Cpm.preset_names()
+
+
 def named_link(args: Namespace) -> Link | None:
     """The preset or design file, if one was given in place of a scheme's parameters."""
     from gnuradio.pcpm import Link
 
-    if args.preset is None:
+    if args.preset is None or _names_a_waveform(args):
         return None
     if clash := [name for name in _SCHEME if getattr(args, name, None) is not None]:
         raise ValueError(
@@ -144,11 +157,24 @@ def cpm_from(args: Namespace) -> Cpm:
     from gnuradio.pcpm import Cpm
     from gnuradio.pcpm._link_file import changed
 
+    if _names_a_waveform(args):
+        if clash := [
+            name
+            for name in ("m", "h", "L", "pulse", "alpha", "mapping")
+            if getattr(args, name) is not None
+        ]:
+            raise ValueError(
+                f"--{clash[0]} does not go with {args.preset}, which is a standard's waveform"
+            )
+        name = (
+            args.preset.lower()
+        )  # the standard's coded frames go without the differential encoder
+        return Cpm.preset(name, args.sps, name != "soqpsk-tg" or args.code_rate is None, args.bt)
     if None in (args.m, args.h, args.L):
         raise ValueError("give a preset, a design file, or --m, --h and --L")
     cpm = Cpm(
         args.m,
-        args.h,
+        args.h.split(",") if "," in args.h else args.h,
         args.L,
         args.pulse or "rec",
         args.mapping or "gray",
@@ -159,13 +185,16 @@ def cpm_from(args: Namespace) -> Cpm:
     suits = (
         args.mapping is None
         and getattr(args, "code", None) != "conv"
+        and "," not in args.h
         and cpm.h.denominator % 2**cpm.m == 0
     )
     return changed(cpm, mapping="optimized") if suits else cpm
 
 
 def link_from(args: Namespace) -> Link:
-    from gnuradio.pcpm import ConvCode, Link, Sccc
+    from gnuradio.pcpm import Ar4ja, ConvCode, Link, Sccc
+    from gnuradio.pcpm._core import Uncoded
+    from gnuradio.pcpm.sim.simulator import UNCODED_BITS
 
     if link := named_link(args):
         if args.code_rate is not None:
@@ -174,9 +203,19 @@ def link_from(args: Namespace) -> Link:
             )
         return link
     cpm = cpm_from(args)
+    standard = _names_a_waveform(args)
+    kind = args.code or ("sccc" if not standard else "ar4ja" if args.code_rate else "none")
+    name = args.preset.lower() if standard else ""
+    if kind == "none":
+        if args.code_rate is not None:
+            raise ValueError("--code-rate does not go with --code none")
+        return Link(cpm, Uncoded(args.k or UNCODED_BITS), name)
     if args.code_rate is None:
-        raise ValueError("a scheme's parameters need --code-rate")
-    return Link(cpm, (ConvCode if args.code == "conv" else Sccc)(args.k or 9840, args.code_rate))
+        raise ValueError("a scheme's parameters need --code-rate, or --code none")
+    codes: dict[str, Any] = {"sccc": Sccc, "conv": ConvCode, "ar4ja": Ar4ja}
+    return Link(
+        cpm, codes[kind](args.k or (4096 if kind == "ar4ja" else 9840), args.code_rate), name
+    )
 
 
 def check_not_overwriting(sources: Iterable[str | Path], targets: Iterable[str | None]) -> None:
@@ -210,7 +249,9 @@ def radio_from(args: Namespace) -> Radio | None:
 
 def bandwidth_of(link: Link, baud: float) -> float:
     """In Hz; roughly the 99% band, by Carson's rule with the pulse's length."""
-    cpm = link.cpm
+    from gnuradio.pcpm._core import require_plain
+
+    require_plain(cpm := link.cpm, "the burst format")
     return baud * (float(cpm.h) * (2**cpm.m - 1) + 1) / cpm.L**0.5
 
 

@@ -23,6 +23,7 @@ COMMANDS = (
     "rx",
     "loopback",
     "tunnel",
+    "inspect",
     "demod",
 )
 

@@ -32,7 +32,7 @@ COLUMNS = [
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_json(parser)
-    parser.add_argument("links", nargs="*", metavar="LINK", help=f"{LINK_HELP} (all parser)")
+    parser.add_argument("links", nargs="*", metavar="LINK", help=f"{LINK_HELP} (all presets)")
 
 
 def _row(name: str) -> dict[str, Any]:
@@ -59,4 +59,5 @@ def run(args: Namespace) -> None:
     from gnuradio.pcpm import Link
 
     rows = [_row(name) for name in args.links or Link.preset_names()]
-    print_json(rows) if args.json else print(table(rows, COLUMNS))
+    shown = [row | {"h": ",".join(row["h"])} if isinstance(row["h"], list) else row for row in rows]
+    print_json(rows) if args.json else print(table(shown, COLUMNS))

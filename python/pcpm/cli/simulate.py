@@ -39,7 +39,10 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_json(parser)
     scheme = add_scheme(parser)
     scheme.add_argument(
-        "--code", type=str.lower, choices=("sccc", "conv"), help="P-CPM's or SC-CPM's (sccc)"
+        "--code",
+        type=str.lower,
+        choices=("sccc", "conv", "ar4ja", "none"),
+        help="P-CPM's, SC-CPM's or the standards' (sccc; with a standard's waveform ar4ja or none)",
     )
     scheme.add_argument("--code-rate", type=positive, help="such as 0.75 or 3/4")
     scheme.add_argument("--k", type=whole(1), help="information bits in a frame (9840)")
@@ -57,7 +60,10 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--iterations", type=whole(1, 1000), help="the decoder's limit (the code's own)"
     )
     parser.add_argument(
-        "--passes", type=whole(1, 100), default=1, help="P-CPM: demodulate so often if a frame fails (1)"
+        "--passes",
+        type=whole(1, 100),
+        default=1,
+        help="P-CPM: demodulate so often if a frame fails (1)",
     )
     parser.add_argument(
         "--impaired",
@@ -93,6 +99,7 @@ def _render(rows: list[dict[str, Any]], style: str) -> str:
 
 def run(args: Namespace) -> None:
     from gnuradio import pcpm
+    from gnuradio.pcpm._core import Uncoded
     from gnuradio.pcpm._files import write_atomically
     from gnuradio.pcpm.design.rating import capacity_limit_db, rated_ebn0_db
     from gnuradio.pcpm.gui import figures
@@ -108,7 +115,7 @@ def run(args: Namespace) -> None:
     grid = args.ebn0
     if grid is None:
         rated = rated_ebn0_db(link)
-        step = 0.1 if link.k > 3000 else 0.2
+        step = 1 if isinstance(link.code, Uncoded) else 0.1 if link.k > 3000 else 0.2
         grid = [round(rated + step * i, 2) for i in range(-5, 2)]
     try:
         points = pcpm.simulate(

@@ -7,8 +7,6 @@ from fractions import Fraction
 from functools import cached_property
 from math import ceil, floor, isfinite
 
-import numpy as np
-
 from .._core import ConvCode, Link, Sccc
 from ..jobs.progress import progress_bar
 from .labellings import labellings
@@ -17,8 +15,10 @@ from .scheme_search import Scheme, ranking, shipped_schemes
 from .waterfall import expected_ebn0_db
 
 KIND_OF_FAMILY = {"p": "pragmatic", "sc": "joint", "ldpc": "pragmatic"}
-#: An LDPC code is fitted to the leaders by either capacity.
-TRIED_FOR_LDPC = {"joint": 7, "pragmatic": 3}
+#: An LDPC code is fitted to so many leaders by each capacity. Modulations with the same m have much
+#: the same EXIT curves, so each m gets its leaders in, unless they are too far behind.
+TRIED_FOR_LDPC = {"joint": 4, "pragmatic": 3}
+TRIED_FOR_EACH_M, MOST_BEHIND_DB = 3, 0.3
 SHOWN = 5
 
 
@@ -82,6 +82,25 @@ def _refusal(
     )
 
 
+def _tried_for_ldpc(
+    schemes: Sequence[Scheme], efficiency: float, max_complexity: float, pulse: str | None
+) -> list[Scheme]:
+    ranked = {
+        kind: ranking(schemes, efficiency, kind, max_complexity, pulse) for kind in TRIED_FOR_LDPC
+    }
+    tried = [
+        scheme for kind, places in TRIED_FOR_LDPC.items() for _, scheme in ranked[kind][:places]
+    ]
+    near = [
+        scheme
+        for limit, scheme in ranked["joint"]
+        if limit < ranked["joint"][0][0] + MOST_BEHIND_DB
+    ]
+    for m in sorted({scheme.m for scheme in near}):
+        tried += [scheme for scheme in near if scheme.m == m][:TRIED_FOR_EACH_M]
+    return list({id(scheme): scheme for scheme in tried}.values())
+
+
 def _with_ldpc(
     schemes: list[Scheme], efficiency: float, k: int, seed: int, name: str, progress: bool
 ) -> Design:
@@ -90,7 +109,9 @@ def _with_ldpc(
         limit = scheme.ebn0_db(efficiency, "joint")
         for cpm in labellings(scheme.cpm()):
             scheme_of[id(cpm)] = scheme
-            entries.append(Entry(cpm, scheme.code_rate(efficiency), limit if isfinite(limit) else None))
+            entries.append(
+                Entry(cpm, scheme.code_rate(efficiency), limit if isfinite(limit) else None)
+            )
     best = rank(entries, k, seed, progress)
     with progress_bar(1, " codes", "growing the graph", progress):
         link = build(best[0], seed, name).link
@@ -116,8 +137,8 @@ def design_link(
     """The link that needs the least Eb/N0 for so many bit/s/Hz in the 99% bandwidth.
 
     max_complexity: trellis edges per modulator input bit.  pulse: 'rec', 'rc' or None for either.
-    family: 'p' (P-CPM, by pragmatic capacity), 'sc' (SC-CPM, by joint capacity) or 'ldpc' (modulation,
-    labelling and code together, with this seed; it takes a minute or two).
+    family: 'p' (P-CPM, by pragmatic capacity), 'sc' (SC-CPM, by joint capacity) or 'ldpc'
+    (modulation, labelling and code together, with this seed; it takes a minute or two).
     schemes: a result of search() to choose from, in place of the shipped one.
     """
     if family not in KIND_OF_FAMILY:
@@ -132,12 +153,8 @@ def design_link(
         raise ValueError(_refusal(schemes, efficiency, kind, max_complexity, pulse))
     name = f"{family}-{efficiency:g}"
     if family == "ldpc":
-        leaders = {
-            id(scheme): scheme
-            for by, places in TRIED_FOR_LDPC.items()
-            for _, scheme in ranking(schemes, efficiency, by, max_complexity, pulse)[:places]
-        }
-        return _with_ldpc(list(leaders.values()), efficiency, k, seed, name, progress)
+        tried = _tried_for_ldpc(schemes, efficiency, max_complexity, pulse)
+        return _with_ldpc(tried, efficiency, k, seed, name, progress)
 
     candidates = [
         Candidate(scheme, scheme.code_rate(efficiency), limit, scheme.cpm(kind).mapping)

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The paper's measures of decoding effort: trellis edges visited."""
 
-from .._core import Cpm, Ldpc, Link, Sccc
+from .._core import Ar4ja, Cpm, Ldpc, Link, Sccc, Uncoded
 
 CODE_STATES = 4
 
@@ -21,8 +21,18 @@ def edges_per_bit(link: Link, iterations: int | None = None) -> float:
     demodulator = complexity(link.cpm) / code.rate
     if isinstance(code, Sccc):
         return demodulator + 2 * count * (CODE_STATES + 1.5 * CODE_STATES)
+    if isinstance(code, Uncoded):
+        return demodulator
+    if isinstance(code, Ar4ja):
+        size = (code.n - code.k) / 2  # of a block; the matrix has 7 of them, and 4 for each of k
+        return count * (7 + 4 * code.k / size) * size / code.k + -(-count // 5) * demodulator
     if isinstance(code, Ldpc):
-        parity = 2 * code.rows + 1 if code.parity is None else sum(map(len, code.parity)) + code.rows
+        parity = (
+            2 * code.rows + 1 if code.parity is None else sum(map(len, code.parity)) + code.rows
+        )
         passes = -(-count // (3 if code.parity is None else 2))
-        return count * (sum(map(len, code.columns)) + parity) / len(code.columns) + passes * demodulator
+        return (
+            count * (sum(map(len, code.columns)) + parity) / len(code.columns)
+            + passes * demodulator
+        )
     return count * (2 * CODE_STATES + demodulator)

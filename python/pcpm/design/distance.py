@@ -3,11 +3,13 @@
 
 from dataclasses import dataclass
 from heapq import heapify, heappop, heappush
+from itertools import chain, takewhile
 
 import numpy as np
 
-from .._core import Cpm
+from .._core import Cpm, is_plain
 from .difference_trellis import DifferenceTrellis, next_states
+from .precoded import least_distance
 
 MOST_SEQUENCES, TIE = 64, 1e-9
 
@@ -25,7 +27,15 @@ class Distance:
 
 
 def min_distance(cpm: Cpm) -> Distance:
-    """Over all pairs of paths that part and merge again; the mapping plays no part."""
+    """Over all pairs of paths that part and merge again; of the mapping, only a precoder counts."""
+    if not is_plain(cpm):
+        events = least_distance(cpm)
+        first_event = next(events)
+        ties = takewhile(
+            lambda event: event[0] < first_event[0] + 1e-6, chain([first_event], events)
+        )
+        either = {max(sequence, tuple(-d for d in sequence)) for _, sequence in ties}
+        return Distance(first_event[0], tuple(sorted(either, key=len))[:MOST_SEQUENCES])
     trellis = DifferenceTrellis(cpm)
     onward = (trellis.cost + trellis.to_merge[trellis.next]).reshape(-1, trellis.base)
     first = onward[trellis.merged, trellis.top + 1 :]
@@ -51,6 +61,8 @@ def single_bit_distance(cpm: Cpm) -> float:
 
     It is infinite for a recursive encoder, where such paths never merge.
     """
+    if not is_plain(cpm):
+        return next(least_distance(cpm, one_bit=True), (float("inf"),))[0]
     trellis, following = DifferenceTrellis(cpm), next_states(cpm)
     size = 2**cpm.m
     edge_of = (

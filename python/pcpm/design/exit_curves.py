@@ -63,7 +63,7 @@ def genie_bhattacharyya(cpm: Cpm, esn0_db: float, symbols: int, seed: int) -> fl
     """Of a bit when all the others are known. A code word of weight w wins about this**w times."""
     bits, received, noise_var = _received(cpm, esn0_db, symbols, seed, np.random.default_rng(seed))
     llr = cpm.demodulate(received, noise_var, 80 * bits.astype(np.float32) - 40)
-    return float(np.mean(1 / np.cosh(llr[: -UNPROTECTED_BITS] / 2)))
+    return float(np.mean(1 / np.cosh(llr[:-UNPROTECTED_BITS] / 2)))
 
 
 def exit_with_spread(

@@ -20,7 +20,9 @@ COLUMNS = 100  # of information circulants, about
 ROUGH_SYMBOLS, FINE_SYMBOLS = 12_000, 60_000
 #: So many stay after the rough analysis, and after the fine one. The last are simulated.
 SEMIFINALISTS, FINALISTS = 10, 5
-FINAL_BITS, FINAL_FER = 1.2e6, 0.03
+FINAL_BITS, FINAL_FER = 1.6e6, 0.03
+NEAR_DB = 0.4
+LONG_K = 30_000
 Result = TypeVar("Result")
 
 
@@ -66,7 +68,7 @@ def _iterations(k: int) -> tuple[int, int]:
     """Flooding ones to design for, and the decoder's limit: a layered one is worth two. A short
     code cannot get through a narrow tunnel anyway.
     """
-    return (500, 400) if k > 30_000 else (300, 240) if k > 3000 else (100, 120)
+    return (500, 400) if k > LONG_K else (300, 240) if k > 3000 else (100, 120)
 
 
 def _fitted(entry: Entry, k: int, symbols: int, seed: int) -> Entry:
@@ -90,17 +92,34 @@ def build(entry: Entry, seed: int, name: str = "", careful: bool = True) -> Ldpc
     return LdpcFit(link, entry.threshold_db, dict(degrees))
 
 
-def _simulated_db(entry: Entry, seed: int) -> float:
-    link = build(entry, seed, careful=False).link
+def _simulated_db(entry: Entry, k: int, seed: int) -> float:
+    link = build(entry, seed, careful=k <= LONG_K).link
     return ebn0_for_fer(link, FINAL_FER, int(min(FINAL_BITS / link.k, 600)), seed)
+
+
+def _leaders(entries: list[Entry], places: int) -> list[Entry]:
+    """With the best of each m, since the analysis flatters some alphabets more than others."""
+    ranked = sorted(entries, key=lambda entry: entry.threshold_db)
+    firsts = {entry.cpm.m: entry for entry in reversed(ranked)}
+    near = ranked[0].threshold_db + NEAR_DB
+    return [
+        entry
+        for place, entry in enumerate(ranked)
+        if place < places or (entry is firsts[entry.cpm.m] and entry.threshold_db < near)
+    ]
 
 
 def rank(entries: Sequence[Entry], k: int, seed: int, progress: bool) -> list[Entry]:
     """The best few with their plans, best first."""
 
-    def each(label: str, work: Callable[..., Result], of: Iterable[Entry], *more: Any) -> list[Result]:
+    def each(
+        label: str, work: Callable[..., Result], of: Iterable[Entry], *more: Any
+    ) -> list[Result]:
         tasks, done = [(entry, *more, seed) for entry in of], []
-        with open_pool(None, None) as pool, progress_bar(len(tasks), " links", label, progress) as bar:
+        with (
+            open_pool(None, None) as pool,
+            progress_bar(len(tasks), " links", label, progress) as bar,
+        ):
             for result in pool.map(work, tasks):
                 done.append(result)
                 bar.update()
@@ -111,8 +130,10 @@ def rank(entries: Sequence[Entry], k: int, seed: int, progress: bool) -> list[En
         ("fitting", FINE_SYMBOLS, FINALISTS),
     ):
         fitted = each(label, _fitted, entries, k, symbols)
-        entries = sorted(fitted, key=lambda entry: entry.threshold_db)[:places]
-    return [entries[i] for i in np.argsort(each("simulating", _simulated_db, entries), kind="stable")]
+        entries = _leaders(fitted, places)
+    return [
+        entries[i] for i in np.argsort(each("simulating", _simulated_db, entries, k), kind="stable")
+    ]
 
 
 def fit_ldpc(cpm: Cpm, rate: float, k: int = 9840, seed: int = 1) -> LdpcFit:

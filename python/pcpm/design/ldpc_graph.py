@@ -60,9 +60,11 @@ def _cycle_costs(
     size = (rows + len(costs)) * z
     graph = csr_matrix((np.repeat(costs[other[:, 0]] / 2, z), (checks, bits)), shape=(size, size))
     # Shift s joins the column's bit 0 to check -s.
-    once = dijkstra(graph, directed=False, indices=(rows + column) * z)[: rows * z].reshape(
-        rows, z
-    )[wanted][:, -np.arange(z) % z].astype(np.float32)
+    once = (
+        dijkstra(graph, directed=False, indices=(rows + column) * z)[: rows * z]
+        .reshape(rows, z)[wanted][:, -np.arange(z) % z]
+        .astype(np.float32)
+    )
     # Two such paths close a cycle through two edges of the new circulant if their shifts average s.
     shifts, gaps = np.arange(z)[:, None], np.arange(1, z // 2 + 1)
     twice = (once[:, (shifts + gaps) % z] + once[:, (shifts - gaps) % z]).min(axis=2) + costs[
@@ -71,7 +73,9 @@ def _cycle_costs(
     # So do several copies of one path, if its shift differs from s by such a part of z.
     for copies in (copies for copies in range(3, 9) if z % copies == 0):
         cheapest = once.reshape(len(once), copies, -1).min(axis=1)
-        twice = np.minimum(twice, copies * np.tile(cheapest, copies) + (copies - 1) * costs[column] / 2)
+        twice = np.minimum(
+            twice, copies * np.tile(cheapest, copies) + (copies - 1) * costs[column] / 2
+        )
     return np.minimum(once, twice)
 
 

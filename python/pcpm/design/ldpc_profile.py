@@ -25,7 +25,7 @@ WAY = np.geomspace(0.02, 45, 28)
 MOST_RECURSIVE_BHATTACHARYYA = 1e-3
 #: Cycles of degree-2 bits are code words too. Their number grows with their length by one factor,
 #: and their chance falls by another; the product must be well below 1, or there is a floor.
-MOST_CYCLE_GROWTH = 0.62
+MOST_CYCLE_GROWTH = 0.7
 UNLUCKY_DEVIATIONS = 2.3  # one word in 100
 POPULATION, GENERATIONS = 48, 160
 UNREACHED = 1e4  # iterations

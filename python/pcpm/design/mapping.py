@@ -10,7 +10,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
-from .._core import Cpm
+from .._core import Cpm, require_plain
 from .._link_file import changed
 from .difference_trellis import DifferenceTrellis, Ints, split_edges
 from .distance import min_distance
@@ -38,6 +38,7 @@ def error_event_components(cpm: Cpm, sequence: Sequence[int]) -> Ints:
     Two edges are joined if they leave different states in one section of an error event with
     this difference sequence.
     """
+    require_plain(cpm, "the components of an error event")
     size, phases = 2**cpm.m, cpm.h.denominator
     if (
         len(sequence) == 0
@@ -140,6 +141,7 @@ def optimize_mapping(cpm: Cpm, esn0_db: float | None = None, seed: int = 1) -> M
     capacity at esn0_db (None: where the joint capacity is 0.75 m) picks among its results and
     Rimoldi's encoder with Gray labels.
     """
+    require_plain(cpm, "the search for a mapping")
     if cpm.edges > MOST_EDGES:
         raise ValueError(
             f"the scheme has {cpm.edges} edges; mappings are optimized for at most {MOST_EDGES}"

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
-from .._core import Cpm, Link, phase_pulse
+from .._core import Cpm, Link, indices_of, is_plain, phase_pulse
+from .precoded import autocorrelation
 from .quadrature import Floats, unit_rule
 
 HIGHEST_FREQUENCY = 256
@@ -97,12 +98,36 @@ class _Autocorrelation:
         return np.concatenate([rising, 0.5 - rising[-2::-1]])
 
 
+class _Sampled(_Autocorrelation):
+    """For several indices or a precoder."""
+
+    def __init__(self, cpm: Cpm, reach: float) -> None:
+        self._steps = max(16, int(4 * (reach + float(max(indices_of(cpm))) * 2**cpm.m)))
+        if self._steps > HIGHEST_FREQUENCY:
+            raise ValueError(
+                f"this spectrum is computed only up to {HIGHEST_FREQUENCY // 5} symbol rates"
+            )
+        self._values = autocorrelation(cpm, self._steps)
+        self._values[0] /= 2
+        self.periodic, self.decay = False, 0.8
+
+    def density(self, frequencies: Floats) -> Floats:
+        lags = np.arange(self._values.size) / self._steps
+        return np.maximum(
+            np.cos(2 * np.pi * frequencies[..., None] * lags) @ self._values * 2 / self._steps, 0
+        )
+
+
+def _correlation_of(cpm: Cpm, reach: float) -> _Autocorrelation:
+    return (_Autocorrelation if is_plain(cpm) else _Sampled)(cpm, reach)
+
+
 def power_spectrum(cpm: Cpm, frequencies: ArrayLike) -> Spectrum:
     """The two-sided spectrum at these frequencies, in symbol rates, and the lines among them."""
     grid = np.atleast_1d(np.asarray(frequencies, dtype=float))
     if grid.size == 0 or not np.isfinite(grid).all():
         raise ValueError("frequencies must hold at least one value, and only finite ones")
-    correlation = _Autocorrelation(cpm, float(np.abs(grid).max()))
+    correlation = _correlation_of(cpm, float(np.abs(grid).max()))
     places = np.arange(np.ceil(2 * grid.min()), np.floor(2 * grid.max()) + 1) / 2
     powers = np.array([correlation.line_power(place) for place in places])
     return Spectrum(grid, correlation.density(grid), places[powers > 1e-12], powers[powers > 1e-12])
@@ -113,11 +138,11 @@ def bandwidth(cpm: Cpm, fraction: float = 0.99) -> float:
     if not 0 < fraction <= 0.999999:
         raise ValueError(f"fraction is {fraction}; it must be above 0 and at most 0.999999")
     start, reach = 0.0, 2.0
-    correlation = _Autocorrelation(cpm, reach)
+    correlation = _correlation_of(cpm, reach)
     held = correlation.line_power(0)
     while held < fraction:
         if start >= reach:
-            correlation = _Autocorrelation(cpm, reach := 2 * reach)
+            correlation = _correlation_of(cpm, reach := 2 * reach)
         edges = start + correlation.panel_edges()
         totals = held + np.concatenate([[0], np.cumsum(correlation.power(edges[:-1], edges[1:]))])
         if totals[-1] >= fraction:

@@ -53,7 +53,9 @@ def ebn0_for_fer(link: Link, fer: float, frames: int, seed: int = 1) -> float:
         return float(2 * guess[1] ** 2 - errors @ log_ndtr(z) - (totals - errors) @ log_ndtr(-z))
 
     start = [[end, 0], [end + spread, 0], [end, 0.5]]
-    level, wider = minimize(surprise, start[0], method="Nelder-Mead", options={"initial_simplex": start}).x
+    level, wider = minimize(
+        surprise, start[0], method="Nelder-Mead", options={"initial_simplex": start}
+    ).x
     return float(level + spread * np.exp(wider) * (ndtri(wanted) - ndtri(fer)))
 
 

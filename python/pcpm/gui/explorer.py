@@ -3,12 +3,23 @@
 
 from concurrent.futures import Future
 from dataclasses import dataclass
+from math import lcm
 from typing import Any
 
 import numpy as np
 
 from .. import design
-from .._core import ConvCode, Cpm, Link, Sccc, phase_pulse, pulse_names
+from .._core import (
+    Ar4ja,
+    ConvCode,
+    Cpm,
+    Link,
+    Sccc,
+    indices_of,
+    phase_pulse,
+    precoder_of,
+    pulse_names,
+)
 from .._link_file import save_link
 from ..design.information import KINDS, capacity_curve
 from .canvas import (
@@ -24,7 +35,9 @@ from .canvas import (
 
 MOST_EDGES = 4096  # beyond it a curve takes too long to feel live
 PULSES = tuple(pulse_names())
-MAPPINGS = ("optimized", "gray", "natural")
+MAPPINGS = ("optimized", "gray", "natural", "ternary", "ternary-differential", "ccsds")
+CODES: dict[str, Any] = {"sccc": Sccc, "conv": ConvCode, "ar4ja": Ar4ja}
+OWN = "(none)"
 
 
 @dataclass(frozen=True)
@@ -46,11 +59,24 @@ def phase_tree(cpm: Cpm) -> tuple[np.ndarray, np.ndarray]:
     """Every path over the first few symbols, in turns, with NaN between paths."""
     size, depth = 2**cpm.m, max(2, 6 // cpm.m)
     time = np.linspace(0, depth + cpm.L - 1, 16 * (depth + cpm.L - 1) + 1)
-    symbols = 2 * (np.arange(size**depth)[:, None] // size ** np.arange(depth) % size) - (size - 1)
-    paths = float(cpm.h) * symbols @ phase_pulse(cpm, time - np.arange(depth)[:, None])
+    amplitude, following = (table.reshape(-1, size) for table in precoder_of(cpm))
+    states, swings = np.zeros(size**depth, int), np.zeros((size**depth, depth))
+    for n in range(depth):
+        labels = np.arange(size**depth) // size**n % size
+        swings[:, n] = float(indices_of(cpm)[n % len(indices_of(cpm))]) * amplitude[states, labels]
+        states = following[states, labels]
+    paths = swings @ phase_pulse(cpm, time - np.arange(depth)[:, None])
     return np.tile(np.append(time, np.nan), len(paths)), np.pad(
         paths, ((0, 0), (0, 1)), constant_values=np.nan
     ).ravel()
+
+
+def _common_denominator(cpm: Cpm) -> int:
+    return lcm(*(h.denominator for h in indices_of(cpm)))
+
+
+def _further(cpm: Cpm) -> str:
+    return ", ".join(str(h * _common_denominator(cpm)) for h in indices_of(cpm)[1:])
 
 
 class Explorer(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
@@ -98,6 +124,11 @@ class Explorer(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
     def _add_controls(self, form: Any, link: Link) -> None:
         cpm, spin, real = link.cpm, QtWidgets.QSpinBox, QtWidgets.QDoubleSpinBox
         self.controls: dict[str, Any] = {}
+        indices, common = indices_of(cpm), _common_denominator(cpm)
+        self.standards = QtWidgets.QComboBox()
+        self.standards.addItems([OWN, *Cpm.preset_names()])
+        self.standards.currentTextChanged.connect(self._take_standard)
+        form.addRow("Standard", self.standards)
 
         def add(name: str, label: str, control: Any, value: Any) -> None:
             if isinstance(control, tuple):
@@ -105,6 +136,9 @@ class Explorer(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
                 control.addItems(items)
                 control.setCurrentText(value)
                 control.currentTextChanged.connect(self._changed)
+            elif isinstance(value, str):
+                control.setText(value)
+                control.textChanged.connect(self._changed)
             else:
                 control.setValue(value)
                 control.valueChanged.connect(self._changed)
@@ -112,8 +146,14 @@ class Explorer(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
             self.controls[name] = control
 
         add("m", "Bits per symbol, m", spin(minimum=1, maximum=4), cpm.m)
-        add("q", "Q, of h = Q/P", spin(minimum=1, maximum=255), cpm.h.numerator)
-        add("p", "P", spin(minimum=1, maximum=256), cpm.h.denominator)
+        add("q", "Q, of h = Q/P", spin(minimum=1, maximum=255), int(indices[0] * common))
+        add(
+            "more_q",
+            "Further Q, in turn",
+            QtWidgets.QLineEdit(placeholderText="for multi-h"),
+            _further(cpm),
+        )
+        add("p", "P", spin(minimum=1, maximum=256), common)
         add("L", "Pulse length, L", spin(minimum=1, maximum=10), cpm.L)
         add("pulse", "Pulse", PULSES, cpm.pulse)
         add("bt", "BT", real(minimum=0.1, maximum=2, singleStep=0.05), cpm.bt or 0.3)
@@ -124,7 +164,12 @@ class Explorer(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
             0.5 if cpm.alpha is None else cpm.alpha,
         )
         add("mapping", "Mapping", MAPPINGS, cpm.mapping if cpm.mapping in MAPPINGS else "gray")
-        add("code", "Code", ("sccc", "conv"), "conv" if isinstance(link.code, ConvCode) else "sccc")
+        add(
+            "code",
+            "Code",
+            tuple(CODES),
+            next((name for name, kind in CODES.items() if isinstance(link.code, kind)), "sccc"),
+        )
         add(
             "rate",
             "Code rate",
@@ -137,11 +182,34 @@ class Explorer(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
         form.addRow(self.save_button)
         form.addRow(self.facts)
 
+    def _take_standard(self, name: str) -> None:
+        if name == OWN:
+            return
+        cpm = Cpm.preset(name)
+        common = _common_denominator(cpm)
+        numbers = {
+            "m": cpm.m,
+            "q": int(indices_of(cpm)[0] * common),
+            "p": common,
+            "L": cpm.L,
+            "bt": cpm.bt or 0.3,
+        }
+        for key, number in numbers.items():
+            self.controls[key].setValue(number)
+        self.controls["more_q"].setText(_further(cpm))
+        self.controls["pulse"].setCurrentText(cpm.pulse)
+        self.controls["mapping"].setCurrentText(cpm.mapping)
+
     def _cpm(self) -> Cpm:
         value = {
-            name: control.currentText() if hasattr(control, "currentText") else control.value()
+            name: next(
+                getattr(control, reader)()
+                for reader in ("currentText", "value", "text")
+                if hasattr(control, reader)
+            )
             for name, control in self.controls.items()
         }
+        numerators = [value["q"], *value["more_q"].replace(",", " ").split()]
         shape = {"gaussian": {"bt": value["bt"]}, "av": {"alpha": value["alpha"]}}.get(
             value["pulse"], {}
         )
@@ -149,7 +217,7 @@ class Explorer(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
             self.controls[name].setEnabled(name in shape)
         return Cpm(
             value["m"],
-            f"{value['q']}/{value['p']}",
+            [f"{q}/{value['p']}" for q in numerators],
             value["L"],
             value["pulse"],
             value["mapping"],
@@ -212,8 +280,9 @@ class Explorer(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
 
     def save(self, path: str) -> None:
         try:
-            code = ConvCode if self.controls["code"].currentText() == "conv" else Sccc
-            save_link(Link(self._cpm(), code(self._k, self.controls["rate"].value())), path)
+            code = CODES[self.controls["code"].currentText()]
+            k = 4096 if code is Ar4ja and self._k != 1024 else self._k
+            save_link(Link(self._cpm(), code(k, self.controls["rate"].value())), path)
         except (ValueError, OSError) as fault:
             self._refuse(fault)
 

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Figures for files."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +12,7 @@ import numpy as np
 from .._files import FilePath
 from .._optional import need
 from ..design.information import KINDS, PSK_ROLL_OFF, Capacity, psk_capacity, shannon_ebn0_db
+from ..modem.survey import spectrogram
 from ..sim.simulator import Point
 
 EBN0, EFFICIENCY = "Eb/N0 (dB)", "bit/s/Hz in the 99% bandwidth"
@@ -180,3 +181,29 @@ def exit_chart(
             axes.plot(prior, curve, label=f"demodulator, Es/N0 {esn0_db:.1f} dB")
         axes.plot(code, code_prior, "k--", label="decoder, axes swapped")
         axes.axis([0, 1, 0, 1])
+
+
+def signals(
+    path: FilePath, pieces: Iterable[np.ndarray], sample_rate: float | None, findings: Sequence[Any]
+) -> None:
+    """A spectrogram, with a box around each stretch of each of inspect's findings."""
+    power, row_samples, _, _ = spectrogram(pieces, 256, 1)
+    rate, level = sample_rate or 1, 10 * np.log10(power.T + 1e-20)
+    labels = ("time (s)", "frequency (Hz)") if sample_rate else ("sample", "cycles a sample")
+    with chart(path, *labels) as axes:
+        extent = 0, len(power) * row_samples / rate, -rate / 2, rate / 2
+        axes.imshow(
+            level, "Greys", aspect="auto", origin="lower", extent=extent, vmin=np.median(level) - 5
+        )
+        axes.plot([], [], " ", label="signals" if findings else "no signal")
+        for i, found in enumerate(findings):
+            name = found.preset or (f"{found.baud * rate:.5g} Bd" if found.baud else "not known")
+            height = rate * (1.5 * found.width or 0.98)
+            bars = [(first / rate, (end - first) / rate) for first, end in found.spans]
+            axes.broken_barh(
+                bars,
+                (rate * found.centre - height / 2, height),
+                facecolor="none",
+                edgecolor=f"C{i}",
+                label=name,
+            )

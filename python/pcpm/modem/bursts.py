@@ -95,7 +95,10 @@ class BurstStream:
         check_offset(offset + shift, sample_rate)
         if max_offset > FLAT_BAND * link.cpm.sps / 2 - 1 and sps > link.cpm.sps:
             link = Link(
-                changed(link.cpm, sps=Rates(sps, max_offset).modem_sps), link.code, link.name, link.burst_version
+                changed(link.cpm, sps=Rates(sps, max_offset).modem_sps),
+                link.code,
+                link.name,
+                link.burst_version,
             )
         self.link = link
         self._baud, self._ratio, self._offset = sample_rate / sps, sps / link.cpm.sps, offset

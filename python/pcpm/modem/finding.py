@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Finds our bursts anywhere in a recording, and says what is there when none decodes."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from math import log10
 
@@ -10,10 +10,10 @@ import numpy as np
 from .._core import Link
 from ..design.spectrum import bandwidth
 from .bursts import BurstStream
+from .locating import Reopen, stretch_of
 from .rates import Rates
 from .survey import Signal, Survey, survey
 
-Reopen = Callable[[], Iterable[np.ndarray]]
 #: Around a signal's measured centre, in symbol rates; a neighbour's skirts can move that.
 SEARCH = 0.37
 #: Of a signal, what is tried: enough for the start of a long burst that follows another.
@@ -31,25 +31,17 @@ class Sighting:
     mirrored: bool
     sps: float
     usable: bool  # this link has their code
+    snr_db: float
 
 
-def _stretch(pieces: Iterable[np.ndarray], start: int, count: int) -> np.ndarray:
-    kept, position = [np.zeros(0, np.complex64)], 0
-    for piece in pieces:
-        kept.append(piece[max(start - position, 0) : max(start + count - position, 0)])
-        if (position := position + piece.size) >= start + count:
-            break
-    return np.concatenate(kept)
-
-
-def _stretch_of(reopen: Reopen, signal: Signal, sps: float) -> np.ndarray:
+def _tried_part(reopen: Reopen, signal: Signal, sps: float) -> np.ndarray:
     lead = int(400 * sps)
-    return _stretch(
+    return stretch_of(
         reopen(), max(signal.start - lead, 0), min(int(TRIED_SYMBOLS * sps), MOST_TRIED_SAMPLES)
     )
 
 
-def _look(
+def look_for(
     samples: np.ndarray, link: Link, sps: float, centre: float, search: float = SEARCH
 ) -> Sighting | None:
     for mirrored in (False, True):
@@ -59,7 +51,9 @@ def _look(
         for report in (report for reports in stream for report in reports):
             if report["fate"] != "bad_header":
                 offset = (report["frequency_offset"] + 0.5) % 1 - 0.5
-                return Sighting(link, offset, mirrored, sps, report["fate"] == "packet")
+                return Sighting(
+                    link, offset, mirrored, sps, report["fate"] == "packet", report["snr_db"]
+                )
     return None
 
 
@@ -74,8 +68,8 @@ class Search:
         """Of the link, the strongest signal first."""
         for signal in self.survey.signals:
             search = min(max(SEARCH, signal.width * self._sps / 2 - 0.3), WIDEST_SEARCH)
-            if seen := _look(
-                _stretch_of(self._reopen, signal, self._sps),
+            if seen := look_for(
+                _tried_part(self._reopen, signal, self._sps),
                 self._link,
                 self._sps,
                 signal.centre,
@@ -83,8 +77,10 @@ class Search:
             ):
                 yield seen
         # A weak signal beside a strong one does not show in the spectrum.
-        start = _stretch(self._reopen(), 0, min(int(TRIED_SYMBOLS * self._sps), MOST_TRIED_SAMPLES))
-        if seen := _look(start, self._link, self._sps, 0.0, WIDEST_SEARCH):
+        start = stretch_of(
+            self._reopen(), 0, min(int(TRIED_SYMBOLS * self._sps), MOST_TRIED_SAMPLES)
+        )
+        if seen := look_for(start, self._link, self._sps, 0.0, WIDEST_SEARCH):
             yield seen
 
     def other_preset(self) -> Sighting | None:
@@ -93,9 +89,9 @@ class Search:
         """
         found = None
         for signal in self.survey.signals[:MOST_DIAGNOSED]:
-            samples = _stretch_of(self._reopen, signal, self._sps)
+            samples = _tried_part(self._reopen, signal, self._sps)
             for name in Link.preset_names():
-                seen = _look(
+                seen = look_for(
                     samples, Link.preset(name, Rates(self._sps).modem_sps), self._sps, signal.centre
                 )
                 if seen and seen.usable:
@@ -113,8 +109,8 @@ class Search:
                 range(max(2, round(0.6 * likely)), round(1.6 * likely) + 1),
                 key=lambda sps: abs(sps - likely),
             )[:24]:
-                if seen := _look(
-                    _stretch_of(self._reopen, signal, sps), self._link, sps, signal.centre
+                if seen := look_for(
+                    _tried_part(self._reopen, signal, sps), self._link, sps, signal.centre
                 ):
                     return seen
         return None

@@ -48,7 +48,7 @@ def check_offset(offset: float, sample_rate: float) -> None:
 def refuse_audio(samples: Samples) -> None:
     if isinstance(samples, Recording) and samples.audio:
         raise ValueError(
-            "the recording is mono: it holds one real signal, such as a receiver's audio. A "
-            "coherent receiver needs the phase, so record I and Q as the two channels of a "
+            "the recording is mono: it holds one real signal, such as a receiver's audio. The "
+            "burst receiver needs the phase, so record I and Q as the two channels of a "
             "stereo file"
         )

@@ -33,7 +33,7 @@ class Survey:
     signals: list[Signal]  # the strongest first
 
 
-def _spectrogram(
+def spectrogram(
     pieces: Iterable[np.ndarray], size: int, average: int
 ) -> tuple[np.ndarray, int, int, int]:
     """Its rows, the samples in each, and the counts of all samples and of clipped ones."""
@@ -105,7 +105,7 @@ def _describe(
 def survey(pieces: Iterable[np.ndarray], sps: float) -> Survey:
     """Looks for signals about as wide as a symbol rate at so many samples a symbol, or wider."""
     size = fft.next_fast_len(int(32 * sps))
-    power, row_samples, count, clipped = _spectrogram(pieces, size, 4)
+    power, row_samples, count, clipped = spectrogram(pieces, size, 4)
     level = 10 * np.log10(float(power.mean()) + 1e-30)
     if not power.any():
         return Survey(count, level, 0.0, [])

@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import Any
 
 from .. import _core
-from .._core import Link
+from .._core import Cpm, Link
 from .._files import FilePath, read_document
 from .._link_file import describe_link, link_from
 from .._optional import need
@@ -19,6 +19,7 @@ from ..jobs.progress import progress_bar
 
 FORMAT, VERSION = "pcpm-simulation", 1
 BATCH_FRAMES = 50
+UNCODED_BITS = 20_000
 Counts = tuple[int, int, int, int, float]
 
 
@@ -127,7 +128,9 @@ def _run_batch(
         return _core.simulate_bursts(
             link, ebn0_db, job["seed"], first, count, job["doppler_rate"], job.get("channel")
         )
-    return _core.simulate_frames(link, ebn0_db, job["seed"], first, count, job["iterations"], job.get("passes", 1))
+    return _core.simulate_frames(
+        link, ebn0_db, job["seed"], first, count, job["iterations"], job.get("passes", 1)
+    )
 
 
 def _check(link: Link, grid: list[float], job: dict[str, Any]) -> None:
@@ -154,7 +157,7 @@ def _check(link: Link, grid: list[float], job: dict[str, Any]) -> None:
 
 
 def simulate(
-    link: Link | FilePath,
+    link: Link | Cpm | FilePath,
     ebn0_db: float | Iterable[float],
     frames: int = 1000,
     errors: int | None = None,
@@ -170,7 +173,7 @@ def simulate(
     channel: str | None = None,
     passes: int = 1,
 ) -> list[Point]:
-    """Measures a link (or a preset, or a design file) at each Eb/N0 in dB.
+    """Measures a link (or a preset, a design file, or a modulation uncoded) at each Eb/N0 in dB.
 
     A point ends after `frames` frames, or with the batch of 50 that brings it to `errors` frame
     errors. The counts depend on the seed, never on `workers` (None: all cores) or `cluster` (a Dask
@@ -182,6 +185,10 @@ def simulate(
     """
     from ..design.spectrum import efficiency
 
+    if isinstance(link, str) and link in Cpm.preset_names():
+        link = Cpm.preset(link)
+    if isinstance(link, Cpm):
+        link = Link(link, _core.Uncoded(UNCODED_BITS))
     link = link if isinstance(link, Link) else Link.preset(link)
     grid = [float(value) for value in (ebn0_db if isinstance(ebn0_db, Iterable) else [ebn0_db])]
     job = {

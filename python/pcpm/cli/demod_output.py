@@ -1,0 +1,127 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""How pcpm demod writes its frames."""
+
+from __future__ import annotations
+
+import json
+import sys
+from argparse import ArgumentParser, Namespace
+from typing import IO, TYPE_CHECKING, Any
+
+from .options import add_json
+from .output import print_json
+
+if TYPE_CHECKING:
+    import numpy as np
+    from gnuradio.pcpm import Frame
+
+
+def add_output(parser: ArgumentParser) -> None:
+    group: Any = parser.add_argument_group("output")
+    form = group.add_mutually_exclusive_group()
+    add_json(form)
+    form.add_argument(
+        "--json-lines", action="store_true", help="a line of JSON for each frame, as it arrives"
+    )
+    group.add_argument(
+        "--hex", action="store_true", help="bits as hex digits; in JSON, under the key hex"
+    )
+    group.add_argument(
+        "--lsb-first",
+        action="store_true",
+        help="bytes are sent least bit first: applies to --sync in hex, and to --hex",
+    )
+    group.add_argument("--llrs", action="store_true", help="add the LLRs to the JSON")
+    group.add_argument(
+        "--kiss", metavar="FILE", help="write checked frames as KISS; '-' is standard output"
+    )
+
+
+class FrameWriter:
+    """As a context, it prints the list that --json asks for on the way out, whatever happened."""
+
+    def __init__(self, args: Namespace, unit: str) -> None:
+        self._args, self._unit = args, unit
+        self._rows: list[dict[str, Any]] = []
+        self._kiss: IO[bytes] | None = None
+        self._text = sys.stderr if args.kiss == "-" else sys.stdout
+        self.written = self.good = 0
+
+    def __enter__(self) -> FrameWriter:
+        if self._args.kiss:
+            self._kiss = (
+                sys.stdout.buffer if self._args.kiss == "-" else open(self._args.kiss, "wb")
+            )
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._kiss and self._args.kiss != "-":
+            self._kiss.close()
+        if self._args.json:
+            print_json(self._rows, self._text)
+
+    def _hex(self, bits: np.ndarray) -> str:
+        import numpy as np
+
+        return (
+            np.packbits(bits, bitorder="little" if self._args.lsb_first else "big").tobytes().hex()
+        )
+
+    def _row(self, frame: Frame) -> dict[str, Any]:
+        args, bits = self._args, frame.bits
+        digits = (bits + ord("0")).tobytes().decode()
+        row = {
+            "sample": round(frame.sample),
+            "frequency_offset": frame.frequency_offset,
+            "h": frame.h and round(frame.h, 4),
+            "snr_db": frame.snr_db,
+            "sync_errors": frame.sync_errors,
+            "truncated": frame.truncated,
+            "bits": digits[args.before :],
+        }
+        if args.before:
+            row["before"] = digits[: args.before]
+        if args.hex:
+            row["hex"] = self._hex(bits[args.before :])
+        if args.hex and args.before:
+            row["before_hex"] = self._hex(bits[: args.before])
+        if frame.data is not None:
+            row["bytes"] = frame.data.hex()
+        if args.llrs:
+            row["llrs"] = frame.llrs.astype(float).round(2).tolist()
+        return row
+
+    def _lines(self, row: dict[str, Any]) -> str:
+        carrier = f", offset {row['frequency_offset']:.4g} {self._unit}" if row["h"] else ""
+        index = f", h {row['h']:.3f}" if row["h"] else ""
+        keys = (
+            ("bytes",)
+            if self._args.framing
+            else ("before_hex", "hex")
+            if self._args.hex
+            else ("before", "bits")
+        )
+        content = " ".join(row[key] for key in keys if row.get(key))
+        return (
+            f"sample {row['sample']}{carrier}, Es/N0 {row['snr_db']:.1f} "
+            f"dB{index}{', truncated' * row['truncated']}\n"
+            + (content or "it did not decode" * bool(self._args.framing))
+        )
+
+    def write(self, frame: Frame) -> None:
+        self.written += 1
+        self.good += frame.data is not None or not self._args.framing
+        if self._kiss and frame.data is not None:
+            from gnuradio.pcpm.radio.hdlc import kiss
+
+            self._kiss.write(kiss(frame.data))
+            self._kiss.flush()
+        row = self._row(frame)
+        if self._args.json:
+            self._rows.append(row)
+        else:
+            print(
+                json.dumps(row) if self._args.json_lines else self._lines(row),
+                file=self._text,
+                flush=True,
+            )

@@ -1,0 +1,130 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""pcpm inspect"""
+
+from __future__ import annotations
+
+import shlex
+from argparse import ArgumentParser, Namespace
+from typing import TYPE_CHECKING, Any
+
+from .._formats import SUFFIXES
+from .argument_types import positive
+from .options import add_json, open_input
+from .output import note, print_json
+
+if TYPE_CHECKING:
+    from gnuradio.pcpm import Recording
+    from gnuradio.pcpm.modem.inspection import Finding
+
+SUMMARY = "find the signals in a recording, and print the command that decodes each"
+EXAMPLE = "pass.wav --plot pass.png"
+MOST_SHOWN_TIMES, MOST_AUDIO_SAMPLES = 4, 1 << 22
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_json(parser)
+    parser.add_argument("recording")
+    parser.add_argument("--rate", type=positive, help="samples per second (the recording's own)")
+    parser.add_argument(
+        "--format", choices=tuple(SUFFIXES), help="of the recording (from its name)"
+    )
+    parser.add_argument(
+        "--plot", metavar="FILE", help="draw the spectrogram, with the signals marked"
+    )
+
+
+def _command(found: Finding, recording: Recording, args: Namespace) -> str | None:
+    if found.baud is None:
+        return None
+    rate = recording.sample_rate
+    words = ["pcpm", "rx" if found.preset else "demod", args.recording]
+    words += ["--format", args.format] * bool(args.format) + [
+        "--rate",
+        f"{args.rate or 0:.10g}",
+    ] * bool(args.rate)
+    words += ["--preset", found.preset] if found.preset else ["--waveform", "gfsk"]
+    words += ["--baud", f"{found.baud * rate:.7g}"] if rate else ["--sps", f"{1 / found.baud:.7g}"]
+    if not (found.preset or recording.audio):
+        words += ["--h", f"{found.h:.2f}"] + ["--m", str((found.levels or 2).bit_length() - 1)] * (
+            found.levels != 2
+        )
+    if (rate or not found.preset) and not recording.audio:
+        words += [f"--offset={found.centre * (rate or 1):.6g}"]
+    return shlex.join(words)
+
+
+def _row(found: Finding, recording: Recording, args: Namespace) -> dict[str, Any]:
+    rate = recording.sample_rate or 1
+    return {
+        "times": [[start / rate, end / rate] for start, end in found.spans],
+        "frequency_offset": None if recording.audio else found.centre * rate,
+        "bandwidth": None if recording.audio else found.width * rate,
+        "baud": found.baud and found.baud * rate,
+        "levels": found.levels,
+        "h": found.h,
+        "snr_db": found.snr_db,
+        "preset": found.preset,
+        "inverted": found.mirrored,
+        "command": _command(found, recording, args),
+    }
+
+
+def _text(row: dict[str, Any], known_rate: bool) -> str:
+    hertz, seconds, baud = (
+        ("Hz", "s", "Bd") if known_rate else ("cycles a sample", "samples", "symbols a sample")
+    )
+    times = ", ".join(f"{start:.6g} to {end:.6g}" for start, end in row["times"][:MOST_SHOWN_TIMES])
+    more = len(row["times"]) - MOST_SHOWN_TIMES
+    where = (
+        "FM audio, which does not tell the centre or h"
+        if row["bandwidth"] is None
+        else f"{row['frequency_offset']:+.5g} {hertz} from the centre, {row['bandwidth']:.3g} wide"
+    )
+    lines = [where, f"at {times} {seconds}" + f", and {more} more times" * (more > 0)]
+    if row["baud"] is None:
+        return "\n  ".join(
+            [*lines, "cannot tell its symbol rate: it is too weak or too short, or not FSK"]
+        )
+    facts = [f"{row['baud']:.6g} {baud}", f"{row['levels']} levels"]
+    facts += [f"h {row['h']:.3f}"] if row["h"] else []
+    facts += [f"Es/N0 {row['snr_db']:.1f} dB"] if row["snr_db"] is not None else []
+    facts += [f"bursts of {row['preset']}"] * bool(row["preset"]) + ["I and Q swapped"] * row[
+        "inverted"
+    ]
+    return "\n  ".join([*lines, ", ".join(facts), row["command"]])
+
+
+def run(args: Namespace) -> int:
+    from gnuradio.pcpm import read_recording
+    from gnuradio.pcpm.modem.inspection import find_in_audio, find_signals
+    from gnuradio.pcpm.modem.locating import stretch_of
+
+    if args.plot:
+        from gnuradio.pcpm.gui import figures
+
+        figures.check_target(args.plot)
+    recording = open_input(args)
+    if recording.live:
+        raise ValueError("inspect reads its input several times, so it needs a file and not a pipe")
+
+    def reopen() -> Any:
+        return read_recording(args.recording, args.format)
+
+    findings = (
+        find_in_audio(stretch_of(recording, 0, MOST_AUDIO_SAMPLES).real)
+        if recording.audio
+        else find_signals(reopen)
+    )
+    rows = [_row(found, recording, args) for found in findings]
+    if args.json:
+        print_json(rows)
+    else:
+        print(
+            "\n".join(_text(row, bool(recording.sample_rate)) for row in rows),
+            end="\n" * bool(rows),
+        )
+    if args.plot:
+        figures.signals(args.plot, reopen(), recording.sample_rate, findings)
+    if not rows:
+        note("nothing stands out of the noise")
+    return 0 if rows else 1
