@@ -28,8 +28,7 @@ cpm, code = link.cpm, link.code
 assert isinstance(code, pcpm.Ldpc)
 mapping = "".join(map(str, cpm.labels)) if cpm.mapping == "custom" else cpm.mapping
 print(f"// {command}")
-print(
-    f'{{"{name}", {cpm.m}, {cpm.h.numerator}, {cpm.h.denominator}, {cpm.L}, "{cpm.pulse}", {code.z}, {code.rows},'
-)
+print(f'{{"{name}", {cpm.m}, {cpm.h.numerator}, {cpm.h.denominator}, {cpm.L},', end=" ")
+print(f'"{cpm.pulse}", {code.z}, {code.rows},')
 print(listed(code.columns), quoted(mapping), listed(code.parity or []), sep=",\n", end=",\n")
 print(f" {code.iterations}, {link.burst_version}}},")

@@ -266,13 +266,6 @@ bool FskFollower::improve(const Block& block, const FskClock& clock, double inde
     const double walked =
         kPi * std::abs(d_state.index - used.index) * (d_detector.levels() - 1) * std::sqrt(memory);
     const double longer = memory * (1 - d_state.forgetting);
-    if (getenv("DBG"))
-        fprintf(stderr,
-                "   block %d..%d at %.1f late %.3f turned %.2f walked %.2f a %.3f->%.3f h %.4f f "
-                "%.5f drift %.2g snr %.1f clock %.5f\n",
-                block.present.first, block.present.end, track.position, late, turned, walked,
-                used.forgetting, d_state.forgetting, d_state.index, track.frequency, track.drift,
-                d_fit.level().snr(), track.period / d_sps - 1);
     return late * std::max(1.0, d_state.index * used.forgetting) < kMostTimingChange &&
            std::hypot(turned, walked) < 0.15 && longer < 3 && (longer > 0.3 || memory > 25);
 }

@@ -283,14 +283,6 @@ std::optional<FskSearch::Found> FskSearch::find(const SampleView& window, Guess 
     const auto consider = [&](Guess guess, bool index_known) {
         guess.frequency = std::clamp(guess.frequency, -d_max_offset, d_max_offset);
         const Found found = refine(window, guess, usual_clock, index_known);
-        if (getenv("DBG"))
-            fprintf(stderr,
-                    "  guess %.3f %.3f %d -> f %.4f h %.3f snr %.1f line %.1f a %.2f score %.4g "
-                    "clock %.5f n %d at %ld\n",
-                    guess.frequency, guess.index, int(guess.pulse), found.state.track.frequency,
-                    found.state.index, found.level.snr(), found.clock_line, found.state.forgetting,
-                    found.score, found.state.track.period / d_detector.sps() - 1, found.symbols,
-                    long(window.begin));
         // Scores scatter, so what was tried earlier has the benefit of the doubt.
         const double margin = 1 + (0.03 + 3.0 / found.symbols) / found.level.apparent_snr();
         if (is_real(found) && (!best || found.score > margin * best->score))

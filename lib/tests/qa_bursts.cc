@@ -153,7 +153,7 @@ BOOST_AUTO_TEST_CASE(receivers_work_on_every_target)
 
         std::vector<uint8_t> heard;
         SyncWordReceiver receiver(
-            gmsk, {{&bits[100], &bits[140]}, 200, 50}, [&heard](const SyncWordFrame& frame) {
+            gmsk, {{&bits[100], &bits[140]}, 200, 50, {}}, [&heard](const SyncWordFrame& frame) {
                 std::transform(frame.llr.begin(), frame.llr.end(), std::back_inserter(heard),
                                [](float llr) { return llr > 0; });
             });

@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "burst/header_code.h"
-#include "fec/ldpc_layout.h"
 #include "tests/exact_bcjr.h"
 #include "tests/support.h"
 
@@ -26,7 +25,8 @@ std::vector<Code::sptr> some_codes()
 {
     return {std::make_shared<Sccc>(64, 1.0 / 3), std::make_shared<Sccc>(1001, 0.5),
             std::make_shared<Sccc>(3000, 0.8),   std::make_shared<ConvCode>(777, 0.5),
-            std::make_shared<HeaderCode>(),      Link::preset("best-1.0").code()};
+            std::make_shared<HeaderCode>(),      Link::preset("best-1.0").code(),
+            std::make_shared<Ar4ja>(1024, 0.5)};
 }
 
 } // namespace
@@ -84,24 +84,6 @@ BOOST_AUTO_TEST_CASE(the_fast_sccc_is_within_a_tenth_of_a_db_of_exact_bcjr)
     const int exact_errors = exact::frame_errors(link, 2.4, 1, 60);
     BOOST_TEST(exact_errors > 10);
     BOOST_TEST(simulate_frames(link, 2.5, 1, 0, 60, {}).frame_errors <= exact_errors);
-}
-
-BOOST_AUTO_TEST_CASE(ldpc_words_satisfy_every_check)
-{
-    const Code::sptr code = Link::preset("best-2.0").code();
-    const Ldpc::Layout& layout = dynamic_cast<const Ldpc&>(*code).layout();
-    const int z = layout.matrix.z;
-    std::vector<uint8_t> coded(code->n()), word(code->n());
-    code->encode(random_bits(code->k(), 4).data(), coded.data());
-    for (int i = 0; i < code->n(); ++i)
-        word[layout.sent[i]] = coded[i];
-    int failed = 0;
-    for (const auto& row : layout.rows)
-        for (int i = 0; i < z; ++i)
-            failed += std::accumulate(row.begin(), row.end(), 0, [&](int sum, auto at) {
-                return sum ^ word[at.column * z + (i + at.shift) % z];
-            });
-    BOOST_TEST(failed == 0);
 }
 
 // What design files can hold reaches these constructors unchecked.

@@ -23,6 +23,7 @@ BLOCKS = {
     "sccc_decoder": (lambda: pcpm.sccc_decoder(LINK), LINK.cpm.demodulate(SAMPLES, 1.0), 5000),
     "link_encoder": (lambda: pcpm.link_encoder(LINK), BITS, 20000),
     "link_decoder": (lambda: pcpm.link_decoder(LINK), SAMPLES, 5000),
+    "telemetry_framer": (lambda: pcpm.telemetry_framer("ccsds", bits=1000), BITS, 5160),
 }
 each_block = pytest.mark.parametrize(("make", "items", "length"), BLOCKS.values(), ids=BLOCKS)
 
@@ -120,3 +121,15 @@ def test_a_scrap_of_a_frame_is_reported_and_not_decoded():
     block = pcpm.sccc_decoder(LINK)
     assert np.array_equal(play(BLOCKS["sccc_decoder"][1][:-1990], block).items, BITS[:4000])
     assert block.missing_items() == 1990
+
+
+@pytest.mark.parametrize("name", ["pcm-fm", "soqpsk-tg", "artm-cpm"])
+def test_cpm_tx_and_cpm_rx_do_not_depend_on_the_cuts(name):
+    cpm = pcpm.Cpm.preset(name)
+    sent = play(BITS, pcpm.cpm_tx(cpm), cut=7).items
+    assert np.allclose(sent, cpm.modulate(np.pad(BITS, (0, cpm.m * cpm.L))), atol=1e-5)
+    samples = noisy(np.pad(sent, 3000), 0.3)
+    whole = play(samples, pcpm.cpm_rx(cpm)).items
+    assert whole.size == pytest.approx(samples.size * cpm.m / 4, abs=8)
+    for cut in (3, 1777):
+        assert np.array_equal(play(samples, pcpm.cpm_rx(cpm), cut=cut).items, whole)

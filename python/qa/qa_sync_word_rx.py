@@ -71,7 +71,7 @@ def test_gnu_radios_modulators_with_every_fault(kind, h, bt, believed, sign, amp
     assert (frame["sync_errors"], frame["truncated"]) == (0, False)
 
 
-def test_gmsk_reaches_1e_3_at_8_5_db():
+def test_gmsk_reaches_1e_3_at_7_9_db():
     payloads, rng = random_bits((100, 2000)), np.random.default_rng(1)
     bursts = [
         radio_channel(
@@ -85,13 +85,13 @@ def test_gmsk_reaches_1e_3_at_8_5_db():
         for i, payload in enumerate(payloads)
     ]
     frames = receive(
-        pcpm.sync_word_rx(GMSK, SYNC, 2000), noisy(np.concatenate(bursts), 4 / 10**0.85), "llrs"
+        pcpm.sync_word_rx(GMSK, SYNC, 2000), noisy(np.concatenate(bursts), 4 / 10**0.79), "llrs"
     ).messages
     llr = np.array([frame["data"] for frame in frames])
     assert llr.shape == payloads.shape
     assert np.mean((llr > 0) != payloads) <= 1e-3
     assert pcpm.mutual_information(payloads, llr) > 0.995
-    assert np.mean([frame["snr_db"] for frame in frames]) == pytest.approx(8.5, abs=0.7)
+    assert np.mean([frame["snr_db"] for frame in frames]) == pytest.approx(7.9, abs=0.7)
 
 
 @pytest.mark.parametrize("inverted", [False, True])
@@ -189,5 +189,5 @@ def test_the_command_resamples_and_tells_positions(here, sps):
 def test_bad_sync_words_are_refused(here):
     (here / "in.cf32").touch()
     arguments = "demod", "in.cf32", "--waveform", "gmsk", "--sps", 4, "--bits", 8, "--sync"
-    assert "length in bits is 16" in refusal(*arguments, "ABCD")
+    assert "length in bits is 12" in refusal(*arguments, "ABC")
     assert "hex digits" in refusal(*arguments, "sync!")

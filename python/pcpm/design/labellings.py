@@ -10,8 +10,8 @@ from .._link_file import changed
 def partly_optimized(cpm: Cpm, step: int) -> Cpm:
     """The label is the Gray code of the symbol plus the sum of all earlier ones modulo P.
 
-    That sum is rounded down to a multiple of `step`. With P this is the mapping 'gray'. With 1 it is
-    'optimized' if M divides P, and comes near it if not. With 2 the curve is far flatter than
+    That sum is rounded down to a multiple of `step`. With P this is the mapping 'gray'. With 1 it
+    is 'optimized' if M divides P, and comes near it if not. With 2 the curve is far flatter than
     Gray's, and yet a lone wrong bit mostly leaves the phase wrong for good.
     """
     order, p = 2**cpm.m, cpm.h.denominator

@@ -62,7 +62,9 @@ def autocorrelation(cpm: Cpm, steps: int) -> Floats:
     """At so many lags a symbol, from 0 until it has died away."""
     machine, parts, length = _Machine(cpm), [], 16
     for first in range(0, _LONGEST_LAG, length):
-        parts.append(_correlation_at(cpm, machine, first + np.arange(length * steps) / steps))
+        parts.append(
+            _correlation_at(cpm, machine, first + np.arange(length * steps, dtype=float) / steps)
+        )
         if np.abs(parts[-1][-2 * steps :]).max() < _FAINT:
             return np.concatenate(parts)
     raise ValueError(f"the indices of {cpm} are so near whole numbers that its spectrum has lines")
@@ -84,7 +86,7 @@ def least_distance(cpm: Cpm, one_bit: bool = False) -> Iterator[tuple[float, tup
         for time in range(machine.period)
         for state in np.flatnonzero(machine.weights_at(time)).tolist()
     ]
-    seen = set()
+    seen: set[tuple] = set()
     while frontier and len(seen) < _MOST_STATES:
         distance, sequence, state = heappop(frontier)
         time, first, second, phase, swings = state

@@ -117,7 +117,7 @@ def survey(pieces: Iterable[np.ndarray], sps: float) -> Survey:
     floor = max(float(np.quantile(quiet[size // 8 : -size // 8], 0.25)), 1e-5 * float(smooth.max()))
     signals: list[Signal] = []
     while len(signals) < MOST_SIGNALS and smooth.max() > LEAST_RATIO * floor:
-        row, column = np.unravel_index(np.argmax(smooth), smooth.shape)
+        row, column = divmod(int(np.argmax(smooth)), size)
         row = max(row - 1, 0) + int(
             np.argmax(
                 power[
@@ -125,7 +125,7 @@ def survey(pieces: Iterable[np.ndarray], sps: float) -> Survey:
                 ].sum(axis=1)
             )
         )
-        signal, covered = _describe(power, floor, int(row), int(column), bins, row_samples)
+        signal, covered = _describe(power, floor, row, column, bins, row_samples)
         smooth[:, covered] = smooth[:, max(column - 1, 0) : column + 2] = 0
         signals.append(signal)
     return Survey(count, level, clipped / max(count, 1), signals)

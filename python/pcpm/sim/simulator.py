@@ -191,7 +191,7 @@ def simulate(
         link = Link(link, _core.Uncoded(UNCODED_BITS))
     link = link if isinstance(link, Link) else Link.preset(link)
     grid = [float(value) for value in (ebn0_db if isinstance(ebn0_db, Iterable) else [ebn0_db])]
-    job = {
+    job: dict[str, Any] = {
         "sps": link.cpm.sps,
         "frames": int(frames),
         "errors": errors,

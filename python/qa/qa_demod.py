@@ -1,0 +1,203 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""pcpm demod and pcpm inspect."""
+
+import json
+import shlex
+import subprocess
+
+import numpy as np
+import pytest
+from scipy.io import wavfile
+from senders import as_text, fm_audio, gfsk, hdlc, hex_bits, plain
+from support import PCPM, ROOT, command, command_json, noisy, random_bits, refusal
+
+RECORDINGS = ROOT.parent / "shared/recordings"
+REAL = (
+    json.loads((RECORDINGS / "expected.json").read_text())["recordings"]
+    if RECORDINGS.exists()
+    else []
+)
+PACKETS = [bytes([i]) * 20 + bytes(range(150, 230)) for i in (0, 0x7E, 0xFF)]
+
+
+def by_file(recordings):
+    return pytest.mark.parametrize("real", recordings, ids=[each["file"] for each in recordings])
+
+
+def source_of(real):
+    return RECORDINGS / real["file"], *(("--rate", "1M") if "taken as" in real["kind"] else ())
+
+
+def burst_in_noise(levels, h, sps, esn0_db, **faults):
+    sent = np.pad(gfsk(levels, h, sps, np.random.default_rng(1), **faults), int(700 * sps))
+    return noisy(sent, sps / 10 ** (esn0_db / 10))
+
+
+@by_file(REAL)
+def test_every_frame_of_a_real_recording(real):
+    arguments = "demod", *source_of(real), "--waveform", "gfsk", "--baud", real["baud"]
+    if not real["sync"]:
+        got = {frame["bytes"] for frame in command_json(*arguments, "--framing", "g3ruh")}
+        assert got >= {frame["bytes"].lower() for frame in real["frames"]}
+        return
+    length = "--bits", max(4 * len(frame["bits"]) for frame in real["frames"])
+    if "4FSK" in real["kind"]:
+        length = "--bits", 108, "--before", 108, "--tones", "11,10,00,01"
+    got = command_json(*arguments, "--sync", real["sync"], *length)
+    for frame in real["frames"]:
+        near = [each for each in got if abs(each["sample"] - frame["near_sample"]) < 300]
+        assert any(
+            (each.get("before", "") + each["bits"]).startswith(as_text(hex_bits(frame["bits"])))
+            for each in near
+        )
+
+
+@by_file([each for each in REAL if each["h"]])
+def test_inspect_measures_a_real_recording(real):
+    found = min(
+        command_json("inspect", *source_of(real)),
+        key=lambda row: abs(row["frequency_offset"] - real["offset_hz"]),
+    )
+    assert found["baud"] == pytest.approx(real["baud"], rel=0.01)
+    assert found["h"] == pytest.approx(real["h"], rel=0.05)
+    assert found["levels"] == (4 if "4FSK" in real["kind"] else 2)
+
+
+@pytest.mark.parametrize(
+    ("framing", "polarity", "rate"), [("g3ruh", 1, 48_000), ("hdlc", -1, 44_100)]
+)
+def test_fm_audio_to_kiss(here, framing, polarity, rate):
+    samples = burst_in_noise(
+        plain(hdlc(PACKETS, framing == "g3ruh")), 0.6, rate / 9600, 17, offset=0.1, clock=0.002
+    )
+    wavfile.write(
+        "in.wav", rate, (8000 * fm_audio(samples, rate / 9600, polarity)).astype(np.int16)
+    )
+    arguments = "demod", "in.wav", "--waveform", "gfsk", "--baud", 9600, "--framing", framing
+    kiss = command(*arguments, "--kiss", "-", text=False).stdout
+    frames = [
+        each.replace(b"\xdb\xdc", b"\xc0").replace(b"\xdb\xdd", b"\xdb")
+        for each in kiss.split(b"\xc0")
+        if each
+    ]
+    assert frames == [b"\0" + packet for packet in PACKETS]
+    (found,) = command_json("inspect", "in.wav")
+    assert (found["baud"], found["h"]) == (pytest.approx(9600, rel=0.01), None)
+
+
+def test_a_far_signal_of_unknown_index_in_hex_least_bit_first(here):
+    data = bytes.fromhex("5555555555d391c3") + bytes(range(40))
+    bits = np.unpackbits(np.frombuffer(data + b"U", np.uint8), bitorder="little")
+    burst_in_noise(plain(bits), 2.7, 31.3, 15, offset=-7.7).tofile("in.cf32")
+    arguments = (
+        "demod",
+        "in.cf32",
+        "--waveform",
+        "gfsk",
+        "--rate",
+        313_000,
+        "--baud",
+        "10k",
+        "--sync",
+        "D391C3",
+    )
+    (frame,) = command_json(*arguments, "--bits", 320, "--hex", "--lsb-first")
+    assert frame["hex"] == data[8:].hex()
+    assert (frame["h"], frame["frequency_offset"]) == pytest.approx((2.7, -77_000), rel=0.03)
+
+
+def test_four_tones_with_their_own_labels(here):
+    bits = np.r_[random_bits(200, 1), hex_bits("D5D7F77FD757"), random_bits(420)]
+    levels = np.array([1, 3, -1, -3])[bits.reshape(-1, 2) @ [2, 1]]
+    burst_in_noise(levels, 0.27, 10, 22).tofile("in.cf32")
+    arguments = (
+        "demod",
+        "in.cf32",
+        "--waveform",
+        "gfsk",
+        "--sps",
+        10,
+        "--sync",
+        "D5D7F77FD757",
+        "--bits",
+        400,
+    )
+    (frame,) = command_json(*arguments, "--tones", "11,10,00,01")
+    assert frame["bits"] == as_text(bits[248:648])
+    assert "each label once" in refusal(*arguments, "--tones", "11,10,00,00")
+
+
+def test_frames_arrive_as_lines_while_the_pipe_is_open():
+    samples = np.r_[
+        burst_in_noise(plain(hdlc(PACKETS[:1], True)), 0.5, 4, 15), noisy(np.zeros(100_000), 0.126)
+    ]
+    arguments = "demod - --format cf32 --sps 4 --waveform gmsk --framing g3ruh --json-lines"
+    with subprocess.Popen(
+        [*PCPM, *arguments.split()], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    ) as process:
+        process.stdin.write(samples.tobytes())
+        process.stdin.flush()
+        assert json.loads(process.stdout.readline())["bytes"] == PACKETS[0].hex()
+    assert process.returncode == 0
+
+
+def test_inspect_finds_two_signals_and_its_commands_decode_them(here):
+    bits = random_bits(3000)
+    first = burst_in_noise(plain(bits), 0.8, 20, 18, offset=4)
+    second = gfsk(
+        2 * np.random.default_rng(2).integers(0, 4, 1000) - 3,
+        0.5,
+        37,
+        np.random.default_rng(3),
+        offset=-9,
+    )
+    first[40_000 : 40_000 + second.size] += second
+    first.tofile("in.cf32")
+    rows = command_json("inspect", "in.cf32", "--rate", "100k", "--plot", "in.png")
+    low, high = sorted(rows, key=lambda row: row["frequency_offset"])
+    for row, baud, levels, h, centre, times in (
+        (high, 5000, 2, 0.8, 20_000, [0.14, 0.74]),
+        (low, 1e5 / 37, 4, 0.5, -9e5 / 37, [0.4, 0.77]),
+    ):
+        assert (row["baud"], row["frequency_offset"]) == pytest.approx((baud, centre), rel=0.01)
+        assert (row["levels"], row["h"]) == (levels, pytest.approx(h, rel=0.05))
+        assert row["times"] == [pytest.approx(times, abs=0.01)]
+    assert high["snr_db"] == pytest.approx(18, abs=1.5)
+    assert as_text(bits[40:-10]) in command(*shlex.split(high["command"])[1:]).stdout
+    assert (here / "in.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("preset", ["p-rc-1.0", "best-2.0"])
+def test_inspect_names_a_preset(here, preset):
+    (here / "sent").write_bytes(bytes(range(250)) * 10)
+    command("tx", "sent", "-o", "clean.cf32", "--preset", preset)
+    clean = np.pad(np.fromfile("clean.cf32", np.complex64), 9000)
+    noisy(clean * np.exp(0.4j * np.arange(clean.size)), 0.04).tofile("in.cf32")
+    (found,) = command_json("inspect", "in.cf32", "--rate", "200k")
+    assert found["preset"] == preset
+    command(*shlex.split(found["command"])[1:], "-o", "got")
+    assert (here / "got").read_bytes() == (here / "sent").read_bytes()
+
+
+def test_inspect_says_what_it_cannot_tell(here):
+    noise = noisy(np.zeros(200_000), 1)
+    noise.tofile("noise.cf32")
+    assert "nothing stands out" in command("inspect", "noise.cf32", status=1).stderr
+    hiss = np.convolve(noisy(np.zeros(200_000), 1, 1), np.hanning(30), "same")
+    (noise + hiss).astype(np.complex64).tofile("hiss.cf32")
+    assert "cannot tell" in command("inspect", "hiss.cf32").stdout
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ("--sync 2DD4", "needs --bits"),
+        ("--sync 2D --bits 8", "16"),
+        ("--kiss out", "--framing"),
+        ("--h 40", "--h is 40"),
+        ("--k 1024", "irig or ccsds"),
+    ],
+)
+def test_what_makes_no_sense_is_refused(here, options, cause):
+    noisy(np.zeros(100), 1).tofile("in.cf32")
+    assert cause in refusal("demod", "in.cf32", "--waveform", "gfsk", "--sps", 4, *options.split())

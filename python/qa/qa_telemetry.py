@@ -1,0 +1,135 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Receiving the telemetry standards, from senders that are not the module's."""
+
+import numpy as np
+import pytest
+import senders
+from gnuradio import blocks, pcpm
+from senders import joined_midway, wrong_bits
+from support import command, command_json, most_errors, noisy, play, random_bits, receive
+
+POINTS = {"pcm-fm": 8.9, "soqpsk-tg": 11.0, "artm-cpm": 11.4}
+
+
+def heard(name, samples, **options):
+    return play(samples, pcpm.cpm_rx(pcpm.Cpm.preset(name), **options)).items > 0
+
+
+@pytest.mark.parametrize(("name", "ebn0_db"), POINTS.items())
+def test_ber_1e_5_with_synchronisation(name, ebn0_db):
+    bits = random_bits(600_000)
+    samples = joined_midway(senders.WAVEFORMS[name](bits), ebn0_db, pcpm.Cpm.preset(name).m)
+    # Errors come two or three at a time.
+    assert wrong_bits(heard(name, samples), bits, 2000).size <= 2 * most_errors(bits.size, 5e-6)
+
+
+@pytest.mark.parametrize(("name", "ebn0_db"), POINTS.items())
+@pytest.mark.parametrize("seed", range(3))
+def test_it_locks_within_2000_bits_and_again_after_a_fade(name, ebn0_db, seed):
+    bits, m = random_bits(30_000, seed), pcpm.Cpm.preset(name).m
+    sent = senders.WAVEFORMS[name](bits)[4 * seed :]  # ARTM's indices then start with either
+    fade = range(6000, 6000 + 300 * 3**seed)
+    sent[4 * fade.start // m : 4 * fade.stop // m] = 0
+    sent[4 * fade.stop // m :] *= np.exp(2j)
+    got = heard(name, joined_midway(sent, ebn0_db, m, 0.02 * (-1) ** seed, seed))
+    assert wrong_bits(got[:5800], bits, 2000).size <= 3
+    assert wrong_bits(got, bits, fade.stop + 2000).size <= 6
+
+
+@pytest.mark.parametrize(("h", "poles"), [(0.665, 6), (0.735, 2)])
+def test_pcm_fm_with_another_index_and_filter(h, poles):
+    bits = random_bits(300_000)
+    samples = joined_midway(senders.pcm_fm(bits, 4, h, poles), 8.9)
+    assert wrong_bits(heard("pcm-fm", samples), bits, 2000).size <= 2 * most_errors(bits.size, 5e-6)
+
+
+@pytest.mark.parametrize("name", POINTS)
+def test_both_blocks_with_the_randomizer_and_a_mirrored_spectrum(name):
+    cpm, bits = (
+        pcpm.Cpm.preset(name),
+        np.r_[random_bits(4000), np.zeros(9000, np.uint8), random_bits(20_000, 1)],
+    )
+    samples = joined_midway(play(bits, pcpm.cpm_tx(cpm, True)).items, 15, cpm.m).conj()
+    assert wrong_bits(heard(name, samples, inverted=True, randomized=True), bits).size == 0
+
+
+def coded_stream(name, standard, code, count, long=False):
+    bits = random_bits((count, code.k if code else 800))
+    framed = senders.frames_of(code.encode(bits) if code else bits, standard, code and code.k, long)
+    options = {"differential": False} if name == "soqpsk-tg" else {}
+    sent = senders.WAVEFORMS[name](
+        np.r_[random_bits(700, 1), framed, random_bits(20, 2)], **options
+    )
+    return pcpm.Cpm.preset(name, **options), sent, [np.packbits(row).tobytes() for row in bits]
+
+
+@pytest.mark.parametrize(
+    ("name", "standard", "code", "ebn0_db"),
+    [
+        ("soqpsk-tg", "irig", (1024, 1 / 2), 3.2),
+        ("soqpsk-tg", "irig", (4096, 4 / 5), 4.0),
+        ("ccsds-gmsk", "ccsds", (1024, 2 / 3), 3.8),
+        ("ccsds-gmsk", "ccsds", None, 13),
+        ("pcm-fm", "irig", (1024, 4 / 5), 9),
+        ("artm-cpm", "irig", (1024, 4 / 5), 11),
+    ],
+)
+@pytest.mark.parametrize("mirrored", [False, True])
+def test_frames_come_out_whatever_the_code_phase_and_inversion(
+    name, standard, code, ebn0_db, mirrored
+):
+    code = code and pcpm.Ar4ja(*code)
+    cpm, sent, packets = coded_stream(
+        name, standard, code, 8, mirrored and standard == "ccsds" and bool(code)
+    )
+    samples = joined_midway(sent, ebn0_db, cpm.m * (code.rate if code else 1), seed=mirrored)
+    receiver = pcpm.telemetry_rx(cpm, standard, bits=0 if code else 800, samp_rate=4)
+    inbox = receive(receiver, samples.conj() if mirrored else samples)
+    assert inbox.packets == packets
+    assert (receiver.frames(), receiver.failures()) == (8, 0)
+    assert abs(inbox.messages[3]["frequency_offset"]) == pytest.approx(0.02, abs=0.001)
+
+
+def test_synchronisation_costs_coded_soqpsk_less_than_0_4_db():
+    code = pcpm.Ar4ja(4096, 2 / 3)
+    cpm, sent, packets = coded_stream("soqpsk-tg", "irig", code, 100)
+    (ideal,) = pcpm.simulate(pcpm.Link(cpm, code), 1.95, 100)
+    got = receive(
+        pcpm.telemetry_rx(cpm, "irig", code), joined_midway(sent, 2.35, code.rate)
+    ).packets
+    assert set(got) <= set(packets)
+    assert 100 - len(got) <= ideal.frame_errors > 0
+
+
+def test_noise_gives_no_frames():
+    receiver = pcpm.telemetry_rx(pcpm.Cpm.preset("soqpsk-tg", differential=False), "irig")
+    assert receive(receiver, noisy(np.zeros(1_000_000), 1)).packets == []
+
+
+def test_the_blocks_make_a_link():
+    cpm, code, bits = (
+        pcpm.Cpm.preset("ccsds-gmsk", bt=0.5),
+        pcpm.Ar4ja(1024, 0.5),
+        random_bits(5 * 1024),
+    )
+    chain = pcpm.telemetry_framer("ccsds", code), pcpm.cpm_tx(cpm), blocks.rotator_cc(0.03)
+    inbox = receive(pcpm.telemetry_rx(cpm, "ccsds"), play(bits, *chain).items, cut=97)
+    assert b"".join(inbox.packets) == np.packbits(bits).tobytes()
+
+
+def test_the_command_gives_a_stream_and_frames(here):
+    bits = random_bits(20_000)
+    joined_midway(senders.soqpsk_tg(bits), 15, offset=0.1).tofile("plain.cf32")
+    rates = "--waveform", "soqpsk-tg", "--baud", "5M", "--rate", "20M"
+    (stream,) = command_json("demod", "plain.cf32", *rates)
+    assert wrong_bits(np.array(list(stream["bits"]), int), bits).size == 0
+    assert stream["frequency_offset"] == pytest.approx(5e5, rel=0.01)
+
+    _, sent, packets = coded_stream("soqpsk-tg", "irig", pcpm.Ar4ja(4096, 2 / 3), 6)
+    joined_midway(sent, 3, 2 / 3).tofile("coded.cf32")
+    frames = command_json("demod", "coded.cf32", *rates, "--framing", "irig")
+    assert [bytes.fromhex(frame["bytes"]) for frame in frames] == packets
+    assert (
+        "no ccsds frame"
+        in command("demod", "plain.cf32", *rates, "--framing", "ccsds", status=1).stderr
+    )
