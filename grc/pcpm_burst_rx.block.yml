@@ -6,6 +6,7 @@ parameters:
   - {id: samp_rate, label: Sample Rate (Hz), dtype: real, default: samp_rate}
   - {id: max_offset, label: Max Offset (symbol rates), dtype: real, default: '0.06', hide: part}
   - {id: threads, label: Threads, dtype: int, default: '1', hide: part}
+  - {id: live, label: Live, dtype: bool, default: 'False', hide: part}
 inputs:
   - {label: in, domain: stream, dtype: complex}
 outputs:
@@ -15,11 +16,12 @@ outputs:
 asserts: ['${ isinstance(link, pcpm.Link) }', '${ samp_rate > 0 }', '${ 0 <= max_offset <= 32 }', '${
     1 <= threads <= 64 }']
 templates: {imports: from gnuradio import pcpm, make: 'pcpm.burst_rx(${link}, ${samp_rate}, ${max_offset},
-    ${threads})'}
+    ${threads}, ${live})'}
 documentation: |
   Finds, synchronises and decodes the bursts of Burst TX, at any code rate.
 
   Max Offset: the carrier offset to search, up to the edge of the sampled band.
+  Live: for a radio. It keeps up with the sample rate by giving up bursts that take too long.
 
   in: sps samples for each symbol, at any amplitude. rx_time tags set the clock.
   pdus: packets whose CRC holds, with snr_db (Es/N0), frequency_offset (Hz), rx_time, sample,

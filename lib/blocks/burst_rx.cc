@@ -56,6 +56,7 @@ private:
         d_counts.packets += burst.fate == Burst::Fate::packet;
         d_counts.bytes += burst.bytes.size();
         d_counts.bad_payloads += burst.fate == Burst::Fate::bad_payload;
+        d_counts.given_up += burst.given_up;
         d_counts.bad_headers += burst.fate == Burst::Fate::bad_header;
         d_counts.unsupported += burst.fate == Burst::Fate::unsupported;
     }
@@ -86,6 +87,7 @@ private:
                                   {"packets", pmt::from_uint64(total.packets)},
                                   {"bytes", pmt::from_uint64(total.bytes)},
                                   {"bad_payloads", pmt::from_uint64(total.bad_payloads)},
+                                  {"given_up", pmt::from_uint64(total.given_up)},
                                   {"bad_headers", pmt::from_uint64(total.bad_headers)},
                                   {"unsupported", pmt::from_uint64(total.unsupported)}});
         message_port_pub(pmt::mp("stats"), meta);
@@ -106,10 +108,11 @@ private:
 
 } // namespace
 
-burst_rx::sptr burst_rx::make(const Link& link, double samp_rate, double max_offset, int threads)
+burst_rx::sptr burst_rx::make(const Link& link, double samp_rate, double max_offset, int threads,
+                              bool live)
 {
-    return gnuradio::make_block_sptr<BurstRx>(link, samp_rate,
-                                              BurstReceiverOptions{max_offset, threads});
+    return gnuradio::make_block_sptr<BurstRx>(
+        link, samp_rate, BurstReceiverOptions{max_offset, threads, live ? samp_rate : 0});
 }
 
 } // namespace gr::pcpm

@@ -28,15 +28,18 @@ constexpr int kMostGridPasses = 10;
 /// Rounds of cancelling before the first pass, while the phase slips in more than so many runs.
 constexpr int kMostEarlyRounds = 3, kFewSlips = 2;
 
+/// With a smaller share of its checks unsettled, a word needs another pass but no better track.
+constexpr float kNearlySettled = 0.1f;
+
 /// How a code word's decoding alternates with the demodulator.
 class Schedule
 {
 public:
-    Schedule(const Code& code, CodeFamily family, bool on_grid)
+    Schedule(const Code& code, CodeFamily family, bool on_grid, bool rough)
         : iterative(code.iterations_per_pass() > 0),
           per_pass(iterative ? code.iterations_per_pass() : code.default_iterations() * 4 / 5),
           passes(iterative ? code.default_iterations() * 3 / (2 * per_pass) : 5),
-          d_refines_at_once(iterative && family != CodeFamily::header)
+          d_refines_at_once(iterative && rough && family != CodeFamily::header)
     {
         if (on_grid && passes > kMostGridPasses) {
             per_pass *= 3;
@@ -107,7 +110,8 @@ PilotFit BlockDecoder::follow_pilots(const SampleView& input, const Block& block
 DecodeStatus BlockDecoder::decode_steady(const Reception& input, const Block& block,
                                          Synchroniser& sync, uint8_t* bits, Burst* monitored)
 {
-    list_pilots(block);
+    if (d_effort.spent())
+        return {};
     return decode({input, block, sync, Tracker::steady}, bits, monitored);
 }
 
@@ -115,13 +119,20 @@ DecodeStatus BlockDecoder::decode_agile(const Reception& input, const Block& blo
                                         Synchroniser& sync, double walk, Trend& trend,
                                         Effort effort, uint8_t* bits, Burst* monitored)
 {
+    if (d_effort.spent())
+        return {};
+    effort = d_effort.late() ? Effort::hasty : effort;
     list_pilots(block);
     sync.track().forget(-INFINITY, block.first - kRememberedSymbols);
-    d_agile.track(input.equalised, sync, d_pilots, walk, trend);
-    if (effort == Effort::quick && 3 * d_agile.slipped_runs() > block.runs + 2)
+    if (effort == Effort::hasty)
+        d_agile.track_once(input.equalised, sync, d_pilots, walk, trend);
+    else
+        d_agile.track(input.equalised, sync, d_pilots, walk, trend);
+    if (effort != Effort::full && 3 * d_agile.slipped_runs() > block.runs + 2)
         return {};
-    return decode({input, block, sync, Tracker::agile, effort == Effort::full && d_grid.useful()},
-                  bits, monitored);
+    return decode(
+        {input, block, sync, Tracker::agile, effort, effort == Effort::full && d_grid.useful()},
+        bits, monitored);
 }
 
 /// With \p margin more symbols at each end.
@@ -285,28 +296,33 @@ DecodeStatus BlockDecoder::decode(const Attempt& attempt, uint8_t* bits, Burst* 
         d_runs.push_back(
             {(block.run_first(run) - block.first) * m, std::min(left, block.run_length(run) * m)});
     CodeBook::Entry& entry = d_codes[block];
-    const Schedule schedule(*entry.code, block.family, attempt.on_grid);
+    const bool agile = attempt.tracker == Tracker::agile, hasty = attempt.effort == Effort::hasty;
+    const bool rough = !hasty && (agile || attempt.input.distorted());
+    const Schedule schedule(*entry.code, block.family, attempt.on_grid, rough);
     grown(d_mean, (block.end() - block.first + 2 * d_margin) * d_sps);
 
     d_loop.start(entry.decoder(), d_runs);
     align(attempt, attempt.input.equalised, 0, d_aligned);
-    const bool agile = attempt.tracker == Tracker::agile;
     double noise_var = agile ? d_agile.noise_var() : attempt.sync.noise_var();
-    for (int round = 0; agile && attempt.input.distorted() && round < kMostEarlyRounds &&
+    for (int round = 0; agile && !hasty && attempt.input.distorted() && round < kMostEarlyRounds &&
                         d_agile.slipped_runs() > kFewSlips;
          ++round) {
         load(attempt, noise_var, false);
         d_loop.demodulate(mean());
         noise_var = refine(attempt, noise_var);
     }
-    load(attempt, noise_var, schedule.iterative && !schedule.refines_after(0));
-    for (int pass = 0; pass < schedule.passes; ++pass) {
-        const bool refines = schedule.refines_after(pass);
+    load(attempt, noise_var, false);
+    float unsettled = 1;
+    for (int pass = 0; pass < (hasty ? 1 : schedule.passes); ++pass) {
+        const bool refines = !hasty && schedule.refines_after(pass) &&
+                             (rough || pass > 2 || unsettled > kNearlySettled);
         demodulate(attempt, pass, refines);
-        const bool certain = d_loop.decode(schedule.per_pass);
+        const bool certain = d_loop.decode(schedule.per_pass) || d_loop.decode_while_gaining();
+        unsettled = entry.decoder().unsettled();
         if (monitored && pass == 0)
             monitor(block, *monitored);
-        if (certain)
+        d_effort.note_pass();
+        if (certain || d_effort.spent())
             break;
         if (refines) {
             noise_var = refine(attempt, noise_var);

@@ -3,6 +3,7 @@
 
 #include "burst/burst.h"
 #include "burst/code_book.h"
+#include "burst/effort.h"
 #include "cpm/phase_grid.h"
 #include "link/receiver_loop.h"
 #include "sync/agile_carrier.h"
@@ -30,8 +31,9 @@ struct PilotFit {
     bool last_seen = false;
 };
 
-/// A quick try gives up where the phase slips, and does without the phase grid.
-enum class Effort { quick, full };
+/// A quick try gives up where the phase slips, and does without the phase grid. A hasty one also
+/// looks at the phase just once, and demodulates once.
+enum class Effort { hasty, quick, full };
 
 /// Tracks and decodes one code word of a burst; one thread's worth of memory.
 class BlockDecoder
@@ -43,6 +45,7 @@ public:
     const std::vector<Sample>& lead_in() const { return d_lead_in; }
     int header_state() const { return d_header_state; }
     const Code& code_of(const Block& block) { return *d_codes[block].code; }
+    EffortLimit& effort() { return d_effort; }
     Equaliser& equaliser() { return d_equaliser; }
     EchoFinder& echo_finder() { return d_finder; }
     /// What the latest block on a distorted channel made of the echoes, if it failed.
@@ -65,6 +68,7 @@ private:
         const Block& block;
         Synchroniser& sync;
         Tracker tracker;
+        Effort effort = Effort::full;
         bool on_grid = false;
     };
 
@@ -83,6 +87,7 @@ private:
     Sample* mean() { return d_mean.data() + d_margin * d_sps; }
 
     BurstFormat d_format;
+    EffortLimit d_effort;
     CodeBook d_codes;
     ReceiverLoop d_loop;
     AgileCarrier d_agile;

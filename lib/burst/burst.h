@@ -26,6 +26,7 @@ struct Burst {
     double interference_db = kNoInterferenceDb; ///< tones and neighbours removed, over the signal
     /// The last pilot was there, so no other burst can have begun within this one.
     bool complete = false;
+    bool given_up = false; ///< a bad payload that a live receiver had no more time for
     /// With monitoring: the first code word's channel LLRs, and a few of its aligned samples.
     std::vector<float> llr;
     std::vector<Sample> aligned;

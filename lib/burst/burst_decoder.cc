@@ -54,8 +54,11 @@ DecodeStatus BurstDecoder::checked(const Block& block, DecodeStatus status)
 BurstDecoder::Outcome BurstDecoder::try_agile(const Reception& input, const Block& block, Air& air,
                                               Effort effort, uint8_t* bits, Burst* monitored)
 {
-    const DecodeStatus status = checked(block,
-        d_blocks.decode_agile(input, block, air.sync, air.walk, air.trend, effort, bits, monitored));
+    const DecodeStatus status =
+        checked(block, d_blocks.decode_agile(input, block, air.sync, air.walk, air.trend, effort,
+                                             bits, monitored));
+    if (status.iterations == 0) // it gave up, perhaps before it had a track
+        return {status, false, air.sync.noise_var()};
     const AgileCarrier& agile = d_blocks.agile();
     air.agile = air.followed_agile = true;
     return {status, agile.last_pilot_seen(), agile.noise_var(),
@@ -67,9 +70,20 @@ BurstDecoder::Outcome BurstDecoder::try_trackers(const SampleView& plain, const 
                                                  Air& air, uint8_t* bits, Burst* monitored)
 {
     const Reception input = received(plain, air);
-    if (air.followed_agile) // a steady track cannot take up where that one left off
+    if (air.followed_agile) { // a steady track cannot take up where that one left off
+        air.promising = false;
         return try_agile(input, block, air, Effort::full, bits, monitored);
+    }
 
+    if (air.agile && air.promising) {
+        d_trial = air;
+        const Outcome outcome = try_agile(input, block, d_trial, Effort::hasty, bits, monitored);
+        if (outcome.status.converged) {
+            air = d_trial;
+            return outcome;
+        }
+        air.promising = false;
+    }
     d_trial = air;
     const PilotFit pilots = d_blocks.follow_pilots(input.equalised, block, air.sync);
     const bool agile_first =
@@ -90,7 +104,8 @@ BurstDecoder::Outcome BurstDecoder::try_trackers(const SampleView& plain, const 
             return outcome;
     }
 
-    const DecodeStatus status = checked(block, d_blocks.decode_steady(input, block, air.sync, bits, monitored));
+    const DecodeStatus status =
+        checked(block, d_blocks.decode_steady(input, block, air.sync, bits, monitored));
     const Outcome steady{status, pilots.last_seen, air.sync.noise_var(),
                          air.sync.frequency(block.first + block.data / 2.0), agile_first};
     if (status.converged || agile_first)
@@ -121,7 +136,7 @@ BurstDecoder::Outcome BurstDecoder::decode_block(const SampleView& input, const 
         // The failed word has trained the paths far longer than the header did. A fresh start with
         // those also sheds the errors that cancelling has confirmed.
         for (int restart = 0; restart < kRestarts && !outcome.status.converged &&
-                              outcome.agile_tried && d_before.echoes;
+                              outcome.agile_tried && d_before.echoes && !d_blocks.effort().spent();
              ++restart) {
             air = d_before;
             air.paths = d_blocks.fitted_paths();
@@ -131,7 +146,7 @@ BurstDecoder::Outcome BurstDecoder::decode_block(const SampleView& input, const 
     }
 
     const Outcome outcome = try_trackers(input, block, air, bits, monitored);
-    if (outcome.status.converged)
+    if (outcome.status.converged || d_blocks.effort().spent())
         return outcome;
     std::swap(air, d_before);
     const SampleView clean = cleaned();
@@ -143,8 +158,10 @@ BurstDecoder::Outcome BurstDecoder::decode_block(const SampleView& input, const 
     return try_trackers(clean, block, air, bits, monitored);
 }
 
-void BurstDecoder::read_payload(const SampleView& input, Air& air, bool monitor, Burst& burst)
+void BurstDecoder::read_payload(const SampleView& input, Air& air, bool monitor, Deadline deadline,
+                                Burst& burst)
 {
+    d_blocks.effort().begin_burst(deadline);
     format().payload_blocks(burst.header, d_layout);
     const size_t k = format().link().k();
     const size_t length = burst.header.length;
@@ -158,12 +175,15 @@ void BurstDecoder::read_payload(const SampleView& input, Air& air, bool monitor,
         describe_response(air, d_sps, burst.response);
     Outcome outcome;
     for (size_t i = 0; i < d_layout.size(); ++i) {
+        d_blocks.effort().begin_word();
         outcome = decode_block(input, d_layout[i], air, &d_bits[i * k], burst, monitor && i == 0);
+        burst.given_up = !outcome.status.converged && d_blocks.effort().cut_short();
         burst.iterations = std::max(burst.iterations, outcome.status.iterations);
         burst.esn0_db = 10 * std::log10(d_sps / outcome.noise_var);
         if (i == 0 && outcome.status.converged)
             burst.frequency = air.placement.centre * d_sps + outcome.frequency;
-        if (air.followed_agile && d_layout[i].runs > 1) { // more symbols than the header had
+        if (air.followed_agile && !air.promising &&
+            d_layout[i].runs > 1) { // more symbols than the header had
             const CpmParams& c = format().link().cpm().params();
             burst.index = (1 + d_blocks.agile().index_error()) * c.q / c.p;
         }

@@ -24,6 +24,7 @@ struct Air {
     bool echoes = false;         ///< ... and the equaliser
     bool agile = false;          ///< the carrier is not steady
     bool followed_agile = false; ///< ... and the track has stopped following it
+    bool promising = false;      ///< a hasty try at an agile carrier may well do
     Paths paths;
     double walk = 0; ///< radians a symbol, with what a wrong index adds
     Trend trend;
@@ -47,7 +48,8 @@ public:
     /// False if the detection is plainly no burst. Else it fills in the header or the fate.
     bool read_header(const SampleView& input, const Detection& detection, Air& air, Burst& burst);
     /// Continues with the \p air that read_header() left.
-    void read_payload(const SampleView& input, Air& air, bool monitor, Burst& burst);
+    void read_payload(const SampleView& input, Air& air, bool monitor, Deadline deadline,
+                      Burst& burst);
 
 private:
     struct Outcome {

@@ -26,6 +26,8 @@ constexpr double kLeastEchoShare = 0.01;
 constexpr double kAgileEvidence = 7;
 /// What a header that does not decode on a steady carrier is tried with, in radians a symbol.
 constexpr double kGuessedWalk = 3.5 * kPi / 180;
+/// From this LLR of the likeliest error, the phase seldom slips.
+constexpr double kPromisingEventLlr = 18;
 constexpr double kLeastWalk = 1.5 * kPi / 180;
 
 } // namespace
@@ -214,6 +216,10 @@ void BurstDecoder::learn_from_header(const SampleView& source, const SampleView&
     adopt(found.paths, air);
     air.agile = found.phase.evidence > kAgileEvidence;
     air.walk = std::max(kLeastWalk, walk_with_index(found.phase));
+    air.promising =
+        air.agile &&
+        format().link().cpm().trellis().event_energy > kPromisingEventLlr * found.paths.noise_var &&
+        walk_with_index(found.phase) < 1.25 * found.phase.walk;
     air.trend = {};
     if (d_filter.removed() > 0)
         burst.interference_db = air.interference_db(d_filter.removed());
@@ -229,6 +235,8 @@ void BurstDecoder::learn_from_header(const SampleView& source, const SampleView&
 bool BurstDecoder::read_header(const SampleView& whole_input, const Detection& found, Air& air,
                                Burst& burst)
 {
+    d_blocks.effort().begin_burst(std::nullopt);
+    burst.given_up = false;
     const bool moved = std::abs(found.frequency) / d_sps > kMostUnmoved;
     const Detection detection{found.sample, moved ? 0 : found.frequency, found.match};
     air.placement = {moved ? found.frequency / d_sps : 0, found.sample,

@@ -27,9 +27,11 @@ BurstReceiver::BurstReceiver(const Link& link, const BurstReceiverOptions& optio
     : d_handler(std::move(handler)), d_decoder(link),
       d_detector(d_decoder.preamble(), link.cpm().sps(), options.max_offset, kLeastMatch,
                  link.cpm().params().p > 1 ? Detector::Tones::remove : Detector::Tones::keep),
-      d_sps(link.cpm().sps())
+      d_sps(link.cpm().sps()), d_budget(options.live_rate, options.threads)
 {
     require_range("threads", options.threads, 1, 64);
+    if (link.burst_version() == 1) // the others are for signals weaker than the noise
+        d_detector.skip_noise();
     for (int i = options.threads > 1 ? 4 * options.threads : 1; i > 0; --i)
         d_pool.emplace_back(link.cpm().sps());
     if (options.threads > 1)
@@ -127,6 +129,7 @@ void BurstReceiver::clear(Lock& lock)
 {
     drop_jobs(0);
     d_buffer.clear();
+    d_budget.restart();
     d_detector.restart(0);
     d_detection.reset();
     d_final = false;
@@ -243,10 +246,13 @@ void BurstReceiver::dispatch(Job& job)
     d_queued.notify_one();
 }
 
-void BurstReceiver::decode(Job& job, BurstDecoder& decoder) const
+void BurstReceiver::decode(Job& job, BurstDecoder& decoder)
 {
     job.air = job.after_header;
-    decoder.read_payload(job.input, job.air, d_monitoring, job.burst);
+    const auto started = EffortClock::now();
+    decoder.read_payload(job.input, job.air, d_monitoring, d_budget.grant(job.first, job.end),
+                         job.burst);
+    d_budget.charge(EffortClock::now() - started);
 }
 
 /// Needs the mutex. Running jobs stay in the list, marked, until their thread lets go of them.

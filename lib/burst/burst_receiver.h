@@ -15,10 +15,11 @@ namespace gr::pcpm {
 struct BurstReceiverOptions {
     double max_offset = 0.06; ///< carrier offset to search, in symbol rates
     int threads = 1;          ///< that decode payloads, the caller's included
+    double live_rate = 0;     ///< the sample rate, if it must keep up with that
 };
 
 /// Finds and decodes the bursts in a stream. The result depends neither on how the stream is cut
-/// nor on the number of threads.
+/// nor on the number of threads, unless it is live.
 ///
 /// While a payload is being decoded, the search goes on from the burst's end. If the burst then
 /// proves to be damaged, another may have begun inside it: the search returns to its header, and
@@ -82,7 +83,7 @@ private:
     bool retire();
     void drop_jobs(size_t keep);
 
-    void decode(Job& job, BurstDecoder& decoder) const;
+    void decode(Job& job, BurstDecoder& decoder);
 
     std::atomic<int64_t> d_oldest{0};
     std::atomic<bool> d_monitoring{false};
@@ -91,6 +92,7 @@ private:
     std::optional<BurstDecoder> d_callers_decoder; // with workers: the caller helps them
     Detector d_detector;
     int64_t d_sps;
+    EffortBudget d_budget;
     SampleBuffer d_buffer;
     bool d_final = false;
     std::optional<Detection> d_detection;

@@ -52,16 +52,24 @@ public:
 
     Progress iterate() override
     {
-        bool settled = true;
+        d_unsettled = 0;
         size_t first = 0;
         for (const auto& row : d_checks->rows) {
-            settled &= update_layer({d_z, int(row.size()), &d_read_at[first], &d_write_at[first],
-                                     d_totals.data(), &d_messages[first * d_z], d_scratch.data()});
+            d_unsettled +=
+                update_layer({d_z, int(row.size()), &d_read_at[first], &d_write_at[first],
+                              d_totals.data(), &d_messages[first * d_z], d_scratch.data()});
             first += row.size();
         }
+        const bool settled = d_unsettled == 0;
         d_settled = settled ? d_settled + 1 : 0;
         return d_settled >= d_checks->confirmations ? Progress::certain
-               : settled ? Progress::consistent : Progress::searching;
+               : settled                            ? Progress::consistent
+                                                    : Progress::searching;
+    }
+
+    float unsettled() const override
+    {
+        return float(d_unsettled) / float(d_checks->rows.size() * d_z);
     }
 
     void extrinsic(float* llr) const override
@@ -90,6 +98,7 @@ private:
     std::shared_ptr<const ParityChecks> d_checks;
     int d_z;
     int d_settled = 0; // iterations running
+    size_t d_unsettled = 0;
     std::vector<int> d_turn, d_read_at, d_write_at, d_sent_at;
     AlignedVector<int16_t> d_channel, d_received, d_totals, d_messages, d_scratch;
 };

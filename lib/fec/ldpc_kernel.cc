@@ -32,7 +32,7 @@ HWY_INLINE V magnitude(V x) { return hn::Min(hn::Abs(x), hn::Set(d, kLdpcMessage
 
 } // namespace
 
-bool run_layer(const LdpcLayer& layer)
+size_t run_layer(const LdpcLayer& layer)
 {
     const size_t N = hn::Lanes(d), z = layer.z, degree = layer.degree;
     int16_t* HWY_RESTRICT inputs = layer.scratch;
@@ -46,8 +46,9 @@ bool run_layer(const LdpcLayer& layer)
                               hn::Load(d, messages + e * z + i)),
                       d, inputs + e * z + i);
 
-    V faults = hn::Zero(d); // in the sign bit
+    size_t unsettled = 0;
     for (size_t i = 0; i < z; i += N) {
+        V faults = hn::Zero(d); // in the sign bit
         V signs = hn::Zero(d), parity = signs, sum = hn::Set(d, kLdpcMessageLimit);
         for (size_t e = 0; e < degree; ++e) {
             const V in = hn::Load(d, inputs + e * z + i);
@@ -71,9 +72,9 @@ bool run_layer(const LdpcLayer& layer)
             faults =
                 hn::Or3(faults, hn::Xor(total, old_total), hn::Sub(hn::Abs(total), hn::Set(d, 1)));
         }
-        faults = hn::Or(faults, parity);
+        unsettled += hn::CountTrue(d, hn::Lt(hn::Or(faults, parity), hn::Zero(d)));
     }
-    return hn::AllFalse(d, hn::Lt(faults, hn::Zero(d)));
+    return unsettled;
 }
 
 } // namespace gr::pcpm::HWY_NAMESPACE
@@ -84,7 +85,7 @@ namespace gr::pcpm {
 
 HWY_EXPORT(run_layer);
 
-bool update_layer(const LdpcLayer& layer) { return HWY_DYNAMIC_DISPATCH(run_layer)(layer); }
+size_t update_layer(const LdpcLayer& layer) { return HWY_DYNAMIC_DISPATCH(run_layer)(layer); }
 
 } // namespace gr::pcpm
 #endif

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include <cstddef>
 #include <cstdint>
 
 namespace gr::pcpm {
@@ -21,7 +22,7 @@ struct LdpcLayer {
     int16_t* scratch;  ///< degree * (z + 32)
 };
 
-/// Sum-product update; true if the checks held beforehand and no bit was in doubt or changed.
-bool update_layer(const LdpcLayer& layer);
+/// Sum-product update. Counts the checks that fail, or of which a bit is in doubt or has changed.
+size_t update_layer(const LdpcLayer& layer);
 
 } // namespace gr::pcpm

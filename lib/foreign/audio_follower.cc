@@ -11,13 +11,17 @@ namespace {
 
 // In symbols. A block lies in the middle of its window.
 constexpr int kBlock = 1024, kWindow = 2048, kCell = 8;
-constexpr int kSamples = kWindow * AudioFollower::kSps, kCells = kWindow / kCell, kBins = 4 * kCells;
+constexpr int kSamples = kWindow * AudioFollower::kSps, kCells = kWindow / kCell,
+              kBins = 4 * kCells;
 constexpr int kFilterReach = 3, kPulseReach = 4, kNoiseReach = 3;
 constexpr double kCutOff = 0.62; // symbol rates
 constexpr double kMostClockError = 0.016;
-/// Time constants: of the DC, the power, the clock, the baseline that coupling moves, and the noise.
-constexpr float kDcSymbols = 120, kPowerSymbols = 40, kClockSymbols = 90, kBaselineSymbols = 30, kNoiseSymbols = 40;
+/// Time constants: of the DC, the power, the clock, the baseline that coupling moves, and the
+/// noise.
+constexpr float kDcSymbols = 120, kPowerSymbols = 40, kClockSymbols = 90, kBaselineSymbols = 30,
+                kNoiseSymbols = 40;
 constexpr int kRounds = 4;
+constexpr float kDataLine = 1.2f; // about a cell's, for each square of the number of levels
 /// The mean squared error from the nearest level, with levels 2 apart. Noise alone gives over 0.3.
 constexpr float kMostSignalError = 0.23f, kLeastError = 1e-3f;
 
@@ -29,16 +33,20 @@ float value_at(const std::vector<float>& samples, double position)
     const int below = std::clamp(int(position), 1, kSamples - 3);
     const auto t = float(position - below);
     const float* y = &samples[below];
-    return (t + 1) * (t - 2) * ((t - 1) * y[0] - t * y[1]) / 2 + t * (t - 1) * ((t + 1) * y[2] - (t - 2) * y[-1]) / 6;
+    return (t + 1) * (t - 2) * ((t - 1) * y[0] - t * y[1]) / 2 +
+           t * (t - 1) * ((t + 1) * y[2] - (t - 2) * y[-1]) / 6;
 }
 
 } // namespace
 
 AudioFollower::AudioFollower(std::vector<uint8_t> labels, bool inverted)
-    : d_labels(std::move(labels)), d_levels(int(d_labels.size())), d_sign(inverted ? -1 : 1), d_line(kBins)
+    : d_labels(std::move(labels)), d_levels(int(d_labels.size())), d_sign(inverted ? -1 : 1),
+      d_line(kBins)
 {
     for (int tap = -kFilterReach * kSps; tap <= kFilterReach * kSps; ++tap)
-        d_taps.push_back(float(2 * kCutOff / kSps * windowed_sinc(2 * kCutOff * tap / kSps, 2 * kCutOff * kFilterReach + 0.1)));
+        d_taps.push_back(
+            float(2 * kCutOff / kSps *
+                  windowed_sinc(2 * kCutOff * tap / kSps, 2 * kCutOff * kFilterReach + 0.1)));
 }
 
 void AudioFollower::restart()
@@ -47,10 +55,14 @@ void AudioFollower::restart()
     d_signal = false;
 }
 
-int64_t AudioFollower::oldest_sample() const { return int64_t(d_position) - (kWindow - kBlock) / 2 * kSps; }
+int64_t AudioFollower::oldest_sample() const
+{
+    return int64_t(d_position) - (kWindow - kBlock) / 2 * kSps;
+}
 
 /// Each value becomes the weighted mean of those around it.
-void AudioFollower::smooth(std::vector<float>& values, float forgetting, const std::vector<float>* weights)
+void AudioFollower::smooth(std::vector<float>& values, float forgetting,
+                           const std::vector<float>* weights)
 {
     d_work.resize(values.size());
     for (size_t i = 0; i < values.size(); ++i)
@@ -72,7 +84,8 @@ void AudioFollower::condition(const Sample* samples)
     for (int i = 0; i < kSamples; ++i)
         d_audio[i] = d_sign * samples[i].real() / peak;
     for (size_t i = 0; i + d_taps.size() <= kSamples; ++i)
-        d_filtered[i + d_taps.size() / 2] = std::inner_product(d_taps.begin(), d_taps.end(), &d_audio[i], 0.0f);
+        d_filtered[i + d_taps.size() / 2] =
+            std::inner_product(d_taps.begin(), d_taps.end(), &d_audio[i], 0.0f);
 
     d_weights.assign(kSamples, 1.0f);
     for (int round = 0; round < 2; ++round) {
@@ -83,7 +96,8 @@ void AudioFollower::condition(const Sample* samples)
             d_power[i] = std::pow(d_filtered[i] - d_means[i], 2.0f);
         d_errors = d_power;
         smooth(d_errors, fading(kCell * kSps));
-        const float quiet = 1e-2f * std::accumulate(d_power.begin(), d_power.end(), 1e-9f) / kSamples;
+        const float quiet =
+            1e-2f * std::accumulate(d_power.begin(), d_power.end(), 1e-9f) / kSamples;
         for (int i = 0; i < kSamples; ++i)
             d_weights[i] = d_audio[i] == 0 ? 1e-6f : quiet / (d_errors[i] + quiet);
     }
@@ -102,14 +116,26 @@ void AudioFollower::follow_clock()
     const Sample turns[kSps] = {{1, 0}, {0, -1}, {-1, 0}, {0, 1}};
     d_cells.assign(kCells, Sample());
     const auto most = float(d_levels * d_levels); // a click must not count for many symbols
-    for (int i = 0; i < kSamples; ++i)
-        d_cells[i / (kCell * kSps)] += std::min(d_filtered[i] * d_filtered[i], most) * turns[i % kSps];
+    for (int i = kSps; i + kSps < kSamples; ++i) {
+        // Only what lies near half the symbol rate makes the line; long runs would bend it.
+        const float changing =
+            (2 * d_filtered[i] - d_filtered[i - kSps] - d_filtered[i + kSps]) / 4;
+        d_cells[i / (kCell * kSps)] += std::min(changing * changing, most) * turns[i % kSps];
+    }
+    // Alternating symbols have a far stronger line than data, and would outvote it from afar.
+    d_spare = d_cells;
+    for (int cell = 1; cell + 1 < kCells; ++cell) {
+        const float line = std::abs(d_spare[cell - 1] + d_spare[cell] + d_spare[cell + 1]) / 3;
+        d_cells[cell] *= kDataLine * most / std::max(line, kDataLine * most);
+    }
     d_line.transform(d_cells.data(), kCells);
     const int reach = int(kMostClockError * kCell * kBins);
     const int best = d_line.strongest(-reach, reach);
-    const double noise = std::accumulate(d_cells.begin(), d_cells.end(), 0.0, [](double sum, Sample x) { return sum + power_of(x); });
+    const double noise = std::accumulate(d_cells.begin(), d_cells.end(), 0.0,
+                                         [](double sum, Sample x) { return sum + power_of(x); });
     // Bursts with different timings make lines too; smoothing follows a small error anyway.
-    const bool clear = d_line.power(best) > std::max<double>(10 * noise, 4 * d_line.power(d_line.strongest(-8, 8)));
+    const bool clear = d_line.power(best) >
+                       std::max<double>(10 * noise, 1.5 * d_line.power(d_line.strongest(-3, 3)));
     const double slip = clear ? d_line.frequency(best) : 0;
     for (int cell = 0; cell < kCells; ++cell)
         d_cells[cell] *= Sample(std::polar(1.0, -2 * kPi * slip * (cell + 0.5)));
@@ -155,7 +181,8 @@ void AudioFollower::decide()
         float sum = 0, total = 1e-30f;
         const float value = std::clamp(d_values[n], -top, top);
         for (float level = -top; level <= top; level += 2) {
-            const float weight = std::exp(-std::min(std::pow(value - level, 2.0f) / (2 * d_errors[n] + 0.05f), 60.0f));
+            const float weight = std::exp(
+                -std::min(std::pow(value - level, 2.0f) / (2 * d_errors[n] + 0.05f), 60.0f));
             sum += weight * level;
             total += weight;
         }
@@ -185,7 +212,8 @@ void AudioFollower::subtract_pulses()
         std::vector<float>& residuals = d_residuals[half];
         residuals.resize(count);
         for (size_t n = 0; n < count; ++n)
-            residuals[n] = d_halves[half][n] - float(std::inner_product(pulse.begin(), pulse.end(), around(n).begin(), 0.0));
+            residuals[n] = d_halves[half][n] - float(std::inner_product(pulse.begin(), pulse.end(),
+                                                                        around(n).begin(), 0.0));
         d_llr = residuals;
         smooth(d_llr, fading(kBaselineSymbols), &d_weights);
         for (size_t n = 0; n < count; ++n) {
@@ -203,7 +231,9 @@ void AudioFollower::equalise()
     const auto around = [&](size_t n) {
         NormalEquations<taps>::Vector residuals{};
         for (size_t tap = 0; tap < taps; ++tap)
-            residuals[tap] = n + tap / 2 - kNoiseReach < count ? d_residuals[tap % 2][n + tap / 2 - kNoiseReach] : 0;
+            residuals[tap] = n + tap / 2 - kNoiseReach < count
+                                 ? d_residuals[tap % 2][n + tap / 2 - kNoiseReach]
+                                 : 0;
         return residuals;
     };
     NormalEquations<taps> noise;
@@ -218,13 +248,17 @@ void AudioFollower::equalise()
     const auto filter = noise.solve(pulse);
     const double gain = std::inner_product(filter.begin(), filter.end(), pulse.begin(), 1e-30);
     for (size_t n = 0; n < count; ++n)
-        d_values[n] = d_means[n] + float(std::inner_product(filter.begin(), filter.end(), around(n).begin(), 0.0) / gain);
+        d_values[n] =
+            d_means[n] +
+            float(std::inner_product(filter.begin(), filter.end(), around(n).begin(), 0.0) / gain);
 }
 
 void AudioFollower::report(int64_t start, const Handler& handler)
 {
     const int m = int(std::lround(std::log2(d_levels)));
-    size_t first = std::lower_bound(d_middles.begin(), d_middles.end(), d_position - double(start) - kSps / 2.0) - d_middles.begin();
+    size_t first = std::lower_bound(d_middles.begin(), d_middles.end(),
+                                    d_position - double(start) - kSps / 2.0) -
+                   d_middles.begin();
     for (const size_t end = first + kBlock; first < end;) {
         // Short pieces, since the clock is not steady within a block
         constexpr size_t piece = 32;
@@ -236,13 +270,17 @@ void AudioFollower::report(int64_t start, const Handler& handler)
                 float nearest[2] = {1e30f, 1e30f};
                 for (int level = 0; level < d_levels; ++level) {
                     float& own = nearest[d_labels[level] >> bit & 1];
-                    own = std::min(own, std::pow(d_values[n] - float(2 * level + 1 - d_levels), 2.0f));
+                    own = std::min(own,
+                                   std::pow(d_values[n] - float(2 * level + 1 - d_levels), 2.0f));
                 }
-                d_llr.push_back(std::clamp((nearest[0] - nearest[1]) * d_weights[n] / (2 * d_errors[n]), -kSurestLlr, kSurestLlr));
+                d_llr.push_back(
+                    std::clamp((nearest[0] - nearest[1]) * d_weights[n] / (2 * d_errors[n]),
+                               -kSurestLlr, kSurestLlr));
             }
         const double period = (d_middles[first + piece] - d_middles[first]) / piece;
         const double snr = (d_levels * d_levels - 1) / (6.0 * error);
-        handler({d_llr.data(), piece, double(start) + d_middles[first] - period / 2, period, signal, signal && !d_signal, 0, 0, 10 * std::log10(snr)});
+        handler({d_llr.data(), piece, double(start) + d_middles[first] - period / 2, period, signal,
+                 signal && !d_signal, 0, 0, 10 * std::log10(snr)});
         d_signal = signal;
         first += piece;
     }

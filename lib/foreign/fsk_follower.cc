@@ -44,15 +44,21 @@ void compare_labels(const float* metrics, int symbols, const std::vector<uint8_t
                               -kSurestLlr);
         return;
     }
-    for (int n = 0; n < symbols; ++n, metrics += levels)
-        for (size_t bit = levels / 2; bit > 0; bit /= 2) {
-            float best[2] = {-1e30f, -1e30f};
-            for (size_t level = 0; level < levels; ++level) {
-                float& own = best[(labels[level] & bit) != 0];
-                own = std::max(own, metrics[level]);
+    const size_t m = __builtin_ctzl(levels), half = levels / 2;
+    for (size_t bit = 0; bit < m; ++bit) {
+        std::array<size_t, 16> sorted{}; // the levels where this bit is 0, then the others
+        for (size_t level = 0, count[2] = {0, half}; level < levels; ++level)
+            sorted[count[labels[level] >> (m - 1 - bit) & 1]++] = level;
+        for (int n = 0; n < symbols; ++n) {
+            const float* own = metrics + n * levels;
+            float zero = own[sorted[0]], one = own[sorted[half]];
+            for (size_t i = 1; i < half; ++i) {
+                zero = std::max(zero, own[sorted[i]]);
+                one = std::max(one, own[sorted[half + i]]);
             }
-            *llr++ = std::clamp(scale * (best[1] - best[0]), -kSurestLlr, kSurestLlr);
+            llr[n * m + bit] = std::max(std::min(scale * (one - zero), kSurestLlr), -kSurestLlr);
         }
+    }
 }
 
 } // namespace

@@ -46,9 +46,8 @@ QuadratureFollower::QuadratureFollower(const Cpm& cpm, double max_offset)
     // Near the pulse with which each rail is sent: half a cosine, two symbols long
     for (int tap = 1 - d_sps; tap < d_sps; ++tap)
         d_taps.push_back(float(std::cos(kPi / 2 * tap / d_sps) / d_sps));
-    for (int line = 0; line < 2; ++line)
-        for (int k = 0; k < kCell * d_sps; ++k)
-            d_mixers[line].emplace_back(std::polar(1.0, (line ? kPi : -kPi) * k / d_sps));
+    for (int k = 0; k < d_sps; ++k)
+        d_mixer.emplace_back(std::polar(1.0, kPi * k / d_sps));
     calibrate();
 }
 
@@ -83,7 +82,8 @@ double QuadratureFollower::rough_carrier(const Sample* samples) const
 {
     double carrier = 0;
     for (const int lag : {std::max(d_sps / 4, 1), d_sps}) {
-        const double turns = turns_of(inner_product(samples + lag, samples, size_t(kWindow - 1) * d_sps));
+        const double turns =
+            turns_of(inner_product(samples + lag, samples, size_t(kWindow - 1) * d_sps));
         carrier += std::remainder(turns - carrier * lag / d_sps, 1.0) * d_sps / lag;
     }
     return std::clamp(carrier, -d_max_offset, d_max_offset);
@@ -95,17 +95,30 @@ void QuadratureFollower::square(const Sample* samples, double carrier)
     const size_t count = size_t(kWindow) * d_sps, reach = d_sps - 1, cell = size_t(kCell) * d_sps;
     d_mixed = carrier;
     Sample* mixed = grown(d_mixed_samples, count + 2 * reach);
-    rotate(samples - reach, carrier / d_sps * double(reach), -carrier / d_sps, count + 2 * reach, mixed);
+    rotate(samples - reach, carrier / d_sps * double(reach), -carrier / d_sps, count + 2 * reach,
+           mixed);
     Sample* squares = grown(d_squares, count);
     convolve(mixed, d_taps.data(), d_taps.size(), count, squares);
     d_power = energy_of(squares, count) / double(count) + 1e-35;
     const auto scale = float(1 / std::sqrt(d_power));
     for (size_t i = 0; i < count; ++i)
         squares[i] = times(squares[i] * scale, squares[i] * scale);
-    for (int line = 0; line < 2; ++line) {
-        d_lines[line].resize(kCells);
-        for (size_t i = 0; i < kCells; ++i)
-            d_lines[line][i] = inner_product(squares + i * cell, d_mixers[line].data(), cell);
+    // Both mixers change sign with each symbol, and are each other's conjugate.
+    static_assert(kCell == 4);
+    const size_t sps = d_sps;
+    Sample* lower = grown(d_lines[0], kCells);
+    Sample* upper = grown(d_lines[1], kCells);
+    for (size_t i = 0; i < kCells; ++i, squares += cell) {
+        Sample cosines, sines;
+        for (size_t k = 0; k < sps; ++k) {
+            const Sample folded =
+                (squares[k] - squares[k + sps]) + (squares[k + 2 * sps] - squares[k + 3 * sps]);
+            cosines += folded * d_mixer[k].real();
+            sines += folded * d_mixer[k].imag();
+        }
+        const Sample turned(-sines.imag(), sines.real());
+        lower[i] = cosines + turned;
+        upper[i] = cosines - turned;
     }
 }
 
@@ -124,13 +137,16 @@ bool QuadratureFollower::find_lines()
     bins[1 - leader] = finders[1 - leader]->strongest(bins[leader] - apart, bins[leader] + apart);
     double strengths[2];
     for (int line = 0; line < 2; ++line) {
-        strengths[line] = finders[line]->power(bins[line]) / (energy_of(d_lines[line].data(), kCells) + 1e-30);
+        strengths[line] =
+            finders[line]->power(bins[line]) / (energy_of(d_lines[line].data(), kCells) + 1e-30);
         d_residuals[line] = finders[line]->frequency(bins[line]);
     }
-    if (strengths[0] + strengths[1] < kLeastLines || (!d_locked && strengths[1 - leader] < kLeastLine))
+    if (strengths[0] + strengths[1] < kLeastLines ||
+        (!d_locked && strengths[1 - leader] < kLeastLine))
         return false;
     if (strengths[1 - leader] < 2 * kLeastLine && d_locked)
-        d_residuals[1 - leader] = d_residuals[leader] + (leader ? -1 : 1) * kCell * (d_sps / d_period - 1);
+        d_residuals[1 - leader] =
+            d_residuals[leader] + (leader ? -1 : 1) * kCell * (d_sps / d_period - 1);
 
     for (int line = 0; line < 2; ++line) {
         std::vector<Sample>& cells = d_lines[line];
@@ -138,7 +154,9 @@ bool QuadratureFollower::find_lines()
         rotate(cells.data(), -d_residuals[line] / 2, -d_residuals[line], kCells, cells.data());
         const Sample per_clean = 1.0f / (d_clean_lines[line] * float(kMerged));
         for (int i = 0; i < kLongCells; ++i)
-            cells[i] = times(std::accumulate(&cells[i * kMerged], &cells[i * kMerged] + kMerged, Sample()), per_clean);
+            cells[i] =
+                times(std::accumulate(&cells[i * kMerged], &cells[i * kMerged] + kMerged, Sample()),
+                      per_clean);
         cells.resize(kLongCells);
     }
     return true;
@@ -162,7 +180,8 @@ void QuadratureFollower::follow_clock()
     const double nominal = d_start / d_sps;
     const double whole = std::round(rate * nominal + between(d_clock, nominal / kLongCell - 0.5));
     for (int i = 0; i < kLongCells; ++i) {
-        const Sample half(std::polar(1.0f, float(kPi * std::remainder(d_clock[i] - whole + double(d_symbol & 1), 2.0))));
+        const Sample half(std::polar(
+            1.0f, float(kPi * std::remainder(d_clock[i] - whole + double(d_symbol & 1), 2.0))));
         d_work[i] = (against(d_lines[1][i], half) + times(d_lines[0][i], half)) / 2.0f;
         d_clock[i] += rate * kLongCell * (i + 0.5) - whole;
     }
@@ -205,7 +224,8 @@ void QuadratureFollower::follow_carrier()
     d_sizes.resize(kLongCells);
     d_carrier = d_mixed + (d_residuals[0] + d_residuals[1]) / (4 * kCell);
     for (int i = 0; i < kLongCells; ++i) {
-        d_sizes[i] = std::max(d_work[i].real() * (1 - kLineForgetting) / (1 + kLineForgetting), 0.0f);
+        d_sizes[i] =
+            std::max(d_work[i].real() * (1 - kLineForgetting) / (1 + kLineForgetting), 0.0f);
         d_phases[i] = d_phases[i] / 2 + d_carrier * kLongCell * (i + 0.5);
     }
     const double halves = std::round(2 * (d_phase - between(d_phases, cell_at(0))));
@@ -226,11 +246,13 @@ void QuadratureFollower::align(const SampleView& input, int64_t start, double am
 {
     const auto track_at = [&](int symbol) {
         const double cell = cell_at(symbol);
-        return SymbolTrack{double(start) + (cell + 0.5) * kLongCell * d_sps, 0, 0, 0, between(d_phases, cell)};
+        return SymbolTrack{double(start) + (cell + 0.5) * kLongCell * d_sps, 0, 0, 0,
+                           between(d_phases, cell)};
     };
     Sample* out = grown(d_aligned, size_t(kBlock + 2 * kContext) * d_sps);
     SymbolTrack track = track_at(-kContext);
-    for (int symbol = -kContext; symbol < kBlock + kContext; symbol += kContext, out += kContext * d_sps) {
+    for (int symbol = -kContext; symbol < kBlock + kContext;
+         symbol += kContext, out += kContext * d_sps) {
         const SymbolTrack next = track_at(symbol + kContext);
         track.period = (next.position - track.position) / kContext;
         track.frequency = (next.phase - track.phase) / kContext;
@@ -250,14 +272,16 @@ double QuadratureFollower::noise_var_of(double amplitude) const
     const double in_band = (d_power / (amplitude * amplitude) - d_clean_power) / passed;
     if (in_band * kEnvelopeSnr > d_sps)
         return in_band;
-    const SignalLevel level = estimate_level(d_aligned.data(), size_t(kBlock / 4) * d_sps);
-    return std::clamp(level.noise_var / (level.amplitude * level.amplitude), 1e-4 * d_sps, d_sps / kEnvelopeSnr);
+    const SignalLevel level = estimate_level(d_aligned.data(), size_t(kBlock / 6) * d_sps);
+    return std::clamp(level.noise_var / (level.amplitude * level.amplitude), 1e-4 * d_sps,
+                      d_sps / kEnvelopeSnr);
 }
 
 void QuadratureFollower::receive_block(const SampleView& input, const Handler& handler)
 {
     const int64_t start = oldest_sample() + d_sps;
-    const Sample* samples = input.read(start - d_sps, int64_t(kWindow + 2) * d_sps, d_padding) + d_sps;
+    const Sample* samples =
+        input.read(start - d_sps, int64_t(kWindow + 2) * d_sps, d_padding) + d_sps;
     d_start = d_position - double(start);
     const bool was_locked = d_locked;
     square(samples, d_locked ? d_carrier : rough_carrier(samples));
@@ -277,7 +301,12 @@ void QuadratureFollower::receive_block(const SampleView& input, const Handler& h
     const double first = double(start) + (cell_at(0) + 0.5) * kLongCell * d_sps;
     align(input, start, amplitude);
     const double noise_var = noise_var_of(amplitude);
-    d_demodulator.demodulate({d_aligned.data(), size_t(kBlock + 2 * kContext), {1, noise_var}, {std::nullopt, d_symbol - kContext}, kContext, kContext},
+    d_demodulator.demodulate({d_aligned.data(),
+                              size_t(kBlock + 2 * kContext),
+                              {1, noise_var},
+                              {std::nullopt, d_symbol - kContext},
+                              kContext,
+                              kContext},
                              nullptr, {grown(d_llr, kBlock)});
     for (int symbol = 0; symbol < kBlock; symbol += kLongCell) { // little is known in a fade
         const float weight = 3 * d_sizes[int(d_start / d_sps + symbol) / kLongCell] / float(size);
@@ -293,7 +322,8 @@ void QuadratureFollower::receive_block(const SampleView& input, const Handler& h
 
 void QuadratureFollower::advance(const SampleView& input, bool final, const Handler& handler)
 {
-    while (final ? d_position < double(input.end) : oldest_sample() + int64_t(kWindow + 2) * d_sps <= input.end)
+    while (final ? d_position < double(input.end)
+                 : oldest_sample() + int64_t(kWindow + 2) * d_sps <= input.end)
         receive_block(input, handler);
 }
 

@@ -43,7 +43,7 @@ private:
     Demodulator d_demodulator;
     LineFinder d_lower, d_upper;
     std::vector<float> d_taps;
-    Lines d_mixers;
+    std::vector<Sample> d_mixer; // for one symbol
     // Of a clean signal of amplitude 1 whose symbol 0 starts at sample 0 and phase 0
     std::array<Sample, 2> d_clean_lines{};
     double d_clean_power = 0;

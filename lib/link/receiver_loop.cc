@@ -37,8 +37,9 @@ void ReceiverLoop::load(const Segment& segment, bool repeatedly)
 {
     const size_t m = d_demodulator.cpm().m();
     d_lead_bits = segment.lead * m;
-    d_llr.resize(segment.symbols * m);
-    d_code_llr.resize(d_llr.size());
+    d_bits = segment.symbols * m;
+    grown(d_llr, d_bits);
+    grown(d_code_llr, d_bits);
     d_demodulator.load(segment, repeatedly);
 }
 
@@ -46,7 +47,7 @@ void ReceiverLoop::gather_priors()
 {
     if (d_status.iterations == 0)
         return;
-    d_prior.resize(d_llr.size());
+    d_prior.resize(d_bits);
     d_decoder->extrinsic(d_code_llr.data());
     const float* from = d_code_llr.data();
     for (const BitRun& run : *d_runs) {
@@ -67,12 +68,27 @@ bool ReceiverLoop::decode(int iterations, bool early_stop)
     for (const BitRun& run : *d_runs)
         to = std::copy_n(&d_llr[run.first], run.count, to);
     d_decoder->load(d_code_llr.data(), d_status.iterations == 0);
-    for (int i = 0; i < iterations; ++i) {
-        const Decoder::Progress progress = d_decoder->iterate();
-        d_status = {d_status.iterations + 1, progress != Decoder::Progress::searching};
-        if (early_stop && progress == Decoder::Progress::certain)
+    for (int i = 0; i < iterations; ++i)
+        if (iterate() && early_stop)
             return true;
-    }
+    return false;
+}
+
+bool ReceiverLoop::iterate()
+{
+    d_unsettled_before = d_decoder->unsettled();
+    const Decoder::Progress progress = d_decoder->iterate();
+    d_status = {d_status.iterations + 1, progress != Decoder::Progress::searching};
+    return progress == Decoder::Progress::certain;
+}
+
+bool ReceiverLoop::decode_while_gaining()
+{
+    // A pass of the demodulator costs as much as 10 to 40 iterations.
+    constexpr float most_left = 0.94f;
+    while (d_decoder->unsettled() < most_left * d_unsettled_before)
+        if (iterate())
+            return true;
     return false;
 }
 

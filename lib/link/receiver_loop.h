@@ -31,7 +31,10 @@ public:
     void demodulate(Sample* mean = nullptr);
     /// The two halves of that, for a caller with a second demodulator.
     void gather_priors();
-    void demodulate_without_priors(Sample* mean) { d_demodulator.run(nullptr, {d_llr.data(), mean}); }
+    void demodulate_without_priors(Sample* mean)
+    {
+        d_demodulator.run(nullptr, {d_llr.data(), mean});
+    }
     /// By the segment's bits: what that pass was given, or null, and what it gave. A better
     /// demodulator may overwrite some of the latter.
     const float* priors() const { return d_status.iterations > 0 ? d_prior.data() : nullptr; }
@@ -39,17 +42,23 @@ public:
     /// Iterates on the latest pass; true if the decoder is certain.
     bool decode(int iterations, bool early_stop = true);
 
+    /// Goes on while each iteration gains more than its cost in passes would; true as for decode().
+    bool decode_while_gaining();
+
     const DecodeStatus& status() const { return d_status; }
     /// What the latest decode() gave the decoder.
     const float* code_llr() const { return d_code_llr.data(); }
     int overlap() const { return d_demodulator.overlap(); }
 
 private:
+    bool iterate();
+
     Demodulator d_demodulator;
     Decoder* d_decoder = nullptr;
     const std::vector<BitRun>* d_runs = nullptr;
     std::vector<BitRun> d_one_run{{0, 0}};
-    size_t d_lead_bits = 0;
+    size_t d_lead_bits = 0, d_bits = 0;
+    float d_unsettled_before = 1; // the latest iteration
     DecodeStatus d_status;
     std::vector<float> d_llr, d_prior, d_code_llr;
 };

@@ -309,6 +309,19 @@ void AgileCarrier::track(const SampleView& input, Synchroniser& sync,
     mend_slips(pilots);
 }
 
+void AgileCarrier::track_once(const SampleView& input, Synchroniser& sync,
+                              const std::vector<Stretch>& pilots, double walk, Trend& trend)
+{
+    follow_pilots(input, sync, pilots, trend);
+    steady_frequencies(pilots, walk);
+    integrate_frequencies(pilots);
+    load(input, sync);
+    d_walk = std::hypot(walk, kFrequencyAllowance);
+    d_index_error = 0;
+    detect_wander(d_walk);
+    mend_slips(pilots);
+}
+
 void AgileCarrier::track_again(Sample* aligned, double noise_var,
                                const std::vector<Stretch>& pilots)
 {

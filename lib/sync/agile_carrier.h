@@ -27,6 +27,9 @@ public:
     /// out for the last.
     void track(const SampleView& input, Synchroniser& sync, const std::vector<Stretch>& pilots,
                double walk, Trend& trend);
+    /// The same at less than half the cost, if the index is right and the signal strong.
+    void track_once(const SampleView& input, Synchroniser& sync, const std::vector<Stretch>& pilots,
+                    double walk, Trend& trend);
     /// Improves the phase from the posterior \p mean of what align() gave.
     void refine(const Sample* aligned, const Stretch& mean);
 

@@ -73,6 +73,7 @@ Detector::Detector(const std::vector<Sample>& pattern, int sps, double max_offse
     const double reach = max_offset / (2 * channels_aside + 1);
     for (int channel = -channels_aside; channel <= channels_aside; ++channel)
         d_centres.push_back(int(std::lround(2 * channel * reach / sps * d_forward.inbuf_length())));
+    d_reach = reach / sps;
     const int side = int(std::ceil(reach / d_spacing - 0.5));
     for (int step = -side; step <= side; ++step)
         add_template(pattern, step * d_spacing);
@@ -100,8 +101,17 @@ void Detector::add_template(const std::vector<Sample>& pattern, double frequency
         bin *= std::sqrt(float(d_band) / energy);
 }
 
+void Detector::skip_noise()
+{
+    const int size = d_forward.inbuf_length();
+    d_gate.emplace(size, d_centres, int(std::hypot(d_core, 1.5 * d_reach * size)),
+                   double(d_length) / size);
+}
+
 void Detector::restart(int64_t sample)
 {
+    if (d_gate)
+        d_gate->restart();
     d_block = sample;
     d_cursor = 0;
     d_correlated = false;
@@ -181,19 +191,25 @@ void Detector::correlate_channel(double centre)
     }
 }
 
-void Detector::correlate(const SampleView& samples)
+/// False if there is only noise.
+bool Detector::correlate(const SampleView& samples)
 {
     const int size = d_forward.inbuf_length();
     std::copy_n(samples.read(d_block - history(), size, d_spare), size, d_forward.get_inbuf());
     d_forward.execute();
     std::fill(d_match.begin(), d_match.end(), 0.0f);
-    for (int centre : d_centres) {
-        select_channel(centre);
+    bool searched = false;
+    for (size_t channel = 0; channel < d_centres.size(); ++channel) {
+        if (d_gate && d_gate->only_noise(d_forward.get_outbuf(), channel))
+            continue;
+        searched = true;
+        select_channel(d_centres[channel]);
         if (d_tones == Tones::remove)
             remove_tones();
         measure_energy();
-        correlate_channel(double(centre) * d_sps / size);
+        correlate_channel(double(d_centres[channel]) * d_sps / size);
     }
+    return searched;
 }
 
 std::optional<Detection> Detector::next(const SampleView& samples, bool final)
@@ -204,7 +220,8 @@ std::optional<Detection> Detector::next(const SampleView& samples, bool final)
                 return std::exchange(d_best, std::nullopt);
             if (!final && d_block - history() + d_forward.inbuf_length() > samples.end)
                 return std::nullopt;
-            correlate(samples);
+            if (!correlate(samples) && !d_best)
+                continue;
             d_correlated = true;
         }
         for (; d_cursor < d_lags; ++d_cursor) {

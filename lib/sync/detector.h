@@ -2,6 +2,7 @@
 #pragma once
 
 #include "sync/fft.h"
+#include "sync/noise_gate.h"
 #include "sync/sample_buffer.h"
 
 namespace gr::pcpm {
@@ -27,6 +28,9 @@ public:
     Detector(const std::vector<Sample>& pattern, int sps, double max_offset, float least_match,
              Tones tones);
 
+    /// From now on it passes over steady white noise, and may miss what is weaker in its own band.
+    void skip_noise();
+
     /// The next peak, or nothing until there are more samples. \p final: there will be no more.
     std::optional<Detection> next(const SampleView& samples, bool final);
     void restart(int64_t sample);
@@ -40,7 +44,7 @@ public:
 
 private:
     void add_template(const std::vector<Sample>& pattern, double frequency);
-    void correlate(const SampleView& samples);
+    bool correlate(const SampleView& samples);
     void select_channel(int centre_bin);
     void remove_tones();
     void measure_energy();
@@ -49,11 +53,12 @@ private:
     Tones d_tones;
     int d_sps, d_length;
     int d_decimation;
-    int d_span;  // the pattern's length after decimation
-    int d_guard; // decimated samples at each end of a block that the channel filter spoils
-    int d_band;  // bins in a channel
-    int d_lags;  // that one block covers
-    int d_core;  // bins to each side that hold most of the signal
+    int d_span;         // the pattern's length after decimation
+    int d_guard;        // decimated samples at each end of a block that the channel filter spoils
+    int d_band;         // bins in a channel
+    int d_lags;         // that one block covers
+    int d_core;         // bins to each side that hold most of the signal
+    double d_reach = 0; // cycles per sample to each side that a channel searches
     float d_threshold = 0;
     double d_spacing; // cycles per symbol
     fft::fft_complex_fwd d_forward;
@@ -61,6 +66,8 @@ private:
     std::vector<float> d_filter;
     std::vector<int> d_centres; // of the channels, in bins
     std::vector<AlignedVector<Sample>> d_templates;
+
+    std::optional<NoiseGate> d_gate;
 
     int64_t d_block = 0; // the first lag of the block in hand
     int d_cursor = 0;

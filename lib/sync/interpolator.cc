@@ -43,9 +43,11 @@ void interpolate_floats(const float* in, const Interpolation& how, size_t count,
         re = hn::Mul(hn::Sub(re, hn::Set(d, how.dc.real())), scale);
         im = hn::Mul(hn::Sub(im, hn::Set(d, how.dc.imag())), scale);
         hn::StoreInterleaved2(hn::NegMulAdd(im, s, hn::Mul(re, c)),
-                              hn::MulAdd(re, s, hn::Mul(im, c)), d, work + 2 * i);
+                              hn::MulAdd(re, s, hn::Mul(im, c)), d,
+                              (i + N <= count ? out : work) + 2 * i);
     }
-    std::copy_n(work, 2 * count, out);
+    const size_t whole = count - count % N;
+    std::copy(work + 2 * whole, work + 2 * count, out + 2 * whole);
 }
 
 } // namespace gr::pcpm::HWY_NAMESPACE

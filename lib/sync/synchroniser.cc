@@ -189,7 +189,11 @@ double Synchroniser::calibrate(const SampleView& input, const Stretch& known)
     // Sums over a symbol see the noise in the signal's band, whatever filters came before.
     double mean = 0, squares = 0;
     std::complex<double> offset, wanted;
-    for (int n = 0; n < known.symbols; ++n) {
+    const double first_phase = d_track.at(known.first + 0.5)[Track::kPhase];
+    const double swept = d_track.at(known.first + known.symbols + 0.5)[Track::kPhase] - first_phase;
+    const auto turn = std::polar(1.0, swept / known.symbols);
+    auto carrier = std::polar(1.0 / d_sps, first_phase);
+    for (int n = 0; n < known.symbols; ++n, carrier *= turn) {
         Sample match, received, sent;
         for (int k = n * d_sps; k < (n + 1) * d_sps; ++k) {
             match += against(d_aligned[k], known.samples[k]);
@@ -198,8 +202,6 @@ double Synchroniser::calibrate(const SampleView& input, const Stretch& known)
         }
         mean += match.real() / double(d_sps);
         squares += std::norm(std::complex<double>(match) / double(d_sps) - 1.0);
-        const auto carrier =
-            std::polar(1.0 / d_sps, d_track.at(known.first + n + 0.5)[Track::kPhase]);
         offset += std::complex<double>(received) * carrier;
         wanted += std::complex<double>(sent) * carrier;
     }

@@ -216,9 +216,13 @@ void bind_burst_blocks(py::module_& module)
         "Samples into PDUs (port 'pdus'); 'stats' reports every burst and 'monitor' feeds the link "
         "monitor.\n\n"
         "samp_rate: in Hz, for reported times and frequencies.\nmax_offset: carrier offset to "
-        "search, in symbol rates.  threads: that decode payloads.")
+        "search, in symbol rates.  threads: that decode payloads.\n"
+        "live: it keeps up with samp_rate, by giving up bursts that take too long.")
         .def(py::init(&burst_rx::make), "link"_a, "samp_rate"_a = 1.0, "max_offset"_a = 0.06,
-             "threads"_a = 1)
+             "threads"_a = 1, "live"_a = false)
+        .def(
+            "given_up", [](const burst_rx& block) { return block.counts().given_up; },
+            "Of the bad payloads, those that a live receiver had no more time for.")
         .def(
             "counts",
             [](const burst_rx& block) {

@@ -19,7 +19,7 @@ py::dict as_dict(const Burst& burst)
         "sequence"_a = burst.header.sequence, "sample"_a = burst.sample,
         "samples"_a = burst.samples, "snr_db"_a = burst.esn0_db, "frequency"_a = burst.frequency,
         "code_rate"_a = burst.rate, "iterations"_a = burst.iterations,
-        "phase_noise"_a = burst.phase_noise, "h"_a = burst.index,
+        "given_up"_a = burst.given_up, "phase_noise"_a = burst.phase_noise, "h"_a = burst.index,
         "delay_spread"_a = burst.delay_spread, "interference_db"_a = burst.interference_db,
         "response"_a = to_array(burst.response), "llr"_a = to_array(burst.llr),
         "aligned"_a = to_array(burst.aligned));
@@ -38,7 +38,8 @@ py::dict as_dict(const TelemetryFrame& frame)
 {
     py::dict dict = with_facts(frame, frame.llr);
     if (frame.intact)
-        dict["data"] = py::bytes(reinterpret_cast<const char*>(frame.bytes.data()), frame.bytes.size());
+        dict["data"] =
+            py::bytes(reinterpret_cast<const char*>(frame.bytes.data()), frame.bytes.size());
     return dict;
 }
 
@@ -49,7 +50,8 @@ struct Piece : SoftBits {
 
 py::dict as_dict(const Piece& piece)
 {
-    py::dict dict = with_facts({piece.sample, piece.frequency, piece.index, piece.esn0_db}, piece.held);
+    py::dict dict =
+        with_facts({piece.sample, piece.frequency, piece.index, piece.esn0_db}, piece.held);
     dict["period"] = piece.period;
     dict["signal"] = piece.signal;
     dict["fresh"] = piece.fresh;
@@ -57,7 +59,8 @@ py::dict as_dict(const Piece& piece)
 }
 
 struct PieceReceiver : StreamReceiver {
-    PieceReceiver(const Cpm& cpm, const BitReceiverOptions& options, bool randomized, const std::function<void(const Piece&)>& handler)
+    PieceReceiver(const Cpm& cpm, const BitReceiverOptions& options, bool randomized,
+                  const std::function<void(const Piece&)>& handler)
         : StreamReceiver(cpm, options, randomized, [handler, m = cpm.m()](const SoftBits& bits) {
               handler({bits, {bits.llr, bits.llr + bits.symbols * m}});
           })
@@ -151,29 +154,36 @@ void bind_streams(py::module_& module)
 
     using Bursts = Collecting<BurstReceiver, Burst>;
     bind_collector<Bursts>(module, "BurstReceiver")
-        .def(py::init([](const Link& link, double max_offset, int threads, bool monitoring) {
-                 auto made =
-                     std::make_unique<Bursts>(link, BurstReceiverOptions{max_offset, threads});
+        .def(py::init([](const Link& link, double max_offset, int threads, bool monitoring,
+                         double live_rate) {
+                 auto made = std::make_unique<Bursts>(
+                     link, BurstReceiverOptions{max_offset, threads, live_rate});
                  made->receiver.set_monitoring(monitoring);
                  return made;
              }),
-             "link"_a, "max_offset"_a, "threads"_a, "monitoring"_a);
+             "link"_a, "max_offset"_a, "threads"_a, "monitoring"_a, "live_rate"_a);
 
-    py::class_<BitReceiverOptions>(module, "SignalOptions").def(py::init<double, bool, bool>(), "max_offset"_a, "inverted"_a, "audio"_a);
+    py::class_<BitReceiverOptions>(module, "SignalOptions")
+        .def(py::init<double, bool, bool>(), "max_offset"_a, "inverted"_a, "audio"_a);
     using Pieces = Collecting<PieceReceiver, Piece>;
-    bind_collector<Pieces>(module, "StreamReceiver").def(py::init<Cpm, BitReceiverOptions, bool>(), "cpm"_a, "options"_a, "randomized"_a);
+    bind_collector<Pieces>(module, "StreamReceiver")
+        .def(py::init<Cpm, BitReceiverOptions, bool>(), "cpm"_a, "options"_a, "randomized"_a);
 
     using Frames = Collecting<SyncWordReceiver, SyncWordFrame>;
     bind_collector<Frames>(module, "SyncWordReceiver")
-        .def(py::init([](const Cpm& cpm, const BitReceiverOptions& options, const std::vector<uint8_t>& sync, int bits, int before) {
+        .def(py::init([](const Cpm& cpm, const BitReceiverOptions& options,
+                         const std::vector<uint8_t>& sync, int bits, int before) {
                  return std::make_unique<Frames>(cpm, SyncWordOptions{sync, bits, before, options});
              }),
              "cpm"_a, "options"_a, "sync"_a, "bits"_a, "before"_a);
 
     using Telemetry = Collecting<TelemetryReceiver, TelemetryFrame>;
     bind_collector<Telemetry>(module, "TelemetryReceiver")
-        .def(py::init([](const Cpm& cpm, const BitReceiverOptions& options, const std::string& framing, const std::shared_ptr<Code>& code, int bits, const std::optional<std::string>& randomizer) {
-                 return std::make_unique<Telemetry>(cpm, Framing{framing, code, bits, randomizer}, options);
+        .def(py::init([](const Cpm& cpm, const BitReceiverOptions& options,
+                         const std::string& framing, const std::shared_ptr<Code>& code, int bits,
+                         const std::optional<std::string>& randomizer) {
+                 return std::make_unique<Telemetry>(cpm, Framing{framing, code, bits, randomizer},
+                                                    options);
              }),
              "cpm"_a, "options"_a, "framing"_a, "code"_a, "bits"_a, "randomizer"_a);
 }

@@ -269,8 +269,14 @@ class burst_tx(gr.basic_block):
 
 class burst_rx(gr.basic_block):
     def __init__(
-        self, link: Link, samp_rate: float = 1.0, max_offset: float = 0.06, threads: int = 1
+        self,
+        link: Link,
+        samp_rate: float = 1.0,
+        max_offset: float = 0.06,
+        threads: int = 1,
+        live: bool = False,
     ) -> None: ...
+    def given_up(self) -> int: ...
     def counts(self) -> dict[str, int]: ...
 
 class rate_control(gr.basic_block):
@@ -375,7 +381,9 @@ class Tuner:
     def finish(self) -> NDArray[np.complex64]: ...
 
 class BurstReceiver:
-    def __init__(self, link: Link, max_offset: float, threads: int, monitoring: bool) -> None: ...
+    def __init__(
+        self, link: Link, max_offset: float, threads: int, monitoring: bool, live_rate: float
+    ) -> None: ...
     def push(self, samples: ArrayLike) -> list[dict[str, Any]]: ...
     def finish(self) -> list[dict[str, Any]]: ...
 

@@ -132,7 +132,7 @@ def test_gnu_radios_deframer_takes_the_bits():
         digital.descrambler_bb(0x21, 0, 16),
         digital.diff_decoder_bb(2, digital.DIFF_NRZI),
     )
-    bits = play(noisy(np.pad(sent, 9000), 0.3), *chain).items
+    bits = play(noisy(np.pad(sent, (900, 40_000)), 0.3), *chain).items
     flowgraph, deframer = gr.top_block(), digital.hdlc_deframer_bp(16, 200)
     flowgraph.connect(source_of(bits), deframer)
     inbox = Inbox(flowgraph, deframer, "out")

@@ -220,3 +220,35 @@ def test_simulate_and_loopback_take_a_channel(here):
         ]
         == 10
     )
+
+
+def test_a_live_receiver_gives_up_what_it_has_no_time_for_and_counts_it():
+    """At this sample rate there is time for nothing but each word's first pass."""
+    sent = [pcpm.make_burst(LINK, CONTENT[:1200], i) for i in range(160)]
+    levels = [6 if i % 20 == 19 else 0.8 for i in range(160)]
+    heard = np.concatenate(
+        [noisy(*each) for each in zip(sent, map(LINK.noise_var, levels), range(160), strict=True)]
+    )
+    live = pcpm.burst_rx(LINK, 1e12, live=True)
+    assert [packet["sequence"] for packet in receive(live, heard).messages] == list(
+        range(19, 160, 20)
+    )
+    assert 0 < live.given_up() <= live.counts()["bad_payloads"]
+    patient = pcpm.burst_rx(LINK, 1e12)
+    receive(patient, heard[:200_000])
+    assert patient.given_up() == 0 < patient.counts()["bad_payloads"]
+
+
+@pytest.mark.parametrize(
+    ("name", "code_rate", "ebn0_db"),
+    [("p-rc-1.0", 1 / 3, 2.6), ("p-rec-1.0", 1 / 3, 3.6), ("best-1.0", None, 2.2)],
+)
+def test_the_weakest_bursts_are_found_after_long_noise(name, code_rate, ebn0_db):
+    link = pcpm.Link.preset(name)
+    noise_var = link.noise_var(ebn0_db) * link.code.rate / (code_rate or link.code.rate)
+    sent = pcpm.make_burst(link, CONTENT[:1200], 0, code_rate)
+    heard = (
+        noisy(radio_channel(sent, 4, 12_000 + 37 * i, 0, 0.05 * np.cos(i), seed=i), noise_var, i)
+        for i in range(60)
+    )
+    assert 60 - len(list(pcpm.receive_packets(heard, link))) <= most_errors(60, 0.002)

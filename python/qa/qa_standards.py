@@ -76,7 +76,7 @@ def test_the_encoder_agrees_with_another_implementation():
     ],
 )
 def test_squared_distances(cpm, published):
-    assert pcpm.design.min_distance(cpm).squared == pytest.approx(published, abs=0.006)
+    assert pcpm.design.min_distance(cpm).d2 == pytest.approx(published, abs=0.006)
 
 
 @pytest.mark.parametrize("name", ["soqpsk-tg", "artm-cpm", "ccsds-gmsk"])
@@ -124,7 +124,7 @@ def test_ar4ja_works_in_gr_fec():
 @pytest.mark.parametrize("name", senders.WAVEFORMS)
 def test_a_link_of_any_standard_is_stored_and_works(name, here):
     pcpm.save_link(pcpm.Link(pcpm.Cpm.preset(name), pcpm.Ar4ja(1024, 0.5)), "link.json")
-    link, bits = pcpm.load_link("link.json"), random_bits(1024)
+    link, bits = pcpm.Link.preset("link.json"), random_bits(1024)
     assert np.array_equal(link.cpm.modulate(bits), pcpm.Cpm.preset(name).modulate(bits))
     noise_var = link.noise_var(9)
     assert np.array_equal(link.receive(noisy(link.transmit(bits), noise_var), noise_var), bits)
@@ -158,9 +158,7 @@ def test_simulate_takes_an_uncoded_waveform():
     """MSK's formula bounds precoded GMSK, which at BT 0.25 loses less than 0.8 dB."""
     from scipy.special import erfc
 
-    (point,) = command_json(
-        "simulate", "ccsds-gmsk", "--ebn0", 5, "--frames", 20, "--errors", 1000
-    )["points"]
+    (point,) = command_json("simulate", "ccsds-gmsk", "--ebn0", 5, "--frames", 20, "--errors", 1000)
     assert erfc(10**0.25) / 2 < point["ber"] < erfc(10**0.21) / 2
 
 

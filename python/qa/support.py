@@ -137,7 +137,7 @@ class Inbox(MessageSink):
     def _keep(self, message):
         is_pdu = pmt.is_pair(message) and pmt.is_uniform_vector(pmt.cdr(message))
         value = (
-            pmt.to_python(pmt.car(message)) | {"data": pmt.to_python(pmt.cdr(message))}
+            (pmt.to_python(pmt.car(message)) or {}) | {"data": pmt.to_python(pmt.cdr(message))}
             if is_pdu
             else pmt.to_python(message)
         )

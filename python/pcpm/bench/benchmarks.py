@@ -5,27 +5,24 @@ import os
 import re
 import subprocess
 import sys
-import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from gnuradio import blocks
 
 from .. import design
-from .._core import BurstTransmitter, Link, Sccc, add_noise, burst_rx
+from .._core import Link, Sccc, add_noise
 from .._rated import RATED_EBN0_DB
 from . import peers
 from .peers import Timed, confirm
+from .receivers import Receivers
+from .timing import Row
 
 METHOD = """Method: one core, by the process's CPU time, the best of alternating rounds; every
 receiver's output is checked. Kernels are called through NumPy; peers and burst_rx run in flowgraphs
 fed from memory. The rows on threads alone use two cores and the wall clock."""
 
-Row = dict[str, Any]
 _RNG = np.random.default_rng
 
 
@@ -34,55 +31,7 @@ def cpu_name() -> str:
     return found[1] if found else os.uname().machine
 
 
-def _compared(work: str, unit: str, rate: float, peer: str, peer_rate: float) -> Row:
-    return {
-        "work": work,
-        "unit": unit,
-        "rate": rate,
-        "peer": peer,
-        "peer_rate": peer_rate,
-        "ratio": rate / peer_rate,
-    }
-
-
-def _side_by_side(first: Timed, second: Timed) -> None:
-    with ThreadPoolExecutor(1) as pool:
-        other = pool.submit(second)
-        first()
-        other.result()
-
-
-class Bench:
-    def __init__(self, quick: bool) -> None:
-        # Short rounds are repeated for a while, or one disturbance could spoil them all.
-        self._rounds, self._least_seconds, self._scale = (1, 0.0, 1) if quick else (7, 1.5, 4)
-
-    def _seconds(
-        self, *works: Timed, clock: Callable[[], float] = time.process_time, patience: int = 1
-    ) -> list[float]:
-        best = [float("inf")] * len(works)
-        rounds, until = 0, time.monotonic() + patience * self._least_seconds
-        while rounds < self._rounds or time.monotonic() < until:
-            rounds += 1
-            for i, work in enumerate(works):
-                started = clock()
-                work()
-                best[i] = min(best[i], max(clock() - started, 1e-9))
-        return best
-
-    def _versus(
-        self,
-        work: str,
-        unit: str,
-        ours: Timed,
-        items: int,
-        peer: str,
-        theirs: Timed,
-        their_items: int,
-    ) -> Row:
-        own, other = self._seconds(ours, theirs)
-        return _compared(work, unit, items / own / 1e6, peer, their_items / other / 1e6)
-
+class Bench(Receivers):
     def _decoding(self, k: int, bits: int, ebn0_db: float = 4.25) -> tuple[Timed, int]:
         """Of BPSK. Iterations get cheaper as a frame converges, so the rate depends on Eb/N0."""
         code = Sccc(k, 0.75)
@@ -153,59 +102,10 @@ class Bench:
             signal.size,
         )
 
-    def _bursts(
-        self, name: str, count: int, threads: int = 1, margin_db: float = 1.0
-    ) -> tuple[Timed, int]:
-        """With count 0, noise alone."""
-        link = Link.preset(name)
-        transmitter = BurstTransmitter(link)
-        bursts = [transmitter.transmit(_RNG(i).bytes(link.k // 8 - 4)) for i in range(count)] or [
-            np.zeros(500_000 * self._scale, np.complex64)
-        ]
-        samples = add_noise(
-            np.concatenate(bursts), link.noise_var(RATED_EBN0_DB[name] + margin_db), 1
-        )
-        receiver = burst_rx(link, threads=threads)
-        run = peers.flowgraph_run(blocks.vector_source_c(samples), receiver)
-        run()
-        if receiver.counts()["packets"] != count:
-            raise RuntimeError("burst_rx did not decode its benchmark's data")
-        return run, samples.size
-
-    def burst(self) -> Iterator[Row]:
-        symbols = 100_000 * self._scale
-        theirs = peers.gmsk_receiver(symbols)
-        for work, count in (
-            ("burst_rx, p-rc-1.0, back to back", 15 * self._scale),
-            ("burst_rx, noise alone", 0),
-        ):
-            yield self._versus(
-                work,
-                "Msample/s",
-                *self._bursts("p-rc-1.0", count),
-                "digital.gmsk_demod",
-                theirs,
-                4 * symbols,
-            )
-
-    def threads(self) -> Iterator[Row]:
-        """Two separate receivers share nothing, so they show what the machine's two cores give."""
-        for name, count in (("p-rc-1.0", 40), ("sc-rc-1.0", 20), ("best-1.5", 10)):
-            (two, samples), (one, _), (other, _) = (
-                self._bursts(name, count * self._scale, threads) for threads in (2, 1, 1)
-            )
-            both = partial(_side_by_side, one, other)
-            threaded, single, separate = (
-                samples / seconds / 1e6
-                for seconds in self._seconds(two, one, both, clock=time.perf_counter, patience=6)
-            )
-            for how, rate in (("2 threads", threaded), ("2 separate receivers", 2 * separate)):
-                yield _compared(f"burst_rx, {name}, {how}", "Msample/s", rate, "1 thread", single)
-
     def _receiving(self, name: str, early_stop: bool) -> tuple[Timed, int]:
         link = Link.preset(name)
         sent, noise_var = (
-            _RNG(1).integers(0, 2, (8 * self._scale, link.k), dtype=np.uint8),
+            _RNG(1).integers(0, 2, (80_000 * self._scale // link.k, link.k), dtype=np.uint8),
             link.noise_var(RATED_EBN0_DB[name] + 0.5),
         )
         received = add_noise(link.transmit(sent), noise_var, 1)
@@ -231,7 +131,7 @@ class Bench:
             )
         for name in (name for name in Link.preset_names() if name.startswith("best-")):
             count = 5 * self._scale
-            work, _ = self._bursts(name, count, margin_db=0.5)
+            work, _ = self._bursts(name, count, RATED_EBN0_DB[name] + 0.5)
             yield {
                 "work": f"{name} burst_rx, 0.5 dB above rated",
                 "unit": "Mbit/s",

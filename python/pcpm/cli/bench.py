@@ -35,6 +35,8 @@ def add_arguments(parser: ArgumentParser) -> None:
                 "modulator",
                 "awgn",
                 "burst",
+                "foreign",
+                "wide",
                 "threads",
                 "links",
                 "sizes",

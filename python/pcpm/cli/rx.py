@@ -133,6 +133,7 @@ def _receive(
         args.gui,
         source.shift,
         mirrored,
+        live=bool(args.device),
     )
     try:
         if application:
@@ -186,6 +187,11 @@ def _report(file: FileReception, stream: BurstStream, why_nothing: str, args: Na
             )
         if not file.delivered:
             note(_losses(file))
+    if stream.counts["given_up"]:
+        note(
+            f"{stream.counts['given_up']} bursts were given up to keep pace with the radio; "
+            f"--threads may help"
+        )
     if args.json:
         print_json(facts | stream.counts, sys.stderr if args.output == "-" else None)
     elif file.delivered:

@@ -117,6 +117,7 @@ def _through_radio(
         baud,
         max_offset=max_offset,
         shift=receiving.shift,
+        live=True,
     ), []
 
 

@@ -84,6 +84,12 @@ def _fitted(entry: Entry, k: int, symbols: int, seed: int) -> Entry:
     return replace(entry, threshold_db=profile.threshold_db, plan=plan)
 
 
+def _has_floor(entry: Entry) -> bool:
+    """A staircase under bits of degree 2 alone has many light words, which nothing spreads."""
+    assert entry.plan is not None
+    return entry.plan.extension_rows == 0 and max(entry.plan.degrees) == 2
+
+
 def build(entry: Entry, seed: int, name: str = "", careful: bool = True) -> LdpcFit:
     assert entry.plan is not None
     code = grow_graph(entry.plan, seed, careful)
@@ -130,7 +136,7 @@ def rank(entries: Sequence[Entry], k: int, seed: int, progress: bool) -> list[En
         ("fitting", FINE_SYMBOLS, FINALISTS),
     ):
         fitted = each(label, _fitted, entries, k, symbols)
-        entries = _leaders(fitted, places)
+        entries = _leaders([entry for entry in fitted if not _has_floor(entry)] or fitted, places)
     return [
         entries[i] for i in np.argsort(each("simulating", _simulated_db, entries, k), kind="stable")
     ]

@@ -85,10 +85,11 @@ class BurstStream:
         monitoring: bool = False,
         shift: float = 0.0,
         mirrored: bool = False,
+        live: bool = False,
     ) -> None:
         """`shift` is a radio's: it adds to `offset`, and not to the offsets that are reported.
 
-        `mirrored`: I and Q are swapped.
+        `mirrored`: I and Q are swapped.  `live`: it gives up bursts that it has no time for.
         """
         refuse_audio(samples)
         sample_rate, sps = resolve_rates(samples, sample_rate, baud, link.cpm.sps)
@@ -106,18 +107,21 @@ class BurstStream:
             pieces_of(samples), self._ratio, (offset + shift) / sample_rate, mirrored
         )
         self._sign = -1 if mirrored else 1
-        self._receiver = BurstReceiver(link, max_offset, threads, monitoring)
         self.modem_rate = sample_rate / self._ratio
+        self._receiver = BurstReceiver(
+            link, max_offset, threads, monitoring, self.modem_rate * live
+        )
         self.latest_samples = np.zeros(0, np.complex64)  # at that rate
         self.latest_failure: Report | None = None
         self.seconds = 0.0  # of input so far
         self.counts = dict.fromkeys(
-            ("packets", "bytes", "bad_payloads", "bad_headers", "unsupported"), 0
+            ("packets", "bytes", "bad_payloads", "bad_headers", "unsupported", "given_up"), 0
         )
 
     def _finished(self, report: Report) -> Report:
         fate = report["fate"]
         self.counts[fate if fate == "unsupported" else f"{fate}s"] += 1
+        self.counts["given_up"] += report["given_up"]
         self.counts["bytes"] += len(report["data"])
         self.latest_failure = report if fate == "bad_payload" else self.latest_failure
         return (

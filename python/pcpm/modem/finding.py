@@ -3,6 +3,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from math import log10
 
 import numpy as np
@@ -12,12 +13,13 @@ from ..design.spectrum import bandwidth
 from .bursts import BurstStream
 from .locating import Reopen, stretch_of
 from .rates import Rates
-from .survey import Signal, Survey, survey
+from .survey import Survey, survey
 
 #: Around a signal's measured centre, in symbol rates; a neighbour's skirts can move that.
 SEARCH = 0.37
 #: Of a signal, what is tried: enough for the start of a long burst that follows another.
 TRIED_SYMBOLS, MOST_TRIED_SAMPLES = 20_000, 1 << 24
+HASTY_SYMBOLS = 2000
 WIDEST_SEARCH = 8.0  # symbol rates; beyond it, only where the spectrum shows something
 MOST_DIAGNOSED = 2
 
@@ -34,10 +36,10 @@ class Sighting:
     snr_db: float
 
 
-def _tried_part(reopen: Reopen, signal: Signal, sps: float) -> np.ndarray:
-    lead = int(400 * sps)
+def tried_part(reopen: Reopen, start: int, link: Link, sps: float) -> np.ndarray:
+    symbols = max(TRIED_SYMBOLS, 2.2 * link.code.n / link.cpm.m)
     return stretch_of(
-        reopen(), max(signal.start - lead, 0), min(int(TRIED_SYMBOLS * sps), MOST_TRIED_SAMPLES)
+        reopen(), max(start - int(400 * sps), 0), min(int(symbols * sps), MOST_TRIED_SAMPLES)
     )
 
 
@@ -57,6 +59,22 @@ def look_for(
     return None
 
 
+@lru_cache(maxsize=64)
+def preset(name: str, sps: int) -> Link:
+    return Link.preset(name, sps)
+
+
+def look_for_preset(
+    reopen: Reopen, start: int, name: str, sps: float, centre: float, hasty: bool = False
+) -> Sighting | None:
+    """`hasty` gives up unless a burst begins near `start`."""
+    link = preset(name, Rates(sps).modem_sps)
+    samples = tried_part(reopen, start, link, sps)
+    if hasty and not look_for(samples[: int(HASTY_SYMBOLS * sps)], link, sps, centre):
+        return None
+    return look_for(samples, link, sps, centre)
+
+
 class Search:
     """`reopen` gives the recording from its start, each time it is called."""
 
@@ -69,7 +87,7 @@ class Search:
         for signal in self.survey.signals:
             search = min(max(SEARCH, signal.width * self._sps / 2 - 0.3), WIDEST_SEARCH)
             if seen := look_for(
-                _tried_part(self._reopen, signal, self._sps),
+                tried_part(self._reopen, signal.start, self._link, self._sps),
                 self._link,
                 self._sps,
                 signal.centre,
@@ -77,9 +95,7 @@ class Search:
             ):
                 yield seen
         # A weak signal beside a strong one does not show in the spectrum.
-        start = stretch_of(
-            self._reopen(), 0, min(int(TRIED_SYMBOLS * self._sps), MOST_TRIED_SAMPLES)
-        )
+        start = tried_part(self._reopen, 0, self._link, self._sps)
         if seen := look_for(start, self._link, self._sps, 0.0, WIDEST_SEARCH):
             yield seen
 
@@ -89,11 +105,8 @@ class Search:
         """
         found = None
         for signal in self.survey.signals[:MOST_DIAGNOSED]:
-            samples = _tried_part(self._reopen, signal, self._sps)
             for name in Link.preset_names():
-                seen = look_for(
-                    samples, Link.preset(name, Rates(self._sps).modem_sps), self._sps, signal.centre
-                )
+                seen = look_for_preset(self._reopen, signal.start, name, self._sps, signal.centre)
                 if seen and seen.usable:
                     return seen
                 found = found or seen
@@ -110,7 +123,10 @@ class Search:
                 key=lambda sps: abs(sps - likely),
             )[:24]:
                 if seen := look_for(
-                    _tried_part(self._reopen, signal, sps), self._link, sps, signal.centre
+                    tried_part(self._reopen, signal.start, self._link, sps),
+                    self._link,
+                    sps,
+                    signal.centre,
                 ):
                     return seen
         return None

@@ -13,10 +13,10 @@ from .._core import Link
 from ..design.spectrum import bandwidth
 from ..recordings.recording import Recording
 from .baud import audio_candidates, baud_candidates, index_of
-from .finding import TRIED_SYMBOLS, look_for
+from .finding import look_for_preset, preset
 from .foreign import Piece, receive_bits, widened
 from .locating import Place, Reopen, places, stretch_of
-from .rates import Rates, tuned
+from .rates import tuned
 from .waveforms import waveform
 
 #: The survey looks with these symbol lengths, in samples, for signals of any width.
@@ -29,7 +29,7 @@ _WIDTH_TOLERANCE, _MOST_PRESET_INDEX = 0.2, 0.93
 _CLEAR_SNR_DB, _LEAST_AUDIO_SNR_DB = 15.0, 7.0
 #: Of a signal's bits, the share that must be sure for it to count as FSK of that kind.
 _LEAST_SURE = 0.92
-_SURE_ALIKE, _SNR_ALIKE_DB = 0.015, 2.5
+_SURE_ALIKE, _SNR_ALIKE_DB, _TONES_COST_DB = 0.015, 2.5, 1.2
 
 
 @dataclass(frozen=True)
@@ -57,13 +57,13 @@ class _Reading:
     h: float
     snr_db: float
     sure: float  # share of the bits
-    repeated: bool  # symbols come in equal groups, so the baud is a multiple of the true one
+    repeats: int  # symbols come in groups of so many equal ones; the true baud is that much lower
     inner: float  # share of the symbols that are not on an outer tone
 
 
-def _repeated(symbols: np.ndarray) -> bool:
+def _repeats(symbols: np.ndarray) -> int:
     runs = np.diff(np.flatnonzero(np.diff(symbols)))
-    return any(np.count_nonzero(runs % n) < 0.1 * runs.size for n in (2, 3, 5, 7))
+    return next((n for n in (2, 3, 5, 7) if np.count_nonzero(runs % n) < 0.1 * runs.size), 1)
 
 
 def _longest_run(pieces: Iterator[Piece]) -> list[Piece]:
@@ -105,9 +105,21 @@ def _read(samples: np.ndarray, width: float, baud: float, m: int) -> _Reading | 
         h,
         snr_db,
         float(np.mean(np.abs(llrs[16 * m : -16 * m]) > 3)),
-        _repeated(symbols),
+        _repeats(symbols),
         inner,
     )
+
+
+def _read_once_each(samples: np.ndarray, width: float, baud: float, m: int) -> _Reading | None:
+    """A convincing reading in which symbols do not come in groups."""
+    read = _read(samples, width, baud, m)
+    if read is None or read.sure <= _LEAST_SURE or not (m == 1 or 0.2 < read.inner < 0.8):
+        return None
+    if read.repeats == 1:
+        return read
+    slower = _read_once_each(samples, width, read.baud / read.repeats, m)
+    # It has the same symbols, so only our pulse's shape can make it look worse.
+    return slower and replace(slower, snr_db=max(slower.snr_db, read.snr_db))
 
 
 def _best_reading(samples: np.ndarray, width: float, candidates: list[float]) -> _Reading | None:
@@ -120,10 +132,7 @@ def _best_reading(samples: np.ndarray, width: float, candidates: list[float]) ->
         reading
         for rate in rates
         for m in (1, 2)
-        if (reading := _read(samples, width, rate, m))
-        and reading.sure > _LEAST_SURE
-        and not reading.repeated
-        and (m == 1 or 0.2 < reading.inner < 0.8)
+        if (reading := _read_once_each(samples, width, rate, m))
     ]
     # A wrong baud leaves much unexplained, or near the noise many bits in doubt. More symbols and
     # more tones fit anything a little better, so of the rest the simplest wins.
@@ -131,54 +140,48 @@ def _best_reading(samples: np.ndarray, width: float, candidates: list[float]) ->
     readings = [each for each in readings if each.snr_db > best_db - _SNR_ALIKE_DB]
     surest = max((each.sure for each in readings), default=0)
     close = (each for each in readings if each.sure > surest - _SURE_ALIKE)
-    return min(close, key=lambda each: (round(np.log(each.baud), 1), each.m), default=None)
+    return min(
+        close,
+        key=lambda each: (round(np.log(each.baud), 1), _TONES_COST_DB * each.m - each.snr_db),
+        default=None,
+    )
 
 
 @cache
 def _preset_widths() -> dict[str, float]:
     """In symbol rates, as Place measures them."""
-    return {name: bandwidth(Link.preset(name).cpm, 0.82) for name in Link.preset_names()}
+    return {name: bandwidth(preset(name, 4).cpm, 0.82) for name in Link.preset_names()}
 
 
-def _our_bursts(reopen: Reopen, place: Place, rates: list[float], guess: bool) -> Finding | None:
-    """Smooth pulses may hide their clock, so it may `guess` whole numbers of samples a symbol."""
+def _our_bursts(reopen: Reopen, place: Place, rates: list[float] | None) -> Finding | None:
+    """Smooth pulses may hide their clock, so without rates it guesses whole samples a symbol."""
     found = None
-    for whole in (False, True)[: 1 + guess]:
-        for name, width in _preset_widths().items():
-            likely = width / place.width
-            for sps in (
-                {float(round(likely * share)) for share in (0.95, 1, 1.05)}
-                if whole
-                else [1 / rate for rate in rates]
-            ):
-                if not (sps >= 2 and abs(sps / likely - 1) < _WIDTH_TOLERANCE):
-                    continue
-                samples = stretch_of(
-                    reopen(),
-                    max(place.first - int(400 * sps), 0),
-                    min(int(TRIED_SYMBOLS * sps), _MOST_SAMPLES),
+    for name, width in _preset_widths().items():
+        likely = width / place.width
+        guesses = {float(round(likely * share)) for share in (0.95, 1, 1.05)}
+        # The clock's line is a little off, and the burst receiver allows only 100 ppm.
+        measured = {
+            round(1 / rate) if abs(rate * round(1 / rate) - 1) < 3e-4 else 1 / rate
+            for rate in rates or ()
+        }
+        for sps in guesses if rates is None else measured:
+            if sps < 2 or abs(sps / likely - 1) > _WIDTH_TOLERANCE:
+                continue
+            if seen := look_for_preset(reopen, place.first, name, sps, place.centre, rates is None):
+                cpm = seen.link.cpm
+                found = Finding(
+                    seen.offset,
+                    place.width,
+                    place.spans,
+                    1 / sps,
+                    2**cpm.m,
+                    float(cpm.h),
+                    seen.snr_db,
+                    name if seen.usable else None,
+                    seen.mirrored,
                 )
-                # The clock's line is a little off, and the burst receiver allows only 100 ppm.
-                exact = round(sps) if abs(sps / round(sps) - 1) < 3e-4 else sps
-                if seen := look_for(
-                    samples, Link.preset(name, Rates(exact).modem_sps), exact, place.centre
-                ):
-                    cpm = seen.link.cpm
-                    found = Finding(
-                        seen.offset,
-                        place.width,
-                        place.spans,
-                        1 / exact,
-                        2**cpm.m,
-                        float(cpm.h),
-                        seen.snr_db,
-                        name if seen.usable else None,
-                        seen.mirrored,
-                    )
-                    if seen.usable:
-                        return found
-        if found:
-            break
+                if seen.usable:
+                    return found
     return found
 
 
@@ -190,9 +193,9 @@ def _describe(reopen: Reopen, place: Place) -> Finding:
     narrow = signal.oaconvolve(samples, signal.firwin(101, min(1.1 * width, 0.45), fs=1), "same")
     rates = baud_candidates(narrow, width)
     read = _best_reading(samples, width, rates)
-    known = [rate / ratio for rate in ([read.baud] if read else rates[:2])]
+    known = [rate / ratio for rate in rates[:1] + ([read.baud] if read else rates[1:2])]
     if (read is None or read.h < _MOST_PRESET_INDEX) and (
-        ours := _our_bursts(reopen, place, known, read is None)
+        ours := _our_bursts(reopen, place, known)
     ):
         return ours
     if read is None:
@@ -236,6 +239,19 @@ def _sharpened(reopen: Reopen, finding: Finding) -> Finding:
     return replace(finding, spans=_spans(heard, guess.m) or finding.spans)
 
 
+def _merit(found: Finding, place: Place) -> tuple[bool, bool, float]:
+    """Two signals can pass for one, or one tone for a signal, but they leave more unexplained. A
+    short stretch fits wrong guesses too.
+    """
+    if not found.baud:
+        return False, False, -found.width
+    return (
+        bool(found.preset),
+        True,
+        (found.snr_db or 0) + 10 * np.log10(found.baud) + 2 * np.log10(place.end - place.first),
+    )
+
+
 def find_signals(reopen: Reopen) -> list[Finding]:
     """`reopen` gives a recording's I and Q from its start. The clearest signal is first."""
     count = sum(piece.size for piece in reopen())
@@ -255,22 +271,11 @@ def find_signals(reopen: Reopen) -> list[Finding]:
         ):
             tried.append(place)
 
-    def merit(found: Finding) -> tuple[bool, float]:
-        """Two signals can pass for one, or one tone for a signal, but they leave more
-        unexplained.
-        """
-        return (
-            (True, (found.snr_db or 0) + 10 * np.log10(found.baud))
-            if found.baud
-            else (False, -found.width)
-        )
-
     findings: list[Finding] = []
-    for found in sorted(
-        (_describe(reopen, place) for place in tried[:_MOST_TRIED]), key=merit, reverse=True
-    ):
+    described = [(_describe(reopen, place), place) for place in tried[:_MOST_TRIED]]
+    for found, place in sorted(described, key=lambda pair: _merit(*pair), reverse=True):
         if not any(_holds(other, found) or _holds(found, other) for other in findings):
-            findings.append(found)
+            findings.append(found if found.baud else _our_bursts(reopen, place, None) or found)
     return [_sharpened(reopen, found) for found in findings]
 
 
@@ -282,7 +287,7 @@ def find_in_audio(samples: np.ndarray) -> list[Finding]:
         pieces = receive_bits(recording, waveform("gfsk"), 1.0, rate)
         heard = [piece for piece in pieces if piece.signal and piece.snr_db > _LEAST_AUDIO_SNR_DB]
         bits = np.concatenate([piece.bits for piece in heard] or [np.zeros(0)])
-        if bits.size > 100 and not _repeated(bits):
+        if bits.size > 100 and _repeats(bits) == 1:
             snr_db = float(np.median([piece.snr_db for piece in heard]))
             if (merit := bits.size / rate * snr_db) > most:
                 found, most = [Finding(0, 0, _spans(heard, 1), rate, 2, None, snr_db)], merit

@@ -165,6 +165,7 @@ class RadioLoopback:
                 heard.sample_rate,
                 self._baud,
                 shift=self._port.shift,
+                live=True,
                 **self._receiver,
             )
 

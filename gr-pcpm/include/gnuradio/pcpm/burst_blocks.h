@@ -33,6 +33,7 @@ struct BurstCounts {
     uint64_t bad_payloads = 0; ///< the header was read, the payload's CRC failed
     uint64_t bad_headers = 0;  ///< something like a preamble, but no header
     uint64_t unsupported = 0;  ///< another format version, or a code that this link lacks
+    uint64_t given_up = 0;     ///< of the bad payloads, those that there was no more time for
 };
 
 /// Samples into PDUs (port "pdus"). "stats" reports every burst, failed ones too, and "monitor"
@@ -43,8 +44,9 @@ public:
     using sptr = std::shared_ptr<burst_rx>;
     /// \param samp_rate in Hz, for the times and frequencies that it reports
     /// \param max_offset the carrier offset to search, in symbol rates
+    /// \param live it keeps up with samp_rate, by giving up bursts that take too long
     static sptr make(const Link& link, double samp_rate = 1, double max_offset = 0.06,
-                     int threads = 1);
+                     int threads = 1, bool live = false);
     virtual BurstCounts counts() const = 0;
 };
 

@@ -31,6 +31,8 @@ public:
     /// Takes n LLRs: of a new frame, or better ones for the frame in hand.
     virtual void load(const float* llr, bool new_frame) = 0;
     virtual Progress iterate() = 0;
+    /// The share of the parity checks that the latest iteration found wanting; 1 if it cannot tell.
+    virtual float unsettled() const { return 1; }
     /// What the code adds to each of the n loaded LLRs.
     virtual void extrinsic(float* llr) const = 0;
 };
