@@ -10,7 +10,8 @@ constexpr double kMuchSurprise = 5, kMuchWorstSurprise = 40;
 constexpr double kHopelessSurprise = 25;
 /// Symbols around a block that the filters get to see.
 constexpr int kFilterMargin = 64;
-constexpr int kRestarts = 4;
+constexpr int kRestarts = 6;
+constexpr double kLastWalksDegrees[] = {2.5, 1.5};
 constexpr int kResponsePoints = 65;
 
 void describe_response(const Air& air, int sps, std::vector<float>& response)
@@ -119,9 +120,10 @@ BurstDecoder::Outcome BurstDecoder::decode_block(const SampleView& input, const 
                                                  Air& air, uint8_t* bits, Burst& burst,
                                                  bool monitor)
 {
-    const auto cleaned = [&] {
+    const bool first = &block == d_layout.data();
+    const auto cleaned = [&](bool with_header = false) {
         const SampleView span =
-            input.within(std::llround(air.sync.position(block.first - kFilterMargin)),
+            input.within(std::llround(air.sync.position(with_header ? 0 : block.first - kFilterMargin)),
                          std::llround(air.sync.position(block.end() + kFilterMargin)));
         const SampleView clean = d_filter.clean(span, air.placement, &air.paths);
         if (d_filter.removed() > 0)
@@ -140,7 +142,13 @@ BurstDecoder::Outcome BurstDecoder::decode_block(const SampleView& input, const 
              ++restart) {
             air = d_before;
             air.paths = d_blocks.fitted_paths();
-            outcome = try_trackers(cleaned(), block, air, bits, monitored);
+            const bool anew = first && restart < kRestarts - int(std::size(kLastWalksDegrees));
+            const SampleView clean = cleaned(anew);
+            if (anew)
+                acquire_again(clean, burst.header, air);
+            else // where the phase slips is a matter of luck
+                air.walk = kLastWalksDegrees[restart % 2] * kPi / 180;
+            outcome = try_trackers(clean, block, air, bits, monitored);
         }
         return outcome;
     }

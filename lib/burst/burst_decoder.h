@@ -79,6 +79,8 @@ private:
     void learn_from_header(const SampleView& source, const SampleView& clean, Air& air,
                            Burst& burst);
 
+    void acquire_again(const SampleView& clean, const Header& header, Air& air);
+    void acquire_on_long_header(const SampleView& source, const Detection& detection, Air& air);
     Reception received(const SampleView& plain, const Air& air);
     DecodeStatus checked(const Block& block, DecodeStatus status);
     Outcome decode_block(const SampleView& input, const Block& block, Air& air, uint8_t* bits,

@@ -2,6 +2,7 @@
 // BurstDecoder, from a detection to the header and what it tells of the channel.
 #include "burst/burst_decoder.h"
 #include "burst/header_code.h"
+#include "common/vectors.h"
 #include "cpm/pulse.h"
 
 namespace gr::pcpm {
@@ -202,6 +203,32 @@ void BurstDecoder::adopt(const Paths& paths, Air& air) const
     air.placement.carrier = air.sync.frequency(format().header_block().first) / d_sps;
 }
 
+/// A long header's pilot lies so far from the preamble that the track may have a turn too many
+/// between them. All the known symbols together leave no doubt.
+void BurstDecoder::acquire_on_long_header(const SampleView& source, const Detection& detection, Air& air)
+{
+    constexpr int chunk = 16, steps_a_turn = 4;
+    const Block block = format().header_block();
+    const Stretch whole = known(block.first + block.data);
+    acquire(source, detection, air);
+    Detection best = refined(detection, air);
+    air.sync.align(source, whole.first, whole.symbols, grown(d_aligned, size_t(whole.symbols) * d_sps));
+    const int chunks = whole.symbols / chunk, reach = steps_a_turn * whole.symbols / (2 * block.first);
+    Sample* values = grown(d_values, chunks);
+    correlate_symbols(d_aligned.data(), whole.samples, chunks, chunk * d_sps, values);
+    const double centre = best.frequency;
+    float most = 0;
+    for (int step = -reach; step <= reach; ++step) {
+        const double offset = double(step) / (steps_a_turn * whole.symbols);
+        rotate(values, 0, -offset * chunk, chunks, grown(d_turned, chunks));
+        if (const float power = power_of(mean_of(d_turned.data(), chunks)); power > most) {
+            most = power;
+            best.frequency = centre + offset;
+        }
+    }
+    air.sync.acquire(source, best, whole);
+}
+
 /// \p source is the input that the payload will be read from, unless that proves to have echoes.
 void BurstDecoder::learn_from_header(const SampleView& source, const SampleView& clean, Air& air,
                                      Burst& burst)
@@ -230,6 +257,14 @@ void BurstDecoder::learn_from_header(const SampleView& source, const SampleView&
     burst.phase_noise = found.phase.walk * 180 / kPi;
     burst.index = (1 + found.phase.index_error) * c.q / c.p;
     burst.delay_spread = air.echoes ? found.paths.delay_spread() / d_sps : 0;
+}
+
+/// Other paths put the equalised signal at another delay.
+void BurstDecoder::acquire_again(const SampleView& clean, const Header& header, Air& air)
+{
+    const Block block = format().header_block();
+    make_header_known(header);
+    air.sync.acquire(received(clean, air).equalised, refined({}, air), known(block.first + block.data));
 }
 
 bool BurstDecoder::read_header(const SampleView& whole_input, const Detection& found, Air& air,
@@ -274,6 +309,8 @@ bool BurstDecoder::read_header(const SampleView& whole_input, const Detection& f
     burst.response.clear();
     if (header) {
         make_header_known(*header);
+        if (format().link().burst_version() > 1)
+            acquire_on_long_header(source, detection, air);
         learn_from_header(source, clean, air, burst);
     }
     const Block block = format().header_block();
