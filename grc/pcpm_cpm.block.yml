@@ -10,7 +10,7 @@ parameters:
     label: Pulse
     dtype: string
     default: rc
-    options: [rec, rc, gaussian, av]
+    options: [rec, rc, gaussian, av, tg]
   - {id: bt, label: BT, dtype: real, default: '0.3', hide: '${ ''none'' if pulse == ''gaussian'' else
       ''all'' }'}
   - {id: alpha, label: Share of RC, dtype: real, default: '0.5', hide: '${ ''none'' if pulse == ''av''

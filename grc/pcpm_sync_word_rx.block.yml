@@ -1,6 +1,6 @@
 id: pcpm_sync_word_rx
 label: Sync Word RX
-category: '[PCPM]/Bursts'
+category: '[PCPM]/Other Signals'
 parameters:
   - {id: cpm, label: Scheme, dtype: raw, default: cpm}
   - {id: sync, label: Sync Word, dtype: string, default: '0x1ACFFC1D'}
@@ -27,12 +27,12 @@ documentation: |
   A coherent receiver for other people's MSK, GMSK, GFSK and CPFSK bursts.
 
   Scheme: mapping Natural when a 1 is the higher frequency; Optimized for differential
-  precoding.
-  Sync Word: 24 bits or more, as hex digits, or 0b and binary digits.
+  precoding. Its index is a first guess.
+  Sync Word: 16 bits or more, as hex digits, or 0b and binary digits.
 
   in: sps samples for each symbol, at any amplitude.
   bits: a PDU for each burst, one bit to a byte: those before the sync word, then those after
-  it. Its metadata has sample, rx_time, frequency_offset (Hz), snr_db (Es/N0), sync_errors and
+  it. Its metadata has sample, rx_time, frequency_offset (Hz), snr_db (Es/N0), h, sync_errors and
   truncated.
   llrs: the same as LLRs, ln P(1)/P(0).
 file_format: 1

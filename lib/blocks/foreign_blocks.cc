@@ -15,8 +15,9 @@ class CpmTx : public cpm_tx, public BufferedBlock<uint8_t, Sample>
 {
 public:
     CpmTx(const Cpm& cpm, bool randomized)
-        : block("cpm_tx", one_stream<uint8_t>(), one_stream<Sample>()), BufferedBlock(cpm.m(), cpm.sps()),
-          d_cpm(cpm), d_randomized(randomized), d_cpe(d_cpm.trellis()), d_modulator(d_cpm.trellis())
+        : block("cpm_tx", one_stream<uint8_t>(), one_stream<Sample>()),
+          BufferedBlock(cpm.m(), cpm.sps()), d_cpm(cpm), d_randomized(randomized),
+          d_cpe(d_cpm.trellis()), d_modulator(d_cpm.trellis())
     {
     }
 
@@ -37,14 +38,16 @@ private:
         d_cpe.encode(d_bits.data(), symbols, grown(d_symbols, symbols));
         d_bits.erase(d_bits.begin(), d_bits.begin() + int64_t(symbols) * d_cpm.m());
         out.resize(out.size() + symbols * d_cpm.sps());
-        d_modulator.modulate(d_symbols.data(), symbols, out.data() + out.size() - symbols * d_cpm.sps());
+        d_modulator.modulate(d_symbols.data(), symbols,
+                             out.data() + out.size() - symbols * d_cpm.sps());
     }
     void finish(std::vector<Sample>& out) override
     {
         const size_t missing = wrap(-int64_t(d_bits.size()), d_cpm.m());
         if (missing > 0)
             report_missing(missing, "zeros complete it");
-        const std::vector<uint8_t> zeros(consumed() ? missing + size_t(d_cpm.params().L) * d_cpm.m() : 0);
+        const std::vector<uint8_t> zeros(consumed() ? missing + size_t(d_cpm.params().L) * d_cpm.m()
+                                                    : 0);
         process(zeros.data(), zeros.size(), out);
     }
 
@@ -60,7 +63,8 @@ class CpmRx : public cpm_rx, public BufferedBlock<Sample, float>
 {
 public:
     CpmRx(const Cpm& cpm, const BitReceiverOptions& options, bool randomized)
-        : block("cpm_rx", one_stream<Sample>(), one_stream<float>()), BufferedBlock(cpm.sps(), cpm.m()), d_m(cpm.m()),
+        : block("cpm_rx", one_stream<Sample>(), one_stream<float>()),
+          BufferedBlock(cpm.sps(), cpm.m()), d_m(cpm.m()),
           d_receiver(cpm, options, randomized, [this](const SoftBits& piece) { take(piece); })
     {
     }
@@ -71,10 +75,7 @@ public:
     }
 
 private:
-    void restart() override
-    {
-        d_receiver.reset();
-    }
+    void restart() override { d_receiver.reset(); }
     void process(const Sample* in, size_t count, std::vector<float>& out) override
     {
         d_out = &out;
@@ -105,12 +106,16 @@ class TelemetryFramer : public telemetry_framer, public FrameBlock<uint8_t, uint
 {
 public:
     explicit TelemetryFramer(const TelemetryFormat& format)
-        : block("telemetry_framer", one_stream<uint8_t>(), one_stream<uint8_t>()), FrameBlock(format.k(), format.length()), d_format(format)
+        : block("telemetry_framer", one_stream<uint8_t>(), one_stream<uint8_t>()),
+          FrameBlock(format.k(), format.length()), d_format(format)
     {
     }
 
 private:
-    void check(const uint8_t* in, size_t count) const override { require_bits(in, count, consumed()); }
+    void check(const uint8_t* in, size_t count) const override
+    {
+        require_bits(in, count, consumed());
+    }
     void convert(const uint8_t* in, size_t frames, uint8_t* out) override
     {
         for (size_t i = 0; i < frames; ++i)
@@ -122,9 +127,11 @@ private:
 class TelemetryRx : public telemetry_rx, public ReceiverBlock
 {
 public:
-    TelemetryRx(const Cpm& cpm, const Framing& framing, double samp_rate, double max_offset)
-        : block("telemetry_rx", one_stream<Sample>(), io_signature::make(0, 0, 0)), ReceiverBlock(cpm, samp_rate, {pmt::mp("pdus")}),
-          d_receiver(cpm, framing, {max_offset}, [this](const TelemetryFrame& frame) { report(frame); })
+    TelemetryRx(const Cpm& cpm, const Framing& framing, double samp_rate,
+                const BitReceiverOptions& options)
+        : block("telemetry_rx", one_stream<Sample>(), io_signature::make(0, 0, 0)),
+          ReceiverBlock(cpm, samp_rate, {pmt::mp("pdus")}),
+          d_receiver(cpm, framing, options, [this](const TelemetryFrame& frame) { report(frame); })
     {
     }
     uint64_t frames() const override { return d_frames; }
@@ -149,8 +156,11 @@ private:
         if (!frame.intact)
             return;
         const pmt::pmt_t meta = with_fields(describe(frame.sample, frame.frequency, frame.esn0_db),
-            {{"sync_errors", pmt::from_long(frame.sync_errors)}, {"code_rate", pmt::from_double(frame.code_rate)}, {"iterations", pmt::from_long(frame.iterations)}});
-        message_port_pub(pmt::mp("pdus"), pmt::cons(meta, pmt::init_u8vector(frame.bytes.size(), frame.bytes)));
+                                            {{"sync_errors", pmt::from_long(frame.sync_errors)},
+                                             {"code_rate", pmt::from_double(frame.code_rate)},
+                                             {"iterations", pmt::from_long(frame.iterations)}});
+        message_port_pub(pmt::mp("pdus"),
+                         pmt::cons(meta, pmt::init_u8vector(frame.bytes.size(), frame.bytes)));
     }
 
     TelemetryReceiver d_receiver;
@@ -164,20 +174,25 @@ cpm_tx::sptr cpm_tx::make(const Cpm& cpm, bool randomized)
     return gnuradio::make_block_sptr<CpmTx>(cpm, randomized);
 }
 
-cpm_rx::sptr cpm_rx::make(const Cpm& cpm, double max_offset, bool inverted, bool randomized)
+cpm_rx::sptr cpm_rx::make(const Cpm& cpm, double max_offset, bool inverted, bool randomized,
+                          bool equalise)
 {
-    return gnuradio::make_block_sptr<CpmRx>(cpm, BitReceiverOptions{max_offset, inverted}, randomized);
+    return gnuradio::make_block_sptr<CpmRx>(
+        cpm, BitReceiverOptions{max_offset, inverted, false, equalise}, randomized);
 }
 
 telemetry_framer::sptr telemetry_framer::make(const Framing& framing)
 {
-    require(framing.code || framing.bits != 0, "a frame needs a code, or for CCSDS a length in bits");
+    require(framing.code || framing.bits != 0,
+            "a frame needs a code, or for CCSDS a length in bits");
     return gnuradio::make_block_sptr<TelemetryFramer>(formats_of(framing).front());
 }
 
-telemetry_rx::sptr telemetry_rx::make(const Cpm& cpm, const Framing& framing, double samp_rate, double max_offset)
+telemetry_rx::sptr telemetry_rx::make(const Cpm& cpm, const Framing& framing, double samp_rate,
+                                      double max_offset, bool equalise)
 {
-    return gnuradio::make_block_sptr<TelemetryRx>(cpm, framing, samp_rate, max_offset);
+    return gnuradio::make_block_sptr<TelemetryRx>(
+        cpm, framing, samp_rate, BitReceiverOptions{max_offset, false, false, equalise});
 }
 
 } // namespace gr::pcpm

@@ -22,7 +22,8 @@ int inner_sps(const Cpm& cpm, const BitReceiverOptions& options)
     if (options.audio)
         return AudioFollower::kSps;
     const CpmParams& c = cpm.params();
-    const double outer_tone = std::min(((1 << c.m) - 1) * 0.5 * c.q / c.p + options.max_offset, c.sps / 2.0);
+    const double outer_tone =
+        std::min(((1 << c.m) - 1) * 0.5 * c.q / c.p + options.max_offset, c.sps / 2.0);
     const int needed = std::clamp(int(std::ceil(outer_tone / kUsableBand)), kLeastSps, kMaxSps);
     return std::max(needed, std::min(c.sps, cpm.plain() ? kWideSps : 8));
 }
@@ -54,14 +55,21 @@ Inversion mirroring_of(const std::vector<uint8_t>& labels, int m)
 
 } // namespace
 
-BitReceiver::BitReceiver(const Cpm& cpm, const BitReceiverOptions& options, Follower::Handler handler)
-    : d_m(cpm.m()), d_sps(inner_sps(cpm, options)), d_ratio(double(cpm.sps()) / d_sps), d_inverted(options.inverted),
-      d_handler(std::move(handler)), d_tuner({d_ratio}), d_zeros(kPiece)
+BitReceiver::BitReceiver(const Cpm& cpm, const BitReceiverOptions& options,
+                         Follower::Handler handler)
+    : d_m(cpm.m()), d_sps(inner_sps(cpm, options)), d_ratio(double(cpm.sps()) / d_sps),
+      d_inverted(options.inverted), d_handler(std::move(handler)), d_tuner({d_ratio}),
+      d_zeros(kPiece)
 {
     CpmParams params = cpm.params();
     params.sps = d_sps;
+    require(!(options.equalise && options.audio),
+            "the recording is an FM receiver's audio; the equaliser needs I and Q");
+    if (options.equalise)
+        d_equaliser.emplace(d_sps);
     if (names_a_precoder(params.mapping)) {
-        require(!options.audio, "the recording is an FM receiver's audio; this waveform needs I and Q");
+        require(!options.audio,
+                "the recording is an FM receiver's audio; this waveform needs I and Q");
         d_follower = std::make_unique<QuadratureFollower>(Cpm(params), options.max_offset);
         d_mirroring = 3;
         if (params.mapping != "ternary-differential")
@@ -69,14 +77,17 @@ BitReceiver::BitReceiver(const Cpm& cpm, const BitReceiverOptions& options, Foll
     } else {
         const std::optional<std::vector<uint8_t>> own = labels_by_level(cpm);
         d_gives_symbols = !own;
-        const std::vector<uint8_t> labels = own.value_or(*labels_by_level(Cpm({d_m, 1, 2, 1, "rec", "natural"})));
+        const std::vector<uint8_t> labels =
+            own.value_or(*labels_by_level(Cpm({d_m, 1, 2, 1, "rec", "natural"})));
         d_mirroring = mirroring_of(labels, d_m);
         if (options.audio && d_mirroring)
             d_inversions.push_back(d_mirroring);
         if (options.audio)
             d_follower = std::make_unique<AudioFollower>(labels, options.inverted);
         else
-            d_follower = std::make_unique<FskFollower>(params, d_sps, (d_ratio == 1 ? 0.45 : 0.39) * std::min(cpm.sps(), d_sps), options.max_offset, labels);
+            d_follower = std::make_unique<FskFollower>(
+                params, d_sps, (d_ratio == 1 ? 0.45 : 0.39) * std::min(cpm.sps(), d_sps),
+                options.max_offset, labels);
     }
     reset();
 }
@@ -84,6 +95,8 @@ BitReceiver::BitReceiver(const Cpm& cpm, const BitReceiverOptions& options, Foll
 void BitReceiver::reset()
 {
     d_tuner.finish(d_tuned);
+    if (d_equaliser)
+        d_equaliser->finish(d_buffer);
     d_buffer.clear();
     d_follower->restart();
     d_next = 0;
@@ -91,16 +104,24 @@ void BitReceiver::reset()
     d_end = INFINITY;
 }
 
+void BitReceiver::take(const Sample* samples, size_t count)
+{
+    if (d_equaliser)
+        d_equaliser->push(samples, count, d_inverted, d_buffer);
+    else
+        d_buffer.append(samples, count, d_inverted);
+}
+
 void BitReceiver::push(const Sample* samples, size_t count)
 {
     for (size_t done = 0; done < count; done += kPiece) {
         const size_t size = std::min(kPiece, count - done);
         if (d_ratio == 1) {
-            d_buffer.append(samples + done, size, d_inverted);
+            take(samples + done, size);
         } else {
             d_tuned.clear();
             d_tuner.push(samples + done, size, d_tuned);
-            d_buffer.append(d_tuned.data(), d_tuned.size(), d_inverted);
+            take(d_tuned.data(), d_tuned.size());
         }
         advance(false);
     }
@@ -110,7 +131,9 @@ void BitReceiver::finish()
 {
     d_tuned.clear();
     d_tuner.finish(d_tuned);
-    d_buffer.append(d_tuned.data(), d_tuned.size(), d_inverted);
+    take(d_tuned.data(), d_tuned.size());
+    if (d_equaliser)
+        d_equaliser->finish(d_buffer);
     d_end = double(d_buffer.view().end);
     advance(true);
     fill_until(d_end);
@@ -127,7 +150,8 @@ void BitReceiver::advance(bool final)
 void BitReceiver::fill_until(double sample)
 {
     while (sample - d_next > d_period / 2) {
-        const auto symbols = size_t(std::min((sample - d_next) / d_period + 0.5, double(kPiece / d_m)));
+        const auto symbols =
+            size_t(std::min((sample - d_next) / d_period + 0.5, double(kPiece / d_m)));
         hand_over({d_zeros.data(), symbols, d_next, d_period});
     }
 }
@@ -136,7 +160,8 @@ void BitReceiver::splice(SoftBits piece)
 {
     fill_until(std::min(piece.sample, d_end));
     const auto symbols_before = [&piece](double sample) {
-        return size_t(std::clamp((sample - piece.sample) / piece.period + 0.5, 0.0, double(piece.symbols)));
+        return size_t(
+            std::clamp((sample - piece.sample) / piece.period + 0.5, 0.0, double(piece.symbols)));
     };
     const size_t skipped = symbols_before(d_next);
     if (symbols_before(d_end) <= skipped)

@@ -3,6 +3,7 @@
 
 #include "foreign/soft_bits.h"
 #include "foreign/word_search.h"
+#include "sync/envelope_equaliser.h"
 #include "sync/tuner.h"
 
 namespace gr::pcpm {
@@ -11,6 +12,7 @@ struct BitReceiverOptions {
     double max_offset = 0.25; ///< symbol rates
     bool inverted = false;    ///< the spectrum is mirrored
     bool audio = false;       ///< the real parts are an FM receiver's output
+    bool equalise = false;    ///< the signal is continuous, and has echoes
 };
 
 /// Other people's signal into soft bits, with no known symbols. The pieces that it reports join
@@ -36,6 +38,7 @@ public:
     bool gives_symbols() const { return d_gives_symbols; }
 
 private:
+    void take(const Sample* samples, size_t count);
     void advance(bool final);
     void splice(SoftBits piece);
     void fill_until(double sample);
@@ -49,6 +52,7 @@ private:
     Inversion d_mirroring = 0;
     Follower::Handler d_handler;
     Tuner d_tuner;
+    std::optional<EnvelopeEqualiser> d_equaliser;
     std::unique_ptr<Follower> d_follower;
     SampleBuffer d_buffer;
     std::vector<Sample> d_tuned;

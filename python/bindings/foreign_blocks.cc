@@ -26,32 +26,64 @@ void bind_foreign_blocks(py::module_& module)
              "cpm"_a, "sync"_a, "bits"_a, "before"_a = 0, "inverted"_a = false, "samp_rate"_a = 1.0,
              "max_offset"_a = 0.12);
 
-    BlockClass<cpm_tx, stream_block>(module, "cpm_tx", "Bits, one to a byte, into samples. randomized: they first pass IRIG 106's randomizer.")
-        .def(py::init([](const py::object& cpm, bool randomized) { return cpm_tx::make(cpm_of(cpm), randomized); }), "cpm"_a, "randomized"_a = false);
-    BlockClass<cpm_rx, stream_block>(module, "cpm_rx",
+    BlockClass<cpm_tx, stream_block>(
+        module, "cpm_tx",
+        "Bits, one to a byte, into samples. randomized: they first pass IRIG 106's randomizer.")
+        .def(py::init([](const py::object& cpm, bool randomized) {
+                 return cpm_tx::make(cpm_of(cpm), randomized);
+             }),
+             "cpm"_a, "randomized"_a = false);
+    BlockClass<cpm_rx, stream_block>(
+        module, "cpm_rx",
         "Samples into one LLR a bit, positive for 1, and 0 where there is no signal.\n\n"
         "It finds carrier, timing and index by itself; cpm.h is only its first guess.\n"
-        "max_offset: carrier offset to search, in symbol rates.  inverted: the spectrum is mirrored.\n"
-        "randomized: undoes IRIG 106's randomizer.")
-        .def(py::init([](const py::object& cpm, double max_offset, bool inverted, bool randomized) { return cpm_rx::make(cpm_of(cpm), max_offset, inverted, randomized); }),
-             "cpm"_a, "max_offset"_a = 0.25, "inverted"_a = false, "randomized"_a = false)
-        .def("measured", [](const cpm_rx& block) {
+        "max_offset: carrier offset to search, in symbol rates.  inverted: the spectrum is "
+        "mirrored.\n"
+        "randomized: undoes IRIG 106's randomizer.  equalise: undoes the echoes on a continuous "
+        "signal.")
+        .def(py::init([](const py::object& cpm, double max_offset, bool inverted, bool randomized,
+                         bool equalise) {
+                 return cpm_rx::make(cpm_of(cpm), max_offset, inverted, randomized, equalise);
+             }),
+             "cpm"_a, "max_offset"_a = 0.25, "inverted"_a = false, "randomized"_a = false,
+             "equalise"_a = false)
+        .def(
+            "measured",
+            [](const cpm_rx& block) {
                 const SignalFacts facts = block.measured();
-                return py::dict("signal"_a = facts.signal, "frequency_offset"_a = facts.frequency_offset, "h"_a = facts.h, "snr_db"_a = facts.snr_db);
-            }, "Whether there is a signal, and the latest one's frequency_offset (symbol rates), h and snr_db.");
-    BlockClass<telemetry_framer, stream_block>(module, "telemetry_framer",
+                return py::dict("signal"_a = facts.signal,
+                                "frequency_offset"_a = facts.frequency_offset, "h"_a = facts.h,
+                                "snr_db"_a = facts.snr_db);
+            },
+            "Whether there is a signal, and the latest one's frequency_offset (symbol rates), h "
+            "and snr_db.");
+    BlockClass<telemetry_framer, stream_block>(
+        module, "telemetry_framer",
         "Frames of bits into a marker and a randomized code word, for cpm_tx.\n\n"
-        "framing: 'irig' or 'ccsds'.  code: an Ar4ja.  bits: in its place, the length of a CCSDS frame\nwithout a code.  randomizer: 'short' (255 bits), 'long' (131,071) or 'none'.")
-        .def(py::init([](const std::string& framing, const std::shared_ptr<Code>& code, int bits, const std::string& randomizer) { return telemetry_framer::make({framing, code, bits, randomizer}); }),
+        "framing: 'irig' or 'ccsds'.  code: an Ar4ja.  bits: in its place, the length of a CCSDS "
+        "frame\nwithout a code.  randomizer: 'short' (255 bits), 'long' (131,071) or 'none'.")
+        .def(py::init([](const std::string& framing, const std::shared_ptr<Code>& code, int bits,
+                         const std::string& randomizer) {
+                 return telemetry_framer::make({framing, code, bits, randomizer});
+             }),
              "framing"_a, "code"_a = py::none(), "bits"_a = 0, "randomizer"_a = "short");
-    BlockClass<telemetry_rx>(module, "telemetry_rx",
+    BlockClass<telemetry_rx>(
+        module, "telemetry_rx",
         "Samples into a PDU of bytes for each frame that decodes (port 'pdus').\n\n"
-        "framing, code, bits, randomizer: as for telemetry_framer; with None it finds the code and the\nrandomizer.  samp_rate: in Hz.  max_offset: carrier offset to search, in symbol rates.")
-        .def(py::init([](const py::object& cpm, const std::string& framing, const std::shared_ptr<Code>& code, int bits, const std::optional<std::string>& randomizer, double samp_rate, double max_offset) {
-                 return telemetry_rx::make(cpm_of(cpm), {framing, code, bits, randomizer}, samp_rate, max_offset); }),
-             "cpm"_a, "framing"_a, "code"_a = py::none(), "bits"_a = 0, "randomizer"_a = py::none(), "samp_rate"_a = 1.0, "max_offset"_a = 0.25)
+        "framing, code, bits, randomizer: as for telemetry_framer; with None it finds the code and "
+        "the\nrandomizer.  samp_rate: in Hz.  max_offset, equalise: as for cpm_rx.")
+        .def(py::init([](const py::object& cpm, const std::string& framing,
+                         const std::shared_ptr<Code>& code, int bits,
+                         const std::optional<std::string>& randomizer, double samp_rate,
+                         double max_offset, bool equalise) {
+                 return telemetry_rx::make(cpm_of(cpm), {framing, code, bits, randomizer},
+                                           samp_rate, max_offset, equalise);
+             }),
+             "cpm"_a, "framing"_a, "code"_a = py::none(), "bits"_a = 0, "randomizer"_a = py::none(),
+             "samp_rate"_a = 1.0, "max_offset"_a = 0.25, "equalise"_a = false)
         .def("frames", &telemetry_rx::frames, "Frames that it has sent on.")
-        .def("failures", &telemetry_rx::failures, "Frames whose marker was found, and which did not decode.");
+        .def("failures", &telemetry_rx::failures,
+             "Frames whose marker was found, and which did not decode.");
 }
 
 } // namespace gr::pcpm

@@ -164,7 +164,8 @@ void bind_streams(py::module_& module)
              "link"_a, "max_offset"_a, "threads"_a, "monitoring"_a, "live_rate"_a);
 
     py::class_<BitReceiverOptions>(module, "SignalOptions")
-        .def(py::init<double, bool, bool>(), "max_offset"_a, "inverted"_a, "audio"_a);
+        .def(py::init<double, bool, bool, bool>(), "max_offset"_a, "inverted"_a, "audio"_a,
+             "equalise"_a = false);
     using Pieces = Collecting<PieceReceiver, Piece>;
     bind_collector<Pieces>(module, "StreamReceiver")
         .def(py::init<Cpm, BitReceiverOptions, bool>(), "cpm"_a, "options"_a, "randomized"_a);

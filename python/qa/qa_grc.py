@@ -5,15 +5,22 @@ import re
 import shutil
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 import pytest
 import yaml
 from gnuradio import gr, pcpm
-from support import BUILD, DEADLINE, ROOT, burst
+from support import BUILD, DEADLINE, ROOT, burst, command, command_json
 
 FLOWGRAPHS = sorted([*ROOT.glob("examples/*.grc"), *ROOT.glob("apps/*.grc")])
+#: Those in folders end by themselves. One needs another module.
+FOREIGN = {
+    path.stem: path
+    for path in sorted(ROOT.glob("examples/*/*.grc"))
+    if "satellites" not in path.stem or find_spec("satellites")
+}
 PRINTS = {
     "pragmatic_chain": r"converged \. #t",
     "sc_cpm_link": r"converged \. #t",
@@ -36,22 +43,53 @@ def grcc(folder, *flowgraphs):
 @pytest.fixture(scope="module")
 def compiled(tmp_path_factory):
     folder = tmp_path_factory.mktemp("grcc")
-    result = grcc(folder, *FLOWGRAPHS)
+    result = grcc(folder, *FLOWGRAPHS, *FOREIGN.values())
     assert result.returncode == 0, result.stdout + result.stderr
     return folder
 
 
+def printed_by(compiled, name):
+    arguments = [sys.executable, compiled / f"{name}.py"]
+    return subprocess.run(
+        arguments, capture_output=True, text=True, check=True, timeout=DEADLINE
+    ).stdout
+
+
 @pytest.mark.parametrize("name", PRINTS)
 def test_example_without_a_window(compiled, name):
-    result = subprocess.run(
-        [sys.executable, compiled / f"{name}.py"],
-        capture_output=True,
-        text=True,
-        check=True,
-        timeout=DEADLINE,
-    )
-    assert re.search(PRINTS[name], result.stdout)
-    assert "converged . #f" not in result.stdout
+    printed = printed_by(compiled, name)
+    assert re.search(PRINTS[name], printed)
+    assert "converged . #f" not in printed
+
+
+TELEMETRY = b"Telemetry, sent!"
+TELEMETRY_BITS = "".join(f"{byte:08b}" for byte in TELEMETRY)
+
+
+@pytest.mark.parametrize(
+    ("waveform", "framing"),
+    [("pcm-fm", None), ("artm-cpm", None), ("soqpsk-tg", "irig"), ("ccsds-gmsk", "ccsds")],
+)
+def test_a_standards_transmitter_gives_what_demod_reads(compiled, here, waveform, framing):
+    name = waveform.replace("-", "_")
+    printed_by(compiled, f"{name}_tx")
+    arguments = "demod", f"{name}.cf32", "--waveform", waveform, "--sps", 4
+    if framing:
+        frames = command_json(*arguments, "--framing", framing)
+        assert "".join(frame["bytes"] for frame in frames) == TELEMETRY.hex() * 512
+    else:
+        assert TELEMETRY_BITS * 510 in command(*arguments, "--randomizer", "irig").stdout
+
+
+def test_the_telemetry_receivers_join_midway(compiled, here):
+    printed_by(compiled, "stream_rx")
+    assert TELEMETRY_BITS * 480 in "".join(map(str, (here / "bits.u8").read_bytes()))
+    assert printed_by(compiled, "frames_rx").count(TELEMETRY.hex(" ")) >= 8 * 55
+
+
+@pytest.mark.parametrize("name", [name for name, path in FOREIGN.items() if "ax25" in path.parts])
+def test_cpm_rx_feeds_a_deframer(compiled, name):
+    assert printed_by(compiled, name).count(b"Hello".hex(" ")) >= 20
 
 
 @pytest.mark.parametrize("name", [path.stem for path in FLOWGRAPHS if path.stem not in PRINTS])
@@ -95,7 +133,10 @@ def test_the_canvas_is_tidy_and_no_example_warns(display, here):
     driver = Path(__file__).with_name("drive_canvas.py")
     environment = display | {"HOME": str(here), "GRC_BLOCKS_PATH": str(ROOT / "grc")}
     subprocess.run(
-        [sys.executable, driver, here, *FLOWGRAPHS], env=environment, check=True, timeout=DEADLINE
+        [sys.executable, driver, here, *FLOWGRAPHS, *FOREIGN.values()],
+        env=environment,
+        check=True,
+        timeout=DEADLINE,
     )
     seen = json.loads((here / "canvas.json").read_text())
     for name, canvas in seen.items():
@@ -187,7 +228,7 @@ def test_every_block_has_a_documented_definition():
         if isinstance(value := getattr(pcpm, name), type)
         and issubclass(value, gr.gr_python.basic_block)
     }
-    assert len(blocks) == 16
+    assert len(blocks) == 20
     assert blocks | {"link_monitor"} <= set(definitions)
     assert definitions["preset"]["parameters"][0]["options"] == pcpm.Link.preset_names()
     assert definitions["cpm"]["parameters"][3]["options"] == pcpm._core.pulse_names()

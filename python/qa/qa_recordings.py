@@ -46,8 +46,12 @@ def received(*arguments):
     "name", ["a.cf32", "a.ci16", "a.ci8", "a.cu8", "a.wav", "a.ci32", "a.flac", "a.rf64", "a.w64"]
 )
 def test_each_format_carries_a_file(name):
-    command("tx", "sent", "--preset", "sc-rc-1.0", "--sps", 3, "-o", name)
+    command("tx", "sent", "--preset", "sc-rc-1.0", "--sps", 3, "--rate", "600k", "-o", name)
     assert received(name, "--preset", "sc-rc-1.0", "--sps", 3) == CONTENT
+
+
+def test_a_rate_beyond_flacs_is_refused():
+    assert "--rate" in refusal("tx", "sent", "-o", "a.flac")
 
 
 def test_sigmf_tells_rate_link_and_bursts():

@@ -133,3 +133,13 @@ def test_the_command_gives_a_stream_and_frames(here):
         "no ccsds frame"
         in command("demod", "plain.cf32", *rates, "--framing", "ccsds", status=1).stderr
     )
+
+
+@pytest.mark.parametrize(("name", "ebn0_db"), [("pcm-fm", 11), ("soqpsk-tg", 14), ("artm-cpm", 16)])
+def test_the_equaliser_undoes_an_echo_that_ruins_the_stream(name, ebn0_db):
+    bits = random_bits(30_000)
+    sent = senders.WAVEFORMS[name](bits)
+    echoed = sent + 0.5 * np.exp(2.6j) * np.roll(sent, 4) + 0.2j * np.roll(sent, 13)
+    samples = joined_midway(echoed / np.std(echoed), ebn0_db, pcpm.Cpm.preset(name).m)
+    assert wrong_bits(heard(name, samples), bits, 2000).size > 50
+    assert wrong_bits(heard(name, samples, equalise=True), bits, 2000).size < 10

@@ -73,6 +73,9 @@ def add_arguments(parser: ArgumentParser) -> None:
         action="store_true",
         help="soqpsk-tg lacks IRIG's differential encoder; --framing implies it",
     )
+    signal.add_argument(
+        "--equalise", action="store_true", help="undo the echoes on a continuous signal"
+    )
     frames = parser.add_argument_group(
         "frames (with neither --sync nor --framing, all bits of each signal)"
     )
@@ -136,6 +139,7 @@ def _check(args: Namespace) -> None:
             args.no_differential and args.waveform != "soqpsk-tg",
             "--no-differential goes with soqpsk-tg",
         ),
+        (args.equalise and args.sync, "--equalise is for a stream, and does not go with --sync"),
         (args.kiss and not args.framing, "--kiss needs --framing"),
     ):
         if wrong:
@@ -197,6 +201,7 @@ def _frames(
             code=code,
             bits=args.bits or 0,
             randomizer=args.randomizer,
+            equalise=args.equalise,
             offset=offset,
             max_offset=max_offset,
         )
@@ -206,6 +211,7 @@ def _frames(
         *rates,
         inverted=args.inverted,
         randomized=args.randomizer == "irig",
+        equalise=args.equalise,
         offset=offset,
         max_offset=max_offset,
     )

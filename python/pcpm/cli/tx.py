@@ -164,5 +164,5 @@ def run(args: Namespace) -> int:
             f"{sample_rate:g} a second"
         )
     if not finished:
-        note(f"interrupted after {sent:,} bursts; the file has {len(file):,}")
+        note(f"interrupted after {sent:,} bursts; once through the file takes {len(file):,}")
     return 0 if finished else 128 + args.stop.signal

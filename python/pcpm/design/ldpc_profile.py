@@ -26,7 +26,7 @@ MOST_RECURSIVE_BHATTACHARYYA = 1e-3
 #: Cycles of degree-2 bits are code words too. Their number grows with their length by one factor,
 #: and their chance falls by another; the product must be well below 1, or there is a floor. A word
 #: of more than LONG_N bits has room to avoid the shortest cycles.
-MOST_CYCLE_GROWTH, MOST_LONG_CYCLE_GROWTH, LONG_N = 0.56, 0.7, 60_000
+MOST_CYCLE_GROWTH, MOST_LONG_CYCLE_GROWTH, LONG_N = 0.63, 0.7, 60_000
 UNLUCKY_DEVIATIONS = 2.3  # one word in 100
 POPULATION, GENERATIONS = 48, 160
 UNREACHED = 1e4  # iterations
@@ -141,7 +141,9 @@ def fit_profile(curves: Curves, rate: float, rows: int, iterations: int, seed: i
     genes = rng.random((POPULATION, 2 + DEGREES.size))
 
     def cost(of: Floats, ebn0_db: float) -> Floats:
-        return _Ensembles(of, rate, rows, curves.recursive).iterations(*curves.at(ebn0_db), curves.most_growth)
+        return _Ensembles(of, rate, rows, curves.recursive).iterations(
+            *curves.at(ebn0_db), curves.most_growth
+        )
 
     level = float(curves.ebn0_db[-1])
     costs, best = cost(genes, level), genes[0]

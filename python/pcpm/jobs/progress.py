@@ -8,7 +8,9 @@ from .._optional import need
 
 def progress_bar(total: int, unit: str, label: str, shown: bool, done: int = 0) -> Any:
     """A tqdm bar on standard error, where that is a terminal."""
-    return need("tqdm").tqdm(
+    # Its destructor reads `disable`, even if Ctrl-C has cut the constructor short.
+    bar = type("Bar", (need("tqdm").tqdm,), {"disable": True})
+    return bar(
         total=total,
         initial=done,
         unit=unit,

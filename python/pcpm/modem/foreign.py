@@ -86,6 +86,7 @@ class _Input:
         offset: float,
         max_offset: float,
         inverted: bool,
+        equalise: bool = False,
     ) -> None:
         self._samples, self._offset = samples, offset
         self._rate, self._sps = resolve_rates(samples, sample_rate, baud, cpm.sps)
@@ -99,7 +100,7 @@ class _Input:
             raise ValueError(
                 "the recording is an FM receiver's audio, which has no offset to tune to"
             )
-        self.options = SignalOptions(max_offset, inverted, self._audio)
+        self.options = SignalOptions(max_offset, inverted, self._audio, equalise)
         self.cpm = changed(
             cpm, sps=_LEAST_SPS if self._audio else _inner_sps(cpm, self._sps, max_offset)
         )
@@ -162,12 +163,14 @@ def receive_bits(
     randomized: bool = False,
     offset: float = 0.0,
     max_offset: float = 0.25,
+    equalise: bool = False,
 ) -> Iterator[Piece]:
     """The whole stream in pieces, as cpm_rx gives it: one symbol for each symbol's time.
 
-    randomized: undoes IRIG 106's randomizer.  The rest is as for receive_frames.
+    randomized: undoes IRIG 106's randomizer.  equalise: undoes the echoes on a continuous signal.
+    The rest is as for receive_frames.
     """
-    source = _Input(samples, cpm, sample_rate, baud, offset, max_offset, inverted)
+    source = _Input(samples, cpm, sample_rate, baud, offset, max_offset, inverted, equalise)
     return (
         source.frame(report, Piece, signal=report["signal"], period=report["period"] * source.ratio)
         for report in source.reports(StreamReceiver(source.cpm, source.options, randomized))
@@ -186,8 +189,9 @@ def receive_telemetry(
     randomizer: str | None = None,
     offset: float = 0.0,
     max_offset: float = 0.25,
+    equalise: bool = False,
 ) -> Iterator[Frame]:
     """Each frame whose marker is found; those that decode have `data`. See telemetry_rx."""
-    source = _Input(samples, cpm, sample_rate, baud, offset, max_offset, False)
+    source = _Input(samples, cpm, sample_rate, baud, offset, max_offset, False, equalise)
     receiver = TelemetryReceiver(source.cpm, source.options, framing, code, bits, randomizer)
     return map(source.frame, source.reports(receiver))

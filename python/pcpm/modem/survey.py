@@ -112,7 +112,7 @@ def survey(pieces: Iterable[np.ndarray], sps: float) -> Survey:
     # A tone would draw the centre to itself.
     power = np.minimum(power, 4 * ndimage.median_filter(power, (1, 2 * TONE_BINS + 1), mode="wrap"))
     bins = round(size / sps)
-    smooth = ndimage.uniform_filter(power, (2, bins), mode="nearest")
+    smooth = ndimage.uniform_filter(power, (2, bins), mode=("nearest", "wrap"))
     quiet = np.quantile(smooth, 0.3, axis=0)
     floor = max(float(np.quantile(quiet[size // 8 : -size // 8], 0.25)), 1e-5 * float(smooth.max()))
     signals: list[Signal] = []

@@ -20,6 +20,7 @@ from .sample_formats import SampleType, format_named_by, unknown_format
 
 #: Of full scale; resampling and a radio's filters overshoot a little.
 INTEGER_AMPLITUDE = 0.7
+_MOST_FLAC_RATE = 655_350
 _MOST_WAV_BYTES = 2**32 - 1024
 
 
@@ -40,6 +41,10 @@ def _write_sound(
     if path == "-" or not float(sample_rate).is_integer():
         raise ValueError(
             f"a {name.upper()} recording needs a file's name and a whole number of samples a second"
+        )
+    if name == "flac" and sample_rate > _MOST_FLAC_RATE:
+        raise ValueError(
+            f"FLAC holds at most {_MOST_FLAC_RATE:,} samples a second; give a lower --rate"
         )
     soundfile, lengths, size = need("soundfile"), [], 0
     container = {".rf64": "RF64", ".w64": "W64"}.get(Path(path).suffix.lower(), name.upper())

@@ -18,7 +18,7 @@ public:
 };
 
 struct SignalFacts {
-    bool signal = false; ///< there is one now; the rest is of the latest
+    bool signal = false;         ///< there is one now; the rest is of the latest
     double frequency_offset = 0; ///< symbol rates
     double h = 0;
     double snr_db = 0; ///< Es/N0
@@ -33,7 +33,9 @@ public:
     /// \param max_offset the carrier offset to search, in symbol rates
     /// \param inverted the spectrum is mirrored
     /// \param randomized undoes IRIG 106's randomizer
-    static sptr make(const Cpm& cpm, double max_offset = 0.25, bool inverted = false, bool randomized = false);
+    /// \param equalise undoes the echoes on a continuous signal
+    static sptr make(const Cpm& cpm, double max_offset = 0.25, bool inverted = false,
+                     bool randomized = false, bool equalise = false);
     virtual SignalFacts measured() const = 0;
 };
 
@@ -50,7 +52,8 @@ class telemetry_rx : virtual public gr::block
 {
 public:
     using sptr = std::shared_ptr<telemetry_rx>;
-    static sptr make(const Cpm& cpm, const Framing& framing, double samp_rate = 1, double max_offset = 0.25);
+    static sptr make(const Cpm& cpm, const Framing& framing, double samp_rate = 1,
+                     double max_offset = 0.25, bool equalise = false);
     virtual uint64_t frames() const = 0;
     /// Frames whose marker was found, and which did not decode.
     virtual uint64_t failures() const = 0;
