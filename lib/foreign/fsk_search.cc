@@ -22,7 +22,7 @@ constexpr int kMostRounds = 12;
 /// without.
 constexpr double kLeastOverNoise = 1.06, kSureOverNoise = 1.6;
 constexpr double kClearClockLine = 9;
-constexpr double kCloseIndex = 0.45, kWideIndex = 1.3;
+constexpr double kCloseIndex = 0.45, kWideIndex = 1.3, kSharpIndex = 2.2;
 /// With fewer it is a bare carrier.
 constexpr double kLeastChanges = 0.03;
 /// Close tones hide their clock unless the carrier is known to about this, in symbol rates.
@@ -188,6 +188,51 @@ void FskSearch::scan_finely(const SampleView& window, Found& found)
     }
 }
 
+/// With tones far apart, the gain has a peak for each whole turn that a wrong timing adds at a
+/// change of tone, and a fit stays on the nearest. So every straight clock nearby is tried.
+void FskSearch::sharpen_clock(const SampleView& window, Found& found)
+{
+    constexpr int side = 7, timings = 2 * side + 1;
+    constexpr double most_slip = 0.005;
+    FskState& state = found.state;
+    const double step = std::min(0.25 / state.index, 0.08); // symbols
+    const int cells = found.symbols / kClockCell;
+    d_detector.take_pulse(state);
+    float* gains = grown(d_sorted, size_t(timings) * cells);
+    for (int timing = 0; timing < timings; ++timing) {
+        FskState late = state;
+        late.track = state.track.from((timing - side) * step);
+        late.forgetting = std::clamp(state.forgetting, kRounds[1], kRounds[2]);
+        d_detector.align(window, late, {0, found.symbols});
+        d_detector.run_forwards(late, FskDetector::Detail::rough, 0);
+        for (int cell = 0; cell < cells; ++cell) {
+            const float* own = d_detector.gains() + cell * kClockCell;
+            gains[cell * timings + timing] = std::accumulate(own, own + kClockCell, 0.0f);
+        }
+    }
+    // A line runs from one timing at the start to another at the end, in half steps.
+    float best = 0;
+    double start = 0, end = 0;
+    for (int first = -2 * side; first <= 2 * side; ++first)
+        for (int last = -2 * side; last <= 2 * side; ++last) {
+            float sum = 0;
+            for (int cell = 0; cell < cells && std::abs(last - first) * step / 2 < most_slip * found.symbols; ++cell) {
+                const float at = side + (float(first) + float(last - first) * (float(cell) + 0.5f) / float(cells)) / 2;
+                const int below = std::min(int(at), timings - 2);
+                const float* pair = gains + cell * timings + below;
+                sum += pair[0] + (at - float(below)) * (pair[1] - pair[0]);
+            }
+            if (sum > best)
+                std::tie(best, start, end) = std::tuple(sum, first * step / 2, last * step / 2);
+        }
+    Found sharpened = found;
+    sharpened.state.track = state.track.from(start);
+    sharpened.state.track.period *= 1 + (end - start) / found.symbols;
+    improve(window, sharpened, std::max(state.forgetting, kRounds[1]));
+    if (sharpened.score > found.score)
+        found = sharpened;
+}
+
 /// One round of deciding and fitting. Returns how far that moved the phase, in radians a symbol.
 double FskSearch::improve(const SampleView& window, Found& found, float forgetting)
 {
@@ -288,13 +333,18 @@ std::optional<FskSearch::Found> FskSearch::find(const SampleView& window, Guess 
         if (is_real(found) && (!best || found.score > margin * best->score))
             best = found;
     };
+    const auto polished = [&] {
+        if (best && best->state.index > kSharpIndex)
+            sharpen_clock(window, *best);
+        return best;
+    };
     const Guess near = d_guesses[0], all = d_guesses[1];
     consider({near.frequency, usual.index, usual.pulse, usual.forgetting}, true);
     const bool several = d_detector.indices() > 1;
     if (several ||
         (seen_before && best && best->clock_line > kClearClockLine &&
          alike(best->state.index, usual.index, 0.03) && alike(all.index, usual.index, 0.3)))
-        return best;
+        return polished();
     if (seen_before && std::abs(usual.frequency - near.frequency) > 0.03)
         consider(usual, true);
     consider(all, false);
@@ -313,7 +363,7 @@ std::optional<FskSearch::Found> FskSearch::find(const SampleView& window, Guess 
             consider({best->state.track.frequency_at(best->symbols / 2.0), best->state.index, pulse,
                       best->state.forgetting},
                      true);
-    return best;
+    return polished();
 }
 
 } // namespace gr::pcpm

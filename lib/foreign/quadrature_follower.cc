@@ -14,6 +14,7 @@ constexpr int kBlock = 3072, kWindow = 4096, kCell = 4, kContext = 32;
 constexpr int kCells = kWindow / kCell, kBins = 2 * kCells;
 /// The lines are summed once more before they are smoothed.
 constexpr int kMerged = 4, kLongCells = kCells / kMerged, kLongCell = kCell * kMerged;
+constexpr double kCarrierStep = 0.1; // the lines are found within 1 / (4 kCell) of a guess
 constexpr double kMostClockError = 0.012;
 /// The two lines together over the noise in their bins, and the weaker alone.
 constexpr double kLeastLines = 32, kLeastLine = 5;
@@ -284,11 +285,17 @@ void QuadratureFollower::receive_block(const SampleView& input, const Handler& h
         input.read(start - d_sps, int64_t(kWindow + 2) * d_sps, d_padding) + d_sps;
     d_start = d_position - double(start);
     const bool was_locked = d_locked;
-    square(samples, d_locked ? d_carrier : rough_carrier(samples));
-    if (!(d_locked = find_lines()) && was_locked) {
-        square(samples, rough_carrier(samples));
+    if (was_locked) {
+        square(samples, d_carrier);
         d_locked = find_lines();
     }
+    // An echo tilts the spectrum, and so moves its middle.
+    const double middle = d_locked ? 0 : rough_carrier(samples);
+    for (const double aside : {0.0, -kCarrierStep, kCarrierStep})
+        if (!d_locked && std::abs(middle + aside) < d_max_offset + kCarrierStep / 2) {
+            square(samples, middle + aside);
+            d_locked = find_lines();
+        }
     if (!d_locked) {
         d_position += kBlock * d_sps;
         d_symbol += kBlock;
