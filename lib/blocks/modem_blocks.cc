@@ -37,7 +37,8 @@ class SymbolBlock : public FrameBlock<uint8_t, Out>
 {
 protected:
     SymbolBlock(Cpm cpm, size_t items_out, int levels = 0)
-        : FrameBlock<uint8_t, Out>(1, items_out), d_cpm(std::move(cpm)), d_levels(levels ? levels : 1 << d_cpm.m())
+        : FrameBlock<uint8_t, Out>(1, items_out), d_cpm(std::move(cpm)),
+          d_levels(levels ? levels : 1 << d_cpm.m())
     {
     }
     void check(const uint8_t* in, size_t count) const override
@@ -90,7 +91,8 @@ class CpmModulator : public cpm_modulator, public SymbolBlock<Sample>
 public:
     explicit CpmModulator(const Cpm& cpm)
         : block("cpm_modulator", one_stream<uint8_t>(), one_stream<Sample>()),
-          SymbolBlock(cpm, cpm.sps(), cpm.plain() ? 0 : cpm.trellis().general->precoder.levels), d_modulator(d_cpm.trellis())
+          SymbolBlock(cpm, cpm.sps(), cpm.plain() ? 0 : cpm.trellis().general->precoder.levels),
+          d_modulator(d_cpm.trellis())
     {
     }
 

@@ -31,7 +31,8 @@ private:
     void report(const SyncWordFrame& frame)
     {
         const pmt::pmt_t meta = with_fields(describe(frame.sample, frame.frequency, frame.esn0_db),
-                                            {{"h", pmt::from_double(frame.index)}, {"sync_errors", pmt::from_long(frame.sync_errors)},
+                                            {{"h", pmt::from_double(frame.index)},
+                                             {"sync_errors", pmt::from_long(frame.sync_errors)},
                                              {"truncated", pmt::from_bool(frame.truncated)}});
         std::vector<uint8_t> bits(frame.llr.size());
         std::transform(frame.llr.begin(), frame.llr.end(), bits.begin(),

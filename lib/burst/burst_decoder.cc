@@ -122,9 +122,9 @@ BurstDecoder::Outcome BurstDecoder::decode_block(const SampleView& input, const 
 {
     const bool first = &block == d_layout.data();
     const auto cleaned = [&](bool with_header = false) {
-        const SampleView span =
-            input.within(std::llround(air.sync.position(with_header ? 0 : block.first - kFilterMargin)),
-                         std::llround(air.sync.position(block.end() + kFilterMargin)));
+        const SampleView span = input.within(
+            std::llround(air.sync.position(with_header ? 0 : block.first - kFilterMargin)),
+            std::llround(air.sync.position(block.end() + kFilterMargin)));
         const SampleView clean = d_filter.clean(span, air.placement, &air.paths);
         if (d_filter.removed() > 0)
             burst.interference_db = air.interference_db(d_filter.removed());

@@ -205,15 +205,18 @@ void BurstDecoder::adopt(const Paths& paths, Air& air) const
 
 /// A long header's pilot lies so far from the preamble that the track may have a turn too many
 /// between them. All the known symbols together leave no doubt.
-void BurstDecoder::acquire_on_long_header(const SampleView& source, const Detection& detection, Air& air)
+void BurstDecoder::acquire_on_long_header(const SampleView& source, const Detection& detection,
+                                          Air& air)
 {
     constexpr int chunk = 16, steps_a_turn = 4;
     const Block block = format().header_block();
     const Stretch whole = known(block.first + block.data);
     acquire(source, detection, air);
     Detection best = refined(detection, air);
-    air.sync.align(source, whole.first, whole.symbols, grown(d_aligned, size_t(whole.symbols) * d_sps));
-    const int chunks = whole.symbols / chunk, reach = steps_a_turn * whole.symbols / (2 * block.first);
+    air.sync.align(source, whole.first, whole.symbols,
+                   grown(d_aligned, size_t(whole.symbols) * d_sps));
+    const int chunks = whole.symbols / chunk,
+              reach = steps_a_turn * whole.symbols / (2 * block.first);
     Sample* values = grown(d_values, chunks);
     correlate_symbols(d_aligned.data(), whole.samples, chunks, chunk * d_sps, values);
     const double centre = best.frequency;
@@ -264,7 +267,8 @@ void BurstDecoder::acquire_again(const SampleView& clean, const Header& header, 
 {
     const Block block = format().header_block();
     make_header_known(header);
-    air.sync.acquire(received(clean, air).equalised, refined({}, air), known(block.first + block.data));
+    air.sync.acquire(received(clean, air).equalised, refined({}, air),
+                     known(block.first + block.data));
 }
 
 bool BurstDecoder::read_header(const SampleView& whole_input, const Detection& found, Air& air,

@@ -14,9 +14,11 @@ Code::sptr CodeBook::build(const Block& block) const
     case CodeFamily::header:
         if (block.n == HeaderCode::kCodedBits)
             return std::make_shared<HeaderCode>();
-        return std::make_shared<RepeatedCode>(std::make_shared<HeaderCode>(), block.n / HeaderCode::kCodedBits);
+        return std::make_shared<RepeatedCode>(std::make_shared<HeaderCode>(),
+                                              block.n / HeaderCode::kCodedBits);
     case CodeFamily::repeated:
-        return std::make_shared<RepeatedCode>(std::make_shared<ConvCode>(block.k, 0.5), block.n / (2 * block.k));
+        return std::make_shared<RepeatedCode>(std::make_shared<ConvCode>(block.k, 0.5),
+                                              block.n / (2 * block.k));
     case CodeFamily::sccc:
         return std::make_shared<Sccc>(block.k, rate);
     case CodeFamily::conv:

@@ -104,7 +104,8 @@ int BurstFormat::coded_length(int k, int rate, int64_t extra_bits) const
 Block BurstFormat::short_block(int size, int rate, const Block& full) const
 {
     if (rate == 0 && d_link.burst_version() > 1)
-        return place(CodeFamily::repeated, size, (size < kThriceBelowBits ? 6 : 4) * size, full.first);
+        return place(CodeFamily::repeated, size, (size < kThriceBelowBits ? 6 : 4) * size,
+                     full.first);
     if (rate == 0)
         rate = std::max(1, int(int64_t(kRateSteps) * 4 * full.k / (5 * full.n)));
     const int64_t extra = 7 * std::max<int64_t>(0, isqrt(size) - size / isqrt(full.k));

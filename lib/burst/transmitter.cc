@@ -53,7 +53,8 @@ void BurstTransmitter::transmit(const uint8_t* bytes, size_t count, int sequence
                                 std::optional<double> rate, std::vector<Sample>& out)
 {
     require_range("the packet's length in bytes", count, 0, kMaxPacketBytes);
-    const Header header{d_format.link().burst_version(), d_format.rate_field(rate), int(count), sequence & 0xFFFF};
+    const Header header{d_format.link().burst_version(), d_format.rate_field(rate), int(count),
+                        sequence & 0xFFFF};
     d_symbols.clear();
     d_cpe.reset();
     add_known(BurstFormat::kRampSymbols + d_format.preamble_symbols());

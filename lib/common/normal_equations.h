@@ -29,7 +29,9 @@ struct NormalEquations {
                 double rest = factor[i][j];
                 for (size_t k = 0; k < j; ++k)
                     rest -= factor[i][k] * factor[j][k];
-                factor[i][j] = j < i ? rest / factor[j][j] : rest > 1e-12 * matrix[i][i] ? std::sqrt(rest) : 1e100;
+                factor[i][j] = j < i                         ? rest / factor[j][j]
+                               : rest > 1e-12 * matrix[i][i] ? std::sqrt(rest)
+                                                             : 1e100;
             }
             for (size_t k = 0; k < i; ++k)
                 x[i] -= factor[i][k] * x[k];

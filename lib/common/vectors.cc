@@ -100,7 +100,8 @@ size_t rotate_from(D d, size_t i, const float* in, const float* turns, size_t co
 }
 
 template <class D>
-size_t convolve_from(D d, size_t i, const float* in, const float* taps, size_t tap_count, size_t count, float* out)
+size_t convolve_from(D d, size_t i, const float* in, const float* taps, size_t tap_count,
+                     size_t count, float* out)
 {
     for (; i + hn::Lanes(d) <= count; i += hn::Lanes(d)) {
         auto sum = hn::Zero(d);
@@ -142,7 +143,8 @@ HWY_EXPORT(convolve_floats);
 
 void convolve(const Complex* in, const float* taps, size_t tap_count, size_t count, Complex* out)
 {
-    HWY_DYNAMIC_DISPATCH(convolve_floats)(floats(in), taps, tap_count, 2 * count, reinterpret_cast<float*>(out));
+    HWY_DYNAMIC_DISPATCH(convolve_floats)
+    (floats(in), taps, tap_count, 2 * count, reinterpret_cast<float*>(out));
 }
 
 void keep_best(const Complex* x, const float* scale, size_t count, float tag, float* best,

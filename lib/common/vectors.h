@@ -23,7 +23,8 @@ inline float energy_of(const std::complex<float>* x, size_t count)
 std::complex<float> mean_of(const std::complex<float>* x, size_t count);
 
 /// out[i] is the sum of in[i + k] * taps[k]; \p out is apart from \p in.
-void convolve(const std::complex<float>* in, const float* taps, size_t tap_count, size_t count, std::complex<float>* out);
+void convolve(const std::complex<float>* in, const float* taps, size_t tap_count, size_t count,
+              std::complex<float>* out);
 
 /// Where |x[i]|^2 * scale[i] exceeds best[i], it replaces that, and tags[i] becomes \p tag.
 void keep_best(const std::complex<float>* x, const float* scale, size_t count, float tag,

@@ -15,8 +15,7 @@ constexpr size_t kKeptMetricFloats = size_t(64) << 20;
 
 } // namespace
 
-Demodulator::Demodulator(Cpm cpm)
-    : d_cpm(std::move(cpm))
+Demodulator::Demodulator(Cpm cpm) : d_cpm(std::move(cpm))
 {
     const Trellis& t = d_cpm.trellis();
     if (t.general) {

@@ -79,7 +79,10 @@ private:
     {
         return c.scratch + (step * c.step_vectors() + vector) * N;
     }
-    HWY_INLINE V load(const float* base, size_t vector) const { return hn::Load(d, base + vector * N); }
+    HWY_INLINE V load(const float* base, size_t vector) const
+    {
+        return hn::Load(d, base + vector * N);
+    }
     HWY_INLINE const GeneralTrellis::Section& section(size_t step) const
     {
         return t.sections[step % t.sections.size()];
@@ -90,7 +93,8 @@ private:
         V product = hn::Set(d, 1.0f);
         for (size_t bit = 0; c.prior && bit < c.m; ++bit)
             if (bit != except)
-                product = hn::Mul(product, load(at(step, c.bit_weights()), 2 * bit + (label >> (c.m - 1 - bit) & 1)));
+                product = hn::Mul(product, load(at(step, c.bit_weights()),
+                                                2 * bit + (label >> (c.m - 1 - bit) & 1)));
         return hn::Max(product, hn::Set(d, kFloor));
     }
 
@@ -117,7 +121,9 @@ private:
         to_lanes(d, c.samples + step * 2 * c.sps, c.stride * 2 * c.sps, 2 * c.sps, y);
         for (float* part = y; part < z; part += N) {
             const V x = load(part, 0);
-            hn::Store(hn::IfThenElseZero(hn::Lt(hn::Abs(x), hn::Set(d, kLargestSample)), hn::Mul(x, hn::Set(d, c.gain))), d, part);
+            hn::Store(hn::IfThenElseZero(hn::Lt(hn::Abs(x), hn::Set(d, kLargestSample)),
+                                         hn::Mul(x, hn::Set(d, c.gain))),
+                      d, part);
         }
         correlate_filters(d, y, own.filters.data(), own.filters.size() / c.sps, c.sps, z);
 
@@ -125,15 +131,18 @@ private:
         float* out = first;
         V top = hn::Set(d, -1e30f);
         for (const GeneralTrellis::Edge& edge : own.edges) {
-            const V nats = hn::MulAdd(load(z, 2 * edge.filter), hn::Set(d, edge.phasor.real()),
-                                      hn::Mul(load(z, 2 * edge.filter + 1), hn::Set(d, edge.phasor.imag())));
+            const V nats =
+                hn::MulAdd(load(z, 2 * edge.filter), hn::Set(d, edge.phasor.real()),
+                           hn::Mul(load(z, 2 * edge.filter + 1), hn::Set(d, edge.phasor.imag())));
             top = hn::Max(top, nats);
             hn::Store(nats, d, out);
             out += N;
         }
         for (float* each = first; each < out; each += N) {
             const V behind = hn::Max(hn::Sub(load(each, 0), top), hn::Set(d, -kRange));
-            hn::Store(exp2_biased(d, hn::MulAdd(behind, hn::Set(d, kOctavesPerNat), hn::Set(d, kExpBias + kLnTop * kOctavesPerNat))), d, each);
+            hn::Store(exp2_biased(d, hn::MulAdd(behind, hn::Set(d, kOctavesPerNat),
+                                                hn::Set(d, kExpBias + kLnTop * kOctavesPerNat))),
+                      d, each);
         }
         return top;
     }
@@ -146,7 +155,8 @@ private:
             sum = hn::Add(sum, load(weights, state));
         const V scale = hn::Div(hn::Set(d, kTop), sum);
         for (size_t state = 0; state < d_states; ++state)
-            hn::Store(hn::MulAdd(load(weights, state), scale, hn::Set(d, kFloor)), d, weights + state * N);
+            hn::Store(hn::MulAdd(load(weights, state), scale, hn::Set(d, kFloor)), d,
+                      weights + state * N);
         return sum;
     }
 
@@ -160,7 +170,9 @@ private:
         for (size_t label = 0; label < d_labels; ++label) {
             const V prior = load(at(step, c.label_weights()), label);
             for (size_t state = 0, e = label; state < d_states; ++state, e += d_labels)
-                hn::Store(hn::MulAdd(hn::Mul(load(before, state), prior), load(likelihoods, e), load(after, edges[e].to)), d, after + edges[e].to * N);
+                hn::Store(hn::MulAdd(hn::Mul(load(before, state), prior), load(likelihoods, e),
+                                     load(after, edges[e].to)),
+                          d, after + edges[e].to * N);
         }
         const V unit = hn::Set(d, kTop * kTop * float(d_labels));
         hn::Store(hn::Add(top, log_ratio(d, normalise(after), unit)), d, at(step, 0));
@@ -225,17 +237,20 @@ void GeneralDemodulator::run(const GeneralTrellis& t, const CpmParams& params, c
     const int64_t size = in.symbols, wanted = in.lead, end = size - in.trail;
     const int64_t begin = wanted - wrap(in.origin.symbol + wanted, int(period));
     const int64_t lead = whole_periods(overlap);
-    const int64_t stride = whole_periods(ceil_div(end - begin, ceil_div(end - begin, lanes * widest) * lanes));
+    const int64_t stride =
+        whole_periods(ceil_div(end - begin, ceil_div(end - begin, lanes * widest) * lanes));
     const int64_t span = lanes * stride + 2 * lead;
 
-    GeneralTile tile{&t, size_t(m), size_t(sps), size_t(stride), size_t(stride + 2 * lead), size_t(lead)};
+    GeneralTile tile{&t,          size_t(m), size_t(sps), size_t(stride), size_t(stride + 2 * lead),
+                     size_t(lead)};
     tile.gain = gain;
     tile.scratch = grown(d_scratch, tile.scratch_vectors() * lanes);
     for (int64_t first = begin; first < end; first += lanes * stride) {
         tile.start_step = first == 0 && wanted == 0 && in.origin.state ? int(lead) : -1;
         tile.samples = reinterpret_cast<const float*>(
             padded(in.samples, size * sps, (first - lead + t.delay) * sps, span * sps, d_spare));
-        tile.prior = prior ? padded(prior, size * m, (first - lead) * m, span * m, d_prior) : nullptr;
+        tile.prior =
+            prior ? padded(prior, size * m, (first - lead) * m, span * m, d_prior) : nullptr;
         HWY_DYNAMIC_DISPATCH(sweep_general)(tile);
         for (int64_t lane = 0, n = first; lane < lanes; ++lane)
             for (int64_t step = lead; step < lead + stride && n < end; ++step, ++n) {

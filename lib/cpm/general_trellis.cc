@@ -33,7 +33,8 @@ std::vector<int> idle_history(const GeneralTrellis& t, int length)
     std::vector<int> swings;
     for (int k = 0, state = 0; k < 2 * period * length; ++k) {
         const int branch = state * t.precoder.labels + t.precoder.idle;
-        swings.push_back(t.numerators[k % period] * t.precoder.amplitude(t.precoder.symbol_of[branch]));
+        swings.push_back(t.numerators[k % period] *
+                         t.precoder.amplitude(t.precoder.symbol_of[branch]));
         state = t.precoder.next[branch];
     }
     return {swings.rbegin(), swings.rbegin() + length};
@@ -43,7 +44,8 @@ std::vector<int> idle_history(const GeneralTrellis& t, int length)
 State taking(const GeneralTrellis& t, int p, size_t time, State state, int label)
 {
     const int branch = state[0] * t.precoder.labels + label;
-    const int swing = t.numerators[time % t.numerators.size()] * t.precoder.amplitude(t.precoder.symbol_of[branch]);
+    const int swing = t.numerators[time % t.numerators.size()] *
+                      t.precoder.amplitude(t.precoder.symbol_of[branch]);
     state[0] = t.precoder.next[branch];
     state[1] = wrap(state[1] + swing, 2 * p);
     state.insert(state.begin() + 2, swing);
@@ -61,7 +63,9 @@ std::vector<std::vector<State>> reachable(const GeneralTrellis& t, int p, const 
                 reached.pop_back();
                 next.insert(reached);
             }
-        require(next.size() * t.precoder.labels <= kMostEdges, "with several indices or a precoder the trellis may have ", kMostEdges, " edges; this one has more");
+        require(next.size() * t.precoder.labels <= kMostEdges,
+                "with several indices or a precoder the trellis may have ", kMostEdges,
+                " edges; this one has more");
         return next;
     };
     // An odd sum of the indices takes two rounds to bring the rotation's parity back.
@@ -123,7 +127,8 @@ double mean_swing_ahead(const GeneralTrellis& t, int p, size_t time, const State
 }
 
 /// Symbols that the trellis leaves out count with their means, which a precoder makes other than 0.
-GeneralTrellis::Section section_of(const GeneralTrellis& t, const CpmParams& c, const Lists& lists, size_t time)
+GeneralTrellis::Section section_of(const GeneralTrellis& t, const CpmParams& c, const Lists& lists,
+                                   size_t time)
 {
     std::map<State, int> numbers;
     for (const State& state : lists[(time + 1) % lists.size()])
@@ -142,7 +147,8 @@ GeneralTrellis::Section section_of(const GeneralTrellis& t, const CpmParams& c, 
         swings.insert(swings.end(), older[from].begin(), older[from].end());
         const auto [filter, fresh] = filters.emplace(swings, int(filters.size()));
         for (int k = 0; fresh && k < c.sps; ++k) {
-            double turns = 0; // the rotation has all of the kept symbols, and none of the later ones
+            double turns =
+                0; // the rotation has all of the kept symbols, and none of the later ones
             for (int age = 0; age < int(swings.size()); ++age)
                 turns += swings[age] / c.p * ((age < t.delay ? 0.5 : 0) - t.rest[age * c.sps + k]);
             section.filters.emplace_back(std::polar(1.0, 2 * kPi * turns));

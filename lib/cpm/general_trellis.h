@@ -42,7 +42,7 @@ private:
     const GeneralTrellis* d_trellis;
     int d_p, d_sps;
     size_t d_index = 0;
-    int d_rotation = 0;       // of all symbols so far, in units of pi / P
+    int d_rotation = 0;        // of all symbols so far, in units of pi / P
     std::vector<int> d_swings; // as the trellis's history
 };
 

@@ -33,8 +33,7 @@ void Cpe::encode(const uint8_t* bits, size_t symbols, uint8_t* out)
     d_branch = branch;
 }
 
-Modulator::Modulator(const Trellis& trellis, int state, int64_t sent)
-    : d_trellis(&trellis)
+Modulator::Modulator(const Trellis& trellis, int state, int64_t sent) : d_trellis(&trellis)
 {
     if (trellis.general) {
         d_general.emplace(*trellis.general, trellis.params);

@@ -54,7 +54,8 @@ private:
 class Modulator
 {
 public:
-    /// Starts in \p state as if \p sent symbols had gone before, which only a plain scheme can. The trellis must outlive it.
+    /// Starts in \p state as if \p sent symbols had gone before, which only a plain scheme can. The
+    /// trellis must outlive it.
     explicit Modulator(const Trellis& trellis, int state = 0, int64_t sent = 0);
     void modulate(const uint8_t* symbols, size_t count, Sample* out);
 

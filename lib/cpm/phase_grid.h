@@ -31,8 +31,8 @@ public:
 
     struct Tables {
         const Trellis* trellis;
-        int points = 0; ///< of the grid
-        int phases = 0; ///< phase states that the labels tell apart
+        int points = 0;         ///< of the grid
+        int phases = 0;         ///< phase states that the labels tell apart
         std::vector<int> next;  ///< by edge
         std::vector<int> turns; ///< by state: the points by which its oldest symbol turns the phase
         std::vector<Sample> settled; ///< by word: the same turn

@@ -24,7 +24,8 @@ Precoder::Precoder(const CpmParams& params) : labels(1 << params.m), levels(labe
     if (params.mapping == "ternary") { // a = (-1)^(k + 1) d[k - 1] (d[k] - d[k - 2]) / 2
         tabulate(8, 3, [](int state, int bit) {
             const int odd = state & 1, last = state >> 1 & 1, before = state >> 2;
-            return std::pair(1 + (odd == last ? 1 : -1) * (bit - before), (1 - odd) | bit << 1 | last << 2);
+            return std::pair(1 + (odd == last ? 1 : -1) * (bit - before),
+                             (1 - odd) | bit << 1 | last << 2);
         });
     } else if (params.mapping == "ternary-differential") { // both steps reduce to this
         tabulate(2, 3, [](int last, int bit) { return std::pair(2 - bit - last, bit); });

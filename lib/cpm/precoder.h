@@ -15,7 +15,7 @@ struct Precoder {
 
     int labels, levels;
     int states = 1;
-    int idle = 0; ///< an even number of this label leads back to state 0
+    int idle = 0;                         ///< an even number of this label leads back to state 0
     std::vector<uint8_t> symbol_of, next; ///< by state * labels + label
 };
 

@@ -31,7 +31,8 @@ struct SurvivorTile {
     size_t step_vectors() const { return output == Output::reference ? column_vectors() : edges(); }
     size_t scratch_vectors() const
     {
-        return columns() * column_vectors() + 2 * size_t(trellis->sps) + (output == Output::metrics ? width : 1) * edges();
+        return columns() * column_vectors() + 2 * size_t(trellis->sps) +
+               (output == Output::metrics ? width : 1) * edges();
     }
     size_t result_vectors() const { return 1 + std::max(trellis->labels, 2); }
 };
@@ -68,8 +69,9 @@ class SurvivorSweep
 {
 public:
     explicit SurvivorSweep(const SurvivorTile& tile)
-        : d_tile(tile), t(*tile.trellis), d_filters(tile.filters()), d_states(t.states), d_fan(t.fan),
-          d_column_floats(tile.column_vectors() * N), d_result_floats(tile.result_vectors() * N),
+        : d_tile(tile), t(*tile.trellis), d_filters(tile.filters()), d_states(t.states),
+          d_fan(t.fan), d_column_floats(tile.column_vectors() * N),
+          d_result_floats(tile.result_vectors() * N),
           d_column_mask(tile.output == Output::reference ? SIZE_MAX : 1),
           d_samples(tile.scratch + tile.columns() * d_column_floats)
     {
@@ -83,7 +85,9 @@ public:
         V top = hn::Zero(d);
         for (size_t step = 0, section = 0; step < d_tile.width; ++step) {
             correlate(step, section);
-            top = d_fan == 2 ? forward<2>(step, section, top) : d_fan == 4 ? forward<4>(step, section, top) : forward<0>(step, section, top);
+            top = d_fan == 2   ? forward<2>(step, section, top)
+                  : d_fan == 4 ? forward<4>(step, section, top)
+                               : forward<0>(step, section, top);
             if (step % kWeedingSteps == kWeedingSteps - 1)
                 drop_twins(paths(step + 1));
             section = section + 1 < t.sections.size() ? section + 1 : 0;
@@ -102,13 +106,17 @@ public:
 private:
     using Output = SurvivorTile::Output;
 
-    float* paths(size_t step) const { return d_tile.scratch + (step & d_column_mask) * d_column_floats; }
+    float* paths(size_t step) const
+    {
+        return d_tile.scratch + (step & d_column_mask) * d_column_floats;
+    }
     float* correlations(size_t step) const { return paths(step) + 3 * d_states * N; }
     float* results(size_t step) const { return d_tile.results + step * d_result_floats; }
     /// By edge: the metric of the best path through it so far.
     float* edge_metrics(size_t step) const
     {
-        return d_samples + (2 * t.sps + (d_tile.output == Output::metrics ? step * d_states * d_fan : 0)) * N;
+        return d_samples +
+               (2 * t.sps + (d_tile.output == Output::metrics ? step * d_states * d_fan : 0)) * N;
     }
 
     HWY_INLINE Path load(const float* at, int state) const
@@ -116,8 +124,8 @@ private:
         at += 3 * state * N;
         return {hn::Load(d, at), hn::Load(d, at + N), hn::Load(d, at + 2 * N)};
     }
-    /// The memory grows from nothing. A long one would keep the first wrong decisions: the reference
-    /// then hangs between two phases, and further errors hold it there.
+    /// The memory grows from nothing. A long one would keep the first wrong decisions: the
+    /// reference then hangs between two phases, and further errors hold it there.
     HWY_INLINE V forgetting_after(size_t steps) const
     {
         return hn::Set(d, std::min(d_tile.forgetting, 1 - 1 / (1 + kGrowth * float(steps))));
@@ -164,7 +172,8 @@ private:
     {
         const size_t floats = 2 * size_t(t.sps);
         to_lanes(d, d_tile.samples + step * floats, d_tile.stride * floats, floats, d_samples);
-        correlate_filters(d, d_samples, &t.filters[section * d_filters * t.sps], d_filters, t.sps, correlations(step));
+        correlate_filters(d, d_samples, &t.filters[section * d_filters * t.sps], d_filters, t.sps,
+                          correlations(step));
     }
 
     HWY_INLINE Path with_branch(const Path& path, const float* z) const
@@ -228,15 +237,20 @@ private:
     HWY_INLINE void drop_twins(float* column) const
     {
         for (size_t first = 0; first < d_states; ++first)
-            for (size_t second = first + t.first_states; second < d_states; second += t.first_states) {
+            for (size_t second = first + t.first_states; second < d_states;
+                 second += t.first_states) {
                 const Path a = load(column, int(first)), b = load(column, int(second));
                 const V along = hn::MulAdd(a.re, b.re, hn::Mul(a.im, b.im));
                 const V across = hn::NegMulAdd(a.re, b.im, hn::Mul(a.im, b.re));
-                const auto twins = hn::Lt(hn::Abs(across), hn::Mul(along, hn::Set(d, kTwinRadians)));
-                const auto ahead = hn::Gt(hn::Add(a.metric, length(a.re, a.im)), hn::Add(b.metric, length(b.re, b.im)));
+                const auto twins =
+                    hn::Lt(hn::Abs(across), hn::Mul(along, hn::Set(d, kTwinRadians)));
+                const auto ahead = hn::Gt(hn::Add(a.metric, length(a.re, a.im)),
+                                          hn::Add(b.metric, length(b.re, b.im)));
                 const V gone = hn::Set(d, -1e30f);
-                hn::Store(hn::IfThenElse(hn::AndNot(ahead, twins), gone, a.metric), d, column + (3 * first + 2) * N);
-                hn::Store(hn::IfThenElse(hn::And(ahead, twins), gone, b.metric), d, column + (3 * second + 2) * N);
+                hn::Store(hn::IfThenElse(hn::AndNot(ahead, twins), gone, a.metric), d,
+                          column + (3 * first + 2) * N);
+                hn::Store(hn::IfThenElse(hn::And(ahead, twins), gone, b.metric), d,
+                          column + (3 * second + 2) * N);
             }
     }
 
@@ -259,11 +273,14 @@ private:
                 V survivor = hn::Load(d, kept);
                 for (size_t i = 1; i < d_fan; ++i)
                     survivor = hn::Max(survivor, hn::Load(d, kept + i * N));
-                const V whole = step + 1 == d_tile.width ? survivor : hn::Load(d, later + state * N);
+                const V whole =
+                    step + 1 == d_tile.width ? survivor : hn::Load(d, later + state * N);
                 const V onward = hn::Sub(whole, survivor);
                 for (size_t i = 0; i < d_fan; ++i) {
                     float* from = earlier + edge[i].from * N;
-                    hn::Store(hn::Max(hn::Load(d, from), hn::Add(hn::Load(d, kept + i * N), onward)), d, from);
+                    hn::Store(
+                        hn::Max(hn::Load(d, from), hn::Add(hn::Load(d, kept + i * N), onward)), d,
+                        from);
                 }
                 float* own = by_label + edge->label * N;
                 hn::Store(hn::Max(hn::Load(d, own), whole), d, own);
@@ -345,7 +362,10 @@ void list_leaving_edges(const SurvivorTrellis& t, std::vector<int>& leaving)
 HWY_EXPORT(survivor_lanes);
 HWY_EXPORT(sweep_survivors);
 
-int SurvivorDetector::run_in(float forgetting) { return std::min(10 + int(2 / (1 - forgetting)), 80); }
+int SurvivorDetector::run_in(float forgetting)
+{
+    return std::min(10 + int(2 / (1 - forgetting)), 80);
+}
 
 void SurvivorDetector::run(const SurvivorTrellis& t, const Sample* samples, size_t symbols,
                            float forgetting, const SurvivorOutput& out)
@@ -359,8 +379,11 @@ void SurvivorDetector::run(const SurvivorTrellis& t, const Sample* samples, size
     tile.forgetting = forgetting;
     using Output = SurvivorTile::Output;
     tile.output = out.reference ? Output::reference : out.metrics ? Output::metrics : Output::gain;
-    const size_t lead = tile.lead = whole_periods(run_in(forgetting) * (t.first_states < t.states ? 2 : 1));
-    const size_t overlap = lead + (out.reference ? lead : out.metrics ? kDecisionSymbols * t.fan : 0);
+    const size_t lead = tile.lead =
+        whole_periods(run_in(forgetting) * (t.first_states < t.states ? 2 : 1));
+    const size_t overlap = lead + (out.reference ? lead
+                                   : out.metrics ? kDecisionSymbols * t.fan
+                                                 : 0);
     const size_t widest =
         std::max(kTileBytes / (tile.step_vectors() * lanes * sizeof(float)), 4 * overlap);
     const size_t tiles = std::max<size_t>(ceil_div(symbols, lanes * (widest - overlap)), 1);

@@ -52,7 +52,8 @@ SurvivorTrellis plain_survivor_trellis(int M, const std::vector<double>& indices
     return t;
 }
 
-SurvivorTrellis with_phase_classes(SurvivorTrellis t, const std::vector<int>& numerators, int classes)
+SurvivorTrellis with_phase_classes(SurvivorTrellis t, const std::vector<int>& numerators,
+                                   int classes)
 {
     for (size_t step = 0; step < t.sections.size(); ++step) {
         const SurvivorTrellis::Section one = std::exchange(t.sections[step], {});

@@ -21,7 +21,7 @@ struct SurvivorTrellis {
     using Section = std::vector<Edge>;
 
     int sps = 0, states = 0, fan = 0, labels = 0;
-    int first_states = 0; ///< those in which a path may start
+    int first_states = 0;          ///< those in which a path may start
     std::vector<Sample> filters;   ///< by filter and sample
     std::vector<Section> sections; ///< they take turns
 };
@@ -42,6 +42,7 @@ SurvivorTrellis plain_survivor_trellis(int M, const std::vector<double>& indices
 
 /// Keeps paths apart unless their sums of symbol times \p numerators agree modulo \p classes. With
 /// several indices, paths come so near in phase that they need long to part.
-SurvivorTrellis with_phase_classes(SurvivorTrellis trellis, const std::vector<int>& numerators, int classes);
+SurvivorTrellis with_phase_classes(SurvivorTrellis trellis, const std::vector<int>& numerators,
+                                   int classes);
 
 } // namespace gr::pcpm

@@ -19,9 +19,11 @@ void check_general(const CpmParams& c)
         require_range("an index's numerator", q, 1, 1024);
     check_pulse(c);
     if (names_a_precoder(c.mapping))
-        require(c.m == 1 && c.q == 1 && c.p == 2 && c.more_q.empty(), "mapping '", c.mapping, "' needs m = 1 and h = 1/2");
+        require(c.m == 1 && c.q == 1 && c.p == 2 && c.more_q.empty(), "mapping '", c.mapping,
+                "' needs m = 1 and h = 1/2");
     else
-        require(c.mapping == "natural" || c.mapping == "gray", "mapping is '", c.mapping, "'; with several indices it must be 'natural' or 'gray'");
+        require(c.mapping == "natural" || c.mapping == "gray", "mapping is '", c.mapping,
+                "'; with several indices it must be 'natural' or 'gray'");
 }
 
 void check_plain(const CpmParams& c)
@@ -35,7 +37,8 @@ void check_plain(const CpmParams& c)
     require(c.mapping == "optimized" || c.mapping == "gray" || c.mapping == "natural" ||
                 c.mapping == "custom",
             "mapping is '", c.mapping,
-            "'; it must be 'optimized', 'gray', 'natural', a list of edge labels, or a precoder: 'ternary', 'ternary-differential' or 'ccsds'");
+            "'; it must be 'optimized', 'gray', 'natural', a list of edge labels, or a precoder: "
+            "'ternary', 'ternary-differential' or 'ccsds'");
     require(c.mapping != "optimized" || c.p % (1 << c.m) == 0,
             "mapping 'optimized' needs P to be a multiple of M, "
             "because its label is the phase state modulo M; here P = ",
@@ -142,7 +145,8 @@ Trellis::Trellis(CpmParams checked_here) : params(std::move(checked_here))
 void require_plain(const Cpm& cpm, const char* what)
 {
     require(cpm.plain(), what, " needs a modulation with one index and no precoder; this one has ",
-            cpm.params().more_q.empty() ? "the precoder '" + cpm.params().mapping + "'" : "several indices");
+            cpm.params().more_q.empty() ? "the precoder '" + cpm.params().mapping + "'"
+                                        : "several indices");
 }
 
 } // namespace gr::pcpm

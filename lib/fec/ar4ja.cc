@@ -17,9 +17,10 @@ constexpr int kQuarters = 4; // circulants along each side of a block
 /// Each column of blocks at rate 4/5, with the permutations that are summed in its three rows; 0 is
 /// the identity. The lower rates leave out columns from the left. The last three are parity.
 const std::vector<int> kBlocks[11][3] = {
-    {{}, {21, 22, 23}, {0}}, {{}, {0}, {24, 25, 26}}, {{}, {15, 16, 17}, {0}}, {{}, {0}, {18, 19, 20}},
-    {{}, {9, 10, 11}, {0}}, {{}, {0}, {12, 13, 14}}, {{}, {0}, {0}}, {{}, {0}, {5, 6}},
-    {{0}, {}, {}}, {{}, {0}, {7, 8}}, {{0, 1}, {2, 3, 4}, {0}}};
+    {{}, {21, 22, 23}, {0}}, {{}, {0}, {24, 25, 26}}, {{}, {15, 16, 17}, {0}},
+    {{}, {0}, {18, 19, 20}}, {{}, {9, 10, 11}, {0}},  {{}, {0}, {12, 13, 14}},
+    {{}, {0}, {0}},          {{}, {0}, {5, 6}},       {{0}, {}, {}},
+    {{}, {0}, {7, 8}},       {{0, 1}, {2, 3, 4}, {0}}};
 
 int checked_n(int k, double rate)
 {
@@ -39,7 +40,9 @@ std::shared_ptr<const ParityChecks> checks_of(int k, int n)
     for (int row = 0; row < 3 * kQuarters; ++row)
         for (int block = 0, j = row % kQuarters; block < blocks; ++block)
             for (int p : kBlocks[std::size(kBlocks) - blocks + block][row / kQuarters])
-                checks.rows[row].push_back({kQuarters * block + (j + (p ? kAr4jaTheta[p - 1] : 0)) % kQuarters, p ? phi[j][p - 1] : 0});
+                checks.rows[row].push_back(
+                    {kQuarters * block + (j + (p ? kAr4jaTheta[p - 1] : 0)) % kQuarters,
+                     p ? phi[j][p - 1] : 0});
     checks.sent.resize(n); // the last block is not sent
     std::iota(checks.sent.begin(), checks.sent.end(), 0);
     return std::make_shared<const ParityChecks>(std::move(checks));
@@ -55,7 +58,9 @@ Bits complete(const ParityChecks& checks, uint8_t* word)
     for (int row = 0; row < 3 * kQuarters; ++row) {
         uint8_t sum[kLargestM / kQuarters] = {};
         checks.add_row(row, checks.columns, word, sum);
-        uint8_t* own = word + (row < 2 * kQuarters ? checks.information_columns + row : checks.columns + row % kQuarters) * z;
+        uint8_t* own = word + (row < 2 * kQuarters ? checks.information_columns + row
+                                                   : checks.columns + row % kQuarters) *
+                                  z;
         for (int i = 0; i < z; ++i)
             own[i] = row < 2 * kQuarters ? own[i] ^ sum[i] : sum[i];
     }
@@ -65,7 +70,10 @@ Bits complete(const ParityChecks& checks, uint8_t* word)
     return failed;
 }
 
-size_t work_size(const ParityChecks& checks) { return size_t(checks.columns + kQuarters) * checks.z; }
+size_t work_size(const ParityChecks& checks)
+{
+    return size_t(checks.columns + kQuarters) * checks.z;
+}
 
 } // namespace
 
@@ -97,7 +105,8 @@ struct Ar4ja::Solver {
 };
 
 Ar4ja::Ar4ja(int k, double rate)
-    : Code(k, checked_n(k, rate)), d_checks(checks_of(k, n())), d_solver(std::make_shared<const Solver>(*d_checks))
+    : Code(k, checked_n(k, rate)), d_checks(checks_of(k, n())),
+      d_solver(std::make_shared<const Solver>(*d_checks))
 {
 }
 

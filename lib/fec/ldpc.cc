@@ -9,9 +9,11 @@
 namespace gr::pcpm {
 namespace {
 
-void check_column(const LdpcMatrix::Column& column, int least, int first_row, const LdpcMatrix& matrix)
+void check_column(const LdpcMatrix::Column& column, int least, int first_row,
+                  const LdpcMatrix& matrix)
 {
-    require_range("a column's number of circulants", column.size(), least, kMaxColumnDegree - (first_row > 0));
+    require_range("a column's number of circulants", column.size(), least,
+                  kMaxColumnDegree - (first_row > 0));
     std::set<int> rows;
     for (const auto& [row, shift] : column) {
         require_range("a circulant's row", row, first_row, matrix.rows - 1);

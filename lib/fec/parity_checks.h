@@ -22,7 +22,8 @@ struct ParityChecks {
     /// one now and then, which the demodulator's next passes overturn.
     int confirmations = 1;
 
-    /// Adds a row's circulants in columns before \p end, applied to \p word, to the z bits of \p sum.
+    /// Adds a row's circulants in columns before \p end, applied to \p word, to the z bits of \p
+    /// sum.
     void add_row(int row, int end, const uint8_t* word, uint8_t* sum) const
     {
         for (const auto& [column, shift] : rows[row]) {

@@ -29,7 +29,10 @@ private:
         explicit Slicer(int k) : held(k) {}
         void load(const float* llr, bool) override { std::copy_n(llr, held.size(), held.begin()); }
         Progress iterate() override { return Progress::certain; }
-        void extrinsic(float* llr) const override { std::fill_n(llr, held.size() + kTailBits, 0.0f); }
+        void extrinsic(float* llr) const override
+        {
+            std::fill_n(llr, held.size() + kTailBits, 0.0f);
+        }
         void read(uint8_t* bits, float* llr) const override
         {
             if (bits)

@@ -30,7 +30,8 @@ private:
     void subtract_pulses();
     void equalise();
     void report(int64_t start, const Handler& handler);
-    void smooth(std::vector<float>& values, float forgetting, const std::vector<float>* weights = nullptr);
+    void smooth(std::vector<float>& values, float forgetting,
+                const std::vector<float>* weights = nullptr);
 
     std::vector<uint8_t> d_labels;
     int d_levels;
@@ -45,9 +46,10 @@ private:
     std::vector<float> d_audio, d_filtered, d_power;
     // By symbol
     std::vector<double> d_middles;
-    std::vector<float> d_values;  // equalised; the levels are -1, 1, or -3, -1, 1, 3 and so on
+    std::vector<float> d_values; // equalised; the levels are -1, 1, or -3, -1, 1, 3 and so on
     std::vector<float> d_means, d_errors, d_weights;
-    std::array<std::vector<float>, 2> d_halves, d_residuals; // at each middle, and half a symbol later
+    std::array<std::vector<float>, 2> d_halves,
+        d_residuals; // at each middle, and half a symbol later
     std::array<std::vector<double>, 2> d_pulse;
     std::vector<Sample> d_cells, d_work, d_spare, d_padding;
     std::vector<float> d_llr;

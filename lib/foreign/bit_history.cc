@@ -36,23 +36,28 @@ void BitHistory::clear()
 
 const float* BitHistory::llr(int64_t first, int64_t symbols)
 {
-    return padded(d_llr.data(), int64_t(d_llr.size()), (first - d_begin) * d_m, symbols * d_m, d_spare_llr);
+    return padded(d_llr.data(), int64_t(d_llr.size()), (first - d_begin) * d_m, symbols * d_m,
+                  d_spare_llr);
 }
 
 const Sample* BitHistory::aligned(int64_t first, int64_t symbols)
 {
-    return padded(d_aligned.data(), int64_t(d_aligned.size()), (first - d_begin) * d_sps, symbols * d_sps, d_spare);
+    return padded(d_aligned.data(), int64_t(d_aligned.size()), (first - d_begin) * d_sps,
+                  symbols * d_sps, d_spare);
 }
 
 const BitHistory::Piece& BitHistory::piece_at(int64_t symbol) const
 {
-    return *std::prev(std::partition_point(d_pieces.begin() + 1, d_pieces.end(), [symbol](const Piece& piece) { return piece.first <= symbol; }));
+    return *std::prev(
+        std::partition_point(d_pieces.begin() + 1, d_pieces.end(),
+                             [symbol](const Piece& piece) { return piece.first <= symbol; }));
 }
 
 std::optional<int64_t> BitHistory::origin(int64_t symbol) const
 {
     const Piece& piece = piece_at(symbol);
-    return piece.bits.aligned ? std::optional(piece.bits.origin + symbol - piece.first) : std::nullopt;
+    return piece.bits.aligned ? std::optional(piece.bits.origin + symbol - piece.first)
+                              : std::nullopt;
 }
 
 double BitHistory::sample_of(int64_t symbol) const
@@ -68,7 +73,8 @@ FrameFacts BitHistory::facts(int64_t first, int64_t end) const
     FrameFacts facts{sample_of(first)};
     double total = 0;
     for (const auto& [start, bits] : d_pieces) {
-        const auto shared = double(std::min(end, start + int64_t(bits.symbols)) - std::max(first, start));
+        const auto shared =
+            double(std::min(end, start + int64_t(bits.symbols)) - std::max(first, start));
         if (start >= end || (total > 0 && bits.fresh)) // that may be another sender's
             break;
         if (shared <= 0 || (!bits.signal && (total > 0 || bits.esn0_db == 0)))

@@ -30,7 +30,8 @@ void FskClock::observe(const SymbolTrack& track, double middle, const NormalEqua
         const double value = used + track.period * measured.right[which] / weight;
         const double with_position = of_position * d_position_var + of_period * d_covariance;
         const double with_period = of_position * d_covariance + of_period * d_period_var;
-        const double total = of_position * with_position + of_period * with_period + kCaution * track.period * track.period / weight;
+        const double total = of_position * with_position + of_period * with_period +
+                             kCaution * track.period * track.period / weight;
         const double surprise = (value - of_position * d_position - of_period * d_period) / total;
         d_position += with_position * surprise;
         d_period += with_period * surprise;
@@ -46,7 +47,8 @@ void FskClock::advance(int symbols)
 {
     const double time = symbols / 1000.0 * d_period * d_period;
     d_position += symbols * d_period;
-    d_position_var += symbols * (2 * d_covariance + symbols * d_period_var) + time * kPositionWalk * kPositionWalk;
+    d_position_var += symbols * (2 * d_covariance + symbols * d_period_var) +
+                      time * kPositionWalk * kPositionWalk;
     d_covariance += symbols * d_period_var;
     d_period_var += time * kPeriodWalk * kPeriodWalk;
 }
@@ -55,14 +57,17 @@ void FskClock::steer(SymbolTrack& track) const
 {
     const double apart = d_usual_period - d_period;
     const double variance = d_period_var + std::pow(kUsualPeriod * d_period, 2);
-    const double pull = apart * apart < kUsualDeviations * kUsualDeviations * variance ? apart / variance : 0;
+    const double pull =
+        apart * apart < kUsualDeviations * kUsualDeviations * variance ? apart / variance : 0;
     track.position = d_position + d_covariance * pull;
     track.period = d_period + d_period_var * pull;
 }
 
 double FskClock::deviation(double symbol) const
 {
-    return std::sqrt(std::max(d_position_var + symbol * (2 * d_covariance + symbol * d_period_var), 0.0)) / d_period;
+    return std::sqrt(std::max(d_position_var + symbol * (2 * d_covariance + symbol * d_period_var),
+                              0.0)) /
+           d_period;
 }
 
 } // namespace gr::pcpm

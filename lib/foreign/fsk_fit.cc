@@ -21,7 +21,10 @@ constexpr int kLeastCells = 10;
 
 } // namespace
 
-int FskFit::cell_for(float forgetting) { return int(std::clamp(0.8f / (1 - forgetting), 1.0f, 24.0f)); }
+int FskFit::cell_for(float forgetting)
+{
+    return int(std::clamp(0.8f / (1 - forgetting), 1.0f, 24.0f));
+}
 
 void FskFit::measure(FskDetector& detector, SymbolRange range, float forgetting)
 {
@@ -49,19 +52,23 @@ void FskFit::measure(FskDetector& detector, SymbolRange range, float forgetting)
         const float error = -against(slopes[n], unit).imag();
         late += error;
         later += error * (float(n) - 0.5f * float(count));
-        curvature += waves[n].square - std::min(2 * share, 1.0f) * waves[n].frequency * waves[n].frequency;
+        curvature +=
+            waves[n].square - std::min(2 * share, 1.0f) * waves[n].frequency * waves[n].frequency;
     }
     const double amplitude = along / count + 1e-20;
     const double least = amplitude * amplitude / kMostSnr;
     const double radial = std::max(along_squared / count - amplitude * amplitude, least);
     const double across = across_squared / count / std::max(1 - 1.5 * share, 0.3);
-    d_level = {amplitude, 2 * std::max(radial, across), 2 * radial, kNoiseSnr + kNoiseSnrPerBit * std::log2(detector.levels()) + kNoiseSnrPerShare * share};
+    d_level = {amplitude, 2 * std::max(radial, across), 2 * radial,
+               kNoiseSnr + kNoiseSnrPerBit * std::log2(detector.levels()) +
+                   kNoiseSnrPerShare * share};
 
     // With abrupt changes of tone the metric has a corner, for which this curvature stands in.
     const double corner = 0.5 * std::sqrt(d_detector->waves()[range.first].square + 1e-3);
     const double slope = amplitude * (curvature / count + corner);
     const double weight = 2 * amplitude / d_level.noise_var;
-    d_timing.matrix = {{{weight * slope * count, 0}, {0, weight * slope * std::pow(count, 3) / 12}}};
+    d_timing.matrix = {
+        {{weight * slope * count, 0}, {0, weight * slope * std::pow(count, 3) / 12}}};
     d_timing.right = {weight * late, weight * later};
 }
 
@@ -74,7 +81,8 @@ void FskFit::list_steps(int cell, const Carrier& undone)
         float* turns = grown(d_turns, count);
         for (int n = 0; n < count; ++n) {
             const double time = n - 0.5 * count;
-            turns[n] = -float((undone.frequency + 0.5 * undone.drift * time) * time + undone.index / (2 * kPi) * phases[n]);
+            turns[n] = -float((undone.frequency + 0.5 * undone.drift * time) * time +
+                              undone.index / (2 * kPi) * phases[n]);
         }
         rotate(own, turns, count, grown(d_turned, count));
         own = d_turned.data();
@@ -91,8 +99,10 @@ void FskFit::list_steps(int cell, const Carrier& undone)
         }
         const Sample step = against(sum, before);
         if (first > 0)
-            d_steps.push_back({float(2 * kPi) * turns_of(step), std::sqrt(power_of(step)),
-                               {2 * kPi * cell, (phase - phase_before) / cell, 2 * kPi * cell * (first - 0.5 * count)}});
+            d_steps.push_back({float(2 * kPi) * turns_of(step),
+                               std::sqrt(power_of(step)),
+                               {2 * kPi * cell, (phase - phase_before) / cell,
+                                2 * kPi * cell * (first - 0.5 * count)}});
         before = sum;
         phase_before = phase;
     }
@@ -116,8 +126,12 @@ FskFit::Carrier FskFit::carrier(int cell, double drift_used)
         }
     fit.matrix[1][1] += squares / total / (kIndexPrior * kIndexPrior);
     auto found = fit.solve(fit.right);
-    const double variance = std::max(squares - found[0] * fit.right[0] - found[1] * fit.right[1] - found[2] * fit.right[2], 1e-6) / std::max(total - 3, 1.0);
-    if (found[2] * found[2] < kDriftDeviations * kDriftDeviations * variance * fit.variance(2) / (drift_used != 0 ? 4 : 1))
+    const double variance = std::max(squares - found[0] * fit.right[0] - found[1] * fit.right[1] -
+                                         found[2] * fit.right[2],
+                                     1e-6) /
+                            std::max(total - 3, 1.0);
+    if (found[2] * found[2] < kDriftDeviations * kDriftDeviations * variance * fit.variance(2) /
+                                  (drift_used != 0 ? 4 : 1))
         found = fit.solve(fit.right, 2);
     return {found[0], found[2] - drift_used, found[1], variance * fit.variance(1, 2)};
 }
@@ -128,7 +142,8 @@ float FskFit::best_forgetting(const Carrier& changes)
 {
     const double phase_var = 1 / (2 * d_level.apparent_snr());
     double walk_var = 0;
-    for (int cell = 1; cell <= 64 && (cell == 1 || cell * kLeastCells / 2 <= d_range.size()); cell *= 4) {
+    for (int cell = 1; cell <= 64 && (cell == 1 || cell * kLeastCells / 2 <= d_range.size());
+         cell *= 4) {
         list_steps(cell, changes);
         d_sizes.clear();
         for (const Step& step : d_steps)
@@ -137,7 +152,8 @@ float FskFit::best_forgetting(const Carrier& changes)
             return 0;
         // The median of a squared normal is 0.455 of its mean. Larger steps are wrong symbols.
         const size_t used = std::min<size_t>(d_sizes.size(), 127);
-        std::nth_element(d_sizes.begin(), d_sizes.begin() + int64_t(used / 2), d_sizes.begin() + int64_t(used));
+        std::nth_element(d_sizes.begin(), d_sizes.begin() + int64_t(used / 2),
+                         d_sizes.begin() + int64_t(used));
         const float most = 14 * d_sizes[used / 2];
         double sum = 0;
         for (float square : d_sizes)
@@ -150,7 +166,9 @@ float FskFit::best_forgetting(const Carrier& changes)
     }
     // With a short memory, close tones are mistaken, and that looks like a walk.
     const double least_memory = d_detector->indices() > 1 ? kMultiIndexMemory * phase_var : 1;
-    return std::min(std::max(forgetting_for(std::sqrt(walk_var), phase_var), float(1 - 1 / std::max(least_memory, 1.0))), kMostForgetting);
+    return std::min(std::max(forgetting_for(std::sqrt(walk_var), phase_var),
+                             float(1 - 1 / std::max(least_memory, 1.0))),
+                    kMostForgetting);
 }
 
 } // namespace gr::pcpm

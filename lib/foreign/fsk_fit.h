@@ -27,13 +27,17 @@ public:
         double apparent_snr() const { return amplitude * amplitude / white_var; }
         double over_noise() const { return apparent_snr() / noise_snr; }
         /// Es/N0
-        double snr() const { return std::max(apparent_snr() * (1 - std::pow(over_noise(), -3)), 0.3); }
+        double snr() const
+        {
+            return std::max(apparent_snr() * (1 - std::pow(over_noise(), -3)), 0.3);
+        }
     };
 
     void measure(FskDetector& detector, SymbolRange range, float forgetting);
 
     const Level& level() const { return d_level; }
-    /// In how late the symbols are, and how much later each is than the one before; both in symbols.
+    /// In how late the symbols are, and how much later each is than the one before; both in
+    /// symbols.
     const NormalEquations<2>& timing() const { return d_timing; }
     /// From the steps in phase between cells of so many symbols.
     Carrier carrier(int cell, double drift_used);

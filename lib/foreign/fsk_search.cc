@@ -216,8 +216,12 @@ void FskSearch::sharpen_clock(const SampleView& window, Found& found)
     for (int first = -2 * side; first <= 2 * side; ++first)
         for (int last = -2 * side; last <= 2 * side; ++last) {
             float sum = 0;
-            for (int cell = 0; cell < cells && std::abs(last - first) * step / 2 < most_slip * found.symbols; ++cell) {
-                const float at = side + (float(first) + float(last - first) * (float(cell) + 0.5f) / float(cells)) / 2;
+            for (int cell = 0;
+                 cell < cells && std::abs(last - first) * step / 2 < most_slip * found.symbols;
+                 ++cell) {
+                const float at =
+                    side +
+                    (float(first) + float(last - first) * (float(cell) + 0.5f) / float(cells)) / 2;
                 const int below = std::min(int(at), timings - 2);
                 const float* pair = gains + cell * timings + below;
                 sum += pair[0] + (at - float(below)) * (pair[1] - pair[0]);

@@ -39,7 +39,8 @@ public:
     /// The latest look saw a tone, or something strong beside the expected signal.
     bool crowded() const { return d_crowded; }
     /// After look(). \p usual is what the last signal had, or what the user gave.
-    std::optional<Found> find(const SampleView& window, Guess usual, double usual_clock, bool seen_before);
+    std::optional<Found> find(const SampleView& window, Guess usual, double usual_clock,
+                              bool seen_before);
 
 private:
     Guess guess_between(int first, int last, float floor) const;

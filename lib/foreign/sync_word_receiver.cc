@@ -22,13 +22,14 @@ SyncWordOptions checked(SyncWordOptions options, const Cpm& cpm)
 } // namespace
 
 SyncWordReceiver::SyncWordReceiver(const Cpm& cpm, SyncWordOptions options, Handler handler)
-    : d_cpm(cpm), d_options(checked(std::move(options), cpm)), d_handler(std::move(handler)), d_m(cpm.m()),
-      d_before(ceil_div(d_options.before, d_m) + cpm.params().L), d_sync(int(d_options.sync.size()) / d_m),
-      d_after(ceil_div(d_options.bits, d_m)),
-      d_receiver(cpm, d_options.signal, [this](const SoftBits& piece) {
-          d_history.append(piece);
-          advance(false);
-      }),
+    : d_cpm(cpm), d_options(checked(std::move(options), cpm)), d_handler(std::move(handler)),
+      d_m(cpm.m()), d_before(ceil_div(d_options.before, d_m) + cpm.params().L),
+      d_sync(int(d_options.sync.size()) / d_m), d_after(ceil_div(d_options.bits, d_m)),
+      d_receiver(cpm, d_options.signal,
+                 [this](const SoftBits& piece) {
+                     d_history.append(piece);
+                     advance(false);
+                 }),
       d_search(make_search()), d_history(d_m, 0)
 {
 }
@@ -38,7 +39,8 @@ WordSearch SyncWordReceiver::make_search()
     std::vector<uint8_t> word = d_options.sync;
     if (d_receiver.gives_symbols()) {
         d_unknown = d_cpm.params().mapping == "optimized" ? 1 : d_cpm.params().L;
-        require(d_sync >= d_unknown + 3, "the sync word is too short for L = ", d_cpm.params().L, "; it needs ", (d_unknown + 3) * d_m, " bits");
+        require(d_sync >= d_unknown + 3, "the sync word is too short for L = ", d_cpm.params().L,
+                "; it needs ", (d_unknown + 3) * d_m, " bits");
         d_sync_symbols.resize(d_sync);
         Cpe(d_cpm.trellis()).encode(word.data(), d_sync, d_sync_symbols.data());
         word.resize(size_t(d_sync - d_unknown) * d_m);
@@ -59,7 +61,8 @@ void SyncWordReceiver::reset()
 
 int64_t SyncWordReceiver::oldest_sample() const
 {
-    return int64_t(d_history.sample_of((d_waiting.empty() ? d_searched : d_waiting.front().symbol) - d_unknown));
+    return int64_t(d_history.sample_of((d_waiting.empty() ? d_searched : d_waiting.front().symbol) -
+                                       d_unknown));
 }
 
 void SyncWordReceiver::finish()
@@ -73,14 +76,18 @@ void SyncWordReceiver::advance(bool final)
 {
     // A frame may be shorter than the length asked for, so the search goes on within it.
     for (const int64_t last = d_history.end() - d_search.symbols(); d_searched <= last;) {
-        std::optional<WordSearch::Match> match = d_search.next(d_history.llr(d_searched, d_history.end() - d_searched), last + 1 - d_searched);
+        std::optional<WordSearch::Match> match = d_search.next(
+            d_history.llr(d_searched, d_history.end() - d_searched), last + 1 - d_searched);
         d_searched = match ? (match->symbol += d_searched) + 1 : last + 1;
         if (match && d_search.convincing(*match))
             d_waiting.push_back(*match);
     }
-    for (; !d_waiting.empty() && (final || d_waiting.front().symbol + d_search.symbols() + d_after < d_history.end()); d_waiting.pop_front())
+    for (; !d_waiting.empty() &&
+           (final || d_waiting.front().symbol + d_search.symbols() + d_after < d_history.end());
+         d_waiting.pop_front())
         report(d_waiting.front());
-    d_history.release_before((d_waiting.empty() ? d_searched : d_waiting.front().symbol) - d_unknown - d_before);
+    d_history.release_before((d_waiting.empty() ? d_searched : d_waiting.front().symbol) -
+                             d_unknown - d_before);
 }
 
 /// From the bits of the symbols to those of their labels. The sync word tells the phase.
@@ -94,8 +101,10 @@ void SyncWordReceiver::label_symbols(std::vector<float>& llr) const
         symbols[bit / d_m] = 2 * symbols[bit / d_m] + (llr[bit] > 0);
         sureness[bit / d_m] = std::min(sureness[bit / d_m], std::abs(llr[bit]));
     }
-    std::copy(d_sync_symbols.begin() + d_unknown, d_sync_symbols.end(), &symbols[d_before + d_unknown]);
-    const int sum = std::accumulate(d_sync_symbols.begin(), d_sync_symbols.end(), 0) - std::accumulate(&symbols[0], &symbols[d_before + d_sync], 0);
+    std::copy(d_sync_symbols.begin() + d_unknown, d_sync_symbols.end(),
+              &symbols[d_before + d_unknown]);
+    const int sum = std::accumulate(d_sync_symbols.begin(), d_sync_symbols.end(), 0) -
+                    std::accumulate(&symbols[0], &symbols[d_before + d_sync], 0);
     int state = wrap(sum, t.params.p) * (t.words / t.M);
     for (int n = 0; n + 1 < count; ++n) {
         const int edge = state * t.M + symbols[n];
@@ -116,7 +125,8 @@ void SyncWordReceiver::report(const WordSearch::Match& match)
     const float* all = d_history.llr(start - d_before, count);
     llr.assign(all, all + count * d_m);
     for (int64_t bit = 0; match.inversion && bit < count * d_m; ++bit)
-        llr[bit] *= d_search.inverts(match.inversion, bit - int64_t(d_before + d_unknown) * d_m) ? -1 : 1;
+        llr[bit] *=
+            d_search.inverts(match.inversion, bit - int64_t(d_before + d_unknown) * d_m) ? -1 : 1;
     if (d_receiver.gives_symbols())
         label_symbols(llr);
     const auto sync = llr.begin() + int64_t(d_before) * d_m;

@@ -36,7 +36,8 @@ std::vector<uint8_t> pattern_of(const std::string& randomizer, size_t length)
         for (s = {0, 0, 0, 1, 1, 1, 0, 0, 0, 1, 1, 1, 0, 0, 0, 1, 1}; s.size() < length;)
             s.push_back(s.end()[-3] ^ s.end()[-17]);
     else
-        require(randomizer == "none", "randomizer is '", randomizer, "'; it must be 'short', 'long' or 'none'");
+        require(randomizer == "none", "randomizer is '", randomizer,
+                "'; it must be 'short', 'long' or 'none'");
     s.resize(length);
     return s;
 }
@@ -66,19 +67,28 @@ void TelemetryFormat::encode(const uint8_t* bits, uint8_t* out) const
 
 std::vector<TelemetryFormat> formats_of(const Framing& framing)
 {
-    require(framing.standard == "irig" || framing.standard == "ccsds", "framing is '", framing.standard, "'; it must be 'irig' or 'ccsds'");
-    require(!framing.code || dynamic_cast<const Ar4ja*>(framing.code.get()), "the code of a telemetry frame must be an Ar4ja");
+    require(framing.standard == "irig" || framing.standard == "ccsds", "framing is '",
+            framing.standard, "'; it must be 'irig' or 'ccsds'");
+    require(!framing.code || dynamic_cast<const Ar4ja*>(framing.code.get()),
+            "the code of a telemetry frame must be an Ar4ja");
     if (framing.bits != 0) {
-        require(!framing.code && framing.standard == "ccsds", "bits is the length of a CCSDS frame that has no code; it goes with neither a code nor 'irig'");
+        require(!framing.code && framing.standard == "ccsds",
+                "bits is the length of a CCSDS frame that has no code; it goes with neither a code "
+                "nor 'irig'");
         require_range("bits", framing.bits, 8, 1 << 20);
         require(framing.bits % 8 == 0, "bits is ", framing.bits, "; a frame must be whole bytes");
-        return {{marker_for("ccsds", nullptr), nullptr, pattern_of(framing.randomizer.value_or("short"), framing.bits)}};
+        return {{marker_for("ccsds", nullptr), nullptr,
+                 pattern_of(framing.randomizer.value_or("short"), framing.bits)}};
     }
     std::vector<TelemetryFormat> formats;
     using Names = std::vector<std::string>;
-    for (const std::string& randomizer : framing.randomizer ? Names{*framing.randomizer} : framing.standard == "irig" ? Names{"short", "none"} : Names{"short", "long", "none"})
+    for (const std::string& randomizer : framing.randomizer ? Names{*framing.randomizer}
+                                         : framing.standard == "irig"
+                                             ? Names{"short", "none"}
+                                             : Names{"short", "long", "none"})
         for (const Code::sptr& code : framing.code ? std::vector{framing.code} : all_ar4ja_codes())
-            formats.push_back({marker_for(framing.standard, code.get()), code, pattern_of(randomizer, code->n())});
+            formats.push_back({marker_for(framing.standard, code.get()), code,
+                               pattern_of(randomizer, code->n())});
     return formats;
 }
 

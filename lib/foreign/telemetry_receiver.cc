@@ -9,27 +9,33 @@ namespace {
 constexpr int kMostHeadErrors = 17;
 /// Nats for a marker: anywhere, and where one is expected.
 constexpr float kLeastEvidence = 13, kLeastExpectedEvidence = -3;
-/// After so many failures running, the other formats get their turn again, and then ever more seldom.
+/// After so many failures running, the other formats get their turn again, and then ever more
+/// seldom.
 constexpr int kPatience = 4;
 constexpr int kContext = 32; // symbols
 
 } // namespace
 
-TelemetryReceiver::TelemetryReceiver(const Cpm& cpm, const Framing& framing, const BitReceiverOptions& options, Handler handler)
-    : d_handler(std::move(handler)), d_m(cpm.m()),
-      d_receiver(cpm, options, [this](const SoftBits& piece) {
-          d_history.append(piece);
-          advance(false);
-      }),
+TelemetryReceiver::TelemetryReceiver(const Cpm& cpm, const Framing& framing,
+                                     const BitReceiverOptions& options, Handler handler)
+    : d_handler(std::move(handler)), d_m(cpm.m()), d_receiver(cpm, options,
+                                                              [this](const SoftBits& piece) {
+                                                                  d_history.append(piece);
+                                                                  advance(false);
+                                                              }),
       d_history(d_m, names_a_precoder(cpm.params().mapping) ? d_receiver.aligned_sps() : 0)
 {
-    require(!d_receiver.gives_symbols() && d_m != 3, "telemetry frames need a mapping that does not depend on the phase, and m of 1, 2 or 4");
+    require(
+        !d_receiver.gives_symbols() && d_m != 3,
+        "telemetry frames need a mapping that does not depend on the phase, and m of 1, 2 or 4");
     std::vector<Inversion> inversions = d_receiver.inversions();
     if (inversions.size() == 1)
         inversions.push_back(d_receiver.mirroring());
     for (const TelemetryFormat& format : formats_of(framing))
-        d_candidates.push_back({format, {format.marker, d_m, inversions, format.code ? kMostHeadErrors : most_sync_errors(32)},
-                                format.code ? format.code->make_decoder() : nullptr});
+        d_candidates.push_back(
+            {format,
+             {format.marker, d_m, inversions, format.code ? kMostHeadErrors : most_sync_errors(32)},
+             format.code ? format.code->make_decoder() : nullptr});
     if (CpmParams params = cpm.params(); names_a_precoder(params.mapping)) {
         params.sps = d_receiver.aligned_sps();
         d_demodulator.emplace(Cpm(params));
@@ -54,7 +60,8 @@ void TelemetryReceiver::finish()
 /// How many of the candidates get a try at the next frame.
 size_t TelemetryReceiver::tried() const
 {
-    const bool trusted = d_expected && (d_failures < kPatience || (d_failures & (d_failures - 1)) != 0);
+    const bool trusted =
+        d_expected && (d_failures < kPatience || (d_failures & (d_failures - 1)) != 0);
     return trusted ? 1 : d_candidates.size();
 }
 
@@ -66,15 +73,18 @@ bool TelemetryReceiver::find_marker()
     if (places <= 0)
         return false;
     // The markers of one standard all begin alike.
-    const std::optional<WordSearch::Match> match = d_candidates[0].search.next(d_history.llr(d_next, d_history.end() - d_next), places);
+    const std::optional<WordSearch::Match> match =
+        d_candidates[0].search.next(d_history.llr(d_next, d_history.end() - d_next), places);
     d_next += match ? match->symbol : places;
     return match.has_value();
 }
 
 void TelemetryReceiver::advance(bool final)
 {
-    if (const std::vector<float> silence(final ? 256 : 0); final) // so that the search reaches the end
-        d_history.append({silence.data(), silence.size() / d_m, d_history.sample_of(d_history.end()), 1});
+    if (const std::vector<float> silence(final ? 256 : 0);
+        final) // so that the search reaches the end
+        d_history.append(
+            {silence.data(), silence.size() / d_m, d_history.sample_of(d_history.end()), 1});
     while (d_expected ? d_next < d_history.end() : find_marker()) {
         int longest = 0;
         for (size_t i = 0; i < tried(); ++i)
@@ -97,13 +107,17 @@ bool TelemetryReceiver::try_formats()
     std::optional<TelemetryFrame> failed;
     for (size_t i = 0, count = tried(); i < count; ++i) {
         Candidate& candidate = d_candidates[i];
-        const WordSearch::Match match = candidate.search.at(d_history.llr(d_next, candidate.search.symbols()));
+        const WordSearch::Match match =
+            candidate.search.at(d_history.llr(d_next, candidate.search.symbols()));
         const bool expected = d_expected && i == 0;
-        const bool clear = candidate.search.convincing(match) || (candidate.decoder && match.evidence > kLeastEvidence);
-        if (!clear && !(expected && match.evidence > kLeastExpectedEvidence && match.errors < candidate.search.symbols() * d_m / 3))
+        const bool clear = candidate.search.convincing(match) ||
+                           (candidate.decoder && match.evidence > kLeastEvidence);
+        if (!clear && !(expected && match.evidence > kLeastExpectedEvidence &&
+                        match.errors < candidate.search.symbols() * d_m / 3))
             continue;
         if (decode(candidate, match)) {
-            std::rotate(d_candidates.begin(), d_candidates.begin() + int64_t(i), d_candidates.begin() + int64_t(i) + 1);
+            std::rotate(d_candidates.begin(), d_candidates.begin() + int64_t(i),
+                        d_candidates.begin() + int64_t(i) + 1);
             d_expected = true;
             d_failures = 0;
             d_handler(d_frame);
@@ -137,9 +151,16 @@ DecodeStatus TelemetryReceiver::iterate(Candidate& candidate, const std::optiona
         d_prior.assign(all + kContext, 0.0f);
         decoder.extrinsic(&d_prior[marker]);
         for (size_t i = 0; i < all; ++i)
-            d_prior[i] = d_signs[i] * (i < marker ? kSurestLlr * (2.0f * format.marker[i] - 1) : d_prior[i]);
+            d_prior[i] =
+                d_signs[i] * (i < marker ? kSurestLlr * (2.0f * format.marker[i] - 1) : d_prior[i]);
         const double noise_var = d_receiver.aligned_sps() / std::pow(10, d_frame.esn0_db / 10);
-        d_demodulator->demodulate({d_history.aligned(d_next, int64_t(all) + kContext), all + kContext, {1, noise_var}, {std::nullopt, *origin}, 0, kContext}, d_prior.data(), {d_llr.data()});
+        d_demodulator->demodulate({d_history.aligned(d_next, int64_t(all) + kContext),
+                                   all + kContext,
+                                   {1, noise_var},
+                                   {std::nullopt, *origin},
+                                   0,
+                                   kContext},
+                                  d_prior.data(), {d_llr.data()});
         for (size_t i = 0; i < all; ++i)
             d_llr[i] *= d_signs[i];
     }
@@ -163,7 +184,8 @@ bool TelemetryReceiver::decode(Candidate& candidate, const WordSearch::Match& ma
     d_frame.llr.assign(&d_llr[marker], &d_llr[marker] + format.k());
     d_frame.intact = !d_frame.truncated;
     if (format.code) {
-        const DecodeStatus status = iterate(candidate, d_demodulator ? d_history.origin(d_next) : std::nullopt);
+        const DecodeStatus status =
+            iterate(candidate, d_demodulator ? d_history.origin(d_next) : std::nullopt);
         candidate.decoder->read(nullptr, d_frame.llr.data());
         d_frame.intact = status.converged;
         d_frame.truncated &= !status.converged;

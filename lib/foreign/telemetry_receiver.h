@@ -9,8 +9,8 @@
 namespace gr::pcpm {
 
 struct TelemetryFrame : FrameFacts {
-    bool intact = false;    ///< the code's checks hold; a frame without a code has none to fail
-    std::vector<float> llr; ///< of the information
+    bool intact = false;        ///< the code's checks hold; a frame without a code has none to fail
+    std::vector<float> llr;     ///< of the information
     std::vector<uint8_t> bytes; ///< if intact
     double code_rate = 1;
     int iterations = 0;
@@ -23,7 +23,8 @@ class TelemetryReceiver
 public:
     using Handler = std::function<void(const TelemetryFrame&)>;
 
-    TelemetryReceiver(const Cpm& cpm, const Framing& framing, const BitReceiverOptions& options, Handler handler);
+    TelemetryReceiver(const Cpm& cpm, const Framing& framing, const BitReceiverOptions& options,
+                      Handler handler);
     void push(const Sample* samples, size_t count) { d_receiver.push(samples, count); }
     /// The stream has ended: reports all that is left, then starts over at sample 0.
     void finish();

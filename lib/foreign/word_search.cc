@@ -17,8 +17,10 @@ int ones_in(uint64_t x)
 
 } // namespace
 
-WordSearch::WordSearch(std::vector<uint8_t> word, int m, std::vector<Inversion> inversions, int most_errors)
-    : d_word(std::move(word)), d_m(m), d_head(std::min(symbols(), 64 / m) * m), d_most_errors(most_errors), d_inversions(std::move(inversions))
+WordSearch::WordSearch(std::vector<uint8_t> word, int m, std::vector<Inversion> inversions,
+                       int most_errors)
+    : d_word(std::move(word)), d_m(m), d_head(std::min(symbols(), 64 / m) * m),
+      d_most_errors(most_errors), d_inversions(std::move(inversions))
 {
     for (Inversion inversion : d_inversions) {
         uint64_t& head = d_heads.emplace_back();
@@ -36,7 +38,8 @@ std::optional<WordSearch::Match> WordSearch::next(const float* llr, int64_t plac
         for (const float* end = llr + place * d_m + d_head; coming < end; ++coming)
             recent = recent << 1 | (*coming > 0);
         for (const uint64_t head : d_heads)
-            if (ones_in((recent ^ head) & mask) <= d_most_errors && llr[place * d_m + d_head / 2] != 0) {
+            if (ones_in((recent ^ head) & mask) <= d_most_errors &&
+                llr[place * d_m + d_head / 2] != 0) {
                 Match match = at(llr + place * d_m);
                 match.symbol = place;
                 return match;
@@ -71,7 +74,9 @@ bool WordSearch::convincing(const Match& match) const
 {
     const int bits = int(d_word.size());
     const int however_sure = bits < 23 ? 0 : std::max(1, (bits - 28) / 5);
-    return match.errors <= however_sure || (match.errors <= most_sync_errors(bits) && match.wrong_share < std::min(0.0022f * float(bits - 16), 0.1f));
+    return match.errors <= however_sure ||
+           (match.errors <= most_sync_errors(bits) &&
+            match.wrong_share < std::min(0.0022f * float(bits - 16), 0.1f));
 }
 
 } // namespace gr::pcpm

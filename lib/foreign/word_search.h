@@ -24,7 +24,8 @@ public:
     };
 
     /// A word is looked at closely if its first 64 bits have at most \p most_errors.
-    WordSearch(std::vector<uint8_t> word, int m, std::vector<Inversion> inversions, int most_errors);
+    WordSearch(std::vector<uint8_t> word, int m, std::vector<Inversion> inversions,
+               int most_errors);
 
     int symbols() const { return int(d_word.size()) / d_m; }
     /// The first of so many places; \p llr reaches a word beyond them.
@@ -36,7 +37,10 @@ public:
     bool convincing(const Match& match) const;
 
     /// For the bit so many after the word's first, or before it.
-    bool inverts(Inversion inversion, int64_t bit) const { return inversion >> (bit % (2 * d_m) + 2 * d_m) % (2 * d_m) & 1; }
+    bool inverts(Inversion inversion, int64_t bit) const
+    {
+        return inversion >> (bit % (2 * d_m) + 2 * d_m) % (2 * d_m) & 1;
+    }
 
 private:
     std::vector<uint8_t> d_word;

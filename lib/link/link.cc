@@ -7,10 +7,12 @@
 namespace gr::pcpm {
 
 Link::Link(Cpm cpm, Code::sptr code, std::string name, int burst_version)
-    : d_cpm(std::move(cpm)), d_code(std::move(code)), d_name(std::move(name)), d_burst_version(burst_version)
+    : d_cpm(std::move(cpm)), d_code(std::move(code)), d_name(std::move(name)),
+      d_burst_version(burst_version)
 {
     require_range("burst_version", burst_version, 1, 2);
-    require(d_code != nullptr, "code is missing; it must be an Sccc, a ConvCode, an Ldpc or an Ar4ja");
+    require(d_code != nullptr,
+            "code is missing; it must be an Sccc, a ConvCode, an Ldpc or an Ar4ja");
     require(!dynamic_cast<const ConvCode*>(d_code.get()) || d_cpm.params().mapping != "optimized",
             "mapping is 'optimized', which is not recursive and gives a ConvCode no interleaver "
             "gain; use mapping='gray'");

@@ -146,7 +146,8 @@ Paths EchoFinder::fit(const Sample* received, const Sample* sent, int symbols, d
         if (paths.count == Paths::kMost)
             break;
         const double more = add_best_path(paths);
-        if (!(more > std::max(caution * kSignificance * paths.noise_var, kLeastShare * explained))) {
+        if (!(more >
+              std::max(caution * kSignificance * paths.noise_var, kLeastShare * explained))) {
             --paths.count;
             break;
         }

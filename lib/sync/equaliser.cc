@@ -13,7 +13,8 @@ constexpr double kMostSnr = 300;
 
 Equaliser::Equaliser(const Cpm& cpm)
     : d_sps(cpm.sps()), d_filter(fast_fft_size(kFilterSymbols * d_sps), kFilterReach * d_sps),
-      d_spectrum(cpm, d_filter.size()), d_front(d_filter.size()), d_channel(d_filter.size()), d_response(d_filter.size()), d_welch(d_filter.size() / 8), d_noise(d_filter.size())
+      d_spectrum(cpm, d_filter.size()), d_front(d_filter.size()), d_channel(d_filter.size()),
+      d_response(d_filter.size()), d_welch(d_filter.size() / 8), d_noise(d_filter.size())
 {
     for (int k = 0; k < d_filter.size(); ++k)
         d_turns.emplace_back(std::polar(1.0, -2 * kPi * k / d_filter.size()));
@@ -28,7 +29,8 @@ void Equaliser::set_channel(const Paths& paths)
             turn -= turn >= n ? n : 0;
             d_channel[k] += times(path.gain, d_turns[turn]);
         }
-    std::fill(d_noise.begin(), d_noise.end(), float(std::max({paths.noise_var, paths.power * d_sps / kMostSnr, 1e-20})));
+    std::fill(d_noise.begin(), d_noise.end(),
+              float(std::max({paths.noise_var, paths.power * d_sps / kMostSnr, 1e-20})));
 }
 
 /// S is \p share times \p unknown, and the response is moved up by \p shift bins. Returns the noise
@@ -42,17 +44,23 @@ double Equaliser::design(int shift, const std::vector<float>& unknown, float sha
             sum += d_spectrum.errors[k] * value_at(k);
         return sum / float(n) + 1e-30f;
     };
-    const auto received_at = [&](int k) { return share * unknown[k] * power_of(d_channel[k]) + d_noise[k]; };
+    const auto received_at = [&](int k) {
+        return share * unknown[k] * power_of(d_channel[k]) + d_noise[k];
+    };
     // N' is the white noise that would leave as much of the errors unexplained.
-    const float explained = over_errors([&](int k) { return power_of(d_channel[k]) / received_at(k); });
+    const float explained =
+        over_errors([&](int k) { return power_of(d_channel[k]) / received_at(k); });
     float told = 1 / explained;
     for (int round = 0; round < 4; ++round)
-        told *= std::clamp(over_errors([&](int k) { return 1 / (share * unknown[k] + told); }) / explained, 0.1f, 10.0f);
+        told *= std::clamp(over_errors([&](int k) { return 1 / (share * unknown[k] + told); }) /
+                               explained,
+                           0.1f, 10.0f);
     const auto gain_at = [&](int k) { return (share * unknown[k] + told) / received_at(k); };
     // The scale lets the difference between two signals that are easily confused pass whole.
     const float scale = 1 / over_errors([&](int k) { return gain_at(k) * power_of(d_channel[k]); });
     for (int k = 0; k < n; ++k)
-        d_response[k + shift < n ? k + shift : k + shift - n] = std::conj(d_channel[k]) * (scale * gain_at(k));
+        d_response[k + shift < n ? k + shift : k + shift - n] =
+            std::conj(d_channel[k]) * (scale * gain_at(k));
     return over_errors([&](int k) {
         const float gain = scale * gain_at(k), passed = gain * power_of(d_channel[k]);
         return gain * passed * d_noise[k] + share * unknown[k] * (passed - 1) * (passed - 1);
@@ -65,11 +73,13 @@ SampleView Equaliser::equalise(const SampleView& input, const Paths& paths, doub
     const int reach = d_filter.reach();
     set_channel(paths);
     design(wrap(std::lround(carrier * d_filter.size()), d_filter.size()), d_spectrum.signal, 1);
-    d_filter.apply(d_response, input.read(input.begin - reach, count + 2 * reach, d_spare) + reach, count, grown(d_out, count));
+    d_filter.apply(d_response, input.read(input.begin - reach, count + 2 * reach, d_spare) + reach,
+                   count, grown(d_out, count));
     return {d_out.data(), input.begin, input.end};
 }
 
-const Sample* Equaliser::through_front(const Sample* mean, size_t count, const SpectralFilter::Response* front, double carrier)
+const Sample* Equaliser::through_front(const Sample* mean, size_t count,
+                                       const SpectralFilter::Response* front, double carrier)
 {
     if (!(d_has_front = front))
         return mean;
@@ -88,17 +98,21 @@ void Equaliser::measure_noise(const Sample* residual, size_t count, const Paths&
     const std::vector<float>& density = d_welch.density();
     const int coarse = d_welch.size(), ratio = d_filter.size() / coarse;
     const auto smooth = [&](int bin) {
-        return (density[wrap(bin - 1, coarse)] + 2 * density[bin % coarse] + density[(bin + 1) % coarse]) / 4;
+        return (density[wrap(bin - 1, coarse)] + 2 * density[bin % coarse] +
+                density[(bin + 1) % coarse]) /
+               4;
     };
     const auto least = float(paths.power * d_sps / kMostSnr / 4 + 1e-20);
     for (int k = 0; k < d_filter.size(); ++k) {
         const float share = float(k % ratio) / float(ratio);
         d_channel[k] = times(d_channel[k], d_front[k]);
-        d_noise[k] = std::max(smooth(k / ratio) * (1 - share) + smooth(k / ratio + 1) * share, least * (power_of(d_front[k]) + 1e-3f));
+        d_noise[k] = std::max(smooth(k / ratio) * (1 - share) + smooth(k / ratio + 1) * share,
+                              least * (power_of(d_front[k]) + 1e-3f));
     }
 }
 
-double Equaliser::cancel(const Sample* received, const Sample* mean, const Sample* sent, size_t count, const Paths& paths, Sample* out)
+double Equaliser::cancel(const Sample* received, const Sample* mean, const Sample* sent,
+                         size_t count, const Paths& paths, Sample* out)
 {
     const size_t reach = d_filter.reach();
     Sample* rest = grown(d_spare, count + 2 * reach);
@@ -110,7 +124,8 @@ double Equaliser::cancel(const Sample* received, const Sample* mean, const Sampl
 
     // The demodulator is surer than it should be, since it took distortion for noise.
     constexpr float least_doubt = 0.02f, caution = 1.5f;
-    const float doubt = std::clamp(caution * (1 - energy_of(mean, count) / float(count)), least_doubt, 1.0f);
+    const float doubt =
+        std::clamp(caution * (1 - energy_of(mean, count) / float(count)), least_doubt, 1.0f);
     const double noise_var = design(0, d_spectrum.errors, doubt);
     d_filter.apply(d_response, rest + reach, count, out);
     std::transform(out, out + count, mean, out, std::plus<>());

@@ -24,13 +24,15 @@ public:
     /// next call.
     SampleView equalise(const SampleView& input, const Paths& paths, double carrier);
 
-    /// What the channel filter \p front, which may be null, makes of a signal; with the margins that
-    /// cancel() needs. It is remembered for that.
-    const Sample* through_front(const Sample* mean, size_t count, const SpectralFilter::Response* front, double carrier);
-    /// Subtracts what the demodulator believes, its \p mean, as that was \p sent into the paths. Then
-    /// it filters only the rest, by that one's own spectrum. The inputs have margin() more samples at
-    /// each end. Returns the noise variance of \p out.
-    double cancel(const Sample* received, const Sample* mean, const Sample* sent, size_t count, const Paths& paths, Sample* out);
+    /// What the channel filter \p front, which may be null, makes of a signal; with the margins
+    /// that cancel() needs. It is remembered for that.
+    const Sample* through_front(const Sample* mean, size_t count,
+                                const SpectralFilter::Response* front, double carrier);
+    /// Subtracts what the demodulator believes, its \p mean, as that was \p sent into the paths.
+    /// Then it filters only the rest, by that one's own spectrum. The inputs have margin() more
+    /// samples at each end. Returns the noise variance of \p out.
+    double cancel(const Sample* received, const Sample* mean, const Sample* sent, size_t count,
+                  const Paths& paths, Sample* out);
     int margin() const { return 2 * d_filter.reach() + kEchoSymbols * d_sps; }
 
 private:

@@ -15,7 +15,8 @@ public:
     /// At most size() values; zeros follow them.
     void transform(const Sample* values, size_t count)
     {
-        std::fill(std::copy_n(values, count, d_fft.get_inbuf()), d_fft.get_inbuf() + size(), Sample());
+        std::fill(std::copy_n(values, count, d_fft.get_inbuf()), d_fft.get_inbuf() + size(),
+                  Sample());
         d_fft.execute();
     }
     /// Bins count from -size() to size().
@@ -34,7 +35,8 @@ public:
         const double before = std::sqrt(power(bin - 1));
         const double after = std::sqrt(power(bin + 1));
         const double curve = 2 * std::sqrt(power(bin)) - before - after;
-        return (bin + (curve > 0 ? std::clamp((after - before) / (2 * curve), -0.5, 0.5) : 0)) / size();
+        return (bin + (curve > 0 ? std::clamp((after - before) / (2 * curve), -0.5, 0.5) : 0)) /
+               size();
     }
 
 private:

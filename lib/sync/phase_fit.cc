@@ -13,7 +13,7 @@ namespace {
 constexpr size_t kNodeSymbols = 4, kMostNodes = 128;
 constexpr double kWalksDegrees[] = {0, 0.25, 0.5, 0.8, 1.2, 1.7, 2.3, 3, 3.8, 4.8, 6, 8, 11};
 constexpr double kNodeVariance = 0.004; // radians squared
-constexpr double kIndexSpread = 0.04; // rms, before anything is measured
+constexpr double kIndexSpread = 0.04;   // rms, before anything is measured
 
 struct Node {
     double phase, sent;
@@ -120,10 +120,10 @@ PhaseFit fit_phase(const Sample* correlations, const double* sent_phase, size_t 
         const size_t first = i * kNodeSymbols;
         const double angle =
             2 * kPi *
-            turns_of(std::accumulate(correlations + first, correlations + first + taken,
-                                     Sample()));
+            turns_of(std::accumulate(correlations + first, correlations + first + taken, Sample()));
         nodes[i] = {recent + std::remainder(angle - recent, 2 * kPi),
-                    std::accumulate(sent_phase + first, sent_phase + first + taken, 0.0) / double(taken)};
+                    std::accumulate(sent_phase + first, sent_phase + first + taken, 0.0) /
+                        double(taken)};
         recent += (i == 0 ? 1 : 0.5) * (nodes[i].phase - recent);
     }
 

@@ -19,7 +19,8 @@ SlipChain::Column SlipChain::moved(const Column& from, float up, float down)
     Column to;
     float sum = 0;
     for (int i = 0; i < kChoices; ++i)
-        sum += to[i] = from[i] + (i > 0 ? up * from[i - 1] : 0) + (i + 1 < kChoices ? down * from[i + 1] : 0);
+        sum += to[i] =
+            from[i] + (i > 0 ? up * from[i - 1] : 0) + (i + 1 < kChoices ? down * from[i + 1] : 0);
     const float scale = 1 / (sum + 1e-30f);
     for (float& value : to)
         value = value * scale + 1e-15f;
@@ -44,7 +45,8 @@ void SlipChain::rate(const std::vector<double>& phase, float forgetting)
         sizes += std::abs(d_slopes[n]);
     }
     const auto variance = float(kPi / 2 * std::pow(sizes / count, 2));
-    const auto shown = float((1 - std::pow(forgetting, reach)) / d_steps); // of a step, by that slope
+    const auto shown =
+        float((1 - std::pow(forgetting, reach)) / d_steps); // of a step, by that slope
     const float weight = kCaution * shown / (2 * variance);
     const float spread = 1.0f / float(reach + 1); // one slip shows in so many slopes
     const float least = spread * std::exp(-kRarest);
@@ -71,7 +73,8 @@ double SlipChain::mend(size_t first, size_t end, int before, int after, std::vec
     double wrong = 0;
     for (size_t n = end; n-- > first;) {
         Column belief;
-        std::transform(column.begin(), column.end(), forward[n - first].begin(), belief.begin(), std::multiplies<>());
+        std::transform(column.begin(), column.end(), forward[n - first].begin(), belief.begin(),
+                       std::multiplies<>());
         const float* best = std::max_element(belief.begin(), belief.end());
         wrong += 1 - *best / std::accumulate(belief.begin(), belief.end(), 1e-37f);
         phase[n] += double(lowest + int(best - belief.data())) / d_steps;

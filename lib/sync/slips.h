@@ -20,8 +20,8 @@ public:
 
     /// The \p phase, in turns, was smoothed with this forgetting.
     void rate(const std::vector<double>& phase, float forgetting);
-    /// Adds to phase[first, end) the likeliest corrections, from \p before to \p after steps. Returns
-    /// for how many symbols they are expected to be wrong.
+    /// Adds to phase[first, end) the likeliest corrections, from \p before to \p after steps.
+    /// Returns for how many symbols they are expected to be wrong.
     double mend(size_t first, size_t end, int before, int after, std::vector<double>& phase);
 
 private:

@@ -23,7 +23,8 @@ struct SymbolTrack {
     }
 
     /// Resamples so many symbols to \p sps, which is near the period, and removes the carrier.
-    void align(const SampleView& input, int symbols, int sps, float scale, Sample* out, std::vector<Sample>& spare) const;
+    void align(const SampleView& input, int symbols, int sps, float scale, Sample* out,
+               std::vector<Sample>& spare) const;
 };
 
 } // namespace gr::pcpm

@@ -13,7 +13,8 @@ void read_index(const py::object& h, CpmParams& params)
     try {
         const py::object spelled = py::str(h).attr("replace")(" ", "");
         // Fraction would work out all the digits of "1e999999999".
-        require(py::module_::import("re").attr("search")("[eE][-+]?[\\d_]{3}", spelled).is_none(), "too large");
+        require(py::module_::import("re").attr("search")("[eE][-+]?[\\d_]{3}", spelled).is_none(),
+                "too large");
         const py::object exact = fraction_class()(spelled);
         // A float stands for the simplest fraction that it equals: 1 / 3, and not 3333333333333333
         // / 10^16.
@@ -86,7 +87,8 @@ std::string describe(const Cpm& cpm)
 {
     const CpmParams& c = cpm.params();
     const bool several = !c.more_q.empty();
-    return text("Cpm(m=", c.m, several ? ", h=['" : ", h='", spelled_indices(c, "', '"), several ? "'], L=" : "', L=", c.L, ", pulse='", c.pulse, "'",
+    return text("Cpm(m=", c.m, several ? ", h=['" : ", h='", spelled_indices(c, "', '"),
+                several ? "'], L=" : "', L=", c.L, ", pulse='", c.pulse, "'",
                 c.bt ? text(", bt=", *c.bt) : "", c.alpha ? text(", alpha=", *c.alpha) : "",
                 ", mapping='", c.mapping, "', sps=", c.sps, ")");
 }
@@ -109,16 +111,21 @@ L: pulse length in symbols.  sps: samples per symbol, 2 to 64.
 pulse: "rec", "rc", "gaussian" (with bt), "av" (with alpha, the share of RC) or "tg" (SOQPSK-TG's).
 mapping: "optimized" (P a multiple of M), "gray" or "natural" (Rimoldi's recursive encoder), a label
 for each trellis edge, or a standard's precoder: "ternary", "ternary-differential" or "ccsds".)")
-        .def_static("preset", &Cpm::preset, "name"_a, "sps"_a = 4, "differential"_a = true, "bt"_a = py::none(),
-            "A telemetry standard's waveform: 'pcm-fm', 'soqpsk-tg', 'artm-cpm' or 'ccsds-gmsk'.\n\ndifferential: SOQPSK-TG has IRIG 106's differential encoder; LDPC frames go without.\nbt: of CCSDS GMSK, 0.25 (None) or 0.5.")
+        .def_static("preset", &Cpm::preset, "name"_a, "sps"_a = 4, "differential"_a = true,
+                    "bt"_a = py::none(),
+                    "A telemetry standard's waveform: 'pcm-fm', 'soqpsk-tg', 'artm-cpm' or "
+                    "'ccsds-gmsk'.\n\ndifferential: SOQPSK-TG has IRIG 106's differential encoder; "
+                    "LDPC frames go without.\nbt: of CCSDS GMSK, 0.25 (None) or 0.5.")
         .def_static("preset_names", &Cpm::preset_names, "The names of all presets.")
         .def(py::init(&make_cpm), "m"_a, "h"_a, "L"_a, "pulse"_a = "rec", "mapping"_a = "optimized",
              "sps"_a = 4, "bt"_a = py::none(), "alpha"_a = py::none())
         .def_property_readonly("m", &Cpm::m, "Bits per symbol.")
         .def_property_readonly(
-            "h", [](const Cpm& c) -> py::object {
+            "h",
+            [](const Cpm& c) -> py::object {
                 const py::tuple all = indices_of(c);
-                return all.size() == 1 ? py::object(all[0]) : py::object(all); },
+                return all.size() == 1 ? py::object(all[0]) : py::object(all);
+            },
             "The modulation index, a Fraction; a tuple of them if there are several.")
         .def_property_readonly(
             "L", [](const Cpm& c) { return c.params().L; }, "The pulse's length in symbols.")

@@ -25,13 +25,16 @@ void bind_internals(py::module_& module)
     module.def("use_simd_target", &use_simd_target, "name"_a);
     module.def("is_plain", &Cpm::plain, "cpm"_a);
     module.def("require_plain", &require_plain, "cpm"_a, "what"_a);
-    module.def("precoder_of", [](const Cpm& cpm) {
-        const Precoder precoder(cpm.params());
-        std::vector<int> amplitudes;
-        for (int symbol : precoder.symbol_of)
-            amplitudes.push_back(precoder.amplitude(symbol));
-        return py::make_tuple(to_array(amplitudes), to_array(precoder.next));
-    }, "cpm"_a);
+    module.def(
+        "precoder_of",
+        [](const Cpm& cpm) {
+            const Precoder precoder(cpm.params());
+            std::vector<int> amplitudes;
+            for (int symbol : precoder.symbol_of)
+                amplitudes.push_back(precoder.amplitude(symbol));
+            return py::make_tuple(to_array(amplitudes), to_array(precoder.next));
+        },
+        "cpm"_a);
     module.def("pulse_names", &pulse_names);
     module.def(
         "phase_pulse",
@@ -94,10 +97,13 @@ void bind_internals(py::module_& module)
         "simulate_frames",
         [](const Link& link, double ebn0_db, uint64_t seed, uint64_t first, int count,
            std::optional<int> iterations, int passes) {
-            return as_tuple(without_gil(
-                [&] { return simulate_frames(link, ebn0_db, seed, first, count, {iterations, true, passes}); }));
+            return as_tuple(without_gil([&] {
+                return simulate_frames(link, ebn0_db, seed, first, count,
+                                       {iterations, true, passes});
+            }));
         },
-        "link"_a, "ebn0_db"_a, "seed"_a, "first"_a, "count"_a, "iterations"_a = py::none(), "passes"_a = 1);
+        "link"_a, "ebn0_db"_a, "seed"_a, "first"_a, "count"_a, "iterations"_a = py::none(),
+        "passes"_a = 1);
 
     module.def(
         "simulate_bursts",

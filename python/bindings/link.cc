@@ -83,9 +83,11 @@ double rate_of(const py::object& given)
 {
     try {
         const py::list parts = py::str(given).attr("split")("/", 1);
-        return double(py::float_(parts[0])) / (parts.size() == 2 ? double(py::float_(parts[1])) : 1);
+        return double(py::float_(parts[0])) /
+               (parts.size() == 2 ? double(py::float_(parts[1])) : 1);
     } catch (const py::error_already_set&) {
-        throw std::invalid_argument(text("rate is ", std::string(py::repr(given)), "; it must be a number or a fraction, such as '2/3'"));
+        throw std::invalid_argument(text("rate is ", std::string(py::repr(given)),
+                                         "; it must be a number or a fraction, such as '2/3'"));
     }
 }
 
@@ -144,21 +146,37 @@ void bind_codes(py::module_& module)
         "0.95, the paper's N_O / (2 N_I).")
         .def(py::init<int, double>(), "k"_a, "rate"_a, released);
     py::class_<Ar4ja, Code, std::shared_ptr<Ar4ja>>(
-        module, "Ar4ja", "The LDPC codes of CCSDS 131.0-B and IRIG 106. k: 1024 or 4096.  rate: '1/2', '2/3' or '4/5'.")
-        .def(py::init([](int k, const py::object& rate) { return std::make_shared<Ar4ja>(k, rate_of(rate)); }), "k"_a, "rate"_a);
-    py::class_<Uncoded, Code, std::shared_ptr<Uncoded>>(module, "Uncoded").def(py::init<int>(), "k"_a);
+        module, "Ar4ja",
+        "The LDPC codes of CCSDS 131.0-B and IRIG 106. k: 1024 or 4096.  rate: '1/2', '2/3' or "
+        "'4/5'.")
+        .def(py::init([](int k, const py::object& rate) {
+                 return std::make_shared<Ar4ja>(k, rate_of(rate));
+             }),
+             "k"_a, "rate"_a);
+    py::class_<Uncoded, Code, std::shared_ptr<Uncoded>>(module, "Uncoded")
+        .def(py::init<int>(), "k"_a);
     py::class_<Ldpc, Code, std::shared_ptr<Ldpc>>(
         module, "Ldpc",
         "A quasi-cyclic LDPC code with its interleaver; pcpm.design.fit_ldpc makes one.\n\n"
         "z: circulant size, a multiple of 32.  rows: rows of circulants.\ncolumns: for each "
-        "information column, the (row, shift) of its circulants.\nparity: None for a staircase. Else parity column i has the identity in row i, and these circulants in later rows.\niterations: the limit that it is designed for.")
-        .def(py::init([](int z, int rows, const Columns& columns, const std::optional<Columns>& parity, int iterations) {
-                 return std::make_shared<Ldpc>(LdpcMatrix{z, rows, columns, parity.value_or(Columns()), iterations});
+        "information column, the (row, shift) of its circulants.\nparity: None for a staircase. "
+        "Else parity column i has the identity in row i, and these circulants in later "
+        "rows.\niterations: the limit that it is designed for.")
+        .def(py::init([](int z, int rows, const Columns& columns,
+                         const std::optional<Columns>& parity, int iterations) {
+                 return std::make_shared<Ldpc>(
+                     LdpcMatrix{z, rows, columns, parity.value_or(Columns()), iterations});
              }),
-             "z"_a, "rows"_a, "columns"_a, "parity"_a = py::none(), "iterations"_a = LdpcMatrix::kUsualIterations)
+             "z"_a, "rows"_a, "columns"_a, "parity"_a = py::none(),
+             "iterations"_a = LdpcMatrix::kUsualIterations)
         .def_property_readonly(
-            "parity", [](const Ldpc& code) { return code.matrix().parity.empty() ? std::nullopt : std::optional(code.matrix().parity); },
-            "The (row, shift) pairs below the diagonal of each parity column; None for a staircase.")
+            "parity",
+            [](const Ldpc& code) {
+                return code.matrix().parity.empty() ? std::nullopt
+                                                    : std::optional(code.matrix().parity);
+            },
+            "The (row, shift) pairs below the diagonal of each parity column; None for a "
+            "staircase.")
         .def_property_readonly(
             "z", [](const Ldpc& code) { return code.matrix().z; }, "The circulants' size.")
         .def_property_readonly(
@@ -174,10 +192,11 @@ void bind_link(py::module_& module)
 {
     bind_codes(module);
     py::class_<Link>(module, "Link", "A code joined to a modulation. Immutable.")
-        .def(py::init([](const Cpm& cpm, const std::shared_ptr<Code>& code,
-                         const std::string& name, int burst_version) { return Link(cpm, code, name, burst_version); }),
+        .def(py::init([](const Cpm& cpm, const std::shared_ptr<Code>& code, const std::string& name,
+                         int burst_version) { return Link(cpm, code, name, burst_version); }),
              "cpm"_a, "code"_a, "name"_a = "", "burst_version"_a = 1)
-        .def_property_readonly("burst_version", &Link::burst_version, "Of the burst format. 2 repeats the header and short code words.")
+        .def_property_readonly("burst_version", &Link::burst_version,
+                               "Of the burst format. 2 repeats the header and short code words.")
         .def_static(
             "preset",
             [](const py::object& name, int sps) {
@@ -218,12 +237,15 @@ void bind_link(py::module_& module)
             "receive",
             [](const Link& link, const py::object& samples, std::optional<double> noise_var,
                std::optional<int> iterations, bool early_stop, int passes) {
-                return receive(link, samples, noise_var, {iterations, early_stop, passes}, false).bits;
+                return receive(link, samples, noise_var, {iterations, early_stop, passes}, false)
+                    .bits;
             },
             "samples"_a, "noise_var"_a = py::none(), "iterations"_a = py::none(),
             "early_stop"_a = true, "passes"_a = 1,
             "Samples into k bits, with ideal synchronisation; one frame or a 2-D "
-            "batch.\n\nnoise_var: complex variance of one sample; None estimates it.\npasses: for an Sccc, how often to demodulate a frame that does not decode, each time with what the decoder has learnt.")
+            "batch.\n\nnoise_var: complex variance of one sample; None estimates it.\npasses: for "
+            "an Sccc, how often to demodulate a frame that does not decode, each time with what "
+            "the decoder has learnt.")
         .def(
             "receive_soft",
             [](const Link& link, const py::object& samples, std::optional<double> noise_var,

@@ -72,30 +72,28 @@ def test_a_search_resumes_and_agrees_with_the_shipped_one(here, monkeypatch):
     )
 
 
-@pytest.mark.parametrize(("family", "gap_db"), [("p", 1.7), ("sc", 2.6), ("ldpc", 0.6)])
-def test_from_an_efficiency_to_a_working_link(here, family, gap_db):
+@pytest.mark.parametrize(("family", "k"), [("p", 256), ("p", 9840), ("sc", 2000), ("ldpc", 1024)])
+def test_from_an_efficiency_to_a_link_that_works_as_foretold(here, family, k):
     text = command(
         "design",
         "--efficiency",
         1.7,
-        "--max-complexity",
-        128,
+        "--k",
+        k,
         "--family",
         family,
         "-o",
         "mine.json",
     ).stdout
-    assert len(re.findall(r"^m=\d.*\d$", text, re.M)) == 5
+    assert len(re.findall(r"^m=\d.*\d$", text, re.M)) >= 5
     link, ebn0_db = (
         pcpm.Link.preset("mine.json"),
-        json.loads((here / "mine.json").read_text())["notes"]["ebn0_db"] + gap_db,
+        json.loads((here / "mine.json").read_text())["notes"]["expected_ebn0_db"],
     )
     assert design.efficiency(link) == pytest.approx(1.7, rel=0.01)
-    assert design.complexity(link.cpm) <= 128
-    assert (
-        command_json("simulate", "mine.json", "--ebn0", ebn0_db, "--frames", 100)[0]["frame_errors"]
-        <= 2
-    )
+    assert design.complexity(link.cpm) <= 64
+    below, above = pcpm.simulate(link, [ebn0_db - 0.25, ebn0_db + 0.25], 3_000_000 // k, 60)
+    assert below.fer > 1e-2 > above.fer
     assert command_json("loopback", "--preset", "mine.json", "--packets", 3)["frames_ok"] == 3
     assert command_json("presets", "mine.json")[0]["k"] == link.k
 

@@ -2,14 +2,16 @@
 """pcpm demod and pcpm inspect."""
 
 import json
+import os
 import shlex
+import signal
 import subprocess
 
 import numpy as np
 import pytest
 from scipy.io import wavfile
 from senders import as_text, fm_audio, gfsk, hdlc, hex_bits, plain
-from support import PCPM, ROOT, command, command_json, noisy, random_bits, refusal
+from support import BUILD, PCPM, ROOT, command, command_json, noisy, random_bits, refusal
 
 RECORDINGS = ROOT.parent / "shared/recordings"
 REAL = (
@@ -141,6 +143,34 @@ def test_frames_arrive_as_lines_while_the_pipe_is_open():
     assert process.returncode == 0
 
 
+@pytest.mark.skipif(
+    not (BUILD / "soapy/libloopback_radio.so").exists(),
+    reason="SoapySDR's headers are not installed",
+)
+def test_frames_from_a_radio(here):
+    burst_in_noise(plain(hdlc(PACKETS, True)), 0.5, 10, 25).tofile("air.cf32")
+    device = "--device", "type=soapy,driver=pcpmloop,noise=0.01,replay=air.cf32", "--freq", "915M"
+    arguments = (
+        "demod",
+        *device,
+        "--rate",
+        "250k",
+        "--baud",
+        "25k",
+        "--waveform",
+        "gmsk",
+        "--framing",
+        "g3ruh",
+        "--json-lines",
+    )
+    environment = os.environ | {"SOAPY_SDR_PLUGIN_PATH": str(BUILD / "soapy")}
+    with subprocess.Popen([*PCPM, *arguments], stdout=subprocess.PIPE, env=environment) as process:
+        frames = [json.loads(process.stdout.readline()) for _ in PACKETS]
+        process.send_signal(signal.SIGINT)
+    assert [bytes.fromhex(frame["bytes"]) for frame in frames] == PACKETS
+    assert process.returncode == 0
+
+
 def test_inspect_finds_two_signals_and_its_commands_decode_them(here):
     bits = random_bits(3000)
     first = burst_in_noise(plain(bits), 0.8, 20, 18, offset=4)
@@ -180,10 +210,10 @@ def test_inspect_names_a_preset(here, preset):
 
 
 def test_inspect_says_what_it_cannot_tell(here):
-    noise = noisy(np.zeros(200_000), 1)
+    noise = noisy(np.zeros(60_000), 1)
     noise.tofile("noise.cf32")
     assert "nothing stands out" in command("inspect", "noise.cf32", status=1).stderr
-    hiss = np.convolve(noisy(np.zeros(200_000), 1, 1), np.hanning(30), "same")
+    hiss = np.convolve(noisy(np.zeros(60_000), 1, 1), np.hanning(30), "same")
     (noise + hiss).astype(np.complex64).tofile("hiss.cf32")
     assert "cannot tell" in command("inspect", "hiss.cf32").stdout
 

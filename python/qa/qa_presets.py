@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 from gnuradio import pcpm
 from gnuradio.pcpm._rated import RATED_EBN0_DB
-from reference import BEST_MUST_DB, MUST_DB, PAPER
-from support import ROOT, noisy, random_bits
+from reference import BEST_MUST_DB, LATER_MUST_DB, MUST_DB, PAPER
+from support import ROOT, most_errors, noisy, random_bits
 
 
 @pytest.mark.parametrize(("name", "paper"), PAPER.items())
@@ -29,10 +29,42 @@ def test_best_preset_has_its_size_and_efficiency(name):
 
 
 @pytest.mark.parametrize(("name", "ebn0_db"), MUST_DB.items())
-def test_frame_error_rate_at_the_rated_point(name, ebn0_db):
-    assert RATED_EBN0_DB[name] == ebn0_db
+def test_frame_error_rate_at_the_required_point(name, ebn0_db):
     (point,) = pcpm.simulate(name, ebn0_db, 1000, seed=7)
     assert point.fer <= (1e-3 if name in BEST_MUST_DB else 1e-2)
+
+
+@pytest.mark.parametrize("name", pcpm.Link.preset_names())
+def test_a_rating_is_true(name):
+    rated, stored = RATED_EBN0_DB[name], pcpm.load_results(ROOT / f"docs/results/{name}.json")
+    assert rated <= (MUST_DB | LATER_MUST_DB)[name]
+    nats = [-np.log(max(point.frame_errors, 0.5) / point.frames) for point in stored]
+    assert 0 <= rated - np.interp(np.log(100), nats, [point.ebn0_db for point in stored]) <= 0.2
+
+
+@pytest.mark.parametrize("name", LATER_MUST_DB)
+def test_a_later_preset_works_as_rated_and_over_the_burst_link(name):
+    link, frames = pcpm.Link.preset(name), 8 if name.startswith("long") else 50
+    assert pcpm.design.efficiency(link) == pytest.approx(float(name[5:]), rel=0.01)
+    assert link.k == pytest.approx(65_000 if name.startswith("long") else 10_000, rel=0.05)
+    for loss_db, impaired in ((0, False), (0.3, True)):
+        (point,) = pcpm.simulate(
+            link, RATED_EBN0_DB[name] + loss_db, frames, impaired=impaired, workers=1
+        )
+        assert point.frame_errors <= most_errors(frames, 1e-2)
+    short = [pcpm.make_burst(link, bytes(size), size) for size in (0, 20, 200)]
+    heard = pcpm.apply_channel(np.concatenate(short), link, "lab", RATED_EBN0_DB[name] + 0.5)
+    assert [len(packet.data) for packet in pcpm.receive_packets(heard, link)] == [0, 20, 200]
+
+
+def test_more_passes_gain_on_p_cpm_and_one_is_the_default():
+    once, usual, often = (
+        pcpm.simulate("p-rec-1.5", 6.1, 20, workers=1, **more)[0]
+        for more in ({"passes": 1}, {}, {"passes": 5})
+    )
+    assert once == usual
+    assert once.frame_errors > 10
+    assert often.frame_errors == 0
 
 
 @pytest.mark.parametrize("name", ["p-rec-1.0", "sc-rec-1.5", "best-1.0"])

@@ -56,7 +56,16 @@ def test_the_stubs_match_the_compiled_module():
                 ], name
 
 
-@pytest.mark.parametrize("name", ["link-v1-sccc.json", "link-v1-conv.json", "link-v1-ldpc.json"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "link-v1-sccc.json",
+        "link-v1-conv.json",
+        "link-v1-ldpc.json",
+        "link-v2-ldpc.json",
+        "link-v2-artm.json",
+    ],
+)
 def test_stored_design_files(name):
     assert pcpm.simulate(DATA / name, 12, 5)[0].frame_errors == 0
 
@@ -70,6 +79,11 @@ def test_stored_recordings(here, name):
         "got",
         *(("--preset", "sc-rc-1.0", "--sps", 3) if name.endswith("ci8") else ()),
     )
+    assert (here / "got").read_bytes() == MESSAGE
+
+
+def test_a_stored_recording_of_version_2(here):
+    command("rx", DATA / "burst-v2.ci8", "--preset", "best-2.5", "--sps", 2, "-o", "got")
     assert (here / "got").read_bytes() == MESSAGE
 
 

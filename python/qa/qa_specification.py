@@ -28,12 +28,29 @@ def test_conv_code_is_as_documented(k, rate):
 )
 def test_bursts_are_as_documented(cpm, kind, code, k, rate):
     packet = np.random.default_rng(1).bytes(90)
-    expected = textbook.waveforms(
-        cpm, specification.burst_symbols(cpm, code, k, round(4000 * rate), packet, 513)
-    )
+    blocks = specification.blocks_of(cpm, code, k, round(4000 * rate), packet, 513)
+    sent = burst(pcpm.Link(cpm, kind(k, rate)), packet, 513)
+    np.testing.assert_allclose(sent, waveform_of(cpm, blocks), atol=1e-4)
+
+
+def waveform_of(cpm, blocks):
+    samples = textbook.waveforms(cpm, specification.burst_symbols(cpm, blocks))
     ramp = (1 - np.cos(np.pi * (np.arange(8) + 0.5) / 8)) / 2
-    expected[:8] *= ramp
-    expected[-8:] *= ramp[::-1]
-    np.testing.assert_allclose(
-        burst(pcpm.Link(cpm, kind(k, rate)), packet, 513), expected, atol=1e-4
-    )
+    samples[:8] *= ramp
+    samples[-8:] *= ramp[::-1]
+    return samples
+
+
+def test_bursts_of_version_2_are_as_documented():
+    link, packet = pcpm.Link.preset("best-0.5", 2), b"a short one"
+    blocks = specification.short_blocks_of_version_2(link.cpm, packet, 7)
+    np.testing.assert_allclose(burst(link, packet, 7), waveform_of(link.cpm, blocks), atol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["best-2.0", "best-0.5"])
+def test_ldpc_words_are_as_documented(name):
+    code = pcpm.Link.preset(name).code
+    bits, word = random_bits(code.k), np.zeros(code.n, int)
+    word[specification.ldpc_order(code)] = code.encode(bits)
+    assert np.array_equal(word[: code.k], bits)
+    assert not any(word[check].sum() % 2 for check in specification.ldpc_checks(code))

@@ -35,3 +35,15 @@ PAPER = {
 # row for P-CPM, with the same modulation and rate, has those 76 demodulator edges.
 BEST_MUST_DB = {"best-1.0": 2.1, "best-1.5": 4.9, "best-2.0": 8.1}
 MUST_DB = {name: scheme.must_db for name, scheme in PAPER.items()} | BEST_MUST_DB
+#: Where the later presets must have a frame error rate of 1e-2.
+LATER_MUST_DB = {
+    "best-0.5": 0.15,
+    "best-0.75": 1.1,
+    "best-1.25": 2.9,
+    "best-1.75": 6.0,
+    "best-2.5": 10.1,
+    "best-3.0": 12.4,
+    "long-1.0": 1.5,
+    "long-1.5": 3.85,
+    "long-2.0": 7.25,
+}

@@ -183,14 +183,59 @@ def conv(bits, n):
     return [(inputs, parities)[items[i][1]][items[i][0]] for i in spread_interleaver(twins)]
 
 
+def ldpc_checks(code):
+    """The bits of each check, by their place in the code word."""
+    rows, z = code.rows, code.z
+    if code.parity is None:
+        parity = [
+            [(0, 1), (rows // 2, 0), (rows - 1, 1)],
+            *([(c - 1, 0), (c, 0)] for c in range(1, rows)),
+        ]
+    else:
+        parity = [[(row, 0), *more] for row, more in enumerate(code.parity)]
+    checks = [[] for _ in range(rows * z)]
+    for column, circulants in enumerate(code.columns + parity):
+        for row, shift in circulants:
+            for i in range(z):
+                checks[row * z + i].append(column * z + (i + shift) % z)
+    return checks
+
+
+def ldpc_order(code):
+    n, checks = code.n, ldpc_checks(code)
+    order, own = Random(n).permutation(n), [[] for _ in range(n)]
+    if code.parity is None:
+        return order
+    for check, bits in enumerate(checks):
+        for bit in bits:
+            own[bit].append(check)
+    own = [its if len(its) <= 2 else [] for its in own]
+    random, busy_until = Random(n + 1), [0] * len(checks)
+    for i in range(n):
+        for _ in range(32):
+            if not any(busy_until[check] > i for check in own[order[i]]):
+                break
+            other = i + random.below(n - i)
+            order[i], order[other] = order[other], order[i]
+        for check in own[order[i]]:
+            for near in (near for bit in checks[check] for near in own[bit]):
+                busy_until[near] = i + 24
+    return order
+
+
+def repeated(coded, copies):
+    random = Random(copies * len(coded))
+    return [coded[i] for _ in range(copies) for i in random.permutation(len(coded))]
+
+
 def scrambled(data, count):
     return np.pad(
         np.unpackbits(np.frombuffer(data, np.uint8)), (0, count - 8 * len(data))
     ) ^ Random(0x5C).bits(count)
 
 
-def header(rate, length, sequence):
-    fields = (1 << 44 | rate << 32 | length << 16 | sequence).to_bytes(6, "big")
+def header(rate, length, sequence, version=1):
+    fields = (version << 44 | rate << 32 | length << 16 | sequence).to_bytes(6, "big")
     bits, coded, recent = (
         scrambled(fields + binascii.crc_hqx(fields, 0xFFFF).to_bytes(2, "big"), 64),
         [],
@@ -221,7 +266,22 @@ def payload(packet, code, full, m, rate):
     return [code(bits[i * full :][:k], n) for i, (k, n) in enumerate(sizes)]
 
 
-def burst_symbols(cpm, code, k, rate, packet, sequence):
+def blocks_of(cpm, code, k, rate, packet, sequence):
+    return [header(rate, len(packet), sequence), *payload(packet, code, k, cpm.m, rate)]
+
+
+def short_blocks_of_version_2(cpm, packet, sequence):
+    """For a packet that needs no word of the link's LDPC code."""
+    data = packet + zlib.crc32(packet).to_bytes(4, "big")
+    step = next(2**i for i in range(3, 20) if 2 * 2**i >= len(data))
+    k = max(64, step * ceil(8 * len(data), step))
+    return [
+        repeated(header(0, len(packet), sequence, 2), 3 if cpm.m == 1 else 2),
+        repeated(conv(scrambled(data, k), 2 * k), 3 if k < 1024 else 2),
+    ]
+
+
+def burst_symbols(cpm, blocks):
     m, size, p, symbols = cpm.m, 2**cpm.m, cpm.h.denominator, []
     steering = ceil(p - 1, size - 1)
 
@@ -229,7 +289,7 @@ def burst_symbols(cpm, code, k, rate, packet, sequence):
         symbols.extend([Random(0x4B000000 + len(symbols) + i).below(size) for i in range(count)])
 
     add_known(4 + max(56, 160 // m))
-    for coded in [header(rate, len(packet), sequence), *payload(packet, code, k, m, rate)]:
+    for coded in blocks:
         labels = np.reshape([*coded, *[0] * (-len(coded) % m)], (-1, m)) @ 2 ** np.arange(m)[::-1]
         runs = ceil(len(coded), 1200)
         for run in range(runs):

@@ -18,15 +18,15 @@ struct CpmParams {
     int m = 1; ///< bits per symbol, 1 to 4
     int q = 1;
     int p = 2;
-    int L = 1;                         ///< pulse length in symbols
+    int L = 1;                 ///< pulse length in symbols
     std::string pulse = "rec"; ///< "rec", "rc", "gaussian", "av" or "tg"
     /// "optimized", "gray", "natural" or "custom"; or a standard's precoder: "ternary" (SOQPSK's),
     /// "ternary-differential" (with IRIG 106's encoder before it) or "ccsds"
     std::string mapping = "optimized";
-    int sps = 4;                       ///< samples per symbol, 2 to 64
-    std::optional<double> bt;          ///< bandwidth-time product of "gaussian"
-    std::optional<double> alpha;       ///< share of RC in "av"
-    std::vector<int> labels;           ///< for "custom": the label of each trellis edge
+    int sps = 4;                 ///< samples per symbol, 2 to 64
+    std::optional<double> bt;    ///< bandwidth-time product of "gaussian"
+    std::optional<double> alpha; ///< share of RC in "av"
+    std::vector<int> labels;     ///< for "custom": the label of each trellis edge
     /// For multi-h: the symbols take q / p and then each of these over p, in turn.
     std::vector<int> more_q;
 };
@@ -47,7 +47,8 @@ public:
     /// A telemetry standard's waveform: "pcm-fm", "soqpsk-tg", "artm-cpm" or "ccsds-gmsk".
     /// \param differential for SOQPSK-TG: with IRIG 106's differential encoder
     /// \param bt for CCSDS GMSK: 0.25, or 0.5
-    static Cpm preset(const std::string& name, int sps = 4, bool differential = true, std::optional<double> bt = {});
+    static Cpm preset(const std::string& name, int sps = 4, bool differential = true,
+                      std::optional<double> bt = {});
     static std::vector<std::string> preset_names();
 
     const CpmParams& params() const;

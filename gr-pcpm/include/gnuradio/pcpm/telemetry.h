@@ -8,7 +8,8 @@
 
 namespace gr::pcpm {
 
-/// A telemetry standard's frames. A receiver finds the code and the randomizer if they are not given.
+/// A telemetry standard's frames. A receiver finds the code and the randomizer if they are not
+/// given.
 struct Framing {
     std::string standard; ///< "irig" or "ccsds"
     Code::sptr code;      ///< an Ar4ja
