@@ -136,6 +136,8 @@ BurstDecoder::Survey BurstDecoder::survey(const SampleView& input, Air& air, int
         correlate_symbols(d_aligned.data(), d_expected.data(), symbols, d_sps, values);
         const double phase_var =
             found.paths.noise_var / (2 * d_sps * std::max(found.paths.power, 1e-20));
+        if (!std::isfinite(phase_var + energy_of(values, symbols))) // huge samples have overflowed
+            return {Paths{{{{0, 1}}}, 1, double(d_sps), 0}};
         found.phase = fit_phase(values, &d_known_phase[sent.first], symbols, phase_var);
         if (round == 2 || (round == 0 && found.phase.evidence < kAgileEvidence / 3))
             break;

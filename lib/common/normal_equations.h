@@ -38,9 +38,9 @@ struct NormalEquations {
             x[i] /= factor[i][i];
         }
         for (size_t i = N; i-- > 0;) {
-            for (size_t k = i + 1; k < count; ++k)
-                x[i] -= factor[k][i] * x[k];
             x[i] = i < count ? x[i] / factor[i][i] : 0;
+            for (size_t k = 0; k < i; ++k)
+                x[k] -= factor[i][k] * x[i];
         }
         return x;
     }

@@ -29,12 +29,13 @@ std::vector<uint8_t> marker_for(const std::string& standard, const Code* code)
 std::vector<uint8_t> pattern_of(const std::string& randomizer, size_t length)
 {
     std::vector<uint8_t> s;
+    const auto back = [&s](size_t steps) { return s[s.size() - steps]; };
     if (randomizer == "short")
         for (s.assign(8, 1); s.size() < length;)
-            s.push_back(s.end()[-1] ^ s.end()[-3] ^ s.end()[-5] ^ s.end()[-8]);
+            s.push_back(back(1) ^ back(3) ^ back(5) ^ back(8));
     else if (randomizer == "long")
         for (s = {0, 0, 0, 1, 1, 1, 0, 0, 0, 1, 1, 1, 0, 0, 0, 1, 1}; s.size() < length;)
-            s.push_back(s.end()[-3] ^ s.end()[-17]);
+            s.push_back(back(3) ^ back(17));
     else
         require(randomizer == "none", "randomizer is '", randomizer,
                 "'; it must be 'short', 'long' or 'none'");

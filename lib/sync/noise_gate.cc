@@ -42,13 +42,14 @@ float NoiseGate::strongest_stretch()
 {
     d_inverse.execute();
     const int length = d_inverse.outbuf_length() / kChunks;
-    std::array<float, kChunks + 1> sums{};
-    float most = 0;
-    for (int chunk = 1; chunk <= kChunks; ++chunk) {
-        const Sample* x = d_inverse.get_outbuf() + (chunk - 1) * length;
-        sums[chunk] = sums[chunk - 1] + std::transform_reduce(x, x + length, 0.0f, std::plus<>(),
-                                                              [](Sample v) { return power_of(v); });
-        most = std::max(most, sums[chunk] - sums[std::max(chunk - d_stretch, 0)]);
+    std::array<float, kChunks> powers{};
+    float sum = 0, most = 0;
+    for (int chunk = 0; chunk < kChunks; ++chunk) {
+        const Sample* x = d_inverse.get_outbuf() + chunk * length;
+        powers[chunk] = std::transform_reduce(x, x + length, 0.0f, std::plus<>(),
+                                              [](Sample v) { return power_of(v); });
+        sum += powers[chunk] - (chunk >= d_stretch ? powers[chunk - d_stretch] : 0);
+        most = std::max(most, sum);
     }
     return most / float(d_stretch * length * 2 * d_core);
 }

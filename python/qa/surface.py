@@ -105,7 +105,7 @@ def waveform_lines():
     bits = np.unpackbits(np.frombuffer(data, np.uint8))
     for name in pcpm.Link.preset_names():
         link = pcpm.Link.preset(name)
-        yield f"frame {name} {digest(link.cpm, link.transmit(bits[: link.k]))}"
+        yield f"frame {name} {digest(link.cpm, link.transmit(np.resize(bits, link.k)))}"
         yield f"burst {name} {digest(link.cpm, burst(link, data, 7))}"
 
 
