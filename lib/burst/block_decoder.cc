@@ -110,8 +110,6 @@ PilotFit BlockDecoder::follow_pilots(const SampleView& input, const Block& block
 DecodeStatus BlockDecoder::decode_steady(const Reception& input, const Block& block,
                                          Synchroniser& sync, uint8_t* bits, Burst* monitored)
 {
-    if (d_effort.spent())
-        return {};
     return decode({input, block, sync, Tracker::steady}, bits, monitored);
 }
 

@@ -12,7 +12,7 @@ namespace gr::pcpm {
 using EffortClock = std::chrono::steady_clock;
 using Deadline = std::optional<EffortClock::time_point>;
 
-/// One burst's time. Each code word gets one pass of the demodulator, however late it is.
+/// One burst's time. However late it is, a code word gets a pass or two.
 class EffortLimit
 {
 public:

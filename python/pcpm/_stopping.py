@@ -20,7 +20,7 @@ class Stop:
     def __init__(self) -> None:
         self.signal: int | None = None
         self._deadline = self._signalled_at = inf
-        self._waiting = False
+        self._waiting = self.has_raised = False
 
     def __bool__(self) -> bool:
         return self.signal is not None or time.monotonic() >= self._deadline
@@ -58,7 +58,7 @@ class Stop:
             self.signal = self.signal or number
             self._signalled_at = min(self._signalled_at, time.monotonic())
         if self._waiting or time.monotonic() > self._signalled_at + PATIENCE_SECONDS:
-            self._waiting = False
+            self._waiting, self.has_raised = False, True
             raise KeyboardInterrupt
 
 

@@ -129,7 +129,7 @@ def hdlc(packets, scrambled, flags=24):
     for packet in packets:
         sent = mirrored(packet).tobytes()
         sent += (binascii.crc_hqx(sent, 0xFFFF) ^ 0xFFFF).to_bytes(2, "big")
-        text += as_text(hex_bits(sent.hex())).replace("11111", "111110") + "01111110" * 3
+        text += as_text(hex_bits(sent.hex())).replace("11111", "111110") + "01111110" * 6
     line = [0] * 17 + list(np.cumsum([digit == "0" for digit in text]) % 2)
     for n in range(17, len(line) if scrambled else 0):
         line[n] ^= line[n - 12] ^ line[n - 17]

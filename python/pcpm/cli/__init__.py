@@ -53,7 +53,8 @@ def _status_of(args: Namespace, stop: Stop) -> int:
     except BrokenPipeError:
         return 128 + signal.SIGPIPE
     except (KeyboardInterrupt, OSError, ImportError, ValueError, RuntimeError) as fault:
-        if isinstance(fault, KeyboardInterrupt) or (stop.signal and isinstance(fault, ImportError)):
+        # Libraries turn an interruption into errors of their own.
+        if isinstance(fault, KeyboardInterrupt) or (stop.signal and stop.has_raised):
             note("interrupted")
             return 128 + (stop.signal or signal.SIGINT)
         note(_explained(fault))

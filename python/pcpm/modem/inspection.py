@@ -4,7 +4,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
-from itertools import groupby
+from itertools import combinations, groupby
 
 import numpy as np
 from scipy import signal
@@ -215,6 +215,18 @@ def _holds(outer: Finding, inner: Finding) -> bool:
     return abs(inner.centre - outer.centre) < 0.75 * outer.width
 
 
+def _is_a_pair(found: Finding, others: list[Finding]) -> bool:
+    """Two signals side by side pass for the tones of a wide one, with a poorer SNR than theirs."""
+    inner = [
+        other
+        for other in others
+        if other.baud and _holds(found, other) and (other.snr_db or 0) > (found.snr_db or 0)
+    ]
+    return any(
+        not _holds(one, other) and not _holds(other, one) for one, other in combinations(inner, 2)
+    )
+
+
 def _spans(pieces: Iterable[Piece], m: int) -> tuple[tuple[int, int], ...]:
     spans: list[list[float]] = []
     for piece in pieces:
@@ -274,6 +286,8 @@ def find_signals(reopen: Reopen) -> list[Finding]:
     findings: list[Finding] = []
     described = [(_describe(reopen, place), place) for place in tried[:_MOST_TRIED]]
     for found, place in sorted(described, key=lambda pair: _merit(*pair), reverse=True):
+        if _is_a_pair(found, [other for other, _ in described]):
+            continue
         if not any(_holds(other, found) or _holds(found, other) for other in findings):
             findings.append(found if found.baud else _our_bursts(reopen, place, None) or found)
     return [_sharpened(reopen, found) for found in findings]

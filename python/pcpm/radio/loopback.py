@@ -165,7 +165,6 @@ class RadioLoopback:
                 heard.sample_rate,
                 self._baud,
                 shift=self._port.shift,
-                live=True,
                 **self._receiver,
             )
 
