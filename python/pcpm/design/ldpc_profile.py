@@ -24,9 +24,8 @@ WAY = np.geomspace(0.02, 45, 28)
 #: recursive, so that a lone wrong bit is far less likely than this.
 MOST_RECURSIVE_BHATTACHARYYA = 1e-3
 #: Cycles of degree-2 bits are code words too. Their number grows with their length by one factor,
-#: and their chance falls by another; the product must be well below 1, or there is a floor. A word
-#: of more than LONG_N bits has room to avoid the shortest cycles.
-MOST_CYCLE_GROWTH, MOST_LONG_CYCLE_GROWTH, LONG_N = 0.63, 0.7, 60_000
+#: and their chance falls by another; the product must be well below 1, or there is a floor.
+MOST_CYCLE_GROWTH = 0.63
 UNLUCKY_DEVIATIONS = 2.3  # one word in 100
 POPULATION, GENERATIONS = 48, 160
 UNREACHED = 1e4  # iterations
@@ -39,7 +38,6 @@ class Curves:
     ebn0_db: Floats
     information: Floats  # by Eb/N0 and prior
     bhattacharyya: Floats  # by Eb/N0
-    most_growth: float
 
     @property
     def recursive(self) -> bool:
@@ -74,7 +72,6 @@ def measure_curves(
         limit_db + STEPS_DB,
         exits[:, 0] - UNLUCKY_DEVIATIONS * exits[:, 1] / n**0.5,
         np.array([genie_bhattacharyya(cpm, level, count, seed) for level, count in points]),
-        MOST_LONG_CYCLE_GROWTH if n > LONG_N else MOST_CYCLE_GROWTH,
     )
 
 
@@ -120,13 +117,13 @@ class _Ensembles:
             1 - lost_in_core + self.in_extension * (lost_in_core - lost_in_extension)
         )
 
-    def iterations(self, curve: Floats, bhattacharyya: float, most_growth: float) -> Floats:
+    def iterations(self, curve: Floats, bhattacharyya: float) -> Floats:
         """To go all the way; above UNREACHED, by how badly it fails."""
         gain = np.log(np.maximum(self.step(curve), 1e-9) / WAY)
         needed = (np.log(WAY[1] / WAY[0]) / np.maximum(gain, 1e-4)).sum(axis=1)
         fault = (
             np.maximum(-gain, 0).sum(axis=1)
-            + np.maximum(self.cycle_growth() * bhattacharyya - most_growth, 0)
+            + np.maximum(self.cycle_growth() * bhattacharyya - MOST_CYCLE_GROWTH, 0)
             + np.maximum(2 - self.extension_degree[:, 0], 0) * (self.extension[:, 0] > 0)
         )
         return np.where(fault > 0, UNREACHED * (1 + fault), np.minimum(needed, UNREACHED))
@@ -141,9 +138,7 @@ def fit_profile(curves: Curves, rate: float, rows: int, iterations: int, seed: i
     genes = rng.random((POPULATION, 2 + DEGREES.size))
 
     def cost(of: Floats, ebn0_db: float) -> Floats:
-        return _Ensembles(of, rate, rows, curves.recursive).iterations(
-            *curves.at(ebn0_db), curves.most_growth
-        )
+        return _Ensembles(of, rate, rows, curves.recursive).iterations(*curves.at(ebn0_db))
 
     level = float(curves.ebn0_db[-1])
     costs, best = cost(genes, level), genes[0]
