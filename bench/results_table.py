@@ -47,24 +47,32 @@ def main() -> None:
     )
     for name, curve in curves.items():
         last, at = curve.points[-1], crossing(list(curve.points), 1e-2)
+        deep = crossing(list(curve.points), 1e-4)
         print(
             f"| `{name}` | {last.efficiency:.2f} | {RATED_EBN0_DB[name]:.2f} | {at:.2f} | "
-            f"{crossing(list(curve.points), 1e-4):.2f} | {at - curve.limit_db:.2f} "
-            f"| {last.frame_errors} at {last.ebn0_db:g} | "
+            f"{'' if np.isnan(deep) else f'{deep:.2f}'} | {at - curve.limit_db:.2f} "
+            f"| {last.frame_errors} of {last.frames:,} at {last.ebn0_db:g} | "
             f"{design.edges_per_bit(links[name]):.0f} | "
             f"{speeds[f'{name} receiver, 0.5 dB above rated']:.1f} |"
         )
 
     print("\n| Preset | FER 1e-2 | Loss | Last point |\n" + "|---" * 4 + "|")
     for name, curve in curves.items():
-        points = pcpm.load_results(RESULTS / f"{name}-impaired.json")
+        if not (path := RESULTS / f"{name}-impaired.json").exists():
+            continue
+        points = pcpm.load_results(path)
         at = crossing(points, 1e-2)
         print(
             f"| `{name}` | {at:.2f} | {at - crossing(list(curve.points), 1e-2):.2f} | "
-            f"{points[-1].frame_errors} at {points[-1].ebn0_db:g} |"
+            f"{points[-1].frame_errors} of {points[-1].frames:,} at {points[-1].ebn0_db:g} |"
         )
 
-    figures.error_rates(IMAGES / "error-rates.png", list(curves.values()))
+    shown = [
+        curve
+        for name, curve in curves.items()
+        if name.endswith(("1.0", "1.5", "2.0")) and "long" not in name
+    ]
+    figures.error_rates(IMAGES / "error-rates.png", shown)
     with figures.chart(
         IMAGES / "efficiency.png", "Eb/N0 (dB) at a frame error rate of 1e-2", figures.EFFICIENCY
     ) as axes:
@@ -74,6 +82,7 @@ def main() -> None:
             ("sc-rec", "SC-CPM, REC"),
             ("sc-rc", "SC-CPM, RC"),
             ("best", "best (LDPC)"),
+            ("long", "long (LDPC)"),
         ):
             own = [list(curve.points) for name, curve in curves.items() if name.startswith(family)]
             axes.plot(

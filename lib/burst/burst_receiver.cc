@@ -7,6 +7,8 @@ namespace {
 
 /// Bursts at the lowest code rate's threshold match by 0.2 or more.
 constexpr float kLeastMatch = 0.12f;
+/// Version 2 serves links that work further under the noise.
+constexpr float kLeastMatchOfVersion2 = 0.07f;
 /// Symbols by which a clock offset of 100 ppm and timing errors can move the end of a burst.
 int64_t slack(int64_t symbols) { return 8 + symbols / 10000; }
 
@@ -25,7 +27,7 @@ std::exception_ptr failure_of(const Work& work)
 
 BurstReceiver::BurstReceiver(const Link& link, const BurstReceiverOptions& options, Handler handler)
     : d_handler(std::move(handler)), d_decoder(link),
-      d_detector(d_decoder.preamble(), link.cpm().sps(), options.max_offset, kLeastMatch,
+      d_detector(d_decoder.preamble(), link.cpm().sps(), options.max_offset, link.burst_version() == 1 ? kLeastMatch : kLeastMatchOfVersion2,
                  link.cpm().params().p > 1 ? Detector::Tones::remove : Detector::Tones::keep),
       d_sps(link.cpm().sps()), d_budget(options.live_rate, options.threads)
 {
