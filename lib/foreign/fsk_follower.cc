@@ -13,6 +13,8 @@ constexpr int kLookBack = 192;
 /// Reported beyond each end of a signal, since the ends are not sharp.
 constexpr int kMargin = 16;
 constexpr int kContext = 48;
+/// After a steady signal, an unsteady one is doubted for so long, in such steps.
+constexpr int kMostDoubt = 200, kDoubtStep = 80;
 constexpr int kShortestBlock = 256, kLongestBlock = 2048, kLongestMultiIndexBlock = 8192;
 /// The timing's deviation at a block's end, and the change for which a block is detected again.
 constexpr double kMostDeviation = 0.3, kMostTimingChange = 0.045;
@@ -27,7 +29,7 @@ constexpr double kTrueIndexDeviation = 0.015;
 constexpr double kOtherIndexDeviations = 2.5;
 /// In the first block, which is too short for more
 constexpr float kMostFirstForgetting = 0.96f;
-constexpr float kSteadyForgetting = 0.85f;
+constexpr float kSteadyForgetting = 0.85f, kDoubtfulForgetting = 0.75f;
 constexpr float kMarginWeight = 0.25f;
 /// The channel filter is used if it gains this factor in SNR.
 constexpr double kFilterGain = 1.25;
@@ -80,6 +82,7 @@ void FskFollower::restart()
 {
     d_cursor = d_limit = 0;
     d_locked = d_seen = false;
+    d_steady_until = INT32_MIN;
     d_handover.clear();
     d_usual = {0, d_given_index};
     d_usual_index_var = std::pow(kGivenIndexDeviation * d_given_index, 2);
@@ -346,6 +349,20 @@ bool FskFollower::falsely_locked(const Block& block) const
                block.present.size() / 8;
 }
 
+/// Where one steady signal follows another without a gap, a short memory can fit both badly, and
+/// then holds on to a wrong carrier. So the search is asked again, a little further on.
+void FskFollower::cut_short_if_in_doubt(Block& block)
+{
+    const auto start = int64_t(d_state.track.position);
+    block.in_doubt = d_forgetting < kDoubtfulForgetting &&
+                     start < d_steady_until + int64_t(kMostDoubt) * d_sps &&
+                     block.present.end > kDoubtStep;
+    if (!block.in_doubt)
+        return;
+    block.present.end = std::min(std::max(block.present.first, 0) + kDoubtStep, block.present.end);
+    block.ends = true;
+}
+
 void FskFollower::move_on(const Block& block)
 {
     const int64_t least = d_cursor + int64_t(kMargin) * d_sps;
@@ -359,6 +376,10 @@ void FskFollower::move_on(const Block& block)
     d_state.parity = wrap(d_state.parity + block.present.end, d_detector.indices());
     d_cursor = std::max(int64_t(d_state.track.position), least);
     d_locked = !lost && std::abs(d_state.track.period / d_sps - 1) < 2 * FskSearch::kMostClockError;
+    if (block.in_doubt)
+        return;
+    if (d_forgetting > kSteadyForgetting && d_followed >= kShortestBlock)
+        d_steady_until = d_cursor;
     if (d_followed >= 2 * kLeastWindow) {
         d_seen = true;
         d_usual = {d_state.track.frequency, d_state.index, d_state.pulse, d_forgetting};
@@ -393,6 +414,7 @@ void FskFollower::advance(const SampleView& input, bool final, const Handler& ha
             d_locked = false; // there may be another signal before this one
             d_limit = start;
         } else {
+            cut_short_if_in_doubt(block);
             report(block, handler);
             move_on(block);
         }

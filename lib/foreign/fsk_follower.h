@@ -31,7 +31,7 @@ private:
         SymbolRange wanted;
         SymbolRange detected; ///< with context
         SymbolRange present;  ///< of those wanted, where the signal is
-        bool ends = false;
+        bool ends = false, in_doubt = false;
     };
 
     bool search(const SampleView& input, bool final);
@@ -43,6 +43,7 @@ private:
     bool detect(const SampleView& input, Block& block);
     void find_signal(Block& block);
     bool improve(const Block& block, const FskClock& clock, double index, double index_var);
+    void cut_short_if_in_doubt(Block& block);
     void report(const Block& block, const Handler& handler);
     void move_on(const Block& block);
 
@@ -74,6 +75,7 @@ private:
 
     // Of the latest signal
     bool d_seen = false;
+    int64_t d_steady_until = 0; // sample
     FskSearch::Guess d_usual{};
     double d_usual_index_var = 0;
     double d_usual_period = 0;
