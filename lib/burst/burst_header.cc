@@ -23,6 +23,8 @@ constexpr double kLeastRoughSnr = 1.6;
 constexpr double kMostInterferenceDb = 50;
 /// An equaliser is used from this share of echoes in the power.
 constexpr double kLeastEchoShare = 0.01;
+/// ... and of this energy over the noise. Near the threshold, a false echo would cost the packet.
+constexpr double kSureEchoes = 18;
 /// Nats by which the header must speak against a steady carrier.
 constexpr double kAgileEvidence = 7;
 /// What a header that does not decode on a steady carrier is tried with, in radians a symbol.
@@ -246,6 +248,8 @@ void BurstDecoder::learn_from_header(const SampleView& source, const SampleView&
     air.sync.calibrate(source, header);
     const Survey found = survey(source, air, block.first + block.data);
     adopt(found.paths, air);
+    air.echoes = air.echoes && found.paths.echo_share * found.paths.power * d_sps * whole.symbols >
+                                   kSureEchoes * found.paths.noise_var;
     air.agile = found.phase.evidence > kAgileEvidence;
     air.walk = std::max(kLeastWalk, walk_with_index(found.phase));
     air.promising =

@@ -12,8 +12,9 @@ namespace {
 
 constexpr size_t kNodeSymbols = 4, kMostNodes = 128;
 constexpr double kWalksDegrees[] = {0, 0.25, 0.5, 0.8, 1.2, 1.7, 2.3, 3, 3.8, 4.8, 6, 8, 11};
-constexpr double kNodeVariance = 0.004; // radians squared
-constexpr double kIndexSpread = 0.04;   // rms, before anything is measured
+constexpr double kNodeVariance = 0.004;     // radians squared
+constexpr double kMostPhaseVariance = 0.35; // of one symbol, for the shortest nodes
+constexpr double kIndexSpread = 0.04;       // rms, before anything is measured
 
 struct Node {
     double phase, sent;
@@ -112,12 +113,14 @@ PhaseFit fit_phase(const Sample* correlations, const double* sent_phase, size_t 
                    double phase_var)
 {
     std::array<Node, kMostNodes> nodes{};
-    const size_t count = std::min(symbols / kNodeSymbols, kMostNodes);
+    // In much noise the nodes grow, or their phases would slip.
+    const size_t length = kNodeSymbols * size_t(std::min(1 + phase_var / kMostPhaseVariance, 4.0));
+    const size_t count = std::min(symbols / length, kMostNodes);
     // A mean over a node would hide part of the walk, so it takes no more symbols than noise needs.
-    const auto taken = size_t(std::clamp(phase_var / kNodeVariance, 1.0, double(kNodeSymbols)));
+    const auto taken = size_t(std::clamp(phase_var / kNodeVariance, 1.0, double(length)));
     double recent = 0; // a running mean, so that one noisy node cannot slip a turn
     for (size_t i = 0; i < count; ++i) {
-        const size_t first = i * kNodeSymbols;
+        const size_t first = i * length;
         const double angle =
             2 * kPi *
             turns_of(std::accumulate(correlations + first, correlations + first + taken, Sample()));
@@ -131,7 +134,7 @@ PhaseFit fit_phase(const Sample* correlations, const double* sent_phase, size_t 
     double least_cost = INFINITY, steady_cost = INFINITY;
     for (double degrees : kWalksDegrees) {
         const double walk = degrees * kPi / 180;
-        const Innovations sums = innovations_of(nodes.data(), count, walk * walk * kNodeSymbols,
+        const Innovations sums = innovations_of(nodes.data(), count, walk * walk * double(length),
                                                 std::max(phase_var, 1e-5) / double(taken));
         const double index_error =
             sums.shared / (sums.sent_squares + 1 / (kIndexSpread * kIndexSpread));
