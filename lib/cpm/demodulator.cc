@@ -19,7 +19,7 @@ Demodulator::Demodulator(Cpm cpm) : d_cpm(std::move(cpm))
 {
     const Trellis& t = d_cpm.trellis();
     if (t.general) {
-        d_overlap = std::min(14 + t.params.L + 4 * t.params.p, 160);
+        d_overlap = std::min(10 + 5 * t.params.p, 160);
         return;
     }
     d_kernel = demod_kernel(d_tables.emplace(t));
@@ -33,8 +33,7 @@ Demodulator::Demodulator(Cpm cpm) : d_cpm(std::move(cpm))
                                       t.params.q == 1 ? 96 : 160));
     const size_t step_bytes =
         (d_tables->stored_branches + t.states + 2 * t.params.sps) * sizeof(float) * d_kernel.lanes;
-    d_widest = std::max(int(std::min<size_t>(kTileBytes / step_bytes, 300)),
-                        (d_kernel.lanes > 1 ? 2 : 4) * d_overlap);
+    d_widest = std::max(int(std::min<size_t>(kTileBytes / step_bytes, 300)), 4 * d_overlap);
 }
 
 float Demodulator::gain(const SignalLevel& level) const

@@ -147,6 +147,13 @@ private:
         return top;
     }
 
+    /// Not with zeros, or the compiler would call memset.
+    HWY_INLINE void clear(float* weights) const
+    {
+        for (size_t state = 0; state < d_states; ++state)
+            hn::Store(hn::Set(d, 0x1p-120f), d, weights + state * N);
+    }
+
     /// To a sum of kTop; returns the sum that they had.
     HWY_INLINE V normalise(float* weights) const
     {
@@ -166,7 +173,7 @@ private:
         const float* before = at(step, c.forward());
         const float* likelihoods = at(step, c.likelihoods());
         float* after = at(step + 1, c.forward());
-        std::fill_n(after, d_states * N, 0.0f);
+        clear(after);
         for (size_t label = 0; label < d_labels; ++label) {
             const V prior = load(at(step, c.label_weights()), label);
             for (size_t state = 0, e = label; state < d_states; ++state, e += d_labels)
@@ -184,7 +191,7 @@ private:
         const float* before = at(step, c.forward());
         const float* likelihoods = at(step, c.likelihoods());
         HWY_ALIGN float by_label[16 * N];
-        std::fill_n(earlier, d_states * N, 0.0f);
+        clear(earlier);
         for (size_t label = 0; label < d_labels; ++label) {
             const V prior = load(at(step, c.label_weights()), label);
             V sum = hn::Zero(d);

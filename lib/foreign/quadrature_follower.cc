@@ -10,7 +10,7 @@ namespace gr::pcpm {
 namespace {
 
 // In symbols. A block lies in the middle of its window.
-constexpr int kBlock = 3072, kWindow = 4096, kCell = 4, kContext = 32;
+constexpr int kBlock = 3328, kWindow = 4096, kCell = 4, kContext = 32;
 constexpr int kCells = kWindow / kCell, kBins = 2 * kCells;
 /// The lines are summed once more before they are smoothed.
 constexpr int kMerged = 4, kLongCells = kCells / kMerged, kLongCell = kCell * kMerged;
