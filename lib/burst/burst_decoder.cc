@@ -71,20 +71,9 @@ BurstDecoder::Outcome BurstDecoder::try_trackers(const SampleView& plain, const 
                                                  Air& air, uint8_t* bits, Burst* monitored)
 {
     const Reception input = received(plain, air);
-    if (air.followed_agile) { // a steady track cannot take up where that one left off
-        air.promising = false;
+    if (air.followed_agile) // a steady track cannot take up where that one left off
         return try_agile(input, block, air, Effort::full, bits, monitored);
-    }
 
-    if (air.agile && air.promising) {
-        d_trial = air;
-        const Outcome outcome = try_agile(input, block, d_trial, Effort::hasty, bits, monitored);
-        if (outcome.status.converged) {
-            air = d_trial;
-            return outcome;
-        }
-        air.promising = false;
-    }
     d_trial = air;
     const PilotFit pilots = d_blocks.follow_pilots(input.equalised, block, air.sync);
     const bool agile_first =
@@ -121,17 +110,32 @@ BurstDecoder::Outcome BurstDecoder::decode_block(const SampleView& input, const 
                                                  bool monitor)
 {
     const bool first = &block == d_layout.data();
-    const auto cleaned = [&](bool with_header = false) {
-        const SampleView span = input.within(
+    const auto span = [&](bool with_header) {
+        return input.within(
             std::llround(air.sync.position(with_header ? 0 : block.first - kFilterMargin)),
             std::llround(air.sync.position(block.end() + kFilterMargin)));
-        const SampleView clean = d_filter.clean(span, air.placement, &air.paths);
+    };
+    const auto cleaned = [&](bool with_header = false) {
+        const SampleView clean = d_filter.clean(span(with_header), air.placement, &air.paths);
         if (d_filter.removed() > 0)
             burst.interference_db = air.interference_db(d_filter.removed());
         air.sync.forget_dc();
         return clean;
     };
     Burst* monitored = monitor ? &burst : nullptr;
+    if (air.promising) {
+        const SampleView plain =
+            air.filtered ? cleaned() : d_filter.centred(span(false), air.placement);
+        d_trial = air;
+        d_trial.sync.forget_dc();
+        const Outcome outcome =
+            try_agile(received(plain, air), block, d_trial, Effort::hasty, bits, monitored);
+        if (outcome.status.converged) {
+            air = d_trial;
+            return outcome;
+        }
+        air.promising = false;
+    }
     d_before = air;
     if (air.filtered || air.echoes || air.agile) {
         Outcome outcome = try_trackers(cleaned(), block, air, bits, monitored);

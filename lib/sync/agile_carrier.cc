@@ -187,7 +187,8 @@ void AgileCarrier::detect_wander(double walk)
     }
 }
 
-void AgileCarrier::mend_slips(const std::vector<Stretch>& pilots)
+/// Two slips in a run can cancel, which only a \p thorough search finds.
+void AgileCarrier::mend_slips(const std::vector<Stretch>& pilots, bool thorough)
 {
     const int steps = d_cpm.params().p;
     d_slips.rate(d_wander, d_forgetting);
@@ -204,9 +205,10 @@ void AgileCarrier::mend_slips(const std::vector<Stretch>& pilots)
         const int after =
             before +
             int(std::lround(steps * wrapped(turns_of(sum) - tracked - double(before) / steps, 1)));
-        d_misplaced.push_back(done > 0 ? d_slips.mend(done, first, before, after, d_wander) : 0);
+        const bool mends = done > 0 && (thorough || after != before);
+        d_misplaced.push_back(mends ? d_slips.mend(done, first, before, after, d_wander) : 0);
         d_slipped_runs += done > 0 && after != before;
-        for (size_t n = first; n < end; ++n)
+        for (size_t n = mends ? first : done; n < end; ++n)
             d_wander[n] += double(after) / steps;
         before = after;
         done = end;
@@ -319,7 +321,7 @@ void AgileCarrier::track_once(const SampleView& input, Synchroniser& sync,
     d_walk = std::hypot(walk, kFrequencyAllowance);
     d_index_error = 0;
     detect_wander(d_walk);
-    mend_slips(pilots);
+    mend_slips(pilots, false);
 }
 
 void AgileCarrier::track_again(Sample* aligned, double noise_var,

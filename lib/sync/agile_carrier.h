@@ -73,7 +73,7 @@ private:
     void detect_wander(double walk);
     double absorb_index_error();
     double measured_walk();
-    void mend_slips(const std::vector<Stretch>& pilots);
+    void mend_slips(const std::vector<Stretch>& pilots, bool thorough = true);
     void absorb_slow_wander(int reach);
 
     Cpm d_cpm;

@@ -85,8 +85,7 @@ double InterferenceFilter::design(double segments)
     return beyond_doubt > kLeastNeighbour * power ? removed : 0;
 }
 
-SampleView InterferenceFilter::clean(const SampleView& input, const Placement& placement,
-                                     const Paths* paths)
+SampleView InterferenceFilter::centred(const SampleView& input, const Placement& placement)
 {
     const auto count = size_t(input.end - input.begin);
     const size_t reach = d_filter.reach();
@@ -101,7 +100,17 @@ SampleView InterferenceFilter::clean(const SampleView& input, const Placement& p
     if (placement.centre != 0)
         rotate(copy, -placement.centre * double(input.begin - placement.origin), -placement.centre,
                count, copy);
+    return {copy, input.begin, input.end};
+}
 
+SampleView InterferenceFilter::clean(const SampleView& input, const Placement& placement,
+                                     const Paths* paths)
+{
+    const auto count = size_t(input.end - input.begin);
+    centred(input, placement);
+    if (count == 0)
+        return input;
+    Sample* copy = &d_copy[d_filter.reach()];
     const int n = d_welch.size();
     expect(int(std::lround(placement.carrier * n)), paths);
     double segments = d_welch.measure(copy, count, kMostSegments);

@@ -28,6 +28,8 @@ public:
     /// known.
     SampleView clean(const SampleView& input, const Placement& placement,
                      const Paths* paths = nullptr);
+    /// The same without looking for interference: it only moves the signal, and removes the DC.
+    SampleView centred(const SampleView& input, const Placement& placement);
     /// The power of the tones and neighbours that the last call removed; often 0.
     double removed() const { return d_removed; }
     /// The filter that made this view, on a SpectralFilter's bins; null if there was none.
