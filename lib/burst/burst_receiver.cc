@@ -27,7 +27,8 @@ std::exception_ptr failure_of(const Work& work)
 
 BurstReceiver::BurstReceiver(const Link& link, const BurstReceiverOptions& options, Handler handler)
     : d_handler(std::move(handler)), d_decoder(link),
-      d_detector(d_decoder.preamble(), link.cpm().sps(), options.max_offset, link.burst_version() == 1 ? kLeastMatch : kLeastMatchOfVersion2,
+      d_detector(d_decoder.preamble(), link.cpm().sps(), options.max_offset,
+                 link.burst_version() == 1 ? kLeastMatch : kLeastMatchOfVersion2,
                  link.cpm().params().p > 1 ? Detector::Tones::remove : Detector::Tones::keep),
       d_sps(link.cpm().sps()), d_budget(options.live_rate, options.threads)
 {

@@ -346,20 +346,23 @@ std::optional<FskSearch::Found> FskSearch::find(const SampleView& window, Guess 
         return best;
     };
     const auto less_steady = [&] {
-        return usual.forgetting > kSteadyForgetting && (!best || best->state.forgetting < kSteadyForgetting);
+        return usual.forgetting > kSteadyForgetting &&
+               (!best || best->state.forgetting < kSteadyForgetting);
     };
     const Guess near = d_guesses[0], all = d_guesses[1];
     consider({near.frequency, usual.index, usual.pulse, usual.forgetting}, true);
     const bool several = d_detector.indices() > 1;
     if (several ||
-        (seen_before && best && best->clock_line > kClearClockLine &&
-         !less_steady() && alike(best->state.index, usual.index, 0.03) && alike(all.index, usual.index, 0.3)))
+        (seen_before && best && best->clock_line > kClearClockLine && !less_steady() &&
+         alike(best->state.index, usual.index, 0.03) && alike(all.index, usual.index, 0.3)))
         return polished();
     if (seen_before && std::abs(usual.frequency - near.frequency) > 0.03)
         consider(usual, true);
     // A little off the carrier, wrong decisions and a short memory can hold each other up.
     for (int step = 2; step < 2 + kRetries && usual.index < kWideIndex && less_steady(); ++step)
-        consider({near.frequency + (step % 2 ? 1 : -1) * (step / 2) * kRetryStep, usual.index, usual.pulse, usual.forgetting}, true);
+        consider({near.frequency + (step % 2 ? 1 : -1) * (step / 2) * kRetryStep, usual.index,
+                  usual.pulse, usual.forgetting},
+                 true);
     consider(all, false);
     if (all.index > kWideIndex &&
         d_detector.worth_trying(PulseGuess::sharp)) // the pulse matters more
