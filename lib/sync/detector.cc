@@ -61,7 +61,7 @@ Detector::Detector(const std::vector<Sample>& pattern, int sps, double max_offse
       d_span(ceil_div(d_length, d_decimation)), d_guard(kGuard), d_band(fft_size_for(d_span)),
       d_lags(d_band - d_span + 1 - 2 * d_guard),
       d_core(std::clamp(int(1.5 * rms_bandwidth(pattern) * d_decimation * d_band), 4, d_band / 3)),
-      d_spacing(sps / (kGridDensity * d_length)), d_forward(plannable(d_band * d_decimation)),
+      d_spacing(sps / (kGridDensity * d_length)), d_forward(d_band * d_decimation),
       d_inverse(d_band), d_filter(d_band), d_spectrum(d_band), d_bin_powers(d_band),
       d_per_energy(d_lags), d_match(d_lags), d_frequency(d_lags)
 {

@@ -61,8 +61,8 @@ private:
     double d_reach = 0; // cycles per sample to each side that a channel searches
     float d_threshold = 0;
     double d_spacing; // cycles per symbol
-    fft::fft_complex_fwd d_forward;
-    fft::fft_complex_rev d_inverse;
+    ForwardFft d_forward;
+    InverseFft d_inverse;
     std::vector<float> d_filter;
     std::vector<int> d_centres; // of the channels, in bins
     std::vector<AlignedVector<Sample>> d_templates;

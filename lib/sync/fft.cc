@@ -3,10 +3,13 @@
 
 namespace gr::pcpm {
 
-// If gr-fft cannot create its lock file it throws with a mutex held, and the next plan would wait
-// for ever. So one plan is tried first, and its failure is remembered.
-int plannable(int size)
+Planning::Planning()
 {
+    sigset_t all;
+    sigfillset(&all);
+    pthread_sigmask(SIG_BLOCK, &all, &d_held_before);
+    // If gr-fft cannot create its lock file it throws with a mutex held, and the next plan would
+    // wait for ever. So one plan is tried first, and its failure is remembered.
     static const std::string failure = []() -> std::string {
         try {
             const fft::fft_complex_fwd trial(2);
@@ -15,10 +18,13 @@ int plannable(int size)
             return fault.what();
         }
     }();
-    if (!failure.empty())
+    if (!failure.empty()) {
+        pthread_sigmask(SIG_SETMASK, &d_held_before, nullptr);
         throw std::runtime_error("GNU Radio's FFT needs a HOME that it can write to: " + failure);
-    return size;
+    }
 }
+
+Planning::~Planning() { pthread_sigmask(SIG_SETMASK, &d_held_before, nullptr); }
 
 int fast_fft_size(int least)
 {
@@ -28,7 +34,7 @@ int fast_fft_size(int least)
     return size * 3 / 4 >= least ? size * 3 / 4 : size;
 }
 
-Welch::Welch(int size) : d_fft(plannable(size)), d_window(size), d_density(size)
+Welch::Welch(int size) : d_fft(size), d_window(size), d_density(size)
 {
     for (int i = 0; i < size; ++i) // the mean square of a Hann window is 3/8
         d_window[i] =
@@ -58,7 +64,7 @@ double Welch::measure(const Sample* samples, size_t count, int most_segments)
 }
 
 SpectralFilter::SpectralFilter(int size, int reach)
-    : d_reach(reach), d_forward(plannable(size)), d_inverse(size)
+    : d_reach(reach), d_forward(size), d_inverse(size)
 {
 }
 

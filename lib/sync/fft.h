@@ -5,10 +5,33 @@
 #include <gnuradio/fft/fft.h>
 #include <gnuradio/pcpm/cpm.h>
 
+#include <csignal>
+
 namespace gr::pcpm {
 
-/// \p size, once it is known that GNU Radio can plan an FFT here. \throws std::runtime_error if not
-int plannable(int size);
+/// Holds signals back from this thread while GNU Radio plans an FFT. It waits for a lock that all
+/// processes share, and fails for good if a signal interrupts that.
+class Planning
+{
+public:
+    /// \throws std::runtime_error if GNU Radio cannot plan here
+    Planning();
+    ~Planning();
+    Planning(const Planning&) = delete;
+    Planning& operator=(const Planning&) = delete;
+
+private:
+    sigset_t d_held_before{};
+};
+
+template <bool Forward>
+class Fft : public fft::fft<Sample, Forward>
+{
+public:
+    explicit Fft(int size, const Planning& = Planning()) : fft::fft<Sample, Forward>(size) {}
+};
+using ForwardFft = Fft<true>;
+using InverseFft = Fft<false>;
 
 /// Bin \p k of \p size as a frequency from -1/2 to 1/2.
 inline double bin_frequency(int k, int size) { return double(2 * k < size ? k : k - size) / size; }
@@ -28,7 +51,7 @@ public:
     std::vector<float>& density() { return d_density; }
 
 private:
-    fft::fft_complex_fwd d_fft;
+    ForwardFft d_fft;
     std::vector<float> d_window, d_density;
 };
 
@@ -47,8 +70,8 @@ public:
 
 private:
     int d_reach;
-    fft::fft_complex_fwd d_forward;
-    fft::fft_complex_rev d_inverse;
+    ForwardFft d_forward;
+    InverseFft d_inverse;
 };
 
 } // namespace gr::pcpm

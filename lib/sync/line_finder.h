@@ -9,7 +9,7 @@ namespace gr::pcpm {
 class LineFinder
 {
 public:
-    explicit LineFinder(int size) : d_fft(plannable(size)) {}
+    explicit LineFinder(int size) : d_fft(size) {}
     int size() const { return d_fft.inbuf_length(); }
 
     /// At most size() values; zeros follow them.
@@ -40,7 +40,7 @@ public:
     }
 
 private:
-    fft::fft_complex_fwd d_fft;
+    ForwardFft d_fft;
 };
 
 } // namespace gr::pcpm

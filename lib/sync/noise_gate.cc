@@ -21,8 +21,8 @@ NoiseGate::NoiseGate(int size, std::vector<int> centres, int core, double durati
     : d_size(size), d_centres(std::move(centres)), d_core(core),
       d_beside(std::min(core, size / 2 - core)), d_stretch(std::max(int(duration * kChunks), 1)),
       d_most_ratio(float(1 + kLeastRise / std::sqrt(2 * core * duration))),
-      d_inverse(plannable(fast_fft_size(std::max(2 * core, 4 * kChunks)))),
-      d_levels(d_centres.size()), d_bins(core)
+      d_inverse(fast_fft_size(std::max(2 * core, 4 * kChunks))), d_levels(d_centres.size()),
+      d_bins(core)
 {
 }
 

@@ -39,7 +39,7 @@ private:
     int d_core, d_beside; // bins
     int d_stretch;        // chunks
     float d_most_ratio;   // of a stretch to the noise
-    fft::fft_complex_rev d_inverse;
+    InverseFft d_inverse;
     std::vector<Levels> d_levels;
     std::vector<Sample> d_bins;
 };

@@ -1,8 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Signals, readers that leave, and blocks that fail."""
 
+import fcntl
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -65,7 +67,7 @@ def test_50_interruptions_at_random_moments(arguments):
     reports = []
     for run in range(50):
         status, seconds = Path(f"{run}.status").read_text().split()
-        assert int(status) in (0, 1, 129, 130, 143)
+        assert int(status) in (0, 1, 129, 130, 143), result.stderr
         assert float(seconds) < 2
         if printed := Path(f"{run}.out").read_text():
             reports.append(report := json.loads(printed))
@@ -93,6 +95,28 @@ def test_a_live_pipe_delivers_at_once_and_reports_at_a_signal(number):
         assert Path("got").read_bytes() == CONTENT
         process.send_signal(number)
         assert json.load(process.stdout)["complete"]
+
+
+@pytest.mark.parametrize("arguments", [["rx"], ["demod", *DEMOD]], ids=lambda given: given[0])
+def test_a_signal_while_another_program_plans_an_fft(arguments):
+    def has_met_the_signal():
+        status = Path(f"/proc/{process.pid}/status").read_text()
+        held, pending = (
+            int(re.search(rf"{name}:\s*(\w+)", status)[1], 16) >> signal.SIGTERM - 1 & 1
+            for name in ("SigBlk", "ShdPnd")
+        )
+        return held or not pending
+
+    with open(".gr_fftw_wisdom.lock", "w") as lock:
+        fcntl.lockf(lock, fcntl.LOCK_EX)
+        process = subprocess.Popen(
+            [*PCPM, *arguments, "frame.cf32"],
+            env=os.environ | {"HOME": str(Path.cwd()), "PYTHONPATH": os.pathsep.join(sys.path)},
+        )
+        wait_until(lambda: re.search(rf"->.* {process.pid} ", Path("/proc/locks").read_text()))
+        process.terminate()
+        wait_until(has_met_the_signal)
+    assert process.wait(DEADLINE) in (0, 1, 143)
 
 
 def test_a_timeout_holds_on_a_pipe_that_never_says_anything():
