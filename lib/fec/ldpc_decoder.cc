@@ -33,7 +33,7 @@ public:
         for (int bit : d_checks->sent)
             d_sent_at.push_back(total_at(bit / d_z, bit % d_z));
         d_messages.resize(d_read_at.size() * d_z);
-        d_scratch.resize(degree * (d_z + 32));
+        d_scratch.resize(degree * (d_z + 64));
     }
 
     void load(const float* llr, bool new_frame) override
@@ -82,8 +82,8 @@ public:
     {
         for (int column = 0; column < d_checks->information_columns; ++column) {
             const int16_t* total = &d_totals[total_at(column, 0)];
-            for (int i = 0; bits && i < d_z; ++i)
-                *bits++ = total[i] < 0;
+            if (bits)
+                bits = std::transform(total, total + d_z, bits, [](int16_t x) { return x < 0; });
             for (int i = 0; llr && i < d_z; ++i)
                 *llr++ = float(-total[i]) / kLdpcUnitsPerNat;
         }

@@ -34,44 +34,52 @@ HWY_INLINE V magnitude(V x) { return hn::Min(hn::Abs(x), hn::Set(d, kLdpcMessage
 
 size_t run_layer(const LdpcLayer& layer)
 {
-    const size_t N = hn::Lanes(d), z = layer.z, degree = layer.degree;
+    const size_t N = hn::Lanes(d), z = layer.z, degree = layer.degree, last = degree - 1;
     int16_t* HWY_RESTRICT inputs = layer.scratch;
     int16_t* HWY_RESTRICT before = layer.scratch + degree * z;
+    int16_t* HWY_RESTRICT after = before + degree * N;
     int16_t* HWY_RESTRICT messages = layer.messages;
     int16_t* HWY_RESTRICT totals = layer.totals;
+    const int *read_at = layer.read_at, *write_at = layer.write_at;
     // All reads come first, since the writes turn the columns in place.
     for (size_t e = 0; e < degree; ++e)
         for (size_t i = 0; i < z; i += N)
-            hn::Store(hn::Sub(hn::LoadU(d, totals + layer.read_at[e] + i),
-                              hn::Load(d, messages + e * z + i)),
-                      d, inputs + e * z + i);
+            hn::Store(
+                hn::Sub(hn::LoadU(d, totals + read_at[e] + i), hn::Load(d, messages + e * z + i)),
+                d, inputs + e * z + i);
 
     size_t unsettled = 0;
     for (size_t i = 0; i < z; i += N) {
         V faults = hn::Zero(d); // in the sign bit
-        V signs = hn::Zero(d), parity = signs, sum = hn::Set(d, kLdpcMessageLimit);
-        for (size_t e = 0; e < degree; ++e) {
-            const V in = hn::Load(d, inputs + e * z + i);
-            hn::Store(sum, d, before + e * N);
-            sum = box_plus(sum, magnitude(in));
-            signs = hn::Xor(signs, in);
+        V signs = hn::Zero(d), parity = signs;
+        const auto input = [&](size_t e) HWY_ATTR { return hn::Load(d, inputs + e * z + i); };
+        // The sums from the two ends run together, since each waits for its own results.
+        V rising = magnitude(input(0)), falling = magnitude(input(last));
+        for (size_t e = 1; e < last; ++e) {
+            hn::Store(rising, d, before + e * N);
+            hn::Store(falling, d, after + (last - e) * N);
+            rising = box_plus(rising, magnitude(input(e)));
+            falling = box_plus(falling, magnitude(input(last - e)));
         }
-        sum = hn::Set(d, kLdpcMessageLimit);
-        for (size_t e = degree; e-- > 0;) {
-            const V in = hn::Load(d, inputs + e * z + i),
-                    old_total = hn::Add(in, hn::Load(d, messages + e * z + i));
+        for (size_t e = 0; e < degree; ++e)
+            signs = hn::Xor(signs, input(e));
+        const auto answer = [&](size_t e, V size) HWY_ATTR {
+            const V in = input(e), old_total = hn::Add(in, hn::Load(d, messages + e * z + i));
             const V flip = hn::BroadcastSignBit(hn::Xor(signs, in));
-            const V message =
-                hn::Sub(hn::Xor(box_plus(hn::Load(d, before + e * N), sum), flip), flip);
+            const V message = hn::Sub(hn::Xor(size, flip), flip);
             const V total = hn::Add(in, message);
-            sum = box_plus(sum, magnitude(in));
             hn::Store(message, d, messages + e * z + i);
-            hn::Store(total, d, totals + layer.write_at[e] + i);
-            hn::Store(total, d, totals + layer.write_at[e] + z + i);
+            hn::Store(total, d, totals + write_at[e] + i);
+            hn::Store(total, d, totals + write_at[e] + z + i);
             parity = hn::Xor(parity, total);
             faults =
                 hn::Or3(faults, hn::Xor(total, old_total), hn::Sub(hn::Abs(total), hn::Set(d, 1)));
-        }
+        };
+        answer(0, last ? falling : hn::Set(d, kLdpcMessageLimit));
+        for (size_t e = 1; e < last; ++e)
+            answer(e, box_plus(hn::Load(d, before + e * N), hn::Load(d, after + e * N)));
+        if (last)
+            answer(last, rising);
         unsettled += hn::CountTrue(d, hn::Lt(hn::Or(faults, parity), hn::Zero(d)));
     }
     return unsettled;

@@ -19,7 +19,7 @@ struct LdpcLayer {
     const int* write_at; ///< by circulant: the column's start in totals
     int16_t* totals;
     int16_t* messages; ///< degree * z
-    int16_t* scratch;  ///< degree * (z + 32)
+    int16_t* scratch;  ///< degree * (z + 64)
 };
 
 /// Sum-product update. Counts the checks that fail, or of which a bit is in doubt or has changed.
