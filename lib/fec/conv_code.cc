@@ -29,7 +29,7 @@ class ConvDecoder : public Decoder
 public:
     explicit ConvDecoder(std::shared_ptr<const ConvCode::Layout> layout)
         : d_layout(std::move(layout)), d_grid(d_layout->grid),
-          d_siso(Siso::Role::alone, d_grid.steps), d_received(d_layout->sent.size()),
+          d_siso(siso::Role::alone, d_grid.steps), d_received(d_layout->sent.size()),
           d_channel(d_grid.cells()), d_extrinsic(d_grid.cells()),
           d_posterior(size_t(d_grid.steps) * kColumns)
     {
@@ -59,13 +59,13 @@ public:
 
     void read(uint8_t* bits, float* llr) const override
     {
-        d_grid.read(d_posterior.data(), bits, llr);
+        d_grid.read(d_posterior.data(), kUnitsPerNat, bits, llr);
     }
 
 private:
     std::shared_ptr<const ConvCode::Layout> d_layout;
     OuterGrid d_grid;
-    Siso d_siso;
+    Siso<int16_t> d_siso;
     AlignedVector<int16_t> d_received, d_channel, d_extrinsic, d_posterior;
 };
 

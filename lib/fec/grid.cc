@@ -21,11 +21,12 @@ constexpr auto kUnpacked = [] {
 }();
 
 /// Packing the signs of eight rows vectorises, and then each store writes eight bits in order.
-void read_signs(const int16_t* posterior, int steps, int k, uint8_t* bits)
+template <class T>
+void read_signs(const T* posterior, int steps, int k, uint8_t* bits)
 {
-    std::array<uint16_t, kColumns> packed[kMaxK / kColumns / 8 + 1];
+    std::array<std::make_unsigned_t<T>, kColumns> packed[kMaxK / kColumns / 8 + 1];
     for (int first = 0; first < steps; first += 8) {
-        std::array<uint16_t, kColumns> signs{};
+        std::array<std::make_unsigned_t<T>, kColumns> signs{};
         for (int row = std::min(first + 8, steps) - 1; row >= first; --row)
             for (int column = 0; column < kColumns; ++column)
                 signs[column] = 2 * signs[column] + (posterior[row * kColumns + column] > 0);
@@ -66,13 +67,17 @@ void OuterGrid::mark_padding(int16_t* cell) const
     }
 }
 
-void OuterGrid::read(const int16_t* posterior, uint8_t* bits, float* llr) const
+template <class T>
+void OuterGrid::read(const T* posterior, float units_per_nat, uint8_t* bits, float* llr) const
 {
     if (bits)
         read_signs(posterior, steps, k, bits);
     for (int t = 0, column = 0; llr && t < k; t += steps, ++column)
         for (int step = 0, count = std::min(steps, k - t); step < count; ++step)
-            llr[t + step] = float(posterior[step * kColumns + column]) / kUnitsPerNat;
+            llr[t + step] = float(posterior[step * kColumns + column]) / units_per_nat;
 }
+
+template void OuterGrid::read(const int16_t*, float, uint8_t*, float*) const;
+template void OuterGrid::read(const int8_t*, float, uint8_t*, float*) const;
 
 } // namespace gr::pcpm

@@ -38,7 +38,8 @@ struct OuterGrid {
     /// Sets the LLRs of the zeros after the tail.
     void mark_padding(int16_t* cell) const;
     /// From the information bits' fixed-point LLRs, \p steps rows of them; either may be null.
-    void read(const int16_t* posterior, uint8_t* bits, float* llr) const;
+    template <class T>
+    void read(const T* posterior, float units_per_nat, uint8_t* bits, float* llr) const;
 
     int k;
     bool halved;

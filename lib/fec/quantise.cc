@@ -17,12 +17,12 @@ template <class D>
 size_t quantise_from(D d, size_t i, const float* llr, size_t count, float units, int limit,
                      int16_t* out)
 {
-    const hn::Rebind<int16_t, D> narrow;
+    const hn::Rebind<int16_t, D> shorts;
     for (; i + hn::Lanes(d) <= count; i += hn::Lanes(d)) {
         __builtin_prefetch(llr + std::min(i + 1024, count - 1)); // a page ahead
         const auto x =
             clamp_llr(d, hn::Mul(hn::LoadU(d, llr + i), hn::Set(d, units)), float(limit));
-        hn::StoreU(hn::DemoteTo(narrow, hn::NearestInt(x)), narrow, out + i);
+        hn::StoreU(hn::DemoteTo(shorts, hn::NearestInt(x)), shorts, out + i);
     }
     return i;
 }
@@ -33,6 +33,18 @@ void quantise_all(const float* llr, size_t count, float units, int limit, int16_
     quantise_from(hn::CappedTag<float, 1>(), done, llr, count, units, limit, out);
 }
 
+void narrow_all(const int16_t* wide, size_t count, float ratio, int limit, int8_t* out)
+{
+    const hn::CappedTag<int16_t, 32> d;
+    const hn::Rebind<int8_t, decltype(d)> bytes;
+    const auto scale = hn::Set(d, int16_t(ratio * 32768));
+    const auto most = hn::Set(d, int16_t(limit));
+    for (size_t i = 0; i < count; i += hn::Lanes(d)) {
+        const auto x = hn::MulFixedPoint15(hn::LoadU(d, wide + i), scale);
+        hn::StoreU(hn::DemoteTo(bytes, hn::Min(hn::Max(x, hn::Neg(most)), most)), bytes, out + i);
+    }
+}
+
 } // namespace gr::pcpm::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -40,6 +52,12 @@ HWY_AFTER_NAMESPACE();
 namespace gr::pcpm {
 
 HWY_EXPORT(quantise_all);
+HWY_EXPORT(narrow_all);
+
+void narrow(const int16_t* wide, size_t count, float ratio, int limit, int8_t* out)
+{
+    HWY_DYNAMIC_DISPATCH(narrow_all)(wide, count, ratio, limit, out);
+}
 
 void quantise(const float* llr, size_t count, float units_per_nat, int limit, int16_t* out)
 {

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// One step of the 4-state code's BCJR in 16-bit logarithms; compiled once for each Highway target.
+// One step of the 4-state code's BCJR in fixed-point logarithms; compiled once for each Highway
+// target.
 #if defined(PCPM_RSC_METRICS_INL_H) == defined(HWY_TARGET_TOGGLE)
 #ifdef PCPM_RSC_METRICS_INL_H
 #undef PCPM_RSC_METRICS_INL_H
@@ -14,13 +15,15 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::pcpm::HWY_NAMESPACE::rsc_metrics {
 
 namespace hn = hwy::HWY_NAMESPACE;
-using D = hn::CappedTag<int16_t, kColumns>;
-using V = hn::Vec<D>;
-inline constexpr D d;
+template <class T>
+using Columns = hn::CappedTag<T, kColumns>;
 
 /// ln(e^a + e^b) as max(a, b, (a + b) / 2 + 0.875), within 0.22. The third term is the knee. The
 /// two sums of a butterfly have the same a + b, so they share it.
 struct KneeLog {
+    using T = int16_t;
+    using V = hn::Vec<Columns<T>>;
+    static constexpr Columns<T> d{};
     /// State 0's metric. It keeps all metrics positive, as the unsigned average needs, and the sum
     /// of two below 2^15: 2 * (8192 + 5112) + 1278.
     static constexpr int16_t kBias = 8192;
@@ -29,7 +32,7 @@ struct KneeLog {
 
     static HWY_INLINE V average(V a, V b)
     {
-        const hn::RebindToUnsigned<D> du;
+        const hn::RebindToUnsigned<Columns<T>> du;
         return hn::BitCast(d, hn::AverageRound(hn::BitCast(du, a), hn::BitCast(du, b)));
     }
     static HWY_INLINE V knee(V a, V b) { return hn::Add(average(a, b), hn::Set(d, kLift)); }
@@ -41,8 +44,11 @@ struct KneeLog {
 };
 
 /// ln(e^a + e^b) as max(a, b).
+template <class Llr>
 struct MaxLog {
-    static constexpr int16_t kBias = 0;
+    using T = Llr;
+    using V = hn::Vec<Columns<T>>;
+    static constexpr T kBias = 0;
 
     template <class A>
     static HWY_INLINE V knee(A, V b)
@@ -56,17 +62,21 @@ struct MaxLog {
 /// 0->0 (00), 1->2 (00), 0->2 (11), 1->0 (11), 2->3 (01), 3->1 (01), 2->1 (10), 3->3 (10).
 template <class Log>
 struct Metrics {
+    using V = typename Log::V;
+    using Boundaries = siso::Boundaries<typename Log::T>;
+    static constexpr Columns<typename Log::T> d{};
+
     V s1, s2, s3;
 
     static HWY_INLINE V s0() { return hn::Set(d, Log::kBias); }
 
-    HWY_INLINE void load(const Siso::Boundaries& at, size_t column)
+    HWY_INLINE void load(const Boundaries& at, size_t column)
     {
         s1 = hn::Add(s0(), hn::LoadU(d, &at[0][column]));
         s2 = hn::Add(s0(), hn::LoadU(d, &at[1][column]));
         s3 = hn::Add(s0(), hn::LoadU(d, &at[2][column]));
     }
-    HWY_INLINE void store(Siso::Boundaries& at, size_t column) const
+    HWY_INLINE void store(Boundaries& at, size_t column) const
     {
         hn::StoreU(hn::Sub(s1, s0()), d, &at[0][column]);
         hn::StoreU(hn::Sub(s2, s0()), d, &at[1][column]);
@@ -94,11 +104,14 @@ private:
 template <class Log>
 class Paths
 {
+    using V = typename Log::V;
+    static constexpr Columns<typename Log::T> d{};
+
 public:
     template <class Recursion>
     HWY_INLINE Paths(const Metrics<Recursion>& a, const Metrics<Recursion>& b)
     {
-        constexpr int16_t e00 = 2 * Recursion::kBias;
+        constexpr typename Log::T e00 = 2 * Recursion::kBias;
         const V e12 = hn::Add(a.s1, b.s2), e23 = hn::Add(a.s2, b.s3), e31 = hn::Add(a.s3, b.s1);
         const V equal = Log::knee(e00, e12), unequal = Log::knee(e23, e31);
         g00 = Log::sum(hn::Max(hn::Set(d, e00), e12), equal);

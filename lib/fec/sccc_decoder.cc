@@ -12,92 +12,176 @@ namespace {
 /// apart and plain maxima decode as well as sums. Found by simulation, at rates from 1/3 to 0.94.
 constexpr double kFewDoubts = 0.035;
 
-class ScccDecoder : public Decoder
-{
-public:
-    explicit ScccDecoder(std::shared_ptr<const Sccc::Layout> layout)
-        : d_layout(std::move(layout)), d_grid(d_layout->grid),
-          d_inner(Siso::Role::inner, d_grid.rows), d_outer(Siso::Role::outer, d_grid.steps),
-          d_received(d_layout->sent.size()), d_channel(d_layout->cells()),
-          d_systematic(d_grid.cells()), d_from_inner(d_grid.cells()), d_from_outer(d_grid.cells()),
-          d_posterior(size_t(d_grid.steps) * kColumns)
+/// With 8 bits the channel's mean magnitude is so many units, unless a nat would then be more than
+/// the second number: sure bits must still stand out.
+constexpr float kNarrowMean = 8, kMostNarrowUnitsPerNat = 2;
+/// A word that 8 bits have not settled in so many iterations goes back to 16.
+constexpr int kNarrowTries = 2;
+
+/// The two codes and all that passes between them, with LLRs of one width.
+template <class T>
+struct Turbo {
+    explicit Turbo(const Sccc::Layout& of)
+        : layout(of), inner(siso::Role::inner, of.grid.rows),
+          outer(siso::Role::outer, of.grid.steps), channel(of.tail_cell() + kColumns),
+          systematic(of.grid.cells()), from_inner(systematic.size()), from_outer(systematic.size()),
+          posterior(size_t(of.grid.steps) * kColumns)
     {
-        d_grid.mark_padding(d_channel.data());
     }
 
-    void load(const float* llr, bool new_frame) override
+    siso::Ports<T> outer_ports(T* out)
     {
-        quantise(llr, d_received.size(), kUnitsPerNat, kChannelLimit, d_received.data());
-#pragma GCC unroll 8
-        for (size_t i = 0; i < d_received.size(); ++i)
-            d_channel[d_layout->sent[i]] = d_received[i];
-        if (new_frame) {
-            d_maxima = false;
-            d_inner.reset();
-            d_outer.reset();
-            d_inner_input = d_systematic.data();
-        }
-        d_outer.pass_channel(outer_ports(d_systematic.data()));
-        d_inner.set_end_metrics(tail_metrics());
+        return {channel.data(), from_inner.data(), layout.to_inner.data(), out, posterior.data()};
     }
 
-    Progress iterate() override
+    Decoder::Progress iterate(const T* inner_input)
     {
-        d_inner.run({&d_channel[d_grid.cells()], d_inner_input, d_layout->to_outer.data(),
-                     d_from_inner.data(), nullptr, d_systematic.data()},
-                    d_maxima);
-        const Progress progress = d_outer.run(outer_ports(d_from_outer.data()), d_maxima);
-        d_inner_input = d_from_outer.data();
-        d_maxima = d_outer.doubtful_bits() < kFewDoubts * double(d_received.size() - d_grid.k);
-        return progress;
-    }
-
-    /// The inner code's parity gets 0: the kernel does not compute it.
-    void extrinsic(float* llr) const override
-    {
-        for (int cell : d_layout->sent) {
-            const int row = cell / kColumns, column = cell % kColumns;
-            int sum = 0;
-            if (row < d_grid.rows)
-                sum = d_from_inner[cell] + d_from_outer[d_layout->to_inner[row].cell_of(column)] -
-                      2 * d_channel[cell];
-            *llr++ = float(sum) / kUnitsPerNat;
-        }
-    }
-
-    void read(uint8_t* bits, float* llr) const override
-    {
-        d_grid.read(d_posterior.data(), bits, llr);
-    }
-
-private:
-    Siso::Ports outer_ports(int16_t* out)
-    {
-        return {d_channel.data(), d_from_inner.data(), d_layout->to_inner.data(), out,
-                d_posterior.data()};
+        inner.run({&channel[layout.grid.cells()], inner_input, layout.to_outer.data(),
+                   from_inner.data(), nullptr, systematic.data()});
+        return outer.run(outer_ports(from_outer.data()), units_per_nat);
     }
 
     /// Each state has one way through the tail.
-    std::array<int, 4> tail_metrics() const
+    void weigh_tail()
     {
         std::array<int, 4> metrics{};
         for (unsigned state = 0; state < 4; ++state) {
             Rsc rsc{state >> 1, state & 1};
-            for (int at = d_layout->tail_cell(); at < d_layout->cells(); at += 2) {
+            for (int at = layout.tail_cell(); at < layout.cells(); at += 2) {
                 const uint8_t bit = rsc.tail_bit();
-                metrics[state] += bit * d_channel[at] + rsc.step(bit) * d_channel[at + 1];
+                metrics[state] += bit * channel[at] + rsc.step(bit) * channel[at + 1];
             }
         }
-        return metrics;
+        inner.set_end_metrics(metrics);
+    }
+
+    /// The inner code's parity gets 0: the kernel does not compute it.
+    void extrinsic(float* llr) const
+    {
+        const float nats = 1 / units_per_nat;
+        for (int cell : layout.sent) {
+            const int row = cell / kColumns, column = cell % kColumns;
+            int sum = 0;
+            if (row < layout.grid.rows)
+                sum = from_inner[cell] + from_outer[layout.to_inner[row].cell_of(column)] -
+                      2 * channel[cell];
+            *llr++ = float(sum) * nats;
+        }
+    }
+
+    void read(uint8_t* bits, float* llr) const
+    {
+        layout.grid.read(posterior.data(), units_per_nat, bits, llr);
+    }
+
+    const Sccc::Layout& layout;
+    float units_per_nat = kUnitsPerNat;
+    Siso<T> inner, outer;
+    AlignedVector<T> channel, systematic, from_inner, from_outer, posterior;
+};
+
+/// Works with 16 bits, and finishes with 8 once few bits are in doubt.
+class ScccDecoder : public Decoder
+{
+public:
+    explicit ScccDecoder(std::shared_ptr<const Sccc::Layout> layout)
+        : d_layout(std::move(layout)), d_wide(*d_layout), d_narrow(*d_layout),
+          d_received(d_layout->sent.size())
+    {
+        d_layout->grid.mark_padding(d_wide.channel.data());
+    }
+
+    void load(const float* llr, bool new_frame) override
+    {
+        if (new_frame) {
+            d_wide.inner.reset();
+            d_wide.outer.reset();
+            d_inner_input = d_wide.systematic.data();
+            d_is_narrow = false;
+        } else if (d_is_narrow) {
+            widen();
+        }
+        d_few_doubts = false;
+        d_unsettled_tries = 0;
+        quantise(llr, d_received.size(), kUnitsPerNat, kChannelLimit, d_received.data());
+#pragma GCC unroll 8
+        for (size_t i = 0; i < d_received.size(); ++i)
+            d_wide.channel[d_layout->sent[i]] = d_received[i];
+        d_wide.outer.pass_channel(d_wide.outer_ports(d_wide.systematic.data()));
+        d_wide.weigh_tail();
+    }
+
+    Progress iterate() override
+    {
+        if (d_few_doubts && d_unsettled_tries < kNarrowTries) {
+            if (!d_is_narrow)
+                make_narrow();
+            const Progress progress = d_narrow.iterate(d_narrow.from_outer.data());
+            d_unsettled_tries += progress == Progress::searching;
+            return progress;
+        }
+        if (d_is_narrow)
+            widen();
+        const Progress progress = d_wide.iterate(d_inner_input);
+        d_inner_input = d_wide.from_outer.data();
+        const double parity_bits = double(d_received.size()) - d_layout->grid.k;
+        d_few_doubts = d_wide.outer.doubtful_bits() < kFewDoubts * parity_bits;
+        return progress;
+    }
+
+    void extrinsic(float* llr) const override
+    {
+        d_is_narrow ? d_narrow.extrinsic(llr) : d_wide.extrinsic(llr);
+    }
+
+    void read(uint8_t* bits, float* llr) const override
+    {
+        d_is_narrow ? d_narrow.read(bits, llr) : d_wide.read(bits, llr);
+    }
+
+private:
+    /// Maxima do not mind the scale, so it suits the word.
+    void make_narrow()
+    {
+        int sum = 1;
+        for (int16_t value : d_received)
+            sum += std::abs(value);
+        const float ratio = std::min(kNarrowMean * float(d_received.size()) / float(sum),
+                                     kMostNarrowUnitsPerNat / kUnitsPerNat);
+        const auto convert = [ratio](const auto& from, int limit, auto& to) {
+            narrow(from.data(), from.size(), ratio, limit, to.data());
+        };
+        convert(d_wide.channel, kNarrowChannelLimit, d_narrow.channel);
+        convert(d_wide.systematic, kNarrowChannelLimit, d_narrow.systematic);
+        convert(d_wide.from_outer, kNarrowLimit, d_narrow.from_outer);
+        d_narrow.units_per_nat = ratio * kUnitsPerNat;
+        d_narrow.inner.take_over(d_wide.inner, ratio);
+        d_narrow.outer.take_over(d_wide.outer, ratio);
+        d_narrow.weigh_tail();
+        d_is_narrow = true;
+    }
+
+    void widen()
+    {
+        const float ratio = kUnitsPerNat / d_narrow.units_per_nat;
+        for (size_t i = 0; i < d_wide.from_outer.size(); ++i) {
+            const float extrinsic = ratio * float(d_narrow.from_outer[i] - d_narrow.systematic[i]);
+            d_wide.from_outer[i] =
+                int16_t(d_wide.systematic[i] +
+                        std::clamp(int(extrinsic), -kExtrinsicLimit, kExtrinsicLimit));
+        }
+        d_wide.inner.take_over(d_narrow.inner, ratio);
+        d_wide.outer.take_over(d_narrow.outer, ratio);
+        d_is_narrow = false;
     }
 
     std::shared_ptr<const Sccc::Layout> d_layout;
-    OuterGrid d_grid;
-    Siso d_inner, d_outer;
-    bool d_maxima = false;
-    AlignedVector<int16_t> d_received, d_channel, d_systematic, d_from_inner, d_from_outer,
-        d_posterior;
-    const int16_t* d_inner_input = d_systematic.data(); // until the outer code has run
+    Turbo<int16_t> d_wide;
+    Turbo<int8_t> d_narrow;
+    AlignedVector<int16_t> d_received;
+    const int16_t* d_inner_input = d_wide.systematic.data(); // until the outer code has run
+    bool d_few_doubts = false, d_is_narrow = false;
+    int d_unsettled_tries = 0;
 };
 
 } // namespace
