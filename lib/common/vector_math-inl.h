@@ -7,6 +7,7 @@
 #define PCPM_VECTOR_MATH_INL_H
 #endif
 
+#include <cmath>
 #include <hwy/highway.h>
 
 HWY_BEFORE_NAMESPACE();
@@ -32,6 +33,16 @@ HWY_INLINE hn::Vec<D> exp2_biased(D d, hn::Vec<D> x)
     y = hn::MulAdd(f, y, hn::Set(d, -0.52222720f * 0x1p63f));
     y = hn::MulAdd(f, y, hn::Set(d, 2.45213430f * 0x1p63f));
     return hn::BitCast(d, hn::Add(hn::BitCast(di, y), fixed));
+}
+
+inline constexpr float kRoughExpBias = 639 - 0.0573f;
+
+/// 2^(x - kRoughExpBias) for exponents within 125, with 2^n (1 + f) for 2^(n + f). That is 0.018
+/// nats off (rms), once the bias has taken out the mean of 0.0573 octaves.
+template <class D>
+HWY_INLINE hn::Vec<D> rough_exp2_biased(D d, hn::Vec<D> x)
+{
+    return hn::BitCast(d, hn::ShiftLeft<9>(hn::BitCast(hn::RebindToUnsigned<D>(), x)));
 }
 
 /// e^x for x in [-86, 43].
@@ -86,6 +97,51 @@ HWY_INLINE void cos_sin(D d, hn::Vec<D> turns, hn::Vec<D>& c, hn::Vec<D>& s)
     c = hn::NegMulAdd(sine, sine, hn::Mul(cosine, cosine));
     s = hn::Mul(hn::Add(sine, sine), cosine);
 }
+
+#if HWY_TARGET != HWY_SCALAR
+/// Turns complex samples, real and imaginary parts in turn, by an angle that grows evenly. Over
+/// 128 samples its error stays below 1e-4.
+template <class D>
+class Oscillator
+{
+    using V = hn::Vec<D>;
+
+public:
+    /// In turns: of the first sample, and from one to the next.
+    HWY_INLINE Oscillator(double first, double step)
+    {
+        // The even lanes compute the first vector's phasors, and the odd lanes the second's.
+        const D d;
+        const V index = hn::DupEven(hn::Iota(d, 0));
+        const V ahead = hn::OddEven(hn::Set(d, float(hn::Lanes(d))), hn::Zero(d));
+        const V turns = hn::MulAdd(hn::Add(index, ahead), hn::Set(d, float(step / 2)),
+                                   hn::Set(d, float(first - std::floor(first))));
+        V c, s;
+        cos_sin(d, hn::Sub(turns, hn::Round(turns)), c, s);
+        const V sign = hn::OddEven(hn::Zero(d), hn::SignBit(d));
+        d_cosine = hn::DupEven(c);
+        d_sine = hn::Xor(hn::DupEven(s), sign);
+        d_cosine_change = hn::Sub(hn::DupOdd(c), d_cosine);
+        d_sine_change = hn::Sub(hn::Xor(hn::DupOdd(s), sign), d_sine);
+        d_pull =
+            hn::MulAdd(d_cosine_change, d_cosine_change, hn::Mul(d_sine_change, d_sine_change));
+    }
+
+    HWY_INLINE V turn_next(V x)
+    {
+        const V turned = hn::MulAdd(hn::Reverse2(D(), x), d_sine, hn::Mul(x, d_cosine));
+        // A sinusoid's second difference is -4 sin^2(step / 2) times itself.
+        d_cosine = hn::Add(d_cosine, d_cosine_change);
+        d_sine = hn::Add(d_sine, d_sine_change);
+        d_cosine_change = hn::NegMulAdd(d_cosine, d_pull, d_cosine_change);
+        d_sine_change = hn::NegMulAdd(d_sine, d_pull, d_sine_change);
+        return turned;
+    }
+
+private:
+    V d_cosine, d_sine, d_cosine_change, d_sine_change, d_pull;
+};
+#endif
 
 /// NaN becomes 0, the rest is limited to +-limit.
 template <class D>

@@ -40,26 +40,82 @@ void weighted_floats(const float* x, const float* w, size_t count, float* sums)
         sums[i % 2] += x[i] * w[i];
 }
 
-template <class D>
-size_t inner_from(D d, size_t i, const float* a, const float* b, size_t count, float* sums)
-{
-    auto rr = hn::Zero(d), ii = rr, ir = rr, ri = rr, ar = rr, ai = rr, br = rr, bi = rr;
-    for (; i + hn::Lanes(d) <= count; i += hn::Lanes(d)) {
-        hn::LoadInterleaved2(d, a + 2 * i, ar, ai);
-        hn::LoadInterleaved2(d, b + 2 * i, br, bi);
-        rr = hn::MulAdd(ar, br, rr);
-        ii = hn::MulAdd(ai, bi, ii);
-        ir = hn::MulAdd(ai, br, ir);
-        ri = hn::MulAdd(ar, bi, ri);
-    }
-    sums[0] += hn::GetLane(hn::SumOfLanes(d, hn::Add(rr, ii)));
-    sums[1] += hn::GetLane(hn::SumOfLanes(d, hn::Sub(ir, ri)));
-    return i;
-}
-
 void inner_floats(const float* a, const float* b, size_t count, float* sums)
 {
-    inner_from(Single(), inner_from(Wide(), 0, a, b, count, sums), a, b, count, sums);
+#if HWY_TARGET != HWY_SCALAR
+    const Wide d;
+    if (const size_t N = hn::Lanes(d), floats = 2 * count; floats >= N) {
+        using V = hn::Vec<Wide>;
+        V same[] = {hn::Zero(d), hn::Zero(d)}, crossed[] = {hn::Zero(d), hn::Zero(d)};
+        const auto add = [&](int chain, V x, size_t at) HWY_ATTR {
+            const V y = hn::LoadU(d, b + at);
+            same[chain] = hn::MulAdd(x, y, same[chain]);
+            crossed[chain] = hn::MulAdd(hn::Reverse2(d, x), y, crossed[chain]);
+        };
+        size_t i = 0;
+        for (; i + 2 * N <= floats; i += 2 * N) {
+            add(0, hn::LoadU(d, a + i), i);
+            add(1, hn::LoadU(d, a + i + N), i + N);
+        }
+        if (i + N <= floats) {
+            add(0, hn::LoadU(d, a + i), i);
+            i += N;
+        }
+        if (const size_t last = floats - N; i < floats)
+            add(1, hn::IfThenZeroElse(hn::FirstN(d, i - last), hn::LoadU(d, a + last)), last);
+        const V cross = hn::Add(crossed[0], crossed[1]);
+        sums[0] = hn::GetLane(hn::SumOfLanes(d, hn::Add(same[0], same[1])));
+        sums[1] = hn::GetLane(hn::SumOfLanes(d, hn::OddEven(hn::Neg(cross), cross)));
+        return;
+    }
+#endif
+    sums[0] = sums[1] = 0;
+    for (size_t i = 0; i < 2 * count; i += 2) {
+        sums[0] += a[i] * b[i] + a[i + 1] * b[i + 1];
+        sums[1] += a[i + 1] * b[i] - a[i] * b[i + 1];
+    }
+}
+
+#if HWY_TARGET != HWY_SCALAR
+/// As inner_floats, for four delays of b at once, which share the loads of a.
+void four_lags(const float* a, const float* b, size_t count, size_t step, float* sums)
+{
+    const Wide d;
+    const size_t N = hn::Lanes(d), floats = 2 * count, last = floats - N;
+    hn::Vec<Wide> same[4], crossed[4];
+    for (int lag = 0; lag < 4; ++lag)
+        same[lag] = crossed[lag] = hn::Zero(d);
+    const auto add = [&](hn::Vec<Wide> x, size_t at) HWY_ATTR {
+        const auto swapped = hn::Reverse2(d, x);
+        for (size_t lag = 0; lag < 4; ++lag) {
+            const auto y = hn::LoadU(d, b + at - 2 * lag * step);
+            same[lag] = hn::MulAdd(x, y, same[lag]);
+            crossed[lag] = hn::MulAdd(swapped, y, crossed[lag]);
+        }
+    };
+    size_t i = 0;
+    for (; i < last; i += N)
+        add(hn::LoadU(d, a + i), i);
+    add(hn::IfThenZeroElse(hn::FirstN(d, i - last), hn::LoadU(d, a + last)), last);
+#pragma GCC unroll 4 // or the sums are kept in memory
+    for (int lag = 0; lag < 4; ++lag) {
+        sums[2 * lag] = hn::GetLane(hn::SumOfLanes(d, same[lag]));
+        sums[2 * lag + 1] =
+            hn::GetLane(hn::SumOfLanes(d, hn::OddEven(hn::Neg(crossed[lag]), crossed[lag])));
+    }
+}
+#endif
+
+void lagged_floats(const float* a, const float* b, size_t count, size_t step, size_t lags,
+                   float* sums)
+{
+    size_t lag = 0;
+#if HWY_TARGET != HWY_SCALAR
+    for (; lag + 4 <= lags && 2 * count >= hn::Lanes(Wide()); lag += 4)
+        four_lags(a, b - 2 * lag * step, count, step, sums + 2 * lag);
+#endif
+    for (; lag < lags; ++lag)
+        inner_floats(a, b - 2 * lag * step, count, sums + 2 * lag);
 }
 
 template <class D>
@@ -137,6 +193,7 @@ const float* floats(const Complex* x) { return reinterpret_cast<const float*>(x)
 
 HWY_EXPORT(weighted_floats);
 HWY_EXPORT(inner_floats);
+HWY_EXPORT(lagged_floats);
 HWY_EXPORT(best_floats);
 HWY_EXPORT(rotate_floats);
 HWY_EXPORT(convolve_floats);
@@ -175,6 +232,13 @@ Complex inner_product(const Complex* a, const Complex* b, size_t count)
     float sums[2] = {};
     HWY_DYNAMIC_DISPATCH(inner_floats)(floats(a), floats(b), count, sums);
     return {sums[0], sums[1]};
+}
+
+void lagged_products(const Complex* a, const Complex* b, size_t count, size_t step, size_t lags,
+                     Complex* out)
+{
+    HWY_DYNAMIC_DISPATCH(lagged_floats)
+    (floats(a), floats(b), count, step, lags, reinterpret_cast<float*>(out));
 }
 
 void rotate(const Complex* in, const float* turns, size_t count, Complex* out)

@@ -15,6 +15,10 @@ std::complex<float> weighted_sum(const std::complex<float>* x, const float* doub
 std::complex<float> inner_product(const std::complex<float>* a, const std::complex<float>* b,
                                   size_t count);
 
+/// out[j] is the inner product of \p a with \p b delayed by j * step, for j below \p lags.
+void lagged_products(const std::complex<float>* a, const std::complex<float>* b, size_t count,
+                     size_t step, size_t lags, std::complex<float>* out);
+
 inline float energy_of(const std::complex<float>* x, size_t count)
 {
     return inner_product(x, x, count).real();

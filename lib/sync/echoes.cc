@@ -49,33 +49,46 @@ double Paths::delay_spread() const
 EchoFinder::EchoFinder(int sps)
     : d_sps(sps), d_step(std::max(1, sps / 4)),
       d_lags(2 * ((kEchoSymbols * sps - sps / 2) / d_step) + 1), d_gram(size_t(d_lags) * d_lags),
-      d_left(d_lags), d_novel(d_lags), d_basis(size_t(Paths::kMost) * d_lags)
+      d_gained(size_t(d_step) * d_lags), d_lost(d_gained.size()), d_left(d_lags), d_novel(d_lags),
+      d_basis(size_t(Paths::kMost) * d_lags)
 {
 }
 
-/// gram(i, j) is the sum of sent delayed by lag j, against sent delayed by lag i.
+/// Sent delayed by lag j, summed against sent delayed by lag i.
+EchoFinder::Complex EchoFinder::gram(int i, int j) const
+{
+    const Complex value = d_gram[size_t(std::min(i, j)) * d_lags + std::abs(j - i)];
+    return i < j ? value : i > j ? std::conj(value) : value.real() * (1 + kRidge) + 1e-20;
+}
+
 void EchoFinder::correlate(const Sample* received, const Sample* sent, int count)
 {
     const auto delayed = [&](int index) { return sent - lag_of(index); };
-    const auto gram = [this](int i, int j) -> Complex& { return d_gram[size_t(i) * d_lags + j]; };
+    Sample* first_row = d_gram.data();
+    lagged_products(received, delayed(0), count, d_step, d_lags, first_row);
+    std::copy_n(first_row, d_lags, d_left.begin());
+    lagged_products(delayed(0), delayed(0), count, d_step, d_lags, first_row);
     for (int j = 0; j < d_lags; ++j) {
-        d_left[j] = inner_product(received, delayed(j), count);
-        gram(0, j) = inner_product(delayed(j), delayed(0), count);
+        first_row[j] = std::conj(first_row[j]);
+        for (int k = 0; k < d_step; ++k) {
+            d_gained[k * d_lags + j] = delayed(j)[k];
+            d_lost[k * d_lags + j] = delayed(j)[count + k];
+        }
     }
     // One lag on, a sum gains a few samples at its start and loses as many at its end.
-    for (int i = 1; i < d_lags; ++i)
-        for (int j = i; j < d_lags; ++j) {
-            Sample change;
-            for (int k = 0; k < d_step; ++k)
-                change += against(delayed(j)[k], delayed(i)[k]) -
-                          against(delayed(j)[count + k], delayed(i)[count + k]);
-            gram(i, j) = gram(i - 1, j - 1) + Complex(change);
+    for (int i = 1; i < d_lags; ++i) {
+        Sample* row = &d_gram[size_t(i) * d_lags];
+        const Sample* before = row - d_lags;
+        for (int k = 0; k < d_step; ++k, before = row) {
+            const Sample *gained = &d_gained[k * d_lags + i], *lost = &d_lost[k * d_lags + i];
+            const Sample own_gained = gained[0], own_lost = lost[0];
+            for (int apart = 0; apart < d_lags - i; ++apart)
+                row[apart] = before[apart] + against(gained[apart], own_gained) -
+                             against(lost[apart], own_lost);
         }
-    for (int i = 0; i < d_lags; ++i) {
-        gram(i, i) = d_novel[i] = gram(i, i).real() * (1 + kRidge) + 1e-20;
-        for (int j = 0; j < i; ++j)
-            gram(i, j) = std::conj(gram(j, i));
     }
+    for (int i = 0; i < d_lags; ++i)
+        d_novel[i] = gram(i, i).real();
 }
 
 /// Returns the energy that it explains.
@@ -93,7 +106,7 @@ double EchoFinder::add_best_path(Paths& paths)
     d_coefficients[path] = d_left[best] * scale;
     Complex* column = &d_basis[size_t(path) * d_lags];
     for (int i = 0; i < d_lags; ++i) {
-        Complex value = d_gram[size_t(i) * d_lags + best];
+        Complex value = gram(i, best);
         for (const Complex* earlier = d_basis.data(); earlier < column; earlier += d_lags)
             value -= against(earlier[i], earlier[best]);
         column[i] = value * scale;

@@ -10,6 +10,7 @@
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 
+#include "common/numeric.h"
 #include "common/vector_math-inl.h"
 
 #include <algorithm>
@@ -17,37 +18,45 @@
 HWY_BEFORE_NAMESPACE();
 namespace gr::pcpm::HWY_NAMESPACE {
 
-void interpolate_floats(const float* in, const Interpolation& how, size_t count, float* out)
+void interpolate_samples(const Sample* in, const Interpolation& how, size_t count, Sample* out)
 {
-    const hn::CappedTag<float, 16> d;
-    const size_t N = hn::Lanes(d);
     const float* row =
         taps[int(how.fraction * NSTEPS + 0.5)]; // GNU Radio's MMSE table, last tap first
-    HWY_ALIGN float work[2 * Interpolation::kMostSamples];
-    for (size_t i = 0; i < count; i += N)
-        for (size_t half = 2 * i; half < 2 * (i + N); half += N) {
-            auto sum = hn::Zero(d);
-            for (int tap = 0; tap < NTAPS; ++tap)
-                sum = hn::MulAdd(hn::LoadU(d, in + half + 2 * tap),
-                                 hn::Set(d, row[NTAPS - 1 - tap]), sum);
-            hn::Store(sum, d, work + half);
-        }
-    const auto first = hn::Set(d, float(how.turns - std::floor(how.turns))),
-               scale = hn::Set(d, how.scale);
-    for (size_t i = 0; i < count; i += N) {
-        const auto turns = hn::MulAdd(hn::Add(hn::Iota(d, 0), hn::Set(d, float(i))),
-                                      hn::Set(d, float(how.step)), first);
-        auto c = hn::Zero(d), s = c, re = c, im = c;
-        cos_sin(d, hn::Sub(turns, hn::Round(turns)), c, s);
-        hn::LoadInterleaved2(d, work + 2 * i, re, im);
-        re = hn::Mul(hn::Sub(re, hn::Set(d, how.dc.real())), scale);
-        im = hn::Mul(hn::Sub(im, hn::Set(d, how.dc.imag())), scale);
-        hn::StoreInterleaved2(hn::NegMulAdd(im, s, hn::Mul(re, c)),
-                              hn::MulAdd(re, s, hn::Mul(im, c)), d,
-                              (i + N <= count ? out : work) + 2 * i);
+#if HWY_TARGET == HWY_SCALAR
+    for (size_t i = 0; i < count; ++i) {
+        Sample sum = -how.dc;
+        for (int tap = 0; tap < NTAPS; ++tap)
+            sum += in[i + tap] * row[NTAPS - 1 - tap];
+        out[i] = sum * Sample(std::polar<double>(how.scale, 2 * kPi * (how.turns + how.step * i)));
     }
-    const size_t whole = count - count % N;
-    std::copy(work + 2 * whole, work + 2 * count, out + 2 * whole);
+#else
+    using D = hn::CappedTag<float, 16>;
+    const D d;
+    constexpr size_t samples = hn::MaxLanes(d) / 2;
+    hn::Vec<D> weights[NTAPS];
+    for (int tap = 0; tap < NTAPS; ++tap)
+        weights[tap] = hn::Set(d, how.scale * row[NTAPS - 1 - tap]);
+    const auto offset =
+        hn::OddEven(hn::Set(d, -how.scale * how.dc.imag()), hn::Set(d, -how.scale * how.dc.real()));
+    Oscillator<D> carrier(how.turns, how.step);
+    const auto next = [&](const Sample* first, Sample* to) HWY_ATTR {
+        const auto* x = reinterpret_cast<const float*>(first);
+        auto even = offset, odd = hn::Zero(d);
+        for (int tap = 0; tap < NTAPS; tap += 2) {
+            even = hn::MulAdd(hn::LoadU(d, x + 2 * tap), weights[tap], even);
+            odd = hn::MulAdd(hn::LoadU(d, x + 2 * tap + 2), weights[tap + 1], odd);
+        }
+        hn::StoreU(carrier.turn_next(hn::Add(even, odd)), d, reinterpret_cast<float*>(to));
+    };
+    size_t i = 0;
+    for (; i + samples <= count; i += samples)
+        next(in + i, out + i);
+    if (i < count) {
+        Sample last[samples];
+        next(in + i, last);
+        std::copy_n(last, count - i, out + i);
+    }
+#endif
 }
 
 } // namespace gr::pcpm::HWY_NAMESPACE
@@ -56,12 +65,11 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gr::pcpm {
 
-HWY_EXPORT(interpolate_floats);
+HWY_EXPORT(interpolate_samples);
 
 void interpolate(const Sample* in, const Interpolation& how, int count, Sample* out)
 {
-    HWY_DYNAMIC_DISPATCH(interpolate_floats)
-    (reinterpret_cast<const float*>(in), how, count, reinterpret_cast<float*>(out));
+    HWY_DYNAMIC_DISPATCH(interpolate_samples)(in, how, count, out);
 }
 
 } // namespace gr::pcpm

@@ -20,37 +20,51 @@ struct Node {
     double phase, sent;
 };
 
+constexpr size_t kWalks = std::size(kWalksDegrees);
+/// A value for each walk. The filters run side by side, so that the compiler vectorises them.
+using ByWalk = std::array<double, kWalks>;
+
 /// Sums over a Kalman filter's innovations, each over its variance. The filter is linear, so
 /// running the sent phase through it too tells what any index error would have changed.
 struct Innovations {
-    double squares = 0, shared = 0, sent_squares = 0, log_variances = 0;
+    ByWalk squares{}, shared{}, sent_squares{}, log_variances{};
 };
 
-Innovations innovations_of(const Node* nodes, size_t count, double walk_var, double phase_var)
+Innovations innovations_of(const Node* nodes, size_t count, size_t node_symbols, double phase_var)
 {
     Innovations sums;
-    Node level = nodes[0], slope{0, 0};
-    double p00 = phase_var, p01 = 0, p11 = 1; // of level and slope
-    double variances = 1;
+    ByWalk walk_var, level, sent_level, slope{}, sent_slope{}, variances;
+    ByWalk p00, p01{}, p11; // of level and slope
+    for (size_t w = 0; w < kWalks; ++w) {
+        walk_var[w] = std::pow(kWalksDegrees[w] * kPi / 180, 2) * double(node_symbols);
+        level[w] = nodes[0].phase;
+        sent_level[w] = nodes[0].sent;
+        p00[w] = phase_var;
+        p11[w] = variances[w] = 1;
+    }
     for (size_t i = 1; i < count; ++i) {
-        p00 += 2 * p01 + p11 + walk_var;
-        p01 += p11;
-        const double variance = p00 + phase_var;
-        const Node surprise{nodes[i].phase - level.phase - slope.phase,
-                            nodes[i].sent - level.sent - slope.sent};
-        const double to_level = p00 / variance, to_slope = p01 / variance;
-        level = {level.phase + slope.phase + to_level * surprise.phase,
-                 level.sent + slope.sent + to_level * surprise.sent};
-        slope = {slope.phase + to_slope * surprise.phase, slope.sent + to_slope * surprise.sent};
-        p11 -= to_slope * p01;
-        p01 *= 1 - to_level;
-        p00 *= 1 - to_level;
-        sums.squares += surprise.phase * surprise.phase / variance;
-        sums.shared += surprise.phase * surprise.sent / variance;
-        sums.sent_squares += surprise.sent * surprise.sent / variance;
-        variances *= variance;
-        if (i % 16 == 0 || i + 1 == count)
-            sums.log_variances += std::log(std::exchange(variances, 1));
+        const Node node = nodes[i];
+        for (size_t w = 0; w < kWalks; ++w) {
+            p00[w] += 2 * p01[w] + p11[w] + walk_var[w];
+            p01[w] += p11[w];
+            const double variance = p00[w] + phase_var, weight = 1 / variance;
+            const double surprise = node.phase - level[w] - slope[w];
+            const double sent_surprise = node.sent - sent_level[w] - sent_slope[w];
+            const double to_level = p00[w] * weight, to_slope = p01[w] * weight;
+            level[w] += slope[w] + to_level * surprise;
+            sent_level[w] += sent_slope[w] + to_level * sent_surprise;
+            slope[w] += to_slope * surprise;
+            sent_slope[w] += to_slope * sent_surprise;
+            p11[w] -= to_slope * p01[w];
+            p01[w] *= 1 - to_level;
+            p00[w] *= 1 - to_level;
+            sums.squares[w] += surprise * surprise * weight;
+            sums.shared[w] += surprise * sent_surprise * weight;
+            sums.sent_squares[w] += sent_surprise * sent_surprise * weight;
+            variances[w] *= variance;
+        }
+        for (size_t w = 0; (i % 16 == 0 || i + 1 == count) && w < kWalks; ++w)
+            sums.log_variances[w] += std::log(std::exchange(variances[w], 1));
     }
     return sums;
 }
@@ -132,19 +146,19 @@ PhaseFit fit_phase(const Sample* correlations, const double* sent_phase, size_t 
 
     PhaseFit best;
     double least_cost = INFINITY, steady_cost = INFINITY;
-    for (double degrees : kWalksDegrees) {
-        const double walk = degrees * kPi / 180;
-        const Innovations sums = innovations_of(nodes.data(), count, walk * walk * double(length),
-                                                std::max(phase_var, 1e-5) / double(taken));
+    const Innovations sums =
+        innovations_of(nodes.data(), count, length, std::max(phase_var, 1e-5) / double(taken));
+    for (size_t w = 0; w < kWalks; ++w) {
+        const double degrees = kWalksDegrees[w];
         const double index_error =
-            sums.shared / (sums.sent_squares + 1 / (kIndexSpread * kIndexSpread));
-        const double nominal_cost = (sums.squares + sums.log_variances) / 2;
-        const double cost = nominal_cost - index_error * sums.shared / 2;
+            sums.shared[w] / (sums.sent_squares[w] + 1 / (kIndexSpread * kIndexSpread));
+        const double nominal_cost = (sums.squares[w] + sums.log_variances[w]) / 2;
+        const double cost = nominal_cost - index_error * sums.shared[w] / 2;
         if (degrees <= 0.5)
             steady_cost = std::min(steady_cost, nominal_cost);
         if (cost < least_cost) {
             least_cost = cost;
-            best = {walk, index_error, 0};
+            best = {degrees * kPi / 180, index_error, 0};
         }
     }
     best.evidence = steady_cost - least_cost;

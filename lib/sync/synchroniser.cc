@@ -2,6 +2,7 @@
 #include "sync/synchroniser.h"
 #include "common/vectors.h"
 #include "sync/interpolator.h"
+#include "sync/phase_fit.h"
 
 #include <numeric>
 
@@ -66,21 +67,20 @@ void Synchroniser::correlate(const Sample* aligned, const Stretch& expected, int
     d_sums.clear();
     const int nodes = ceil_div(expected.symbols, node), total = expected.symbols * d_sps;
     const Sample* s = expected.samples;
+    Sample* turned = grown(d_turned, total);
+    for (int k = 1; k < total - 1; ++k) {
+        const Sample change = (s[k + 1] - s[k - 1]) * (0.5f * float(d_sps));
+        turned[k] = {change.imag(), -change.real()};
+    }
     for (int i = 0; i < nodes; ++i) {
         const int begin = std::max(1, int(int64_t(i) * total / nodes)),
                   end = std::min(total - 1, int(int64_t(i + 1) * total / nodes));
-        Sample plain, turning;
-        float power = 1e-9f, slope = 0, squares = 0;
-        for (int k = begin; k < end; ++k) {
-            const Sample change = (s[k + 1] - s[k - 1]) * (0.5f * float(d_sps)),
-                         turned(change.imag(), -change.real());
-            plain += against(aligned[k], s[k]);
-            turning += against(aligned[k], turned);
-            power += std::norm(s[k]);
-            slope += against(turned, s[k]).real();
-            squares += std::norm(turned);
-        }
-        slope /= power;
+        const int count = std::max(end - begin, 0);
+        const Sample plain = inner_product(aligned + begin, s + begin, count);
+        const Sample turning = inner_product(aligned + begin, turned + begin, count);
+        const float power = energy_of(s + begin, count) + 1e-9f;
+        const float slope = inner_product(turned + begin, s + begin, count).real() / power;
+        const float squares = energy_of(turned + begin, count);
         d_sums.push_back({expected.first + (begin + end - 1) / (2.0 * d_sps), power, slope,
                           std::max(squares - slope * slope * power, 1e-6f), plain,
                           turning - slope * plain});
@@ -183,27 +183,31 @@ void Synchroniser::observe_timing(const Sample* aligned, const Stretch& mean)
     }
 }
 
+/// The mean of what \p known leaves of d_aligned, with the carrier put back.
+std::complex<double> Synchroniser::dc_left(const Stretch& known, float gain)
+{
+    const size_t samples = size_t(known.symbols) * d_sps;
+    Sample* rest = d_aligned.data();
+    for (size_t i = 0; i < samples; ++i)
+        rest[i] -= gain * known.samples[i];
+    const double first = d_track.at(known.first)[Track::kPhase] / (2 * kPi);
+    const double last = d_track.at(known.first + known.symbols)[Track::kPhase] / (2 * kPi);
+    rotate(rest, first, (last - first) / double(samples), samples, rest);
+    return mean_of(rest, samples);
+}
+
 double Synchroniser::calibrate(const SampleView& input, const Stretch& known)
 {
-    align(input, known.first, known.symbols, grown(d_aligned, size_t(known.symbols) * d_sps));
+    const size_t samples = size_t(known.symbols) * d_sps;
+    Sample* aligned = grown(d_aligned, samples);
+    align(input, known.first, known.symbols, aligned);
     // Sums over a symbol see the noise in the signal's band, whatever filters came before.
+    Sample* matches = grown(d_turned, known.symbols);
+    correlate_symbols(aligned, known.samples, known.symbols, d_sps, matches);
     double mean = 0, squares = 0;
-    std::complex<double> offset, wanted;
-    const double first_phase = d_track.at(known.first + 0.5)[Track::kPhase];
-    const double swept = d_track.at(known.first + known.symbols + 0.5)[Track::kPhase] - first_phase;
-    const auto turn = std::polar(1.0, swept / known.symbols);
-    auto carrier = std::polar(1.0 / d_sps, first_phase);
-    for (int n = 0; n < known.symbols; ++n, carrier *= turn) {
-        Sample match, received, sent;
-        for (int k = n * d_sps; k < (n + 1) * d_sps; ++k) {
-            match += against(d_aligned[k], known.samples[k]);
-            received += d_aligned[k];
-            sent += known.samples[k];
-        }
-        mean += match.real() / double(d_sps);
-        squares += std::norm(std::complex<double>(match) / double(d_sps) - 1.0);
-        offset += std::complex<double>(received) * carrier;
-        wanted += std::complex<double>(sent) * carrier;
+    for (int n = 0; n < known.symbols; ++n) {
+        mean += matches[n].real();
+        squares += power_of(std::complex<double>(matches[n]) - 1.0);
     }
     const double count = known.symbols, gain = mean / count, error = squares / count;
     // A pilot that is not there (a gap, another burst) must not spoil the estimates.
@@ -213,7 +217,8 @@ double Synchroniser::calibrate(const SampleView& input, const Stretch& known)
     d_levels.freedom += count - 1; // the stretch's own gain and phase were fitted to it
     d_levels.amplitude += d_amplitude * mean;
     d_levels.noise += d_amplitude * d_amplitude * d_sps * count * (error - (gain - 1) * (gain - 1));
-    d_levels.dc += std::complex<double>(d_dc) * count + d_amplitude * (offset - gain * wanted);
+    d_levels.dc +=
+        std::complex<double>(d_dc) * count + d_amplitude * count * dc_left(known, float(gain));
     d_amplitude = std::fmax(d_levels.amplitude / d_levels.symbols, 1e-18);
     d_noise_var = plausible(d_levels.noise / d_levels.freedom / (d_amplitude * d_amplitude), d_sps);
     d_dc = Sample(d_levels.dc / d_levels.symbols);

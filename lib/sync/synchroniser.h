@@ -72,6 +72,7 @@ private:
     Observation linearised(const Sums& sums, double phase_error, double delay_error,
                            double phase_share, double delay_share) const;
     Observation measured(const Sums& sums) const;
+    std::complex<double> dc_left(const Stretch& known, float gain);
     void measure_soft(const Sample* aligned, const Stretch& mean);
 
     struct Levels {
@@ -85,7 +86,7 @@ private:
     Sample d_dc;
     double d_amplitude = 1, d_noise_var = 1;
     Levels d_levels;
-    std::vector<Sample> d_spare, d_aligned;
+    std::vector<Sample> d_spare, d_aligned, d_turned;
     std::vector<Sums> d_sums;
     std::vector<Observation> d_seen;
 };

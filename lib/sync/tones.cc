@@ -33,25 +33,27 @@ std::optional<double> ToneCanceller::find_line(const Sample* samples, size_t cou
     const double least_ratio = 1 + 29 / std::pow(segments, 0.7);
     const std::vector<float>& density = d_welch.density();
     const int n = d_welch.size();
-    d_running.assign(1, 0.0);
-    for (int k = -kSurroundings; k < n + kSurroundings; ++k)
-        d_running.push_back(d_running.back() + density[k < 0 ? k + n : k < n ? k : k - n]);
+    float* ring = grown(d_ring, n + 2 * kSurroundings);
+    std::copy_n(density.begin(), kSurroundings,
+                std::copy_n(density.begin(), n,
+                            std::copy_n(density.end() - kSurroundings, kSurroundings, ring)));
 
     constexpr int side = kSurroundings - kLineWidth;
+    float* sides = grown(d_sides, n + kSurroundings + kLineWidth + 1);
+    for (int k = 0; k <= n + kSurroundings + kLineWidth; ++k)
+        sides[k] = std::accumulate(ring + k, ring + k + side, 0.0f);
+    const auto is_line = [&, bar = float(least_ratio / side)](int k) {
+        const float below = sides[k], above = sides[k + kSurroundings + kLineWidth + 1];
+        return density[k] > bar * std::min((below + above) / 2, 2 * std::min(below, above));
+    };
+
     std::optional<double> frequency;
     double highest = least_power * n / 1.5; // the window spreads a tone over 1.5 bins
-    for (int k = 0; k < n; ++k) {
-        if (density[k] <= highest)
-            continue;
-        const double* centre = &d_running[k + kSurroundings];
-        const double below = centre[-kLineWidth] - centre[-kSurroundings];
-        const double above = centre[kSurroundings + 1] - centre[kLineWidth + 1];
-        if (density[k] * side >
-            least_ratio * std::min({(below + above) / 2, 2 * below, 2 * above})) {
+    for (int k = 0; k < n; ++k)
+        if (is_line(k) && density[k] > highest) {
             highest = density[k];
             frequency = bin_frequency(k, n);
         }
-    }
     return frequency;
 }
 
