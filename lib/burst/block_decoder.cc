@@ -5,7 +5,8 @@ namespace gr::pcpm {
 namespace {
 
 /// A pilot is replaced by its own waveform at this amplitude, which pins the trellis to its states.
-constexpr float kPinned = 16;
+/// On a clean channel a smaller one serves as well, and is quicker.
+constexpr double kPinned = 16, kLeastPinned = 1.5;
 constexpr size_t kMonitoredSymbols = 256;
 /// A long burst's distant past says nothing more.
 constexpr int kRememberedSymbols = 16000;
@@ -149,15 +150,18 @@ void BlockDecoder::align(const Attempt& attempt, const SampleView& input, int ma
 void BlockDecoder::load(const Attempt& attempt, double noise_var, bool repeatedly)
 {
     const Block& block = attempt.block;
+    const bool rough = attempt.tracker == Tracker::agile || attempt.input.distorted();
+    const double quick = d_loop.demodulator().most_quick_amplitude({1, noise_var});
+    const auto pinned = float(rough || quick < kLeastPinned ? kPinned : std::min(quick, kPinned));
     d_unpinned.clear();
     for (int run = 1; run <= block.runs; ++run) {
         const Stretch& pilot = d_pilots[run];
         Sample* place = &d_aligned[(pilot.first - block.first) * d_sps];
         d_unpinned.insert(d_unpinned.end(), place, place + pilot.symbols * d_sps);
         std::transform(pilot.samples, pilot.samples + pilot.symbols * d_sps, place,
-                       [](Sample x) { return x * kPinned; });
+                       [pinned](Sample x) { return x * pinned; });
     }
-    if (attempt.tracker == Tracker::agile || attempt.input.distorted())
+    if (rough)
         noise_var =
             std::max(noise_var, d_format.link().cpm().trellis().event_energy / kMostRoughLlr);
     const int state = state_before(block, 0);

@@ -17,9 +17,6 @@
 HWY_BEFORE_NAMESPACE();
 namespace gr::pcpm::HWY_NAMESPACE {
 
-/// A likelihood is within this many octaves of 1.
-inline constexpr float kMetricOctaves = 60;
-
 template <class D>
 class BranchMetrics
 {
@@ -51,12 +48,8 @@ public:
     /// Writes these steps' likelihoods, and for each the log of the factor that divided them.
     HWY_INLINE void compute(int first, int end, float* gamma, float* divided_by) const
     {
-        const int p = d_sps != 4 ? -1 : d_tables.twins ? t.params.p : 0;
-        (this->*(p < 0    ? &BranchMetrics::compute_for<0, 0>
-                 : p == 2 ? &BranchMetrics::compute_for<4, 2>
-                 : p == 4 ? &BranchMetrics::compute_for<4, 4>
-                 : p == 8 ? &BranchMetrics::compute_for<4, 8>
-                          : &BranchMetrics::compute_for<4, 0>))(first, end, gamma, divided_by);
+        (this->*(d_tile.rough ? computer<true>() : computer<false>()))(first, end, gamma,
+                                                                       divided_by);
     }
 
     /// Writes the step's mean samples under the branches' weights, in lanes.
@@ -133,8 +126,19 @@ private:
                 hn::IfThenElseZero(usable, hn::Min(hn::Max(y.im, hn::Neg(limit)), limit))};
     }
 
+    template <bool Rough>
+    HWY_INLINE auto computer() const
+    {
+        const int p = d_sps != 4 ? -1 : d_tables.twins ? t.params.p : 0;
+        return p < 0    ? &BranchMetrics::compute_for<0, 0, Rough>
+               : p == 2 ? &BranchMetrics::compute_for<4, 2, Rough>
+               : p == 4 ? &BranchMetrics::compute_for<4, 4, Rough>
+               : p == 8 ? &BranchMetrics::compute_for<4, 8, Rough>
+                        : &BranchMetrics::compute_for<4, 0, Rough>;
+    }
+
     /// Sps and P are 0 where they are not known at compile time. A known P implies twins.
-    template <int Sps, int P>
+    template <int Sps, int P, bool Rough>
     HWY_NOINLINE void compute_for(int first, int end, float* HWY_RESTRICT gamma,
                                   float* HWY_RESTRICT divided_by) const
     {
@@ -144,7 +148,7 @@ private:
             fetch_ahead(in, stride, floats, step);
             alignas(64) float lanes[2 * (Sps ? Sps : kMaxSps) * N];
             to_lanes(d, in, stride, floats, lanes);
-            hn::Store(compute_step<Sps, P>(lanes, step, gamma), d, divided_by);
+            hn::Store(compute_step<Sps, P, Rough>(lanes, step, gamma), d, divided_by);
             gamma += d_tables.stored_branches * N;
         }
     }
@@ -161,7 +165,7 @@ private:
                 __builtin_prefetch(lane + at);
     }
 
-    template <int Sps, int P>
+    template <int Sps, int P, bool Rough>
     HWY_INLINE V compute_step(const float* in, int step, float* HWY_RESTRICT gamma) const
     {
         const int sps = Sps ? Sps : d_sps;
@@ -182,10 +186,10 @@ private:
         for (int k = 0; k < sps; ++k)
             y[k] = times(mild ? y[k] : sanitised(y[k]), back);
 
-        const V bias = hn::Set(d, kExpBias);
+        const V bias = hn::Set(d, Rough ? kRoughExpBias : kExpBias);
         const int* branch = d_tables.branch_of.data();
         const auto emit = [&](V biased) HWY_ATTR {
-            const V likelihood = exp2_biased(d, biased);
+            const V likelihood = Rough ? rough_exp2_biased(d, biased) : exp2_biased(d, biased);
             hn::Store(likelihood, d, gamma + branch[0] * N);
             if (antipodal && !twins)
                 hn::Store(reciprocal(d, likelihood), d, gamma + branch[1] * N);
@@ -196,7 +200,7 @@ private:
             return hn::Zero(d);
         }
 
-        // The best branch is lowered to kMetricOctaves, and those far below it are raised. For
+        // The best branch is lowered to d_octaves, and those far below it are raised. For
         // antipodal ones this shrinks x and -x alike towards 0, so they stay reciprocal.
         const V sign = antipodal ? hn::SignBit(d) : hn::Zero(d);
         V peak = hn::Set(d, -3e38f), other_peak = peak;
@@ -207,7 +211,7 @@ private:
             peak = hn::Max(peak, hn::AndNot(sign, x));
             std::swap(peak, other_peak); // two chains hide the maximum's latency
         });
-        V excess = hn::Sub(hn::Max(peak, other_peak), hn::Set(d, kMetricOctaves));
+        V excess = hn::Sub(hn::Max(peak, other_peak), hn::Set(d, d_octaves));
         if (antipodal)
             excess = hn::Max(excess, hn::Zero(d));
         const V lowered = hn::Sub(bias, excess), raised = hn::Add(bias, excess);
@@ -259,10 +263,10 @@ private:
     float* const d_work;
     const DemodTile& d_tile;
     const float d_gain;
+    const float d_octaves = d_tile.rough ? kRoughOctaves : kExactOctaves;
     const float d_limit = kSampleLimit / std::max(d_gain, 1e-20f);
-    /// By Cauchy-Schwarz, a symbol with less energy has no correlation beyond kMetricOctaves.
-    const float d_mild_energy =
-        float(std::pow(kMetricOctaves / std::max(d_gain, 1e-12f), 2) / d_sps);
+    /// By Cauchy-Schwarz, a symbol with less energy has no correlation beyond d_octaves.
+    const float d_mild_energy = float(std::pow(d_octaves / std::max(d_gain, 1e-12f), 2) / d_sps);
     const int d_tilt_step = t.rotation(0, 1);
     alignas(64) float d_lane_re[N], d_lane_im[N], d_untilts[kTabledTilts][2][N];
 };

@@ -171,7 +171,7 @@ private:
             load_priors(step, priors);
             V label[M];
             for (int l = 0; l < M; ++l)
-                label[l] = hn::Zero(d);
+                label[l] = hn::Set(d, kLeastProduct);
             if (Butterflies)
                 scale = steps.template backward_butterflies<Output>(
                     gamma(step), priors.label, scale, alpha(step + 1), beta(step + 1), beta(step),
@@ -190,7 +190,7 @@ private:
     {
 #pragma GCC unroll 4
         for (int j = 0; j < m; ++j) {
-            V side[2] = {hn::Zero(d), hn::Zero(d)};
+            V side[2] = {hn::Set(d, kLeastProduct), hn::Set(d, kLeastProduct)};
 #pragma GCC unroll 16
             for (int l = 0; l < M; ++l) {
                 V& into = side[l >> (m - 1 - j) & 1];

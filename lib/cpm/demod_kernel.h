@@ -5,6 +5,9 @@
 
 namespace gr::pcpm {
 
+/// A likelihood is within so many octaves of 1. A symbol that could go beyond takes longer.
+inline constexpr float kExactOctaves = 60, kRoughOctaves = 82;
+
 /// Consecutive windows of `width` symbols, a window to a vector lane. Each starts from what the
 /// `overlap` nearest symbols of its neighbours say; the tile's two ends have no such context.
 struct DemodTile {
@@ -13,6 +16,8 @@ struct DemodTile {
     int64_t first_symbol = 0; ///< the modulator's count
     int start_state = -1;     ///< unknown if negative
     float gain = 0;           ///< nats per unit of correlation
+
+    bool rough = false; ///< as Demodulator::Likelihoods
 
     const Sample* samples = nullptr; ///< null: `metrics` still holds those of an earlier sweep
     const float* prior = nullptr;    ///< optional

@@ -10,12 +10,13 @@ namespace {
 /// and beyond it the kernel's floors would hide the difference between paths.
 constexpr double kLargestEventLlr = 80;
 /// A tile should stay in the second-level cache, but narrow windows spend more on their run-in.
-constexpr size_t kTileBytes = 600 << 10;
+constexpr size_t kTileBytes = 300 << 10;
 constexpr size_t kKeptMetricFloats = size_t(64) << 20;
 
 } // namespace
 
-Demodulator::Demodulator(Cpm cpm) : d_cpm(std::move(cpm))
+Demodulator::Demodulator(Cpm cpm, Likelihoods likelihoods)
+    : d_cpm(std::move(cpm)), d_likelihoods(likelihoods)
 {
     const Trellis& t = d_cpm.trellis();
     if (t.general) {
@@ -41,6 +42,12 @@ float Demodulator::gain(const SignalLevel& level) const
     const double least = std::max(d_cpm.trellis().event_energy, 1e-3) / kLargestEventLlr;
     const double a = level.amplitude;
     return float(std::min(2 * a / std::max(level.noise_var, least * a * a), 1e12));
+}
+
+double Demodulator::most_quick_amplitude(const SignalLevel& level) const
+{
+    const double octaves = d_likelihoods == Likelihoods::rough ? kRoughOctaves : kExactOctaves;
+    return 0.99 * octaves * kLn2 / (gain(level) * double(d_cpm.sps()));
 }
 
 void Demodulator::demodulate(const Segment& segment, const float* prior, const SoftOutput& out)
@@ -76,6 +83,7 @@ void Demodulator::run(const float* prior, const SoftOutput& out)
     tile.overlap = d_overlap;
     tile.width =
         int(std::max({ceil_div(ceil_div(inner, tiles) + 2 * overlap, lanes), overlap, lanes}));
+    tile.rough = d_likelihoods == Likelihoods::rough;
     tile.gain = gain(in.level);
     tile.scratch = grown(d_scratch, DemodScratch(t, tile.width).end * lanes);
     const int64_t span = lanes * tile.width;
@@ -87,6 +95,8 @@ void Demodulator::run(const float* prior, const SoftOutput& out)
     tile.evidence = out.evidence ? grown(d_evidence, span) : nullptr;
 
     for (int64_t first = begin, done = lead; done < stop; first = done - overlap) {
+        if (done > lead) // the last tile ends with the samples, which spares it a padded copy
+            first = std::min(first, size - span);
         tile.first_symbol = in.origin.symbol + first;
         tile.start_state = done == 0 ? in.origin.state.value_or(-1) : -1;
         tile.samples = d_have_metrics && !out.evidence

@@ -10,7 +10,10 @@ namespace gr::pcpm {
 class Demodulator
 {
 public:
-    explicit Demodulator(Cpm cpm);
+    /// Rough ones are 0.018 nats off (rms), which no decoder notices, and take half the time.
+    enum class Likelihoods { exact, rough };
+
+    explicit Demodulator(Cpm cpm, Likelihoods likelihoods = Likelihoods::exact);
 
     /// \p prior covers the whole segment and may be null.
     void demodulate(const Segment& segment, const float* prior, const SoftOutput& out);
@@ -27,9 +30,12 @@ public:
     size_t natural_length() const { return d_cpm.edges() <= 512 ? 4096 : 2048; }
     /// Nats per unit of correlation between received and unit-amplitude samples.
     float gain(const SignalLevel& level) const;
+    /// Stronger samples take a slower way, which keeps their likelihoods within range.
+    double most_quick_amplitude(const SignalLevel& level) const;
 
 private:
     Cpm d_cpm;
+    Likelihoods d_likelihoods;
     std::optional<DemodTables> d_tables; // of a plain scheme
     DemodKernel d_kernel{};
     GeneralDemodulator d_general;

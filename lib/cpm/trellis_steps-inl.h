@@ -14,9 +14,10 @@
 HWY_BEFORE_NAMESPACE();
 namespace gr::pcpm::HWY_NAMESPACE {
 
-// With gamma within 2^61 of 1, alpha * gamma * beta stays within [2^-125, 2^121]: no overflow and
-// no slow subnormals. The floor, 2^-60 of the sum, limits LLRs to about 60 ln 2 = 41.
-inline constexpr float kStateSum = 0x1p28f, kStateFloor = 0x1p-32f;
+// With gamma within 2^83 of 1, alpha * gamma stays above 2^-125 and its product with beta below
+// 2^125. Sums of smaller products start from least(), so nothing is subnormal and slow. The floor,
+// 2^-60 of the sum, limits LLRs to about 60 ln 2 = 41.
+inline constexpr float kStateSum = 0x1p19f, kStateFloor = 0x1p-41f, kLeastProduct = 0x1p-125f;
 
 /// A column is one step's alpha or beta: a vector for each state, then M scales. Scaling waits
 /// until a state is read, which saves a pass. In butterflies a state has a label, state % M, and
@@ -100,7 +101,7 @@ public:
                 const size_t branch = d_incoming[s * M + i];
                 V weight = hn::Load(d, g + branch * N);
                 if (Prior)
-                    weight = hn::Mul(weight, prior[branch % M]);
+                    weight = hn::MulAdd(weight, prior[branch % M], least());
                 total = hn::MulAdd(hn::Load(d, now + branch / M * N), weight, total);
             }
             hn::Store(total, d, then + s * N);
@@ -146,8 +147,8 @@ public:
                 const V a = read(alpha, s, scale(alpha, Prior ? s % M : 0));
                 V w[M];
                 for (int l = 0; l < M; ++l, ++branch) {
-                    w[l] = hn::Mul(hn::Mul(a, gamma(row - first, l)),
-                                   read(beta, d_next[branch], factor));
+                    w[l] = hn::MulAdd(hn::Mul(a, gamma(row - first, l)),
+                                      read(beta, d_next[branch], factor), least());
                     if (Prior)
                         w[l] = hn::MulAdd(w[l], prior[l], least());
                     hn::Store(w[l], d, weight + branch * N);
@@ -225,8 +226,7 @@ private:
         return total_of(from);
     }
 
-    /// Added where a prior could make a product subnormal.
-    HWY_INLINE V least() const { return hn::Set(d, 0x1p-126f); }
+    HWY_INLINE V least() const { return hn::Set(d, kLeastProduct); }
 
     HWY_INLINE V read(const float* column, size_t state, V factor) const
     {

@@ -15,7 +15,7 @@ struct BitRun {
 class ReceiverLoop
 {
 public:
-    explicit ReceiverLoop(const Cpm& cpm) : d_demodulator(cpm) {}
+    explicit ReceiverLoop(const Cpm& cpm) : d_demodulator(cpm, Demodulator::Likelihoods::rough) {}
 
     /// Decodes a code word that begins after the segment's lead, on the code's own schedule.
     DecodeStatus receive(const Code& code, Decoder& decoder, const Segment& segment,
@@ -48,6 +48,7 @@ public:
     const DecodeStatus& status() const { return d_status; }
     /// What the latest decode() gave the decoder.
     const float* code_llr() const { return d_code_llr.data(); }
+    const Demodulator& demodulator() const { return d_demodulator; }
     int overlap() const { return d_demodulator.overlap(); }
 
 private:
