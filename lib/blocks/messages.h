@@ -9,10 +9,11 @@ namespace gr::pcpm {
 
 using Field = std::pair<const char*, pmt::pmt_t>;
 
+/// The keys must be new: looking for each, as dict_add does, would slow short bursts.
 inline pmt::pmt_t with_fields(pmt::pmt_t dict, std::initializer_list<Field> fields)
 {
     for (const auto& [key, value] : fields)
-        dict = pmt::dict_add(dict, pmt::mp(key), value);
+        dict = pmt::acons(pmt::mp(key), value, dict);
     return dict;
 }
 

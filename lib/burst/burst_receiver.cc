@@ -82,7 +82,7 @@ void BurstReceiver::help_until(Lock& lock, Ready ready)
 
 void BurstReceiver::push(const Sample* samples, size_t count)
 {
-    constexpr size_t piece = 32768;
+    constexpr size_t piece = 8192;
     Lock lock(d_mutex);
     for (size_t done = 0; done < count; done += piece) {
         // Input waits while the jobs are behind, unless it is what they are waiting for.

@@ -5,6 +5,8 @@
 #include "cpm/modulator.h"
 #include "fec/limits.h"
 
+#include <array>
+
 namespace gr::pcpm {
 namespace {
 
@@ -71,7 +73,7 @@ bool BurstFormat::understands(const Header& header) const
 
 uint8_t BurstFormat::known_symbol(int position) const
 {
-    return uint8_t(SplitMix(kKnownSeed + position).below(1 << d_link.cpm().m()));
+    return uint8_t(SplitMix(kKnownSeed + position).next() & ((1 << d_link.cpm().m()) - 1));
 }
 
 int BurstFormat::known_pilot_symbols() const
@@ -133,11 +135,15 @@ int BurstFormat::known_run(int state, int first, int end, Sample* out) const
 {
     const Trellis& t = d_link.cpm().trellis();
     Modulator modulator(t, state, first);
-    for (int position = first; position < end; ++position) {
-        const uint8_t symbol = known_symbol(position);
+    std::array<uint8_t, 64> symbols;
+    for (int done = first; done < end; done += int(symbols.size())) {
+        const int count = std::min(end - done, int(symbols.size()));
+        for (int i = 0; i < count; ++i) {
+            symbols[i] = known_symbol(done + i);
+            state = t.next_state(state * t.M + symbols[i]);
+        }
         if (out)
-            modulator.modulate(&symbol, 1, out + size_t(position - first) * t.params.sps);
-        state = t.next_state(state * t.M + symbol);
+            modulator.modulate(symbols.data(), count, out + size_t(done - first) * t.params.sps);
     }
     return state;
 }

@@ -2,12 +2,21 @@
 #include "burst/header.h"
 #include "common/splitmix.h"
 
+#include <boost/endian/conversion.hpp>
 #include <gnuradio/digital/crc.h>
 
 namespace gr::pcpm {
 namespace {
 
 constexpr uint64_t kScramblerSeed = 0x5C;
+
+/// A product with this has bit 8 j at 63 - j.
+constexpr uint64_t kGather = 0x8040201008040201;
+
+uint8_t reversed(uint8_t byte)
+{
+    return uint8_t((byte * 0x80200802ULL & 0x0884422110) * 0x0101010101 >> 32);
+}
 
 unsigned header_crc(const HeaderBytes& bytes)
 {
@@ -59,10 +68,9 @@ void from_scrambled_bits(const uint8_t* bits, uint8_t* bytes, size_t count)
     for (size_t i = 0; i < count; ++i) {
         if (i % 8 == 0)
             word = scrambler.next();
-        unsigned byte = 0;
-        for (int j = 0; j < 8; ++j, word >>= 1)
-            byte = 2 * byte + (*bits++ ^ (word & 1));
-        bytes[i] = uint8_t(byte);
+        const uint64_t eight = boost::endian::load_little_u64(bits + 8 * i);
+        bytes[i] = uint8_t(eight * kGather >> 56) ^ reversed(uint8_t(word));
+        word >>= 8;
     }
 }
 

@@ -4,7 +4,6 @@
 
 #include <algorithm>
 #include <array>
-#include <bitset>
 #include <cmath>
 
 namespace gr::pcpm {
@@ -14,24 +13,28 @@ constexpr int kStates = 64, kSteps = HeaderCode::kSteps;
 constexpr unsigned kPolynomials[] = {0117, 0127, 0155, 0171}; // free distance 20
 
 /// The four outputs, the first in bit 0, for the last seven inputs, the newest in bit 0.
-unsigned outputs(unsigned inputs)
+constexpr unsigned outputs(unsigned inputs)
 {
     unsigned word = 0;
     for (int j = 0; j < 4; ++j)
-        word |= unsigned(std::bitset<7>(inputs & kPolynomials[j]).count() & 1) << j;
+        word |= unsigned(__builtin_parity(inputs & kPolynomials[j])) << j;
     return word;
 }
+
+/// By butterfly: the outputs of the edge from state i to 2 i.
+constexpr auto kWords = [] {
+    std::array<unsigned, kStates / 2> words{};
+    for (unsigned i = 0; i < words.size(); ++i)
+        words[i] = outputs(2 * i);
+    return words;
+}();
 
 /// BCJR on probabilities. Every polynomial has both end taps, so the four edges of a butterfly
 /// (i or i + 32, into 2 i or 2 i + 1) carry one output word and its complement.
 class HeaderDecoder : public Decoder
 {
 public:
-    explicit HeaderDecoder(std::vector<int> sent) : d_sent(std::move(sent))
-    {
-        for (int i = 0; i < kStates / 2; ++i)
-            d_word[i] = outputs(2 * i);
-    }
+    explicit HeaderDecoder(std::vector<int> sent) : d_sent(std::move(sent)) {}
 
     void load(const float* llr, bool) override
     {
@@ -43,31 +46,20 @@ public:
 
     Progress iterate() override
     {
-        forward();
-        States beta{1};
+        weigh_words();
+        d_alpha[0] = d_beta[kSteps] = {1};
+        for (int t = 0; t < kSteps; ++t) {
+            forward(t);
+            backward(kSteps - 1 - t);
+        }
         float margin = 1e9;
-        for (int t = kSteps - 1; t >= 0; --t) {
-            States before;
-            std::array<double, 16>& by_word = d_by_word[t];
-            by_word = {};
-            double by_input[] = {1e-300, 1e-300};
-            for (int i = 0; i < kStates / 2; ++i) {
-                const unsigned word = d_word[i];
-                const double same = d_gamma[t][word], other = d_gamma[t][15 - word];
-                const double a0 = d_alpha[t][i], a1 = d_alpha[t][i + 32], b0 = beta[2 * i],
-                             b1 = beta[2 * i + 1];
-                before[i] = same * b0 + other * b1;
-                before[i + 32] = other * b0 + same * b1;
-                by_word[word] += same * (a0 * b0 + a1 * b1);
-                by_word[15 - word] += other * (a0 * b1 + a1 * b0);
-                by_input[0] += b0 * (a0 * same + a1 * other);
-                by_input[1] += b1 * (a0 * other + a1 * same);
-            }
-            normalise(beta = before);
-            if (t < HeaderCode::kBits) {
-                d_posterior[t] = float(std::log(by_input[1] / by_input[0]));
-                margin = std::min(margin, std::abs(d_posterior[t]));
-            }
+        for (int t = 0; t < HeaderCode::kBits; ++t) {
+            States through;
+            std::transform(d_alpha[t + 1].begin(), d_alpha[t + 1].end(), d_beta[t + 1].begin(),
+                           through.begin(), std::multiplies<>());
+            const auto [zero, one] = sums_by_input(through);
+            d_posterior[t] = float(std::log(one / zero));
+            margin = std::min(margin, std::abs(d_posterior[t]));
         }
         return margin > 10  ? Progress::certain
                : margin > 2 ? Progress::consistent
@@ -76,10 +68,18 @@ public:
 
     void extrinsic(float* llr) const override
     {
+        std::array<Words, kSteps> by_word{};
+        for (int t = 0; t < kSteps; ++t)
+            for (int i = 0; i < kStates / 2; ++i) {
+                const double a0 = d_alpha[t][i], a1 = d_alpha[t][i + kStates / 2];
+                const double b0 = d_beta[t + 1][2 * i], b1 = d_beta[t + 1][2 * i + 1];
+                by_word[t][kWords[i]] += a0 * b0 + a1 * b1;
+                by_word[t][15 - kWords[i]] += a0 * b1 + a1 * b0;
+            }
         for (int at : d_sent) {
             double side[] = {1e-300, 1e-300};
             for (int word = 0; word < 16; ++word)
-                side[word >> at % 4 & 1] += d_by_word[at / 4][word];
+                side[word >> at % 4 & 1] += by_word[at / 4][word] * d_gamma[at / 4][word];
             *llr++ = float(std::log(side[1] / side[0])) - d_llr[at];
         }
     }
@@ -95,39 +95,73 @@ public:
 private:
     using States = std::array<double, kStates>;
 
-    static void normalise(States& x)
+    using Words = std::array<double, 16>;
+
+    /// A state's lowest bit is its newest input. Eight chains hide the latency of the sums.
+    static std::pair<double, double> sums_by_input(const States& x)
     {
-        const double scale = 1 / std::accumulate(x.begin(), x.end(), 0.0);
+        double sums[8] = {1e-300, 1e-300};
+        for (int i = 0; i < kStates; i += 8)
+            for (int j = 0; j < 8; ++j)
+                sums[j] += x[i + j];
+        return {sums[0] + sums[2] + (sums[4] + sums[6]), sums[1] + sums[3] + (sums[5] + sums[7])};
+    }
+
+    /// A step moves the sum by e^48 at most, so doubles last for two.
+    static void normalise(States& x, int t)
+    {
+        if (t % 2)
+            return;
+        const auto [zero, one] = sums_by_input(x);
+        const double scale = 1 / (zero + one);
         for (double& value : x)
             value = value * scale + 1e-80;
     }
 
-    void forward()
+    void weigh_words()
     {
-        d_alpha[0] = {1};
         for (int t = 0; t < kSteps; ++t) {
-            std::array<double, 16>& gamma = d_gamma[t];
+            Words& gamma = d_gamma[t];
             gamma[0] = 1;
             for (int j = 0; j < 4; ++j) {
                 const double odds = std::exp(d_llr[4 * t + j]);
                 for (int word = 0; word < 1 << j; ++word)
                     gamma[word + (1 << j)] = gamma[word] * odds;
             }
-            for (int i = 0; i < kStates / 2; ++i) {
-                const double same = gamma[d_word[i]], other = gamma[15 - d_word[i]];
-                d_alpha[t + 1][2 * i] = d_alpha[t][i] * same + d_alpha[t][i + 32] * other;
-                d_alpha[t + 1][2 * i + 1] = d_alpha[t][i] * other + d_alpha[t][i + 32] * same;
-            }
-            normalise(d_alpha[t + 1]);
         }
     }
 
+    void forward(int t)
+    {
+        const States& now = d_alpha[t];
+#pragma GCC unroll 32
+        for (int i = 0; i < kStates / 2; ++i) {
+            const double same = d_gamma[t][kWords[i]], other = d_gamma[t][15 - kWords[i]];
+            const double a0 = now[i], a1 = now[i + kStates / 2];
+            d_alpha[t + 1][2 * i] = a0 * same + a1 * other;
+            d_alpha[t + 1][2 * i + 1] = a0 * other + a1 * same;
+        }
+        normalise(d_alpha[t + 1], t);
+    }
+
+    void backward(int t)
+    {
+        const States& then = d_beta[t + 1];
+#pragma GCC unroll 32
+        for (int i = 0; i < kStates / 2; ++i) {
+            const double same = d_gamma[t][kWords[i]], other = d_gamma[t][15 - kWords[i]];
+            const double b0 = then[2 * i], b1 = then[2 * i + 1];
+            d_beta[t][i] = b0 * same + b1 * other;
+            d_beta[t][i + kStates / 2] = b0 * other + b1 * same;
+        }
+        normalise(d_beta[t], t);
+    }
+
     std::vector<int> d_sent;
-    std::array<unsigned, kStates / 2> d_word{};
     std::array<float, HeaderCode::kCodedBits> d_llr{};
     std::array<float, HeaderCode::kBits> d_posterior{};
-    std::array<std::array<double, 16>, kSteps> d_gamma{}, d_by_word{};
-    std::array<States, kSteps + 1> d_alpha{};
+    std::array<Words, kSteps> d_gamma{};
+    std::array<States, kSteps + 1> d_alpha{}, d_beta{};
 };
 
 } // namespace
