@@ -22,6 +22,14 @@ constexpr T ceil_div(T a, T b)
 /// The remainder in [0, n), also for negative a.
 constexpr int wrap(int64_t a, int n) { return static_cast<int>((a % n + n) % n); }
 
+/// What is left after the nearest whole number, for magnitudes below 2^51. The sum rounds;
+/// std::nearbyint would be a call.
+constexpr double fraction_of(double value)
+{
+    constexpr double coarse = 0x1.8p52;
+    return value - (value + coarse - coarse);
+}
+
 /// a * b and a * conj(b), without the library's detour for infinities, which stops vectorising.
 template <class T>
 constexpr std::complex<T> times(std::complex<T> a, std::complex<T> b)

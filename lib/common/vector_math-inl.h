@@ -7,7 +7,7 @@
 #define PCPM_VECTOR_MATH_INL_H
 #endif
 
-#include <cmath>
+#include "common/numeric.h"
 #include <hwy/highway.h>
 
 HWY_BEFORE_NAMESPACE();
@@ -99,14 +99,16 @@ HWY_INLINE void cos_sin(D d, hn::Vec<D> turns, hn::Vec<D>& c, hn::Vec<D>& s)
 }
 
 #if HWY_TARGET != HWY_SCALAR
-/// Turns complex samples, real and imaginary parts in turn, by an angle that grows evenly. Over
-/// 128 samples its error stays below 1e-4.
+/// Turns complex samples, real and imaginary parts in turn, by an angle that grows evenly.
 template <class D>
 class Oscillator
 {
     using V = hn::Vec<D>;
 
 public:
+    /// The error grows with the square of the vectors turned; after so many it is below 2e-4.
+    static constexpr size_t kSteadyVectors = 16;
+
     /// In turns: of the first sample, and from one to the next.
     HWY_INLINE Oscillator(double first, double step)
     {
@@ -115,7 +117,7 @@ public:
         const V index = hn::DupEven(hn::Iota(d, 0));
         const V ahead = hn::OddEven(hn::Set(d, float(hn::Lanes(d))), hn::Zero(d));
         const V turns = hn::MulAdd(hn::Add(index, ahead), hn::Set(d, float(step / 2)),
-                                   hn::Set(d, float(first - std::floor(first))));
+                                   hn::Set(d, float(fraction_of(first))));
         V c, s;
         cos_sin(d, hn::Sub(turns, hn::Round(turns)), c, s);
         const V sign = hn::OddEven(hn::Zero(d), hn::SignBit(d));

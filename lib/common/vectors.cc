@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "common/vectors.h"
+#include "common/numeric.h"
 
 #include <algorithm>
 #include <cmath>
@@ -40,33 +41,48 @@ void weighted_floats(const float* x, const float* w, size_t count, float* sums)
         sums[i % 2] += x[i] * w[i];
 }
 
+#if HWY_TARGET != HWY_SCALAR
+/// A sum of x conj(y), for samples whose real and imaginary parts come in turn.
+struct Products {
+    using V = hn::Vec<Wide>;
+    HWY_INLINE Products() : same(hn::Zero(Wide())), crossed(same) {}
+
+    HWY_INLINE void add(V x, const float* y)
+    {
+        const V other = hn::LoadU(Wide(), y);
+        same = hn::MulAdd(x, other, same);
+        crossed = hn::MulAdd(hn::Reverse2(Wide(), x), other, crossed);
+    }
+    HWY_INLINE void store(float* sum) const
+    {
+        sum[0] = hn::GetLane(hn::SumOfLanes(Wide(), same));
+        sum[1] = hn::GetLane(hn::SumOfLanes(Wide(), hn::OddEven(hn::Neg(crossed), crossed)));
+    }
+
+    V same, crossed;
+};
+
+/// Calls \p take with each vector of \p a and its place. The last overlaps the one before, and has
+/// zeros there; there must be one whole.
+template <class Take>
+HWY_INLINE void for_vectors(const float* a, size_t floats, const Take& take)
+{
+    const Wide d;
+    const size_t last = floats - hn::Lanes(d);
+    size_t i = 0;
+    for (; i < last; i += hn::Lanes(d))
+        take(hn::LoadU(d, a + i), i);
+    take(hn::IfThenZeroElse(hn::FirstN(d, i - last), hn::LoadU(d, a + last)), last);
+}
+#endif
+
 void inner_floats(const float* a, const float* b, size_t count, float* sums)
 {
 #if HWY_TARGET != HWY_SCALAR
-    const Wide d;
-    if (const size_t N = hn::Lanes(d), floats = 2 * count; floats >= N) {
-        using V = hn::Vec<Wide>;
-        V same[] = {hn::Zero(d), hn::Zero(d)}, crossed[] = {hn::Zero(d), hn::Zero(d)};
-        const auto add = [&](int chain, V x, size_t at) HWY_ATTR {
-            const V y = hn::LoadU(d, b + at);
-            same[chain] = hn::MulAdd(x, y, same[chain]);
-            crossed[chain] = hn::MulAdd(hn::Reverse2(d, x), y, crossed[chain]);
-        };
-        size_t i = 0;
-        for (; i + 2 * N <= floats; i += 2 * N) {
-            add(0, hn::LoadU(d, a + i), i);
-            add(1, hn::LoadU(d, a + i + N), i + N);
-        }
-        if (i + N <= floats) {
-            add(0, hn::LoadU(d, a + i), i);
-            i += N;
-        }
-        if (const size_t last = floats - N; i < floats)
-            add(1, hn::IfThenZeroElse(hn::FirstN(d, i - last), hn::LoadU(d, a + last)), last);
-        const V cross = hn::Add(crossed[0], crossed[1]);
-        sums[0] = hn::GetLane(hn::SumOfLanes(d, hn::Add(same[0], same[1])));
-        sums[1] = hn::GetLane(hn::SumOfLanes(d, hn::OddEven(hn::Neg(cross), cross)));
-        return;
+    if (2 * count >= hn::Lanes(Wide())) {
+        Products sum;
+        for_vectors(a, 2 * count, [&](Products::V x, size_t at) HWY_ATTR { sum.add(x, b + at); });
+        return sum.store(sums);
     }
 #endif
     sums[0] = sums[1] = 0;
@@ -76,43 +92,25 @@ void inner_floats(const float* a, const float* b, size_t count, float* sums)
     }
 }
 
-#if HWY_TARGET != HWY_SCALAR
-/// As inner_floats, for four delays of b at once, which share the loads of a.
-void four_lags(const float* a, const float* b, size_t count, size_t step, float* sums)
-{
-    const Wide d;
-    const size_t N = hn::Lanes(d), floats = 2 * count, last = floats - N;
-    hn::Vec<Wide> same[4], crossed[4];
-    for (int lag = 0; lag < 4; ++lag)
-        same[lag] = crossed[lag] = hn::Zero(d);
-    const auto add = [&](hn::Vec<Wide> x, size_t at) HWY_ATTR {
-        const auto swapped = hn::Reverse2(d, x);
-        for (size_t lag = 0; lag < 4; ++lag) {
-            const auto y = hn::LoadU(d, b + at - 2 * lag * step);
-            same[lag] = hn::MulAdd(x, y, same[lag]);
-            crossed[lag] = hn::MulAdd(swapped, y, crossed[lag]);
-        }
-    };
-    size_t i = 0;
-    for (; i < last; i += N)
-        add(hn::LoadU(d, a + i), i);
-    add(hn::IfThenZeroElse(hn::FirstN(d, i - last), hn::LoadU(d, a + last)), last);
-#pragma GCC unroll 4 // or the sums are kept in memory
-    for (int lag = 0; lag < 4; ++lag) {
-        sums[2 * lag] = hn::GetLane(hn::SumOfLanes(d, same[lag]));
-        sums[2 * lag + 1] =
-            hn::GetLane(hn::SumOfLanes(d, hn::OddEven(hn::Neg(crossed[lag]), crossed[lag])));
-    }
-}
-#endif
-
 void lagged_floats(const float* a, const float* b, size_t count, size_t step, size_t lags,
                    float* sums)
 {
     size_t lag = 0;
 #if HWY_TARGET != HWY_SCALAR
-    for (; lag + 4 <= lags && 2 * count >= hn::Lanes(Wide()); lag += 4)
-        four_lags(a, b - 2 * lag * step, count, step, sums + 2 * lag);
+    for (; lag + 4 <= lags && 2 * count >= hn::Lanes(Wide()); lag += 4) {
+        Products first, second, third, fourth; // an array would be kept in memory
+        for_vectors(a, 2 * count, [&](Products::V x, size_t at) HWY_ATTR {
+            const float* y = b + at - 2 * lag * step;
+            first.add(x, y);
+            second.add(x, y - 2 * step);
+            third.add(x, y - 4 * step);
+            fourth.add(x, y - 6 * step);
+        });
+        first.store(sums + 2 * lag);
+        second.store(sums + 2 * lag + 2);
+        third.store(sums + 2 * lag + 4);
+        fourth.store(sums + 2 * lag + 6);
+    }
 #endif
     for (; lag < lags; ++lag)
         inner_floats(a, b - 2 * lag * step, count, sums + 2 * lag);
@@ -174,9 +172,59 @@ void convolve_floats(const float* in, const float* taps, size_t tap_count, size_
     convolve_from(Single(), done, in, taps, tap_count, count, out);
 }
 
+template <class D>
+size_t angles_from(D d, size_t i, const float* in, size_t count, float* out)
+{
+    auto re = hn::Zero(d), im = re;
+    for (; i + hn::Lanes(d) <= count; i += hn::Lanes(d)) {
+        hn::LoadInterleaved2(d, in + 2 * i, re, im);
+        const auto x = hn::Abs(re), y = hn::Abs(im);
+        const auto t = hn::Div(hn::Min(x, y), hn::Add(hn::Max(x, y), hn::Set(d, 1e-30f)));
+        const auto tt = hn::Mul(t, t);
+        auto turns = hn::MulAdd(tt, hn::Set(d, kArctangent[2]), hn::Set(d, kArctangent[1]));
+        turns = hn::Mul(t, hn::MulAdd(tt, turns, hn::Set(d, kArctangent[0])));
+        turns = hn::IfThenElse(hn::Gt(y, x), hn::Sub(hn::Set(d, 0.25f), turns), turns);
+        turns = hn::IfThenElse(hn::Lt(re, hn::Zero(d)), hn::Sub(hn::Set(d, 0.5f), turns), turns);
+        hn::StoreU(hn::CopySign(turns, im), d, out + i);
+    }
+    return i;
+}
+
+void angle_floats(const float* in, size_t count, float* out)
+{
+    angles_from(Single(), angles_from(Wide(), 0, in, count, out), in, count, out);
+}
+
 void rotate_floats(const float* in, const float* turns, size_t count, float* out)
 {
     rotate_from(Single(), rotate_from(Wide(), 0, in, turns, count, out), in, turns, count, out);
+}
+
+void turn_evenly(const float* in, double first, double step, size_t count, float* out)
+{
+#if HWY_TARGET == HWY_SCALAR
+    for (size_t i = 0; i < count; ++i) {
+        const auto turns = float(fraction_of(first + step * double(i)));
+        rotate_from(Single(), 0, in + 2 * i, &turns, 1, out + 2 * i);
+    }
+#else
+    const Wide d;
+    constexpr size_t N = hn::MaxLanes(d), piece = Oscillator<Wide>::kSteadyVectors * N;
+    step = fraction_of(step);
+    for (size_t i = 0, floats = 2 * count; i < floats;) {
+        Oscillator<Wide> carrier(first + step * double(i / 2), step);
+        const size_t end = std::min(i + piece, floats);
+        for (; i + N <= end; i += N)
+            hn::StoreU(carrier.turn_next(hn::LoadU(d, in + i)), d, out + i);
+        if (i < end) {
+            HWY_ALIGN float last[N] = {};
+            std::copy(in + i, in + end, last);
+            hn::Store(carrier.turn_next(hn::Load(d, last)), d, last);
+            std::copy_n(last, end - i, out + i);
+            return;
+        }
+    }
+#endif
 }
 
 } // namespace gr::pcpm::HWY_NAMESPACE
@@ -195,7 +243,9 @@ HWY_EXPORT(weighted_floats);
 HWY_EXPORT(inner_floats);
 HWY_EXPORT(lagged_floats);
 HWY_EXPORT(best_floats);
+HWY_EXPORT(angle_floats);
 HWY_EXPORT(rotate_floats);
+HWY_EXPORT(turn_evenly);
 HWY_EXPORT(convolve_floats);
 
 void convolve(const Complex* in, const float* taps, size_t tap_count, size_t count, Complex* out)
@@ -241,6 +291,11 @@ void lagged_products(const Complex* a, const Complex* b, size_t count, size_t st
     (floats(a), floats(b), count, step, lags, reinterpret_cast<float*>(out));
 }
 
+void turns_of(const Complex* x, size_t count, float* out)
+{
+    HWY_DYNAMIC_DISPATCH(angle_floats)(floats(x), count, out);
+}
+
 void rotate(const Complex* in, const float* turns, size_t count, Complex* out)
 {
     HWY_DYNAMIC_DISPATCH(rotate_floats)(floats(in), turns, count, reinterpret_cast<float*>(out));
@@ -248,16 +303,8 @@ void rotate(const Complex* in, const float* turns, size_t count, Complex* out)
 
 void rotate(const Complex* in, double first, double step, size_t count, Complex* out)
 {
-    constexpr int piece = 128; // a float's turns stay exact to 1e-5 over these
-    float turns[piece];
-    const auto small_step = float(step);
-    for (size_t done = 0; done < count; done += piece) {
-        const double start = first + step * double(done);
-        const auto fraction = float(start - std::floor(start));
-        for (int i = 0; i < piece; ++i)
-            turns[i] = fraction + small_step * float(i);
-        rotate(in + done, turns, std::min<size_t>(piece, count - done), out + done);
-    }
+    HWY_DYNAMIC_DISPATCH(turn_evenly)
+    (floats(in), first, step, count, reinterpret_cast<float*>(out));
 }
 
 } // namespace gr::pcpm

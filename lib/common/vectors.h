@@ -3,6 +3,7 @@
 
 // Loops over samples that the compiler will not vectorise by itself. VOLK has some of them, but its
 // sums depend on the arrays' alignment, and so would depend on how a stream was cut.
+#include <algorithm>
 #include <complex>
 #include <cstddef>
 
@@ -33,6 +34,21 @@ void convolve(const std::complex<float>* in, const float* taps, size_t tap_count
 /// Where |x[i]|^2 * scale[i] exceeds best[i], it replaces that, and tags[i] becomes \p tag.
 void keep_best(const std::complex<float>* x, const float* scale, size_t count, float tag,
                float* best, float* tags);
+
+/// Of t, t^3 and t^5 in arctan(t) / 2 pi, for t from 0 to 1.
+inline constexpr float kArctangent[] = {0.158416f, -0.045945f, 0.012627f};
+
+/// The angle in turns, within 2e-4; many times as fast as std::arg.
+inline float turns_of(std::complex<float> z)
+{
+    const float x = std::abs(z.real()), y = std::abs(z.imag());
+    const float t = std::min(x, y) / (std::max(x, y) + 1e-30f), tt = t * t;
+    const float octant = t * (kArctangent[0] + tt * (kArctangent[1] + tt * kArctangent[2]));
+    const float quadrant = y > x ? 0.25f - octant : octant;
+    return std::copysign(z.real() < 0 ? 0.5f - quadrant : quadrant, z.imag());
+}
+
+void turns_of(const std::complex<float>* x, size_t count, float* out);
 
 /// out[i] = in[i] * exp(j 2 pi turns[i]); \p out may be \p in.
 void rotate(const std::complex<float>* in, const float* turns, size_t count,

@@ -30,7 +30,9 @@ Demodulator::Demodulator(Cpm cpm, Likelihoods likelihoods)
     // Under a long flat pulse, adding 2, -2, 2, ... to the symbols looks like another phase state.
     // Only a symbol near the alphabet's end tells them apart: (1 - 2 / M)^(5 M) is below 5e-5.
     const int64_t ambiguous = t.params.L > 1 && t.params.pulse != "rc" ? 5 * t.M : 0;
-    d_overlap = int(std::min<int64_t>(std::max(12 + 3 * t.params.L + fading, ambiguous),
+    // The last few symbols of context add less than 1e-5 bit to what an LLR tells.
+    const int64_t spare = likelihoods == Likelihoods::rough ? 3 : 12;
+    d_overlap = int(std::min<int64_t>(std::max(spare + 3 * t.params.L + fading, ambiguous),
                                       t.params.q == 1 ? 96 : 160));
     const size_t step_bytes =
         (d_tables->stored_branches + t.states + 2 * t.params.sps) * sizeof(float) * d_kernel.lanes;

@@ -13,26 +13,44 @@
 HWY_BEFORE_NAMESPACE();
 namespace gr::pcpm::HWY_NAMESPACE {
 
+/// Sps is 0 if it is not known at compile time; known, the samples stay in registers.
+template <size_t Sps, class D>
+HWY_INLINE void correlate_filters_of(D d, const float* HWY_RESTRICT y,
+                                     const std::complex<float>* taps, size_t filters, size_t sps,
+                                     float* HWY_RESTRICT out)
+{
+    constexpr size_t N = hn::MaxLanes(D());
+    hn::Vec<D> kept[2 * Sps + 1];
+    for (size_t part = 0; part != 2 * Sps; ++part)
+        kept[part] = hn::Load(d, y + part * N);
+    for (size_t filter = 0; filter < filters; ++filter, out += 2 * N) {
+        auto rc = hn::Zero(d), is = rc, ic = rc, rs = rc;
+#pragma GCC unroll 4
+        for (size_t k = 0; k < (Sps ? Sps : sps); ++k) {
+            const auto re = Sps ? kept[2 * k] : hn::Load(d, y + 2 * k * N);
+            const auto im = Sps ? kept[2 * k + 1] : hn::Load(d, y + (2 * k + 1) * N);
+            const auto c = hn::Set(d, taps[k].real()), s = hn::Set(d, taps[k].imag());
+            rc = hn::MulAdd(re, c, rc);
+            is = hn::MulAdd(im, s, is);
+            ic = hn::MulAdd(im, c, ic);
+            rs = hn::MulAdd(re, s, rs);
+        }
+        taps += sps;
+        hn::Store(hn::Add(rc, is), d, out);
+        hn::Store(hn::Sub(ic, rs), d, out + N);
+    }
+}
+
 /// One symbol in each lane against each filter. \p y and \p out hold real and imaginary vectors in
 /// turn.
 template <class D>
 HWY_INLINE void correlate_filters(D d, const float* y, const std::complex<float>* taps,
                                   size_t filters, size_t sps, float* out)
 {
-    constexpr size_t N = hn::MaxLanes(D());
-    for (size_t filter = 0; filter < filters; ++filter, out += 2 * N) {
-        auto rc = hn::Zero(d), is = rc, ic = rc, rs = rc;
-        for (size_t k = 0; k < sps; ++k, ++taps) {
-            const auto re = hn::Load(d, y + 2 * k * N), im = hn::Load(d, y + (2 * k + 1) * N);
-            const auto c = hn::Set(d, taps->real()), s = hn::Set(d, taps->imag());
-            rc = hn::MulAdd(re, c, rc);
-            is = hn::MulAdd(im, s, is);
-            ic = hn::MulAdd(im, c, ic);
-            rs = hn::MulAdd(re, s, rs);
-        }
-        hn::Store(hn::Add(rc, is), d, out);
-        hn::Store(hn::Sub(ic, rs), d, out + N);
-    }
+    if (sps == 4)
+        correlate_filters_of<4>(d, y, taps, filters, sps, out);
+    else
+        correlate_filters_of<0>(d, y, taps, filters, sps, out);
 }
 
 } // namespace gr::pcpm::HWY_NAMESPACE

@@ -13,6 +13,7 @@ struct GeneralTile {
     const float* samples;
     const float* prior; ///< may be null
     float gain;
+    bool with_evidence;
     int start_step; ///< before which lane 0 is in state 0; -1 for none
     float* scratch;
 
@@ -50,31 +51,38 @@ constexpr size_t N = hn::MaxLanes(D());
 constexpr float kTop = 0x1p28f, kFloor = 0x1p-30f, kRange = 40, kLnTop = 28 * float(kLn2);
 constexpr float kMostPrior = 20;
 
+/// States is 0, or that of a binary trellis without priors, whose loops then unroll.
+template <size_t States>
 class GeneralSweep
 {
 public:
-    explicit GeneralSweep(const GeneralTile& tile)
-        : c(tile), t(*tile.trellis), d_labels(size_t(1) << tile.m), d_states(t.states)
-    {
-    }
+    explicit GeneralSweep(const GeneralTile& tile) : c(tile), t(*tile.trellis) {}
 
     void run() const
     {
-        std::fill_n(at(0, c.forward()), d_states * N, kTop / float(d_states));
+        std::fill_n(at(0, c.forward()), states() * N, kTop / float(states()));
         for (size_t step = 0; step < c.width; ++step) {
-            for (size_t state = 0; int(step) == c.start_step && state < d_states; ++state)
+            for (size_t state = 0; int(step) == c.start_step && state < states(); ++state)
                 *at(step, c.forward() + state) = state == 0 ? kTop : kFloor;
             weigh_labels(step);
             forward(step, weigh_edges(step));
         }
         float* later = at(c.width + 1, 0);
         float* earlier = at(c.width + 2, 0);
-        std::fill_n(later, d_states * N, kTop / float(d_states));
+        std::fill_n(later, states() * N, kTop / float(states()));
         for (size_t step = c.width; step-- > c.lead; std::swap(later, earlier))
             backward(step, later, earlier);
     }
 
 private:
+    HWY_INLINE size_t states() const { return States ? States : t.states; }
+    HWY_INLINE size_t bits() const { return States ? 1 : c.m; }
+    HWY_INLINE size_t labels() const { return size_t(1) << bits(); }
+    HWY_INLINE bool has_prior() const { return !States && c.prior; }
+    HWY_INLINE V label_weight(size_t step, size_t label) const
+    {
+        return has_prior() ? load(at(step, c.label_weights()), label) : hn::Set(d, 1.0f);
+    }
     HWY_INLINE float* at(size_t step, size_t vector) const
     {
         return c.scratch + (step * c.step_vectors() + vector) * N;
@@ -85,31 +93,31 @@ private:
     }
     HWY_INLINE const GeneralTrellis::Section& section(size_t step) const
     {
-        return t.sections[step % t.sections.size()];
+        return t.sections[unsigned(step) % d_period];
     }
     /// The product of a label's bits' weights, without that of bit \p except.
     HWY_INLINE V weight_of(size_t step, size_t label, size_t except) const
     {
         V product = hn::Set(d, 1.0f);
-        for (size_t bit = 0; c.prior && bit < c.m; ++bit)
+        for (size_t bit = 0; has_prior() && bit < bits(); ++bit)
             if (bit != except)
                 product = hn::Mul(product, load(at(step, c.bit_weights()),
-                                                2 * bit + (label >> (c.m - 1 - bit) & 1)));
+                                                2 * bit + (label >> (bits() - 1 - bit) & 1)));
         return hn::Max(product, hn::Set(d, kFloor));
     }
 
     HWY_INLINE void weigh_labels(size_t step) const
     {
-        for (size_t bit = 0; c.prior && bit < c.m; ++bit) {
+        for (size_t bit = 0; has_prior() && bit < bits(); ++bit) {
             float* weights = at(step, c.bit_weights() + 2 * bit);
             for (size_t lane = 0; lane < N; ++lane)
-                weights[lane] = c.prior[(lane * c.stride + step) * c.m + bit];
+                weights[lane] = c.prior[(lane * c.stride + step) * bits() + bit];
             const V llr = clamp_llr(d, load(weights, 0), kMostPrior);
             hn::Store(exp_of(d, hn::Min(hn::Neg(llr), hn::Zero(d))), d, weights);
             hn::Store(exp_of(d, hn::Min(llr, hn::Zero(d))), d, weights + N);
         }
-        for (size_t label = 0; label < d_labels; ++label)
-            hn::Store(weight_of(step, label, c.m), d, at(step, c.label_weights() + label));
+        for (size_t label = 0; has_prior() && label < labels(); ++label)
+            hn::Store(weight_of(step, label, bits()), d, at(step, c.label_weights() + label));
     }
 
     /// Returns the largest of their logarithms, by which they are divided.
@@ -130,7 +138,9 @@ private:
         float* const first = at(step, c.likelihoods());
         float* out = first;
         V top = hn::Set(d, -1e30f);
-        for (const GeneralTrellis::Edge& edge : own.edges) {
+        const GeneralTrellis::Edge* edges = own.edges.data();
+        for (size_t e = 0; e < states() * labels(); ++e) {
+            const GeneralTrellis::Edge& edge = edges[e];
             const V nats =
                 hn::MulAdd(load(z, 2 * edge.filter), hn::Set(d, edge.phasor.real()),
                            hn::Mul(load(z, 2 * edge.filter + 1), hn::Set(d, edge.phasor.imag())));
@@ -150,7 +160,7 @@ private:
     /// Not with zeros, or the compiler would call memset.
     HWY_INLINE void clear(float* weights) const
     {
-        for (size_t state = 0; state < d_states; ++state)
+        for (size_t state = 0; state < states(); ++state)
             hn::Store(hn::Set(d, 0x1p-120f), d, weights + state * N);
     }
 
@@ -158,10 +168,11 @@ private:
     HWY_INLINE V normalise(float* weights) const
     {
         V sum = hn::Zero(d);
-        for (size_t state = 0; state < d_states; ++state)
+        for (size_t state = 0; state < states(); ++state)
             sum = hn::Add(sum, load(weights, state));
-        const V scale = hn::Div(hn::Set(d, kTop), sum);
-        for (size_t state = 0; state < d_states; ++state)
+        const V scale = c.with_evidence ? hn::Div(hn::Set(d, kTop), sum)
+                                        : hn::Mul(hn::Set(d, kTop), reciprocal(d, sum));
+        for (size_t state = 0; state < states(); ++state)
             hn::Store(hn::MulAdd(load(weights, state), scale, hn::Set(d, kFloor)), d,
                       weights + state * N);
         return sum;
@@ -174,15 +185,17 @@ private:
         const float* likelihoods = at(step, c.likelihoods());
         float* after = at(step + 1, c.forward());
         clear(after);
-        for (size_t label = 0; label < d_labels; ++label) {
-            const V prior = load(at(step, c.label_weights()), label);
-            for (size_t state = 0, e = label; state < d_states; ++state, e += d_labels)
+        for (size_t label = 0; label < labels(); ++label) {
+            const V prior = label_weight(step, label);
+            for (size_t state = 0, e = label; state < states(); ++state, e += labels())
                 hn::Store(hn::MulAdd(hn::Mul(load(before, state), prior), load(likelihoods, e),
                                      load(after, edges[e].to)),
                           d, after + edges[e].to * N);
         }
-        const V unit = hn::Set(d, kTop * kTop * float(d_labels));
-        hn::Store(hn::Add(top, log_ratio(d, normalise(after), unit)), d, at(step, 0));
+        const V unit = hn::Set(d, kTop * kTop * float(labels()));
+        const V sum = normalise(after);
+        if (c.with_evidence)
+            hn::Store(hn::Add(top, log_ratio(d, sum, unit)), d, at(step, 0));
     }
 
     HWY_INLINE void backward(size_t step, const float* later, float* earlier) const
@@ -192,10 +205,10 @@ private:
         const float* likelihoods = at(step, c.likelihoods());
         HWY_ALIGN float by_label[16 * N];
         clear(earlier);
-        for (size_t label = 0; label < d_labels; ++label) {
-            const V prior = load(at(step, c.label_weights()), label);
+        for (size_t label = 0; label < labels(); ++label) {
+            const V prior = label_weight(step, label);
             V sum = hn::Zero(d);
-            for (size_t state = 0, e = label; state < d_states; ++state, e += d_labels) {
+            for (size_t state = 0, e = label; state < states(); ++state, e += labels()) {
                 const V onward = hn::Mul(load(likelihoods, e), load(later, edges[e].to));
                 sum = hn::MulAdd(load(before, state), onward, sum);
                 hn::Store(hn::MulAdd(onward, prior, load(earlier, state)), d, earlier + state * N);
@@ -203,10 +216,10 @@ private:
             hn::Store(sum, d, by_label + label * N);
         }
         normalise(earlier);
-        for (size_t bit = 0; bit < c.m; ++bit) {
+        for (size_t bit = 0; bit < bits(); ++bit) {
             V one = hn::Zero(d), zero = one;
-            for (size_t label = 0; label < d_labels; ++label) {
-                V& sum = label >> (c.m - 1 - bit) & 1 ? one : zero;
+            for (size_t label = 0; label < labels(); ++label) {
+                V& sum = label >> (bits() - 1 - bit) & 1 ? one : zero;
                 sum = hn::MulAdd(load(by_label, label), weight_of(step, label, bit), sum);
             }
             hn::Store(clamp_llr(d, log_ratio(d, one, zero), kRange), d, at(step, 1 + bit));
@@ -216,13 +229,22 @@ private:
     const D d{};
     const GeneralTile c;
     const GeneralTrellis& t;
-    const size_t d_labels, d_states;
+    const unsigned d_period = unsigned(t.sections.size());
 };
 
 } // namespace
 
 size_t general_lanes() { return N; }
-void sweep_general(const GeneralTile& tile) { GeneralSweep(tile).run(); }
+
+void sweep_general(const GeneralTile& tile)
+{
+    if (tile.m == 1 && !tile.prior && tile.trellis->states == 4)
+        GeneralSweep<4>(tile).run();
+    else if (tile.m == 1 && !tile.prior && tile.trellis->states == 8)
+        GeneralSweep<8>(tile).run();
+    else
+        GeneralSweep<0>(tile).run();
+}
 
 } // namespace gr::pcpm::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
@@ -251,6 +273,7 @@ void GeneralDemodulator::run(const GeneralTrellis& t, const CpmParams& params, c
     GeneralTile tile{&t,          size_t(m), size_t(sps), size_t(stride), size_t(stride + 2 * lead),
                      size_t(lead)};
     tile.gain = gain;
+    tile.with_evidence = out.evidence != nullptr;
     tile.scratch = grown(d_scratch, tile.scratch_vectors() * lanes);
     for (int64_t first = begin; first < end; first += lanes * stride) {
         tile.start_step = first == 0 && wanted == 0 && in.origin.state ? int(lead) : -1;

@@ -27,9 +27,41 @@ constexpr double kEnvelopeSnr = 4;
 void unwrap(const std::vector<Sample>& values, std::vector<double>& turns)
 {
     turns.resize(values.size());
+    double before = 0, total = 0;
     for (size_t i = 0; i < values.size(); ++i) {
         const double own = turns_of(values[i]);
-        turns[i] = i == 0 ? own : own + std::floor(turns[i - 1] - own + 0.5);
+        turns[i] = total += fraction_of(own - std::exchange(before, own));
+    }
+}
+
+/// Squares the samples, mixes each line down, and sums it over each cell. Both mixers change sign
+/// with each symbol, and are each other's conjugate. Sps is 0 if it is not known at compile time.
+template <size_t Sps>
+void sum_cells(const Sample* samples, float scale, const std::vector<Sample>& mixer, Sample* lower,
+               Sample* upper)
+{
+    static_assert(kCell == 4);
+    const size_t sps = Sps ? Sps : mixer.size();
+    std::array<float, kMaxSps> re, im;
+    for (size_t i = 0; i < kCells; ++i, samples += kCell * sps) {
+#pragma GCC unroll 1 // as a loop it is vectorised
+        for (size_t k = 0; k < sps; ++k) {
+            const auto square = [&](size_t symbol) {
+                const Sample x = samples[symbol * sps + k] * scale;
+                return times(x, x);
+            };
+            const Sample folded = (square(0) - square(1)) + (square(2) - square(3));
+            re[k] = folded.real();
+            im[k] = folded.imag();
+        }
+        Sample cosines, sines;
+        for (size_t k = 0; k < sps; ++k) {
+            cosines += Sample(re[k], im[k]) * mixer[k].real();
+            sines += Sample(re[k], im[k]) * mixer[k].imag();
+        }
+        const Sample turned(-sines.imag(), sines.real());
+        lower[i] = cosines + turned;
+        upper[i] = cosines - turned;
     }
 }
 
@@ -93,34 +125,21 @@ double QuadratureFollower::rough_carrier(const Sample* samples) const
 /// Reads a symbol more at each end of the window.
 void QuadratureFollower::square(const Sample* samples, double carrier)
 {
-    const size_t count = size_t(kWindow) * d_sps, reach = d_sps - 1, cell = size_t(kCell) * d_sps;
+    const size_t count = size_t(kWindow) * d_sps, reach = d_sps - 1;
     d_mixed = carrier;
     Sample* mixed = grown(d_mixed_samples, count + 2 * reach);
     rotate(samples - reach, carrier / d_sps * double(reach), -carrier / d_sps, count + 2 * reach,
            mixed);
-    Sample* squares = grown(d_squares, count);
-    convolve(mixed, d_taps.data(), d_taps.size(), count, squares);
-    d_power = energy_of(squares, count) / double(count) + 1e-35;
+    Sample* filtered = grown(d_filtered, count);
+    convolve(mixed, d_taps.data(), d_taps.size(), count, filtered);
+    d_power = energy_of(filtered, count) / double(count) + 1e-35;
     const auto scale = float(1 / std::sqrt(d_power));
-    for (size_t i = 0; i < count; ++i)
-        squares[i] = times(squares[i] * scale, squares[i] * scale);
-    // Both mixers change sign with each symbol, and are each other's conjugate.
-    static_assert(kCell == 4);
-    const size_t sps = d_sps;
     Sample* lower = grown(d_lines[0], kCells);
     Sample* upper = grown(d_lines[1], kCells);
-    for (size_t i = 0; i < kCells; ++i, squares += cell) {
-        Sample cosines, sines;
-        for (size_t k = 0; k < sps; ++k) {
-            const Sample folded =
-                (squares[k] - squares[k + sps]) + (squares[k + 2 * sps] - squares[k + 3 * sps]);
-            cosines += folded * d_mixer[k].real();
-            sines += folded * d_mixer[k].imag();
-        }
-        const Sample turned(-sines.imag(), sines.real());
-        lower[i] = cosines + turned;
-        upper[i] = cosines - turned;
-    }
+    if (d_sps == 4)
+        sum_cells<4>(filtered, scale, d_mixer, lower, upper);
+    else
+        sum_cells<0>(filtered, scale, d_mixer, lower, upper);
 }
 
 bool QuadratureFollower::find_lines()
@@ -182,7 +201,7 @@ void QuadratureFollower::follow_clock()
     const double whole = std::round(rate * nominal + between(d_clock, nominal / kLongCell - 0.5));
     for (int i = 0; i < kLongCells; ++i) {
         const Sample half(std::polar(
-            1.0f, float(kPi * std::remainder(d_clock[i] - whole + double(d_symbol & 1), 2.0))));
+            1.0f, float(2 * kPi * fraction_of((d_clock[i] - whole + double(d_symbol & 1)) / 2))));
         d_work[i] = (against(d_lines[1][i], half) + times(d_lines[0][i], half)) / 2.0f;
         d_clock[i] += rate * kLongCell * (i + 0.5) - whole;
     }

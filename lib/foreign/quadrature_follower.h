@@ -64,7 +64,8 @@ private:
     Lines d_lines;
     std::vector<double> d_clock, d_phases; // by cell: symbols since the block's start; turns
     std::vector<float> d_sizes;            // by cell: the lines over those of a clean signal
-    std::vector<Sample> d_mixed_samples, d_squares, d_aligned, d_work, d_smooth, d_spare, d_padding;
+    std::vector<Sample> d_mixed_samples, d_filtered, d_aligned, d_work, d_smooth, d_spare,
+        d_padding;
     std::vector<float> d_llr, d_scores;
 };
 

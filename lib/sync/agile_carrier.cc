@@ -36,10 +36,6 @@ SurvivorTrellis trellis_for(const CpmParams& c, int lead)
                                   c.sps);
 }
 
-double wrapped(double value, double period)
-{
-    return value - period * std::nearbyint(value / period);
-}
 double middle_of(const Stretch& pilot) { return pilot.first + (pilot.symbols - 1) / 2.0; }
 
 } // namespace
@@ -129,8 +125,10 @@ void AgileCarrier::integrate_frequencies(const std::vector<Stretch>& pilots)
     for (size_t i = 1; i < pilots.size(); ++i) {
         const size_t start = d_trend.size(), end = pilots[i].first + pilots[i].symbols - d_first;
         const double change = (d_frequencies[i] - d_frequencies[i - 1]) / double(end - start);
-        for (size_t n = start; n < end; ++n)
-            d_trend.push_back(d_trend.back() + d_frequencies[i - 1] + change * double(n - start));
+        const double before = d_trend.back(), frequency = d_frequencies[i - 1];
+        d_trend.resize(end);
+        for (int n = 0; n < int(end - start); ++n)
+            d_trend[start + n] = before + (n + 1) * (frequency + change * n / 2);
     }
 }
 
@@ -176,14 +174,16 @@ void AgileCarrier::detect_wander(double walk)
                    {nullptr, grown(d_values, symbols)});
 
     const CpmParams& c = d_cpm.params();
+    float* angles = grown(d_turns, symbols);
+    turns_of(d_values.data(), symbols, angles);
+    // In steps. Each symbol also turns the phase by an odd or even number of halves; see Trellis.
     const double step = 1.0 / c.p;
-    const double tilt =
-        -0.5 * c.q * step * ((1 << c.m) - 1); // each symbol's share of a turn; see Trellis
     double recent = 0;
     for (size_t n = 0; n < symbols; ++n) {
-        const double angle = turns_of(d_values[n]) - tilt * double(d_first + int64_t(n) + d_lead);
-        d_wander[n] = recent + wrapped(angle - recent, step);
-        recent += kUnwrapGain * (d_wander[n] - recent);
+        const double tilt = 0.5 * double(c.q * (d_first + n + d_lead) & 1);
+        const double surprise = fraction_of(double(angles[n]) * c.p + tilt - recent);
+        d_wander[n] = (recent + surprise) * step;
+        recent += kUnwrapGain * surprise;
     }
 }
 
@@ -204,7 +204,7 @@ void AgileCarrier::mend_slips(const std::vector<Stretch>& pilots, bool thorough)
             std::accumulate(&d_wander[first], d_wander.data() + end, 0.0) / pilot.symbols;
         const int after =
             before +
-            int(std::lround(steps * wrapped(turns_of(sum) - tracked - double(before) / steps, 1)));
+            int(std::lround(steps * fraction_of(turns_of(sum) - tracked - double(before) / steps)));
         const bool mends = done > 0 && (thorough || after != before);
         d_misplaced.push_back(mends ? d_slips.mend(done, first, before, after, d_wander) : 0);
         d_slipped_runs += done > 0 && after != before;
@@ -353,8 +353,9 @@ void AgileCarrier::refine(const Sample* aligned, const Stretch& mean)
     std::copy_n(wander, symbols, turns);
     rotate(values, turns, symbols, values);
     smooth_both_ways(values, symbols, d_forgetting, d_spare);
+    turns_of(values, symbols, turns);
     for (size_t n = 0; n < symbols; ++n)
-        wander[n] += wrapped(turns_of(values[n]) - wander[n], 1);
+        wander[n] += fraction_of(turns[n] - wander[n]);
 }
 
 } // namespace gr::pcpm

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sync/phase_fit.h"
 #include "common/numeric.h"
-#include "common/vectors.h"
+#include "cpm/trellis.h"
 
 #include <array>
 #include <numeric>
@@ -106,18 +106,23 @@ float forgetting_for(double walk, double phase_var)
 
 void remove_phase(Sample* samples, const double* turns, size_t symbols, int sps)
 {
-    std::array<float, 1024> piece;
-    const size_t per_piece = piece.size() / sps;
+    constexpr int kGroup = 4, kPiece = 1024; // samples
+    std::array<float, kPiece + kGroup> piece;
+    std::array<float, kMaxSps + kGroup> to_middle{}; // symbols
+    for (int k = 0; k < sps; ++k)
+        to_middle[k] = (0.5f * float(sps - 1) - float(k)) / float(sps);
+    const size_t per_piece = kPiece / sps;
     for (size_t first = 0; first < symbols; first += per_piece) {
         const size_t count = std::min(per_piece, symbols - first);
         float* out = piece.data();
-        for (size_t n = first; n < first + count; ++n) {
+        for (size_t n = first; n < first + count; ++n, out += sps) {
             const auto middle = float(turns[n] - double(int64_t(turns[n])));
             const size_t before = n > 0 ? n - 1 : n, after = n + 1 < symbols ? n + 1 : n;
-            const float slope = float(turns[after] - turns[before]) /
-                                float(sps * std::max<size_t>(after - before, 1));
-            for (int k = 0; k < sps; ++k)
-                *out++ = -middle - slope * (float(k) - 0.5f * float(sps - 1));
+            const float slope =
+                float(turns[after] - turns[before]) * (after - before == 2 ? 0.5f : 1.0f);
+            for (int k = 0; k < sps; k += kGroup) // the next symbol overwrites what is too much
+                for (int i = 0; i < kGroup; ++i)
+                    out[k + i] = slope * to_middle[k + i] - middle;
         }
         rotate(samples + first * sps, piece.data(), count * sps, samples + first * sps);
     }
@@ -138,7 +143,7 @@ PhaseFit fit_phase(const Sample* correlations, const double* sent_phase, size_t 
         const double angle =
             2 * kPi *
             turns_of(std::accumulate(correlations + first, correlations + first + taken, Sample()));
-        nodes[i] = {recent + std::remainder(angle - recent, 2 * kPi),
+        nodes[i] = {recent + 2 * kPi * fraction_of((angle - recent) / (2 * kPi)),
                     std::accumulate(sent_phase + first, sent_phase + first + taken, 0.0) /
                         double(taken)};
         recent += (i == 0 ? 1 : 0.5) * (nodes[i].phase - recent);

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "common/vectors.h"
 #include <gnuradio/pcpm/cpm.h>
 
 namespace gr::pcpm {
@@ -18,16 +19,6 @@ float forgetting_for(double walk, double phase_var);
 
 /// Turns each sample back by a phase that is given, in turns, for the middle of each symbol.
 void remove_phase(Sample* samples, const double* turns, size_t symbols, int sps);
-
-/// The angle in turns, within 2e-4; many times as fast as std::arg.
-inline float turns_of(Sample z)
-{
-    const float x = std::abs(z.real()), y = std::abs(z.imag());
-    const float t = std::min(x, y) / (std::max(x, y) + 1e-30f), tt = t * t;
-    const float octant = t * (0.158416f + tt * (-0.045945f + tt * 0.012627f));
-    const float quadrant = y > x ? 0.25f - octant : octant;
-    return std::copysign(z.real() < 0 ? 0.5f - quadrant : quadrant, z.imag());
-}
 
 struct PhaseFit {
     double walk = 0;        ///< radians rms a symbol
