@@ -23,6 +23,10 @@ constexpr double kDistortedCaution = 1.3;
 /// Too small a walk harms more than too large a one.
 constexpr double kWalkCaution = 1.1;
 constexpr double kLeastMisplaced = 3; // symbols
+/// Slips are placed less surely than their model says.
+constexpr float kSlipCaution = 1.5f;
+/// Without the grid, a word is not tried with a larger share of its symbols misplaced.
+constexpr double kMostMisplacedShare = 0.2;
 
 /// On the grid a pass costs more than many iterations, so there are fewer and longer ones.
 constexpr int kMostGridPasses = 10;
@@ -127,7 +131,7 @@ DecodeStatus BlockDecoder::decode_agile(const Reception& input, const Block& blo
         d_agile.track_once(input.equalised, sync, d_pilots, walk, trend);
     else
         d_agile.track(input.equalised, sync, d_pilots, walk, trend);
-    if (effort != Effort::full && 3 * d_agile.slipped_runs() > block.runs + 2)
+    if (effort == Effort::quick && 3 * d_agile.slipped_runs() > block.runs + 2)
         return {};
     return decode(
         {input, block, sync, Tracker::agile, effort, effort == Effort::full && d_grid.useful()},
@@ -151,8 +155,12 @@ void BlockDecoder::load(const Attempt& attempt, double noise_var, bool repeatedl
 {
     const Block& block = attempt.block;
     const bool rough = attempt.tracker == Tracker::agile || attempt.input.distorted();
+    if (rough)
+        noise_var =
+            std::max(noise_var, d_format.link().cpm().trellis().event_energy / kMostRoughLlr);
     const double quick = d_loop.demodulator().most_quick_amplitude({1, noise_var});
-    const auto pinned = float(rough || quick < kLeastPinned ? kPinned : std::min(quick, kPinned));
+    const bool firmly = (rough && attempt.effort != Effort::hasty) || quick < kLeastPinned;
+    const auto pinned = float(firmly ? kPinned : std::min(quick, kPinned));
     d_unpinned.clear();
     for (int run = 1; run <= block.runs; ++run) {
         const Stretch& pilot = d_pilots[run];
@@ -161,9 +169,6 @@ void BlockDecoder::load(const Attempt& attempt, double noise_var, bool repeatedl
         std::transform(pilot.samples, pilot.samples + pilot.symbols * d_sps, place,
                        [pinned](Sample x) { return x * pinned; });
     }
-    if (rough)
-        noise_var =
-            std::max(noise_var, d_format.link().cpm().trellis().event_energy / kMostRoughLlr);
     const int state = state_before(block, 0);
     d_loop.load(
         {d_aligned.data(), size_t(block.end() - block.first), {1, noise_var}, {state, block.first}},
@@ -264,10 +269,30 @@ void BlockDecoder::demodulate_on_grid(const Block& block, bool distorted, double
     }
 }
 
+/// A symbol that is read at the wrong phase gives bits that are sure, and half of them wrong.
+void BlockDecoder::allow_for_slips(const Block& block)
+{
+    constexpr float negligible = 1e-4f;
+    const int m = d_format.link().cpm().m(), symbols = block.end() - block.first;
+    const float* doubts = d_agile.doubts(block.first);
+    float* llr = d_loop.llr();
+    for (int n = 0; n < symbols; ++n, llr += m) {
+        if (doubts[n] <= negligible)
+            continue;
+        const float most = std::log(2 / std::min(kSlipCaution * doubts[n], 1.0f) - 1);
+        for (int bit = 0; bit < m; ++bit)
+            llr[bit] = std::clamp(llr[bit], -most, most);
+    }
+}
+
 void BlockDecoder::demodulate(const Attempt& attempt, int pass, bool with_mean)
 {
-    if (!attempt.on_grid)
-        return d_loop.demodulate(with_mean ? mean() : nullptr);
+    if (!attempt.on_grid) {
+        d_loop.demodulate(with_mean ? mean() : nullptr);
+        if (attempt.tracker == Tracker::agile)
+            allow_for_slips(attempt.block);
+        return;
+    }
     // After a slip the decoder's beliefs contradict the samples, and would spoil the mean.
     if (pass == 0 || with_mean)
         d_loop.demodulate_without_priors(with_mean ? mean() : nullptr);
@@ -289,40 +314,62 @@ void BlockDecoder::monitor(const Block& block, Burst& burst) const
     burst.aligned.assign(d_aligned.data(), d_aligned.data() + symbols * d_sps);
 }
 
-DecodeStatus BlockDecoder::decode(const Attempt& attempt, uint8_t* bits, Burst* monitored)
+/// Demodulates without the decoder, and improves the samples from that. Returns as refine().
+double BlockDecoder::refine_blindly(const Attempt& attempt, double noise_var)
 {
-    const Block& block = attempt.block;
-    const int m = d_format.link().cpm().m();
-    d_runs.clear();
-    for (int run = 0, left = block.n; run < block.runs; left -= d_runs[run++].count)
-        d_runs.push_back(
-            {(block.run_first(run) - block.first) * m, std::min(left, block.run_length(run) * m)});
-    CodeBook::Entry& entry = d_codes[block];
-    const bool agile = attempt.tracker == Tracker::agile, hasty = attempt.effort == Effort::hasty;
-    const bool rough = !hasty && (agile || attempt.input.distorted());
-    const Schedule schedule(*entry.code, block.family, attempt.on_grid, rough);
-    grown(d_mean, (block.end() - block.first + 2 * d_margin) * d_sps);
+    load(attempt, noise_var, false);
+    d_loop.demodulate_without_priors(mean());
+    return refine(attempt, noise_var);
+}
 
-    d_loop.start(entry.decoder(), d_runs);
-    align(attempt, attempt.input.equalised, 0, d_aligned);
-    double noise_var = agile ? d_agile.noise_var() : attempt.sync.noise_var();
-    for (int round = 0; agile && !hasty && attempt.input.distorted() && round < kMostEarlyRounds &&
-                        d_agile.slipped_runs() > kFewSlips;
-         ++round) {
-        load(attempt, noise_var, false);
-        d_loop.demodulate(mean());
-        noise_var = refine(attempt, noise_var);
+/// One pass. With echoes there are more, each a fresh start once they have been cancelled better.
+void BlockDecoder::decode_hastily(const Attempt& attempt, Burst* monitored)
+{
+    CodeBook::Entry& entry = d_codes[attempt.block];
+    const Schedule schedule(*entry.code, attempt.block.family, false, false);
+    double noise_var = d_agile.noise_var();
+    for (int round = 0;; ++round) {
+        const bool last = round == kMostEarlyRounds || !attempt.input.distorted();
+        d_loop.start(entry.decoder(), d_runs);
+        if (d_agile.misplaced() <= kMostMisplacedShare * attempt.block.data) {
+            load(attempt, noise_var, false);
+            demodulate(attempt, 0, false);
+            const bool certain = d_loop.decode(schedule.per_pass) || d_loop.decode_while_gaining();
+            if (monitored)
+                monitor(attempt.block, *monitored);
+            d_effort.note_pass();
+            if (certain)
+                return;
+            unpin(attempt.block);
+        }
+        if (last || d_effort.late())
+            return;
+        noise_var = refine_blindly(attempt, noise_var);
     }
+}
+
+void BlockDecoder::decode_in_passes(const Attempt& attempt, Burst* monitored)
+{
+    CodeBook::Entry& entry = d_codes[attempt.block];
+    const bool agile = attempt.tracker == Tracker::agile;
+    const bool rough = agile || attempt.input.distorted();
+    const Schedule schedule(*entry.code, attempt.block.family, attempt.on_grid, rough);
+    d_loop.start(entry.decoder(), d_runs);
+    double noise_var = agile ? d_agile.noise_var() : attempt.sync.noise_var();
+    for (int round = 0; agile && attempt.input.distorted() && round < kMostEarlyRounds &&
+                        d_agile.slipped_runs() > kFewSlips;
+         ++round)
+        noise_var = refine_blindly(attempt, noise_var);
     load(attempt, noise_var, false);
     float unsettled = 1;
-    for (int pass = 0; pass < (hasty ? 1 : schedule.passes); ++pass) {
-        const bool refines = !hasty && schedule.refines_after(pass) &&
-                             (rough || pass > 2 || unsettled > kNearlySettled);
+    for (int pass = 0; pass < schedule.passes; ++pass) {
+        const bool refines =
+            schedule.refines_after(pass) && (rough || pass > 2 || unsettled > kNearlySettled);
         demodulate(attempt, pass, refines);
         const bool certain = d_loop.decode(schedule.per_pass) || d_loop.decode_while_gaining();
         unsettled = entry.decoder().unsettled();
         if (monitored && pass == 0)
-            monitor(block, *monitored);
+            monitor(attempt.block, *monitored);
         d_effort.note_pass();
         if (certain || d_effort.spent())
             break;
@@ -331,7 +378,23 @@ DecodeStatus BlockDecoder::decode(const Attempt& attempt, uint8_t* bits, Burst* 
             load(attempt, noise_var, !schedule.refines_after(pass + 1));
         }
     }
-    entry.decoder().read(bits, nullptr);
+}
+
+DecodeStatus BlockDecoder::decode(const Attempt& attempt, uint8_t* bits, Burst* monitored)
+{
+    const Block& block = attempt.block;
+    const int m = d_format.link().cpm().m();
+    d_runs.clear();
+    for (int run = 0, left = block.n; run < block.runs; left -= d_runs[run++].count)
+        d_runs.push_back(
+            {(block.run_first(run) - block.first) * m, std::min(left, block.run_length(run) * m)});
+    grown(d_mean, (block.end() - block.first + 2 * d_margin) * d_sps);
+    align(attempt, attempt.input.equalised, 0, d_aligned);
+    if (attempt.effort == Effort::hasty)
+        decode_hastily(attempt, monitored);
+    else
+        decode_in_passes(attempt, monitored);
+    d_codes[block].decoder().read(bits, nullptr);
     return d_loop.status();
 }
 

@@ -31,8 +31,8 @@ struct PilotFit {
     bool last_seen = false;
 };
 
-/// A quick try gives up where the phase slips, and does without the phase grid. A hasty one also
-/// looks at the phase just once, and demodulates once.
+/// A quick try does without the phase grid, and gives up where the phase slips often. A hasty one
+/// also looks at the phase just once, and does not iterate with the demodulator.
 enum class Effort { hasty, quick, full };
 
 /// Tracks and decodes one code word of a burst; one thread's worth of memory.
@@ -74,13 +74,17 @@ private:
 
     void list_pilots(const Block& block);
     DecodeStatus decode(const Attempt& attempt, uint8_t* bits, Burst* monitored);
+    void decode_hastily(const Attempt& attempt, Burst* monitored);
+    void decode_in_passes(const Attempt& attempt, Burst* monitored);
     void align(const Attempt& attempt, const SampleView& input, int margin,
                std::vector<Sample>& out);
     void load(const Attempt& attempt, double noise_var, bool repeatedly);
     void unpin(const Block& block);
     double refine(const Attempt& attempt, double noise_var);
+    double refine_blindly(const Attempt& attempt, double noise_var);
     double cancel_echoes(const Attempt& attempt);
     void demodulate(const Attempt& attempt, int pass, bool with_mean);
+    void allow_for_slips(const Block& block);
     void demodulate_on_grid(const Block& block, bool distorted, double least_misplaced);
     int state_before(const Block& block, int run) const;
     void monitor(const Block& block, Burst& burst) const;

@@ -24,7 +24,7 @@ struct Air {
     bool echoes = false;         ///< ... and the equaliser
     bool agile = false;          ///< the carrier is not steady
     bool followed_agile = false; ///< ... and the track has stopped following it
-    bool promising = false;      ///< a hasty try at an agile carrier may well do
+    bool promising = false;      ///< strong enough for a shortcut, and with the right index
     Paths paths;
     double walk = 0; ///< radians a symbol, with what a wrong index adds
     Trend trend;
@@ -56,8 +56,9 @@ private:
         DecodeStatus status;
         bool last_pilot_seen = false;
         double noise_var = 1;
-        double frequency = 0;     ///< cycles per symbol, in the block's middle
-        bool agile_tried = false; ///< in earnest
+        double frequency = 0;              ///< cycles per symbol, in the block's middle
+        bool agile_tried = false;          ///< in earnest
+        std::optional<double> index_error; ///< if it was measured
     };
     struct Survey {
         Paths paths;
@@ -80,11 +81,19 @@ private:
                            Burst& burst);
 
     void acquire_again(const SampleView& clean, const Header& header, Air& air);
-    void acquire_on_long_header(const SampleView& source, const Detection& detection, Air& air);
+    void acquire_on_header(const SampleView& source, const Detection& detection, Air& air);
     Reception received(const SampleView& plain, const Air& air);
     DecodeStatus checked(const Block& block, DecodeStatus status);
     Outcome decode_block(const SampleView& input, const Block& block, Air& air, uint8_t* bits,
-                         Burst& burst, bool monitor);
+                         Burst& burst, Burst* monitored);
+    SampleView cleaned(const SampleView& input, int first, const Block& block, Air& air,
+                       Burst& burst);
+    Outcome try_shortcut(const SampleView& input, const Block& block, Air& air, uint8_t* bits,
+                         Burst& burst, Burst* monitored);
+    Outcome try_with_restarts(const SampleView& input, const Block& block, Air& air, uint8_t* bits,
+                              Burst& burst, Burst* monitored);
+    Outcome try_steady(const Reception& input, const Block& block, Air& air, const PilotFit& pilots,
+                       uint8_t* bits, Burst* monitored);
     Outcome try_trackers(const SampleView& plain, const Block& block, Air& air, uint8_t* bits,
                          Burst* monitored);
     Outcome try_agile(const Reception& input, const Block& block, Air& air, Effort effort,

@@ -30,7 +30,7 @@ constexpr double kAgileEvidence = 7;
 /// What a header that does not decode on a steady carrier is tried with, in radians a symbol.
 constexpr double kGuessedWalk = 3.5 * kPi / 180;
 /// From this LLR of the likeliest error, the phase seldom slips.
-constexpr double kPromisingEventLlr = 18;
+constexpr double kPromisingEventLlr = 10;
 constexpr double kLeastWalk = 1.5 * kPi / 180;
 
 } // namespace
@@ -207,10 +207,9 @@ void BurstDecoder::adopt(const Paths& paths, Air& air) const
     air.placement.carrier = air.sync.frequency(format().header_block().first) / d_sps;
 }
 
-/// A long header's pilot lies so far from the preamble that the track may have a turn too many
-/// between them. All the known symbols together leave no doubt.
-void BurstDecoder::acquire_on_long_header(const SampleView& source, const Detection& detection,
-                                          Air& air)
+/// If the header is long or the channel rough, the track may have a turn too many between the
+/// preamble and the header's pilot. All the known symbols together leave no doubt.
+void BurstDecoder::acquire_on_header(const SampleView& source, const Detection& detection, Air& air)
 {
     constexpr int chunk = 16, steps_a_turn = 4;
     const Block block = format().header_block();
@@ -253,9 +252,8 @@ void BurstDecoder::learn_from_header(const SampleView& source, const SampleView&
     air.agile = found.phase.evidence > kAgileEvidence;
     air.walk = std::max(kLeastWalk, walk_with_index(found.phase));
     air.promising =
-        air.agile &&
         format().link().cpm().trellis().event_energy > kPromisingEventLlr * found.paths.noise_var &&
-        walk_with_index(found.phase) < 1.25 * found.phase.walk;
+        (!air.agile || walk_with_index(found.phase) < 1.6 * found.phase.walk);
     air.trend = {};
     if (d_filter.removed() > 0)
         burst.interference_db = air.interference_db(d_filter.removed());
@@ -296,7 +294,8 @@ bool BurstDecoder::read_header(const SampleView& whole_input, const Detection& f
 
     bool plausible = acquire(source, detection, air);
     std::optional<Header> header = plausible ? steady_header({source, source}, air) : std::nullopt;
-    if (!header) {
+    const bool rough = !header;
+    if (rough) {
         header = rough_header(clean, detection, air, plausible);
         air.filtered = true;
         acquire(source = clean, detection, air);
@@ -319,8 +318,8 @@ bool BurstDecoder::read_header(const SampleView& whole_input, const Detection& f
     burst.response.clear();
     if (header) {
         make_header_known(*header);
-        if (format().link().burst_version() > 1)
-            acquire_on_long_header(source, detection, air);
+        if (rough || format().link().burst_version() > 1)
+            acquire_on_header(source, detection, air);
         learn_from_header(source, clean, air, burst);
     }
     const Block block = format().header_block();

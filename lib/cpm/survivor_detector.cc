@@ -73,6 +73,7 @@ public:
           d_fan(t.fan), d_column_floats(tile.column_vectors() * N),
           d_result_floats(tile.result_vectors() * N),
           d_column_mask(tile.output == Output::reference ? SIZE_MAX : 1),
+          d_keeps_edges(tile.output == Output::metrics),
           d_samples(tile.scratch + tile.columns() * d_column_floats)
     {
     }
@@ -93,14 +94,16 @@ public:
             section = section + 1 < t.sections.size() ? section + 1 : 0;
         }
         if (d_tile.output == Output::metrics)
-            trace_back();
+            d_fan == 2 ? trace_back<2>() : d_fan == 4 ? trace_back<4>() : trace_back<0>();
         if (d_tile.output != Output::reference)
             return;
         float* later = paths(d_tile.width + 1);
         float* earlier = paths(d_tile.width + 2);
         std::fill_n(later, 3 * t.states * N, 0.0f);
         for (size_t step = d_tile.width; step-- > d_tile.lead; std::swap(later, earlier))
-            backward(step, later, earlier);
+            d_fan == 2   ? backward<2>(step, later, earlier)
+            : d_fan == 4 ? backward<4>(step, later, earlier)
+                         : backward<0>(step, later, earlier);
     }
 
 private:
@@ -182,12 +185,6 @@ private:
                 path.metric};
     }
 
-    /// The correlations of a step, by the trellis's own numbers for the filters.
-    HWY_INLINE const float* branch(size_t step, size_t section, int filter) const
-    {
-        return correlations(step) + 2 * N * (filter - section * d_filters);
-    }
-
     /// Metrics are kept relative to the best of the step before, or floats would run out of digits.
     HWY_INLINE void lower(float* column, V by) const
     {
@@ -215,7 +212,8 @@ private:
                 Path path = with_branch(load(before, edge[i].from), z + 2 * N * edge[i].filter);
                 const V own_size = length(path.re, path.im);
                 path.metric = hn::Add(path.metric, own_size);
-                hn::Store(path.metric, d, kept);
+                if (d_keeps_edges)
+                    hn::Store(path.metric, d, kept);
                 if (!one_turn)
                     path = turned(path, edge[i].turn.real(), edge[i].turn.imag());
                 if (i == 0)
@@ -255,8 +253,10 @@ private:
     }
 
     /// A path that lost to a survivor is as far behind for good, and goes on as that one does.
+    template <size_t Fan>
     HWY_INLINE void trace_back() const
     {
+        const size_t fan = Fan ? Fan : d_fan;
         float* later = paths(0); // by state: the metric of the best whole path through it
         float* earlier = paths(1);
         std::fill_n(later, d_states * N, 0.0f);
@@ -269,14 +269,16 @@ private:
                 hn::Store(none, d, earlier + state * N);
             for (int label = 0; label < t.labels; ++label)
                 hn::Store(none, d, by_label + label * N);
-            for (size_t state = 0; state < d_states; ++state, edge += d_fan, kept += d_fan * N) {
+            for (size_t state = 0; state < d_states; ++state, edge += fan, kept += fan * N) {
+                for (size_t i = 0; step > 0 && i < fan; ++i) // the processor does not foresee it
+                    __builtin_prefetch(kept + i * N - d_states * fan * N);
                 V survivor = hn::Load(d, kept);
-                for (size_t i = 1; i < d_fan; ++i)
+                for (size_t i = 1; i < fan; ++i)
                     survivor = hn::Max(survivor, hn::Load(d, kept + i * N));
                 const V whole =
                     step + 1 == d_tile.width ? survivor : hn::Load(d, later + state * N);
                 const V onward = hn::Sub(whole, survivor);
-                for (size_t i = 0; i < d_fan; ++i) {
+                for (size_t i = 0; i < fan; ++i) {
                     float* from = earlier + edge[i].from * N;
                     hn::Store(
                         hn::Max(hn::Load(d, from), hn::Add(hn::Load(d, kept + i * N), onward)), d,
@@ -288,33 +290,40 @@ private:
         }
     }
 
+    /// Each state's best path onward meets its survivor, and the best of those is the reference.
+    template <size_t Fan>
     HWY_INLINE void backward(size_t step, const float* later, float* earlier) const
     {
-        const size_t section = step % t.sections.size();
-        const int* leaving = d_tile.leaving + section * t.states * t.fan;
+        const size_t fan = Fan ? Fan : d_fan, section = step % t.sections.size();
+        const int* leaving = d_tile.leaving + section * d_states * fan;
+        const SurvivorTrellis::Edge* edges = t.sections[section].data();
+        const float* survivors = paths(step);
+        const float* z = correlations(step) - 2 * N * section * d_filters;
         const V a = forgetting_after(d_tile.width - step + 1);
         Path whole = nothing();
         V top = whole.metric;
-        for (int state = 0; state < t.states; ++state) {
-            const Path before = load(paths(step), state);
+        for (int state = 0; state < int(d_states); ++state) {
             Path best = nothing();
             V size = hn::Zero(d);
-            for (int i = 0; i < t.fan; ++i) {
-                const SurvivorTrellis::Edge& edge = t.sections[section][*leaving++];
+            for (size_t i = 0; i < fan; ++i) {
+                const SurvivorTrellis::Edge& edge = edges[*leaving++];
                 Path path =
                     with_branch(turned(load(later, edge.to), edge.turn.real(), -edge.turn.imag()),
-                                branch(step, section, edge.filter));
-                Path through{hn::Add(before.re, path.re), hn::Add(before.im, path.im), path.metric};
-                through.metric =
-                    hn::Add(hn::Add(before.metric, path.metric), length(through.re, through.im));
-                keep_better(whole, through);
-
+                                z + 2 * N * edge.filter);
                 const V own_size = length(path.re, path.im);
                 path.metric = hn::Add(path.metric, own_size);
-                size = hn::IfThenElse(keep_better(best, path), own_size, size);
+                if (i == 0)
+                    best = path;
+                size = i == 0 ? own_size : hn::IfThenElse(keep_better(best, path), own_size, size);
             }
             store(best, size, a, earlier, state);
             top = hn::Max(top, best.metric);
+
+            const Path before = load(survivors, state);
+            Path through{hn::Add(before.re, best.re), hn::Add(before.im, best.im),
+                         hn::Add(before.metric, hn::Sub(best.metric, size))};
+            through.metric = hn::Add(through.metric, length(through.re, through.im));
+            keep_better(whole, through);
         }
         lower(earlier, top);
         hn::Store(whole.re, d, results(step) + N);
@@ -325,6 +334,7 @@ private:
     const SurvivorTile& d_tile;
     const SurvivorTrellis& t;
     const size_t d_filters, d_states, d_fan, d_column_floats, d_result_floats, d_column_mask;
+    const bool d_keeps_edges;
     float* const d_samples;
 };
 

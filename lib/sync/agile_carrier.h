@@ -5,6 +5,8 @@
 #include "sync/slips.h"
 #include "sync/synchroniser.h"
 
+#include <numeric>
+
 namespace gr::pcpm {
 
 /// A carrier's frequency beyond what a Synchroniser removes, in cycles per symbol.
@@ -54,6 +56,12 @@ public:
 
     /// For how many symbols before this pilot the phase is expected to be off by whole steps.
     double misplaced(size_t pilot) const { return d_misplaced[pilot]; }
+    double misplaced() const
+    {
+        return std::accumulate(d_misplaced.begin(), d_misplaced.end(), 0.0);
+    }
+    /// For each symbol from this one on: the probability that it is.
+    const float* doubts(int first) const { return &d_slips.doubts()[first - d_first]; }
     /// The latest samples from this symbol on, with only the slow part of the phase removed.
     const Sample* wandering(int first) const { return &d_aligned[size_t(first - d_first) * d_sps]; }
     /// Runs between pilots in which it slipped.

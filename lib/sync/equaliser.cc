@@ -70,11 +70,9 @@ double Equaliser::design(int shift, const std::vector<float>& unknown, float sha
 SampleView Equaliser::equalise(const SampleView& input, const Paths& paths, double carrier)
 {
     const int64_t count = input.end - input.begin;
-    const int reach = d_filter.reach();
     set_channel(paths);
     design(wrap(std::lround(carrier * d_filter.size()), d_filter.size()), d_spectrum.signal, 1);
-    d_filter.apply(d_response, input.read(input.begin - reach, count + 2 * reach, d_spare) + reach,
-                   count, grown(d_out, count));
+    d_filter.apply(d_response, input, input.begin, count, grown(d_out, count));
     return {d_out.data(), input.begin, input.end};
 }
 

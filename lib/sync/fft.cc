@@ -68,7 +68,8 @@ SpectralFilter::SpectralFilter(int size, int reach)
 {
 }
 
-void SpectralFilter::apply(const Response& response, const Sample* in, size_t count, Sample* out)
+void SpectralFilter::apply(const Response& response, const SampleView& in, int64_t first,
+                           size_t count, Sample* out)
 {
     const size_t n = size();
     const size_t stride = n - 2 * size_t(d_reach);
@@ -76,8 +77,9 @@ void SpectralFilter::apply(const Response& response, const Sample* in, size_t co
     for (size_t done = 0; done < count; done += stride) {
         const size_t wanted = std::min(stride, count - done);
         Sample* block = d_forward.get_inbuf();
-        std::fill(std::copy_n(in + done - d_reach, wanted + 2 * size_t(d_reach), block), block + n,
-                  Sample());
+        const auto needed = int64_t(wanted) + 2 * d_reach;
+        const Sample* from = in.read(first + int64_t(done) - d_reach, needed, d_spare);
+        std::fill(std::copy_n(from, needed, block), block + n, Sample());
         d_forward.execute();
         const Sample* spectrum = d_forward.get_outbuf();
         Sample* product = d_inverse.get_inbuf();

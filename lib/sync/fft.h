@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "common/numeric.h"
+#include "sync/sample_buffer.h"
 #include <gnuradio/fft/fft.h>
 #include <gnuradio/pcpm/cpm.h>
 
@@ -66,10 +66,16 @@ public:
     int reach() const { return d_reach; }
 
     /// \p in has reach() more samples before its first and after its last; \p out is apart from it.
-    void apply(const Response& response, const Sample* in, size_t count, Sample* out);
+    void apply(const Response& response, const Sample* in, size_t count, Sample* out)
+    {
+        apply(response, {in - d_reach, -d_reach, int64_t(count) + d_reach}, 0, count, out);
+    }
+    void apply(const Response& response, const SampleView& in, int64_t first, size_t count,
+               Sample* out);
 
 private:
     int d_reach;
+    std::vector<Sample> d_spare;
     ForwardFft d_forward;
     InverseFft d_inverse;
 };

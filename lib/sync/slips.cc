@@ -45,21 +45,17 @@ void SlipChain::rate(const std::vector<double>& phase, float forgetting)
         sizes += std::abs(d_slopes[n]);
     }
     const auto variance = float(kPi / 2 * std::pow(sizes / count, 2));
-    const auto shown =
-        float((1 - std::pow(forgetting, reach)) / d_steps); // of a step, by that slope
-    const float weight = kCaution * shown / (2 * variance);
-    const float spread = 1.0f / float(reach + 1); // one slip shows in so many slopes
-    const float least = spread * std::exp(-kRarest);
-    const auto odds = [&](float slope) {
-        const float nats = weight * (shown + 2 * slope);
-        return nats > kRarest ? least : spread * std::exp(-std::max(nats, -1.0f));
-    };
-    d_up.resize(count);
-    d_down.resize(count);
-    for (int n = 0; n < count; ++n) {
-        d_up[n] = odds(d_slopes[n]);
-        d_down[n] = odds(-d_slopes[n]);
-    }
+    d_shown = float((1 - std::pow(forgetting, reach)) / d_steps);
+    d_weight = kCaution * d_shown / (2 * variance);
+    d_spread = 1.0f / float(reach + 1);
+    d_doubts.assign(count, 0.0f);
+}
+
+float SlipChain::odds(float slope) const
+{
+    static const float least = std::exp(-kRarest);
+    const float nats = d_weight * (d_shown + 2 * slope);
+    return d_spread * (nats > kRarest ? least : std::exp(-std::max(nats, -1.0f)));
 }
 
 double SlipChain::mend(size_t first, size_t end, int before, int after, std::vector<double>& phase)
@@ -67,6 +63,12 @@ double SlipChain::mend(size_t first, size_t end, int before, int after, std::vec
     const int lowest = (before + after) / 2 - kChoices / 2;
     Column* forward = grown(d_forward, end - first);
     Column column = certain(before - lowest);
+    grown(d_up, end);
+    grown(d_down, end);
+    for (size_t n = first; n < end; ++n) {
+        d_up[n] = odds(d_slopes[n]);
+        d_down[n] = odds(-d_slopes[n]);
+    }
     for (size_t n = first; n < end; ++n)
         forward[n - first] = column = moved(column, d_up[n], d_down[n]);
     column = certain(after - lowest);
@@ -76,7 +78,7 @@ double SlipChain::mend(size_t first, size_t end, int before, int after, std::vec
         std::transform(column.begin(), column.end(), forward[n - first].begin(), belief.begin(),
                        std::multiplies<>());
         const float* best = std::max_element(belief.begin(), belief.end());
-        wrong += 1 - *best / std::accumulate(belief.begin(), belief.end(), 1e-37f);
+        wrong += d_doubts[n] = 1 - *best / std::accumulate(belief.begin(), belief.end(), 1e-37f);
         phase[n] += double(lowest + int(best - belief.data())) / d_steps;
         column = moved(column, d_down[n], d_up[n]);
     }

@@ -23,6 +23,8 @@ public:
     /// Adds to phase[first, end) the likeliest corrections, from \p before to \p after steps.
     /// Returns for how many symbols they are expected to be wrong.
     double mend(size_t first, size_t end, int before, int after, std::vector<double>& phase);
+    /// By symbol: the probability that mend() has left it wrong; 0 outside its stretches.
+    const std::vector<float>& doubts() const { return d_doubts; }
 
 private:
     /// Corrections that the chain holds, around the mean of those at its ends.
@@ -31,9 +33,14 @@ private:
 
     static Column moved(const Column& from, float up, float down);
     static Column certain(int choice);
+    float odds(float slope) const;
 
     int d_steps;
+    float d_shown = 0;                         // of a step, by a slope
+    float d_weight = 0;                        // nats for each turn of slope
+    float d_spread = 0;                        // the share of a slip that shows in one slope
     std::vector<float> d_slopes, d_up, d_down; // the last two: odds of a correction, by symbol
+    std::vector<float> d_doubts;
     std::vector<Column> d_forward;
 };
 
