@@ -33,6 +33,18 @@ void quantise_all(const float* llr, size_t count, float units, int limit, int16_
     quantise_from(hn::CappedTag<float, 1>(), done, llr, count, units, limit, out);
 }
 
+/// The compiler vectorises it for each target.
+Magnitudes sum_magnitudes(const int16_t* values, size_t count, int bar)
+{
+    Magnitudes sums;
+    for (size_t i = 0; i < count; ++i) {
+        const auto size = int16_t(std::abs(values[i]));
+        sums.total += size;
+        sums.shortfall += std::max<int16_t>(int16_t(bar - size), 0);
+    }
+    return sums;
+}
+
 void narrow_all(const int16_t* wide, size_t count, float ratio, int limit, int8_t* out)
 {
     const hn::CappedTag<int16_t, 32> d;
@@ -52,7 +64,13 @@ HWY_AFTER_NAMESPACE();
 namespace gr::pcpm {
 
 HWY_EXPORT(quantise_all);
+HWY_EXPORT(sum_magnitudes);
 HWY_EXPORT(narrow_all);
+
+Magnitudes magnitudes_of(const int16_t* values, size_t count, int bar)
+{
+    return HWY_DYNAMIC_DISPATCH(sum_magnitudes)(values, count, bar);
+}
 
 void narrow(const int16_t* wide, size_t count, float ratio, int limit, int8_t* out)
 {

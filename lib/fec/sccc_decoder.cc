@@ -4,6 +4,8 @@
 #include "fec/siso.h"
 
 #include <algorithm>
+#include <cmath>
+#include <utility>
 
 namespace gr::pcpm {
 namespace {
@@ -16,7 +18,15 @@ constexpr double kFewDoubts = 0.035;
 /// the second number: sure bits must still stand out.
 constexpr float kNarrowMean = 8, kMostNarrowUnitsPerNat = 2;
 /// A word that 8 bits have not settled in so many iterations goes back to 16.
-constexpr int kNarrowTries = 2;
+constexpr int kFinishingTries = 2, kEasyTries = 5;
+
+/// With fewer doubtful bits from the channel, maxima do all the work. Fitted to simulations at
+/// rates from 1/3 to 0.94: it is about 0.8 dB above a long code's threshold, and more for a short
+/// one.
+double doubts_of_easy_word(double k, double n)
+{
+    return (0.93 - 8 / std::sqrt(k)) * std::sqrt(1 - k / n) * (n - k);
+}
 
 /// The two codes and all that passes between them, with LLRs of one width.
 template <class T>
@@ -34,8 +44,28 @@ struct Turbo {
         return {channel.data(), from_inner.data(), layout.to_inner.data(), out, posterior.data()};
     }
 
-    Decoder::Progress iterate(const T* inner_input)
+    void load(const T* received)
     {
+        // Locals, because stores to bytes may alias any member
+        T* cells = channel.data();
+        const int* sent = layout.sent.data();
+#pragma GCC unroll 8
+        for (size_t i = 0, count = layout.sent.size(); i < count; ++i)
+            cells[sent[i]] = received[i];
+        outer.pass_channel(outer_ports(systematic.data()));
+        weigh_tail();
+    }
+
+    void reset()
+    {
+        inner.reset();
+        outer.reset();
+        fresh = true;
+    }
+
+    Decoder::Progress iterate()
+    {
+        const T* inner_input = (std::exchange(fresh, false) ? systematic : from_outer).data();
         inner.run({&channel[layout.grid.cells()], inner_input, layout.to_outer.data(),
                    from_inner.data(), nullptr, systematic.data()});
         return outer.run(outer_ports(from_outer.data()), units_per_nat);
@@ -76,56 +106,66 @@ struct Turbo {
 
     const Sccc::Layout& layout;
     float units_per_nat = kUnitsPerNat;
+    bool fresh = true; ///< the outer code has not run yet
     Siso<T> inner, outer;
     AlignedVector<T> channel, systematic, from_inner, from_outer, posterior;
 };
 
-/// Works with 16 bits, and finishes with 8 once few bits are in doubt.
+/// Works with 16 bits while a word is hard, and with 8 once few bits are in doubt.
 class ScccDecoder : public Decoder
 {
 public:
     explicit ScccDecoder(std::shared_ptr<const Sccc::Layout> layout)
-        : d_layout(std::move(layout)), d_wide(*d_layout), d_narrow(*d_layout),
-          d_received(d_layout->sent.size())
+        : d_layout(std::move(layout)), d_count(d_layout->sent.size()),
+          d_parity_bits(double(d_count) - d_layout->grid.k), d_wide(*d_layout), d_narrow(*d_layout),
+          d_received(ceil_div<size_t>(d_count, kColumns) * kColumns), d_narrowed(d_received.size())
     {
         d_layout->grid.mark_padding(d_wide.channel.data());
+        narrow(d_wide.channel.data(), d_wide.channel.size(), 0.5f, kNarrowChannelLimit,
+               d_narrow.channel.data());
     }
 
     void load(const float* llr, bool new_frame) override
     {
-        if (new_frame) {
-            d_wide.inner.reset();
-            d_wide.outer.reset();
-            d_inner_input = d_wide.systematic.data();
-            d_is_narrow = false;
-        } else if (d_is_narrow) {
+        if (!new_frame && d_is_narrow)
             widen();
+        quantise(llr, d_count, kUnitsPerNat, kChannelLimit, d_received.data());
+        const Magnitudes sums = magnitudes_of(d_received.data(), d_count, kDoubtful);
+        // Maxima do not mind the scale, so it suits the word.
+        d_narrow.units_per_nat =
+            std::min(kNarrowMean * kUnitsPerNat * float(d_count) / float(sums.total + 1),
+                     kMostNarrowUnitsPerNat);
+        d_is_narrow =
+            new_frame &&
+            sums.shortfall < kDoubtful * doubts_of_easy_word(d_layout->grid.k, double(d_count));
+        d_wide_loaded = !d_is_narrow;
+        d_narrow_tries = d_is_narrow ? kEasyTries : kFinishingTries;
+        d_few_doubts = d_is_narrow;
+        if (new_frame) {
+            d_wide.reset();
+            d_narrow.reset();
         }
-        d_few_doubts = false;
-        d_unsettled_tries = 0;
-        quantise(llr, d_received.size(), kUnitsPerNat, kChannelLimit, d_received.data());
-#pragma GCC unroll 8
-        for (size_t i = 0; i < d_received.size(); ++i)
-            d_wide.channel[d_layout->sent[i]] = d_received[i];
-        d_wide.outer.pass_channel(d_wide.outer_ports(d_wide.systematic.data()));
-        d_wide.weigh_tail();
+        if (d_is_narrow) {
+            convert(d_received, kNarrowChannelLimit, d_narrowed);
+            d_narrow.load(d_narrowed.data());
+        } else {
+            d_wide.load(d_received.data());
+        }
     }
 
     Progress iterate() override
     {
-        if (d_few_doubts && d_unsettled_tries < kNarrowTries) {
+        if (d_few_doubts && d_narrow_tries > 0) {
             if (!d_is_narrow)
                 make_narrow();
-            const Progress progress = d_narrow.iterate(d_narrow.from_outer.data());
-            d_unsettled_tries += progress == Progress::searching;
+            const Progress progress = d_narrow.iterate();
+            d_narrow_tries -= progress == Progress::searching;
             return progress;
         }
         if (d_is_narrow)
             widen();
-        const Progress progress = d_wide.iterate(d_inner_input);
-        d_inner_input = d_wide.from_outer.data();
-        const double parity_bits = double(d_received.size()) - d_layout->grid.k;
-        d_few_doubts = d_wide.outer.doubtful_bits() < kFewDoubts * parity_bits;
+        const Progress progress = d_wide.iterate();
+        d_few_doubts = d_wide.outer.doubtful_bits() < kFewDoubts * d_parity_bits;
         return progress;
     }
 
@@ -140,21 +180,18 @@ public:
     }
 
 private:
-    /// Maxima do not mind the scale, so it suits the word.
+    void convert(const AlignedVector<int16_t>& from, int limit, AlignedVector<int8_t>& to) const
+    {
+        narrow(from.data(), from.size(), d_narrow.units_per_nat / kUnitsPerNat, limit, to.data());
+    }
+
     void make_narrow()
     {
-        int sum = 1;
-        for (int16_t value : d_received)
-            sum += std::abs(value);
-        const float ratio = std::min(kNarrowMean * float(d_received.size()) / float(sum),
-                                     kMostNarrowUnitsPerNat / kUnitsPerNat);
-        const auto convert = [ratio](const auto& from, int limit, auto& to) {
-            narrow(from.data(), from.size(), ratio, limit, to.data());
-        };
+        const float ratio = d_narrow.units_per_nat / kUnitsPerNat;
         convert(d_wide.channel, kNarrowChannelLimit, d_narrow.channel);
         convert(d_wide.systematic, kNarrowChannelLimit, d_narrow.systematic);
         convert(d_wide.from_outer, kNarrowLimit, d_narrow.from_outer);
-        d_narrow.units_per_nat = ratio * kUnitsPerNat;
+        d_narrow.fresh = false;
         d_narrow.inner.take_over(d_wide.inner, ratio);
         d_narrow.outer.take_over(d_wide.outer, ratio);
         d_narrow.weigh_tail();
@@ -163,6 +200,11 @@ private:
 
     void widen()
     {
+        if (!std::exchange(d_wide_loaded, true))
+            d_wide.load(d_received.data());
+        d_is_narrow = false;
+        if ((d_wide.fresh = d_narrow.fresh))
+            return;
         const float ratio = kUnitsPerNat / d_narrow.units_per_nat;
         for (size_t i = 0; i < d_wide.from_outer.size(); ++i) {
             const float extrinsic = ratio * float(d_narrow.from_outer[i] - d_narrow.systematic[i]);
@@ -172,16 +214,17 @@ private:
         }
         d_wide.inner.take_over(d_narrow.inner, ratio);
         d_wide.outer.take_over(d_narrow.outer, ratio);
-        d_is_narrow = false;
     }
 
     std::shared_ptr<const Sccc::Layout> d_layout;
+    size_t d_count;
+    double d_parity_bits;
     Turbo<int16_t> d_wide;
     Turbo<int8_t> d_narrow;
     AlignedVector<int16_t> d_received;
-    const int16_t* d_inner_input = d_wide.systematic.data(); // until the outer code has run
-    bool d_few_doubts = false, d_is_narrow = false;
-    int d_unsettled_tries = 0;
+    AlignedVector<int8_t> d_narrowed;
+    bool d_few_doubts = false, d_is_narrow = false, d_wide_loaded = false;
+    int d_narrow_tries = 0; // that are left
 };
 
 } // namespace

@@ -56,8 +56,7 @@ template <class T>
 void Siso<T>::pass_channel(const siso::Ports<T>& ports)
 {
     connect(ports);
-    if constexpr (sizeof(T) == 2)
-        siso::route_channel(d_job);
+    siso::route_channel(d_job);
 }
 
 template <class T>

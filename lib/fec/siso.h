@@ -55,6 +55,7 @@ struct Job {
 void run(Job<int16_t>& job);
 void run(Job<int8_t>& job);
 void route_channel(const Job<int16_t>& job);
+void route_channel(const Job<int8_t>& job);
 
 } // namespace siso
 

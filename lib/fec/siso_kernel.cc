@@ -250,18 +250,22 @@ HWY_NOINLINE void run_role(siso::Job<typename Log::T>& job)
     job.flipped = !hn::AllFalse(d, hn::Lt(w.signs, hn::Zero(d)));
 }
 
-} // namespace
-
-void route_wide(const siso::Job<int16_t>& job)
+template <class T>
+void route(const siso::Job<T>& job)
 {
-    const Columns<int16_t> d;
-    const Router<int16_t> router{job.ports.routes, job.ports.out, job.staged};
-    const int16_t* channel = job.ports.channel;
+    const Columns<T> d;
+    const Router<T> router{job.ports.routes, job.ports.out, job.staged};
+    const T* channel = job.ports.channel;
     for (size_t row = 0, rows = job.rows; row < rows; ++row)
         for (size_t column = 0; column < kColumns; column += hn::Lanes(d))
             router.put(row, column, hn::Load(d, channel + row * kColumns + column));
     router.flush(job.rows);
 }
+
+} // namespace
+
+void route_wide(const siso::Job<int16_t>& job) { route(job); }
+void route_narrow(const siso::Job<int8_t>& job) { route(job); }
 
 void run_wide(siso::Job<int16_t>& job)
 {
@@ -290,10 +294,12 @@ HWY_AFTER_NAMESPACE();
 namespace gr::pcpm {
 
 HWY_EXPORT(route_wide);
+HWY_EXPORT(route_narrow);
 HWY_EXPORT(run_wide);
 HWY_EXPORT(run_narrow);
 
 void siso::route_channel(const Job<int16_t>& job) { HWY_DYNAMIC_DISPATCH(route_wide)(job); }
+void siso::route_channel(const Job<int8_t>& job) { HWY_DYNAMIC_DISPATCH(route_narrow)(job); }
 void siso::run(Job<int16_t>& job) { HWY_DYNAMIC_DISPATCH(run_wide)(job); }
 void siso::run(Job<int8_t>& job) { HWY_DYNAMIC_DISPATCH(run_narrow)(job); }
 

@@ -86,6 +86,54 @@ BOOST_AUTO_TEST_CASE(the_fast_sccc_is_within_a_tenth_of_a_db_of_exact_bcjr)
     BOOST_TEST(simulate_frames(link, 2.5, 1, 0, 60, {}).frame_errors <= exact_errors);
 }
 
+BOOST_AUTO_TEST_CASE(eight_bits_decode_an_easy_word_at_any_scale_and_on_every_target)
+{
+    // Saturated values drive the metrics to their bounds, where a wrap would spoil thousands of
+    // bits.
+    for (const double rate : {1.0 / 3, 0.625, 0.9}) {
+        const Sccc code(6001, rate);
+        const auto bits = random_bits(code.k(), 4);
+        for (const float scale : {1.0f, 3.0f, 1e6f}) {
+            auto llr = channel_llrs(code, bits, rate < 0.8 ? 12 * rate : 20, 5);
+            for (float& value : llr)
+                value *= scale;
+            on_every_target([&] {
+                BOOST_TEST_INFO_SCOPE("rate " << rate << ", scale " << scale);
+                const auto decoder = code.make_decoder();
+                decoder->load(llr.data(), true);
+                for (int i = 0; i < 30; ++i)
+                    decoder->iterate();
+                std::vector<uint8_t> decoded(code.k());
+                decoder->read(decoded.data(), nullptr);
+                BOOST_TEST((decoded == bits));
+            });
+        }
+    }
+}
+
+BOOST_AUTO_TEST_CASE(a_word_begun_with_8_bits_goes_on_from_new_llrs)
+{
+    const Sccc code(9840, 0.5);
+    const auto decoder = code.make_decoder();
+    int failures = 0;
+    for (int frame = 0; frame < 10; ++frame) {
+        const auto bits = random_bits(code.k(), frame);
+        auto llr = channel_llrs(code, bits, 2 * std::pow(10, 0.16), frame), inflated = llr;
+        for (float& value : inflated)
+            value *= 3;
+        decoder->load(inflated.data(), true);
+        for (int i = 0; i < 2; ++i)
+            decoder->iterate();
+        decoder->load(llr.data(), false);
+        for (int i = 0; i < 30; ++i)
+            decoder->iterate();
+        std::vector<uint8_t> decoded(code.k());
+        decoder->read(decoded.data(), nullptr);
+        failures += decoded != bits;
+    }
+    BOOST_TEST(failures == 0);
+}
+
 // What design files can hold reaches these constructors unchecked.
 BOOST_AUTO_TEST_CASE(random_parameters_work_or_are_refused)
 {
