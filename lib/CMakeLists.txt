@@ -6,6 +6,7 @@ target_link_libraries(pcpm-core PUBLIC hwy::hwy Threads::Threads gnuradio::gnura
 # The kernels keep vectors in arrays and structs, which SVE's sizeless types do not allow.
 target_compile_definitions(pcpm-core PRIVATE
     "HWY_DISABLED_TARGETS=(HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_AVX3_DL)")
+set_source_files_properties(burst/header_trellis.cc PROPERTIES COMPILE_OPTIONS -ffp-contract=off)
 
 if(NOT PCPM_SANITIZE)
     file(GLOB block_sources CONFIGURE_DEPENDS blocks/*.cc)
