@@ -33,6 +33,7 @@ void interpolate_samples(const Sample* in, const Interpolation& how, size_t coun
     using D = hn::CappedTag<float, 16>;
     const D d;
     constexpr size_t samples = hn::MaxLanes(d) / 2;
+    constexpr size_t kAhead = 256; // a long burst has left the second-level cache
     hn::Vec<D> weights[NTAPS];
     for (int tap = 0; tap < NTAPS; ++tap)
         weights[tap] = hn::Set(d, how.scale * row[NTAPS - 1 - tap]);
@@ -49,8 +50,11 @@ void interpolate_samples(const Sample* in, const Interpolation& how, size_t coun
         hn::StoreU(carrier.turn_next(hn::Add(even, odd)), d, reinterpret_cast<float*>(to));
     };
     size_t i = 0;
-    for (; i + samples <= count; i += samples)
+    for (; i + samples <= count; i += samples) {
+        __builtin_prefetch(in + i + kAhead);
+        __builtin_prefetch(out + i + kAhead, 1);
         next(in + i, out + i);
+    }
     if (i < count) {
         Sample last[samples];
         next(in + i, last);

@@ -15,6 +15,8 @@ template <class D>
 size_t copy_usable_from(D d, size_t i, const float* in, size_t count, float* out)
 {
     for (; i + hn::Lanes(d) <= count; i += hn::Lanes(d)) {
+        __builtin_prefetch(in + std::min(i + 512, count - 1));
+        __builtin_prefetch(out + std::min(i + 512, count - 1), 1);
         const auto x = hn::LoadU(d, in + i);
         hn::StoreU(hn::IfThenElseZero(hn::Lt(hn::Abs(x), hn::Set(d, kLargestSample)), x), d,
                    out + i);

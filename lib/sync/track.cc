@@ -128,8 +128,12 @@ void Track::smooth()
 
 Track::State Track::at(double time) const
 {
-    const auto later = std::upper_bound(d_knots.begin() + 1, d_knots.end(), time,
-                                        [](double t, const Knot& knot) { return t < knot.time; });
+    auto later = d_knots.begin() + int64_t(std::min(d_later, d_knots.size()));
+    while (later != d_knots.end() && !(time < later->time))
+        ++later;
+    while (later != d_knots.begin() + 1 && time < (later - 1)->time)
+        --later;
+    d_later = size_t(later - d_knots.begin());
     const Knot& knot = *(later - 1);
     State state = advanced(knot.state, time - knot.time);
     if (later != d_knots.end() && time > knot.time) {

@@ -64,6 +64,8 @@ private:
     TrackModel d_model;
     std::vector<Observation> d_observations;
     std::vector<Knot> d_knots;
+    mutable std::size_t d_later =
+        1; // the knot after the time last asked for; the next is seldom far
 };
 
 } // namespace gr::pcpm

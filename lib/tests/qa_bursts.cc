@@ -113,6 +113,33 @@ BOOST_AUTO_TEST_CASE(a_damaged_stream_gives_its_whole_bursts_however_it_is_cut)
     }
 }
 
+BOOST_AUTO_TEST_CASE(the_symbols_that_a_slip_leaves_wrong_are_the_doubted_ones)
+{
+    // A tracker's phase slips by a quarter turn at a random place, hidden in a strong walk.
+    constexpr size_t symbols = 600;
+    SplitMix random(6);
+    SlipChain chain(4);
+    double wrong = 0, doubted = 0;
+    for (int trial = 0; trial < 200; ++trial) {
+        const auto steps = noisy(std::vector<Sample>(symbols), 2 * std::pow(4.0 / 360, 2), trial);
+        const double slip = random.uniform(50, symbols - 50);
+        std::vector<double> truth(symbols), tracked(symbols);
+        for (size_t n = 1; n < symbols; ++n) {
+            truth[n] = truth[n - 1] + steps[n].real();
+            tracked[n] = truth[n] - std::clamp((double(n) - slip) / 16, 0.0, 1.0) / 4;
+        }
+        chain.rate(tracked, 0.8f);
+        chain.mend(0, symbols, 0, 1, tracked);
+        for (size_t n = 0; n < symbols; ++n)
+            if (std::abs(tracked[n] - truth[n]) > 0.2) {
+                ++wrong;
+                doubted += chain.doubts()[n] > 0.05;
+            }
+    }
+    BOOST_TEST(wrong > 1000);
+    BOOST_TEST(doubted > 0.9 * wrong);
+}
+
 BOOST_AUTO_TEST_CASE(an_exception_in_any_thread_reaches_the_caller)
 {
     const Link link = short_link();

@@ -63,6 +63,34 @@ BOOST_AUTO_TEST_CASE(windows_and_lanes_match_one_exact_pass)
     }
 }
 
+BOOST_AUTO_TEST_CASE(rough_likelihoods_lose_no_information_that_a_code_could_use)
+{
+    for (const Case& c : kCases) {
+        if (c.symbols < 700)
+            continue;
+        const Cpm cpm(c.params);
+        const double noise_var = noise_var_at(c.esn0_db, cpm.sps(), 1);
+        const auto bits = random_bits(c.symbols * cpm.m(), 1);
+        const auto samples = noisy(cpm.modulate(bits.data(), bits.size()), noise_var);
+        const auto exact =
+            exact::demodulate(cpm.trellis(), exact::likelihoods(cpm.trellis(), samples, noise_var),
+                              exact::Llrs(bits.size()));
+        on_every_target([&] {
+            std::vector<float> llr(bits.size());
+            Demodulator(cpm, Demodulator::Likelihoods::rough)
+                .demodulate({samples.data(), c.symbols, {1, noise_var}}, nullptr, {llr.data()});
+            double divergence = 0;
+            for (size_t i = 0; i < llr.size(); ++i)
+                for (const double sign : {-1, 1}) {
+                    const double inverse = 1 + std::exp(sign * exact[i]);
+                    divergence += std::log2((1 + std::exp(sign * llr[i])) / inverse) / inverse;
+                }
+            BOOST_TEST_INFO_SCOPE("m = " << cpm.m() << ", " << cpm.edges() << " edges");
+            BOOST_TEST(divergence / double(llr.size()) < 5e-4); // bit; 0.01 dB is worth 7e-4
+        });
+    }
+}
+
 BOOST_AUTO_TEST_CASE(kept_metrics_and_context_give_the_whole_frames_llrs)
 {
     for (const Case& c : kCases) {
