@@ -13,8 +13,11 @@
 HWY_BEFORE_NAMESPACE();
 namespace gr::pcpm::HWY_NAMESPACE {
 
+/// With pairs, the last filter is the conjugate of the first, and so on inwards.
+enum class Filters { any, conjugate_pairs };
+
 /// Sps is 0 if it is not known at compile time; known, the samples stay in registers.
-template <size_t Sps, class D>
+template <Filters Kind, size_t Sps, class D>
 HWY_INLINE void correlate_filters_of(D d, const float* HWY_RESTRICT y,
                                      const std::complex<float>* taps, size_t filters, size_t sps,
                                      float* HWY_RESTRICT out)
@@ -23,7 +26,8 @@ HWY_INLINE void correlate_filters_of(D d, const float* HWY_RESTRICT y,
     hn::Vec<D> kept[2 * Sps + 1];
     for (size_t part = 0; part != 2 * Sps; ++part)
         kept[part] = hn::Load(d, y + part * N);
-    for (size_t filter = 0; filter < filters; ++filter, out += 2 * N) {
+    constexpr bool pairs = Kind == Filters::conjugate_pairs;
+    for (size_t filter = 0; filter < (pairs ? filters / 2 : filters); ++filter) {
         auto rc = hn::Zero(d), is = rc, ic = rc, rs = rc;
 #pragma GCC unroll 4
         for (size_t k = 0; k < (Sps ? Sps : sps); ++k) {
@@ -36,21 +40,25 @@ HWY_INLINE void correlate_filters_of(D d, const float* HWY_RESTRICT y,
             rs = hn::MulAdd(re, s, rs);
         }
         taps += sps;
-        hn::Store(hn::Add(rc, is), d, out);
-        hn::Store(hn::Sub(ic, rs), d, out + N);
+        hn::Store(hn::Add(rc, is), d, out + 2 * filter * N);
+        hn::Store(hn::Sub(ic, rs), d, out + (2 * filter + 1) * N);
+        if (const size_t partner = filters - 1 - filter; pairs) {
+            hn::Store(hn::Sub(rc, is), d, out + 2 * partner * N);
+            hn::Store(hn::Add(ic, rs), d, out + (2 * partner + 1) * N);
+        }
     }
 }
 
 /// One symbol in each lane against each filter. \p y and \p out hold real and imaginary vectors in
 /// turn.
-template <class D>
+template <Filters Kind, class D>
 HWY_INLINE void correlate_filters(D d, const float* y, const std::complex<float>* taps,
                                   size_t filters, size_t sps, float* out)
 {
     if (sps == 4)
-        correlate_filters_of<4>(d, y, taps, filters, sps, out);
+        correlate_filters_of<Kind, 4>(d, y, taps, filters, sps, out);
     else
-        correlate_filters_of<0>(d, y, taps, filters, sps, out);
+        correlate_filters_of<Kind, 0>(d, y, taps, filters, sps, out);
 }
 
 } // namespace gr::pcpm::HWY_NAMESPACE

@@ -133,7 +133,8 @@ private:
                                          hn::Mul(x, hn::Set(d, c.gain))),
                       d, part);
         }
-        correlate_filters(d, y, own.filters.data(), own.filters.size() / c.sps, c.sps, z);
+        correlate_filters<Filters::any>(d, y, own.filters.data(), own.filters.size() / c.sps, c.sps,
+                                        z);
 
         float* const first = at(step, c.likelihoods());
         float* out = first;

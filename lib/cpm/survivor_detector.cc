@@ -32,7 +32,7 @@ struct SurvivorTile {
     size_t scratch_vectors() const
     {
         return columns() * column_vectors() + 2 * size_t(trellis->sps) +
-               (output == Output::metrics ? width : 1) * edges();
+               (output == Output::metrics ? width - lead : 0) * edges();
     }
     size_t result_vectors() const { return 1 + std::max(trellis->labels, 2); }
 };
@@ -73,7 +73,7 @@ public:
           d_fan(t.fan), d_column_floats(tile.column_vectors() * N),
           d_result_floats(tile.result_vectors() * N),
           d_column_mask(tile.output == Output::reference ? SIZE_MAX : 1),
-          d_keeps_edges(tile.output == Output::metrics),
+
           d_samples(tile.scratch + tile.columns() * d_column_floats)
     {
     }
@@ -84,26 +84,22 @@ public:
         for (size_t state = t.first_states; state < d_states; ++state)
             hn::Store(hn::Set(d, -1e30f), d, paths(0) + (3 * state + 2) * N);
         V top = hn::Zero(d);
+        // The reference's backward recursion needs only the correlations of its run-in.
+        const size_t end = d_tile.width - (d_tile.output == Output::reference ? d_tile.lead : 0);
         for (size_t step = 0, section = 0; step < d_tile.width; ++step) {
             correlate(step, section);
-            top = d_fan == 2   ? forward<2>(step, section, top)
-                  : d_fan == 4 ? forward<4>(step, section, top)
-                               : forward<0>(step, section, top);
-            if (step % kWeedingSteps == kWeedingSteps - 1)
+            if (step < end)
+                top = d_fan == 2   ? forward<2>(step, section, top)
+                      : d_fan == 4 ? forward<4>(step, section, top)
+                                   : forward<0>(step, section, top);
+            if (step < end && step % kWeedingSteps == kWeedingSteps - 1)
                 drop_twins(paths(step + 1));
             section = section + 1 < t.sections.size() ? section + 1 : 0;
         }
         if (d_tile.output == Output::metrics)
             d_fan == 2 ? trace_back<2>() : d_fan == 4 ? trace_back<4>() : trace_back<0>();
-        if (d_tile.output != Output::reference)
-            return;
-        float* later = paths(d_tile.width + 1);
-        float* earlier = paths(d_tile.width + 2);
-        std::fill_n(later, 3 * t.states * N, 0.0f);
-        for (size_t step = d_tile.width; step-- > d_tile.lead; std::swap(later, earlier))
-            d_fan == 2   ? backward<2>(step, later, earlier)
-            : d_fan == 4 ? backward<4>(step, later, earlier)
-                         : backward<0>(step, later, earlier);
+        if (d_tile.output == Output::reference)
+            d_fan == 2 ? sweep_back<2>() : d_fan == 4 ? sweep_back<4>() : sweep_back<0>();
     }
 
 private:
@@ -119,7 +115,7 @@ private:
     float* edge_metrics(size_t step) const
     {
         return d_samples +
-               (2 * t.sps + (d_tile.output == Output::metrics ? step * d_states * d_fan : 0)) * N;
+               (2 * t.sps + (std::max(step, d_tile.lead) - d_tile.lead) * d_states * d_fan) * N;
     }
 
     HWY_INLINE Path load(const float* at, int state) const
@@ -175,8 +171,9 @@ private:
     {
         const size_t floats = 2 * size_t(t.sps);
         to_lanes(d, d_tile.samples + step * floats, d_tile.stride * floats, floats, d_samples);
-        correlate_filters(d, d_samples, &t.filters[section * d_filters * t.sps], d_filters, t.sps,
-                          correlations(step));
+        correlate_filters<Filters::conjugate_pairs>(d, d_samples,
+                                                    &t.filters[section * d_filters * t.sps],
+                                                    d_filters, t.sps, correlations(step));
     }
 
     HWY_INLINE Path with_branch(const Path& path, const float* z) const
@@ -185,14 +182,8 @@ private:
                 path.metric};
     }
 
-    /// Metrics are kept relative to the best of the step before, or floats would run out of digits.
-    HWY_INLINE void lower(float* column, V by) const
-    {
-        for (float* at = column + 2 * N; at < column + 3 * t.states * N; at += 3 * N)
-            hn::Store(hn::Sub(hn::Load(d, at), by), d, at);
-    }
-
     /// \p behind is the best metric of the step before, and the same is returned for this one.
+    /// Metrics are kept relative to it, or floats would run out of digits.
     template <size_t Fan>
     HWY_INLINE V forward(size_t step, size_t section, V behind) const
     {
@@ -201,19 +192,20 @@ private:
         const float* before = paths(step);
         const float* z = correlations(step) - 2 * N * section * d_filters;
         float* after = paths(step + 1);
-        float* kept = edge_metrics(step);
+        const bool keeps = d_tile.output == Output::metrics && step >= d_tile.lead;
+        float* kept = edge_metrics(keeps ? step : 0);
         const V a = forgetting_after(step + 2);
         V top = hn::Set(d, -1e30f);
         for (size_t state = 0; state < d_states; ++state, edge += fan) {
             const bool one_turn = edge[0].turn == edge[1].turn;
             Path best = nothing();
             V size = hn::Zero(d);
-            for (size_t i = 0; i < fan; ++i, kept += N) {
+            for (size_t i = 0; i < fan; ++i) {
                 Path path = with_branch(load(before, edge[i].from), z + 2 * N * edge[i].filter);
                 const V own_size = length(path.re, path.im);
                 path.metric = hn::Add(path.metric, own_size);
-                if (d_keeps_edges)
-                    hn::Store(path.metric, d, kept);
+                if (keeps)
+                    hn::Store(path.metric, d, kept + (state * fan + i) * N);
                 if (!one_turn)
                     path = turned(path, edge[i].turn.real(), edge[i].turn.imag());
                 if (i == 0)
@@ -270,7 +262,8 @@ private:
             for (int label = 0; label < t.labels; ++label)
                 hn::Store(none, d, by_label + label * N);
             for (size_t state = 0; state < d_states; ++state, edge += fan, kept += fan * N) {
-                for (size_t i = 0; step > 0 && i < fan; ++i) // the processor does not foresee it
+                for (size_t i = 0; step > d_tile.lead && i < fan;
+                     ++i) // the processor does not foresee it
                     __builtin_prefetch(kept + i * N - d_states * fan * N);
                 V survivor = hn::Load(d, kept);
                 for (size_t i = 1; i < fan; ++i)
@@ -290,16 +283,35 @@ private:
         }
     }
 
-    /// Each state's best path onward meets its survivor, and the best of those is the reference.
     template <size_t Fan>
-    HWY_INLINE void backward(size_t step, const float* later, float* earlier) const
+    HWY_INLINE void sweep_back() const
     {
-        const size_t fan = Fan ? Fan : d_fan, section = step % t.sections.size();
+        float* later = paths(d_tile.width + 1);
+        float* earlier = paths(d_tile.width + 2);
+        std::fill_n(later, 3 * t.states * N, 0.0f);
+        const bool one_turn = t.sections[0][0].turn == t.sections[0][1].turn;
+        V top = hn::Zero(d);
+        for (size_t step = d_tile.width; step-- > d_tile.lead; std::swap(later, earlier))
+            top = one_turn ? backward<Fan, true>(step, later, earlier, top)
+                           : backward<Fan, false>(step, later, earlier, top);
+    }
+
+    /// Each state's best path onward meets its survivor, and the best of those is the reference.
+    /// With OneTurn for all edges into a state, its path is stored turned back already.
+    template <size_t Fan, bool OneTurn>
+    HWY_INLINE V backward(size_t step, const float* later, float* earlier, V behind) const
+    {
+        const size_t fan = Fan ? Fan : d_fan, period = t.sections.size(), section = step % period;
         const int* leaving = d_tile.leaving + section * d_states * fan;
         const SurvivorTrellis::Edge* edges = t.sections[section].data();
+        const SurvivorTrellis::Edge* entering = t.sections[(section ? section : period) - 1].data();
         const float* survivors = paths(step);
         const float* z = correlations(step) - 2 * N * section * d_filters;
+        const bool run_in = step + d_tile.lead >= d_tile.width;
         const V a = forgetting_after(d_tile.width - step + 1);
+        const auto turned_back =
+            [this](const Path& path, const SurvivorTrellis::Edge& edge)
+                HWY_ATTR { return turned(path, edge.turn.real(), -edge.turn.imag()); };
         Path whole = nothing();
         V top = whole.metric;
         for (int state = 0; state < int(d_states); ++state) {
@@ -307,34 +319,36 @@ private:
             V size = hn::Zero(d);
             for (size_t i = 0; i < fan; ++i) {
                 const SurvivorTrellis::Edge& edge = edges[*leaving++];
-                Path path =
-                    with_branch(turned(load(later, edge.to), edge.turn.real(), -edge.turn.imag()),
-                                z + 2 * N * edge.filter);
+                const Path onward = load(later, edge.to);
+                Path path = with_branch(OneTurn ? onward : turned_back(onward, edge),
+                                        z + 2 * N * edge.filter);
                 const V own_size = length(path.re, path.im);
                 path.metric = hn::Add(path.metric, own_size);
                 if (i == 0)
                     best = path;
                 size = i == 0 ? own_size : hn::IfThenElse(keep_better(best, path), own_size, size);
             }
-            store(best, size, a, earlier, state);
+            best.metric = hn::Sub(best.metric, behind);
+            store(OneTurn ? turned_back(best, entering[state * fan]) : best, size, a, earlier,
+                  state);
             top = hn::Max(top, best.metric);
-
+            if (run_in)
+                continue;
             const Path before = load(survivors, state);
             Path through{hn::Add(before.re, best.re), hn::Add(before.im, best.im),
                          hn::Add(before.metric, hn::Sub(best.metric, size))};
             through.metric = hn::Add(through.metric, length(through.re, through.im));
             keep_better(whole, through);
         }
-        lower(earlier, top);
         hn::Store(whole.re, d, results(step) + N);
         hn::Store(whole.im, d, results(step) + 2 * N);
+        return top;
     }
 
     const D d{};
     const SurvivorTile& d_tile;
     const SurvivorTrellis& t;
     const size_t d_filters, d_states, d_fan, d_column_floats, d_result_floats, d_column_mask;
-    const bool d_keeps_edges;
     float* const d_samples;
 };
 

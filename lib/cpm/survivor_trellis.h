@@ -21,8 +21,9 @@ struct SurvivorTrellis {
     using Section = std::vector<Edge>;
 
     int sps = 0, states = 0, fan = 0, labels = 0;
-    int first_states = 0;          ///< those in which a path may start
-    std::vector<Sample> filters;   ///< by filter and sample
+    int first_states = 0; ///< those in which a path may start
+    /// By filter and sample. Among a section's, the last is the conjugate of the first, and so on.
+    std::vector<Sample> filters;
     std::vector<Section> sections; ///< they take turns
 };
 
