@@ -29,8 +29,8 @@ constexpr double kSureEchoes = 18;
 constexpr double kAgileEvidence = 7;
 /// What a header that does not decode on a steady carrier is tried with, in radians a symbol.
 constexpr double kGuessedWalk = 3.5 * kPi / 180;
-/// From this LLR of the likeliest error, the phase seldom slips.
-constexpr double kPromisingEventLlr = 10;
+/// From this LLR of the likeliest error, the phase slips seldom enough for a code to mend that.
+constexpr double kPromisingEventLlr = 8;
 constexpr double kLeastWalk = 1.5 * kPi / 180;
 
 } // namespace

@@ -296,7 +296,7 @@ private:
                            : backward<Fan, false>(step, later, earlier, top);
     }
 
-    /// Each state's best path onward meets its survivor, and the best of those is the reference.
+    /// Each edge joins a survivor to a path onward, and the best of those is the reference.
     /// With OneTurn for all edges into a state, its path is stored turned back already.
     template <size_t Fan, bool OneTurn>
     HWY_INLINE V backward(size_t step, const float* later, float* earlier, V behind) const
@@ -315,6 +315,7 @@ private:
         Path whole = nothing();
         V top = whole.metric;
         for (int state = 0; state < int(d_states); ++state) {
+            const Path before = run_in ? nothing() : load(survivors, state);
             Path best = nothing();
             V size = hn::Zero(d);
             for (size_t i = 0; i < fan; ++i) {
@@ -322,6 +323,12 @@ private:
                 const Path onward = load(later, edge.to);
                 Path path = with_branch(OneTurn ? onward : turned_back(onward, edge),
                                         z + 2 * N * edge.filter);
+                if (!run_in) {
+                    Path through{hn::Add(before.re, path.re), hn::Add(before.im, path.im),
+                                 hn::Add(before.metric, path.metric)};
+                    through.metric = hn::Add(through.metric, length(through.re, through.im));
+                    keep_better(whole, through);
+                }
                 const V own_size = length(path.re, path.im);
                 path.metric = hn::Add(path.metric, own_size);
                 if (i == 0)
@@ -332,13 +339,6 @@ private:
             store(OneTurn ? turned_back(best, entering[state * fan]) : best, size, a, earlier,
                   state);
             top = hn::Max(top, best.metric);
-            if (run_in)
-                continue;
-            const Path before = load(survivors, state);
-            Path through{hn::Add(before.re, best.re), hn::Add(before.im, best.im),
-                         hn::Add(before.metric, hn::Sub(best.metric, size))};
-            through.metric = hn::Add(through.metric, length(through.re, through.im));
-            keep_better(whole, through);
         }
         hn::Store(whole.re, d, results(step) + N);
         hn::Store(whole.im, d, results(step) + 2 * N);

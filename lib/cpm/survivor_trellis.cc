@@ -52,6 +52,26 @@ SurvivorTrellis plain_survivor_trellis(int M, const std::vector<double>& indices
     return t;
 }
 
+SurvivorTrellis with_oldest_parity(SurvivorTrellis t)
+{
+    const int rest = t.states / t.fan;
+    const auto merged = [rest](int state) { return state / rest % 2 * rest + state % rest; };
+    t.first_states = t.states = 2 * rest;
+    for (SurvivorTrellis::Section& section : t.sections) {
+        SurvivorTrellis::Section kept;
+        for (int to = 0; to < t.states; ++to)
+            for (int oldest = 0; oldest < 2; ++oldest)
+                for (int whole = to; whole < rest * t.fan; whole += t.states) {
+                    SurvivorTrellis::Edge edge = section[whole * t.fan + oldest];
+                    edge.from = merged(edge.from);
+                    edge.to = to;
+                    kept.push_back(edge);
+                }
+        section = kept;
+    }
+    return t;
+}
+
 SurvivorTrellis with_phase_classes(SurvivorTrellis t, const std::vector<int>& numerators,
                                    int classes)
 {

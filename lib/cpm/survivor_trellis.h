@@ -41,6 +41,10 @@ PulseShape shortened_pulse(const CpmParams& params, int symbols);
 SurvivorTrellis plain_survivor_trellis(int M, const std::vector<double>& indices,
                                        const PulseShape& pulse, int memory, int sps);
 
+/// For a plain trellis whose states hold a symbol more than the pulse needs: they keep only whether
+/// that one is odd, which still parts a path from those whose symbol was next to its own.
+SurvivorTrellis with_oldest_parity(SurvivorTrellis trellis);
+
 /// Keeps paths apart unless their sums of symbol times \p numerators agree modulo \p classes. With
 /// several indices, paths come so near in phase that they need long to part.
 SurvivorTrellis with_phase_classes(SurvivorTrellis trellis, const std::vector<int>& numerators,

@@ -6,6 +6,9 @@
 
 namespace gr::pcpm {
 
+/// A carrier counts as steady if its phase is best remembered for longer than this.
+inline constexpr float kSteadyForgetting = 0.85f;
+
 /// What the detector's best path says of the state that it ran with. Symbols count as in the
 /// detector's arrays, and changes hold in the middle of the range.
 class FskFit

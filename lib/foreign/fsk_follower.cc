@@ -29,7 +29,7 @@ constexpr double kTrueIndexDeviation = 0.015;
 constexpr double kOtherIndexDeviations = 2.5;
 /// In the first block, which is too short for more
 constexpr float kMostFirstForgetting = 0.96f;
-constexpr float kSteadyForgetting = 0.85f, kDoubtfulForgetting = 0.75f;
+constexpr float kDoubtfulForgetting = 0.75f;
 constexpr float kMarginWeight = 0.25f;
 /// The channel filter is used if it gains this factor in SNR.
 constexpr double kFilterGain = 1.25;

@@ -29,7 +29,6 @@ constexpr double kLeastChanges = 0.03;
 constexpr double kScanStep = 0.011;
 constexpr int kScanSteps = 4;
 constexpr float kScanForgetting = 0.82f;
-constexpr float kSteadyForgetting = 0.85f;
 constexpr double kRetryStep = 0.016;
 constexpr int kRetries = 6;
 constexpr double kFineStep = 0.0016;

@@ -36,13 +36,20 @@ SurvivorTrellis trellis_for(const CpmParams& c, int lead)
                                   c.sps);
 }
 
+/// With four levels, half the states slip only a tenth more often.
+SurvivorTrellis quick_trellis_for(const CpmParams& c, const SurvivorTrellis& full)
+{
+    return c.m == 2 && c.L - 2 * lead_for(c) <= 2 ? with_oldest_parity(full) : full;
+}
+
 double middle_of(const Stretch& pilot) { return pilot.first + (pilot.symbols - 1) / 2.0; }
 
 } // namespace
 
 AgileCarrier::AgileCarrier(const Cpm& cpm)
     : d_cpm(cpm), d_sps(cpm.sps()), d_lead(lead_for(cpm.params())),
-      d_trellis(trellis_for(cpm.params(), d_lead)), d_slips(cpm.params().p)
+      d_trellis(trellis_for(cpm.params(), d_lead)),
+      d_quick_trellis(quick_trellis_for(cpm.params(), d_trellis)), d_slips(cpm.params().p)
 {
 }
 
@@ -165,12 +172,12 @@ void AgileCarrier::load(const SampleView& input, Synchroniser& sync)
 }
 
 /// Leaves the phase in d_wander, but for whole steps of 1 / P.
-void AgileCarrier::detect_wander(double walk)
+void AgileCarrier::detect_wander(double walk, const SurvivorTrellis& trellis)
 {
     const size_t symbols = d_trend.size();
     d_forgetting = std::clamp(forgetting_for(walk, d_noise_var / (2 * d_sps)), kLeastForgetting,
                               kMostForgetting);
-    d_detector.run(d_trellis, d_aligned.data(), symbols, d_forgetting,
+    d_detector.run(trellis, d_aligned.data(), symbols, d_forgetting,
                    {nullptr, grown(d_values, symbols)});
 
     const CpmParams& c = d_cpm.params();
@@ -294,20 +301,20 @@ void AgileCarrier::track(const SampleView& input, Synchroniser& sync,
     integrate_frequencies(pilots);
     // The first look allows for the error in the pilots' frequency too, and leaves a better one.
     load(input, sync);
-    detect_wander(std::hypot(walk, kFrequencyAllowance));
+    detect_wander(std::hypot(walk, kFrequencyAllowance), d_trellis);
     d_index_error = pilots.size() > 2 ? absorb_index_error() : 0;
     absorb_slow_wander(kTrendSymbols);
     if (std::abs(d_index_error) >
         kLargeIndexError) { // the first look slipped often, and missed some
         const double left = measured_walk();
         load(input, sync);
-        detect_wander(left);
+        detect_wander(left, d_trellis);
         d_index_error += absorb_index_error();
         absorb_slow_wander(kTrendSymbols);
     }
     d_walk = pilots.size() > 2 ? measured_walk() : walk;
     load(input, sync);
-    detect_wander(d_walk);
+    detect_wander(d_walk, d_trellis);
     mend_slips(pilots);
 }
 
@@ -320,7 +327,7 @@ void AgileCarrier::track_once(const SampleView& input, Synchroniser& sync,
     load(input, sync);
     d_walk = std::hypot(walk, kFrequencyAllowance);
     d_index_error = 0;
-    detect_wander(d_walk);
+    detect_wander(d_walk, d_quick_trellis);
     mend_slips(pilots, false);
 }
 
@@ -335,7 +342,7 @@ void AgileCarrier::track_again(Sample* aligned, double noise_var,
     turn_by_wander(d_aligned.data(), d_first, int(symbols), 1);
     d_walk = std::max(measured_walk(), 0.7 * d_walk);
     d_noise_var = noise_var;
-    detect_wander(d_walk);
+    detect_wander(d_walk, d_trellis);
     mend_slips(pilots);
     std::copy_n(rest, (symbols - known) * d_sps, aligned);
     remove_phase(aligned, &d_wander[known], symbols - known, d_sps);

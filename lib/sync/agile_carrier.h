@@ -78,7 +78,7 @@ private:
     void steady_frequencies(const std::vector<Stretch>& pilots, double walk);
     void integrate_frequencies(const std::vector<Stretch>& pilots);
     void load(const SampleView& input, Synchroniser& sync);
-    void detect_wander(double walk);
+    void detect_wander(double walk, const SurvivorTrellis& trellis);
     double absorb_index_error();
     double measured_walk();
     void mend_slips(const std::vector<Stretch>& pilots, bool thorough = true);
@@ -87,7 +87,7 @@ private:
     Cpm d_cpm;
     int d_sps;
     int d_lead; // symbols by which the detector's shortened pulse starts late
-    SurvivorTrellis d_trellis;
+    SurvivorTrellis d_trellis, d_quick_trellis;
     SurvivorDetector d_detector;
     int d_first = 0;
     std::vector<double> d_trend, d_wander, d_total; // turns, by symbol from d_first

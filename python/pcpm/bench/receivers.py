@@ -58,7 +58,7 @@ class Receivers(Timer):
     ) -> tuple[Timed, int]:
         """With count 0, noise alone."""
         link = Link.preset(name)
-        bursts = _packets(link, count) or [np.zeros(500_000 * self._scale, np.complex64)]
+        bursts = _packets(link, count) or [np.zeros(500_000 * self._scale**2, np.complex64)]
         if channel:
             bursts = [apply_channel(burst, link, channel, seed=i) for i, burst in enumerate(bursts)]
         samples = add_noise(np.concatenate(bursts), link.noise_var(ebn0_db), 1)
@@ -70,15 +70,16 @@ class Receivers(Timer):
 
     def burst(self) -> Iterator[Row]:
         for work, name, count, ebn0_db, channel in (
-            ("p-rc-1.0, back to back", "p-rc-1.0", 15, 3.75, ""),
-            ("best-1.0 at 2.6 dB", "best-1.0", 10, 2.6, ""),
-            ("best-1.5 at 5.4 dB", "best-1.5", 10, 5.4, ""),
-            ("best-2.0 at 8.6 dB", "best-2.0", 10, 8.6, ""),
+            ("p-rc-1.0, back to back", "p-rc-1.0", 12, 3.75, ""),
+            ("best-1.0 at 2.6 dB", "best-1.0", 8, 2.6, ""),
+            ("best-1.5 at 5.4 dB", "best-1.5", 8, 5.4, ""),
+            ("best-2.0 at 8.6 dB", "best-2.0", 8, 8.6, ""),
             ("noise alone", "p-rc-1.0", 0, 3.75, ""),
-            ("p-rc-1.0, echo and walk, 10.75 dB", "p-rc-1.0", 10, 10.75, _ROUGH),
-            ("p-rc-1.0, echo and walk, 15 dB", "p-rc-1.0", 10, 15, _ROUGH),
+            ("p-rc-1.0, echo and walk, 10.75 dB", "p-rc-1.0", 6, 10.75, _ROUGH),
+            ("p-rc-1.0, echo and walk, 9.75 dB", "p-rc-1.0", 6, 9.75, _ROUGH),
         ):
-            ours = self._bursts(name, count * self._scale, ebn0_db, channel=channel)
+            # About as long as the peer's run, since starting a flowgraph takes milliseconds
+            ours = self._bursts(name, count * self._scale**2, ebn0_db, channel=channel)
             yield self._against_gmsk_demod(f"burst_rx, {work}", *ours)
 
     def _stream(self, cpm: Cpm, ebn0_db: float) -> tuple[Timed, int]:
