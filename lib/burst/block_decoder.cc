@@ -234,12 +234,14 @@ double BlockDecoder::refine(const Attempt& attempt, double noise_var)
     attempt.sync.track().smooth();
 
     if (attempt.input.distorted() && block.family != CodeFamily::header) {
-        noise_var = cancel_echoes(attempt);
-        if (agile)
-            d_agile.track_again(d_aligned.data(), noise_var, d_pilots);
-    } else {
-        align(attempt, attempt.input.equalised, 0, d_aligned);
+        if (const double left = cancel_echoes(attempt); std::isfinite(left)) {
+            if (agile)
+                d_agile.track_again(d_aligned.data(), left, d_pilots);
+            return left;
+        }
+        d_fitted = {}; // huge samples have overflowed
     }
+    align(attempt, attempt.input.equalised, 0, d_aligned);
     return noise_var;
 }
 
@@ -289,7 +291,7 @@ void BlockDecoder::demodulate(const Attempt& attempt, int pass, bool with_mean)
 {
     if (!attempt.on_grid) {
         d_loop.demodulate(with_mean ? mean() : nullptr);
-        if (attempt.tracker == Tracker::agile)
+        if (attempt.tracker == Tracker::agile && d_grid.slips_matter())
             allow_for_slips(attempt.block);
         return;
     }
@@ -331,7 +333,8 @@ void BlockDecoder::decode_hastily(const Attempt& attempt, Burst* monitored)
     for (int round = 0;; ++round) {
         const bool last = round == kMostEarlyRounds || !attempt.input.distorted();
         d_loop.start(entry.decoder(), d_runs);
-        if (d_agile.misplaced() <= kMostMisplacedShare * attempt.block.data) {
+        if (!d_grid.slips_matter() ||
+            d_agile.misplaced() <= kMostMisplacedShare * attempt.block.data) {
             load(attempt, noise_var, false);
             demodulate(attempt, 0, false);
             const bool certain = d_loop.decode(schedule.per_pass) || d_loop.decode_while_gaining();

@@ -23,7 +23,9 @@ class PhaseGrid
 {
 public:
     explicit PhaseGrid(const Cpm& cpm);
-    /// False if the trellis is too large, or its labels do not depend on the absolute phase.
+    /// Whether the labels depend on the absolute phase.
+    bool slips_matter() const { return d_tables.phases > 1; }
+    /// False unless they do, or if the trellis is too large.
     bool useful() const { return d_tables.points > 0; }
 
     /// One extrinsic LLR for each bit. \p priors may be null.

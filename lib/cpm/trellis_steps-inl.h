@@ -68,7 +68,7 @@ public:
         }
         const V factor = set_scale(then, sum);
         for (int l = 0; Prior && l < M; ++l)
-            hn::Store(hn::Mul(factor, prior[l]), d, then + (d_states + l) * N);
+            hn::Store(hn::MulAdd(factor, prior[l], least()), d, then + (d_states + l) * N);
         return factor;
     }
 

@@ -18,6 +18,7 @@ constexpr double kFrequencyAllowance = 2.5 * kPi / 180; // as a walk, in radians
 constexpr double kLargeIndexError = 0.005, kLeastWalk = 0.8 * kPi / 180;
 constexpr double kUnwrapGain = 0.6;
 constexpr double kPilotLevelTolerance = 0.35;
+constexpr double kLeastAmplitude = 1e-4; // over the header's; the pilots may have been erased
 
 /// The pulse loses as many symbols at each end as keep the trellis small.
 int lead_for(const CpmParams& c)
@@ -97,7 +98,7 @@ void AgileCarrier::follow_pilots(const SampleView& input, Synchroniser& sync,
         sync.follow_timing(input, pilots[i], trend.frequency);
     }
     sync.track().smooth();
-    d_amplitude = levels.size / levels.symbols;
+    d_amplitude = std::fmax(levels.size / levels.symbols, kLeastAmplitude);
     const double noise_var =
         2 * d_sps * levels.squares / levels.freedom / (d_amplitude * d_amplitude);
     d_noise_var = std::fmax(std::fmin(noise_var, 1e2 * d_sps), 1e-6 * d_sps);
@@ -175,8 +176,9 @@ void AgileCarrier::load(const SampleView& input, Synchroniser& sync)
 void AgileCarrier::detect_wander(double walk, const SurvivorTrellis& trellis)
 {
     const size_t symbols = d_trend.size();
-    d_forgetting = std::clamp(forgetting_for(walk, d_noise_var / (2 * d_sps)), kLeastForgetting,
-                              kMostForgetting);
+    d_forgetting =
+        std::fmin(std::fmax(forgetting_for(walk, d_noise_var / (2 * d_sps)), kLeastForgetting),
+                  kMostForgetting); // also for NaN
     d_detector.run(trellis, d_aligned.data(), symbols, d_forgetting,
                    {nullptr, grown(d_values, symbols)});
 

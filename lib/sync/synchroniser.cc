@@ -15,6 +15,10 @@ constexpr double kMostSnr = 1e3;
 /// A known waveform with less than this share of its amplitude has been erased, and says nothing.
 constexpr double kErased = 0.25;
 
+/// Over the noise's. A track that has lost the carrier may measure none at all, and dividing by
+/// that would make the samples overflow.
+constexpr double kLeastAmplitude = 1e-3;
+
 /// Also for NaN.
 double limited(double value, double most) { return std::fmax(-most, std::fmin(most, value)); }
 
@@ -219,7 +223,8 @@ double Synchroniser::calibrate(const SampleView& input, const Stretch& known)
     d_levels.noise += d_amplitude * d_amplitude * d_sps * count * (error - (gain - 1) * (gain - 1));
     d_levels.dc +=
         std::complex<double>(d_dc) * count + d_amplitude * count * dc_left(known, float(gain));
-    d_amplitude = std::fmax(d_levels.amplitude / d_levels.symbols, 1e-18);
+    const double least = kLeastAmplitude * std::sqrt(d_levels.noise / d_levels.freedom);
+    d_amplitude = std::fmax(d_levels.amplitude / d_levels.symbols, std::fmax(least, 1e-18));
     d_noise_var = plausible(d_levels.noise / d_levels.freedom / (d_amplitude * d_amplitude), d_sps);
     d_dc = Sample(d_levels.dc / d_levels.symbols);
     return error * d_sps;

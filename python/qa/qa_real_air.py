@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from air import TABLE, Air, received
+from air import TABLE, Air, received, through
 from gnuradio import pcpm
 from support import command, command_json, most_errors, noisy, play, radio_channel, receive
 
@@ -252,3 +252,21 @@ def test_the_weakest_bursts_are_found_after_long_noise(name, code_rate, ebn0_db)
         for i in range(60)
     )
     assert 60 - len(list(pcpm.receive_packets(heard, link))) <= most_errors(60, 0.002)
+
+
+def test_slips_cost_nothing_where_the_labels_ignore_the_absolute_phase():
+    assert 150 - len(received("sc-rc-1.0", Air(walk=3), 6, 150)) <= most_errors(150, 0.08)
+
+
+@pytest.mark.parametrize("factor", [0, 1e-9, 1e9, 1e22])
+@pytest.mark.parametrize("name", ["p-rc-1.0", "sc-rc-1.0"])
+def test_a_rough_burst_whose_level_jumps_harms_no_other(name, factor):
+    link, rng = pcpm.Link.preset(name), np.random.default_rng(3)
+    air = Air(walk=3, echoes=((-6, 1),))
+    first, second = (
+        1e-9 * through(air, link, pcpm.make_burst(link, CONTENT[:100], i), 0.05, rng)
+        for i in (0, 1)
+    )
+    first[2600:] *= factor
+    samples = np.r_[first, np.zeros(4000), second]
+    assert [packet.sequence for packet in pcpm.receive_packets(samples, link)][-1:] == [1]
