@@ -3,6 +3,8 @@
 #include "common/vectors.h"
 #include "sync/phase_fit.h"
 
+#include <numeric>
+
 namespace gr::pcpm {
 namespace {
 
@@ -87,25 +89,18 @@ void FskFit::list_steps(int cell, const Carrier& undone)
         rotate(own, turns, count, grown(d_turned, count));
         own = d_turned.data();
     }
-    d_steps.clear();
-    Sample before;
-    double phase_before = 0;
-    for (int first = 0; first + cell <= count; first += cell) {
-        Sample sum;
-        double phase = 0;
-        for (int n = first; n < first + cell; ++n) {
-            sum += own[n];
-            phase += phases[n];
-        }
-        const Sample step = against(sum, before);
-        if (first > 0)
-            d_steps.push_back({float(2 * kPi) * turns_of(step),
-                               std::sqrt(power_of(step)),
-                               {2 * kPi * cell, (phase - phase_before) / cell,
-                                2 * kPi * cell * (first - 0.5 * count)}});
-        before = sum;
-        phase_before = phase;
+    const int cells = count / cell;
+    if (cell > 1) {
+        Sample* sums = grown(d_spare, cells);
+        for (int i = 0; i < cells; ++i)
+            sums[i] = std::accumulate(own + i * cell, own + (i + 1) * cell, Sample());
+        own = sums;
     }
+    d_steps.resize(std::max(cells - 1, 0));
+    d_angles.resize(d_steps.size());
+    for (size_t i = 0; i < d_steps.size(); ++i)
+        d_steps[i] = against(own[i + 1], own[i]);
+    turns_of(d_steps.data(), d_steps.size(), d_angles.data());
 }
 
 FskFit::Carrier FskFit::carrier(int cell, double drift_used)
@@ -116,11 +111,18 @@ FskFit::Carrier FskFit::carrier(int cell, double drift_used)
     const double usual = 0.5 * std::pow(cell * d_level.amplitude, 2);
     NormalEquations<3> fit;
     double squares = 1e-6, total = 1e-6;
-    for (const Step& step : d_steps)
-        if (cell == 1 || std::abs(step.angle) < kSlip) {
-            const double weight = std::min(step.size / usual, 1.0);
-            const double angle = step.angle + drift_used * step.causes[2];
-            fit.add(step.causes, angle, weight);
+    const double* phases = d_detector->phases() + d_range.first;
+    for (int i = 0, first = cell; i < int(d_steps.size()); ++i, first += cell)
+        if (const double step = 2 * kPi * d_angles[i]; cell == 1 || std::abs(step) < kSlip) {
+            double swung = 0;
+            for (int n = first; n < first + cell; ++n)
+                swung += phases[n] - phases[n - cell];
+            // Per unit of frequency, index and drift
+            const NormalEquations<3>::Vector causes{
+                2 * kPi * cell, swung / cell, 2 * kPi * cell * (first - 0.5 * d_range.size())};
+            const double weight = std::min(std::sqrt(power_of(d_steps[i])) / usual, 1.0);
+            const double angle = step + drift_used * causes[2];
+            fit.add(causes, angle, weight);
             squares += weight * angle * angle;
             total += weight;
         }
@@ -145,9 +147,9 @@ float FskFit::best_forgetting(const Carrier& changes)
     for (int cell = 1; cell <= 64 && (cell == 1 || cell * kLeastCells / 2 <= d_range.size());
          cell *= 4) {
         list_steps(cell, changes);
-        d_sizes.clear();
-        for (const Step& step : d_steps)
-            d_sizes.push_back(step.angle * step.angle);
+        d_sizes.resize(d_angles.size());
+        std::transform(d_angles.begin(), d_angles.end(), d_sizes.begin(),
+                       [](float turns) { return float(4 * kPi * kPi) * turns * turns; });
         if (d_sizes.empty())
             return 0;
         // The median of a squared normal is 0.455 of its mean. Larger steps are wrong symbols.

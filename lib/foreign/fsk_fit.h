@@ -51,10 +51,7 @@ public:
     static int cell_for(float forgetting);
 
 private:
-    struct Step {
-        float angle, size;
-        NormalEquations<3>::Vector causes; ///< per unit of frequency, index and drift
-    };
+    /// From each cell's sum to the next one's, into d_steps and d_angles.
     void list_steps(int cell, const Carrier& undone);
 
     const FskDetector* d_detector = nullptr;
@@ -63,7 +60,8 @@ private:
     NormalEquations<2> d_timing;
     std::vector<Sample> d_reference, d_turned, d_spare;
     std::vector<float> d_turns, d_sizes;
-    std::vector<Step> d_steps;
+    std::vector<Sample> d_steps;
+    std::vector<float> d_angles; // turns
 };
 
 } // namespace gr::pcpm
