@@ -7,6 +7,7 @@ namespace gr::pcpm {
 DecodeStatus Decoder::decode(const float* llr, int iterations, bool early_stop)
 {
     check_iterations(iterations);
+    allow_iterations(iterations);
     load(llr, true);
     DecodeStatus status;
     while (status.iterations < iterations) {

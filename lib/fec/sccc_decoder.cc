@@ -136,7 +136,7 @@ public:
             std::min(kNarrowMean * kUnitsPerNat * float(d_count) / float(sums.total + 1),
                      kMostNarrowUnitsPerNat);
         d_is_narrow =
-            new_frame &&
+            new_frame && d_has_time &&
             sums.shortfall < kDoubtful * doubts_of_easy_word(d_layout->grid.k, double(d_count));
         d_wide_loaded = !d_is_narrow;
         d_narrow_tries = d_is_narrow ? kEasyTries : kFinishingTries;
@@ -152,6 +152,8 @@ public:
             d_wide.load(d_received.data());
         }
     }
+
+    void allow_iterations(int most) override { d_has_time = most > kEasyTries; }
 
     Progress iterate() override
     {
@@ -224,6 +226,7 @@ private:
     AlignedVector<int16_t> d_received;
     AlignedVector<int8_t> d_narrowed;
     bool d_few_doubts = false, d_is_narrow = false, d_wide_loaded = false;
+    bool d_has_time = true; // maxima need an iteration more
     int d_narrow_tries = 0; // that are left
 };
 

@@ -15,6 +15,7 @@ DecodeStatus ReceiverLoop::receive(const Code& code, Decoder& decoder, const Seg
     const int limit = iterations * options.passes;
     const int per_pass = code.iterations_per_pass() ? code.iterations_per_pass() : iterations;
     d_one_run[0].count = code.n();
+    decoder.allow_iterations(per_pass);
     start(decoder, d_one_run);
     load(segment, per_pass < iterations);
     while (d_status.iterations < limit) {

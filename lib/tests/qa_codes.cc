@@ -86,6 +86,15 @@ BOOST_AUTO_TEST_CASE(the_fast_sccc_is_within_a_tenth_of_a_db_of_exact_bcjr)
     BOOST_TEST(simulate_frames(link, 2.5, 1, 0, 60, {}).frame_errors <= exact_errors);
 }
 
+BOOST_AUTO_TEST_CASE(three_iterations_are_not_spent_on_cheaper_ones)
+{
+    // Sums leave about 4% of these frames wrong, and maxima 20%.
+    DecodeOptions options;
+    options.iterations = 3;
+    BOOST_TEST(simulate_frames(Link::preset("p-rc-1.0"), 3.7, 1, 0, 200, options).frame_errors <
+               22);
+}
+
 BOOST_AUTO_TEST_CASE(eight_bits_decode_an_easy_word_at_any_scale_and_on_every_target)
 {
     // Saturated values drive the metrics to their bounds, where a wrap would spoil thousands of

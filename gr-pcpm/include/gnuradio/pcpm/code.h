@@ -35,6 +35,9 @@ public:
     virtual float unsettled() const { return 1; }
     /// What the code adds to each of the n loaded LLRs.
     virtual void extrinsic(float* llr) const = 0;
+    /// How many iterations each later load() gets at most. Unless told, a decoder counts on the
+    /// code's default, and may take more of a cheaper kind.
+    virtual void allow_iterations(int) {}
 };
 
 /// A binary block code. Immutable and safe to share among threads. Bits are one to a byte.
