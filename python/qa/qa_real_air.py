@@ -211,7 +211,7 @@ def test_bad_profiles(profile, message):
 
 
 def test_simulate_and_loopback_take_a_channel(here):
-    job = "simulate", "p-rc-1.0", "--ebn0", "2.5,12", "--frames", 4, "-o", "run.json"
+    job = "simulate", "p-rc-1.0", "--ebn0", "2.5,12", "--frames", 10, "-o", "run.json"
     assert [row["fer"] for row in command_json(*job, "--channel", "hostile")] == [1, 0]
     assert "another channel" in command(*job, "--impaired", status=2).stderr
     assert (
