@@ -1,33 +1,18 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import csv
-import json
 import os
 import signal
-import socket
 import subprocess
-import sys
-import time
 
 import pytest
 from gnuradio import pcpm
 from scipy.stats import binomtest
-from support import DEADLINE, PCPM, command, command_json, refusal
-
-JOB = "simulate", "p-rec-1.0", "--ebn0", "3.0:3.1:0.1", "--frames", "4000", "--seed", "5"
+from support import JOB, PCPM, command, command_json, refusal, wait_for_frames
 
 
 @pytest.fixture(scope="module")
 def uninterrupted():
     return command_json(*JOB)
-
-
-def wait_for_frames(process, path):
-    """Polls the checkpoint, which is all that the process tells."""
-    deadline = time.monotonic() + DEADLINE
-    while not (path.exists() and pcpm.load_results(path)[0].frames):
-        with pytest.raises(subprocess.TimeoutExpired):
-            process.wait(0.02)
-        assert time.monotonic() < deadline
 
 
 def test_counts_depend_on_the_seed_and_not_on_the_workers():
@@ -66,105 +51,6 @@ def test_an_interrupted_run_resumes_to_the_same_counts(here, uninterrupted, blow
     assert 0 < sum(point.frames for point in pcpm.load_results("run.json")) < 8000
     assert "another seed (5, not 6)" in refusal(*JOB[:-1], 6, "-o", "run.json")
     assert command_json(*JOB, "-o", "run.json") == uninterrupted
-
-
-def test_a_cluster_that_loses_a_worker_gives_the_same_counts(here, uninterrupted):
-    distributed = pytest.importorskip("distributed")
-    with distributed.LocalCluster(
-        n_workers=0,
-        host="127.0.0.1",
-        dashboard_address=None,
-        processes=False,
-        protocol="tcp",
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-    ) as cluster:
-        address = cluster.scheduler_address
-        worker = [
-            sys.executable,
-            "-m",
-            "distributed.cli.dask_worker",
-            address,
-            "--host",
-            "127.0.0.1",
-            "--nthreads",
-            "1",
-            "--no-nanny",
-            "--no-dashboard",
-            "--dashboard-address",
-            "127.0.0.1:0",
-        ]
-        workers = [subprocess.Popen(worker, stderr=subprocess.DEVNULL) for _ in range(2)]
-        try:
-            with distributed.Client(address) as client:
-                client.wait_for_workers(2, timeout=DEADLINE)
-            with subprocess.Popen(
-                [*PCPM, *JOB, "--cluster", address, "-o", "run.json", "--json"],
-                stdout=subprocess.PIPE,
-            ) as process:
-                wait_for_frames(process, here / "run.json")
-                workers[0].kill()
-                assert sum(point.frames for point in pcpm.load_results("run.json")) < 8000
-                assert json.loads(process.communicate(timeout=DEADLINE)[0]) == uninterrupted
-            search = "search", "--max-complexity", 8, "--max-q", 1, "--pulse", "rc"
-            assert command_json(*search, "--cluster", address) == command_json(*search)
-        finally:
-            for process in workers:
-                process.kill()
-                process.wait()
-
-
-@pytest.mark.parametrize("fault", ["cannot import gr-pcpm", "no longer answers"])
-def test_a_worker_without_the_module_and_a_scheduler_that_dies(here, fault):
-    distributed = pytest.importorskip("distributed")
-    local = (
-        "--host",
-        "127.0.0.1",
-        "--no-dashboard",
-        "--dashboard-address",
-        "127.0.0.1:0",
-        "--scheduler-file",
-        "dask.json",
-    )
-    bare = os.environ | {"PYTHONPATH": ""} if "import" in fault else None
-    scheduler, worker = (
-        subprocess.Popen(
-            [sys.executable, "-m", f"distributed.cli.dask_{name}", *local, *more],
-            stderr=subprocess.DEVNULL,
-            env=environment,
-        )
-        for name, more, environment in (
-            ("scheduler", ["--port", "0"], None),
-            ("worker", ["--no-nanny"], bare),
-        )
-    )
-    try:
-        with distributed.Client(scheduler_file="dask.json", timeout=DEADLINE) as client:
-            client.wait_for_workers(1, timeout=DEADLINE)
-            address = client.scheduler.address
-        with subprocess.Popen(
-            [*PCPM, *JOB, "--cluster", address, "-o", "run.json"], stderr=subprocess.PIPE, text=True
-        ) as process:
-            if "import" not in fault:
-                wait_for_frames(process, here / "run.json")
-                scheduler.kill()
-            said = process.communicate(timeout=DEADLINE)[1]
-        assert (process.returncode, fault in said.splitlines()[-1], "Traceback" in said) == (
-            2,
-            True,
-            False,
-        ), said
-    finally:
-        for process in (scheduler, worker):
-            process.kill()
-            process.wait()
-
-
-def test_an_unreachable_scheduler_is_named():
-    pytest.importorskip("distributed")
-    with socket.socket() as closed:
-        closed.bind(("127.0.0.1", 0))
-        address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
-        assert f"cannot reach a Dask scheduler at {address}" in refusal(*JOB, "--cluster", address)
 
 
 def test_a_schemes_parameters_csv_and_a_plot(here):

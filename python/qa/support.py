@@ -19,6 +19,7 @@ BUILD = Path(os.environ.get("PCPM_BUILD_DIR", ROOT / "build"))
 DATA = Path(__file__).with_name("data")
 PCPM = [sys.executable, str(BUILD / "bin/pcpm")]
 DEADLINE = 180  # seconds; only a hang comes near it
+JOB = "simulate", "p-rec-1.0", "--ebn0", "3.0:3.1:0.1", "--frames", "4000", "--seed", "5"
 
 _SOURCES = {
     "uint8": blocks.vector_source_b,
@@ -57,6 +58,14 @@ def wait_until(condition):
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.005)
+
+
+def wait_for_frames(process, path):
+    """Polls a simulation's checkpoint, which is all that the process tells."""
+    wait_until(
+        lambda: process.poll() is not None or (path.exists() and pcpm.load_results(path)[0].frames)
+    )
+    assert process.poll() is None
 
 
 def command(*arguments, status=0, **options):
