@@ -26,6 +26,7 @@ RADIO = ["--device", "driver=pcpmloop,log=radio.log,noise=0.01", "--freq", "915M
 def inputs(here, monkeypatch):
     monkeypatch.setenv("SOAPY_SDR_PLUGIN_PATH", str(BUILD / "soapy"))
     Path("sent").write_bytes(CONTENT)
+    Path("home").mkdir()
     bits = np.r_[
         random_bits(32),
         np.unpackbits(np.frombuffer(bytes.fromhex(SYNC), np.uint8)),
@@ -34,6 +35,14 @@ def inputs(here, monkeypatch):
     noisy(np.pad(pcpm.Cpm(1, "1/2", 1, mapping="natural").modulate(bits), 2000), 0.01).tofile(
         "frame.cf32"
     )
+
+
+def own_home():
+    """One where no other test holds GNU Radio's lock on its FFT plans."""
+    return os.environ | {
+        "HOME": str(Path("home").resolve()),
+        "PYTHONPATH": os.pathsep.join(sys.path),
+    }
 
 
 @pytest.mark.parametrize(
@@ -51,6 +60,7 @@ def inputs(here, monkeypatch):
 def test_50_interruptions_at_random_moments(arguments):
     if "--device" in arguments and not (BUILD / "soapy/libloopback_radio.so").exists():
         pytest.skip("SoapySDR's headers are not installed")
+    command("loopback", "--packets", 1, env=own_home())  # FFTs are planned once for each user
     command("tx", "sent", "-o", "long.cf32")
     with open("long.cf32", "ab") as file:
         file.write(Path("frame.cf32").read_bytes())
@@ -61,22 +71,21 @@ def test_50_interruptions_at_random_moments(arguments):
         capture_output=True,
         text=True,
         timeout=DEADLINE,
-        env=os.environ | {"GR_CONF_LOG_LOG_FILE": "stderr"},
-    )  # as the command sets it
+        env=own_home() | {"GR_CONF_LOG_LOG_FILE": "stderr"},  # as the command sets it
+    )
     assert (result.returncode, "Traceback" in result.stderr) == (0, False), result.stderr
-    reports = []
     for run in range(50):
         status, seconds = Path(f"{run}.status").read_text().split()
         assert int(status) in (0, 1, 129, 130, 143), result.stderr
         assert float(seconds) < 2
-        if printed := Path(f"{run}.out").read_text():
-            reports.append(report := json.loads(printed))
+        printed = Path(f"{run}.out").read_text()
+        if printed or run % 2:  # an even run may be stopped before it has opened its input
+            report = json.loads(printed)
             if "got" in arguments and report["complete"]:
                 assert Path(f"{run}.got").read_bytes() == CONTENT
         if Path(f"{run}.log").exists():
             log = Path(f"{run}.log").read_text().splitlines()
             assert log.count("tx on") == log.count("tx off")
-    assert len(reports) >= 25  # the others were stopped before they had opened their input
     assert not list(Path().glob(".*"))
 
 
@@ -107,12 +116,9 @@ def test_a_signal_while_another_program_plans_an_fft(arguments):
         )
         return held or not pending
 
-    with open(".gr_fftw_wisdom.lock", "w") as lock:
+    with open("home/.gr_fftw_wisdom.lock", "w") as lock:
         fcntl.lockf(lock, fcntl.LOCK_EX)
-        process = subprocess.Popen(
-            [*PCPM, *arguments, "frame.cf32"],
-            env=os.environ | {"HOME": str(Path.cwd()), "PYTHONPATH": os.pathsep.join(sys.path)},
-        )
+        process = subprocess.Popen([*PCPM, *arguments, "frame.cf32"], env=own_home())
         wait_until(lambda: re.search(rf"->.* {process.pid} ", Path("/proc/locks").read_text()))
         process.terminate()
         wait_until(has_met_the_signal)
