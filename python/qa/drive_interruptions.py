@@ -18,7 +18,7 @@ from pathlib import Path
 from gnuradio.pcpm import cli
 from gnuradio.pcpm._stopping import Stop
 
-for module in ("design", "radio.loopback", "transfer.reception", "modem.foreign", "cli.parser"):
+for module in ("design", "radio.loopback", "transfer.reception", "modem.choosing", "cli.parser"):
     import_module(f"gnuradio.pcpm.{module}")
 if "--device" in sys.argv:
     import_module("gnuradio.soapy")

@@ -260,6 +260,33 @@ def test_loopback_says_which_gain_to_move(tx_gain, rx_gain, advice):
     assert advice or report["level_dbfs"] == pytest.approx(-6 - 100 + tx_gain + rx_gain, abs=1)
 
 
+#: The sender stalls after one burst, and the receiver falls behind until all have been sent.
+SLOW_HOST = """
+import sys, time
+from gnuradio.pcpm import cli
+from gnuradio.pcpm.radio.loopback import RadioLoopback, Tally
+payload, add = Tally.payload, RadioLoopback.add
+def late_payload(self, sequence):
+    time.sleep(1.5 * (sequence == 1))
+    return payload(self, sequence)
+def late_add(self, report):
+    while not self._transmission.over:
+        time.sleep(0.01)
+    add(self, report)
+Tally.payload, RadioLoopback.add = late_payload, late_add
+sys.exit(cli.main(sys.argv[1:]))
+"""
+
+
+@both
+def test_a_slow_host_counts_no_packet_as_lost_that_its_radio_received(device):
+    arguments = f"loopback --device {device},noise=0.01 --freq 915M --packets 5 --json".split()
+    result = subprocess.run(
+        [sys.executable, "-c", SLOW_HOST, *arguments], stdout=subprocess.PIPE, timeout=DEADLINE
+    )
+    assert (json.loads(result.stdout)["frames_ok"], result.returncode) == (5, 0)
+
+
 ONE_TIMED_BURST = f"""
 import pmt
 from gnuradio import gr, pcpm, uhd

@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import count
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -145,13 +146,18 @@ class RadioLoopback:
             yield make_burst(self._link, self._tally.payload(sequence), sequence)
 
     def _metered(self, pieces: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
+        """Ends once all that the radio heard during the transmission has been read.
+
+        The clock tells how much that is, since a slow host sends with gaps and reads late.
+        """
+        started, enough_seconds = time.monotonic(), inf
         for piece in pieces:
             self._meter.add(piece, self._heard_seconds >= LISTEN_SECONDS)
             self._heard_seconds += piece.size / self._port.sample_rate
             yield piece
-            air_seconds = self._transmission.sent()[1] / self._transmission.port.sample_rate
-            overdue = self._heard_seconds > LISTEN_SECONDS + air_seconds + STRAGGLER_SECONDS
-            if self._tally.received == self._packets or (self._transmission.over and overdue):
+            if self._transmission.over:
+                enough_seconds = min(enough_seconds, time.monotonic() - started + STRAGGLER_SECONDS)
+            if self._tally.received == self._packets or self._heard_seconds > enough_seconds:
                 return
 
     @contextmanager
@@ -170,10 +176,7 @@ class RadioLoopback:
 
     def add(self, report: Report) -> None:
         if report["fate"] == "packet":
-            self._tally.add(
-                report["data"],
-                report,
-            )
+            self._tally.add(report["data"], report)
 
     def report(self) -> dict[str, Any]:
         gains = {"tx_gain": self._transmission.port.gain, "rx_gain": self._port.gain}
