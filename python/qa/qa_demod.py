@@ -9,6 +9,8 @@ import subprocess
 
 import numpy as np
 import pytest
+from gnuradio.pcpm.modem.survey import without_tones
+from scipy import ndimage
 from scipy.io import wavfile
 from senders import as_text, fm_audio, gfsk, hdlc, hex_bits, plain
 from support import BUILD, PCPM, ROOT, command, command_json, noisy, random_bits, refusal
@@ -231,3 +233,11 @@ def test_inspect_says_what_it_cannot_tell(here):
 def test_what_makes_no_sense_is_refused(here, options, cause):
     noisy(np.zeros(100), 1).tofile("in.cf32")
     assert cause in refusal("demod", "in.cf32", "--waveform", "gfsk", "--sps", 4, *options.split())
+
+
+@pytest.mark.parametrize("bins", [8, 64, 1000])
+def test_the_survey_cuts_tones_as_a_median_filter_does(bins):
+    power = np.random.default_rng(bins).exponential(size=(50, bins)).astype(np.float32) ** 2
+    power[:10, : bins // 2] = 0
+    median = ndimage.median_filter(power, (1, 15), mode="wrap")
+    assert np.array_equal(without_tones(power), np.minimum(power, 4 * median))

@@ -234,7 +234,8 @@ def _attempts(
 
     def reopen() -> Recording:
         again = read_recording(args.recording, args.format)
-        return replace(again, pieces=args.stop.cuts(again), sample_rate=recording.sample_rate)
+        pieces = iter(()) if args.stop else args.stop.cuts(again)  # no new trial after a stop
+        return replace(again, pieces=pieces, sample_rate=recording.sample_rate)
 
     max_offset = MAX_OFFSET if args.max_offset is None else args.max_offset
     unknown = args.h is None and args.waveform in ("gfsk", "cpfsk")

@@ -5,12 +5,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
 MOST_CELLS = 1 << 22  # of the spectrogram; a longer recording gets coarser in time
 MOST_SIGNALS = 12
 LEAST_RATIO = 1.75  # of a cell to the noise floor; noise alone stays under it
 TONE_BINS = 7  # what is narrower is a carrier
+TONE_RATIO = 4  # of a carrier's cell to those around it, at least
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,21 @@ def spectrogram(
     return fft.fftshift(np.array(rows), axes=1), size * average, count, clipped
 
 
+def without_tones(power: np.ndarray) -> np.ndarray:
+    """Cuts each cell down to TONE_RATIO times the median of the bins around it.
+
+    Counting first finds the few cells that need a median; a whole median filter takes seconds.
+    """
+    wrapped = np.pad(power, ((0, 0), (TONE_BINS, TONE_BINS)), mode="wrap")
+    around = sliding_window_view(wrapped, 2 * TONE_BINS + 1, axis=1)
+    limit, weaker = power / TONE_RATIO, np.zeros(power.shape, np.uint8)
+    for neighbour in np.moveaxis(around, 2, 0):
+        weaker += neighbour < limit
+    cut, tones = power.copy(), weaker > TONE_BINS
+    cut[tones] = TONE_RATIO * np.partition(around[tones], TONE_BINS)[:, TONE_BINS]
+    return cut
+
+
 def _runs(mask: np.ndarray) -> np.ndarray:
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
@@ -109,8 +126,7 @@ def survey(pieces: Iterable[np.ndarray], sps: float) -> Survey:
     level = 10 * np.log10(float(power.mean()) + 1e-30)
     if not power.any():
         return Survey(count, level, 0.0, [])
-    # A tone would draw the centre to itself.
-    power = np.minimum(power, 4 * ndimage.median_filter(power, (1, 2 * TONE_BINS + 1), mode="wrap"))
+    power = without_tones(power)  # a tone would draw the centre to itself
     bins = round(size / sps)
     smooth = ndimage.uniform_filter(power, (2, bins), mode=("nearest", "wrap"))
     quiet = np.quantile(smooth, 0.3, axis=0)
