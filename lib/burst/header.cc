@@ -15,7 +15,9 @@ constexpr uint64_t kGather = 0x8040201008040201;
 
 uint8_t reversed(uint8_t byte)
 {
-    return uint8_t((byte * 0x80200802ULL & 0x0884422110) * 0x0101010101 >> 32);
+    unsigned bits = byte >> 4 | (byte & 0x0F) << 4;          // swap the halves,
+    bits = (bits & 0xCC) >> 2 | (bits & 0x33) << 2;          // the pairs in each half,
+    return uint8_t((bits & 0xAA) >> 1 | (bits & 0x55) << 1); // and the bits in each pair
 }
 
 unsigned header_crc(const HeaderBytes& bytes)

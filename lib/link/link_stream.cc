@@ -38,7 +38,7 @@ void LinkStreamReceiver::reset()
 DecodeStatus LinkStreamReceiver::receive(const Sample* frame, std::optional<double> noise_var,
                                          const DecodeOptions& options, uint8_t* bits)
 {
-    const int64_t lead = std::min<int64_t>(d_symbols_done, d_loop.overlap());
+    const int64_t lead = std::min<int64_t>(d_symbols_done, d_loop.demodulator().overlap());
     d_samples.erase(d_samples.begin(), d_samples.end() - lead * d_link.cpm().sps());
     d_samples.insert(d_samples.end(), frame, frame + d_link.samples());
     const Segment segment{d_samples.data(),

@@ -49,7 +49,6 @@ public:
     /// What the latest decode() gave the decoder.
     const float* code_llr() const { return d_code_llr.data(); }
     const Demodulator& demodulator() const { return d_demodulator; }
-    int overlap() const { return d_demodulator.overlap(); }
 
 private:
     bool iterate();
