@@ -154,7 +154,7 @@ void BlockDecoder::align(const Attempt& attempt, const SampleView& input, int ma
 void BlockDecoder::load(const Attempt& attempt, double noise_var, bool repeatedly)
 {
     const Block& block = attempt.block;
-    const bool rough = attempt.tracker == Tracker::agile || attempt.input.distorted();
+    const bool rough = attempt.rough();
     if (rough)
         noise_var =
             std::max(noise_var, d_format.link().cpm().trellis().event_energy / kMostRoughLlr);
@@ -249,7 +249,7 @@ double BlockDecoder::refine(const Attempt& attempt, double noise_var)
 void BlockDecoder::demodulate_on_grid(const Block& block, bool distorted, double least_misplaced)
 {
     const size_t m = d_format.link().cpm().m();
-    for (int run = 0; run < block.runs; ++run) {
+    for (int run = 0; run < block.runs && !d_effort.late(); ++run) {
         if (d_agile.misplaced(run + 1) <= least_misplaced)
             continue;
         const Stretch &before = d_pilots[run], &after = d_pilots[run + 1];
@@ -355,7 +355,7 @@ void BlockDecoder::decode_in_passes(const Attempt& attempt, Burst* monitored)
 {
     CodeBook::Entry& entry = d_codes[attempt.block];
     const bool agile = attempt.tracker == Tracker::agile;
-    const bool rough = agile || attempt.input.distorted();
+    const bool rough = attempt.rough();
     const Schedule schedule(*entry.code, attempt.block.family, attempt.on_grid, rough);
     d_loop.start(entry.decoder(), d_runs);
     double noise_var = agile ? d_agile.noise_var() : attempt.sync.noise_var();

@@ -70,6 +70,8 @@ private:
         Tracker tracker;
         Effort effort = Effort::full;
         bool on_grid = false;
+
+        bool rough() const { return tracker == Tracker::agile || input.distorted(); }
     };
 
     void list_pilots(const Block& block);

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-// A receiver on a radio must keep up, whatever comes.
+// A receiver on a radio must keep up, and a program must stop in time, whatever comes.
 #include <algorithm>
 #include <chrono>
 #include <mutex>
@@ -11,6 +11,11 @@ namespace gr::pcpm {
 
 using EffortClock = std::chrono::steady_clock;
 using Deadline = std::optional<EffortClock::time_point>;
+
+/// For a process that is stopping: after \p deadline, every burst of every receiver is late.
+void set_last_deadline(Deadline deadline);
+/// The earlier of that and \p own has passed.
+bool is_past(Deadline own);
 
 /// One burst's time. However late it is, a code word gets a pass or two.
 class EffortLimit
@@ -24,10 +29,7 @@ public:
     void begin_word() { d_tried = false; }
     void note_pass() { d_tried = true; }
 
-    bool late()
-    {
-        return d_cut_short = d_cut_short || (d_deadline && EffortClock::now() > *d_deadline);
-    }
+    bool late() { return d_cut_short = d_cut_short || is_past(d_deadline); }
     /// Nothing more may be done for this word.
     bool spent() { return d_tried && late(); }
     bool cut_short() const { return d_cut_short; }

@@ -150,6 +150,14 @@ void bind_streams(py::module_& module)
 {
     module.def("take_block_failures", &take_block_failures);
     module.def("exit_on_terminate", &exit_on_terminate);
+    module.def(
+        "hurry_bursts_after",
+        [](std::optional<int> milliseconds) {
+            set_last_deadline(milliseconds
+                                  ? EffortClock::now() + std::chrono::milliseconds(*milliseconds)
+                                  : Deadline());
+        },
+        "milliseconds"_a);
     bind_tuner(module);
 
     using Bursts = Collecting<BurstReceiver, Burst>;

@@ -1,10 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """SIGINT, SIGTERM and SIGHUP, and time limits: all of them stop the work in order."""
 
+import os
 import signal
 import threading
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from math import inf
 from typing import Any, TypeVar
@@ -12,6 +13,10 @@ from typing import Any, TypeVar
 SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 PATIENCE_SECONDS = 2.0
 Item = TypeVar("Item")
+
+
+class Stopped(Exception):
+    """Ends work that a signal has made pointless, so that the command can report."""
 
 
 class Stop:
@@ -35,10 +40,15 @@ class Stop:
             if self:
                 return
 
+    def raise_if_signalled(self) -> None:
+        if self.signal:
+            raise Stopped
+
     @contextmanager
     def may_abandon(self) -> Iterator[None]:
         """For a wait that cannot poll and has nothing to lose: it ends in KeyboardInterrupt."""
         alarm = self._deadline < inf and _in_main_thread()
+        outer = self._waiting
         try:
             self._waiting = True
             if alarm:
@@ -48,7 +58,7 @@ class Stop:
                 raise KeyboardInterrupt
             yield
         finally:
-            self._waiting = False
+            self._waiting = outer and self._waiting  # it is raised only once
             if alarm:
                 signal.setitimer(signal.ITIMER_REAL, 0)
                 signal.signal(signal.SIGALRM, previous)
@@ -80,3 +90,30 @@ def stop_signals() -> Iterator[Stop]:
     finally:
         for number, handler in previous.items():
             signal.signal(number, handler)
+
+
+@contextmanager
+def at_first_signal(action: Callable[[], object]) -> Iterator[None]:
+    """Acts at once, on a thread of its own; a handler must wait until compiled code returns."""
+    if not _in_main_thread():
+        yield
+        return
+    reader, writer = os.pipe()
+    os.set_blocking(writer, False)
+
+    def watch() -> None:
+        while number := os.read(reader, 1):
+            if number[0] in SIGNALS:
+                action()
+                return
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
+    previous = signal.set_wakeup_fd(writer)
+    try:
+        yield
+    finally:
+        signal.set_wakeup_fd(previous)
+        os.close(writer)
+        watcher.join()
+        os.close(reader)

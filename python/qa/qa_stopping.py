@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import soundfile
 from gnuradio import blocks, gr, pcpm
 from gnuradio.pcpm.radio.running import Run
 from support import BUILD, DEADLINE, PCPM, burst, command, noisy, random_bits, source_of, wait_until
@@ -123,6 +124,39 @@ def test_a_signal_while_another_program_plans_an_fft(arguments):
         process.terminate()
         wait_until(has_met_the_signal)
     assert process.wait(DEADLINE) in (0, 1, 143)
+
+
+def signalled_at(module, function, arguments):
+    driver = Path(__file__).with_name("drive_signal_at.py")
+    return subprocess.run(
+        [sys.executable, driver, module, function, *arguments.split()],
+        capture_output=True,
+        text=True,
+        timeout=DEADLINE,
+    )
+
+
+@pytest.mark.parametrize(
+    ("module", "function", "arguments", "status", "message"),
+    [
+        ("modem.inspection", "places", "inspect frame.cf32", 143, "interrupted"),
+        ("sim.simulator", "_run_batch", "simulate p-rc-1.0 --ebn0 3", 143, "interrupted"),
+        ("modem.finding", "look_for_preset", "rx frame.cf32", 1, "before the signal to stop"),
+    ],
+)
+def test_a_signal_cuts_long_work_short(module, function, arguments, status, message):
+    result = signalled_at(module, function, arguments)
+    assert (result.returncode, message in result.stderr) == (status, True), result.stderr
+
+
+def test_a_signal_gives_up_a_burst_that_would_take_long_to_fail():
+    link = pcpm.Link.preset("best-2.0")
+    hopeless = noisy(np.tile(burst(link, bytes(1200)), 3), link.noise_var(6.5))
+    soundfile.write("in.wav", hopeless.view(np.float32).reshape(-1, 2), 48_000, "FLOAT")
+    result = signalled_at("modem.bursts", "tuned", "rx in.wav --preset best-2.0")
+    assert (result.returncode, "given up at the signal" in result.stderr) == (1, True), (
+        result.stderr
+    )
 
 
 def test_a_timeout_holds_on_a_pipe_that_never_says_anything():

@@ -10,14 +10,29 @@ import logging
 import os
 import signal
 import sys
+import threading
 from argparse import Namespace
-from collections.abc import Sequence
-from contextlib import nullcontext
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
 
 from .._faults import explain_import_failure
-from .._stopping import Stop, stop_signals
+from .._stopping import Stop, at_first_signal, stop_signals
 from .output import note
+
+#: After a signal, bursts get so long to decode in full. One that fails can take many seconds.
+GRACE_MILLISECONDS = 600
+
+
+@contextmanager
+def _hurrying_at_a_signal() -> Iterator[None]:
+    from gnuradio.pcpm._core import hurry_bursts_after
+
+    try:
+        with at_first_signal(lambda: hurry_bursts_after(GRACE_MILLISECONDS)):
+            yield
+    finally:
+        hurry_bursts_after(None)
 
 
 def _run(args: Namespace, stop: Stop) -> int:
@@ -25,7 +40,7 @@ def _run(args: Namespace, stop: Stop) -> int:
     command, args.stop = import_module(f".{args.command}", __name__), stop
     if args.command != "doctor":
         import_module("gnuradio.pcpm")  # compiled modules do not survive an interrupted import
-    with nullcontext() if getattr(command, "POLLS_STOP", False) else stop.may_abandon():
+    with _hurrying_at_a_signal() if getattr(command, "POLLS_STOP", False) else stop.may_abandon():
         status = int(command.run(args) or 0)
     sys.stdout.flush()
     return status
@@ -78,6 +93,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     logging.getLogger("pcpm").handlers = [warnings]
     with stop_signals() as stop:
         status = _status_of(args, stop)
-    if getattr(sys.modules.get("gnuradio.pcpm.radio.running"), "abandoned", None):
-        os._exit(status)  # a driver is stuck, and Python's own exit would wait for it
+    stuck = getattr(sys.modules.get("gnuradio.pcpm.radio.running"), "abandoned", None)
+    if stuck or (stop.has_raised and threading.active_count() > 1):
+        os._exit(status)  # Python's own exit would wait for a stuck driver, or for tasks in hand
     return status

@@ -6,11 +6,13 @@ from __future__ import annotations
 import sys
 import time
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterator
-from contextlib import ExitStack
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, suppress
 from dataclasses import replace
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
+from .._stopping import Stopped
 from .argument_types import positive
 from .options import (
     LINK_HELP,
@@ -156,9 +158,38 @@ def _search(source: Input, args: Namespace) -> Search:
     from gnuradio.pcpm import read_recording
     from gnuradio.pcpm.modem.finding import Search
 
-    return Search(
-        lambda: args.stop.cuts(read_recording(args.recording, args.format)), source.link, source.sps
-    )
+    def reopen() -> Iterable[np.ndarray]:
+        args.stop.raise_if_signalled()
+        if source.recording.live or args.stop:  # the last moments of a pipe or a radio were kept
+            return list(source.recent)
+        pieces: Iterable[np.ndarray] = args.stop.cuts(read_recording(args.recording, args.format))
+        return pieces
+
+    return Search(reopen, source.link, source.sps)
+
+
+def _look_further(
+    source: Input, stream: BurstStream, file: FileReception, args: Namespace
+) -> tuple[BurstStream, str]:
+    """Tries elsewhere in a file's band. Gives the last reception, and why no file came."""
+    from gnuradio.pcpm import read_recording
+    from gnuradio.pcpm.transfer import diagnosis  # it brings SciPy, which takes a while
+
+    search = cache(lambda: _search(source, args))
+    if not (source.recording.live or stream.counts["packets"] or args.stop):
+        for seen in search().sightings():
+            moved = abs(seen.offset * source.rate - (args.offset or 0)) * source.sps / source.rate
+            if (seen.mirrored or moved > max_offset_for(args)) and (
+                args.offset is None or moved < 0.5
+            ):
+                note(f"found the signal {diagnosis.place_of(seen, source)}")
+                pieces = iter(read_recording(args.recording, args.format))
+                again = replace(source, recording=replace(source.recording, pieces=pieces))
+                stream = _receive(again, seen.offset * source.rate, seen.mirrored, file, None, args)
+            if file.files.best:
+                return stream, ""
+    args.stop.raise_if_signalled()
+    return stream, diagnosis.why_nothing(file, stream, search, source)
 
 
 def _losses(file: FileReception) -> str:
@@ -187,11 +218,9 @@ def _report(file: FileReception, stream: BurstStream, why_nothing: str, args: Na
             )
         if not file.delivered:
             note(_losses(file))
-    if stream.counts["given_up"]:
-        note(
-            f"{stream.counts['given_up']} bursts were given up to keep pace with the radio; "
-            f"--threads may help"
-        )
+    if given_up := stream.counts["given_up"]:
+        why = "to keep pace with the radio; --threads may help" if args.device else "at the signal"
+        note(f"{given_up} bursts were given up {why}")
     if args.json:
         print_json(facts | stream.counts, sys.stderr if args.output == "-" else None)
     elif file.delivered:
@@ -203,11 +232,10 @@ def _report(file: FileReception, stream: BurstStream, why_nothing: str, args: Na
 
 
 def run(args: Namespace) -> int:
-    from gnuradio.pcpm import read_recording
     from gnuradio.pcpm.gui.display import require_display
     from gnuradio.pcpm.transfer.reception import FileReception
 
-    file, search = FileReception(args.output), None
+    file = FileReception(args.output)
     application = require_display() if args.gui else None
     with ExitStack() as closing:
         try:
@@ -218,27 +246,9 @@ def run(args: Namespace) -> int:
             note("nothing came before the timeout")
             return 1
         stream = _receive(source, args.offset or 0.0, False, file, application, args)
+    why_nothing = "no file came before the signal to stop"
     if not file.files.best and not args.stop.signal:
-        from gnuradio.pcpm.transfer import diagnosis  # it brings SciPy, which takes a while
-    if not (source.recording.live or file.files.best or args.stop):
-        search = _search(source, args)
-        for seen in search.sightings() if not stream.counts["packets"] else ():
-            moved = abs(seen.offset * source.rate - (args.offset or 0)) * source.sps / source.rate
-            if (seen.mirrored or moved > max_offset_for(args)) and (
-                args.offset is None or moved < 0.5
-            ):
-                note(f"found the signal {diagnosis.place_of(seen, source)}")
-                again = replace(
-                    source,
-                    recording=replace(
-                        source.recording, pieces=iter(read_recording(args.recording, args.format))
-                    ),
-                )
-                stream = _receive(again, seen.offset * source.rate, seen.mirrored, file, None, args)
-            if file.files.best:
-                break
-    why_nothing = "no burst was found before the signal to stop"
-    if not file.files.best and not args.stop.signal:
-        why_nothing = diagnosis.why_nothing(file, stream, search, source)
+        with suppress(Stopped):
+            stream, why_nothing = _look_further(source, stream, file, args)
     _report(file, stream, why_nothing, args)
     return 0 if file.delivered else 1

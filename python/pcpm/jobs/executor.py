@@ -54,5 +54,11 @@ def open_pool(workers: int | None = None, cluster: str | None = None) -> Iterato
     count = len(os.sched_getaffinity(0)) if workers is None else workers
     if not 1 <= count <= 1024:
         raise ValueError(f"workers is {workers}; it must be from 1 to 1024")
-    with ThreadPoolExecutor(count) as executor:  # the kernels release the GIL
+    executor, interrupted = ThreadPoolExecutor(count), False  # the kernels release the GIL
+    try:
         yield Pool(count + 1, executor.submit)
+    except KeyboardInterrupt:
+        interrupted = True  # a task in hand may take minutes
+        raise
+    finally:
+        executor.shutdown(wait=not interrupted, cancel_futures=True)

@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Why no file arrived, in words."""
 
+from collections.abc import Callable
+
 from ..design.rating import esn0_db_of, rated_ebn0_db
 from ..modem.bursts import BurstStream
 from ..modem.finding import Search, Sighting
@@ -30,7 +32,7 @@ def _what_is_there(search: Search, source: Input) -> str:
 
 
 def why_nothing(
-    file: FileReception, stream: BurstStream, search: Search | None, source: Input
+    file: FileReception, stream: BurstStream, search: Callable[[], Search], source: Input
 ) -> str:
     counts, link = stream.counts, source.link
     if not stream.latest_samples.size:
@@ -43,10 +45,8 @@ def why_nothing(
             f"one did; "
             "burst_rx gives such packets"
         )
-    if search is None:  # a pipe or a radio, of which the last moments were kept
-        search = Search(lambda: list(source.recent), link, source.sps)
     if counts["unsupported"] or counts["bad_payloads"]:
-        seen = search.other_preset()
+        seen = search().other_preset()
         if seen and seen.usable and seen.link.name != link.name:
             return f"bursts of {seen.link.name} were found; give --preset {seen.link.name}"
     if counts["unsupported"]:
@@ -65,5 +65,5 @@ def why_nothing(
         )
     return (
         f"no burst was found for {link.name} at {source.sps:g} samples a symbol; "
-        f"{_what_is_there(search, source)}"
+        f"{_what_is_there(search(), source)}"
     )
