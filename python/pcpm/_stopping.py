@@ -102,8 +102,8 @@ def at_first_signal(action: Callable[[], object]) -> Iterator[None]:
     os.set_blocking(writer, False)
 
     def watch() -> None:
-        while number := os.read(reader, 1):
-            if number[0] in SIGNALS:
+        while number := os.read(reader, 1)[0]:
+            if number in SIGNALS:
                 action()
                 return
 
@@ -114,6 +114,7 @@ def at_first_signal(action: Callable[[], object]) -> Iterator[None]:
         yield
     finally:
         signal.set_wakeup_fd(previous)
-        os.close(writer)
+        os.write(writer, b"\0")  # closing would not do: a forked child may hold the pipe open
         watcher.join()
+        os.close(writer)
         os.close(reader)
