@@ -101,7 +101,7 @@ void AgileCarrier::follow_pilots(const SampleView& input, Synchroniser& sync,
     d_amplitude = std::fmax(levels.size / levels.symbols, kLeastAmplitude);
     const double noise_var =
         2 * d_sps * levels.squares / levels.freedom / (d_amplitude * d_amplitude);
-    d_noise_var = std::fmax(std::fmin(noise_var, 1e2 * d_sps), 1e-6 * d_sps);
+    d_noise_var = plausible(noise_var, d_sps);
     d_last_pilot_seen = std::abs(levels.last_size / d_amplitude - 1) < kPilotLevelTolerance;
 }
 

@@ -22,13 +22,12 @@ constexpr double kLeastAmplitude = 1e-3;
 /// Also for NaN.
 double limited(double value, double most) { return std::fmax(-most, std::fmin(most, value)); }
 
-/// Es/N0 is taken to lie from -20 to 60 dB.
+} // namespace
+
 double plausible(double noise_var, int sps)
 {
     return std::fmax(std::fmin(noise_var, sps * 1e2), sps * 1e-6);
 }
-
-} // namespace
 
 Synchroniser::Synchroniser(int sps, const TrackModel& model, int node)
     : d_sps(sps), d_node(node), d_track(model)

@@ -12,6 +12,9 @@ struct Stretch {
     const Sample* samples;
 };
 
+/// Limits a measured \p noise_var, even NaN, to an Es/N0 from -20 to 60 dB.
+double plausible(double noise_var, int sps);
+
 /// Undoes what the channel did to one burst: delay, clock, carrier, amplitude and DC. It learns
 /// them from known waveforms and from the demodulator's soft decisions alike.
 class Synchroniser

@@ -13,7 +13,7 @@ import pytest
 from gnuradio import pcpm
 from support import DEADLINE, JOB, PCPM, command_json, refusal, wait_for_frames, wait_until
 
-pytest.importorskip("distributed")
+distributed = pytest.importorskip("distributed")
 LOCAL = "--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0 --scheduler-file dask"
 #: A scheduler's --preload: something befalls it at the given call of one request.
 MISHAP = """
@@ -27,20 +27,30 @@ def dask_setup(scheduler):
         return await usual(**message)
     handlers[{request!r}] = handler
 """
+#: A worker's --preload: it dies in its first batch.
+DOOMED = """
+import os
+from gnuradio.pcpm.sim import simulator
+simulator._run_batch = lambda *_: os._exit(7)
+"""
 
 
 @contextmanager
-def dask(program, *options, env=None):
-    arguments = sys.executable, "-m", f"distributed.cli.dask_{program}", *LOCAL.split(), *options
-    with subprocess.Popen(arguments, stderr=subprocess.DEVNULL, env=env) as process:
+def started(arguments, **options):
+    with subprocess.Popen(arguments, **options) as process:
         try:
             yield process
         finally:
             process.kill()
 
 
-def worker(env=None):
-    return dask("worker", "--no-nanny", "--nthreads", "1", env=env)
+def dask(program, *options, env=None):
+    arguments = sys.executable, "-m", f"distributed.cli.dask_{program}", *LOCAL.split(), *options
+    return started(arguments, stderr=subprocess.DEVNULL, env=env)
+
+
+def worker(*options, env=None):
+    return dask("worker", "--no-nanny", "--nthreads", "1", *options, env=env)
 
 
 @contextmanager
@@ -52,25 +62,37 @@ def scheduler(*options):
 
 
 def test_a_cluster_that_loses_its_worker_and_gains_others_gives_the_same_counts(here):
-    with scheduler() as address, worker() as first:
-        process = subprocess.Popen(
-            [*PCPM, *JOB, "--cluster", address, "-o", "run.json", "--json"],
-            stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE,
-        )
+    job = *PCPM, *JOB, "-o", "run.json", "--json", "--cluster"
+    with (
+        scheduler() as address,
+        worker() as first,
+        open("said", "w") as said,
+        started([*job, address], stdout=subprocess.PIPE, stderr=said) as process,
+    ):
         wait_for_frames(process, here / "run.json")
         first.kill()
         assert sum(point.frames for point in pcpm.load_results("run.json")) < 8000
         uninterrupted = command_json(*JOB)
-        assert b"no worker left" in process.stderr.readline()
+        wait_until(lambda: "\n" in Path("said").read_text())
+        assert "no worker left" in Path("said").read_text().splitlines()[0]
         with worker(), worker():
             assert json.loads(process.communicate(timeout=DEADLINE)[0]) == uninterrupted
             search = "search", "--max-complexity", 8, "--max-q", 1, "--pulse", "rc"
             assert command_json(*search, "--cluster", address) == command_json(*search)
 
 
+def test_the_batch_of_a_worker_that_dies_goes_to_another(here):
+    Path("doomed.py").write_text(DOOMED)
+    job = "simulate", "p-rec-1.0", "--ebn0", 3, "--frames", 600
+    with scheduler() as address, worker("--preload", "doomed.py") as doomed, worker():
+        with distributed.Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=DEADLINE)
+        assert command_json(*job, "--cluster", address) == command_json(*job)
+        assert doomed.wait(DEADLINE) == 7
+
+
 def test_a_worker_without_the_module_is_named(here):
-    with scheduler() as address, worker(os.environ | {"PYTHONPATH": ""}):
+    with scheduler() as address, worker(env=os.environ | {"PYTHONPATH": ""}):
         assert "cannot import gr-pcpm" in refusal(*JOB, "--cluster", address)
 
 

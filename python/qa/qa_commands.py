@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from gnuradio import pcpm
 from gnuradio.pcpm import _faults as faults
-from support import BUILD, PCPM, ROOT, command, command_json, refusal
+from support import BUILD, PCPM, ROOT, command, command_json, importing_from, refusal
 
 COMMANDS = [
     "demo",
@@ -131,9 +131,7 @@ def test_doctor_sees_that_companion_cannot_open(tmp_path):
     (tmp_path / "gi.py").write_text(
         "def require_version(name, _): raise ValueError(f'Namespace {name} not available')"
     )
-    without = os.environ | {
-        "PYTHONPATH": f"{tmp_path}{os.pathsep}{os.environ.get('PYTHONPATH', '')}"
-    }
+    without = importing_from(tmp_path)
     (line,) = re.findall("fault +Companion.*", command("doctor", env=without, status=1).stdout)
     assert "Namespace Gtk not available" in line
     assert "gir1.2-gtk-3.0" in line

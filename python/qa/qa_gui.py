@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import DEADLINE, command, refusal
+from support import DEADLINE, command, importing_from, refusal
 
 
 @pytest.mark.parametrize("name", ["loopback", "rx", "explore"])
@@ -36,6 +36,6 @@ def test_without_a_display(arguments):
 
 def test_without_pyqtgraph_all_else_works(here):
     (here / "pyqtgraph.py").write_text("raise ImportError('it is not there')")
-    hidden = os.environ | {"PYTHONPATH": f"{here}{os.pathsep}{os.environ.get('PYTHONPATH', '')}"}
+    hidden = importing_from(here)
     assert "install python3-pyqtgraph" in refusal("explore", env=hidden)
     command("loopback", "--packets", 2, env=hidden)

@@ -2,7 +2,6 @@
 """The real UHD and Soapy blocks, on a loopback device that exists only in the test's process."""
 
 import json
-import os
 import re
 import subprocess
 import sys
@@ -11,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio import pcpm
-from support import BUILD, DEADLINE, command, command_json
+from support import BUILD, DEADLINE, command, command_json, importing_from
 
 pytestmark = pytest.mark.skipif(
     not (BUILD / "soapy/libloopback_radio.so").exists(),
@@ -309,12 +308,11 @@ assert tx.dropped() == 1
 
 
 def test_a_timed_pdu_leaves_whole_and_an_untimed_one_after_it_is_refused():
-    path = os.pathsep.join([str(Path(__file__).parent), *sys.path])
     subprocess.run(
         [sys.executable, "-c", ONE_TIMED_BURST],
         check=True,
         timeout=DEADLINE,
-        env=os.environ | {"PYTHONPATH": path},
+        env=importing_from(Path(__file__).parent),
     )
     assert "tx late" not in logged()
     assert "tx time 6500000000" in logged()

@@ -15,7 +15,18 @@ import pytest
 import soundfile
 from gnuradio import blocks, gr, pcpm
 from gnuradio.pcpm.radio.running import Run
-from support import BUILD, DEADLINE, PCPM, burst, command, noisy, random_bits, source_of, wait_until
+from support import (
+    BUILD,
+    DEADLINE,
+    PCPM,
+    burst,
+    command,
+    importing_from,
+    noisy,
+    random_bits,
+    source_of,
+    wait_until,
+)
 
 CONTENT = np.random.default_rng(1).bytes(3000)
 SYNC = "1ACFFC1D5A3C96E1"
@@ -40,10 +51,7 @@ def inputs(here, monkeypatch):
 
 def own_home():
     """One where no other test holds GNU Radio's lock on its FFT plans."""
-    return os.environ | {
-        "HOME": str(Path("home").resolve()),
-        "PYTHONPATH": os.pathsep.join(sys.path),
-    }
+    return importing_from() | {"HOME": str(Path("home").resolve())}
 
 
 @pytest.mark.parametrize(

@@ -68,6 +68,11 @@ def wait_for_frames(process, path):
     assert process.poll() is None
 
 
+def importing_from(*folders):
+    """An environment whose Python looks in these first, and then wherever this one does."""
+    return os.environ | {"PYTHONPATH": os.pathsep.join([*map(str, folders), *sys.path])}
+
+
 def command(*arguments, status=0, **options):
     result = subprocess.run(
         [*PCPM, *map(str, arguments)],
