@@ -74,6 +74,19 @@ void FskFit::measure(FskDetector& detector, SymbolRange range, float forgetting)
     d_timing.right = {weight * late, weight * later};
 }
 
+double FskFit::doubt() const
+{
+    const int levels = d_detector->levels();
+    const auto margin = float(d_level.noise_var / (2 * d_level.amplitude));
+    int doubtful = 0;
+    for (int n = d_range.first; n < d_range.end; ++n) {
+        const float* own = d_detector->metrics() + size_t(n) * levels;
+        const float least = *std::max_element(own, own + levels) - margin;
+        doubtful += std::count_if(own, own + levels, [least](float x) { return x > least; }) > 1;
+    }
+    return double(doubtful) / d_range.size();
+}
+
 void FskFit::list_steps(int cell, const Carrier& undone)
 {
     const int count = d_range.size();

@@ -42,6 +42,8 @@ public:
     /// In how late the symbols are, and how much later each is than the one before; both in
     /// symbols.
     const NormalEquations<2>& timing() const { return d_timing; }
+    /// The share of the symbols whose two likeliest levels are within a factor e of each other.
+    double doubt() const;
     /// From the steps in phase between cells of so many symbols.
     Carrier carrier(int cell, double drift_used);
     /// For the phase's walk that is left after these changes.

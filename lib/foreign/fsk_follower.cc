@@ -7,7 +7,7 @@ namespace gr::pcpm {
 namespace {
 
 // In symbols:
-constexpr int kLeastWindow = 48, kEarlyWindow = 128;
+constexpr int kLeastWindow = 48, kEarlyWindow = FskFinder::kEarlyWindow;
 /// A signal may have begun so long before the window in which it was found.
 constexpr int kLookBack = 192;
 /// Reported beyond each end of a signal, since the ends are not sharp.
@@ -16,11 +16,15 @@ constexpr int kContext = 48;
 /// After a steady signal, an unsteady one is doubted for so long, in such steps.
 constexpr int kMostDoubt = 200, kDoubtStep = 80;
 constexpr int kShortestBlock = 256, kLongestBlock = 2048, kLongestMultiIndexBlock = 8192;
+/// An unsteady lock is reviewed after so long, and then at ever longer intervals.
+constexpr int64_t kFirstReview = 1024, kLongestReviewInterval = 32768;
 /// The timing's deviation at a block's end, and the change for which a block is detected again.
 constexpr double kMostDeviation = 0.3, kMostTimingChange = 0.045;
 
 constexpr double kLeastOverNoise = 1.08;
-constexpr double kClearSnr = 15;
+/// With several indices, a true lock leaves fewer symbols in doubt than the larger of the first and
+/// the second over Es/N0, and a false one more. Below the third Es/N0 they cannot be told apart.
+constexpr double kMostTrueDoubt = 0.125, kMostTrueDoubtTimesSnr = 2.3, kLeastTellingSnr = 5;
 constexpr int kMostRuns = 5;
 /// Relative: of an index that was given, and its change from block to block.
 constexpr double kGivenIndexDeviation = 0.001, kIndexWalk = 0.0003;
@@ -30,9 +34,9 @@ constexpr double kOtherIndexDeviations = 2.5;
 /// In the first block, which is too short for more
 constexpr float kMostFirstForgetting = 0.96f;
 constexpr float kDoubtfulForgetting = 0.75f;
+constexpr float kMuchSteadier = 0.33f; // a memory three times as long
+constexpr double kNearlyAsClear = 0.7;
 constexpr float kMarginWeight = 0.25f;
-/// The channel filter is used if it gains this factor in SNR.
-constexpr double kFilterGain = 1.25;
 
 /// From each level's metric to each bit's LLR.
 void compare_labels(const float* metrics, int symbols, const std::vector<uint8_t>& labels,
@@ -63,16 +67,30 @@ void compare_labels(const float* metrics, int symbols, const std::vector<uint8_t
     }
 }
 
+/// Within what two fits to one signal differ by.
+bool alike(const FskState& a, const FskState& b)
+{
+    return std::abs(a.track.frequency - b.track.frequency) < 0.004 &&
+           std::abs(a.track.period / b.track.period - 1) < 0.001 &&
+           std::abs(a.index / b.index - 1) < 0.02;
+}
+
+FskFinder::Expected expected_of(const CpmParams& params, int sps)
+{
+    const double index =
+        std::accumulate(params.more_q.begin(), params.more_q.end(), double(params.q)) /
+        double(params.more_q.size() + 1) / params.p;
+    return {{0, index}, std::pow(kGivenIndexDeviation * index, 2), double(sps)};
+}
+
 } // namespace
 
 FskFollower::FskFollower(const CpmParams& params, int sps, double band, double max_offset,
                          std::vector<uint8_t> labels)
     : d_params(params), d_sps(sps),
       d_longest_block(params.more_q.empty() ? kLongestBlock : kLongestMultiIndexBlock),
-      d_given_index(std::accumulate(params.more_q.begin(), params.more_q.end(), double(params.q)) /
-                    double(params.more_q.size() + 1) / params.p),
-      d_labels(std::move(labels)), d_detector(params, sps),
-      d_search(d_detector, d_fit, max_offset, band),
+      d_given(expected_of(params, sps)), d_labels(std::move(labels)), d_detector(params, sps),
+      d_finder(params.m, d_detector, d_fit, max_offset, band),
       d_handover(params.m, kLookBack - kContext, kMargin)
 {
     FskFollower::restart();
@@ -81,12 +99,10 @@ FskFollower::FskFollower(const CpmParams& params, int sps, double band, double m
 void FskFollower::restart()
 {
     d_cursor = d_limit = 0;
-    d_locked = d_seen = false;
+    d_locked = false;
     d_steady_until = INT32_MIN;
     d_handover.clear();
-    d_usual = {0, d_given_index};
-    d_usual_index_var = std::pow(kGivenIndexDeviation * d_given_index, 2);
-    d_usual_period = d_sps;
+    d_usual = d_given;
 }
 
 int64_t FskFollower::oldest_sample() const
@@ -97,60 +113,6 @@ int64_t FskFollower::oldest_sample() const
     return std::min(read, int64_t(d_handover.oldest_sample().value_or(double(read))));
 }
 
-SampleView FskFollower::cleaned(const SampleView& input, double frequency, double index)
-{
-    const int eighths = std::max(int(std::lround(8 * index)), 1);
-    auto filter = d_filters.find(eighths);
-    if (filter == d_filters.end()) {
-        const int common = std::gcd(eighths, 8);
-        CpmParams like{d_params.m, eighths / common, 8 / common, 2, "rc", "natural", d_sps};
-        filter = d_filters.try_emplace(eighths, Cpm(like)).first;
-    }
-    return filter->second.clean(input, {0, 0, frequency / d_sps});
-}
-
-std::optional<FskSearch::Found> FskFollower::best_in(const SampleView& window)
-{
-    if (!(d_risen = d_search.look(window, d_usual.index)))
-        return std::nullopt;
-    const double usual_clock = 1 - d_sps / d_usual_period;
-    const bool crowded = d_search.crowded();
-    std::optional<FskSearch::Found> found = d_search.find(window, d_usual, usual_clock, d_seen);
-    d_filtered = false;
-    if (!crowded)
-        return found;
-    const SampleView clean = cleaned(window, d_usual.frequency, d_usual.index);
-    if (!d_search.look(clean, d_usual.index))
-        return found;
-    const std::optional<FskSearch::Found> other =
-        d_search.find(clean, d_usual, usual_clock, d_seen);
-    d_filtered = other && (!found || other->level.snr() > kFilterGain * found->level.snr());
-    return d_filtered ? other : found;
-}
-
-/// Short bursts of equal power may share a window, which then looks like one signal that wanders.
-std::optional<FskSearch::Found> FskFollower::best_in_or_early_in(const SampleView& window)
-{
-    const std::optional<FskSearch::Found> whole = best_in(window);
-    const SampleView early =
-        window.within(window.begin, window.begin + int64_t(kEarlyWindow) * d_sps);
-    if (!d_risen || window.end - window.begin < kEarlyWindow * d_sps * 5 / 4 ||
-        d_detector.indices() > 1 || (whole && whole->state.forgetting > kSteadyForgetting))
-        return whole;
-    if (!whole) {
-        const std::optional<FskSearch::Found> first = best_in(early);
-        d_risen = true;
-        return first;
-    }
-    const bool filtered = d_filtered;
-    if (const std::optional<FskSearch::Found> first = best_in(early);
-        first && (first->level.snr() > kFilterGain * whole->level.snr() ||
-                  1 - first->state.forgetting < 0.5f * (1 - whole->state.forgetting)))
-        return first;
-    d_filtered = filtered;
-    return whole;
-}
-
 /// False if it needs more samples.
 bool FskFollower::search(const SampleView& input, bool final)
 {
@@ -159,11 +121,11 @@ bool FskFollower::search(const SampleView& input, bool final)
     if (final ? d_cursor >= input.end : end > input.end)
         return false;
     const SampleView window = first_even_part(input.within(d_cursor, end), d_sps);
-    const std::optional<FskSearch::Found> found = window.end - window.begin >= kLeastWindow * d_sps
-                                                      ? best_in_or_early_in(window)
+    const std::optional<FskFinder::Found> found = window.end - window.begin >= kLeastWindow * d_sps
+                                                      ? d_finder.find(window, d_usual)
                                                       : std::nullopt;
     if (!found) {
-        d_cursor = d_risen && d_limit <= d_cursor
+        d_cursor = d_finder.risen() && d_limit <= d_cursor
                        ? std::min(window.end, d_cursor + int64_t(kLookBack) * d_sps)
                        : window.end;
         return true;
@@ -172,11 +134,34 @@ bool FskFollower::search(const SampleView& input, bool final)
     d_state = found->state;
     d_forgetting = d_state.forgetting = std::min(d_state.forgetting, kMostFirstForgetting);
     d_found_symbols = found->symbols;
+    d_filtered = found->filtered;
     d_followed = 0;
-    d_index_var = d_usual_index_var;
-    d_clock.start(d_state.track, d_usual_period);
+    d_review_at = kFirstReview;
+    d_index_var = d_usual.index_var;
+    d_clock.start(d_state.track, d_usual.period);
     d_detector.take_pulse(d_state);
     return true;
+}
+
+/// A short memory fits any signal, even with a wrong clock or index, so such a lock would never end
+/// by itself. True if a search that knows only what was given finds a far steadier signal here.
+bool FskFollower::search_does_better(const SampleView& input)
+{
+    if (d_followed < d_review_at || d_forgetting >= kDoubtfulForgetting)
+        return false;
+    d_review_at = d_followed + std::min(d_followed, kLongestReviewInterval);
+    const SampleView window =
+        input.within(d_cursor, d_cursor + int64_t(FskSearch::kMostSymbols) * d_sps);
+    if (window.end - window.begin < FskSearch::kMostSymbols * d_sps)
+        return false;
+    const double snr = d_fit.level().snr();
+    const std::optional<FskFinder::Found> found = d_finder.find(window, d_given);
+    d_detector.take_pulse(d_state);
+    if (!found || found->symbols <= kEarlyWindow || alike(found->state, d_state))
+        return false;
+    // With several indices the search measures with a long memory, whatever it then advises.
+    return 1 - found->state.forgetting < kMuchSteadier * (1 - d_forgetting) ||
+           (d_detector.indices() > 1 && found->level.snr() > kNearlyAsClear * snr);
 }
 
 FskFollower::Block FskFollower::plan_block() const
@@ -187,7 +172,7 @@ FskFollower::Block FskFollower::plan_block() const
     } else {
         // A phase that wanders fast may also change its frequency.
         const int longest = d_state.forgetting < 0.6f ? 2 * kShortestBlock : d_longest_block;
-        int length = std::clamp(3 * d_followed, kShortestBlock, longest);
+        int length = int(std::clamp<int64_t>(3 * d_followed, kShortestBlock, longest));
         while (length > kShortestBlock && d_clock.deviation(length) > kMostDeviation)
             length = length * 3 / 4;
         block.wanted = {0, length};
@@ -287,10 +272,10 @@ bool FskFollower::detect(const SampleView& whole_input, Block& block)
         whole_input.within(int64_t(track.position_of(block.detected.first - kContext / 2)),
                            int64_t(track.position_of(block.detected.end + kContext / 2)));
     if (d_filtered)
-        input = cleaned(input, track.frequency, d_state.index);
+        input = d_finder.cleaned(input, track.frequency, d_state.index);
     const FskClock clock = d_clock;
     const bool first = d_found_symbols > 0;
-    const double index = first ? d_usual.index : d_state.index;
+    const double index = first ? d_usual.guess.index : d_state.index;
     const double index_var = d_index_var + std::pow(kIndexWalk * index, 2);
     float least_forgetting = 0;
     for (int run = 0; run < kMostRuns; ++run) {
@@ -340,13 +325,13 @@ void FskFollower::report(const Block& block, const Handler& handler)
     d_handover.add(run, handler);
 }
 
-/// Far more bits of the latest report are in doubt than the noise explains.
+/// Far more symbols of the latest run are in doubt than the noise explains.
 bool FskFollower::falsely_locked(const Block& block) const
 {
-    const auto end = d_llr.begin() + int64_t(block.present.size()) * d_params.m;
-    return d_detector.indices() > 1 && d_found_symbols == 0 && d_fit.level().snr() > kClearSnr &&
-           std::count_if(d_llr.begin(), end, [](float llr) { return std::abs(llr) < 1; }) >
-               block.present.size() / 8;
+    const double snr = d_fit.level().snr();
+    return d_detector.indices() > 1 && block.present.size() >= kEarlyWindow &&
+           snr > kLeastTellingSnr &&
+           d_fit.doubt() > std::max(kMostTrueDoubt, kMostTrueDoubtTimesSnr / snr);
 }
 
 /// Where one steady signal follows another without a gap, a short memory can fit both badly, and
@@ -354,7 +339,8 @@ bool FskFollower::falsely_locked(const Block& block) const
 void FskFollower::cut_short_if_in_doubt(Block& block)
 {
     const auto start = int64_t(d_state.track.position);
-    block.in_doubt = d_forgetting < kDoubtfulForgetting &&
+    block.falsely_locked = falsely_locked(block);
+    block.in_doubt = (d_forgetting < kDoubtfulForgetting || block.falsely_locked) &&
                      start < d_steady_until + int64_t(kMostDoubt) * d_sps &&
                      block.present.end > kDoubtStep;
     if (!block.in_doubt)
@@ -363,11 +349,26 @@ void FskFollower::cut_short_if_in_doubt(Block& block)
     block.ends = true;
 }
 
+void FskFollower::remember()
+{
+    if (d_forgetting > kSteadyForgetting && d_followed >= kShortestBlock)
+        d_steady_until = d_cursor;
+    if (d_followed >= 2 * kLeastWindow) {
+        d_usual.seen = true;
+        d_usual.guess = {d_state.track.frequency, d_state.index, d_state.pulse, d_forgetting};
+        d_usual.index_var = d_index_var;
+    }
+    if (d_detector.indices() > 1) // the search does not fit several, so it could not mend them
+        d_usual.guess.index = d_given.guess.index;
+    if (d_followed >= kLongestBlock / 4)
+        d_usual.period = d_state.track.period;
+}
+
 void FskFollower::move_on(const Block& block)
 {
     const int64_t least = d_cursor + int64_t(kMargin) * d_sps;
     d_followed += block.present.size();
-    const bool lost = block.ends || falsely_locked(block);
+    const bool lost = block.ends || (block.falsely_locked && d_found_symbols == 0);
     d_found_symbols = 0;
     d_state.forgetting = d_forgetting;
     d_clock.advance(block.present.end);
@@ -376,17 +377,8 @@ void FskFollower::move_on(const Block& block)
     d_state.parity = wrap(d_state.parity + block.present.end, d_detector.indices());
     d_cursor = std::max(int64_t(d_state.track.position), least);
     d_locked = !lost && std::abs(d_state.track.period / d_sps - 1) < 2 * FskSearch::kMostClockError;
-    if (block.in_doubt)
-        return;
-    if (d_forgetting > kSteadyForgetting && d_followed >= kShortestBlock)
-        d_steady_until = d_cursor;
-    if (d_followed >= 2 * kLeastWindow) {
-        d_seen = true;
-        d_usual = {d_state.track.frequency, d_state.index, d_state.pulse, d_forgetting};
-        d_usual_index_var = d_index_var;
-    }
-    if (d_followed >= kLongestBlock / 4)
-        d_usual_period = d_state.track.period;
+    if (!block.in_doubt && !block.falsely_locked)
+        remember();
 }
 
 void FskFollower::advance(const SampleView& input, bool final, const Handler& handler)
@@ -405,7 +397,10 @@ void FskFollower::advance(const SampleView& input, bool final, const Handler& ha
         Block block = plan_block();
         if (!final && d_state.track.position_of(block.detected.end + kContext) > double(input.end))
             return;
-        if (!detect(input, block)) {
+        if (search_does_better(input)) {
+            d_locked = false;
+            d_usual = d_given;
+        } else if (!detect(input, block)) {
             d_locked = false;
             d_cursor += int64_t(d_found_symbols) * d_sps;
         } else if (const auto start = int64_t(d_state.track.position_of(block.present.first));

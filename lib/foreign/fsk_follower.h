@@ -3,11 +3,8 @@
 
 #include "foreign/extent.h"
 #include "foreign/fsk_clock.h"
-#include "foreign/fsk_search.h"
+#include "foreign/fsk_finder.h"
 #include "foreign/handover.h"
-#include "sync/interference.h"
-
-#include <map>
 
 namespace gr::pcpm {
 
@@ -31,13 +28,11 @@ private:
         SymbolRange wanted;
         SymbolRange detected; ///< with context
         SymbolRange present;  ///< of those wanted, where the signal is
-        bool ends = false, in_doubt = false;
+        bool ends = false, in_doubt = false, falsely_locked = false;
     };
 
     bool search(const SampleView& input, bool final);
-    std::optional<FskSearch::Found> best_in(const SampleView& window);
-    std::optional<FskSearch::Found> best_in_or_early_in(const SampleView& window);
-    SampleView cleaned(const SampleView& input, double frequency, double index);
+    bool search_does_better(const SampleView& input);
     Block plan_block() const;
     bool falsely_locked(const Block& block) const;
     bool detect(const SampleView& input, Block& block);
@@ -45,27 +40,27 @@ private:
     bool improve(const Block& block, const FskClock& clock, double index, double index_var);
     void cut_short_if_in_doubt(Block& block);
     void report(const Block& block, const Handler& handler);
+    void remember();
     void move_on(const Block& block);
 
     CpmParams d_params;
     int d_sps;
     int d_longest_block;
-    double d_given_index;
+    FskFinder::Expected d_given;
     std::vector<uint8_t> d_labels;
     FskDetector d_detector;
     FskFit d_fit;
-    FskSearch d_search;
+    FskFinder d_finder;
     Extent d_extent;
     Handover d_handover;
-    std::map<int, InterferenceFilter> d_filters; // by index, in eighths
 
     int64_t d_cursor = 0; // where the search goes on
     int64_t d_limit = 0;  // if beyond the cursor, where its next window ends
     bool d_locked = false;
-    bool d_risen = false; // the latest window's spectrum, over the noise
     bool d_filtered = false;
     int d_found_symbols = 0; // in the search's window, until the first block is done
-    int d_followed = 0;      // symbols since then
+    int64_t d_followed = 0;  // symbols since then
+    int64_t d_review_at = 0; // of those
     FskState d_state;
     FskClock d_clock;
     double d_index_var = 0;
@@ -74,11 +69,8 @@ private:
     Footprint d_footprint;
 
     // Of the latest signal
-    bool d_seen = false;
     int64_t d_steady_until = 0; // sample
-    FskSearch::Guess d_usual{};
-    double d_usual_index_var = 0;
-    double d_usual_period = 0;
+    FskFinder::Expected d_usual{};
 
     std::vector<float> d_llr;
 };

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "foreign/fsk_search.h"
 #include "common/vectors.h"
+#include "foreign/multi_index_scan.h"
 
 #include <numeric>
 
@@ -31,9 +32,7 @@ constexpr int kScanSteps = 4;
 constexpr float kScanForgetting = 0.82f;
 constexpr double kRetryStep = 0.016;
 constexpr int kRetries = 6;
-constexpr double kFineStep = 0.0016;
-constexpr int kFineSteps = 8;
-constexpr float kFineForgetting = 0.95f;
+constexpr double kMostDoubtOfQuickScan = 0.02;
 
 } // namespace
 
@@ -167,27 +166,25 @@ void FskSearch::scan_for_clock(const SampleView& window, Found& found, double us
         }
 }
 
-/// With several indices, wrong decisions can make up for a carrier that is a little off, and then
-/// confirm it. Only the whole trellis with a long memory tells.
-void FskSearch::scan_finely(const SampleView& window, Found& found)
+/// The wide scan follows only if the quick one leaves too many decisions in doubt.
+void FskSearch::refine_several_indices(const SampleView& window, Found& found, double usual_clock)
 {
-    const FskState start = found.state;
-    float best = 0;
-    for (int step = -kFineSteps; step <= kFineSteps; ++step) {
-        FskState trial = start;
-        trial.forgetting = kFineForgetting;
-        trial.track.frequency += step * kFineStep;
-        d_detector.align(window, trial, {0, found.symbols});
-        for (trial.parity = 0; trial.parity < d_detector.indices(); ++trial.parity) {
-            d_detector.run_forwards(trial, FskDetector::Detail::full, 0);
-            if (const float sum =
-                    std::accumulate(d_detector.gains(), d_detector.gains() + found.symbols, 0.0f);
-                sum > best) {
-                best = sum;
-                found.state = trial;
-            }
-        }
-    }
+    const double spectrum_middle = found.state.track.frequency;
+    scan_for_clock(window, found, usual_clock);
+    improve(window, found, kRounds[std::size(kRounds) - 1]);
+    if (found.level.over_noise() <= kSureOverNoise)
+        return;
+    found.state = scan_nearby(d_detector, window, found.symbols, found.state);
+    improve(window, found, kScanFinelyForgetting);
+    if (d_fit.doubt() < kMostDoubtOfQuickScan)
+        return;
+    Found other = found;
+    other.state = scan_widely(d_detector, window, found.symbols, found.state, spectrum_middle,
+                              d_detector.sps() / (1 - usual_clock));
+    for (int round = 0; round < 2; ++round)
+        improve(window, other, kScanFinelyForgetting);
+    if (other.score > found.score)
+        found = other;
 }
 
 /// With tones far apart, the gain has a peak for each whole turn that a wrong timing adds at a
@@ -280,12 +277,7 @@ FskSearch::Found FskSearch::refine(const SampleView& window, Guess guess, double
 
     constexpr int stages = std::size(kRounds);
     if (d_detector.indices() > 1) {
-        scan_for_clock(window, found, usual_clock);
-        improve(window, found, kRounds[stages - 1]);
-        if (found.level.over_noise() > kSureOverNoise) {
-            scan_finely(window, found);
-            improve(window, found, kFineForgetting);
-        }
+        refine_several_indices(window, found, usual_clock);
         return found;
     }
     int stage = index_known && guess.forgetting >= kRounds[1] ? 2 : 0;

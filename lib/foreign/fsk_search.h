@@ -49,7 +49,7 @@ private:
     void scan_for_clock(const SampleView& window, Found& found, double usual_clock);
     double improve(const SampleView& window, Found& found, float forgetting);
     void sharpen_clock(const SampleView& window, Found& found);
-    void scan_finely(const SampleView& window, Found& found);
+    void refine_several_indices(const SampleView& window, Found& found, double usual_clock);
     bool is_real(const Found& found) const;
     double width_of(double index) const { return (d_detector.levels() - 1) * index; }
 

@@ -38,15 +38,20 @@ BOOST_AUTO_TEST_CASE(every_follower_outlives_junk)
         for (size_t i = 0; options.audio && i + 1 < sent.size(); ++i)
             sent[i] = 3 * std::arg(sent[i + 1] * std::conj(sent[i]));
         const std::vector<Sample> samples = behind_junk(sent);
-        std::vector<float> llr;
-        StreamReceiver receiver(cpm, options, false, [&llr, m = cpm.m()](const SoftBits& piece) {
-            llr.insert(llr.end(), piece.llr, piece.llr + piece.symbols * m);
+        on_every_target([&, &cpm = cpm, &options = options] {
+            std::vector<float> llr;
+            StreamReceiver receiver(
+                cpm, options, false, [&llr, m = cpm.m()](const SoftBits& piece) {
+                    llr.insert(llr.end(), piece.llr, piece.llr + piece.symbols * m);
+                });
+            receiver.push(samples.data(), samples.size());
+            receiver.finish();
+            BOOST_TEST(
+                std::all_of(llr.begin(), llr.end(), [](float x) { return std::isfinite(x); }));
+            BOOST_TEST(
+                (std::search(llr.begin(), llr.end(), bits.end() - 1100, bits.end() - 100,
+                             [](float x, uint8_t bit) { return (x > 0) == bit; }) != llr.end()));
         });
-        receiver.push(samples.data(), samples.size());
-        receiver.finish();
-        BOOST_TEST(std::all_of(llr.begin(), llr.end(), [](float x) { return std::isfinite(x); }));
-        BOOST_TEST((std::search(llr.begin(), llr.end(), bits.end() - 1100, bits.end() - 100,
-                                [](float x, uint8_t bit) { return (x > 0) == bit; }) != llr.end()));
     }
 }
 

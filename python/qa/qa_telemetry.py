@@ -36,6 +36,35 @@ def test_it_locks_within_2000_bits_and_again_after_a_fade(name, ebn0_db, seed):
     assert wrong_bits(got, bits, fade.stop + 2000).size <= 6
 
 
+def test_artm_cpm_locks_within_2000_bits_far_below_its_working_point():
+    """At 8 dB the BER is 2e-3, and a false lock's is above 0.1."""
+    false_locks = 0
+    for seed in range(40):
+        bits = random_bits(4400, seed)
+        samples = joined_midway(senders.artm_cpm(bits)[4 * (seed % 2) :], 8, 2, seed=seed)
+        false_locks += wrong_bits(heard("artm-cpm", samples), bits, 2000).size > 66
+    assert false_locks <= most_errors(40, 0.01)
+
+
+@pytest.mark.parametrize("name", ["artm-cpm", "gmsk"])
+@pytest.mark.parametrize("gap", [0, 3000])
+def test_no_earlier_signal_holds_the_receiver_on_its_clock_or_index(name, gap):
+    gmsk = pcpm.Cpm(1, "1/2", 4, "gaussian", "natural", 4, 0.3)
+    cpm = gmsk if name == "gmsk" else pcpm.Cpm.preset(name)
+    for seed in range(8):
+        rng, bits = np.random.default_rng(seed), random_bits(12_000 * cpm.m, seed)
+        levels = senders.plain(random_bits(1500, 100 + seed))
+        earlier = senders.gfsk(levels, 0.4 + seed / 40, 4, rng, clock=0.008, offset=0.05, walk=15)
+        own = (
+            senders.artm_cpm(bits)
+            if cpm.m == 2
+            else senders.gfsk(senders.plain(bits), 0.5, 4, rng, 0.3)
+        )
+        samples = noisy(np.r_[earlier, np.zeros(gap), own], 0.006, seed)
+        got = play(samples, pcpm.cpm_rx(cpm)).items[-bits.size :] > 0
+        assert wrong_bits(got, bits, (1000 if gap else 6000) * cpm.m).size == 0
+
+
 @pytest.mark.parametrize(("h", "poles"), [(0.665, 6), (0.735, 2)])
 def test_pcm_fm_with_another_index_and_filter(h, poles):
     bits = random_bits(300_000)
