@@ -80,7 +80,8 @@ def main() -> None:
         2j * np.pi * (rng.random((BURSTS, 1)) + rng.uniform(-0.1, 0.1, (BURSTS, 1)) * time / 4)
     ).ravel()
 
-    with chart(sys.argv[1], "Eb/N0 (dB)", "bit error rate", "GMSK, BT = 0.3") as axes:
+    path = sys.argv[1] if len(sys.argv) > 1 else "docs/images/gmsk.png"
+    with chart(path, "Eb/N0 (dB)", "bit error rate", "GMSK, BT = 0.3") as axes:
         for name, errors_of, clean, grid in (
             ("pcpm.sync_word_rx", coherent_errors, sent * carrier, np.arange(5, 10.1, 0.5)),
             ("digital.gmsk_demod", discriminator_errors, sent, np.arange(8, 19.1, 1)),
