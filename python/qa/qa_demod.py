@@ -39,7 +39,7 @@ def burst_in_noise(levels, h, sps, esn0_db, **faults):
 
 @by_file(REAL)
 def test_every_frame_of_a_real_recording(real):
-    arguments = "demod", *source_of(real), "--waveform", "gfsk", "--baud", real["baud"]
+    arguments = "demod", *source_of(real), "--baud", real["baud"]
     if not real["sync"]:
         got = {frame["bytes"] for frame in command_json(*arguments, "--framing", "g3ruh")}
         assert got >= {frame["bytes"].lower() for frame in real["frames"]}
@@ -77,7 +77,7 @@ def test_fm_audio_to_kiss(here, framing, polarity, rate):
     wavfile.write(
         "in.wav", rate, (8000 * fm_audio(samples, rate / 9600, polarity)).astype(np.int16)
     )
-    arguments = "demod", "in.wav", "--waveform", "gfsk", "--baud", 9600, "--framing", framing
+    arguments = "demod", "in.wav", "--baud", 9600, "--framing", framing
     kiss = command(*arguments, "--kiss", "-", text=False).stdout
     frames = [
         each.replace(b"\xdb\xdc", b"\xc0").replace(b"\xdb\xdd", b"\xdb")
@@ -228,11 +228,12 @@ def test_inspect_says_what_it_cannot_tell(here):
         ("--kiss out", "--framing"),
         ("--h 40", "--h is 40"),
         ("--k 1024", "irig or ccsds"),
+        ("--framing irig", "needs --waveform"),
     ],
 )
 def test_what_makes_no_sense_is_refused(here, options, cause):
     noisy(np.zeros(100), 1).tofile("in.cf32")
-    assert cause in refusal("demod", "in.cf32", "--waveform", "gfsk", "--sps", 4, *options.split())
+    assert cause in refusal("demod", "in.cf32", "--sps", 4, *options.split())
 
 
 @pytest.mark.parametrize("bins", [8, 64, 1000])

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from gnuradio.pcpm import Cpm, Frame, Recording
 
 SUMMARY = "demodulate other people's FSK, or a telemetry standard"
-EXAMPLE = "pass.wav --waveform gfsk --baud 9600 --framing g3ruh"
+EXAMPLE = "pass.wav --baud 9600 --framing g3ruh"
 POLLS_STOP = True
 WAVEFORMS = ("msk", "gmsk", "gfsk", "cpfsk", "pcm-fm", "soqpsk-tg", "artm-cpm", "ccsds-gmsk")
 LINE_CODES, STANDARDS = ("hdlc", "g3ruh"), ("irig", "ccsds")
@@ -49,7 +49,9 @@ def add_arguments(parser: ArgumentParser) -> None:
         help=f"carrier offset to search, in symbol rates ({MAX_OFFSET})",
     )
     signal = parser.add_argument_group("the signal")
-    signal.add_argument("--waveform", type=str.lower, choices=WAVEFORMS, required=True)
+    signal.add_argument(
+        "--waveform", type=str.lower, choices=WAVEFORMS, help="(gfsk, which fits any plain FSK)"
+    )
     signal.add_argument("--bt", type=positive, help="of gmsk and gfsk (0.5), or ccsds-gmsk (0.25)")
     signal.add_argument(
         "--h", type=positive, help="modulation index: twice the deviation over the baud (measured)"
@@ -115,6 +117,7 @@ def _check(args: Namespace) -> None:
     standard = args.framing in STANDARDS
     for wrong, complaint in (
         (args.sync and args.framing, "give --sync or --framing, not both"),
+        (standard and not args.waveform, f"--framing {args.framing} needs --waveform"),
         (args.sync and args.bits is None, "--sync needs --bits, the number to return after it"),
         (
             args.bits is not None and not args.sync and args.framing != "ccsds",
@@ -275,6 +278,7 @@ def run(args: Namespace) -> int:
     from gnuradio.pcpm.modem.waveforms import waveform
 
     _check(args)
+    args.waveform = args.waveform or "gfsk"
     differential = not (args.no_differential or args.framing in STANDARDS)
     cpm = waveform(args.waveform, args.h, args.bt, args.m, args.tones, args.precoding, differential)
     with ExitStack() as closing:
