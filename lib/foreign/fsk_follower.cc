@@ -22,9 +22,9 @@ constexpr int64_t kFirstReview = 1024, kLongestReviewInterval = 32768;
 constexpr double kMostDeviation = 0.3, kMostTimingChange = 0.045;
 
 constexpr double kLeastOverNoise = 1.08;
-/// With several indices, a true lock leaves fewer symbols in doubt than the larger of the first and
-/// the second over Es/N0, and a false one more. Below the third Es/N0 they cannot be told apart.
-constexpr double kMostTrueDoubt = 0.125, kMostTrueDoubtTimesSnr = 2.3, kLeastTellingSnr = 5;
+/// Measured on ARTM CPM: the share of symbols in doubt that parts true locks from false ones.
+constexpr double kMostTrueDoubt = 0.125, kMostTrueDoubtTimesSnr = 2.3;
+constexpr double kLeastTellingSnr = 5; // Es/N0; below it they look the same
 constexpr int kMostRuns = 5;
 /// Relative: of an index that was given, and its change from block to block.
 constexpr double kGivenIndexDeviation = 0.001, kIndexWalk = 0.0003;
@@ -147,8 +147,6 @@ bool FskFollower::search(const SampleView& input, bool final)
 /// by itself. True if a search that knows only what was given finds a far steadier signal here.
 bool FskFollower::search_does_better(const SampleView& input)
 {
-    if (d_followed < d_review_at || d_forgetting >= kDoubtfulForgetting)
-        return false;
     d_review_at = d_followed + std::min(d_followed, kLongestReviewInterval);
     const SampleView window =
         input.within(d_cursor, d_cursor + int64_t(FskSearch::kMostSymbols) * d_sps);
@@ -395,9 +393,11 @@ void FskFollower::advance(const SampleView& input, bool final, const Handler& ha
             continue;
         }
         Block block = plan_block();
-        if (!final && d_state.track.position_of(block.detected.end + kContext) > double(input.end))
+        const bool review = d_followed >= d_review_at && d_forgetting < kDoubtfulForgetting;
+        const int needed = std::max(block.detected.end, review ? FskSearch::kMostSymbols : 0);
+        if (!final && d_state.track.position_of(needed + kContext) > double(input.end))
             return;
-        if (search_does_better(input)) {
+        if (review && search_does_better(input)) {
             d_locked = false;
             d_usual = d_given;
         } else if (!detect(input, block)) {
