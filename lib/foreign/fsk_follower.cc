@@ -337,7 +337,6 @@ bool FskFollower::falsely_locked(const Block& block) const
 void FskFollower::cut_short_if_in_doubt(Block& block)
 {
     const auto start = int64_t(d_state.track.position);
-    block.falsely_locked = falsely_locked(block);
     block.in_doubt = (d_forgetting < kDoubtfulForgetting || block.falsely_locked) &&
                      start < d_steady_until + int64_t(kMostDoubt) * d_sps &&
                      block.present.end > kDoubtStep;
@@ -409,6 +408,7 @@ void FskFollower::advance(const SampleView& input, bool final, const Handler& ha
             d_locked = false; // there may be another signal before this one
             d_limit = start;
         } else {
+            block.falsely_locked = falsely_locked(block);
             cut_short_if_in_doubt(block);
             report(block, handler);
             move_on(block);

@@ -175,14 +175,14 @@ void FskSearch::refine_several_indices(const SampleView& window, Found& found, d
     if (found.level.over_noise() <= kSureOverNoise)
         return;
     found.state = scan_nearby(d_detector, window, found.symbols, found.state);
-    improve(window, found, kScanFinelyForgetting);
+    improve(window, found, kFineForgetting);
     if (d_fit.doubt() < kMostDoubtOfQuickScan)
         return;
     Found other = found;
     other.state = scan_widely(d_detector, window, found.symbols, found.state, spectrum_middle,
                               d_detector.sps() / (1 - usual_clock));
     for (int round = 0; round < 2; ++round)
-        improve(window, other, kScanFinelyForgetting);
+        improve(window, other, kFineForgetting);
     if (other.score > found.score)
         found = other;
 }

@@ -22,7 +22,7 @@ struct Trial {
 void add_carriers(FskState state, int steps, int indices, std::vector<Trial>& trials)
 {
     const double middle = state.track.frequency;
-    state.forgetting = kScanFinelyForgetting;
+    state.forgetting = kFineForgetting;
     for (int step = -steps; step <= steps; ++step) {
         state.track.frequency = middle + step * kStep;
         for (state.parity = 0; state.parity < indices; ++state.parity)

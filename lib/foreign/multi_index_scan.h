@@ -9,7 +9,7 @@ namespace gr::pcpm {
 // and then confirm it. Only the whole trellis with a long memory tells, so these scans try states
 // one by one over the window's first symbols, and return the best.
 
-inline constexpr float kScanFinelyForgetting = 0.95f;
+inline constexpr float kFineForgetting = 0.95f;
 
 /// Carriers close to that of \p start, with each index first.
 FskState scan_nearby(FskDetector& detector, const SampleView& window, int symbols,

@@ -37,7 +37,7 @@ def test_it_locks_within_2000_bits_and_again_after_a_fade(name, ebn0_db, seed):
 
 
 def test_artm_cpm_locks_within_2000_bits_far_below_its_working_point():
-    """At 8 dB the BER is 2e-3, and a false lock's is above 0.1."""
+    """At 8 dB the BER is 3e-3, and a false lock's is above 0.1."""
     false_locks = 0
     for seed in range(40):
         bits = random_bits(4400, seed)
