@@ -18,6 +18,9 @@ constexpr int kMostDoubt = 200, kDoubtStep = 80;
 constexpr int kShortestBlock = 256, kLongestBlock = 2048, kLongestMultiIndexBlock = 8192;
 /// An unsteady lock is reviewed after so long, and then at ever longer intervals.
 constexpr int64_t kFirstReview = 1024, kLongestReviewInterval = 32768;
+/// A strong signal looks unsteady too, since the detector's pulse is short. A search costs as much
+/// as following it for some 30,000 symbols, so a lock that one has confirmed is trusted this long.
+constexpr int64_t kTrustedSymbols = 1 << 20;
 /// The timing's deviation at a block's end, and the change for which a block is detected again.
 constexpr double kMostDeviation = 0.3, kMostTimingChange = 0.045;
 
@@ -137,10 +140,17 @@ bool FskFollower::search(const SampleView& input, bool final)
     d_filtered = found->filtered;
     d_followed = 0;
     d_review_at = kFirstReview;
+    d_trusted_until = 0;
     d_index_var = d_usual.index_var;
     d_clock.start(d_state.track, d_usual.period);
     d_detector.take_pulse(d_state);
     return true;
+}
+
+bool FskFollower::review_is_due() const
+{
+    return d_followed >= d_review_at && d_forgetting < kDoubtfulForgetting &&
+           !(d_followed < d_trusted_until && alike(d_state, d_trusted));
 }
 
 /// A short memory fits any signal, even with a wrong clock or index, so such a lock would never end
@@ -155,7 +165,12 @@ bool FskFollower::search_does_better(const SampleView& input)
     const double snr = d_fit.level().snr();
     const std::optional<FskFinder::Found> found = d_finder.find(window, d_given);
     d_detector.take_pulse(d_state);
-    if (!found || found->symbols <= kEarlyWindow || alike(found->state, d_state))
+    if (found && alike(found->state, d_state)) {
+        d_trusted = d_state;
+        d_trusted_until = d_followed + kTrustedSymbols;
+        return false;
+    }
+    if (!found || found->symbols <= kEarlyWindow)
         return false;
     // With several indices the search measures with a long memory, whatever it then advises.
     return 1 - found->state.forgetting < kMuchSteadier * (1 - d_forgetting) ||
@@ -392,7 +407,7 @@ void FskFollower::advance(const SampleView& input, bool final, const Handler& ha
             continue;
         }
         Block block = plan_block();
-        const bool review = d_followed >= d_review_at && d_forgetting < kDoubtfulForgetting;
+        const bool review = review_is_due();
         const int needed = std::max(block.detected.end, review ? FskSearch::kMostSymbols : 0);
         if (!final && d_state.track.position_of(needed + kContext) > double(input.end))
             return;

@@ -32,6 +32,7 @@ private:
     };
 
     bool search(const SampleView& input, bool final);
+    bool review_is_due() const;
     bool search_does_better(const SampleView& input);
     Block plan_block() const;
     bool falsely_locked(const Block& block) const;
@@ -60,8 +61,9 @@ private:
     bool d_filtered = false;
     int d_found_symbols = 0; // in the search's window, until the first block is done
     int64_t d_followed = 0;  // symbols since then
-    int64_t d_review_at = 0; // of those
+    int64_t d_review_at = 0, d_trusted_until = 0; // of those
     FskState d_state;
+    FskState d_trusted; // what a review has confirmed
     FskClock d_clock;
     double d_index_var = 0;
     double d_true_index = 0;
