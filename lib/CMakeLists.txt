@@ -1,5 +1,6 @@
 file(GLOB core_sources CONFIGURE_DEPENDS
-    common/*.cc cpm/*.cc fec/*.cc channel/*.cc link/*.cc sync/*.cc burst/*.cc foreign/*.cc)
+    common/*.cc cpm/*.cc fec/*.cc channel/*.cc link/*.cc
+    model/*.cc frontend/*.cc correct/*.cc estimate/*.cc acquire/*.cc burst/*.cc stream/*.cc)
 add_library(pcpm-core OBJECT ${core_sources})
 target_include_directories(pcpm-core PUBLIC ${CMAKE_CURRENT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/gr-pcpm/include)
 target_link_libraries(pcpm-core PUBLIC hwy::hwy Threads::Threads gnuradio::gnuradio-fft gnuradio::gnuradio-digital)

@@ -5,8 +5,8 @@
 #include "blocks/messages.h"
 #include "blocks/receiver_block.h"
 #include "cpm/modulator.h"
-#include "foreign/stream_receiver.h"
-#include "foreign/telemetry_receiver.h"
+#include "stream/stream_receiver.h"
+#include "stream/telemetry_receiver.h"
 
 namespace gr::pcpm {
 namespace {

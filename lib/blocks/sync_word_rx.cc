@@ -4,7 +4,7 @@
 #include "blocks/buffered_block.h"
 #include "blocks/messages.h"
 #include "blocks/receiver_block.h"
-#include "foreign/sync_word_receiver.h"
+#include "stream/sync_word_receiver.h"
 
 namespace gr::pcpm {
 namespace {

@@ -29,7 +29,8 @@ BurstReceiver::BurstReceiver(const Link& link, const BurstReceiverOptions& optio
     : d_handler(std::move(handler)), d_decoder(link),
       d_detector(d_decoder.preamble(), link.cpm().sps(), options.max_offset,
                  link.burst_version() == 1 ? kLeastMatch : kLeastMatchOfVersion2,
-                 link.cpm().params().p > 1 ? Detector::Tones::remove : Detector::Tones::keep),
+                 link.cpm().params().p > 1 ? PreambleDetector::Tones::remove
+                                           : PreambleDetector::Tones::keep),
       d_sps(link.cpm().sps()), d_budget(options.live_rate, options.threads)
 {
     require_range("threads", options.threads, 1, 64);
@@ -199,7 +200,7 @@ bool BurstReceiver::find_header()
     if (!d_detection)
         d_detection = d_detector.next(d_buffer.view(), d_final);
     const BurstFormat& format = d_decoder.format();
-    const int header_symbols = format.header_block().end() + BurstDecoder::kHeaderTail;
+    const int header_symbols = format.header_codeword().end() + BurstDecoder::kHeaderTail;
     if (!d_detection ||
         (!d_final && d_detection->sample + header_symbols * d_sps > d_buffer.view().end))
         return false;
@@ -220,8 +221,8 @@ bool BurstReceiver::find_header()
     if (job.burst.fate != Burst::Fate::packet)
         return true;
 
-    format.payload_blocks(job.burst.header, d_blocks);
-    const int64_t symbols = d_blocks.back().end() + BurstFormat::kRampSymbols,
+    format.payload_codewords(job.burst.header, d_words);
+    const int64_t symbols = d_words.back().end() + BurstFormat::kRampSymbols,
                   start = std::llround(job.burst.sample);
     job.state = Job::State::waiting;
     job.burst.samples = double(symbols * d_sps);
@@ -251,9 +252,9 @@ void BurstReceiver::dispatch(Job& job)
 
 void BurstReceiver::decode(Job& job, BurstDecoder& decoder)
 {
-    job.air = job.after_header;
+    job.channel = job.after_header;
     const auto started = EffortClock::now();
-    decoder.read_payload(job.input, job.air, d_monitoring, d_budget.grant(job.first, job.end),
+    decoder.read_payload(job.input, job.channel, d_monitoring, d_budget.grant(job.first, job.end),
                          job.burst);
     d_budget.charge(EffortClock::now() - started);
 }

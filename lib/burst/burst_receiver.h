@@ -54,12 +54,12 @@ public:
 private:
     struct Job {
         enum class State { waiting, queued, running, done };
-        explicit Job(int sps) : after_header(sps), air(sps) {}
+        explicit Job(int sps) : after_header(sps), channel(sps) {}
 
         std::atomic<State> state{State::done};
         bool cancelled = false, extended = false;
         Burst burst;
-        Air after_header, air;
+        ChannelEstimate after_header, channel;
         int64_t first = 0, header_end = 0, end = 0; // samples
         SampleView input;
         std::vector<Sample> copy;
@@ -90,13 +90,13 @@ private:
     Handler d_handler;
     BurstDecoder d_decoder;                        // the searcher's
     std::optional<BurstDecoder> d_callers_decoder; // with workers: the caller helps them
-    Detector d_detector;
+    PreambleDetector d_detector;
     int64_t d_sps;
     EffortBudget d_budget;
     SampleBuffer d_buffer;
     bool d_final = false;
     std::optional<Detection> d_detection;
-    std::vector<Block> d_blocks;
+    std::vector<CodewordLayout> d_words;
 
     std::deque<Job> d_pool;
     std::vector<Job*> d_jobs; // in the stream's order

@@ -7,39 +7,39 @@
 
 namespace gr::pcpm {
 
-Code::sptr CodeBook::build(const Block& block) const
+Code::sptr CodeBook::build(const CodewordLayout& word) const
 {
-    const double rate = double(block.k) / block.n;
-    switch (block.family) {
+    const double rate = double(word.k) / word.n;
+    switch (word.family) {
     case CodeFamily::header:
-        if (block.n == HeaderCode::kCodedBits)
+        if (word.n == HeaderCode::kCodedBits)
             return std::make_shared<HeaderCode>();
         return std::make_shared<RepeatedCode>(std::make_shared<HeaderCode>(),
-                                              block.n / HeaderCode::kCodedBits);
+                                              word.n / HeaderCode::kCodedBits);
     case CodeFamily::repeated:
-        return std::make_shared<RepeatedCode>(std::make_shared<ConvCode>(block.k, 0.5),
-                                              block.n / (2 * block.k));
+        return std::make_shared<RepeatedCode>(std::make_shared<ConvCode>(word.k, 0.5),
+                                              word.n / (2 * word.k));
     case CodeFamily::sccc:
-        return std::make_shared<Sccc>(block.k, rate);
+        return std::make_shared<Sccc>(word.k, rate);
     case CodeFamily::conv:
-        return std::make_shared<ConvCode>(block.k, rate);
+        return std::make_shared<ConvCode>(word.k, rate);
     default:
         return d_own;
     }
 }
 
-CodeBook::Entry& CodeBook::operator[](const Block& block)
+CodeBook::Entry& CodeBook::operator[](const CodewordLayout& word)
 {
     constexpr size_t capacity = 64;
     const auto found =
-        std::find_if(d_entries.begin(), d_entries.end(), [&block](const Entry& entry) {
-            return entry.family == block.family && entry.code->k() == block.k &&
-                   entry.code->n() == block.n;
+        std::find_if(d_entries.begin(), d_entries.end(), [&word](const Entry& entry) {
+            return entry.family == word.family && entry.code->k() == word.k &&
+                   entry.code->n() == word.n;
         });
     if (found != d_entries.end())
         d_entries.splice(d_entries.begin(), d_entries, found);
     else
-        d_entries.push_front({block.family, build(block), nullptr});
+        d_entries.push_front({word.family, build(word), nullptr});
     if (d_entries.size() > capacity)
         d_entries.pop_back();
     return d_entries.front();

@@ -21,10 +21,10 @@ public:
 
     explicit CodeBook(Code::sptr own) : d_own(std::move(own)) {}
     /// Valid until the next call.
-    Entry& operator[](const Block& block);
+    Entry& operator[](const CodewordLayout& word);
 
 private:
-    Code::sptr build(const Block& block) const;
+    Code::sptr build(const CodewordLayout& word) const;
 
     Code::sptr d_own;
     std::list<Entry> d_entries;

@@ -22,7 +22,7 @@ int lowest_rate(CodeFamily family)
 constexpr int kHighestRate = kRateSteps * 95 / 100;
 
 /// Eight sizes to the octave, so that few codes need building.
-int short_block_size(int bits)
+int short_codeword_size(int bits)
 {
     int step = 8;
     while (16 * step < bits)
@@ -81,12 +81,12 @@ int BurstFormat::known_pilot_symbols() const
     return d_pilot - d_steering - (d_link.cpm().params().L - 1);
 }
 
-Block BurstFormat::place(CodeFamily family, int k, int n, int first) const
+CodewordLayout BurstFormat::place(CodeFamily family, int k, int n, int first) const
 {
     return {family, k, n, first, ceil_div(n, d_link.cpm().m()), ceil_div(n, kRunBits), d_pilot};
 }
 
-Block BurstFormat::header_block() const
+CodewordLayout BurstFormat::header_codeword() const
 {
     const int copies = d_link.burst_version() == 1 ? 1 : d_link.cpm().m() == 1 ? 3 : 2;
     return place(CodeFamily::header, HeaderCode::kBits, copies * HeaderCode::kCodedBits,
@@ -103,7 +103,7 @@ int BurstFormat::coded_length(int k, int rate, int64_t extra_bits) const
 
 /// A code's gap to capacity grows as 1 / sqrt(size), and the SCCC's is wider than an LDPC code's.
 /// The added redundancy keeps a short block as robust as a full one.
-Block BurstFormat::short_block(int size, int rate, const Block& full) const
+CodewordLayout BurstFormat::short_codeword(int size, int rate, const CodewordLayout& full) const
 {
     if (rate == 0 && d_link.burst_version() > 1)
         return place(CodeFamily::repeated, size, (size < kThriceBelowBits ? 6 : 4) * size,
@@ -114,20 +114,21 @@ Block BurstFormat::short_block(int size, int rate, const Block& full) const
     return place(d_family, size, coded_length(size, rate, extra), full.first);
 }
 
-void BurstFormat::payload_blocks(const Header& header, std::vector<Block>& blocks) const
+void BurstFormat::payload_codewords(const Header& header, std::vector<CodewordLayout>& words) const
 {
     const int k = d_link.k();
     const CodeFamily family = header.rate ? d_family : CodeFamily::own;
     const int n = header.rate ? coded_length(k, header.rate, 0) : d_link.code()->n();
-    blocks.clear();
-    int first = header_block().end();
+    words.clear();
+    int first = header_codeword().end();
     for (int left = 8 * (header.length + kCrcBytes); left > 0; left -= k) {
-        Block block = place(family, k, n, first);
-        if (const int size = short_block_size(left); size < k)
-            if (const Block shorter = short_block(size, header.rate, block); shorter.n < n)
-                block = shorter;
-        blocks.push_back(block);
-        first = block.end();
+        CodewordLayout word = place(family, k, n, first);
+        if (const int size = short_codeword_size(left); size < k)
+            if (const CodewordLayout shorter = short_codeword(size, header.rate, word);
+                shorter.n < n)
+                word = shorter;
+        words.push_back(word);
+        first = word.end();
     }
 }
 

@@ -10,7 +10,7 @@ namespace gr::pcpm {
 enum class CodeFamily { header, sccc, conv, repeated, own };
 
 /// One code word on the air: runs of data symbols, each followed by a pilot.
-struct Block {
+struct CodewordLayout {
     CodeFamily family;
     int k, n;
     int first; ///< its first symbol in the burst
@@ -48,8 +48,8 @@ public:
     /// Symbols at a pilot's end whose waveform does not depend on the data.
     int known_pilot_symbols() const;
 
-    Block header_block() const;
-    void payload_blocks(const Header& header, std::vector<Block>& blocks) const;
+    CodewordLayout header_codeword() const;
+    void payload_codewords(const Header& header, std::vector<CodewordLayout>& words) const;
 
     /// The waveform of the known symbols that end a pilot just before symbol \p end, if \p out is
     /// not null. Returns the state after them.
@@ -60,8 +60,8 @@ public:
     int lead_in_waveform(Sample* out) const;
 
 private:
-    Block place(CodeFamily family, int k, int n, int first) const;
-    Block short_block(int size, int rate, const Block& full) const;
+    CodewordLayout place(CodeFamily family, int k, int n, int first) const;
+    CodewordLayout short_codeword(int size, int rate, const CodewordLayout& full) const;
     int coded_length(int k, int rate, int64_t extra_bits) const;
     int known_run(int state, int first, int end, Sample* out) const;
 

@@ -34,18 +34,18 @@ void BurstTransmitter::add_pilot(int count)
     add_known(count - steering);
 }
 
-void BurstTransmitter::add_block(const Block& block, const uint8_t* bits)
+void BurstTransmitter::add_block(const CodewordLayout& word, const uint8_t* bits)
 {
     const size_t m = d_format.link().cpm().m();
-    d_coded.assign(block.data * m, 0);
-    d_codes[block].code->encode(bits, d_coded.data());
+    d_coded.assign(word.data * m, 0);
+    d_codes[word].code->encode(bits, d_coded.data());
     const uint8_t* next = d_coded.data();
-    for (int run = 0; run < block.runs; ++run) {
-        const int length = block.run_length(run);
+    for (int run = 0; run < word.runs; ++run) {
+        const int length = word.run_length(run);
         d_symbols.resize(d_symbols.size() + length);
-        d_cpe.encode(next, length, &d_symbols[block.run_first(run)]);
+        d_cpe.encode(next, length, &d_symbols[word.run_first(run)]);
         next += length * m;
-        add_pilot(block.pilot);
+        add_pilot(word.pilot);
     }
 }
 
@@ -62,17 +62,17 @@ void BurstTransmitter::transmit(const uint8_t* bytes, size_t count, int sequence
     const HeaderBytes packed = pack_header(header);
     to_scrambled_bits(packed.data(), packed.size(), grown(d_bits, 8 * packed.size()),
                       8 * packed.size());
-    add_block(d_format.header_block(), d_bits.data());
+    add_block(d_format.header_codeword(), d_bits.data());
 
     d_bytes.assign(bytes, bytes + count);
     const uint32_t crc = payload_crc(bytes, count);
     for (int shift = 24; shift >= 0; shift -= 8)
         d_bytes.push_back(uint8_t(crc >> shift));
-    d_format.payload_blocks(header, d_blocks);
-    const size_t k = d_format.link().k(), bit_count = (d_blocks.size() - 1) * k + d_blocks.back().k;
+    d_format.payload_codewords(header, d_words);
+    const size_t k = d_format.link().k(), bit_count = (d_words.size() - 1) * k + d_words.back().k;
     to_scrambled_bits(d_bytes.data(), d_bytes.size(), grown(d_bits, bit_count), bit_count);
-    for (size_t i = 0; i < d_blocks.size(); ++i)
-        add_block(d_blocks[i], &d_bits[i * k]);
+    for (size_t i = 0; i < d_words.size(); ++i)
+        add_block(d_words[i], &d_bits[i * k]);
     add_known(BurstFormat::kRampSymbols);
 
     const Trellis& t = d_format.link().cpm().trellis();

@@ -19,13 +19,13 @@ public:
 
 private:
     void add_known(int count);
-    void add_block(const Block& block, const uint8_t* bits);
+    void add_block(const CodewordLayout& word, const uint8_t* bits);
     void add_pilot(int count);
 
     BurstFormat d_format;
     CodeBook d_codes;
     Cpe d_cpe;
-    std::vector<Block> d_blocks;
+    std::vector<CodewordLayout> d_words;
     std::vector<uint8_t> d_bytes, d_bits, d_coded, d_symbols;
 };
 

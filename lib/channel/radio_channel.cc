@@ -64,7 +64,8 @@ RadioChannel::RadioChannel(const ChannelProfile& profile, const Cpm& cpm, uint64
         d_random.fill_bits(bits.data(), bits.size());
         d_neighbour = cpm.modulate(bits.data(), bits.size());
         // It repeats, so its end is turned to meet its start.
-        const double gap = std::arg(against(d_neighbour.front(), d_neighbour.back())) / (2 * kPi);
+        const double gap =
+            std::arg(multiply_conjugate(d_neighbour.front(), d_neighbour.back())) / (2 * kPi);
         rotate(d_neighbour.data(), 0, gap / double(d_neighbour.size()), d_neighbour.size(),
                d_neighbour.data());
     }
@@ -103,8 +104,9 @@ void RadioChannel::transmit(const Sample* samples, size_t count)
             (p.offset + pull + (since > p.kStepSymbols ? p.step : 0) + p.drift * since) / d_sps +
             d_steps[i].real();
         if (p.index != 0)
-            d_turns +=
-                p.index * std::arg(against(sample, std::exchange(d_last, sample))) / (2 * kPi);
+            d_turns += p.index *
+                       std::arg(multiply_conjugate(sample, std::exchange(d_last, sample))) /
+                       (2 * kPi);
         d_turns -= double(int64_t(d_turns));
         // A sample's own sine and cosine, so that where a piece ends changes no rounding
         const Sample carrier = std::polar(1.0f, float(2 * kPi * d_turns));

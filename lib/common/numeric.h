@@ -37,7 +37,7 @@ constexpr std::complex<T> times(std::complex<T> a, std::complex<T> b)
     return {a.real() * b.real() - a.imag() * b.imag(), a.imag() * b.real() + a.real() * b.imag()};
 }
 template <class T>
-constexpr std::complex<T> against(std::complex<T> a, std::complex<T> b)
+constexpr std::complex<T> multiply_conjugate(std::complex<T> a, std::complex<T> b)
 {
     return {a.real() * b.real() + a.imag() * b.imag(), a.imag() * b.real() - a.real() * b.imag()};
 }

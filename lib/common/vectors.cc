@@ -291,7 +291,7 @@ void lagged_products(const Complex* a, const Complex* b, size_t count, size_t st
     (floats(a), floats(b), count, step, lags, reinterpret_cast<float*>(out));
 }
 
-void turns_of(const Complex* x, size_t count, float* out)
+void phase_cycles(const Complex* x, size_t count, float* out)
 {
     HWY_DYNAMIC_DISPATCH(angle_floats)(floats(x), count, out);
 }

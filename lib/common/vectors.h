@@ -38,8 +38,8 @@ void keep_best(const std::complex<float>* x, const float* scale, size_t count, f
 /// Of t, t^3 and t^5 in arctan(t) / 2 pi, for t from 0 to 1.
 inline constexpr float kArctangent[] = {0.158416f, -0.045945f, 0.012627f};
 
-/// The angle in turns, within 2e-4; many times as fast as std::arg.
-inline float turns_of(std::complex<float> z)
+/// The angle in cycles, within 2e-4; many times as fast as std::arg.
+inline float phase_cycles(std::complex<float> z)
 {
     const float x = std::abs(z.real()), y = std::abs(z.imag());
     const float t = std::min(x, y) / (std::max(x, y) + 1e-30f), tt = t * t;
@@ -48,7 +48,7 @@ inline float turns_of(std::complex<float> z)
     return std::copysign(z.real() < 0 ? 0.5f - quadrant : quadrant, z.imag());
 }
 
-void turns_of(const std::complex<float>* x, size_t count, float* out);
+void phase_cycles(const std::complex<float>* x, size_t count, float* out);
 
 /// out[i] = in[i] * exp(j 2 pi turns[i]); \p out may be \p in.
 void rotate(const std::complex<float>* in, const float* turns, size_t count,

@@ -76,7 +76,7 @@ private:
     {
         Sample z;
         for (int k = 0; k < t.params.sps; ++k)
-            z += against(y[k], wanted[k]);
+            z += multiply_conjugate(y[k], wanted[k]);
         z = times(z, turned) * d_gain;
         for (int i = 0; i < G; i += N) {
             const V along =

@@ -2,7 +2,7 @@
 #include "channel/awgn.h"
 #include "common/check.h"
 #include "cpm/modulator.h"
-#include "link/receiver_loop.h"
+#include "link/turbo_loop.h"
 
 namespace gr::pcpm {
 

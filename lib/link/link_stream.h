@@ -3,7 +3,7 @@
 
 // Frames in an unbroken stream: the modulator runs on from one into the next.
 #include "cpm/modulator.h"
-#include "link/receiver_loop.h"
+#include "link/turbo_loop.h"
 
 namespace gr::pcpm {
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "burst/burst_receiver.h"
 #include "burst/transmitter.h"
-#include "foreign/sync_word_receiver.h"
+#include "stream/sync_word_receiver.h"
 #include "tests/support.h"
 
 namespace gr::pcpm {
@@ -50,7 +50,7 @@ BOOST_AUTO_TEST_CASE(headers_come_back_and_damaged_ones_do_not)
 BOOST_AUTO_TEST_CASE(every_accepted_header_gives_blocks_that_hold_its_payload)
 {
     SplitMix random(2);
-    std::vector<Block> blocks;
+    std::vector<CodewordLayout> words;
     for (const Link& link : {short_link(), Link::preset("sc-rec-1.5"), Link::preset("best-2.0")}) {
         const BurstFormat format(link);
         for (int trial = 0; trial < 3000; ++trial) {
@@ -58,13 +58,13 @@ BOOST_AUTO_TEST_CASE(every_accepted_header_gives_blocks_that_hold_its_payload)
                                 random.below(trial % 3 ? 2000 : 65536), 0};
             if (!format.understands(header))
                 continue;
-            format.payload_blocks(header, blocks);
-            int bits = 0, end = format.header_block().end();
-            for (const Block& block : blocks) {
-                BOOST_TEST_REQUIRE((block.first == end && block.k >= 64 && block.n > block.k &&
-                                    block.n <= 3 * block.k));
-                bits += block.k;
-                end = block.end();
+            format.payload_codewords(header, words);
+            int bits = 0, end = format.header_codeword().end();
+            for (const CodewordLayout& word : words) {
+                BOOST_TEST_REQUIRE(
+                    (word.first == end && word.k >= 64 && word.n > word.k && word.n <= 3 * word.k));
+                bits += word.k;
+                end = word.end();
             }
             BOOST_TEST_REQUIRE(bits >= 8 * (header.length + kCrcBytes));
         }
@@ -118,7 +118,7 @@ BOOST_AUTO_TEST_CASE(the_symbols_that_a_slip_leaves_wrong_are_the_doubted_ones)
     // A tracker's phase slips by a quarter turn at a random place, hidden in a strong walk.
     constexpr size_t symbols = 600;
     SplitMix random(6);
-    SlipChain chain(4);
+    CycleSlipCorrector chain(4);
     double wrong = 0, doubted = 0;
     for (int trial = 0; trial < 200; ++trial) {
         const auto steps = noisy(std::vector<Sample>(symbols), 2 * std::pow(4.0 / 360, 2), trial);
@@ -129,11 +129,11 @@ BOOST_AUTO_TEST_CASE(the_symbols_that_a_slip_leaves_wrong_are_the_doubted_ones)
             tracked[n] = truth[n] - std::clamp((double(n) - slip) / 16, 0.0, 1.0) / 4;
         }
         chain.rate(tracked, 0.8f);
-        chain.mend(0, symbols, 0, 1, tracked);
+        chain.correct(0, symbols, 0, 1, tracked);
         for (size_t n = 0; n < symbols; ++n)
             if (std::abs(tracked[n] - truth[n]) > 0.2) {
                 ++wrong;
-                doubted += chain.doubts()[n] > 0.05;
+                doubted += chain.slip_probability()[n] > 0.05;
             }
     }
     BOOST_TEST(wrong > 1000);

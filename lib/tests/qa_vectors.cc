@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "common/numeric.h"
 #include "common/vectors.h"
-#include "sync/interpolator.h"
+#include "correct/interpolator.h"
 #include "tests/support.h"
 
 namespace gr::pcpm {
@@ -42,7 +42,7 @@ BOOST_AUTO_TEST_CASE(a_mixer_is_true_at_any_frequency_and_its_angles_come_back)
             std::vector<Sample> samples(random.below(700), 1);
             std::vector<float> turns(samples.size());
             rotate(samples.data(), first, step, samples.size(), samples.data());
-            turns_of(samples.data(), samples.size(), turns.data());
+            phase_cycles(samples.data(), samples.size(), turns.data());
             double worst = 0, worst_angle = 0;
             for (size_t i = 0; i < samples.size(); ++i) {
                 const double wanted = first + step * double(i);

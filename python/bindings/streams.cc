@@ -3,10 +3,10 @@
 #include "arrays.h"
 #include "blocks/failures.h"
 #include "burst/burst_receiver.h"
-#include "foreign/stream_receiver.h"
-#include "foreign/sync_word_receiver.h"
-#include "foreign/telemetry_receiver.h"
-#include "sync/tuner.h"
+#include "frontend/tuner.h"
+#include "stream/stream_receiver.h"
+#include "stream/sync_word_receiver.h"
+#include "stream/telemetry_receiver.h"
 
 namespace gr::pcpm {
 namespace {

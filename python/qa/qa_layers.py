@@ -5,7 +5,17 @@ import re
 
 from support import ROOT
 
-LAYERS = ["common", "cpm fec channel", "link", "sync", "burst foreign", "blocks"]
+LAYERS = [
+    "common",
+    "cpm fec channel",
+    "link model",
+    "frontend",
+    "correct",
+    "estimate",
+    "acquire",
+    "burst stream",
+    "blocks",
+]
 HEIGHT = {folder: height for height, line in enumerate(LAYERS) for folder in line.split()}
 
 

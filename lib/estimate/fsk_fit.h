@@ -1,0 +1,69 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "common/normal_equations.h"
+#include "estimate/fsk_detector.h"
+
+namespace gr::pcpm {
+
+/// A carrier counts as steady if its phase is best remembered for longer than this.
+inline constexpr float kSteadyForgetting = 0.85f;
+
+/// What the detector's best path says of the state that it ran with. Symbols count as in the
+/// detector's arrays, and changes hold in the middle of the range.
+class FskFit
+{
+public:
+    struct Carrier {
+        double frequency = 0; ///< to add; cycles per symbol
+        double drift = 0;     ///< to add; it undoes the drift in use, unless that is beyond doubt
+        double index = 0;     ///< relative error
+        double index_variance = 0;
+    };
+    struct Level {
+        double amplitude = 0; ///< of a symbol's correlation
+        double noise_var = 1; ///< of that, with what the phase's wander adds
+        double white_var = 1; ///< ... and without
+        /// What noise alone would give as apparent_snr(), since the best path follows it.
+        double noise_snr = 2;
+
+        double apparent_snr() const { return amplitude * amplitude / white_var; }
+        double over_noise() const { return apparent_snr() / noise_snr; }
+        /// Es/N0
+        double snr() const
+        {
+            return std::max(apparent_snr() * (1 - std::pow(over_noise(), -3)), 0.3);
+        }
+    };
+
+    void measure(FskDetector& detector, SymbolRange range, float forgetting);
+
+    const Level& level() const { return d_level; }
+    /// In how late the symbols are, and how much later each is than the one before; both in
+    /// symbols.
+    const NormalEquations<2>& timing() const { return d_timing; }
+    /// The share of the symbols whose two likeliest levels are within a factor e of each other.
+    double doubt() const;
+    /// From the steps in phase between cells of so many symbols.
+    Carrier carrier(int cell, double drift_used);
+    /// For the phase's walk that is left after these changes.
+    float best_forgetting(const Carrier& changes);
+
+    /// Cells that are as long as this forgetting factor allows.
+    static int cell_for(float forgetting);
+
+private:
+    /// From each cell's sum to the next one's, into d_steps and d_angles.
+    void list_steps(int cell, const Carrier& undone);
+
+    const FskDetector* d_detector = nullptr;
+    SymbolRange d_range;
+    Level d_level;
+    NormalEquations<2> d_timing;
+    std::vector<Sample> d_reference, d_turned, d_spare;
+    std::vector<float> d_cycles, d_sizes;
+    std::vector<Sample> d_steps;
+    std::vector<float> d_angles; // cycles
+};
+
+} // namespace gr::pcpm

@@ -1,0 +1,174 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "estimate/multipath_estimator.h"
+#include "common/numeric.h"
+#include "common/vectors.h"
+
+namespace gr::pcpm {
+namespace {
+
+/// A path must explain so many times the noise variance. Noise alone does once in 500 fits.
+constexpr double kSignificance = 9;
+/// ... and this share of the energy; less changes nothing that matters.
+constexpr double kLeastShare = 2e-4;
+/// Added to each path's energy, relatively. It keeps close paths from cancelling with huge gains.
+constexpr double kRidge = 3e-4;
+
+} // namespace
+
+Sample ChannelTaps::response(double frequency) const
+{
+    Sample sum;
+    for (const Tap& tap : *this)
+        sum += tap.gain * std::polar(1.0f, float(-2 * kPi * frequency * tap.lag));
+    return sum;
+}
+
+void ChannelTaps::apply(const Sample* in, size_t samples, Sample* out) const
+{
+    std::fill_n(out, samples, Sample());
+    for (const Tap& tap : *this) {
+        const Sample* delayed = in - tap.lag;
+        const Sample gain = tap.gain;
+        for (size_t i = 0; i < samples; ++i)
+            out[i] += times(delayed[i], gain);
+    }
+}
+
+double ChannelTaps::delay_spread() const
+{
+    double total = 1e-30, first = 0, second = 0;
+    for (const Tap& tap : *this) {
+        const double share = power_of(tap.gain);
+        total += share;
+        first += share * tap.lag;
+        second += share * tap.lag * tap.lag;
+    }
+    return std::sqrt(std::max(second / total - std::pow(first / total, 2), 0.0));
+}
+
+MultipathEstimator::MultipathEstimator(int sps)
+    : d_sps(sps), d_step(std::max(1, sps / 4)),
+      d_lags(2 * ((kMultipathSymbols * sps - sps / 2) / d_step) + 1),
+      d_gram(size_t(d_lags) * d_lags), d_gained(size_t(d_step) * d_lags), d_lost(d_gained.size()),
+      d_left(d_lags), d_novel(d_lags), d_basis(size_t(ChannelTaps::kMost) * d_lags)
+{
+}
+
+/// Sent delayed by lag j, summed against sent delayed by lag i.
+MultipathEstimator::Complex MultipathEstimator::gram(int i, int j) const
+{
+    const Complex value = d_gram[size_t(std::min(i, j)) * d_lags + std::abs(j - i)];
+    return i < j ? value : i > j ? std::conj(value) : value.real() * (1 + kRidge) + 1e-20;
+}
+
+void MultipathEstimator::correlate(const Sample* received, const Sample* sent, int count)
+{
+    const auto delayed = [&](int index) { return sent - lag_of(index); };
+    Sample* first_row = d_gram.data();
+    lagged_products(received, delayed(0), count, d_step, d_lags, first_row);
+    std::copy_n(first_row, d_lags, d_left.begin());
+    lagged_products(delayed(0), delayed(0), count, d_step, d_lags, first_row);
+    for (int j = 0; j < d_lags; ++j) {
+        first_row[j] = std::conj(first_row[j]);
+        for (int k = 0; k < d_step; ++k) {
+            d_gained[k * d_lags + j] = delayed(j)[k];
+            d_lost[k * d_lags + j] = delayed(j)[count + k];
+        }
+    }
+    // One lag on, a sum gains a few samples at its start and loses as many at its end.
+    for (int i = 1; i < d_lags; ++i) {
+        Sample* row = &d_gram[size_t(i) * d_lags];
+        const Sample* before = row - d_lags;
+        for (int k = 0; k < d_step; ++k, before = row) {
+            const Sample *gained = &d_gained[k * d_lags + i], *lost = &d_lost[k * d_lags + i];
+            const Sample own_gained = gained[0], own_lost = lost[0];
+            for (int apart = 0; apart < d_lags - i; ++apart)
+                row[apart] = before[apart] + multiply_conjugate(gained[apart], own_gained) -
+                             multiply_conjugate(lost[apart], own_lost);
+        }
+    }
+    for (int i = 0; i < d_lags; ++i)
+        d_novel[i] = gram(i, i).real();
+}
+
+/// Returns the energy that it explains.
+double MultipathEstimator::add_best_tap(ChannelTaps& taps)
+{
+    const auto worth = [this](int i) {
+        return d_novel[i] > 0 ? power_of(d_left[i]) / d_novel[i] : -1;
+    };
+    int best = 0;
+    for (int i = 1; i < d_lags; ++i)
+        best = worth(i) > worth(best) ? i : best;
+    const int tap = taps.count++;
+    const double scale = 1 / std::sqrt(std::max(d_novel[best], 1e-30));
+    d_chosen[tap] = best;
+    d_coefficients[tap] = d_left[best] * scale;
+    Complex* column = &d_basis[size_t(tap) * d_lags];
+    for (int i = 0; i < d_lags; ++i) {
+        Complex value = gram(i, best);
+        for (const Complex* earlier = d_basis.data(); earlier < column; earlier += d_lags)
+            value -= multiply_conjugate(earlier[i], earlier[best]);
+        column[i] = value * scale;
+        d_left[i] -= times(column[i], d_coefficients[tap]);
+        d_novel[i] -= power_of(column[i]);
+    }
+    d_novel[best] = 0;
+    return power_of(d_coefficients[tap]);
+}
+
+void MultipathEstimator::solve(ChannelTaps& taps) const
+{
+    for (int tap = taps.count - 1; tap >= 0; --tap) {
+        const Complex* column = &d_basis[size_t(tap) * d_lags];
+        Complex rest = d_coefficients[tap];
+        for (int later = tap + 1; later < taps.count; ++later)
+            rest -= multiply_conjugate(Complex(taps.all[later].gain), column[d_chosen[later]]);
+        taps.all[tap] = {lag_of(d_chosen[tap]),
+                         Sample(rest / std::max(column[d_chosen[tap]].real(), 1e-15))};
+    }
+}
+
+/// Sums over a symbol see the noise in the signal's band, whatever filters came before.
+double MultipathEstimator::noise_after(const ChannelTaps& taps, const Sample* received,
+                                       const Sample* sent, int symbols)
+{
+    const int count = symbols * d_sps;
+    taps.apply(sent, count, grown(d_expected, count));
+    double squares = 0;
+    for (int first = 0; first < count; first += d_sps) {
+        Sample error;
+        for (int k = first; k < first + d_sps; ++k)
+            error += multiply_conjugate(received[k] - d_expected[k], sent[k]);
+        squares += power_of(error);
+    }
+    return squares / (d_sps * std::max(symbols - taps.count, 1));
+}
+
+ChannelTaps MultipathEstimator::fit(const Sample* received, const Sample* sent, int symbols,
+                                    double caution)
+{
+    const int count = symbols * d_sps;
+    correlate(received, sent, count);
+    ChannelTaps taps;
+    taps.count = 0;
+    const double direct = add_best_tap(taps);
+    double explained = direct;
+    for (;;) {
+        solve(taps);
+        taps.noise_var = noise_after(taps, received, sent, symbols);
+        if (taps.count == ChannelTaps::kMost)
+            break;
+        const double more = add_best_tap(taps);
+        if (!(more > std::max(caution * kSignificance * taps.noise_var, kLeastShare * explained))) {
+            --taps.count;
+            break;
+        }
+        explained += more;
+    }
+    taps.power = explained / std::max<double>(energy_of(sent, count), 1e-20);
+    taps.multipath_share = explained > 0 ? 1 - direct / explained : 0;
+    return taps;
+}
+
+} // namespace gr::pcpm

@@ -1,0 +1,83 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "frontend/sample_buffer.h"
+#include <gnuradio/fft/fft.h>
+#include <gnuradio/pcpm/cpm.h>
+
+#include <csignal>
+
+namespace gr::pcpm {
+
+/// Holds signals back from this thread while GNU Radio plans an FFT. It waits for a lock that all
+/// processes share, and fails for good if a signal interrupts that.
+class Planning
+{
+public:
+    /// \throws std::runtime_error if GNU Radio cannot plan here
+    Planning();
+    ~Planning();
+    Planning(const Planning&) = delete;
+    Planning& operator=(const Planning&) = delete;
+
+private:
+    sigset_t d_held_before{};
+};
+
+template <bool Forward>
+class Fft : public fft::fft<Sample, Forward>
+{
+public:
+    explicit Fft(int size, const Planning& = Planning()) : fft::fft<Sample, Forward>(size) {}
+};
+using ForwardFft = Fft<true>;
+using InverseFft = Fft<false>;
+
+/// Bin \p k of \p size as a frequency from -1/2 to 1/2.
+inline double bin_frequency(int k, int size) { return double(2 * k < size ? k : k - size) / size; }
+
+/// The least of 2^n and 3 * 2^n that is at least \p least.
+int fast_fft_size(int least);
+
+/// Averaged periodograms under a Hann window, scaled so that white noise gives its variance.
+class Welch
+{
+public:
+    explicit Welch(int size);
+    int size() const { return int(d_window.size()); }
+
+    /// At most \p most_segments, spread evenly. Returns how many independent ones they are worth.
+    double measure(const Sample* samples, size_t count, int most_segments);
+    std::vector<float>& density() { return d_density; }
+
+private:
+    ForwardFft d_fft;
+    std::vector<float> d_window, d_density;
+};
+
+/// Filters a stretch by overlapping FFTs. A response must die out within `reach` samples.
+class SpectralFilter
+{
+public:
+    using Response = std::vector<Sample>;
+
+    SpectralFilter(int size, int reach);
+    int size() const { return d_forward.inbuf_length(); }
+    int reach() const { return d_reach; }
+
+    /// \p in has reach() more samples before its first and after its last; \p out is apart from it.
+    void apply(const Response& response, const Sample* in, size_t count, Sample* out)
+    {
+        apply(response, {in - d_reach, -d_reach, int64_t(count) + d_reach}, 0, count, out);
+    }
+    void apply(const Response& response, const SampleView& in, int64_t first, size_t count,
+               Sample* out);
+
+private:
+    int d_reach;
+    std::vector<Sample> d_spare;
+    ForwardFft d_forward;
+    InverseFft d_inverse;
+};
+
+} // namespace gr::pcpm

@@ -1,0 +1,135 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "frontend/interference_filter.h"
+#include "common/vectors.h"
+#include "frontend/signal_spectrum.h"
+
+#include <numeric>
+
+namespace gr::pcpm {
+namespace {
+
+constexpr int kResolutionSymbols = 32, kMostSegments = 96;
+/// Relative to the signal: a weaker tone harms less than its notch.
+constexpr double kLeastTone = 0.005;
+/// How far echoes may lift a part of the signal's spectrum over its typical level.
+constexpr double kEchoLift = 5;
+/// The same for chance and for errors. Once a neighbour is found, all beyond this is cut.
+constexpr double kKnownLift = 1.3;
+/// Interference is lowered to the noise floor, or to this share of the density in the signal's
+/// band.
+constexpr double kDeepestFloor = 0.02;
+/// Relative to the signal: with less than this to remove, nothing is filtered.
+constexpr double kLeastNeighbour = 0.3;
+
+} // namespace
+
+InterferenceFilter::InterferenceFilter(const Cpm& cpm)
+    : d_has_lines(cpm.params().p == 1), d_tones(cpm.sps()),
+      d_welch(fast_fft_size(kResolutionSymbols * cpm.sps())),
+      d_filter(fast_fft_size(kFilterSymbols * cpm.sps()), kFilterReach * cpm.sps()),
+      d_shape(SignalSpectrum(cpm, d_welch.size()).signal), d_gains(d_welch.size()),
+      d_response(d_filter.size())
+{
+}
+
+/// The signal's spectrum as it arrives, by bin.
+void InterferenceFilter::expect(int carrier_bin, const ChannelTaps* taps)
+{
+    constexpr double unfitted = 0.05; // a null is never known exactly
+    const int n = d_welch.size();
+    d_expected.resize(n);
+    for (int k = 0; k < n; ++k) {
+        const double frequency = bin_frequency(wrap(k - carrier_bin, n), n);
+        const double echoed = taps && taps->count > 1
+                                  ? power_of(taps->response(frequency)) / taps->power + unfitted
+                                  : 1;
+        d_expected[k] = float(d_shape[wrap(k - carrier_bin, n)] * echoed);
+    }
+}
+
+/// The signal's power, with the noise under it: the median over its main lobe, which tones do not
+/// move.
+double InterferenceFilter::core_density()
+{
+    const float peak = *std::max_element(d_expected.begin(), d_expected.end());
+    d_sorted.clear();
+    for (int k = 0; k < d_welch.size(); ++k)
+        if (!(d_expected[k] <= peak / 4))
+            d_sorted.push_back(d_welch.density()[k] / d_expected[k]);
+    if (d_sorted.empty())
+        return 0;
+    const auto middle = d_sorted.begin() + int64_t(d_sorted.size() / 2);
+    std::nth_element(d_sorted.begin(), middle, d_sorted.end());
+    return *middle;
+}
+
+/// Sets the gains, and returns the power that they remove, or 0 if that is not worth it.
+double InterferenceFilter::design(double segments)
+{
+    const int n = d_welch.size();
+    const std::vector<float>& density = d_welch.density();
+    const double power = core_density();
+    d_sorted = density;
+    const auto quartile = d_sorted.begin() + n / 4;
+    std::nth_element(d_sorted.begin(), quartile, d_sorted.end());
+    const double floor =
+        std::max(*quartile * (1.3 + 5 / std::sqrt(segments)), kDeepestFloor * power * d_shape[0]);
+    double beyond_doubt = 0, removed = 0;
+    for (int k = 0; k < n; ++k) {
+        const double own = power * d_expected[k];
+        const double expected = kKnownLift * own + floor;
+        d_gains[k] = density[k] > expected ? float(expected / density[k]) : 1;
+        removed += std::max(density[k] - expected, 0.0) / n;
+        beyond_doubt += std::max(density[k] - kEchoLift * own - floor, 0.0) / n;
+    }
+    return beyond_doubt > kLeastNeighbour * power ? removed : 0;
+}
+
+SampleView InterferenceFilter::centred(const SampleView& input, const Placement& placement)
+{
+    const auto count = size_t(input.end - input.begin);
+    const size_t reach = d_filter.reach();
+    d_removed = 0;
+    if (count == 0)
+        return input;
+    Sample* copy = grown(d_copy, count + 2 * reach) + reach;
+    std::fill_n(copy - reach, reach, Sample());
+    std::fill_n(copy + count, reach, Sample());
+    const Sample dc = mean_of(input.data, count);
+    std::transform(input.data, input.data + count, copy, [dc](Sample x) { return x - dc; });
+    if (placement.centre != 0)
+        rotate(copy, -placement.centre * double(input.begin - placement.origin), -placement.centre,
+               count, copy);
+    return {copy, input.begin, input.end};
+}
+
+SampleView InterferenceFilter::clean(const SampleView& input, const Placement& placement,
+                                     const ChannelTaps* taps)
+{
+    const auto count = size_t(input.end - input.begin);
+    centred(input, placement);
+    if (count == 0)
+        return input;
+    Sample* copy = &d_copy[d_filter.reach()];
+    const int n = d_welch.size();
+    expect(int(std::lround(placement.carrier * n)), taps);
+    double segments = d_welch.measure(copy, count, kMostSegments);
+    d_removed = d_has_lines ? 0 : d_tones.cancel(copy, count, kLeastTone * core_density());
+    if (d_removed > 0)
+        segments = d_welch.measure(copy, count, kMostSegments);
+    const double neighbours = design(segments);
+    if (neighbours == 0)
+        return {copy, input.begin, input.end};
+
+    d_removed += neighbours;
+    for (int k = 0; k < d_filter.size(); ++k) {
+        const float position = float(k) * float(n) / float(d_filter.size());
+        const auto below = int(position);
+        const auto share = float(std::pow(std::sin(kPi / 2 * (position - float(below))), 2));
+        d_response[k] = d_gains[below] * (1 - share) + d_gains[(below + 1) % n] * share;
+    }
+    d_filter.apply(d_response, copy, count, grown(d_filtered, count));
+    return {d_filtered.data(), input.begin, input.end};
+}
+
+} // namespace gr::pcpm

@@ -1,0 +1,56 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "estimate/multipath_estimator.h"
+#include "frontend/sample_buffer.h"
+#include "frontend/tone_canceller.h"
+
+namespace gr::pcpm {
+
+/// Symbols in a block of the channel filter and the equaliser, and that their responses may last.
+inline constexpr int kFilterSymbols = 256, kFilterReach = 40;
+
+/// Where a signal lies in a stream.
+struct Placement {
+    double centre = 0;  ///< cycles per sample that the copy is moved down by
+    int64_t origin = 0; ///< the sample at which that oscillator's phase is 0
+    double carrier = 0; ///< cycles per sample, after the move
+};
+
+/// The channel filter. It fits itself to each stretch of a stream: it takes away DC and tones, and
+/// lowers whatever rises above the signal's own spectrum, such as a neighbour.
+class InterferenceFilter
+{
+public:
+    explicit InterferenceFilter(const Cpm& cpm);
+
+    /// A cleaned copy, valid until the next call. It cuts closer if the channel's \p taps are
+    /// known.
+    SampleView clean(const SampleView& input, const Placement& placement,
+                     const ChannelTaps* taps = nullptr);
+    /// The same without looking for interference: it only moves the signal, and removes the DC.
+    SampleView centred(const SampleView& input, const Placement& placement);
+    /// The power of the tones and neighbours that the last call removed; often 0.
+    double removed() const { return d_removed; }
+    /// The filter that made this view, on a SpectralFilter's bins; null if there was none.
+    const SpectralFilter::Response* response_of(const SampleView& view) const
+    {
+        return view.data && view.data == d_filtered.data() ? &d_response : nullptr;
+    }
+
+private:
+    void expect(int carrier_bin, const ChannelTaps* taps);
+    double core_density();
+    double design(double segments);
+
+    bool d_has_lines; // a whole index gives the signal tones of its own
+    ToneCanceller d_tones;
+    Welch d_welch;
+    SpectralFilter d_filter;
+    std::vector<float> d_shape, d_expected, d_sorted, d_gains;
+    SpectralFilter::Response d_response;
+    std::vector<Sample> d_copy, d_filtered;
+    double d_removed = 0;
+};
+
+} // namespace gr::pcpm

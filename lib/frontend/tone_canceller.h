@@ -1,0 +1,31 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "frontend/fft.h"
+
+namespace gr::pcpm {
+
+/// Finds unmodulated carriers among other signals, and subtracts them.
+class ToneCanceller
+{
+public:
+    explicit ToneCanceller(int sps);
+
+    /// Leaves tones weaker than \p least_power. Returns the power that it has removed.
+    double cancel(Sample* samples, size_t count, double least_power);
+
+private:
+    std::optional<double> find_line(const Sample* samples, size_t count, double least_power);
+    void sum_chunks(const Sample* samples, size_t count, double frequency);
+    double residual_frequency(size_t lag) const;
+    Sample envelope(int chunk, int reach, size_t count) const;
+    double subtract(Sample* samples, size_t count, double frequency);
+
+    size_t d_chunk; // samples
+    Welch d_welch;
+    std::vector<float> d_ring;  // the density, continued beyond its ends
+    std::vector<float> d_sides; // sums over the bins to one side of a line
+    std::vector<Sample> d_mixed, d_sums;
+};
+
+} // namespace gr::pcpm

@@ -1,0 +1,307 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "stream/audio_demodulator.h"
+#include "common/normal_equations.h"
+#include "common/sinc.h"
+#include "estimate/phase_fit.h"
+
+#include <numeric>
+
+namespace gr::pcpm {
+namespace {
+
+// In symbols. A block lies in the middle of its window.
+constexpr int kBlock = 1024, kWindow = 2048, kCell = 8;
+constexpr int kSamples = kWindow * AudioDemodulator::kSps, kCells = kWindow / kCell,
+              kBins = 4 * kCells;
+constexpr int kFilterReach = 3, kPulseReach = 4, kNoiseReach = 3;
+constexpr double kCutOff = 0.62; // symbol rates
+constexpr double kMostClockError = 0.016;
+/// Time constants: of the DC, the power, the clock, the baseline that coupling moves, and the
+/// noise.
+constexpr float kDcSymbols = 120, kPowerSymbols = 40, kClockSymbols = 90, kBaselineSymbols = 30,
+                kNoiseSymbols = 40;
+constexpr int kRounds = 4;
+constexpr float kDataLine = 1.2f; // about a cell's, for each square of the number of levels
+/// The mean squared error from the nearest level, with levels 2 apart. Noise alone gives over 0.3.
+constexpr float kMostSignalError = 0.23f, kLeastError = 1e-3f;
+
+float fading(float time_constant) { return 1 - 1 / time_constant; }
+
+/// By a cubic, which is enough at 4 samples a symbol.
+float value_at(const std::vector<float>& samples, double position)
+{
+    const int below = std::clamp(int(position), 1, kSamples - 3);
+    const auto t = float(position - below);
+    const float* y = &samples[below];
+    return (t + 1) * (t - 2) * ((t - 1) * y[0] - t * y[1]) / 2 +
+           t * (t - 1) * ((t + 1) * y[2] - (t - 2) * y[-1]) / 6;
+}
+
+} // namespace
+
+AudioDemodulator::AudioDemodulator(std::vector<uint8_t> labels, bool inverted)
+    : d_labels(std::move(labels)), d_levels(int(d_labels.size())), d_sign(inverted ? -1 : 1),
+      d_line(kBins)
+{
+    for (int tap = -kFilterReach * kSps; tap <= kFilterReach * kSps; ++tap)
+        d_taps.push_back(
+            float(2 * kCutOff / kSps *
+                  windowed_sinc(2 * kCutOff * tap / kSps, 2 * kCutOff * kFilterReach + 0.1)));
+}
+
+void AudioDemodulator::restart()
+{
+    d_position = kSps / 2.0;
+    d_signal = false;
+}
+
+int64_t AudioDemodulator::oldest_sample() const
+{
+    return int64_t(d_position) - (kWindow - kBlock) / 2 * kSps;
+}
+
+/// Each value becomes the weighted mean of those around it.
+void AudioDemodulator::smooth(std::vector<float>& values, float forgetting,
+                              const std::vector<float>* weights)
+{
+    d_work.resize(values.size());
+    for (size_t i = 0; i < values.size(); ++i)
+        d_work[i] = Sample(values[i], 1) * (weights ? (*weights)[i] : 1.0f);
+    smooth_two_sided(d_work.data(), values.size(), forgetting, d_spare);
+    for (size_t i = 0; i < values.size(); ++i)
+        values[i] = d_work[i].real() / (d_work[i].imag() + 1e-30f);
+}
+
+/// Removes the DC and evens the level. Between bursts the noise is louder than they are, so
+/// quiet samples count for more.
+void AudioDemodulator::condition(const Sample* samples)
+{
+    float peak = 1e-30f;
+    for (int i = 0; i < kSamples; ++i)
+        peak = std::max(peak, std::abs(samples[i].real()));
+    d_audio.resize(kSamples);
+    d_filtered.assign(kSamples, 0.0f);
+    for (int i = 0; i < kSamples; ++i)
+        d_audio[i] = d_sign * samples[i].real() / peak;
+    for (size_t i = 0; i + d_taps.size() <= kSamples; ++i)
+        d_filtered[i + d_taps.size() / 2] =
+            std::inner_product(d_taps.begin(), d_taps.end(), &d_audio[i], 0.0f);
+
+    d_weights.assign(kSamples, 1.0f);
+    for (int round = 0; round < 2; ++round) {
+        d_means = d_filtered;
+        smooth(d_means, fading(kDcSymbols * kSps), &d_weights);
+        d_power.resize(kSamples);
+        for (int i = 0; i < kSamples; ++i)
+            d_power[i] = std::pow(d_filtered[i] - d_means[i], 2.0f);
+        d_errors = d_power;
+        smooth(d_errors, fading(kCell * kSps));
+        const float quiet =
+            1e-2f * std::accumulate(d_power.begin(), d_power.end(), 1e-9f) / kSamples;
+        for (int i = 0; i < kSamples; ++i)
+            d_weights[i] = d_audio[i] == 0 ? 1e-6f : quiet / (d_errors[i] + quiet);
+    }
+    smooth(d_power, fading(kPowerSymbols * kSps), &d_weights);
+    const float mean_square = float(d_levels * d_levels - 1) / 3;
+    for (int i = 0; i < kSamples; ++i) {
+        const float scale = std::sqrt(mean_square / (d_power[i] + 1e-12f));
+        d_audio[i] = (d_audio[i] - d_means[i]) * scale;
+        d_filtered[i] = (d_filtered[i] - d_means[i]) * scale;
+    }
+}
+
+/// The signal's square peaks in the middle of each symbol.
+void AudioDemodulator::follow_clock()
+{
+    const Sample cycles[kSps] = {{1, 0}, {0, -1}, {-1, 0}, {0, 1}};
+    d_cells.assign(kCells, Sample());
+    const auto most = float(d_levels * d_levels); // a click must not count for many symbols
+    for (int i = kSps; i + kSps < kSamples; ++i) {
+        // Only what lies near half the symbol rate makes the line; long runs would bend it.
+        const float changing =
+            (2 * d_filtered[i] - d_filtered[i - kSps] - d_filtered[i + kSps]) / 4;
+        d_cells[i / (kCell * kSps)] += std::min(changing * changing, most) * cycles[i % kSps];
+    }
+    // Alternating symbols have a far stronger line than data, and would outvote it from afar.
+    d_spare = d_cells;
+    for (int cell = 1; cell + 1 < kCells; ++cell) {
+        const float line = std::abs(d_spare[cell - 1] + d_spare[cell] + d_spare[cell + 1]) / 3;
+        d_cells[cell] *= kDataLine * most / std::max(line, kDataLine * most);
+    }
+    d_line.transform(d_cells.data(), kCells);
+    const int reach = int(kMostClockError * kCell * kBins);
+    const int best = d_line.strongest(-reach, reach);
+    const double noise = std::accumulate(d_cells.begin(), d_cells.end(), 0.0,
+                                         [](double sum, Sample x) { return sum + power_of(x); });
+    // Bursts with different timings make lines too; smoothing follows a small error anyway.
+    const bool clear = d_line.power(best) >
+                       std::max<double>(10 * noise, 1.5 * d_line.power(d_line.strongest(-3, 3)));
+    const double slip = clear ? d_line.frequency(best) : 0;
+    for (int cell = 0; cell < kCells; ++cell)
+        d_cells[cell] *= Sample(std::polar(1.0, -2 * kPi * slip * (cell + 0.5)));
+    smooth_two_sided(d_cells.data(), kCells, fading(kClockSymbols / kCell), d_spare);
+
+    d_middles.clear();
+    double phase = 0, before = 0;
+    for (int cell = 0; cell < kCells; ++cell) {
+        phase += std::remainder(phase_cycles(d_cells[cell]) - phase, 1.0);
+        const double count = (kCell + slip) * (cell + 0.5) + phase; // whole at each symbol's middle
+        for (double symbol = std::ceil(before); cell > 0 && symbol < count; ++symbol)
+            d_middles.push_back((cell - 0.5 + (symbol - before) / (count - before)) * kCell * kSps);
+        before = count;
+    }
+}
+
+void AudioDemodulator::sample_symbols()
+{
+    const size_t count = d_middles.size();
+    d_values.resize(count);
+    for (int half = 0; half < 2; ++half) {
+        d_halves[half].resize(count);
+        for (size_t n = 0; n < count; ++n)
+            d_halves[half][n] = value_at(d_filtered, d_middles[n] + half * kSps / 2.0);
+    }
+    d_values = d_halves[0];
+}
+
+/// Leaves each symbol's posterior mean, the error around it, and how much it should count.
+void AudioDemodulator::decide()
+{
+    const size_t count = d_values.size();
+    const auto top = float(d_levels - 1);
+    d_errors.resize(count);
+    for (size_t n = 0; n < count; ++n) {
+        const float nearest = std::clamp(2 * std::round((d_values[n] + top) / 2) - top, -top, top);
+        d_errors[n] = std::min(std::pow(d_values[n] - nearest, 2.0f), 2.0f) + kLeastError;
+    }
+    smooth(d_errors, fading(kNoiseSymbols));
+    d_means.resize(count);
+    d_weights.resize(count);
+    for (size_t n = 0; n < count; ++n) {
+        float sum = 0, total = 1e-30f;
+        const float value = std::clamp(d_values[n], -top, top);
+        for (float level = -top; level <= top; level += 2) {
+            const float weight = std::exp(
+                -std::min(std::pow(value - level, 2.0f) / (2 * d_errors[n] + 0.05f), 60.0f));
+            sum += weight * level;
+            total += weight;
+        }
+        d_means[n] = sum / total;
+        d_weights[n] = 1 / (1 + std::pow(d_errors[n] / kMostSignalError, 8.0f));
+    }
+}
+
+void AudioDemodulator::subtract_pulses()
+{
+    constexpr size_t taps = 2 * kPulseReach + 1;
+    const size_t count = d_values.size();
+    const auto around = [&](size_t n) {
+        NormalEquations<taps>::Vector means{};
+        for (size_t tap = 0; tap < taps; ++tap)
+            means[tap] = n + kPulseReach - tap < count ? d_means[n + kPulseReach - tap] : 0;
+        return means;
+    };
+    for (int half = 0; half < 2; ++half) {
+        NormalEquations<taps> fit;
+        for (size_t n = 0; n < count; ++n)
+            fit.add(around(n), d_halves[half][n], d_weights[n]);
+        for (size_t tap = 0; tap < taps; ++tap) // a preamble alone would not tell the taps apart
+            fit.matrix[tap][tap] += tap == kPulseReach ? 1e-3 : 2;
+        const auto pulse = fit.solve(fit.right);
+        d_pulse[half].assign(pulse.begin(), pulse.end());
+        std::vector<float>& residuals = d_residuals[half];
+        residuals.resize(count);
+        for (size_t n = 0; n < count; ++n)
+            residuals[n] = d_halves[half][n] - float(std::inner_product(pulse.begin(), pulse.end(),
+                                                                        around(n).begin(), 0.0));
+        d_llr = residuals;
+        smooth(d_llr, fading(kBaselineSymbols), &d_weights);
+        for (size_t n = 0; n < count; ++n) {
+            residuals[n] -= d_llr[n];
+            d_halves[half][n] -= d_llr[n];
+        }
+    }
+}
+
+/// With the other symbols taken away, the best filter is the pulse over the noise's covariance.
+void AudioDemodulator::equalise()
+{
+    constexpr size_t taps = 4 * kNoiseReach + 2;
+    const size_t count = d_values.size();
+    const auto around = [&](size_t n) {
+        NormalEquations<taps>::Vector residuals{};
+        for (size_t tap = 0; tap < taps; ++tap)
+            residuals[tap] = n + tap / 2 - kNoiseReach < count
+                                 ? d_residuals[tap % 2][n + tap / 2 - kNoiseReach]
+                                 : 0;
+        return residuals;
+    };
+    NormalEquations<taps> noise;
+    for (size_t n = 0; n < count; ++n)
+        noise.add(around(n), 0, d_weights[n]);
+    NormalEquations<taps>::Vector pulse;
+    const double loading = 0.1 * noise.matrix[0][0] + 1e-6;
+    for (size_t tap = 0; tap < taps; ++tap) {
+        pulse[tap] = d_pulse[tap % 2][kPulseReach - kNoiseReach + tap / 2];
+        noise.matrix[tap][tap] += loading;
+    }
+    const auto filter = noise.solve(pulse);
+    const double gain = std::inner_product(filter.begin(), filter.end(), pulse.begin(), 1e-30);
+    for (size_t n = 0; n < count; ++n)
+        d_values[n] =
+            d_means[n] +
+            float(std::inner_product(filter.begin(), filter.end(), around(n).begin(), 0.0) / gain);
+}
+
+void AudioDemodulator::report(int64_t start, const Handler& handler)
+{
+    const int m = int(std::lround(std::log2(d_levels)));
+    size_t first = std::lower_bound(d_middles.begin(), d_middles.end(),
+                                    d_position - double(start) - kSps / 2.0) -
+                   d_middles.begin();
+    for (const size_t end = first + kBlock; first < end;) {
+        // Short pieces, since the clock is not steady within a block
+        constexpr size_t piece = 32;
+        const float error = d_errors[first + piece / 2];
+        const bool signal = error < kMostSignalError * (d_signal ? 1.2f : 1);
+        d_llr.clear();
+        for (size_t n = first; n < first + piece; ++n)
+            for (int bit = m; bit-- > 0;) {
+                float nearest[2] = {1e30f, 1e30f};
+                for (int level = 0; level < d_levels; ++level) {
+                    float& own = nearest[d_labels[level] >> bit & 1];
+                    own = std::min(own,
+                                   std::pow(d_values[n] - float(2 * level + 1 - d_levels), 2.0f));
+                }
+                d_llr.push_back(
+                    std::clamp((nearest[0] - nearest[1]) * d_weights[n] / (2 * d_errors[n]),
+                               -kSurestLlr, kSurestLlr));
+            }
+        const double period = (d_middles[first + piece] - d_middles[first]) / piece;
+        const double snr = (d_levels * d_levels - 1) / (6.0 * error);
+        handler({d_llr.data(), piece, double(start) + d_middles[first] - period / 2, period, signal,
+                 signal && !d_signal, 0, 0, 10 * std::log10(snr)});
+        d_signal = signal;
+        first += piece;
+    }
+    d_position = double(start) + d_middles[first];
+}
+
+void AudioDemodulator::advance(const SampleView& input, bool final, const Handler& handler)
+{
+    while (final ? d_position < double(input.end) : oldest_sample() + kSamples <= input.end) {
+        const int64_t start = oldest_sample();
+        condition(input.read(start, kSamples, d_padding));
+        follow_clock();
+        sample_symbols();
+        decide();
+        for (int round = 0; round < kRounds; ++round) {
+            subtract_pulses();
+            equalise();
+            decide();
+        }
+        report(start, handler);
+    }
+}
+
+} // namespace gr::pcpm

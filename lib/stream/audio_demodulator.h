@@ -1,0 +1,58 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "acquire/line_finder.h"
+#include "stream/soft_bits.h"
+
+namespace gr::pcpm {
+
+/// Follows FSK in an FM receiver's audio, where the phase is lost and the tones are levels.
+///
+/// The receiver's filters and coupling are not known, and its noise is not white. So each block's
+/// decisions give the pulse and the noise's spectrum, and those give better decisions.
+class AudioDemodulator : public BlindDemodulator
+{
+public:
+    static constexpr int kSps = 4;
+
+    /// \p labels are by level, from the lowest; or from the highest if \p inverted.
+    AudioDemodulator(std::vector<uint8_t> labels, bool inverted);
+
+    void advance(const SampleView& input, bool final, const Handler& handler) override;
+    void restart() override;
+    int64_t oldest_sample() const override;
+
+private:
+    void condition(const Sample* samples);
+    void follow_clock();
+    void sample_symbols();
+    void decide();
+    void subtract_pulses();
+    void equalise();
+    void report(int64_t start, const Handler& handler);
+    void smooth(std::vector<float>& values, float forgetting,
+                const std::vector<float>* weights = nullptr);
+
+    std::vector<uint8_t> d_labels;
+    int d_levels;
+    float d_sign;
+    LineFinder d_line;
+    std::vector<float> d_taps;
+
+    double d_position = 0; // of the next symbol's middle
+    bool d_signal = false;
+
+    // By sample of the window in hand
+    std::vector<float> d_audio, d_filtered, d_power;
+    // By symbol
+    std::vector<double> d_middles;
+    std::vector<float> d_values; // equalised; the levels are -1, 1, or -3, -1, 1, 3 and so on
+    std::vector<float> d_means, d_errors, d_weights;
+    std::array<std::vector<float>, 2> d_halves,
+        d_residuals; // at each middle, and half a symbol later
+    std::array<std::vector<double>, 2> d_pulse;
+    std::vector<Sample> d_cells, d_work, d_spare, d_padding;
+    std::vector<float> d_llr;
+};
+
+} // namespace gr::pcpm

@@ -1,0 +1,188 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "stream/bit_receiver.h"
+#include "common/check.h"
+#include "cpm/trellis.h"
+#include "stream/audio_demodulator.h"
+#include "stream/fsk_demodulator.h"
+#include "stream/quadrature_demodulator.h"
+
+namespace gr::pcpm {
+namespace {
+
+constexpr int kLeastSps = 4;
+/// Enough for any index up to 8 with two tones, if the input has it.
+constexpr int kWideSps = 20;
+/// The interpolator is exact up to a quarter of the sample rate, and usable up to this share.
+constexpr double kUsableBand = 0.3;
+constexpr size_t kPiece = 16384;
+
+int inner_sps(const Cpm& cpm, const BitReceiverOptions& options)
+{
+    require_range("max_offset", options.max_offset, 0, 32);
+    if (options.audio)
+        return AudioDemodulator::kSps;
+    const CpmParams& c = cpm.params();
+    const double outer_tone =
+        std::min(((1 << c.m) - 1) * 0.5 * c.q / c.p + options.max_offset, c.sps / 2.0);
+    const int needed = std::clamp(int(std::ceil(outer_tone / kUsableBand)), kLeastSps, kMaxSps);
+    return std::max(needed, std::min(c.sps, cpm.plain() ? kWideSps : 8));
+}
+
+/// Each level's label, if the mapping depends on nothing else.
+std::optional<std::vector<uint8_t>> labels_by_level(const Cpm& cpm)
+{
+    const Trellis& t = cpm.trellis();
+    std::vector<uint8_t> labels(t.M);
+    for (size_t branch = 0; branch < t.symbol_of.size(); ++branch) {
+        if (t.symbol_of[branch] != t.symbol_of[branch % t.M])
+            return std::nullopt;
+        labels[t.symbol_of[branch]] = uint8_t(branch % t.M);
+    }
+    return labels;
+}
+
+Inversion mirroring_of(const std::vector<uint8_t>& labels, int m)
+{
+    const int changed = labels.front() ^ labels.back();
+    for (size_t level = 0; level < labels.size(); ++level)
+        if ((labels[level] ^ labels[labels.size() - 1 - level]) != changed)
+            return 0;
+    Inversion inversion = 0;
+    for (int bit = 0; bit < 2 * m; ++bit)
+        inversion |= (changed >> (m - 1 - bit % m) & 1) << bit;
+    return inversion;
+}
+
+} // namespace
+
+BitReceiver::BitReceiver(const Cpm& cpm, const BitReceiverOptions& options,
+                         BlindDemodulator::Handler handler)
+    : d_m(cpm.m()), d_sps(inner_sps(cpm, options)), d_ratio(double(cpm.sps()) / d_sps),
+      d_inverted(options.inverted), d_handler(std::move(handler)), d_tuner({d_ratio}),
+      d_zeros(kPiece)
+{
+    CpmParams params = cpm.params();
+    params.sps = d_sps;
+    require(!(options.equalise && options.audio),
+            "the recording is an FM receiver's audio; the equaliser needs I and Q");
+    if (options.equalise)
+        d_equaliser.emplace(d_sps);
+    if (names_a_precoder(params.mapping)) {
+        require(!options.audio,
+                "the recording is an FM receiver's audio; this waveform needs I and Q");
+        d_demodulator = std::make_unique<QuadratureDemodulator>(Cpm(params), options.max_offset);
+        d_mirroring = 3;
+        if (params.mapping != "ternary-differential")
+            d_inversions = {0, 1, 2, 3};
+    } else {
+        const std::optional<std::vector<uint8_t>> own = labels_by_level(cpm);
+        d_gives_symbols = !own;
+        const std::vector<uint8_t> labels =
+            own.value_or(*labels_by_level(Cpm({d_m, 1, 2, 1, "rec", "natural"})));
+        d_mirroring = mirroring_of(labels, d_m);
+        if (options.audio && d_mirroring)
+            d_inversions.push_back(d_mirroring);
+        if (options.audio)
+            d_demodulator = std::make_unique<AudioDemodulator>(labels, options.inverted);
+        else
+            d_demodulator = std::make_unique<FskDemodulator>(
+                params, d_sps, (d_ratio == 1 ? 0.45 : 0.39) * std::min(cpm.sps(), d_sps),
+                options.max_offset, labels);
+    }
+    reset();
+}
+
+void BitReceiver::reset()
+{
+    d_tuner.finish(d_tuned);
+    if (d_equaliser)
+        d_equaliser->finish(d_buffer);
+    d_buffer.clear();
+    d_demodulator->restart();
+    d_next = 0;
+    d_period = d_sps;
+    d_end = INFINITY;
+}
+
+void BitReceiver::take(const Sample* samples, size_t count)
+{
+    if (d_equaliser)
+        d_equaliser->push(samples, count, d_inverted, d_buffer);
+    else
+        d_buffer.append(samples, count, d_inverted);
+}
+
+void BitReceiver::push(const Sample* samples, size_t count)
+{
+    for (size_t done = 0; done < count; done += kPiece) {
+        const size_t size = std::min(kPiece, count - done);
+        if (d_ratio == 1) {
+            take(samples + done, size);
+        } else {
+            d_tuned.clear();
+            d_tuner.push(samples + done, size, d_tuned);
+            take(d_tuned.data(), d_tuned.size());
+        }
+        advance(false);
+    }
+}
+
+void BitReceiver::finish()
+{
+    d_tuned.clear();
+    d_tuner.finish(d_tuned);
+    take(d_tuned.data(), d_tuned.size());
+    if (d_equaliser)
+        d_equaliser->finish(d_buffer);
+    d_end = double(d_buffer.view().end);
+    advance(true);
+    fill_until(d_end);
+    reset();
+}
+
+void BitReceiver::advance(bool final)
+{
+    d_demodulator->advance(d_buffer.view(), final,
+                           [this](const SoftBits& piece) { splice(piece); });
+    fill_until(std::min(double(d_demodulator->oldest_sample()), d_end));
+    d_buffer.release_before(d_demodulator->oldest_sample());
+}
+
+void BitReceiver::fill_until(double sample)
+{
+    while (sample - d_next > d_period / 2) {
+        const auto symbols =
+            size_t(std::min((sample - d_next) / d_period + 0.5, double(kPiece / d_m)));
+        hand_over({d_zeros.data(), symbols, d_next, d_period});
+    }
+}
+
+void BitReceiver::splice(SoftBits piece)
+{
+    fill_until(std::min(piece.sample, d_end));
+    const auto symbols_before = [&piece](double sample) {
+        return size_t(
+            std::clamp((sample - piece.sample) / piece.period + 0.5, 0.0, double(piece.symbols)));
+    };
+    const size_t skipped = symbols_before(d_next);
+    if (symbols_before(d_end) <= skipped)
+        return;
+    piece.symbols = symbols_before(d_end) - skipped;
+    piece.llr += skipped * d_m;
+    piece.sample += double(skipped) * piece.period;
+    piece.aligned = piece.aligned ? piece.aligned + skipped * d_sps : nullptr;
+    piece.origin += int64_t(skipped);
+    hand_over(piece);
+}
+
+void BitReceiver::hand_over(SoftBits piece)
+{
+    d_period = piece.period;
+    d_next = piece.sample + double(piece.symbols) * piece.period;
+    piece.sample *= d_ratio;
+    piece.period *= d_ratio;
+    piece.frequency *= d_inverted ? -1 : 1;
+    d_handler(piece);
+}
+
+} // namespace gr::pcpm

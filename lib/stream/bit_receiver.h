@@ -1,0 +1,66 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "correct/constant_modulus_equaliser.h"
+#include "frontend/tuner.h"
+#include "stream/soft_bits.h"
+#include "stream/word_search.h"
+
+namespace gr::pcpm {
+
+struct BitReceiverOptions {
+    double max_offset = 0.25; ///< symbol rates
+    bool inverted = false;    ///< the spectrum is mirrored
+    bool audio = false;       ///< the real parts are an FM receiver's output
+    bool equalise = false;    ///< the signal is continuous, and has echoes
+};
+
+/// Other people's signal into soft bits, with no known symbols. The pieces that it reports join
+/// without gap or overlap, one symbol for each symbol's time, and do not depend on how the input
+/// is cut.
+class BitReceiver
+{
+public:
+    BitReceiver(const Cpm& cpm, const BitReceiverOptions& options,
+                BlindDemodulator::Handler handler);
+    void push(const Sample* samples, size_t count);
+    /// The stream has ended: reports all that is left, then starts over at sample 0.
+    void finish();
+    void reset();
+
+    /// Samples a symbol in SoftBits::aligned.
+    int aligned_sps() const { return d_sps; }
+    /// What the signal alone leaves open, with 0 first.
+    const std::vector<Inversion>& inversions() const { return d_inversions; }
+    /// Of a mirrored spectrum; 0 if that changes the labels in another way.
+    Inversion mirroring() const { return d_mirroring; }
+    /// The mapping depends on the phase, which only a known word tells. The bits are then the
+    /// symbols' own, as with the mapping "natural".
+    bool gives_symbols() const { return d_gives_symbols; }
+
+private:
+    void take(const Sample* samples, size_t count);
+    void advance(bool final);
+    void splice(SoftBits piece);
+    void fill_until(double sample);
+    void hand_over(SoftBits piece);
+
+    int d_m;
+    int d_sps; // within
+    double d_ratio;
+    bool d_inverted, d_gives_symbols = false;
+    std::vector<Inversion> d_inversions{0};
+    Inversion d_mirroring = 0;
+    BlindDemodulator::Handler d_handler;
+    Tuner d_tuner;
+    std::optional<ConstantModulusEqualiser> d_equaliser;
+    std::unique_ptr<BlindDemodulator> d_demodulator;
+    SampleBuffer d_buffer;
+    std::vector<Sample> d_tuned;
+    std::vector<float> d_zeros;
+    double d_next = 0; // where the next symbol starts
+    double d_period = 0;
+    double d_end = 0; // of the stream, once that is known
+};
+
+} // namespace gr::pcpm

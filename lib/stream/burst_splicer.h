@@ -1,0 +1,48 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "stream/soft_bits.h"
+
+namespace gr::pcpm {
+
+/// Holds back the latest symbols of a signal. If another follows closely, each has been detected
+/// over some of the other's time, and the better fit tells where the one ends far more sharply
+/// than either could alone.
+class BurstSplicer
+{
+public:
+    /// Symbols as a detector saw them, with \p gains in the input's own scale times \p scale.
+    struct Run {
+        SoftBits bits;
+        const float* gains;
+        float scale;
+        size_t first, end; ///< where the signal seems to be
+    };
+
+    /// \p held symbols stay back, and \p margin are reported beyond a signal's ends.
+    BurstSplicer(int m, size_t held, size_t margin) : d_m(m), d_held(held), d_margin(margin) {}
+
+    /// A run that is not fresh continues the one before, from its `first` on.
+    void add(const Run& run, const BlindDemodulator::Handler& handler);
+    /// No signal follows closely.
+    void flush(const BlindDemodulator::Handler& handler);
+    void clear() { d_waiting = false; }
+    /// The first sample of what is held.
+    std::optional<double> oldest_sample() const
+    {
+        return d_waiting ? std::optional(d_tail.bits.sample) : std::nullopt;
+    }
+
+private:
+    /// The last symbol of the tail, and the first of the run.
+    std::pair<size_t, size_t> best_cut(const Run& run) const;
+    void report(const Run& run, size_t first, size_t end,
+                const BlindDemodulator::Handler& handler) const;
+
+    size_t d_m, d_held, d_margin;
+    bool d_waiting = false;
+    Run d_tail{};
+    std::vector<float> d_llr, d_gains;
+};
+
+} // namespace gr::pcpm

@@ -1,0 +1,436 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "stream/fsk_demodulator.h"
+
+#include <numeric>
+
+namespace gr::pcpm {
+namespace {
+
+// In symbols:
+constexpr int kLeastWindow = 48, kEarlyWindow = FskFinder::kEarlyWindow;
+/// A signal may have begun so long before the window in which it was found.
+constexpr int kLookBack = 192;
+/// Reported beyond each end of a signal, since the ends are not sharp.
+constexpr int kMargin = 16;
+constexpr int kContext = 48;
+/// After a steady signal, an unsteady one is doubted for so long, in such steps.
+constexpr int kMostDoubt = 200, kDoubtStep = 80;
+constexpr int kShortestBlock = 256, kLongestBlock = 2048, kLongestMultiIndexBlock = 8192;
+/// An unsteady lock is reviewed after so long, and then at ever longer intervals.
+constexpr int64_t kFirstReview = 1024, kLongestReviewInterval = 32768;
+/// A strong signal looks unsteady too, since the detector's pulse is short. A search costs as much
+/// as following it for some 30,000 symbols, so a lock that one has confirmed is trusted this long.
+constexpr int64_t kTrustedSymbols = 1 << 20;
+/// The timing's deviation at a block's end, and the change for which a block is detected again.
+constexpr double kMostDeviation = 0.3, kMostTimingChange = 0.045;
+
+constexpr double kLeastOverNoise = 1.08;
+/// Measured on ARTM CPM: the share of symbols in doubt that parts true locks from false ones.
+constexpr double kMostTrueDoubt = 0.125, kMostTrueDoubtTimesSnr = 2.3;
+constexpr double kLeastTellingSnr = 5; // Es/N0; below it they look the same
+constexpr int kMostRuns = 5;
+/// Relative: of an index that was given, and its change from block to block.
+constexpr double kGivenIndexDeviation = 0.001, kIndexWalk = 0.0003;
+constexpr int kLongCell = 6;
+constexpr double kTrueIndexDeviation = 0.015;
+constexpr double kOtherIndexDeviations = 2.5;
+/// In the first block, which is too short for more
+constexpr float kMostFirstForgetting = 0.96f;
+constexpr float kDoubtfulForgetting = 0.75f;
+constexpr float kMuchSteadier = 0.33f; // a memory three times as long
+constexpr double kNearlyAsClear = 0.7;
+constexpr float kMarginWeight = 0.25f;
+
+/// From each level's metric to each bit's LLR.
+void compare_labels(const float* metrics, int symbols, const std::vector<uint8_t>& labels,
+                    float scale, float* llr)
+{
+    const size_t levels = labels.size();
+    if (levels == 2) { // the same, in a loop that the compiler can vectorise
+        scale *= labels[1] ? 1 : -1;
+        for (int n = 0; n < symbols; ++n)
+            llr[n] = std::max(std::min(scale * (metrics[2 * n + 1] - metrics[2 * n]), kSurestLlr),
+                              -kSurestLlr);
+        return;
+    }
+    const size_t m = __builtin_ctzl(levels), half = levels / 2;
+    for (size_t bit = 0; bit < m; ++bit) {
+        std::array<size_t, 16> sorted{}; // the levels where this bit is 0, then the others
+        for (size_t level = 0, count[2] = {0, half}; level < levels; ++level)
+            sorted[count[labels[level] >> (m - 1 - bit) & 1]++] = level;
+        for (int n = 0; n < symbols; ++n) {
+            const float* own = metrics + n * levels;
+            float zero = own[sorted[0]], one = own[sorted[half]];
+            for (size_t i = 1; i < half; ++i) {
+                zero = std::max(zero, own[sorted[i]]);
+                one = std::max(one, own[sorted[half + i]]);
+            }
+            llr[n * m + bit] = std::max(std::min(scale * (one - zero), kSurestLlr), -kSurestLlr);
+        }
+    }
+}
+
+/// Within what two fits to one signal differ by.
+bool alike(const FskState& a, const FskState& b)
+{
+    return std::abs(a.track.frequency - b.track.frequency) < 0.004 &&
+           std::abs(a.track.period / b.track.period - 1) < 0.001 &&
+           std::abs(a.index / b.index - 1) < 0.02;
+}
+
+FskFinder::Expected expected_of(const CpmParams& params, int sps)
+{
+    const double index =
+        std::accumulate(params.more_q.begin(), params.more_q.end(), double(params.q)) /
+        double(params.more_q.size() + 1) / params.p;
+    return {{0, index}, std::pow(kGivenIndexDeviation * index, 2), double(sps)};
+}
+
+} // namespace
+
+FskDemodulator::FskDemodulator(const CpmParams& params, int sps, double band, double max_offset,
+                               std::vector<uint8_t> labels)
+    : d_params(params), d_sps(sps),
+      d_longest_block(params.more_q.empty() ? kLongestBlock : kLongestMultiIndexBlock),
+      d_given(expected_of(params, sps)), d_labels(std::move(labels)), d_detector(params, sps),
+      d_finder(params.m, d_detector, d_fit, max_offset, band),
+      d_splicer(params.m, kLookBack - kContext, kMargin)
+{
+    FskDemodulator::restart();
+}
+
+void FskDemodulator::restart()
+{
+    d_cursor = d_limit = 0;
+    d_locked = false;
+    d_steady_until = INT32_MIN;
+    d_splicer.clear();
+    d_prior = d_given;
+}
+
+int64_t FskDemodulator::oldest_sample() const
+{
+    const bool following = d_locked && d_found_symbols == 0;
+    const int64_t read = (following ? int64_t(d_state.track.position) : d_cursor) -
+                         int64_t(kLookBack + 2 * kContext) * d_sps;
+    return std::min(read, int64_t(d_splicer.oldest_sample().value_or(double(read))));
+}
+
+/// False if it needs more samples.
+bool FskDemodulator::search(const SampleView& input, bool final)
+{
+    const int64_t end =
+        d_limit > d_cursor ? d_limit : d_cursor + int64_t(FskAcquisition::kMostSymbols) * d_sps;
+    if (final ? d_cursor >= input.end : end > input.end)
+        return false;
+    const SampleView window = before_power_step(input.within(d_cursor, end), d_sps);
+    const std::optional<FskFinder::Found> found = window.end - window.begin >= kLeastWindow * d_sps
+                                                      ? d_finder.find(window, d_prior)
+                                                      : std::nullopt;
+    if (!found) {
+        d_cursor = d_finder.above_noise() && d_limit <= d_cursor
+                       ? std::min(window.end, d_cursor + int64_t(kLookBack) * d_sps)
+                       : window.end;
+        return true;
+    }
+    d_locked = true;
+    d_state = found->state;
+    d_forgetting = d_state.forgetting = std::min(d_state.forgetting, kMostFirstForgetting);
+    d_found_symbols = found->symbols;
+    d_filtered = found->filtered;
+    d_followed = 0;
+    d_review_at = kFirstReview;
+    d_trusted_until = 0;
+    d_index_var = d_prior.index_var;
+    d_clock.start(d_state.track, d_prior.period);
+    d_detector.take_pulse(d_state);
+    return true;
+}
+
+bool FskDemodulator::review_is_due() const
+{
+    return d_followed >= d_review_at && d_forgetting < kDoubtfulForgetting &&
+           !(d_followed < d_trusted_until && alike(d_state, d_trusted));
+}
+
+/// A short memory fits any signal, even with a wrong clock or index, so such a lock would never end
+/// by itself. True if a search that knows only what was given finds a far steadier signal here.
+bool FskDemodulator::search_does_better(const SampleView& input)
+{
+    d_review_at = d_followed + std::min(d_followed, kLongestReviewInterval);
+    const SampleView window =
+        input.within(d_cursor, d_cursor + int64_t(FskAcquisition::kMostSymbols) * d_sps);
+    if (window.end - window.begin < FskAcquisition::kMostSymbols * d_sps)
+        return false;
+    const double snr = d_fit.level().snr();
+    const std::optional<FskFinder::Found> found = d_finder.find(window, d_given);
+    d_detector.take_pulse(d_state);
+    if (found && alike(found->state, d_state)) {
+        d_trusted = d_state;
+        d_trusted_until = d_followed + kTrustedSymbols;
+        return false;
+    }
+    if (!found || found->symbols <= kEarlyWindow)
+        return false;
+    // With several indices the search measures with a long memory, whatever it then advises.
+    return 1 - found->state.forgetting < kMuchSteadier * (1 - d_forgetting) ||
+           (d_detector.indices() > 1 && found->level.snr() > kNearlyAsClear * snr);
+}
+
+FskDemodulator::Block FskDemodulator::plan_block() const
+{
+    Block block;
+    if (d_found_symbols > 0) {
+        block.wanted = {-kLookBack, d_found_symbols + kLookBack};
+    } else {
+        // A phase that wanders fast may also change its frequency.
+        const int longest = d_state.forgetting < 0.6f ? 2 * kShortestBlock : d_longest_block;
+        int length = int(std::clamp<int64_t>(3 * d_followed, kShortestBlock, longest));
+        while (length > kShortestBlock && d_clock.deviation(length) > kMostDeviation)
+            length = length * 3 / 4;
+        block.wanted = {0, length};
+    }
+    block.detected = {block.wanted.first - kContext, block.wanted.end + kContext};
+    return block;
+}
+
+void FskDemodulator::find_edges(Block& block)
+{
+    d_edges.measure(d_detector, block.detected.size());
+    const int origin = -block.detected.first;
+    int from = origin;
+    block.present = block.wanted;
+    if (d_found_symbols > 0) {
+        // The window may hold the end of one signal and the start of another.
+        constexpr int parts = 4;
+        const int length =
+            std::max(d_found_symbols / parts, std::min(d_found_symbols, 2 * kLeastWindow));
+        const MetricStats whole = d_edges.metric_stats({origin + 2, origin + d_found_symbols - 2});
+        d_metric_stats = whole;
+        from = origin + d_found_symbols / 2;
+        for (int part = 0; part < parts; ++part) {
+            const int first = origin + part * (d_found_symbols - length) / (parts - 1);
+            const MetricStats own = d_edges.metric_stats({first, first + length});
+            if (own.gain > std::max(d_metric_stats.gain,
+                                    whole.gain + 2.5 * std::sqrt(whole.gain_var / length))) {
+                d_metric_stats = own;
+                from = first + length / 2;
+            }
+        }
+        const std::optional<int> start = d_edges.end(d_metric_stats, from, 0);
+        block.present.first = std::max(start.value_or(0) - origin, block.wanted.first);
+    }
+    const std::optional<int> end = d_edges.end(d_metric_stats, from, block.detected.size());
+    block.ends = end && *end - origin < block.wanted.end;
+    if (block.ends)
+        block.present.end = *end - origin;
+}
+
+/// From the state before the block and the latest run. True if that run was good enough.
+bool FskDemodulator::update_estimates(const Block& block, const FskClock& clock, double index,
+                                      double index_var)
+{
+    const FskState used = d_state;
+    const int origin = -block.detected.first;
+    const SymbolRange inner{origin + block.present.first + 4, origin + block.present.end - 4};
+    const double middle = block.present.middle();
+    d_fit.measure(d_detector, inner, used.forgetting);
+    const FskFit::Carrier changes =
+        d_fit.carrier(FskFit::cell_for(used.forgetting), used.track.drift);
+    d_forgetting = d_fit.best_forgetting(changes);
+    d_state.forgetting = std::min(d_forgetting, d_found_symbols > 0 ? kMostFirstForgetting : 1);
+    d_metric_stats = d_edges.metric_stats(inner);
+
+    const double measured = used.index * (1 + changes.index);
+    const double measured_var = changes.index_variance * used.index * used.index + 1e-12;
+    const double apart = measured - index;
+    const bool same =
+        apart * apart < kOtherIndexDeviations * kOtherIndexDeviations * (index_var + measured_var);
+    const double share = same ? index_var / (index_var + measured_var) : 1;
+    d_state.index = std::clamp(index + share * apart, used.index / 1.2, used.index * 1.2);
+    d_index_var = share * measured_var;
+
+    // With a short memory the index also makes up for a wrong pulse. Over long cells it cannot.
+    d_true_index = d_state.index;
+    if (used.forgetting < kSteadyForgetting / 2)
+        if (const FskFit::Carrier slow = d_fit.carrier(kLongCell, used.track.drift);
+            slow.index_variance < kTrueIndexDeviation * kTrueIndexDeviation)
+            d_true_index = used.index * (1 + slow.index);
+
+    SymbolTrack& track = d_state.track;
+    track.frequency += changes.frequency - changes.drift * middle;
+    track.drift += changes.drift;
+    d_clock = clock;
+    d_clock.observe(used.track, middle, d_fit.timing());
+    d_clock.steer(track);
+
+    const double reach = block.present.size() / std::sqrt(12.0); // rms, from the middle
+    const double late = std::hypot(track.position_of(middle) - used.track.position_of(middle),
+                                   (track.period - used.track.period) * reach) /
+                        d_sps;
+    // Radians by which the references were off
+    const double memory = 1 / (1 - used.forgetting);
+    const double turned = 2 * kPi * std::hypot(changes.frequency, changes.drift * reach) * memory;
+    const double walked =
+        kPi * std::abs(d_state.index - used.index) * (d_detector.levels() - 1) * std::sqrt(memory);
+    const double longer = memory * (1 - d_state.forgetting);
+    return late * std::max(1.0, d_state.index * used.forgetting) < kMostTimingChange &&
+           std::hypot(turned, walked) < 0.15 && longer < 3 && (longer > 0.3 || memory > 25);
+}
+
+/// False if the signal was not there after all.
+bool FskDemodulator::detect(const SampleView& whole_input, Block& block)
+{
+    const SymbolTrack& track = d_state.track;
+    SampleView input =
+        whole_input.within(int64_t(track.position_of(block.detected.first - kContext / 2)),
+                           int64_t(track.position_of(block.detected.end + kContext / 2)));
+    if (d_filtered)
+        input = d_finder.cleaned(input, track.frequency, d_state.index);
+    const FskClock clock = d_clock;
+    const bool first = d_found_symbols > 0;
+    const double index = first ? d_prior.guess.index : d_state.index;
+    const double index_var = d_index_var + std::pow(kIndexWalk * index, 2);
+    float least_forgetting = 0;
+    for (int run = 0; run < kMostRuns; ++run) {
+        d_state.forgetting = std::max(d_state.forgetting, least_forgetting);
+        d_detector.align(input, d_state, block.detected);
+        d_detector.run(d_state, FskDetector::Detail::full,
+                       first ? d_found_symbols / 2 - block.detected.first : 0);
+        find_edges(block);
+        if (block.present.size() < (first ? kLeastWindow / 2 : kEarlyWindow))
+            return block.ends = !first;
+        if (block.ends && !first) // a shorter memory would make the next signal fit too
+            least_forgetting = d_state.forgetting;
+        if (update_estimates(block, clock, index, index_var))
+            break;
+    }
+    if (d_fit.level().over_noise() > kLeastOverNoise && d_state.index > FskAcquisition::kLeastIndex)
+        return true;
+    block.present.end = block.present.first;
+    block.ends = true;
+    return !first;
+}
+
+void FskDemodulator::report(const Block& block, const Handler& handler)
+{
+    const int m = d_params.m;
+    const FskFit::Level& level = d_fit.level();
+    const double snr = level.snr();
+    const auto scale = float(2 * level.amplitude / level.noise_var * snr / level.apparent_snr());
+    const SymbolRange told{std::max(block.detected.first, block.wanted.first),
+                           std::min(block.detected.end, block.present.end + kLookBack)};
+    const size_t skipped = told.first - block.detected.first;
+    float* llr = grown(d_llr, size_t(told.size()) * m);
+    compare_labels(d_detector.metrics() + skipped * d_labels.size(), told.size(), d_labels, scale,
+                   llr);
+    const BurstSplicer::Run run{{llr, size_t(told.size()), d_state.track.position_of(told.first),
+                                 d_state.track.period, true, d_found_symbols > 0,
+                                 d_state.track.frequency_at(block.present.middle()), d_true_index,
+                                 10 * std::log10(snr)},
+                                d_detector.gains() + skipped,
+                                d_state.scale,
+                                size_t(block.present.first - told.first),
+                                size_t(block.present.end - told.first)};
+    for (size_t bit = 0; bit < run.first * m; ++bit)
+        llr[bit] *= kMarginWeight;
+    for (size_t bit = run.end * m; bit < run.bits.symbols * m; ++bit)
+        llr[bit] *= kMarginWeight;
+    d_splicer.add(run, handler);
+}
+
+/// Far more symbols of the latest run are in doubt than the noise explains.
+bool FskDemodulator::falsely_locked(const Block& block) const
+{
+    const double snr = d_fit.level().snr();
+    return d_detector.indices() > 1 && block.present.size() >= kEarlyWindow &&
+           snr > kLeastTellingSnr &&
+           d_fit.doubt() > std::max(kMostTrueDoubt, kMostTrueDoubtTimesSnr / snr);
+}
+
+/// Where one steady signal follows another without a gap, a short memory can fit both badly, and
+/// then holds on to a wrong carrier. So the search is asked again, a little further on.
+void FskDemodulator::cut_short_if_in_doubt(Block& block)
+{
+    const auto start = int64_t(d_state.track.position);
+    block.in_doubt = (d_forgetting < kDoubtfulForgetting || block.falsely_locked) &&
+                     start < d_steady_until + int64_t(kMostDoubt) * d_sps &&
+                     block.present.end > kDoubtStep;
+    if (!block.in_doubt)
+        return;
+    block.present.end = std::min(std::max(block.present.first, 0) + kDoubtStep, block.present.end);
+    block.ends = true;
+}
+
+void FskDemodulator::update_prior()
+{
+    if (d_forgetting > kSteadyForgetting && d_followed >= kShortestBlock)
+        d_steady_until = d_cursor;
+    if (d_followed >= 2 * kLeastWindow) {
+        d_prior.seen = true;
+        d_prior.guess = {d_state.track.frequency, d_state.index, d_state.pulse, d_forgetting};
+        d_prior.index_var = d_index_var;
+    }
+    if (d_detector.indices() > 1) // the search does not fit several, so it could not mend them
+        d_prior.guess.index = d_given.guess.index;
+    if (d_followed >= kLongestBlock / 4)
+        d_prior.period = d_state.track.period;
+}
+
+void FskDemodulator::finish_block(const Block& block)
+{
+    const int64_t least = d_cursor + int64_t(kMargin) * d_sps;
+    d_followed += block.present.size();
+    const bool lost = block.ends || (block.falsely_locked && d_found_symbols == 0);
+    d_found_symbols = 0;
+    d_state.forgetting = d_forgetting;
+    d_clock.advance(block.present.end);
+    d_state.track = d_state.track.from(block.present.end);
+    d_state.track.phase = 0;
+    d_state.parity = wrap(d_state.parity + block.present.end, d_detector.indices());
+    d_cursor = std::max(int64_t(d_state.track.position), least);
+    d_locked =
+        !lost && std::abs(d_state.track.period / d_sps - 1) < 2 * FskAcquisition::kMostClockError;
+    if (!block.in_doubt && !block.falsely_locked)
+        update_prior();
+}
+
+void FskDemodulator::advance(const SampleView& input, bool final, const Handler& handler)
+{
+    for (;;) {
+        if (!d_locked) {
+            const bool went_on = search(input, final);
+            if (d_splicer.oldest_sample().value_or(INFINITY) <
+                    double(d_cursor - 2 * kLookBack * d_sps) ||
+                (final && !went_on))
+                d_splicer.flush(handler);
+            if (!went_on)
+                return;
+            continue;
+        }
+        Block block = plan_block();
+        const bool review = review_is_due();
+        const int needed = std::max(block.detected.end, review ? FskAcquisition::kMostSymbols : 0);
+        if (!final && d_state.track.position_of(needed + kContext) > double(input.end))
+            return;
+        if (review && search_does_better(input)) {
+            d_locked = false;
+            d_prior = d_given;
+        } else if (!detect(input, block)) {
+            d_locked = false;
+            d_cursor += int64_t(d_found_symbols) * d_sps;
+        } else if (const auto start = int64_t(d_state.track.position_of(block.present.first));
+                   d_found_symbols > 0 && d_limit <= d_cursor &&
+                   start > d_cursor + int64_t(kLeastWindow) * d_sps) {
+            d_locked = false; // there may be another signal before this one
+            d_limit = start;
+        } else {
+            block.falsely_locked = falsely_locked(block);
+            cut_short_if_in_doubt(block);
+            report(block, handler);
+            finish_block(block);
+        }
+    }
+}
+
+} // namespace gr::pcpm

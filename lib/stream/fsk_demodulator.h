@@ -1,0 +1,81 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "acquire/fsk_finder.h"
+#include "estimate/burst_edges.h"
+#include "estimate/fsk_clock.h"
+#include "stream/burst_splicer.h"
+
+namespace gr::pcpm {
+
+/// Follows FSK of any index, and multi-h CPM, block by block. Each block is detected, tells how
+/// the state was off, and is detected again if that was much.
+class FskDemodulator : public BlindDemodulator
+{
+public:
+    /// The input has \p sps samples a symbol and is flat to \p band symbol rates. \p labels are by
+    /// level.
+    FskDemodulator(const CpmParams& params, int sps, double band, double max_offset,
+                   std::vector<uint8_t> labels);
+
+    void advance(const SampleView& input, bool final, const Handler& handler) override;
+    void restart() override;
+    int64_t oldest_sample() const override;
+
+private:
+    /// Symbols as the state counts them.
+    struct Block {
+        SymbolRange wanted;
+        SymbolRange detected; ///< with context
+        SymbolRange present;  ///< of those wanted, where the signal is
+        bool ends = false, in_doubt = false, falsely_locked = false;
+    };
+
+    bool search(const SampleView& input, bool final);
+    bool review_is_due() const;
+    bool search_does_better(const SampleView& input);
+    Block plan_block() const;
+    bool falsely_locked(const Block& block) const;
+    bool detect(const SampleView& input, Block& block);
+    void find_edges(Block& block);
+    bool update_estimates(const Block& block, const FskClock& clock, double index,
+                          double index_var);
+    void cut_short_if_in_doubt(Block& block);
+    void report(const Block& block, const Handler& handler);
+    void update_prior();
+    void finish_block(const Block& block);
+
+    CpmParams d_params;
+    int d_sps;
+    int d_longest_block;
+    FskFinder::Expected d_given;
+    std::vector<uint8_t> d_labels;
+    FskDetector d_detector;
+    FskFit d_fit;
+    FskFinder d_finder;
+    BurstEdges d_edges;
+    BurstSplicer d_splicer;
+
+    int64_t d_cursor = 0; // where the search goes on
+    int64_t d_limit = 0;  // if beyond the cursor, where its next window ends
+    bool d_locked = false;
+    bool d_filtered = false;
+    int d_found_symbols = 0; // in the search's window, until the first block is done
+    int64_t d_followed = 0;  // symbols since then
+    int64_t d_review_at = 0, d_trusted_until = 0; // of those
+    FskState d_state;
+    FskState d_trusted; // what a review has confirmed
+    FskClock d_clock;
+    double d_index_var = 0;
+    double d_true_index = 0;
+    float d_forgetting = 0; // that suits the signal
+    MetricStats d_metric_stats;
+
+    // Of the latest signal
+    int64_t d_steady_until = 0; // sample
+    FskFinder::Expected d_prior{};
+
+    std::vector<float> d_llr;
+};
+
+} // namespace gr::pcpm

@@ -1,0 +1,201 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "stream/telemetry_receiver.h"
+#include "common/check.h"
+
+namespace gr::pcpm {
+namespace {
+
+/// In a marker's first 64 bits, where the codes have up to 13% wrong.
+constexpr int kMostHeadErrors = 17;
+/// Nats for a marker: anywhere, and where one is expected.
+constexpr float kLeastEvidence = 13, kLeastExpectedEvidence = -3;
+/// After so many failures running, the other formats get their turn again, and then ever more
+/// seldom.
+constexpr int kPatience = 4;
+constexpr int kContext = 32; // symbols
+
+} // namespace
+
+TelemetryReceiver::TelemetryReceiver(const Cpm& cpm, const Framing& framing,
+                                     const BitReceiverOptions& options, Handler handler)
+    : d_handler(std::move(handler)), d_m(cpm.m()), d_receiver(cpm, options,
+                                                              [this](const SoftBits& piece) {
+                                                                  d_history.append(piece);
+                                                                  advance(false);
+                                                              }),
+      d_history(d_m, names_a_precoder(cpm.params().mapping) ? d_receiver.aligned_sps() : 0)
+{
+    require(
+        !d_receiver.gives_symbols() && d_m != 3,
+        "telemetry frames need a mapping that does not depend on the phase, and m of 1, 2 or 4");
+    std::vector<Inversion> inversions = d_receiver.inversions();
+    if (inversions.size() == 1)
+        inversions.push_back(d_receiver.mirroring());
+    for (const TelemetryFormat& format : formats_of(framing))
+        d_candidates.push_back(
+            {format,
+             {format.marker, d_m, inversions, format.code ? kMostHeadErrors : most_sync_errors(32)},
+             format.code ? format.code->make_decoder() : nullptr});
+    if (CpmParams params = cpm.params(); names_a_precoder(params.mapping)) {
+        params.sps = d_receiver.aligned_sps();
+        d_demodulator.emplace(Cpm(params));
+    }
+}
+
+void TelemetryReceiver::reset()
+{
+    d_receiver.reset();
+    d_history.clear();
+    d_next = d_failures = 0;
+    d_expected = false;
+}
+
+void TelemetryReceiver::finish()
+{
+    d_receiver.finish();
+    advance(true);
+    reset();
+}
+
+/// How many of the candidates get a try at the next frame.
+size_t TelemetryReceiver::tried() const
+{
+    const bool trusted =
+        d_expected && (d_failures < kPatience || (d_failures & (d_failures - 1)) != 0);
+    return trusted ? 1 : d_candidates.size();
+}
+
+/// Moves on to where some marker may be; false if there is none so far.
+bool TelemetryReceiver::find_marker()
+{
+    constexpr int longest_marker = 256;
+    const int64_t places = d_history.end() - d_next - longest_marker / d_m;
+    if (places <= 0)
+        return false;
+    // The markers of one standard all begin alike.
+    const std::optional<WordSearch::Match> match =
+        d_candidates[0].search.next(d_history.llr(d_next, d_history.end() - d_next), places);
+    d_next += match ? match->symbol : places;
+    return match.has_value();
+}
+
+void TelemetryReceiver::advance(bool final)
+{
+    if (const std::vector<float> silence(final ? 256 : 0);
+        final) // so that the search reaches the end
+        d_history.append(
+            {silence.data(), silence.size() / d_m, d_history.sample_of(d_history.end()), 1});
+    while (d_expected ? d_next < d_history.end() : find_marker()) {
+        int longest = 0;
+        for (size_t i = 0; i < tried(); ++i)
+            longest = std::max(longest, d_candidates[i].format.length());
+        if (!final && d_next + longest / d_m + kContext > d_history.end())
+            break;
+        if (try_formats()) {
+            d_next += d_candidates[0].format.length() / d_m;
+        } else { // a slip may have brought the marker a little early
+            d_next += d_expected ? -kContext : 1;
+            d_expected = false;
+        }
+    }
+    d_history.release_before(d_next - 2 * kContext);
+}
+
+/// True if there is a frame at d_next, intact or not, whose length is known.
+bool TelemetryReceiver::try_formats()
+{
+    std::optional<TelemetryFrame> failed;
+    for (size_t i = 0, count = tried(); i < count; ++i) {
+        Candidate& candidate = d_candidates[i];
+        const WordSearch::Match match =
+            candidate.search.at(d_history.llr(d_next, candidate.search.symbols()));
+        const bool expected = d_expected && i == 0;
+        const bool clear = candidate.search.convincing(match) ||
+                           (candidate.decoder && match.evidence > kLeastEvidence);
+        if (!clear && !(expected && match.evidence > kLeastExpectedEvidence &&
+                        match.errors < candidate.search.symbols() * d_m / 3))
+            continue;
+        if (decode(candidate, match)) {
+            std::rotate(d_candidates.begin(), d_candidates.begin() + int64_t(i),
+                        d_candidates.begin() + int64_t(i) + 1);
+            d_expected = true;
+            d_failures = 0;
+            d_handler(d_frame);
+            return true;
+        }
+        if (!failed && (expected || candidate.search.convincing(match)))
+            failed = d_frame;
+    }
+    if (!failed)
+        return false;
+    ++d_failures;
+    d_handler(*failed);
+    return d_expected;
+}
+
+DecodeStatus TelemetryReceiver::iterate(Candidate& candidate, const std::optional<int64_t>& origin)
+{
+    const TelemetryFormat& format = candidate.format;
+    const Code& code = *format.code;
+    const size_t marker = format.marker.size(), all = d_signs.size();
+    Decoder& decoder = *candidate.decoder;
+    DecodeStatus status;
+    for (;;) {
+        decoder.load(&d_llr[marker], status.iterations == 0);
+        for (int i = 0; i < code.iterations_per_pass() && !status.converged; ++i)
+            status = {status.iterations + 1, decoder.iterate() == Decoder::Progress::certain};
+        if (status.converged || status.iterations >= code.default_iterations())
+            return status;
+        if (!origin)
+            continue;
+        d_prior.assign(all + kContext, 0.0f);
+        decoder.extrinsic(&d_prior[marker]);
+        for (size_t i = 0; i < all; ++i)
+            d_prior[i] =
+                d_signs[i] * (i < marker ? kSurestLlr * (2.0f * format.marker[i] - 1) : d_prior[i]);
+        const double noise_var = d_receiver.aligned_sps() / std::pow(10, d_frame.esn0_db / 10);
+        d_demodulator->demodulate({d_history.aligned(d_next, int64_t(all) + kContext),
+                                   all + kContext,
+                                   {1, noise_var},
+                                   {std::nullopt, *origin},
+                                   0,
+                                   kContext},
+                                  d_prior.data(), {d_llr.data()});
+        for (size_t i = 0; i < all; ++i)
+            d_llr[i] *= d_signs[i];
+    }
+}
+
+bool TelemetryReceiver::decode(Candidate& candidate, const WordSearch::Match& match)
+{
+    const TelemetryFormat& format = candidate.format;
+    const int marker = int(format.marker.size()), length = format.length();
+    const float* heard = d_history.llr(d_next, length / d_m);
+    d_signs.resize(length);
+    d_llr.resize(length);
+    for (int bit = 0; bit < length; ++bit) {
+        const bool randomized = bit >= marker && format.pattern[bit - marker];
+        d_signs[bit] = candidate.search.inverts(match.inversion, bit) != randomized ? -1 : 1;
+        d_llr[bit] = heard[bit] * d_signs[bit];
+    }
+    static_cast<FrameFacts&>(d_frame) = d_history.facts(d_next, d_next + length / d_m);
+    d_frame.sync_errors = match.errors;
+    d_frame.truncated = d_llr.back() == 0;
+    d_frame.llr.assign(&d_llr[marker], &d_llr[marker] + format.k());
+    d_frame.intact = !d_frame.truncated;
+    if (format.code) {
+        const DecodeStatus status =
+            iterate(candidate, d_demodulator ? d_history.origin(d_next) : std::nullopt);
+        candidate.decoder->read(nullptr, d_frame.llr.data());
+        d_frame.intact = status.converged;
+        d_frame.truncated &= !status.converged;
+        d_frame.iterations = status.iterations;
+        d_frame.code_rate = format.code->rate();
+    }
+    d_frame.bytes.assign(d_frame.intact ? format.k() / 8 : 0, 0);
+    for (size_t bit = 0; bit < 8 * d_frame.bytes.size(); ++bit)
+        d_frame.bytes[bit / 8] |= (d_frame.llr[bit] > 0) << (7 - bit % 8);
+    return d_frame.intact;
+}
+
+} // namespace gr::pcpm

@@ -1,0 +1,62 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "cpm/demodulator.h"
+#include "stream/bit_history.h"
+#include "stream/bit_receiver.h"
+#include "stream/telemetry_format.h"
+
+namespace gr::pcpm {
+
+struct TelemetryFrame : FrameFacts {
+    bool intact = false;        ///< the code's checks hold; a frame without a code has none to fail
+    std::vector<float> llr;     ///< of the information
+    std::vector<uint8_t> bytes; ///< if intact
+    double code_rate = 1;
+    int iterations = 0;
+};
+
+/// Finds frames by their marker, which also tells the rails' signs, and decodes them. Where the
+/// receiver is coherent, the decoder iterates with the demodulator.
+class TelemetryReceiver
+{
+public:
+    using Handler = std::function<void(const TelemetryFrame&)>;
+
+    TelemetryReceiver(const Cpm& cpm, const Framing& framing, const BitReceiverOptions& options,
+                      Handler handler);
+    void push(const Sample* samples, size_t count) { d_receiver.push(samples, count); }
+    /// The stream has ended: reports all that is left, then starts over at sample 0.
+    void finish();
+    void reset();
+    /// No frame still to be reported starts before this sample.
+    int64_t oldest_sample() const { return int64_t(d_history.sample_of(d_next)); }
+
+private:
+    struct Candidate {
+        TelemetryFormat format;
+        WordSearch search;
+        std::unique_ptr<Decoder> decoder;
+    };
+
+    void advance(bool final);
+    bool find_marker();
+    bool try_formats();
+    bool decode(Candidate& candidate, const WordSearch::Match& match);
+    DecodeStatus iterate(Candidate& candidate, const std::optional<int64_t>& origin);
+    size_t tried() const;
+
+    Handler d_handler;
+    int d_m;
+    BitReceiver d_receiver;
+    std::optional<Demodulator> d_demodulator;
+    BitHistory d_history;
+    std::vector<Candidate> d_candidates; // the latest to succeed is first
+    int64_t d_next = 0;                  // the symbol at which the search goes on
+    bool d_expected = false;             // a frame has ended just there
+    int d_failures = 0;                  // frames running
+    std::vector<float> d_signs, d_llr, d_prior;
+    TelemetryFrame d_frame;
+};
+
+} // namespace gr::pcpm
