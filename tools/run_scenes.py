@@ -1,0 +1,87 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Runs random scenes through a receiver, and prints each loss with the seed that repeats it.
+
+    ./run python tools/run_scenes.py demod --count 200 --seed 5000
+    ./run python tools/run_scenes.py demod --seed 5017 --save .
+
+demod, function and stream take other people's FSK through pcpm demod, receive_frames, and cpm_rx or
+receive_bits. They lose if they get fewer frames than the plain discriminator. The last two get
+centred carriers. inspect loses unless it gives the baud within 1%. rx takes our own bursts, and
+loses if one is missing.
+"""
+
+import argparse
+import os
+import shlex
+import sys
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+sys.path.insert(0, str(Path(__file__).parents[1] / "python/qa"))
+import scene_scores as scores
+import scenes
+
+RECEIVERS = {"demod": scores.by_command, "function": scores.by_function, "stream": scores.by_stream}
+
+
+def scene_for(path: str, seed: int) -> Any:
+    if path == "rx":
+        return scores.burst_scene(seed)
+    return scenes.fsk_scene(seed, carriers="centred" if path in ("function", "stream") else None)
+
+
+def score(path: str, seed: int) -> tuple[str, Counter[str], str]:
+    """The kind of scene, what is counted for it, and a line if it is a loss."""
+    scene = scene_for(path, seed)
+    sent = len(scene.payloads)
+    if path == "rx":
+        kind, ours = "our bursts", scores.by_command(scene)
+        counts, told = Counter(lost=ours < sent, sent=sent, ours=ours), f"{ours} of {sent} packets"
+    else:
+        kind = f"{'audio' if scene.audio else 'I/Q'}, {2 ** scene.facts['m']} levels"
+    if path == "inspect":
+        ratio = scores.inspected_baud(scene)
+        wrong = ratio is not None and abs(ratio - 1) > 0.01
+        counts = Counter(lost=wrong or ratio is None, wrong=wrong)
+        told = f"{ratio:.4f} times the baud" if ratio else "no baud"
+    elif path != "rx":
+        ours, plain = RECEIVERS[path](scene), scores.by_reference(scene)
+        counts = Counter(lost=ours < plain, whole=ours == sent, whole_by_reference=plain == sent)
+        counts.update(sent=sent, ours=ours, reference=plain)
+        told = f"{ours} of {sent} frames, the reference {plain}"
+    return kind, counts + Counter(scenes=1), f"seed {seed}: {told}; {scene}" * counts["lost"]
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("path", choices=(*RECEIVERS, "inspect", "rx"))
+    parser.add_argument("--seed", type=int, default=0, help="of the first scene (0)")
+    parser.add_argument("--count", type=int, default=1, help="of scenes (1)")
+    parser.add_argument("--workers", type=int, help="processes (one for each core)")
+    parser.add_argument("--save", metavar="FOLDER", help="keep each scene there as a recording")
+    args = parser.parse_args()
+    seeds = range(args.seed, args.seed + args.count)
+    for seed in seeds if args.save else ():
+        print(
+            "pcpm", shlex.join(scores.save(scene_for(args.path, seed), args.save, f"scene{seed}"))
+        )
+    totals: dict[str, Counter[str]] = {}
+    with ProcessPoolExecutor(args.workers) as pool:
+        for kind, counts, loss in pool.map(partial(score, args.path), seeds):
+            for name in (kind, "all"):
+                totals.setdefault(name, Counter(scenes=0, lost=0)).update(counts)
+            if loss:
+                print(loss, flush=True)
+    for kind, counts in sorted(totals.items()):
+        print(f"{kind}: " + ", ".join(f"{key.replace('_', ' ')} {n}" for key, n in counts.items()))
+    return int(totals["all"]["lost"] > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
