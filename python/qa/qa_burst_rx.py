@@ -32,18 +32,19 @@ def resident_mb():
 
 
 @pytest.mark.parametrize(("name", "must_db"), MUST_DB.items())
-def test_all_impairments_cost_at_most_half_a_db(name, must_db):
+def test_all_impairments_cost_at_most_half_a_db(name, must_db, campaign):
+    frames = campaign(50, 300)
     best = name in BEST_MUST_DB
-    (point,) = pcpm.simulate(name, must_db + (0.6 if best else 0.5), 300, seed=3, impaired=True)
-    assert point.frame_errors <= (0 if best else 3)
+    (point,) = pcpm.simulate(name, must_db + (0.6 if best else 0.5), frames, seed=3, impaired=True)
+    assert point.frame_errors <= (0 if best else campaign(1, 3))
 
 
 @pytest.mark.parametrize("name", ["p-rec-1.0", "p-rec-2.0", "sc-rc-2.0"])
-def test_the_worst_corners_with_an_independent_channel(name):
+def test_the_worst_corners_with_an_independent_channel(name, campaign):
     link, rng, lost = pcpm.Link.preset(name), np.random.default_rng(1), 0
     packet = rng.bytes(1226)
     sent = burst(link, packet)
-    for trial in range(24):
+    for trial in range(trials := campaign(12, 24)):
         offset, delay = 0.05 * (-1) ** trial, rng.uniform(0, 999)
         moved = radio_channel(sent, 4, delay, 50e-6 * (-1) ** (trial // 2), offset, 0.2, trial)
         samples = (
@@ -57,18 +58,19 @@ def test_the_worst_corners_with_an_independent_channel(name):
             assert meta["snr_db"] == pytest.approx(
                 MUST_DB[name] + 0.5 + 10 * np.log10(link.bits_per_symbol), abs=0.9
             )
-    assert lost <= most_errors(24, 1e-2)
+    assert lost <= most_errors(trials, 1e-2)
 
 
 @pytest.mark.parametrize("name", ["p-rec-1.0", "p-rc-1.5", "sc-rc-1.0", "best-1.5"])
 @pytest.mark.parametrize("size", [0, 10, 100, 700, 1227, 3000])
-def test_packets_of_any_size_are_about_as_robust(name, size):
+def test_packets_of_any_size_are_about_as_robust(name, size, campaign):
+    count = campaign(16, 40)
     link, rng = pcpm.Link.preset(name), np.random.default_rng(size)
     transmitter = pcpm._core.BurstTransmitter(link)
-    samples = np.concatenate([transmitter.transmit(rng.bytes(size)) for _ in range(40)])
-    assert 40 - len(
+    samples = np.concatenate([transmitter.transmit(rng.bytes(size)) for _ in range(count)])
+    assert count - len(
         receive(pcpm.burst_rx(link), noisy(samples, link.noise_var(MUST_DB[name] + 1))).messages
-    ) <= most_errors(40, 1e-2)
+    ) <= most_errors(count, 1e-2)
 
 
 @pytest.mark.parametrize("clock", [-1e-4, 1e-4])
@@ -187,8 +189,9 @@ def test_no_packet_from_noise():
 
 @pytest.mark.parametrize("name", ["p-rc-1.0", "p-rec-2.0"])
 @pytest.mark.parametrize("kind", ["zeros", "dc", "tone", "noisy tone"])
-def test_no_packet_and_little_work_from_tones(name, kind):
-    link, tone = pcpm.Link.preset(name), 1e3 * np.exp(2j * np.pi * 0.013 * np.arange(1_000_000))
+def test_no_packet_and_little_work_from_tones(name, kind, campaign):
+    count = campaign(100_000, 1_000_000)
+    link, tone = pcpm.Link.preset(name), 1e3 * np.exp(2j * np.pi * 0.013 * np.arange(count))
     receiver = pcpm.burst_rx(link)
     receive(
         receiver,
@@ -199,16 +202,17 @@ def test_no_packet_and_little_work_from_tones(name, kind):
     assert not any(counts.values())
 
 
-def test_memory_stays_flat_over_100000_bursts():
+def test_memory_stays_flat_over_many_bursts(campaign):
+    count = campaign(10_000, 100_000)
     one, receiver = noisy(burst(LINK, b"hi"), 0.1), pcpm.burst_rx(LINK)
     run_for(2000 * one.size, source_of(one, repeat=True), receiver)
     before = resident_mb()
     flowgraph, sink = gr.top_block(), MessageSink(lambda _: None)
-    flowgraph.connect(source_of(one, repeat=True), blocks.head(8, 100_000 * one.size), receiver)
+    flowgraph.connect(source_of(one, repeat=True), blocks.head(8, count * one.size), receiver)
     flowgraph.msg_connect(receiver, "pdus", sink, "in")
     finish(flowgraph)
-    assert receiver.counts()["packets"] == 100_000
-    assert resident_mb() - before < 15
+    assert receiver.counts()["packets"] == count
+    assert resident_mb() - before < campaign(5, 15)
 
 
 def test_a_slow_consumer_holds_up_the_stream_and_loses_nothing():
@@ -229,4 +233,5 @@ def test_a_slow_consumer_holds_up_the_stream_and_loses_nothing():
     threading.Thread(target=lambda: (stats.wait_for(250), enough.set())).start()
     finish(flowgraph)
     assert len(behind) == 1500
-    assert 250 <= max(behind) < 300
+    # The block stops at a backlog of 256 messages, and looks at it once in 32,768 samples.
+    assert max(behind) <= 256 + 32_768 // one.size + 3

@@ -73,7 +73,7 @@ def test_a_search_resumes_and_agrees_with_the_shipped_one(here, monkeypatch):
 
 
 @pytest.mark.parametrize(("family", "k"), [("p", 256), ("p", 9840), ("sc", 2000), ("ldpc", 1024)])
-def test_from_an_efficiency_to_a_link_that_works_as_foretold(here, family, k):
+def test_from_an_efficiency_to_a_link_that_works_as_foretold(here, family, k, campaign):
     text = command(
         "design",
         "--efficiency",
@@ -92,7 +92,12 @@ def test_from_an_efficiency_to_a_link_that_works_as_foretold(here, family, k):
     )
     assert design.efficiency(link) == pytest.approx(1.7, rel=0.01)
     assert design.complexity(link.cpm) <= 64
-    below, above = pcpm.simulate(link, [ebn0_db - 0.25, ebn0_db + 0.25], 3_000_000 // k, 60)
+    below, above = pcpm.simulate(
+        link,
+        [ebn0_db - 0.25, ebn0_db + 0.25],
+        campaign(min(3_000_000 // k, 400), 3_000_000 // k),
+        campaign(10, 60),
+    )
     assert below.fer > 1e-2 > above.fer
     assert command_json("loopback", "--preset", "mine.json", "--packets", 3)["frames_ok"] == 3
     assert command_json("presets", "mine.json")[0]["k"] == link.k

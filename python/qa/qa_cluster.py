@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 from gnuradio import pcpm
-from support import DEADLINE, JOB, PCPM, command_json, refusal, wait_for_frames, wait_until
+from support import DEADLINE, JOB, PCPM, command_json, refusal, started, wait_for_frames, wait_until
 
 distributed = pytest.importorskip("distributed")
 LOCAL = "--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0 --scheduler-file dask"
@@ -33,15 +33,6 @@ import os
 from gnuradio.pcpm.sim import simulator
 simulator._run_batch = lambda *_: os._exit(7)
 """
-
-
-@contextmanager
-def started(arguments, **options):
-    with subprocess.Popen(arguments, **options) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
 
 
 def dask(program, *options, env=None):
@@ -71,7 +62,7 @@ def test_a_cluster_that_loses_its_worker_and_gains_others_gives_the_same_counts(
     ):
         wait_for_frames(process, here / "run.json")
         first.kill()
-        assert sum(point.frames for point in pcpm.load_results("run.json")) < 8000
+        assert sum(point.frames for point in pcpm.load_results("run.json")) < 1800
         uninterrupted = command_json(*JOB)
         wait_until(lambda: "\n" in Path("said").read_text())
         assert "no worker left" in Path("said").read_text().splitlines()[0]

@@ -193,3 +193,20 @@ def test_run_names_what_is_missing_where_there_is_no_apt(tmp_path):
     )
     assert result.returncode == 2
     assert "these are missing: c++ cmake ninja gnuradio-config-info" in result.stderr
+
+
+def test_reproduce_draws_every_figure(here, monkeypatch, campaign):
+    def fewer(name, levels, frames, *more, **options):
+        return pcpm.simulate(name, levels[[0, -1]], 2, *more, **options)
+
+    from gnuradio.pcpm.gui import reproduction
+
+    if campaign(True, False):
+        limit, draw = reproduction.capacity_limit_db, reproduction.draw_capacities
+        monkeypatch.setattr(reproduction, "simulate", fewer)
+        monkeypatch.setattr(reproduction, "capacity_limit_db", lambda link, _: limit(link, 4000))
+        monkeypatch.setattr(reproduction, "draw_capacities", lambda folder, _: draw(folder, 4000))
+    written = command("reproduce", "--quick", "-o", "figures").stdout.split()
+    figures = [here / name for name in written if name.endswith(".png")]
+    assert len(figures) >= 8
+    assert all(path.read_bytes().startswith(b"\x89PNG") for path in figures)

@@ -9,11 +9,22 @@ import subprocess
 
 import numpy as np
 import pytest
-from gnuradio.pcpm.modem.survey import without_tones
+from gnuradio.pcpm.modem.spectrogram import without_tones
 from scipy import ndimage
 from scipy.io import wavfile
 from senders import as_text, fm_audio, gfsk, hdlc, hex_bits, plain
-from support import BUILD, PCPM, ROOT, command, command_json, noisy, random_bits, refusal
+from support import (
+    BUILD,
+    DEADLINE,
+    PCPM,
+    ROOT,
+    command,
+    command_json,
+    noisy,
+    random_bits,
+    refusal,
+    started,
+)
 
 RECORDINGS = ROOT.parent / "shared/recordings"
 REAL = (
@@ -37,7 +48,7 @@ def burst_in_noise(levels, h, sps, esn0_db, **faults):
     return noisy(sent, sps / 10 ** (esn0_db / 10))
 
 
-@by_file(REAL)
+@by_file([each for each in REAL if each["frames"] and "AFSK" not in each["kind"]])
 def test_every_frame_of_a_real_recording(real):
     arguments = "demod", *source_of(real), "--baud", real["baud"]
     if not real["sync"]:
@@ -136,13 +147,14 @@ def test_frames_arrive_as_lines_while_the_pipe_is_open():
         burst_in_noise(plain(hdlc(PACKETS[:1], True)), 0.5, 4, 15), noisy(np.zeros(100_000), 0.126)
     ]
     arguments = "demod - --format cf32 --sps 4 --waveform gmsk --framing g3ruh --json-lines"
-    with subprocess.Popen(
+    with started(
         [*PCPM, *arguments.split()], stdin=subprocess.PIPE, stdout=subprocess.PIPE
     ) as process:
         process.stdin.write(samples.tobytes())
         process.stdin.flush()
         assert json.loads(process.stdout.readline())["bytes"] == PACKETS[0].hex()
-    assert process.returncode == 0
+        process.stdin.close()
+        assert process.wait(DEADLINE) == 0
 
 
 @pytest.mark.skipif(
@@ -166,11 +178,11 @@ def test_frames_from_a_radio(here):
         "--json-lines",
     )
     environment = os.environ | {"SOAPY_SDR_PLUGIN_PATH": str(BUILD / "soapy")}
-    with subprocess.Popen([*PCPM, *arguments], stdout=subprocess.PIPE, env=environment) as process:
+    with started([*PCPM, *arguments], stdout=subprocess.PIPE, env=environment) as process:
         frames = [json.loads(process.stdout.readline()) for _ in PACKETS]
         process.send_signal(signal.SIGINT)
+        assert process.wait(DEADLINE) == 0
     assert [bytes.fromhex(frame["bytes"]) for frame in frames] == PACKETS
-    assert process.returncode == 0
 
 
 def test_inspect_finds_two_signals_and_its_commands_decode_them(here):

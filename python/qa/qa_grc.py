@@ -1,6 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import json
-import os
 import re
 import shutil
 import subprocess
@@ -11,8 +10,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
+from commands import grcc
 from gnuradio import gr, pcpm
-from support import BUILD, DEADLINE, ROOT, burst, command, command_json
+from support import BUILD, DEADLINE, ROOT, burst, command, command_json, started
 
 FLOWGRAPHS = sorted([*ROOT.glob("examples/*.grc"), *ROOT.glob("apps/*.grc")])
 #: Those in folders end by themselves. One needs another module.
@@ -30,20 +30,10 @@ PRINTS = {
 DEVICE = "type=soapy,driver=pcpmloop,noise=0.01,replay=air.cf32"
 
 
-def grcc(folder, *flowgraphs):
-    environment = os.environ | {"GRC_BLOCKS_PATH": str(ROOT / "grc"), "HOME": str(folder)}
-    return subprocess.run(
-        [sys.executable, shutil.which("grcc"), "-o", folder, *flowgraphs],
-        capture_output=True,
-        text=True,
-        env=environment,
-    )
-
-
 @pytest.fixture(scope="module")
-def compiled(tmp_path_factory):
+def compiled(tmp_path_factory, companion_home):
     folder = tmp_path_factory.mktemp("grcc")
-    result = grcc(folder, *FLOWGRAPHS, *FOREIGN.values())
+    result = grcc(companion_home, folder, *FLOWGRAPHS, *FOREIGN.values())
     assert result.returncode == 0, result.stdout + result.stderr
     return folder
 
@@ -129,9 +119,9 @@ def test_example_with_a_window_or_a_radio(compiled, display, here, name):
         assert "Nothing is sent without --device and --freq" in silent.stderr
 
 
-def test_the_canvas_is_tidy_and_no_example_warns(display, here):
+def test_the_canvas_is_tidy_and_no_example_warns(display, here, companion_home):
     driver = Path(__file__).with_name("drive_canvas.py")
-    environment = display | {"HOME": str(here), "GRC_BLOCKS_PATH": str(ROOT / "grc")}
+    environment = display | {"HOME": str(companion_home), "GRC_BLOCKS_PATH": str(ROOT / "grc")}
     subprocess.run(
         [sys.executable, driver, here, *FLOWGRAPHS, *FOREIGN.values()],
         env=environment,
@@ -147,8 +137,9 @@ def test_the_canvas_is_tidy_and_no_example_warns(display, here):
 
 @pytest.mark.skipif(not shutil.which("xdotool"), reason="xdotool is not installed")
 @pytest.mark.skipif(BUILD != ROOT / "build", reason="./run uses its own build")
-def test_companion_opens_and_its_run_button_starts_an_example(display, here):
+def test_companion_opens_and_its_run_button_starts_an_example(display, here, companion_home):
     shutil.copy(ROOT / "examples/pragmatic_live.grc", here)
+    shutil.copytree(companion_home, here, dirs_exist_ok=True)
     environment = display | {"HOME": str(here), "NO_AT_BRIDGE": "1"}
 
     def xdotool(*arguments):
@@ -164,41 +155,38 @@ def test_companion_opens_and_its_run_button_starts_an_example(display, here):
     def window(title):
         return xdotool("search", "--sync", "--onlyvisible", "--name", title).split()[0]
 
-    with subprocess.Popen(
-        [ROOT / "run", "grc", "pragmatic_live.grc"], env=environment, start_new_session=True
-    ) as companion:
-        try:
-            main = window("pragmatic_live.grc")
-            xdotool(
-                "mousemove",
-                "--window",
-                main,
-                "600",
-                "20",
-                "windowfocus",
-                "--sync",
-                main,
-                "key",
-                "F6",
-            )
-            assert window("P-CPM with an Eb/N0 slider") != main
-        finally:
-            os.killpg(companion.pid, 9)
+    with started([ROOT / "run", "grc", "pragmatic_live.grc"], env=environment):
+        main = window("pragmatic_live.grc")
+        xdotool(
+            "mousemove",
+            "--window",
+            main,
+            "600",
+            "20",
+            "windowfocus",
+            "--sync",
+            main,
+            "key",
+            "F6",
+        )
+        assert window("P-CPM with an Eb/N0 slider") != main
     assert "pcpm.Link.preset('p-rc-1.0', 4)" in (here / "pragmatic_live.py").read_text()
 
 
-def edited(tmp_path, block, **parameters):
+def edited(home, tmp_path, block, **parameters):
     document = yaml.safe_load((ROOT / "examples/sc_cpm_link.grc").read_text())
     next(entry for entry in document["blocks"] if entry["name"] == block)["parameters"].update(
         parameters
     )
     (tmp_path / "edited.grc").write_text(yaml.safe_dump(document))
-    return grcc(tmp_path, tmp_path / "edited.grc")
+    return grcc(home, tmp_path, tmp_path / "edited.grc")
 
 
-def test_the_preset_variable_takes_a_design_file(tmp_path):
+def test_the_preset_variable_takes_a_design_file(companion_home, tmp_path):
     pcpm.save_link(pcpm.Link(pcpm.Cpm(1, "1/2", 1), pcpm.Sccc(4000, 0.5)), tmp_path / "mine.json")
-    assert edited(tmp_path, "link", preset=str(tmp_path / "mine.json")).returncode == 0
+    assert (
+        edited(companion_home, tmp_path, "link", preset=str(tmp_path / "mine.json")).returncode == 0
+    )
     result = subprocess.run(
         [sys.executable, tmp_path / "sc_cpm_link.py"],
         capture_output=True,
@@ -213,8 +201,8 @@ def test_the_preset_variable_takes_a_design_file(tmp_path):
     ("block", "parameters"),
     [("decoder", {"iterations": "0"}), ("encoder", {"link": "3"}), ("link", {"preset": "p-rc-9"})],
 )
-def test_grc_refuses_bad_parameters(tmp_path, block, parameters):
-    assert edited(tmp_path, block, **parameters).returncode != 0
+def test_grc_refuses_bad_parameters(companion_home, tmp_path, block, parameters):
+    assert edited(companion_home, tmp_path, block, **parameters).returncode != 0
 
 
 def test_every_block_has_a_documented_definition():

@@ -35,7 +35,10 @@ def stranger(home, *arguments, status=0, **settings):
     return result.stdout
 
 
-def test_the_doctors_cures_make_grc_and_python_work(prefix, tmp_path):
+def test_the_doctors_cures_make_grc_and_python_work(prefix, tmp_path, companion_home):
+    shutil.copytree(
+        companion_home, tmp_path, dirs_exist_ok=True, ignore=shutil.ignore_patterns("*.py")
+    )
     assert "byte for byte" in stranger(tmp_path, prefix / "bin/pcpm", "demo")
     python = (prefix / "bin/pcpm").read_text().splitlines()[0].removeprefix("#!")
     only_gnu_radios = {

@@ -29,8 +29,8 @@ def test_best_preset_has_its_size_and_efficiency(name):
 
 
 @pytest.mark.parametrize(("name", "ebn0_db"), MUST_DB.items())
-def test_frame_error_rate_at_the_required_point(name, ebn0_db):
-    (point,) = pcpm.simulate(name, ebn0_db, 1000, seed=7)
+def test_frame_error_rate_at_the_required_point(name, ebn0_db, campaign):
+    (point,) = pcpm.simulate(name, ebn0_db, campaign(200, 1000), seed=7)
     assert point.fer <= (1e-3 if name in BEST_MUST_DB else 1e-2)
 
 
@@ -43,8 +43,11 @@ def test_a_rating_is_true(name):
 
 
 @pytest.mark.parametrize("name", LATER_MUST_DB)
-def test_a_later_preset_works_as_rated_and_over_the_burst_link(name):
-    link, frames = pcpm.Link.preset(name), 8 if name.startswith("long") else 50
+def test_a_later_preset_works_as_rated_and_over_the_burst_link(name, campaign):
+    link, frames = (
+        pcpm.Link.preset(name),
+        campaign(3, 8) if name.startswith("long") else campaign(16, 50),
+    )
     assert pcpm.design.efficiency(link) == pytest.approx(float(name[5:]), rel=0.01)
     assert link.k == pytest.approx(65_000 if name.startswith("long") else 10_000, rel=0.05)
     for loss_db, impaired in ((0, False), (0.3, True)):
@@ -83,11 +86,16 @@ def test_ebn0_means_what_it_says(name, sps):
 
 
 @pytest.mark.parametrize("name", MUST_DB)
-def test_the_published_results_are_this_receivers(name):
+def test_the_published_results_are_this_receivers(name, campaign):
     stored = pcpm.load_results(ROOT / f"docs/results/{name}.json")
-    (again,) = pcpm.simulate(name, stored[0].ebn0_db, stored[0].frames)
-    # Other instruction sets round differently, which decides a frame here and there.
-    assert abs(again.frame_errors - stored[0].frame_errors) <= 3
+    first = stored[0]
+    (again,) = pcpm.simulate(name, first.ebn0_db, campaign(min(first.frames, 50), first.frames))
+    if again.frames == first.frames:
+        # Other instruction sets round differently, which decides a frame here and there.
+        assert abs(again.frame_errors - first.frame_errors) <= 3
+    else:
+        assert again.frame_errors <= most_errors(again.frames, first.fer)
+        assert again.frames - again.frame_errors <= most_errors(again.frames, 1 - first.fer)
     assert stored[-1].frames >= 100_000
     assert stored[-1].fer <= 1e-4
     assert stored[-1].ebn0_db <= MUST_DB[name] + 0.6 + 1e-9

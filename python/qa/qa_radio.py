@@ -259,20 +259,31 @@ def test_loopback_says_which_gain_to_move(tx_gain, rx_gain, advice):
     assert advice or report["level_dbfs"] == pytest.approx(-6 - 100 + tx_gain + rx_gain, abs=1)
 
 
-#: The sender stalls after one burst, and the receiver falls behind until all have been sent.
+#: The sender stalls after one burst until 1.5 s more have been on the air, and the receiver takes
+#: up none of that until all has been sent.
 SLOW_HOST = """
-import sys, time
+import sys, threading
 from gnuradio.pcpm import cli
 from gnuradio.pcpm.radio.loopback import RadioLoopback, Tally
-payload, add = Tally.payload, RadioLoopback.add
+payload, metered = Tally.payload, RadioLoopback._metered
+stalled, gap_is_over = threading.Event(), threading.Event()
 def late_payload(self, sequence):
-    time.sleep(1.5 * (sequence == 1))
+    if sequence == 1:
+        stalled.set()
+        gap_is_over.wait()
     return payload(self, sequence)
-def late_add(self, report):
-    while not self._transmission.over:
-        time.sleep(0.01)
-    add(self, report)
-Tally.payload, RadioLoopback.add = late_payload, late_add
+def held_back(self, pieces):
+    held = []
+    for piece in pieces:
+        held.append(piece)
+        # A device that waits for its sender gives an empty piece every 0.02 s.
+        if sum(len(each) / self._port.sample_rate or 0.02 for each in held) > 1.5:
+            gap_is_over.set()
+        if self._transmission.over or not stalled.is_set():
+            yield from held
+            held = []
+Tally.payload = late_payload
+RadioLoopback._metered = lambda self, pieces: metered(self, held_back(self, pieces))
 sys.exit(cli.main(sys.argv[1:]))
 """
 

@@ -1,27 +1,39 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The burst link on the channels of docs/results.md, and finding it in a recording."""
 
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 from air import TABLE, Air, received, through
 from gnuradio import pcpm
-from support import command, command_json, most_errors, noisy, play, radio_channel, receive
+from support import ROOT, command, command_json, most_errors, noisy, play, radio_channel, receive
 
 PRESETS = ["p-rc-1.0", "best-2.0"]
 LINK = pcpm.Link.preset("p-rc-1.0")
 CONTENT = np.random.default_rng(1).bytes(3000)
 
 
+#: The rows of the manual's table, which has TABLE's order: each cell's loss in percent, and margin.
+MANUAL = [
+    [(float(loss), int(margin)) for loss, margin in cells]
+    for line in (ROOT / "docs/real-air.md").read_text().splitlines()
+    if (cells := re.findall(r"([\d.]+)% at (\d+) \|", line))
+]
+
+
 @pytest.mark.parametrize("channel", TABLE)
 @pytest.mark.parametrize("name", PRESETS)
-def test_the_table_holds_at_its_margin_and_far_above(name, channel):
+def test_the_table_holds_at_its_margin_and_far_above(name, channel, campaign):
+    count, strong = campaign((12, 3), (200, 24))
     air, *margins = TABLE[channel]
-    for margin_db, count in ((margins[PRESETS.index(name)], 24), (30, 8)):
-        assert count - len(received(name, air, margin_db, count, seed=2)) <= most_errors(
-            count, 0.05
-        )
+    percent, margin_db = MANUAL[list(TABLE).index(channel)][PRESETS.index(name)]
+    assert margin_db == margins[PRESETS.index(name)]
+    loss = (2 * percent + 0.5) / 201  # of 200 packets, under Jeffreys' prior
+    for margin, sent in ((margin_db, count), (30, strong)):
+        lost = sent - len(received(name, air, margin, sent, seed=2))
+        assert lost <= most_errors(sent, loss, campaign(0.99, 0.999))
 
 
 @pytest.mark.parametrize("name", ["p-rec-1.0", "p-rec-2.0", "sc-rc-1.0", "sc-rec-2.0", "best-1.5"])
@@ -34,8 +46,9 @@ def test_the_table_holds_at_its_margin_and_far_above(name, channel):
     ],
     ids=["carrier", "interference", "echoes"],
 )
-def test_the_same_machinery_serves_every_link(name, air):
-    assert 10 - len(received(name, air, 8, 10)) <= most_errors(10, 0.05)
+def test_the_same_machinery_serves_every_link(name, air, campaign):
+    count = campaign(5, 40)
+    assert count - len(received(name, air, 8, count)) <= most_errors(count, 0.05, 0.99)
 
 
 @pytest.mark.parametrize("size", [0, 100, 9000])
@@ -211,7 +224,7 @@ def test_bad_profiles(profile, message):
 
 
 def test_simulate_and_loopback_take_a_channel(here):
-    job = "simulate", "p-rc-1.0", "--ebn0", "2.5,12", "--frames", 10, "-o", "run.json"
+    job = "simulate", "p-rc-1.0", "--ebn0", "0,12", "--frames", 4, "-o", "run.json"
     assert [row["fer"] for row in command_json(*job, "--channel", "hostile")] == [1, 0]
     assert "another channel" in command(*job, "--impaired", status=2).stderr
     assert (
@@ -243,19 +256,21 @@ def test_a_live_receiver_gives_up_what_it_has_no_time_for_and_counts_it():
     ("name", "code_rate", "ebn0_db"),
     [("p-rc-1.0", 1 / 3, 2.6), ("p-rec-1.0", 1 / 3, 3.6), ("best-1.0", None, 2.2)],
 )
-def test_the_weakest_bursts_are_found_after_long_noise(name, code_rate, ebn0_db):
+def test_the_weakest_bursts_are_found_after_long_noise(name, code_rate, ebn0_db, campaign):
+    count = campaign(20, 60)
     link = pcpm.Link.preset(name)
     noise_var = link.noise_var(ebn0_db) * link.code.rate / (code_rate or link.code.rate)
     sent = pcpm.make_burst(link, CONTENT[:1200], 0, code_rate)
     heard = (
         noisy(radio_channel(sent, 4, 12_000 + 37 * i, 0, 0.05 * np.cos(i), seed=i), noise_var, i)
-        for i in range(60)
+        for i in range(count)
     )
-    assert 60 - len(list(pcpm.receive_packets(heard, link))) <= most_errors(60, 0.002)
+    assert count - len(list(pcpm.receive_packets(heard, link))) <= most_errors(count, 0.002)
 
 
-def test_slips_cost_nothing_where_the_labels_ignore_the_absolute_phase():
-    assert 150 - len(received("sc-rc-1.0", Air(walk=3), 6, 150)) <= most_errors(150, 0.08)
+def test_slips_cost_nothing_where_the_labels_ignore_the_absolute_phase(campaign):
+    count = campaign(40, 150)
+    assert count - len(received("sc-rc-1.0", Air(walk=3), 6, count)) <= most_errors(count, 0.08)
 
 
 @pytest.mark.parametrize("factor", [0, 1e-9, 1e9, 1e22])

@@ -13,7 +13,7 @@ from gnuradio import pcpm
 from gnuradio.pcpm.transfer import file_packets, repair
 from hypothesis import given
 from hypothesis import strategies as st
-from support import DATA, DEADLINE, PCPM, command, command_json, refusal
+from support import DATA, DEADLINE, PCPM, command, command_json, refusal, started
 
 pytest.importorskip("raptorq")
 
@@ -106,12 +106,14 @@ def test_the_commands_repair_a_recording_with_a_gap(here):
 
 def test_a_receiver_joins_an_endless_broadcast_at_any_time(here):
     Path("sent").write_bytes(content := np.random.default_rng(1).bytes(12_000))
-    with subprocess.Popen(
+    with started(
         [*PCPM, "tx", "sent", "--endless", "-o", "-"], stdout=subprocess.PIPE, bufsize=0
     ) as sender:
         skip = 8 * int(43.4 * pcpm.make_burst("p-rc-1.0", bytes(1222)).size)
         while skip:
-            skip -= len(sender.stdout.read(min(skip, 65536)))
+            read = sender.stdout.read(min(skip, 65536))
+            assert read, "the broadcast has ended"
+            skip -= len(read)
         command("rx", "-", "-o", "got", stdin=sender.stdout)
         sender.stdout.close()
         assert sender.wait(DEADLINE) == 141

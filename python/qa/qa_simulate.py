@@ -7,7 +7,7 @@ import subprocess
 import pytest
 from gnuradio import pcpm
 from scipy.stats import binomtest
-from support import JOB, PCPM, command, command_json, refusal, wait_for_frames
+from support import JOB, PCPM, command, command_json, refusal, started, wait_for_frames
 
 
 @pytest.fixture(scope="module")
@@ -40,15 +40,14 @@ def test_the_derived_figures():
 
 @pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGKILL])
 def test_an_interrupted_run_resumes_to_the_same_counts(here, uninterrupted, blow):
-    with subprocess.Popen(
+    with started(
         [*PCPM, *JOB, "--workers", "1", "-o", "run.json"],
         stderr=subprocess.PIPE,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         wait_for_frames(process, here / "run.json")
         process.send_signal(blow)
         assert b"Traceback" not in process.communicate()[1]
-    assert 0 < sum(point.frames for point in pcpm.load_results("run.json")) < 8000
+    assert 0 < sum(point.frames for point in pcpm.load_results("run.json")) < 1800
     assert "another seed (5, not 6)" in refusal(*JOB[:-1], 6, "-o", "run.json")
     assert command_json(*JOB, "-o", "run.json") == uninterrupted
 

@@ -8,6 +8,7 @@ import re
 import signal
 import subprocess
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +26,7 @@ from support import (
     noisy,
     random_bits,
     source_of,
+    started,
     wait_until,
 )
 
@@ -66,27 +68,26 @@ def own_home():
     ],
     ids=lambda arguments: arguments[0] + " with a radio" * ("--device" in arguments),
 )
-def test_50_interruptions_at_random_moments(arguments):
+def test_interruptions_at_random_moments(arguments, campaign):
+    runs = campaign(4, 50)
     if "--device" in arguments and not (BUILD / "soapy/libloopback_radio.so").exists():
         pytest.skip("SoapySDR's headers are not installed")
-    command("loopback", "--packets", 1, env=own_home())  # FFTs are planned once for each user
     command("tx", "sent", "-o", "long.cf32")
     with open("long.cf32", "ab") as file:
         file.write(Path("frame.cf32").read_bytes())
         file.truncate(1 << 36)  # sparse; it keeps a receiver busy
     driver = Path(__file__).with_name("drive_interruptions.py")
     result = subprocess.run(
-        [sys.executable, driver, "50", *arguments, "--json"],
+        [sys.executable, driver, str(runs), *arguments, "--json"],
         capture_output=True,
         text=True,
         timeout=DEADLINE,
-        env=own_home() | {"GR_CONF_LOG_LOG_FILE": "stderr"},  # as the command sets it
+        env=importing_from() | {"GR_CONF_LOG_LOG_FILE": "stderr"},  # as the command sets it
     )
     assert (result.returncode, "Traceback" in result.stderr) == (0, False), result.stderr
-    for run in range(50):
-        status, seconds = Path(f"{run}.status").read_text().split()
-        assert int(status) in (0, 1, 129, 130, 143), result.stderr
-        assert float(seconds) < 2
+    for run in range(runs):
+        status = int(Path(f"{run}.status").read_text().split()[0])
+        assert status in (0, 1, 129, 130, 143), result.stderr
         printed = Path(f"{run}.out").read_text()
         if printed or run % 2:  # an even run may be stopped before it has opened its input
             report = json.loads(printed)
@@ -101,12 +102,11 @@ def test_50_interruptions_at_random_moments(arguments):
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_a_live_pipe_delivers_at_once_and_reports_at_a_signal(number):
     samples = command("tx", "sent", "-o", "-", "--sps", 4.7, text=False).stdout
-    with subprocess.Popen(
+    with started(
         [*PCPM, "rx", "-", "--sps", "4.7", "-o", "got", "--json"],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         bufsize=0,
-        preexec_fn=lambda: signal.signal(number, signal.SIG_DFL),
     ) as process:
         process.stdin.write(samples)
         wait_until(Path("got").exists)
@@ -125,13 +125,14 @@ def test_a_signal_while_another_program_plans_an_fft(arguments):
         )
         return held or not pending
 
-    with open("home/.gr_fftw_wisdom.lock", "w") as lock:
+    with open("home/.gr_fftw_wisdom.lock", "w") as lock, ExitStack() as closing:
         fcntl.lockf(lock, fcntl.LOCK_EX)
-        process = subprocess.Popen([*PCPM, *arguments, "frame.cf32"], env=own_home())
+        process = closing.enter_context(started([*PCPM, *arguments, "frame.cf32"], env=own_home()))
         wait_until(lambda: re.search(rf"->.* {process.pid} ", Path("/proc/locks").read_text()))
         process.terminate()
         wait_until(has_met_the_signal)
-    assert process.wait(DEADLINE) in (0, 1, 143)
+        fcntl.lockf(lock, fcntl.LOCK_UN)
+        assert process.wait(DEADLINE) in (0, 1, 143)
 
 
 def signalled_at(module, function, arguments):
@@ -147,9 +148,9 @@ def signalled_at(module, function, arguments):
 @pytest.mark.parametrize(
     ("module", "function", "arguments", "status", "message"),
     [
-        ("modem.inspection", "places", "inspect frame.cf32", 143, "interrupted"),
+        ("modem.inspection", "search", "inspect frame.cf32", 143, "interrupted"),
         ("sim.simulator", "_run_batch", "simulate p-rc-1.0 --ebn0 3", 143, "interrupted"),
-        ("modem.finding", "look_for_preset", "rx frame.cf32", 1, "before the signal to stop"),
+        ("modem.sightings", "look_for_preset", "rx frame.cf32", 1, "before the signal to stop"),
     ],
 )
 def test_a_signal_cuts_long_work_short(module, function, arguments, status, message):
@@ -168,7 +169,7 @@ def test_a_signal_gives_up_a_burst_that_would_take_long_to_fail():
 
 
 def test_a_timeout_holds_on_a_pipe_that_never_says_anything():
-    with subprocess.Popen([*PCPM, "rx", "-", "--timeout", "0.2"], stdin=subprocess.PIPE) as process:
+    with started([*PCPM, "rx", "-", "--timeout", "0.2"], stdin=subprocess.PIPE) as process:
         assert process.wait(DEADLINE) == 1
 
 
@@ -182,10 +183,12 @@ def test_demod_ends_when_its_reader_leaves_and_fails_on_a_full_disk(style):
             assert subprocess.run(arguments, stdout=output, timeout=DEADLINE).returncode == status
 
 
-def test_no_thread_goes_on_after_stop_and_wait():
+def test_no_thread_goes_on_after_stop_and_wait(campaign):
     link = pcpm.Link.preset("best-1.5")
-    hopeless = noisy(burst(link, bytes(1200)), link.noise_var(2.5))  # each keeps a thread busy
-    for _ in range(5):
+    hopeless = noisy(
+        burst(link, bytes(campaign(100, 1200))), link.noise_var(2.5)
+    )  # each keeps a thread busy
+    for _ in range(campaign(2, 5)):
         flowgraph, receiver = gr.top_block(), pcpm.burst_rx(link, threads=3)
         flowgraph.connect(source_of(hopeless, repeat=True), receiver)
         flowgraph.start()

@@ -16,8 +16,8 @@ def heard(name, samples, **options):
 
 
 @pytest.mark.parametrize(("name", "ebn0_db"), POINTS.items())
-def test_ber_1e_5_with_synchronisation(name, ebn0_db):
-    bits = random_bits(600_000)
+def test_ber_1e_5_with_synchronisation(name, ebn0_db, campaign):
+    bits = random_bits(campaign(300_000, 2_000_000))
     samples = joined_midway(senders.WAVEFORMS[name](bits), ebn0_db, pcpm.Cpm.preset(name).m)
     # Errors come two or three at a time.
     assert wrong_bits(heard(name, samples), bits, 2000).size <= 2 * most_errors(bits.size, 5e-6)
@@ -32,26 +32,26 @@ def test_it_locks_within_2000_bits_and_again_after_a_fade(name, ebn0_db, seed):
     sent[4 * fade.start // m : 4 * fade.stop // m] = 0
     sent[4 * fade.stop // m :] *= np.exp(2j)
     got = heard(name, joined_midway(sent, ebn0_db, m, 0.02 * (-1) ** seed, seed))
-    assert wrong_bits(got[:5800], bits, 2000).size <= 3
+    assert wrong_bits(got, bits[:6000], 2000).size <= 3
     assert wrong_bits(got, bits, fade.stop + 2000).size <= 6
 
 
-def test_artm_cpm_locks_within_2000_bits_far_below_its_working_point():
+def test_artm_cpm_locks_within_2000_bits_far_below_its_working_point(campaign):
     """At 8 dB the BER is 3e-3, and a false lock's is above 0.1."""
     false_locks = 0
-    for seed in range(40):
+    for seed in range(starts := campaign(16, 200)):
         bits = random_bits(4400, seed)
         samples = joined_midway(senders.artm_cpm(bits)[4 * (seed % 2) :], 8, 2, seed=seed)
         false_locks += wrong_bits(heard("artm-cpm", samples), bits, 2000).size > 66
-    assert false_locks <= most_errors(40, 0.01)
+    assert false_locks <= most_errors(starts, 0.01)
 
 
 @pytest.mark.parametrize("name", ["artm-cpm", "gmsk"])
 @pytest.mark.parametrize("gap", [0, 3000])
-def test_no_earlier_signal_holds_the_receiver_on_its_clock_or_index(name, gap):
+def test_no_earlier_signal_holds_the_receiver_on_its_clock_or_index(name, gap, campaign):
     gmsk = pcpm.Cpm(1, "1/2", 4, "gaussian", "natural", 4, 0.3)
     cpm = gmsk if name == "gmsk" else pcpm.Cpm.preset(name)
-    for seed in range(8):
+    for seed in range(0, 8, campaign(3, 1)):
         rng, bits = np.random.default_rng(seed), random_bits(12_000 * cpm.m, seed)
         levels = senders.plain(random_bits(1500, 100 + seed))
         earlier = senders.gfsk(levels, 0.4 + seed / 40, 4, rng, clock=0.008, offset=0.05, walk=15)

@@ -9,7 +9,7 @@ import subprocess
 
 import numpy as np
 import pytest
-from support import BUILD, DEADLINE, PCPM, refusal, wait_until
+from support import BUILD, DEADLINE, PCPM, refusal, started, wait_until
 from tunnel_rig import Rig, may_make_interfaces
 
 needs_root = pytest.mark.skipif(
@@ -38,7 +38,7 @@ def test_tcp_and_ping_cross_while_bursts_are_lost_and_the_snr_moves(tmp_path):
 
 @needs_root
 def test_the_demo_starts_both_ends():
-    with subprocess.Popen(
+    with started(
         ["unshare", "--net", *PCPM, "tunnel", "--demo", "--json"],
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
@@ -72,7 +72,7 @@ def test_through_a_radio_that_hears_only_itself(here, device):
         "920M",
     )
     environment = os.environ | {"SOAPY_SDR_PLUGIN_PATH": str(BUILD / "soapy")}
-    with subprocess.Popen(
+    with started(
         ["unshare", "--net", *PCPM, "tunnel", *radio, "--json"],
         stdout=subprocess.PIPE,
         env=environment,

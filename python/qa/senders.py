@@ -145,11 +145,14 @@ def fm_audio(samples, sps, polarity=1):
 
 
 def wrong_bits(heard, sent, skip=100, slack=150):
-    """Indices into what was heard from `skip` on, at the shift that fits best."""
-    heard = np.asarray(heard)[skip : len(sent) - slack - 50]
-    probe = slice(heard.size // 2, heard.size // 2 + 1000)
-    shifted = (
-        sent[shift : shift + heard.size] for shift in range(max(skip - slack, 0), skip + slack)
-    )
+    """Indices into what was heard from `skip` on, at the shift that fits best. A bit that is
+    missing from its end is wrong.
+    """
+    size = len(sent) - slack - 50 - skip
+    assert size > 0, "too few bits were sent to judge by"
+    heard = np.asarray(heard, int)[skip : skip + size]
+    heard = np.pad(heard, (0, size - heard.size), constant_values=-1)
+    probe = slice(size // 2, size // 2 + 1000)
+    shifted = (sent[shift : shift + size] for shift in range(max(skip - slack, 0), skip + slack))
     best = min(shifted, key=lambda bits: np.sum(bits[probe] != heard[probe]))
     return skip + np.flatnonzero(best != heard)

@@ -1,9 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What the tests share."""
 
-import json
 import os
-import subprocess
 import sys
 import threading
 import time
@@ -11,15 +9,14 @@ from pathlib import Path
 
 import numpy as np
 import pmt
+from commands import BUILD, PCPM, ROOT, command, command_json, refusal
 from gnuradio import blocks, gr, pcpm
 from gnuradio.pcpm.radio.plumbing import MessageSink, pdu_of, post, post_done
+from processes import DEADLINE, started
 
-ROOT = Path(__file__).resolve().parents[2]
-BUILD = Path(os.environ.get("PCPM_BUILD_DIR", ROOT / "build"))
+__all__ = ["BUILD", "DEADLINE", "PCPM", "ROOT", "command", "command_json", "refusal", "started"]
 DATA = Path(__file__).with_name("data")
-PCPM = [sys.executable, str(BUILD / "bin/pcpm")]
-DEADLINE = 180  # seconds; only a hang comes near it
-JOB = "simulate", "p-rec-1.0", "--ebn0", "3.0:3.1:0.1", "--frames", "4000", "--seed", "5"
+JOB = "simulate", "p-rec-1.0", "--ebn0", "3.0:3.1:0.1", "--frames", "900", "--seed", "5"
 
 _SOURCES = {
     "uint8": blocks.vector_source_b,
@@ -45,11 +42,11 @@ def noisy(samples, noise_var, seed=0):
     return (samples + np.sqrt(noise_var / 2) * noise).astype(np.complex64)
 
 
-def most_errors(trials, probability):
-    """A count that a process with this error probability exceeds once in 1000 runs."""
+def most_errors(trials, probability, confidence=0.999):
+    """The count within which a process with this error probability stays, with that confidence."""
     from scipy.stats import binom
 
-    return int(binom.ppf(0.999, trials, probability))
+    return int(binom.ppf(confidence, trials, probability))
 
 
 def wait_until(condition):
@@ -71,27 +68,6 @@ def wait_for_frames(process, path):
 def importing_from(*folders):
     """An environment whose Python looks in these first, and then wherever this one does."""
     return os.environ | {"PYTHONPATH": os.pathsep.join([*map(str, folders), *sys.path])}
-
-
-def command(*arguments, status=0, **options):
-    result = subprocess.run(
-        [*PCPM, *map(str, arguments)],
-        capture_output=True,
-        timeout=DEADLINE,
-        **{"text": True} | options,
-    )
-    assert result.returncode == status, (result.stdout[-2000:], result.stderr[-2000:])
-    return result
-
-
-def command_json(*arguments, **options):
-    return json.loads(command(*arguments, "--json", **options).stdout)
-
-
-def refusal(*arguments, **options):
-    """The one line with which a command exits 2."""
-    (line,) = command(*arguments, status=2, **options).stderr.splitlines()
-    return line
 
 
 def make_tag(offset, key, value):

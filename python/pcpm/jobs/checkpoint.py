@@ -21,7 +21,7 @@ class Checkpoint:
             "version": version,
             "parameters": json.loads(json.dumps(parameters)),
         }
-        self._saved_at = time.monotonic()
+        self._opened_at = self._saved_at = time.monotonic()
         self.found: dict[str, Any] = {}
         if path is None or not Path(path).is_file() or Path(path).stat().st_size == 0:
             return
@@ -39,7 +39,9 @@ class Checkpoint:
                 )
 
     def due(self) -> bool:
-        return time.monotonic() - self._saved_at >= SAVE_SECONDS
+        """At first the intervals double, so that even a short run that is killed keeps half."""
+        interval = min(self._saved_at - self._opened_at, SAVE_SECONDS)
+        return time.monotonic() - self._saved_at >= interval
 
     def save(self, **results: Any) -> None:
         if self._path is not None:
