@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "estimate/multipath_estimator.h"
 #include "frontend/fft.h"
 #include "frontend/sample_buffer.h"
 #include "frontend/signal_spectrum.h"
+#include "model/channel_taps.h"
 
 namespace gr::pcpm {
 

@@ -1,21 +1,14 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "estimate/multipath_estimator.h"
 #include "frontend/sample_buffer.h"
 #include "frontend/tone_canceller.h"
+#include "model/channel_estimate.h"
 
 namespace gr::pcpm {
 
 /// Symbols in a block of the channel filter and the equaliser, and that their responses may last.
 inline constexpr int kFilterSymbols = 256, kFilterReach = 40;
-
-/// Where a signal lies in a stream.
-struct Placement {
-    double centre = 0;  ///< cycles per sample that the copy is moved down by
-    int64_t origin = 0; ///< the sample at which that oscillator's phase is 0
-    double carrier = 0; ///< cycles per sample, after the move
-};
 
 /// The channel filter. It fits itself to each stretch of a stream: it takes away DC and tones, and
 /// lowers whatever rises above the signal's own spectrum, such as a neighbour.

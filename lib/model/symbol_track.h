@@ -1,11 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "frontend/sample_buffer.h"
-
 namespace gr::pcpm {
 
-/// A signal's clock and carrier from some symbol on.
+/// Clock and carrier over one block of a stream: a straight line and a parabola.
 struct SymbolTrack {
     double position = 0;  ///< of symbol 0 in the stream
     double period = 0;    ///< samples a symbol
@@ -21,10 +19,6 @@ struct SymbolTrack {
     {
         return {position_of(symbol), period, frequency_at(symbol), drift, phase_at(symbol)};
     }
-
-    /// Resamples so many symbols to \p sps, which is near the period, and removes the carrier.
-    void align(const SampleView& input, int symbols, int sps, float scale, Sample* out,
-               std::vector<Sample>& spare) const;
 };
 
 } // namespace gr::pcpm

@@ -1,17 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <array>
+#include "model/sync_filter.h"
+
 #include <vector>
 
 namespace gr::pcpm {
-
-/// What a channel does over time. Times are in symbols, phases in radians.
-struct SyncModel {
-    double phase_walk;   ///< rms per square root of a symbol
-    double doppler_rate; ///< rms, per symbol squared
-    double clock_offset; ///< rms, relative
-};
 
 /// A measurement over a few symbols. A delay of a signal whose mean frequency is `slope` looks like
 /// a phase, so the two independent values are phase - slope * delay, and the delay.
@@ -21,12 +15,11 @@ struct Observation {
     double delay, delay_information;
 };
 
-/// Carrier phase and symbol timing through a burst: a Kalman filter and smoother.
+/// Carrier phase and symbol timing through a burst: a fixed-interval smoother over SyncFilter.
 class SyncSmoother
 {
 public:
-    enum Part { kPhase, kFrequency, kDoppler, kDelay, kClock, kParts };
-    using State = std::array<double, kParts>;
+    using State = SyncFilter::State;
 
     explicit SyncSmoother(const SyncModel& model) : d_model(model) {}
 
@@ -45,27 +38,17 @@ public:
     State at(double time) const;
 
 private:
-    using Matrix = std::array<State, kParts>;
-    /// One scalar measurement, as the smoother needs it.
-    struct Update {
-        State row, gain;
-        double weighted_innovation, innovation;
-    };
     struct Knot {
-        double time;
-        State state;
-        Matrix covariance;
-        std::array<Update, 2> updates;
+        SyncFilter filter;
+        std::array<SyncFilter::Update, 2> updates;
     };
 
     void filter(const Observation& observation);
-    static Update update(Knot& knot, const State& row, double value, double information);
 
     SyncModel d_model;
     std::vector<Observation> d_observations;
     std::vector<Knot> d_knots;
-    mutable std::size_t d_later =
-        1; // the knot after the time last asked for; the next is seldom far
+    mutable std::size_t d_later = 1; // the knot after the time last asked for
 };
 
 } // namespace gr::pcpm

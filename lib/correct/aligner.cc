@@ -1,0 +1,128 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "correct/aligner.h"
+#include "common/vectors.h"
+#include "cpm/trellis.h"
+
+namespace gr::pcpm {
+namespace {
+
+constexpr double kFurthest = 1e15; // samples; only a track that has run wild gets there
+/// Symbols for which phase noise leaves a steady carrier's phase straight.
+constexpr int kStraightSymbols = 48;
+/// The residual trend goes on beyond its ends with the slope of so many symbols.
+constexpr int kEndSymbols = 64;
+
+double* scratch(size_t count)
+{
+    thread_local std::vector<double> values;
+    return grown(values, count);
+}
+
+void remove_residual(const ResidualPhase& residual, int first, int symbols, int sps,
+                     Sample* samples)
+{
+    const std::vector<double>& trend = residual.trend;
+    const int last = int(trend.size()) - 1, ends = std::min(last, kEndSymbols);
+    const double slope_before = (trend[ends] - trend[0]) / ends;
+    const double slope_after = (trend[last] - trend[last - ends]) / ends;
+    double* total = scratch(symbols);
+    for (int i = 0, n = first - residual.first; i < symbols; ++i, ++n) {
+        const int inside = std::clamp(n, 0, last);
+        total[i] = trend[inside] + residual.wander[inside] +
+                   (n - inside) * (n < 0 ? slope_before : slope_after);
+    }
+    remove_phase(samples, total, symbols, sps);
+}
+
+} // namespace
+
+void align_piece(const SampleView& input, const TrackPoint& begin, const TrackPoint& end, int count,
+                 Sample dc, Sample scale, Sample* out)
+{
+    thread_local std::vector<Sample> padding;
+    const double start =
+        std::fmax(std::fmin((begin.position + end.position - count) / 2, kFurthest), -kFurthest);
+    const double whole = std::floor(start);
+    const bool real = scale.imag() == 0;
+    const double phase = (real ? 0 : std::arg(scale) / (2 * kPi)) - begin.phase;
+    interpolate(
+        input.read(int64_t(whole) - Interpolation::kLead, Interpolation::kInputSamples, padding),
+        {start - whole, dc, real ? scale.real() : std::abs(scale), phase,
+         (begin.phase - end.phase) / count},
+        count, out);
+}
+
+int piece_for(double period, int sps)
+{
+    constexpr double most_slip = 0.03; // symbols
+    return int(std::clamp<double>(most_slip * sps / (std::abs(period / sps - 1) + 1e-9), 8,
+                                  Interpolation::kMostSamples));
+}
+
+void align(const SampleView& input, const SymbolTrack& track, int symbols, int sps, float scale,
+           Sample* out)
+{
+    const auto point = [&](double symbol) {
+        return TrackPoint{track.position_of(symbol), track.phase_at(symbol)};
+    };
+    align_along(input, point, symbols, sps, piece_for(track.period, sps), {}, scale, out);
+}
+
+void align(const SampleView& input, const ChannelEstimate& channel, int first, int symbols,
+           Sample* out)
+{
+    const int sps = channel.sps;
+    const auto point = [&](double symbol) {
+        const SyncFilter::State state = channel.sync.at(first + symbol);
+        return TrackPoint{double(channel.origin) +
+                              (first + symbol + state[SyncFilter::kDelay]) * sps,
+                          state[SyncFilter::kPhase] / (2 * kPi)};
+    };
+    const SymbolLevels& levels = channel.levels;
+    const Sample weight = levels.constant() ? levels.weight(first) : 1;
+    align_along(input, point, symbols, sps, kStraightSymbols * sps, channel.dc,
+                weight / float(channel.amplitude), out);
+    for (int n = 0; !levels.constant() && n < symbols; ++n)
+        for (int k = n * sps; k < (n + 1) * sps; ++k)
+            out[k] = times(out[k], levels.weight(first + n));
+    if (!channel.residual.trend.empty())
+        remove_residual(channel.residual, first, symbols, sps, out);
+}
+
+void apply_wander(const ResidualPhase& residual, int first, int symbols, int sps, int sign,
+                  Sample* samples)
+{
+    if (residual.wander.empty())
+        return;
+    double* cycles = scratch(symbols);
+    for (int i = 0; i < symbols; ++i)
+        cycles[i] = -sign * residual.wander[std::clamp(first - residual.first + i, 0,
+                                                       int(residual.wander.size()) - 1)];
+    remove_phase(samples, cycles, symbols, sps);
+}
+
+void remove_phase(Sample* samples, const double* cycles, size_t symbols, int sps)
+{
+    constexpr int kGroup = 4, kPiece = 1024; // samples
+    std::array<float, kPiece + kGroup> piece;
+    std::array<float, kMaxSps + kGroup> to_middle{}; // symbols
+    for (int k = 0; k < sps; ++k)
+        to_middle[k] = (0.5f * float(sps - 1) - float(k)) / float(sps);
+    const size_t per_piece = kPiece / sps;
+    for (size_t first = 0; first < symbols; first += per_piece) {
+        const size_t count = std::min(per_piece, symbols - first);
+        float* out = piece.data();
+        for (size_t n = first; n < first + count; ++n, out += sps) {
+            const auto middle = float(cycles[n] - double(int64_t(cycles[n])));
+            const size_t before = n > 0 ? n - 1 : n, after = n + 1 < symbols ? n + 1 : n;
+            const float slope =
+                float(cycles[after] - cycles[before]) * (after - before == 2 ? 0.5f : 1.0f);
+            for (int k = 0; k < sps; k += kGroup) // the next symbol overwrites what is too much
+                for (int i = 0; i < kGroup; ++i)
+                    out[k + i] = slope * to_middle[k + i] - middle;
+        }
+        rotate(samples + first * sps, piece.data(), count * sps, samples + first * sps);
+    }
+}
+
+} // namespace gr::pcpm

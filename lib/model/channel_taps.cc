@@ -1,0 +1,38 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "model/channel_taps.h"
+#include "common/numeric.h"
+
+namespace gr::pcpm {
+
+Sample ChannelTaps::response(double frequency) const
+{
+    Sample sum;
+    for (const Tap& tap : *this)
+        sum += tap.gain * std::polar(1.0f, float(-2 * kPi * frequency * tap.lag));
+    return sum;
+}
+
+void ChannelTaps::apply(const Sample* in, size_t samples, Sample* out) const
+{
+    std::fill_n(out, samples, Sample());
+    for (const Tap& tap : *this) {
+        const Sample* delayed = in - tap.lag;
+        const Sample gain = tap.gain;
+        for (size_t i = 0; i < samples; ++i)
+            out[i] += times(delayed[i], gain);
+    }
+}
+
+double ChannelTaps::delay_spread() const
+{
+    double total = 1e-30, first = 0, second = 0;
+    for (const Tap& tap : *this) {
+        const double share = power_of(tap.gain);
+        total += share;
+        first += share * tap.lag;
+        second += share * tap.lag * tap.lag;
+    }
+    return std::sqrt(std::max(second / total - std::pow(first / total, 2), 0.0));
+}
+
+} // namespace gr::pcpm
