@@ -4,14 +4,9 @@
 #include "acquire/noise_gate.h"
 #include "frontend/fft.h"
 #include "frontend/sample_buffer.h"
+#include "model/channel_estimate.h"
 
 namespace gr::pcpm {
-
-struct Detection {
-    int64_t sample = 0;   ///< where the pattern starts
-    double frequency = 0; ///< cycles per symbol
-    float match = 0;      ///< the share of the power in the signal's band that the pattern explains
-};
 
 /// Finds a known waveform at any amplitude, phase and DC offset, over a range of frequencies.
 ///

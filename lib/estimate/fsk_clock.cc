@@ -4,70 +4,57 @@
 namespace gr::pcpm {
 namespace {
 
-/// Deviations in symbols: of a position and a period as found, and their change over 1,000 symbols.
-constexpr double kFoundPosition = 0.25, kFoundPeriod = 0.002;
-constexpr double kPositionWalk = 0.01, kPeriodWalk = 2e-5;
-constexpr double kUsualPeriod = 1e-4, kUsualDeviations = 2.5;
+/// Acquisition tries four timings, and resolves a clock to 1 / 448. Over 1,000 symbols the timing
+/// may walk by 0.01 symbols, and the clock by 20 ppm.
+constexpr SyncModel kFreeClock{0, 0, 0.002, 0.25, 0.01 / 31.6, 2e-5 / 31.6};
+/// Two crystals differ by 100 ppm. Beyond so many deviations it is another kind of clock.
+constexpr double kPriorClock = 1e-4, kPriorDeviations = 2.5;
 /// Decisions lean towards the timing that they were made with, so they tell less than they seem to.
 constexpr double kCaution = 2;
+constexpr SyncFilter::State kDelayRow{0, 0, 0, 1, 0}, kClockRow{0, 0, 0, 0, 1};
 
 } // namespace
 
 void FskClock::start(const SymbolTrack& track, double prior_period)
 {
-    *this = {};
-    d_position = track.position;
-    d_period = track.period;
+    d_nominal = track;
+    d_time = 0;
     d_prior_period = prior_period;
-    d_position_var = std::pow(kFoundPosition * d_period, 2);
-    d_period_var = std::pow(kFoundPeriod * d_period, 2);
+    d_filter = {kFreeClock, 0, {}};
 }
 
 void FskClock::observe(const SymbolTrack& track, double middle, const NormalEquations<2>& measured)
 {
-    const auto update = [&](size_t which, double of_position, double of_period, double used) {
-        const double weight = measured.matrix[which][which];
-        const double value = used + track.period * measured.right[which] / weight;
-        const double with_position = of_position * d_position_var + of_period * d_covariance;
-        const double with_period = of_position * d_covariance + of_period * d_period_var;
-        const double total = of_position * with_position + of_period * with_period +
-                             kCaution * track.period * track.period / weight;
-        const double innovation = (value - of_position * d_position - of_period * d_period) / total;
-        d_position += with_position * innovation;
-        d_period += with_period * innovation;
-        d_position_var -= with_position * with_position / total;
-        d_covariance -= with_position * with_period / total;
-        d_period_var -= with_period * with_period / total;
-    };
-    update(0, 1, middle, track.position_of(middle));
-    update(1, 0, 1, track.period);
+    const double late = measured.right[0] / measured.matrix[0][0];
+    const double slow = measured.right[1] / measured.matrix[1][1];
+    d_filter.predict(kFreeClock, d_time + middle);
+    d_filter.update(kDelayRow,
+                    (track.position_of(middle + late) - d_nominal.position_of(d_time + middle)) /
+                        d_nominal.period,
+                    measured.matrix[0][0] / kCaution);
+    d_filter.update(kClockRow, track.period * (1 + slow) / d_nominal.period - 1,
+                    measured.matrix[1][1] / kCaution);
 }
 
-void FskClock::advance(int symbols)
-{
-    const double time = symbols / 1000.0 * d_period * d_period;
-    d_position += symbols * d_period;
-    d_position_var += symbols * (2 * d_covariance + symbols * d_period_var) +
-                      time * kPositionWalk * kPositionWalk;
-    d_covariance += symbols * d_period_var;
-    d_period_var += time * kPeriodWalk * kPeriodWalk;
-}
+void FskClock::advance(int symbols) { d_time += symbols; }
 
 void FskClock::steer(SymbolTrack& track) const
 {
-    const double apart = d_prior_period - d_period;
-    const double variance = d_period_var + std::pow(kUsualPeriod * d_period, 2);
-    const double pull =
-        apart * apart < kUsualDeviations * kUsualDeviations * variance ? apart / variance : 0;
-    track.position = d_position + d_covariance * pull;
-    track.period = d_period + d_period_var * pull;
+    SyncFilter with_prior = d_filter;
+    const bool fits = with_prior
+                          .update(kClockRow, d_prior_period / d_nominal.period - 1,
+                                  1 / (kPriorClock * kPriorClock))
+                          .innovation < kPriorDeviations * kPriorDeviations;
+    const SyncFilter::State state = (fits ? with_prior : d_filter).at(d_time);
+    track.position = d_nominal.position_of(d_time + state[SyncFilter::kDelay]);
+    track.period = d_nominal.period * (1 + state[SyncFilter::kClock]);
 }
 
 double FskClock::deviation(double symbol) const
 {
-    return std::sqrt(std::max(d_position_var + symbol * (2 * d_covariance + symbol * d_period_var),
-                              0.0)) /
-           d_period;
+    SyncFilter later = d_filter;
+    later.predict(kFreeClock, d_time + symbol);
+    return std::sqrt(std::max(later.variance(SyncFilter::kDelay), 0.0));
 }
 
 } // namespace gr::pcpm

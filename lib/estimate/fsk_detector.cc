@@ -121,9 +121,8 @@ void FskDetector::tabulate_waves()
 void FskDetector::align(const SampleView& input, const FskState& state, SymbolRange range)
 {
     d_range = range;
-    state.track.from(range.first - lag())
-        .align(input, range.size() + 1, d_sps, state.scale,
-               grown(d_aligned, size_t(range.size() + 1) * d_sps), d_spare);
+    pcpm::align(input, state.track.from(range.first - lag()), range.size() + 1, d_sps, state.scale,
+                grown(d_aligned, size_t(range.size() + 1) * d_sps));
 }
 
 void FskDetector::run_forwards(const FskState& state, Detail detail, int late_samples)

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "correct/aligner.h"
 #include "cpm/survivor_detector.h"
-#include "model/symbol_track.h"
 
 namespace gr::pcpm {
 
@@ -102,7 +102,7 @@ private:
 
     SymbolRange d_range;
     double d_changes = 0;
-    std::vector<Sample> d_aligned, d_reversed, d_spare, d_correlations, d_slopes;
+    std::vector<Sample> d_aligned, d_reversed, d_correlations, d_slopes;
     std::vector<float> d_gains, d_metrics, d_cycles;
     std::vector<Wave> d_path;
     std::vector<double> d_phases;

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "estimate/fsk_fit.h"
 #include "common/vectors.h"
-#include "estimate/phase_fit.h"
 
 #include <numeric>
 
@@ -87,46 +86,19 @@ double FskFit::doubt() const
     return double(doubtful) / d_range.size();
 }
 
-void FskFit::list_steps(int cell, const Carrier& undone)
-{
-    const int count = d_range.size();
-    const Sample* own = d_detector->correlations() + d_range.first;
-    const double* phases = d_detector->phases() + d_range.first;
-    if (undone.frequency != 0) {
-        float* cycles = grown(d_cycles, count);
-        for (int n = 0; n < count; ++n) {
-            const double time = n - 0.5 * count;
-            cycles[n] = -float((undone.frequency + 0.5 * undone.drift * time) * time +
-                               undone.index / (2 * kPi) * phases[n]);
-        }
-        rotate(own, cycles, count, grown(d_turned, count));
-        own = d_turned.data();
-    }
-    const int cells = count / cell;
-    if (cell > 1) {
-        Sample* sums = grown(d_spare, cells);
-        for (int i = 0; i < cells; ++i)
-            sums[i] = std::accumulate(own + i * cell, own + (i + 1) * cell, Sample());
-        own = sums;
-    }
-    d_steps.resize(std::max(cells - 1, 0));
-    d_angles.resize(d_steps.size());
-    for (size_t i = 0; i < d_steps.size(); ++i)
-        d_steps[i] = multiply_conjugate(own[i + 1], own[i]);
-    phase_cycles(d_steps.data(), d_steps.size(), d_angles.data());
-}
-
 FskFit::Carrier FskFit::carrier(int cell, double drift_used)
 {
     cell = std::clamp(d_range.size() / kLeastCells, 1, cell);
-    list_steps(cell, {});
+    const size_t steps =
+        cell_steps(d_detector->correlations() + d_range.first, d_range.size(), cell, d_steps);
+    phase_cycles(d_steps.data(), steps, grown(d_cycles, steps));
     // Equal weights let the noise of each cell cancel between its two steps.
     const double usual = 0.5 * std::pow(cell * d_level.amplitude, 2);
     NormalEquations<3> fit;
     double squares = 1e-6, total = 1e-6;
     const double* phases = d_detector->phases() + d_range.first;
-    for (int i = 0, first = cell; i < int(d_steps.size()); ++i, first += cell)
-        if (const double step = 2 * kPi * d_angles[i]; cell == 1 || std::abs(step) < kSlip) {
+    for (int i = 0, first = cell; i < int(steps); ++i, first += cell)
+        if (const double step = 2 * kPi * d_cycles[i]; cell == 1 || std::abs(step) < kSlip) {
             double swung = 0;
             for (int n = first; n < first + cell; ++n)
                 swung += phases[n] - phases[n - cell];
@@ -151,39 +123,24 @@ FskFit::Carrier FskFit::carrier(int cell, double drift_used)
     return {found[0], found[2] - drift_used, found[1], variance * fit.variance(1, 2)};
 }
 
-/// Between means of c symbols, white noise gives steps of variance 2 v / c, and a walk w gives
-/// about 2 w^2 c / 3. The cells grow until the walk shows.
 float FskFit::best_forgetting(const Carrier& changes)
 {
-    const double phase_var = 1 / (2 * d_level.apparent_snr());
-    double walk_var = 0;
-    for (int cell = 1; cell <= 64 && (cell == 1 || cell * kLeastCells / 2 <= d_range.size());
-         cell *= 4) {
-        list_steps(cell, changes);
-        d_sizes.resize(d_angles.size());
-        std::transform(d_angles.begin(), d_angles.end(), d_sizes.begin(),
-                       [](float cycles) { return float(4 * kPi * kPi) * cycles * cycles; });
-        if (d_sizes.empty())
-            return 0;
-        // The median of a squared normal is 0.455 of its mean. Larger steps are wrong symbols.
-        const size_t used = std::min<size_t>(d_sizes.size(), 127);
-        std::nth_element(d_sizes.begin(), d_sizes.begin() + int64_t(used / 2),
-                         d_sizes.begin() + int64_t(used));
-        const float most = 14 * d_sizes[used / 2];
-        double sum = 0;
-        for (float square : d_sizes)
-            sum += std::min(square, most);
-        const double white = 2 * phase_var / cell;
-        const double excess = sum / double(d_sizes.size()) - white;
-        walk_var = std::max(excess, 0.3 * white) * 3 * cell / (2.0 * cell * cell + 1);
-        if (excess > 2 * white)
-            break;
+    const int count = d_range.size();
+    const double* phases = d_detector->phases() + d_range.first;
+    float* cycles = grown(d_cycles, count);
+    for (int n = 0; n < count; ++n) {
+        const double time = n - 0.5 * count;
+        cycles[n] = -float((changes.frequency + 0.5 * changes.drift * time) * time +
+                           changes.index / (2 * kPi) * phases[n]);
     }
+    rotate(d_detector->correlations() + d_range.first, cycles, count, grown(d_turned, count));
+    const double phase_var = 1 / (2 * d_level.apparent_snr());
+    const double walk = d_walk.estimate(d_turned.data(), count, phase_var).upper_bound();
     // With a short memory, close tones are mistaken, and that looks like a walk.
     const double least_memory = d_detector->indices() > 1 ? kMultiIndexMemory * phase_var : 1;
-    return std::min(std::max(forgetting_for(std::sqrt(walk_var), phase_var),
-                             float(1 - 1 / std::max(least_memory, 1.0))),
-                    kMostForgetting);
+    return std::min(
+        std::max(forgetting_for(walk, phase_var), float(1 - 1 / std::max(least_memory, 1.0))),
+        kMostForgetting);
 }
 
 } // namespace gr::pcpm

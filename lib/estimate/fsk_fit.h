@@ -3,6 +3,7 @@
 
 #include "common/normal_equations.h"
 #include "estimate/fsk_detector.h"
+#include "estimate/phase_walk.h"
 
 namespace gr::pcpm {
 
@@ -53,17 +54,13 @@ public:
     static int cell_for(float forgetting);
 
 private:
-    /// From each cell's sum to the next one's, into d_steps and d_angles.
-    void list_steps(int cell, const Carrier& undone);
-
     const FskDetector* d_detector = nullptr;
     SymbolRange d_range;
     Level d_level;
     NormalEquations<2> d_timing;
-    std::vector<Sample> d_reference, d_turned, d_spare;
-    std::vector<float> d_cycles, d_sizes;
-    std::vector<Sample> d_steps;
-    std::vector<float> d_angles; // cycles
+    PhaseWalkEstimator d_walk;
+    std::vector<Sample> d_reference, d_turned, d_steps, d_spare;
+    std::vector<float> d_cycles;
 };
 
 } // namespace gr::pcpm

@@ -6,7 +6,8 @@
 namespace gr::pcpm {
 namespace {
 
-/// A path must explain so many times the noise variance. Noise alone does once in 500 fits.
+/// A path must explain so many times the noise variance. Noise alone does with probability e^-9 at
+/// each of some 16 independent lags, or once in 500 fits.
 constexpr double kSignificance = 9;
 /// ... and this share of the energy; less changes nothing that matters.
 constexpr double kLeastShare = 2e-4;
@@ -14,37 +15,6 @@ constexpr double kLeastShare = 2e-4;
 constexpr double kRidge = 3e-4;
 
 } // namespace
-
-Sample ChannelTaps::response(double frequency) const
-{
-    Sample sum;
-    for (const Tap& tap : *this)
-        sum += tap.gain * std::polar(1.0f, float(-2 * kPi * frequency * tap.lag));
-    return sum;
-}
-
-void ChannelTaps::apply(const Sample* in, size_t samples, Sample* out) const
-{
-    std::fill_n(out, samples, Sample());
-    for (const Tap& tap : *this) {
-        const Sample* delayed = in - tap.lag;
-        const Sample gain = tap.gain;
-        for (size_t i = 0; i < samples; ++i)
-            out[i] += times(delayed[i], gain);
-    }
-}
-
-double ChannelTaps::delay_spread() const
-{
-    double total = 1e-30, first = 0, second = 0;
-    for (const Tap& tap : *this) {
-        const double share = power_of(tap.gain);
-        total += share;
-        first += share * tap.lag;
-        second += share * tap.lag * tap.lag;
-    }
-    return std::sqrt(std::max(second / total - std::pow(first / total, 2), 0.0));
-}
 
 MultipathEstimator::MultipathEstimator(int sps)
     : d_sps(sps), d_step(std::max(1, sps / 4)),

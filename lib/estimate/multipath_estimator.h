@@ -1,41 +1,15 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <gnuradio/pcpm/cpm.h>
-
-#include <array>
+#include "model/channel_taps.h"
 
 namespace gr::pcpm {
 
-/// Echoes are looked for so many symbols to each side.
-inline constexpr int kMultipathSymbols = 7;
-
-/// A channel as a few delayed copies of the signal.
-struct ChannelTaps {
-    static constexpr int kMost = 12;
-    struct Tap {
-        int lag; ///< samples
-        Sample gain;
-    };
-
-    std::array<Tap, kMost> all{{{0, 1}}};
-    int count = 1;
-    double noise_var = 0;       ///< per sample, from the density in the signal's band
-    double power = 1;           ///< of the signal through them
-    double multipath_share = 0; ///< of that power: what no single path explains
-
-    const Tap* begin() const { return all.data(); }
-    const Tap* end() const { return all.data() + count; }
-    /// At a frequency in cycles per sample.
-    Sample response(double frequency) const;
-    /// \p in has kMultipathSymbols more before its first sample and after its last.
-    void apply(const Sample* in, size_t count, Sample* out) const;
-    /// The rms delay about the mean, in samples.
-    double delay_spread() const;
-};
-
-/// Fits paths by least squares. It adds them one at a time, for as long as one stands out of the
-/// noise, so a flat channel stays flat and a short preamble is enough for a few echoes.
+/// Estimates the taps of a multipath channel from a known or decided waveform, by orthogonal least
+/// squares (a greedy form of matching pursuit). It adds taps one at a time, for as long as one
+/// stands out of the noise, so a flat channel stays flat and a short preamble is enough for a few.
+///
+/// Range: up to 12 taps within 6.5 symbols of the direct path, on a grid of a quarter symbol.
 class MultipathEstimator
 {
 public:

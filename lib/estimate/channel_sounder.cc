@@ -1,0 +1,55 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "estimate/channel_sounder.h"
+
+namespace gr::pcpm {
+namespace {
+
+constexpr int kRounds = 3;
+/// A shorter memory would take the echoes for phase noise.
+constexpr float kLeastForgetting = 0.6f;
+
+} // namespace
+
+ChannelSounder::ChannelSounder(const Cpm& cpm)
+    : d_sps(cpm.sps()), d_rms_step(kPi * cpm.params().q / cpm.params().p *
+                                   std::sqrt((std::pow(4.0, cpm.m()) - 1) / 3)),
+      d_multipath(d_sps)
+{
+}
+
+Sounding ChannelSounder::sound(const Sample* aligned, const ReferenceSegment& sent,
+                               const double* sent_phase, double caution)
+{
+    const size_t symbols = sent.symbols, count = symbols * d_sps;
+    Sample* values = grown(d_values, symbols);
+    Sounding found{d_multipath.fit(aligned, sent.samples, sent.symbols, caution)};
+    for (int round = 1;; ++round) {
+        found.taps.apply(sent.samples, count, grown(d_expected, count));
+        correlate_symbols(aligned, d_expected.data(), symbols, d_sps, values);
+        const double phase_var =
+            found.taps.noise_var / (2 * d_sps * std::max(found.taps.power, 1e-20));
+        if (!std::isfinite(phase_var + energy_of(values, symbols))) // huge samples have overflowed
+            return {ChannelTaps{{{{0, 1}}}, 1, double(d_sps), 0}};
+        found.carrier = d_test.fit(values, sent_phase, symbols, phase_var);
+        found.total_walk = std::hypot(found.carrier.walk, found.carrier.index_error * d_rms_step);
+        if (round == kRounds || (round == 1 && found.carrier.evidence < kUnsteadyEvidence / 3))
+            return found;
+
+        const float forgetting = std::max(
+            forgetting_for(std::max(kLeastWalk, found.total_walk), phase_var), kLeastForgetting);
+        smooth_two_sided(values, symbols, forgetting, d_spare);
+        double* cycles = grown(d_cycles, symbols);
+        for (size_t n = 0; n < symbols; ++n)
+            cycles[n] =
+                n ? cycles[n - 1] + phase_cycles(multiply_conjugate(values[n], values[n - 1]))
+                  : phase_cycles(values[0]);
+        d_turned.assign(aligned, aligned + count);
+        remove_phase(d_turned.data(), cycles, symbols, d_sps);
+        found.taps = d_multipath.fit(d_turned.data(), sent.samples, sent.symbols, caution);
+        // A smoother whose middle weight is s takes 2 s - s / 2 of the noise out of the phase,
+        // which holds half of all the noise.
+        found.taps.noise_var /= 1 - 0.75 * (1 - forgetting) / (1 + forgetting);
+    }
+}
+
+} // namespace gr::pcpm

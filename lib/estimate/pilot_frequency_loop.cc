@@ -1,0 +1,124 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "estimate/pilot_frequency_loop.h"
+#include "estimate/phase_smoothing.h"
+
+#include <numeric>
+
+namespace gr::pcpm {
+namespace {
+
+/// How much of a pilot's innovation goes into the frequency, and into the drift. For the first
+/// gain a, critical damping would give the second as (1 - sqrt(1 - a))^2 = 0.17.
+constexpr double kFrequencyGain = 0.65, kDriftGain = 0.2;
+/// Symbols. The pilots of a short word lie closer, and would make the drift noisy.
+constexpr double kLeastDriftSpan = 400;
+constexpr double kPilotLevelTolerance = 0.35;
+constexpr double kLeastGain = 1e-4; // over the header's; the pilots may have been erased
+
+double middle_of(const ReferenceSegment& pilot) { return pilot.first + (pilot.symbols - 1) / 2.0; }
+
+} // namespace
+
+/// Returns its frequency less the predicted one. The noise is taken from how its symbols scatter
+/// in size, which phase noise does not change.
+double PilotFrequencyLoop::measure(const SampleView& input, const ReferenceSegment& pilot,
+                                   const ChannelEstimate& channel, Sizes& sizes)
+{
+    const int sps = channel.sps, count = pilot.symbols * sps, third = count / 3;
+    Sample* aligned = grown(d_aligned, count);
+    align(input, channel, pilot.first, pilot.symbols, aligned);
+    rotate(aligned, 0, -channel.residual.frequency / sps, count, aligned);
+
+    Sample* values = grown(d_values, pilot.symbols);
+    correlate_symbols(aligned, pilot.samples, pilot.symbols, sps, values);
+    const Sample mean = mean_of(values, pilot.symbols);
+    sizes.last = std::abs(mean) + 1e-20;
+    for (int n = 0; n < pilot.symbols; ++n)
+        sizes.squares +=
+            std::pow(multiply_conjugate(values[n], mean).real() / sizes.last - sizes.last, 2);
+    sizes.sum += sizes.last * pilot.symbols;
+    sizes.symbols += pilot.symbols;
+    sizes.freedom += pilot.symbols - 1;
+
+    const Sample early = inner_product(aligned, pilot.samples, third);
+    const Sample late =
+        inner_product(aligned + count - third, pilot.samples + count - third, third);
+    return phase_cycles(multiply_conjugate(late, early)) * double(sps) / (count - third);
+}
+
+/// Draws the frequencies of pilots of this \p length towards a straight line, as far as their noise
+/// explains the rest (James-Stein shrinkage).
+void PilotFrequencyLoop::shrink_to_line(double length, const ChannelEstimate& channel)
+{
+    const auto count = double(d_frequencies.size());
+    // Thirds of L symbols that are 2 L / 3 apart give a variance of 6.75 N / (sps L^3) from the
+    // noise, and 1.25 w^2 / L from the walk.
+    const double walk = channel.residual.walk;
+    const double noise = (6.75 * channel.noise_var() / channel.sps / std::pow(length, 3) +
+                          1.25 * walk * walk / length) /
+                         (4 * kPi * kPi);
+    constexpr double caution = 1.55; // few pilots scatter by more than that half of the time
+    const double mean = std::accumulate(d_frequencies.begin(), d_frequencies.end(), 0.0) / count;
+    const auto place = [count](size_t i) { return double(i) - (count - 1) / 2; };
+    double slope = 0, scatter = 0;
+    for (size_t i = 0; count > 2 && i < d_frequencies.size(); ++i)
+        slope += 12 * place(i) * d_frequencies[i] / (count * (count * count - 1));
+    for (size_t i = 0; i < d_frequencies.size(); ++i)
+        scatter +=
+            std::pow(d_frequencies[i] - mean - slope * place(i), 2) / std::max(count - 2, 1.0);
+    const double kept = std::max(1 - caution * noise / (scatter + 1e-20), 0.0);
+    for (size_t i = 0; i < d_frequencies.size(); ++i)
+        d_frequencies[i] += (1 - kept) * (mean + slope * place(i) - d_frequencies[i]);
+}
+
+void PilotFrequencyLoop::integrate(const std::vector<ReferenceSegment>& pilots,
+                                   ResidualPhase& residual) const
+{
+    std::vector<double>& trend = residual.trend;
+    residual.first = pilots.front().first;
+    trend.assign(1, 0.0);
+    for (size_t i = 1; i < pilots.size(); ++i) {
+        const size_t start = trend.size(),
+                     end = pilots[i].first + pilots[i].symbols - residual.first;
+        const double change = (d_frequencies[i] - d_frequencies[i - 1]) / double(end - start);
+        const double before = trend.back(), frequency = d_frequencies[i - 1];
+        trend.resize(end);
+        for (int n = 0; n < int(end - start); ++n)
+            trend[start + n] = before + (n + 1) * (frequency + change * n / 2);
+    }
+    residual.wander.assign(trend.size(), 0.0);
+}
+
+void PilotFrequencyLoop::follow(const SampleView& input,
+                                const std::vector<ReferenceSegment>& pilots,
+                                ChannelEstimate& channel)
+{
+    ResidualPhase& residual = channel.residual;
+    residual.clear_symbols();
+    channel.levels.assign({1, channel.noise_var()});
+    Sizes sizes;
+    d_frequencies.clear();
+    for (size_t i = 0; i < pilots.size(); ++i) {
+        const double gap = i > 0 ? middle_of(pilots[i]) - middle_of(pilots[i - 1]) : 0;
+        residual.frequency += residual.drift * gap;
+        const double innovation = measure(input, pilots[i], channel, sizes);
+        // The first pilot was the last of the word before, and is mostly in the prediction.
+        d_frequencies.push_back(residual.frequency + (i > 0 ? innovation : innovation / 3));
+        if (i == 0)
+            continue;
+        residual.frequency += kFrequencyGain * innovation;
+        residual.drift += kDriftGain * innovation / std::max(gap, kLeastDriftSpan);
+        d_sync.follow_timing(input, pilots[i], channel);
+    }
+    channel.sync.smooth();
+
+    const double gain = std::fmin(std::fmax(sizes.sum / sizes.symbols, kLeastGain), 1 / kLeastGain);
+    const double noise_var = 2 * channel.sps * sizes.squares / sizes.freedom;
+    channel.levels.assign(
+        {float(gain), plausible(noise_var / (gain * gain), channel.sps) * gain * gain});
+    d_last_pilot_seen = std::abs(sizes.last / gain - 1) < kPilotLevelTolerance;
+    shrink_to_line(pilots.back().symbols, channel);
+    integrate(pilots, residual);
+}
+
+} // namespace gr::pcpm
