@@ -2,7 +2,7 @@
 #include "channel/awgn.h"
 #include "common/check.h"
 #include "cpm/modulator.h"
-#include "link/turbo_loop.h"
+#include "link/frame_receiver.h"
 
 namespace gr::pcpm {
 
@@ -33,14 +33,10 @@ void Link::transmit(const uint8_t* bits, Sample* out) const
 
 struct Receiver::Parts {
     Link link;
-    ReceiverLoop loop;
-    std::unique_ptr<Decoder> decoder;
+    FrameReceiver frames;
 };
 
-Receiver::Receiver(const Link& link)
-    : d_parts(new Parts{link, ReceiverLoop(link.cpm()), link.code()->make_decoder()})
-{
-}
+Receiver::Receiver(const Link& link) : d_parts(new Parts{link, FrameReceiver(link)}) {}
 
 Receiver::~Receiver() = default;
 
@@ -50,10 +46,7 @@ DecodeStatus Receiver::receive(const Sample* samples, std::optional<double> nois
     const Link& link = d_parts->link;
     const Segment segment{samples, size_t(link.symbols()),
                           level_of(samples, link.samples(), noise_var)};
-    const DecodeStatus status =
-        d_parts->loop.receive(*link.code(), *d_parts->decoder, segment, options);
-    d_parts->decoder->read(bits, llr);
-    return status;
+    return d_parts->frames.receive(segment, options, bits, llr);
 }
 
 } // namespace gr::pcpm

@@ -24,10 +24,7 @@ void LinkStreamTransmitter::transmit(const uint8_t* bits, size_t frames, Sample*
     }
 }
 
-LinkStreamReceiver::LinkStreamReceiver(Link link)
-    : d_link(std::move(link)), d_loop(d_link.cpm()), d_decoder(d_link.code()->make_decoder())
-{
-}
+LinkStreamReceiver::LinkStreamReceiver(Link link) : d_link(std::move(link)), d_frames(d_link) {}
 
 void LinkStreamReceiver::reset()
 {
@@ -38,7 +35,7 @@ void LinkStreamReceiver::reset()
 DecodeStatus LinkStreamReceiver::receive(const Sample* frame, std::optional<double> noise_var,
                                          const DecodeOptions& options, uint8_t* bits)
 {
-    const int64_t lead = std::min<int64_t>(d_symbols_done, d_loop.demodulator().overlap());
+    const int64_t lead = std::min<int64_t>(d_symbols_done, d_frames.overlap());
     d_samples.erase(d_samples.begin(), d_samples.end() - lead * d_link.cpm().sps());
     d_samples.insert(d_samples.end(), frame, frame + d_link.samples());
     const Segment segment{d_samples.data(),
@@ -47,9 +44,7 @@ DecodeStatus LinkStreamReceiver::receive(const Sample* frame, std::optional<doub
                           {0, d_symbols_done - lead},
                           size_t(lead)};
     d_symbols_done += d_link.symbols();
-    const DecodeStatus status = d_loop.receive(*d_link.code(), *d_decoder, segment, options);
-    d_decoder->read(bits, nullptr);
-    return status;
+    return d_frames.receive(segment, options, bits, nullptr);
 }
 
 } // namespace gr::pcpm

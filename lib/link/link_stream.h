@@ -3,7 +3,7 @@
 
 // Frames in an unbroken stream: the modulator runs on from one into the next.
 #include "cpm/modulator.h"
-#include "link/turbo_loop.h"
+#include "link/frame_receiver.h"
 
 namespace gr::pcpm {
 
@@ -32,8 +32,7 @@ public:
 
 private:
     Link d_link;
-    ReceiverLoop d_loop;
-    std::unique_ptr<Decoder> d_decoder;
+    FrameReceiver d_frames;
     std::vector<Sample> d_samples;
     int64_t d_symbols_done = 0;
 };

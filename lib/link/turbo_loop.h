@@ -1,65 +1,76 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "cpm/demodulator.h"
-#include <gnuradio/pcpm/link.h>
+#include "common/numeric.h"
+
+#include <gnuradio/pcpm/code.h>
 
 namespace gr::pcpm {
 
-/// Consecutive code bits among a segment's bits, counted from the end of its lead.
+/// Consecutive code bits among the bits that a demodulator gives.
 struct BitRun {
     int first, count;
 };
 
-/// Passes soft values between the demodulator and a decoder, for every kind of link.
-class ReceiverLoop
+struct TurboSchedule {
+    /// When the decoder hands back to the demodulator.
+    enum class Iterations { all, until_certain, while_gaining };
+
+    int passes = 1;   ///< of the demodulator
+    int per_pass = 1; ///< the decoder's iterations; with while_gaining, the least
+    Iterations iterations = Iterations::until_certain;
+    int most_iterations = INT32_MAX;
+    bool with_priors = true; ///< else each pass starts the code word anew
+};
+
+/// What a pass of the demodulator gets, and gives.
+struct TurboPass {
+    int number;
+    float* prior; ///< what the decoder has learnt, for all the bits; null if nothing
+    float* llr;   ///< to fill with extrinsic values, for the bits after the lead
+};
+
+/// The turbo loop of every receiver: a demodulator and a decoder exchange soft values in turn.
+class TurboLoop
 {
 public:
-    explicit ReceiverLoop(const Cpm& cpm) : d_demodulator(cpm, Demodulator::Likelihoods::rough) {}
+    /// The demodulator sees so many \p bits, of which it gives all but the \p lead. \p runs count
+    /// from the lead's end, and must outlive the decoding.
+    void lay_out(size_t bits, size_t lead, const std::vector<BitRun>& runs);
 
-    /// Decodes a code word that begins after the segment's lead, on the code's own schedule.
-    DecodeStatus receive(const Code& code, Decoder& decoder, const Segment& segment,
-                         const DecodeOptions& options);
-
-    // The steps of receive(), for a caller that improves the samples between passes.
-
-    /// Starts a code word. \p runs must outlive it.
-    void start(Decoder& decoder, const std::vector<BitRun>& runs);
-    /// The samples for the passes that follow; \p repeatedly if there will likely be several.
-    void load(const Segment& segment, bool repeatedly);
-    /// One pass of the demodulator, with what the decoder has learnt. \p mean is optional.
-    void demodulate(Sample* mean = nullptr);
-    /// The two halves of that, for a caller with a second demodulator.
-    void gather_priors();
-    void demodulate_without_priors(Sample* mean)
+    /// \p demodulate takes a TurboPass, and returns false if its result is not worth decoding.
+    /// Between two passes \p reestimate gets the number of the first. It may improve the samples,
+    /// and returns false to give up.
+    template <class Demodulate, class Reestimate>
+    DecodeStatus run(Decoder& decoder, const TurboSchedule& schedule, const Demodulate& demodulate,
+                     const Reestimate& reestimate)
     {
-        d_demodulator.run(nullptr, {d_llr.data(), mean});
+        d_status = {};
+        d_certain = false;
+        for (int pass = 0;; ++pass) {
+            if (!schedule.with_priors)
+                d_status = {};
+            if (demodulate(TurboPass{pass, priors_of(decoder), d_llr.data()}))
+                decode(decoder, schedule);
+            if (d_certain || pass + 1 >= schedule.passes ||
+                d_status.iterations >= schedule.most_iterations || !reestimate(pass))
+                return d_status;
+        }
     }
-    /// By the segment's bits: what that pass was given, or null, and what it gave. A better
-    /// demodulator may overwrite some of the latter.
-    const float* priors() const { return d_status.iterations > 0 ? d_prior.data() : nullptr; }
-    float* llr() { return d_llr.data(); }
-    /// Iterates on the latest pass; true if the decoder is certain.
-    bool decode(int iterations, bool early_stop = true);
 
-    /// Goes on while each iteration gains more than its cost in passes would; true as for decode().
-    bool decode_while_gaining();
-
-    const DecodeStatus& status() const { return d_status; }
-    /// What the latest decode() gave the decoder.
-    const float* code_llr() const { return d_code_llr.data(); }
-    const Demodulator& demodulator() const { return d_demodulator; }
+    /// The decoder has stopped early, because it is sure.
+    bool certain() const { return d_certain; }
+    /// The code bits among the demodulator's \p llr. Valid until the next pass.
+    const float* code_llr(const float* llr);
 
 private:
-    bool iterate();
+    float* priors_of(const Decoder& decoder);
+    void decode(Decoder& decoder, const TurboSchedule& schedule);
 
-    Demodulator d_demodulator;
-    Decoder* d_decoder = nullptr;
     const std::vector<BitRun>* d_runs = nullptr;
-    std::vector<BitRun> d_one_run{{0, 0}};
-    size_t d_lead_bits = 0, d_bits = 0;
-    float d_unsettled_before = 1; // the latest iteration
+    size_t d_bits = 0, d_lead = 0;
     DecodeStatus d_status;
+    bool d_certain = false;
     std::vector<float> d_llr, d_prior, d_code_llr;
 };
 

@@ -2,7 +2,7 @@
 #include "stream/audio_demodulator.h"
 #include "common/normal_equations.h"
 #include "common/sinc.h"
-#include "estimate/phase_fit.h"
+#include "estimate/phase_smoothing.h"
 
 #include <numeric>
 

@@ -102,7 +102,7 @@ FskDemodulator::FskDemodulator(const CpmParams& params, int sps, double band, do
 void FskDemodulator::restart()
 {
     d_cursor = d_limit = 0;
-    d_locked = false;
+    d_state = State::searching;
     d_steady_until = INT32_MIN;
     d_splicer.clear();
     d_prior = d_given;
@@ -110,8 +110,8 @@ void FskDemodulator::restart()
 
 int64_t FskDemodulator::oldest_sample() const
 {
-    const bool following = d_locked && d_found_symbols == 0;
-    const int64_t read = (following ? int64_t(d_state.track.position) : d_cursor) -
+    const bool following = d_state == State::tracking;
+    const int64_t read = (following ? int64_t(d_signal.track.position) : d_cursor) -
                          int64_t(kLookBack + 2 * kContext) * d_sps;
     return std::min(read, int64_t(d_splicer.oldest_sample().value_or(double(read))));
 }
@@ -133,24 +133,24 @@ bool FskDemodulator::search(const SampleView& input, bool final)
                        : window.end;
         return true;
     }
-    d_locked = true;
-    d_state = found->state;
-    d_forgetting = d_state.forgetting = std::min(d_state.forgetting, kMostFirstForgetting);
+    d_state = State::verifying;
+    d_signal = found->state;
+    d_forgetting = d_signal.forgetting = std::min(d_signal.forgetting, kMostFirstForgetting);
     d_found_symbols = found->symbols;
     d_filtered = found->filtered;
     d_followed = 0;
     d_review_at = kFirstReview;
     d_trusted_until = 0;
     d_index_var = d_prior.index_var;
-    d_clock.start(d_state.track, d_prior.period);
-    d_detector.take_pulse(d_state);
+    d_clock.start(d_signal.track, d_prior.period);
+    d_detector.take_pulse(d_signal);
     return true;
 }
 
 bool FskDemodulator::review_is_due() const
 {
     return d_followed >= d_review_at && d_forgetting < kDoubtfulForgetting &&
-           !(d_followed < d_trusted_until && alike(d_state, d_trusted));
+           !(d_followed < d_trusted_until && alike(d_signal, d_trusted));
 }
 
 /// A short memory fits any signal, even with a wrong clock or index, so such a lock would never end
@@ -164,9 +164,9 @@ bool FskDemodulator::search_does_better(const SampleView& input)
         return false;
     const double snr = d_fit.level().snr();
     const std::optional<FskFinder::Found> found = d_finder.find(window, d_given);
-    d_detector.take_pulse(d_state);
-    if (found && alike(found->state, d_state)) {
-        d_trusted = d_state;
+    d_detector.take_pulse(d_signal);
+    if (found && alike(found->state, d_signal)) {
+        d_trusted = d_signal;
         d_trusted_until = d_followed + kTrustedSymbols;
         return false;
     }
@@ -180,11 +180,11 @@ bool FskDemodulator::search_does_better(const SampleView& input)
 FskDemodulator::Block FskDemodulator::plan_block() const
 {
     Block block;
-    if (d_found_symbols > 0) {
+    if (verifying()) {
         block.wanted = {-kLookBack, d_found_symbols + kLookBack};
     } else {
         // A phase that wanders fast may also change its frequency.
-        const int longest = d_state.forgetting < 0.6f ? 2 * kShortestBlock : d_longest_block;
+        const int longest = d_signal.forgetting < 0.6f ? 2 * kShortestBlock : d_longest_block;
         int length = int(std::clamp<int64_t>(3 * d_followed, kShortestBlock, longest));
         while (length > kShortestBlock && d_clock.deviation(length) > kMostDeviation)
             length = length * 3 / 4;
@@ -200,7 +200,7 @@ void FskDemodulator::find_edges(Block& block)
     const int origin = -block.detected.first;
     int from = origin;
     block.present = block.wanted;
-    if (d_found_symbols > 0) {
+    if (verifying()) {
         // The window may hold the end of one signal and the start of another.
         constexpr int parts = 4;
         const int length =
@@ -230,7 +230,7 @@ void FskDemodulator::find_edges(Block& block)
 bool FskDemodulator::update_estimates(const Block& block, const FskClock& clock, double index,
                                       double index_var)
 {
-    const FskState used = d_state;
+    const FskState used = d_signal;
     const int origin = -block.detected.first;
     const SymbolRange inner{origin + block.present.first + 4, origin + block.present.end - 4};
     const double middle = block.present.middle();
@@ -238,7 +238,7 @@ bool FskDemodulator::update_estimates(const Block& block, const FskClock& clock,
     const FskFit::Carrier changes =
         d_fit.carrier(FskFit::cell_for(used.forgetting), used.track.drift);
     d_forgetting = d_fit.best_forgetting(changes);
-    d_state.forgetting = std::min(d_forgetting, d_found_symbols > 0 ? kMostFirstForgetting : 1);
+    d_signal.forgetting = std::min(d_forgetting, verifying() ? kMostFirstForgetting : 1);
     d_metric_stats = d_edges.metric_stats(inner);
 
     const double measured = used.index * (1 + changes.index);
@@ -247,17 +247,17 @@ bool FskDemodulator::update_estimates(const Block& block, const FskClock& clock,
     const bool same =
         apart * apart < kOtherIndexDeviations * kOtherIndexDeviations * (index_var + measured_var);
     const double share = same ? index_var / (index_var + measured_var) : 1;
-    d_state.index = std::clamp(index + share * apart, used.index / 1.2, used.index * 1.2);
+    d_signal.index = std::clamp(index + share * apart, used.index / 1.2, used.index * 1.2);
     d_index_var = share * measured_var;
 
     // With a short memory the index also makes up for a wrong pulse. Over long cells it cannot.
-    d_true_index = d_state.index;
+    d_true_index = d_signal.index;
     if (used.forgetting < kSteadyForgetting / 2)
         if (const FskFit::Carrier slow = d_fit.carrier(kLongCell, used.track.drift);
             slow.index_variance < kTrueIndexDeviation * kTrueIndexDeviation)
             d_true_index = used.index * (1 + slow.index);
 
-    SymbolTrack& track = d_state.track;
+    SymbolTrack& track = d_signal.track;
     track.frequency += changes.frequency - changes.drift * middle;
     track.drift += changes.drift;
     d_clock = clock;
@@ -272,40 +272,41 @@ bool FskDemodulator::update_estimates(const Block& block, const FskClock& clock,
     const double memory = 1 / (1 - used.forgetting);
     const double turned = 2 * kPi * std::hypot(changes.frequency, changes.drift * reach) * memory;
     const double walked =
-        kPi * std::abs(d_state.index - used.index) * (d_detector.levels() - 1) * std::sqrt(memory);
-    const double longer = memory * (1 - d_state.forgetting);
-    return late * std::max(1.0, d_state.index * used.forgetting) < kMostTimingChange &&
+        kPi * std::abs(d_signal.index - used.index) * (d_detector.levels() - 1) * std::sqrt(memory);
+    const double longer = memory * (1 - d_signal.forgetting);
+    return late * std::max(1.0, d_signal.index * used.forgetting) < kMostTimingChange &&
            std::hypot(turned, walked) < 0.15 && longer < 3 && (longer > 0.3 || memory > 25);
 }
 
 /// False if the signal was not there after all.
 bool FskDemodulator::detect(const SampleView& whole_input, Block& block)
 {
-    const SymbolTrack& track = d_state.track;
+    const SymbolTrack& track = d_signal.track;
     SampleView input =
         whole_input.within(int64_t(track.position_of(block.detected.first - kContext / 2)),
                            int64_t(track.position_of(block.detected.end + kContext / 2)));
     if (d_filtered)
-        input = d_finder.cleaned(input, track.frequency, d_state.index);
+        input = d_finder.cleaned(input, track.frequency, d_signal.index);
     const FskClock clock = d_clock;
-    const bool first = d_found_symbols > 0;
-    const double index = first ? d_prior.guess.index : d_state.index;
+    const bool first = verifying();
+    const double index = first ? d_prior.guess.index : d_signal.index;
     const double index_var = d_index_var + std::pow(kIndexWalk * index, 2);
     float least_forgetting = 0;
     for (int run = 0; run < kMostRuns; ++run) {
-        d_state.forgetting = std::max(d_state.forgetting, least_forgetting);
-        d_detector.align(input, d_state, block.detected);
-        d_detector.run(d_state, FskDetector::Detail::full,
+        d_signal.forgetting = std::max(d_signal.forgetting, least_forgetting);
+        d_detector.align(input, d_signal, block.detected);
+        d_detector.run(d_signal, FskDetector::Detail::full,
                        first ? d_found_symbols / 2 - block.detected.first : 0);
         find_edges(block);
         if (block.present.size() < (first ? kLeastWindow / 2 : kEarlyWindow))
             return block.ends = !first;
         if (block.ends && !first) // a shorter memory would make the next signal fit too
-            least_forgetting = d_state.forgetting;
+            least_forgetting = d_signal.forgetting;
         if (update_estimates(block, clock, index, index_var))
             break;
     }
-    if (d_fit.level().over_noise() > kLeastOverNoise && d_state.index > FskAcquisition::kLeastIndex)
+    if (d_fit.level().over_noise() > kLeastOverNoise &&
+        d_signal.index > FskAcquisition::kLeastIndex)
         return true;
     block.present.end = block.present.first;
     block.ends = true;
@@ -324,12 +325,12 @@ void FskDemodulator::report(const Block& block, const Handler& handler)
     float* llr = grown(d_llr, size_t(told.size()) * m);
     compare_labels(d_detector.metrics() + skipped * d_labels.size(), told.size(), d_labels, scale,
                    llr);
-    const BurstSplicer::Run run{{llr, size_t(told.size()), d_state.track.position_of(told.first),
-                                 d_state.track.period, true, d_found_symbols > 0,
-                                 d_state.track.frequency_at(block.present.middle()), d_true_index,
+    const BurstSplicer::Run run{{llr, size_t(told.size()), d_signal.track.position_of(told.first),
+                                 d_signal.track.period, true, verifying(),
+                                 d_signal.track.frequency_at(block.present.middle()), d_true_index,
                                  10 * std::log10(snr)},
                                 d_detector.gains() + skipped,
-                                d_state.scale,
+                                d_signal.scale,
                                 size_t(block.present.first - told.first),
                                 size_t(block.present.end - told.first)};
     for (size_t bit = 0; bit < run.first * m; ++bit)
@@ -352,12 +353,12 @@ bool FskDemodulator::falsely_locked(const Block& block) const
 /// then holds on to a wrong carrier. So the search is asked again, a little further on.
 void FskDemodulator::cut_short_if_in_doubt(Block& block)
 {
-    const auto start = int64_t(d_state.track.position);
-    block.in_doubt = (d_forgetting < kDoubtfulForgetting || block.falsely_locked) &&
-                     start < d_steady_until + int64_t(kMostDoubt) * d_sps &&
-                     block.present.end > kDoubtStep;
-    if (!block.in_doubt)
+    const auto start = int64_t(d_signal.track.position);
+    const bool unsteady = d_forgetting < kDoubtfulForgetting || block.lock != Block::Lock::good;
+    if (!unsteady || start >= d_steady_until + int64_t(kMostDoubt) * d_sps ||
+        block.present.end <= kDoubtStep)
         return;
+    block.lock = Block::Lock::suspect;
     block.present.end = std::min(std::max(block.present.first, 0) + kDoubtStep, block.present.end);
     block.ends = true;
 }
@@ -368,68 +369,73 @@ void FskDemodulator::update_prior()
         d_steady_until = d_cursor;
     if (d_followed >= 2 * kLeastWindow) {
         d_prior.seen = true;
-        d_prior.guess = {d_state.track.frequency, d_state.index, d_state.pulse, d_forgetting};
+        d_prior.guess = {d_signal.track.frequency, d_signal.index, d_signal.pulse, d_forgetting};
         d_prior.index_var = d_index_var;
     }
     if (d_detector.indices() > 1) // the search does not fit several, so it could not mend them
         d_prior.guess.index = d_given.guess.index;
     if (d_followed >= kLongestBlock / 4)
-        d_prior.period = d_state.track.period;
+        d_prior.period = d_signal.track.period;
 }
 
 void FskDemodulator::finish_block(const Block& block)
 {
     const int64_t least = d_cursor + int64_t(kMargin) * d_sps;
     d_followed += block.present.size();
-    const bool lost = block.ends || (block.falsely_locked && d_found_symbols == 0);
-    d_found_symbols = 0;
-    d_state.forgetting = d_forgetting;
+    const bool lost = block.ends || (block.lock == Block::Lock::false_lock && !verifying());
+    d_signal.forgetting = d_forgetting;
     d_clock.advance(block.present.end);
-    d_state.track = d_state.track.from(block.present.end);
-    d_state.track.phase = 0;
-    d_state.parity = wrap(d_state.parity + block.present.end, d_detector.indices());
-    d_cursor = std::max(int64_t(d_state.track.position), least);
-    d_locked =
-        !lost && std::abs(d_state.track.period / d_sps - 1) < 2 * FskAcquisition::kMostClockError;
-    if (!block.in_doubt && !block.falsely_locked)
+    d_signal.track = d_signal.track.from(block.present.end);
+    d_signal.track.phase = 0;
+    d_signal.parity = wrap(d_signal.parity + block.present.end, d_detector.indices());
+    d_cursor = std::max(int64_t(d_signal.track.position), least);
+    const bool plausible =
+        std::abs(d_signal.track.period / d_sps - 1) < 2 * FskAcquisition::kMostClockError;
+    d_state = !lost && plausible ? State::tracking : State::searching;
+    if (block.lock == Block::Lock::good)
         update_prior();
+}
+
+/// False if it needs more samples.
+bool FskDemodulator::demodulate_block(const SampleView& input, bool final, const Handler& handler)
+{
+    Block block = plan_block();
+    const bool review = review_is_due();
+    const int needed = std::max(block.detected.end, review ? FskAcquisition::kMostSymbols : 0);
+    if (!final && d_signal.track.position_of(needed + kContext) > double(input.end))
+        return false;
+    if (review && search_does_better(input)) {
+        d_state = State::searching;
+        d_prior = d_given;
+    } else if (!detect(input, block)) {
+        d_state = State::searching;
+        d_cursor += int64_t(d_found_symbols) * d_sps;
+    } else if (const auto start = int64_t(d_signal.track.position_of(block.present.first));
+               verifying() && d_limit <= d_cursor &&
+               start > d_cursor + int64_t(kLeastWindow) * d_sps) {
+        d_state = State::searching; // there may be another signal before this one
+        d_limit = start;
+    } else {
+        block.lock = falsely_locked(block) ? Block::Lock::false_lock : Block::Lock::good;
+        cut_short_if_in_doubt(block);
+        report(block, handler);
+        finish_block(block);
+    }
+    return true;
 }
 
 void FskDemodulator::advance(const SampleView& input, bool final, const Handler& handler)
 {
-    for (;;) {
-        if (!d_locked) {
-            const bool went_on = search(input, final);
-            if (d_splicer.oldest_sample().value_or(INFINITY) <
-                    double(d_cursor - 2 * kLookBack * d_sps) ||
-                (final && !went_on))
-                d_splicer.flush(handler);
-            if (!went_on)
-                return;
+    for (bool went_on = true; went_on;) {
+        if (d_state != State::searching) {
+            went_on = demodulate_block(input, final, handler);
             continue;
         }
-        Block block = plan_block();
-        const bool review = review_is_due();
-        const int needed = std::max(block.detected.end, review ? FskAcquisition::kMostSymbols : 0);
-        if (!final && d_state.track.position_of(needed + kContext) > double(input.end))
-            return;
-        if (review && search_does_better(input)) {
-            d_locked = false;
-            d_prior = d_given;
-        } else if (!detect(input, block)) {
-            d_locked = false;
-            d_cursor += int64_t(d_found_symbols) * d_sps;
-        } else if (const auto start = int64_t(d_state.track.position_of(block.present.first));
-                   d_found_symbols > 0 && d_limit <= d_cursor &&
-                   start > d_cursor + int64_t(kLeastWindow) * d_sps) {
-            d_locked = false; // there may be another signal before this one
-            d_limit = start;
-        } else {
-            block.falsely_locked = falsely_locked(block);
-            cut_short_if_in_doubt(block);
-            report(block, handler);
-            finish_block(block);
-        }
+        went_on = search(input, final);
+        if (d_splicer.oldest_sample().value_or(INFINITY) <
+                double(d_cursor - 2 * kLookBack * d_sps) ||
+            (final && !went_on))
+            d_splicer.flush(handler);
     }
 }
 

@@ -23,14 +23,20 @@ public:
     int64_t oldest_sample() const override;
 
 private:
+    /// A signal is verified by its first block, which also finds where it began.
+    enum class State { searching, verifying, tracking };
     /// Symbols as the state counts them.
     struct Block {
         SymbolRange wanted;
         SymbolRange detected; ///< with context
         SymbolRange present;  ///< of those wanted, where the signal is
-        bool ends = false, in_doubt = false, falsely_locked = false;
+        bool ends = false;    ///< the signal does, within it
+        /// A suspect lock is not taken as the prior for the next search.
+        enum class Lock { good, suspect, false_lock } lock = Lock::good;
     };
 
+    bool verifying() const { return d_state == State::verifying; }
+    bool demodulate_block(const SampleView& input, bool final, const Handler& handler);
     bool search(const SampleView& input, bool final);
     bool review_is_due() const;
     bool search_does_better(const SampleView& input);
@@ -58,12 +64,12 @@ private:
 
     int64_t d_cursor = 0; // where the search goes on
     int64_t d_limit = 0;  // if beyond the cursor, where its next window ends
-    bool d_locked = false;
+    State d_state = State::searching;
     bool d_filtered = false;
-    int d_found_symbols = 0; // in the search's window, until the first block is done
-    int64_t d_followed = 0;  // symbols since then
+    int d_found_symbols = 0;                      // in the search's window
+    int64_t d_followed = 0;                       // symbols since then
     int64_t d_review_at = 0, d_trusted_until = 0; // of those
-    FskState d_state;
+    FskState d_signal;
     FskState d_trusted; // what a review has confirmed
     FskClock d_clock;
     double d_index_var = 0;

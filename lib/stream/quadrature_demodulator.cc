@@ -2,7 +2,7 @@
 #include "stream/quadrature_demodulator.h"
 #include "common/splitmix.h"
 #include "common/vectors.h"
-#include "estimate/phase_fit.h"
+#include "correct/aligner.h"
 
 #include <numeric>
 
@@ -18,9 +18,9 @@ constexpr double kCarrierStep = 0.1; // the lines are found within 1 / (4 kCell)
 constexpr double kMostClockError = 0.012;
 /// The two lines together over the noise in their bins, and the weaker alone.
 constexpr double kLeastLines = 32, kLeastLine = 5;
-/// For each long cell: the clock's two stages, and what the carrier may choose from.
+/// For each long cell: the clock's two stages, and the carrier's range.
 constexpr float kLineForgetting = 0.75f, kClockForgetting = 0.955f;
-constexpr float kCarrierForgettings[] = {0.965f, 0.88f, 0.65f, 0.3f};
+constexpr float kLeastForgetting = 0.3f, kMostForgetting = 0.965f;
 /// Above this Es/N0 the envelope tells the noise better than the lines do.
 constexpr double kEnvelopeSnr = 4;
 
@@ -102,7 +102,7 @@ void QuadratureDemodulator::restart()
 {
     d_position = -double(kContext * d_sps);
     d_symbol = -kContext;
-    d_locked = false;
+    d_state = State::searching;
 }
 
 int64_t QuadratureDemodulator::oldest_sample() const
@@ -142,13 +142,15 @@ void QuadratureDemodulator::square(const Sample* samples, double carrier)
         sum_cells<0>(filtered, scale, d_mixer, lower, upper);
 }
 
-bool QuadratureDemodulator::find_lines()
+bool QuadratureDemodulator::find_lines(const Sample* samples, double carrier)
 {
+    square(samples, carrier);
+    const bool tracking = d_state == State::tracking;
     LineFinder* finders[] = {&d_lower, &d_upper};
     int bins[2];
     for (int line = 0; line < 2; ++line) {
         finders[line]->transform(d_lines[line].data(), kCells);
-        const int reach = d_locked ? kBins / 32 : kBins / 2 - 1;
+        const int reach = tracking ? kBins / 32 : kBins / 2 - 1;
         bins[line] = finders[line]->strongest(-reach, reach);
     }
     // Data that is far from random can take one line away, so the stronger one leads.
@@ -162,9 +164,9 @@ bool QuadratureDemodulator::find_lines()
         d_residuals[line] = finders[line]->frequency(bins[line]);
     }
     if (strengths[0] + strengths[1] < kLeastLines ||
-        (!d_locked && strengths[1 - leader] < kLeastLine))
+        (!tracking && strengths[1 - leader] < kLeastLine))
         return false;
-    if (strengths[1 - leader] < 2 * kLeastLine && d_locked)
+    if (strengths[1 - leader] < 2 * kLeastLine && tracking)
         d_residuals[1 - leader] =
             d_residuals[leader] + (leader ? -1 : 1) * kCell * (d_sps / d_period - 1);
 
@@ -207,30 +209,19 @@ void QuadratureDemodulator::follow_clock()
     }
 }
 
-/// The longest memory that no shorter one clearly beats in foretelling each cell from the others.
+/// The memory that suits the walk of the \p values' phase.
 float QuadratureDemodulator::best_forgetting(const std::vector<Sample>& values)
 {
-    float best = kCarrierForgettings[0];
-    d_scores.resize(2 * values.size());
-    float* kept = d_scores.data();
-    float* trial = kept + values.size();
-    for (const float forgetting : kCarrierForgettings) {
-        d_smooth = values;
-        smooth_two_sided(d_smooth.data(), values.size(), forgetting, d_spare);
-        double sum = 0, squares = 0;
-        for (size_t i = 0; i < values.size(); ++i) {
-            const Sample others = d_smooth[i] - values[i];
-            trial[i] =
-                multiply_conjugate(values[i], others).real() / std::sqrt(power_of(others) + 1e-20f);
-            sum += trial[i] - kept[i];
-            squares += (trial[i] - kept[i]) * (trial[i] - kept[i]);
-        }
-        if (forgetting != kCarrierForgettings[0] && sum < 2 * std::sqrt(squares))
-            break;
-        best = forgetting;
-        std::swap(kept, trial);
-    }
-    return best;
+    // Neighbours share their signal and not their noise, half of which is in the phase.
+    const size_t pairs = values.size() - 1;
+    const double signal = std::abs(inner_product(&values[1], values.data(), pairs)) + 1e-20;
+    const double phase_var =
+        std::max(energy_of(values.data(), pairs) - signal, 1e-4 * signal) / (2 * signal);
+    const PhaseWalk walk = d_walk.estimate(values.data(), values.size(), phase_var);
+    const double beyond_chance = std::max(walk.variance - 2 * walk.resolution, 0.0);
+    return std::fmax(
+        std::fmin(forgetting_for(std::sqrt(beyond_chance), phase_var), kMostForgetting),
+        kLeastForgetting);
 }
 
 void QuadratureDemodulator::follow_carrier()
@@ -266,25 +257,18 @@ double QuadratureDemodulator::cell_at(double symbol) const
 
 void QuadratureDemodulator::align(const SampleView& input, int64_t start, double amplitude)
 {
-    const auto track_at = [&](int symbol) {
-        const double cell = cell_at(symbol);
-        return SymbolTrack{double(start) + (cell + 0.5) * kLongCell * d_sps, 0, 0, 0,
-                           between(d_phases, cell)};
+    const auto point = [&](double symbol) {
+        const double cell = cell_at(symbol - kContext);
+        return TrackPoint{double(start) + (cell + 0.5) * kLongCell * d_sps,
+                          between(d_phases, cell)};
     };
-    Sample* out = grown(d_aligned, size_t(kBlock + 2 * kContext) * d_sps);
-    SymbolTrack track = track_at(-kContext);
-    for (int symbol = -kContext; symbol < kBlock + kContext;
-         symbol += kContext, out += kContext * d_sps) {
-        const SymbolTrack next = track_at(symbol + kContext);
-        track.period = (next.position - track.position) / kContext;
-        track.frequency = (next.phase - track.phase) / kContext;
-        track.align(input, kContext, d_sps, float(1 / amplitude), out, d_padding);
-        if (symbol == kBlock) {
-            d_position = track.position;
-            d_phase = track.phase - std::floor(track.phase);
-        }
-        track = next;
-    }
+    constexpr int symbols = kBlock + 2 * kContext;
+    align_along(input, point, symbols, d_sps,
+                std::min(piece_for(d_period, d_sps), kContext * d_sps), {}, float(1 / amplitude),
+                grown(d_aligned, size_t(symbols) * d_sps));
+    const TrackPoint next = point(kBlock + kContext);
+    d_position = next.position;
+    d_phase = next.phase - std::floor(next.phase);
 }
 
 /// For an amplitude of 1.
@@ -299,29 +283,33 @@ double QuadratureDemodulator::noise_var_of(double amplitude) const
                       d_sps / kEnvelopeSnr);
 }
 
+bool QuadratureDemodulator::search(const Sample* samples)
+{
+    // An echo tilts the spectrum, and so moves its middle.
+    const double middle = rough_carrier(samples);
+    for (const double aside : {0.0, -kCarrierStep, kCarrierStep})
+        if (std::abs(middle + aside) < d_max_offset + kCarrierStep / 2 &&
+            find_lines(samples, middle + aside))
+            return true;
+    return false;
+}
+
 void QuadratureDemodulator::receive_block(const SampleView& input, const Handler& handler)
 {
     const int64_t start = oldest_sample() + d_sps;
     const Sample* samples =
         input.read(start - d_sps, int64_t(kWindow + 2) * d_sps, d_padding) + d_sps;
     d_start = d_position - double(start);
-    const bool was_locked = d_locked;
-    if (was_locked) {
-        square(samples, d_carrier);
-        d_locked = find_lines();
-    }
-    // An echo tilts the spectrum, and so moves its middle.
-    const double middle = d_locked ? 0 : rough_carrier(samples);
-    for (const double aside : {0.0, -kCarrierStep, kCarrierStep})
-        if (!d_locked && std::abs(middle + aside) < d_max_offset + kCarrierStep / 2) {
-            square(samples, middle + aside);
-            d_locked = find_lines();
-        }
-    if (!d_locked) {
+    if (d_state == State::tracking && !find_lines(samples, d_carrier))
+        d_state = State::searching;
+    const bool fresh = d_state == State::searching;
+    if (fresh && !search(samples)) {
         d_position += kBlock * d_sps;
         d_symbol += kBlock;
         return;
     }
+    d_state = State::tracking;
+
     follow_clock();
     follow_carrier();
     const double size = std::accumulate(d_sizes.begin(), d_sizes.end(), 1e-9) / kLongCells;
@@ -343,7 +331,7 @@ void QuadratureDemodulator::receive_block(const SampleView& input, const Handler
     }
     const double period = (d_position - first) / kBlock;
     const double lag = (d_demodulator.cpm().params().L - 1) / 2.0;
-    handler({d_llr.data(), kBlock, first + lag * period, period, true, !was_locked, d_carrier, 0.5,
+    handler({d_llr.data(), kBlock, first + lag * period, period, true, fresh, d_carrier, 0.5,
              10 * std::log10(d_sps / noise_var), &d_aligned[size_t(kContext) * d_sps], d_symbol});
     d_symbol += kBlock;
 }

@@ -3,7 +3,7 @@
 
 #include "acquire/line_finder.h"
 #include "cpm/demodulator.h"
-#include "model/symbol_track.h"
+#include "estimate/phase_walk.h"
 #include "stream/soft_bits.h"
 
 namespace gr::pcpm {
@@ -23,13 +23,15 @@ public:
     int64_t oldest_sample() const override;
 
 private:
+    enum class State { searching, tracking };
     /// The lower and the upper line, by cell.
     using Lines = std::array<std::vector<Sample>, 2>;
 
     void calibrate();
     double rough_carrier(const Sample* samples) const;
     void square(const Sample* samples, double carrier);
-    bool find_lines();
+    bool find_lines(const Sample* samples, double carrier);
+    bool search(const Sample* samples);
     void follow_clock();
     void follow_carrier();
     float best_forgetting(const std::vector<Sample>& values);
@@ -42,6 +44,7 @@ private:
     double d_max_offset;
     Demodulator d_demodulator;
     LineFinder d_lower, d_upper;
+    PhaseWalkEstimator d_walk;
     std::vector<float> d_taps;
     std::vector<Sample> d_mixer; // for one symbol
     // Of a clean signal of amplitude 1 whose symbol 0 starts at sample 0 and phase 0
@@ -53,7 +56,7 @@ private:
     int64_t d_symbol = 0;
     double d_phase = 0; // cycles, there
     double d_carrier = 0;
-    bool d_locked = false;
+    State d_state = State::searching;
 
     // Of the window in hand
     double d_mixed = 0;                  // cycles per symbol that it was moved down by
@@ -66,7 +69,7 @@ private:
     std::vector<float> d_sizes;            // by cell: the lines over those of a clean signal
     std::vector<Sample> d_mixed_samples, d_filtered, d_aligned, d_work, d_smooth, d_spare,
         d_padding;
-    std::vector<float> d_llr, d_scores;
+    std::vector<float> d_llr;
 };
 
 } // namespace gr::pcpm

@@ -47,7 +47,7 @@ void TelemetryReceiver::reset()
     d_receiver.reset();
     d_history.clear();
     d_next = d_failures = 0;
-    d_expected = false;
+    d_state = State::searching;
 }
 
 void TelemetryReceiver::finish()
@@ -61,7 +61,7 @@ void TelemetryReceiver::finish()
 size_t TelemetryReceiver::tried() const
 {
     const bool trusted =
-        d_expected && (d_failures < kPatience || (d_failures & (d_failures - 1)) != 0);
+        tracking() && (d_failures < kPatience || (d_failures & (d_failures - 1)) != 0);
     return trusted ? 1 : d_candidates.size();
 }
 
@@ -85,7 +85,7 @@ void TelemetryReceiver::advance(bool final)
         final) // so that the search reaches the end
         d_history.append(
             {silence.data(), silence.size() / d_m, d_history.sample_of(d_history.end()), 1});
-    while (d_expected ? d_next < d_history.end() : find_marker()) {
+    while (tracking() ? d_next < d_history.end() : find_marker()) {
         int longest = 0;
         for (size_t i = 0; i < tried(); ++i)
             longest = std::max(longest, d_candidates[i].format.length());
@@ -94,8 +94,8 @@ void TelemetryReceiver::advance(bool final)
         if (try_formats()) {
             d_next += d_candidates[0].format.length() / d_m;
         } else { // a slip may have brought the marker a little early
-            d_next += d_expected ? -kContext : 1;
-            d_expected = false;
+            d_next += tracking() ? -kContext : 1;
+            d_state = State::searching;
         }
     }
     d_history.release_before(d_next - 2 * kContext);
@@ -109,7 +109,7 @@ bool TelemetryReceiver::try_formats()
         Candidate& candidate = d_candidates[i];
         const WordSearch::Match match =
             candidate.search.at(d_history.llr(d_next, candidate.search.symbols()));
-        const bool expected = d_expected && i == 0;
+        const bool expected = tracking() && i == 0;
         const bool clear = candidate.search.convincing(match) ||
                            (candidate.decoder && match.evidence > kLeastEvidence);
         if (!clear && !(expected && match.evidence > kLeastExpectedEvidence &&
@@ -118,7 +118,7 @@ bool TelemetryReceiver::try_formats()
         if (decode(candidate, match)) {
             std::rotate(d_candidates.begin(), d_candidates.begin() + int64_t(i),
                         d_candidates.begin() + int64_t(i) + 1);
-            d_expected = true;
+            d_state = State::tracking;
             d_failures = 0;
             d_handler(d_frame);
             return true;
@@ -130,40 +130,49 @@ bool TelemetryReceiver::try_formats()
         return false;
     ++d_failures;
     d_handler(*failed);
-    return d_expected;
+    return tracking();
 }
 
+/// Leaves in \p pass's LLRs what the demodulator makes of the frame, given the marker and the
+/// priors.
+void TelemetryReceiver::demodulate_again(const TelemetryFormat& format, int64_t origin,
+                                         const TurboPass& pass)
+{
+    const size_t marker = format.marker.size(), all = d_signs.size();
+    for (size_t i = 0; i < all; ++i)
+        pass.prior[i] =
+            d_signs[i] * (i < marker ? kSurestLlr * (2.0f * format.marker[i] - 1) : pass.prior[i]);
+    const double noise_var = d_receiver.aligned_sps() / std::pow(10, d_frame.esn0_db / 10);
+    d_demodulator->demodulate({d_history.aligned(d_next, int64_t(all) + kContext),
+                               all + kContext,
+                               {1, noise_var},
+                               {std::nullopt, origin},
+                               0,
+                               kContext},
+                              pass.prior, {pass.llr});
+    for (size_t i = 0; i < all; ++i)
+        pass.llr[i] *= d_signs[i];
+}
+
+/// The first pass is the stream's own. Without an \p origin there are no aligned samples for more.
 DecodeStatus TelemetryReceiver::iterate(Candidate& candidate, const std::optional<int64_t>& origin)
 {
-    const TelemetryFormat& format = candidate.format;
-    const Code& code = *format.code;
-    const size_t marker = format.marker.size(), all = d_signs.size();
-    Decoder& decoder = *candidate.decoder;
-    DecodeStatus status;
-    for (;;) {
-        decoder.load(&d_llr[marker], status.iterations == 0);
-        for (int i = 0; i < code.iterations_per_pass() && !status.converged; ++i)
-            status = {status.iterations + 1, decoder.iterate() == Decoder::Progress::certain};
-        if (status.converged || status.iterations >= code.default_iterations())
-            return status;
-        if (!origin)
-            continue;
-        d_prior.assign(all + kContext, 0.0f);
-        decoder.extrinsic(&d_prior[marker]);
-        for (size_t i = 0; i < all; ++i)
-            d_prior[i] =
-                d_signs[i] * (i < marker ? kSurestLlr * (2.0f * format.marker[i] - 1) : d_prior[i]);
-        const double noise_var = d_receiver.aligned_sps() / std::pow(10, d_frame.esn0_db / 10);
-        d_demodulator->demodulate({d_history.aligned(d_next, int64_t(all) + kContext),
-                                   all + kContext,
-                                   {1, noise_var},
-                                   {std::nullopt, *origin},
-                                   0,
-                                   kContext},
-                                  d_prior.data(), {d_llr.data()});
-        for (size_t i = 0; i < all; ++i)
-            d_llr[i] *= d_signs[i];
-    }
+    const Code& code = *candidate.format.code;
+    d_runs.assign(1, {int(candidate.format.marker.size()), code.n()});
+    d_loop.lay_out(d_llr.size() + kContext, 0, d_runs);
+    const int most = code.default_iterations(),
+              per_pass = origin ? code.iterations_per_pass() : most;
+    const DecodeStatus status = d_loop.run(
+        *candidate.decoder, {ceil_div(most, per_pass), per_pass},
+        [&](const TurboPass& pass) {
+            if (pass.prior)
+                demodulate_again(candidate.format, *origin, pass);
+            else
+                std::copy(d_llr.begin(), d_llr.end(), pass.llr);
+            return true;
+        },
+        [](int) { return true; });
+    return {status.iterations, d_loop.certain()};
 }
 
 bool TelemetryReceiver::decode(Candidate& candidate, const WordSearch::Match& match)

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "cpm/demodulator.h"
+#include "link/turbo_loop.h"
 #include "stream/bit_history.h"
 #include "stream/bit_receiver.h"
 #include "stream/telemetry_format.h"
@@ -33,6 +34,8 @@ public:
     int64_t oldest_sample() const { return int64_t(d_history.sample_of(d_next)); }
 
 private:
+    /// While tracking, a frame has ended just where the search goes on.
+    enum class State { searching, tracking };
     struct Candidate {
         TelemetryFormat format;
         WordSearch search;
@@ -44,7 +47,9 @@ private:
     bool try_formats();
     bool decode(Candidate& candidate, const WordSearch::Match& match);
     DecodeStatus iterate(Candidate& candidate, const std::optional<int64_t>& origin);
+    void demodulate_again(const TelemetryFormat& format, int64_t origin, const TurboPass& pass);
     size_t tried() const;
+    bool tracking() const { return d_state == State::tracking; }
 
     Handler d_handler;
     int d_m;
@@ -53,9 +58,11 @@ private:
     BitHistory d_history;
     std::vector<Candidate> d_candidates; // the latest to succeed is first
     int64_t d_next = 0;                  // the symbol at which the search goes on
-    bool d_expected = false;             // a frame has ended just there
-    int d_failures = 0;                  // frames running
-    std::vector<float> d_signs, d_llr, d_prior;
+    State d_state = State::searching;
+    int d_failures = 0; // frames running
+    TurboLoop d_loop;
+    std::vector<BitRun> d_runs;
+    std::vector<float> d_signs, d_llr;
     TelemetryFrame d_frame;
 };
 

@@ -1,0 +1,38 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "link/frame_receiver.h"
+#include "fec/limits.h"
+
+namespace gr::pcpm {
+
+FrameReceiver::FrameReceiver(const Link& link)
+    : d_code(link.code()), d_demodulator(link.cpm(), Demodulator::Likelihoods::rough),
+      d_decoder(d_code->make_decoder()), d_runs{{0, d_code->n()}}
+{
+}
+
+DecodeStatus FrameReceiver::receive(const Segment& segment, const DecodeOptions& options,
+                                    uint8_t* bits, float* llr)
+{
+    const int iterations = options.iterations.value_or(d_code->default_iterations());
+    check_iterations(iterations);
+    check_passes(*d_code, options.passes);
+    const int per_pass = d_code->iterations_per_pass() ? d_code->iterations_per_pass() : iterations;
+    const auto until = options.early_stop ? TurboSchedule::Iterations::until_certain
+                                          : TurboSchedule::Iterations::all;
+
+    const size_t m = d_demodulator.cpm().m();
+    d_decoder->allow_iterations(per_pass);
+    d_demodulator.load(segment, per_pass < iterations);
+    d_loop.lay_out(segment.symbols * m, segment.lead * m, d_runs);
+    const DecodeStatus status = d_loop.run(
+        *d_decoder, {INT32_MAX, per_pass, until, iterations * options.passes},
+        [this](const TurboPass& pass) {
+            d_demodulator.run(pass.prior, {pass.llr});
+            return true;
+        },
+        [](int) { return true; });
+    d_decoder->read(bits, llr);
+    return status;
+}
+
+} // namespace gr::pcpm

@@ -1,0 +1,32 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "cpm/demodulator.h"
+#include "link/turbo_loop.h"
+
+#include <gnuradio/pcpm/link.h>
+
+namespace gr::pcpm {
+
+/// Receives a link's frames whose timing and phase are already right.
+class FrameReceiver
+{
+public:
+    explicit FrameReceiver(const Link& link);
+
+    /// Decodes a code word that begins after the segment's lead, on the code's own schedule. \p
+    /// bits and \p llr are as in Decoder::read().
+    DecodeStatus receive(const Segment& segment, const DecodeOptions& options, uint8_t* bits,
+                         float* llr);
+    /// Symbols of lead that a frame gains from.
+    int overlap() const { return d_demodulator.overlap(); }
+
+private:
+    Code::sptr d_code;
+    Demodulator d_demodulator;
+    std::unique_ptr<Decoder> d_decoder;
+    std::vector<BitRun> d_runs;
+    TurboLoop d_loop;
+};
+
+} // namespace gr::pcpm
