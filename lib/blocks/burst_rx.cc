@@ -72,6 +72,7 @@ private:
                                    {"length", pmt::from_long(burst.header.length)},
                                    {"code_rate", pmt::from_double(burst.rate)},
                                    {"iterations", pmt::from_long(burst.iterations)},
+                                   {"decoded_by", pmt::mp(burst.decoded_by)},
                                    {"phase_noise", pmt::from_double(burst.phase_noise)},
                                    {"h", pmt::from_double(burst.index)},
                                    {"delay_spread", pmt::from_double(burst.delay_spread)},

@@ -24,6 +24,9 @@ struct Burst {
     double index = 0;                           ///< the sender's modulation index
     double delay_spread = 0;                    ///< symbols rms
     double interference_db = kNoInterferenceDb; ///< tones and neighbours removed, over the signal
+    /// The name of the latest row of kAttempts that any of its code words needed; empty if none
+    /// did.
+    const char* decoded_by = "";
     /// The last pilot was there, so no other burst can have begun within this one.
     bool complete = false;
     bool given_up = false; ///< a bad payload that a live receiver had no more time for
@@ -31,6 +34,21 @@ struct Burst {
     std::vector<float> llr;
     std::vector<Sample> aligned;
     std::vector<float> response; ///< likewise: the channel's gain in dB, from -1 to 1 symbol rates
+
+    /// As a new one, but it keeps its memory.
+    void clear()
+    {
+        Burst blank;
+        blank.bytes.swap(bytes);
+        blank.llr.swap(llr);
+        blank.aligned.swap(aligned);
+        blank.response.swap(response);
+        *this = std::move(blank);
+        bytes.clear();
+        llr.clear();
+        aligned.clear();
+        response.clear();
+    }
 };
 
 inline const char* name_of(Burst::Fate fate)

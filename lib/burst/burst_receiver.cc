@@ -5,10 +5,6 @@
 namespace gr::pcpm {
 namespace {
 
-/// Bursts at the lowest code rate's threshold match by 0.2 or more.
-constexpr float kLeastMatch = 0.12f;
-/// Version 2 serves links that work further under the noise.
-constexpr float kLeastMatchOfVersion2 = 0.07f;
 /// Symbols by which a clock offset of 100 ppm and timing errors can move the end of a burst.
 int64_t slack(int64_t symbols) { return 8 + symbols / 10000; }
 
@@ -28,13 +24,13 @@ std::exception_ptr failure_of(const Work& work)
 BurstReceiver::BurstReceiver(const Link& link, const BurstReceiverOptions& options, Handler handler)
     : d_handler(std::move(handler)), d_decoder(link),
       d_detector(d_decoder.preamble(), link.cpm().sps(), options.max_offset,
-                 link.burst_version() == 1 ? kLeastMatch : kLeastMatchOfVersion2,
+                 d_decoder.format().version().least_match,
                  link.cpm().params().p > 1 ? PreambleDetector::Tones::remove
                                            : PreambleDetector::Tones::keep),
       d_sps(link.cpm().sps()), d_budget(options.live_rate, options.threads)
 {
     require_range("threads", options.threads, 1, 64);
-    if (link.burst_version() == 1) // the others are for signals weaker than the noise
+    if (!d_decoder.format().version().under_noise)
         d_detector.skip_noise();
     for (int i = options.threads > 1 ? 4 * options.threads : 1; i > 0; --i)
         d_pool.emplace_back(link.cpm().sps());
@@ -252,10 +248,9 @@ void BurstReceiver::dispatch(Job& job)
 
 void BurstReceiver::decode(Job& job, BurstDecoder& decoder)
 {
-    job.channel = job.after_header;
     const auto started = EffortClock::now();
-    decoder.read_payload(job.input, job.channel, d_monitoring, d_budget.grant(job.first, job.end),
-                         job.burst);
+    decoder.read_payload(job.input, job.after_header, d_monitoring,
+                         d_budget.grant(job.first, job.end), job.burst);
     d_budget.charge(EffortClock::now() - started);
 }
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "acquire/preamble_detector.h"
 #include "burst/burst_decoder.h"
 
 #include <atomic>
@@ -54,12 +55,12 @@ public:
 private:
     struct Job {
         enum class State { waiting, queued, running, done };
-        explicit Job(int sps) : after_header(sps), channel(sps) {}
+        explicit Job(int sps) : after_header(sps) {}
 
         std::atomic<State> state{State::done};
         bool cancelled = false, extended = false;
         Burst burst;
-        ChannelEstimate after_header, channel;
+        BurstChannel after_header;
         int64_t first = 0, header_end = 0, end = 0; // samples
         SampleView input;
         std::vector<Sample> copy;

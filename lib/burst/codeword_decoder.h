@@ -1,113 +1,118 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "burst/attempts.h"
 #include "burst/burst.h"
 #include "burst/code_book.h"
 #include "burst/effort.h"
 #include "correct/equaliser.h"
+#include "cpm/demodulator.h"
 #include "cpm/phase_grid.h"
+#include "estimate/multipath_estimator.h"
 #include "estimate/per_survivor_tracker.h"
 #include "link/turbo_loop.h"
 
 namespace gr::pcpm {
 
-/// A stretch of the stream as one attempt at a block sees it.
+/// The stream around a code word, after the front end.
 struct FilteredSamples {
     SampleView plain;     ///< before the equaliser
-    SampleView equalised; ///< the same as `plain` if there are no echoes
-    bool echoes = false;
+    SampleView equalised; ///< the same as `plain` without multipath
+    bool multipath = false;
     /// What the channel filter has done to `plain`, if it met a neighbour.
     const SpectralFilter::Response* front = nullptr;
 
     /// For MultipathEstimator: what is left of a neighbour lies at the band's edge.
     double caution() const { return front ? 3 : 1; }
-    bool distorted() const { return echoes || front; }
+    bool distorted() const { return multipath || front; }
 };
 
-/// What a block's pilots say of the model of a steady carrier.
+/// What a code word's pilots say of the model of a steady carrier.
 struct PilotFit {
     double innovation = 0; ///< 1 on average if the model holds
     double worst_innovation = 0;
-    bool last_seen = false;
 };
 
-/// A quick try does without the phase grid, and gives up where the phase slips often. A hasty one
-/// also looks at the phase just once, and does not iterate with the demodulator.
-enum class Effort { single_pass, quick, full };
-
-/// Tracks and decodes one code word of a burst; one thread's worth of memory.
+/// Takes one code word through the stages estimate, correct and decode, with the turbo loop calling
+/// back to the first two; one thread's worth of memory.
 class CodewordDecoder
 {
 public:
     explicit CodewordDecoder(const Link& link);
+
     const BurstFormat& format() const { return d_format; }
-    /// The ramp, at full amplitude, and the preamble.
-    const std::vector<Sample>& lead_in() const { return d_lead_in; }
-    int header_state() const { return d_header_state; }
-    const Code& code_of(const CodewordLayout& word) { return *d_codes[word].code; }
+    Code::sptr code_of(const CodewordLayout& word) { return d_codes[word].code; }
     EffortLimit& effort() { return d_effort; }
     Equaliser& equaliser() { return d_equaliser; }
-    MultipathEstimator& echo_finder() { return d_finder; }
-    /// What the latest block on a distorted channel made of the echoes, if it failed.
-    const ChannelTaps& fitted_paths() const { return d_fitted; }
-    const PerSurvivorTracker& agile() const { return d_tracker; }
 
-    /// Extends a steady carrier's track over the block. decode_steady() may follow.
-    PilotFit follow_pilots(const SampleView& input, const CodewordLayout& word, Synchroniser& sync);
-    DecodeStatus decode_steady(const FilteredSamples& input, const CodewordLayout& word,
-                               Synchroniser& sync, uint8_t* bits, Burst* monitored);
-    /// For a carrier that walks by so many radians a symbol, or steps, or drifts.
-    DecodeStatus decode_agile(const FilteredSamples& input, const CodewordLayout& word,
-                              Synchroniser& sync, double walk, FrequencyTrend& trend, Effort effort,
-                              uint8_t* bits, Burst* monitored);
+    /// Extends a steady carrier's track over the word. Tracker::pilots needs this first.
+    PilotFit follow_pilots(const SampleView& input, const CodewordLayout& word,
+                           ChannelEstimate& channel);
+    /// No iterations, if it gave up before decoding.
+    DecodeStatus decode(const FilteredSamples& input, const CodewordLayout& word, Tracker tracker,
+                        Effort effort, ChannelEstimate& channel, uint8_t* bits, Burst* monitored);
+
+    // Of the latest word
+    /// On a distorted channel, if it failed: the taps that its decisions gave.
+    const ChannelTaps& fitted_taps() const { return d_fitted; }
+    bool last_pilot_seen() const { return d_last_pilot_seen; }
+    /// If it was measured, on more symbols than the header has.
+    std::optional<double> index_error() const { return d_index_error; }
 
 private:
-    enum class Tracker { steady, agile };
-    struct Attempt {
+    struct Job {
         const FilteredSamples& input;
         const CodewordLayout& word;
-        Synchroniser& sync;
+        ChannelEstimate& channel;
         Tracker tracker;
-        Effort effort = Effort::full;
-        bool on_grid = false;
+        Effort effort;
+        bool on_grid;
+        double noise_var; ///< of d_aligned
 
-        bool rough() const { return tracker == Tracker::agile || input.distorted(); }
+        bool per_survivor() const { return tracker == Tracker::per_survivor; }
+        bool impaired() const { return per_survivor() || input.distorted(); }
     };
 
+    // Estimate and correct
     void list_pilots(const CodewordLayout& word);
-    DecodeStatus decode(const Attempt& attempt, uint8_t* bits, Burst* monitored);
-    void decode_hastily(const Attempt& attempt, Burst* monitored);
-    void decode_in_passes(const Attempt& attempt, Burst* monitored);
-    void align(const Attempt& attempt, const SampleView& input, int margin,
-               std::vector<Sample>& out);
-    void load(const Attempt& attempt, double noise_var, bool repeatedly);
+    bool track(const Job& job);
+    void align_word(const Job& job, const SampleView& input, int margin,
+                    std::vector<Sample>& out) const;
+    void refine(Job& job);
+    void refine_blindly(Job& job);
+    double cancel_multipath(const Job& job);
+
+    // Decode
+    DecodeStatus iterate(Job& job, Burst* monitored);
+    void load(const Job& job, bool repeatedly);
     void unpin(const CodewordLayout& word);
-    double refine(const Attempt& attempt, double noise_var);
-    double refine_blindly(const Attempt& attempt, double noise_var);
-    double cancel_echoes(const Attempt& attempt);
-    void demodulate(const Attempt& attempt, int pass, bool with_mean);
-    void allow_for_slips(const CodewordLayout& word);
-    void demodulate_on_grid(const CodewordLayout& word, bool distorted, double least_slipped);
+    void demodulate(const Job& job, const TurboPass& pass, bool with_mean);
+    void demodulate_on_grid(const Job& job, const TurboPass& pass);
+    void allow_for_slips(const CodewordLayout& word, float* llr) const;
     int state_before(const CodewordLayout& word, int run) const;
-    void monitor(const CodewordLayout& word, Burst& burst) const;
     Sample* mean() { return d_mean.data() + d_margin * d_sps; }
 
     BurstFormat d_format;
     EffortLimit d_effort;
     CodeBook d_codes;
-    ReceiverLoop d_loop;
+    Synchroniser d_sync;
     PerSurvivorTracker d_tracker;
-    PhaseGrid d_grid;
+    MultipathEstimator d_multipath;
     Equaliser d_equaliser;
-    MultipathEstimator d_finder;
-    ChannelTaps d_fitted;
+    Demodulator d_demodulator;
+    PhaseGrid d_grid;
+    TurboLoop d_loop;
     size_t d_sps;
-    size_t d_margin; // symbols that the equaliser reads beyond a block
+    size_t d_margin; // symbols that the equaliser reads beyond a word
     std::vector<Sample> d_lead_in;
     int d_header_state;
-    std::vector<ReferenceSegment>
-        d_pilots; // the known symbols before the block, then those of each run
-    std::vector<Sample> d_pilot_samples, d_unpinned, d_aligned, d_mean, d_echoed;
+
+    ChannelTaps d_fitted;
+    bool d_last_pilot_seen = false;
+    std::optional<double> d_index_error;
+    std::vector<ReferenceSegment> d_pilots; // the known symbols before the word, then each run's
+    std::vector<Sample> d_pilot_samples, d_unpinned, d_aligned, d_mean, d_unequalised;
+    std::vector<float> d_unused_llr;
     std::vector<BitRun> d_runs;
 };
 

@@ -15,6 +15,9 @@ constexpr int kPilotBits = 32, kLeastKnown = 8, kRunBits = 1200;
 constexpr int kThriceBelowBits = 1024;
 constexpr uint64_t kKnownSeed = 0x4B000000;
 
+/// From version 1 on. Bursts at its lowest rate's threshold match by 0.2 or more.
+constexpr BurstVersion kVersions[] = {{1, 1, false, 0.12f, false}, {2, 3, true, 0.07f, true}};
+
 int lowest_rate(CodeFamily family)
 {
     return family == CodeFamily::conv ? kRateSteps / 2 : kRateSteps / 3;
@@ -44,6 +47,8 @@ BurstFormat::BurstFormat(Link link)
     d_steering = ceil_div(c.p - 1, (1 << c.m) - 1);
     d_pilot = std::max(kPilotBits / c.m, d_steering + c.L - 1 + kLeastKnown);
 }
+
+const BurstVersion& BurstFormat::version() const { return kVersions[d_link.burst_version() - 1]; }
 
 float BurstFormat::ramp_level(int sample, int sps)
 {
@@ -88,7 +93,8 @@ CodewordLayout BurstFormat::place(CodeFamily family, int k, int n, int first) co
 
 CodewordLayout BurstFormat::header_codeword() const
 {
-    const int copies = d_link.burst_version() == 1 ? 1 : d_link.cpm().m() == 1 ? 3 : 2;
+    const int copies =
+        d_link.cpm().m() == 1 ? version().header_copies_if_binary : version().header_copies;
     return place(CodeFamily::header, HeaderCode::kBits, copies * HeaderCode::kCodedBits,
                  kRampSymbols + d_preamble);
 }
@@ -105,7 +111,7 @@ int BurstFormat::coded_length(int k, int rate, int64_t extra_bits) const
 /// The added redundancy keeps a short block as robust as a full one.
 CodewordLayout BurstFormat::short_codeword(int size, int rate, const CodewordLayout& full) const
 {
-    if (rate == 0 && d_link.burst_version() > 1)
+    if (rate == 0 && version().repeats_short_words)
         return place(CodeFamily::repeated, size, (size < kThriceBelowBits ? 6 : 4) * size,
                      full.first);
     if (rate == 0)

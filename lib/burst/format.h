@@ -23,6 +23,19 @@ struct CodewordLayout {
     int end() const { return run_first(runs); }
 };
 
+/// All that tells one version of the format from another. A new one is a row in format.cc.
+struct BurstVersion {
+    int header_copies, header_copies_if_binary;
+    /// A short last word of an LDPC link is repeated, and not sent with the SCCC.
+    bool repeats_short_words;
+    /// The share of the power in the signal's band that its weakest preambles explain.
+    float least_match;
+    /// Its links work under the noise. The noise gate would miss them, and the preamble alone does
+    /// not give their frequency.
+    bool under_noise;
+};
+
+/// The receiver and the transmitter know a burst only through this class.
 class BurstFormat
 {
 public:
@@ -33,6 +46,7 @@ public:
 
     explicit BurstFormat(Link link);
     const Link& link() const { return d_link; }
+    const BurstVersion& version() const;
 
     /// The header's rate field for a code rate, or for the link's own code when empty.
     int rate_field(std::optional<double> rate) const;

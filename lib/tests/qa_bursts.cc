@@ -140,6 +140,38 @@ BOOST_AUTO_TEST_CASE(the_symbols_that_a_slip_leaves_wrong_are_the_doubted_ones)
     BOOST_TEST(doubted > 0.9 * wrong);
 }
 
+BOOST_AUTO_TEST_CASE(each_symbol_is_weighted_by_its_gain_over_its_noise)
+{
+    const SymbolLevel levels[] = {{{0, 2}, 1}, {0.5f, 0.25}, {1, 100}};
+    ChannelEstimate channel(4, {});
+    channel.sync.reset(0, {});
+    channel.levels.assign(10, levels, 3);
+    const std::vector<Sample> ones(200, 1);
+    Sample out[12];
+    align({ones.data(), 0, 200}, channel, 10, 3, out);
+    for (int k = 0; k < 12; ++k) { // the metric y conj(g) / N, whatever noise it is told of
+        const SymbolLevel& own = levels[k / 4];
+        BOOST_TEST(std::abs(out[k] / float(channel.noise_var()) -
+                            std::conj(own.gain) / float(own.noise_var)) < 1e-3);
+    }
+}
+
+BOOST_AUTO_TEST_CASE(a_phase_walk_is_measured_under_noise)
+{
+    constexpr size_t count = 8000;
+    for (const double degrees : {1.0, 4.0, 20.0}) {
+        const double walk = degrees * kPi / 180;
+        std::vector<Sample> values = noisy(std::vector<Sample>(count), 2 * walk * walk, 1);
+        float phase = 0;
+        for (Sample& value : values)
+            value = std::polar(1.0f, phase += value.real());
+        values = noisy(values, 0.04, 2);
+        const PhaseWalk found = PhaseWalkEstimator().estimate(values.data(), count, 0.02);
+        BOOST_TEST(std::abs(std::sqrt(found.variance) / walk - 1) <
+                   0.2); // 3 deviations of 125 steps
+    }
+}
+
 BOOST_AUTO_TEST_CASE(an_exception_in_any_thread_reaches_the_caller)
 {
     const Link link = short_link();

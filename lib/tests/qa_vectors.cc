@@ -74,7 +74,7 @@ BOOST_AUTO_TEST_CASE(the_interpolator_delays_and_turns_a_tone)
             double worst = 0;
             for (int i = 0; i < count; ++i) {
                 const double turns =
-                    tone * (i + Interpolation::kLead + how.fraction) + how.turns + i * how.step;
+                    tone * (i + Interpolation::kLead + how.fraction) + how.cycles + i * how.step;
                 worst = std::max<double>(worst, std::abs(out[i] - phasor(turns)));
             }
             BOOST_TEST(worst < 0.007); // the table's step of 1/128 sample leaves up to 0.005

@@ -19,7 +19,8 @@ py::dict as_dict(const Burst& burst)
         "sequence"_a = burst.header.sequence, "sample"_a = burst.sample,
         "samples"_a = burst.samples, "snr_db"_a = burst.esn0_db, "frequency"_a = burst.frequency,
         "code_rate"_a = burst.rate, "iterations"_a = burst.iterations,
-        "given_up"_a = burst.given_up, "phase_noise"_a = burst.phase_noise, "h"_a = burst.index,
+        "given_up"_a = burst.given_up, "decoded_by"_a = burst.decoded_by,
+        "phase_noise"_a = burst.phase_noise, "h"_a = burst.index,
         "delay_spread"_a = burst.delay_spread, "interference_db"_a = burst.interference_db,
         "response"_a = to_array(burst.response), "llr"_a = to_array(burst.llr),
         "aligned"_a = to_array(burst.aligned));

@@ -1,0 +1,146 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// CodewordDecoder's stages estimate and correct.
+#include "burst/codeword_decoder.h"
+
+namespace gr::pcpm {
+namespace {
+
+/// A long burst's distant past says nothing more.
+constexpr int kRememberedSymbols = 16000;
+/// A pilot is there if its error is at most so many times the noise, plus this share of the signal.
+constexpr double kPilotNoiseRatio = 2.5, kPilotDistortion = 0.02;
+/// Of the preamble, what serves as the pilot before the header.
+constexpr int kPreamblePilotSymbols = 16;
+/// The taps' errors then add 12 / 3,000 to the noise, or 0.02 dB.
+constexpr int kTrainingSymbols = 3000;
+
+} // namespace
+
+void CodewordDecoder::list_pilots(const CodewordLayout& word)
+{
+    const int known = d_format.known_pilot_symbols();
+    Sample* samples = grown(d_pilot_samples, size_t(word.runs + 1) * known * d_sps);
+    d_pilots.clear();
+    for (int run = 0; run <= word.runs; ++run, samples += known * d_sps) {
+        const int end = word.run_first(run);
+        if (run == 0 && word.family == CodeFamily::header) {
+            const int first = end - kPreamblePilotSymbols;
+            d_pilots.push_back({first, kPreamblePilotSymbols, &d_lead_in[first * d_sps]});
+        } else {
+            d_format.pilot_waveform(end, samples);
+            d_pilots.push_back({end - known, known, samples});
+        }
+    }
+}
+
+PilotFit CodewordDecoder::follow_pilots(const SampleView& input, const CodewordLayout& word,
+                                        ChannelEstimate& channel)
+{
+    list_pilots(word);
+    PilotFit fit;
+    for (int run = 1; run <= word.runs; ++run) {
+        const double innovation = d_sync.follow(input, d_pilots[run], channel);
+        fit.innovation += innovation / word.runs;
+        fit.worst_innovation = std::max(fit.worst_innovation, innovation);
+    }
+    channel.sync.forget(-INFINITY, word.first - kRememberedSymbols);
+    channel.sync.smooth();
+    for (int run = 1; run <= word.runs; ++run) {
+        const double error = d_sync.levels().add(input, d_pilots[run], channel);
+        d_last_pilot_seen =
+            error < kPilotNoiseRatio * channel.noise_var() + kPilotDistortion * double(d_sps);
+    }
+    return fit;
+}
+
+/// By the per-survivor tracker. False if the job's effort does not cover so many slips.
+bool CodewordDecoder::track(const Job& job)
+{
+    using Looks = PerSurvivorTracker::Looks;
+    const bool once = job.effort == Effort::single_pass;
+    list_pilots(job.word);
+    job.channel.sync.forget(-INFINITY, job.word.first - kRememberedSymbols);
+    d_tracker.track(job.input.equalised, d_pilots, once ? Looks::one : Looks::two, job.channel);
+    d_last_pilot_seen = d_tracker.last_pilot_seen();
+    return job.effort != Effort::quick || 3 * d_tracker.slipped_runs() <= job.word.runs + 2;
+}
+
+/// With \p margin more symbols at each end.
+void CodewordDecoder::align_word(const Job& job, const SampleView& input, int margin,
+                                 std::vector<Sample>& out) const
+{
+    const int first = job.word.first - margin, symbols = job.word.end() + margin - first;
+    align(input, job.channel, first, symbols, grown(out, symbols * d_sps));
+}
+
+/// Fits the taps again, now to the data, and leaves the samples without the echoes in d_aligned.
+/// Returns their noise variance.
+double CodewordDecoder::cancel_multipath(const Job& job)
+{
+    const int first = job.word.first, symbols = job.word.end() - first, margin = int(d_margin);
+    const size_t count = symbols * d_sps;
+    const ResidualPhase& residual = job.channel.residual;
+    align_word(job, job.input.plain, margin, d_unequalised);
+    const Sample* received = d_unequalised.data() + d_margin * d_sps;
+    std::fill_n(mean() + count, d_margin * d_sps, Sample());
+    const ReferenceSegment& before = d_pilots[0];
+    std::fill(d_mean.data(), mean(), Sample());
+    std::copy_n(before.samples, before.symbols * d_sps, mean() - before.symbols * d_sps);
+
+    // A slip in the wander is undone by an error in the mean, but not in its echo. Together they
+    // are the signal as it was.
+    for (Sample* samples : {d_unequalised.data(), d_mean.data()})
+        apply_wander(residual, first - margin, symbols + 2 * margin, int(d_sps), 1, samples);
+    const double carrier =
+        (job.channel.frequency(first) + residual.mean_frequency()) / double(d_sps);
+    const Sample* sent = d_equaliser.through_front(mean(), count, job.input.front, carrier);
+    d_fitted =
+        d_multipath.fit(received, sent, std::min(symbols - kMultipathSymbols, kTrainingSymbols),
+                        job.input.caution());
+    const double noise_var =
+        d_equaliser.cancel(received, mean(), sent, count, d_fitted, d_aligned.data());
+    apply_wander(residual, first, symbols, int(d_sps), -1, d_aligned.data());
+    return noise_var;
+}
+
+/// Improves the estimate from the posterior mean, and aligns anew.
+void CodewordDecoder::refine(Job& job)
+{
+    const CodewordLayout& word = job.word;
+    unpin(word);
+    if (job.per_survivor())
+        d_tracker.refine(d_aligned.data(), {word.first, word.end() - word.first, mean()},
+                         job.channel.residual);
+    const auto parts =
+        job.per_survivor() ? Synchroniser::Parts::timing : Synchroniser::Parts::timing_and_phase;
+    for (int run = 0; run < word.runs; ++run) {
+        const int first = word.run_first(run);
+        const size_t at = (first - word.first) * d_sps;
+        job.channel.sync.forget(first, first + word.run_length(run));
+        d_sync.observe(&d_aligned[at], {first, word.run_length(run), mean() + at}, parts,
+                       job.channel);
+    }
+    job.channel.sync.smooth();
+
+    if (job.input.distorted() && word.family != CodeFamily::header) {
+        if (const double left = cancel_multipath(job); std::isfinite(left)) {
+            job.noise_var = left;
+            if (job.per_survivor())
+                d_tracker.track_again(d_aligned.data(), left, d_pilots, job.channel.residual);
+            return;
+        }
+        d_fitted = {}; // huge samples have overflowed
+    }
+    align_word(job, job.input.equalised, 0, d_aligned);
+}
+
+/// The same from a demodulation without the decoder.
+void CodewordDecoder::refine_blindly(Job& job)
+{
+    load(job, false);
+    const size_t bits = size_t(job.word.end() - job.word.first) * d_demodulator.cpm().m();
+    d_demodulator.run(nullptr, {grown(d_unused_llr, bits), mean()});
+    refine(job);
+}
+
+} // namespace gr::pcpm
