@@ -15,7 +15,6 @@ from typing import Any
 
 import numpy as np
 from gnuradio import pcpm
-from gnuradio.pcpm.modem.choosing import SEARCH, trials
 from gnuradio.pcpm.modem.rates import tuned
 from gnuradio.pcpm.modem.waveforms import waveform
 from scipy import signal
@@ -87,25 +86,11 @@ class Case:
     def ours(self, samples: np.ndarray) -> list[int]:
         """It is told the baud and the sync word."""
         count = DMR_HALF if self.four else max(4 * len(frame["bits"]) for frame in self.frames)
-        heard = [
-            frame.bits
-            for trial in trials(
-                lambda: [samples],
-                waveform("gfsk", tones=DMR_TONES if self.four else None),
-                self.sps,
-            )
-            for frame in pcpm.receive_frames(
-                samples,
-                trial.cpm,
-                self.facts["sync"],
-                count,
-                1.0,
-                1 / self.sps,
-                before=DMR_HALF * self.four,
-                offset=trial.heard.frequency_offset,
-                max_offset=SEARCH,
-            )
-        ]
+        cpm, before = waveform("gfsk", tones=DMR_TONES if self.four else None), DMR_HALF * self.four
+        frames = pcpm.receive_frames(
+            samples, cpm, self.facts["sync"], count, 1.0, 1 / self.sps, before=before, search=True
+        )
+        heard = [frame.bits for frame in frames]
         wanted = [hex_bits(frame["bits"]) for frame in self.frames]
         return [
             sum(any(np.array_equal(own[: bits.size], bits) for own in heard) for bits in wanted)

@@ -58,7 +58,8 @@ if _TYPE_CHECKING:
     from . import design
     from .gui.monitor_block import link_monitor
     from .modem.bursts import Packet, make_burst, receive_packets
-    from .modem.foreign import Frame, Piece, receive_bits, receive_frames, receive_telemetry
+    from .modem.foreign import receive_bits, receive_frames, receive_telemetry
+    from .modem.frames import Frame, Piece
     from .recordings.reading import read_recording
     from .recordings.recording import Recording
     from .sim.simulator import Point, load_results, simulate
@@ -67,9 +68,9 @@ if _TYPE_CHECKING:
 # These load on first use, since flowgraphs need none of them, and some bring in SciPy or Qt.
 _LAZY = {
     "link_layer": ".transfer.link_block",
-    "Frame": ".modem.foreign",
+    "Frame": ".modem.frames",
     "receive_frames": ".modem.foreign",
-    "Piece": ".modem.foreign",
+    "Piece": ".modem.frames",
     "receive_bits": ".modem.foreign",
     "receive_telemetry": ".modem.foreign",
     "Packet": ".modem.bursts",

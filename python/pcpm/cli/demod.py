@@ -4,7 +4,6 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -19,21 +18,20 @@ from .options import (
     check_not_overwriting,
     open_input,
     radio_from,
+    reopener_of,
     sps_from,
 )
 from .output import note
 
 if TYPE_CHECKING:
-    from gnuradio.pcpm import Cpm, Frame, Recording
+    from gnuradio.pcpm import Recording
+    from gnuradio.pcpm.modem.demodulation import Demodulation
 
 SUMMARY = "demodulate other people's FSK, or a telemetry standard"
 EXAMPLE = "pass.wav --baud 9600 --framing g3ruh"
 POLLS_STOP = True
 WAVEFORMS = ("msk", "gmsk", "gfsk", "cpfsk", "pcm-fm", "soqpsk-tg", "artm-cpm", "ccsds-gmsk")
 LINE_CODES, STANDARDS = ("hdlc", "g3ruh"), ("irig", "ccsds")
-MAX_OFFSET = 0.25
-#: Where nothing tells the signal's width, the band holds this many symbol rates.
-BLIND_WIDTH = 8.5
 LIVE_STRETCH_SECONDS = 1.0
 
 
@@ -46,7 +44,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--max-offset",
         type=number,
-        help=f"carrier offset to search, in symbol rates ({MAX_OFFSET})",
+        help="carrier offset to search, in symbol rates (0.25)",
     )
     signal = parser.add_argument_group("the signal")
     signal.add_argument(
@@ -174,86 +172,39 @@ def _open(args: Namespace, closing: ExitStack) -> tuple[Recording, float, float]
     return recording, sps_from(args, recording.sample_rate, None), 0.0
 
 
-def _frames(
-    recording: Recording, cpm: Cpm, sps: float, offset: float, max_offset: float, args: Namespace
-) -> Iterator[Frame]:
-    from gnuradio import pcpm
-    from gnuradio.pcpm.modem.stretches import MOST_BITS, stretches
+def _demodulation(args: Namespace, closing: ExitStack) -> tuple[Demodulation, float]:
+    """Also where a radio has put the carrier."""
+    from gnuradio.pcpm import Ar4ja
+    from gnuradio.pcpm.modem.demodulation import Demodulation, Framing
+    from gnuradio.pcpm.modem.waveforms import waveform
 
-    recording = replace(recording, pieces=args.stop.cuts(recording))
-    rates = recording.sample_rate or 1, (recording.sample_rate or 1) / sps
-    if args.sync:
-        return pcpm.receive_frames(
-            recording,
-            cpm,
-            sync_bits(args.sync, args.lsb_first),
-            args.bits,
-            *rates,
-            before=args.before,
-            inverted=args.inverted,
-            offset=offset,
-            max_offset=max_offset,
-        )
-    if args.framing in STANDARDS:
-        code = pcpm.Ar4ja(args.k, args.code_rate) if args.k else None
-        return pcpm.receive_telemetry(
-            recording,
-            cpm,
-            args.framing,
-            *rates,
-            code=code,
-            bits=args.bits or 0,
-            randomizer=args.randomizer,
-            equalise=args.equalise,
-            offset=offset,
-            max_offset=max_offset,
-        )
-    pieces = pcpm.receive_bits(
-        recording,
+    name = args.waveform or "gfsk"
+    differential = not (args.no_differential or args.framing in STANDARDS)
+    cpm = waveform(name, args.h, args.bt, args.m, args.tones, args.precoding, differential)
+    framing = Framing(
+        sync_bits(args.sync, args.lsb_first) if args.sync else None,
+        args.bits or 0,
+        args.before,
+        args.framing,
+        Ar4ja(args.k, args.code_rate) if args.k else None,
+        args.randomizer,
+    )
+    recording, sps, shift = _open(args, closing)
+    if recording.live and not args.json:
+        symbols = LIVE_STRETCH_SECONDS * (recording.sample_rate or 1) / sps
+        framing = replace(framing, most_bits=max(int(symbols), 1024))
+    return Demodulation(
+        replace(recording, pieces=args.stop.cuts(recording)),
+        reopener_of(recording, args),
         cpm,
-        *rates,
-        inverted=args.inverted,
-        randomized=args.randomizer == "irig",
-        equalise=args.equalise,
-        offset=offset,
-        max_offset=max_offset,
-    )
-    if args.framing:
-        from gnuradio.pcpm.radio.hdlc import hdlc_frames
-
-        return hdlc_frames(pieces, args.framing == "g3ruh", cpm.m)
-    shown_live = recording.live and not args.json
-    return stretches(
-        pieces, max(int(LIVE_STRETCH_SECONDS * rates[1]), 1024) if shown_live else MOST_BITS
-    )
-
-
-def _attempts(
-    recording: Recording, cpm: Cpm, sps: float, shift: float, args: Namespace
-) -> Iterator[Iterator[Frame]]:
-    """First all signals in a file that fit the description; then whatever is at the centre."""
-    from gnuradio.pcpm import read_recording
-    from gnuradio.pcpm.modem.foreign import widened
-
-    def reopen() -> Recording:
-        again = read_recording(args.recording, args.format)
-        pieces = iter(()) if args.stop else args.stop.cuts(again)  # no new trial after a stop
-        return replace(again, pieces=pieces, sample_rate=recording.sample_rate)
-
-    max_offset = MAX_OFFSET if args.max_offset is None else args.max_offset
-    unknown = args.h is None and args.waveform in ("gfsk", "cpfsk")
-    if args.offset is None and not (recording.live or recording.audio):
-        from gnuradio.pcpm.modem.choosing import SEARCH, in_order, trials
-
-        each = []
-        for trial in trials(reopen, cpm, sps):
-            centre = trial.heard.frequency_offset
-            # What is near the centre anyway needs no tuning.
-            offset = centre * (recording.sample_rate or 1) * (abs(centre) * sps > SEARCH / 4)
-            each.append(_frames(reopen(), trial.cpm, sps, offset, max(max_offset, SEARCH), args))
-        yield in_order(each, sps)
-    blind = widened(cpm, BLIND_WIDTH * (2**cpm.m - 1) ** 0.5) if unknown else cpm
-    yield _frames(recording, blind, sps, (args.offset or 0.0) + shift, max_offset, args)
+        sps,
+        framing,
+        (args.offset or 0.0) + shift if recording.live else args.offset,
+        args.max_offset,
+        args.h is not None or name not in ("gfsk", "cpfsk"),
+        args.inverted,
+        args.equalise,
+    ), shift
 
 
 def _why_nothing(args: Namespace) -> str:
@@ -275,23 +226,18 @@ def _why_nothing(args: Namespace) -> str:
 
 
 def run(args: Namespace) -> int:
-    from gnuradio.pcpm.modem.waveforms import waveform
+    from gnuradio.pcpm.modem.coverage import in_words
 
     _check(args)
-    args.waveform = args.waveform or "gfsk"
-    differential = not (args.no_differential or args.framing in STANDARDS)
-    cpm = waveform(args.waveform, args.h, args.bt, args.m, args.tones, args.precoding, differential)
     with ExitStack() as closing:
-        recording, sps, shift = _open(args, closing)
+        demodulation, shift = _demodulation(args, closing)
+        rate = demodulation.recording.sample_rate
         args.stop.after(args.timeout)
-        writer = closing.enter_context(
-            FrameWriter(args, "Hz" if recording.sample_rate else "cycles a sample")
-        )
-        for frames in _attempts(recording, cpm, sps, shift, args):
-            for frame in frames:
-                writer.write(replace(frame, frequency_offset=frame.frequency_offset - shift))
-            if writer.written or args.stop:
-                break
+        writer = closing.enter_context(FrameWriter(args, "Hz" if rate else "cycles a sample"))
+        for frame in demodulation:
+            writer.write(replace(frame, frequency_offset=frame.frequency_offset - shift))
+    if not args.stop and (missed := in_words(demodulation.unheard(), rate, "frame")):
+        note(missed)
     if not writer.good:
         note(_why_nothing(args))
     return 0 if writer.good else 1

@@ -112,7 +112,7 @@ class FrameWriter:
         self.written += 1
         self.good += frame.data is not None or not self._args.framing
         if self._kiss and frame.data is not None:
-            from gnuradio.pcpm.radio.hdlc import kiss
+            from gnuradio.pcpm.modem.hdlc import kiss
 
             self._kiss.write(kiss(frame.data))
             self._kiss.flush()

@@ -97,7 +97,7 @@ def _text(row: dict[str, Any], known_rate: bool) -> str:
 def run(args: Namespace) -> int:
     from gnuradio.pcpm import read_recording
     from gnuradio.pcpm.modem.inspection import find_in_audio, find_signals
-    from gnuradio.pcpm.modem.locating import stretch_of
+    from gnuradio.pcpm.modem.source import excerpt
 
     if args.plot:
         from gnuradio.pcpm.gui import figures
@@ -111,7 +111,7 @@ def run(args: Namespace) -> int:
         return read_recording(args.recording, args.format)
 
     findings = (
-        find_in_audio(stretch_of(recording, 0, MOST_AUDIO_SAMPLES).real)
+        find_in_audio(excerpt(recording, 0, MOST_AUDIO_SAMPLES).real)
         if recording.audio
         else find_signals(reopen)
     )

@@ -17,6 +17,7 @@ from .output import note
 
 if TYPE_CHECKING:
     from gnuradio.pcpm import Cpm, Link, Recording
+    from gnuradio.pcpm.modem.source import Reopen
     from gnuradio.pcpm.radio.devices import Radio
 
 LINK_HELP = "a preset (see pcpm presets) or a design file"
@@ -294,3 +295,13 @@ def open_input(args: Namespace) -> Recording:
             f"the file's name says {recording.inferred}" + ("; --rate counts" if args.rate else "")
         )
     return replace(recording, sample_rate=args.rate or recording.sample_rate)
+
+
+def reopener_of(recording: Recording, args: Namespace) -> Reopen | None:
+    """None for a pipe or a radio. After a request to stop, it gives no more samples."""
+    from gnuradio.pcpm.modem.source import reopener
+
+    if recording.live:
+        return None
+    reopen = reopener(recording)
+    return lambda: () if args.stop else args.stop.cuts(reopen())

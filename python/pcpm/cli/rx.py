@@ -8,8 +8,6 @@ import time
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, suppress
-from dataclasses import replace
-from functools import cache
 from typing import TYPE_CHECKING, Any
 
 from .._stopping import Stopped
@@ -26,6 +24,7 @@ from .options import (
     max_offset_for,
     open_input,
     radio_from,
+    reopener_of,
     sps_from,
 )
 from .output import note, print_json
@@ -33,8 +32,7 @@ from .output import note, print_json
 if TYPE_CHECKING:
     import numpy as np
     from gnuradio.pcpm import Link
-    from gnuradio.pcpm.modem.bursts import BurstStream
-    from gnuradio.pcpm.modem.finding import Search
+    from gnuradio.pcpm.modem.bursts import BurstStream, Report
     from gnuradio.pcpm.transfer.reception import FileReception, Input
 
 SUMMARY = "receive a file that pcpm tx sent"
@@ -111,14 +109,7 @@ def _open(args: Namespace, closing: ExitStack) -> Input:
     return Input(recording, _link_for(args, recording.link, sps), sps)
 
 
-def _receive(
-    source: Input,
-    offset: float,
-    mirrored: bool,
-    file: FileReception,
-    application: Any,
-    args: Namespace,
-) -> BurstStream:
+def _receive(source: Input, file: FileReception, application: Any, args: Namespace) -> BurstStream:
     from gnuradio.pcpm.modem.bursts import BurstStream
 
     baud = source.rate / source.sps
@@ -129,23 +120,26 @@ def _receive(
         source.link,
         source.rate,
         baud,
-        offset,
+        args.offset or 0.0,
         max_offset,
         args.threads,
         args.gui,
         source.shift,
-        mirrored,
         live=bool(args.device),
     )
+
+    def add(report: Report) -> None:
+        file.add(report if source.recording.live else source.received.add(report))
+
     try:
         if application:
             from gnuradio.pcpm.gui.windows import watch_stream
 
             watch_stream(
-                application, "pcpm rx", stream.link, stream, file.add, args.stop, not args.device
+                application, "pcpm rx", stream.link, stream, add, args.stop, not args.device
             )
         else:
-            for _ in stream.steps(file.add):
+            for _ in stream.steps(add):
                 pass
     except (RuntimeError, ValueError):  # what has arrived is still reported
         if file.files.best:
@@ -154,42 +148,31 @@ def _receive(
     return stream
 
 
-def _search(source: Input, args: Namespace) -> Search:
-    from gnuradio.pcpm import read_recording
-    from gnuradio.pcpm.modem.finding import Search
+def _search(source: Input, stream: BurstStream, file: FileReception, args: Namespace) -> str:
+    """Receives what else a file's band holds. Returns why no file came, if none did."""
+    from gnuradio.pcpm.modem.burst_search import BurstSearch  # it brings SciPy, which takes a while
+    from gnuradio.pcpm.modem.coverage import in_words
+    from gnuradio.pcpm.transfer import diagnosis
 
     def reopen() -> Iterable[np.ndarray]:
         args.stop.raise_if_signalled()
-        if source.recording.live or args.stop:  # the last moments of a pipe or a radio were kept
-            return list(source.recent)
-        pieces: Iterable[np.ndarray] = args.stop.cuts(read_recording(args.recording, args.format))
-        return pieces
+        return again() if again else list(source.recent)  # the last moments of a pipe or a radio
 
-    return Search(reopen, source.link, source.sps)
-
-
-def _look_further(
-    source: Input, stream: BurstStream, file: FileReception, args: Namespace
-) -> tuple[BurstStream, str]:
-    """Tries elsewhere in a file's band. Gives the last reception, and why no file came."""
-    from gnuradio.pcpm import read_recording
-    from gnuradio.pcpm.transfer import diagnosis  # it brings SciPy, which takes a while
-
-    search = cache(lambda: _search(source, args))
-    if not (source.recording.live or stream.counts["packets"] or args.stop):
-        for seen in search().sightings():
-            moved = abs(seen.offset * source.rate - (args.offset or 0)) * source.sps / source.rate
-            if (seen.mirrored or moved > max_offset_for(args)) and (
-                args.offset is None or moved < 0.5
-            ):
-                note(f"found the signal {diagnosis.place_of(seen, source)}")
-                pieces = iter(read_recording(args.recording, args.format))
-                again = replace(source, recording=replace(source.recording, pieces=pieces))
-                stream = _receive(again, seen.offset * source.rate, seen.mirrored, file, None, args)
-            if file.files.best:
-                return stream, ""
+    again = reopener_of(source.recording, args)
+    search = BurstSearch(
+        reopen, source.link, source.rate, source.sps, source.received, args.threads
+    )
+    if again and not args.stop:
+        for count, report in enumerate(search.reports(args.offset)):
+            if count == 0:
+                place = report["frequency_offset"] / source.rate, report["mirrored"], source
+                note(f"found the signal {diagnosis.place_of(*place)}")
+            stream.count(report)
+            file.add(report)
+        if missed := in_words(search.unheard(), source.recording.sample_rate, "packet"):
+            note(missed)
     args.stop.raise_if_signalled()
-    return stream, diagnosis.why_nothing(file, stream, search, source)
+    return "" if file.files.best else diagnosis.why_nothing(file, stream, search, source)
 
 
 def _losses(file: FileReception) -> str:
@@ -245,10 +228,10 @@ def run(args: Namespace) -> int:
                 raise
             note("nothing came before the timeout")
             return 1
-        stream = _receive(source, args.offset or 0.0, False, file, application, args)
+        stream = _receive(source, file, application, args)
     why_nothing = "no file came before the signal to stop"
-    if not file.files.best and not args.stop.signal:
+    if not (file.delivered or args.stop.signal or (source.recording.live and file.files.best)):
         with suppress(Stopped):
-            stream, why_nothing = _look_further(source, stream, file, args)
+            why_nothing = _search(source, stream, file, args)
     _report(file, stream, why_nothing, args)
     return 0 if file.delivered else 1

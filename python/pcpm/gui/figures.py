@@ -12,7 +12,7 @@ import numpy as np
 from .._files import FilePath
 from .._optional import need
 from ..design.information import KINDS, PSK_ROLL_OFF, Capacity, psk_capacity, shannon_ebn0_db
-from ..modem.survey import spectrogram
+from ..modem.spectrogram import spectrogram
 from ..sim.simulator import Point
 
 EBN0, EFFICIENCY = "Eb/N0 (dB)", "bit/s/Hz in the 99% bandwidth"

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields
 from functools import lru_cache
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,11 @@ from .._core import BurstReceiver, BurstTransmitter, Link
 from .._files import FilePath
 from .._link_file import changed
 from .rates import FLAT_BAND, Rates, tuned
-from .source import Samples, check_offset, pieces_of, refuse_audio, resolve_rates
+from .source import Samples, Span, check_offset, pieces_of, refuse_audio, reopener, resolve_rates
 
 Report = dict[str, Any]
 KEPT_SAMPLES = 2048  # for a display's spectrum
+_JOINED_SYMBOLS = 100  # no burst fits in so short a gap
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class Packet:
     h: float  # the sender's modulation index
     delay_spread: float  # symbols rms
     interference_db: float  # tones and neighbours removed, over the signal; -100 for none
+    decoded_by: str = ""  # the receiver's attempt that succeeded; see docs/architecture.md
 
 
 def _link_of(link: Link | FilePath) -> Link:
@@ -118,21 +121,22 @@ class BurstStream:
             ("packets", "bytes", "bad_payloads", "bad_headers", "unsupported", "given_up"), 0
         )
 
-    def _finished(self, report: Report) -> Report:
+    def count(self, report: Report) -> None:
+        """Also for the bursts that a search has found elsewhere in the same samples."""
         fate = report["fate"]
         self.counts[fate if fate == "unsupported" else f"{fate}s"] += 1
         self.counts["given_up"] += report["given_up"]
         self.counts["bytes"] += len(report["data"])
         self.latest_failure = report if fate == "bad_payload" else self.latest_failure
-        return (
-            report
-            | self.counts
-            | {
-                "sample": report["sample"] * self._ratio,
-                "samples": report["samples"] * self._ratio,
-                "frequency_offset": self._offset + self._sign * report["frequency"] * self._baud,
-            }
-        )
+
+    def _finished(self, report: Report) -> Report:
+        self.count(report)
+        in_the_input = {
+            "sample": report["sample"] * self._ratio,
+            "samples": report["samples"] * self._ratio,
+            "frequency_offset": self._offset + self._sign * report["frequency"] * self._baud,
+        }
+        return report | self.counts | in_the_input
 
     def __iter__(self) -> Iterator[list[Report]]:
         for piece in self._pieces:
@@ -151,6 +155,40 @@ class BurstStream:
             yield
 
 
+class Received:
+    """When and where the bursts lay whose headers have been read."""
+
+    def __init__(self, sps: float) -> None:
+        self._latest = 0.0  # the last run's frequency, in symbol rates
+        self._gap = _JOINED_SYMBOLS * sps
+        self._runs: list[tuple[int, int, float, bool]] = []  # samples, Hz, and whether packets
+
+    def add(self, report: Report) -> Report:
+        if report["fate"] != "bad_header":
+            first, whole = round(report["sample"]), report["fate"] == "packet"
+            end = first + round(report["samples"])
+            last = self._runs[-1] if self._runs else None
+            if (
+                last
+                and abs(first - last[1]) < self._gap
+                and last[3] == whole
+                and abs(report["frequency"] - self._latest) < 0.01
+            ):
+                self._runs[-1] = last[0], end, last[2], whole  # so that memory stays flat
+            else:
+                self._runs.append((first, end, report["frequency_offset"], whole))
+                self._latest = report["frequency"]
+        return report
+
+    def spans(self, frequency: float, reach: float, only_packets: bool = False) -> list[Span]:
+        """Of those within `reach` Hz of a frequency."""
+        return [
+            (first, end)
+            for first, end, at, whole in self._runs
+            if abs(at - frequency) <= reach and whole >= only_packets
+        ]
+
+
 def receive_packets(
     samples: Samples,
     link: Link | FilePath,
@@ -160,18 +198,27 @@ def receive_packets(
     offset: float = 0.0,
     max_offset: float = 0.06,
     threads: int = 1,
+    search: bool = False,
 ) -> Iterator[Packet]:
     """The packets in an array, an iterable of arrays or a Recording, each as soon as it is whole.
 
     link: also a preset's name or a design file.  sample_rate: in Hz; None is the recording's, or 1.
     baud: symbols a second; None means the recording's samples per symbol, or the link's.
     offset: Hz from the samples' centre to the signal's.  max_offset: how far around that to search,
-    in symbol rates.  threads: that decode.
+    in symbol rates.  threads: that decode.  search: afterwards look through the whole band, as pcpm
+    rx does; the samples must then be an array, or a file's Recording.
     """
     stream = BurstStream(samples, _link_of(link), sample_rate, baud, offset, max_offset, threads)
+    reports: Iterator[Report] = chain.from_iterable(stream)
+    if search:
+        from .burst_search import BurstSearch  # it brings SciPy, which takes a while
+
+        rate, sps = resolve_rates(samples, sample_rate, baud, _link_of(link).cpm.sps)
+        found = Received(sps)
+        further = BurstSearch(reopener(samples), stream.link, rate, sps, found, threads)
+        reports = chain(map(found.add, reports), further.reports())
     return (
         Packet(**{field.name: report[field.name] for field in fields(Packet)})
-        for reports in stream
         for report in reports
         if report["fate"] == "packet"
     )

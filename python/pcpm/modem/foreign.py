@@ -1,8 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Other people's signals: as a stream of bits, by a sync word, or as telemetry frames."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from math import ceil
 from typing import Any
 
@@ -20,37 +19,11 @@ from .._core import (
 from .._link_file import changed
 from .._sync_word import sync_bits
 from ..recordings.recording import Recording
+from .frames import Frame, Piece
 from .rates import FLAT_BAND, MOST_MODEM_SPS, is_one, tuned
-from .source import Samples, check_offset, pieces_of, resolve_rates
+from .source import Samples, check_offset, pieces_of, reopener, resolve_rates
 
 _LEAST_SPS, _MOST_KEPT_SPS = 4, 8
-
-
-@dataclass(frozen=True)
-class Frame:
-    """Bits of other people's signal, and what was measured on them."""
-
-    llrs: np.ndarray  # ln P(1)/P(0); those before a sync word, then those after it
-    sample: float  # where the sync word, the marker or the first bit starts in the input
-    snr_db: float  # Es/N0
-    frequency_offset: float  # Hz from the input's centre
-    sync_errors: int
-    truncated: bool  # the input does not hold all of it; the missing LLRs are 0
-    h: float | None = None  # the modulation index; FM audio does not tell it
-    data: bytes | None = None  # of a frame that has passed its check
-
-    @property
-    def bits(self) -> np.ndarray:
-        """One to a byte."""
-        return (self.llrs > 0).astype(np.uint8)
-
-
-@dataclass(frozen=True)
-class Piece(Frame):
-    """Part of an unbroken stream of bits."""
-
-    signal: bool = False  # else there is none here, and the LLRs are 0 or nearly so
-    period: float = 0.0  # samples from one symbol to the next
 
 
 def outer_tone(cpm: Cpm) -> float:
@@ -76,7 +49,9 @@ def _inner_sps(cpm: Cpm, sps: float, max_offset: float) -> int:
     return min(max(min(needed, ceil(sps)), _LEAST_SPS), MOST_MODEM_SPS)
 
 
-class _Input:
+class Receiver:
+    """The tuner, and behind it one of the compiled receivers. It serves once."""
+
     def __init__(
         self,
         samples: Samples,
@@ -100,25 +75,25 @@ class _Input:
             raise ValueError(
                 "the recording is an FM receiver's audio, which has no offset to tune to"
             )
-        self.options = SignalOptions(max_offset, inverted, self._audio, equalise)
+        self._options = SignalOptions(max_offset, inverted, self._audio, equalise)
         self.cpm = changed(
             cpm, sps=_LEAST_SPS if self._audio else _inner_sps(cpm, self._sps, max_offset)
         )
-        self.ratio = self._sps / self.cpm.sps
+        self._ratio = self._sps / self.cpm.sps
 
-    def reports(self, receiver: Any) -> Iterator[dict[str, Any]]:
+    def _reports(self, receiver: Any) -> Iterator[dict[str, Any]]:
         pieces = (
             piece.astype(np.complex64, copy=False) if self._audio else piece
             for piece in pieces_of(self._samples)
         )
-        for piece in tuned(pieces, self.ratio, self._offset / self._rate):
+        for piece in tuned(pieces, self._ratio, self._offset / self._rate):
             yield from receiver.push(piece)
         yield from receiver.finish()
 
-    def frame(self, report: dict[str, Any], kind: Callable[..., Any] = Frame, **more: Any) -> Any:
+    def _frame(self, report: dict[str, Any], kind: Callable[..., Any] = Frame, **more: Any) -> Any:
         return kind(
             report["llr"],
-            report["sample"] * self.ratio,
+            report["sample"] * self._ratio,
             report["snr_db"],
             self._offset + report["frequency"] * self._rate / self._sps,
             report["sync_errors"],
@@ -127,6 +102,24 @@ class _Input:
             report.get("data"),
             **more,
         )
+
+    def frames(self, sync: Sequence[int], bits: int, before: int) -> Iterator[Frame]:
+        receiver = SyncWordReceiver(self.cpm, self._options, list(sync), bits, before)
+        return map(self._frame, self._reports(receiver))
+
+    def pieces(self, randomized: bool = False) -> Iterator[Piece]:
+        return (
+            self._frame(
+                report, Piece, signal=report["signal"], period=report["period"] * self._ratio
+            )
+            for report in self._reports(StreamReceiver(self.cpm, self._options, randomized))
+        )
+
+    def telemetry(
+        self, framing: str, code: Code | None, bits: int, randomizer: str | None
+    ) -> Iterator[Frame]:
+        receiver = TelemetryReceiver(self.cpm, self._options, framing, code, bits, randomizer)
+        return map(self._frame, self._reports(receiver))
 
 
 def receive_frames(
@@ -141,6 +134,7 @@ def receive_frames(
     inverted: bool = False,
     offset: float = 0.0,
     max_offset: float = 0.12,
+    search: bool = False,
 ) -> Iterator[Frame]:
     """Finds other people's frames by their sync word, as sync_word_rx does.
 
@@ -148,9 +142,22 @@ def receive_frames(
     and before it.  inverted: the spectrum is mirrored.  The rest is as for receive_packets. A
     Recording may also be an FM receiver's audio, of either polarity.
     """
-    source = _Input(samples, cpm, sample_rate, baud, offset, max_offset, inverted)
-    receiver = SyncWordReceiver(source.cpm, source.options, list(sync_bits(sync)), bits, before)
-    return map(source.frame, source.reports(receiver))
+    word = sync_bits(sync)
+    frames = Receiver(samples, cpm, sample_rate, baud, offset, max_offset, inverted).frames(
+        word, bits, before
+    )
+    if not search or (isinstance(samples, Recording) and samples.audio):
+        return frames
+    from .wideband import Channel, Wideband  # it brings SciPy, which takes a while
+
+    rate, sps = resolve_rates(samples, sample_rate, baud, cpm.sps)
+
+    def receive(pieces: Iterable[np.ndarray], channel: Channel) -> Iterator[Frame]:
+        place = channel.centre * rate, channel.reach
+        own = Receiver(pieces, widened(cpm, channel.width), rate, rate / sps, *place, inverted)
+        return own.frames(word, bits, before)
+
+    return iter(Wideband(reopener(samples), receive, rate, sps, cpm.m, max_offset))
 
 
 def receive_bits(
@@ -170,11 +177,8 @@ def receive_bits(
     randomized: undoes IRIG 106's randomizer.  equalise: undoes the echoes on a continuous signal.
     The rest is as for receive_frames.
     """
-    source = _Input(samples, cpm, sample_rate, baud, offset, max_offset, inverted, equalise)
-    return (
-        source.frame(report, Piece, signal=report["signal"], period=report["period"] * source.ratio)
-        for report in source.reports(StreamReceiver(source.cpm, source.options, randomized))
-    )
+    receiver = Receiver(samples, cpm, sample_rate, baud, offset, max_offset, inverted, equalise)
+    return receiver.pieces(randomized)
 
 
 def receive_telemetry(
@@ -192,6 +196,5 @@ def receive_telemetry(
     equalise: bool = False,
 ) -> Iterator[Frame]:
     """Each frame whose marker is found; those that decode have `data`. See telemetry_rx."""
-    source = _Input(samples, cpm, sample_rate, baud, offset, max_offset, False, equalise)
-    receiver = TelemetryReceiver(source.cpm, source.options, framing, code, bits, randomizer)
-    return map(source.frame, source.reports(receiver))
+    receiver = Receiver(samples, cpm, sample_rate, baud, offset, max_offset, False, equalise)
+    return receiver.telemetry(framing, code, bits, randomizer)

@@ -13,10 +13,12 @@ from .._core import Link
 from ..design.spectrum import bandwidth
 from ..recordings.recording import Recording
 from .baud import audio_candidates, baud_candidates, index_of
-from .finding import look_for_preset, preset
-from .foreign import Piece, receive_bits, widened
-from .locating import Place, Reopen, places, stretch_of
+from .foreign import receive_bits, widened
+from .frames import Piece
 from .rates import tuned
+from .search import Signal, search
+from .sightings import look_for_preset, preset
+from .source import Reopen, excerpt
 from .waveforms import waveform
 
 #: The survey looks with these symbol lengths, in samples, for signals of any width.
@@ -149,11 +151,11 @@ def _best_reading(samples: np.ndarray, width: float, candidates: list[float]) ->
 
 @cache
 def _preset_widths() -> dict[str, float]:
-    """In symbol rates, as Place measures them."""
+    """In symbol rates, as Signal measures them."""
     return {name: bandwidth(preset(name, 4).cpm, 0.82) for name in Link.preset_names()}
 
 
-def _our_bursts(reopen: Reopen, place: Place, rates: list[float] | None) -> Finding | None:
+def _our_bursts(reopen: Reopen, place: Signal, rates: list[float] | None) -> Finding | None:
     """Smooth pulses may hide their clock, so without rates it guesses whole samples a symbol."""
     found = None
     for name, width in _preset_widths().items():
@@ -167,7 +169,9 @@ def _our_bursts(reopen: Reopen, place: Place, rates: list[float] | None) -> Find
         for sps in guesses if rates is None else measured:
             if sps < 2 or abs(sps / likely - 1) > _WIDTH_TOLERANCE:
                 continue
-            if seen := look_for_preset(reopen, place.first, name, sps, place.centre, rates is None):
+            if seen := look_for_preset(
+                reopen, place.strongest[0], name, sps, place.centre, rates is None
+            ):
                 cpm = seen.link.cpm
                 found = Finding(
                     seen.offset,
@@ -185,9 +189,11 @@ def _our_bursts(reopen: Reopen, place: Place, rates: list[float] | None) -> Find
     return found
 
 
-def _describe(reopen: Reopen, place: Place) -> Finding:
+def _describe(reopen: Reopen, place: Signal) -> Finding:
     ratio = max(1 / (_OVERSAMPLING * place.width), 1.0)
-    raw = stretch_of(reopen(), place.first, min(place.end - place.first, _MOST_SAMPLES))
+    raw = excerpt(
+        reopen(), place.strongest[0], min(place.strongest[1] - place.strongest[0], _MOST_SAMPLES)
+    )
     samples = np.concatenate(list(tuned([raw], ratio, place.centre)))
     width = place.width * ratio
     narrow = signal.oaconvolve(samples, signal.firwin(101, min(1.1 * width, 0.45), fs=1), "same")
@@ -251,7 +257,7 @@ def _sharpened(reopen: Reopen, finding: Finding) -> Finding:
     return replace(finding, spans=_spans(heard, guess.m) or finding.spans)
 
 
-def _merit(found: Finding, place: Place) -> tuple[bool, bool, float]:
+def _merit(found: Finding, place: Signal) -> tuple[bool, bool, float]:
     """Two signals can pass for one, or one tone for a signal, but they leave more unexplained. A
     short stretch fits wrong guesses too.
     """
@@ -260,7 +266,9 @@ def _merit(found: Finding, place: Place) -> tuple[bool, bool, float]:
     return (
         bool(found.preset),
         True,
-        (found.snr_db or 0) + 10 * np.log10(found.baud) + 2 * np.log10(place.end - place.first),
+        (found.snr_db or 0)
+        + 10 * np.log10(found.baud)
+        + 2 * np.log10(place.strongest[1] - place.strongest[0]),
     )
 
 
@@ -271,11 +279,11 @@ def find_signals(reopen: Reopen) -> list[Finding]:
         place
         for sps in _SCALES
         if 128 * sps < count or sps == _SCALES[0]
-        for place in places(reopen, sps, _MOST_SAMPLES)
+        for place in search(reopen, sps, 6).signals
         if place.width * sps > 0.35
     ]
-    tried: list[Place] = []
-    for place in sorted(candidates, key=lambda place: -place.power):
+    tried: list[Signal] = []
+    for place in sorted(candidates, key=lambda place: -place.snr * place.width):
         if not any(
             abs(place.width / other.width - 1) < 0.3
             and abs(place.centre - other.centre) < 0.2 * other.width

@@ -1,14 +1,18 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What the receiving functions take as samples."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from math import inf
 
 import numpy as np
 
-from ..recordings.recording import Recording
+from ..recordings.recording import Recording, Rereadable
 
 Samples = np.ndarray | Iterable[np.ndarray]
+#: Gives a recording from its start, each time it is called.
+Reopen = Callable[[], Iterable[np.ndarray]]
+#: The first sample, and the one after the last.
+Span = tuple[int, int]
 _PIECE = 1 << 16
 
 
@@ -21,6 +25,39 @@ def pieces_of(samples: Samples) -> Iterator[np.ndarray]:
                 "an iterable of such arrays"
             )
         yield from (array[first : first + _PIECE] for first in range(0, array.size or 1, _PIECE))
+
+
+def reopener(samples: Samples) -> Reopen:
+    if isinstance(samples, np.ndarray):
+        return lambda: pieces_of(samples)
+    if isinstance(samples, Recording) and isinstance(samples.pieces, Rereadable):
+        return samples.pieces.again
+    raise ValueError(
+        "a search reads its samples several times; give an array, or a file's Recording"
+    )
+
+
+def parts_of(pieces: Iterable[np.ndarray], spans: Iterable[Span]) -> Iterator[Iterator[np.ndarray]]:
+    """For each of the spans, which are in order and apart, its pieces; all in one reading."""
+    source, held, position = iter(pieces), np.zeros(0, np.complex64), 0
+
+    def part(first: int, end: int) -> Iterator[np.ndarray]:
+        nonlocal held, position
+        while True:
+            if (inside := held[max(first - position, 0) : max(end - position, 0)]).size:
+                yield inside
+            if position + held.size >= end or (piece := next(source, None)) is None:
+                return
+            held, position = piece, position + held.size
+
+    return (part(*span) for span in spans)
+
+
+def excerpt(pieces: Iterable[np.ndarray], start: int, count: int) -> np.ndarray:
+    """With zeros for the samples that are not numbers, or far beyond any scale."""
+    (part,) = parts_of(pieces, [(start, start + count)])
+    samples = np.concatenate([np.zeros(0, np.complex64), *part])
+    return np.where(np.abs(samples) < 1e15, samples, 0)
 
 
 def resolve_rates(

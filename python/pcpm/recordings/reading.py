@@ -12,7 +12,7 @@ from .._formats import SUFFIXES
 from . import compressed, headers, sigmf, wav
 from .byte_stream import ByteStream, never_blocking
 from .file_names import Hints, hints_in
-from .recording import Recording
+from .recording import Recording, Rereadable
 from .sample_formats import SampleType, format_named_by, unknown_format
 
 _SOUND = {"wav": "a WAV file", "flac": "a FLAC file", "ogg": "an Ogg file"}
@@ -88,4 +88,7 @@ def read_recording(path: FilePath, format: str | None = None) -> Recording:
     if recording.live:
         dtype = np.float32 if recording.audio else np.complex64
         recording = replace(recording, pieces=never_blocking(recording.pieces, dtype))
+    else:
+        pieces = Rereadable(recording.pieces, lambda: read_recording(path, format).pieces)
+        recording = replace(recording, pieces=pieces)
     return _with_hints(recording, hints, bool(hints.format) and not (format or by_ending))

@@ -1,12 +1,24 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What every reader returns."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+
+class Rereadable(Iterator[np.ndarray]):
+    """A file's pieces. `again` gives them anew, from the start."""
+
+    def __init__(
+        self, pieces: Iterator[np.ndarray], again: Callable[[], Iterator[np.ndarray]]
+    ) -> None:
+        self._pieces, self.again = pieces, again
+
+    def __next__(self) -> np.ndarray:
+        return next(self._pieces)
 
 
 @dataclass(frozen=True)

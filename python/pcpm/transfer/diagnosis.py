@@ -1,38 +1,53 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Why no file arrived, in words."""
 
-from collections.abc import Callable
+from math import log10
 
 from ..design.rating import esn0_db_of, rated_ebn0_db
+from ..modem.burst_search import BurstSearch
 from ..modem.bursts import BurstStream
-from ..modem.finding import Search, Sighting
+from ..modem.search import Survey
+from ..modem.sightings import other_preset, other_rate, usual_width
 from .reception import FileReception, Input
 
 
-def place_of(seen: Sighting, source: Input) -> str:
+def place_of(frequency: float, mirrored: bool, source: Input) -> str:
+    """Of a frequency in cycles a sample."""
     known = source.recording.sample_rate
     distance = (
-        f"{seen.offset * known:+.0f} Hz" if known else f"{seen.offset * seen.sps:+.2f} symbol rates"
+        f"{frequency * known:+.0f} Hz" if known else f"{frequency * source.sps:+.2f} symbol rates"
     )
-    return f"{distance} from the centre" + ", with I and Q swapped" * seen.mirrored
+    return f"{distance} from the centre" + ", with I and Q swapped" * mirrored
 
 
-def _what_is_there(search: Search, source: Input) -> str:
-    if seen := search.other_preset():
-        return (
-            f"the preamble of {seen.link.name} was seen {place_of(seen, source)}; give "
-            f"--preset "
-            f"{seen.link.name}"
-        )
-    if seen := search.other_rate():
+def _measured(found: Survey, source: Input) -> str:
+    level = f"the level is {found.level_dbfs:.0f} dBFS"
+    level += f", {found.clipped:.0%} at full scale" * (found.clipped > 0.02)
+    if not found.signals:
+        return f"{level}, and nothing stands out of the noise"
+    best, rate = found.signals[0], source.recording.sample_rate
+    scale, unit = (rate, "Hz") if rate else (source.sps, "symbol rates")
+    return (
+        f"{level}. The strongest signal is {best.centre * scale:+.4g} {unit} from the centre, "
+        f"{best.width * scale:.3g} wide and {10 * log10(max(best.snr, 1)):.0f} dB over the noise; "
+        f"{source.link.name} would be about {usual_width(source.link) / source.sps * scale:.3g} wide"
+    )
+
+
+def _what_is_there(search: BurstSearch, source: Input) -> str:
+    signals = search.survey.signals
+    if seen := other_preset(search.reopen, signals, source.sps):
+        place = place_of(seen.offset, seen.mirrored, source)
+        return f"the preamble of {seen.link.name} was seen {place}; give --preset {seen.link.name}"
+    if signals and (seen := other_rate(search.reopen, signals[0], source.link)):
         return (
             f"its preamble was seen at {seen.sps:g} samples a symbol; give --sps or --baud for that"
         )
-    return f"no preset's preamble was seen: {search.measured(source.recording.sample_rate)}"
+    return f"no preset's preamble was seen: {_measured(search.survey, source)}"
 
 
 def why_nothing(
-    file: FileReception, stream: BurstStream, search: Callable[[], Search], source: Input
+    file: FileReception, stream: BurstStream, search: BurstSearch, source: Input
 ) -> str:
     counts, link = stream.counts, source.link
     if not stream.latest_samples.size:
@@ -46,7 +61,7 @@ def why_nothing(
             "burst_rx gives such packets"
         )
     if counts["unsupported"] or counts["bad_payloads"]:
-        seen = search().other_preset()
+        seen = other_preset(search.reopen, search.survey.signals, source.sps)
         if seen and seen.usable and seen.link.name != link.name:
             return f"bursts of {seen.link.name} were found; give --preset {seen.link.name}"
     if counts["unsupported"]:
@@ -65,5 +80,5 @@ def why_nothing(
         )
     return (
         f"no burst was found for {link.name} at {source.sps:g} samples a symbol; "
-        f"{_what_is_there(search(), source)}"
+        f"{_what_is_there(search, source)}"
     )

@@ -6,6 +6,7 @@ import time
 from collections import defaultdict, deque
 from contextlib import nullcontext
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ import numpy as np
 from .._core import Link
 from .._files import replacing
 from ..jobs.progress import progress_bar
-from ..modem.bursts import Report
+from ..modem.bursts import Received, Report
 from ..recordings.recording import Recording
 from .file_packets import Assembler, Identity, Incoming
 
@@ -32,6 +33,11 @@ class Input:
     frequency: float | None = None  # of a radio's carrier
     shift: float = 0.0
     recent: deque[np.ndarray] = field(default_factory=deque)  # of a live input, for a diagnosis
+
+    @cached_property
+    def received(self) -> Received:
+        """Of a file, for the search."""
+        return Received(self.sps)
 
     @property
     def rate(self) -> float:

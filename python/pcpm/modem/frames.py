@@ -1,14 +1,40 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Pieces of a stream of bits, joined for as long as one signal lasts."""
+"""What the receivers of other people's signals give: frames, and pieces of a stream."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from .foreign import Frame, Piece
-
 #: A longer stretch comes in parts, so that memory stays flat and a live signal shows.
 MOST_BITS = 1 << 24
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Bits of other people's signal, and what was measured on them."""
+
+    llrs: np.ndarray  # ln P(1)/P(0); those before a sync word, then those after it
+    sample: float  # where the sync word, the marker or the first bit starts in the input
+    snr_db: float  # Es/N0
+    frequency_offset: float  # Hz from the input's centre
+    sync_errors: int
+    truncated: bool  # the input does not hold all of it; the missing LLRs are 0
+    h: float | None = None  # the modulation index; FM audio does not tell it
+    data: bytes | None = None  # of a frame that has passed its check
+
+    @property
+    def bits(self) -> np.ndarray:
+        """One to a byte."""
+        return (self.llrs > 0).astype(np.uint8)
+
+
+@dataclass(frozen=True)
+class Piece(Frame):
+    """Part of an unbroken stream of bits."""
+
+    signal: bool = False  # else there is none here, and the LLRs are 0 or nearly so
+    period: float = 0.0  # samples from one symbol to the next
 
 
 def joined(pieces: list[Piece]) -> Frame:
@@ -30,6 +56,7 @@ def joined(pieces: list[Piece]) -> Frame:
 
 
 def stretches(pieces: Iterable[Piece], most_bits: int = MOST_BITS) -> Iterator[Frame]:
+    """The pieces, joined for as long as one signal lasts."""
     held: list[Piece] = []
     count = 0
     try:

@@ -1,0 +1,100 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What pcpm demod does: from a recording and what the user knows of its signal, to frames."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._core import Code, Cpm
+from ..recordings.recording import Recording
+from .coverage import Unheard
+from .foreign import Receiver, widened
+from .frames import MOST_BITS, Frame, stretches
+from .hdlc import hdlc_frames
+from .source import Reopen
+from .wideband import BLIND_WIDTH, Channel, Wideband
+
+MAX_OFFSET = 0.25
+
+
+@dataclass(frozen=True)
+class Framing:
+    """With neither `sync` nor `name`, a frame is all the bits of one signal."""
+
+    sync: Sequence[int] | None = None
+    bits: int = 0
+    before: int = 0
+    name: str | None = None  # hdlc, g3ruh, irig or ccsds
+    code: Code | None = None
+    randomizer: str | None = None
+    most_bits: int = MOST_BITS  # of a signal, in one frame
+
+    def frames(self, receiver: Receiver) -> Iterator[Frame]:
+        if self.sync is not None:
+            return receiver.frames(self.sync, self.bits, self.before)
+        if self.name in ("irig", "ccsds"):
+            return receiver.telemetry(self.name, self.code, self.bits, self.randomizer)
+        pieces = receiver.pieces(self.randomizer == "irig")
+        if self.name:
+            return hdlc_frames(pieces, self.name == "g3ruh", receiver.cpm.m)
+        return stretches(pieces, self.most_bits)
+
+
+@dataclass
+class Demodulation:
+    """Iterating gives the frames. `reopen` is None for a pipe or a radio.
+
+    In a file of I and Q the whole band is searched, unless there is an `offset`, in Hz.
+    """
+
+    recording: Recording
+    reopen: Reopen | None
+    cpm: Cpm
+    sps: float
+    framing: Framing
+    offset: float | None = None
+    max_offset: float | None = None
+    index_known: bool = False
+    inverted: bool = False
+    equalise: bool = False
+
+    def __post_init__(self) -> None:
+        self._rate = self.recording.sample_rate or 1.0
+        self._listener: Wideband | Receiver | None = None
+
+    def _receiver(self, pieces: Iterable[np.ndarray], channel: Channel) -> Receiver:
+        return Receiver(
+            replace(self.recording, pieces=iter(pieces)),
+            widened(self.cpm, channel.width),
+            self._rate,
+            self._rate / self.sps,
+            channel.centre * self._rate,
+            channel.reach,
+            self.inverted,
+            self.equalise,
+        )
+
+    def __iter__(self) -> Iterator[Frame]:
+        reach = MAX_OFFSET if self.max_offset is None else self.max_offset
+        width = 0 if self.index_known else BLIND_WIDTH * (2**self.cpm.m - 1) ** 0.5
+        # Made even if it is not used, since it checks the arguments before any work
+        self._listener = self._receiver(
+            self.recording, Channel((self.offset or 0) / self._rate, width, reach)
+        )
+        frames = self.framing.frames(self._listener)
+        if self.offset is not None or self.recording.audio or not self.reopen:
+            return frames
+        self._listener = Wideband(
+            self.reopen,
+            lambda *where: self.framing.frames(self._receiver(*where)),
+            self._rate,
+            self.sps,
+            self.cpm.m,
+            reach,
+        )
+        return iter(self._listener)
+
+    def unheard(self) -> list[Unheard]:
+        """After iterating."""
+        return list(self._listener.unheard()) if isinstance(self._listener, Wideband) else []

@@ -1,0 +1,99 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Which preset, at which rate, a signal of a recording has: for inspect, and a diagnosis."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import product
+
+import numpy as np
+
+from .._core import Link
+from ..design.spectrum import bandwidth
+from .burst_search import LEAST_REACH
+from .bursts import BurstStream
+from .rates import Rates
+from .search import Signal
+from .source import Reopen, excerpt
+
+#: Of a signal, what is tried: enough for the start of a long burst that follows another.
+TRIED_SYMBOLS, MOST_TRIED_SAMPLES = 20_000, 1 << 24
+HASTY_SYMBOLS = 2000
+MOST_DIAGNOSED = 2
+_PIECE_SYMBOLS = 1000
+#: A live receiver at this sample rate soon gives up another preset's payload, which takes seconds.
+_NO_TIME = 1e12
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """Bursts whose header could be read."""
+
+    link: Link
+    offset: float  # cycles a sample
+    mirrored: bool
+    sps: float
+    usable: bool  # this link has their code
+    snr_db: float
+
+
+def tried_part(reopen: Reopen, start: int, link: Link, sps: float) -> np.ndarray:
+    symbols = max(TRIED_SYMBOLS, 2.2 * link.code.n / link.cpm.m)
+    return excerpt(
+        reopen(), max(start - int(400 * sps), 0), min(int(symbols * sps), MOST_TRIED_SAMPLES)
+    )
+
+
+def look_for(samples: np.ndarray, link: Link, sps: float, centre: float) -> Sighting | None:
+    for mirrored in (False, True):
+        pieces = np.array_split(samples, 1 + samples.size // int(_PIECE_SYMBOLS * sps))
+        rates = _NO_TIME, _NO_TIME / sps, centre * _NO_TIME, LEAST_REACH
+        for reports in BurstStream(pieces, link, *rates, mirrored=mirrored, live=True):
+            for report in (report for report in reports if report["fate"] != "bad_header"):
+                offset = (report["frequency_offset"] / _NO_TIME + 0.5) % 1 - 0.5
+                return Sighting(
+                    link, offset, mirrored, sps, report["fate"] == "packet", report["snr_db"]
+                )
+    return None
+
+
+@lru_cache(maxsize=64)
+def preset(name: str, sps: int) -> Link:
+    return Link.preset(name, sps)
+
+
+def look_for_preset(
+    reopen: Reopen, start: int, name: str, sps: float, centre: float, hasty: bool = False
+) -> Sighting | None:
+    """`hasty` gives up unless a burst begins near `start`."""
+    link = preset(name, Rates(sps).modem_sps)
+    samples = tried_part(reopen, start, link, sps)
+    if hasty and not look_for(samples[: int(HASTY_SYMBOLS * sps)], link, sps, centre):
+        return None
+    return look_for(samples, link, sps, centre)
+
+
+def other_preset(reopen: Reopen, signals: list[Signal], sps: float) -> Sighting | None:
+    """Any preset's bursts, at the given symbol rate."""
+    found = None
+    for signal, name in product(signals[:MOST_DIAGNOSED], Link.preset_names()):
+        seen = look_for_preset(reopen, signal.strongest[0], name, sps, signal.centre)
+        if seen and seen.usable:
+            return seen
+        found = found or seen
+    return found
+
+
+def usual_width(link: Link) -> float:
+    """In symbol rates, as the search measures it; that is about this share of the 99% bandwidth."""
+    return 0.55 * bandwidth(link.cpm)
+
+
+def other_rate(reopen: Reopen, signal: Signal, link: Link) -> Sighting | None:
+    """The link's bursts at another whole number of samples a symbol."""
+    likely = usual_width(link) / signal.width
+    rates = range(max(2, round(0.6 * likely)), round(1.6 * likely) + 1)
+    for sps in sorted(rates, key=lambda sps: abs(sps - likely))[:24]:
+        samples = tried_part(reopen, signal.strongest[0], link, sps)
+        if seen := look_for(samples, link, sps, signal.centre):
+            return seen
+    return None
