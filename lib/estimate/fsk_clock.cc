@@ -4,9 +4,9 @@
 namespace gr::pcpm {
 namespace {
 
-/// Acquisition tries four timings, and resolves a clock to 1 / 448. Over 1,000 symbols the timing
+/// Acquisition tries four timings or more. Over 1,000 symbols the timing
 /// may walk by 0.01 symbols, and the clock by 20 ppm.
-constexpr SyncModel kFreeClock{0, 0, 0.002, 0.25, 0.01 / 31.6, 2e-5 / 31.6};
+constexpr SyncModel kFreeClock{0, 0, 0, 0.25, 0.01 / 31.6, 2e-5 / 31.6};
 /// Two crystals differ by 100 ppm. Beyond so many deviations it is another kind of clock.
 constexpr double kPriorClock = 1e-4, kPriorDeviations = 2.5;
 /// Decisions lean towards the timing that they were made with, so they tell less than they seem to.
@@ -15,12 +15,14 @@ constexpr SyncFilter::State kDelayRow{0, 0, 0, 1, 0}, kClockRow{0, 0, 0, 0, 1};
 
 } // namespace
 
-void FskClock::start(const SymbolTrack& track, double prior_period)
+void FskClock::start(const SymbolTrack& track, double prior_period, double spread)
 {
     d_nominal = track;
     d_time = 0;
     d_prior_period = prior_period;
-    d_filter = {kFreeClock, 0, {}};
+    SyncModel model = kFreeClock;
+    model.clock_offset = spread;
+    d_filter = {model, 0, {}};
 }
 
 void FskClock::observe(const SymbolTrack& track, double middle, const NormalEquations<2>& measured)

@@ -14,7 +14,8 @@ namespace gr::pcpm {
 class FskClock
 {
 public:
-    void start(const SymbolTrack& track, double prior_period);
+    /// The \p track's period may be off by the share \p spread.
+    void start(const SymbolTrack& track, double prior_period, double spread);
     /// Takes in what FskFit has measured around this symbol of the \p track that was used.
     void observe(const SymbolTrack& track, double middle, const NormalEquations<2>& measured);
     /// Makes this symbol the new symbol 0.

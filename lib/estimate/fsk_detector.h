@@ -19,13 +19,6 @@ struct FskState {
     PulseGuess pulse = PulseGuess::given;
 };
 
-/// Symbols from `first` up to `end`.
-struct SymbolRange {
-    int first = 0, end = 0;
-    int size() const { return end - first; }
-    double middle() const { return (first + end) / 2.0; }
-};
-
 /// The survivor detector for any index, with each symbol's correlation along the best path.
 class FskDetector
 {

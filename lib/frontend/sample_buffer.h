@@ -40,6 +40,13 @@ public:
         }
     }
 
+    /// Sets the samples from \p first up to \p end to 0, as far as they are here.
+    void blank(int64_t first, int64_t end)
+    {
+        const SampleView part = view().within(first, end);
+        std::fill_n(d_samples.data() + (part.begin - d_begin), part.end - part.begin, Sample());
+    }
+
     void clear() { d_begin = d_size = 0; }
 
     SampleView view() const { return {d_samples.data(), d_begin, d_begin + d_size}; }

@@ -3,6 +3,13 @@
 
 namespace gr::pcpm {
 
+/// Symbols from `first` up to `end`.
+struct SymbolRange {
+    int first = 0, end = 0;
+    int size() const { return end - first; }
+    double middle() const { return (first + end) / 2.0; }
+};
+
 /// Clock and carrier over one block of a stream: a straight line and a parabola.
 struct SymbolTrack {
     double position = 0;  ///< of symbol 0 in the stream
