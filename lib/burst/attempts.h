@@ -60,7 +60,7 @@ inline constexpr Attempt kAttempts[] = {
                 (c.steady() && c.interference == Conditions::Interference::late);
      }},
     {"retrained", Filter::retrained, Tracker::per_survivor, Effort::full,
-     [](const Conditions& c) { return !c.steady() && c.multipath; }, 5},
+     [](const Conditions& c) { return !c.steady() && c.multipath; }, 4},
 };
 
 } // namespace gr::pcpm

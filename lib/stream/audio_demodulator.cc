@@ -39,9 +39,8 @@ float value_at(const std::vector<float>& samples, double position)
 
 } // namespace
 
-AudioDemodulator::AudioDemodulator(std::vector<uint8_t> labels, bool inverted)
-    : d_labels(std::move(labels)), d_levels(int(d_labels.size())), d_sign(inverted ? -1 : 1),
-      d_line(kBins)
+AudioDemodulator::AudioDemodulator(std::vector<uint8_t> labels)
+    : d_labels(std::move(labels)), d_levels(int(d_labels.size())), d_line(kBins)
 {
     for (int tap = -kFilterReach * kSps; tap <= kFilterReach * kSps; ++tap)
         d_taps.push_back(
@@ -82,7 +81,7 @@ void AudioDemodulator::condition(const Sample* samples)
     d_audio.resize(kSamples);
     d_filtered.assign(kSamples, 0.0f);
     for (int i = 0; i < kSamples; ++i)
-        d_audio[i] = d_sign * samples[i].real() / peak;
+        d_audio[i] = samples[i].real() / peak;
     for (size_t i = 0; i + d_taps.size() <= kSamples; ++i)
         d_filtered[i + d_taps.size() / 2] =
             std::inner_product(d_taps.begin(), d_taps.end(), &d_audio[i], 0.0f);
@@ -291,7 +290,14 @@ void AudioDemodulator::advance(const SampleView& input, bool final, const Handle
 {
     while (final ? d_position < double(input.end) : oldest_sample() + kSamples <= input.end) {
         const int64_t start = oldest_sample();
-        condition(input.read(start, kSamples, d_padding));
+        const Sample* samples = input.read(start, kSamples, d_padding);
+        const Sample* block = samples + (kWindow - kBlock) / 2 * kSps;
+        if (std::all_of(block, block + kBlock * kSps, [](Sample x) { return x.real() == 0; })) {
+            d_position += kBlock * kSps;
+            d_signal = false;
+            continue;
+        }
+        condition(samples);
         follow_clock();
         sample_symbols();
         decide();

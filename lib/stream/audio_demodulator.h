@@ -15,8 +15,8 @@ class AudioDemodulator : public BlindDemodulator
 public:
     static constexpr int kSps = 4;
 
-    /// \p labels are by level, from the lowest; or from the highest if \p inverted.
-    AudioDemodulator(std::vector<uint8_t> labels, bool inverted);
+    /// \p labels are by level, from the lowest.
+    explicit AudioDemodulator(std::vector<uint8_t> labels);
 
     void advance(const SampleView& input, bool final, const Handler& handler) override;
     void restart() override;
@@ -35,7 +35,6 @@ private:
 
     std::vector<uint8_t> d_labels;
     int d_levels;
-    float d_sign;
     LineFinder d_line;
     std::vector<float> d_taps;
 

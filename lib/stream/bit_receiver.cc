@@ -3,6 +3,7 @@
 #include "common/check.h"
 #include "cpm/trellis.h"
 #include "stream/audio_demodulator.h"
+#include "stream/discriminator_demodulator.h"
 #include "stream/fsk_demodulator.h"
 #include "stream/quadrature_demodulator.h"
 
@@ -10,8 +11,8 @@ namespace gr::pcpm {
 namespace {
 
 constexpr int kLeastSps = 4;
-/// Enough for any index up to 8 with two tones, if the input has it.
-constexpr int kWideSps = 20;
+/// Enough for any index up to 8 with two tones, and 4.5 with four, if the input has it.
+constexpr int kWideSps[] = {20, 32};
 /// The interpolator is exact up to a quarter of the sample rate, and usable up to this share.
 constexpr double kUsableBand = 0.3;
 constexpr size_t kPiece = 16384;
@@ -25,7 +26,7 @@ int inner_sps(const Cpm& cpm, const BitReceiverOptions& options)
     const double outer_tone =
         std::min(((1 << c.m) - 1) * 0.5 * c.q / c.p + options.max_offset, c.sps / 2.0);
     const int needed = std::clamp(int(std::ceil(outer_tone / kUsableBand)), kLeastSps, kMaxSps);
-    return std::max(needed, std::min(c.sps, cpm.plain() ? kWideSps : 8));
+    return std::max(needed, std::min(c.sps, cpm.plain() ? kWideSps[c.m > 1] : 8));
 }
 
 /// Each level's label, if the mapping depends on nothing else.
@@ -53,13 +54,33 @@ Inversion mirroring_of(const std::vector<uint8_t>& labels, int m)
     return inversion;
 }
 
+/// The input is flat to \p band symbol rates.
+DemodulatorPair fsk_demodulators(const CpmParams& params, std::vector<uint8_t> labels, double band,
+                                 const BitReceiverOptions& options,
+                                 const std::vector<uint8_t>& sync)
+{
+    if (options.audio && options.inverted) // I and Q are conjugated instead
+        std::reverse(labels.begin(), labels.end());
+    std::unique_ptr<BlindDemodulator> strong;
+    if (labels.size() <= PamDetector::kMostLevels && params.more_q.empty())
+        strong = std::make_unique<DiscriminatorDemodulator>(
+            params.sps, labels, options.audio ? std::nullopt : std::optional(options.max_offset),
+            sync);
+    if (options.strong_only && strong)
+        return {params.m, nullptr, std::move(strong)};
+    if (options.audio)
+        return {params.m, std::move(strong), std::make_unique<AudioDemodulator>(labels)};
+    return {params.m, std::move(strong),
+            std::make_unique<FskDemodulator>(params, params.sps, band, options.max_offset, labels)};
+}
+
 } // namespace
 
 BitReceiver::BitReceiver(const Cpm& cpm, const BitReceiverOptions& options,
-                         BlindDemodulator::Handler handler)
+                         BlindDemodulator::Handler handler, const std::vector<uint8_t>& sync)
     : d_m(cpm.m()), d_sps(inner_sps(cpm, options)), d_ratio(double(cpm.sps()) / d_sps),
-      d_inverted(options.inverted), d_handler(std::move(handler)), d_tuner({d_ratio}),
-      d_zeros(kPiece)
+      d_inverted(options.inverted), d_handler(std::move(handler)), d_observer(options.observer),
+      d_tuner({d_ratio}), d_zeros(kPiece)
 {
     CpmParams params = cpm.params();
     params.sps = d_sps;
@@ -70,7 +91,8 @@ BitReceiver::BitReceiver(const Cpm& cpm, const BitReceiverOptions& options,
     if (names_a_precoder(params.mapping)) {
         require(!options.audio,
                 "the recording is an FM receiver's audio; this waveform needs I and Q");
-        d_demodulator = std::make_unique<QuadratureDemodulator>(Cpm(params), options.max_offset);
+        d_demodulator.emplace(
+            d_m, nullptr, std::make_unique<QuadratureDemodulator>(Cpm(params), options.max_offset));
         d_mirroring = 3;
         if (params.mapping != "ternary-differential")
             d_inversions = {0, 1, 2, 3};
@@ -82,12 +104,9 @@ BitReceiver::BitReceiver(const Cpm& cpm, const BitReceiverOptions& options,
         d_mirroring = mirroring_of(labels, d_m);
         if (options.audio && d_mirroring)
             d_inversions.push_back(d_mirroring);
-        if (options.audio)
-            d_demodulator = std::make_unique<AudioDemodulator>(labels, options.inverted);
-        else
-            d_demodulator = std::make_unique<FskDemodulator>(
-                params, d_sps, (d_ratio == 1 ? 0.45 : 0.39) * std::min(cpm.sps(), d_sps),
-                options.max_offset, labels);
+        const double band = (d_ratio == 1 ? 0.45 : 0.39) * std::min(cpm.sps(), d_sps);
+        d_demodulator =
+            fsk_demodulators(params, labels, band, options, own ? sync : std::vector<uint8_t>());
     }
     reset();
 }
@@ -142,8 +161,7 @@ void BitReceiver::finish()
 
 void BitReceiver::advance(bool final)
 {
-    d_demodulator->advance(d_buffer.view(), final,
-                           [this](const SoftBits& piece) { splice(piece); });
+    d_demodulator->advance(d_buffer, final, [this](const SoftBits& piece) { splice(piece); });
     fill_until(std::min(double(d_demodulator->oldest_sample()), d_end));
     d_buffer.release_before(d_demodulator->oldest_sample());
 }
@@ -182,6 +200,8 @@ void BitReceiver::hand_over(SoftBits piece)
     piece.sample *= d_ratio;
     piece.period *= d_ratio;
     piece.frequency *= d_inverted ? -1 : 1;
+    if (d_observer)
+        d_observer(piece);
     d_handler(piece);
 }
 

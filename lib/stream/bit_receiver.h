@@ -3,7 +3,7 @@
 
 #include "correct/constant_modulus_equaliser.h"
 #include "frontend/tuner.h"
-#include "stream/soft_bits.h"
+#include "stream/demodulator_pair.h"
 #include "stream/word_search.h"
 
 namespace gr::pcpm {
@@ -13,16 +13,19 @@ struct BitReceiverOptions {
     bool inverted = false;    ///< the spectrum is mirrored
     bool audio = false;       ///< the real parts are an FM receiver's output
     bool equalise = false;    ///< the signal is continuous, and has echoes
+    bool strong_only = false; ///< leaves out the demodulator for weak FSK, which costs far more
+    BlindDemodulator::Handler observer; ///< if set, it sees every piece too
 };
 
-/// Other people's signal into soft bits, with no known symbols. The pieces that it reports join
+/// Other people's signal into soft bits. The pieces that it reports join
 /// without gap or overlap, one symbol for each symbol's time, and do not depend on how the input
 /// is cut.
 class BitReceiver
 {
 public:
+    /// \p sync has the bits of a word that helps it to lock, if one is known.
     BitReceiver(const Cpm& cpm, const BitReceiverOptions& options,
-                BlindDemodulator::Handler handler);
+                BlindDemodulator::Handler handler, const std::vector<uint8_t>& sync = {});
     void push(const Sample* samples, size_t count);
     /// The stream has ended: reports all that is left, then starts over at sample 0.
     void finish();
@@ -51,10 +54,10 @@ private:
     bool d_inverted, d_gives_symbols = false;
     std::vector<Inversion> d_inversions{0};
     Inversion d_mirroring = 0;
-    BlindDemodulator::Handler d_handler;
+    BlindDemodulator::Handler d_handler, d_observer;
     Tuner d_tuner;
     std::optional<ConstantModulusEqualiser> d_equaliser;
-    std::unique_ptr<BlindDemodulator> d_demodulator;
+    std::optional<DemodulatorPair> d_demodulator;
     SampleBuffer d_buffer;
     std::vector<Sample> d_tuned;
     std::vector<float> d_zeros;

@@ -34,8 +34,7 @@ std::pair<size_t, size_t> BurstSplicer::best_cut(const Run& run) const
             cut = n + 1;
         }
     }
-    // The later signal has a preamble to spare, and the earlier one may have nothing.
-    cut = std::min(cut + int64_t(d_margin) / 2, end);
+    cut = std::min(cut + int64_t(d_late), end);
     return {size_t(cut), size_t(cut + shift)};
 }
 

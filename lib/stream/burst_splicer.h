@@ -19,8 +19,12 @@ public:
         size_t first, end; ///< where the signal seems to be
     };
 
-    /// \p held symbols stay back, and \p margin are reported beyond a signal's ends.
-    BurstSplicer(int m, size_t held, size_t margin) : d_m(m), d_held(held), d_margin(margin) {}
+    /// \p held symbols stay back, and \p margin are reported beyond a signal's ends. A cut comes
+    /// \p late: the later signal has a preamble to spare, and the earlier one may have nothing.
+    BurstSplicer(int m, size_t held, size_t margin, size_t late)
+        : d_m(m), d_held(held), d_margin(margin), d_late(late)
+    {
+    }
 
     /// A run that is not fresh continues the one before, from its `first` on.
     void add(const Run& run, const BlindDemodulator::Handler& handler);
@@ -39,7 +43,7 @@ private:
     void report(const Run& run, size_t first, size_t end,
                 const BlindDemodulator::Handler& handler) const;
 
-    size_t d_m, d_held, d_margin;
+    size_t d_m, d_held, d_margin, d_late;
     bool d_waiting = false;
     Run d_tail{};
     std::vector<float> d_llr, d_gains;

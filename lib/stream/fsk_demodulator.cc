@@ -94,7 +94,7 @@ FskDemodulator::FskDemodulator(const CpmParams& params, int sps, double band, do
       d_longest_block(params.more_q.empty() ? kLongestBlock : kLongestMultiIndexBlock),
       d_given(expected_of(params, sps)), d_labels(std::move(labels)), d_detector(params, sps),
       d_finder(params.m, d_detector, d_fit, max_offset, band),
-      d_splicer(params.m, kLookBack - kContext, kMargin)
+      d_splicer(params.m, kLookBack - kContext, kMargin, kMargin / 2)
 {
     FskDemodulator::restart();
 }
@@ -142,7 +142,7 @@ bool FskDemodulator::search(const SampleView& input, bool final)
     d_review_at = kFirstReview;
     d_trusted_until = 0;
     d_index_var = d_prior.index_var;
-    d_clock.start(d_signal.track, d_prior.period);
+    d_clock.start(d_signal.track, d_prior.period, 1.0 / FskAcquisition::kMostSymbols);
     d_detector.take_pulse(d_signal);
     return true;
 }

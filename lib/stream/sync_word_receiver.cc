@@ -25,11 +25,13 @@ SyncWordReceiver::SyncWordReceiver(const Cpm& cpm, SyncWordOptions options, Hand
     : d_cpm(cpm), d_options(checked(std::move(options), cpm)), d_handler(std::move(handler)),
       d_m(cpm.m()), d_before(ceil_div(d_options.before, d_m) + cpm.params().L),
       d_sync(int(d_options.sync.size()) / d_m), d_after(ceil_div(d_options.bits, d_m)),
-      d_receiver(cpm, d_options.signal,
-                 [this](const SoftBits& piece) {
-                     d_history.append(piece);
-                     advance(false);
-                 }),
+      d_receiver(
+          cpm, d_options.signal,
+          [this](const SoftBits& piece) {
+              d_history.append(piece);
+              advance(false);
+          },
+          d_options.sync),
       d_search(make_search()), d_history(d_m, 0)
 {
 }

@@ -69,6 +69,25 @@ struct PieceReceiver : StreamReceiver {
     }
 };
 
+/// Options that keep a list of where the receiver has had a signal.
+struct SignalOptions : BitReceiverOptions {
+    using Spans = std::vector<std::tuple<double, double, double>>; // samples, and the frequency
+
+    std::shared_ptr<Spans> spans = std::make_shared<Spans>();
+
+    void keep_spans()
+    {
+        observer = [kept = spans](const SoftBits& piece) {
+            const double end = piece.sample + double(piece.symbols) * piece.period;
+            if (piece.signal &&
+                (kept->empty() || piece.sample > std::get<1>(kept->back()) + piece.period))
+                kept->emplace_back(piece.sample, end, piece.frequency);
+            else if (piece.signal)
+                std::get<1>(kept->back()) = end;
+        };
+    }
+};
+
 /// A receiver whose reports wait, from whichever thread, until Python takes them.
 template <class Receiver, class Report>
 class Collecting
@@ -172,16 +191,21 @@ void bind_streams(py::module_& module)
              }),
              "link"_a, "max_offset"_a, "threads"_a, "monitoring"_a, "live_rate"_a);
 
-    py::class_<BitReceiverOptions>(module, "SignalOptions")
-        .def(py::init<double, bool, bool, bool>(), "max_offset"_a, "inverted"_a, "audio"_a,
-             "equalise"_a = false);
+    py::class_<SignalOptions>(module, "SignalOptions")
+        .def(py::init(
+                 [](double max_offset, bool inverted, bool audio, bool equalise, bool strong_only) {
+                     return SignalOptions{{max_offset, inverted, audio, equalise, strong_only}};
+                 }),
+             "max_offset"_a, "inverted"_a, "audio"_a, "equalise"_a = false, "strong_only"_a = false)
+        .def("keep_spans", &SignalOptions::keep_spans)
+        .def("spans", [](const SignalOptions& options) { return *options.spans; });
     using Pieces = Collecting<PieceReceiver, Piece>;
     bind_collector<Pieces>(module, "StreamReceiver")
-        .def(py::init<Cpm, BitReceiverOptions, bool>(), "cpm"_a, "options"_a, "randomized"_a);
+        .def(py::init<Cpm, SignalOptions, bool>(), "cpm"_a, "options"_a, "randomized"_a);
 
     using Frames = Collecting<SyncWordReceiver, SyncWordFrame>;
     bind_collector<Frames>(module, "SyncWordReceiver")
-        .def(py::init([](const Cpm& cpm, const BitReceiverOptions& options,
+        .def(py::init([](const Cpm& cpm, const SignalOptions& options,
                          const std::vector<uint8_t>& sync, int bits, int before) {
                  return std::make_unique<Frames>(cpm, SyncWordOptions{sync, bits, before, options});
              }),
@@ -189,8 +213,8 @@ void bind_streams(py::module_& module)
 
     using Telemetry = Collecting<TelemetryReceiver, TelemetryFrame>;
     bind_collector<Telemetry>(module, "TelemetryReceiver")
-        .def(py::init([](const Cpm& cpm, const BitReceiverOptions& options,
-                         const std::string& framing, const std::shared_ptr<Code>& code, int bits,
+        .def(py::init([](const Cpm& cpm, const SignalOptions& options, const std::string& framing,
+                         const std::shared_ptr<Code>& code, int bits,
                          const std::optional<std::string>& randomizer) {
                  return std::make_unique<Telemetry>(cpm, Framing{framing, code, bits, randomizer},
                                                     options);

@@ -392,8 +392,15 @@ class BurstReceiver:
 
 class SignalOptions:
     def __init__(
-        self, max_offset: float, inverted: bool, audio: bool, equalise: bool = False
+        self,
+        max_offset: float,
+        inverted: bool,
+        audio: bool,
+        equalise: bool = False,
+        strong_only: bool = False,
     ) -> None: ...
+    def keep_spans(self) -> None: ...
+    def spans(self) -> list[tuple[float, float, float]]: ...
 
 class StreamReceiver:
     def __init__(self, cpm: Cpm, options: SignalOptions, randomized: bool) -> None: ...

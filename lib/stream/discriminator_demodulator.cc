@@ -1,0 +1,319 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "stream/discriminator_demodulator.h"
+
+#include <utility>
+
+namespace gr::pcpm {
+namespace {
+
+// In symbols:
+constexpr int kWindow = PamAcquisition::kWindow, kReach = PamAcquisition::kReach;
+constexpr int kHop = PamAcquisition::kHop;
+constexpr int kBlock = 512;
+/// Detected before and after a block.
+constexpr int kBefore = 16, kAfter = 48;
+/// Reported beyond a signal's ends, which the noise next to them blurs; and held back for a splice.
+constexpr int kMargin = 6, kHeld = 96;
+/// A tone that lasts longer is no longer taken for data.
+constexpr int kMostIdle = 4096;
+/// What a clock 2% off, the filters and the envelope's cells add to a stretch that is read.
+constexpr int kSlack = 64;
+
+constexpr double kMostClockError = 0.02, kLeastIndex = 0.15;
+/// Symbol rates beyond max_offset: a carrier may swing at key-up.
+constexpr double kOffsetAllowance = 0.15;
+/// A block whose error has grown by this factor trains the equaliser again.
+constexpr float kRetrainGrowth = 1.5f, kLeastRetrainError = 0.01f;
+/// With a larger error its clock is not passed on to the next search; decisions are wrong once in
+/// 1e5.
+constexpr float kMostPriorError = 0.055f;
+constexpr float kMostMarginLlr = 1.5f;
+/// Nats a symbol, for a splice where two readings fit alike: for one that is unambiguous, and
+/// against the later of two.
+constexpr float kUnambiguousBonus = 0.4f, kFreshPenalty = 0.05f;
+/// Likewise: for each factor e in the symbols that a reading has explained, and against a tone
+/// after a jump, whose level nothing tells.
+constexpr float kLengthBonus = 0.15f, kUnknownLevelPenalty = 1.2f;
+/// Over the levels' power. Smaller errors tell nothing of which reading is right.
+constexpr float kErrorFloor = 0.002f;
+
+std::vector<uint8_t> levels_of(const std::vector<uint8_t>& bits, const std::vector<uint8_t>& labels)
+{
+    std::vector<uint8_t> levels;
+    for (size_t m = labels.size() / 2, first = 0; first + m <= bits.size(); first += m) {
+        const int label = m == 1 ? bits[first] : 2 * bits[first] + bits[first + 1];
+        levels.push_back(uint8_t(std::find(labels.begin(), labels.end(), label) - labels.begin()));
+    }
+    return levels;
+}
+
+} // namespace
+
+DiscriminatorDemodulator::DiscriminatorDemodulator(int sps, std::vector<uint8_t> labels,
+                                                   std::optional<double> max_offset,
+                                                   const std::vector<uint8_t>& sync)
+    : d_sps(sps), d_m(int(labels.size()) / 2), d_labels(std::move(labels)),
+      d_max_offset(max_offset),
+      d_envelope(max_offset ? std::optional(EnvelopeMonitor(sps)) : std::nullopt),
+      d_discriminator(sps, d_envelope ? &*d_envelope : nullptr), d_detector(int(d_labels.size())),
+      d_acquisition(d_discriminator, d_detector, levels_of(sync, d_labels)),
+      d_splicer(d_m, kHeld, kMargin, 1)
+{
+    DiscriminatorDemodulator::restart();
+}
+
+void DiscriminatorDemodulator::restart()
+{
+    d_state = State::searching;
+    d_cursor = 0;
+    d_prior = {double(d_sps)};
+    d_splicer.clear();
+    if (d_envelope)
+        d_envelope->restart();
+}
+
+int64_t DiscriminatorDemodulator::oldest_sample() const
+{
+    const double read = d_cursor - double(kReach + kSlack) * d_sps;
+    return int64_t(std::min(read, d_splicer.oldest_sample().value_or(read)));
+}
+
+bool DiscriminatorDemodulator::in_range(const PamState& state) const
+{
+    return std::abs(state.track.period / d_sps - 1) < kMostClockError &&
+           (!d_max_offset ||
+            (2 / state.gain() > kLeastIndex &&
+             std::abs(state.centre) <
+                 *d_max_offset + kOffsetAllowance + (d_detector.levels() - 1) / state.gain()));
+}
+
+bool DiscriminatorDemodulator::may_acquire(const SampleView& input, bool final,
+                                           double position) const
+{
+    return final || position + double(PamAcquisition::kLatestWindow + kReach + kSlack) * d_sps <=
+                        double(input.end);
+}
+
+/// Reports the first block of a signal that the window at this sample holds. False if there is
+/// none.
+bool DiscriminatorDemodulator::acquire(const SampleView& input, double position,
+                                       const Handler& handler)
+{
+    const double length = kWindow * d_prior.period;
+    if (d_envelope && !(d_envelope->strong(position + 0.3 * length) &&
+                        d_envelope->strong(position + 0.7 * length)))
+        return false;
+    const auto found = d_acquisition.find(input, position, d_prior);
+    if (!found)
+        return false;
+    PamState settled = found->state;
+    fit_baseline(d_detector, {0, kWindow}, settled);
+    if (!in_range(settled))
+        return false;
+
+    d_signal = found->state;
+    d_clock = found->clock;
+    d_idle_symbols = d_explained = 0;
+    d_changes = kWindow;
+    d_trusted_symbols = kWindow;
+    const bool ends = found->ends == PamEdge::Certainty::sure;
+    const int end = std::min(found->present.end, ends ? kReach : kReach - kAfter);
+    finish_block({found->present.first, end}, true, ends ? State::searching : State::tracking,
+                 handler);
+    return true;
+}
+
+/// False if it needs more samples.
+bool DiscriminatorDemodulator::search(const SampleView& input, bool final, const Handler& handler)
+{
+    if (!may_acquire(input, final, d_cursor) || d_cursor >= double(input.end))
+        return false;
+    if (!acquire(input, d_cursor, handler))
+        d_cursor += kHop * d_prior.period;
+    return true;
+}
+
+/// False if it needs more samples.
+bool DiscriminatorDemodulator::verify(const SampleView& input, bool final, const Handler& handler)
+{
+    constexpr int hops = 3;
+    if (!may_acquire(input, final, d_cursor + hops * kHop * d_prior.period))
+        return false;
+    for (int hop = 0; hop < hops; ++hop)
+        if (acquire(input, d_cursor + hop * kHop * d_prior.period, handler))
+            return true;
+    d_trusted_symbols = hops * kHop;
+    d_state = State::tracking;
+    return true;
+}
+
+/// False if it needs more samples.
+bool DiscriminatorDemodulator::track(const SampleView& input, bool final, const Handler& handler)
+{
+    const SymbolRange range{-kBefore, kBlock + kAfter};
+    if (!final && d_signal.track.position_of(range.end + kSlack) > double(input.end))
+        return false;
+    d_discriminator.load(input, d_signal.track.position_of(range.first - PamAcquisition::kContext),
+                         d_signal.track.position_of(range.end + PamAcquisition::kContext));
+    d_detector.run(d_discriminator, d_signal, range, d_known_symbol);
+    const PamEdge edge = find_edge(d_detector, d_signal.error, 0, range.end);
+    const SymbolRange present{0, std::min(edge.symbol, kBlock)};
+    const bool ends = edge.symbol <= kBlock &&
+                      (edge.certainty == PamEdge::Certainty::sure || edge.symbol < kBlock / 2);
+    finish_block(present, false, ends ? State::searching : State::tracking, handler);
+    return true;
+}
+
+double DiscriminatorDemodulator::esn0_db(SymbolRange present, const PamState& used)
+{
+    if (!d_envelope)
+        return 10 *
+               std::log10((std::pow(d_labels.size(), 2) - 1) / (6 * std::max(used.error, 1e-4f)));
+    d_snrs.assign(1, std::max(d_envelope->snr(used.track.position_of(present.middle())), 1.0f));
+    for (int symbol = present.first; symbol < present.end;
+         symbol += 2 * EnvelopeMonitor::kCellSymbols)
+        if (const double sample = used.track.position_of(symbol); d_envelope->strong(sample))
+            d_snrs.push_back(d_envelope->snr(sample));
+    const auto middle = d_snrs.begin() + int64_t(d_snrs.size() / 2);
+    std::nth_element(d_snrs.begin(), middle, d_snrs.end());
+    return 10 * std::log10(*middle);
+}
+
+/// In the \p count \p gains from symbol \p first on. What is known at \p end is kept for the next
+/// block.
+void DiscriminatorDemodulator::penalise_unknown_levels(int first, int end, int count, float* gains)
+{
+    constexpr int telling = 2; // changes of level since the last jump
+    const int start = std::max(d_detector.pivot(), first), before = d_changes;
+    for (const int way : {-1, 1})
+        for (int symbol = start, changes = before;
+             symbol > first - (way > 0) && symbol < first + count; symbol += way) {
+            const int n = symbol - d_detector.range().first;
+            // Going back, a jump leads into an earlier burst, which has a better reading of its
+            // own.
+            const bool changed =
+                d_detector.symbols()[n] != d_detector.symbols()[n - 1] && (way > 0 || changes > 0);
+            changes = d_detector.costs()[n] == PamDetector::kMostCost
+                          ? 0
+                          : std::min(changes + changed, telling);
+            gains[symbol - first] -= changes < telling ? kUnknownLevelPenalty : 0;
+            d_changes = way > 0 && symbol < end ? changes : d_changes;
+        }
+}
+
+/// \p used is the state of the detector's latest run.
+void DiscriminatorDemodulator::report(SymbolRange present, bool fresh, const PamState& used,
+                                      const Handler& handler)
+{
+    const SymbolRange range = d_detector.range();
+    const int first = fresh ? range.first : 0,
+              count = std::min(present.end + kAfter, range.end) - first;
+    const int levels = d_detector.levels();
+    const float scale = 1 / (2 * std::max(used.error, 1e-3f));
+    const float bonus = float(std::log(used.gain())) + (d_unambiguous ? kUnambiguousBonus : 0) +
+                        kLengthBonus * std::log(1.0f + float(d_explained));
+    const auto spliced = [&](int i) { return fresh || first + i >= present.end - kHeld; };
+    float* llr = grown(d_llr, size_t(count) * d_m);
+    float* gains = grown(d_gains, count);
+    for (int i = 0, n = first - range.first; i < count; ++i, ++n) {
+        // The search may know better than a slicer, so the value stays on its side.
+        const float value = d_detector.level_of(d_detector.symbols()[n]) +
+                            std::clamp(d_detector.errors()[n], -0.98f, 0.98f);
+        const bool sure = first + i >= present.first && first + i < present.end &&
+                          d_detector.costs()[n] < PamDetector::kMostCost;
+        const float most = sure ? kSurestLlr : kMostMarginLlr;
+        for (int bit = 0; bit < d_m; ++bit) {
+            float nearest[2] = {1e30f, 1e30f};
+            for (int level = 0; level < levels; ++level) {
+                float& own = nearest[d_labels[level] >> (d_m - 1 - bit) & 1];
+                own = std::min(own, (value - d_detector.level_of(level)) *
+                                        (value - d_detector.level_of(level)));
+            }
+            llr[i * d_m + bit] = std::clamp((nearest[0] - nearest[1]) * scale, -most, most);
+        }
+        // The log-likelihood of a heavy-tailed error, in the input's own units
+        const float cost =
+            std::max(d_detector.costs()[n], d_detector.errors()[n] * d_detector.errors()[n]);
+        gains[i] = bonus - (fresh && first + i < 0 ? kFreshPenalty : 0) -
+                   (spliced(i) ? std::log(cost + kErrorFloor * d_power) / 2 : 0);
+    }
+    penalise_unknown_levels(first, present.end, count, gains);
+    const SoftBits bits{llr,
+                        size_t(count),
+                        used.track.position_of(first - 0.5),
+                        used.track.period,
+                        true,
+                        fresh,
+                        d_envelope ? d_signal.centre : 0,
+                        d_envelope ? 2 / used.gain() : 0,
+                        esn0_db(present, used)};
+    d_splicer.add({bits, gains, 1, size_t(present.first - first), size_t(present.end - first)},
+                  handler);
+}
+
+/// Reports the detector's latest run, and learns from it.
+void DiscriminatorDemodulator::finish_block(SymbolRange present, bool fresh, State next,
+                                            const Handler& handler)
+{
+    const int checked_end = present.end - (next == State::searching ? kAfter / 2 : 0);
+    if (const auto misfit = find_misfit(d_detector, d_signal.error,
+                                        {std::exchange(d_trusted_symbols, 0), checked_end})) {
+        present.end = *misfit;
+        next = State::verifying;
+    }
+    const bool ends = next != State::tracking;
+    const SymbolRange range = d_detector.range();
+    if (fresh || ends)
+        d_detector.confine({fresh ? present.first : range.first, ends ? present.end : range.end});
+    const PamQuality quality = quality_of(d_detector, present);
+    const PamState used = d_signal;
+    d_explained = std::min(d_explained + quality.symbols, kBlock);
+    d_power = quality.symbols > kHop ? std::max(quality.power, 0.5f) : d_power;
+    d_unambiguous = quality.unambiguous || (d_unambiguous && !fresh);
+    if (present.size() > kWindow / 2)
+        fit_baseline(d_detector, present, d_signal);
+    report(present, fresh, used, handler);
+
+    if (!fresh && quality.symbols > kWindow) {
+        if (quality.error > std::max(kRetrainGrowth * used.error, kLeastRetrainError))
+            fit_equaliser(d_detector, present, used.taps, d_signal);
+        else
+            fit_timing(d_detector, present, d_clock, d_signal);
+        d_signal.error = (used.error + std::min(quality.error, 2 * used.error)) / 2;
+    }
+    d_idle_symbols = quality.symbols > 0 ? 0 : d_idle_symbols + present.size();
+    d_known_symbol = d_detector.symbols()[present.end - kBefore - range.first];
+    d_clock.advance(present.end);
+    d_signal.track = d_signal.track.from(present.end);
+    d_cursor = std::max(d_signal.track.position, d_cursor + d_sps);
+
+    const bool plausible = in_range(d_signal);
+    if (plausible && quality.symbols > kWindow / 2 && quality.unambiguous)
+        d_prior = {fresh || quality.error > kMostPriorError ? d_prior.period
+                                                            : d_signal.track.period,
+                   d_signal.centre, d_signal.gain()};
+    const bool lost = quality.symbols > 2 * kWindow && !quality.is_readable(d_detector.levels());
+    d_state = !lost && plausible && d_idle_symbols < kMostIdle ? next : State::searching;
+}
+
+void DiscriminatorDemodulator::advance(const SampleView& input, bool final, const Handler& handler)
+{
+    SampleView measured = input;
+    if (d_envelope) {
+        d_envelope->advance(input, final);
+        measured = input.within(input.begin, d_envelope->end());
+    }
+    for (bool went_on = true; went_on;) {
+        went_on = d_state == State::tracking    ? track(measured, final, handler)
+                  : d_state == State::verifying ? verify(measured, final, handler)
+                                                : search(measured, final, handler);
+        const bool passed = d_splicer.oldest_sample().value_or(INFINITY) <
+                            d_cursor - double(kReach + 2 * kHeld) * d_sps;
+        if (d_state == State::searching && (passed || (final && !went_on)))
+            d_splicer.flush(handler);
+    }
+    if (d_envelope)
+        d_envelope->release_before(oldest_sample());
+}
+
+} // namespace gr::pcpm

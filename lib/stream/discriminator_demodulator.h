@@ -1,0 +1,63 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "acquire/pam_acquisition.h"
+#include "stream/burst_splicer.h"
+
+namespace gr::pcpm {
+
+/// Demodulates strong FSK of two or four levels behind a discriminator, in I and Q or in FM audio.
+///
+/// At a high SNR the model's error is the noise. So this assumes next to nothing: no pulse, no
+/// index, no steady carrier and no random data.
+class DiscriminatorDemodulator : public BlindDemodulator
+{
+public:
+    /// \p labels are by level, from the lowest. \p max_offset, in symbol rates, is none for audio.
+    /// \p sync has the bits of a word that the signal is known to hold, or none.
+    DiscriminatorDemodulator(int sps, std::vector<uint8_t> labels, std::optional<double> max_offset,
+                             const std::vector<uint8_t>& sync);
+
+    void advance(const SampleView& input, bool final, const Handler& handler) override;
+    void restart() override;
+    int64_t oldest_sample() const override;
+
+private:
+    /// It verifies where the errors have grown: a fresh acquisition takes over if there is one.
+    enum class State { searching, verifying, tracking };
+
+    bool search(const SampleView& input, bool final, const Handler& handler);
+    bool acquire(const SampleView& input, double position, const Handler& handler);
+    bool verify(const SampleView& input, bool final, const Handler& handler);
+    bool may_acquire(const SampleView& input, bool final, double position) const;
+    bool in_range(const PamState& state) const;
+    bool track(const SampleView& input, bool final, const Handler& handler);
+    void finish_block(SymbolRange present, bool fresh, State next, const Handler& handler);
+    void report(SymbolRange present, bool fresh, const PamState& used, const Handler& handler);
+    void penalise_unknown_levels(int first, int end, int count, float* gains);
+    double esn0_db(SymbolRange present, const PamState& used);
+
+    int d_sps, d_m;
+    std::vector<uint8_t> d_labels;
+    std::optional<double> d_max_offset;
+    std::optional<EnvelopeMonitor> d_envelope;
+    Discriminator d_discriminator;
+    PamDetector d_detector;
+    PamAcquisition d_acquisition;
+    BurstSplicer d_splicer;
+
+    State d_state = State::searching;
+    double d_cursor = 0; // where the search goes on, or the next block starts
+    PamAcquisition::Prior d_prior{};
+    PamState d_signal;
+    FskClock d_clock;
+    int d_known_symbol = 0; // the level with which the next block's context starts
+    int d_idle_symbols = 0;
+    int d_explained = 0, d_changes = 0; // symbols beside a change; changes since the last jump
+    bool d_unambiguous = false;
+    float d_power = 1;         // of the levels in use
+    int d_trusted_symbols = 0; // of the next block, in which it does not verify again
+    std::vector<float> d_llr, d_gains, d_snrs;
+};
+
+} // namespace gr::pcpm
