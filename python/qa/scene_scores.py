@@ -114,7 +114,8 @@ def by_stream(scene):
         bits = np.concatenate([piece.bits for piece in pieces]) > 0
     if scene.facts.get("polarity", 1) < 0:  # each symbol's first bit is its sign
         bits[:: scene.facts["m"]] ^= True
-    text, sync = bits.tobytes(), scenes.sync_bits(scene).tobytes()
+    # A deframer bears a few errors in a sync word, whose first symbols may be a burst's first.
+    text, sync = bits.tobytes(), scenes.sync_bits(scene)[2 * scene.facts["m"] :].tobytes()
     sent = Counter(payload.tobytes() for payload in scene.payloads)
     return sum(min(count, text.count(sync + payload)) for payload, count in sent.items())
 

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Recordings drawn from a seed, with all that a user does not control. Nothing here is the module's.
+"""Recordings drawn from a seed, with all that a user does not control. It uses none of the module.
 
 Frequencies are in symbol rates and times in symbols, unless a name says otherwise.
 """
@@ -241,7 +241,8 @@ def fsk_scene(seed, audio=None, m=None, carriers=None):
     facts = {"audio": audio} | _draw_sender(rng, m) | {"esn0_db": rng.uniform(24, 40)}
     _draw_air(rng, facts, carriers)
     facts["continuous"] = rng.random() < 0.15
-    edge = (2**m - 1) * facts["h"] / 2 + 0.6  # of the spectrum, from the carrier
+    overshoot = 1.4 if facts["pulse"] in ("root raised cosine", "c4fm") else 1
+    edge = overshoot * (2**m - 1) * facts["h"] / 2 + 0.6  # of the spectrum, from the carrier
     sps = facts["sps"] = _draw_sps(rng, 2 if audio else max(2, 2.5 * edge))
     ratio = ceil(3 * (1.2 * edge + 0.3) / sps) if audio else 1
 

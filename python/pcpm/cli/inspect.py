@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 SUMMARY = "find the signals in a recording, and print the command that decodes each"
 EXAMPLE = "pass.wav --plot pass.png"
-MOST_SHOWN_TIMES, MOST_AUDIO_SAMPLES = 4, 1 << 22
+MOST_SHOWN_TIMES = 4
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -34,22 +34,29 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def _command(found: Finding, recording: Recording, args: Namespace) -> str | None:
+    from gnuradio.pcpm.modem.waveforms import LEAST_INDEX, MOST_INDEX
+
     if found.baud is None:
         return None
-    rate = recording.sample_rate
+    # The receivers take 2 to 10,000 samples a symbol, and rounding must not go beyond that.
+    rate, baud = recording.sample_rate, min(max(found.baud, 1.000001e-4), 0.4999995)
     words = ["pcpm", "rx" if found.preset else "demod", args.recording]
     words += ["--format", args.format] * bool(args.format) + [
         "--rate",
         f"{args.rate or 0:.10g}",
     ] * bool(args.rate)
-    words += ["--preset", found.preset] if found.preset else ["--waveform", "gfsk"]
-    words += ["--baud", f"{found.baud * rate:.7g}"] if rate else ["--sps", f"{1 / found.baud:.7g}"]
-    if not (found.preset or recording.audio):
-        words += ["--h", f"{found.h:.2f}"] + ["--m", str((found.levels or 2).bit_length() - 1)] * (
-            found.levels != 2
-        )
-    if (rate or not found.preset) and not recording.audio:
-        words += [f"--offset={found.centre * (rate or 1):.6g}"]
+    words += (
+        ["--preset", found.preset]
+        if found.preset
+        else ["--waveform", "afsk" if found.tones else "gfsk"]
+    )
+    words += ["--baud", f"{baud * rate:.7g}"] if rate else ["--sps", f"{1 / baud:.7g}"]
+    if found.h and not (found.preset or found.tones):
+        words += ["--h", f"{min(max(found.h, LEAST_INDEX), MOST_INDEX):.2f}"]
+    if not found.preset and (found.levels or 2) > 2:
+        words += ["--m", str((found.levels or 2).bit_length() - 1)]
+    if (rate or not found.preset) and not (recording.audio or found.tones):
+        words += [f"--offset={((found.centre + 0.5) % 1 - 0.5) * (rate or 1):.6g}"]
     return shlex.join(words)
 
 
@@ -63,6 +70,7 @@ def _row(found: Finding, recording: Recording, args: Namespace) -> dict[str, Any
         "levels": found.levels,
         "h": found.h,
         "snr_db": found.snr_db,
+        "tones": found.tones and [tone * rate for tone in found.tones],
         "preset": found.preset,
         "inverted": found.mirrored,
         "command": _command(found, recording, args),
@@ -86,6 +94,7 @@ def _text(row: dict[str, Any], known_rate: bool) -> str:
             [*lines, "cannot tell its symbol rate: it is too weak or too short, or not FSK"]
         )
     facts = [f"{row['baud']:.6g} {baud}", f"{row['levels']} levels"]
+    facts += ["AFSK on {:.4g} and {:.4g} {}".format(*row["tones"], hertz)] if row["tones"] else []
     facts += [f"h {row['h']:.3f}"] if row["h"] else []
     facts += [f"Es/N0 {row['snr_db']:.1f} dB"] if row["snr_db"] is not None else []
     facts += [f"bursts of {row['preset']}"] * bool(row["preset"]) + ["I and Q swapped"] * row[
@@ -95,9 +104,8 @@ def _text(row: dict[str, Any], known_rate: bool) -> str:
 
 
 def run(args: Namespace) -> int:
-    from gnuradio.pcpm import read_recording
     from gnuradio.pcpm.modem.inspection import find_in_audio, find_signals
-    from gnuradio.pcpm.modem.source import excerpt
+    from gnuradio.pcpm.modem.source import reopener
 
     if args.plot:
         from gnuradio.pcpm.gui import figures
@@ -107,14 +115,8 @@ def run(args: Namespace) -> int:
     if recording.live:
         raise ValueError("inspect reads its input several times, so it needs a file and not a pipe")
 
-    def reopen() -> Any:
-        return read_recording(args.recording, args.format)
-
-    findings = (
-        find_in_audio(excerpt(recording, 0, MOST_AUDIO_SAMPLES).real)
-        if recording.audio
-        else find_signals(reopen)
-    )
+    reopen = reopener(recording)
+    findings = (find_in_audio if recording.audio else find_signals)(reopen)
     rows = [_row(found, recording, args) for found in findings]
     if args.json:
         print_json(rows)

@@ -1,96 +1,211 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""An unknown FSK signal's symbol rate and index, from its instantaneous frequency."""
+"""The symbol rate of FSK, from its instantaneous frequency or an FM receiver's audio.
+
+Spectral lines only propose rates, since data that is not random has lines of its own. A rate counts
+by how much of the waveform its decided symbols rebuild, and among equals the lowest wins.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import fft, ndimage
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft, ndimage, signal
 
-#: A line must be so many times the spectrum around it.
-_LEAST_LINE = 11.0
-_MOST_LINES = 6
-_LEAST_SYMBOLS = 24
+from ..recordings.recording import Recording
+from .foreign import Receiver
+from .source import Span
+from .waveforms import waveform
 
-
-def _frequency(samples: np.ndarray, lag: int) -> np.ndarray:
-    return np.angle(samples[lag:] * samples[:-lag].conj()) / lag
-
-
-def _lines(values: np.ndarray, lowest: float, highest: float) -> list[tuple[float, float]]:
-    """(strength, cycles a sample)"""
-    if lowest >= highest:
-        return []
-    size = fft.next_fast_len(4 * values.size)
-    power = np.abs(fft.rfft((values - values.mean()) * np.hanning(values.size) ** 0.5, size)) ** 2
-    around = np.exp(ndimage.uniform_filter1d(np.log(power + 1e-30), 4 * 101, mode="nearest") + 0.58)
-    ratio = power / np.maximum(around, 1e-4 * power[int(lowest * size) :].max())
-    peaks = np.flatnonzero((ratio == ndimage.maximum_filter1d(ratio, 17)) & (ratio > _LEAST_LINE))
-    return [(float(ratio[k]), k / size) for k in peaks if lowest < k / size < highest]
+#: Each octave of the search looks between these rates, in symbols a sample, with these windows.
+_LOWEST, _HIGHEST, _WINDOWS = 0.09, 0.26, (1024, 8192)
+#: Over the spectrum around it. Noise passes once in e^8 bins, and costs only a trial.
+_LEAST_LINE, _MOST_LINES = 8.0, 9
+_TRIED_SYMBOLS, _MOST_TRIED_SYMBOLS = 2400, 16_000
+#: Symbols to each side that a pulse may last, and its points in each.
+_REACH, _PHASES = 4, 4
+#: Every other symbol leaves 0.3 of the variance or more; the wildest readable oscillator 0.15.
+_MOST_RESIDUAL = 0.22
+#: Symbols that repeat after one of these are a preamble, which fits many rates.
+_PERIODS = 24, 32
+_LEAST_SYMBOLS, _ALIKE = 16, 0.8
 
 
-def _strongest(lines: list[tuple[float, float]]) -> list[float]:
-    chosen: list[float] = []
-    for _, rate in sorted(lines, reverse=True):
-        if all(abs(rate / other - 1) > 0.02 for other in chosen):
-            chosen.append(rate)
-    # Sharp edges make a comb, whose first tooth need not be the strongest.
-    parts = [
-        rate
-        for rate in chosen[_MOST_LINES:]
-        if abs(chosen[0] / rate - max(round(chosen[0] / rate), 2)) < 0.01
-    ]
-    return chosen[:_MOST_LINES] + parts[:_MOST_LINES]
+@dataclass(frozen=True)
+class Reading:
+    """In the units of the samples."""
+
+    baud: float
+    m: int
+    centre: float
+    h: float
+    snr_db: float  # the levels' power over twice the error's
+    explained: float  # the time that it rebuilds
+    span: Span  # from the first of that to the last
 
 
-def baud_candidates(samples: np.ndarray, width: float) -> list[float]:
-    """In symbols a sample, the likeliest first. The samples are centred, and filtered to the
-    signal.
+def repeats_of(symbols: np.ndarray) -> int:
+    """If they come in groups of so many equal ones, the true baud is that much lower."""
+    runs = np.diff(np.flatnonzero(np.diff(symbols)))
+    return next((n for n in (2, 3, 5, 7) if np.count_nonzero(runs % n) < 0.1 * runs.size), 1)
 
-    The frequency changes only between symbols, so the square of its change has a line at the
-    symbol rate, and at its multiples. Smooth pulses show it better in the frequency's own square.
+
+def _lines_in(values: np.ndarray, length: int) -> list[tuple[float, float, float]]:
+    """The frequency changes only between symbols, so the square of its change has a line at the
+    symbol rate. Gives each line's strength, its rate and the middle of its window.
     """
-    lowest, highest = max(width / 30, _LEAST_SYMBOLS / samples.size), min(4.5 * width, 0.45)
-    found = []
-    for lag in {max(1, round(share / width)) for share in (0.12, 0.3)}:
-        frequency = _frequency(samples, lag)
-        frequency -= np.median(frequency)
-        frequency = np.clip(frequency, *np.quantile(frequency, [0.005, 0.995]))
-        for smooth in (frequency, ndimage.gaussian_filter1d(frequency, 0.6 / width)):
-            change = smooth[lag:] - smooth[:-lag]
-            found += _lines(change**2, lowest, highest) + _lines(
-                (smooth - smooth.mean()) ** 2, lowest, highest
-            )
-    return _strongest(found)
-
-
-def audio_candidates(samples: np.ndarray) -> list[float]:
-    """The same for an FM receiver's audio, in which the noise between bursts is louder than
-    they.
-    """
-    found = []
-    for scale in (0.5, 2, 8, 32):
-        smooth = ndimage.gaussian_filter1d(samples, scale)
-        change = np.gradient(smooth) ** 2
-        evened = change / (ndimage.uniform_filter1d(change, int(200 * scale)) + 1e-20)
-        found += _lines(
-            evened, max(0.01 / scale, _LEAST_SYMBOLS / samples.size), min(0.4 / scale, 0.45)
-        )
-    rates = _strongest(found)
-    return rates + [rate / n for rate in rates[:2] for n in (2, 3)]
-
-
-def index_of(samples: np.ndarray, starts: np.ndarray, levels: np.ndarray) -> tuple[float, float]:
-    """h for any pulse, and the share of the phase's variance that the symbols leave unexplained.
-
-    starts: where each symbol starts in the samples.  levels: -1, 1, or -3, -1, 1, 3 and so on.
-    """
-    reach = 3
-    phase = np.interp(starts, np.arange(samples.size), np.unwrap(np.angle(samples)))
-    steps = np.diff(phase)[reach : levels.size - reach - 1]
-    taps = np.lib.stride_tricks.sliding_window_view(levels, 2 * reach + 1)[: steps.size]
-    causes, kept = np.column_stack([taps, np.ones(steps.size)]), np.ones(steps.size, bool)
-    for _ in range(3):  # clicks and wrong symbols are left out
-        fit = np.linalg.lstsq(causes[kept], steps[kept], rcond=None)[0]
-        errors = np.abs(steps - causes @ fit)
-        kept = errors <= 4.5 * np.median(errors)
-    return float(fit[:-1].sum() / np.pi), float(
-        np.mean(np.minimum(errors, np.pi) ** 2) / steps.var()
+    padded = np.pad(
+        values, (0, -values.size % (length // 2) + length // 2 * (values.size < length))
     )
+    frames = sliding_window_view(padded, length)[:: length // 2]
+    first, end = int(2 * length * _LOWEST), int(2 * length * _HIGHEST)
+    window = signal.get_window(("tukey", 0.5), length).astype(np.float32)
+    power = np.abs(fft.rfft(frames * window, 2 * length)[:, first:end]) ** 2 + np.float32(1e-20)
+    # The mean of the logarithm is 0.58 under that of the mean, and a line hardly moves it.
+    around = np.exp(ndimage.uniform_filter1d(np.log(power), 121, mode="reflect") + 0.58)
+    ratio = power / (around + 1e-3 * power.max(axis=1, keepdims=True) + 1e-3 * length)
+    best = ratio.max(axis=0)
+    peaks = signal.find_peaks(best, _LEAST_LINE, distance=8)[0]
+    return [
+        (best[k], (first + k) / (2 * length), (np.argmax(ratio[:, k]) + 1) * length / 2)
+        for k in peaks
+    ]
+
+
+def clock_lines(frequency: np.ndarray) -> list[tuple[float, float]]:
+    """The likeliest first: a rate, and the sample around which it shows."""
+    values, step, lines = signal.resample_poly(frequency.astype(np.float32), 2, 1), 0.5, []
+    while values.size >= 256:
+        smooth = ndimage.convolve1d(values, [0.25, 0.5, 0.25])
+        change = (smooth[2:] - smooth[:-2]) ** 2
+        # Between bursts the noise may be louder than they are.
+        local = np.abs(ndimage.uniform_filter1d(change, 129)) + 1e-4 * change.mean() + 1e-30
+        evened = np.minimum(change / local, 16)
+        evened -= ndimage.uniform_filter1d(evened, 33)
+        for length in _WINDOWS[: 1 + (values.size > 2 * _WINDOWS[0])]:
+            lines += [
+                (ratio, rate / step, at * step) for ratio, rate, at in _lines_in(evened, length)
+            ]
+        values, step = ndimage.convolve1d(smooth, [0.25, 0.5, 0.25])[::2], 2 * step
+    chosen: list[tuple[float, float]] = []
+    for _, rate, at in sorted(lines, reverse=True):
+        if (
+            len(chosen) < _MOST_LINES
+            and rate < 0.505
+            and all(abs(rate / other - 1) > 0.012 for other, _ in chosen)
+        ):
+            chosen.append((min(rate, 0.5), min(at, frequency.size)))
+    return chosen
+
+
+def _decided(
+    frequency: np.ndarray, baud: float, m: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each symbol's level, its start, and whether it is sure."""
+    audio = Recording(iter([frequency]), 1.0, audio=True)
+    receiver = Receiver(audio, waveform("gfsk", m=m), 1.0, baud, 0, 0, False, strong_only=True)
+    pieces = list(receiver.pieces())
+    llrs = np.concatenate([piece.llrs for piece in pieces]).reshape(-1, m)
+    starts = np.concatenate(
+        [each.sample + each.period * np.arange(each.llrs.size // m) for each in pieces]
+    )
+    symbols = np.bitwise_xor.accumulate(llrs > 0, axis=1) @ 2 ** np.arange(m)[::-1]
+    return 2.0 * symbols - (2**m - 1), starts, np.abs(llrs).max(axis=1) > 1.6
+
+
+def _read(frequency: np.ndarray, baud: float, m: int) -> Reading | None:
+    """Fits a pulse to the decisions by least squares, and sees where that rebuilds the waveform."""
+    if not _LEAST_SYMBOLS < baud * frequency.size < _MOST_TRIED_SYMBOLS or not 1e-4 <= baud <= 0.5:
+        return None
+    levels, starts, sure = _decided(frequency, baud, m)
+    inside = ndimage.minimum_filter1d(sure, 5) & (
+        ndimage.maximum_filter1d(np.abs(np.gradient(levels)), 3)
+        + np.abs(np.diff(levels, prepend=0))
+        > 0
+    )
+    if np.count_nonzero(inside) < _LEAST_SYMBOLS:
+        return None
+    # Means over a third of a symbol, at each of its phases
+    times = starts[:, None] + (np.arange(_PHASES) + 0.5) / _PHASES / baud
+    phase, grid = np.r_[0, np.cumsum(frequency, dtype=float)], np.arange(frequency.size + 1) - 0.5
+    heard = (
+        3
+        * baud
+        * (
+            np.interp(times + 1 / 6 / baud, grid, phase)
+            - np.interp(times - 1 / 6 / baud, grid, phase)
+        )
+    )
+    around = sliding_window_view(np.pad(levels, _REACH), 2 * _REACH + 1)
+    steps, changes = (
+        np.diff(around, axis=0)[inside[1:]],
+        np.diff(heard, axis=0)[inside[1:]],
+    )  # without a baseline
+    ridge = np.diag(1e-3 * len(steps) * (np.arange(-_REACH, _REACH + 1) / _REACH) ** 2 + 1e-9)
+    pulse = np.linalg.solve(steps.T @ steps + ridge, steps.T @ changes)
+    # Half of Manchester code has no area, and a jump of PSK's phase has no width.
+    area = pulse.sum() / _PHASES
+    if not area > max(0.62 * pulse.max(), 0.3 * np.abs(pulse).sum() / _PHASES):
+        return None
+
+    rebuilt = around @ pulse
+    baseline = ndimage.median_filter((heard - rebuilt).mean(axis=1), 11)
+    error = ndimage.uniform_filter1d(np.mean((heard - rebuilt - baseline[:, None]) ** 2, axis=1), 7)
+    power, mean = (ndimage.uniform_filter1d(each.mean(axis=1), 7) for each in (rebuilt**2, rebuilt))
+    fits = inside & (error < _MOST_RESIDUAL * (power - mean**2))
+    periodic = [
+        ndimage.minimum_filter1d(levels == np.roll(levels, lag), 17)
+        for period in _PERIODS
+        for lag in (period, -period)
+    ]
+    telling = np.flatnonzero(fits & ~np.any(periodic, axis=0))
+    if telling.size < _LEAST_SYMBOLS or repeats_of(levels[sure]) > 1:
+        return None
+    period = float(np.median(np.diff(starts)[fits[1:]]))
+    snr_db = 10 * np.log10(np.mean(rebuilt[fits] ** 2) / (2 * np.median(error[fits]) + 1e-30))
+    span = round(starts[telling[0]]), round(starts[telling[-1]] + period)
+    return Reading(
+        min(1 / period, 0.5),
+        m,
+        float(np.median(baseline[fits])),
+        2 * area * period,
+        snr_db,
+        telling.size * period,
+        span,
+    )
+
+
+def simplest(readings: list[Reading]) -> Reading | None:
+    """More symbols and more levels fit anything a little better."""
+    most = max((each.explained for each in readings), default=0)
+    alike = [each for each in readings if each.explained > _ALIKE * most]
+    slowest = [each for each in alike if each.baud < 1.02 * min(other.baud for other in alike)]
+    return max(
+        slowest,
+        key=lambda each: each.explained * (1 - 0.02 * each.m) * each.baud - 4 * each.m,
+        default=None,
+    )
+
+
+def read_baud(frequency: np.ndarray) -> Reading | None:
+    """None if no rate rebuilds it."""
+    if not (lines := clock_lines(frequency)):
+        return None
+    rates, middle = [rate for rate, _ in lines], lines[0][1]
+    length = _TRIED_SYMBOLS / np.median(rates[:3])
+    first = int(max(min(middle - length / 2, frequency.size - length), 0))
+    part = np.ascontiguousarray(frequency[first : first + int(length)], np.float32)
+    tried: list[float] = []
+    readings: list[Reading] = []
+
+    def consider(more: list[float]) -> None:
+        for rate in more:
+            if all(abs(rate / other - 1) > 0.006 for other in tried):
+                tried.append(rate)
+                readings.extend(filter(None, (_read(part, rate, m) for m in (1, 2))))
+
+    # The strongest line may be a harmonic, or that of a preamble with a period of several symbols.
+    consider(rates + [rates[0] * factor for factor in (2, 1 / 2, 1 / 3)])
+    if best := simplest(readings):
+        consider([best.baud * factor for factor in (1 / 2, 1 / 3, 2)])
+        best = simplest(readings)
+    return best and replace(best, span=(best.span[0] + first, best.span[1] + first))

@@ -8,12 +8,13 @@ import numpy as np
 
 from .._core import Code, Cpm
 from ..recordings.recording import Recording
-from .coverage import Unheard
+from .coverage import Unheard, unheard
 from .foreign import Receiver, widened
-from .frames import MOST_BITS, Frame, stretches
+from .frames import MOST_BITS, Frame, span_of, stretches
 from .hdlc import hdlc_frames
-from .source import Reopen
-from .wideband import BLIND_WIDTH, Channel, Wideband
+from .rates import blind_width
+from .source import Reopen, Span
+from .wideband import SLACK_SYMBOLS, Channel, Wideband
 
 MAX_OFFSET = 0.25
 
@@ -62,6 +63,11 @@ class Demodulation:
     def __post_init__(self) -> None:
         self._rate = self.recording.sample_rate or 1.0
         self._listener: Wideband | Receiver | None = None
+        self._heard: list[Span] = []
+
+    def _noted(self, frame: Frame) -> Frame:
+        self._heard.append(span_of(frame, self.sps / self.cpm.m))
+        return frame
 
     def _receiver(self, pieces: Iterable[np.ndarray], channel: Channel) -> Receiver:
         return Receiver(
@@ -77,14 +83,16 @@ class Demodulation:
 
     def __iter__(self) -> Iterator[Frame]:
         reach = MAX_OFFSET if self.max_offset is None else self.max_offset
-        width = 0 if self.index_known else BLIND_WIDTH * (2**self.cpm.m - 1) ** 0.5
+        width = 0 if self.index_known else blind_width(self.cpm.m)
         # Made even if it is not used, since it checks the arguments before any work
         self._listener = self._receiver(
             self.recording, Channel((self.offset or 0) / self._rate, width, reach)
         )
+        if self.reopen:
+            self._listener.keep_spans()
         frames = self.framing.frames(self._listener)
         if self.offset is not None or self.recording.audio or not self.reopen:
-            return frames
+            return map(self._noted, frames) if self.reopen else frames
         self._listener = Wideband(
             self.reopen,
             lambda *where: self.framing.frames(self._receiver(*where)),
@@ -97,4 +105,13 @@ class Demodulation:
 
     def unheard(self) -> list[Unheard]:
         """After iterating."""
-        return list(self._listener.unheard()) if isinstance(self._listener, Wideband) else []
+        if not isinstance(self._listener, Receiver):
+            return list(self._listener.unheard()) if self._listener else []
+        spans = dict(self._listener.spans())
+        missed = unheard(spans, self._heard, None, SLACK_SYMBOLS * self.sps)
+        return [
+            replace(
+                part, frequency=next(at for span, at in spans.items() if span[1] >= part.span[1])
+            )
+            for part in missed
+        ]

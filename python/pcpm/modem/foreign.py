@@ -20,9 +20,10 @@ from .._link_file import changed
 from .._sync_word import sync_bits
 from ..recordings.recording import Recording
 from .frames import Frame, Piece
-from .rates import FLAT_BAND, MOST_MODEM_SPS, is_one, tuned
-from .source import Samples, check_offset, pieces_of, reopener, resolve_rates
+from .rates import FLAT_BAND, MOST_MODEM_SPS, blind_width, is_one, tuned
+from .source import Samples, Span, check_offset, pieces_of, reopener, resolve_rates
 
+_PRECODERS = "ternary", "ternary-differential", "ccsds"
 _LEAST_SPS, _MOST_KEPT_SPS = 4, 8
 
 
@@ -37,6 +38,12 @@ def widened(cpm: Cpm, width: float) -> Cpm:
         cpm,
         sps=min(max(ceil(max((width + 2.3) / FLAT_BAND, 1.9 * width)), cpm.sps), MOST_MODEM_SPS),
     )
+
+
+def for_any_index(cpm: Cpm) -> Cpm:
+    """With the band that FSK needs whose h is only a first guess."""
+    fsk = len(indices_of(cpm)) == 1 and cpm.mapping not in _PRECODERS
+    return widened(cpm, blind_width(cpm.m)) if fsk else cpm
 
 
 def _inner_sps(cpm: Cpm, sps: float, max_offset: float) -> int:
@@ -62,6 +69,8 @@ class Receiver:
         max_offset: float,
         inverted: bool,
         equalise: bool = False,
+        strong_only: bool = False,
+        any_index: bool = False,
     ) -> None:
         self._samples, self._offset = samples, offset
         self._rate, self._sps = resolve_rates(samples, sample_rate, baud, cpm.sps)
@@ -75,7 +84,8 @@ class Receiver:
             raise ValueError(
                 "the recording is an FM receiver's audio, which has no offset to tune to"
             )
-        self._options = SignalOptions(max_offset, inverted, self._audio, equalise)
+        self._options = SignalOptions(max_offset, inverted, self._audio, equalise, strong_only)
+        cpm = for_any_index(cpm) if any_index else cpm
         self.cpm = changed(
             cpm, sps=_LEAST_SPS if self._audio else _inner_sps(cpm, self._sps, max_offset)
         )
@@ -102,6 +112,20 @@ class Receiver:
             report.get("data"),
             **more,
         )
+
+    def keep_spans(self) -> None:
+        """Before any output is asked for. The list grows with the stream."""
+        self._options.keep_spans()
+
+    def spans(self) -> list[tuple[Span, float | None]]:
+        """Where it has had a signal, and at how many cycles a sample."""
+        return [
+            (
+                (max(round(first * self._ratio), 0), round(end * self._ratio)),
+                None if self._audio else self._offset / self._rate + frequency / self._sps,
+            )
+            for first, end, frequency in self._options.spans()
+        ]
 
     def frames(self, sync: Sequence[int], bits: int, before: int) -> Iterator[Frame]:
         receiver = SyncWordReceiver(self.cpm, self._options, list(sync), bits, before)
@@ -140,12 +164,14 @@ def receive_frames(
 
     sync: hex digits, '0b' and binary digits, bytes or bits.  bits, before: how many to return after
     and before it.  inverted: the spectrum is mirrored.  The rest is as for receive_packets. A
-    Recording may also be an FM receiver's audio, of either polarity.
+    Recording may also be an FM receiver's audio, of either polarity.  search: in place of
+    `offset`, look through the whole band as pcpm demod does; that needs an array, or a file's
+    Recording.
     """
     word = sync_bits(sync)
-    frames = Receiver(samples, cpm, sample_rate, baud, offset, max_offset, inverted).frames(
-        word, bits, before
-    )
+    frames = Receiver(
+        samples, cpm, sample_rate, baud, offset, max_offset, inverted, any_index=True
+    ).frames(word, bits, before)
     if not search or (isinstance(samples, Recording) and samples.audio):
         return frames
     from .wideband import Channel, Wideband  # it brings SciPy, which takes a while
@@ -177,7 +203,9 @@ def receive_bits(
     randomized: undoes IRIG 106's randomizer.  equalise: undoes the echoes on a continuous signal.
     The rest is as for receive_frames.
     """
-    receiver = Receiver(samples, cpm, sample_rate, baud, offset, max_offset, inverted, equalise)
+    receiver = Receiver(
+        samples, cpm, sample_rate, baud, offset, max_offset, inverted, equalise, any_index=True
+    )
     return receiver.pieces(randomized)
 
 

@@ -1,37 +1,39 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What is in a recording that nothing is known about."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
-from itertools import combinations, groupby
 
 import numpy as np
-from scipy import signal
+from scipy import fft, signal
 
 from .._core import Link
 from ..design.spectrum import bandwidth
 from ..recordings.recording import Recording
-from .baud import audio_candidates, baud_candidates, index_of
-from .foreign import receive_bits, widened
-from .frames import Piece
+from .baud import Reading, read_baud, simplest
+from .coverage import merged
+from .foreign import Receiver, widened
 from .rates import tuned
 from .search import Signal, search
 from .sightings import look_for_preset, preset
-from .source import Reopen, excerpt
-from .waveforms import waveform
+from .source import Reopen, Span, excerpt, parts_of
+from .waveforms import LEAST_INDEX, MOST_INDEX, waveform
+from .weak_baud import baud_candidates, best_reading
 
-#: The survey looks with these symbol lengths, in samples, for signals of any width.
-_SCALES = (4, 16, 64, 256)
-_MOST_SAMPLES, _MOST_SYMBOLS = 1 << 21, 6000
-#: The samples that are looked at have so many for each cycle of the signal's width.
-_OVERSAMPLING = 10
-_MOST_AUDIO_SYMBOLS, _MOST_TRIED = 100_000, 12
-_WIDTH_TOLERANCE, _MOST_PRESET_INDEX = 0.2, 0.93
-_CLEAR_SNR_DB, _LEAST_AUDIO_SNR_DB = 15.0, 7.0
-#: Of a signal's bits, the share that must be sure for it to count as FSK of that kind.
-_LEAST_SURE = 0.92
-_SURE_ALIKE, _SNR_ALIKE_DB, _TONES_COST_DB = 0.015, 2.5, 1.2
+#: The search looks with these symbol lengths, in samples. Each takes the signals that are at least
+#: this many of its symbol rates wide, and leaves narrower ones to the next.
+_SCALES, _LEAST_WIDTH = (4, 16, 64, 256), 0.9
+_MOST_SIGNALS = 8
+#: The samples that are looked at have so many for each cycle of the signal's width, and are so few.
+_OVERSAMPLING, _MOST_SAMPLES = 6, 1 << 16
+_MOST_AUDIO_SAMPLES = 1 << 22
+#: Below this SNR in its own width, a discriminator clicks, and the trellis may still read it.
+_WEAK_SNR = 30
+#: The variance of the power over its squared mean. Filtered FSK has 0.02, shaped PSK 0.1 to 0.5.
+_MOST_RIPPLE = 0.07
+_WIDTH_TOLERANCE, _INDEX_TOLERANCE = 0.2, 0.25
+_OUTSIDE = 0.08  # of the power lies beyond each outer tone
 
 
 @dataclass(frozen=True)
@@ -47,119 +49,136 @@ class Finding:
     snr_db: float | None = None  # Es/N0
     preset: str | None = None
     mirrored: bool = False
+    tones: tuple[float, float] | None = None  # of AFSK: its two in the audio
 
 
 @dataclass(frozen=True)
-class _Reading:
-    """The receiver's result for one guess; in the units of the samples that it got."""
+class _Excerpt:
+    """A strong stretch of a signal, moved to 0."""
 
-    baud: float
-    m: int
-    centre: float
-    h: float
-    snr_db: float
-    sure: float  # share of the bits
-    repeats: int  # symbols come in groups of so many equal ones; the true baud is that much lower
-    inner: float  # share of the symbols that are not on an outer tone
+    samples: np.ndarray
+    ratio: float  # of the recording's samples for each of these
+    width: float  # about that between the outer tones, in cycles for each of these
+    narrow: np.ndarray  # the samples, filtered to the signal
+    snr: float  # of those
 
 
-def _repeats(symbols: np.ndarray) -> int:
-    runs = np.diff(np.flatnonzero(np.diff(symbols)))
-    return next((n for n in (2, 3, 5, 7) if np.count_nonzero(runs % n) < 0.1 * runs.size), 1)
+def _excerpt_of(reopen: Reopen, place: Signal) -> _Excerpt:
+    ratio = max(1 / (_OVERSAMPLING * place.width), 1.0)
+    first, end = next((a, b) for a, b in place.spans if b > place.strongest[0])
+    first = max(first, place.strongest[0] - int(_MOST_SAMPLES * ratio / 4))
+    raw = excerpt(reopen(), first, min(end - first, int(_MOST_SAMPLES * ratio)))
+    samples = np.concatenate(list(tuned([raw - raw.mean()], ratio, place.centre)))
+    edge = 1.1 * place.width * ratio
+    narrow = (
+        signal.oaconvolve(samples, signal.firwin(61, edge, fs=1), "same")
+        if edge < 0.45
+        else samples
+    )
+
+    size = min(128, samples.size)
+    density = fft.fftshift(
+        signal.welch(samples, nperseg=size, detrend=False, return_onesided=False)[1]
+    )
+    frequencies, floor = (
+        (np.arange(size) + 0.5) / size - 0.5,
+        np.quantile(density[size // 8 : -size // 8], 0.2),
+    )
+    excess = np.maximum(density - max(1.4 * floor, 0.04 * density.max()), 0) * (
+        np.abs(frequencies) < edge
+    )
+    low, high = np.interp(
+        [_OUTSIDE, 1 - _OUTSIDE], np.cumsum(excess) / (excess.sum() + 1e-30), frequencies
+    )
+    width = float(np.clip(high - low, 0.3 * place.width * ratio, 1))
+    return _Excerpt(
+        samples, ratio, width, narrow, max(place.snr, 0.1) * place.width * ratio / min(2 * edge, 1)
+    )
 
 
-def _longest_run(pieces: Iterator[Piece]) -> list[Piece]:
-    runs = [list(run) for signal, run in groupby(pieces, lambda piece: piece.signal) if signal]
-    return max(runs, key=lambda run: sum(piece.llrs.size for piece in run), default=[])
+def _has_constant_envelope(part: _Excerpt) -> bool:
+    cell = int(48 / part.width)
+    power = np.abs(part.narrow[: part.narrow.size // cell * cell]).reshape(-1, cell) ** 2
+    power = power if power.size else np.abs(part.narrow[None]) ** 2
+    means = power.mean(axis=1)
+    ripple = np.median(
+        (power.var(axis=1) / (means**2 + 1e-30))[means >= 0.3 * np.quantile(means, 0.9)]
+    )
+    return bool(ripple < _MOST_RIPPLE + 1.5 * (2 * part.snr + 1) / (part.snr + 1) ** 2)
 
 
-def _read(samples: np.ndarray, width: float, baud: float, m: int) -> _Reading | None:
-    if not 2 <= 1 / baud <= 10_000:
+def _frequency_of(samples: np.ndarray) -> np.ndarray:
+    return np.angle(samples[1:] * samples[:-1].conj()) / (2 * np.pi)
+
+
+def _tone_band(audio: np.ndarray) -> tuple[float, float] | None:
+    """Of the stretches whose power lies within two octaves or so, as AFSK's does and data's not."""
+    size = min(2048, audio.size // 4)
+    if size < 64:
         return None
-    samples = samples[: int(_MOST_SYMBOLS / baud)]
-    guess = waveform("gfsk", min(max(width / baud / (2**m - 1), 0.25), 8), m=m)
-    run = _longest_run(
-        receive_bits(
-            samples, widened(guess, width / baud), 1.0, baud, max_offset=0.25 + 0.2 * width / baud
+    power = signal.spectrogram(audio, 1, "hann", size, 0)[2].T
+    power = np.maximum(power - 2 * np.median(power, axis=1, keepdims=True), 0)
+    shares = np.cumsum(power, axis=1) / (power.sum(axis=1, keepdims=True) + 1e-30)
+    low, high = (np.argmax(shares > share, axis=1) for share in (0.1, 0.9))
+    if not (tonal := (low > 0.3 * high) & (low > 4)).any():
+        return None
+    first, last = np.interp(
+        [0.02, 0.98], shares[tonal].mean(axis=0), np.arange(power.shape[1]) / size
+    )
+    margin = 0.3 * (last - first) + 2 / size
+    return max(first - margin, 0), min(last + margin, 0.5)
+
+
+def _read_audio(audio: np.ndarray) -> tuple[Reading | None, tuple[float, float] | None]:
+    """As FSK's own levels, or as AFSK; then with its tones."""
+    direct = read_baud(audio)
+    if (band := _tone_band(audio)) is None:
+        return direct, None
+    centre, width = sum(band) / 2, band[1] - band[0]
+    ratio = max(1 / (4 * width), 1.0)
+    moved = np.concatenate(list(tuned([audio.astype(np.complex64)], ratio, centre)))
+    narrow = signal.oaconvolve(moved, signal.firwin(81, width * ratio / 2, fs=1), "same")
+    if not (read := read_baud(_frequency_of(narrow))) or read.m > 1:
+        return direct, None
+    span = round(read.span[0] * ratio), round(read.span[1] * ratio)
+    read = replace(
+        read,
+        baud=read.baud / ratio,
+        centre=centre + read.centre / ratio,
+        explained=read.explained * ratio,
+        span=span,
+    )
+    # Each reading has looked at a like number of its own symbols.
+    if (
+        direct
+        and (
+            direct.baud < 1.02 * read.baud
+            or direct.explained * direct.baud > 3 * read.explained * read.baud
         )
-    )
-    if sum(piece.llrs.size for piece in run) < max(48, 0.4 * samples.size * baud) * m:
-        return None
-    main = max(run, key=lambda piece: piece.llrs.size)
-    llrs = np.concatenate([piece.llrs for piece in run])
-    starts = np.concatenate(
-        [piece.sample + piece.period * np.arange(piece.llrs.size // m) for piece in run]
-    )
-    symbols = np.bitwise_xor.accumulate((llrs > 0).reshape(-1, m), axis=1) @ 2 ** np.arange(m)[::-1]
-    snr_db = float(
-        np.average([piece.snr_db for piece in run], weights=[piece.llrs.size for piece in run])
-    )
-    h = main.h or 0.0
-    if snr_db > _CLEAR_SNR_DB:  # then the phase itself is clean, and tells h whatever the pulse
-        own, unexplained = index_of(samples, starts[12:-12], 2.0 * symbols[12:-12] - (2**m - 1))
-        h = own if unexplained < 0.03 else h
-    inner = float(np.mean((symbols > 0) & (symbols < 2**m - 1)))
-    period = np.polyfit(np.arange(starts.size), starts, 1)[0]
-    return _Reading(
-        1 / period,
-        m,
-        main.frequency_offset,
-        h,
-        snr_db,
-        float(np.mean(np.abs(llrs[16 * m : -16 * m]) > 3)),
-        _repeats(symbols),
-        inner,
-    )
-
-
-def _read_once_each(samples: np.ndarray, width: float, baud: float, m: int) -> _Reading | None:
-    """A convincing reading in which symbols do not come in groups."""
-    read = _read(samples, width, baud, m)
-    if read is None or read.sure <= _LEAST_SURE or not (m == 1 or 0.2 < read.inner < 0.8):
-        return None
-    if read.repeats == 1:
-        return read
-    slower = _read_once_each(samples, width, read.baud / read.repeats, m)
-    # It has the same symbols, so only our pulse's shape can make it look worse.
-    return slower and replace(slower, snr_db=max(slower.snr_db, read.snr_db))
-
-
-def _best_reading(samples: np.ndarray, width: float, candidates: list[float]) -> _Reading | None:
-    rates = list(candidates)
-    for rate in rates[:2]:  # the strongest line may be a multiple
-        rates += [
-            rate / n for n in (2, 3) if all(abs(rate / n / other - 1) > 0.02 for other in rates)
-        ]
-    readings = [
-        reading
-        for rate in rates
-        for m in (1, 2)
-        if (reading := _read_once_each(samples, width, rate, m))
-    ]
-    # A wrong baud leaves much unexplained, or near the noise many bits in doubt. More symbols and
-    # more tones fit anything a little better, so of the rest the simplest wins.
-    best_db = max((each.snr_db for each in readings), default=0)
-    readings = [each for each in readings if each.snr_db > best_db - _SNR_ALIKE_DB]
-    surest = max((each.sure for each in readings), default=0)
-    close = (each for each in readings if each.sure > surest - _SURE_ALIKE)
-    return min(
-        close,
-        key=lambda each: (round(np.log(each.baud), 1), _TONES_COST_DB * each.m - each.snr_db),
-        default=None,
-    )
+        and simplest([direct, read]) is direct
+    ):
+        return direct, None
+    return read, (read.centre - read.h * read.baud / 2, read.centre + read.h * read.baud / 2)
 
 
 @cache
-def _preset_widths() -> dict[str, float]:
-    """In symbol rates, as Signal measures them."""
-    return {name: bandwidth(preset(name, 4).cpm, 0.82) for name in Link.preset_names()}
+def _preset_width(name: str) -> float:
+    """In symbol rates, as _Excerpt has it."""
+    return bandwidth(preset(name, 4).cpm, 1 - 2 * _OUTSIDE - 0.02)
 
 
-def _our_bursts(reopen: Reopen, place: Signal, rates: list[float] | None) -> Finding | None:
+def _our_bursts(
+    reopen: Reopen, place: Signal, read: Finding, rates: list[float] | None
+) -> Finding | None:
     """Smooth pulses may hide their clock, so without rates it guesses whole samples a symbol."""
     found = None
-    for name, width in _preset_widths().items():
-        likely = width / place.width
+    for name in Link.preset_names():
+        cpm = preset(name, 4).cpm
+        if read.h and (
+            2**cpm.m != read.levels or abs(read.h / float(cpm.h) - 1) > _INDEX_TOLERANCE
+        ):
+            continue
+        likely = _preset_width(name) / read.width
         guesses = {float(round(likely * share)) for share in (0.95, 1, 1.05)}
         # The clock's line is a little off, and the burst receiver allows only 100 ppm.
         measured = {
@@ -169,14 +188,8 @@ def _our_bursts(reopen: Reopen, place: Signal, rates: list[float] | None) -> Fin
         for sps in guesses if rates is None else measured:
             if sps < 2 or abs(sps / likely - 1) > _WIDTH_TOLERANCE:
                 continue
-            if seen := look_for_preset(
-                reopen, place.strongest[0], name, sps, place.centre, rates is None
-            ):
-                cpm = seen.link.cpm
-                found = Finding(
-                    seen.offset,
-                    place.width,
-                    place.spans,
+            if seen := look_for_preset(reopen, place.strongest[0], name, sps, place.centre, True):
+                facts = (
                     1 / sps,
                     2**cpm.m,
                     float(cpm.h),
@@ -184,133 +197,119 @@ def _our_bursts(reopen: Reopen, place: Signal, rates: list[float] | None) -> Fin
                     name if seen.usable else None,
                     seen.mirrored,
                 )
+                found = Finding(seen.offset, read.width, place.spans, *facts)
                 if seen.usable:
                     return found
     return found
 
 
+def _as_received(reopen: Reopen, found: Finding, strong: bool) -> Finding:
+    """With the times and the SNR that the receiver gives, which are exact to some symbols."""
+    assert found.baud
+    assert found.levels
+    guess = waveform(
+        "gfsk", float(np.clip(found.h or 0.5, LEAST_INDEX, MOST_INDEX)), m=found.levels // 2
+    )
+    guess, reach = widened(guess, found.width / found.baud), 0.45
+    around = merged(found.spans, 400 / found.baud)
+    spans: list[Span] = []
+    levels: list[tuple[int, float]] = []
+    for (first, _), part in zip(around, parts_of(reopen(), around), strict=True):
+        source = Recording(part, 1.0, audio=found.h is None)
+        receiver = Receiver(
+            source, guess, 1.0, found.baud, found.centre, reach, False, strong_only=strong
+        )
+        receiver.keep_spans()
+        levels += [(piece.llrs.size, piece.snr_db) for piece in receiver.pieces() if piece.signal]
+        spans += [(first + a, first + b) for (a, b), _ in receiver.spans()]
+    if not spans:
+        return found
+    sizes, snrs_db = np.transpose(levels)
+    return replace(found, spans=tuple(spans), snr_db=float(np.average(snrs_db, weights=sizes)))
+
+
 def _describe(reopen: Reopen, place: Signal) -> Finding:
-    ratio = max(1 / (_OVERSAMPLING * place.width), 1.0)
-    raw = excerpt(
-        reopen(), place.strongest[0], min(place.strongest[1] - place.strongest[0], _MOST_SAMPLES)
+    part = _excerpt_of(reopen, place)
+    found = Finding(place.centre, part.width / part.ratio, place.spans)
+    if part.narrow.size < 128 or not _has_constant_envelope(part):
+        return found
+    strong, tones = _read_audio(_frequency_of(part.narrow))
+    if strong and tones:
+        own = tones[0] / part.ratio, tones[1] / part.ratio
+        return replace(found, baud=strong.baud / part.ratio, levels=2, h=strong.h, tones=own)
+
+    rates = cache(lambda: baud_candidates(part.narrow, part.width))
+    read = strong or (
+        best_reading(part.samples, part.width, rates()) if part.snr < _WEAK_SNR else None
     )
-    samples = np.concatenate(list(tuned([raw], ratio, place.centre)))
-    width = place.width * ratio
-    narrow = signal.oaconvolve(samples, signal.firwin(101, min(1.1 * width, 0.45), fs=1), "same")
-    rates = baud_candidates(narrow, width)
-    read = _best_reading(samples, width, rates)
-    known = [rate / ratio for rate in rates[:1] + ([read.baud] if read else rates[1:2])]
-    if (read is None or read.h < _MOST_PRESET_INDEX) and (
-        ours := _our_bursts(reopen, place, known)
-    ):
-        return ours
-    if read is None:
-        return Finding(place.centre, place.width, place.spans)
-    return Finding(
-        place.centre + read.centre / ratio,
-        place.width,
-        place.spans,
-        read.baud / ratio,
-        2**read.m,
-        read.h,
-        read.snr_db,
-    )
+    if read:
+        centre = place.centre + read.centre / part.ratio
+        found = replace(
+            found,
+            centre=centre,
+            baud=min(read.baud / part.ratio, 0.5),
+            levels=2**read.m,
+            h=read.h,
+            snr_db=read.snr_db,
+        )
+    if not read or read.h < 1:  # as no preset's is
+        known = [
+            rate / part.ratio for rate in rates()[:1] + ([read.baud] if read else rates()[1:2])
+        ]
+        if ours := _our_bursts(reopen, place, found, known) or (
+            None if read else _our_bursts(reopen, place, found, None)
+        ):
+            return ours
+    return _as_received(reopen, found, part.snr > _WEAK_SNR) if read else found
 
 
-def _holds(outer: Finding, inner: Finding) -> bool:
-    return abs(inner.centre - outer.centre) < 0.75 * outer.width
-
-
-def _is_a_pair(found: Finding, others: list[Finding]) -> bool:
-    """Two signals side by side pass for the tones of a wide one, with a poorer SNR than theirs."""
-    inner = [
-        other
-        for other in others
-        if other.baud and _holds(found, other) and (other.snr_db or 0) > (found.snr_db or 0)
-    ]
-    return any(
-        not _holds(one, other) and not _holds(other, one) for one, other in combinations(inner, 2)
-    )
-
-
-def _spans(pieces: Iterable[Piece], m: int) -> tuple[tuple[int, int], ...]:
-    spans: list[list[float]] = []
-    for piece in pieces:
-        if not spans or piece.sample - spans[-1][1] > 4 * piece.period:
-            spans.append([piece.sample, 0])
-        spans[-1][1] = piece.sample + piece.period * piece.llrs.size / m
-    return tuple((max(round(first), 0), round(end)) for first, end in spans)
-
-
-def _sharpened(reopen: Reopen, finding: Finding) -> Finding:
-    """With the times at which the receiver has the signal, which are exact to some symbols."""
-    if finding.baud is None or finding.levels is None or finding.preset or not finding.h:
-        return finding
-    guess = widened(
-        waveform("gfsk", min(max(finding.h, 0.2), 9), m=finding.levels.bit_length() - 1),
-        finding.width / finding.baud,
-    )
-    pieces = receive_bits(reopen(), guess, 1.0, finding.baud, offset=finding.centre)
-    heard = (
-        piece for piece in pieces if piece.signal and piece.snr_db > (finding.snr_db or 0) - 12
-    )
-    return replace(finding, spans=_spans(heard, guess.m) or finding.spans)
-
-
-def _merit(found: Finding, place: Signal) -> tuple[bool, bool, float]:
-    """Two signals can pass for one, or one tone for a signal, but they leave more unexplained. A
-    short stretch fits wrong guesses too.
-    """
-    if not found.baud:
-        return False, False, -found.width
-    return (
-        bool(found.preset),
-        True,
-        (found.snr_db or 0)
-        + 10 * np.log10(found.baud)
-        + 2 * np.log10(place.strongest[1] - place.strongest[0]),
-    )
+def _places(reopen: Reopen) -> Iterator[Signal]:
+    """From wide to narrow, each once."""
+    taken: list[Signal] = []
+    count = sum(piece.size for piece in reopen())
+    scales = [sps for sps in _SCALES if 32 * sps < count or sps == _SCALES[0]]
+    for sps in scales:
+        for place in search(reopen, sps, _MOST_SIGNALS).signals:
+            new = not any(other.holds(place.centre, other.width) for other in taken)
+            if new and (place.width * sps > _LEAST_WIDTH or (sps == scales[-1] and not taken)):
+                taken.append(place)
+                yield place
+    if not taken and (samples := excerpt(reopen(), 0, _MOST_SAMPLES)).size > 128:
+        # A signal that fills the band and the time leaves no floor to rise from.
+        power = np.abs(samples) ** 2
+        if 0 < power.var() < 0.3 * power.mean() ** 2:
+            yield Signal(0.0, 1.0, 2 * power.mean() ** 2 / power.var(), (0, count), ((0, count),))
 
 
 def find_signals(reopen: Reopen) -> list[Finding]:
     """`reopen` gives a recording's I and Q from its start. The clearest signal is first."""
-    count = sum(piece.size for piece in reopen())
-    candidates = [
-        place
-        for sps in _SCALES
-        if 128 * sps < count or sps == _SCALES[0]
-        for place in search(reopen, sps, 6).signals
-        if place.width * sps > 0.35
-    ]
-    tried: list[Signal] = []
-    for place in sorted(candidates, key=lambda place: -place.snr * place.width):
-        if not any(
-            abs(place.width / other.width - 1) < 0.3
-            and abs(place.centre - other.centre) < 0.2 * other.width
-            for other in tried
-        ):
-            tried.append(place)
-
+    places = sorted(_places(reopen), key=lambda place: -place.snr * place.width)[:_MOST_SIGNALS]
     findings: list[Finding] = []
-    described = [(_describe(reopen, place), place) for place in tried[:_MOST_TRIED]]
-    for found, place in sorted(described, key=lambda pair: _merit(*pair), reverse=True):
-        if _is_a_pair(found, [other for other, _ in described]):
-            continue
-        if not any(_holds(other, found) or _holds(found, other) for other in findings):
-            findings.append(found if found.baud else _our_bursts(reopen, place, None) or found)
-    return [_sharpened(reopen, found) for found in findings]
+    for place in places:
+        # The skirts and the tones of a signal that has been read are no others.
+        if not any(
+            other.baud and abs(place.centre - other.centre) < other.width / 2 + other.baud / 2
+            for other in findings
+        ):
+            findings.append(_describe(reopen, place))
+    return sorted(findings, key=lambda found: (not found.preset, not found.baud))
 
 
-def find_in_audio(samples: np.ndarray) -> list[Finding]:
-    """Binary FSK in an FM receiver's audio."""
-    found, most = [Finding(0, 0, ((0, samples.size),))] if samples.any() else [], 0.0
-    for rate in audio_candidates(samples) if found else ():
-        recording = Recording(iter([samples[: int(_MOST_AUDIO_SYMBOLS / rate)]]), 1.0, audio=True)
-        pieces = receive_bits(recording, waveform("gfsk"), 1.0, rate)
-        heard = [piece for piece in pieces if piece.signal and piece.snr_db > _LEAST_AUDIO_SNR_DB]
-        bits = np.concatenate([piece.bits for piece in heard] or [np.zeros(0)])
-        if bits.size > 100 and _repeats(bits) == 1:
-            snr_db = float(np.median([piece.snr_db for piece in heard]))
-            if (merit := bits.size / rate * snr_db) > most:
-                found, most = [Finding(0, 0, _spans(heard, 1), rate, 2, None, snr_db)], merit
-    return found
+def find_in_audio(reopen: Reopen) -> list[Finding]:
+    """FSK in a receiver's audio. It reads on until a stretch tells the baud."""
+    count, sound = sum(piece.size for piece in reopen()), False
+    stretches = [
+        (first, first + _MOST_AUDIO_SAMPLES) for first in range(0, count, _MOST_AUDIO_SAMPLES)
+    ]
+    for part in parts_of(reopen(), stretches):
+        audio = excerpt(part, 0, _MOST_AUDIO_SAMPLES).real
+        sound |= bool(audio.any())
+        read, tones = _read_audio(audio) if audio.any() else (None, None)
+        if read:
+            found = Finding(0, 0, ((0, count),), read.baud, 2**read.m, None, read.snr_db)
+            return [
+                replace(found, h=read.h, tones=tones)
+                if tones
+                else _as_received(reopen, found, True)
+            ]
+    return [Finding(0, 0, ((0, count),))] * sound

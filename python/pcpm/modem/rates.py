@@ -39,6 +39,13 @@ class Rates:
         return round(self.sps) if is_one(self.sps / round(self.sps)) else max(4, ceil(self.sps))
 
 
+def blind_width(m: int) -> float:
+    """In symbol rates: what the band holds where nothing tells the width of FSK with m bits a
+    symbol. That is an index of 8 with two tones, and of 4.5 with four.
+    """
+    return float(8.5 * (2**m - 1) ** 0.5)
+
+
 def is_one(ratio: float) -> bool:
     return abs(ratio - 1) < 1e-7
 

@@ -9,13 +9,12 @@ import numpy as np
 
 from .coverage import Unheard, merged, unheard
 from .frames import Frame
+from .rates import blind_width
 from .search import ALWAYS_HEARD, Signal, search
 from .source import Reopen, Span, parts_of
 
 #: Around a measured centre, in symbol rates; data that is mostly one tone moves that.
 LEAST_REACH = 0.45
-#: Where nothing tells the signal's width, the band holds this many symbol rates.
-BLIND_WIDTH = 8.5
 #: In symbols: around a signal, what a receiver gets to see; and how far the search's times are off.
 MARGIN_SYMBOLS, SLACK_SYMBOLS = 1200, 320
 
@@ -100,7 +99,7 @@ class Wideband:
         for heard in self._distinct(heapq.merge(*each, key=lambda heard: heard.frame.sample)):
             yield self._noted(heard)
         if not self._frames:  # a signal that fills the band, or is too weak, does not show
-            width = BLIND_WIDTH * (2**self._m - 1) ** 0.5
+            width = blind_width(self._m)
             channel = Channel(0.0, width, self._least_reach)
             for frame in self._receive(self._reopen(), channel):
                 end = frame.sample + frame.llrs.size / self._m * self._sps
@@ -113,8 +112,6 @@ class Wideband:
 
     def unheard(self) -> Iterator[Unheard]:
         """After iterating."""
-        shortest = min((end - first for (first, end), _ in self._frames), default=0)
         for signal in self._signals:
             near = [span for span, at in self._frames if signal.holds(at, 1 / self._sps)]
-            slack = max(SLACK_SYMBOLS * self._sps, shortest)
-            yield from unheard(signal.spans, near, signal.centre, slack)
+            yield from unheard(signal.spans, near, signal.centre, SLACK_SYMBOLS * self._sps)

@@ -30,7 +30,8 @@ def _measured(found: Survey, source: Input) -> str:
     return (
         f"{level}. The strongest signal is {best.centre * scale:+.4g} {unit} from the centre, "
         f"{best.width * scale:.3g} wide and {10 * log10(max(best.snr, 1)):.0f} dB over the noise; "
-        f"{source.link.name} would be about {usual_width(source.link) / source.sps * scale:.3g} wide"
+        f"{source.link.name} would be about "
+        f"{usual_width(source.link) / source.sps * scale:.3g} wide"
     )
 
 
