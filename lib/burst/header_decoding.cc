@@ -176,7 +176,7 @@ void BurstDecoder::learn_from_header(const SampleView& source, const SampleView&
         acquire_equalised(clean, channel);
 
     const CpmParams& c = format().link().cpm().params();
-    burst.phase_noise = carrier.walk * 180 / kPi;
+    burst.phase_noise = carrier.likeliest_walk * 180 / kPi;
     burst.index = (1 + carrier.index_error) * c.q / c.p;
     burst.delay_spread = channel.taps.delay_spread() / d_sps;
 }

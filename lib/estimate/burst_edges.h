@@ -17,7 +17,9 @@ struct MetricStats {
 };
 
 /// Where in a detector's run a signal is. Noise shows by its low gain, and another signal by its
-/// misfit.
+/// misfit. Each edge is a change point, by Page's cumulative sum.
+///
+/// Range: any SNR at which the detector locks; the misfit places an edge to 8 symbols.
 class BurstEdges
 {
 public:

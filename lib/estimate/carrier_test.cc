@@ -104,8 +104,13 @@ CarrierFit CarrierTest::fit(const Sample* correlations, const double* sent_phase
 
     const Likelihood walking = likelihood_of(nodes, walk);
     if (steady.cost < walking.cost)
-        return {std::min(walk, kSteadyWalk), steady.index_error, steady.nominal_cost - steady.cost};
-    return {walk, walking.index_error, steady.nominal_cost - walking.cost};
+        return {std::min(walk, kSteadyWalk), steady.index_error, steady.nominal_cost - steady.cost,
+                std::min(walk, kSteadyWalk)};
+    double likeliest = walk, least = walking.cost;
+    for (const double factor : {0.8, 1.25, 1.55, 2.0})
+        if (const double cost = likelihood_of(nodes, factor * walk).cost; cost < least)
+            likeliest = factor * walk, least = cost;
+    return {walk, walking.index_error, steady.nominal_cost - walking.cost, likeliest};
 }
 
 } // namespace gr::pcpm

@@ -10,6 +10,7 @@ struct CarrierFit {
     double index_error = 0; ///< the sender's modulation index over the nominal one, less 1
     /// How much likelier, in nats, this is than a steady carrier with the right index.
     double evidence = 0;
+    double likeliest_walk = 0; ///< for a report: the Allan variance reads low on so few symbols
 };
 
 /// Tests known symbols for a carrier that is not steady, by a generalised likelihood ratio.

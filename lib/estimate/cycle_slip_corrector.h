@@ -11,7 +11,7 @@ namespace gr::pcpm {
 ///
 /// A slip shows as a steep stretch of the tracked phase, as the true one sometimes does too. So the
 /// slips are a hidden Markov chain, whose transitions are likely where the phase is steep and whose
-/// ends the pilots fix.
+/// ends the pilots fix. Range: any number of slips between two pilots, known modulo a whole turn.
 class CycleSlipCorrector
 {
 public:

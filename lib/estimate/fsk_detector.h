@@ -19,7 +19,8 @@ struct FskState {
     PulseGuess pulse = PulseGuess::given;
 };
 
-/// The survivor detector for any index, with each symbol's correlation along the best path.
+/// Detects FSK by per-survivor processing: a Viterbi search in which each path has its own phase
+/// reference. It also gives each symbol's correlation along the best path. Range: h from 0.25 to 8.
 class FskDetector
 {
 public:

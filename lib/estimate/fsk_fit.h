@@ -10,7 +10,10 @@ namespace gr::pcpm {
 /// A carrier counts as steady if its phase is best remembered for longer than this.
 inline constexpr float kSteadyForgetting = 0.85f;
 
-/// What the detector's best path says of the state that it ran with. Symbols count as in the
+/// Estimates carrier, index, timing and SNR of FSK, decision-directed, by least squares on the
+/// phase. Range: errors that leave most decisions right; FskAcquisition comes that close.
+///
+/// It is what the detector's best path says of the state that it ran with. Symbols count as in the
 /// detector's arrays, and changes hold in the middle of the range.
 class FskFit
 {

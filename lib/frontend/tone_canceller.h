@@ -6,6 +6,9 @@
 namespace gr::pcpm {
 
 /// Finds unmodulated carriers among other signals, and subtracts them.
+///
+/// A tone is a line in an averaged periodogram. Its amplitude and phase are then followed by
+/// complex demodulation. Range: up to 6 tones, at a resolution of 1/256 of the symbol rate.
 class ToneCanceller
 {
 public:

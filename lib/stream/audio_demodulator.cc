@@ -24,6 +24,8 @@ constexpr int kRounds = 4;
 constexpr float kDataLine = 1.2f; // about a cell's, for each square of the number of levels
 /// The mean squared error from the nearest level, with levels 2 apart. Noise alone gives over 0.3.
 constexpr float kMostSignalError = 0.23f, kLeastError = 1e-3f;
+/// Noise dips under that for a moment. A signal starts only if its dip has this area, in symbols.
+constexpr float kLeastDip = 6;
 
 float fading(float time_constant) { return 1 - 1 / time_constant; }
 
@@ -252,6 +254,15 @@ void AudioDemodulator::equalise()
             float(std::inner_product(filter.begin(), filter.end(), around(n).begin(), 0.0) / gain);
 }
 
+bool AudioDemodulator::starts_signal(size_t symbol) const
+{
+    float dip = 0;
+    for (size_t n = symbol;
+         n < d_errors.size() && d_errors[n] < kMostSignalError && dip < kLeastDip; ++n)
+        dip += kMostSignalError - d_errors[n];
+    return dip >= kLeastDip;
+}
+
 void AudioDemodulator::report(int64_t start, const Handler& handler)
 {
     const int m = int(std::lround(std::log2(d_levels)));
@@ -262,7 +273,8 @@ void AudioDemodulator::report(int64_t start, const Handler& handler)
         // Short pieces, since the clock is not steady within a block
         constexpr size_t piece = 32;
         const float error = d_errors[first + piece / 2];
-        const bool signal = error < kMostSignalError * (d_signal ? 1.2f : 1);
+        const bool signal =
+            d_signal ? error < 1.2f * kMostSignalError : starts_signal(first + piece / 2);
         d_llr.clear();
         for (size_t n = first; n < first + piece; ++n)
             for (int bit = m; bit-- > 0;) {

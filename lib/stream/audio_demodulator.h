@@ -10,6 +10,8 @@ namespace gr::pcpm {
 ///
 /// The receiver's filters and coupling are not known, and its noise is not white. So each block's
 /// decisions give the pulse and the noise's spectrum, and those give better decisions.
+///
+/// Range: a pulse of up to 9 symbols, and a clock that is 1.6% off.
 class AudioDemodulator : public BlindDemodulator
 {
 public:
@@ -29,6 +31,7 @@ private:
     void decide();
     void subtract_pulses();
     void equalise();
+    bool starts_signal(size_t symbol) const;
     void report(int64_t start, const Handler& handler);
     void smooth(std::vector<float>& values, float forgetting,
                 const std::vector<float>* weights = nullptr);

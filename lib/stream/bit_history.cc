@@ -75,7 +75,9 @@ FrameFacts BitHistory::facts(int64_t first, int64_t end) const
     for (const auto& [start, bits] : d_pieces) {
         const auto shared =
             double(std::min(end, start + int64_t(bits.symbols)) - std::max(first, start));
-        if (start >= end || (total > 0 && bits.fresh)) // that may be another sender's
+        constexpr double same_sender = 0.02; // symbol rates between two carriers
+        if (start >= end ||
+            (total > 0 && bits.fresh && std::abs(bits.frequency - facts.frequency) > same_sender))
             break;
         if (shared <= 0 || (!bits.signal && (total > 0 || bits.esn0_db == 0)))
             continue;

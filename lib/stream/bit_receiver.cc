@@ -62,7 +62,7 @@ DemodulatorPair fsk_demodulators(const CpmParams& params, std::vector<uint8_t> l
     if (options.audio && options.inverted) // I and Q are conjugated instead
         std::reverse(labels.begin(), labels.end());
     std::unique_ptr<BlindDemodulator> strong;
-    if (labels.size() <= PamDetector::kMostLevels && params.more_q.empty())
+    if (labels.size() <= PamDetector::kMostLevels && params.more_q.empty() && !options.weak_only)
         strong = std::make_unique<DiscriminatorDemodulator>(
             params.sps, labels, options.audio ? std::nullopt : std::optional(options.max_offset),
             sync);

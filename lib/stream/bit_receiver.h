@@ -14,6 +14,7 @@ struct BitReceiverOptions {
     bool audio = false;       ///< the real parts are an FM receiver's output
     bool equalise = false;    ///< the signal is continuous, and has echoes
     bool strong_only = false; ///< leaves out the demodulator for weak FSK, which costs far more
+    bool weak_only = false;   ///< leaves the discriminator out
     BlindDemodulator::Handler observer; ///< if set, it sees every piece too
 };
 

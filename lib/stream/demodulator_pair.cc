@@ -14,6 +14,16 @@ constexpr float kMostAgainst = 10;
 /// In dB. If the weak demodulator measures no less than this under the strong one's Es/N0, its
 /// model leaves only noise unexplained, and it is the better detector.
 constexpr double kMostMisfit = 3;
+/// In symbol rates. Within this both have one carrier, which the phase tells more exactly.
+constexpr double kMostDisagreement = 0.03;
+
+float mean_size(const float* llr, size_t count)
+{
+    float sum = 0;
+    for (size_t bit = 0; bit < count; ++bit)
+        sum += std::abs(llr[bit]);
+    return sum / float(std::max<size_t>(count, 1));
+}
 
 } // namespace
 
@@ -30,6 +40,7 @@ void DemodulatorPair::restart()
     d_weak->restart();
     d_chunks.clear();
     d_blanks.clear();
+    d_superseded_until = -INFINITY;
 }
 
 int64_t DemodulatorPair::oldest_sample() const
@@ -43,29 +54,31 @@ int64_t DemodulatorPair::oldest_sample() const
 bool DemodulatorPair::is_beyond_doubt(const SoftBits& piece) const
 {
     constexpr size_t margins = 8; // symbols at a signal's end, which are never sure
-    float sum = 0;
-    for (size_t bit = 0; bit < piece.symbols * d_m; ++bit)
-        sum += std::abs(piece.llr[bit]);
     return piece.symbols > 2 * margins &&
-           sum > kBeyondDoubt * float((piece.symbols - margins) * d_m);
+           mean_size(piece.llr, piece.symbols * d_m) * float(piece.symbols) >
+               kBeyondDoubt * float(piece.symbols - margins);
 }
 
 void DemodulatorPair::hold(const SoftBits& piece)
 {
+    const bool blanked = is_beyond_doubt(piece);
     for (size_t done = 0; done < piece.symbols; done += kSymbols) {
-        Chunk& chunk = d_chunks.emplace_back(Chunk{piece, {}, {}, false});
+        Chunk& chunk = d_chunks.emplace_back(Chunk{piece, {}, {}, blanked});
         chunk.bits.symbols = std::min(kSymbols, piece.symbols - done);
         chunk.bits.sample += double(done) * piece.period;
         chunk.bits.fresh &= done == 0;
         std::copy_n(piece.llr + done * d_m, chunk.bits.symbols * d_m, chunk.own.begin());
     }
-    if (is_beyond_doubt(piece))
+    if (blanked)
         d_blanks.emplace_back(int64_t(std::floor(piece.sample)) - 1,
                               int64_t(d_chunks.back().end()) + 2);
 }
 
 void DemodulatorPair::Chunk::take_other(const SoftBits& piece, size_t m)
 {
+    if (piece.signal && piece.index > 0 &&
+        std::abs(piece.frequency - bits.frequency) < kMostDisagreement)
+        bits.frequency = piece.frequency;
     for (size_t n = 0; piece.signal && n < bits.symbols; ++n) {
         const double place = (bits.sample + double(n) * bits.period - piece.sample) / piece.period;
         if (place > -kMostApart && place < double(piece.symbols) - 0.5 &&
@@ -97,30 +110,46 @@ void DemodulatorPair::release(const Handler& handler)
     d_chunks.pop_front();
 }
 
-/// The weak demodulator's \p piece stands whole, with its timing and what it measured.
-void DemodulatorPair::supersede(const SoftBits& piece, const Handler& handler)
+/// The weak demodulator's \p piece stands, with its timing and what it measured, up to where the
+/// input was blanked. Returns the rest.
+SoftBits DemodulatorPair::supersede(SoftBits piece, const Handler& handler)
 {
-    const double end = piece.sample + double(piece.symbols) * piece.period;
-    while (!d_chunks.empty() && !d_chunks.front().superseded &&
-           d_chunks.front().bits.sample < piece.sample) {
+    SoftBits rest = piece;
+    const auto blanked = std::find_if(d_chunks.begin(), d_chunks.end(),
+                                      [](const Chunk& chunk) { return chunk.blanked; });
+    if (blanked != d_chunks.end())
+        piece.symbols =
+            size_t(std::clamp((blanked->bits.sample - piece.sample) / piece.period + 0.5, 0.0,
+                              double(piece.symbols)));
+    if (piece.symbols == 0)
+        return rest;
+    const bool goes_on = std::abs(piece.sample - d_superseded_until) < piece.period;
+    while (!goes_on && !d_chunks.empty() && d_chunks.front().bits.sample < piece.sample) {
         d_chunks.front().take_other(piece, d_m);
         release(handler);
     }
     handler(piece);
-    while (!d_chunks.empty() && d_chunks.front().end() < end)
+    d_superseded_until = rest.sample = piece.sample + double(piece.symbols) * piece.period;
+    while (!d_chunks.empty() && d_chunks.front().end() < d_superseded_until + piece.period / 2)
         d_chunks.pop_front();
-    if (!d_chunks.empty())
-        d_chunks.front().superseded = d_chunks.front().bits.sample < end;
+    rest.llr += piece.symbols * d_m;
+    rest.symbols -= piece.symbols;
+    return rest;
 }
 
 /// Takes a \p piece from the weak demodulator.
-void DemodulatorPair::compare(const SoftBits& piece, const Handler& handler)
+void DemodulatorPair::compare(SoftBits piece, const Handler& handler)
 {
     const double end = piece.sample + double(piece.symbols) * piece.period;
     // Audio has no index, and no Es/N0 but that of the fit itself.
-    if (!d_chunks.empty() && piece.index > 0 && is_beyond_doubt(piece) &&
+    if (!d_chunks.empty() && piece.signal && piece.index > 0 &&
+        mean_size(piece.llr, piece.symbols * d_m) >
+            std::min(kBeyondDoubt,
+                     mean_size(d_chunks.front().own.data(), d_chunks.front().bits.symbols * d_m)) &&
         piece.esn0_db > d_chunks.front().bits.esn0_db - kMostMisfit)
-        return supersede(piece, handler);
+        piece = supersede(piece, handler);
+    if (piece.symbols == 0)
+        return;
     while (!d_chunks.empty() && d_chunks.front().bits.sample < end) {
         Chunk& chunk = d_chunks.front();
         const double start = (chunk.bits.sample - piece.sample) / piece.period;

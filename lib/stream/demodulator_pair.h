@@ -33,7 +33,7 @@ private:
     struct Chunk {
         SoftBits bits;
         std::array<float, kMostBits> own, other;
-        bool superseded; // its start, at least
+        bool blanked;
 
         void take_other(const SoftBits& piece, size_t m);
         double end() const { return bits.sample + double(bits.symbols) * bits.period; }
@@ -41,12 +41,13 @@ private:
 
     void hold(const SoftBits& piece);
     bool is_beyond_doubt(const SoftBits& piece) const;
-    void supersede(const SoftBits& piece, const Handler& handler);
-    void compare(const SoftBits& piece, const Handler& handler);
+    SoftBits supersede(SoftBits piece, const Handler& handler);
+    void compare(SoftBits piece, const Handler& handler);
     void release(const Handler& handler);
 
     size_t d_m;
     std::unique_ptr<BlindDemodulator> d_strong, d_weak;
+    double d_superseded_until = -INFINITY; // sample
     std::deque<Chunk> d_chunks;
     std::deque<std::pair<int64_t, int64_t>> d_blanks; // that the strong one may still read
 };

@@ -47,6 +47,17 @@ std::vector<uint8_t> levels_of(const std::vector<uint8_t>& bits, const std::vect
     return levels;
 }
 
+/// In symbols. An equaliser makes up for a timing that is off, and its taps then lie to one side.
+double lead_of(const PamState& state)
+{
+    double moment = 0, energy = 1e-30;
+    for (int tap = 0; tap < PamState::kTaps; ++tap) {
+        const double own = std::pow(std::max(state.taps[tap], 0.0f), 2);
+        moment += own * (tap - PamState::kSide) / 2, energy += own;
+    }
+    return std::clamp(moment / energy, -0.4, 0.4);
+}
+
 } // namespace
 
 DiscriminatorDemodulator::DiscriminatorDemodulator(int sps, std::vector<uint8_t> labels,
@@ -240,7 +251,7 @@ void DiscriminatorDemodulator::report(SymbolRange present, bool fresh, const Pam
     penalise_unknown_levels(first, present.end, count, gains);
     const SoftBits bits{llr,
                         size_t(count),
-                        used.track.position_of(first - 0.5),
+                        used.track.position_of(first - 0.5 + lead_of(used)),
                         used.track.period,
                         true,
                         fresh,

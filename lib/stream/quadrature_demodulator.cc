@@ -23,6 +23,9 @@ constexpr float kLineForgetting = 0.75f, kClockForgetting = 0.955f;
 constexpr float kLeastForgetting = 0.3f, kMostForgetting = 0.965f;
 /// Above this Es/N0 the envelope tells the noise better than the lines do.
 constexpr double kEnvelopeSnr = 4;
+/// A gap between bursts lasts so many long cells, with lines under this share of the signal's.
+constexpr int kLeastGap = 12;
+constexpr float kMostGapSize = 0.1f;
 
 void unwrap(const std::vector<Sample>& values, std::vector<double>& cycles)
 {
@@ -246,6 +249,40 @@ void QuadratureDemodulator::follow_carrier()
         phase += halves / 2;
 }
 
+/// Returns the lines' mean size outside the gaps.
+double QuadratureDemodulator::find_gaps()
+{
+    const double sum = std::accumulate(d_sizes.begin(), d_sizes.end(), 1e-9);
+    const double usual =
+        std::inner_product(d_sizes.begin(), d_sizes.end(), d_sizes.begin(), 0.0) / sum;
+    d_present.assign(kLongCells, true);
+    double own = sum;
+    for (int first = 0, end = 0; first < kLongCells; first = end + 1) {
+        double rest = 0;
+        for (end = first; end < kLongCells && d_sizes[end] < usual / 3;)
+            rest += d_sizes[end++];
+        if (end - first >= kLeastGap && rest < kMostGapSize * usual * (end - first)) {
+            std::fill(d_present.begin() + first, d_present.begin() + end, false);
+            own -= rest;
+        }
+    }
+    return own / double(std::max<int64_t>(std::count(d_present.begin(), d_present.end(), true), 1));
+}
+
+/// The block's symbols from \p first on that are all signal, or all gap.
+SymbolRange QuadratureDemodulator::run_from(int first) const
+{
+    int end = first;
+    while (end < kBlock && present(end) == present(first))
+        end += kLongCell;
+    return {first, end};
+}
+
+int QuadratureDemodulator::cell_of(int symbol) const
+{
+    return int(d_start / d_sps + symbol) / kLongCell;
+}
+
 /// Where a symbol of the block starts, as an index into the arrays by cell.
 double QuadratureDemodulator::cell_at(double symbol) const
 {
@@ -275,10 +312,16 @@ void QuadratureDemodulator::align(const SampleView& input, int64_t start, double
 double QuadratureDemodulator::noise_var_of(double amplitude) const
 {
     const double passed = std::inner_product(d_taps.begin(), d_taps.end(), d_taps.begin(), 0.0);
-    const double in_band = (d_power / (amplitude * amplitude) - d_clean_power) / passed;
+    const double share = double(std::count(d_present.begin(), d_present.end(), true)) / kLongCells;
+    const double in_band = (d_power / (amplitude * amplitude) - share * d_clean_power) / passed;
     if (in_band * kEnvelopeSnr > d_sps)
         return in_band;
-    const SignalLevel level = estimate_level(d_aligned.data(), size_t(kBlock / 6) * d_sps);
+    SymbolRange longest{0, 0};
+    for (SymbolRange run = run_from(0); run.size() > 0; run = run_from(run.end))
+        longest = present(run.first) && run.size() > longest.size() ? run : longest;
+    const int count = std::clamp(longest.size() / 2, kLongCell, kBlock / 6);
+    const SignalLevel level = estimate_level(
+        &d_aligned[size_t(kContext + longest.middle() - count / 2) * d_sps], size_t(count) * d_sps);
     return std::clamp(level.noise_var / (level.amplitude * level.amplitude), 1e-4 * d_sps,
                       d_sps / kEnvelopeSnr);
 }
@@ -312,7 +355,7 @@ void QuadratureDemodulator::receive_block(const SampleView& input, const Handler
 
     follow_clock();
     follow_carrier();
-    const double size = std::accumulate(d_sizes.begin(), d_sizes.end(), 1e-9) / kLongCells;
+    const double size = find_gaps();
     const double amplitude = std::sqrt(size * d_power / d_clean_power);
     const double first = double(start) + (cell_at(0) + 0.5) * kLongCell * d_sps;
     align(input, start, amplitude);
@@ -325,14 +368,17 @@ void QuadratureDemodulator::receive_block(const SampleView& input, const Handler
                               kContext},
                              nullptr, {grown(d_llr, kBlock)});
     for (int symbol = 0; symbol < kBlock; symbol += kLongCell) { // little is known in a fade
-        const float weight = 3 * d_sizes[int(d_start / d_sps + symbol) / kLongCell] / float(size);
+        const float weight = 3 * d_sizes[cell_of(symbol)] / float(size);
         for (int n = symbol; weight < 1 && n < symbol + kLongCell; ++n)
             d_llr[n] *= std::max(weight, 0.01f);
     }
     const double period = (d_position - first) / kBlock;
     const double lag = (d_demodulator.cpm().params().L - 1) / 2.0;
-    handler({d_llr.data(), kBlock, first + lag * period, period, true, fresh, d_carrier, 0.5,
-             10 * std::log10(d_sps / noise_var), &d_aligned[size_t(kContext) * d_sps], d_symbol});
+    for (SymbolRange run = run_from(0); run.size() > 0; run = run_from(run.end))
+        handler({&d_llr[run.first], size_t(run.size()), first + (lag + run.first) * period, period,
+                 present(run.first), fresh && run.first == 0, d_carrier, 0.5,
+                 10 * std::log10(d_sps / noise_var),
+                 &d_aligned[size_t(kContext + run.first) * d_sps], d_symbol + run.first});
     d_symbol += kBlock;
 }
 

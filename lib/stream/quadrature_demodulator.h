@@ -4,6 +4,7 @@
 #include "acquire/line_finder.h"
 #include "cpm/demodulator.h"
 #include "estimate/phase_walk.h"
+#include "model/symbol_track.h"
 #include "stream/soft_bits.h"
 
 namespace gr::pcpm {
@@ -13,6 +14,8 @@ namespace gr::pcpm {
 /// With h = 1/2 the signal's square has two lines, half a symbol rate to each side of twice the
 /// carrier. The difference of their phases is the clock and their sum the carrier, whatever the
 /// data. That leaves the bits on each rail in doubt by a sign.
+///
+/// Range: a carrier within max_offset, and a clock that is 1.2% off.
 class QuadratureDemodulator : public BlindDemodulator
 {
 public:
@@ -35,6 +38,10 @@ private:
     void follow_clock();
     void follow_carrier();
     float best_forgetting(const std::vector<Sample>& values);
+    double find_gaps();
+    int cell_of(int symbol) const;
+    bool present(int symbol) const { return d_present[cell_of(symbol)]; }
+    SymbolRange run_from(int first) const;
     double noise_var_of(double amplitude) const;
     double cell_at(double symbol) const;
     void align(const SampleView& input, int64_t start, double amplitude);
@@ -67,6 +74,7 @@ private:
     Lines d_lines;
     std::vector<double> d_clock, d_phases; // by cell: symbols since the block's start; cycles
     std::vector<float> d_sizes;            // by cell: the lines over those of a clean signal
+    std::vector<bool> d_present;           // by cell: not in a gap between bursts
     std::vector<Sample> d_mixed_samples, d_filtered, d_aligned, d_work, d_smooth, d_spare,
         d_padding;
     std::vector<float> d_llr;
