@@ -26,7 +26,7 @@ documentation: |
   in: sps samples for each symbol, at any amplitude. rx_time tags set the clock.
   pdus: packets whose CRC holds, with snr_db (Es/N0), frequency_offset (Hz), rx_time, sample,
   code_rate, iterations, sequence, and what was learnt of the channel: phase_noise (degrees a
-  symbol), h, delay_spread (symbols) and interference_db.
+  symbol), h, delay_spread (symbols), interference_db and decoded_by.
   stats: the same for every burst, with its fate and the counts of packets and failures.
   monitor: for the Link Monitor.
 file_format: 1

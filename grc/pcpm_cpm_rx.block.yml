@@ -17,6 +17,12 @@ parameters:
     option_labels: ['Yes', 'No']
   - {id: max_offset, label: Max Offset (symbol rates), dtype: real, default: '0.25', hide: part}
   - {id: equalise, label: Equalise, dtype: bool, default: 'False', hide: part}
+  - id: soft
+    label: Output
+    dtype: enum
+    default: '''llr'''
+    options: ['''llr''', '''symbols''']
+    option_labels: [LLRs, Soft symbols]
 inputs:
   - {label: in, domain: stream, dtype: complex}
 outputs:
@@ -24,13 +30,14 @@ outputs:
 asserts: ['${ isinstance(cpm, (pcpm.Cpm, pcpm.Link)) }', '${ 0 <= max_offset <= 32 }']
 templates:
   imports: from gnuradio import pcpm
-  make: pcpm.cpm_rx(${cpm}, ${max_offset}, ${inverted}, ${randomized}, ${equalise})
+  make: pcpm.cpm_rx(${cpm}, ${max_offset}, ${inverted}, ${randomized}, ${equalise}, ${soft})
 documentation: |
   A receiver for FSK and the telemetry standards, to put in place of GMSK Demod or GFSK Demod. It
   needs no sync word, and finds carrier, timing and modulation index by itself.
 
   Scheme: a CPM Standard, or a CPM Scheme with the mapping Natural or Gray. Its index is a first guess.
   Equalise: undoes the echoes on a continuous signal.
+  Output: LLRs reach 41. Soft symbols stay within 1, as GNU Radio's Viterbi decoder needs.
 
   in: sps samples for each symbol, at any amplitude.
   llrs: one for each bit, positive for 1, and 0 where there is no signal. A Binary Slicer makes bits.

@@ -59,49 +59,6 @@ private:
     std::vector<uint8_t> d_bits, d_symbols;
 };
 
-class CpmRx : public cpm_rx, public BufferedBlock<Sample, float>
-{
-public:
-    CpmRx(const Cpm& cpm, const BitReceiverOptions& options, bool randomized)
-        : block("cpm_rx", one_stream<Sample>(), one_stream<float>()),
-          BufferedBlock(cpm.sps(), cpm.m()), d_m(cpm.m()),
-          d_receiver(cpm, options, randomized, [this](const SoftBits& piece) { take(piece); })
-    {
-    }
-    SignalFacts measured() const override
-    {
-        const std::lock_guard lock(d_mutex);
-        return d_facts;
-    }
-
-private:
-    void restart() override { d_receiver.reset(); }
-    void process(const Sample* in, size_t count, std::vector<float>& out) override
-    {
-        d_out = &out;
-        d_receiver.push(in, count);
-    }
-    void finish(std::vector<float>& out) override
-    {
-        d_out = &out;
-        d_receiver.finish();
-    }
-    void take(const SoftBits& piece)
-    {
-        d_out->insert(d_out->end(), piece.llr, piece.llr + piece.symbols * d_m);
-        const std::lock_guard lock(d_mutex);
-        d_facts.signal = piece.signal;
-        if (piece.signal)
-            d_facts = {true, piece.frequency, piece.index, piece.esn0_db};
-    }
-
-    const size_t d_m;
-    StreamReceiver d_receiver;
-    std::vector<float>* d_out = nullptr;
-    mutable std::mutex d_mutex;
-    SignalFacts d_facts;
-};
-
 class TelemetryFramer : public telemetry_framer, public FrameBlock<uint8_t, uint8_t>
 {
 public:
@@ -172,13 +129,6 @@ private:
 cpm_tx::sptr cpm_tx::make(const Cpm& cpm, bool randomized)
 {
     return gnuradio::make_block_sptr<CpmTx>(cpm, randomized);
-}
-
-cpm_rx::sptr cpm_rx::make(const Cpm& cpm, double max_offset, bool inverted, bool randomized,
-                          bool equalise)
-{
-    return gnuradio::make_block_sptr<CpmRx>(
-        cpm, BitReceiverOptions{max_offset, inverted, false, equalise}, randomized);
 }
 
 telemetry_framer::sptr telemetry_framer::make(const Framing& framing)

@@ -5,6 +5,18 @@
 
 namespace gr::pcpm {
 
+namespace {
+
+template <class Block>
+py::dict measured(const Block& block)
+{
+    const SignalFacts facts = block.measured();
+    return py::dict("signal"_a = facts.signal, "frequency_offset"_a = facts.frequency_offset,
+                    "h"_a = facts.h, "snr_db"_a = facts.snr_db);
+}
+
+} // namespace
+
 void bind_foreign_blocks(py::module_& module)
 {
     BlockClass<sync_word_rx>(
@@ -40,23 +52,31 @@ void bind_foreign_blocks(py::module_& module)
         "max_offset: carrier offset to search, in symbol rates.  inverted: the spectrum is "
         "mirrored.\n"
         "randomized: undoes IRIG 106's randomizer.  equalise: undoes the echoes on a continuous "
-        "signal.")
+        "signal.\nsoft: 'llr', or 'symbols' for values from -1 to 1, as GNU Radio's decoders take "
+        "them.")
         .def(py::init([](const py::object& cpm, double max_offset, bool inverted, bool randomized,
-                         bool equalise) {
-                 return cpm_rx::make(cpm_of(cpm), max_offset, inverted, randomized, equalise);
+                         bool equalise, const std::string& soft) {
+                 return cpm_rx::make(cpm_of(cpm), max_offset, inverted, randomized, equalise, soft);
              }),
              "cpm"_a, "max_offset"_a = 0.25, "inverted"_a = false, "randomized"_a = false,
-             "equalise"_a = false)
-        .def(
-            "measured",
-            [](const cpm_rx& block) {
-                const SignalFacts facts = block.measured();
-                return py::dict("signal"_a = facts.signal,
-                                "frequency_offset"_a = facts.frequency_offset, "h"_a = facts.h,
-                                "snr_db"_a = facts.snr_db);
-            },
-            "Whether there is a signal, and the latest one's frequency_offset (symbol rates), h "
-            "and snr_db.");
+             "equalise"_a = false, "soft"_a = "llr")
+        .def("measured", measured<cpm_rx>,
+             "Whether there is a signal, and the latest one's frequency_offset (symbol rates), h "
+             "and snr_db.");
+    BlockClass<audio_rx, stream_block>(
+        module, "audio_rx",
+        "A receiver's audio into one LLR a bit, positive for 1.\n\n"
+        "samp_rate, baud: in Hz.  afsk: the audio holds two tones, and not FSK's own levels.\n"
+        "centre: of those tones in Hz; 0 finds it.  inverted: a 1 is the lower level or tone.\n"
+        "soft: as for cpm_rx.")
+        .def(py::init([](const py::object& cpm, double samp_rate, double baud, bool afsk,
+                         double centre, bool inverted, const std::string& soft) {
+                 return audio_rx::make(cpm_of(cpm), samp_rate, baud, afsk, centre, inverted, soft);
+             }),
+             "cpm"_a, "samp_rate"_a, "baud"_a, "afsk"_a = false, "centre"_a = 0.0,
+             "inverted"_a = false, "soft"_a = "llr")
+        .def("measured", measured<audio_rx>,
+             "Whether there is a signal, and the latest one's snr_db; for AFSK also its h.");
     BlockClass<telemetry_framer, stream_block>(
         module, "telemetry_framer",
         "Frames of bits into a marker and a randomized code word, for cpm_tx.\n\n"

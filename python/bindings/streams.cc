@@ -3,7 +3,7 @@
 #include "arrays.h"
 #include "blocks/failures.h"
 #include "burst/burst_receiver.h"
-#include "frontend/tuner.h"
+#include "frontend/afsk_tuner.h"
 #include "stream/stream_receiver.h"
 #include "stream/sync_word_receiver.h"
 #include "stream/telemetry_receiver.h"
@@ -140,16 +140,13 @@ py::class_<Collector> bind_collector(py::module_& module, const char* name)
         .def("finish", &Collector::finish);
 }
 
-void bind_tuner(py::module_& module)
+template <typename Stage>
+py::class_<Stage> bind_resampling(py::class_<Stage> bound)
 {
-    py::class_<Tuner>(module, "Tuner")
-        .def(py::init([](double ratio, double centre, bool mirrored) {
-                 return Tuner({ratio, centre, mirrored});
-             }),
-             "ratio"_a, "centre"_a = 0.0, "mirrored"_a = false)
+    return bound
         .def(
             "push",
-            [](Tuner& tuner, const py::object& given) {
+            [](Stage& tuner, const py::object& given) {
                 const auto samples = sample_array(given);
                 const size_t count = flat_size(samples, "samples");
                 std::vector<Sample> out;
@@ -157,11 +154,25 @@ void bind_tuner(py::module_& module)
                 return to_array(std::move(out));
             },
             "samples"_a)
-        .def("finish", [](Tuner& tuner) {
+        .def("finish", [](Stage& tuner) {
             std::vector<Sample> out;
             tuner.finish(out);
             return to_array(std::move(out));
         });
+}
+
+void bind_tuner(py::module_& module)
+{
+    bind_resampling(py::class_<Tuner>(module, "Tuner"))
+        .def(py::init([](double ratio, double centre, bool mirrored) {
+                 return Tuner({ratio, centre, mirrored});
+             }),
+             "ratio"_a, "centre"_a = 0.0, "mirrored"_a = false);
+    bind_resampling(py::class_<AfskTuner>(module, "AfskTuner"))
+        .def(py::init<double, double, double>(), "sample_rate"_a, "baud"_a, "centre"_a)
+        .def_readonly_static("reach", &AfskTuner::kReach)
+        .def_property_readonly("sps", &AfskTuner::sps)
+        .def("centre_at", &AfskTuner::centre_at, "sample"_a);
 }
 
 } // namespace
@@ -192,11 +203,13 @@ void bind_streams(py::module_& module)
              "link"_a, "max_offset"_a, "threads"_a, "monitoring"_a, "live_rate"_a);
 
     py::class_<SignalOptions>(module, "SignalOptions")
-        .def(py::init(
-                 [](double max_offset, bool inverted, bool audio, bool equalise, bool strong_only) {
-                     return SignalOptions{{max_offset, inverted, audio, equalise, strong_only}};
-                 }),
-             "max_offset"_a, "inverted"_a, "audio"_a, "equalise"_a = false, "strong_only"_a = false)
+        .def(py::init([](double max_offset, bool inverted, bool audio, bool equalise,
+                         bool strong_only, bool weak_only) {
+                 return SignalOptions{
+                     {max_offset, inverted, audio, equalise, strong_only, weak_only}};
+             }),
+             "max_offset"_a, "inverted"_a, "audio"_a, "equalise"_a = false, "strong_only"_a = false,
+             "weak_only"_a = false)
         .def("keep_spans", &SignalOptions::keep_spans)
         .def("spans", [](const SignalOptions& options) { return *options.spans; });
     using Pieces = Collecting<PieceReceiver, Piece>;

@@ -34,8 +34,23 @@ public:
     /// \param inverted the spectrum is mirrored
     /// \param randomized undoes IRIG 106's randomizer
     /// \param equalise undoes the echoes on a continuous signal
+    /// \param soft "llr", or "symbols" for values from -1 to 1, as GNU Radio's decoders take them
     static sptr make(const Cpm& cpm, double max_offset = 0.25, bool inverted = false,
-                     bool randomized = false, bool equalise = false);
+                     bool randomized = false, bool equalise = false,
+                     const std::string& soft = "llr");
+    virtual SignalFacts measured() const = 0;
+};
+
+/// As cpm_rx, for a receiver's audio. That holds FSK's own levels, or with \p afsk two tones.
+class audio_rx : virtual public stream_block
+{
+public:
+    using sptr = std::shared_ptr<audio_rx>;
+    /// \param samp_rate, baud in Hz
+    /// \param centre of AFSK's tones in Hz; 0 finds it
+    /// \param inverted a 1 is the lower level, or the lower tone
+    static sptr make(const Cpm& cpm, double samp_rate, double baud, bool afsk = false,
+                     double centre = 0, bool inverted = false, const std::string& soft = "llr");
     virtual SignalFacts measured() const = 0;
 };
 

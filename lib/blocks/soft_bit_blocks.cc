@@ -1,0 +1,153 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/buffered_block.h"
+#include "frontend/afsk_tuner.h"
+#include "stream/stream_receiver.h"
+#include <gnuradio/pcpm/foreign_blocks.h>
+
+namespace gr::pcpm {
+namespace {
+
+/// This LLR becomes a symbol of 1. Clipping there costs a Viterbi decoder next to nothing.
+constexpr float kFullScaleLlr = 8;
+constexpr int kAudioSps = 4;
+
+/// A StreamReceiver that writes to a block's output.
+class SoftBitOutput
+{
+public:
+    SoftBitOutput(const Cpm& cpm, const BitReceiverOptions& options, bool randomized,
+                  const std::string& soft)
+        : d_m(cpm.m()), d_symbols(soft == "symbols"),
+          d_receiver(cpm, options, randomized, [this](const SoftBits& piece) { take(piece); })
+    {
+        require(d_symbols || soft == "llr",
+                "soft is '" + soft + "'; it must be 'llr' or 'symbols'");
+    }
+    SignalFacts measured() const
+    {
+        const std::lock_guard lock(d_mutex);
+        return d_facts;
+    }
+    StreamReceiver& into(std::vector<float>& out)
+    {
+        d_out = &out;
+        return d_receiver;
+    }
+    void reset() { d_receiver.reset(); }
+
+private:
+    void take(const SoftBits& piece)
+    {
+        const auto first = d_out->insert(d_out->end(), piece.llr, piece.llr + piece.symbols * d_m);
+        if (d_symbols)
+            std::transform(first, d_out->end(), first,
+                           [](float llr) { return std::clamp(llr / kFullScaleLlr, -1.0f, 1.0f); });
+        const std::lock_guard lock(d_mutex);
+        d_facts.signal = piece.signal;
+        if (piece.signal)
+            d_facts = {true, piece.frequency, piece.index, piece.esn0_db};
+    }
+
+    const size_t d_m;
+    const bool d_symbols;
+    StreamReceiver d_receiver;
+    std::vector<float>* d_out = nullptr;
+    mutable std::mutex d_mutex;
+    SignalFacts d_facts;
+};
+
+class CpmRx : public cpm_rx, public BufferedBlock<Sample, float>
+{
+public:
+    CpmRx(const Cpm& cpm, const BitReceiverOptions& options, bool randomized,
+          const std::string& soft)
+        : block("cpm_rx", one_stream<Sample>(), one_stream<float>()),
+          BufferedBlock(cpm.sps(), cpm.m()), d_output(cpm, options, randomized, soft)
+    {
+    }
+    SignalFacts measured() const override { return d_output.measured(); }
+
+private:
+    void restart() override { d_output.reset(); }
+    void process(const Sample* in, size_t count, std::vector<float>& out) override
+    {
+        d_output.into(out).push(in, count);
+    }
+    void finish(std::vector<float>& out) override { d_output.into(out).finish(); }
+
+    SoftBitOutput d_output;
+};
+
+Cpm with_sps(const Cpm& cpm, int sps)
+{
+    CpmParams params = cpm.params();
+    params.sps = sps;
+    return Cpm(params);
+}
+
+/// \p Front is a Tuner, or an AfskTuner.
+template <class Front>
+class AudioRx : public audio_rx, public BufferedBlock<float, float>
+{
+public:
+    AudioRx(std::unique_ptr<Front> front, const Cpm& cpm, double audio_sps,
+            const BitReceiverOptions& options, const std::string& soft)
+        : block("audio_rx", one_stream<float>(), one_stream<float>()),
+          BufferedBlock(std::lround(audio_sps), cpm.m()), d_front(std::move(front)),
+          d_output(cpm, options, false, soft)
+    {
+    }
+    SignalFacts measured() const override { return d_output.measured(); }
+
+private:
+    void restart() override
+    {
+        d_front->finish(d_tuned);
+        d_output.reset();
+    }
+    void process(const float* in, size_t count, std::vector<float>& out) override
+    {
+        d_audio.assign(in, in + count);
+        d_tuned.clear();
+        d_front->push(d_audio.data(), count, d_tuned);
+        d_output.into(out).push(d_tuned.data(), d_tuned.size());
+    }
+    void finish(std::vector<float>& out) override
+    {
+        d_tuned.clear();
+        d_front->finish(d_tuned);
+        d_output.into(out).push(d_tuned.data(), d_tuned.size());
+        d_output.into(out).finish();
+    }
+
+    std::unique_ptr<Front> d_front;
+    SoftBitOutput d_output;
+    std::vector<Sample> d_audio, d_tuned;
+};
+
+} // namespace
+
+cpm_rx::sptr cpm_rx::make(const Cpm& cpm, double max_offset, bool inverted, bool randomized,
+                          bool equalise, const std::string& soft)
+{
+    return gnuradio::make_block_sptr<CpmRx>(
+        cpm, BitReceiverOptions{max_offset, inverted, false, equalise}, randomized, soft);
+}
+
+audio_rx::sptr audio_rx::make(const Cpm& cpm, double samp_rate, double baud, bool afsk,
+                              double centre, bool inverted, const std::string& soft)
+{
+    const double sps = samp_rate / baud;
+    require_range("samp_rate / baud", sps, 2, 10'000);
+    require(afsk || centre == 0, "centre is that of AFSK's tones, so it needs afsk");
+    if (!afsk)
+        return gnuradio::make_block_sptr<AudioRx<Tuner>>(
+            std::make_unique<Tuner>(Tuning{sps / kAudioSps}), with_sps(cpm, kAudioSps), sps,
+            BitReceiverOptions{0, inverted, true}, soft);
+    auto front = std::make_unique<AfskTuner>(samp_rate, baud, centre);
+    const Cpm tuned = with_sps(cpm, front->sps());
+    return gnuradio::make_block_sptr<AudioRx<AfskTuner>>(
+        std::move(front), tuned, sps, BitReceiverOptions{AfskTuner::kReach, inverted}, soft);
+}
+
+} // namespace gr::pcpm
