@@ -10,9 +10,14 @@ SUFFIXES = {
     "cu16": (".cu16", ".complex32u"),
     "ci8": (".ci8", ".cs8", ".sc8", ".complex16s"),
     "cu8": (".cu8", ".complex16u"),
+    # Bare mono audio. Programs differ in what files with such endings hold, so none stands for it.
+    "s16": (),
+    "f32": (),
     "wav": (".wav", ".rf64", ".w64"),
     "flac": (".flac",),
     "ogg": (".ogg", ".oga", ".opus"),
     "sdriq": (".sdriq",),
     "sigmf": (".sigmf-meta", ".sigmf-data", ".sigmf"),
 }
+#: Of a stereo recording that holds audio
+AUDIO_CHANNELS = ("left", "right", "both")

@@ -8,13 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from .._files import FilePath
-from .._formats import SUFFIXES
-from . import compressed, headers, sigmf, wav
+from .._formats import AUDIO_CHANNELS, SUFFIXES
+from . import compressed, headers, sigmf, stereo, wav
 from .byte_stream import ByteStream, never_blocking
 from .file_names import Hints, hints_in
 from .recording import Recording, Rereadable
 from .sample_formats import SampleType, format_named_by, unknown_format
 
+_BARE_AUDIO = {"s16": "ri16", "f32": "rf32"}
 _SOUND = {"wav": "a WAV file", "flac": "a FLAC file", "ogg": "an Ogg file"}
 
 
@@ -43,6 +44,8 @@ def _open_stream(path: str, stream: ByteStream, given: str | None, named: str | 
         name = {b"fLaC": "flac", b"OggS": "ogg"}.get(start[:4], "wav")
     if name in _SOUND:
         return _open_sound(path, stream, name)
+    if name in _BARE_AUDIO:
+        return Recording(SampleType.named(_BARE_AUDIO[name]).pieces(stream.chunks()), audio=True)
     if name == "sdriq":
         return headers.open_sdriq(stream)
     if name is None and not (stream.live or path == "-"):
@@ -61,12 +64,18 @@ def _with_hints(recording: Recording, hints: Hints, type_inferred: bool) -> Reco
     return replace(recording, inferred=", ".join(said))
 
 
-def read_recording(path: FilePath, format: str | None = None) -> Recording:
+def read_recording(
+    path: FilePath, format: str | None = None, audio: str | None = None
+) -> Recording:
     """Opens a recording, or with '-' standard input, to be read as a stream in flat memory.
 
     format: such as 'cf32', 'ci16', 'cu8', 'wav' or 'sigmf'. None goes by the header or the name,
-    and takes a pipe without a header for cf32.
+    and takes a pipe without a header for cf32. 's16' and 'f32' are bare mono audio.
+    audio: 'left', 'right' or 'both' takes two channels as audio, and not as I and Q. None does so
+    for a sound file whose channels are alike, or of which one is silent.
     """
+    if audio not in (None, *AUDIO_CHANNELS):
+        raise ValueError(f"audio is {audio!r}; it must be one of {', '.join(AUDIO_CHANNELS)}")
     path = os.fspath(path)
     if format not in (None, *SUFFIXES):
         raise ValueError(f"format is {format!r}; it must be one of {', '.join(SUFFIXES)}")
@@ -78,17 +87,21 @@ def read_recording(path: FilePath, format: str | None = None) -> Recording:
     else:
         stream = ByteStream.open(path)
         try:
+            sound = stream.peek(4) in (*wav.MAGIC, *compressed.MAGIC)
             recording = _open_stream(path, stream, format, by_ending or hints.format)
+            if sound and not (audio or recording.audio):
+                recording, audio = stereo.audio_channel(recording, path)
         except ValueError as fault:
             raise ValueError(
                 str(fault) if path in str(fault).split() else f"{path}: {fault}"
             ) from None
         own = Path("/dev/stdin" if path == "-" else path)
         recording = replace(recording, files=(own, *recording.files), live=stream.live)
+    recording = stereo.as_audio(recording, audio) if audio else recording
     if recording.live:
         dtype = np.float32 if recording.audio else np.complex64
         recording = replace(recording, pieces=never_blocking(recording.pieces, dtype))
     else:
-        pieces = Rereadable(recording.pieces, lambda: read_recording(path, format).pieces)
+        pieces = Rereadable(recording.pieces, lambda: read_recording(path, format, audio).pieces)
         recording = replace(recording, pieces=pieces)
     return _with_hints(recording, hints, bool(hints.format) and not (format or by_ending))

@@ -108,7 +108,7 @@ def write_recording(
 ) -> list[int]:
     """Returns each burst's number of samples. '-' is standard output."""
     name = _format_of(path, given_format)
-    if name in ("ogg", "sdriq"):
+    if name in ("ogg", "sdriq", "s16", "f32"):
         raise ValueError(f"{name} recordings are only read; write cf32, wav, flac or sigmf")
     if name in ("wav", "flac"):
         return _write_sound(path, name, bursts, sample_rate)
