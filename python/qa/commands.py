@@ -15,7 +15,7 @@ from tempfile import NamedTemporaryFile
 from unittest import mock
 
 from gnuradio.pcpm import cli
-from processes import DEADLINE, descendants, is_helper
+from processes import DEADLINE, descendants, is_helper, kill
 
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("PCPM_BUILD_DIR", ROOT / "build"))
@@ -99,6 +99,11 @@ def refusal(*arguments, **options):
 def grcc(home, folder, *flowgraphs):
     environment = os.environ | {"GRC_BLOCKS_PATH": str(ROOT / "grc"), "HOME": str(home)}
     arguments = [sys.executable, shutil.which("grcc"), "-o", folder, *flowgraphs]
-    return subprocess.run(
+    before = descendants()
+    result = subprocess.run(
         arguments, capture_output=True, text=True, env=environment, timeout=DEADLINE
     )
+    kill(
+        each for each in descendants() - before if not is_helper(each)
+    )  # on an error it leaves its docstring reader
+    return result

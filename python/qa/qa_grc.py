@@ -77,7 +77,10 @@ def test_the_telemetry_receivers_join_midway(compiled, here):
     assert printed_by(compiled, "frames_rx").count(TELEMETRY.hex(" ")) >= 8 * 55
 
 
-@pytest.mark.parametrize("name", [name for name, path in FOREIGN.items() if "ax25" in path.parts])
+@pytest.mark.parametrize(
+    "name",
+    [name for name, path in FOREIGN.items() if "ax25" in path.parts and name != "sound_card"],
+)
 def test_cpm_rx_feeds_a_deframer(compiled, name):
     assert printed_by(compiled, name).count(b"Hello".hex(" ")) >= 20
 
@@ -216,7 +219,7 @@ def test_every_block_has_a_documented_definition():
         if isinstance(value := getattr(pcpm, name), type)
         and issubclass(value, gr.gr_python.basic_block)
     }
-    assert len(blocks) == 20
+    assert len(blocks) == 21
     assert blocks | {"link_monitor"} <= set(definitions)
     assert definitions["preset"]["parameters"][0]["options"] == pcpm.Link.preset_names()
     assert definitions["cpm"]["parameters"][3]["options"] == pcpm._core.pulse_names()

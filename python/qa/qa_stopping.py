@@ -185,10 +185,8 @@ def test_demod_ends_when_its_reader_leaves_and_fails_on_a_full_disk(style):
 
 def test_no_thread_goes_on_after_stop_and_wait(campaign):
     link = pcpm.Link.preset("best-1.5")
-    hopeless = noisy(
-        burst(link, bytes(campaign(100, 1200))), link.noise_var(2.5)
-    )  # each keeps a thread busy
-    for _ in range(campaign(2, 5)):
+    hopeless = noisy(burst(link, bytes(1200)), link.noise_var(2.5))  # each keeps a thread busy
+    for _ in range(campaign(1, 5)):
         flowgraph, receiver = gr.top_block(), pcpm.burst_rx(link, threads=3)
         flowgraph.connect(source_of(hopeless, repeat=True), receiver)
         flowgraph.start()

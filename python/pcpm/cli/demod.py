@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING
 
 from .._sync_word import sync_bits
 from .argument_types import number, positive, whole
-from .demod_output import FrameWriter, add_output
+from .demod_output import FrameWriter, add_output, kiss_server
 from .options import (
+    add_audio,
     add_offset,
     add_radio,
     add_rate,
@@ -30,7 +31,17 @@ if TYPE_CHECKING:
 SUMMARY = "demodulate other people's FSK, or a telemetry standard"
 EXAMPLE = "pass.wav --baud 9600 --framing g3ruh"
 POLLS_STOP = True
-WAVEFORMS = ("msk", "gmsk", "gfsk", "cpfsk", "pcm-fm", "soqpsk-tg", "artm-cpm", "ccsds-gmsk")
+WAVEFORMS = (
+    "msk",
+    "gmsk",
+    "gfsk",
+    "cpfsk",
+    "afsk",
+    "pcm-fm",
+    "soqpsk-tg",
+    "artm-cpm",
+    "ccsds-gmsk",
+)
 LINE_CODES, STANDARDS = ("hdlc", "g3ruh"), ("irig", "ccsds")
 LIVE_STRETCH_SECONDS = 1.0
 
@@ -40,6 +51,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "recording", nargs="?", help="I and Q, or an FM receiver's audio; '-' is standard input"
     )
     add_rate(parser)
+    add_audio(parser)
     add_offset(parser)
     parser.add_argument(
         "--max-offset",
@@ -48,7 +60,10 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     signal = parser.add_argument_group("the signal")
     signal.add_argument(
-        "--waveform", type=str.lower, choices=WAVEFORMS, help="(gfsk, which fits any plain FSK)"
+        "--waveform",
+        type=str.lower,
+        choices=WAVEFORMS,
+        help="afsk is two tones in audio (gfsk, which fits any plain FSK)",
     )
     signal.add_argument("--bt", type=positive, help="of gmsk and gfsk (0.5), or ccsds-gmsk (0.25)")
     signal.add_argument(
@@ -142,6 +157,13 @@ def _check(args: Namespace) -> None:
         ),
         (args.equalise and args.sync, "--equalise is for a stream, and does not go with --sync"),
         (args.kiss and not args.framing, "--kiss needs --framing"),
+        (args.kiss_port is not None and not args.framing, "--kiss-port needs --framing"),
+        (args.kiss_host and args.kiss_port is None, "--kiss-host goes with --kiss-port"),
+        (
+            args.monitor and args.framing not in LINE_CODES,
+            "--monitor needs --framing hdlc or g3ruh",
+        ),
+        (args.equalise and args.waveform == "afsk", "--equalise does not go with afsk"),
     ):
         if wrong:
             raise ValueError(complaint)
@@ -153,12 +175,12 @@ def _open(args: Namespace, closing: ExitStack) -> tuple[Recording, float, float]
     if (radio is None) == (args.recording is None):
         raise ValueError("give either a recording, or --device and --freq")
     if radio:
+        from gnuradio.pcpm.modem.afsk import FM_CHANNEL
         from gnuradio.pcpm.radio.streams import listening
 
         baud = radio.rate / sps_from(args, radio.rate, None)
-        port = radio.open(
-            False, args.gain, args.antenna, min(baud * ((args.h or 1) + 1), radio.rate / 2)
-        )
+        width = FM_CHANNEL if args.waveform == "afsk" else baud * ((args.h or 1) + 1)
+        port = radio.open(False, args.gain, args.antenna, min(width, radio.rate / 2))
         return closing.enter_context(listening(port)), port.sample_rate / baud, port.shift
     recording = open_input(args)
     check_not_overwriting(recording.files, [args.kiss])
@@ -204,6 +226,7 @@ def _demodulation(args: Namespace, closing: ExitStack) -> tuple[Demodulation, fl
         args.h is not None or name not in ("gfsk", "cpfsk"),
         args.inverted,
         args.equalise,
+        name == "afsk",
     ), shift
 
 
@@ -230,10 +253,15 @@ def run(args: Namespace) -> int:
 
     _check(args)
     with ExitStack() as closing:
+        server = kiss_server(args, closing)
         demodulation, shift = _demodulation(args, closing)
         rate = demodulation.recording.sample_rate
         args.stop.after(args.timeout)
-        writer = closing.enter_context(FrameWriter(args, "Hz" if rate else "cycles a sample"))
+        writer = closing.enter_context(
+            FrameWriter(args, "Hz" if rate else "cycles a sample", server)
+        )
+        if args.recording:  # a radio does not stall
+            demodulation.on_stall = writer.write
         for frame in demodulation:
             writer.write(replace(frame, frequency_offset=frame.frequency_offset - shift))
     if not args.stop and (missed := in_words(demodulation.unheard(), rate, "frame")):

@@ -6,14 +6,17 @@ from __future__ import annotations
 import json
 import sys
 from argparse import ArgumentParser, Namespace
+from contextlib import ExitStack
 from typing import IO, TYPE_CHECKING, Any
 
+from .argument_types import whole
 from .options import add_json
-from .output import print_json
+from .output import note, print_json
 
 if TYPE_CHECKING:
     import numpy as np
     from gnuradio.pcpm import Frame
+    from gnuradio.pcpm.transfer.kiss_server import KissServer
 
 
 def add_output(parser: ArgumentParser) -> None:
@@ -22,6 +25,9 @@ def add_output(parser: ArgumentParser) -> None:
     add_json(form)
     form.add_argument(
         "--json-lines", action="store_true", help="a line of JSON for each frame, as it arrives"
+    )
+    form.add_argument(
+        "--monitor", action="store_true", help="AX.25 frames as SOURCE>DEST,PATH:text"
     )
     group.add_argument(
         "--hex", action="store_true", help="bits as hex digits; in JSON, under the key hex"
@@ -35,13 +41,36 @@ def add_output(parser: ArgumentParser) -> None:
     group.add_argument(
         "--kiss", metavar="FILE", help="write checked frames as KISS; '-' is standard output"
     )
+    group.add_argument(
+        "--kiss-port",
+        type=whole(0, 65535),
+        metavar="N",
+        help="serve them as KISS over TCP; 0 takes a free port",
+    )
+    group.add_argument(
+        "--kiss-host",
+        metavar="ADDRESS",
+        help="to listen on; 0.0.0.0 lets other machines in (127.0.0.1)",
+    )
+
+
+def kiss_server(args: Namespace, closing: ExitStack) -> KissServer | None:
+    if args.kiss_port is None:
+        return None
+    from gnuradio.pcpm.transfer.kiss_server import KissServer
+
+    host = args.kiss_host or "127.0.0.1"
+    server = KissServer(host, args.kiss_port)
+    closing.callback(server.close)
+    note(f"serving KISS on {host}, port {server.port}")
+    return server
 
 
 class FrameWriter:
     """As a context, it prints the list that --json asks for on the way out, whatever happened."""
 
-    def __init__(self, args: Namespace, unit: str) -> None:
-        self._args, self._unit = args, unit
+    def __init__(self, args: Namespace, unit: str, server: KissServer | None) -> None:
+        self._args, self._unit, self._server = args, unit, server
         self._rows: list[dict[str, Any]] = []
         self._kiss: IO[bytes] | None = None
         self._text = sys.stderr if args.kiss == "-" else sys.stdout
@@ -116,9 +145,15 @@ class FrameWriter:
 
             self._kiss.write(kiss(frame.data))
             self._kiss.flush()
+        if self._server and frame.data is not None:
+            self._server.send(frame.data)
         row = self._row(frame)
         if self._args.json:
             self._rows.append(row)
+        elif self._args.monitor and frame.data is not None:
+            from gnuradio.pcpm.modem.ax25 import monitor_line
+
+            print(monitor_line(frame.data), file=self._text, flush=True)
         else:
             print(
                 json.dumps(row) if self._args.json_lines else self._lines(row),

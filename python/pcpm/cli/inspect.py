@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from .._formats import SUFFIXES
 from .argument_types import positive
-from .options import add_json, open_input
+from .options import add_audio, add_json, open_input
 from .output import note, print_json
 
 if TYPE_CHECKING:
@@ -28,6 +28,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--format", choices=tuple(SUFFIXES), help="of the recording (from its name)"
     )
+    add_audio(parser)
     parser.add_argument(
         "--plot", metavar="FILE", help="draw the spectrogram, with the signals marked"
     )
@@ -41,15 +42,20 @@ def _command(found: Finding, recording: Recording, args: Namespace) -> str | Non
     # The receivers take 2 to 10,000 samples a symbol, and rounding must not go beyond that.
     rate, baud = recording.sample_rate, min(max(found.baud, 1.000001e-4), 0.4999995)
     words = ["pcpm", "rx" if found.preset else "demod", args.recording]
-    words += ["--format", args.format] * bool(args.format) + [
-        "--rate",
-        f"{args.rate or 0:.10g}",
-    ] * bool(args.rate)
+    given = {
+        "--format": args.format,
+        "--audio": args.audio,
+        "--rate": args.rate and f"{args.rate:.10g}",
+    }
+    words += [word for option, value in given.items() if value for word in (option, value)]
     words += (
         ["--preset", found.preset]
         if found.preset
         else ["--waveform", "afsk" if found.tones else "gfsk"]
     )
+    if found.tones and not rate:  # any rate in Hz will do that puts the tones into a radio's audio
+        rate = 2000 / max(found.tones)
+        words += ["--rate", f"{rate:.7g}"]
     words += ["--baud", f"{baud * rate:.7g}"] if rate else ["--sps", f"{1 / baud:.7g}"]
     if found.h and not (found.preset or found.tones):
         words += ["--h", f"{min(max(found.h, LEAST_INDEX), MOST_INDEX):.2f}"]

@@ -11,7 +11,7 @@ from math import inf
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .._formats import SUFFIXES
+from .._formats import AUDIO_CHANNELS, SUFFIXES
 from .argument_types import number, positive, whole
 from .output import note
 
@@ -80,6 +80,14 @@ def add_rate(parser: ArgumentParser) -> None:
         "--format",
         choices=tuple(SUFFIXES),
         help="of the recording (from its name; cf32 for a pipe)",
+    )
+
+
+def add_audio(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--audio",
+        choices=AUDIO_CHANNELS,
+        help="a stereo recording is a receiver's audio on these channels, and not I and Q",
     )
 
 
@@ -289,7 +297,7 @@ def open_input(args: Namespace) -> Recording:
     from gnuradio.pcpm import read_recording
 
     with args.stop.may_abandon():
-        recording = read_recording(args.recording, args.format)
+        recording = read_recording(args.recording, args.format, getattr(args, "audio", None))
     if recording.inferred:
         note(
             f"the file's name says {recording.inferred}" + ("; --rate counts" if args.rate else "")

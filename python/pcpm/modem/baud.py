@@ -28,6 +28,9 @@ _MOST_RESIDUAL = 0.22
 #: Symbols that repeat after one of these are a preamble, which fits many rates.
 _PERIODS = 24, 32
 _LEAST_SYMBOLS, _ALIKE = 16, 0.8
+#: A wrong rate fits a long preamble loosely. So a reading of this many symbols rules out all whose
+#: error is so much larger.
+_MANY_SYMBOLS, _FAR_WORSE_DB = 80, 7.0
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,8 @@ class Reading:
     centre: float
     h: float
     snr_db: float  # the levels' power over twice the error's
-    explained: float  # the time that it rebuilds
+    explained: float  # the time that it rebuilds, but for what repeats
+    rebuilt: float  # with that
     span: Span  # from the first of that to the last
 
 
@@ -170,14 +174,26 @@ def _read(frequency: np.ndarray, baud: float, m: int) -> Reading | None:
         2 * area * period,
         snr_db,
         telling.size * period,
+        np.count_nonzero(fits) * period,
         span,
     )
 
 
 def simplest(readings: list[Reading]) -> Reading | None:
     """More symbols and more levels fit anything a little better."""
+    long = [each.snr_db for each in readings if each.explained * each.baud > _MANY_SYMBOLS]
+    readings = [
+        each for each in readings if each.snr_db > max(long, default=-np.inf) - _FAR_WORSE_DB
+    ]
     most = max((each.explained for each in readings), default=0)
-    alike = [each for each in readings if each.explained > _ALIKE * most]
+    whole = max((each.rebuilt for each in readings), default=0)
+    # A pattern's period may be too long to show at a multiple of the true rate.
+    alike = [
+        each
+        for each in readings
+        if each.explained > _ALIKE * most
+        or (each.rebuilt > 0.95 * whole and each.explained * each.baud > _MANY_SYMBOLS)
+    ]
     slowest = [each for each in alike if each.baud < 1.02 * min(other.baud for other in alike)]
     return max(
         slowest,
@@ -206,6 +222,10 @@ def read_baud(frequency: np.ndarray) -> Reading | None:
     # The strongest line may be a harmonic, or that of a preamble with a period of several symbols.
     consider(rates + [rates[0] * factor for factor in (2, 1 / 2, 1 / 3)])
     if best := simplest(readings):
-        consider([best.baud * factor for factor in (1 / 2, 1 / 3, 2)])
+        closest = sorted(readings, key=lambda each: -each.snr_db)[:2]
+        consider(
+            [best.baud * factor for factor in (1 / 2, 1 / 3, 2)]
+            + [each.baud / 2 for each in closest]
+        )
         best = simplest(readings)
     return best and replace(best, span=(best.span[0] + first, best.span[1] + first))

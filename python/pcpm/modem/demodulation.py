@@ -1,19 +1,21 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What pcpm demod does: from a recording and what the user knows of its signal, to frames."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._core import Code, Cpm
 from ..recordings.recording import Recording
+from .afsk import AfskReceiver
 from .coverage import Unheard, unheard
 from .foreign import Receiver, widened
 from .frames import MOST_BITS, Frame, span_of, stretches
 from .hdlc import hdlc_frames
 from .rates import blind_width
 from .source import Reopen, Span
+from .stalls import StallWatch
 from .wideband import SLACK_SYMBOLS, Channel, Wideband
 
 MAX_OFFSET = 0.25
@@ -59,6 +61,9 @@ class Demodulation:
     index_known: bool = False
     inverted: bool = False
     equalise: bool = False
+    afsk: bool = False
+    #: Gets each frame that has ended when a pipe stalls; iterating then leaves it out.
+    on_stall: Callable[[Frame], None] | None = None
 
     def __post_init__(self) -> None:
         self._rate = self.recording.sample_rate or 1.0
@@ -70,8 +75,13 @@ class Demodulation:
         return frame
 
     def _receiver(self, pieces: Iterable[np.ndarray], channel: Channel) -> Receiver:
+        recording = replace(self.recording, pieces=iter(pieces))
+        if self.afsk:
+            baud = self._rate / self.sps
+            place = channel.centre * self._rate, channel.width * baud
+            return AfskReceiver(recording, self.cpm, baud, *place, self.inverted)
         return Receiver(
-            replace(self.recording, pieces=iter(pieces)),
+            recording,
             widened(self.cpm, channel.width),
             self._rate,
             self._rate / self.sps,
@@ -81,13 +91,30 @@ class Demodulation:
             self.equalise,
         )
 
+    def _despite_stalls(
+        self, channel: Channel, deliver: Callable[[Frame], None]
+    ) -> Iterator[Frame]:
+        def receive(pieces: Iterable[np.ndarray]) -> Iterator[Frame]:
+            return self.framing.frames(self._receiver(pieces, channel))
+
+        def checked(pieces: Iterable[np.ndarray]) -> Iterator[Frame]:
+            return (each for each in receive(pieces) if each.data or not self.framing.name)
+
+        watch = StallWatch(checked, deliver, self.sps, self.cpm.m)
+        return filter(watch.is_new, receive(watch.watching(self.recording)))
+
     def __iter__(self) -> Iterator[Frame]:
         reach = MAX_OFFSET if self.max_offset is None else self.max_offset
         width = 0 if self.index_known else blind_width(self.cpm.m)
+        channel = Channel((self.offset or 0) / self._rate, width, reach)
+        if (
+            self.on_stall
+            and not self.reopen
+            and (self.framing.name or self.framing.sync is not None)
+        ):
+            return self._despite_stalls(channel, self.on_stall)
         # Made even if it is not used, since it checks the arguments before any work
-        self._listener = self._receiver(
-            self.recording, Channel((self.offset or 0) / self._rate, width, reach)
-        )
+        self._listener = self._receiver(self.recording, channel)
         if self.reopen:
             self._listener.keep_spans()
         frames = self.framing.frames(self._listener)

@@ -70,6 +70,7 @@ class Receiver:
         inverted: bool,
         equalise: bool = False,
         strong_only: bool = False,
+        weak_only: bool = False,
         any_index: bool = False,
     ) -> None:
         self._samples, self._offset = samples, offset
@@ -84,28 +85,37 @@ class Receiver:
             raise ValueError(
                 "the recording is an FM receiver's audio, which has no offset to tune to"
             )
-        self._options = SignalOptions(max_offset, inverted, self._audio, equalise, strong_only)
+        self._options = SignalOptions(
+            max_offset, inverted, self._audio, equalise, strong_only, weak_only
+        )
         cpm = for_any_index(cpm) if any_index else cpm
         self.cpm = changed(
             cpm, sps=_LEAST_SPS if self._audio else _inner_sps(cpm, self._sps, max_offset)
         )
         self._ratio = self._sps / self.cpm.sps
 
-    def _reports(self, receiver: Any) -> Iterator[dict[str, Any]]:
+    def _tuned(self) -> Iterator[np.ndarray]:
         pieces = (
             piece.astype(np.complex64, copy=False) if self._audio else piece
             for piece in pieces_of(self._samples)
         )
-        for piece in tuned(pieces, self._ratio, self._offset / self._rate):
+        return tuned(pieces, self._ratio, self._offset / self._rate)
+
+    def _reports(self, receiver: Any) -> Iterator[dict[str, Any]]:
+        for piece in self._tuned():
             yield from receiver.push(piece)
         yield from receiver.finish()
+
+    def _carrier(self, sample: float, frequency: float) -> float:
+        """In Hz, from what the compiled receiver measured at one of its samples."""
+        return self._offset + frequency * self._rate / self._sps
 
     def _frame(self, report: dict[str, Any], kind: Callable[..., Any] = Frame, **more: Any) -> Any:
         return kind(
             report["llr"],
             report["sample"] * self._ratio,
             report["snr_db"],
-            self._offset + report["frequency"] * self._rate / self._sps,
+            self._carrier(report["sample"], report["frequency"]),
             report["sync_errors"],
             report["truncated"],
             report["h"] or None,
@@ -122,7 +132,7 @@ class Receiver:
         return [
             (
                 (max(round(first * self._ratio), 0), round(end * self._ratio)),
-                None if self._audio else self._offset / self._rate + frequency / self._sps,
+                None if self._audio else self._carrier(first, frequency) / self._rate,
             )
             for first, end, frequency in self._options.spans()
         ]

@@ -19,7 +19,7 @@ from .search import Signal, search
 from .sightings import look_for_preset, preset
 from .source import Reopen, Span, excerpt, parts_of
 from .waveforms import LEAST_INDEX, MOST_INDEX, waveform
-from .weak_baud import baud_candidates, best_reading
+from .weak_baud import WeakReading, baud_candidates, best_reading, reading_at
 
 #: The search looks with these symbol lengths, in samples. Each takes the signals that are at least
 #: this many of its symbol rates wide, and leaves narrower ones to the next.
@@ -30,6 +30,7 @@ _OVERSAMPLING, _MOST_SAMPLES = 6, 1 << 16
 _MOST_AUDIO_SAMPLES = 1 << 22
 #: Below this SNR in its own width, a discriminator clicks, and the trellis may still read it.
 _WEAK_SNR = 30
+_CLEAN_DB = 14.0  # a reading's levels over what it leaves unexplained
 #: The variance of the power over its squared mean. Filtered FSK has 0.02, shaped PSK 0.1 to 0.5.
 _MOST_RIPPLE = 0.07
 _WIDTH_TOLERANCE, _INDEX_TOLERANCE = 0.2, 0.25
@@ -146,6 +147,7 @@ def _read_audio(audio: np.ndarray) -> tuple[Reading | None, tuple[float, float] 
         baud=read.baud / ratio,
         centre=centre + read.centre / ratio,
         explained=read.explained * ratio,
+        rebuilt=read.rebuilt * ratio,
         span=span,
     )
     # Each reading has looked at a like number of its own symbols.
@@ -174,10 +176,9 @@ def _our_bursts(
     found = None
     for name in Link.preset_names():
         cpm = preset(name, 4).cpm
-        if read.h and (
+        unlike = read.h and (
             2**cpm.m != read.levels or abs(read.h / float(cpm.h) - 1) > _INDEX_TOLERANCE
-        ):
-            continue
+        )
         likely = _preset_width(name) / read.width
         guesses = {float(round(likely * share)) for share in (0.95, 1, 1.05)}
         # The clock's line is a little off, and the burst receiver allows only 100 ppm.
@@ -186,7 +187,8 @@ def _our_bursts(
             for rate in rates or ()
         }
         for sps in guesses if rates is None else measured:
-            if sps < 2 or abs(sps / likely - 1) > _WIDTH_TOLERANCE:
+            as_read = abs(sps * (read.baud or 0) - 1) < 0.02
+            if sps < 2 or abs(sps / likely - 1) > _WIDTH_TOLERANCE or (as_read and unlike):
                 continue
             if seen := look_for_preset(reopen, place.strongest[0], name, sps, place.centre, True):
                 facts = (
@@ -228,6 +230,17 @@ def _as_received(reopen: Reopen, found: Finding, strong: bool) -> Finding:
     return replace(found, spans=tuple(spans), snr_db=float(np.average(snrs_db, weights=sizes)))
 
 
+def _likelier(
+    strong: Reading | None, weak: WeakReading | None, part: _Excerpt
+) -> Reading | WeakReading | None:
+    """The trellis knows that the phase is continuous, so it needs fewer bits for smooth pulses, and
+    is not misled by a preamble. It counts where its model leaves little unexplained.
+    """
+    if not weak or (part.snr > _WEAK_SNR and weak.snr_db < _CLEAN_DB):
+        return strong
+    return strong if strong and strong.baud * strong.m < 1.02 * weak.baud * weak.m else weak
+
+
 def _describe(reopen: Reopen, place: Signal) -> Finding:
     part = _excerpt_of(reopen, place)
     found = Finding(place.centre, part.width / part.ratio, place.spans)
@@ -239,9 +252,13 @@ def _describe(reopen: Reopen, place: Signal) -> Finding:
         return replace(found, baud=strong.baud / part.ratio, levels=2, h=strong.h, tones=own)
 
     rates = cache(lambda: baud_candidates(part.narrow, part.width))
-    read = strong or (
-        best_reading(part.samples, part.width, rates()) if part.snr < _WEAK_SNR else None
-    )
+    read: Reading | WeakReading | None = strong
+    if not strong or strong.m > 1 or strong.snr_db < _CLEAN_DB:
+        read = _likelier(strong, best_reading(part.samples, part.width, rates()), part)
+    if read and read is strong:  # the phase tells the index better, if the trellis can follow it
+        exact = reading_at(part.samples, part.width, read.baud, read.m)
+        if exact and abs(exact.h / read.h - 1) < _INDEX_TOLERANCE:
+            read = replace(strong, h=exact.h)
     if read:
         centre = place.centre + read.centre / part.ratio
         found = replace(

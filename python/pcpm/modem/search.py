@@ -36,7 +36,7 @@ class Signal:
     """All bursts in one band. Frequencies are in cycles a sample, and times in samples."""
 
     centre: float
-    width: float  # between the points 6 dB or so under its top
+    width: float  # between points from 6 dB under its top, or up to 17 dB if it is strong
     snr: float  # in that width
     strongest: Span
     spans: tuple[Span, ...]
@@ -61,18 +61,18 @@ def _run_around(mask: np.ndarray, index: int) -> tuple[int, int]:
     return next(((a, b) for a, b in _runs(mask) if a <= index < b), (index, index + 1))
 
 
-def _envelope_merit(spectrum: np.ndarray, noise: float, symbols: float) -> float:
-    """Greatest for a band that holds one whole signal. `noise` is the power in one of its bins.
+def _powers(spectrum: np.ndarray, noise: float, symbols: float) -> tuple[float, float]:
+    """Of a band: that of its constant envelope, and all but the noise, which has `noise` in a bin.
 
-    The moments give the power S of a constant envelope in any noise: S^2 = 2 m2^2 - m4. A missing
-    tone of a signal adds at least its own power to S, and another signal at most 0.41 of it.
+    The moments give the first in any noise: S^2 = 2 m2^2 - m4. A missing tone of a signal adds at
+    least its own power to S, and another signal at most 0.41 of it.
     """
     size = fft.next_fast_len(spectrum.size)
     power = np.abs(fft.ifft(spectrum, size, norm="forward")) ** 2
     length = max(int(_ENVELOPE_SYMBOLS * size / symbols), 8)
     local = ndimage.uniform_filter1d(power, length, mode="wrap")
     squared = 2 * np.mean(local**2) - np.mean(power**2) - 2 * np.mean((power - local) ** 2) / length
-    return float(np.sqrt(max(squared, 0)) - 0.7 * (power.mean() - noise * spectrum.size))
+    return float(np.sqrt(max(squared, 0))), float(power.mean() - noise * spectrum.size)
 
 
 def _band_of(samples: np.ndarray, sps: float, frequency: float) -> tuple[float, float]:
@@ -107,13 +107,15 @@ def _band_of(samples: np.ndarray, sps: float, frequency: float) -> tuple[float, 
 
     count = fft.next_fast_len(samples.size)
     spectrum = fft.fftshift(fft.fft(samples, count)) / samples.size
-    best, most = bands[0], -np.inf
+    best, most, most_unsteady = bands[0], -np.inf, np.inf
     for band in bands if len(bands) > 1 else ():
         first, end = (np.array(band) / size + np.array([-SKIRT, SKIRT]) / sps) * count
         part = spectrum[max(int(first), 0) : int(end) + 1]
-        merit = _envelope_merit(part, noise / samples.size, count / sps)
-        if merit > most + 0.005 * abs(merit):  # skirts add a little without end
-            best, most = band, merit
+        steady, total = _powers(part, noise / samples.size, count / sps)
+        merit = steady - 0.7 * total
+        # Skirts add a little without end. A stronger neighbour adds much, but makes beats.
+        if merit > most + 0.005 * abs(merit) and total - steady < most_unsteady:
+            best, most, most_unsteady = band, merit, 1.4 * total - steady
     return (best[0] - 0.5) / size - 0.5, (best[1] - 0.5) / size - 0.5
 
 
@@ -133,7 +135,8 @@ class _Map:
             :, None
         ]
         self._excess, self._cut = power - self._floor, cut - self._floor
-        self._left = (smooth - self._floor) * (smooth > LEAST_RATIO * self._floor)
+        least = LEAST_RATIO if len(power) > 3 else LEAST_RATIO**2  # a few rows tell the floor badly
+        self._left = (smooth - self._floor) * (smooth > least * self._floor)
 
     def _mean(self, excess: np.ndarray, low: float, high: float) -> np.ndarray:
         first, end = np.searchsorted(self._frequencies, [low, high])
@@ -189,7 +192,13 @@ class _Map:
             self._left[rows] > np.outer(own[rows], skirts) + (LEAST_RATIO - 1) * self._floor[rows]
         )
         snr = float(level[row] / floor[row])
-        return Signal((low + high) / 2, high - low, snr, self.span_around(row, low, high), spans)
+        return Signal(
+            round((low + high) / 2, 12) + 0.0,
+            high - low,
+            snr,
+            self.span_around(row, low, high),
+            spans,
+        )
 
 
 def search(reopen: Reopen, sps: float, most_signals: int = MOST_SIGNALS) -> Survey:

@@ -19,6 +19,8 @@ from .source import Reopen, excerpt
 TRIED_SYMBOLS, MOST_TRIED_SAMPLES = 20_000, 1 << 24
 HASTY_SYMBOLS = 2000
 MOST_DIAGNOSED = 2
+#: The search takes in the skirts of a strong signal.
+WIDEST_OVER_USUAL = 2.7
 _PIECE_SYMBOLS = 1000
 #: A live receiver at this sample rate soon gives up another preset's payload, which takes seconds.
 _NO_TIME = 1e12
@@ -91,7 +93,7 @@ def usual_width(link: Link) -> float:
 def other_rate(reopen: Reopen, signal: Signal, link: Link) -> Sighting | None:
     """The link's bursts at another whole number of samples a symbol."""
     likely = usual_width(link) / signal.width
-    rates = range(max(2, round(0.6 * likely)), round(1.6 * likely) + 1)
+    rates = range(max(2, round(0.6 * likely)), round(WIDEST_OVER_USUAL * likely) + 1)
     for sps in sorted(rates, key=lambda sps: abs(sps - likely))[:24]:
         samples = tried_part(reopen, signal.strongest[0], link, sps)
         if seen := look_for(samples, link, sps, signal.centre):

@@ -9,7 +9,8 @@ import numpy as np
 from .._core import Cpm
 from .._link_file import changed
 
-FAMILIES = ("msk", "gmsk", "gfsk", "cpfsk")
+FAMILIES = ("msk", "gmsk", "gfsk", "cpfsk", "afsk")
+BELL_202_INDEX = 1000 / 1200
 LEAST_INDEX, MOST_INDEX = 0.2, 9.0
 
 
@@ -69,6 +70,7 @@ def waveform(
         raise ValueError(
             f"{name} has h = 0.5 and m = 1; use {'gfsk' if gaussian else 'cpfsk'} for others"
         )
+    h = h or (BELL_202_INDEX if name == "afsk" and m == 1 else None)
     index = _index(h or (0.5 if m == 1 else 0.25), 2**m if precoding else 1)
     mapping, bt = "optimized" if precoding else "gray", bt or 0.5
     cpm = (

@@ -99,7 +99,9 @@ def _read(samples: np.ndarray, width: float, baud: float, m: int) -> WeakReading
     guess = waveform("gfsk", min(max(width / baud / (2**m - 1), 0.25), 8), m=m)
     reach = 0.25 + 0.2 * width / baud
     run = _longest_run(
-        Receiver(samples, widened(guess, width / baud), 1.0, baud, 0, reach, False).pieces()
+        Receiver(
+            samples, widened(guess, width / baud), 1.0, baud, 0, reach, False, weak_only=True
+        ).pieces()
     )
     if sum(piece.llrs.size for piece in run) < max(48, 0.4 * samples.size * baud) * m:
         return None
@@ -126,14 +128,14 @@ def _read(samples: np.ndarray, width: float, baud: float, m: int) -> WeakReading
     )
 
 
-def _read_once_each(samples: np.ndarray, width: float, baud: float, m: int) -> WeakReading | None:
+def reading_at(samples: np.ndarray, width: float, baud: float, m: int) -> WeakReading | None:
     """A convincing reading in which symbols do not come in groups."""
     read = _read(samples, width, baud, m)
     if read is None or read.sure <= _LEAST_SURE or not (m == 1 or 0.2 < read.inner < 0.8):
         return None
     if read.repeats == 1:
         return read
-    slower = _read_once_each(samples, width, read.baud / read.repeats, m)
+    slower = reading_at(samples, width, read.baud / read.repeats, m)
     # It has the same symbols, so only our pulse's shape can make it look worse.
     return slower and replace(slower, snr_db=max(slower.snr_db, read.snr_db))
 
@@ -148,7 +150,7 @@ def best_reading(samples: np.ndarray, width: float, candidates: list[float]) -> 
         reading
         for rate in rates
         for m in (1, 2)
-        if (reading := _read_once_each(samples, width, rate, m))
+        if (reading := reading_at(samples, width, rate, m))
     ]
     # A wrong baud leaves much unexplained, or near the noise many bits in doubt. More symbols and
     # more tones fit anything a little better, so of the rest the simplest wins.

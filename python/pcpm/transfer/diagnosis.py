@@ -7,7 +7,7 @@ from ..design.rating import esn0_db_of, rated_ebn0_db
 from ..modem.burst_search import BurstSearch
 from ..modem.bursts import BurstStream
 from ..modem.search import Survey
-from ..modem.sightings import other_preset, other_rate, usual_width
+from ..modem.sightings import WIDEST_OVER_USUAL, other_preset, other_rate, usual_width
 from .reception import FileReception, Input
 
 
@@ -27,11 +27,11 @@ def _measured(found: Survey, source: Input) -> str:
         return f"{level}, and nothing stands out of the noise"
     best, rate = found.signals[0], source.recording.sample_rate
     scale, unit = (rate, "Hz") if rate else (source.sps, "symbol rates")
+    usual = usual_width(source.link) / source.sps * scale
     return (
         f"{level}. The strongest signal is {best.centre * scale:+.4g} {unit} from the centre, "
         f"{best.width * scale:.3g} wide and {10 * log10(max(best.snr, 1)):.0f} dB over the noise; "
-        f"{source.link.name} would be about "
-        f"{usual_width(source.link) / source.sps * scale:.3g} wide"
+        f"{source.link.name} would be {usual:.2g} to {WIDEST_OVER_USUAL * usual:.2g} wide"
     )
 
 

@@ -1,0 +1,75 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Frames to any number of KISS clients over TCP. No client can hold the receiver up."""
+
+import asyncio
+import logging
+import threading
+from contextlib import suppress
+
+from ..modem.hdlc import kiss
+
+#: Held for one client. That is minutes of packet radio, so a client with more has stopped reading.
+MOST_HELD_BYTES = 1 << 20
+MOST_CLIENTS = 64
+_CLOSING_SECONDS = 1.0
+_LOG = logging.getLogger("pcpm")
+
+
+class KissServer:
+    """It listens from when it is made, in a thread of its own. Port 0 takes a free one."""
+
+    def __init__(self, host: str, port: int) -> None:
+        self._clients: set[asyncio.StreamWriter] = set()
+        self._loop = asyncio.new_event_loop()
+        try:
+            self._server = self._loop.run_until_complete(
+                asyncio.start_server(self._serve, host, port)
+            )
+        except OSError as fault:
+            self._loop.close()
+            raise OSError(f"cannot serve KISS on {host}, port {port}: {fault.strerror}") from None
+        self.port: int = self._server.sockets[0].getsockname()[1]
+        self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
+        self._thread.start()
+
+    async def _serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        if len(self._clients) >= MOST_CLIENTS:
+            writer.close()
+            return
+        self._clients.add(writer)
+        with suppress(OSError):
+            while await reader.read(4096):  # there is no transmitter to give it to
+                pass
+            # It may only have shut its own direction; if it has gone, the next frames show that.
+            await writer.wait_closed()
+        self._clients.discard(writer)
+
+    async def _send(self, framed: bytes) -> None:
+        for writer in list(self._clients):
+            if writer.transport.get_write_buffer_size() > MOST_HELD_BYTES:
+                _LOG.warning("a KISS client has stopped reading, and was disconnected")
+                writer.transport.abort()
+            if writer.is_closing():
+                self._clients.discard(writer)
+            else:
+                writer.write(framed)
+
+    def send(self, data: bytes) -> None:
+        asyncio.run_coroutine_threadsafe(self._send(kiss(data)), self._loop).result()
+
+    async def _close(self) -> None:
+        self._server.close()
+        for writer in self._clients:
+            writer.close()
+        if serving := asyncio.all_tasks() - {asyncio.current_task()}:
+            await asyncio.wait(serving, timeout=_CLOSING_SECONDS)
+            for writer in list(self._clients):
+                writer.transport.abort()
+            await asyncio.wait(serving, timeout=_CLOSING_SECONDS)
+
+    def close(self) -> None:
+        """Clients get a moment to take what is held for them."""
+        asyncio.run_coroutine_threadsafe(self._close(), self._loop).result()
+        self._loop.call_soon_threadsafe(self._loop.stop)
+        self._thread.join()
+        self._loop.close()
