@@ -222,10 +222,11 @@ void fit_equaliser(const PamDetector& run, SymbolRange part,
         std::copy(found.begin(), found.end(), state.taps.begin());
 }
 
-void fit_baseline(const PamDetector& run, SymbolRange part, PamState& state)
+double fit_baseline(const PamDetector& run, SymbolRange part, PamState& state)
 {
     constexpr std::array<float, 4> gains{0.02f, 0.07f, 0.2f, 0.45f};
     std::array<float, gains.size()> baselines{}, squares{};
+    double sum = 0;
     float running_gain = 1;
     for (int n = part.first - run.range().first; n < part.end - run.range().first; ++n) {
         const float rest = run.output(n) - run.level_of(run.symbols()[n]);
@@ -236,10 +237,13 @@ void fit_baseline(const PamDetector& run, SymbolRange part, PamState& state)
             baselines[i] += std::max(gains[i], running_gain) * error;
         }
         running_gain /= 1 + running_gain;
+        sum += rest;
     }
     const size_t best = std::min_element(squares.begin(), squares.end()) - squares.begin();
     state.baseline_gain = gains[best];
+    const double mean = state.centre + sum / std::max(part.size(), 1) / state.gain();
     state.centre += baselines[best] / state.gain();
+    return mean;
 }
 
 } // namespace gr::pcpm

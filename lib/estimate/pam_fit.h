@@ -54,6 +54,7 @@ void fit_equaliser(const PamDetector& run, SymbolRange part,
 
 /// Sets the centre to the baseline at the part's end, and chooses the baseline's gain by how well
 /// each of a few would have predicted it.
-void fit_baseline(const PamDetector& run, SymbolRange part, PamState& state);
+/// Returns the mean centre over the part; the state gets that at its end.
+double fit_baseline(const PamDetector& run, SymbolRange part, PamState& state);
 
 } // namespace gr::pcpm

@@ -214,7 +214,7 @@ void DiscriminatorDemodulator::penalise_unknown_levels(int first, int end, int c
 
 /// \p used is the state of the detector's latest run.
 void DiscriminatorDemodulator::report(SymbolRange present, bool fresh, const PamState& used,
-                                      const Handler& handler)
+                                      double centre, const Handler& handler)
 {
     const SymbolRange range = d_detector.range();
     const int first = fresh ? range.first : 0,
@@ -255,7 +255,7 @@ void DiscriminatorDemodulator::report(SymbolRange present, bool fresh, const Pam
                         used.track.period,
                         true,
                         fresh,
-                        d_envelope ? d_signal.centre : 0,
+                        d_envelope ? centre : 0,
                         d_envelope ? 2 / used.gain() : 0,
                         esn0_db(present, used)};
     d_splicer.add({bits, gains, 1, size_t(present.first - first), size_t(present.end - first)},
@@ -281,9 +281,9 @@ void DiscriminatorDemodulator::finish_block(SymbolRange present, bool fresh, Sta
     d_explained = std::min(d_explained + quality.symbols, kBlock);
     d_power = quality.symbols > kHop ? std::max(quality.power, 0.5f) : d_power;
     d_unambiguous = quality.unambiguous || (d_unambiguous && !fresh);
-    if (present.size() > kWindow / 2)
-        fit_baseline(d_detector, present, d_signal);
-    report(present, fresh, used, handler);
+    const double centre = present.size() > kWindow / 2 ? fit_baseline(d_detector, present, d_signal)
+                                                       : d_signal.centre;
+    report(present, fresh, used, centre, handler);
 
     if (!fresh && quality.symbols > kWindow) {
         if (quality.error > std::max(kRetrainGrowth * used.error, kLeastRetrainError))

@@ -33,7 +33,8 @@ private:
     bool in_range(const PamState& state) const;
     bool track(const SampleView& input, bool final, const Handler& handler);
     void finish_block(SymbolRange present, bool fresh, State next, const Handler& handler);
-    void report(SymbolRange present, bool fresh, const PamState& used, const Handler& handler);
+    void report(SymbolRange present, bool fresh, const PamState& used, double centre,
+                const Handler& handler);
     void penalise_unknown_levels(int first, int end, int count, float* gains);
     double esn0_db(SymbolRange present, const PamState& used);
 

@@ -3,12 +3,14 @@
 
 import json
 import os
+import re
 import shlex
 import signal
 import subprocess
 
 import numpy as np
 import pytest
+from gnuradio import pcpm
 from gnuradio.pcpm.modem.spectrogram import without_tones
 from scipy import ndimage
 from scipy.io import wavfile
@@ -48,11 +50,12 @@ def burst_in_noise(levels, h, sps, esn0_db, **faults):
     return noisy(sent, sps / 10 ** (esn0_db / 10))
 
 
-@by_file([each for each in REAL if each["frames"] and "AFSK" not in each["kind"]])
+@by_file([each for each in REAL if each["frames"]])
 def test_every_frame_of_a_real_recording(real):
     arguments = "demod", *source_of(real), "--baud", real["baud"]
     if not real["sync"]:
-        got = {frame["bytes"] for frame in command_json(*arguments, "--framing", "g3ruh")}
+        framing = ("hdlc", "--waveform", "afsk") if "AFSK" in real["kind"] else ("g3ruh",)
+        got = {frame["bytes"] for frame in command_json(*arguments, "--framing", *framing)}
         assert got >= {frame["bytes"].lower() for frame in real["frames"]}
         return
     length = "--bits", max(4 * len(frame["bits"]) for frame in real["frames"])
@@ -76,6 +79,48 @@ def test_inspect_measures_a_real_recording(real):
     assert found["baud"] == pytest.approx(real["baud"], rel=0.01)
     assert found["h"] == pytest.approx(real["h"], rel=0.05)
     assert found["levels"] == (4 if "4FSK" in real["kind"] else 2)
+
+
+@by_file([each for each in REAL if not each["h"]])
+def test_inspect_tells_the_baud_of_real_audio(real):
+    found = command_json("inspect", *source_of(real))[0]
+    assert found["baud"] == pytest.approx(real["baud"], rel=0.01)
+    assert bool(found["tones"]) == ("AFSK" in real["kind"])
+
+
+@pytest.mark.parametrize("points", [2, 4])
+@pytest.mark.parametrize("shaped", [False, True])
+def test_inspect_gives_psk_no_baud(here, points, shaped):
+    symbols = np.exp(2j * np.pi * np.random.default_rng(0).integers(0, points, 3000) / points)
+    pulse = np.sinc(np.arange(-40, 41) / 10) * np.hanning(81) if shaped else np.ones(10)
+    sent = np.convolve(np.kron(symbols, np.eye(10)[0]), pulse)
+    noisy(np.pad(sent, 9000), 0.02).tofile("in.cf32")
+    assert {row["baud"] for row in command_json("inspect", "in.cf32")} == {None}
+
+
+def test_signal_that_gave_no_frame_is_named_and_the_functions_search(here):
+    bits = np.r_[random_bits(40), hex_bits("1ACFFC1D"), random_bits(1200, 1)]
+    ours, other = (
+        burst_in_noise(plain(each), 0.7, 20, 25, offset=at)
+        for each, at in ((bits, 5), (random_bits(1272, 2), -3))
+    )
+    samples = np.r_[ours, other].astype(np.complex64)
+    samples.tofile("in.cf32")
+    result = command(
+        "demod", "in.cf32", "--rate", "20k", "--baud", 1000, "--sync", "1ACFFC1D", "--bits", 1190
+    )
+    assert as_text(bits[72:-10]) in result.stdout
+    told = re.findall(r"([\d.]+) to ([\d.]+) s at (\S+) Hz", result.stderr)
+    assert np.array(told, float) == pytest.approx(np.array([[3.37, 4.64, -3000]]), rel=0.06)
+    gfsk_guess = pcpm.Cpm(1, "1/2", 3, "gaussian", "natural", bt=0.5)
+    (frame,) = pcpm.receive_frames(samples, gfsk_guess, "1ACFFC1D", 1190, 20e3, 1e3, search=True)
+    assert frame.frequency_offset == pytest.approx(5000, abs=20)
+
+
+def test_noise_in_audio_is_no_signal(here):
+    hiss = np.convolve(np.random.default_rng(3).normal(0, 2000, 400_000), np.hanning(7))
+    wavfile.write("in.wav", 48_000, hiss.astype(np.int16))
+    assert "no signal" in command("demod", "in.wav", "--baud", 9600, status=1).stderr
 
 
 @pytest.mark.parametrize(

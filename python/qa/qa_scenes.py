@@ -6,7 +6,14 @@ import pytest
 import scenes
 from gnuradio import digital
 from plain_receiver import discriminator
-from scene_scores import by_reference
+from scene_scores import (
+    burst_scene,
+    by_command,
+    by_function,
+    by_reference,
+    by_stream,
+    inspected_baud,
+)
 from support import play, random_bits
 
 
@@ -29,3 +36,27 @@ def test_the_plain_receiver_gets_most_frames_of_the_scenes(audio, m):
     drawn = [scenes.fsk_scene(seed, audio, m) for seed in range(12)]
     shares = [by_reference(scene) / len(scene.payloads) for scene in drawn]
     assert np.mean(shares) > (0.7 if m == 1 else 0.3)
+
+
+@pytest.mark.parametrize("seed", range(100, 124))
+def test_demod_gets_all_that_the_plain_receiver_gets(seed):
+    scene = scenes.fsk_scene(seed)
+    assert by_command(scene) >= max(by_reference(scene), 1), scene
+
+
+@pytest.mark.parametrize("receiver", [by_function, by_stream])
+@pytest.mark.parametrize("seed", range(200, 212))
+def test_so_do_the_functions_and_cpm_rx(receiver, seed):
+    scene = scenes.fsk_scene(seed, carriers="centred")
+    assert receiver(scene) >= max(by_reference(scene), 1), scene
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_rx_gets_every_burst(seed):
+    scene = burst_scene(seed)
+    assert by_command(scene) == len(scene.payloads), scene
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_inspect_tells_the_baud(seed):
+    assert inspected_baud(scenes.fsk_scene(seed)) == pytest.approx(1, rel=0.01)

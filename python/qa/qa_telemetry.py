@@ -172,3 +172,13 @@ def test_the_equaliser_undoes_an_echo_that_ruins_the_stream(name, ebn0_db):
     samples = joined_midway(echoed / np.std(echoed), ebn0_db, pcpm.Cpm.preset(name).m)
     assert wrong_bits(heard(name, samples), bits, 2000).size > 50
     assert wrong_bits(heard(name, samples, equalise=True), bits, 2000).size < 10
+
+
+@pytest.mark.parametrize(("symbols", "esn0_db"), [(900, 25), (2500, 15), (9000, 20)])
+def test_a_burst_of_soqpsk_is_measured_without_the_noise_around_it(symbols, esn0_db):
+    cpm = pcpm.Cpm.preset("soqpsk-tg")
+    samples = noisy(np.pad(cpm.modulate(random_bits(symbols)), 21_000), 4 / 10 ** (esn0_db / 10))
+    pieces = [piece for piece in pcpm.receive_bits(samples, cpm) if piece.signal]
+    sizes = [piece.llrs.size for piece in pieces]
+    assert sum(sizes) == pytest.approx(symbols, abs=400)
+    assert pieces[np.argmax(sizes)].snr_db == pytest.approx(esn0_db, abs=2)

@@ -55,7 +55,9 @@ def save(scene, folder, name="scene"):
     )
     if "preset" in facts:
         return ["rx", *source, "--preset", facts["preset"]]
-    tones = ["--tones", scenes.TONES] * (facts["m"] == 2)
+    tones = ["--tones", scenes.TONES] * (facts["m"] == 2) + ["--waveform", "afsk"] * (
+        "tilt" in facts
+    )
     return ["demod", *source, *tones, "--sync", facts["sync"], "--bits", str(facts["bits"])]
 
 

@@ -276,6 +276,33 @@ def _file_packets(content, piece):
     ]
 
 
+def afsk_scene(seed):
+    """Two tones in a receiver's audio at 48 kHz."""
+    rng, rate = np.random.default_rng([seed, 2]), 48_000
+    baud, spacing = _pick(rng, ((300, 200), (600, 400), (1200, 1000), (1200, 600), (2400, 1200)))
+    facts = _draw_sender(rng, 1) | {"pulse": "rectangular", "h": spacing / baud, "walk": 0.2}
+    _draw_air(rng, facts, "centred")
+    facts |= {
+        "bursts": min(facts["bursts"], 6),
+        "centre": rng.uniform(900, 2100) if baud < 1200 else rng.uniform(1600, 1900),  # Hz
+        "tilt": rng.uniform(-1, 1),  # in 6 dB an octave
+        "harmonic": _sometimes(rng, 0.3, rng.uniform(0, 0.2)),
+        "esn0_db": rng.uniform(24, 40),
+    }
+    sps, sync = rate / baud, _bits_of(bytes.fromhex(facts["sync"]))
+    payloads = [_payload(rng, facts["data"], facts["bits"]) for _ in range(facts["bursts"])]
+    opening = _opening(rng, facts["opening"], facts["opening_bits"])
+    sent = [np.r_[opening, sync, bits, 1, 0, 1, 0].astype(int) for bits in payloads]
+    bursts = [_phasor(_fsk_burst(rng, facts, bits, sps)) for bits in sent]
+    samples, _, band = _on_air(rng, facts, bursts, sps, 0.05, 0)
+    samples = samples * _phasor(np.arange(samples.size) * facts["centre"] / rate)
+    samples += facts["harmonic"] * samples**2 / (np.abs(samples) + 1e-9)
+    audio = _with_noise(rng, facts, samples, sps).real
+    gains = (np.clip(fft.rfftfreq(audio.size, 1 / rate), 300, 3000) / 1700) ** facts["tilt"]
+    audio = fft.irfft(fft.rfft(audio) * gains, audio.size)
+    return Scene(_digitised(facts, audio), sps, payloads, facts, band)
+
+
 def burst_scene(seed, presets, transmit, carriers=None):
     """A file in our own bursts, the weakest 10 dB above its rating.
 

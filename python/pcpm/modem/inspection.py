@@ -255,8 +255,8 @@ def _describe(reopen: Reopen, place: Signal) -> Finding:
     read: Reading | WeakReading | None = strong
     if not strong or strong.m > 1 or strong.snr_db < _CLEAN_DB:
         read = _likelier(strong, best_reading(part.samples, part.width, rates()), part)
-    if read and read is strong:  # the phase tells the index better, if the trellis can follow it
-        exact = reading_at(part.samples, part.width, read.baud, read.m)
+    if strong and read is strong:  # the phase tells the index better, if the trellis can follow it
+        exact = reading_at(part.samples[slice(*strong.span)], part.width, read.baud, read.m)
         if exact and abs(exact.h / read.h - 1) < _INDEX_TOLERANCE:
             read = replace(strong, h=exact.h)
     if read:
