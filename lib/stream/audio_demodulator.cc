@@ -24,8 +24,9 @@ constexpr int kRounds = 4;
 constexpr float kDataLine = 1.2f; // about a cell's, for each square of the number of levels
 /// The mean squared error from the nearest level, with levels 2 apart. Noise alone gives over 0.3.
 constexpr float kMostSignalError = 0.23f, kLeastError = 1e-3f;
-/// Noise dips under that for a moment. A signal starts only if its dip has this area, in symbols.
-constexpr float kLeastDip = 6;
+/// Noise dips under that, above all if it is narrower than a signal. So a signal starts only where
+/// the error's dip under this lower level has this area, in symbols.
+constexpr float kMostNoiseDip = 0.17f, kLeastDip = 3;
 
 float fading(float time_constant) { return 1 - 1 / time_constant; }
 
@@ -259,7 +260,7 @@ bool AudioDemodulator::starts_signal(size_t symbol) const
     float dip = 0;
     for (size_t n = symbol;
          n < d_errors.size() && d_errors[n] < kMostSignalError && dip < kLeastDip; ++n)
-        dip += kMostSignalError - d_errors[n];
+        dip += std::max(kMostNoiseDip - d_errors[n], 0.0f);
     return dip >= kLeastDip;
 }
 

@@ -27,6 +27,10 @@ constexpr float kRetrainGrowth = 1.5f, kLeastRetrainError = 0.01f;
 /// With a larger error its clock is not passed on to the next search; decisions are wrong once in
 /// 1e5.
 constexpr float kMostPriorError = 0.055f;
+/// Now and then, noise in audio fits for fewer symbols with a larger error. Its bits are given, but
+/// not as a signal.
+constexpr int kChanceSymbols = 80;
+constexpr float kChanceError = 0.03f;
 constexpr float kMostMarginLlr = 1.5f;
 /// Nats a symbol, for a splice where two readings fit alike: for one that is unambiguous, and
 /// against the later of two.
@@ -249,11 +253,13 @@ void DiscriminatorDemodulator::report(SymbolRange present, bool fresh, const Pam
                    (spliced(i) ? std::log(cost + kErrorFloor * d_power) / 2 : 0);
     }
     penalise_unknown_levels(first, present.end, count, gains);
+    const bool by_chance =
+        !d_envelope && fresh && present.size() < kChanceSymbols && used.error > kChanceError;
     const SoftBits bits{llr,
                         size_t(count),
                         used.track.position_of(first - 0.5 + lead_of(used)),
                         used.track.period,
-                        true,
+                        !by_chance,
                         fresh,
                         d_envelope ? centre : 0,
                         d_envelope ? 2 / used.gain() : 0,

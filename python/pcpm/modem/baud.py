@@ -28,9 +28,12 @@ _MOST_RESIDUAL = 0.22
 #: Symbols that repeat after one of these are a preamble, which fits many rates.
 _PERIODS = 24, 32
 _LEAST_SYMBOLS, _ALIKE = 16, 0.8
-#: A wrong rate fits a long preamble loosely. So a reading of this many symbols rules out all whose
-#: error is so much larger.
-_MANY_SYMBOLS, _FAR_WORSE_DB = 80, 7.0
+#: By the bits in a symbol. Under this, a few levels fit any waveform.
+_LEAST_DB = {1: 4.0, 2: 10.0}
+#: By chance, so many symbols fit that closely; each 3 dB more halves their number.
+_CHANCE_SYMBOLS, _CHANCE_DB = 250, 3.0
+#: A pattern's period, at most, in symbols; and the share of the variance in which it differs.
+_LONGEST_PERIOD, _MOST_DIFFERENCE = 130, 0.3
 
 
 @dataclass(frozen=True)
@@ -43,8 +46,13 @@ class Reading:
     h: float
     snr_db: float  # the levels' power over twice the error's
     explained: float  # the time that it rebuilds, but for what repeats
-    rebuilt: float  # with that
     span: Span  # from the first of that to the last
+
+    @property
+    def odds(self) -> float:
+        """Its symbols, over the most that chance fits so closely."""
+        by_chance = _CHANCE_SYMBOLS * 0.5 ** ((self.snr_db - _LEAST_DB[self.m]) / _CHANCE_DB)
+        return float(self.explained * self.baud / by_chance)
 
 
 def repeats_of(symbols: np.ndarray) -> int:
@@ -75,7 +83,9 @@ def _lines_in(values: np.ndarray, length: int) -> list[tuple[float, float, float
     ]
 
 
-def clock_lines(frequency: np.ndarray) -> list[tuple[float, float]]:
+def clock_lines(
+    frequency: np.ndarray, ignored: np.ndarray | None = None
+) -> list[tuple[float, float]]:
     """The likeliest first: a rate, and the sample around which it shows."""
     values, step, lines = signal.resample_poly(frequency.astype(np.float32), 2, 1), 0.5, []
     while values.size >= 256:
@@ -85,6 +95,8 @@ def clock_lines(frequency: np.ndarray) -> list[tuple[float, float]]:
         local = np.abs(ndimage.uniform_filter1d(change, 129)) + 1e-4 * change.mean() + 1e-30
         evened = np.minimum(change / local, 16)
         evened -= ndimage.uniform_filter1d(evened, 33)
+        if ignored is not None:
+            evened *= ~ignored.take(((np.arange(evened.size) + 1) * step).astype(int), mode="clip")
         for length in _WINDOWS[: 1 + (values.size > 2 * _WINDOWS[0])]:
             lines += [
                 (ratio, rate / step, at * step) for ratio, rate, at in _lines_in(evened, length)
@@ -99,6 +111,30 @@ def clock_lines(frequency: np.ndarray) -> list[tuple[float, float]]:
         ):
             chosen.append((min(rate, 0.5), min(at, frequency.size)))
     return chosen
+
+
+def _repeating(frequency: np.ndarray, rate: float) -> np.ndarray:
+    """Where the waveform repeats itself, as a preamble does. `rate` may be a few times off."""
+    values = ndimage.uniform_filter1d(frequency.astype(np.float32), max(round(0.4 / rate), 1))
+    values -= ndimage.uniform_filter1d(values, round(24 / rate))
+    power = np.abs(ndimage.uniform_filter1d(values**2, round(24 / rate))) + 1e-30
+    evened = values / np.sqrt(power + 1e-4 * power.mean())
+    longest = min(int(_LONGEST_PERIOD / rate), values.size // 4)
+    size = fft.next_fast_len(values.size + longest, True)
+    correlation = fft.irfft(np.abs(fft.rfft(evened, size)) ** 2, size)[:longest]
+    peaks = signal.find_peaks(correlation, 0.02 * correlation[:1].sum())[0]
+    heights = correlation[peaks] * (1 - 0.2 * peaks / max(longest, 1))
+    mask = np.zeros(values.size, bool)
+    for lag in peaks[np.argsort(-heights)[:8]]:
+        window = max(int(lag), round(24 / rate))
+        differences = ndimage.uniform_filter1d((evened[lag:] - evened[:-lag]) ** 2, window)
+        powers = ndimage.uniform_filter1d(evened[lag:] ** 2, window)
+        same = ndimage.maximum_filter1d(
+            differences < _MOST_DIFFERENCE * powers, window * 3 // 4 + 1
+        )
+        mask[lag:] |= same
+        mask[:-lag] |= same
+    return mask
 
 
 def _decided(
@@ -116,7 +152,7 @@ def _decided(
     return 2.0 * symbols - (2**m - 1), starts, np.abs(llrs).max(axis=1) > 1.6
 
 
-def _read(frequency: np.ndarray, baud: float, m: int) -> Reading | None:
+def _read(frequency: np.ndarray, repeating: np.ndarray, baud: float, m: int) -> Reading | None:
     """Fits a pulse to the decisions by least squares, and sees where that rebuilds the waveform."""
     if not _LEAST_SYMBOLS < baud * frequency.size < _MOST_TRIED_SYMBOLS or not 1e-4 <= baud <= 0.5:
         return None
@@ -161,11 +197,15 @@ def _read(frequency: np.ndarray, baud: float, m: int) -> Reading | None:
         for period in _PERIODS
         for lag in (period, -period)
     ]
-    telling = np.flatnonzero(fits & ~np.any(periodic, axis=0))
+    telling = np.flatnonzero(
+        fits & ~np.any(periodic, axis=0) & ~repeating.take(starts.astype(int), mode="clip")
+    )
     if telling.size < _LEAST_SYMBOLS or repeats_of(levels[sure]) > 1:
         return None
     period = float(np.median(np.diff(starts)[fits[1:]]))
     snr_db = 10 * np.log10(np.mean(rebuilt[fits] ** 2) / (2 * np.median(error[fits]) + 1e-30))
+    if snr_db < _LEAST_DB[m]:
+        return None
     span = round(starts[telling[0]]), round(starts[telling[-1]] + period)
     return Reading(
         min(1 / period, 0.5),
@@ -174,26 +214,15 @@ def _read(frequency: np.ndarray, baud: float, m: int) -> Reading | None:
         2 * area * period,
         snr_db,
         telling.size * period,
-        np.count_nonzero(fits) * period,
         span,
     )
 
 
 def simplest(readings: list[Reading]) -> Reading | None:
     """More symbols and more levels fit anything a little better."""
-    long = [each.snr_db for each in readings if each.explained * each.baud > _MANY_SYMBOLS]
-    readings = [
-        each for each in readings if each.snr_db > max(long, default=-np.inf) - _FAR_WORSE_DB
-    ]
+    readings = [each for each in readings if each.odds > 1]
     most = max((each.explained for each in readings), default=0)
-    whole = max((each.rebuilt for each in readings), default=0)
-    # A pattern's period may be too long to show at a multiple of the true rate.
-    alike = [
-        each
-        for each in readings
-        if each.explained > _ALIKE * most
-        or (each.rebuilt > 0.95 * whole and each.explained * each.baud > _MANY_SYMBOLS)
-    ]
+    alike = [each for each in readings if each.explained > _ALIKE * most]
     slowest = [each for each in alike if each.baud < 1.02 * min(other.baud for other in alike)]
     return max(
         slowest,
@@ -206,8 +235,11 @@ def read_baud(frequency: np.ndarray) -> Reading | None:
     """None if no rate rebuilds it."""
     if not (lines := clock_lines(frequency)):
         return None
+    repeating = _repeating(frequency, float(np.median([rate for rate, _ in lines[:3]])))
+    if repeating.any():
+        lines = clock_lines(frequency, repeating)[:6] + lines[:4]
     rates, middle = [rate for rate, _ in lines], lines[0][1]
-    length = _TRIED_SYMBOLS / np.median(rates[:3])
+    length = _TRIED_SYMBOLS / max(min(rates[:4]), rates[0] / 5)
     first = int(max(min(middle - length / 2, frequency.size - length), 0))
     part = np.ascontiguousarray(frequency[first : first + int(length)], np.float32)
     tried: list[float] = []
@@ -217,10 +249,16 @@ def read_baud(frequency: np.ndarray) -> Reading | None:
         for rate in more:
             if all(abs(rate / other - 1) > 0.006 for other in tried):
                 tried.append(rate)
-                readings.extend(filter(None, (_read(part, rate, m) for m in (1, 2))))
+                readings.extend(
+                    filter(None, (_read(part, repeating[first:], rate, m) for m in (1, 2)))
+                )
 
     # The strongest line may be a harmonic, or that of a preamble with a period of several symbols.
     consider(rates + [rates[0] * factor for factor in (2, 1 / 2, 1 / 3)])
+    if (
+        not (best := simplest(readings)) or best.odds < 5
+    ):  # a byte that repeats has lines at eighths
+        consider([strongest * 8 / eighths for eighths in (1, 2, 3, 4, 5, 6, 7, 10, 12, 14)])
     if best := simplest(readings):
         closest = sorted(readings, key=lambda each: -each.snr_db)[:2]
         consider(

@@ -108,6 +108,15 @@ def _has_constant_envelope(part: _Excerpt) -> bool:
     return bool(ripple < _MOST_RIPPLE + 1.5 * (2 * part.snr + 1) / (part.snr + 1) ** 2)
 
 
+def _jumps_in_phase(part: _Excerpt) -> bool:
+    """PSK without shaping has a constant envelope too, but rests on one frequency between jumps."""
+    frequency = _frequency_of(part.samples)
+    steps = np.abs(frequency - np.median(frequency))
+    jumps = steps > 0.18  # cycles; a quarter turn, less noise
+    single = np.mean(jumps[1:] & jumps[:-1]) < 0.15 * jumps.mean()
+    return bool(0.004 < jumps.mean() < 0.3 and single and np.quantile(steps[~jumps], 0.8) < 0.05)
+
+
 def _frequency_of(samples: np.ndarray) -> np.ndarray:
     return np.angle(samples[1:] * samples[:-1].conj()) / (2 * np.pi)
 
@@ -147,7 +156,6 @@ def _read_audio(audio: np.ndarray) -> tuple[Reading | None, tuple[float, float] 
         baud=read.baud / ratio,
         centre=centre + read.centre / ratio,
         explained=read.explained * ratio,
-        rebuilt=read.rebuilt * ratio,
         span=span,
     )
     # Each reading has looked at a like number of its own symbols.
@@ -245,6 +253,8 @@ def _describe(reopen: Reopen, place: Signal) -> Finding:
     part = _excerpt_of(reopen, place)
     found = Finding(place.centre, part.width / part.ratio, place.spans)
     if part.narrow.size < 128 or not _has_constant_envelope(part):
+        return found
+    if _jumps_in_phase(part):
         return found
     strong, tones = _read_audio(_frequency_of(part.narrow))
     if strong and tones:
