@@ -13,6 +13,9 @@ constexpr int kFilterMargin = 64;
 /// Radians a symbol that the per-survivor tracker allows at least: where the header saw no walk,
 /// and where it has only one look. Too little harms more than too much.
 constexpr double kLeastUnseenWalk = 2 * kPi / 180, kLeastSinglePassWalk = 2.7 * kPi / 180;
+/// The filters take a stretch's mean for DC. Over n symbols the signal's own mean has about 3 / n
+/// of its power, so for shorter words the DC that was fitted to the header is the better.
+constexpr int kLeastSymbolsForMean = 1500;
 constexpr int kResponsePoints = 65;
 
 void describe_response(const ChannelTaps& taps, int sps, std::vector<float>& response)
@@ -51,7 +54,9 @@ SampleView BurstDecoder::filtered(const SampleView& input, const CodewordLayout&
     using Interference = Conditions::Interference;
     Conditions& conditions = d_channel.conditions;
     const bool looks = filter != Filter::as_header || conditions.interference != Interference::none;
-    if (!looks && conditions.steady() && !conditions.multipath && d_trial.placement.centre == 0)
+    const bool brief = word.end() - word.first < kLeastSymbolsForMean;
+    if (!looks && (conditions.steady() || brief) && !conditions.multipath &&
+        d_trial.placement.centre == 0)
         return input; // the aligner removes the DC
 
     // A failed word has trained the taps far longer than the header did. A fresh start with those

@@ -63,7 +63,8 @@ void DemodulatorPair::hold(const SoftBits& piece)
 {
     const bool blanked = is_beyond_doubt(piece);
     for (size_t done = 0; done < piece.symbols; done += kSymbols) {
-        Chunk& chunk = d_chunks.emplace_back(Chunk{piece, {}, {}, blanked});
+        d_chunks.push_back({piece, {}, {}, blanked});
+        Chunk& chunk = d_chunks.back();
         chunk.bits.symbols = std::min(kSymbols, piece.symbols - done);
         chunk.bits.sample += double(done) * piece.period;
         chunk.bits.fresh &= done == 0;

@@ -225,7 +225,9 @@ void DiscriminatorDemodulator::report(SymbolRange present, bool fresh, const Pam
               count = std::min(present.end + kAfter, range.end) - first;
     const int levels = d_detector.levels();
     const float scale = 1 / (2 * std::max(used.error, 1e-3f));
-    const float bonus = float(std::log(used.gain())) + (d_unambiguous ? kUnambiguousBonus : 0) +
+    // Lone symbols of two levels, as in flags, also fit half a symbol late with twice the gain.
+    const float bonus = (d_m > 1 ? float(std::log(used.gain())) : 0) +
+                        (d_unambiguous ? kUnambiguousBonus : 0) +
                         kLengthBonus * std::log(1.0f + float(d_explained));
     const auto spliced = [&](int i) { return fresh || first + i >= present.end - kHeld; };
     float* llr = grown(d_llr, size_t(count) * d_m);

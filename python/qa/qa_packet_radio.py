@@ -164,7 +164,7 @@ def test_kissutil_gets_the_frames(here):
             wait_until(
                 lambda: any(each.raddr for each in psutil.Process(receiver.pid).connections())
             )
-            receiver.stdin.write(audio)
+            receiver.stdin.write(audio + bytes(9600))  # the file ends within its last flag
             receiver.stdin.flush()
             theirs = (line for line in client.stdout if b"fox" in line)
             for _ in range(4):

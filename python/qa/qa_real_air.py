@@ -285,3 +285,15 @@ def test_a_rough_burst_whose_level_jumps_harms_no_other(name, factor):
     first[2600:] *= factor
     samples = np.r_[first, np.zeros(4000), second]
     assert [packet.sequence for packet in pcpm.receive_packets(samples, link)][-1:] == [1]
+
+
+@pytest.mark.parametrize("name", ["sc-rec-2.0", "best-2.5"])
+def test_a_short_bursts_own_mean_is_not_taken_for_dc(name):
+    link, bursts = pcpm.Link.preset(name), []
+    for i in range(12):
+        sent = pcpm.make_burst(link, bytes([i] * 9), i)
+        pull = np.cumsum(0.003 * np.exp(-np.arange(sent.size) / 800) + 0.004 * i) / 4
+        bursts.append(np.pad(sent * np.exp(2j * np.pi * pull), 500))
+    packets = list(pcpm.receive_packets(noisy(np.concatenate(bursts), 4 / 10**2.8), link))
+    assert len(packets) == 12
+    assert np.median([packet.snr_db for packet in packets]) == pytest.approx(28, abs=2)

@@ -255,10 +255,6 @@ def read_baud(frequency: np.ndarray) -> Reading | None:
 
     # The strongest line may be a harmonic, or that of a preamble with a period of several symbols.
     consider(rates + [rates[0] * factor for factor in (2, 1 / 2, 1 / 3)])
-    if (
-        not (best := simplest(readings)) or best.odds < 5
-    ):  # a byte that repeats has lines at eighths
-        consider([strongest * 8 / eighths for eighths in (1, 2, 3, 4, 5, 6, 7, 10, 12, 14)])
     if best := simplest(readings):
         closest = sorted(readings, key=lambda each: -each.snr_db)[:2]
         consider(

@@ -110,7 +110,8 @@ def _has_constant_envelope(part: _Excerpt) -> bool:
 
 def _jumps_in_phase(part: _Excerpt) -> bool:
     """PSK without shaping has a constant envelope too, but rests on one frequency between jumps."""
-    frequency = _frequency_of(part.samples)
+    sizes = np.abs(part.samples)
+    frequency = _frequency_of(part.samples[sizes > 0.5 * np.quantile(sizes, 0.7)])
     steps = np.abs(frequency - np.median(frequency))
     jumps = steps > 0.18  # cycles; a quarter turn, less noise
     single = np.mean(jumps[1:] & jumps[:-1]) < 0.15 * jumps.mean()
@@ -136,7 +137,7 @@ def _tone_band(audio: np.ndarray) -> tuple[float, float] | None:
         [0.02, 0.98], shares[tonal].mean(axis=0), np.arange(power.shape[1]) / size
     )
     margin = 0.3 * (last - first) + 2 / size
-    return max(first - margin, 0), min(last + margin, 0.5)
+    return max(first - margin, first / 3), min(last + margin, 0.5)
 
 
 def _read_audio(audio: np.ndarray) -> tuple[Reading | None, tuple[float, float] | None]:
