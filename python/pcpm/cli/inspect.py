@@ -100,7 +100,8 @@ def _text(row: dict[str, Any], known_rate: bool) -> str:
             [*lines, "cannot tell its symbol rate: it is too weak or too short, or not FSK"]
         )
     facts = [f"{row['baud']:.6g} {baud}", f"{row['levels']} levels"]
-    facts += ["AFSK on {:.4g} and {:.4g} {}".format(*row["tones"], hertz)] if row["tones"] else []
+    if tones := row["tones"]:
+        facts.append(f"AFSK on {tones[0]:.4g} and {tones[1]:.4g} {hertz}")
     facts += [f"h {row['h']:.3f}"] if row["h"] else []
     facts += [f"Es/N0 {row['snr_db']:.1f} dB"] if row["snr_db"] is not None else []
     facts += [f"bursts of {row['preset']}"] * bool(row["preset"]) + ["I and Q swapped"] * row[

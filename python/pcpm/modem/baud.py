@@ -78,7 +78,7 @@ def _lines_in(values: np.ndarray, length: int) -> list[tuple[float, float, float
     best = ratio.max(axis=0)
     peaks = signal.find_peaks(best, _LEAST_LINE, distance=8)[0]
     return [
-        (best[k], (first + k) / (2 * length), (np.argmax(ratio[:, k]) + 1) * length / 2)
+        (best[k], (first + k) / (2 * length), (int(np.argmax(ratio[:, k])) + 1) * length / 2)
         for k in peaks
     ]
 
