@@ -170,7 +170,7 @@ void bind_tuner(py::module_& module)
              "ratio"_a, "centre"_a = 0.0, "mirrored"_a = false);
     bind_resampling(py::class_<AfskTuner>(module, "AfskTuner"))
         .def(py::init<double, double, double>(), "sample_rate"_a, "baud"_a, "centre"_a)
-        .def_readonly_static("reach", &AfskTuner::kReach)
+        .def_property_readonly("reach", [](const AfskTuner&) { return AfskTuner::kReach; })
         .def_property_readonly("sps", &AfskTuner::sps)
         .def("centre_at", &AfskTuner::centre_at, "sample"_a);
 }

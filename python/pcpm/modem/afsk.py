@@ -43,12 +43,11 @@ class AfskReceiver(Receiver):
         if not (rate := recording.sample_rate):
             raise ValueError("afsk needs the sample rate in Hz; give --rate")
         self._in_fm = not recording.audio
-        super().__init__(
-            replace(recording, audio=False), cpm, rate, baud, offset, AfskTuner.reach, inverted
-        )
         channel = max(FM_CHANNEL, _FM_CHANNEL_BAUDS * baud, width + 2 * baud)
         self._audio_rate = min(channel / FLAT_BAND, rate) if self._in_fm else rate
         self._tuner = AfskTuner(self._audio_rate, baud, 0 if self._in_fm else offset)
+        tuned_to = offset, self._tuner.reach
+        super().__init__(replace(recording, audio=False), cpm, rate, baud, *tuned_to, inverted)
         self.cpm = changed(cpm, sps=self._tuner.sps)
         self._ratio = self._sps / self._tuner.sps
 

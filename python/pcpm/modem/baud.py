@@ -58,6 +58,8 @@ class Reading:
 def repeats_of(symbols: np.ndarray) -> int:
     """If they come in groups of so many equal ones, the true baud is that much lower."""
     runs = np.diff(np.flatnonzero(np.diff(symbols)))
+    if runs.size and (shortest := np.quantile(runs, 0.1)) > 7:  # and the rate need not be exact
+        return round(float(np.median(runs[runs < 1.5 * shortest])))
     return next((n for n in (2, 3, 5, 7) if np.count_nonzero(runs % n) < 0.1 * runs.size), 1)
 
 
@@ -254,7 +256,7 @@ def read_baud(frequency: np.ndarray) -> Reading | None:
                 )
 
     # The strongest line may be a harmonic, or that of a preamble with a period of several symbols.
-    consider(rates + [rates[0] * factor for factor in (2, 1 / 2, 1 / 3)])
+    consider(rates + [rates[0] * factor for factor in (2, 1 / 2, 1 / 3, 1 / 4, 1 / 5)])
     if best := simplest(readings):
         closest = sorted(readings, key=lambda each: -each.snr_db)[:2]
         consider(

@@ -90,7 +90,7 @@ def read_recording(
             sound = stream.peek(4) in (*wav.MAGIC, *compressed.MAGIC)
             recording = _open_stream(path, stream, format, by_ending or hints.format)
             if sound and not (audio or recording.audio):
-                recording, audio = stereo.audio_channel(recording, path)
+                recording, audio = stereo.audio_channel(recording, path, stream.live)
         except ValueError as fault:
             raise ValueError(
                 str(fault) if path in str(fault).split() else f"{path}: {fault}"

@@ -32,22 +32,22 @@ def as_audio(recording: Recording, channel: str) -> Recording:
     return replace(recording, pieces=map(chosen, recording.pieces), audio=True)
 
 
-def _start_of(pieces: Iterator[np.ndarray]) -> tuple[np.ndarray, Iterator[np.ndarray]]:
-    """The first sound, and all the pieces."""
+def _start_of(pieces: Iterator[np.ndarray], live: bool) -> tuple[np.ndarray, Iterator[np.ndarray]]:
+    """The first sound, and all the pieces. A pipe is not kept waiting for more than its first."""
     silent, sound = 0, np.zeros(0, np.complex64)
     for piece in pieces:
         skipped = 0 if sound.size else int(np.argmax(piece != 0)) if piece.any() else piece.size
         silent, sound = silent + skipped, np.concatenate([sound, piece[skipped:]])
-        if sound.size >= _LOOKED_AT:
+        if live or sound.size >= _LOOKED_AT:
             break
     silence = np.zeros(_LOOKED_AT * 16, np.complex64)
     whole, rest = divmod(silent, silence.size)
     return sound, chain(repeat(silence, whole), [np.concatenate([silence[:rest], sound])], pieces)
 
 
-def audio_channel(recording: Recording, name: str) -> tuple[Recording, str | None]:
+def audio_channel(recording: Recording, name: str, live: bool) -> tuple[Recording, str | None]:
     """The channel that holds audio, if it plainly does, and the recording from its start."""
-    sound, pieces = _start_of(recording.pieces)
+    sound, pieces = _start_of(recording.pieces, live)
     recording, sound = replace(recording, pieces=pieces), sound[np.isfinite(sound)].astype(complex)
     if sound.size < _LOOKED_AT // 16:
         return recording, None
