@@ -14,6 +14,7 @@ from pathlib import Path
 from tempfile import NamedTemporaryFile
 from unittest import mock
 
+import psutil
 from gnuradio.pcpm import cli
 from processes import DEADLINE, descendants, is_helper, kill
 
@@ -103,7 +104,7 @@ def grcc(home, folder, *flowgraphs):
     result = subprocess.run(
         arguments, capture_output=True, text=True, env=environment, timeout=DEADLINE
     )
-    kill(
-        each for each in descendants() - before if not is_helper(each)
-    )  # on an error it leaves its docstring reader
+    left = [each for each in descendants() - before if not is_helper(each)]
+    kill(left)  # on an error it leaves its reader of docstrings
+    psutil.wait_procs(left, DEADLINE)
     return result

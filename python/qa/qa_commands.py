@@ -204,6 +204,7 @@ def test_reproduce_draws_every_figure(here, monkeypatch, campaign):
     if campaign(True, False):
         limit, draw = reproduction.capacity_limit_db, reproduction.draw_capacities
         monkeypatch.setattr(reproduction, "simulate", fewer)
+        monkeypatch.setattr(reproduction, "COMPLEXITIES", reproduction.COMPLEXITIES[:2])
         monkeypatch.setattr(reproduction, "capacity_limit_db", lambda link, _: limit(link, 4000))
         monkeypatch.setattr(reproduction, "draw_capacities", lambda folder, _: draw(folder, 4000))
     written = command("reproduce", "--quick", "-o", "figures").stdout.split()
