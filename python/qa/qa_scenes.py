@@ -57,6 +57,6 @@ def test_rx_gets_every_burst(seed):
     assert by_command(scene) == len(scene.payloads), scene
 
 
-def test_inspect_tells_the_baud_as_often_as_the_manual_says():
+def test_inspect_tells_most_bauds():
     ratios = [inspected_baud(scenes.fsk_scene(seed)) or 0 for seed in range(8)]
     assert np.sum(np.abs(np.subtract(ratios, 1)) < 0.01) >= 4  # missed once in 40, at 75%
