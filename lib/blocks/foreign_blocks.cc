@@ -5,7 +5,6 @@
 #include "blocks/messages.h"
 #include "blocks/receiver_block.h"
 #include "cpm/modulator.h"
-#include "stream/stream_receiver.h"
 #include "stream/telemetry_receiver.h"
 
 namespace gr::pcpm {
@@ -112,6 +111,8 @@ private:
         ++(frame.intact ? d_frames : d_failures);
         if (!frame.intact)
             return;
+        if (frame.randomizer_assumed && d_frames == 1)
+            d_logger->warn("{:s}; set Randomizer", kRandomizerAssumed);
         const pmt::pmt_t meta = with_fields(describe(frame.sample, frame.frequency, frame.esn0_db),
                                             {{"sync_errors", pmt::from_long(frame.sync_errors)},
                                              {"code_rate", pmt::from_double(frame.code_rate)},

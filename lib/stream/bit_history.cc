@@ -46,6 +46,22 @@ const Sample* BitHistory::aligned(int64_t first, int64_t symbols)
                   symbols * d_sps, d_spare);
 }
 
+/// A demodulator takes a while to give a signal up, and meanwhile makes small LLRs of the noise.
+/// Page's cumulative sum finds them.
+bool BitHistory::lacks_signal(int64_t first, int known, int64_t end)
+{
+    // Noise gives a third of a signal's LLRs or less. Those have a variance of twice their mean,
+    // and come in pairs, so they fall this far short of half their mean once in e^16 bits.
+    constexpr float enough = 64;
+    const float* heard = llr(first, std::max<int64_t>(end - first, known));
+    float mean = 0, climb = 0;
+    for (int64_t bit = 0; bit < known * d_m; ++bit)
+        mean += std::abs(heard[bit]) / float(known * d_m);
+    for (int64_t bit = known * d_m; bit < (end - first) * d_m && climb <= enough; ++bit)
+        climb = std::max(climb + mean / 2 - std::abs(heard[bit]), 0.0f);
+    return climb > enough;
+}
+
 const BitHistory::Piece& BitHistory::piece_at(int64_t symbol) const
 {
     return *std::prev(

@@ -15,7 +15,7 @@ struct FrameFacts {
     double index = 0;
     double esn0_db = 0;
     int sync_errors = 0;
-    bool truncated = false; ///< the stream does not hold all of it; missing bits have an LLR of 0
+    bool truncated = false; ///< the signal ends before it does; the missing LLRs are small or 0
 };
 
 /// The part of a BitReceiver's output that a deframer still needs, by symbols from the start.
@@ -39,6 +39,9 @@ public:
     double sample_of(int64_t symbol) const;
     /// Means over these symbols, as far as they have a signal.
     FrameFacts facts(int64_t first, int64_t end) const;
+    /// Whether the signal is gone anywhere before symbol \p end. It is there in so many \p known
+    /// symbols from the \p first. A gap of under 4 to 10 bits goes unnoticed.
+    bool lacks_signal(int64_t first, int known, int64_t end);
 
 private:
     struct Piece {

@@ -62,11 +62,12 @@ DemodulatorPair fsk_demodulators(const CpmParams& params, std::vector<uint8_t> l
     if (options.audio && options.inverted) // I and Q are conjugated instead
         std::reverse(labels.begin(), labels.end());
     std::unique_ptr<BlindDemodulator> strong;
-    if (labels.size() <= PamDetector::kMostLevels && params.more_q.empty() && !options.weak_only)
+    if (labels.size() <= PamDetector::kMostLevels && params.more_q.empty() &&
+        options.strength != FskStrength::weak)
         strong = std::make_unique<DiscriminatorDemodulator>(
             params.sps, labels, options.audio ? std::nullopt : std::optional(options.max_offset),
             sync);
-    if (options.strong_only && strong)
+    if (options.strength == FskStrength::strong && strong)
         return {params.m, nullptr, std::move(strong)};
     if (options.audio)
         return {params.m, std::move(strong), std::make_unique<AudioDemodulator>(labels)};

@@ -8,13 +8,15 @@
 
 namespace gr::pcpm {
 
+/// Which demodulators run. That for weak FSK costs far more.
+enum class FskStrength { any, strong, weak };
+
 struct BitReceiverOptions {
     double max_offset = 0.25; ///< symbol rates
     bool inverted = false;    ///< the spectrum is mirrored
     bool audio = false;       ///< the real parts are an FM receiver's output
     bool equalise = false;    ///< the signal is continuous, and has echoes
-    bool strong_only = false; ///< leaves out the demodulator for weak FSK, which costs far more
-    bool weak_only = false;   ///< leaves the discriminator out
+    FskStrength strength = FskStrength::any;
     BlindDemodulator::Handler observer; ///< if set, it sees every piece too
 };
 

@@ -50,7 +50,7 @@ WordSearch SyncWordReceiver::make_search()
             unpack_label(d_sync_symbols[n], d_m, &word[size_t(n - d_unknown) * d_m]);
     }
     const int most_errors = std::clamp(most_sync_errors(int(word.size())), 0, 18);
-    return {word, d_m, d_receiver.inversions(), most_errors};
+    return {word, d_m, d_receiver.inversions(), most_errors, !d_receiver.gives_symbols()};
 }
 
 void SyncWordReceiver::reset()
@@ -77,9 +77,11 @@ void SyncWordReceiver::finish()
 void SyncWordReceiver::advance(bool final)
 {
     // A frame may be shorter than the length asked for, so the search goes on within it.
-    for (const int64_t last = d_history.end() - d_search.symbols(); d_searched <= last;) {
-        std::optional<WordSearch::Match> match = d_search.next(
-            d_history.llr(d_searched, d_history.end() - d_searched), last + 1 - d_searched);
+    for (const int64_t last = d_history.end() - (final ? d_sync - d_unknown : d_search.symbols());
+         d_searched <= last;) {
+        std::optional<WordSearch::Match> match =
+            d_search.next(d_history.llr(d_searched, last - d_searched + d_search.symbols()),
+                          last + 1 - d_searched);
         d_searched = match ? (match->symbol += d_searched) + 1 : last + 1;
         if (match && d_search.convincing(*match))
             d_waiting.push_back(*match);
@@ -121,7 +123,7 @@ void SyncWordReceiver::label_symbols(std::vector<float>& llr) const
 void SyncWordReceiver::report(const WordSearch::Match& match)
 {
     const int64_t start = match.symbol - d_unknown;
-    const int64_t end = start + d_sync + d_after;
+    const int64_t end = start + d_sync + ceil_div(match.skew + d_options.bits, d_m);
     const int64_t count = end + 1 - (start - d_before);
     std::vector<float>& llr = d_frame.llr;
     const float* all = d_history.llr(start - d_before, count);
@@ -131,14 +133,15 @@ void SyncWordReceiver::report(const WordSearch::Match& match)
             d_search.inverts(match.inversion, bit - int64_t(d_before + d_unknown) * d_m) ? -1 : 1;
     if (d_receiver.gives_symbols())
         label_symbols(llr);
-    const auto sync = llr.begin() + int64_t(d_before) * d_m;
+    const auto sync = llr.begin() + int64_t(d_before) * d_m + match.skew;
     llr.erase(sync + int64_t(d_sync) * d_m + d_options.bits, llr.end());
     llr.erase(sync, sync + int64_t(d_sync) * d_m);
     llr.erase(llr.begin(), llr.end() - d_options.bits - d_options.before);
 
     static_cast<FrameFacts&>(d_frame) = d_history.facts(start, end);
     d_frame.sync_errors = match.errors;
-    d_frame.truncated = start < ceil_div(d_options.before, d_m) || end > d_history.end();
+    d_frame.truncated = start < ceil_div(d_options.before, d_m) || end > d_history.end() ||
+                        d_history.lacks_signal(match.symbol, d_search.symbols(), end);
     d_handler(d_frame);
 }
 

@@ -78,18 +78,18 @@ std::vector<TelemetryFormat> formats_of(const Framing& framing)
                 "nor 'irig'");
         require_range("bits", framing.bits, 8, 1 << 20);
         require(framing.bits % 8 == 0, "bits is ", framing.bits, "; a frame must be whole bytes");
-        return {{marker_for("ccsds", nullptr), nullptr,
-                 pattern_of(framing.randomizer.value_or("short"), framing.bits)}};
     }
+    const std::vector<Code::sptr> codes =
+        framing.code || framing.bits != 0 ? std::vector{framing.code} : all_ar4ja_codes();
     std::vector<TelemetryFormat> formats;
     using Names = std::vector<std::string>;
     for (const std::string& randomizer : framing.randomizer ? Names{*framing.randomizer}
                                          : framing.standard == "irig"
                                              ? Names{"short", "none"}
                                              : Names{"short", "long", "none"})
-        for (const Code::sptr& code : framing.code ? std::vector{framing.code} : all_ar4ja_codes())
+        for (const Code::sptr& code : codes)
             formats.push_back({marker_for(framing.standard, code.get()), code,
-                               pattern_of(randomizer, code->n())});
+                               pattern_of(randomizer, code ? code->n() : framing.bits)});
     return formats;
 }
 

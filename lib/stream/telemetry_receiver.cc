@@ -7,8 +7,8 @@ namespace {
 
 /// In a marker's first 64 bits, where the codes have up to 13% wrong.
 constexpr int kMostHeadErrors = 17;
-/// Nats for a marker: anywhere, and where one is expected.
-constexpr float kLeastEvidence = 13, kLeastExpectedEvidence = -3;
+/// Nats for a marker: anywhere; where one is expected; and there if no code will check the frame.
+constexpr float kLeastEvidence = 13, kLeastExpectedEvidence = -3, kLeastUncheckedEvidence = 8;
 /// After so many failures running, the other formats get their turn again, and then ever more
 /// seldom.
 constexpr int kPatience = 4;
@@ -31,11 +31,16 @@ TelemetryReceiver::TelemetryReceiver(const Cpm& cpm, const Framing& framing,
     std::vector<Inversion> inversions = d_receiver.inversions();
     if (inversions.size() == 1)
         inversions.push_back(d_receiver.mirroring());
-    for (const TelemetryFormat& format : formats_of(framing))
-        d_candidates.push_back(
-            {format,
-             {format.marker, d_m, inversions, format.code ? kMostHeadErrors : most_sync_errors(32)},
-             format.code ? format.code->make_decoder() : nullptr});
+    std::vector<TelemetryFormat> formats = formats_of(framing);
+    if (formats.size() > 1 && !formats[0].code) {
+        d_randomizer.emplace(formats, d_handler);
+        formats = formats_of({framing.standard, nullptr, framing.bits, "none"});
+    }
+    for (const TelemetryFormat& format : formats)
+        d_candidates.push_back({format,
+                                {format.marker, d_m, inversions,
+                                 format.code ? kMostHeadErrors : most_sync_errors(32), true},
+                                format.code ? format.code->make_decoder() : nullptr});
     if (CpmParams params = cpm.params(); names_a_precoder(params.mapping)) {
         params.sps = d_receiver.aligned_sps();
         d_demodulator.emplace(Cpm(params));
@@ -48,6 +53,19 @@ void TelemetryReceiver::reset()
     d_history.clear();
     d_next = d_failures = 0;
     d_state = State::searching;
+    if (d_randomizer)
+        d_randomizer->reset();
+}
+
+int64_t TelemetryReceiver::oldest_sample() const
+{
+    return int64_t(std::min(d_history.sample_of(d_next),
+                            d_randomizer ? d_randomizer->oldest_sample() : INFINITY));
+}
+
+void TelemetryReceiver::report(const TelemetryFrame& frame)
+{
+    d_randomizer ? d_randomizer->add(frame) : d_handler(frame);
 }
 
 void TelemetryReceiver::finish()
@@ -69,7 +87,7 @@ size_t TelemetryReceiver::tried() const
 bool TelemetryReceiver::find_marker()
 {
     constexpr int longest_marker = 256;
-    const int64_t places = d_history.end() - d_next - longest_marker / d_m;
+    const int64_t places = d_history.end() - d_next - longest_marker / d_m - 1;
     if (places <= 0)
         return false;
     // The markers of one standard all begin alike.
@@ -81,7 +99,7 @@ bool TelemetryReceiver::find_marker()
 
 void TelemetryReceiver::advance(bool final)
 {
-    if (const std::vector<float> silence(final ? 256 : 0);
+    if (const std::vector<float> silence(final ? 256 + d_m : 0);
         final) // so that the search reaches the end
         d_history.append(
             {silence.data(), silence.size() / d_m, d_history.sample_of(d_history.end()), 1});
@@ -98,6 +116,8 @@ void TelemetryReceiver::advance(bool final)
             d_state = State::searching;
         }
     }
+    if (d_randomizer && (final || !tracking()))
+        d_randomizer->flush();
     d_history.release_before(d_next - 2 * kContext);
 }
 
@@ -112,15 +132,16 @@ bool TelemetryReceiver::try_formats()
         const bool expected = tracking() && i == 0;
         const bool clear = candidate.search.convincing(match) ||
                            (candidate.decoder && match.evidence > kLeastEvidence);
-        if (!clear && !(expected && match.evidence > kLeastExpectedEvidence &&
-                        match.errors < candidate.search.symbols() * d_m / 3))
+        const float least = candidate.decoder ? kLeastExpectedEvidence : kLeastUncheckedEvidence;
+        if (!clear &&
+            !(expected && match.evidence > least && match.errors < candidate.search.bits() / 3))
             continue;
         if (decode(candidate, match)) {
             std::rotate(d_candidates.begin(), d_candidates.begin() + int64_t(i),
                         d_candidates.begin() + int64_t(i) + 1);
             d_state = State::tracking;
             d_failures = 0;
-            d_handler(d_frame);
+            report(d_frame);
             return true;
         }
         if (!failed && (expected || candidate.search.convincing(match)))
@@ -129,7 +150,7 @@ bool TelemetryReceiver::try_formats()
     if (!failed)
         return false;
     ++d_failures;
-    d_handler(*failed);
+    report(*failed);
     return tracking();
 }
 
@@ -179,17 +200,20 @@ bool TelemetryReceiver::decode(Candidate& candidate, const WordSearch::Match& ma
 {
     const TelemetryFormat& format = candidate.format;
     const int marker = int(format.marker.size()), length = format.length();
-    const float* heard = d_history.llr(d_next, length / d_m);
+    const int64_t end = d_next + ceil_div(match.skew + length, d_m);
+    const bool lacks_signal = d_history.lacks_signal(d_next, marker / d_m, end);
+    const float* heard = d_history.llr(d_next, end - d_next) + match.skew;
     d_signs.resize(length);
     d_llr.resize(length);
     for (int bit = 0; bit < length; ++bit) {
         const bool randomized = bit >= marker && format.pattern[bit - marker];
-        d_signs[bit] = candidate.search.inverts(match.inversion, bit) != randomized ? -1 : 1;
+        d_signs[bit] =
+            candidate.search.inverts(match.inversion, match.skew + bit) != randomized ? -1 : 1;
         d_llr[bit] = heard[bit] * d_signs[bit];
     }
-    static_cast<FrameFacts&>(d_frame) = d_history.facts(d_next, d_next + length / d_m);
+    static_cast<FrameFacts&>(d_frame) = d_history.facts(d_next, end);
     d_frame.sync_errors = match.errors;
-    d_frame.truncated = d_llr.back() == 0;
+    d_frame.truncated = lacks_signal || d_llr.back() == 0;
     d_frame.llr.assign(&d_llr[marker], &d_llr[marker] + format.k());
     d_frame.intact = !d_frame.truncated;
     if (format.code) {
@@ -201,9 +225,7 @@ bool TelemetryReceiver::decode(Candidate& candidate, const WordSearch::Match& ma
         d_frame.iterations = status.iterations;
         d_frame.code_rate = format.code->rate();
     }
-    d_frame.bytes.assign(d_frame.intact ? format.k() / 8 : 0, 0);
-    for (size_t bit = 0; bit < 8 * d_frame.bytes.size(); ++bit)
-        d_frame.bytes[bit / 8] |= (d_frame.llr[bit] > 0) << (7 - bit % 8);
+    d_frame.pack_bytes();
     return d_frame.intact;
 }
 

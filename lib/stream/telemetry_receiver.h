@@ -3,19 +3,10 @@
 
 #include "cpm/demodulator.h"
 #include "link/turbo_loop.h"
-#include "stream/bit_history.h"
 #include "stream/bit_receiver.h"
-#include "stream/telemetry_format.h"
+#include "stream/randomizer_detector.h"
 
 namespace gr::pcpm {
-
-struct TelemetryFrame : FrameFacts {
-    bool intact = false;        ///< the code's checks hold; a frame without a code has none to fail
-    std::vector<float> llr;     ///< of the information
-    std::vector<uint8_t> bytes; ///< if intact
-    double code_rate = 1;
-    int iterations = 0;
-};
 
 /// Finds frames by their marker, which also tells the rails' signs, and decodes them. Where the
 /// receiver is coherent, the decoder iterates with the demodulator.
@@ -31,7 +22,7 @@ public:
     void finish();
     void reset();
     /// No frame still to be reported starts before this sample.
-    int64_t oldest_sample() const { return int64_t(d_history.sample_of(d_next)); }
+    int64_t oldest_sample() const;
 
 private:
     /// While tracking, a frame has ended just where the search goes on.
@@ -48,6 +39,7 @@ private:
     bool decode(Candidate& candidate, const WordSearch::Match& match);
     DecodeStatus iterate(Candidate& candidate, const std::optional<int64_t>& origin);
     void demodulate_again(const TelemetryFormat& format, int64_t origin, const TurboPass& pass);
+    void report(const TelemetryFrame& frame);
     size_t tried() const;
     bool tracking() const { return d_state == State::tracking; }
 
@@ -55,6 +47,7 @@ private:
     int d_m;
     BitReceiver d_receiver;
     std::optional<Demodulator> d_demodulator;
+    std::optional<RandomizerDetector> d_randomizer;
     BitHistory d_history;
     std::vector<Candidate> d_candidates; // the latest to succeed is first
     int64_t d_next = 0;                  // the symbol at which the search goes on

@@ -18,15 +18,16 @@ int ones_in(uint64_t x)
 } // namespace
 
 WordSearch::WordSearch(std::vector<uint8_t> word, int m, std::vector<Inversion> inversions,
-                       int most_errors)
-    : d_word(std::move(word)), d_m(m), d_head(std::min(symbols(), 64 / m) * m),
+                       int most_errors, bool any_bit)
+    : d_word(std::move(word)), d_m(m), d_skews(any_bit ? m : 1), d_head(std::min(bits(), 64)),
       d_most_errors(most_errors), d_inversions(std::move(inversions))
 {
-    for (Inversion inversion : d_inversions) {
-        uint64_t& head = d_heads.emplace_back();
-        for (int bit = 0; bit < d_head; ++bit)
-            head = head << 1 | (d_word[bit] != inverts(inversion, bit));
-    }
+    for (int skew = 0; skew < d_skews; ++skew)
+        for (Inversion inversion : d_inversions) {
+            uint64_t& head = d_heads.emplace_back();
+            for (int bit = 0; bit < d_head; ++bit)
+                head = head << 1 | (d_word[bit] != inverts(inversion, skew + bit));
+        }
 }
 
 std::optional<WordSearch::Match> WordSearch::next(const float* llr, int64_t places) const
@@ -35,22 +36,35 @@ std::optional<WordSearch::Match> WordSearch::next(const float* llr, int64_t plac
     uint64_t recent = 0;
     const float* coming = llr;
     for (int64_t place = 0; place < places; ++place) {
-        for (const float* end = llr + place * d_m + d_head; coming < end; ++coming)
-            recent = recent << 1 | (*coming > 0);
-        for (const uint64_t head : d_heads)
-            if (ones_in((recent ^ head) & mask) <= d_most_errors &&
-                llr[place * d_m + d_head / 2] != 0) {
-                Match match = at(llr + place * d_m);
-                match.symbol = place;
-                return match;
-            }
+        const uint64_t* head = d_heads.data();
+        for (int skew = 0; skew < d_skews; ++skew) {
+            for (const float* end = llr + place * d_m + skew + d_head; coming < end; ++coming)
+                recent = recent << 1 | (*coming > 0);
+            for (const uint64_t* end = head + d_inversions.size(); head < end; ++head)
+                if (ones_in((recent ^ *head) & mask) <= d_most_errors &&
+                    llr[place * d_m + d_head / 2] != 0) {
+                    Match match = at(llr + place * d_m);
+                    match.symbol = place;
+                    return match;
+                }
+        }
     }
     return std::nullopt;
 }
 
 WordSearch::Match WordSearch::at(const float* llr) const
 {
-    Match best{0, 0, 0, 2, 0};
+    Match best = at(llr, 0);
+    for (int skew = 1; skew < d_skews; ++skew)
+        if (const Match other = at(llr + skew, skew); other.wrong_share < best.wrong_share)
+            best = other;
+    return best;
+}
+
+/// Here \p llr starts with the word.
+WordSearch::Match WordSearch::at(const float* llr, int skew) const
+{
+    Match best{0, skew, 0, 0, 2, 0};
     float total = 1e-20f, most_evidence = 0;
     for (size_t bit = 0; bit < d_word.size(); ++bit) {
         total += std::abs(llr[bit]);
@@ -60,12 +74,13 @@ WordSearch::Match WordSearch::at(const float* llr) const
         int errors = 0;
         float wrong = 0;
         for (int bit = 0; bit < int(d_word.size()); ++bit) {
-            const float agreeing = d_word[bit] != inverts(inversion, bit) ? llr[bit] : -llr[bit];
+            const float agreeing =
+                d_word[bit] != inverts(inversion, skew + bit) ? llr[bit] : -llr[bit];
             errors += agreeing <= 0;
             wrong += std::max(-agreeing, 0.0f);
         }
         if (wrong / total < best.wrong_share)
-            best = {0, inversion, errors, wrong / total, most_evidence - wrong};
+            best = {0, skew, inversion, errors, wrong / total, most_evidence - wrong};
     }
     return best;
 }

@@ -38,6 +38,8 @@ py::dict as_dict(const SyncWordFrame& frame) { return with_facts(frame, frame.ll
 py::dict as_dict(const TelemetryFrame& frame)
 {
     py::dict dict = with_facts(frame, frame.llr);
+    if (frame.randomizer_assumed)
+        dict["warning"] = kRandomizerAssumed;
     if (frame.intact)
         dict["data"] =
             py::bytes(reinterpret_cast<const char*>(frame.bytes.data()), frame.bytes.size());
@@ -202,14 +204,16 @@ void bind_streams(py::module_& module)
              }),
              "link"_a, "max_offset"_a, "threads"_a, "monitoring"_a, "live_rate"_a);
 
+    py::enum_<FskStrength>(module, "FskStrength")
+        .value("any", FskStrength::any)
+        .value("strong", FskStrength::strong)
+        .value("weak", FskStrength::weak);
     py::class_<SignalOptions>(module, "SignalOptions")
         .def(py::init([](double max_offset, bool inverted, bool audio, bool equalise,
-                         bool strong_only, bool weak_only) {
-                 return SignalOptions{
-                     {max_offset, inverted, audio, equalise, strong_only, weak_only}};
+                         FskStrength strength) {
+                 return SignalOptions{{max_offset, inverted, audio, equalise, strength}};
              }),
-             "max_offset"_a, "inverted"_a, "audio"_a, "equalise"_a = false, "strong_only"_a = false,
-             "weak_only"_a = false)
+             "max_offset"_a, "inverted"_a, "audio"_a, "equalise"_a, "strength"_a)
         .def("keep_spans", &SignalOptions::keep_spans)
         .def("spans", [](const SignalOptions& options) { return *options.spans; });
     using Pieces = Collecting<PieceReceiver, Piece>;

@@ -414,15 +414,19 @@ class BurstReceiver:
     def push(self, samples: ArrayLike) -> list[dict[str, Any]]: ...
     def finish(self) -> list[dict[str, Any]]: ...
 
+class FskStrength:
+    any: FskStrength
+    strong: FskStrength
+    weak: FskStrength
+
 class SignalOptions:
     def __init__(
         self,
         max_offset: float,
         inverted: bool,
         audio: bool,
-        equalise: bool = False,
-        strong_only: bool = False,
-        weak_only: bool = False,
+        equalise: bool,
+        strength: FskStrength,
     ) -> None: ...
     def keep_spans(self) -> None: ...
     def spans(self) -> list[tuple[float, float, float]]: ...

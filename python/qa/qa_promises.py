@@ -41,6 +41,9 @@ def test_the_stubs_match_the_compiled_module():
     assert set(declared) == {name for name, value in vars(pcpm._core).items() if callable(value)}
     for name, node in declared.items():
         compiled = getattr(pcpm._core, name)
+        if hasattr(compiled, "__members__"):
+            assert {part.target.id for part in node.body} == set(compiled.__members__)
+            continue
         if isinstance(node, ast.ClassDef):
             assert {part.name for part in node.body} - {"__init__"} == {
                 key for key in vars(compiled) if not key.startswith("_")

@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Receiving the telemetry standards, from senders that are not the module's."""
 
+from binascii import crc_hqx
+
 import numpy as np
 import pytest
 import senders
@@ -117,6 +119,82 @@ def test_frames_come_out_whatever_the_code_phase_and_inversion(
     assert inbox.packets == packets
     assert (receiver.frames(), receiver.failures()) == (8, 0)
     assert abs(inbox.messages[3]["frequency_offset"]) == pytest.approx(0.02, abs=0.001)
+
+
+def plain_frames(kind, count):
+    rng = np.random.default_rng(count)
+    rows = [bytearray(rng.bytes(100)) for _ in range(count)]
+    for i, row in enumerate(rows):
+        if kind == "checked":
+            row[-2:] = crc_hqx(row[:-2], 0xFFFF).to_bytes(2, "big")
+        elif kind == "counted":
+            row[4] = (250 + i) % 256
+        elif kind == "text":
+            row[40:] = b"battery 7.4 V, panel 0.31 A".ljust(60)
+    return list(map(bytes, rows))
+
+
+def sent_plainly(name, frames, randomizer, lead=700, cut=0):
+    bits = np.unpackbits(np.frombuffer(b"".join(frames), np.uint8)).reshape(len(frames), -1)
+    if randomizer != "none":
+        bits = bits ^ senders.randomizer(bits.shape[1], randomizer == "long")
+    framed = np.concatenate([np.r_[senders.hex_bits("1ACFFC1D"), row] for row in bits])
+    stream = np.r_[random_bits(lead, 1), framed, random_bits(20 + lead % 2, 2)]
+    options = {"differential": False} if name == "soqpsk-tg" else {}
+    sent = senders.WAVEFORMS[name](stream[: stream.size - cut], **options)
+    return pcpm.Cpm.preset(name, **options), sent
+
+
+@pytest.mark.parametrize("randomizer", ["short", "long", "none"])
+@pytest.mark.parametrize(
+    ("kind", "count"), [("checked", 1), ("checked", 20), ("counted", 20), ("text", 2)]
+)
+def test_the_randomizer_of_frames_without_a_code_is_found(randomizer, kind, count, caplog):
+    cpm, sent = sent_plainly("ccsds-gmsk", frames := plain_frames(kind, count), randomizer)
+    got = pcpm.receive_telemetry(joined_midway(sent, 13), cpm, "ccsds", bits=800)
+    assert [frame.data for frame in got] == frames
+    assert not caplog.text
+
+
+def test_where_nothing_tells_the_randomizer_the_short_one_is_assumed_and_named(here):
+    _, sent = sent_plainly("ccsds-gmsk", frames := plain_frames("random", 40), "short")
+    joined_midway(sent, 13).tofile("a.cf32")
+    waveform = "--sps", 4, "--waveform", "ccsds-gmsk"
+    result = command("demod", "a.cf32", *waveform, "--framing", "ccsds", "--bits", 800)
+    assert all(frame.hex() in result.stdout for frame in frames)
+    assert result.stderr.count("the short one is assumed; give --randomizer") == 1
+
+
+@pytest.mark.parametrize("name", senders.WAVEFORMS)
+@pytest.mark.parametrize("ebn0_db", [13, 30])
+@pytest.mark.parametrize("cut", [16, 50, 500])  # 20 bits follow the last frame
+def test_a_frame_that_the_signals_end_cuts_short_is_marked(name, ebn0_db, cut):
+    cpm, sent = sent_plainly(name, frames := plain_frames("random", 3), "none", cut=cut)
+    samples = joined_midway(np.pad(sent, (0, 8000)), ebn0_db, cpm.m)
+    got = list(pcpm.receive_telemetry(samples, cpm, "ccsds", bits=800, randomizer="none"))
+    assert [frame.data for frame in got] == [*frames[:2], frames[2] if cut < 20 else None]
+    assert [frame.truncated for frame in got] == [False, False, cut > 20]
+    got = pcpm.receive_frames(samples, cpm, "1ACFFC1D", 800)
+    assert [frame.truncated for frame in got] == [False, False, cut > 20]
+
+
+@pytest.mark.parametrize("name", ["artm-cpm", "4-fsk"])
+@pytest.mark.parametrize("mirrored", [False, True])
+def test_frames_that_start_on_a_symbols_second_bit(name, mirrored):
+    cpm, sent = sent_plainly("artm-cpm", frames := plain_frames("random", 4), "none", lead=1501)
+    if name == "4-fsk":
+        marked = np.frombuffer(
+            b"".join(bytes.fromhex("1ACFFC1D") + row for row in frames), np.uint8
+        )
+        pairs = np.r_[random_bits(1501), np.unpackbits(marked), random_bits(21)].reshape(-1, 2)
+        sent = senders.gfsk(2 * (pairs @ [2, 1]) - 3, 0.4, 4, np.random.default_rng(1))
+        cpm = pcpm.Cpm(2, "2/5", 2, "gaussian", "natural", bt=0.5)
+    samples = joined_midway(sent, 20, 2)
+    samples = samples.conj() if mirrored else samples
+    got = pcpm.receive_telemetry(samples, cpm, "ccsds", bits=800, randomizer="none")
+    assert [frame.data for frame in got] == frames
+    got = pcpm.receive_frames(samples, cpm, "1ACFFC1D", 800, inverted=mirrored)
+    assert [np.packbits(frame.bits).tobytes() for frame in got] == frames
 
 
 def test_synchronisation_costs_coded_soqpsk_less_than_0_4_db():

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage, signal
 
+from .._core import FskStrength
 from ..recordings.recording import Recording
 from .foreign import Receiver
 from .source import Span
@@ -144,7 +145,9 @@ def _decided(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each symbol's level, its start, and whether it is sure."""
     audio = Recording(iter([frequency]), 1.0, audio=True)
-    receiver = Receiver(audio, waveform("gfsk", m=m), 1.0, baud, 0, 0, False, strong_only=True)
+    receiver = Receiver(
+        audio, waveform("gfsk", m=m), 1.0, baud, 0, 0, False, strength=FskStrength.strong
+    )
     pieces = list(receiver.pieces())
     llrs = np.concatenate([piece.llrs for piece in pieces]).reshape(-1, m)
     starts = np.concatenate(

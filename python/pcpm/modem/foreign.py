@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Other people's signals: as a stream of bits, by a sync word, or as telemetry frames."""
 
+import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from math import ceil
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 from .._core import (
     Code,
     Cpm,
+    FskStrength,
     SignalOptions,
     StreamReceiver,
     SyncWordReceiver,
@@ -69,8 +71,7 @@ class Receiver:
         max_offset: float,
         inverted: bool,
         equalise: bool = False,
-        strong_only: bool = False,
-        weak_only: bool = False,
+        strength: FskStrength = FskStrength.any,
         any_index: bool = False,
     ) -> None:
         self._samples, self._offset = samples, offset
@@ -85,9 +86,7 @@ class Receiver:
             raise ValueError(
                 "the recording is an FM receiver's audio, which has no offset to tune to"
             )
-        self._options = SignalOptions(
-            max_offset, inverted, self._audio, equalise, strong_only, weak_only
-        )
+        self._options = SignalOptions(max_offset, inverted, self._audio, equalise, strength)
         cpm = for_any_index(cpm) if any_index else cpm
         self.cpm = changed(
             cpm, sps=_LEAST_SPS if self._audio else _inner_sps(cpm, self._sps, max_offset)
@@ -153,7 +152,16 @@ class Receiver:
         self, framing: str, code: Code | None, bits: int, randomizer: str | None
     ) -> Iterator[Frame]:
         receiver = TelemetryReceiver(self.cpm, self._options, framing, code, bits, randomizer)
-        return map(self._frame, self._reports(receiver))
+        return map(self._frame, _warning_once(self._reports(receiver)))
+
+
+def _warning_once(reports: Iterable[dict[str, Any]]) -> Iterator[dict[str, Any]]:
+    warned = False
+    for report in reports:
+        if "warning" in report and not warned:
+            logging.getLogger("pcpm").warning("%s; give --randomizer", report["warning"])
+            warned = True
+        yield report
 
 
 def receive_frames(

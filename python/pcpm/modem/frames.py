@@ -19,7 +19,7 @@ class Frame:
     snr_db: float  # Es/N0
     frequency_offset: float  # Hz from the input's centre
     sync_errors: int
-    truncated: bool  # the input does not hold all of it; the missing LLRs are 0
+    truncated: bool  # the signal ends before it does; the missing LLRs are small or 0
     h: float | None = None  # the modulation index; FM audio does not tell it
     data: bytes | None = None  # of a frame that has passed its check
 

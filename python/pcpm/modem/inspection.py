@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 from scipy import fft, signal
 
-from .._core import Link
+from .._core import FskStrength, Link
 from ..design.spectrum import bandwidth
 from ..recordings.recording import Recording
 from .baud import Reading, read_baud, simplest
@@ -223,12 +223,13 @@ def _as_received(reopen: Reopen, found: Finding, strong: bool) -> Finding:
     )
     guess, reach = widened(guess, found.width / found.baud), 0.45
     around = merged(found.spans, 400 / found.baud)
+    strength = FskStrength.strong if strong else FskStrength.any
     spans: list[Span] = []
     levels: list[tuple[int, float]] = []
     for (first, _), part in zip(around, parts_of(reopen(), around), strict=True):
         source = Recording(part, 1.0, audio=found.h is None)
         receiver = Receiver(
-            source, guess, 1.0, found.baud, found.centre, reach, False, strong_only=strong
+            source, guess, 1.0, found.baud, found.centre, reach, False, strength=strength
         )
         receiver.keep_spans()
         levels += [(piece.llrs.size, piece.snr_db) for piece in receiver.pieces() if piece.signal]

@@ -8,6 +8,7 @@ from itertools import groupby
 import numpy as np
 from scipy import fft, ndimage
 
+from .._core import FskStrength
 from .baud import repeats_of
 from .foreign import Receiver, widened
 from .frames import Piece
@@ -100,7 +101,14 @@ def _read(samples: np.ndarray, width: float, baud: float, m: int) -> WeakReading
     reach = 0.25 + 0.2 * width / baud
     run = _longest_run(
         Receiver(
-            samples, widened(guess, width / baud), 1.0, baud, 0, reach, False, weak_only=True
+            samples,
+            widened(guess, width / baud),
+            1.0,
+            baud,
+            0,
+            reach,
+            False,
+            strength=FskStrength.weak,
         ).pieces()
     )
     if sum(piece.llrs.size for piece in run) < max(48, 0.4 * samples.size * baud) * m:
