@@ -8,6 +8,9 @@
 //   overflow_every     samples between overflows, each of which loses 1000
 //   queue              samples that the transmit queue holds
 //   clock              rates are this divided by a whole number
+//   whole_mhz          it lists, and has, only such rates
+//   bandwidth          of the analogue filters at power-up, in Hz; they do not follow the rate
+//   half_duplex        it says so, and is deaf while it sends
 //   tuning             "refuse" has no tune arguments, "ignore" takes and ignores them
 //   stuck_gain         settings of the gain have no effect
 //   unlocked           an external reference does not lock
@@ -59,7 +62,7 @@ public:
     std::string getDriverKey() const override { return "pcpmloop"; }
     std::string getHardwareKey() const override { return "pcpmloop"; }
     size_t getNumChannels(int) const override { return 1; }
-    bool getFullDuplex(int, size_t) const override { return true; }
+    bool getFullDuplex(int, size_t) const override { return !number("half_duplex"); }
     double getMasterClockRate() const override { return 40e6; }
     bool hasHardwareTime(const std::string&) const override { return true; }
 
@@ -125,11 +128,24 @@ public:
     {
         return d_tuned[way][name == "RF"];
     }
-    RangeList getSampleRateRange(int, size_t) const override { return {{1e4, 40e6}}; }
+    RangeList getSampleRateRange(int, size_t) const override
+    {
+        RangeList listed;
+        for (int mhz = 1; number("whole_mhz") && mhz <= 20; ++mhz)
+            listed.emplace_back(mhz * 1e6, mhz * 1e6);
+        return listed.empty() ? RangeList{{1e4, 40e6}} : listed;
+    }
     RangeList getBandwidthRange(int, size_t) const override { return {{1e4, 40e6}}; }
+    void setBandwidth(int way, size_t, double hz) override
+    {
+        note(way, "bandwidth " + std::to_string(long(d_bandwidth[way] = hz)));
+    }
+    double getBandwidth(int way, size_t) const override { return d_bandwidth[way]; }
     void setSampleRate(int, size_t, double rate) override
     {
-        d_rate = number("clock") ? number("clock") / std::round(number("clock") / rate) : rate;
+        d_rate = number("whole_mhz") ? 1e6 * std::ceil(rate / 1e6)
+                 : number("clock")   ? number("clock") / std::round(number("clock") / rate)
+                                     : rate;
     }
     double getSampleRate(int, size_t) const override { return d_rate; }
 
@@ -254,7 +270,9 @@ private:
             .write(reinterpret_cast<const char*>(sent.data()),
                    std::streamsize(count * sizeof(Sample)))
             .flush();
-        if (d_active[RX])
+        if (number("half_duplex"))
+            d_air.resize(d_active[RX] ? d_air.size() + count : 0);
+        else if (d_active[RX])
             d_air.insert(d_air.end(), sent.begin(), sent.end());
     }
 
@@ -268,12 +286,15 @@ private:
         const float signal = level(number("path_db") + d_gain[TX]), both = level(d_gain[RX]);
         const float limit = real_levels ? 1 : 1e9;
         const double offset = number("offset");
+        const double narrowest = std::min(d_bandwidth[TX], d_bandwidth[RX]) / d_rate;
+        const auto passed = float(narrowest < 0.75 ? 1 - std::exp(-M_PI * narrowest) : 1);
         for (size_t i = 0; i < count; ++i, ++d_received, d_air.pop_front()) {
             const auto carrier =
                 std::polar(signal, float(2 * M_PI * std::fmod(offset * double(d_received), 1.0)));
             const Sample noise =
                 sigma > 0 ? sigma * Sample(d_normal(d_random), d_normal(d_random)) : 0;
-            const Sample sum = both * (d_air.front() * carrier + noise);
+            d_filtered = (1 - passed) * d_filtered + passed * d_air.front();
+            const Sample sum = both * (d_filtered * carrier + noise);
             out[i] = {std::clamp(sum.real(), -limit, limit), std::clamp(sum.imag(), -limit, limit)};
             d_since_overflow += d_air.front() != Sample();
         }
@@ -308,6 +329,8 @@ private:
     bool d_active[2] = {}, d_late = false;
     double d_gain[2] = {kMostGain[TX] - 10, 0};
     double d_tuned[2][2] = {}, d_rate = 1e6;
+    double d_bandwidth[2] = {number("bandwidth", 40e6), number("bandwidth", 40e6)};
+    Sample d_filtered;
     double d_sent_until = 0, d_listening_since = 0; // seconds
     double d_since_overflow = 0;
     size_t d_received = 0, d_in_burst = 0, d_moved[2] = {};

@@ -72,6 +72,20 @@ def test_loopback_with_offset_noise_and_every_setting(device):
     assert len([line for line in logged() if line.startswith("tx burst")]) == 20 * (device == UHD)
 
 
+@both
+@pytest.mark.parametrize("quirk", ["bandwidth=10000", "whole_mhz=1"])
+def test_a_narrow_analogue_filter_and_a_list_of_rates(device, quirk):
+    radio = "--device", f"{device},noise=0.1,{quirk}", "--freq", "915M", "--rate", "2.4M"
+    assert command_json("loopback", *radio, "--packets", 3)["frames_ok"] == 3
+    rate = 3_000_000 if "mhz" in quirk else 2_400_000
+    assert {f"tx bandwidth {rate}", f"rx bandwidth {rate}"} <= set(logged())
+
+
+def test_loopback_refuses_a_half_duplex_radio():
+    radio = "--device", f"{SOAPY},half_duplex=1", "--freq", "915M"
+    assert "half duplex" in command("loopback", *radio, status=2).stderr
+
+
 def test_overflows_cost_only_the_bursts_that_they_hit():
     result = command(
         "loopback",

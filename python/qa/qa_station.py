@@ -109,6 +109,98 @@ def test_a_restart_heals_by_itself(side):
     assert set(pair.delivered[1]) <= set(pair.sent)
 
 
+class Frequency:
+    """Stations 0 and 1 are a pair, 2 and 3 another, and 4 is idle. Each hears most others."""
+
+    def __init__(self, seed, loss):
+        self.rng, self.loss, self.now, self.air = np.random.default_rng(seed), loss, 0.0, []
+        self.stations = [Station(LINK, BAUD) for _ in range(5)]
+        self.sent, self.got = [[] for _ in range(5)], [[] for _ in range(5)]
+        self.hears = np.kron(np.eye(3), np.ones((2, 2)))[:5, :5] - np.eye(5) > 0
+        self.run(2, 0)  # each pair meets alone
+        self.hears |= (self.rng.random((5, 5)) < 0.8) & ~np.eye(5, dtype=bool)
+
+    def run(self, seconds, packets_a_second):
+        for _ in range(round(seconds / 0.01)):
+            self.now += 0.01
+            for i, station in enumerate(self.stations):
+                if station and i < 4 and self.rng.random() < packets_a_second * 0.01:
+                    self.sent[i].append(self.rng.bytes(self.rng.integers(8, 1500)))
+                    station.send(self.sent[i][-1], self.now)
+                if station and (burst := station.next_burst(self.now)):
+                    heard = self.hears[i] & (self.rng.random(5) >= self.loss)
+                    self.air += [(self.now + LATENCY, j, burst.data) for j in np.flatnonzero(heard)]
+            while self.air and self.air[0][0] <= self.now:
+                _, j, data = self.air.pop(0)
+                if self.stations[j]:
+                    self.got[j] += self.stations[j].receive(data, 20, self.now)
+
+    def settle(self):
+        self.run(8, 0)
+        sent, got = self.sent, self.got
+        self.sent, self.got = [[] for _ in range(5)], [[] for _ in range(5)]
+        return [sent[1], sent[0], sent[3], sent[2], []], got
+
+
+def test_two_pairs_and_an_idle_station_share_a_frequency_through_losses_and_restarts(campaign):
+    for seed in range(campaign(3, 300)):
+        air = Frequency(seed, 0.1 * (seed % 3))
+        for restarting in air.rng.permutation(5)[:3]:
+            air.run(3, 3)
+            meant, got = air.settle()
+            assert got == meant, seed
+            assert sum(map(len, meant)) > 12
+
+            air.stations[restarting] = None
+            air.run(air.rng.choice([0, 0.5, 5]), 0)
+            air.stations[restarting] = Station(LINK, BAUD)
+            air.run(2, 2)  # what is sent before the two have met again waits for that
+            meant, got = air.settle()
+            assert got == meant, seed
+
+
+class Unpaired:
+    """As the first release of the tunnel: it takes and addresses whoever it heard last."""
+
+    peer = 0
+
+    def accepts(self, frame, now):
+        self.peer = frame.sender
+        return True
+
+    def knows(self, *_):
+        return False
+
+    tick = in_doubt = knows
+
+
+@pytest.mark.parametrize("older", [0, 1])
+@pytest.mark.parametrize("restarting", [0, 1])
+def test_an_end_that_does_not_pair_links_and_restarts(older, restarting):
+    pair = Pair(0.05)
+    for _ in range(2):
+        pair.ends[restarting] = Station(LINK, BAUD)
+        if not isinstance(pair.ends[older]._pairing, Unpaired):
+            pair.ends[older]._pairing = Unpaired()
+        pair.run(4, every=25)
+        pair.run(3)
+    assert pair.delivered[1] == pair.sent
+
+
+def test_a_fade_gives_the_link_to_no_stranger():
+    air = Frequency(1, 0)
+    air.hears[:] = ~np.eye(5, dtype=bool)
+    air.run(2, 3)
+    air.settle()
+    air.hears[0, 1] = air.hears[1, 0] = False
+    air.run(20, 0)
+    air.hears[0, 1] = air.hears[1, 0] = True
+    air.run(2, 5)
+    meant, got = air.settle()
+    assert got == meant
+    assert air.stations[0].counts["strangers"] > 100
+
+
 def test_a_ping_overtakes_a_download():
     def ip(protocol, size):
         return b"\x45\0" + size.to_bytes(2, "big") + bytes(5) + bytes([protocol]) + bytes(size - 10)

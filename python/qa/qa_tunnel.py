@@ -94,6 +94,54 @@ def test_through_a_radio_that_hears_only_itself(here, device):
     )
 
 
+def in_a_namespace(script):
+    """`tunnel` starts one in the background, and waits for its first line."""
+    start = (
+        'tunnel() { mkfifo said; $PCPM tunnel --tx-samples out --rx-samples back "$@" 2>said & '
+        "exec 3<said; read line <&3; echo $line; }; "
+    )
+    environment = os.environ | {"PCPM": " ".join(PCPM)}
+    return subprocess.run(
+        ["unshare", "--net", "sh", "-c", start + script],
+        capture_output=True, text=True, timeout=DEADLINE, env=environment,
+    ).stdout  # fmt: skip
+
+
+@needs_root
+@pytest.mark.parametrize(
+    ("address", "far"),
+    [("10.73.0.1", "10.73.0.2"), ("fd73::1", "fd73::2"), ("fd73::1/48", "fd73:0:0:5::2")],
+)
+def test_an_address_routes_to_the_far_end_and_deleting_the_interface_is_explained(
+    here, address, far
+):
+    said = in_a_namespace(
+        "ip tuntap add dev pcpm0 mode tun; ip link set pcpm0 allmulticast on; "
+        f"tunnel --address {address}; ip route get {far}; ip link show pcpm0; "
+        "ip link delete pcpm0; cat <&3; wait $!; echo status $?"
+    )
+    for part in (f"{far} ", "dev pcpm0", "MULTICAST,NOARP,ALLMULTI,UP", "was deleted", "status 2"):
+        assert part in said
+
+
+@needs_root
+@pytest.mark.parametrize(
+    ("device", "rx_freq", "said"),
+    [
+        ("driver=pcpmloop,half_duplex=1", "920M", "is half duplex"),
+        ("type=soapy,driver=pcpmloop,half_duplex=1", "920M", "is half duplex"),
+        ("driver=pcpmloop", "915.1M", "share a channel"),
+    ],
+)
+def test_an_end_that_could_not_listen_while_it_sends(here, device, rx_freq, said):
+    radio = "--device", device, "--freq", "915M", "--rx-freq", rx_freq
+    environment = os.environ | {"SOAPY_SDR_PLUGIN_PATH": str(BUILD / "soapy")}
+    arguments = ["unshare", "--net", *PCPM, "tunnel", *radio]
+    with started(arguments, stderr=subprocess.PIPE, text=True, env=environment) as tunnel:
+        assert said in tunnel.stderr.readline()
+        assert "duplex" not in said or tunnel.wait(DEADLINE) == 2
+
+
 @needs_root
 def test_without_the_right_it_says_what_to_run(here):
     powerless = "unshare", "--net", "setpriv", "--bounding-set=-net_admin", "--inh-caps=-net_admin"

@@ -32,6 +32,13 @@ def positive(text: str) -> float:
     return value
 
 
+def symbol_rates(text: str) -> float:
+    """How far a receiver searches."""
+    if not 0 <= (value := number(text)) <= 32:
+        raise ArgumentTypeError(f"it is {text}; it must be from 0 to 32 symbol rates")
+    return value
+
+
 def whole(least: int, most: int = 2**31 - 1) -> Callable[[str], int]:
     def parse(text: str) -> int:
         value = int(text) if text.isdecimal() else number(text)

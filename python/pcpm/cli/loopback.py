@@ -118,6 +118,7 @@ def _on_the_air(radio: Radio, link: Link, application: Any, args: Namespace) -> 
             "--ebn0 and --channel set the simulated channel; they do not go with --device"
         )
     baud, needed_db = args.rate / args.sps, esn0_db_of(link, rated_ebn0_db(link))
+    radio.require_full_duplex("loopback")
     receiving = radio.open(False, args.rx_gain, args.rx_antenna, bandwidth_of(link, baud))
     sending = radio.open(True, args.tx_gain, args.tx_antenna, bandwidth_of(link, baud))
     loopback = RadioLoopback(

@@ -9,14 +9,14 @@ import subprocess
 import sys
 import tempfile
 import time
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
-from ipaddress import IPv4Interface
+from ipaddress import IPv4Interface, IPv6Interface, ip_interface
 from typing import TYPE_CHECKING, Any
 
-from .argument_types import number, positive, whole
+from .argument_types import number, positive, symbol_rates, whole
 from .options import (
     LINK_HELP,
     add_channel,
@@ -39,7 +39,16 @@ EXAMPLE = "--address 10.73.0.1/24 --device type=b200 --freq 915M --rx-freq 920M"
 POLLS_STOP = True
 DEMO_ADDRESS, DEMO_EBN0_DB = IPv4Interface("10.73.0.1/24"), 8.0
 STATUS_SECONDS = 0.5
+MOST_RATE = 200e6  # no USRP streams more, and a pipe's silence is made at this pace
 Ends = tuple["BurstStream", list[Callable[[], None]]]  # what is heard, and work for other threads
+
+
+def _address(text: str) -> IPv4Interface | IPv6Interface:
+    """Without a prefix the kernel would route nothing to the interface."""
+    try:
+        return ip_interface(text if "/" in text else f"{text}/{64 if ':' in text else 24}")
+    except ValueError:
+        raise ArgumentTypeError(f"{text!r} is no address like 10.73.0.1/24 or fd73::1/64") from None
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -47,14 +56,20 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--demo", action="store_true", help="start a simulated far end too, at the next address"
     )
-    parser.add_argument("--address", type=IPv4Interface, help="this end's, such as 10.73.0.1/24")
+    parser.add_argument(
+        "--address",
+        type=_address,
+        help="this end's, such as 10.73.0.1/24 or fd73::1/64 (/24 or /64 if left out)",
+    )
     parser.add_argument("--interface", default="pcpm0", help="its name (pcpm0)")
     parser.add_argument("--preset", default="p-rc-1.0", help=f"{LINK_HELP} (p-rc-1.0)")
     parser.add_argument("--code-rate", type=positive, help="a fixed one (it follows the SNR)")
     parser.add_argument("--sps", type=whole(2, 64), default=4, help="samples per symbol (4)")
     parser.add_argument("--rate", type=positive, default=1e6, help="samples per second (1M)")
     parser.add_argument(
-        "--max-offset", type=number, help="carrier offset to search, in symbol rates (as for rx)"
+        "--max-offset",
+        type=symbol_rates,
+        help="carrier offset to search, in symbol rates (as for rx)",
     )
     pipes = parser.add_argument_group("named pipes of cf32, in place of a radio")
     pipes.add_argument("--tx-samples", metavar="PIPE", help="what this end sends; made if missing")
@@ -100,6 +115,12 @@ def _through_radio(
 
     baud = args.rate / args.sps
     width = bandwidth_of(link, baud)
+    radio.require_full_duplex("the tunnel")
+    if abs(args.freq - args.rx_freq) < width:
+        note(
+            "--freq and --rx-freq share a channel, so each end drowns what it should hear "
+            f"whenever it sends; set them at least {width / 1e3:.0f} kHz apart"
+        )
     receiving = replace(radio, frequency=args.rx_freq).open(
         False, args.rx_gain, args.rx_antenna, width
     )
@@ -176,6 +197,8 @@ def _check(radio: Radio | None, args: Namespace) -> None:
         args.tx_samples and args.tx_samples == args.rx_samples
     ):
         raise ValueError("--tx-samples and --rx-samples go together, and name two pipes")
+    if args.rate > MOST_RATE:
+        raise ValueError(f"--rate is {args.rate:g}; it must be at most {MOST_RATE:g}")
     if radio and args.rx_freq is None:
         raise ValueError(
             "--device needs --rx-freq too: the link sends and receives at once, on two frequencies"
@@ -189,11 +212,15 @@ def _check(radio: Radio | None, args: Namespace) -> None:
 def run(args: Namespace) -> None:
     from gnuradio.pcpm import Link
     from gnuradio.pcpm.transfer.interface import open_interface
+    from gnuradio.pcpm.transfer.station import Station
     from gnuradio.pcpm.transfer.tunnel import Tunnel
 
     radio, link = radio_from(args), Link.preset(args.preset, args.sps)
     _check(radio, args)
+    station = Station(link, args.rate / args.sps, args.code_rate)
     args.address = args.address or (DEMO_ADDRESS if args.demo else None)
+    if args.address and args.address.network.num_addresses == 1:
+        note(f"{args.address} leaves no route to the far end; add one, or give a shorter prefix")
     shown_at = 0.0
 
     def show() -> None:
@@ -204,7 +231,7 @@ def run(args: Namespace) -> None:
 
     with ExitStack() as closing:
         interface = closing.enter_context(open_interface(args.interface, args.address))
-        tunnel = Tunnel(interface, link, args.rate / args.sps, args.code_rate)
+        tunnel = Tunnel(interface, link, station)
         if args.demo:
             _start_far_end(args, closing)
         stream, others = (
@@ -212,7 +239,8 @@ def run(args: Namespace) -> None:
             if radio
             else _through_pipes(tunnel, link, args)
         )
-        note(f"{args.interface} is up; nothing on this link is encrypted or authenticated")
+        address = f" at {args.address}" if args.address else ""
+        note(f"{args.interface} is up{address}; nothing on this link is encrypted or authenticated")
         closing.callback(show_status, "")
         tunnel.run(stream, args.stop, show, *others)
     print_json(tunnel.report()) if args.json else print(_summary(tunnel.report()))

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._optional import MissingFeatureError
-from .drivers import Soapy, Uhd
+from .drivers import Soapy, Uhd, soapy_is_half_duplex
 
 LOCK_SECONDS = 3.0
 #: Drivers that report no step still round to one.
@@ -52,6 +52,15 @@ class Radio:
             self.backend is None and "driver" in keys and "type" not in keys
         )
 
+    def require_full_duplex(self, user: str) -> None:
+        """Before it is opened. UHD's own radios have no way to tell, and nearly all are."""
+        keys = [each for each in self.device.split(",") if each.replace(" ", "") != "type=soapy"]
+        through_soapy = self._soapy or len(keys) <= self.device.count(",")
+        if through_soapy and soapy_is_half_duplex(",".join(keys)):
+            raise ValueError(
+                f"the radio {self.device!r} is half duplex, and {user} sends and receives at once"
+            )
+
     def open(self, sends: bool, gain: float | None, antenna: str | None, bandwidth: float) -> Port:
         """Without a gain a transmitter gets its least, and a receiver the middle of its range."""
         try:
@@ -61,6 +70,8 @@ class Radio:
             if self.clock_source:
                 self._lock_reference(driver, self.clock_source)
             sample_rate = driver.set_rate(self.rate)
+            # The analogue filter lies around the oscillator, and need not follow the rate.
+            driver.set_bandwidth(sample_rate + 2 * abs(self.lo_offset))
             if antenna:
                 driver.set_antenna(antenna)
             shift = self._tune(driver, USABLE_BAND * sample_rate - bandwidth / 2)

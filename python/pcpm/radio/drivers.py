@@ -3,13 +3,16 @@
 
 import ctypes
 import ctypes.util
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from math import ceil
 from typing import Any
 
 from .._optional import need
 
 LENGTH_TAG = "packet_len"
 _LOCK_SENSORS = ("ref_locked", "clock_locked")
+_SOAPY_TX = 0
 
 
 class Uhd:
@@ -39,6 +42,11 @@ class Uhd:
         self.block.set_samp_rate(rate)
         return float(self.block.get_samp_rate())
 
+    def set_bandwidth(self, bandwidth: float) -> None:
+        with suppress(RuntimeError, LookupError, ValueError):  # it has no such filter
+            listed = self.block.get_bandwidth_range(0)
+            self.block.set_bandwidth(min(max(bandwidth, listed.start()), listed.stop()), 0)
+
     def tune(self, frequency: float) -> float:
         """With the oscillator aside. Returns the frequency at the samples' centre."""
         if self._lo_offset and self._through_soapy and not self._has_digital_stage():
@@ -67,21 +75,49 @@ class Uhd:
         self.block.set_antenna(name, 0)
 
 
-def _soapy_sensor(device: str, name: str) -> str | None:
-    """GNU Radio 3.10.5 returns a sensor's default, not its reading, so this asks SoapySDR.
-
-    That hands out the device which is open already.
-    """
+@contextmanager
+def _soapy_device(device: str) -> Iterator[tuple[Any, ctypes.c_void_p] | None]:
+    """SoapySDR's C functions and their handle, which is that of the device if it is open."""
     if not (path := ctypes.util.find_library("SoapySDR")):
-        return None
+        yield None
+        return
     library = ctypes.CDLL(path)
     library.SoapySDRDevice_makeStrArgs.restype = ctypes.c_void_p
     library.SoapySDRDevice_readSensor.restype = ctypes.c_char_p
-    if not (handle := ctypes.c_void_p(library.SoapySDRDevice_makeStrArgs(device.encode()))):
-        return None
-    reading = library.SoapySDRDevice_readSensor(handle, name.encode())
-    library.SoapySDRDevice_unmake(handle)
+    library.SoapySDRDevice_getFullDuplex.restype = ctypes.c_bool
+    handle = ctypes.c_void_p(library.SoapySDRDevice_makeStrArgs(device.encode()))
+    try:
+        yield (library, handle) if handle else None
+    finally:
+        if handle:
+            library.SoapySDRDevice_unmake(handle)
+
+
+def _soapy_sensor(device: str, name: str) -> str | None:
+    """GNU Radio 3.10.5 returns a sensor's default, not its reading."""
+    with _soapy_device(device) as opened:
+        reading = opened and opened[0].SoapySDRDevice_readSensor(opened[1], name.encode())
     return reading.decode() if reading else None
+
+
+def soapy_is_half_duplex(device: str) -> bool:
+    """GNU Radio's blocks do not tell."""
+    with _soapy_device(device) as opened:
+        return opened is not None and not opened[0].SoapySDRDevice_getFullDuplex(
+            opened[1], _SOAPY_TX, ctypes.c_size_t(0)
+        )
+
+
+def _least_listed(ranges: list[Any], wanted: float) -> float:
+    """The least value from `wanted` up that SoapySDR's ranges hold, or else their largest."""
+
+    def nearest(listed: Any) -> float:
+        above, step = max(wanted - listed.minimum(), 0), listed.step()
+        stepped = ceil(above / step - 1e-9) * step if step else above
+        return float(min(listed.minimum() + stepped, listed.maximum()))
+
+    values = [nearest(listed) for listed in ranges] or [wanted]
+    return min((value for value in values if value > wanted * (1 - 1e-9)), default=max(values))
 
 
 class Soapy:
@@ -105,8 +141,13 @@ class Soapy:
         return None
 
     def set_rate(self, rate: float) -> float:
-        self.block.set_sample_rate(0, rate)
+        """GNU Radio refuses a rate that the driver does not list."""
+        self.block.set_sample_rate(0, _least_listed(self.block.get_sample_rate_range(0), rate))
         return float(self.block.get_sample_rate(0))
+
+    def set_bandwidth(self, bandwidth: float) -> None:
+        if ranges := self.block.get_bandwidth_range(0):
+            self.block.set_bandwidth(0, _least_listed(ranges, bandwidth))
 
     def tune(self, frequency: float) -> float:
         """Drivers refuse or ignore the tune argument OFFSET, so the two stages are set by name."""

@@ -7,28 +7,47 @@ import getpass
 import io
 import socket
 import struct
-from ipaddress import IPv4Interface
+from contextlib import suppress
+from ipaddress import IPv4Interface, IPv6Interface
 
+Address = IPv4Interface | IPv6Interface
 _TUNSETIFF, _TUN_WITHOUT_INFO = 0x400454CA, 0x1001
-_SET_ADDRESS, _SET_NETMASK, _SET_FLAGS, _UP_AND_RUNNING = 0x8916, 0x891C, 0x8914, 0x41
+_SET_ADDRESS, _SET_NETMASK, _GET_FLAGS, _SET_FLAGS = 0x8916, 0x891C, 0x8913, 0x8914
+_UP_AND_RUNNING = 0x41
 
 
 def _request(name: str, fields: bytes) -> bytes:
     return struct.pack("16s24s", name.encode(), fields)
 
 
-def _configure(name: str, address: IPv4Interface | None) -> None:
+def _set_address(name: str, address: Address) -> None:
+    family = socket.AF_INET if address.version == 4 else socket.AF_INET6
+    with socket.socket(family, socket.SOCK_DGRAM) as control:
+        if address.version == 6:
+            fields = address.ip.packed, address.network.prefixlen, socket.if_nametoindex(name)
+            with suppress(FileExistsError):
+                fcntl.ioctl(control, _SET_ADDRESS, struct.pack("16sIi", *fields))
+            return
+        for call, value in (_SET_ADDRESS, address.ip), (_SET_NETMASK, address.netmask):
+            fcntl.ioctl(control, call, _request(name, struct.pack("H2x4s", family, value.packed)))
+
+
+def _bring_up(name: str) -> None:
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as control:
-        for call, value in (
-            ((_SET_ADDRESS, address.ip), (_SET_NETMASK, address.netmask)) if address else ()
-        ):
-            fcntl.ioctl(
-                control, call, _request(name, struct.pack("H2x4s", socket.AF_INET, value.packed))
-            )
-        fcntl.ioctl(control, _SET_FLAGS, _request(name, struct.pack("H", _UP_AND_RUNNING)))
+        (flags,) = struct.unpack_from("16xH", fcntl.ioctl(control, _GET_FLAGS, _request(name, b"")))
+        fcntl.ioctl(control, _SET_FLAGS, _request(name, struct.pack("H", flags | _UP_AND_RUNNING)))
 
 
-def open_interface(name: str, address: IPv4Interface | None) -> io.FileIO:
+def read_packet(interface: io.FileIO, most_bytes: int) -> bytes:
+    try:
+        return interface.read(most_bytes)
+    except OSError as fault:
+        if fault.errno == errno.EBADFD:
+            raise RuntimeError("the network interface was deleted, so the tunnel ends") from None
+        raise
+
+
+def open_interface(name: str, address: Address | None) -> io.FileIO:
     """Each read and each write is one IP packet. One that root has made for this user serves
     too.
     """
@@ -38,9 +57,20 @@ def open_interface(name: str, address: IPv4Interface | None) -> io.FileIO:
     try:
         file = io.FileIO("/dev/net/tun", "r+")
         fcntl.ioctl(file, _TUNSETIFF, _request(name, struct.pack("H", _TUN_WITHOUT_INFO)))
+        if address:
+            _set_address(name, address)
         if address or not prepared:
-            _configure(name, address)
-    except PermissionError:
+            _bring_up(name)
+    except PermissionError as fault:
+        if (
+            fault.errno == errno.EACCES
+            and address
+            and address.version == 6
+            and fault.filename is None
+        ):
+            raise ValueError(
+                f"IPv6 is switched off for {name}; see the sysctl disable_ipv6"
+            ) from None
         raise ValueError(
             f"making the interface {name} needs root. Use sudo, or run this once and leave "
             f"--address out: "

@@ -8,6 +8,7 @@ from dataclasses import astuple, dataclass
 MARK = 0xD1  # 0xD0 plus the version
 WINDOW = 64  # segments in flight; the bitmap has a bit for each
 NO_START, NO_SNR = 0xFFFF, -128
+POLL = 1  # as the segment of a frame without data, it asks for an answer
 MOST_PACKET_BYTES = 0xFFFF
 _HEADER = struct.Struct(">BIIHHHQbHHHH")
 HEADER_BYTES = _HEADER.size
@@ -18,7 +19,7 @@ class Frame:
     """Counts are modulo 65,536."""
 
     sender: int  # drawn anew at each start
-    peer: int  # the sender that it last heard, or 0; the next four are about that one's frames
+    peer: int  # the sender that it is linked to, or 0; the next four are about that one's frames
     echo: int  # the count of the latest that came
     expected: int  # the first segment that has not
     held: int  # bit i: segment expected + i has

@@ -13,12 +13,23 @@ from typing import Any
 
 from .._core import Link, rate_control
 from ..modem.bursts import make_burst
-from .link_frames import HEADER_BYTES, NO_SNR, NO_START, WINDOW, Frame, Packer, Unpacker, ahead
+from .link_frames import (
+    HEADER_BYTES,
+    NO_SNR,
+    NO_START,
+    POLL,
+    WINDOW,
+    Frame,
+    Packer,
+    Unpacker,
+    ahead,
+)
+from .pairing import KEEPALIVE, SILENCE, Pairing
 
 MOST_TRIES = 8
 GAP_SYMBOLS = 64  # between bursts, for a radio's amplifier and filters
 # In the time of one full burst:
-GATHER, LEAD, KEEPALIVE, SILENCE = 0.25, 0.35, 10, 45
+GATHER, LEAD, POLL_INTERVAL = 0.25, 0.35, 2
 QUEUED_BURSTS, LEAST_QUEUE_BYTES = 12, 8000
 #: The margin rises with each loss and falls with each success, and is level at 15% loss. Bursts
 #: lost to something else than noise, if fewer, so do not cost rate.
@@ -33,6 +44,7 @@ COUNTS = (
     "given_up",
     "malformed",
     "own",
+    "strangers",
 )
 SHORT_SIZES = (48, 112, 224, 448)  # frames are padded to few sizes, since each needs a code built
 
@@ -45,6 +57,35 @@ class _Segment:
     count: int = 0  # of the frame that last carried it
     sent_at: float = 0.0
     lost: bool = True  # it is waiting for a burst
+
+
+class _Inbox:
+    """Puts one sender's segments in order."""
+
+    def __init__(self, expected: int = 0) -> None:
+        self.expected = expected
+        self._early: dict[int, Frame] = {}
+        self._unpacker = Unpacker()
+
+    @property
+    def held(self) -> int:
+        return sum(1 << ahead(early, self.expected) for early in self._early)
+
+    def _deliver(self, base: int) -> list[bytes]:
+        packets = []
+        while self.expected in self._early or ahead(base, self.expected) > 0:
+            if frame := self._early.pop(self.expected, None):
+                packets += self._unpacker.add(frame.start, frame.data)
+            else:
+                self._unpacker.skip()
+            self.expected = (self.expected + 1) % 0x10000
+        return packets
+
+    def add(self, frame: Frame) -> list[bytes]:
+        packets = self._deliver(frame.base)
+        if frame.data and 0 <= ahead(frame.segment, self.expected) < WINDOW:
+            self._early[frame.segment] = frame
+        return packets + self._deliver(frame.base)
 
 
 @dataclass(frozen=True)
@@ -75,9 +116,8 @@ class Station:
         self._margin_db = 0.0
         self.peer_snr_db: float | None = None  # how well the other end hears this one
         # Receiving
-        self._peer = self._echo = self._expected = 0
-        self._early: dict[int, Frame] = {}
-        self._unpacker = Unpacker()
+        self._pairing, self._echo = Pairing(self._id), 0
+        self._inboxes: dict[int, _Inbox] = {}
         self._heard_at, self._owes_answer = -inf, False
         self.snr_db: float | None = None
 
@@ -150,10 +190,14 @@ class Station:
         """
         if self._busy_until - now > LEAD * self.burst_seconds:
             return None
-        number = self._due_segment(now)
-        if number is None and not (
-            self._owes_answer or now > self._sent_at + KEEPALIVE * self.burst_seconds
-        ):
+        self._pairing.tick(now / self.burst_seconds)
+        # Data waits while it is not known whom it is for, and the peer is asked for a sign of life.
+        polling = self._pairing.in_doubt(now / self.burst_seconds)
+        number = None if polling else self._due_segment(now)
+        pause = (
+            POLL_INTERVAL if polling and self._pairing.peer else KEEPALIVE
+        ) * self.burst_seconds
+        if number is None and not (self._owes_answer or now > self._sent_at + pause):
             return None
         self._count = (self._count + 1) % 0x10000
         segment = _Segment(NO_START, b"") if number is None else self._flying[number]
@@ -162,17 +206,17 @@ class Station:
             if self.snr_db is None or self._silent_since(self._heard_at, now)
             else max(-127, min(round(2 * self.snr_db), 127))
         )
-        held = sum(1 << ahead(early, self._expected) for early in self._early)
+        inbox = self._inboxes.get(self._pairing.peer) or _Inbox()
         packed = Frame(
             self._id,
-            self._peer,
+            self._pairing.peer,
             self._echo,
-            self._expected,
-            held,
+            inbox.expected,
+            inbox.held,
             snr,
             self._count,
             self._base(),
-            number or 0,
+            POLL * polling if number is None else number,
             segment.start,
             segment.data,
         ).pack()
@@ -203,15 +247,12 @@ class Station:
             elif not segment.lost and ahead(frame.echo, segment.count) >= 0:  # a later one has come
                 self._lose(number)
 
-    def _deliver(self, base: int) -> list[bytes]:
-        packets = []
-        while self._expected in self._early or ahead(base, self._expected) > 0:
-            if frame := self._early.pop(self._expected, None):
-                packets += self._unpacker.add(frame.start, frame.data)
-            else:
-                self._unpacker.skip()
-            self._expected = (self._expected + 1) % 0x10000
-        return packets
+    def _inbox_for(self, frame: Frame) -> _Inbox:
+        inbox = self._inboxes.get(frame.sender)
+        if inbox is None or not -WINDOW <= ahead(frame.base, inbox.expected) < 0x1000:
+            kept = {key: each for key, each in self._inboxes.items() if self._pairing.knows(key)}
+            self._inboxes, self._owes_answer = kept | {frame.sender: _Inbox(frame.base)}, True
+        return self._inboxes[frame.sender]
 
     def receive(self, data: bytes, snr_db: float, now: float) -> list[bytes]:
         """Takes a burst's packet, and returns the packets that it completes."""
@@ -221,21 +262,16 @@ class Station:
         if frame.sender == self._id:
             self.counts["own"] += 1
             return []
-        if frame.sender != self._peer or not -WINDOW <= ahead(frame.base, self._expected) < 0x1000:
-            self._peer, self._expected, self._early = frame.sender, frame.base, {}
-            self._unpacker.skip()
-            self._owes_answer = True
+        if not self._pairing.accepts(frame, now / self.burst_seconds):
+            self.counts["strangers"] += 1
+            return []
         self.counts["bursts_received"] += 1
         self.snr_db = snr_db if self.snr_db is None else self.snr_db + 0.4 * (snr_db - self.snr_db)
         self._echo, self._heard_at = frame.count, now
         if frame.peer == self._id:
             self._take_report(frame, now)
-        packets = self._deliver(frame.base)
-        if frame.data:
-            self._owes_answer = True
-            if 0 <= ahead(frame.segment, self._expected) < WINDOW:
-                self._early[frame.segment] = frame
-            packets += self._deliver(frame.base)
+        packets = self._inbox_for(frame).add(frame)
+        self._owes_answer |= bool(frame.data) or frame.segment == POLL
         self.counts["packets_delivered"] += len(packets)
         return packets
 

@@ -16,6 +16,7 @@ import numpy as np
 
 from .._core import Link
 from ..modem.bursts import BurstStream, Report, make_burst
+from .interface import read_packet
 from .link_frames import MOST_PACKET_BYTES
 from .station import Station
 
@@ -27,16 +28,14 @@ _SAMPLE_BYTES = 8
 class Tunnel:
     """bursts(), read_interface() and add() may each have a thread."""
 
-    def __init__(
-        self, interface: io.FileIO, link: Link, baud: float, code_rate: float | None
-    ) -> None:
+    def __init__(self, interface: io.FileIO, link: Link, station: Station) -> None:
         self._interface, self._link = interface, link
-        self._station, self._lock = Station(link, baud, code_rate), threading.Lock()
+        self._station, self._lock = station, threading.Lock()
 
     def read_interface(self, stop: object) -> None:
         while not stop:
             if select.select([self._interface], [], [], IDLE_SECONDS)[0]:
-                packet = self._interface.read(MOST_PACKET_BYTES)
+                packet = read_packet(self._interface, MOST_PACKET_BYTES)
                 with self._lock:
                     self._station.send(packet, time.monotonic())
 
