@@ -10,6 +10,15 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 FilePath = str | os.PathLike[str]
+_MOST_NAME_BYTES = 255
+
+
+def with_ending(path: FilePath, ending: str) -> Path:
+    """A name that would be too long loses its last characters instead."""
+    name, room = Path(path).name, _MOST_NAME_BYTES - len(ending)
+    while len(os.fsencode(name)) > room:
+        name = name[:-1]
+    return Path(path).parent / (name + ending)
 
 
 @contextmanager
@@ -20,7 +29,11 @@ def replacing(path: FilePath) -> Iterator[BinaryIO]:
         raise ValueError(f"cannot write {path}: there is no folder {target.parent}")
     # /dev/stdout and the like must not be replaced.
     in_place = target.is_symlink() or (target.exists() and not target.is_file())
-    written = target if in_place else target.with_name(f".{target.name}.{os.getpid()}.partial")
+    written = (
+        target
+        if in_place
+        else with_ending(target.with_name(f".{target.name}"), f".{os.getpid()}.partial")
+    )
     try:
         with written.open("wb" if in_place else "w+b") as out:
             yield out

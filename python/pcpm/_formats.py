@@ -17,7 +17,7 @@ SUFFIXES = {
     "flac": (".flac",),
     "ogg": (".ogg", ".oga", ".opus"),
     "sdriq": (".sdriq",),
-    "sigmf": (".sigmf-meta", ".sigmf-data", ".sigmf"),
+    "sigmf": (".sigmf-meta", ".sigmf-data", ".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip"),
 }
 #: Of a stereo recording that holds audio
 AUDIO_CHANNELS = ("left", "right", "both")

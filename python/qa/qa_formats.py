@@ -202,6 +202,12 @@ def test_sdrangel(bits, dtype):
         ("g001_868.3M_1024k.cu8", "u1", 1.024e6, 868.3e6),
         ("g002_915MHz_2Msps.cs16", "<i2", 2e6, 915e6),
         ("RTL-20240131_120000-433_920MHz-1MSps-1MHz.complex16s", "i1", 1e6, 433.92e6),
+        ("RTL-SDR-20240131_120000-433_92MHz-2_4MSps-2_4MHz.complex16s", "i1", 2.4e6, 433.92e6),
+        ("HackRF-20240131_120000-2_4GHz-250KSps-1_75MHz.complex16s", "i1", 250e3, 2.4e9),
+        ("868_3MHz-2_048MSps.complex16s", "i1", 2.048e6, 868.3e6),
+        ("2024-01-31_433MHz-2MSps.cs16", "<i2", 2e6, 433e6),
+        ("31-01-2024_12-30-45_915MHz_1Msps.cs16", "<i2", 1e6, 915e6),
+        ("take-2_433MHz_250k.cs16", "<i2", 250e3, 433e6),
         ("take_4sps.complex32s", "<i2", None, None),
         ("a.complex32u", "<u2", None, None),
         ("a.complex16u", "u1", None, None),
@@ -225,3 +231,77 @@ def test_the_command_says_what_it_inferred_and_a_header_wins():
     soundfile.write(name := "baseband_145800000Hz_12-00-00_31-01-2024_250k.wav", FRAMES, 48000)
     recording = read(name)[0]
     assert (recording.sample_rate, recording.frequency) == (48000, 145.8e6)
+
+
+@pytest.mark.parametrize("detached", [False, True])
+def test_file_meta_sinks_pairs_of_shorts_a_truer_rate_and_a_given_format(detached):
+    tag = gr.python_to_tag((20_000, pmt.intern("rx_rate"), pmt.from_double(999_999.99), pmt.PMT_F))
+    shorts = blocks.vector_source_s(np.frombuffer(SHORTS, "<i2"), False, 2, [tag])
+    sink = blocks.file_meta_sink(
+        4, "a.dat", 1e6, 1, blocks.GR_FILE_SHORT, False, 10**6, pmt.make_dict(), detached
+    )
+    (flowgraph := gr.top_block()).connect(shorts, sink)
+    flowgraph.run()
+    sink.close()
+    recording, samples = read("a.dat")
+    assert (recording.audio, recording.sample_rate) == (False, 1e6)
+    np.testing.assert_allclose(samples, SAMPLES, atol=1e-4)
+    recording, samples = read("a.dat", format="s16")
+    assert (recording.audio, recording.sample_rate) == (True, 1e6)
+    np.testing.assert_allclose(samples, FRAMES.ravel(), atol=1e-4)
+
+
+@pytest.mark.parametrize("ending", ["gz", "xz", "zip"])
+def test_the_sigmf_librarys_compressed_archives(ending):
+    sigmf = pytest.importorskip("sigmf")
+    SAMPLES.tofile("a.sigmf-data")
+    fields = {"core:datatype": "cf32_le", "core:sample_rate": 8000}
+    sigmf.SigMFFile(data_file="a.sigmf-data", global_info=fields).archive(f"b.sigmf.{ending}")
+    Path("other").write_bytes(content := Path(f"b.sigmf.{ending}").read_bytes())
+    before = set(Path().iterdir())
+    for recording, samples in read(f"b.sigmf.{ending}"), read("other", format="sigmf"):
+        assert recording.sample_rate == 8000
+        np.testing.assert_array_equal(samples, SAMPLES)
+    assert set(Path().iterdir()) == before
+    with pytest.raises(ValueError, match="it is compressed"):
+        read("other")
+    for damaged in content[:-900], content[:2000] + bytes(50) + content[2050:]:
+        Path("other").write_bytes(damaged)
+        with pytest.raises(ValueError, match="archive"):
+            read("other", format="sigmf")
+
+
+@pytest.mark.parametrize("first", [0, 7000])
+def test_sigmf_headers_in_a_recording_with_an_offset(first):
+    Path("a.sigmf-data").write_bytes(b"head" + SHORTS[:4000] + b"er" + SHORTS[4000:])
+    captures = [
+        {"core:sample_start": first, "core:header_bytes": 4},
+        {"core:sample_start": first + 1000, "core:header_bytes": 2},
+    ]
+    fields = {"core:datatype": "ci16_le", "core:offset": 7000}
+    Path("a.sigmf-meta").write_text(json.dumps({"global": fields, "captures": captures}))
+    np.testing.assert_allclose(read("a.sigmf-meta")[1], SAMPLES, atol=1e-4)
+
+
+@pytest.mark.parametrize("piped", [False, True])
+@pytest.mark.parametrize("closed", [False, True])
+def test_a_wav_with_many_data_chunks_as_a_kiwisdr_writes(piped, closed):
+    body = b"".join(
+        struct.pack("<4sI10x4sI", b"kiwi", 10, b"data", len(part)) + part
+        for part in (SHORTS[first : first + 2048] for first in range(0, len(SHORTS), 2048))
+    )
+    Path("a.wav").write_bytes(wav_header(0, 28 + len(body) if closed else 92)[:-8] + body)
+    np.testing.assert_allclose(read("a.wav", piped)[1], SAMPLES, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("dtype", "level"), [("u1", 5), ("u1", 40), ("i1", 5), ("<i2", 90), ("<i2", 9000)]
+)
+def test_integers_are_not_taken_for_floats(dtype, level):
+    noise = np.random.default_rng(1).normal(128 * (dtype == "u1"), level, 40_000)
+    noise.astype(dtype).tofile("a.cf32")
+    with pytest.raises(ValueError, match="--format"):
+        read("a.cf32")
+    for scale in 1e-30, 1, 1e30:
+        (noise * scale).astype(np.float32).tofile("a.cf32")
+        assert read("a.cf32")[1].size == 20_000

@@ -153,6 +153,16 @@ def test_lost_packets_are_named_and_no_file_is_passed_off(bursts, kept, lost, na
     assert Path("got.partial").read_bytes()[2414:3621] == CONTENT[2414:3621]
 
 
+@pytest.mark.parametrize("stem", ["a" * 250, "\u00e9" * 124], ids=["ascii", "two bytes each"])
+def test_names_of_the_greatest_length(bursts, stem):
+    command("tx", "sent", "-o", f"{stem}.cf32")
+    command("rx", f"{stem}.cf32", "-o", f"{stem}.file")
+    assert Path(f"{stem}.file").read_bytes() == CONTENT
+    bursts[0].tofile("a.cf32")
+    command("rx", "a.cf32", "-o", f"{stem}.part", status=1)
+    assert next(Path().glob("*.partial")).read_bytes()[:1000] == CONTENT[:1000]
+
+
 def test_repeats_fill_the_gaps_and_other_files_stay_out(bursts):
     other = burst(pcpm.Link.preset("p-rc-1.0"), next(file_packets.split(CONTENT[::-1], 9840)))
     np.concatenate([*bursts[2:], other, *bursts[:4]]).tofile("a.cf32")

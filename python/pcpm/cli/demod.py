@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from .._sync_word import sync_bits
-from .argument_types import number, positive, whole
+from .argument_types import positive, symbol_rates, whole
 from .demod_output import FrameWriter, add_output, kiss_server
 from .options import (
     add_audio,
@@ -55,7 +55,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_offset(parser)
     parser.add_argument(
         "--max-offset",
-        type=number,
+        type=symbol_rates,
         help="carrier offset to search, in symbol rates (0.25)",
     )
     signal = parser.add_argument_group("the signal")

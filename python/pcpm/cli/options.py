@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .._formats import AUDIO_CHANNELS, SUFFIXES
-from .argument_types import number, positive, whole
+from .argument_types import number, positive, symbol_rates, whole
 from .output import note
 
 if TYPE_CHECKING:
@@ -136,7 +136,7 @@ def add_offset(parser: ArgumentParser) -> None:
 def add_receiver(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--max-offset",
-        type=number,
+        type=symbol_rates,
         help="carrier offset to search, in symbol rates (0.06, or with a radio 25 ppm of --freq)",
     )
     parser.add_argument("--threads", type=whole(1, 64), default=1, help="that decode (1)")

@@ -86,7 +86,7 @@ def _until_done(source: Input, file: FileReception, args: Namespace) -> Iterator
 
 def _open(args: Namespace, closing: ExitStack) -> Input:
     from gnuradio.pcpm.modem.source import refuse_audio
-    from gnuradio.pcpm.transfer.reception import Input
+    from gnuradio.pcpm.transfer.reception import Input, partial_name
 
     radio = radio_from(args)
     if (radio is None) == (args.recording is None):
@@ -102,7 +102,7 @@ def _open(args: Namespace, closing: ExitStack) -> Input:
         return Input(heard, link, port.sample_rate / baud, radio.frequency, port.shift)
     args.stop.after(args.timeout)
     refuse_audio(recording := open_input(args))
-    check_not_overwriting(recording.files, [args.output, args.output and f"{args.output}.partial"])
+    check_not_overwriting(recording.files, [args.output, args.output and partial_name(args.output)])
     if args.offset and not recording.sample_rate:
         raise ValueError("--offset needs --rate, since the recording does not tell its sample rate")
     sps = sps_from(args, recording.sample_rate, recording.sps or 4)

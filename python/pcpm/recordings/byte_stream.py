@@ -17,7 +17,7 @@ IDLE_SECONDS = 0.1
 
 
 class ByteStream:
-    def __init__(self, source: IO[bytes] | io.FileIO, live: bool = False) -> None:
+    def __init__(self, source: IO[bytes] | io.RawIOBase, live: bool = False) -> None:
         self._source, self._ahead = source, b""
         self.live = live
         self.position = 0

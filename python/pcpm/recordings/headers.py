@@ -4,7 +4,7 @@
 import struct
 import zlib
 from collections.abc import Iterator
-from math import inf
+from math import inf, isclose
 from typing import Any
 
 import pmt
@@ -16,6 +16,8 @@ from .sample_formats import SampleType
 META_MAGIC = b"\x07\x02\x00\x04strt"  # a serialised PMT's first key, from the second byte
 _META_TYPES = {0: ("i", 1), 1: ("i", 2), 2: ("i", 4), 3: ("i", 4), 5: ("f", 4), 6: ("f", 8)}
 _MOST_EXTRA_BYTES = 1 << 20
+#: A radio's tag gives the rate that it really has. The receivers bear a clock that is this far off.
+_RATE_TOLERANCE = 1e-4
 _SDRIQ = struct.Struct("<IQQIII")  # rate, frequency, time, bits, filler, CRC-32 of those
 
 
@@ -33,7 +35,10 @@ def _meta_header(stream: ByteStream) -> dict[str, Any] | None:
             raise ValueError
         if len(extra := stream.read(header["strt"] - len(fixed))) > 1:
             header = (pmt.to_python(pmt.deserialize_str(extra)) or {}) | header
-        header["type"] = SampleType(*_META_TYPES[header["type"]], 2 if header["cplx"] else 1)
+        kind, width = _META_TYPES[header["type"]]
+        # GRC has no complex integers, so it saves I and Q as a vector of two.
+        paired = header["cplx"] or header["size"] == 2 * width
+        header["type"] = SampleType(kind, width, 2 if paired else 1)
         header["bytes"], header["rx_rate"] = int(header["bytes"]), float(header["rx_rate"])
     except (RuntimeError, ValueError, KeyError, TypeError):
         raise ValueError(
@@ -42,14 +47,18 @@ def _meta_header(stream: ByteStream) -> dict[str, Any] | None:
     return header
 
 
-def open_file_meta(stream: ByteStream, detached: ByteStream | None = None) -> Recording:
+def open_file_meta(
+    stream: ByteStream, given: SampleType | None, detached: ByteStream | None = None
+) -> Recording:
+    """A `given` type counts in place of the header's."""
     if (first := _meta_header(detached or stream)) is None:
         raise ValueError("it ends within its File Meta Sink header")
 
     def segments() -> Iterator[bytes]:
         header: dict[str, Any] | None = first
         while header:
-            if (header["type"], header["rx_rate"]) != (first["type"], first["rx_rate"]):
+            same_rate = isclose(header["rx_rate"], first["rx_rate"], rel_tol=_RATE_TOLERANCE)
+            if header["type"] != first["type"] or not same_rate:
                 raise ValueError(
                     f"the header before byte {stream.position} changes the rate or the type"
                 )
@@ -58,11 +67,12 @@ def open_file_meta(stream: ByteStream, detached: ByteStream | None = None) -> Re
             yield from stream.chunks(inf if unfinished else header["bytes"])
             header = _meta_header(stream)
 
+    sample_type = given or first["type"]
     return Recording(
-        first["type"].pieces(stream.chunks() if detached else segments()),
+        sample_type.pieces(stream.chunks() if detached else segments()),
         first["rx_rate"] if 1 < first["rx_rate"] < inf else None,  # 1 is the sink's default
         first.get("rx_freq"),
-        audio=first["type"].channels == 1,
+        audio=sample_type.channels == 1,
     )
 
 

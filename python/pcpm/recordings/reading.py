@@ -13,9 +13,10 @@ from . import compressed, headers, sigmf, stereo, wav
 from .byte_stream import ByteStream, never_blocking
 from .file_names import Hints, hints_in
 from .recording import Recording, Rereadable
-from .sample_formats import SampleType, format_named_by, unknown_format
+from .sample_formats import SampleType, format_named_by, refusing_integers, unknown_format
 
 _BARE_AUDIO = {"s16": "ri16", "f32": "rf32"}
+_PACKED = (b"\x1f\x8b\x08\x00", b"\x1f\x8b\x08\x08", b"\xfd7zXZ\0", b"PK\3\4", b"\x28\xb5\x2f\xfd")
 _SOUND = {"wav": "a WAV file", "flac": "a FLAC file", "ogg": "an Ogg file"}
 
 
@@ -31,26 +32,38 @@ def _open_sound(path: str, stream: ByteStream, name: str) -> Recording:
         raise ValueError(f"it is not {_SOUND[name]} that can be read: {fault}") from None
 
 
+def _bare_type(name: str | None) -> SampleType | None:
+    if name in (None, "sdriq", *_SOUND):
+        return None
+    return SampleType.named(_BARE_AUDIO.get(str(name), name))
+
+
 def _open_stream(path: str, stream: ByteStream, given: str | None, named: str | None) -> Recording:
     """A header that shows itself counts for more than a name's ending."""
     start, name = stream.peek(1 + len(headers.META_MAGIC)), given or named
     if start[1:] == headers.META_MAGIC:
-        return headers.open_file_meta(stream)
-    if not given and Path(f"{path}.hdr").is_file():
+        return headers.open_file_meta(stream, _bare_type(given))
+    if (_bare_type(given) or not given) and os.path.isfile(f"{path}.hdr"):
         detached = ByteStream.open(f"{path}.hdr")
         if detached.peek(len(start))[1:] == headers.META_MAGIC:
-            return replace(headers.open_file_meta(stream, detached), files=(Path(f"{path}.hdr"),))
+            recording = headers.open_file_meta(stream, _bare_type(given), detached)
+            return replace(recording, files=(Path(f"{path}.hdr"),))
     if not given and start[:4] in (*wav.MAGIC, *compressed.MAGIC):
         name = {b"fLaC": "flac", b"OggS": "ogg"}.get(start[:4], "wav")
     if name in _SOUND:
         return _open_sound(path, stream, name)
-    if name in _BARE_AUDIO:
-        return Recording(SampleType.named(_BARE_AUDIO[name]).pieces(stream.chunks()), audio=True)
     if name == "sdriq":
         return headers.open_sdriq(stream)
+    if start.startswith(_PACKED) and not named:
+        raise ValueError("it is compressed; unpack it, or pipe it through a program that does")
     if name is None and not (stream.live or path == "-"):
         raise unknown_format(path)
-    return Recording(SampleType.named(name or "cf32").pieces(stream.chunks()))
+    sample_type = _bare_type(name) or SampleType.named("cf32")
+    pieces = sample_type.pieces(stream.chunks())
+    return Recording(
+        refusing_integers(pieces, path) if sample_type.kind == "f" else pieces,
+        audio=sample_type.channels == 1,
+    )
 
 
 def _with_hints(recording: Recording, hints: Hints, type_inferred: bool) -> Recording:
@@ -81,7 +94,7 @@ def read_recording(
         raise ValueError(f"format is {format!r}; it must be one of {', '.join(SUFFIXES)}")
     by_ending, hints = format_named_by(path), hints_in(path)
     if (format or by_ending) == "sigmf" or (
-        not (format or by_ending) and Path(path + sigmf.META).exists()
+        not (format or by_ending) and os.path.exists(path + sigmf.META)
     ):
         recording = sigmf.open_sigmf(path)
     else:

@@ -5,7 +5,6 @@ import logging
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
@@ -15,14 +14,31 @@ _LOG = logging.getLogger("pcpm")
 
 
 def format_named_by(path: str) -> str | None:
-    suffix = Path(path).suffix.lower()
-    return next((name for name, suffixes in SUFFIXES.items() if suffix in suffixes), None)
+    return next((name for name, ends in SUFFIXES.items() if path.lower().endswith(ends)), None)
 
 
 def unknown_format(path: str) -> ValueError:
     return ValueError(
         f"the name {path} does not tell its format; give --format, one of {', '.join(SUFFIXES)}"
     )
+
+
+def refusing_integers(pieces: Iterator[np.ndarray], path: str) -> Iterator[np.ndarray]:
+    """Integers that are read as floats have exponents at both ends of the range, and no signal has.
+
+    Each end gets 30% of random bytes, and half of those of a weak signal.
+    """
+    for piece in pieces:
+        sizes = np.abs(piece.view(np.float32))
+        sizes = sizes[sizes != 0][:4096]
+        if sizes.size >= 64 and min(np.mean(sizes < 1e-15), 1 - np.mean(sizes < 1e15)) > 0.1:
+            raise ValueError(
+                f"{path} does not hold floats; give --format, such as cu8, ci8 or ci16"
+            )
+        yield piece
+        if sizes.size >= 64:
+            break
+    yield from pieces
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """SigMF pairs and archives. One that is cut short still gives what it holds."""
 
-import tarfile
+import os
 from collections.abc import Iterator
 from dataclasses import replace
 from math import inf
@@ -9,12 +9,16 @@ from pathlib import Path
 from typing import Any
 
 from .._files import parse_json, read_json
+from .._formats import SUFFIXES
+from .archives import open_members
 from .byte_stream import ByteStream
 from .recording import Recording
 from .sample_formats import SampleType
 
 VERSION = 1  # of the keys under "pcpm:"
-META, DATA, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf"
+META, DATA, *_ARCHIVES = SUFFIXES["sigmf"]
+ARCHIVES = tuple(_ARCHIVES)
+_MOST_META_BYTES = 1 << 28
 
 
 def stem_of(path: str) -> str:
@@ -60,8 +64,12 @@ def _global_fields(document: Any) -> dict[str, Any]:
 
 def _headers(document: dict[str, Any], sample_bytes: int) -> list[tuple[int, int]]:
     """For each capture with a header: the bytes of samples since the last, and its own bytes."""
-    headers, done = [], 0
-    for capture in _objects(document.get("captures")):
+    captures = _objects(document.get("captures"))
+    # Indices count from core:offset, though some writers count them from the file's start.
+    offset = _count(document["global"], "core:offset")
+    absolute = all(_count(capture, "core:sample_start") >= offset for capture in captures)
+    headers, done = [], offset * absolute
+    for capture in captures:
         if size := _count(capture, "core:header_bytes"):
             start = _count(capture, "core:sample_start")
             if start < done:
@@ -107,22 +115,20 @@ def _dataset(fields: dict[str, Any], stem: str) -> Path:
 
 def _open_archive(path: str) -> Recording:
     try:
-        archive = tarfile.open(path)  # noqa: SIM115 (the pieces read from it)
-        members = {member.name: member for member in archive if member.isfile()}
-        meta = next(name for name in members if name.endswith(META))
+        members = open_members(path)
+        meta = next((name for name in members if name.endswith(META)), None)
+        if meta is None or stem_of(meta) + DATA not in members:
+            raise ValueError(f"it lacks a {META} file, or the {DATA} file that goes with it")
+        document = parse_json(members[meta].open().read(_MOST_META_BYTES), meta)
         data = members[stem_of(meta) + DATA]
-        metadata, samples = archive.extractfile(meta), archive.extractfile(data)
-        assert metadata and samples
-        document = parse_json(metadata.read(), meta)
-    except (tarfile.TarError, EOFError, StopIteration, KeyError) as fault:
-        raise ValueError(
-            f"{path} is not a SigMF archive that can be read: {str(fault) or 'it has no metadata'}"
-        ) from None
-    return replace(_described(document, ByteStream(samples), data.size), files=(Path(path),))
+        return replace(_described(document, data.open(), data.size), files=(Path(path),))
+    except ValueError as fault:
+        raise ValueError(f"{path} is not a SigMF archive that can be read: {fault}") from None
 
 
 def open_sigmf(path: str) -> Recording:
-    if path.endswith(ARCHIVE):
+    in_a_pair = path.endswith((META, DATA)) or os.path.exists(path + META)
+    if path.lower().endswith(ARCHIVES) or (os.path.isfile(path) and not in_a_pair):
         return _open_archive(path)
     meta = Path(stem_of(path) + META)
     document = read_json(meta)

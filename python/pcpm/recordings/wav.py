@@ -66,12 +66,12 @@ def check_channels(channels: int, rate: int) -> None:
 
 
 def _is_trailer(stream: ByteStream, container: _Container, padding: int, room: int) -> bool:
-    """Whether what follows is notes and not samples. `room` is what the outer length leaves."""
+    """Whether what follows is a chunk and not samples. `room` is what the outer length leaves."""
     ahead = stream.peek(padding + container.head)[padding:]
     if len(ahead) < container.head:
         return len(ahead) == 0
     name, size = container.chunk(ahead)
-    if re.match(rb"LIST|id3 |ID3[\2-\4]", name):
+    if re.match(rb"LIST|data|kiwi|id3 |ID3[\2-\4]", name):
         return True
     return bool(re.fullmatch(rb"[\w ]{4}", name)) and padding + container.head + size <= room
 
@@ -83,6 +83,13 @@ def _samples(stream: ByteStream, container: _Container, size: int, end: int) -> 
     while not _is_trailer(stream, container, padding, end - stream.position):
         yield from stream.chunks(_WRAP)
         end += _WRAP
+    stream.skip(padding)
+    # A KiwiSDR writes a chunk for every 512 samples, each after one with its time.
+    while len(head := stream.read(container.head)) == container.head:
+        name, size = container.chunk(head)
+        if name == b"data":
+            yield from stream.chunks(size)
+        stream.skip(size * (name != b"data") + container.padding(size))
 
 
 def open_wav(stream: ByteStream) -> Recording:

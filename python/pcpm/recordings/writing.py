@@ -64,7 +64,7 @@ def _write_sound(
 
 
 def _write_sigmf(path: str, bursts: Iterable[np.ndarray], fields: dict[str, Any]) -> list[int]:
-    if path == "-" or path.endswith(sigmf.ARCHIVE):
+    if path == "-" or path.lower().endswith(sigmf.ARCHIVES):
         raise ValueError("a SigMF recording is written as a pair of files; name it NAME.sigmf-meta")
     library, stem = need("sigmf"), sigmf.stem_of(path)
     lengths = _write_raw(stem + sigmf.DATA, "cf32_le", bursts)
@@ -87,7 +87,7 @@ def _format_of(path: str, given: str | None) -> str:
         return name
     if path == "-" or Path(path).is_fifo():
         return "cf32"
-    if Path(path + sigmf.META).exists():
+    if os.path.exists(path + sigmf.META):
         return "sigmf"
     raise unknown_format(path)
 

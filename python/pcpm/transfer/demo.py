@@ -14,6 +14,7 @@ from gnuradio import blocks, gr
 from .. import _core, design
 from ..design.rating import capacity_limit_db, rated_ebn0_db
 from ..radio.running import Run
+from .file_packets import check_size
 
 GAP_DB = 1.5
 #: Above a link's rated point, so that the last frame of a large file is safe too.
@@ -83,6 +84,8 @@ def carry_file(
     link: _core.Link, file: str | None, ebn0_db: float | None, output: str | None
 ) -> dict[str, Any]:
     """Without a file, the module's own binary goes. `output` gets it only if it came back right."""
+    if file and os.path.isfile(file):
+        check_size(os.path.getsize(file))
     limit = capacity_limit_db(link)
     if ebn0_db is None:
         ebn0_db = max(limit + GAP_DB, rated_ebn0_db(link) + MARGIN_DB)

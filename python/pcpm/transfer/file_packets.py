@@ -71,6 +71,11 @@ def _crc_of(file: IO[bytes]) -> int:
     return crc
 
 
+def check_size(size: int) -> None:
+    if size > MOST_BYTES:
+        raise ValueError(f"the file has {size:,} bytes; the limit is 4 GiB, so split it")
+
+
 class Outgoing:
     """A seekable file as packets that each fill one code word of k bits, or several if k is small.
 
@@ -80,8 +85,7 @@ class Outgoing:
     def __init__(
         self, file: IO[bytes], k: int, repair_share: float = 0.0, endless: bool = False
     ) -> None:
-        if (size := file.seek(0, os.SEEK_END)) > MOST_BYTES:
-            raise ValueError(f"the file has {size:,} bytes; the limit is 4 GiB, so split it")
+        check_size(size := file.seek(0, os.SEEK_END))
         room = -(-2048 // k) * k // 8 - _CRC_BYTES
         piece = room - _HEADER.size
         if repair_share:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from .._core import Link
-from .._files import replacing
+from .._files import replacing, with_ending
 from ..jobs.progress import progress_bar
 from ..modem.bursts import Received, Report
 from ..recordings.recording import Recording
@@ -42,6 +42,11 @@ class Input:
     @property
     def rate(self) -> float:
         return self.recording.sample_rate or NOMINAL_RATE
+
+
+def partial_name(output: str) -> str:
+    """Where the pieces of a file go that is not whole."""
+    return str(with_ending(output, ".partial"))
 
 
 class FileReception:
@@ -99,7 +104,7 @@ class FileReception:
         """Writes what there is of a file that is not whole, and returns where."""
         if not (self._on_disk and self.files.best):
             return None
-        with replacing(name := f"{self._output}.partial") as out:
+        with replacing(name := partial_name(str(self._output))) as out:
             self.files.best.write_pieces(out)
         return name
 
