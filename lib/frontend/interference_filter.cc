@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "frontend/interference_filter.h"
 #include "common/vectors.h"
+#include "frontend/dc_offset.h"
 #include "frontend/signal_spectrum.h"
 
 #include <numeric>
@@ -95,7 +96,7 @@ SampleView InterferenceFilter::centred(const SampleView& input, const Placement&
     Sample* copy = grown(d_copy, count + 2 * reach) + reach;
     std::fill_n(copy - reach, reach, Sample());
     std::fill_n(copy + count, reach, Sample());
-    const Sample dc = mean_of(input.data, count);
+    const Sample dc = dc_offset_of(input.data, count);
     std::transform(input.data, input.data + count, copy, [dc](Sample x) { return x - dc; });
     if (placement.centre != 0)
         rotate(copy, -placement.centre * double(input.begin - placement.origin), -placement.centre,

@@ -4,6 +4,7 @@
 #include "blocks/failures.h"
 #include "burst/burst_receiver.h"
 #include "frontend/afsk_tuner.h"
+#include "frontend/dc_offset.h"
 #include "stream/stream_receiver.h"
 #include "stream/sync_word_receiver.h"
 #include "stream/telemetry_receiver.h"
@@ -192,6 +193,13 @@ void bind_streams(py::module_& module)
         },
         "milliseconds"_a);
     bind_tuner(module);
+    module.def(
+        "dc_offset_of",
+        [](const py::object& given) {
+            const auto samples = sample_array(given);
+            return dc_offset_of(samples.data(), flat_size(samples, "samples"));
+        },
+        "samples"_a);
 
     using Bursts = Collecting<BurstReceiver, Burst>;
     bind_collector<Bursts>(module, "BurstReceiver")

@@ -7,11 +7,13 @@ from functools import cached_property
 from .._core import Link
 from .bursts import BurstStream, Received, Report
 from .coverage import Unheard, merged, uncovered, unheard
+from .foreign import outer_tone
 from .search import ALWAYS_HEARD, Signal, Survey, search
-from .source import Reopen, Span, parts_of
+from .source import Reopen, Span, parts_of, without_dc
 
 #: Around a signal's measured centre, in symbol rates; a neighbour's skirts can move that.
 LEAST_REACH = 0.37
+HIDDEN_WITHIN = 0.8  # symbol rates beyond a signal's edge, which its skirts strike out
 MOST_REACH = 8.0  # beyond it, only where the spectrum shows something
 #: The search's times are up to two of its rows off, and no burst is shorter than the second.
 SLACK_SYMBOLS, SHORTEST_SYMBOLS = 320, 250
@@ -33,12 +35,13 @@ class BurstSearch:
         threads: int = 1,
     ) -> None:
         self.reopen, self._link, self._rate, self._sps = reopen, link, rate, sps
+        self._without_dc = without_dc(reopen, sps)
         self._received, self._threads = received, threads
         self._mirrorings = [False, True]  # once one has worked, only that
 
     @cached_property
     def survey(self) -> Survey:
-        return search(self.reopen, self._sps)
+        return search(self.reopen, self._sps, widest=2 * outer_tone(self._link.cpm))
 
     def _known(self, frequency: float, reach: float, only_packets: bool = False) -> list[Span]:
         """Within `reach` symbol rates of a frequency in cycles a sample."""
@@ -48,17 +51,19 @@ class BurstSearch:
             )
         )
 
-    def _reach(self, signal: Signal) -> float:
-        return min(max(LEAST_REACH, signal.width * self._sps / 2 - 0.1), MOST_REACH, self._sps / 2)
+    def _reach(self, signal: Signal, beyond: float) -> float:
+        """To so many symbol rates beyond its edges."""
+        reach = max(LEAST_REACH, signal.width * self._sps / 2 + beyond)
+        return min(reach, MOST_REACH, self._sps / 2)
 
     def _listen(self, centre: float, reach: float, spans: list[Span]) -> Iterator[Report]:
-        """The new bursts in those parts of the spans where none is known."""
-        known = self._known(centre, reach)
+        """The new bursts in those parts of the spans where no packet is known."""
+        known = self._known(centre, reach, True)
         gaps = (gap for span in spans for gap in uncovered(span, known))
         open_gaps = (gap for gap in gaps if gap[1] - gap[0] > SHORTEST_SYMBOLS * self._sps / 2)
         wanted = merged(open_gaps, SLACK_SYMBOLS * self._sps)
         for mirrored in list(self._mirrorings):
-            for (first, _), part in zip(wanted, parts_of(self.reopen(), wanted), strict=True):
+            for (first, _), part in zip(wanted, parts_of(self._without_dc(), wanted), strict=True):
                 place = self._rate, self._rate / self._sps, centre * self._rate, reach
                 stream = BurstStream(part, self._link, *place, self._threads, mirrored=mirrored)
                 for report in (report for reports in stream for report in reports):
@@ -81,10 +86,21 @@ class BurstSearch:
         if self._known(0, self._sps, True):
             self._mirrorings = [False]
         margin = SLACK_SYMBOLS * self._sps
-        for rank, signal in enumerate(self.survey.signals):
-            if near is None or signal.holds(near / self._rate, 0.5 / self._sps):
-                spans = [_EVERYTHING] if rank < ALWAYS_HEARD else merged(signal.spans, margin)
-                yield from self._listen(signal.centre, self._reach(signal), spans)
+        signals = [
+            signal
+            for signal in self.survey.signals
+            if near is None or signal.holds(near / self._rate, 0.5 / self._sps)
+        ]
+        for rank, signal in enumerate(signals):
+            spans = [_EVERYTHING] if rank < ALWAYS_HEARD else merged(signal.spans, margin)
+            yield from self._listen(signal.centre, self._reach(signal, -0.1), spans)
+        for signal in signals:
+            # The search takes a burst on a neighbouring carrier for part of this signal.
+            if self._known(0, self._sps) and (
+                spans := [each.span for each in self._unheard(signal)]
+            ):
+                reach = self._reach(signal, HIDDEN_WITHIN)
+                yield from self._listen(signal.centre, reach, merged(spans, margin))
         # A weak signal does not show in the spectrum, least of all beside a strong one.
         if near is None and not self._known(0, self._sps):
             start = [(0, int(TRIED_SYMBOLS * self._sps))]
@@ -94,7 +110,9 @@ class BurstSearch:
                     seen["frequency_offset"] / self._rate, LEAST_REACH, [_EVERYTHING]
                 )
 
+    def _unheard(self, signal: Signal) -> Iterator[Unheard]:
+        packets = self._known(signal.centre, signal.width * self._sps / 2 + 1, True)
+        return unheard(signal.spans, packets, signal.centre, SLACK_SYMBOLS * self._sps)
+
     def unheard(self) -> Iterator[Unheard]:
-        for signal in self.survey.signals:
-            packets = self._known(signal.centre, signal.width * self._sps / 2 + 1, True)
-            yield from unheard(signal.spans, packets, signal.centre, SLACK_SYMBOLS * self._sps)
+        return (part for signal in self.survey.signals for part in self._unheard(signal))

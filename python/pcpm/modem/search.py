@@ -75,7 +75,9 @@ def _powers(spectrum: np.ndarray, noise: float, symbols: float) -> tuple[float, 
     return float(np.sqrt(max(squared, 0))), float(power.mean() - noise * spectrum.size)
 
 
-def _band_of(samples: np.ndarray, sps: float, frequency: float) -> tuple[float, float]:
+def _band_of(
+    samples: np.ndarray, sps: float, frequency: float, widest: float
+) -> tuple[float, float]:
     """The edges of the signal that has a lobe at this frequency. Wide FSK shows as separate tones,
     which may also be separate signals.
     """
@@ -97,7 +99,7 @@ def _band_of(samples: np.ndarray, sps: float, frequency: float) -> tuple[float, 
         _runs(whole > max(share * cut[top], min(chance, cut[top] / 2))) for share in _LOBE_SHARES
     ]
     own = _run_around(cut > _LOBE_SHARES[0] * cut[top], top)
-    reach = WIDEST * size / sps
+    reach = widest * size / sps
     lows = sorted({own[0], *(a for each in lobes for a, _ in each if own[1] - reach < a < own[0])})
     highs = sorted({own[1], *(b for each in lobes for _, b in each if own[1] < b < own[0] + reach)})
     bands = sorted(
@@ -201,8 +203,12 @@ class _Map:
         )
 
 
-def search(reopen: Reopen, sps: float, most_signals: int = MOST_SIGNALS) -> Survey:
-    """Looks for signals about as wide as a symbol rate at so many samples a symbol, or wider."""
+def search(
+    reopen: Reopen, sps: float, most_signals: int = MOST_SIGNALS, widest: float = WIDEST
+) -> Survey:
+    """Looks for signals about as wide as a symbol rate at so many samples a symbol, or up to
+    `widest` times that.
+    """
     power, row_samples, count, clipped = spectrogram(
         reopen(), fft.next_fast_len(int(BINS * sps)), AVERAGE
     )
@@ -219,6 +225,6 @@ def search(reopen: Reopen, sps: float, most_signals: int = MOST_SIGNALS) -> Surv
         if (
             samples := excerpt(reopen(), first, min(end - first, length))
         ).size >= BINS and samples.any():
-            band = _band_of(samples, sps, frequency)
+            band = _band_of(samples, sps, frequency, widest)
         survey.signals.append(cells.take(row, *band))
     return survey

@@ -2,10 +2,12 @@
 """What the receiving functions take as samples."""
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import cache
 from math import inf
 
 import numpy as np
 
+from .._core import dc_offset_of
 from ..recordings.recording import Recording, Rereadable
 
 Samples = np.ndarray | Iterable[np.ndarray]
@@ -14,6 +16,7 @@ Reopen = Callable[[], Iterable[np.ndarray]]
 #: The first sample, and the one after the last.
 Span = tuple[int, int]
 _PIECE = 1 << 16
+_DC_SYMBOLS, _DC_STRETCHES, _MOST_DC_SAMPLES = 200, 64, 1 << 21
 
 
 def pieces_of(samples: Samples) -> Iterator[np.ndarray]:
@@ -35,6 +38,23 @@ def reopener(samples: Samples) -> Reopen:
     raise ValueError(
         "a search reads its samples several times; give an array, or a file's Recording"
     )
+
+
+def without_dc(reopen: Reopen, sps: float) -> Reopen:
+    """Tuning would make a radio's DC a tone inside the signal. It is the median of many stretches,
+    measured at the first reading.
+    """
+
+    @cache
+    def offset() -> np.complex64:
+        size = int(_DC_SYMBOLS * sps)
+        start = excerpt(reopen(), 0, min(_DC_STRETCHES * size, _MOST_DC_SAMPLES))
+        found = np.array(
+            [dc_offset_of(each) for each in np.array_split(start, start.size // size + 1)]
+        )
+        return np.complex64(complex(np.median(found.real), np.median(found.imag)))
+
+    return lambda: (piece - offset() for piece in reopen())
 
 
 def parts_of(pieces: Iterable[np.ndarray], spans: Iterable[Span]) -> Iterator[Iterator[np.ndarray]]:

@@ -11,7 +11,7 @@ from .coverage import Unheard, merged, unheard
 from .frames import Frame
 from .rates import blind_width
 from .search import ALWAYS_HEARD, Signal, search
-from .source import Reopen, Span, parts_of
+from .source import Reopen, Span, parts_of, without_dc
 
 #: Around a measured centre, in symbol rates; data that is mostly one tone moves that.
 LEAST_REACH = 0.45
@@ -57,7 +57,8 @@ class Wideband:
         m: int,
         least_reach: float = 0.0,
     ) -> None:
-        self._reopen, self._receive, self._rate, self._sps, self._m = reopen, receive, rate, sps, m
+        self._reopen, self._receive = without_dc(reopen, sps), receive
+        self._rate, self._sps, self._m = rate, sps, m
         self._least_reach = max(least_reach, LEAST_REACH)
         self._signals: list[Signal] = []
         self._frames: list[tuple[Span, float]] = []  # that are whole, and their frequencies
