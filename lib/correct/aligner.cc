@@ -34,6 +34,19 @@ void remove_residual(const ResidualPhase& residual, int first, int symbols, int 
     remove_phase(samples, total, symbols, sps);
 }
 
+void erase_blanks(const ChannelEstimate& channel, int first, int symbols, Sample* samples)
+{
+    const double begin = channel.position(first), end = channel.position(first + symbols);
+    const double count = symbols * channel.sps;
+    const auto index = [&](int64_t sample) { // also for NaN
+        return int(
+            std::fmin(std::fmax((double(sample) - begin) / (end - begin) * count + 0.5, 0), count));
+    };
+    for (const SampleSpan& blank : channel.blanks)
+        if (index(blank.first) < index(blank.end))
+            std::fill(samples + index(blank.first), samples + index(blank.end), Sample());
+}
+
 } // namespace
 
 void align_piece(const SampleView& input, const TrackPoint& begin, const TrackPoint& end, int count,
@@ -87,6 +100,14 @@ void align(const SampleView& input, const ChannelEstimate& channel, int first, i
             out[k] = times(out[k], levels.weight(first + n));
     if (!channel.residual.trend.empty())
         remove_residual(channel.residual, first, symbols, sps, out);
+    if (!channel.blanks.empty())
+        erase_blanks(channel, first, symbols, out);
+}
+
+void fill_blanks(const Sample* expected, size_t count, Sample* aligned)
+{
+    for (size_t i = 0; i < count; ++i)
+        aligned[i] = aligned[i] == Sample() ? expected[i] : aligned[i];
 }
 
 void apply_wander(const ResidualPhase& residual, int first, int symbols, int sps, int sign,

@@ -40,11 +40,11 @@ public:
         }
     }
 
-    /// Sets the samples from \p first up to \p end to 0, as far as they are here.
-    void blank(int64_t first, int64_t end)
+    /// Sets the samples from \p first up to \p end to one \p value, as far as they are here.
+    void blank(int64_t first, int64_t end, Sample value = {})
     {
         const SampleView part = view().within(first, end);
-        std::fill_n(d_samples.data() + (part.begin - d_begin), part.end - part.begin, Sample());
+        std::fill_n(d_samples.data() + (part.begin - d_begin), part.end - part.begin, value);
     }
 
     void clear() { d_begin = d_size = 0; }

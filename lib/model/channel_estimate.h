@@ -2,6 +2,7 @@
 #pragma once
 
 #include "model/channel_taps.h"
+#include "model/sample_span.h"
 #include "model/symbol_levels.h"
 #include "model/sync_smoother.h"
 
@@ -71,7 +72,11 @@ struct ChannelEstimate {
     Sample dc;
     double amplitude = 1; ///< in the input, which may have any scale
     SymbolLevels levels;  ///< relative to that
+    bool fading = false;  ///< the amplitude moves
     LevelSums level_sums;
+    /// Samples under pulses, in order. Their noise is infinite, so aligning gives exact zeros
+    /// there.
+    std::vector<SampleSpan> blanks;
 
     /// Where in the input this symbol starts.
     double position(double symbol) const

@@ -16,6 +16,7 @@ constexpr int kWideSps[] = {20, 32};
 /// The interpolator is exact up to a quarter of the sample rate, and usable up to this share.
 constexpr double kUsableBand = 0.3;
 constexpr size_t kPiece = 16384;
+constexpr int kLongestSmoothPulse = 12; // symbols; half of the shortest burst
 
 int inner_sps(const Cpm& cpm, const BitReceiverOptions& options)
 {
@@ -87,6 +88,8 @@ BitReceiver::BitReceiver(const Cpm& cpm, const BitReceiverOptions& options,
     params.sps = d_sps;
     require(!(options.equalise && options.audio),
             "the recording is an FM receiver's audio; the equaliser needs I and Q");
+    if (!options.audio)
+        d_blanker.emplace(d_sps, kLongestSmoothPulse);
     if (options.equalise)
         d_equaliser.emplace(d_sps);
     if (names_a_precoder(params.mapping)) {
@@ -118,10 +121,27 @@ void BitReceiver::reset()
     if (d_equaliser)
         d_equaliser->finish(d_buffer);
     d_buffer.clear();
+    d_unblanked.clear();
+    d_taken = 0;
+    if (d_blanker)
+        d_blanker->restart();
     d_demodulator->restart();
     d_next = 0;
     d_period = d_sps;
     d_end = INFINITY;
+}
+
+void BitReceiver::blank(const Sample* samples, size_t count, bool final)
+{
+    if (!d_blanker)
+        return take(samples, count);
+    d_unblanked.append(samples, count);
+    d_blanker->advance(d_unblanked, final);
+    const SampleView done =
+        d_unblanked.view().within(d_taken, final ? INT64_MAX : d_blanker->oldest_sample());
+    take(done.data, size_t(done.end - done.begin));
+    d_unblanked.release_before(std::min(d_taken = done.end, d_blanker->oldest_sample()));
+    d_blanker->release_before(d_taken);
 }
 
 void BitReceiver::take(const Sample* samples, size_t count)
@@ -137,11 +157,11 @@ void BitReceiver::push(const Sample* samples, size_t count)
     for (size_t done = 0; done < count; done += kPiece) {
         const size_t size = std::min(kPiece, count - done);
         if (d_ratio == 1) {
-            take(samples + done, size);
+            blank(samples + done, size, false);
         } else {
             d_tuned.clear();
             d_tuner.push(samples + done, size, d_tuned);
-            take(d_tuned.data(), d_tuned.size());
+            blank(d_tuned.data(), d_tuned.size(), false);
         }
         advance(false);
     }
@@ -151,7 +171,7 @@ void BitReceiver::finish()
 {
     d_tuned.clear();
     d_tuner.finish(d_tuned);
-    take(d_tuned.data(), d_tuned.size());
+    blank(d_tuned.data(), d_tuned.size(), true);
     if (d_equaliser)
         d_equaliser->finish(d_buffer);
     d_end = double(d_buffer.view().end);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "correct/constant_modulus_equaliser.h"
+#include "frontend/pulse_blanker.h"
 #include "frontend/tuner.h"
 #include "stream/demodulator_pair.h"
 #include "stream/word_search.h"
@@ -45,6 +46,7 @@ public:
     bool gives_symbols() const { return d_gives_symbols; }
 
 private:
+    void blank(const Sample* samples, size_t count, bool final);
     void take(const Sample* samples, size_t count);
     void advance(bool final);
     void splice(SoftBits piece);
@@ -59,6 +61,9 @@ private:
     Inversion d_mirroring = 0;
     BlindDemodulator::Handler d_handler, d_observer;
     Tuner d_tuner;
+    std::optional<PulseBlanker> d_blanker;
+    SampleBuffer d_unblanked;
+    int64_t d_taken = 0; // of those
     std::optional<ConstantModulusEqualiser> d_equaliser;
     std::optional<DemodulatorPair> d_demodulator;
     SampleBuffer d_buffer;
