@@ -15,6 +15,7 @@ struct Conditions {
     Carrier carrier = Carrier::steady;
     Interference interference = Interference::none;
     bool multipath = false;
+    bool fading = false;   ///< the pilots differ in size
     bool high_snr = false; ///< and the index is right
 
     constexpr bool steady() const { return carrier == Carrier::steady; }
@@ -26,7 +27,7 @@ enum class Filter {
     retrained  ///< as adaptive, and equalises with the taps that the attempt before has fitted
 };
 
-enum class Tracker { pilots, per_survivor };
+enum class Tracker { pilots, per_survivor, gain };
 
 enum class Effort {
     single_pass, ///< one look at the phase, and no iterating with the demodulator
@@ -47,11 +48,12 @@ struct Attempt {
 /// In the order in which they are made, until one decodes. docs/architecture.md has what each wins.
 inline constexpr Attempt kAttempts[] = {
     {"pilots", Filter::as_header, Tracker::pilots, Effort::full,
-     [](const Conditions& c) { return c.steady(); }},
+     [](const Conditions& c) { return c.steady() && !c.fading; }},
     {"survivors-once", Filter::as_header, Tracker::per_survivor, Effort::single_pass,
-     [](const Conditions& c) { return !c.steady() && c.high_snr; }},
+     [](const Conditions& c) { return !c.steady() && c.high_snr && !c.fading; }},
     {"survivors-quick", Filter::adaptive, Tracker::per_survivor, Effort::quick,
-     [](const Conditions& c) { return c.steady(); }},
+     [](const Conditions& c) { return c.steady() && !c.fading; }},
+    {"gain", Filter::adaptive, Tracker::gain, Effort::full, [](const Conditions&) { return true; }},
     {"survivors", Filter::adaptive, Tracker::per_survivor, Effort::full,
      [](const Conditions& c) { return !c.steady(); }},
     {"pilots-filtered", Filter::adaptive, Tracker::pilots, Effort::full,

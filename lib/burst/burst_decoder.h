@@ -70,8 +70,9 @@ private:
     KnownSymbols d_known;
     int d_sps;
 
-    BurstChannel d_channel;  // after the latest code word that decoded
-    ChannelEstimate d_trial; // the copy that an attempt works on
+    BurstChannel d_channel;          // after the latest code word that decoded
+    ChannelEstimate d_trial;         // the copy that an attempt works on
+    bool d_looked_for_fades = false; // in the word in hand
     std::vector<CodewordLayout> d_layout;
     std::vector<uint8_t> d_bits, d_packet;
     std::vector<Sample> d_aligned, d_turned, d_values;

@@ -5,6 +5,8 @@
 namespace gr::pcpm {
 namespace {
 
+constexpr int kLongestSmoothPulse = 100; // symbols; no burst is under twice that
+
 /// Symbols by which a clock offset of 100 ppm and timing errors can move the end of a burst.
 int64_t slack(int64_t symbols) { return 8 + symbols / 10000; }
 
@@ -27,7 +29,8 @@ BurstReceiver::BurstReceiver(const Link& link, const BurstReceiverOptions& optio
                  d_decoder.format().version().least_match,
                  link.cpm().params().p > 1 ? PreambleDetector::Tones::remove
                                            : PreambleDetector::Tones::keep),
-      d_sps(link.cpm().sps()), d_budget(options.live_rate, options.threads)
+      d_sps(link.cpm().sps()), d_budget(options.live_rate, options.threads),
+      d_blanker(link.cpm().sps(), kLongestSmoothPulse)
 {
     require_range("threads", options.threads, 1, 64);
     if (!d_decoder.format().version().under_noise)
@@ -129,6 +132,7 @@ void BurstReceiver::clear(Lock& lock)
 {
     drop_jobs(0);
     d_buffer.clear();
+    d_blanker.restart();
     d_budget.restart();
     d_detector.restart(0);
     d_detection.reset();
@@ -167,6 +171,7 @@ void BurstReceiver::search(Lock& lock, const Sample* samples, size_t count)
         lock.unlock();
         const std::exception_ptr failure = failure_of([&] {
             d_buffer.append(samples, std::exchange(count, 0));
+            d_blanker.advance(d_buffer, d_final);
             advance();
         });
         lock.lock();
@@ -180,25 +185,33 @@ void BurstReceiver::advance()
 {
     for (bool moved = true; moved;) {
         for (Job* job : d_jobs)
-            if (job->state == Job::State::waiting && (d_final || job->end <= d_buffer.view().end))
+            if (job->state == Job::State::waiting && (d_final || job->end <= heard().end))
                 dispatch(*job);
         moved = retire() || (d_jobs.size() < d_pool.size() && find_header());
     }
     int64_t oldest = (d_detection ? d_detection->sample : d_detector.pending()) - slack(0) * d_sps;
     for (const Job* job : d_jobs)
         oldest = std::min(oldest, job->first);
-    d_buffer.release_before(oldest - d_detector.history());
+    d_buffer.release_before(std::min(oldest - d_detector.history(), d_blanker.oldest_sample()));
+    d_blanker.release_before(oldest);
     d_oldest = oldest;
+}
+
+void BurstReceiver::note_blanks(Job& job, int64_t end) const
+{
+    std::vector<SampleSpan>& own = job.after_header.estimate.blanks;
+    own.clear();
+    std::copy_if(d_blanker.blanks().begin(), d_blanker.blanks().end(), std::back_inserter(own),
+                 [&](SampleSpan blank) { return blank.end > job.first && blank.first < end; });
 }
 
 bool BurstReceiver::find_header()
 {
     if (!d_detection)
-        d_detection = d_detector.next(d_buffer.view(), d_final);
+        d_detection = d_detector.next(heard(), d_final);
     const BurstFormat& format = d_decoder.format();
     const int header_symbols = format.header_codeword().end() + BurstDecoder::kHeaderTail;
-    if (!d_detection ||
-        (!d_final && d_detection->sample + header_symbols * d_sps > d_buffer.view().end))
+    if (!d_detection || (!d_final && d_detection->sample + header_symbols * d_sps > heard().end))
         return false;
 
     Job& job = *std::find_if(d_pool.begin(), d_pool.end(), [this](const Job& other) {
@@ -208,6 +221,7 @@ bool BurstReceiver::find_header()
     job.first = detection.sample - slack(0) * d_sps;
     const SampleView input =
         d_buffer.view().within(job.first, detection.sample + header_symbols * d_sps);
+    note_blanks(job, input.end);
     if (!d_decoder.read_header(input, detection, job.after_header, job.burst))
         return true;
     job.state = Job::State::done;
@@ -232,6 +246,7 @@ bool BurstReceiver::find_header()
 void BurstReceiver::dispatch(Job& job)
 {
     job.input = d_buffer.view().within(job.first, job.end);
+    note_blanks(job, job.end);
     if (d_workers.empty()) {
         decode(job, d_decoder);
         job.state = Job::State::done;

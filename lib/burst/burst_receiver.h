@@ -3,6 +3,7 @@
 
 #include "acquire/preamble_detector.h"
 #include "burst/burst_decoder.h"
+#include "frontend/pulse_blanker.h"
 
 #include <atomic>
 #include <condition_variable>
@@ -78,6 +79,8 @@ private:
     void work(const Link& link);
 
     // By the searcher
+    SampleView heard() const { return d_buffer.view().within(INT64_MIN, d_blanker.undecided()); }
+    void note_blanks(Job& job, int64_t end) const;
     void advance();
     bool find_header();
     void dispatch(Job& job);
@@ -95,6 +98,7 @@ private:
     int64_t d_sps;
     EffortBudget d_budget;
     SampleBuffer d_buffer;
+    PulseBlanker d_blanker;
     bool d_final = false;
     std::optional<Detection> d_detection;
     std::vector<CodewordLayout> d_words;

@@ -27,6 +27,9 @@ constexpr int kMostGridPasses = 10;
 /// Rounds of cancelling before the first pass, while the phase slips in more than so many runs.
 constexpr int kMostEarlyRounds = 3, kFewSlips = 2;
 
+/// The gain tracker looks again from this pass on; earlier priors mislead it.
+constexpr int kLeastPassForPriors = 2;
+
 /// With a smaller share of its checks unsettled, a word needs another pass but no better track.
 constexpr float kNearlySettled = 0.1f;
 
@@ -49,9 +52,10 @@ TurboSchedule schedule_for(const Code& code, Effort effort, bool distorted, bool
 } // namespace
 
 CodewordDecoder::CodewordDecoder(const Link& link)
-    : d_format(link), d_codes(link.code()), d_tracker(link.cpm()), d_multipath(link.cpm().sps()),
-      d_equaliser(link.cpm()), d_demodulator(link.cpm(), Demodulator::Likelihoods::rough),
-      d_grid(link.cpm()), d_sps(link.cpm().sps()), d_margin(d_equaliser.margin() / d_sps),
+    : d_format(link), d_codes(link.code()), d_tracker(link.cpm()), d_gain_tracker(link.cpm()),
+      d_multipath(link.cpm().sps()), d_equaliser(link.cpm()),
+      d_demodulator(link.cpm(), Demodulator::Likelihoods::rough), d_grid(link.cpm()),
+      d_sps(link.cpm().sps()), d_margin(d_equaliser.margin() / d_sps),
       d_lead_in(d_format.header_codeword().first * d_sps),
       d_header_state(d_format.lead_in_waveform(d_lead_in.data()))
 {
@@ -127,11 +131,11 @@ void CodewordDecoder::demodulate_on_grid(const Job& job, const TurboPass& pass)
 
 /// A symbol that is read at the wrong phase gives bits that are sure, and half of them wrong. With
 /// a chance p of that, no LLR can exceed ln(2 / p - 1).
-void CodewordDecoder::allow_for_slips(const CodewordLayout& word, float* llr) const
+void CodewordDecoder::allow_for_slips(const CodewordLayout& word, const float* chance,
+                                      float* llr) const
 {
     constexpr float negligible = 1e-4f;
     const int m = d_demodulator.cpm().m(), symbols = word.end() - word.first;
-    const float* chance = d_tracker.slip_probability(word.first);
     for (int n = 0; n < symbols; ++n, llr += m) {
         if (chance[n] <= negligible)
             continue;
@@ -150,7 +154,9 @@ void CodewordDecoder::demodulate(const Job& job, const TurboPass& pass, bool wit
     if (job.on_grid)
         demodulate_on_grid(job, pass);
     else if (job.per_survivor() && d_grid.slips_matter())
-        allow_for_slips(job.word, pass.llr);
+        allow_for_slips(job.word, d_tracker.slip_probability(job.word.first), pass.llr);
+    else if (job.tracker == Tracker::gain && d_grid.slips_matter())
+        allow_for_slips(job.word, d_gain_tracker.slip_probability(job.word.first), pass.llr);
 }
 
 DecodeStatus CodewordDecoder::iterate(Job& job, Burst* monitored)
@@ -173,6 +179,13 @@ DecodeStatus CodewordDecoder::iterate(Job& job, Burst* monitored)
         if (single && d_grid.slips_matter() &&
             d_tracker.slipped_symbols() > kMostSlippedShare * job.word.data)
             return false;
+        if (job.tracker == Tracker::gain && refines && pass.number >= kLeastPassForPriors) {
+            d_gain_tracker.track_again(job.input.equalised, d_pinned_pilots, pass.prior,
+                                       job.channel);
+            job.noise_var = job.channel.noise_var();
+            align_word(job, job.input.equalised, 0, d_aligned);
+            load(job, !is_due(pass.number));
+        }
         refines = is_due(pass.number) && (job.impaired() || pass.number > 2 ||
                                           entry.decoder().unsettled() > kNearlySettled);
         demodulate(job, pass, refines);
@@ -216,6 +229,8 @@ DecodeStatus CodewordDecoder::decode(const FilteredSamples& input, const Codewor
     d_index_error.reset();
     if (per_survivor && !track(job))
         return {};
+    if (tracker == Tracker::gain)
+        track_gain(job);
     job.noise_var = channel.noise_var();
     grown(d_mean, (word.end() - word.first + 2 * d_margin) * d_sps);
     align_word(job, input.equalised, 0, d_aligned);
@@ -234,6 +249,8 @@ DecodeStatus CodewordDecoder::decode(const FilteredSamples& input, const Codewor
     d_loop.lay_out(size_t(word.end() - word.first) * m, 0, d_runs);
     const DecodeStatus status = iterate(job, monitored);
     d_codes[word].decoder().read(bits, nullptr);
+    if (tracker == Tracker::gain) // for the next word
+        channel.levels.assign(d_gain_tracker.mean_level());
     if (thorough && word.runs > 1)
         d_index_error = d_tracker.index_error();
     return status;

@@ -8,6 +8,7 @@
 #include "correct/equaliser.h"
 #include "cpm/demodulator.h"
 #include "cpm/phase_grid.h"
+#include "estimate/gain_tracker.h"
 #include "estimate/multipath_estimator.h"
 #include "estimate/per_survivor_tracker.h"
 #include "link/turbo_loop.h"
@@ -48,6 +49,8 @@ public:
     /// Extends a steady carrier's track over the word. Tracker::pilots needs this first.
     PilotFit follow_pilots(const SampleView& input, const CodewordLayout& word,
                            ChannelEstimate& channel);
+    /// Whether the word's pilots differ in size by more than noise explains.
+    bool fades(const SampleView& input, const CodewordLayout& word, const ChannelEstimate& channel);
     /// No iterations, if it gave up before decoding.
     DecodeStatus decode(const FilteredSamples& input, const CodewordLayout& word, Tracker tracker,
                         Effort effort, ChannelEstimate& channel, uint8_t* bits, Burst* monitored);
@@ -55,6 +58,8 @@ public:
     // Of the latest word
     /// On a distorted channel, if it failed: the taps that its decisions gave.
     const ChannelTaps& fitted_taps() const { return d_fitted; }
+    /// By symbol, if Tracker::gain was used.
+    const std::vector<Sample>& gains() const { return d_gain_tracker.gains(); }
     bool last_pilot_seen() const { return d_last_pilot_seen; }
     /// If it was measured, on more symbols than the header has.
     std::optional<double> index_error() const { return d_index_error; }
@@ -70,12 +75,13 @@ private:
         double noise_var; ///< of d_aligned
 
         bool per_survivor() const { return tracker == Tracker::per_survivor; }
-        bool impaired() const { return per_survivor() || input.distorted(); }
+        bool impaired() const { return tracker != Tracker::pilots || input.distorted(); }
     };
 
     // Estimate and correct
     void list_pilots(const CodewordLayout& word);
     bool track(const Job& job);
+    void track_gain(const Job& job);
     void align_word(const Job& job, const SampleView& input, int margin,
                     std::vector<Sample>& out) const;
     void refine(Job& job);
@@ -88,7 +94,7 @@ private:
     void unpin(const CodewordLayout& word);
     void demodulate(const Job& job, const TurboPass& pass, bool with_mean);
     void demodulate_on_grid(const Job& job, const TurboPass& pass);
-    void allow_for_slips(const CodewordLayout& word, float* llr) const;
+    void allow_for_slips(const CodewordLayout& word, const float* chance, float* llr) const;
     int state_before(const CodewordLayout& word, int run) const;
     Sample* mean() { return d_mean.data() + d_margin * d_sps; }
 
@@ -97,6 +103,7 @@ private:
     CodeBook d_codes;
     Synchroniser d_sync;
     PerSurvivorTracker d_tracker;
+    GainTracker d_gain_tracker;
     MultipathEstimator d_multipath;
     Equaliser d_equaliser;
     Demodulator d_demodulator;
@@ -111,6 +118,7 @@ private:
     bool d_last_pilot_seen = false;
     std::optional<double> d_index_error;
     std::vector<ReferenceSegment> d_pilots; // the known symbols before the word, then each run's
+    GainTracker::Pilots d_pinned_pilots;
     std::vector<Sample> d_pilot_samples, d_unpinned, d_aligned, d_mean, d_unequalised;
     std::vector<float> d_unused_llr;
     std::vector<BitRun> d_runs;

@@ -11,6 +11,8 @@ constexpr int kRememberedSymbols = 16000;
 constexpr double kPilotNoiseRatio = 2.5, kPilotDistortion = 0.02;
 /// Of the preamble, what serves as the pilot before the header.
 constexpr int kPreamblePilotSymbols = 16;
+/// Of up to 100 pilots, the largest and the smallest lie some 5 deviations apart by chance.
+constexpr double kFadeShare = 0.15, kFadeDeviations = 5;
 /// The taps' errors then add 12 / 3,000 to the noise, or 0.02 dB.
 constexpr int kTrainingSymbols = 3000;
 
@@ -65,6 +67,43 @@ bool CodewordDecoder::track(const Job& job)
     return job.effort != Effort::quick || 3 * d_tracker.slipped_runs() <= job.word.runs + 2;
 }
 
+void CodewordDecoder::track_gain(const Job& job)
+{
+    const CodewordLayout& word = job.word;
+    list_pilots(word);
+    d_pinned_pilots.clear();
+    for (int run = 0; run <= word.runs; ++run)
+        d_pinned_pilots.push_back({d_pilots[run],
+                                   run > 0 ? d_format.pilot_state(word.run_first(run)) : 0,
+                                   state_before(word, run)});
+    job.channel.sync.forget(-INFINITY, word.first - kRememberedSymbols);
+    d_gain_tracker.track(job.input.equalised, d_pinned_pilots,
+                         job.channel.fading || word.family == CodeFamily::header, job.channel);
+    d_last_pilot_seen = d_gain_tracker.last_pilot_seen();
+}
+
+bool CodewordDecoder::fades(const SampleView& input, const CodewordLayout& word,
+                            const ChannelEstimate& channel)
+{
+    // Sums over one symbol lose nothing to a carrier or a clock that has moved since the header.
+    list_pilots(word);
+    double least = INFINITY, most = 0;
+    const int symbols = d_format.known_pilot_symbols();
+    for (const ReferenceSegment& pilot : d_pilots) {
+        const size_t count = symbols * d_sps;
+        align(input, channel, pilot.first, symbols, grown(d_aligned, count));
+        if (!channel.blanks.empty())
+            fill_blanks(pilot.samples, count, d_aligned.data());
+        double power = 0;
+        for (size_t first = 0; first < count; first += d_sps)
+            power += power_of(inner_product(&d_aligned[first], pilot.samples + first, d_sps));
+        const double size = std::sqrt(power / symbols) / double(d_sps);
+        least = std::min(least, size), most = std::max(most, size);
+    }
+    const double deviation = std::sqrt(channel.noise_var() / double(2 * d_sps * symbols));
+    return most - least > kFadeShare * most + kFadeDeviations * deviation;
+}
+
 /// With \p margin more symbols at each end.
 void CodewordDecoder::align_word(const Job& job, const SampleView& input, int margin,
                                  std::vector<Sample>& out) const
@@ -111,8 +150,8 @@ void CodewordDecoder::refine(Job& job)
     if (job.per_survivor())
         d_tracker.refine(d_aligned.data(), {word.first, word.end() - word.first, mean()},
                          job.channel.residual);
-    const auto parts =
-        job.per_survivor() ? Synchroniser::Parts::timing : Synchroniser::Parts::timing_and_phase;
+    const auto parts = job.tracker == Tracker::pilots ? Synchroniser::Parts::timing_and_phase
+                                                      : Synchroniser::Parts::timing;
     for (int run = 0; run < word.runs; ++run) {
         const int first = word.run_first(run);
         const size_t at = (first - word.first) * d_sps;
@@ -122,7 +161,11 @@ void CodewordDecoder::refine(Job& job)
     }
     job.channel.sync.smooth();
 
-    if (job.input.distorted() && word.family != CodeFamily::header) {
+    if (job.tracker == Tracker::gain) {
+        d_gain_tracker.refine(job.input.equalised, {word.first, word.end() - word.first, mean()},
+                              job.channel);
+        job.noise_var = job.channel.noise_var();
+    } else if (job.input.distorted() && word.family != CodeFamily::header) {
         if (const double left = cancel_multipath(job); std::isfinite(left)) {
             job.noise_var = left;
             if (job.per_survivor())

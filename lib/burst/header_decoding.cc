@@ -119,6 +119,8 @@ Sounding BurstDecoder::sound(const SampleView& input, ReferenceSegment known,
     align(input, channel, known.first, known.symbols, grown(d_aligned, count));
     known.samples = d_words.equaliser().through_front(known.samples, count, plain.front,
                                                       channel.placement.carrier);
+    if (!channel.blanks.empty())
+        fill_blanks(known.samples, count, d_aligned.data());
     const Sounding found =
         d_sounder.sound(d_aligned.data(), known, d_known.phases(known.first), plain.caution());
     channel.taps = found.taps.multipath_share > kLeastMultipathShare ? found.taps : ChannelTaps();
@@ -135,9 +137,10 @@ std::optional<Header> BurstDecoder::decode_impaired_header(const SampleView& cle
     d_known.set_header(std::nullopt);
     acquire(clean, detection, channel);
     const ChannelTaps taps = sound(clean, d_known.preamble(), channel).taps;
-    if (!(taps.power * d_sps > kLeastImpairedSnr * taps.noise_var))
+    const bool strong = taps.power * d_sps > kLeastImpairedSnr * taps.noise_var;
+    plausible |= strong;
+    if (!plausible)
         return std::nullopt;
-    plausible = true;
 
     const FilteredSamples input = equalised(clean, channel);
     if (input.multipath) {
@@ -147,6 +150,9 @@ std::optional<Header> BurstDecoder::decode_impaired_header(const SampleView& cle
             return header;
     }
     channel.residual.walk = kGuessedWalk;
+    if (const std::optional<Header> header = decode_header(input, Tracker::gain, d_trial = channel);
+        header || !strong)
+        return header;
     return decode_header(input, Tracker::per_survivor, d_trial = channel);
 }
 

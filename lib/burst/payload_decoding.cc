@@ -2,6 +2,8 @@
 // BurstDecoder, from the header to the packet.
 #include "burst/burst_decoder.h"
 
+#include <utility>
+
 namespace gr::pcpm {
 namespace {
 
@@ -13,9 +15,6 @@ constexpr int kFilterMargin = 64;
 /// Radians a symbol that the per-survivor tracker allows at least: where the header saw no walk,
 /// and where it has only one look. Too little harms more than too much.
 constexpr double kLeastUnseenWalk = 2 * kPi / 180, kLeastSinglePassWalk = 2.7 * kPi / 180;
-/// The filters take a stretch's mean for DC. Over n symbols the signal's own mean has about 3 / n
-/// of its power, so for shorter words the DC that was fitted to the header is the better.
-constexpr int kLeastSymbolsForMean = 1500;
 constexpr int kResponsePoints = 65;
 
 void describe_response(const ChannelTaps& taps, int sps, std::vector<float>& response)
@@ -54,9 +53,7 @@ SampleView BurstDecoder::filtered(const SampleView& input, const CodewordLayout&
     using Interference = Conditions::Interference;
     Conditions& conditions = d_channel.conditions;
     const bool looks = filter != Filter::as_header || conditions.interference != Interference::none;
-    const bool brief = word.end() - word.first < kLeastSymbolsForMean;
-    if (!looks && (conditions.steady() || brief) && !conditions.multipath &&
-        d_trial.placement.centre == 0)
+    if (!looks && conditions.steady() && !conditions.multipath && d_trial.placement.centre == 0)
         return input; // the aligner removes the DC
 
     // A failed word has trained the taps far longer than the header did. A fresh start with those
@@ -104,6 +101,13 @@ DecodeStatus BurstDecoder::attempt_word(const SampleView& input, const CodewordL
     d_trial = d_channel.estimate;
     const FilteredSamples samples =
         equalised(filtered(input, word, attempt.filter, burst), d_trial);
+    if (Conditions& conditions = d_channel.conditions;
+        !std::exchange(d_looked_for_fades, true) && !conditions.fading) {
+        conditions.fading = d_words.fades(samples.equalised, word, d_trial);
+        if (conditions.fading && !attempt.applies(conditions))
+            return {};
+    }
+    d_trial.fading = d_channel.conditions.fading;
     if (attempt.tracker == Tracker::pilots && !pilots_allow(samples.equalised, word))
         return {};
     if (attempt.effort != Effort::full)
@@ -127,6 +131,7 @@ const Attempt* BurstDecoder::decode_word(const SampleView& input, const Codeword
                                          Burst& burst, Burst* monitored)
 {
     d_words.effort().begin_word();
+    d_looked_for_fades = false;
     for (const Attempt& attempt : kAttempts)
         for (int time = 0; time < attempt.times && attempt.applies(d_channel.conditions) &&
                            !d_words.effort().spent();
@@ -173,7 +178,7 @@ void BurstDecoder::read_payload(const SampleView& input, const BurstChannel& aft
             const auto error = d_words.index_error())
             burst.index = (1 + *error) * c.q / c.p;
 
-        if (attempt->tracker == Tracker::per_survivor) { // pilots cannot take up where it left off
+        if (attempt->tracker != Tracker::pilots) { // pilots cannot take up where it left off
             d_channel.conditions.carrier = Conditions::Carrier::unsteady;
             d_channel.conditions.high_snr &= attempt->effort == Effort::single_pass;
         }

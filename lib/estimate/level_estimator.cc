@@ -21,7 +21,7 @@ std::complex<double> LevelEstimator::dc_left(const ReferenceSegment& known, floa
     const size_t samples = size_t(known.symbols) * channel.sps;
     Sample* rest = d_aligned.data();
     for (size_t i = 0; i < samples; ++i)
-        rest[i] -= gain * known.samples[i];
+        rest[i] -= rest[i] == Sample() ? 0 : gain * known.samples[i];
     const double first = channel.sync.at(known.first)[SyncFilter::kPhase] / (2 * kPi);
     const double last =
         channel.sync.at(known.first + known.symbols)[SyncFilter::kPhase] / (2 * kPi);
@@ -38,12 +38,18 @@ double LevelEstimator::add(const SampleView& input, const ReferenceSegment& know
     // Sums over a symbol see the noise in the signal's band, whatever filters came before.
     Sample* matches = grown(d_matches, known.symbols);
     correlate_symbols(d_aligned.data(), known.samples, known.symbols, sps, matches);
-    double mean = 0, squares = 0;
+    double mean = 0, squares = 0, count = 0;
     for (int n = 0; n < known.symbols; ++n) {
+        const Sample* samples = &d_aligned[size_t(n) * sps];
+        if (!channel.blanks.empty() && (samples[0] == Sample() || samples[sps - 1] == Sample()))
+            continue;
         mean += matches[n].real();
         squares += power_of(std::complex<double>(matches[n]) - 1.0);
+        ++count;
     }
-    const double count = known.symbols, gain = mean / count, error = squares / count;
+    if (count < 2)
+        return 0;
+    const double gain = mean / count, error = squares / count;
     ChannelEstimate::LevelSums& sums = channel.level_sums;
     if (sums.symbols > 0 &&
         !(error * sps < kMissingNoiseRatio * channel.noise_var() + kMissingDistortion * sps))

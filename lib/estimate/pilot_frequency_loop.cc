@@ -29,6 +29,9 @@ double PilotFrequencyLoop::measure(const SampleView& input, const ReferenceSegme
     align(input, channel, pilot.first, pilot.symbols, aligned);
     rotate(aligned, 0, -channel.residual.frequency / sps, count, aligned);
 
+    if (!channel.blanks.empty())
+        fill_blanks(pilot.samples, count, aligned);
+
     Sample* values = grown(d_values, pilot.symbols);
     correlate_symbols(aligned, pilot.samples, pilot.symbols, sps, values);
     const Sample mean = mean_of(values, pilot.symbols);

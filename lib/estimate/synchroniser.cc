@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "estimate/synchroniser.h"
 #include "common/vectors.h"
-
-#include <numeric>
+#include "frontend/dc_offset.h"
 
 namespace gr::pcpm {
 namespace {
@@ -33,8 +32,9 @@ Sample* Synchroniser::aligned(const SampleView& input, const ReferenceSegment& k
 // errors, where w is the instantaneous frequency. `plain` correlates with s and `turning` with w s
 // = -j s'.
 void Synchroniser::correlate(const Sample* aligned, const ReferenceSegment& expected, int node,
-                             int sps)
+                             const ChannelEstimate& channel)
 {
+    const int sps = channel.sps;
     d_sums.clear();
     const int nodes = ceil_div(expected.symbols, node), total = expected.symbols * sps;
     const Sample* s = expected.samples;
@@ -42,6 +42,13 @@ void Synchroniser::correlate(const Sample* aligned, const ReferenceSegment& expe
     for (int k = 1; k < total - 1; ++k) {
         const Sample change = (s[k + 1] - s[k - 1]) * (0.5f * float(sps));
         turned[k] = {change.imag(), -change.real()};
+    }
+    if (!channel.blanks.empty()) {
+        d_heard.assign(s, s + total);
+        for (int k = 0; k < total; ++k)
+            if (aligned[k] == Sample())
+                d_heard[k] = turned[k] = 0;
+        s = d_heard.data();
     }
     for (int i = 0; i < nodes; ++i) {
         const int begin = std::max(1, int(int64_t(i) * total / nodes)),
@@ -85,7 +92,7 @@ Observation Synchroniser::measured(const Sums& sums, const ChannelEstimate& chan
 double Synchroniser::follow(const SampleView& input, const ReferenceSegment& known,
                             ChannelEstimate& channel)
 {
-    correlate(aligned(input, known, channel), known, known.symbols, channel.sps);
+    correlate(aligned(input, known, channel), known, known.symbols, channel);
     return channel.sync.extend(measured(d_sums[0], channel));
 }
 
@@ -95,7 +102,7 @@ void Synchroniser::follow_timing(const SampleView& input, const ReferenceSegment
     Sample* samples = aligned(input, known, channel);
     rotate(samples, 0, -channel.residual.frequency / channel.sps,
            size_t(known.symbols) * channel.sps, samples);
-    correlate(samples, known, known.symbols, channel.sps);
+    correlate(samples, known, known.symbols, channel);
     Observation seen = measured(d_sums[0], channel);
     seen.phase_information = 0;
     seen.delay_information =
@@ -108,7 +115,7 @@ void Synchroniser::revisit(const SampleView& input, const ReferenceSegment& know
 {
     channel.sync.forget(known.first, known.first + known.symbols);
     correlate(aligned(input, known, channel), known,
-              std::min(kNodeSymbols, ceil_div(known.symbols, 4)), channel.sps);
+              std::min(kNodeSymbols, ceil_div(known.symbols, 4)), channel);
     for (const Sums& sums : d_sums)
         channel.sync.insert(measured(sums, channel));
     channel.sync.smooth();
@@ -117,7 +124,7 @@ void Synchroniser::revisit(const SampleView& input, const ReferenceSegment& know
 void Synchroniser::observe(const Sample* aligned, const ReferenceSegment& mean, Parts parts,
                            ChannelEstimate& channel)
 {
-    correlate(aligned, mean, kNodeSymbols, channel.sps);
+    correlate(aligned, mean, kNodeSymbols, channel);
     // The sums are gradients of the log-likelihood, and a gradient's variance is its information.
     // Dividing by that makes a Newton step; uncertain symbols would make plain EM creep.
     double phase_seen = 0, phase_known = 1e-9, delay_seen = 0, delay_known = 1e-9;
@@ -145,17 +152,17 @@ void Synchroniser::acquire(const SampleView& input, const Detection& detection,
     const int total = pattern.symbols * channel.sps;
     const Sample* raw = input.read(detection.sample, total, d_spare);
     channel.origin = detection.sample - int64_t(pattern.first) * channel.sps;
-    channel.dc = std::accumulate(raw, raw + total, Sample()) / float(total);
+    channel.dc = dc_offset_of(raw, total);
     channel.amplitude = 1;
     channel.levels.assign({1, double(channel.sps)});
 
     const double middle = pattern.first + pattern.symbols / 2.0;
     SyncFilter::State guess{0, 2 * kPi * detection.frequency};
     channel.sync.reset(middle, guess);
-    correlate(aligned(input, pattern, channel), pattern, pattern.symbols, channel.sps);
+    correlate(aligned(input, pattern, channel), pattern, pattern.symbols, channel);
     guess[SyncFilter::kPhase] = std::arg(d_sums[0].plain);
     channel.sync.reset(middle, guess);
-    channel.amplitude = std::fmax(std::abs(d_sums[0].plain) / total, 1e-18);
+    channel.amplitude = std::fmax(std::abs(d_sums[0].plain) / d_sums[0].count, 1e-18);
 
     for (int round = 0; round < 3; ++round) {
         revisit(input, pattern, channel);

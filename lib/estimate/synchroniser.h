@@ -45,14 +45,15 @@ private:
 
     Sample* aligned(const SampleView& input, const ReferenceSegment& known,
                     const ChannelEstimate& channel);
-    void correlate(const Sample* aligned, const ReferenceSegment& expected, int node, int sps);
+    void correlate(const Sample* aligned, const ReferenceSegment& expected, int node,
+                   const ChannelEstimate& channel);
     static Observation linearised(const Sums& sums, double phase_error, double delay_error,
                                   double phase_share, double delay_share,
                                   const ChannelEstimate& channel);
     static Observation measured(const Sums& sums, const ChannelEstimate& channel);
 
     LevelEstimator d_levels;
-    std::vector<Sample> d_spare, d_aligned, d_turned;
+    std::vector<Sample> d_spare, d_aligned, d_turned, d_heard;
     std::vector<Sums> d_sums;
 };
 

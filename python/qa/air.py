@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from gnuradio import pcpm
+from gnuradio.pcpm._rated import RATED_EBN0_DB
 from reference import MUST_DB
 from scipy import fft
 
@@ -24,6 +25,8 @@ class Air:
     index: float = 0
     echoes: tuple = ()  # (level, delay)
     offset: float = 0.05
+    fading: float = 0  # the greatest Doppler, on each path
+    pulses: tuple = ()  # level, length, and their share of the time
 
 
 WEAK_ECHO, STRONG_ECHO = ((-6, 1),), ((-3, 2.5),)
@@ -55,6 +58,15 @@ BEYOND = {
     "three echoes, early and late": (Air(echoes=((-6, -2.2), (-8, 1.3), (-6, 5.5))), 6, 7),
     "half of each, less margin": (HALF_OF_EACH, 5, 5),
 }
+#: With the margin in dB for the presets of 1 bit/s/Hz
+MOBILE = {
+    "noise pulses": (Air(pulses=(20, 50, 0.05)), 3),
+    "clicks": (Air(pulses=(30, 4, 0.02)), 2.5),
+    "fading, 5e-4": (Air(fading=5e-4), 11),
+    "fading, 2e-3": (Air(fading=2e-3), 11),
+    "fading, 1e-2": (Air(fading=1e-2), 12),
+    "fading on two paths": (Air(fading=5e-4, echoes=((0, 1.5),)), 13),
+}
 
 
 def delayed(burst, delay, clock, echoes, rng):
@@ -78,14 +90,40 @@ def turned(samples, cycles):
     return samples * (np.cos(angle) + 1j * np.sin(angle))
 
 
+def rayleigh(count, doppler, rng):
+    """Clarke's model: 32 waves from all sides. Its mean power is 1."""
+    coarse = np.arange(0, count + 8, 8)
+    turns = np.outer(doppler / SPS * np.cos(2 * np.pi * rng.random(32)), coarse) + rng.random(
+        (32, 1)
+    )
+    return np.interp(np.arange(count), coarse, turned(np.float32(32**-0.5), turns).sum(axis=0))
+
+
+def impulsive(count, level, length, share, rng):
+    """Noise in pulses that start at random."""
+    on = np.zeros(count, bool)
+    for first in rng.integers(-length * SPS, count, rng.poisson(share * count / (length * SPS))):
+        on[max(first, 0) : first + length * SPS] = True
+    return on * 10 ** (level / 20) * rng.normal(0, 0.5**0.5, 2 * count).view(complex)
+
+
 def through(air, link, burst, noise_var, rng):
     sign = lambda: rng.choice([-1, 1])  # noqa: E731
     if air.index:
         burst = turned(burst, sign() * air.index * np.unwrap(np.angle(burst)) / (2 * np.pi))
     lead = int(rng.integers(100, 300)) * SPS
-    signal = delayed(
-        np.pad(burst, (lead, 300)), rng.random(), rng.uniform(-5e-5, 5e-5), air.echoes, rng
-    )
+    padded, timing = np.pad(burst, (lead, 300)), (rng.random(), rng.uniform(-5e-5, 5e-5))
+    if air.fading:
+        paths = np.array([(0, 0), *air.echoes])
+        sizes = 10 ** (paths[:, 0] / 20) / np.linalg.norm(10 ** (paths[:, 0] / 20))
+        arrivals = [
+            delayed(padded, timing[0] + late * SPS, timing[1], (), rng) for _, late in paths
+        ]
+        signal = sum(
+            a * x * rayleigh(x.size, air.fading, rng) for a, x in zip(sizes, arrivals, strict=True)
+        )
+    else:
+        signal = delayed(padded, *timing, air.echoes, rng)
     time = np.maximum(np.arange(signal.size) - lead, 0) / SPS
     frequency = (
         rng.uniform(-1, 1) * air.offset
@@ -106,6 +144,8 @@ def through(air, link, burst, noise_var, rng):
         samples += turned(
             np.float32(10 ** (air.neighbour / 20)) * other[: signal.size], sign() * 1.6 * clock
         )
+    if air.pulses:
+        samples += impulsive(signal.size, *air.pulses, rng)
     noise = rng.standard_normal(2 * signal.size, np.float32).view(np.complex64)
     return (
         samples + np.float32(np.sqrt(noise_var / 2)) * noise + 0.316 * 1j ** rng.random()
@@ -116,7 +156,7 @@ def received(name, air, margin_db, count, seed=1, size=1200, **changes):
     """The packets that arrive, of so many."""
     link, rng, packets = pcpm.Link.preset(name), np.random.default_rng(seed), []
     sent = [rng.bytes(size) for _ in range(count)]
-    noise_var = link.noise_var(MUST_DB[name] + margin_db)
+    noise_var = link.noise_var(MUST_DB.get(name, RATED_EBN0_DB[name]) + margin_db)
     stream = (
         through(replace(air, **changes), link, pcpm.make_burst(link, data, i), noise_var, rng)
         for i, data in enumerate(sent)
