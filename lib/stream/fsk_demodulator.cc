@@ -318,7 +318,10 @@ void FskDemodulator::report(const Block& block, const Handler& handler)
     const int m = d_params.m;
     const FskFit::Level& level = d_fit.level();
     const double snr = level.snr();
-    const auto scale = float(2 * level.amplitude / level.noise_var * snr / level.apparent_snr());
+    // A Kalman filter with the forgetting a predicts the phase with 1 / a of the noise's variance.
+    // Where a is small the reference follows the walk so closely that the fit cannot show this.
+    const double noise_var = std::max(level.noise_var, level.white_var / (2 * d_forgetting + 1e-4));
+    const auto scale = float(2 * level.amplitude / noise_var * snr / level.apparent_snr());
     const SymbolRange told{std::max(block.detected.first, block.wanted.first),
                            std::min(block.detected.end, block.present.end + kLookBack)};
     const size_t skipped = told.first - block.detected.first;
