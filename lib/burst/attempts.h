@@ -53,7 +53,7 @@ inline constexpr Attempt kAttempts[] = {
      [](const Conditions& c) { return !c.steady() && c.high_snr && !c.fading; }},
     {"survivors-quick", Filter::adaptive, Tracker::per_survivor, Effort::quick,
      [](const Conditions& c) { return c.steady() && !c.fading; }},
-    {"gain", Filter::adaptive, Tracker::gain, Effort::full, [](const Conditions&) { return true; }},
+    {"gain", Filter::as_header, Tracker::gain, Effort::full, [](const Conditions&) { return true; }},
     {"survivors", Filter::adaptive, Tracker::per_survivor, Effort::full,
      [](const Conditions& c) { return !c.steady(); }},
     {"pilots-filtered", Filter::adaptive, Tracker::pilots, Effort::full,

@@ -80,6 +80,7 @@ private:
 
     // Estimate and correct
     void list_pilots(const CodewordLayout& word);
+    void forget_timing(const Job& job) const;
     bool track(const Job& job);
     void track_gain(const Job& job);
     void align_word(const Job& job, const SampleView& input, int margin,

@@ -55,13 +55,19 @@ PilotFit CodewordDecoder::follow_pilots(const SampleView& input, const CodewordL
     return fit;
 }
 
+/// The header stays. It alone gives the carrier that the residual is counted from.
+void CodewordDecoder::forget_timing(const Job& job) const
+{
+    job.channel.sync.forget(d_format.header_codeword().end(), job.word.first - kRememberedSymbols);
+}
+
 /// By the per-survivor tracker. False if the job's effort does not cover so many slips.
 bool CodewordDecoder::track(const Job& job)
 {
     using Looks = PerSurvivorTracker::Looks;
     const bool once = job.effort == Effort::single_pass;
     list_pilots(job.word);
-    job.channel.sync.forget(-INFINITY, job.word.first - kRememberedSymbols);
+    forget_timing(job);
     d_tracker.track(job.input.equalised, d_pilots, once ? Looks::one : Looks::two, job.channel);
     d_last_pilot_seen = d_tracker.last_pilot_seen();
     return job.effort != Effort::quick || 3 * d_tracker.slipped_runs() <= job.word.runs + 2;
@@ -76,7 +82,7 @@ void CodewordDecoder::track_gain(const Job& job)
         d_pinned_pilots.push_back({d_pilots[run],
                                    run > 0 ? d_format.pilot_state(word.run_first(run)) : 0,
                                    state_before(word, run)});
-    job.channel.sync.forget(-INFINITY, word.first - kRememberedSymbols);
+    forget_timing(job);
     d_gain_tracker.track(job.input.equalised, d_pinned_pilots,
                          job.channel.fading || word.family == CodeFamily::header, job.channel);
     d_last_pilot_seen = d_gain_tracker.last_pilot_seen();
