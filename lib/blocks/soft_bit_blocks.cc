@@ -147,7 +147,9 @@ audio_rx::sptr audio_rx::make(const Cpm& cpm, double samp_rate, double baud, boo
     auto front = std::make_unique<AfskTuner>(samp_rate, baud, centre);
     const Cpm tuned = with_sps(cpm, front->sps());
     return gnuradio::make_block_sptr<AudioRx<AfskTuner>>(
-        std::move(front), tuned, sps, BitReceiverOptions{AfskTuner::kReach, inverted}, soft);
+        std::move(front), tuned, sps,
+        BitReceiverOptions{AfskTuner::kReach, inverted, false, false, FskStrength::any, true},
+        soft);
 }
 
 } // namespace gr::pcpm

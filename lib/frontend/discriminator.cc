@@ -69,6 +69,25 @@ void Discriminator::demodulate(const Sample* samples, int count)
         phase_cycles(d_products.data(), count, d_frequency.data());
 }
 
+/// The noncoherent detector: the largest correlation over one symbol with a tone above 0, less that
+/// with one below. The tones tried are 0.75 symbol rates apart, from 0.5 on.
+void Discriminator::compare_tones(const Sample* samples, int count)
+{
+    std::fill_n(d_frequency.begin(), count, 0.0f);
+    float* largest = grown(d_cycles, count);
+    for (const int side : {-1, 1}) {
+        std::fill_n(largest, count, 0.0f);
+        for (double tone = 0.5; tone < 0.4 * d_sps; tone += 0.75) {
+            rotate(samples, 0, -side * tone / d_sps, count, grown(d_samples, count));
+            moving_sum(d_samples.data(), count, (d_sps - 1) | 1, grown(d_sums, count));
+            for (int n = 0; n < count; ++n)
+                largest[n] = std::max(largest[n], power_of(d_sums[n]));
+        }
+        for (int n = 0; n < count; ++n)
+            d_frequency[n] += float(side) * std::sqrt(largest[n]);
+    }
+}
+
 void Discriminator::load(const SampleView& input, double first, double end)
 {
     const auto start = int64_t(std::floor(first)) - d_sps;
@@ -80,6 +99,8 @@ void Discriminator::load(const SampleView& input, double first, double end)
     d_frequency.resize(count);
     if (d_envelope)
         demodulate(samples, count);
+    else if (d_input == Input::tones)
+        compare_tones(samples, count);
     else
         std::transform(samples, samples + count, d_frequency.begin(),
                        [](Sample x) { return x.real(); });

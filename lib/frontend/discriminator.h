@@ -11,8 +11,15 @@ namespace gr::pcpm {
 class Discriminator
 {
 public:
-    /// \p envelope is null for audio.
-    Discriminator(int sps, const EnvelopeMonitor* envelope) : d_sps(sps), d_envelope(envelope) {}
+    /// tones: two of them around 0, whose phase may jump. Their energies then stand for the
+    /// frequency.
+    enum class Input { i_and_q, audio, tones };
+
+    /// Only I and Q have an \p envelope.
+    Discriminator(int sps, Input input, const EnvelopeMonitor* envelope)
+        : d_sps(sps), d_input(input), d_envelope(envelope)
+    {
+    }
 
     void load(const SampleView& input, double first, double end);
     /// At \p count times that are \p step apart, less \p centre: the mean under a triangle that
@@ -29,7 +36,10 @@ private:
     void demodulate(const Sample* samples, int count);
     void extend_threshold(int count);
 
+    void compare_tones(const Sample* samples, int count);
+
     int d_sps;
+    Input d_input;
     const EnvelopeMonitor* d_envelope;
     double d_origin = 0;           // the time at which the first value's interval starts
     double d_begin = 0, d_end = 0; // of the stream, as far as it is loaded

@@ -62,18 +62,23 @@ DemodulatorPair fsk_demodulators(const CpmParams& params, std::vector<uint8_t> l
 {
     if (options.audio && options.inverted) // I and Q are conjugated instead
         std::reverse(labels.begin(), labels.end());
+    using Input = Discriminator::Input;
     std::unique_ptr<BlindDemodulator> strong;
     if (labels.size() <= PamDetector::kMostLevels && params.more_q.empty() &&
         options.strength != FskStrength::weak)
-        strong = std::make_unique<DiscriminatorDemodulator>(
-            params.sps, labels, options.audio ? std::nullopt : std::optional(options.max_offset),
-            sync);
+        strong = std::make_unique<DiscriminatorDemodulator>(params.sps, labels,
+                                                            options.audio  ? Input::audio
+                                                            : options.afsk ? Input::tones
+                                                                           : Input::i_and_q,
+                                                            options.max_offset, sync);
     if (options.strength == FskStrength::strong && strong)
         return {params.m, nullptr, std::move(strong)};
     if (options.audio)
         return {params.m, std::move(strong), std::make_unique<AudioDemodulator>(labels)};
     return {params.m, std::move(strong),
-            std::make_unique<FskDemodulator>(params, params.sps, band, options.max_offset, labels)};
+            std::make_unique<FskDemodulator>(params, params.sps, band, options.max_offset, labels),
+            options.afsk ? DemodulatorPair::Blanking::never
+                         : DemodulatorPair::Blanking::beyond_doubt};
 }
 
 } // namespace

@@ -28,8 +28,8 @@ float mean_size(const float* llr, size_t count)
 } // namespace
 
 DemodulatorPair::DemodulatorPair(int m, std::unique_ptr<BlindDemodulator> strong,
-                                 std::unique_ptr<BlindDemodulator> weak)
-    : d_m(m), d_strong(std::move(strong)), d_weak(std::move(weak))
+                                 std::unique_ptr<BlindDemodulator> weak, Blanking blanking)
+    : d_m(m), d_strong(std::move(strong)), d_weak(std::move(weak)), d_blanking(blanking)
 {
 }
 
@@ -61,7 +61,7 @@ bool DemodulatorPair::is_beyond_doubt(const SoftBits& piece) const
 
 void DemodulatorPair::hold(const SoftBits& piece)
 {
-    const bool blanked = is_beyond_doubt(piece);
+    const bool blanked = d_blanking == Blanking::beyond_doubt && is_beyond_doubt(piece);
     for (size_t done = 0; done < piece.symbols; done += kSymbols) {
         d_chunks.push_back({piece, {}, {}, blanked});
         Chunk& chunk = d_chunks.back();
@@ -77,6 +77,8 @@ void DemodulatorPair::hold(const SoftBits& piece)
 
 void DemodulatorPair::Chunk::take_other(const SoftBits& piece, size_t m)
 {
+    if (piece.signal && piece.index > 0 && bits.index == 0)
+        bits.frequency = piece.frequency, bits.index = piece.index;
     if (piece.signal && piece.index > 0 &&
         std::abs(piece.frequency - bits.frequency) < kMostDisagreement)
         bits.frequency = piece.frequency;

@@ -18,9 +18,13 @@ class DemodulatorPair
 public:
     using Handler = BlindDemodulator::Handler;
 
+    /// Never, where only the second one measures carrier and index.
+    enum class Blanking { beyond_doubt, never };
+
     /// \p strong may be null.
     DemodulatorPair(int m, std::unique_ptr<BlindDemodulator> strong,
-                    std::unique_ptr<BlindDemodulator> weak);
+                    std::unique_ptr<BlindDemodulator> weak,
+                    Blanking blanking = Blanking::beyond_doubt);
 
     /// As BlindDemodulator's. A report may start before the one before it has ended.
     void advance(SampleBuffer& input, bool final, const Handler& handler);
@@ -47,6 +51,7 @@ private:
 
     size_t d_m;
     std::unique_ptr<BlindDemodulator> d_strong, d_weak;
+    Blanking d_blanking;
     double d_superseded_until = -INFINITY; // sample
     std::deque<Chunk> d_chunks;
     std::deque<std::pair<int64_t, int64_t>> d_blanks; // that the strong one may still read

@@ -65,12 +65,14 @@ double lead_of(const PamState& state)
 } // namespace
 
 DiscriminatorDemodulator::DiscriminatorDemodulator(int sps, std::vector<uint8_t> labels,
-                                                   std::optional<double> max_offset,
+                                                   Discriminator::Input input, double max_offset,
                                                    const std::vector<uint8_t>& sync)
     : d_sps(sps), d_m(int(labels.size()) / 2), d_labels(std::move(labels)),
       d_max_offset(max_offset),
-      d_envelope(max_offset ? std::optional(EnvelopeMonitor(sps)) : std::nullopt),
-      d_discriminator(sps, d_envelope ? &*d_envelope : nullptr), d_detector(int(d_labels.size())),
+      d_envelope(input == Discriminator::Input::i_and_q ? std::optional(EnvelopeMonitor(sps))
+                                                        : std::nullopt),
+      d_discriminator(sps, input, d_envelope ? &*d_envelope : nullptr),
+      d_detector(int(d_labels.size())),
       d_acquisition(d_discriminator, d_detector, levels_of(sync, d_labels)),
       d_splicer(d_m, kHeld, kMargin, 1)
 {
@@ -96,10 +98,9 @@ int64_t DiscriminatorDemodulator::oldest_sample() const
 bool DiscriminatorDemodulator::in_range(const PamState& state) const
 {
     return std::abs(state.track.period / d_sps - 1) < kMostClockError &&
-           (!d_max_offset ||
-            (2 / state.gain() > kLeastIndex &&
-             std::abs(state.centre) <
-                 *d_max_offset + kOffsetAllowance + (d_detector.levels() - 1) / state.gain()));
+           (!d_envelope || (2 / state.gain() > kLeastIndex &&
+                            std::abs(state.centre) < d_max_offset + kOffsetAllowance +
+                                                         (d_detector.levels() - 1) / state.gain()));
 }
 
 bool DiscriminatorDemodulator::may_acquire(const SampleView& input, bool final,

@@ -13,10 +13,10 @@ namespace gr::pcpm {
 class DiscriminatorDemodulator : public BlindDemodulator
 {
 public:
-    /// \p labels are by level, from the lowest. \p max_offset, in symbol rates, is none for audio.
+    /// \p labels are by level, from the lowest. \p max_offset is in symbol rates, for I and Q.
     /// \p sync has the bits of a word that the signal is known to hold, or none.
-    DiscriminatorDemodulator(int sps, std::vector<uint8_t> labels, std::optional<double> max_offset,
-                             const std::vector<uint8_t>& sync);
+    DiscriminatorDemodulator(int sps, std::vector<uint8_t> labels, Discriminator::Input input,
+                             double max_offset, const std::vector<uint8_t>& sync);
 
     void advance(const SampleView& input, bool final, const Handler& handler) override;
     void restart() override;
@@ -40,7 +40,7 @@ private:
 
     int d_sps, d_m;
     std::vector<uint8_t> d_labels;
-    std::optional<double> d_max_offset;
+    double d_max_offset;
     std::optional<EnvelopeMonitor> d_envelope;
     Discriminator d_discriminator;
     PamDetector d_detector;

@@ -218,10 +218,10 @@ void bind_streams(py::module_& module)
         .value("weak", FskStrength::weak);
     py::class_<SignalOptions>(module, "SignalOptions")
         .def(py::init([](double max_offset, bool inverted, bool audio, bool equalise,
-                         FskStrength strength) {
-                 return SignalOptions{{max_offset, inverted, audio, equalise, strength}};
+                         FskStrength strength, bool afsk) {
+                 return SignalOptions{{max_offset, inverted, audio, equalise, strength, afsk}};
              }),
-             "max_offset"_a, "inverted"_a, "audio"_a, "equalise"_a, "strength"_a)
+             "max_offset"_a, "inverted"_a, "audio"_a, "equalise"_a, "strength"_a, "afsk"_a)
         .def("keep_spans", &SignalOptions::keep_spans)
         .def("spans", [](const SignalOptions& options) { return *options.spans; });
     using Pieces = Collecting<PieceReceiver, Piece>;

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from .._core import AfskTuner, Cpm
-from .._link_file import changed
 from ..recordings.recording import Recording
 from .foreign import Receiver
 from .rates import FLAT_BAND, tuned
@@ -47,9 +46,15 @@ class AfskReceiver(Receiver):
         self._audio_rate = min(channel / FLAT_BAND, rate) if self._in_fm else rate
         self._tuner = AfskTuner(self._audio_rate, baud, 0 if self._in_fm else offset)
         tuned_to = offset, self._tuner.reach
-        super().__init__(replace(recording, audio=False), cpm, rate, baud, *tuned_to, inverted)
-        self.cpm = changed(cpm, sps=self._tuner.sps)
-        self._ratio = self._sps / self._tuner.sps
+        super().__init__(
+            replace(recording, audio=False),
+            cpm,
+            rate,
+            baud,
+            *tuned_to,
+            inverted,
+            afsk_sps=self._tuner.sps,
+        )
 
     def _tuned(self) -> Iterator[np.ndarray]:
         assert isinstance(self._samples, Recording)

@@ -73,7 +73,9 @@ class Receiver:
         equalise: bool = False,
         strength: FskStrength = FskStrength.any,
         any_index: bool = False,
+        afsk_sps: int = 0,
     ) -> None:
+        """`afsk_sps` is that of an AfskTuner, if one takes the tuner's place."""
         self._samples, self._offset = samples, offset
         self._rate, self._sps = resolve_rates(samples, sample_rate, baud, cpm.sps)
         if not 2 <= self._sps <= 10_000:
@@ -86,10 +88,13 @@ class Receiver:
             raise ValueError(
                 "the recording is an FM receiver's audio, which has no offset to tune to"
             )
-        self._options = SignalOptions(max_offset, inverted, self._audio, equalise, strength)
+        self._options = SignalOptions(
+            max_offset, inverted, self._audio, equalise, strength, afsk_sps > 0
+        )
         cpm = for_any_index(cpm) if any_index else cpm
         self.cpm = changed(
-            cpm, sps=_LEAST_SPS if self._audio else _inner_sps(cpm, self._sps, max_offset)
+            cpm,
+            sps=afsk_sps or (_LEAST_SPS if self._audio else _inner_sps(cpm, self._sps, max_offset)),
         )
         self._ratio = self._sps / self.cpm.sps
 
