@@ -64,7 +64,11 @@ def senders(clean: np.ndarray, noise: np.ndarray, rate: int) -> Iterator[tuple[s
     free = np.sin(
         2 * np.pi * np.where(high, TONES[1] + 13, TONES[0] - 7) * np.arange(clean.size) / rate
     )
-    yield "phase jumps", peak * free * (np.abs(analytic) > peak / 2) + noise
+    level, time = peak * (np.abs(analytic) > peak / 2), np.arange(clean.size)
+    yield "two free oscillators", level * free + noise
+    since_switch = time - np.maximum.accumulate(time * np.diff(high, prepend=False))
+    restarted = np.sin(2 * np.pi * np.where(high, TONES[1], TONES[0]) * since_switch / rate)
+    yield "each tone starts at phase 0", level * restarted + noise
     yield "clipped", np.clip(5 * clean, -0.8 * peak, 0.8 * peak) + noise
     yield "second harmonic, -6 dB", clean + 0.5 * (analytic**2).real / peak + noise
 

@@ -82,10 +82,7 @@ def test_inspect_measures_a_real_recording(real):
 
 
 @by_file([each for each in REAL if not each["h"]])
-def test_inspect_tells_the_baud_of_real_audio(real, request):
-    if real["file"].startswith("swiatowid"):
-        reason = "its tones are square waves on a clock of 9,600 Hz, and that is given"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
+def test_inspect_tells_the_baud_of_real_audio(real):
     found = command_json("inspect", *source_of(real))[0]
     assert found["baud"] == pytest.approx(real["baud"], rel=0.01)
     assert bool(found["tones"]) == ("AFSK" in real["kind"])

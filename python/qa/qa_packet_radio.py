@@ -88,6 +88,20 @@ def test_afsk_inside_fm(here, offset):
     assert heard("a.cf32", "--rate", "240k", "--baud", 1200, *AFSK, *offset) == PACKETS
 
 
+@pytest.mark.parametrize("phase", ["restarts", "is random"])
+def test_tones_whose_phase_jumps_at_each_change(here, phase):
+    bits = np.repeat(hdlc(4 * PACKETS, False), 40)
+    changes, time = np.diff(bits, prepend=0) != 0, np.arange(bits.size)
+    turns = np.where(bits, 2200, 1200) / 48_000 * (time - np.maximum.accumulate(time * changes))
+    if phase == "is random":
+        turns += np.cumsum(changes * np.random.default_rng(1).random(bits.size))
+    audio = np.pad(0.2 * np.sin(2 * np.pi * turns), 9000)
+    # An Eb/N0 of 17 dB; Dire Wolf gets none of the frames with random jumps
+    noise = np.random.default_rng(2).normal(0, 0.2 * np.sqrt(10 / 10**1.7), audio.size)
+    soundfile.write("a.wav", audio + noise, 48_000)
+    assert heard("a.wav", "--baud", 1200, *AFSK) == 4 * PACKETS
+
+
 def test_inspect_finds_afsk_and_its_command_decodes_it(here):
     soundfile.write("a.wav", hiss(0.5 * tones_of(hdlc(PACKETS, False)), 0.02), 48_000)
     (found,) = command_json("inspect", "a.wav")

@@ -278,7 +278,7 @@ def _file_packets(content, piece):
 
 def afsk_scene(seed):
     """Two tones in a receiver's audio at 48 kHz."""
-    rng, rate = np.random.default_rng([seed, 2]), 48_000
+    rng, rate = np.random.default_rng([seed, 3]), 48_000
     baud, spacing = _pick(rng, ((300, 200), (600, 400), (1200, 1000), (1200, 600), (2400, 1200)))
     facts = _draw_sender(rng, 1) | {"pulse": "rectangular", "h": spacing / baud, "walk": 0.2}
     _draw_air(rng, facts, "centred")

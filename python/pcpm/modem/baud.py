@@ -5,36 +5,35 @@ Spectral lines only propose rates, since data that is not random has lines of it
 by how much of the waveform its decided symbols rebuild, and among equals the lowest wins.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, ndimage, signal
+from scipy import ndimage
 
 from .._core import FskStrength
 from ..recordings.recording import Recording
+from .clock_lines import ClockLine, clock_lines
 from .foreign import Receiver
-from .source import Span
 from .waveforms import waveform
 
-#: Each octave of the search looks between these rates, in symbols a sample, with these windows.
-_LOWEST, _HIGHEST, _WINDOWS = 0.09, 0.26, (1024, 8192)
-#: Over the spectrum around it. Noise passes once in e^8 bins, and costs only a trial.
-_LEAST_LINE, _MOST_LINES = 8.0, 9
-_TRIED_SYMBOLS, _MOST_TRIED_SYMBOLS = 2400, 16_000
+_MOST_LINES, _TRIED_SYMBOLS = 8, 2400
 #: Symbols to each side that a pulse may last, and its points in each.
 _REACH, _PHASES = 4, 4
 #: Every other symbol leaves 0.3 of the variance or more; the wildest readable oscillator 0.15.
 _MOST_RESIDUAL = 0.22
 #: Symbols that repeat after one of these are a preamble, which fits many rates.
 _PERIODS = 24, 32
-_LEAST_SYMBOLS, _ALIKE = 16, 0.8
+_LEAST_SYMBOLS = 16
 #: By the bits in a symbol. Under this, a few levels fit any waveform.
 _LEAST_DB = {1: 4.0, 2: 10.0}
 #: By chance, so many symbols fit that closely; each 3 dB more halves their number.
 _CHANCE_SYMBOLS, _CHANCE_DB = 250, 3.0
-#: A pattern's period, at most, in symbols; and the share of the variance in which it differs.
-_LONGEST_PERIOD, _MOST_DIFFERENCE = 130, 0.3
+#: A clock line with so many nats is no chance, so its reading need not rule that out.
+_SURE_NATS, _LEAST_ODDS = 12.0, 2.0
+_LEAST_SHARE = 0.3  # of the best line's evidence; if that is not read, no far weaker one counts
+_LEAST_TELLING, _CLOSE_DB = 0.03, 20.0
+_INEXACT = 1e-3  # a rate that is further off blurs the pulse
 
 
 @dataclass(frozen=True)
@@ -46,14 +45,15 @@ class Reading:
     centre: float
     h: float
     snr_db: float  # the levels' power over twice the error's
-    explained: float  # the time that it rebuilds, but for what repeats
-    span: Span  # from the first of that to the last
+    symbols: int  # that it rebuilds
+    telling: int  # those of them that do not repeat, as a preamble's do
+    has_lone_symbols: bool
 
     @property
     def odds(self) -> float:
         """Its symbols, over the most that chance fits so closely."""
         by_chance = _CHANCE_SYMBOLS * 0.5 ** ((self.snr_db - _LEAST_DB[self.m]) / _CHANCE_DB)
-        return float(self.explained * self.baud / by_chance)
+        return float(self.telling / by_chance)
 
 
 def repeats_of(symbols: np.ndarray) -> int:
@@ -62,82 +62,6 @@ def repeats_of(symbols: np.ndarray) -> int:
     if runs.size and (shortest := np.quantile(runs, 0.1)) > 7:  # and the rate need not be exact
         return round(float(np.median(runs[runs < 1.5 * shortest])))
     return next((n for n in (2, 3, 5, 7) if np.count_nonzero(runs % n) < 0.1 * runs.size), 1)
-
-
-def _lines_in(values: np.ndarray, length: int) -> list[tuple[float, float, float]]:
-    """The frequency changes only between symbols, so the square of its change has a line at the
-    symbol rate. Gives each line's strength, its rate and the middle of its window.
-    """
-    padded = np.pad(
-        values, (0, -values.size % (length // 2) + length // 2 * (values.size < length))
-    )
-    frames = sliding_window_view(padded, length)[:: length // 2]
-    first, end = int(2 * length * _LOWEST), int(2 * length * _HIGHEST)
-    window = signal.get_window(("tukey", 0.5), length).astype(np.float32)
-    power = np.abs(fft.rfft(frames * window, 2 * length)[:, first:end]) ** 2 + np.float32(1e-20)
-    # The mean of the logarithm is 0.58 under that of the mean, and a line hardly moves it.
-    around = np.exp(ndimage.uniform_filter1d(np.log(power), 121, mode="reflect") + 0.58)
-    ratio = power / (around + 1e-3 * power.max(axis=1, keepdims=True) + 1e-3 * length)
-    best = ratio.max(axis=0)
-    peaks = signal.find_peaks(best, _LEAST_LINE, distance=8)[0]
-    return [
-        (best[k], (first + k) / (2 * length), (int(np.argmax(ratio[:, k])) + 1) * length / 2)
-        for k in peaks
-    ]
-
-
-def clock_lines(
-    frequency: np.ndarray, ignored: np.ndarray | None = None
-) -> list[tuple[float, float]]:
-    """The likeliest first: a rate, and the sample around which it shows."""
-    values, step, lines = signal.resample_poly(frequency.astype(np.float32), 2, 1), 0.5, []
-    while values.size >= 256:
-        smooth = ndimage.convolve1d(values, [0.25, 0.5, 0.25])
-        change = (smooth[2:] - smooth[:-2]) ** 2
-        # Between bursts the noise may be louder than they are.
-        local = np.abs(ndimage.uniform_filter1d(change, 129)) + 1e-4 * change.mean() + 1e-30
-        evened = np.minimum(change / local, 16)
-        evened -= ndimage.uniform_filter1d(evened, 33)
-        if ignored is not None:
-            evened *= ~ignored.take(((np.arange(evened.size) + 1) * step).astype(int), mode="clip")
-        for length in _WINDOWS[: 1 + (values.size > 2 * _WINDOWS[0])]:
-            lines += [
-                (ratio, rate / step, at * step) for ratio, rate, at in _lines_in(evened, length)
-            ]
-        values, step = ndimage.convolve1d(smooth, [0.25, 0.5, 0.25])[::2], 2 * step
-    chosen: list[tuple[float, float]] = []
-    for _, rate, at in sorted(lines, reverse=True):
-        if (
-            len(chosen) < _MOST_LINES
-            and rate < 0.505
-            and all(abs(rate / other - 1) > 0.012 for other, _ in chosen)
-        ):
-            chosen.append((min(rate, 0.5), min(at, frequency.size)))
-    return chosen
-
-
-def _repeating(frequency: np.ndarray, rate: float) -> np.ndarray:
-    """Where the waveform repeats itself, as a preamble does. `rate` may be a few times off."""
-    values = ndimage.uniform_filter1d(frequency.astype(np.float32), max(round(0.4 / rate), 1))
-    values -= ndimage.uniform_filter1d(values, round(24 / rate))
-    power = np.abs(ndimage.uniform_filter1d(values**2, round(24 / rate))) + 1e-30
-    evened = values / np.sqrt(power + 1e-4 * power.mean())
-    longest = min(int(_LONGEST_PERIOD / rate), values.size // 4)
-    size = fft.next_fast_len(values.size + longest, True)
-    correlation = fft.irfft(np.abs(fft.rfft(evened, size)) ** 2, size)[:longest]
-    peaks = signal.find_peaks(correlation, 0.02 * correlation[:1].sum())[0]
-    heights = correlation[peaks] * (1 - 0.2 * peaks / max(longest, 1))
-    mask = np.zeros(values.size, bool)
-    for lag in peaks[np.argsort(-heights)[:8]]:
-        window = max(int(lag), round(24 / rate))
-        differences = ndimage.uniform_filter1d((evened[lag:] - evened[:-lag]) ** 2, window)
-        powers = ndimage.uniform_filter1d(evened[lag:] ** 2, window)
-        same = ndimage.maximum_filter1d(
-            differences < _MOST_DIFFERENCE * powers, window * 3 // 4 + 1
-        )
-        mask[lag:] |= same
-        mask[:-lag] |= same
-    return mask
 
 
 def _decided(
@@ -157,10 +81,8 @@ def _decided(
     return 2.0 * symbols - (2**m - 1), starts, np.abs(llrs).max(axis=1) > 1.6
 
 
-def _read(frequency: np.ndarray, repeating: np.ndarray, baud: float, m: int) -> Reading | None:
+def _read(frequency: np.ndarray, baud: float, m: int) -> Reading | None:
     """Fits a pulse to the decisions by least squares, and sees where that rebuilds the waveform."""
-    if not _LEAST_SYMBOLS < baud * frequency.size < _MOST_TRIED_SYMBOLS or not 1e-4 <= baud <= 0.5:
-        return None
     levels, starts, sure = _decided(frequency, baud, m)
     inside = ndimage.minimum_filter1d(sure, 5) & (
         ndimage.maximum_filter1d(np.abs(np.gradient(levels)), 3)
@@ -202,69 +124,71 @@ def _read(frequency: np.ndarray, repeating: np.ndarray, baud: float, m: int) -> 
         for period in _PERIODS
         for lag in (period, -period)
     ]
-    telling = np.flatnonzero(
-        fits & ~np.any(periodic, axis=0) & ~repeating.take(starts.astype(int), mode="clip")
-    )
-    if telling.size < _LEAST_SYMBOLS or repeats_of(levels[sure]) > 1:
+    telling = np.count_nonzero(fits & ~np.any(periodic, axis=0))
+    if np.count_nonzero(fits) < _LEAST_SYMBOLS or repeats_of(levels[sure]) > 1:
         return None
-    period = float(np.median(np.diff(starts)[fits[1:]]))
+    periods = np.diff(starts)[fits[1:]]
+    period = float(np.mean(periods[np.abs(periods / np.median(periods) - 1) <= 0.2]))
+    runs = np.diff(np.flatnonzero(np.diff(levels[sure])))
     snr_db = 10 * np.log10(np.mean(rebuilt[fits] ** 2) / (2 * np.median(error[fits]) + 1e-30))
-    if snr_db < _LEAST_DB[m]:
-        return None
-    span = round(starts[telling[0]]), round(starts[telling[-1]] + period)
     return Reading(
         min(1 / period, 0.5),
         m,
         float(np.median(baseline[fits])),
         2 * area * period,
         snr_db,
-        telling.size * period,
-        span,
+        np.count_nonzero(fits),
+        telling,
+        np.count_nonzero(runs == 1) > 0.05 * runs.size,
     )
 
 
-def simplest(readings: list[Reading]) -> Reading | None:
-    """More symbols and more levels fit anything a little better."""
-    readings = [each for each in readings if each.odds > 1]
-    most = max((each.explained for each in readings), default=0)
-    alike = [each for each in readings if each.explained > _ALIKE * most]
-    slowest = [each for each in alike if each.baud < 1.02 * min(other.baud for other in alike)]
-    return max(
-        slowest,
-        key=lambda each: each.explained * (1 - 0.02 * each.m) * each.baud - 4 * each.m,
-        default=None,
-    )
+def _reading_at(frequency: np.ndarray, line: ClockLine) -> Reading | None:
+    """Of two levels, unless four rebuild more."""
+    rate = min(line.rate, 0.5)
+    length = _TRIED_SYMBOLS / rate
+    first = int(max(min(line.sample - length / 2, frequency.size - length), 0))
+    part = np.ascontiguousarray(frequency[first : first + int(length)], np.float32)
+    if not rate * part.size > _LEAST_SYMBOLS or rate < 1e-4:
+        return None
+    readings = [read for m in (1, 2) if (read := _read(part, rate, m))]
+    if readings and abs((exact := max(readings, key=_merit).baud) / rate - 1) > _INEXACT:
+        readings = [read for m in (1, 2) if (read := _read(part, exact, m))] or readings
+    readable = (each for each in readings if each.snr_db > _LEAST_DB[each.m])
+    return max(readable, key=_merit, default=None)
+
+
+def _merit(read: Reading) -> float:
+    return (read.symbols + 4 * read.telling) * (1 - 0.03 * read.m) - 16 * read.m
+
+
+def _reads_better(faster: Reading, slower: Reading) -> bool:
+    if slower.odds < 1:
+        return faster.odds > slower.odds and faster.snr_db > slower.snr_db - 1
+    return faster.m == 1 and faster.snr_db > slower.snr_db + 1
 
 
 def read_baud(frequency: np.ndarray) -> Reading | None:
     """None if no rate rebuilds it."""
-    if not (lines := clock_lines(frequency)):
-        return None
-    repeating = _repeating(frequency, float(np.median([rate for rate, _ in lines[:3]])))
-    if repeating.any():
-        lines = clock_lines(frequency, repeating)[:6] + lines[:4]
-    rates, middle = [rate for rate, _ in lines], lines[0][1]
-    length = _TRIED_SYMBOLS / max(min(rates[:4]), rates[0] / 5)
-    first = int(max(min(middle - length / 2, frequency.size - length), 0))
-    part = np.ascontiguousarray(frequency[first : first + int(length)], np.float32)
-    tried: list[float] = []
-    readings: list[Reading] = []
-
-    def consider(more: list[float]) -> None:
-        for rate in more:
-            if all(abs(rate / other - 1) > 0.006 for other in tried):
-                tried.append(rate)
-                readings.extend(
-                    filter(None, (_read(part, repeating[first:], rate, m) for m in (1, 2)))
-                )
-
-    # The strongest line may be a harmonic, or that of a preamble with a period of several symbols.
-    consider(rates + [rates[0] * factor for factor in (2, 1 / 2, 1 / 3, 1 / 4, 1 / 5)])
-    if best := simplest(readings):
-        closest = sorted(readings, key=lambda each: -each.snr_db)[:2]
-        consider(
-            [best.baud * factor for factor in (1 / 2, 1 / 3, 2)]
-            + [each.baud / 2 for each in closest]
-        )
-        best = simplest(readings)
-    return best and replace(best, span=(best.span[0] + first, best.span[1] + first))
+    lines = clock_lines(frequency)[:_MOST_LINES]
+    least = _LEAST_SHARE * lines[0].evidence if lines else 0
+    for line in (line for line in lines if line.evidence > least):
+        read = _reading_at(frequency, line)
+        if not read or (line.evidence < _SURE_NATS and read.odds < _LEAST_ODDS):
+            continue
+        # More symbols fit anything roughly, so where a rate is unread its multiples must fit well.
+        if (
+            line.multiple_of(lines[0].rate) > 1
+            and read.snr_db < _CLOSE_DB
+            and line.evidence < 1.5 * lines[0].evidence
+        ):
+            continue
+        # Manchester code and a preamble of 1100 have a line at half the rate, and fit there too.
+        double = next((each for each in lines if each.multiple_of(line.rate) == 2), None)
+        if double and double.evidence >= line.evidence:
+            faster = _reading_at(frequency, double)
+            if faster and _reads_better(faster, read):
+                return faster
+        if read.telling >= _LEAST_TELLING * read.symbols:
+            return read
+    return None

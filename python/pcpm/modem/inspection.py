@@ -6,20 +6,20 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
-from scipy import fft, signal
+from scipy import fft, ndimage, signal
 
 from .._core import FskStrength, Link
 from ..design.spectrum import bandwidth
 from ..recordings.recording import Recording
-from .baud import Reading, read_baud, simplest
+from .baud import Reading, read_baud
 from .coverage import merged
 from .foreign import Receiver, widened
 from .rates import tuned
-from .search import Signal, search
+from .search import Signal, runs_of, search
 from .sightings import look_for_preset, preset
-from .source import Reopen, Span, excerpt, parts_of
+from .source import Reopen, Span, excerpt, parts_of, without_dc
 from .waveforms import LEAST_INDEX, MOST_INDEX, waveform
-from .weak_baud import WeakReading, baud_candidates, best_reading, reading_at
+from .weak_baud import WeakReading, baud_candidates, best_reading, index_at
 
 #: The search looks with these symbol lengths, in samples. Each takes the signals that are at least
 #: this many of its symbol rates wide, and leaves narrower ones to the next.
@@ -27,6 +27,8 @@ _SCALES, _LEAST_WIDTH = (4, 16, 64, 256), 0.9
 _MOST_SIGNALS = 8
 #: The samples that are looked at have so many for each cycle of the signal's width, and are so few.
 _OVERSAMPLING, _MOST_SAMPLES = 6, 1 << 16
+#: Of a strong signal so many more are read, of which the gaps between its bursts are left out.
+_MOST_STRONG_SAMPLES, _STRONG_SNR = 1 << 18, 20
 _MOST_AUDIO_SAMPLES = 1 << 22
 #: Below this SNR in its own width, a discriminator clicks, and the trellis may still read it.
 _WEAK_SNR = 30
@@ -34,6 +36,7 @@ _CLEAN_DB = 14.0  # a reading's levels over what it leaves unexplained
 #: The variance of the power over its squared mean. Filtered FSK has 0.02, shaped PSK 0.1 to 0.5.
 _MOST_RIPPLE = 0.07
 _WIDTH_TOLERANCE, _INDEX_TOLERANCE = 0.2, 0.25
+_STEADY_CYCLES = 24  # of the signal's width, over which that is judged
 _OUTSIDE = 0.08  # of the power lies beyond each outer tone
 
 
@@ -64,18 +67,21 @@ class _Excerpt:
     snr: float  # of those
 
 
+def _filtered(samples: np.ndarray, place: Signal, ratio: float) -> np.ndarray:
+    edge = 1.1 * place.width * ratio
+    if edge >= 0.45 or not samples.size:
+        return samples
+    return np.asarray(signal.oaconvolve(samples, signal.firwin(61, edge, fs=1), "same"))
+
+
 def _excerpt_of(reopen: Reopen, place: Signal) -> _Excerpt:
     ratio = max(1 / (_OVERSAMPLING * place.width), 1.0)
     first, end = next((a, b) for a, b in place.spans if b > place.strongest[0])
     first = max(first, place.strongest[0] - int(_MOST_SAMPLES * ratio / 4))
     raw = excerpt(reopen(), first, min(end - first, int(_MOST_SAMPLES * ratio)))
-    samples = np.concatenate(list(tuned([raw - raw.mean()], ratio, place.centre)))
+    samples = np.concatenate(list(tuned([raw], ratio, place.centre)))
     edge = 1.1 * place.width * ratio
-    narrow = (
-        signal.oaconvolve(samples, signal.firwin(61, edge, fs=1), "same")
-        if edge < 0.45
-        else samples
-    )
+    narrow = _filtered(samples, place, ratio)
 
     size = min(128, samples.size)
     density = fft.fftshift(
@@ -97,8 +103,35 @@ def _excerpt_of(reopen: Reopen, place: Signal) -> _Excerpt:
     )
 
 
+def _steady(samples: np.ndarray, width: float) -> np.ndarray:
+    """Where the envelope is constant."""
+    power, length = np.abs(samples).astype(float) ** 2, round(_STEADY_CYCLES / width)
+    mean, square = (ndimage.uniform_filter1d(each, length) for each in (power, power**2))
+    steady = (square < (1 + _MOST_RIPPLE) * mean**2) & (mean > 1e-4 * mean.max())
+    return np.asarray(ndimage.maximum_filter1d(steady, length * 3 // 4 + 1))
+
+
+def _bursts_of(reopen: Reopen, place: Signal, part: _Excerpt) -> np.ndarray:
+    """Like `part.narrow`, but from all of a strong signal's times, and only where it is steady."""
+    pieces, count = [], 0
+    for raw in parts_of(reopen(), place.spans) if place.snr > _STRONG_SNR else ():
+        first = excerpt(raw, 0, int((_MOST_STRONG_SAMPLES - count) * part.ratio))
+        pieces.append(
+            _filtered(
+                np.concatenate(list(tuned([first], part.ratio, place.centre))), place, part.ratio
+            )
+        )
+        if (count := count + pieces[-1].size) >= _MOST_STRONG_SAMPLES:
+            break
+    if not pieces:
+        return part.narrow
+    samples = np.concatenate(pieces)
+    kept = samples[_steady(samples, place.width * part.ratio)]
+    return kept if kept.size * place.width * part.ratio > 2 * _STEADY_CYCLES else part.narrow
+
+
 def _has_constant_envelope(part: _Excerpt) -> bool:
-    cell = int(48 / part.width)
+    cell = int(min(48 / part.width, part.narrow.size / 6))
     power = np.abs(part.narrow[: part.narrow.size // cell * cell]).reshape(-1, cell) ** 2
     power = power if power.size else np.abs(part.narrow[None]) ** 2
     means = power.mean(axis=1)
@@ -133,10 +166,11 @@ def _tone_band(audio: np.ndarray) -> tuple[float, float] | None:
     low, high = (np.argmax(shares > share, axis=1) for share in (0.1, 0.9))
     if not (tonal := (low > 0.3 * high) & (low > 4)).any():
         return None
+    # Clipped tones have a sixth of their power in harmonics.
     first, last = np.interp(
-        [0.02, 0.98], shares[tonal].mean(axis=0), np.arange(power.shape[1]) / size
+        [0.03, 0.85], shares[tonal].mean(axis=0), np.arange(power.shape[1]) / size
     )
-    margin = 0.3 * (last - first) + 2 / size
+    margin = 0.45 * (last - first) + 2 / size
     return max(first - margin, first / 3), min(last + margin, 0.5)
 
 
@@ -151,22 +185,15 @@ def _read_audio(audio: np.ndarray) -> tuple[Reading | None, tuple[float, float] 
     narrow = signal.oaconvolve(moved, signal.firwin(81, width * ratio / 2, fs=1), "same")
     if not (read := read_baud(_frequency_of(narrow))) or read.m > 1:
         return direct, None
-    span = round(read.span[0] * ratio), round(read.span[1] * ratio)
     read = replace(
         read,
         baud=read.baud / ratio,
         centre=centre + read.centre / ratio,
-        explained=read.explained * ratio,
-        span=span,
     )
-    # Each reading has looked at a like number of its own symbols.
-    if (
-        direct
-        and (
-            direct.baud < 1.02 * read.baud
-            or direct.explained * direct.baud > 3 * read.explained * read.baud
-        )
-        and simplest([direct, read]) is direct
+    # A tone's half cycles may pass for symbols, and Manchester code for two tones.
+    if direct and (
+        direct.baud < 1.02 * read.baud
+        or (direct.has_lone_symbols and direct.snr_db > min(read.snr_db, _CLEAN_DB))
     ):
         return direct, None
     return read, (read.centre - read.h * read.baud / 2, read.centre + read.h * read.baud / 2)
@@ -254,25 +281,27 @@ def _likelier(
 def _describe(reopen: Reopen, place: Signal) -> Finding:
     part = _excerpt_of(reopen, place)
     found = Finding(place.centre, part.width / part.ratio, place.spans)
-    if part.narrow.size < 128 or not _has_constant_envelope(part):
+    bursts = _bursts_of(reopen, place, part)
+    steady = bursts is not part.narrow and bursts.size > 0.3 * part.narrow.size
+    if bursts.size < 128 or not (steady or _has_constant_envelope(part)) or _jumps_in_phase(part):
         return found
-    if _jumps_in_phase(part):
-        return found
-    strong, tones = _read_audio(_frequency_of(part.narrow))
+    strong, tones = _read_audio(_frequency_of(bursts))
     if strong and tones:
         own = tones[0] / part.ratio, tones[1] / part.ratio
         return replace(found, baud=strong.baud / part.ratio, levels=2, h=strong.h, tones=own)
 
     rates = cache(lambda: baud_candidates(part.narrow, part.width))
     read: Reading | WeakReading | None = strong
-    if not strong or strong.m > 1 or strong.snr_db < _CLEAN_DB:
+    if not strong or strong.snr_db < _CLEAN_DB:
         read = _likelier(strong, best_reading(part.samples, part.width, rates()), part)
     if strong and read is strong:  # the phase tells the index better, if the trellis can follow it
-        exact = reading_at(part.samples[slice(*strong.span)], part.width, read.baud, read.m)
-        if exact and abs(exact.h / read.h - 1) < _INDEX_TOLERANCE:
-            read = replace(strong, h=exact.h)
+        runs = runs_of(_steady(part.narrow, place.width * part.ratio))
+        longest = max(runs, key=np.ptp, default=(0, None))
+        exact = index_at(part.samples[slice(*longest)], part.width, read.baud, read.m)
+        if exact and abs(exact / read.h - 1) < _INDEX_TOLERANCE:
+            read = replace(strong, h=exact)
     if read:
-        centre = place.centre + read.centre / part.ratio
+        centre = (place.centre + read.centre / part.ratio + 0.5) % 1 - 0.5
         found = replace(
             found,
             centre=centre,
@@ -312,6 +341,7 @@ def _places(reopen: Reopen) -> Iterator[Signal]:
 
 def find_signals(reopen: Reopen) -> list[Finding]:
     """`reopen` gives a recording's I and Q from its start. The clearest signal is first."""
+    reopen = without_dc(reopen, _SCALES[1])
     places = sorted(_places(reopen), key=lambda place: -place.snr * place.width)[:_MOST_SIGNALS]
     findings: list[Finding] = []
     for place in places:

@@ -53,12 +53,12 @@ class Survey:
     signals: list[Signal]  # the strongest first
 
 
-def _runs(mask: np.ndarray) -> np.ndarray:
+def runs_of(mask: np.ndarray) -> np.ndarray:
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
 def _run_around(mask: np.ndarray, index: int) -> tuple[int, int]:
-    return next(((a, b) for a, b in _runs(mask) if a <= index < b), (index, index + 1))
+    return next(((a, b) for a, b in runs_of(mask) if a <= index < b), (index, index + 1))
 
 
 def _powers(spectrum: np.ndarray, noise: float, symbols: float) -> tuple[float, float]:
@@ -96,7 +96,7 @@ def _band_of(
     top = near + int(np.argmax(cut[near : near + 4 * quarter + 1]))
     chance = 4 * noise * np.sqrt(size / samples.size / (2 * quarter + 1))
     lobes = [
-        _runs(whole > max(share * cut[top], min(chance, cut[top] / 2))) for share in _LOBE_SHARES
+        runs_of(whole > max(share * cut[top], min(chance, cut[top] / 2))) for share in _LOBE_SHARES
     ]
     own = _run_around(cut > _LOBE_SHARES[0] * cut[top], top)
     reach = widest * size / sps
@@ -174,7 +174,7 @@ class _Map:
         tones = np.quantile(whole - level, 0.1) * (
             np.quantile(level / floor, 0.1) < LEAST_RATIO - 1
         )
-        runs = _runs(new | (whole - tones > (LEAST_RATIO - 1) * floor))
+        runs = runs_of(new | (whole - tones > (LEAST_RATIO - 1) * floor))
         spans = tuple(
             (int(a) * self.row_samples, int(b) * self.row_samples)
             for a, b in runs

@@ -136,14 +136,20 @@ def _read(samples: np.ndarray, width: float, baud: float, m: int) -> WeakReading
     )
 
 
-def reading_at(samples: np.ndarray, width: float, baud: float, m: int) -> WeakReading | None:
+def index_at(samples: np.ndarray, width: float, baud: float, m: int) -> float | None:
+    """Of a signal whose baud and levels are known."""
+    read = _read(samples, width, baud, m)
+    return read.h if read and read.sure > _LEAST_SURE**2 else None
+
+
+def _reading_at(samples: np.ndarray, width: float, baud: float, m: int) -> WeakReading | None:
     """A convincing reading in which symbols do not come in groups."""
     read = _read(samples, width, baud, m)
     if read is None or read.sure <= _LEAST_SURE or not (m == 1 or 0.2 < read.inner < 0.8):
         return None
     if read.repeats == 1:
         return read
-    slower = reading_at(samples, width, read.baud / read.repeats, m)
+    slower = _reading_at(samples, width, read.baud / read.repeats, m)
     # It has the same symbols, so only our pulse's shape can make it look worse.
     return slower and replace(slower, snr_db=max(slower.snr_db, read.snr_db))
 
@@ -158,7 +164,7 @@ def best_reading(samples: np.ndarray, width: float, candidates: list[float]) -> 
         reading
         for rate in rates
         for m in (1, 2)
-        if (reading := reading_at(samples, width, rate, m))
+        if (reading := _reading_at(samples, width, rate, m))
     ]
     # A wrong baud leaves much unexplained, or near the noise many bits in doubt. More symbols and
     # more tones fit anything a little better, so of the rest the simplest wins.
