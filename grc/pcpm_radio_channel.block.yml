@@ -3,7 +3,7 @@ label: Radio Channel
 category: '[PCPM]/Measurement'
 parameters:
   - {id: scheme, label: Scheme or Link, dtype: raw, default: link}
-  - {id: profile, label: Profile, dtype: string, default: lab, options: [ideal, lab, cheap, urban, crowded, hostile]}
+  - {id: profile, label: Profile, dtype: string, default: lab, options: [ideal, lab, cheap, urban, crowded, mobile, hostile]}
   - id: unit
     label: SNR as
     dtype: enum

@@ -3,6 +3,7 @@
 #include "common/check.h"
 
 #include <algorithm>
+#include <array>
 #include <map>
 
 namespace gr::pcpm {
@@ -16,6 +17,7 @@ constexpr std::pair<const char*, const char*> kNamed[] = {
     {"cheap", "offset=0.04,clock=50,walk=1.5,pull=0.005,drift=2e-6,index=0.015,dc=-10,amplifier=6"},
     {"urban", "lab,echo=-6@1,echo=-12@3.5"},
     {"crowded", "lab,neighbour=14@1.6,tone=4@0.21,tone=30@-1.3"},
+    {"mobile", "lab,fading=5e-4,pulses=20@20@0.01"},
     {"hostile", "cheap,step=0.0025,echo=-6@1,neighbour=14@1.6,tone=4@0.21"},
 };
 
@@ -27,7 +29,7 @@ const std::map<std::string, Number> kNumbers = {
     {"offset", {&Profile::offset, 32}}, {"clock", {&Profile::clock, 20000}},
     {"walk", {&Profile::walk, 90}},     {"pull", {&Profile::pull, 1}},
     {"step", {&Profile::step, 1}},      {"drift", {&Profile::drift, 1e-3}},
-    {"index", {&Profile::index, 0.5}}};
+    {"index", {&Profile::index, 0.5}},  {"fading", {&Profile::fading, 0.05}}};
 const std::map<std::string, std::optional<double> Profile::*> kLevels = {
     {"dc", &Profile::dc}, {"amplifier", &Profile::amplifier}};
 const std::map<std::string, std::vector<Profile::Copy> Profile::*> kCopies = {
@@ -58,8 +60,25 @@ double number_in(const std::string& name, const std::string& digits, double most
     list(kNumbers, "=X, ");
     list(kLevels, "=DB, ");
     list(kCopies, "=DB@X, ");
+    known += "pulses=DB@SYMBOLS@SHARE, ";
     throw std::invalid_argument(
         text("the channel has '", item, "'; it may have ", known, "with commas between"));
+}
+
+/// Up to three numbers with @ between.
+Profile::Pulses pulses_in(const std::string& value)
+{
+    std::array<double, 3> numbers{0, 50, 0.05};
+    std::istringstream parts(value + "@");
+    std::string part;
+    for (size_t i = 0; std::getline(parts, part, '@'); ++i) {
+        require(i < numbers.size(), "the channel's pulses are '", value,
+                "'; give DB@SYMBOLS@SHARE");
+        numbers[i] = number_in("pulses", part, i == 0 ? kMostDb : 1e6);
+    }
+    require_range("the pulses' length", numbers[1], 0.01, 1e6);
+    require_range("the pulses' share of the time", numbers[2], 0, 1);
+    return {numbers[0], numbers[1], numbers[2]};
 }
 
 void add_items(const std::string& items, Profile& profile);
@@ -75,6 +94,8 @@ void add_item(const std::string& item, Profile& profile)
     const std::string name = item.substr(0, equals), value = item.substr(equals + 1);
     if (const auto number = kNumbers.find(name); number != kNumbers.end()) {
         profile.*number->second.field = number_in(name, value, number->second.most);
+    } else if (name == "pulses") {
+        profile.pulses = pulses_in(value);
     } else if (kLevels.count(name)) {
         profile.*kLevels.at(name) = number_in(name, value, kMostDb);
     } else if (kCopies.count(name) && at != std::string::npos) {

@@ -22,6 +22,11 @@ struct ChannelProfile {
     double step = 0;   ///< kStepSymbols after key-up
     double drift = 0;  ///< cycles per symbol squared, from key-up
     double index = 0;  ///< the modulation index's relative error
+    double fading = 0; ///< Rayleigh fading's greatest Doppler, on each path apart
+    struct Pulses {
+        double level_db, symbols, share; ///< of noise; each one's length; of the time
+    };
+    std::optional<Pulses> pulses;
     std::optional<double> dc;
     std::optional<double> amplifier; ///< how far it is driven beyond saturation, in dB
     std::vector<Copy> echoes, tones, neighbours;

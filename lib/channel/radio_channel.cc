@@ -10,6 +10,7 @@ namespace gr::pcpm {
 namespace {
 
 constexpr int kPiece = 64;      // output samples over which a delay is constant
+constexpr int kStraight = 16;   // and over which a fading gain is a straight line
 constexpr int kKernelReach = 6; // samples
 constexpr int kKernelPhases = 256;
 constexpr float kKeyedPower = 0.01f, kSilentPower = 0.002f;
@@ -46,7 +47,8 @@ float compression(float amplitude, double drive_db)
 RadioChannel::RadioChannel(const ChannelProfile& profile, const Cpm& cpm, uint64_t seed,
                            double delay)
     : d_profile(profile), d_sps(cpm.sps()), d_delay(delay), d_reach(kKernelReach + 2),
-      d_random(seed), d_noise_seed(d_random.next()), d_walk_seed(d_random.next())
+      d_random(seed), d_noise_seed(d_random.next()), d_walk_seed(d_random.next()),
+      d_pulse_random(~seed)
 {
     for (const ChannelProfile::Copy& echo : profile.echoes)
         d_reach = std::max(d_reach, kKernelReach + 3 + int(std::abs(echo.place) * d_sps));
@@ -69,6 +71,8 @@ RadioChannel::RadioChannel(const ChannelProfile& profile, const Cpm& cpm, uint64
         rotate(d_neighbour.data(), 0, gap / double(d_neighbour.size()), d_neighbour.size(),
                d_neighbour.data());
     }
+    for (size_t path = 0; profile.fading != 0 && path <= profile.echoes.size(); ++path)
+        d_fading.emplace_back(profile.fading / d_sps, d_random);
     d_turns = d_random.uniform(0, 1);
     key_up();
 }
@@ -133,6 +137,13 @@ void RadioChannel::propagate(Sample* out, size_t count)
         for (int tap = 0; tap < 2 * kKernelReach; ++tap)
             for (int i = 0; i < kPiece; ++i)
                 delayed[i] += from[i + tap] * taps[tap];
+        for (int first = 0; !d_fading.empty() && first < kPiece; first += kStraight) {
+            const Sample gain = d_fading[path].at(now + first);
+            const Sample slope =
+                (d_fading[path].at(now + first + kStraight) - gain) / float(kStraight);
+            for (int i = 0; i < kStraight; ++i)
+                delayed[first + i] *= gain + slope * float(i);
+        }
         for (size_t i = 0; i < count; ++i)
             out[i] += times(delayed[i], gains[path]);
     }
@@ -161,6 +172,23 @@ void RadioChannel::interfere(Sample* out, size_t count)
         out[i] += dc;
 }
 
+/// They start at random, and may overlap.
+void RadioChannel::add_pulses(Sample* out, size_t count)
+{
+    const ChannelProfile::Pulses& pulses = *d_profile.pulses;
+    const double length = pulses.symbols * d_sps,
+                 rate = -std::log(1 - 0.999 * pulses.share) / length;
+    for (size_t i = 0; i < count; ++i) {
+        const auto now = double(d_made) + double(i);
+        for (; d_pulse_start <= now;
+             d_pulse_start -= std::log(d_pulse_random.uniform(1e-12, 1)) / (rate + 1e-30))
+            d_pulse_end = d_pulse_start < 0 ? 0 : d_pulse_start + length;
+        if (now < d_pulse_end)
+            add_noise(out + i, 1, std::pow(10, pulses.level_db / 10), ~d_noise_seed, int64_t(now),
+                      out + i);
+    }
+}
+
 /// Makes the outputs before input time \p end, in whole pieces whose taps lie before \p
 /// known_until.
 void RadioChannel::emit(int64_t known_until, int64_t end, double noise_var,
@@ -177,6 +205,8 @@ void RadioChannel::emit(int64_t known_until, int64_t end, double noise_var,
         out.resize(out.size() + count);
         propagate(&out[out.size() - count], count);
         interfere(&out[out.size() - count], count);
+        if (d_profile.pulses)
+            add_pulses(&out[out.size() - count], count);
         d_made += count;
     }
     add_noise(out.data() + first, out.size() - first, noise_var, d_noise_seed, first_made,

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "channel/fading.h"
 #include "channel/profile.h"
 #include "common/splitmix.h"
 #include <gnuradio/pcpm/cpm.h>
@@ -28,6 +29,7 @@ private:
     void key_up();
     void propagate(Sample* out, size_t count);
     void interfere(Sample* out, size_t count);
+    void add_pulses(Sample* out, size_t count);
     void emit(int64_t known_until, int64_t end, double noise_var, std::vector<Sample>& out);
 
     ChannelProfile d_profile;
@@ -37,6 +39,9 @@ private:
     SplitMix d_random;
     uint64_t d_noise_seed, d_walk_seed;
     std::vector<Sample> d_neighbour; // repeats
+    std::vector<Fading> d_fading;    // by path
+    SplitMix d_pulse_random;
+    double d_pulse_start = -1, d_pulse_end = 0; // samples: of the next, and of the latest
 
     // The transmitter
     bool d_keyed = false;
