@@ -7,8 +7,9 @@ parameters:
   - {id: max_offset, label: Max Offset (symbol rates), dtype: real, default: '0.06', hide: part}
   - {id: threads, label: Threads, dtype: int, default: '1', hide: part}
   - {id: live, label: Live, dtype: bool, default: 'False', hide: part}
+  - {id: antennas, label: Antennas, dtype: int, default: '1', options: ['1', '2'], hide: part}
 inputs:
-  - {label: in, domain: stream, dtype: complex}
+  - {label: in, domain: stream, dtype: complex, multiplicity: '${ antennas }'}
 outputs:
   - {id: pdus, domain: message, optional: true}
   - {id: stats, domain: message, optional: true}
@@ -22,11 +23,13 @@ documentation: |
 
   Max Offset: the carrier offset to search, up to the edge of the sampled band.
   Live: for a radio. It keeps up with the sample rate by giving up bursts that take too long.
+  Antennas: two are combined. They must share a carrier, and start within 20 symbols.
 
   in: sps samples for each symbol, at any amplitude. rx_time tags set the clock.
   pdus: packets whose CRC holds, with snr_db (Es/N0), frequency_offset (Hz), rx_time, sample,
   code_rate, iterations, sequence, and what was learnt of the channel: phase_noise (degrees a
-  symbol), h, delay_spread (symbols), interference_db and decoded_by.
+  symbol), h, delay_spread (symbols), interference_db, blanked (the share under pulses), fade_db and
+  decoded_by.
   stats: the same for every burst, with its fate and the counts of packets and failures.
   monitor: for the Link Monitor.
 file_format: 1

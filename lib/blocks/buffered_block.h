@@ -14,9 +14,9 @@
 namespace gr::pcpm {
 
 /// Whether the block's input will get nothing beyond the \p available items.
-inline bool input_ends_after(const gr::block& block, int available)
+inline bool input_ends_after(const gr::block& block, int available, int port = 0)
 {
-    const buffer_reader_sptr reader = block.detail()->input(0);
+    const buffer_reader_sptr reader = block.detail()->input(port);
     const gr::thread::scoped_lock lock(*reader->mutex());
     return reader->done() && reader->items_available() <= available;
 }

@@ -13,7 +13,7 @@ class BurstRx : public burst_rx, public ReceiverBlock
 {
 public:
     BurstRx(const Link& link, double samp_rate, const BurstReceiverOptions& options)
-        : block("burst_rx", one_stream<Sample>(), io_signature::make(0, 0, 0)),
+        : block("burst_rx", io_signature::make(1, 2, sizeof(Sample)), io_signature::make(0, 0, 0)),
           ReceiverBlock(link.cpm(), samp_rate, {pmt::mp("pdus"), pmt::mp("stats")}),
           d_receiver(link, options, [this](const Burst& burst) { report(burst); })
     {
@@ -45,7 +45,7 @@ private:
     int64_t push(const Sample* samples, size_t count) override
     {
         d_receiver.set_monitoring(wanted("monitor"));
-        d_receiver.push(samples, count);
+        d_receiver.push(samples, count, second_input());
         return d_receiver.oldest_sample();
     }
     void finish() override { d_receiver.finish(); }
@@ -76,6 +76,8 @@ private:
                                    {"phase_noise", pmt::from_double(burst.phase_noise)},
                                    {"h", pmt::from_double(burst.index)},
                                    {"delay_spread", pmt::from_double(burst.delay_spread)},
+                                   {"blanked", pmt::from_double(burst.blanked)},
+                                   {"fade_db", pmt::from_double(burst.fade_db)},
                                    {"interference_db", pmt::from_double(burst.interference_db)}});
         if (burst.fate == Burst::Fate::packet)
             message_port_pub(pmt::mp("pdus"),
@@ -99,6 +101,7 @@ private:
                 with_fields(
                     meta, {{"llr", pmt::init_f32vector(burst.llr.size(), burst.llr)},
                            {"response", pmt::init_f32vector(burst.response.size(), burst.response)},
+                           {"gain", pmt::init_f32vector(burst.gain.size(), burst.gain)},
                            {"aligned", pmt::init_c32vector(burst.aligned.size(), burst.aligned)}}));
     }
 

@@ -55,14 +55,21 @@ bool ReceiverBlock::start()
 // therefore left in the buffer until the stream has been flushed.
 void ReceiverBlock::forecast(int, gr_vector_int& required)
 {
-    required[0] = input_ends_after(*this, d_held) ? 1 : d_held + 1;
+    std::fill(required.begin(), required.end(), ends_after(d_held) ? 1 : d_held + 1);
+}
+
+/// The stream ends with its shortest input.
+bool ReceiverBlock::ends_after(int count)
+{
+    return input_ends_after(*this, count) ||
+           (detail()->ninputs() > 1 && input_ends_after(*this, count, 1));
 }
 
 int ReceiverBlock::general_work(int, gr_vector_int& available, gr_vector_const_void_star& inputs,
                                 gr_vector_void_star&)
 {
     try {
-        receive(static_cast<const Sample*>(inputs[0]), available[0]);
+        receive(inputs, *std::min_element(available.begin(), available.end()));
         return 0;
     } catch (const std::exception& fault) {
         // Thrown on, it would end this thread alone and leave the flowgraph waiting.
@@ -71,7 +78,7 @@ int ReceiverBlock::general_work(int, gr_vector_int& available, gr_vector_const_v
     }
 }
 
-void ReceiverBlock::receive(const Sample* input, int available)
+void ReceiverBlock::receive(const gr_vector_const_void_star& inputs, int available)
 {
     if (backlog() > kLongestBacklog) {
         let_consumers_run();
@@ -80,11 +87,11 @@ void ReceiverBlock::receive(const Sample* input, int available)
     int count = d_held;
     do {
         const int end = std::min(available, count + kPieceSamples);
-        take(input, count, end);
+        take(inputs, count, end);
         count = end;
     } while (count < std::min(available, kCallSamples) && backlog() <= kLongestBacklog);
 
-    d_held = !input_ends_after(*this, count);
+    d_held = !ends_after(count);
     if (!d_held) {
         finish();
         // A consumer that is told "done" can quit with messages unread. Wait while it progresses.
@@ -98,7 +105,7 @@ void ReceiverBlock::receive(const Sample* input, int available)
     consume_each(count - d_held);
 }
 
-void ReceiverBlock::take(const Sample* input, int begin, int end)
+void ReceiverBlock::take(const gr_vector_const_void_star& inputs, int begin, int end)
 {
     get_tags_in_window(d_tags, 0, begin, end, pmt::mp("rx_time"));
     std::unique_lock lock(d_clock_mutex);
@@ -109,7 +116,8 @@ void ReceiverBlock::take(const Sample* input, int begin, int end)
                                 pmt::to_double(pmt::tuple_ref(tag.value, 1))});
     lock.unlock();
 
-    const int64_t oldest = push(input + begin, end - begin);
+    d_second = inputs.size() > 1 ? static_cast<const Sample*>(inputs[1]) + begin : nullptr;
+    const int64_t oldest = push(static_cast<const Sample*>(inputs[0]) + begin, end - begin);
     d_pushed += end - begin;
     lock.lock();
     while (d_clocks.size() > 1 && d_clocks[1].sample <= oldest)

@@ -29,6 +29,9 @@ protected:
     virtual int64_t push(const Sample* samples, size_t count) = 0;
     virtual void finish() = 0;
 
+    /// During push(): the same samples of a second input; null if there is none.
+    const Sample* second_input() const { return d_second; }
+
     /// {sample, rx_time, frequency_offset, snr_db}; \p frequency is in cycles per symbol.
     pmt::pmt_t describe(double sample, double frequency, double esn0_db);
 
@@ -41,9 +44,10 @@ private:
         uint64_t seconds;
         double fraction;
     };
-    void receive(const Sample* input, int available);
+    bool ends_after(int count);
+    void receive(const gr_vector_const_void_star& inputs, int available);
     /// Pushes these items of the input window, with their time tags.
-    void take(const Sample* input, int begin, int end);
+    void take(const gr_vector_const_void_star& inputs, int begin, int end);
     size_t backlog();
     void ask_for_large_buffer();
 
@@ -52,6 +56,7 @@ private:
     std::vector<tag_t> d_tags;
     int d_held = 0; // items left in the input buffer that were already pushed
     int64_t d_pushed = 0;
+    const Sample* d_second = nullptr;
     std::mutex d_clock_mutex;
     std::deque<Clock> d_clocks;
 };

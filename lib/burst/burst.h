@@ -24,6 +24,8 @@ struct Burst {
     double index = 0;                           ///< the sender's modulation index
     double delay_spread = 0;                    ///< symbols rms
     double interference_db = kNoInterferenceDb; ///< tones and neighbours removed, over the signal
+    double blanked = 0;                         ///< the share of its samples that lay under pulses
+    double fade_db = 0; ///< how far the deepest fade lay under its code word's mean power
     /// The name of the latest row of kAttempts that any of its code words needed; empty if none
     /// did.
     const char* decoded_by = "";
@@ -34,6 +36,7 @@ struct Burst {
     std::vector<float> llr;
     std::vector<Sample> aligned;
     std::vector<float> response; ///< likewise: the channel's gain in dB, from -1 to 1 symbol rates
+    std::vector<float> gain;     ///< likewise: through that word, in dB over its mean
 
     /// As a new one, but it keeps its memory.
     void clear()
@@ -43,11 +46,13 @@ struct Burst {
         blank.llr.swap(llr);
         blank.aligned.swap(aligned);
         blank.response.swap(response);
+        blank.gain.swap(gain);
         *this = std::move(blank);
         bytes.clear();
         llr.clear();
         aligned.clear();
         response.clear();
+        gain.clear();
     }
 };
 

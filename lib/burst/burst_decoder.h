@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "burst/antenna_combiner.h"
 #include "burst/codeword_decoder.h"
 #include "burst/known_symbols.h"
 #include "estimate/channel_sounder.h"
@@ -23,17 +24,23 @@ struct BurstChannel {
 class BurstDecoder
 {
 public:
-    /// Symbols after the header that read_header() wants, for its filters.
-    static constexpr int kHeaderTail = 16;
-
     explicit BurstDecoder(const Link& link);
     const BurstFormat& format() const { return d_words.format(); }
     /// What the detector looks for; it starts after the ramp.
     std::vector<Sample> preamble() const;
 
-    /// False if the detection is plainly no burst. Else it fills in the header or the fate.
-    bool read_header(const SampleView& input, const Detection& detection, BurstChannel& found,
-                     Burst& burst);
+    /// From a detection on, what read_header() wants; its filters need a little beyond the header.
+    int64_t header_samples() const
+    {
+        return (format().header_codeword().end() + 16) * int64_t(d_sps);
+    }
+
+    /// The first, if the second has no data. Valid until the next call.
+    SampleView combined(const std::array<SampleView, 2>& antennas, const Detection& detection);
+    /// False if the detection is plainly no burst. Else it fills in the header or the fate. A
+    /// header that is \p known stands, whatever is decoded.
+    bool read_header(const SampleView& input, const Detection& detection,
+                     std::optional<Header> known, BurstChannel& found, Burst& burst);
     void read_payload(const SampleView& input, const BurstChannel& after_header, bool monitor,
                       Deadline deadline, Burst& burst);
 
@@ -60,10 +67,12 @@ private:
     bool pilots_allow(const SampleView& input, const CodewordLayout& word);
     DecodeStatus attempt_word(const SampleView& input, const CodewordLayout& word,
                               const Attempt& attempt, Burst& burst, Burst* monitored);
+    void describe_gains(bool monitor, Burst& burst) const;
     const Attempt* decode_word(const SampleView& input, const CodewordLayout& word, Burst& burst,
                                Burst* monitored);
 
     CodewordDecoder d_words;
+    std::optional<AntennaCombiner> d_combiner;
     InterferenceFilter d_filter;
     Synchroniser d_sync;
     ChannelSounder d_sounder;

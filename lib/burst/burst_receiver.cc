@@ -5,8 +5,6 @@
 namespace gr::pcpm {
 namespace {
 
-constexpr int kLongestSmoothPulse = 100; // symbols; no burst is under twice that
-
 /// Symbols by which a clock offset of 100 ppm and timing errors can move the end of a burst.
 int64_t slack(int64_t symbols) { return 8 + symbols / 10000; }
 
@@ -24,17 +22,11 @@ std::exception_ptr failure_of(const Work& work)
 } // namespace
 
 BurstReceiver::BurstReceiver(const Link& link, const BurstReceiverOptions& options, Handler handler)
-    : d_handler(std::move(handler)), d_decoder(link),
-      d_detector(d_decoder.preamble(), link.cpm().sps(), options.max_offset,
-                 d_decoder.format().version().least_match,
-                 link.cpm().params().p > 1 ? PreambleDetector::Tones::remove
-                                           : PreambleDetector::Tones::keep),
-      d_sps(link.cpm().sps()), d_budget(options.live_rate, options.threads),
-      d_blanker(link.cpm().sps(), kLongestSmoothPulse)
+    : d_handler(std::move(handler)), d_decoder(link), d_max_offset(options.max_offset),
+      d_sps(link.cpm().sps()), d_budget(options.live_rate, options.threads)
 {
+    d_antennas.emplace_back(d_decoder, d_max_offset);
     require_range("threads", options.threads, 1, 64);
-    if (!d_decoder.format().version().under_noise)
-        d_detector.skip_noise();
     for (int i = options.threads > 1 ? 4 * options.threads : 1; i > 0; --i)
         d_pool.emplace_back(link.cpm().sps());
     if (options.threads > 1)
@@ -80,7 +72,7 @@ void BurstReceiver::help_until(Lock& lock, Ready ready)
             d_searched.wait(lock);
 }
 
-void BurstReceiver::push(const Sample* samples, size_t count)
+void BurstReceiver::push(const Sample* samples, size_t count, const Sample* second)
 {
     constexpr size_t piece = 8192;
     Lock lock(d_mutex);
@@ -92,7 +84,12 @@ void BurstReceiver::push(const Sample* samples, size_t count)
                                [](const Job* job) { return job->state == Job::State::waiting; });
         });
         throw_failure();
-        search(lock, samples + done, std::min(piece, count - done));
+        if (second && d_antennas.size() == 1 && d_antennas[0].heard().end == 0)
+            d_antennas.emplace_back(d_decoder, d_max_offset);
+        require(bool(second) == (d_antennas.size() > 1),
+                "the number of antennas changes within a stream");
+        search(lock, {samples + done, second ? second + done : nullptr},
+               std::min(piece, count - done));
     }
     throw_failure();
 }
@@ -131,11 +128,10 @@ void BurstReceiver::reset()
 void BurstReceiver::clear(Lock& lock)
 {
     drop_jobs(0);
-    d_buffer.clear();
-    d_blanker.restart();
     d_budget.restart();
-    d_detector.restart(0);
-    d_detection.reset();
+    if (d_antennas.size() > 1)
+        d_antennas.pop_back();
+    d_antennas[0].clear();
     d_final = false;
     d_searched.wait(lock, [this] { return !d_searching && d_jobs.empty(); });
     d_failure = nullptr;
@@ -162,7 +158,7 @@ bool BurstReceiver::decode_next(Lock& lock, BurstDecoder& decoder)
 }
 
 /// Samples may come only when there is no searcher.
-void BurstReceiver::search(Lock& lock, const Sample* samples, size_t count)
+void BurstReceiver::search(Lock& lock, std::array<const Sample*, 2> samples, size_t count)
 {
     d_search_again = true;
     if (std::exchange(d_searching, true))
@@ -170,8 +166,9 @@ void BurstReceiver::search(Lock& lock, const Sample* samples, size_t count)
     while (std::exchange(d_search_again, false)) {
         lock.unlock();
         const std::exception_ptr failure = failure_of([&] {
-            d_buffer.append(samples, std::exchange(count, 0));
-            d_blanker.advance(d_buffer, d_final);
+            for (size_t i = 0; i < d_antennas.size(); ++i)
+                d_antennas[i].push(samples[i], count, d_final);
+            count = 0;
             advance();
         });
         lock.lock();
@@ -185,44 +182,89 @@ void BurstReceiver::advance()
 {
     for (bool moved = true; moved;) {
         for (Job* job : d_jobs)
-            if (job->state == Job::State::waiting && (d_final || job->end <= heard().end))
+            if (job->state == Job::State::waiting && (d_final || job->end <= heard_until()))
                 dispatch(*job);
         moved = retire() || (d_jobs.size() < d_pool.size() && find_header());
     }
-    int64_t oldest = (d_detection ? d_detection->sample : d_detector.pending()) - slack(0) * d_sps;
+    int64_t oldest = INT64_MAX;
+    for (const Antenna& antenna : d_antennas)
+        oldest = std::min(oldest, antenna.pending() - slack(0) * d_sps);
     for (const Job* job : d_jobs)
         oldest = std::min(oldest, job->first);
-    d_buffer.release_before(std::min(oldest - d_detector.history(), d_blanker.oldest_sample()));
-    d_blanker.release_before(oldest);
+    for (Antenna& antenna : d_antennas)
+        antenna.release_before(oldest - reach());
     d_oldest = oldest;
 }
 
-void BurstReceiver::note_blanks(Job& job, int64_t end) const
+int64_t BurstReceiver::heard_until() const
 {
-    std::vector<SampleSpan>& own = job.after_header.estimate.blanks;
-    own.clear();
-    std::copy_if(d_blanker.blanks().begin(), d_blanker.blanks().end(), std::back_inserter(own),
-                 [&](SampleSpan blank) { return blank.end > job.first && blank.first < end; });
+    return std::min(d_antennas.front().heard().end, d_antennas.back().heard().end) - reach();
+}
+
+void BurstReceiver::search_from(int64_t sample)
+{
+    for (Antenna& antenna : d_antennas)
+        antenna.search_from(sample);
+}
+
+/// The antenna that has the next preamble, or of two that have it the clearer.
+std::optional<size_t> BurstReceiver::next_detection()
+{
+    const std::optional<Detection> first = d_antennas.front().detection(d_final);
+    if (d_antennas.size() == 1)
+        return first ? std::optional<size_t>(0) : std::nullopt;
+    const std::optional<Detection> second = d_antennas.back().detection(d_final);
+    if (first && second && std::abs(first->sample - second->sample) <= reach())
+        return second->match > first->match;
+    if (first && second)
+        return second->sample < first->sample;
+    const size_t only = second ? 1 : 0;
+    const bool other_is_past =
+        d_final || d_antennas[1 - only].pending() > d_antennas[only].pending() + reach();
+    return (first || second) && other_is_past ? std::optional(only) : std::nullopt;
+}
+
+/// Gives the job its samples up to \p end, and the spans that are blank on every antenna.
+void BurstReceiver::gather(Job& job, int64_t end) const
+{
+    const Antenna &own = d_antennas[job.antenna],
+                  &other = d_antennas[d_antennas.size() - 1 - job.antenna];
+    job.inputs = {own.heard().within(job.first, end),
+                  &own == &other ? SampleView()
+                                 : other.heard().within(job.first - reach(), end + reach())};
+    const auto on_both = [&](SampleSpan blank) {
+        const auto near = [&](SampleSpan each) {
+            return each.end > blank.first - reach() && each.first < blank.end + reach();
+        };
+        return blank.end > job.first && blank.first < end &&
+               (&own == &other || std::any_of(other.blanks().begin(), other.blanks().end(), near));
+    };
+    std::vector<SampleSpan>& blanks = job.after_header.estimate.blanks;
+    blanks.clear();
+    std::copy_if(own.blanks().begin(), own.blanks().end(), std::back_inserter(blanks), on_both);
 }
 
 bool BurstReceiver::find_header()
 {
-    if (!d_detection)
-        d_detection = d_detector.next(heard(), d_final);
+    const std::optional<size_t> antenna = next_detection();
+    if (!antenna)
+        return false;
     const BurstFormat& format = d_decoder.format();
-    const int header_symbols = format.header_codeword().end() + BurstDecoder::kHeaderTail;
-    if (!d_detection || (!d_final && d_detection->sample + header_symbols * d_sps > heard().end))
+    const Detection detection = *d_antennas[*antenna].detection(d_final);
+    const int64_t header_end = detection.sample + d_decoder.header_samples();
+    if (!d_final && header_end > heard_until())
         return false;
 
     Job& job = *std::find_if(d_pool.begin(), d_pool.end(), [this](const Job& other) {
         return std::find(d_jobs.begin(), d_jobs.end(), &other) == d_jobs.end();
     });
-    const Detection detection = *std::exchange(d_detection, std::nullopt);
+    d_antennas[*antenna].drop_detection();
+    job.detection = detection;
+    job.antenna = *antenna;
     job.first = detection.sample - slack(0) * d_sps;
-    const SampleView input =
-        d_buffer.view().within(job.first, detection.sample + header_symbols * d_sps);
-    note_blanks(job, input.end);
-    if (!d_decoder.read_header(input, detection, job.after_header, job.burst))
+    gather(job, header_end);
+    if (!d_decoder.read_header(d_decoder.combined(job.inputs, detection), detection, std::nullopt,
+                               job.after_header, job.burst))
         return true;
     job.state = Job::State::done;
     job.cancelled = job.extended = false;
@@ -239,21 +281,23 @@ bool BurstReceiver::find_header()
     job.header_end = detection.sample + format.preamble_symbols() * d_sps;
     // A symbol short of the end, so that a burst with nothing after it is not kept waiting.
     job.end = start + (symbols - 1) * d_sps;
-    d_detector.restart(std::max(job.header_end, job.end - slack(symbols) * d_sps));
+    search_from(std::max(job.header_end, job.end - slack(symbols) * d_sps - reach()));
     return true;
 }
 
 void BurstReceiver::dispatch(Job& job)
 {
-    job.input = d_buffer.view().within(job.first, job.end);
-    note_blanks(job, job.end);
+    gather(job, job.end);
     if (d_workers.empty()) {
         decode(job, d_decoder);
         job.state = Job::State::done;
         return;
     }
-    job.copy.assign(job.input.data, job.input.data + (job.input.end - job.input.begin));
-    job.input.data = job.copy.data();
+    for (size_t i = 0; i < d_antennas.size(); ++i) {
+        SampleView& input = job.inputs[i];
+        job.copies[i].assign(input.data, input.data + (input.end - input.begin));
+        input.data = job.copies[i].data();
+    }
     {
         const std::lock_guard lock(d_mutex);
         job.state = Job::State::queued;
@@ -264,8 +308,16 @@ void BurstReceiver::dispatch(Job& job)
 void BurstReceiver::decode(Job& job, BurstDecoder& decoder)
 {
     const auto started = EffortClock::now();
-    decoder.read_payload(job.input, job.after_header, d_monitoring,
-                         d_budget.grant(job.first, job.end), job.burst);
+    const SampleView input = decoder.combined(job.inputs, job.detection);
+    if (job.inputs[1].data) { // the whole burst gives other weights than its header did
+        const double samples = job.burst.samples;
+        decoder.read_header(
+            input.within(job.first, job.detection.sample + decoder.header_samples()), job.detection,
+            job.burst.header, job.after_header, job.burst);
+        job.burst.samples = samples;
+    }
+    decoder.read_payload(input, job.after_header, d_monitoring, d_budget.grant(job.first, job.end),
+                         job.burst);
     d_budget.charge(EffortClock::now() - started);
 }
 
@@ -301,8 +353,7 @@ bool BurstReceiver::retire()
     if (damaged) {
         const std::lock_guard lock(d_mutex);
         drop_jobs(1);
-        d_detection.reset();
-        d_detector.restart(job.header_end);
+        search_from(job.header_end);
     }
     d_jobs.erase(d_jobs.begin()); // first, in case the handler throws
     if (!job.cancelled)

@@ -1,9 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "acquire/preamble_detector.h"
-#include "burst/burst_decoder.h"
-#include "frontend/pulse_blanker.h"
+#include "burst/antenna.h"
 
 #include <atomic>
 #include <condition_variable>
@@ -40,8 +38,8 @@ public:
     ~BurstReceiver();
 
     /// This and finish() throw what the handler or a decoding thread has thrown since the last
-    /// call.
-    void push(const Sample* samples, size_t count);
+    /// call. A \p second antenna's samples must come with all of a stream's, or with none.
+    void push(const Sample* samples, size_t count, const Sample* second = nullptr);
     /// The stream has ended: reports all that is left, then starts over at sample 0.
     void finish();
     /// Returns once no thread is at work, with every burst reported whose samples have all come.
@@ -63,8 +61,11 @@ private:
         Burst burst;
         BurstChannel after_header;
         int64_t first = 0, header_end = 0, end = 0; // samples
-        SampleView input;
-        std::vector<Sample> copy;
+        Detection detection;
+        size_t antenna = 0; // on which that was
+        std::array<SampleView, 2>
+            inputs; // that one's first; the other's has no data if there is none
+        std::array<std::vector<Sample>, 2> copies;
     };
 
     using Lock = std::unique_lock<std::mutex>;
@@ -73,14 +74,20 @@ private:
     template <class Ready>
     void help_until(Lock& lock, Ready ready);
     bool decode_next(Lock& lock, BurstDecoder& decoder);
-    void search(Lock& lock, const Sample* samples = nullptr, size_t count = 0);
+    void search(Lock& lock, std::array<const Sample*, 2> samples = {}, size_t count = 0);
     void clear(Lock& lock);
     void throw_failure();
     void work(const Link& link);
 
     // By the searcher
-    SampleView heard() const { return d_buffer.view().within(INT64_MIN, d_blanker.undecided()); }
-    void note_blanks(Job& job, int64_t end) const;
+    int64_t heard_until() const;
+    int64_t reach() const
+    {
+        return int64_t(d_antennas.size() - 1) * AntennaCombiner::kReach * d_sps;
+    }
+    std::optional<size_t> next_detection();
+    void gather(Job& job, int64_t end) const;
+    void search_from(int64_t sample);
     void advance();
     bool find_header();
     void dispatch(Job& job);
@@ -94,13 +101,11 @@ private:
     Handler d_handler;
     BurstDecoder d_decoder;                        // the searcher's
     std::optional<BurstDecoder> d_callers_decoder; // with workers: the caller helps them
-    PreambleDetector d_detector;
+    double d_max_offset;
+    std::deque<Antenna> d_antennas;
     int64_t d_sps;
     EffortBudget d_budget;
-    SampleBuffer d_buffer;
-    PulseBlanker d_blanker;
     bool d_final = false;
-    std::optional<Detection> d_detection;
     std::vector<CodewordLayout> d_words;
 
     std::deque<Job> d_pool;

@@ -187,8 +187,18 @@ void BurstDecoder::learn_from_header(const SampleView& source, const SampleView&
     burst.delay_spread = channel.taps.delay_spread() / d_sps;
 }
 
+SampleView BurstDecoder::combined(const std::array<SampleView, 2>& antennas,
+                                  const Detection& detection)
+{
+    if (!antennas[1].data)
+        return antennas[0];
+    if (!d_combiner)
+        d_combiner.emplace(format().link().cpm());
+    return d_combiner->combine(antennas[0], antennas[1], detection, d_known.preamble());
+}
+
 bool BurstDecoder::read_header(const SampleView& input, const Detection& detected,
-                               BurstChannel& found, Burst& burst)
+                               std::optional<Header> known, BurstChannel& found, Burst& burst)
 {
     d_words.effort().begin_burst(std::nullopt);
     ChannelEstimate& channel = found.estimate;
@@ -212,7 +222,8 @@ bool BurstDecoder::read_header(const SampleView& input, const Detection& detecte
         header = decode_impaired_header(clean, detection, channel, plausible);
         acquire(source = clean, detection, channel);
     }
-    if (!plausible ||
+    header = known ? known : header;
+    if (!(plausible || known) ||
         (!header && interfered && channel.relative_db(d_filter.removed()) > kMostInterferenceDb))
         return false;
 

@@ -15,7 +15,8 @@ constexpr int kFilterMargin = 64;
 /// Radians a symbol that the per-survivor tracker allows at least: where the header saw no walk,
 /// and where it has only one look. Too little harms more than too much.
 constexpr double kLeastUnseenWalk = 2 * kPi / 180, kLeastSinglePassWalk = 2.7 * kPi / 180;
-constexpr int kResponsePoints = 65;
+constexpr int kResponsePoints = 65, kGainPoints = 256;
+constexpr double kDeepestFadeDb = 60;
 
 void describe_response(const ChannelTaps& taps, int sps, std::vector<float>& response)
 {
@@ -25,6 +26,14 @@ void describe_response(const ChannelTaps& taps, int sps, std::vector<float>& res
         response[i] =
             float(10 * std::log10(power_of(taps.response(frequency)) / taps.power + 1e-6));
     }
+}
+
+double blanked_share(const std::vector<SampleSpan>& blanks, const SampleView& input)
+{
+    int64_t count = 0;
+    for (const SampleSpan& blank : blanks)
+        count += std::min(blank.end, input.end) - std::max(blank.first, input.begin);
+    return double(count) / double(std::max<int64_t>(input.end - input.begin, 1));
 }
 
 bool crc_holds(const std::vector<uint8_t>& bytes, size_t length)
@@ -118,12 +127,29 @@ DecodeStatus BurstDecoder::attempt_word(const SampleView& input, const CodewordL
     uint8_t* bits = &d_bits[size_t(&word - d_layout.data()) * format().link().k()];
     DecodeStatus status =
         d_words.decode(samples, word, attempt.tracker, attempt.effort, d_trial, bits, monitored);
+    if (attempt.tracker == Tracker::gain && d_trial.fading)
+        describe_gains(monitored, burst);
     // A convolutional code settles on wrong words too, so on the last one the CRC has the say.
     if (&word == &d_layout.back() && status.iterations > 0) {
         from_scrambled_bits(d_bits.data(), d_packet.data(), d_packet.size());
         status.converged = crc_holds(d_packet, d_packet.size() - kCrcBytes);
     }
     return status;
+}
+
+/// Of the latest word that the gain tracker has followed.
+void BurstDecoder::describe_gains(bool monitor, Burst& burst) const
+{
+    const std::vector<Sample>& gains = d_words.gains();
+    const double mean = energy_of(gains.data(), gains.size()) / double(gains.size());
+    const auto db = [mean](Sample gain) {
+        return std::fmax(10 * std::log10(power_of(gain) / mean), -kDeepestFadeDb);
+    };
+    const auto weaker = [](Sample a, Sample b) { return power_of(a) < power_of(b); };
+    burst.fade_db =
+        std::max(burst.fade_db, -db(*std::min_element(gains.begin(), gains.end(), weaker)));
+    for (int i = 0; monitor && i < kGainPoints; ++i)
+        burst.gain[i] = float(db(gains[i * gains.size() / kGainPoints]));
 }
 
 /// Returns the attempt that decoded it, whose estimate is then in d_trial; or null.
@@ -157,8 +183,11 @@ void BurstDecoder::read_payload(const SampleView& input, const BurstChannel& aft
     burst.complete = false;
     burst.iterations = 0;
     d_channel = after_header;
-    if (monitor)
+    burst.blanked = blanked_share(d_channel.estimate.blanks, input);
+    if (monitor) {
         describe_response(d_channel.estimate.taps, d_sps, burst.response);
+        burst.gain.assign(kGainPoints, 0.0f);
+    }
 
     const Attempt* latest = kAttempts;
     for (const CodewordLayout& word : d_layout) {

@@ -8,6 +8,7 @@
 //   overflow_every     samples between overflows, each of which loses 1000
 //   queue              samples that the transmit queue holds
 //   clock              rates are this divided by a whole number
+//   channels           that receive; the second has another gain and phase, and its own noise
 //   whole_mhz          it lists, and has, only such rates
 //   bandwidth          of the analogue filters at power-up, in Hz; they do not follow the rate
 //   half_duplex        it says so, and is deaf while it sends
@@ -61,7 +62,10 @@ public:
 
     std::string getDriverKey() const override { return "pcpmloop"; }
     std::string getHardwareKey() const override { return "pcpmloop"; }
-    size_t getNumChannels(int) const override { return 1; }
+    size_t getNumChannels(int way) const override
+    {
+        return way == RX ? size_t(number("channels", 1)) : 1;
+    }
     bool getFullDuplex(int, size_t) const override { return !number("half_duplex"); }
     double getMasterClockRate() const override { return 40e6; }
     bool hasHardwareTime(const std::string&) const override { return true; }
@@ -92,8 +96,10 @@ public:
     {
         return {0, kMostGain[way], 0.25};
     }
-    void setGain(int way, size_t, const std::string&, double db) override
+    void setGain(int way, size_t channel, const std::string&, double db) override
     {
+        if (channel > 0)
+            note(way, "second gain " + std::to_string(int(db)));
         if (!number("stuck_gain"))
             d_gain[way] = std::clamp(db, 0.0, kMostGain[way]);
         note(way, "gain " + std::to_string(int(d_gain[way])));
@@ -150,9 +156,10 @@ public:
     double getSampleRate(int, size_t) const override { return d_rate; }
 
     Names getStreamFormats(int, size_t) const override { return {SOAPY_SDR_CF32}; }
-    Stream* setupStream(int way, const std::string&, const std::vector<size_t>&,
+    Stream* setupStream(int way, const std::string&, const std::vector<size_t>& channels,
                         const Kwargs&) override
     {
+        d_both |= channels.size() > 1;
         return reinterpret_cast<Stream*>(&d_active[way]);
     }
     size_t getStreamMTU(Stream*) const override { return kPacket; }
@@ -223,7 +230,8 @@ public:
         }
         flags = SOAPY_SDR_HAS_TIME;
         time_ns = std::llround(double(d_received) * 1e9 / d_rate);
-        receive(static_cast<Sample*>(buffers[0]), count);
+        receive(static_cast<Sample*>(buffers[0]),
+                d_both ? static_cast<Sample*>(buffers[1]) : nullptr, count);
         return int(count);
     }
 
@@ -276,7 +284,7 @@ private:
             d_air.insert(d_air.end(), sent.begin(), sent.end());
     }
 
-    void receive(Sample* out, size_t count)
+    void receive(Sample* out, Sample* second, size_t count)
     {
         const bool real_levels = d_args.count("path_db");
         const auto sigma = float(std::sqrt(number("noise") / 2));
@@ -296,6 +304,10 @@ private:
             d_filtered = (1 - passed) * d_filtered + passed * d_air.front();
             const Sample sum = both * (d_filtered * carrier + noise);
             out[i] = {std::clamp(sum.real(), -limit, limit), std::clamp(sum.imag(), -limit, limit)};
+            if (second)
+                second[i] =
+                    Sample(0.3f, -0.4f) * both *
+                    (d_filtered * carrier + sigma * Sample(d_normal(d_random), d_normal(d_random)));
             d_since_overflow += d_air.front() != Sample();
         }
     }
@@ -326,7 +338,7 @@ private:
     std::deque<Sample> d_queue, d_air;
     std::mt19937 d_random;
     std::normal_distribution<float> d_normal;
-    bool d_active[2] = {}, d_late = false;
+    bool d_active[2] = {}, d_late = false, d_both = false;
     double d_gain[2] = {kMostGain[TX] - 10, 0};
     double d_tuned[2][2] = {}, d_rate = 1e6;
     double d_bandwidth[2] = {number("bandwidth", 40e6), number("bandwidth", 40e6)};

@@ -23,6 +23,7 @@ py::dict as_dict(const Burst& burst)
         "given_up"_a = burst.given_up, "decoded_by"_a = burst.decoded_by,
         "phase_noise"_a = burst.phase_noise, "h"_a = burst.index,
         "delay_spread"_a = burst.delay_spread, "interference_db"_a = burst.interference_db,
+        "blanked"_a = burst.blanked, "fade_db"_a = burst.fade_db, "gain"_a = to_array(burst.gain),
         "response"_a = to_array(burst.response), "llr"_a = to_array(burst.llr),
         "aligned"_a = to_array(burst.aligned));
 }
@@ -110,6 +111,14 @@ public:
         const auto samples = sample_array(given);
         const size_t count = flat_size(samples, "samples");
         without_gil([&] { receiver.push(samples.data(), count); });
+        return take();
+    }
+    py::list push_both(const py::object& first, const py::object& second)
+    {
+        const auto own = sample_array(first), other = sample_array(second);
+        const size_t count = flat_size(own, "samples");
+        require(flat_size(other, "samples") == count, "the two antennas differ in length");
+        without_gil([&] { receiver.push(own.data(), count, other.data()); });
         return take();
     }
     py::list finish()
@@ -203,6 +212,7 @@ void bind_streams(py::module_& module)
 
     using Bursts = Collecting<BurstReceiver, Burst>;
     bind_collector<Bursts>(module, "BurstReceiver")
+        .def("push_both", &Bursts::push_both, "first"_a, "second"_a)
         .def(py::init([](const Link& link, double max_offset, int threads, bool monitoring,
                          double live_rate) {
                  auto made = std::make_unique<Bursts>(

@@ -37,7 +37,8 @@ struct BurstCounts {
 };
 
 /// Samples into PDUs (port "pdus"). "stats" reports every burst, failed ones too, and "monitor"
-/// feeds the link monitor. A consumer that falls behind holds up the stream.
+/// feeds the link monitor. A consumer that falls behind holds up the stream. The second input
+/// is optional, and takes another antenna.
 class burst_rx : virtual public gr::block
 {
 public:
