@@ -67,6 +67,8 @@ MOBILE = {
     "fading, 1e-2": (Air(fading=1e-2), 12),
     "fading on two paths": (Air(fading=5e-4, echoes=((0, 1.5),)), 13),
 }
+#: The fading, and the margin on each of two antennas
+ANTENNAS = {"two antennas": (0, -2.3), "two antennas, fading": (1e-4, 6)}
 
 
 def delayed(burst, delay, clock, echoes, rng):
@@ -152,11 +154,15 @@ def through(air, link, burst, noise_var, rng):
     ).astype(np.complex64)
 
 
+def rated_db(name):
+    return MUST_DB.get(name, RATED_EBN0_DB[name])
+
+
 def received(name, air, margin_db, count, seed=1, size=1200, **changes):
     """The packets that arrive, of so many."""
     link, rng, packets = pcpm.Link.preset(name), np.random.default_rng(seed), []
     sent = [rng.bytes(size) for _ in range(count)]
-    noise_var = link.noise_var(MUST_DB.get(name, RATED_EBN0_DB[name]) + margin_db)
+    noise_var = link.noise_var(rated_db(name) + margin_db)
     stream = (
         through(replace(air, **changes), link, pcpm.make_burst(link, data, i), noise_var, rng)
         for i, data in enumerate(sent)
@@ -165,3 +171,25 @@ def received(name, air, margin_db, count, seed=1, size=1200, **changes):
         assert packet.data == sent[packet.sequence]
         packets.append(packet)
     return packets
+
+
+def on_two_antennas(name, margin_db, count, fading=0, second=None, seed=1, size=1200):
+    """The packets sent, and samples with a column for each antenna. The margin is on each.
+
+    second: takes that antenna's samples and a generator, and spoils them.
+    """
+    link, rng = pcpm.Link.preset(name), np.random.default_rng(seed)
+    sent = [rng.bytes(size) for _ in range(count)]
+    noise_var, columns = link.noise_var(rated_db(name) + margin_db), []
+    air = np.concatenate(
+        [np.pad(pcpm.make_burst(link, data, i), 700) for i, data in enumerate(sent)]
+    )
+    air = turned(air, rng.uniform(-0.05, 0.05) / SPS * np.arange(air.size))
+    for late in 0, rng.uniform(-20, 20):
+        heard = delayed(air, late * SPS + rng.random(), 3e-5, (), rng)
+        heard = heard * rayleigh(heard.size, fading, rng) if fading else heard
+        heard = heard + np.sqrt(noise_var / 2) * rng.standard_normal(2 * heard.size).view(complex)
+        columns.append((heard + 0.2) * 10 ** rng.uniform(-1, 1) * 1j ** rng.uniform(0, 4))
+    if second:
+        columns[1] = second(columns[1], rng)
+    return sent, np.column_stack(columns).astype(np.complex64)

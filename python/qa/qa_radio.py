@@ -81,6 +81,17 @@ def test_a_narrow_analogue_filter_and_a_list_of_rates(device, quirk):
     assert {f"tx bandwidth {rate}", f"rx bandwidth {rate}"} <= set(logged())
 
 
+@both
+def test_two_channels_are_combined(device):
+    Path("sent").write_bytes(content := np.random.default_rng(1).bytes(2000))
+    command("tx", "sent", "-o", "air.cf32")
+    noise = pcpm.Link.preset("p-rc-1.0").noise_var(1.0)  # one antenna needs 2.7 dB
+    radio = "--device", f"{device},replay=air.cf32,channels=2,noise={noise}", "--freq", "433.92M"
+    command("rx", *radio, "--antennas", 2, "--gain", 20, "--timeout", DEADLINE, "-o", "got")
+    assert Path("got").read_bytes() == content
+    assert "rx second gain 20" in logged()
+
+
 def test_loopback_refuses_a_half_duplex_radio():
     radio = "--device", f"{SOAPY},half_duplex=1", "--freq", "915M"
     assert "half duplex" in command("loopback", *radio, status=2).stderr

@@ -292,12 +292,14 @@ def sps_from(args: Namespace, sample_rate: float | None, fallback: float | None)
     return float(sps)
 
 
-def open_input(args: Namespace) -> Recording:
+def open_input(args: Namespace, name: str | None = None) -> Recording:
     """The recording, with --rate in place of its own. A pipe may keep this waiting."""
     from gnuradio.pcpm import read_recording
 
     with args.stop.may_abandon():
-        recording = read_recording(args.recording, args.format, getattr(args, "audio", None))
+        recording = read_recording(
+            name or args.recording, args.format, getattr(args, "audio", None)
+        )
     if recording.inferred:
         note(
             f"the file's name says {recording.inferred}" + ("; --rate counts" if args.rate else "")
@@ -305,11 +307,11 @@ def open_input(args: Namespace) -> Recording:
     return replace(recording, sample_rate=args.rate or recording.sample_rate)
 
 
-def reopener_of(recording: Recording, args: Namespace) -> Reopen | None:
+def reopener_of(recording: Recording, args: Namespace, antennas: int = 1) -> Reopen | None:
     """None for a pipe or a radio. After a request to stop, it gives no more samples."""
     from gnuradio.pcpm.modem.source import reopener
 
     if recording.live:
         return None
-    reopen = reopener(recording)
+    reopen = reopener(recording, antennas)
     return lambda: () if args.stop else args.stop.cuts(reopen())

@@ -11,7 +11,7 @@ from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING, Any
 
 from .._stopping import Stopped
-from .argument_types import positive
+from .argument_types import positive, whole
 from .options import (
     LINK_HELP,
     add_json,
@@ -47,6 +47,7 @@ RECENT_SAMPLES = 1 << 19
 def add_arguments(parser: ArgumentParser) -> None:
     add_json(parser)
     parser.add_argument("recording", nargs="?", help="'-' is standard input")
+    parser.add_argument("second", nargs="?", help="another antenna's recording, to combine with it")
     parser.add_argument("--preset", help=f"{LINK_HELP} (the recording's own, or p-rc-1.0)")
     parser.add_argument(
         "-o", "--output", help="the file, written only if whole; '-' is standard output"
@@ -54,8 +55,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_rate(parser)
     add_offset(parser)
     add_receiver(parser)
-    add_radio(parser, "").add_argument(
-        "--timeout", type=positive, help="give up after so many seconds"
+    radio = add_radio(parser, "")
+    radio.add_argument("--timeout", type=positive, help="give up after so many seconds")
+    radio.add_argument(
+        "--antennas",
+        type=whole(1, 2),
+        default=1,
+        help="2 combines the radio's first two channels (1)",
     )
 
 
@@ -86,6 +92,7 @@ def _until_done(source: Input, file: FileReception, args: Namespace) -> Iterator
 
 def _open(args: Namespace, closing: ExitStack) -> Input:
     from gnuradio.pcpm.modem.source import refuse_audio
+    from gnuradio.pcpm.recordings.antennas import paired
     from gnuradio.pcpm.transfer.reception import Input, partial_name
 
     radio = radio_from(args)
@@ -96,12 +103,17 @@ def _open(args: Namespace, closing: ExitStack) -> Input:
 
         sps = sps_from(args, radio.rate, 4)
         baud, link = radio.rate / sps, _link_for(args, None, sps)
-        port = radio.open(False, args.gain, args.antenna, bandwidth_of(link, baud))
+        port = radio.open(False, args.gain, args.antenna, bandwidth_of(link, baud), args.antennas)
         heard = closing.enter_context(listening(port))
         args.stop.after(args.timeout)
         return Input(heard, link, port.sample_rate / baud, radio.frequency, port.shift)
     args.stop.after(args.timeout)
+    if args.antennas > 1 or args.second == args.recording == "-":
+        raise ValueError(
+            "for two antennas give two recordings, one with both, or a radio and --antennas 2"
+        )
     refuse_audio(recording := open_input(args))
+    recording = paired(recording, open_input(args, args.second)) if args.second else recording
     check_not_overwriting(recording.files, [args.output, args.output and partial_name(args.output)])
     if args.offset and not recording.sample_rate:
         raise ValueError("--offset needs --rate, since the recording does not tell its sample rate")
@@ -158,7 +170,7 @@ def _search(source: Input, stream: BurstStream, file: FileReception, args: Names
         args.stop.raise_if_signalled()
         return again() if again else list(source.recent)  # the last moments of a pipe or a radio
 
-    again = reopener_of(source.recording, args)
+    again = reopener_of(source.recording, args, 2)
     search = BurstSearch(
         reopen, source.link, source.rate, source.sps, source.received, args.threads
     )

@@ -26,7 +26,7 @@ HISTORY = 600  # updates
 RATE_WINDOW = 20  # updates over which the FER and the throughput are taken
 TRAJECTORY_SYMBOLS = 96
 TRENDS = {
-    "information": ("Mutual information and code rate", "bit per coded bit"),
+    "information": ("Information and code rate", "bit per coded bit"),
     "snr_db": ("Signal to noise", "Es/N0 (dB)"),
     "frequency_offset": ("Frequency offset", "Hz"),
     "fer": ("Frame error rate", "bad / found bursts"),
@@ -72,13 +72,16 @@ class MonitorView(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
             ),
         }
         self.curves["response"].getViewBox().setYRange(-15, 8)
-        capacity = add_plot(top, "Operating point (dot)", "Es/N0 (dB)", "capacity (bit/symbol)")
+        rows = [canvas.addLayout(row=row, col=0) for row in (1, 2)]
+        capacity = add_plot(rows[1], "Operating point (dot)", "Es/N0 (dB)", "capacity (bit/symbol)")
         self.curves |= add_capacity_curves(capacity)
         self.curves["operating_point"] = capacity.plot(pen=None, symbol="o", symbolBrush=GREEN)
-        rows = [canvas.addLayout(row=row, col=0) for row in (1, 2)]
+        gain = add_plot(rows[0], "Fading in the latest word", "share of the word", "gain (dB)")
+        gain.setYRange(-30, 10)
+        self.curves["gain"] = gain.plot(pen=BLUE)
         for i, (name, (title, unit)) in enumerate(TRENDS.items()):
             plot = add_plot(rows[i // 3], title, "time (s)", unit)
-            self.curves[name] = plot.plot(pen=BLUE)
+            self.curves[name] = plot.plot(pen=BLUE, symbol="o", symbolSize=3, symbolPen=BLUE)
             if name == "information":
                 self.curves["code_rate"] = plot.plot(pen=ORANGE)
             if name in ("information", "fer"):
@@ -90,6 +93,7 @@ class MonitorView(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
         self._density: np.ndarray | None = None
         self._started = time.monotonic()
         self._counts = (0, 0, 0)
+        self.frozen = False  # the input has ended, so the trends must not scroll away
 
     def show_samples(self, samples: np.ndarray) -> None:
         window = np.hanning(samples.size)
@@ -117,6 +121,7 @@ class MonitorView(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
         self.curves["response"].setData(
             np.linspace(-edge, edge, len(burst["response"])), burst["response"]
         )
+        self.curves["gain"].setData(np.linspace(0, 1, len(burst["gain"])), burst["gain"])
         self.curves["operating_point"].setData(
             [burst["snr_db"]], [burst["code_rate"] * self._link.cpm.m]
         )
@@ -132,6 +137,8 @@ class MonitorView(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
                 self.curves[kind].setData(
                     [point.esn0_db for point in points], [getattr(point, kind) for point in points]
                 )
+        if not reports and self.frozen:
+            return
         now = time.monotonic() - self._started
         entry = {"time": now}
         if decoded := [report for report in reports if len(report["llr"])]:

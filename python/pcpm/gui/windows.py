@@ -67,6 +67,7 @@ def watch_stream(
     def draw() -> None:
         if (samples := stream.latest_samples[-SPECTRUM_SAMPLES:]).size == SPECTRUM_SAMPLES:
             view.show_samples(samples)
+        view.frozen = work.done()
         view.show_reports([reports.popleft() for _ in range(len(reports))])
 
     work, timer = in_background(receive), every(UPDATE_MILLISECONDS, draw, view)

@@ -9,7 +9,7 @@ from .bursts import BurstStream, Received, Report
 from .coverage import Unheard, merged, uncovered, unheard
 from .foreign import outer_tone
 from .search import ALWAYS_HEARD, Signal, Survey, search
-from .source import Reopen, Span, parts_of, without_dc
+from .source import Reopen, Span, antennas_of, parts_of, without_dc
 
 #: Around a signal's measured centre, in symbol rates; a neighbour's skirts can move that.
 LEAST_REACH = 0.37
@@ -34,14 +34,29 @@ class BurstSearch:
         received: Received,
         threads: int = 1,
     ) -> None:
-        self.reopen, self._link, self._rate, self._sps = reopen, link, rate, sps
+        self._reopen, self._link, self._rate, self._sps = reopen, link, rate, sps
         self._without_dc = without_dc(reopen, sps)
         self._received, self._threads = received, threads
         self._mirrorings = [False, True]  # once one has worked, only that
 
     @cached_property
+    def _surveys(self) -> list[tuple[Reopen, Survey]]:
+        """By antenna, that with the clearest signal first."""
+        widest = 2 * outer_tone(self._link.cpm)
+        surveys = [
+            (each, search(each, self._sps, widest=widest)) for each in antennas_of(self._reopen)
+        ]
+        return sorted(
+            surveys, key=lambda each: -max((one.snr for one in each[1].signals), default=0)
+        )
+
+    @property
+    def reopen(self) -> Reopen:
+        return self._surveys[0][0]
+
+    @property
     def survey(self) -> Survey:
-        return search(self.reopen, self._sps, widest=2 * outer_tone(self._link.cpm))
+        return self._surveys[0][1]
 
     def _known(self, frequency: float, reach: float, only_packets: bool = False) -> list[Span]:
         """Within `reach` symbol rates of a frequency in cycles a sample."""
@@ -88,7 +103,8 @@ class BurstSearch:
         margin = SLACK_SYMBOLS * self._sps
         signals = [
             signal
-            for signal in self.survey.signals
+            for _, survey in self._surveys
+            for signal in survey.signals
             if near is None or signal.holds(near / self._rate, 0.5 / self._sps)
         ]
         for rank, signal in enumerate(signals):

@@ -37,6 +37,8 @@ class Packet:
     delay_spread: float  # symbols rms
     interference_db: float  # tones and neighbours removed, over the signal; -100 for none
     decoded_by: str = ""  # the receiver's attempt that succeeded; see docs/architecture.md
+    blanked: float = 0.0  # the share of its samples that lay under pulses
+    fade_db: float = 0.0  # how far the deepest fade lay under the mean power
 
 
 def _link_of(link: Link | FilePath) -> Link:
@@ -107,7 +109,7 @@ class BurstStream:
         self.link = link
         self._baud, self._ratio, self._offset = sample_rate / sps, sps / link.cpm.sps, offset
         self._pieces = tuned(
-            pieces_of(samples), self._ratio, (offset + shift) / sample_rate, mirrored
+            pieces_of(samples, 2), self._ratio, (offset + shift) / sample_rate, mirrored
         )
         self._sign = -1 if mirrored else 1
         self.modem_rate = sample_rate / self._ratio
@@ -140,11 +142,15 @@ class BurstStream:
 
     def __iter__(self) -> Iterator[list[Report]]:
         for piece in self._pieces:
-            self.latest_samples = np.concatenate([self.latest_samples, piece[-KEPT_SAMPLES:]])[
-                -KEPT_SAMPLES:
-            ]
-            self.seconds += piece.size / self.modem_rate
-            yield [self._finished(report) for report in self._receiver.push(piece)]
+            shown = (piece if piece.ndim == 1 else piece[:, 0])[-KEPT_SAMPLES:]
+            self.latest_samples = np.concatenate([self.latest_samples, shown])[-KEPT_SAMPLES:]
+            self.seconds += len(piece) / self.modem_rate
+            reports = (
+                self._receiver.push(piece)
+                if piece.ndim == 1
+                else self._receiver.push_both(*piece.T)
+            )
+            yield [self._finished(report) for report in reports]
         yield [self._finished(report) for report in self._receiver.finish()]
 
     def steps(self, handle: Callable[[Report], None]) -> Iterator[None]:
@@ -206,7 +212,8 @@ def receive_packets(
     baud: symbols a second; None means the recording's samples per symbol, or the link's.
     offset: Hz from the samples' centre to the signal's.  max_offset: how far around that to search,
     in symbol rates.  threads: that decode.  search: afterwards look through the whole band, as pcpm
-    rx does; the samples must then be an array, or a file's Recording.
+    rx does; the samples must then be an array, or a file's Recording. Arrays with two columns
+    are two antennas, which are combined.
     """
     stream = BurstStream(samples, _link_of(link), sample_rate, baud, offset, max_offset, threads)
     reports: Iterator[Report] = chain.from_iterable(stream)
@@ -215,7 +222,7 @@ def receive_packets(
 
         rate, sps = resolve_rates(samples, sample_rate, baud, _link_of(link).cpm.sps)
         found = Received(sps)
-        further = BurstSearch(reopener(samples), stream.link, rate, sps, found, threads)
+        further = BurstSearch(reopener(samples, 2), stream.link, rate, sps, found, threads)
         reports = chain(map(found.add, reports), further.reports())
     return (
         Packet(**{field.name: report[field.name] for field in fields(Packet)})

@@ -57,10 +57,16 @@ def tuned(
     if is_one(ratio) and not centre and not mirrored:
         yield from pieces
         return
-    tuner = Tuner(1.0 if is_one(ratio) else ratio, centre, mirrored)
+    first, second = (Tuner(1.0 if is_one(ratio) else ratio, centre, mirrored) for _ in range(2))
+    both = False  # antennas
     for piece in pieces:
-        yield tuner.push(piece)
-    yield tuner.finish()
+        both |= piece.ndim == 2
+        yield (
+            np.column_stack([first.push(piece[:, 0]), second.push(piece[:, 1])])
+            if piece.ndim == 2
+            else first.push(piece)
+        )
+    yield np.column_stack([first.finish(), second.finish()]) if both else first.finish()
 
 
 class BurstResampler:

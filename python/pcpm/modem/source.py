@@ -19,20 +19,27 @@ _PIECE = 1 << 16
 _DC_SYMBOLS, _DC_STRETCHES, _MOST_DC_SAMPLES = 200, 64, 1 << 21
 
 
-def pieces_of(samples: Samples) -> Iterator[np.ndarray]:
-    """Short enough that results come as the stream goes."""
+def _check_antennas(samples: Samples, most: int) -> None:
+    if isinstance(samples, Recording) and samples.antennas > most:
+        raise ValueError("the recording holds two antennas, which only the burst receiver takes")
+
+
+def pieces_of(samples: Samples, antennas: int = 1) -> Iterator[np.ndarray]:
+    """Short enough that results come as the stream goes. It takes up to so many antennas."""
+    _check_antennas(samples, antennas)
     for array in map(np.asarray, [samples] if isinstance(samples, np.ndarray) else samples):
-        if array.ndim != 1:
+        if array.ndim != 1 and not (antennas == 2 and array.shape[1:] == (2,)):
             raise ValueError(
                 f"samples has an array of {array.ndim} dimensions; give one array of samples, or "
                 "an iterable of such arrays"
             )
-        yield from (array[first : first + _PIECE] for first in range(0, array.size or 1, _PIECE))
+        yield from (array[first : first + _PIECE] for first in range(0, len(array) or 1, _PIECE))
 
 
-def reopener(samples: Samples) -> Reopen:
+def reopener(samples: Samples, antennas: int = 1) -> Reopen:
     if isinstance(samples, np.ndarray):
-        return lambda: pieces_of(samples)
+        return lambda: pieces_of(samples, antennas)
+    _check_antennas(samples, antennas)
     if isinstance(samples, Recording) and isinstance(samples.pieces, Rereadable):
         return samples.pieces.again
     raise ValueError(
@@ -40,21 +47,34 @@ def reopener(samples: Samples) -> Reopen:
     )
 
 
+def antennas_of(reopen: Reopen) -> list[Reopen]:
+    """Each on its own."""
+
+    def only(column: int) -> Reopen:
+        return lambda: (piece[:, column] for piece in reopen() if piece.size)
+
+    first = next((piece for piece in reopen() if piece.size), np.zeros(0))
+    return [reopen] if first.ndim == 1 else [only(0), only(1)]
+
+
 def without_dc(reopen: Reopen, sps: float) -> Reopen:
     """Tuning would make a radio's DC a tone inside the signal. It is the median of many stretches,
     measured at the first reading.
     """
 
-    @cache
-    def offset() -> np.complex64:
+    def offset_of(antenna: Reopen) -> complex:
         size = int(_DC_SYMBOLS * sps)
-        start = excerpt(reopen(), 0, min(_DC_STRETCHES * size, _MOST_DC_SAMPLES))
+        start = excerpt(antenna(), 0, min(_DC_STRETCHES * size, _MOST_DC_SAMPLES))
         found = np.array(
             [dc_offset_of(each) for each in np.array_split(start, start.size // size + 1)]
         )
-        return np.complex64(complex(np.median(found.real), np.median(found.imag)))
+        return complex(np.median(found.real), np.median(found.imag))
 
-    return lambda: (piece - offset() for piece in reopen())
+    @cache
+    def offset() -> np.ndarray:
+        return np.array([offset_of(each) for each in antennas_of(reopen)], np.complex64)
+
+    return lambda: (piece - offset() for piece in reopen() if piece.size)
 
 
 def parts_of(pieces: Iterable[np.ndarray], spans: Iterable[Span]) -> Iterator[Iterator[np.ndarray]]:
@@ -66,9 +86,9 @@ def parts_of(pieces: Iterable[np.ndarray], spans: Iterable[Span]) -> Iterator[It
         while True:
             if (inside := held[max(first - position, 0) : max(end - position, 0)]).size:
                 yield inside
-            if position + held.size >= end or (piece := next(source, None)) is None:
+            if position + len(held) >= end or (piece := next(source, None)) is None:
                 return
-            held, position = piece, position + held.size
+            held, position = piece, position + len(held)
 
     return (part(*span) for span in spans)
 

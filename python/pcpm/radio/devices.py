@@ -28,6 +28,7 @@ class Port:
     gain: float
     gain_range: tuple[float, float]
     length_tag: str | None
+    channels: int = 1
 
 
 @dataclass(frozen=True)
@@ -61,23 +62,38 @@ class Radio:
                 f"the radio {self.device!r} is half duplex, and {user} sends and receives at once"
             )
 
-    def open(self, sends: bool, gain: float | None, antenna: str | None, bandwidth: float) -> Port:
+    def open(
+        self,
+        sends: bool,
+        gain: float | None,
+        antenna: str | None,
+        bandwidth: float,
+        channels: int = 1,
+    ) -> Port:
         """Without a gain a transmitter gets its least, and a receiver the middle of its range."""
         try:
-            driver = (Soapy if self._soapy else Uhd)(self.device, sends, self.lo_offset)
+            driver = (Soapy if self._soapy else Uhd)(self.device, sends, self.lo_offset, channels)
             if sends:  # some radios power up near their most
                 driver.set_gain(driver.gain_range()[0])
             if self.clock_source:
                 self._lock_reference(driver, self.clock_source)
-            sample_rate = driver.set_rate(self.rate)
-            # The analogue filter lies around the oscillator, and need not follow the rate.
-            driver.set_bandwidth(sample_rate + 2 * abs(self.lo_offset))
-            if antenna:
-                driver.set_antenna(antenna)
-            shift = self._tune(driver, USABLE_BAND * sample_rate - bandwidth / 2)
-            gain = _set_gain(driver, sends, gain)
+            for driver.channel in range(channels):
+                sample_rate = driver.set_rate(self.rate)
+                # The analogue filter lies around the oscillator, and need not follow the rate.
+                driver.set_bandwidth(sample_rate + 2 * abs(self.lo_offset))
+                if antenna:
+                    driver.set_antenna(antenna)
+                shift = self._tune(driver, USABLE_BAND * sample_rate - bandwidth / 2)
+                gain = _set_gain(driver, sends, gain)
+            assert gain is not None
             return Port(
-                driver.block, sample_rate, shift, gain, driver.gain_range()[:2], driver.length_tag
+                driver.block,
+                sample_rate,
+                shift,
+                gain,
+                driver.gain_range()[:2],
+                driver.length_tag,
+                channels,
             )
         except MissingFeatureError:
             raise

@@ -19,10 +19,11 @@ class Uhd:
     #: It is told where each burst ends.
     length_tag: str | None = LENGTH_TAG
 
-    def __init__(self, device: str, sends: bool, lo_offset: float) -> None:
+    def __init__(self, device: str, sends: bool, lo_offset: float, channels: int) -> None:
+        self.channel = 0  # that the settings go to
         self._uhd, self._lo_offset = need("gnuradio.uhd"), lo_offset
         self._through_soapy = "type=soapy" in device.replace(" ", "")
-        stream = self._uhd.stream_args(cpu_format="fc32", channels=[0])
+        stream = self._uhd.stream_args(cpu_format="fc32", channels=list(range(channels)))
         self.block = (
             self._uhd.usrp_sink(device, stream, LENGTH_TAG)
             if sends
@@ -44,35 +45,43 @@ class Uhd:
 
     def set_bandwidth(self, bandwidth: float) -> None:
         with suppress(RuntimeError, LookupError, ValueError):  # it has no such filter
-            listed = self.block.get_bandwidth_range(0)
-            self.block.set_bandwidth(min(max(bandwidth, listed.start()), listed.stop()), 0)
+            listed = self.block.get_bandwidth_range(self.channel)
+            self.block.set_bandwidth(
+                min(max(bandwidth, listed.start()), listed.stop()), self.channel
+            )
 
     def tune(self, frequency: float) -> float:
         """With the oscillator aside. Returns the frequency at the samples' centre."""
         if self._lo_offset and self._through_soapy and not self._has_digital_stage():
-            self.block.set_center_freq(self._uhd.tune_request(frequency + self._lo_offset), 0)
+            self.block.set_center_freq(
+                self._uhd.tune_request(frequency + self._lo_offset), self.channel
+            )
         else:
-            self.block.set_center_freq(self._uhd.tune_request(frequency, self._lo_offset), 0)
-        return float(self.block.get_center_freq(0))
+            self.block.set_center_freq(
+                self._uhd.tune_request(frequency, self._lo_offset), self.channel
+            )
+        return float(self.block.get_center_freq(self.channel))
 
     def _has_digital_stage(self) -> bool:
         """SoapyUHD makes one up for a radio that has none, which a direct setting does not move."""
         request = self._uhd.tune_request(0)
         request.rf_freq_policy = self._uhd.tune_request.POLICY_NONE
         request.dsp_freq_policy, request.dsp_freq = self._uhd.tune_request.POLICY_MANUAL, 1e11
-        return bool(0 < abs(self.block.set_center_freq(request, 0).actual_dsp_freq) < 1e10)
+        return bool(
+            0 < abs(self.block.set_center_freq(request, self.channel).actual_dsp_freq) < 1e10
+        )
 
     def gain_range(self) -> tuple[float, float, float]:
         """Least, most and step."""
-        found = self.block.get_gain_range(0)
+        found = self.block.get_gain_range(self.channel)
         return found.start(), found.stop(), found.step()
 
     def set_gain(self, gain: float) -> float:
-        self.block.set_gain(gain, 0)
-        return float(self.block.get_gain(0))
+        self.block.set_gain(gain, self.channel)
+        return float(self.block.get_gain(self.channel))
 
     def set_antenna(self, name: str) -> None:
-        self.block.set_antenna(name, 0)
+        self.block.set_antenna(name, self.channel)
 
 
 @contextmanager
@@ -125,11 +134,12 @@ class Soapy:
     #: loses bursts or crashes.
     length_tag: str | None = None
 
-    def __init__(self, device: str, sends: bool, lo_offset: float) -> None:
+    def __init__(self, device: str, sends: bool, lo_offset: float, channels: int) -> None:
+        self.channel = 0  # that the settings go to
         soapy = need("gnuradio.soapy")
         self._device, self._lo_offset, self._sends = device, lo_offset, sends
         make: Any = soapy.sink if sends else soapy.source
-        self.block = make(device, "fc32", 1, "", "", [""], [""])
+        self.block = make(device, "fc32", channels, "", "", [""], [""])
 
     def set_clock_source(self, name: str) -> None:
         self.block.set_clock_source(name)
@@ -142,30 +152,34 @@ class Soapy:
 
     def set_rate(self, rate: float) -> float:
         """GNU Radio refuses a rate that the driver does not list."""
-        self.block.set_sample_rate(0, _least_listed(self.block.get_sample_rate_range(0), rate))
-        return float(self.block.get_sample_rate(0))
+        self.block.set_sample_rate(
+            self.channel, _least_listed(self.block.get_sample_rate_range(self.channel), rate)
+        )
+        return float(self.block.get_sample_rate(self.channel))
 
     def set_bandwidth(self, bandwidth: float) -> None:
-        if ranges := self.block.get_bandwidth_range(0):
-            self.block.set_bandwidth(0, _least_listed(ranges, bandwidth))
+        if ranges := self.block.get_bandwidth_range(self.channel):
+            self.block.set_bandwidth(self.channel, _least_listed(ranges, bandwidth))
 
     def tune(self, frequency: float) -> float:
         """Drivers refuse or ignore the tune argument OFFSET, so the two stages are set by name."""
-        self.block.set_frequency(0, frequency + self._lo_offset)
-        if self._lo_offset and {"RF", "BB"} <= set(self.block.list_frequencies(0)):
+        self.block.set_frequency(self.channel, frequency + self._lo_offset)
+        if self._lo_offset and {"RF", "BB"} <= set(self.block.list_frequencies(self.channel)):
             with suppress(RuntimeError, ValueError):
-                self.block.set_frequency(0, "BB", frequency - self.block.get_frequency(0, "RF"))
-        return float(self.block.get_frequency(0))
+                self.block.set_frequency(
+                    self.channel, "BB", frequency - self.block.get_frequency(self.channel, "RF")
+                )
+        return float(self.block.get_frequency(self.channel))
 
     def gain_range(self) -> tuple[float, float, float]:
-        found = self.block.get_gain_range(0)
+        found = self.block.get_gain_range(self.channel)
         return found.minimum(), found.maximum(), found.step()
 
     def set_gain(self, gain: float) -> float:
-        if not self._sends and self.block.has_gain_mode(0):
-            self.block.set_gain_mode(0, False)  # an AGC would move within a burst
-        self.block.set_gain(0, gain)
-        return float(self.block.get_gain(0))
+        if not self._sends and self.block.has_gain_mode(self.channel):
+            self.block.set_gain_mode(self.channel, False)  # an AGC would move within a burst
+        self.block.set_gain(self.channel, gain)
+        return float(self.block.get_gain(self.channel))
 
     def set_antenna(self, name: str) -> None:
-        self.block.set_antenna(0, name)
+        self.block.set_antenna(self.channel, name)

@@ -49,13 +49,15 @@ class PieceSink(gr.sync_block):
     _MOST_PIECES = 2048  # about a second of a fast radio
     _WAIT_SECONDS = 0.05
 
-    def __init__(self) -> None:
-        super().__init__("pcpm_piece_sink", [np.complex64], None)
+    def __init__(self, channels: int = 1) -> None:
+        """With several, each piece has a column for each."""
+        super().__init__("pcpm_piece_sink", [np.complex64] * channels, None)
         self.pieces: queue.Queue[np.ndarray] = queue.Queue(self._MOST_PIECES)
 
     def work(self, inputs: list[np.ndarray], _outputs: Any) -> int:
         try:
-            self.pieces.put(inputs[0].copy(), timeout=self._WAIT_SECONDS)
+            piece = np.column_stack(inputs) if len(inputs) > 1 else inputs[0].copy()
+            self.pieces.put(piece, timeout=self._WAIT_SECONDS)
         except queue.Full:
             return 0
         return len(inputs[0])

@@ -110,8 +110,9 @@ class Transmission:
 @contextmanager
 def listening(port: Port, transmission: Transmission | None = None) -> Iterator[Recording]:
     """What the radio hears, without end. A transmission runs alongside."""
-    flowgraph, sink = gr.top_block("pcpm reception"), PieceSink()
-    flowgraph.connect(port.block, sink)
+    flowgraph, sink = gr.top_block("pcpm reception"), PieceSink(port.channels)
+    for channel in range(port.channels):
+        flowgraph.connect((port.block, channel), (sink, channel))
     radios = [port.block]
     if transmission:
         flowgraph.connect(transmission.source, transmission.port.block)
@@ -120,7 +121,7 @@ def listening(port: Port, transmission: Transmission | None = None) -> Iterator[
     def pieces(run: Run) -> Iterator[np.ndarray]:
         watchdog, count = Watchdog("the radio has given no samples"), 0
         while not run.ended():
-            waiting = [_NOTHING]
+            waiting = [_NOTHING if port.channels == 1 else _NOTHING.reshape(0, port.channels)]
             with suppress(queue.Empty):
                 waiting.append(sink.pieces.get(timeout=POLL_SECONDS))
                 waiting.extend(
@@ -134,4 +135,4 @@ def listening(port: Port, transmission: Transmission | None = None) -> Iterator[
         raise RuntimeError("the radio has ended its stream; is it still plugged in?")
 
     with Run(flowgraph, [transmission.source] if transmission else [], radios) as run:
-        yield Recording(pieces(run), port.sample_rate, live=True)
+        yield Recording(pieces(run), port.sample_rate, live=True, antennas=port.channels)

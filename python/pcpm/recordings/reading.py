@@ -102,7 +102,7 @@ def read_recording(
         try:
             sound = stream.peek(4) in (*wav.MAGIC, *compressed.MAGIC)
             recording = _open_stream(path, stream, format, by_ending or hints.format)
-            if sound and not (audio or recording.audio):
+            if sound and not (audio or recording.audio or recording.antennas > 1):
                 recording, audio = stereo.audio_channel(recording, path, stream.live)
         except ValueError as fault:
             raise ValueError(

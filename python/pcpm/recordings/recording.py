@@ -38,6 +38,7 @@ class Recording:
     inferred: str = ""  # what was taken from the file's name, in words
     files: tuple[Path, ...] = ()  # all that it reads
     live: bool = False  # a pipe or a radio: it cannot be read again
+    antennas: int = 1  # with 2, each array has a column for each
 
     def __iter__(self) -> Iterator[np.ndarray]:
         return self.pieces

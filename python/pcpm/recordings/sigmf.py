@@ -10,6 +10,7 @@ from typing import Any
 
 from .._files import parse_json, read_json
 from .._formats import SUFFIXES
+from .antennas import deinterleaved
 from .archives import open_members
 from .byte_stream import ByteStream
 from .recording import Recording
@@ -47,8 +48,8 @@ def _global_fields(document: Any) -> dict[str, Any]:
     fields = document.get("global") if isinstance(document, dict) else None
     if not isinstance(fields, dict):
         raise ValueError("it lacks the object 'global'")
-    if fields.get("core:num_channels", 1) != 1:
-        raise ValueError(f"core:num_channels is {fields['core:num_channels']!r}; it must be 1")
+    if (channels := fields.get("core:num_channels", 1)) not in (1, 2):
+        raise ValueError(f"core:num_channels is {channels!r}; it must be 1, or 2 for two antennas")
     if (_positive(fields, "pcpm:version") or 1) > VERSION:
         raise ValueError(
             f"pcpm:version is {fields['pcpm:version']}, newer than this gr-pcpm reads; upgrade it"
@@ -82,7 +83,10 @@ def _headers(document: dict[str, Any], sample_bytes: int) -> list[tuple[int, int
 def _described(document: dict[str, Any], stream: ByteStream, size: float) -> Recording:
     fields = _global_fields(document)
     sample_type = SampleType.named(fields.get("core:datatype"))
-    headers = _headers(document, sample_type.size)
+    antennas = int(fields.get("core:num_channels", 1))
+    if antennas > sample_type.channels:
+        raise ValueError("core:num_channels is 2; the samples must then be complex")
+    headers = _headers(document, antennas * sample_type.size)
     end = size - _count(fields, "core:trailing_bytes")
 
     def samples() -> Iterator[bytes]:
@@ -92,7 +96,7 @@ def _described(document: dict[str, Any], stream: ByteStream, size: float) -> Rec
         yield from stream.chunks(end - stream.position)
 
     frequency = next(iter(_objects(document.get("captures"))), {}).get("core:frequency")
-    return Recording(
+    recording = Recording(
         sample_type.pieces(samples()),
         _positive(fields, "core:sample_rate"),
         frequency if isinstance(frequency, int | float) else None,
@@ -101,6 +105,7 @@ def _described(document: dict[str, Any], stream: ByteStream, size: float) -> Rec
         sps=_positive(fields, "pcpm:sps"),
         live=stream.live,
     )
+    return deinterleaved(recording) if antennas == 2 else recording
 
 
 def _dataset(fields: dict[str, Any], stem: str) -> Path:

@@ -10,6 +10,7 @@ import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from .antennas import deinterleaved
 from .byte_stream import ByteStream
 from .recording import Recording
 from .sample_formats import SampleType
@@ -43,18 +44,19 @@ class _Container:
         return -size % (8 if self.wide else 2)
 
 
-def _sample_type(fields: bytes, order: str) -> tuple[SampleType, int]:
+def _sample_type(fields: bytes, order: str) -> tuple[SampleType, int, int]:
+    """Also the rate, and the antennas."""
     encoding, channels, rate, _, frame, _ = struct.unpack_from(f"{order}HHIIHH", fields)
     if encoding == _EXTENSIBLE:
         encoding = struct.unpack_from(f"{order}H", fields, 24)[0]
     if encoding not in (_INTEGER, _FLOAT):
         raise CompressedError
-    check_channels(channels, rate)
+    check_channels(2 if channels == 4 else channels, rate)
     width = frame / channels
     if width not in ((4, 8) if encoding == _FLOAT else (1, 2, 3, 4)):
         raise ValueError(f"its samples have {width:g} bytes")
     kind = "f" if encoding == _FLOAT else "u" if width == 1 else "i"
-    return SampleType(kind, int(width), channels, order), rate
+    return SampleType(kind, int(width), min(channels, 2), order), rate, max(channels // 2, 1)
 
 
 def check_channels(channels: int, rate: int) -> None:
@@ -115,6 +117,7 @@ def open_wav(stream: ByteStream) -> Recording:
         raise ValueError("it ends within its header") from None
     if described is None:
         raise ValueError("its samples come before their description")
-    sample_type, rate = described
+    sample_type, rate, antennas = described
     chunks = _samples(stream, container, size if long_size is None else long_size, end)
-    return Recording(sample_type.pieces(chunks), float(rate), audio=sample_type.channels == 1)
+    recording = Recording(sample_type.pieces(chunks), float(rate), audio=sample_type.channels == 1)
+    return deinterleaved(recording) if antennas == 2 else recording
