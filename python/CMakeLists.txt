@@ -1,16 +1,14 @@
 find_package(pybind11 REQUIRED CONFIG)
-execute_process(COMMAND gnuradio-config-info --pybind OUTPUT_VARIABLE wanted OUTPUT_STRIP_TRAILING_WHITESPACE)
-if(wanted MATCHES "^[0-9]" AND NOT wanted VERSION_EQUAL pybind11_VERSION)
-    message(WARNING "GNU Radio was built with pybind11 ${wanted}, but ${pybind11_DIR} has "
-                    "${pybind11_VERSION}. If the import fails with 'referenced unknown base type', "
-                    "pass -Dpybind11_DIR= for the system's pybind11.")
-endif()
+include(${PROJECT_SOURCE_DIR}/cmake/MatchPybind11.cmake)
 
 file(GLOB binding_sources CONFIGURE_DEPENDS bindings/*.cc)
 pybind11_add_module(_core NO_EXTRAS ${binding_sources})
 target_include_directories(_core PRIVATE ${PROJECT_SOURCE_DIR}/lib)
 target_link_libraries(_core PRIVATE gnuradio-pcpm)
-target_compile_options(_core PRIVATE -O1) # glue: compile time matters more
+target_compile_definitions(_core PRIVATE ${PCPM_PYBIND11_DEFINITIONS})
+# Glue: the time to compile it matters more than its speed.
+target_compile_options(_core PRIVATE -Og)
+set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 4)
 
 # The build tree's python/ folder works on PYTHONPATH, and follows edits to the sources.
 set(package ${CMAKE_CURRENT_BINARY_DIR}/gnuradio/pcpm)

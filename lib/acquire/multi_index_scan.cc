@@ -9,7 +9,7 @@ namespace {
 constexpr double kStep = 0.0016; // symbol rates; half of it turns the references by 0.1 rad
 /// Random data alone move the middle of ARTM CPM's spectrum by 0.015 rms, over 448 symbols.
 constexpr int kNearSteps = 8, kWideSteps = 48;
-constexpr int kTimings = 4;
+constexpr int kScannedTimings = 4;
 /// The wide scan tries all on so many symbols, and only its best on the whole window.
 constexpr int kHeatSymbols = 160;
 constexpr size_t kFinalists = 32;
@@ -65,13 +65,14 @@ FskState scan_widely(FskDetector& detector, const SampleView& window, int symbol
                      const FskState& start, double frequency, double other_period)
 {
     std::vector<double> periods{start.track.period};
-    if (std::abs(other_period / start.track.period - 1) * symbols > 0.5 / kTimings)
+    if (std::abs(other_period / start.track.period - 1) * symbols > 0.5 / kScannedTimings)
         periods.push_back(other_period);
     std::vector<Trial> trials;
     for (const double period : periods)
-        for (int timing = 0; timing < kTimings; ++timing) {
+        for (int timing = 0; timing < kScannedTimings; ++timing) {
             FskState state = start;
-            state.track = {start.track.position + period * timing / kTimings, period, frequency};
+            state.track = {start.track.position + period * timing / kScannedTimings, period,
+                           frequency};
             add_carriers(state, kWideSteps, detector.indices(), trials);
         }
     const int heat = std::min(kHeatSymbols, symbols), first = (symbols - heat) / 2;

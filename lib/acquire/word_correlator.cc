@@ -5,7 +5,7 @@ namespace gr::pcpm {
 namespace {
 
 constexpr size_t kLeastSymbols = 14, kMostSymbols = 32;
-constexpr int kTimings = 4; // in half a symbol
+constexpr int kWordTimings = 4; // in half a symbol
 /// Noise matches 24 symbols so well with a chance of (1 - 0.72)^11, or one in a million.
 constexpr float kLeastMatch = 0.85f;
 
@@ -28,8 +28,8 @@ std::optional<WordCorrelator::Match> WordCorrelator::find(const Discriminator& i
 {
     double best = kLeastMatch * kLeastMatch, slope = 0, mean = 0, start = 0;
     const int halves = 2 * (symbols + length());
-    for (int timing = 0; timing < kTimings && d_energy > 0; ++timing) {
-        const double first = position + period * timing / (2 * kTimings);
+    for (int timing = 0; timing < kWordTimings && d_energy > 0; ++timing) {
+        const double first = position + period * timing / (2 * kWordTimings);
         input.sample(first, period / 2, halves, centre, grown(d_halves, halves));
         for (int half = 0; half < 2 * symbols; ++half) {
             double shared = 0, sum = 0, squares = 0;

@@ -9,7 +9,7 @@ namespace {
 
 constexpr size_t kDecisionSymbols = 6; // for each level: how long paths take to merge
 /// A tile should stay in the second-level cache, but narrow windows spend more on their run-in.
-constexpr size_t kTileBytes = 700 << 10;
+constexpr size_t kSurvivorTileBytes = 700 << 10;
 
 void list_leaving_edges(const SurvivorTrellis& t, std::vector<int>& leaving)
 {
@@ -49,7 +49,7 @@ void SurvivorDetector::run(const SurvivorTrellis& t, const Sample* samples, size
                                    : out.metrics ? kDecisionSymbols * t.fan
                                                  : 0);
     const size_t widest =
-        std::max(kTileBytes / (tile.step_vectors() * lanes * sizeof(float)), 4 * overlap);
+        std::max(kSurvivorTileBytes / (tile.step_vectors() * lanes * sizeof(float)), 4 * overlap);
     const size_t tiles = std::max<size_t>(ceil_div(symbols, lanes * (widest - overlap)), 1);
     tile.stride = whole_periods(ceil_div(symbols, tiles * lanes));
     tile.width = tile.stride + overlap;

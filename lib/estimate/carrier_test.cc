@@ -8,10 +8,11 @@
 namespace gr::pcpm {
 namespace {
 
-constexpr size_t kNodeSymbols = 4, kMostNodes = 128;
+constexpr size_t kTestedSymbols = 4, kMostNodes = 128;
 constexpr double kSteadyWalk = 0.4 * kPi / 180; // what pilots alone still follow
 constexpr double kNodeVariance = 0.004;         // radians squared
 constexpr double kMostPhaseVariance = 0.35;     // of one symbol, for the shortest nodes
+constexpr double kLeastPhaseVariance = 5e-4;    // at 30 dB; beyond, the receiver's own errors show
 constexpr double kIndexSpread = 0.04;           // rms, before anything is measured
 
 /// The unwrapped phase error, and the sent phase, every few symbols.
@@ -26,11 +27,11 @@ Nodes nodes_of(const Sample* correlations, const double* sent_phase, size_t symb
 {
     Nodes nodes;
     // In much noise the nodes grow, or their phases would slip.
-    nodes.spacing = kNodeSymbols * size_t(std::min(1 + phase_var / kMostPhaseVariance, 4.0));
+    nodes.spacing = kTestedSymbols * size_t(std::min(1 + phase_var / kMostPhaseVariance, 4.0));
     nodes.count = std::min(symbols / nodes.spacing, kMostNodes);
     // A mean over a node would hide part of the walk, so it takes no more symbols than noise needs.
     const auto taken = size_t(std::clamp(phase_var / kNodeVariance, 1.0, double(nodes.spacing)));
-    nodes.variance = std::max(phase_var, 1e-5) / double(taken);
+    nodes.variance = std::max(phase_var, kLeastPhaseVariance) / double(taken);
     double recent = 0; // a running mean, so that one noisy node cannot slip a cycle
     for (size_t i = 0, first = 0; i < nodes.count; ++i, first += nodes.spacing) {
         const Sample sum =

@@ -6,7 +6,7 @@ namespace {
 
 constexpr int kRounds = 3;
 /// A shorter memory would take the echoes for phase noise.
-constexpr float kLeastForgetting = 0.6f;
+constexpr float kLeastSoundingForgetting = 0.6f;
 
 } // namespace
 
@@ -35,8 +35,9 @@ Sounding ChannelSounder::sound(const Sample* aligned, const ReferenceSegment& se
         if (round == kRounds || (round == 1 && found.carrier.evidence < kUnsteadyEvidence / 3))
             return found;
 
-        const float forgetting = std::max(
-            forgetting_for(std::max(kLeastWalk, found.total_walk), phase_var), kLeastForgetting);
+        const float forgetting =
+            std::max(forgetting_for(std::max(kLeastWalk, found.total_walk), phase_var),
+                     kLeastSoundingForgetting);
         smooth_two_sided(values, symbols, forgetting, d_spare);
         double* cycles = grown(d_cycles, symbols);
         for (size_t n = 0; n < symbols; ++n)

@@ -10,7 +10,7 @@ namespace {
 
 /// Gaussian tails are too hopeful: no slip is taken to be rarer than this many nats.
 constexpr float kRarest = 16;
-constexpr float kCaution = 0.6f;
+constexpr float kSlipCaution = 0.6f;
 
 } // namespace
 
@@ -46,7 +46,7 @@ void CycleSlipCorrector::rate(const std::vector<double>& phase, float forgetting
     }
     const auto variance = float(kPi / 2 * std::pow(sizes / count, 2));
     d_shown = float((1 - std::pow(forgetting, reach)) / d_steps);
-    d_weight = kCaution * d_shown / (2 * variance);
+    d_weight = kSlipCaution * d_shown / (2 * variance);
     d_spread = 1.0f / float(reach + 1);
     d_slip_probability.assign(count, 0.0f);
 }

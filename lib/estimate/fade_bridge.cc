@@ -11,7 +11,7 @@ constexpr size_t kLeastStretch = 10, kSteering = 6, kDopplerLag = 8; // symbols
 constexpr double kCellRadians = 0.08;     // of the Doppler; the gain is straight over a cell
 constexpr double kWalk = 0.7 * kPi / 180; // the oscillators' own, a symbol
 /// The decisions beside a fade are not all right, so the likelihoods count for less.
-constexpr double kCaution = 0.6, kMostNats = 25;
+constexpr double kFadeCaution = 0.6, kMostNats = 25;
 
 /// That the phase is off within a fade that lasts for a radian of the Doppler, or more.
 constexpr float kLongFadeDoubt = 0.3f;
@@ -123,7 +123,7 @@ void FadeBridge::link(const Word& word, const Sample* values, const float* heard
                 (std::conj(from) * to * joint + from * of_before + to * of_after).real());
     const double best = *std::max_element(table.begin(), table.end());
     for (double& value : table)
-        value = std::exp(std::fmax(kCaution * (value - best), -kMostNats)); // also for NaN
+        value = std::exp(std::fmax(kFadeCaution * (value - best), -kMostNats)); // also for NaN
 }
 
 FadeBridge::Chances FadeBridge::across(const Chances& from, const Stretch& stretch,

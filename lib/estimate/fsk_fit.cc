@@ -11,14 +11,14 @@ namespace {
 constexpr double kNoiseSnr = 1.7, kNoiseSnrPerBit = 0.28, kNoiseSnrPerShare = 1.9;
 /// Symbols, over the variance of one symbol's phase
 constexpr double kMultiIndexMemory = 1200;
-constexpr double kMostSnr = 1e4;
-constexpr float kMostForgetting = 0.99f;
+constexpr double kMostFittedSnr = 1e4;
+constexpr float kMostFittedForgetting = 0.99f;
 /// Steps this far off, in radians, are wrong symbols rather than a wrong carrier.
 constexpr float kSlip = 1.6f;
 /// Data that never changes tells nothing of the index; this is its deviation beforehand.
 constexpr double kIndexPrior = 0.3;
 constexpr double kDriftDeviations = 4;
-constexpr int kLeastCells = 10;
+constexpr int kLeastFittedCells = 10;
 
 } // namespace
 
@@ -57,7 +57,7 @@ void FskFit::measure(FskDetector& detector, SymbolRange range, float forgetting)
             waves[n].square - std::min(2 * share, 1.0f) * waves[n].frequency * waves[n].frequency;
     }
     const double amplitude = along / count + 1e-20;
-    const double least = amplitude * amplitude / kMostSnr;
+    const double least = amplitude * amplitude / kMostFittedSnr;
     const double radial = std::max(along_squared / count - amplitude * amplitude, least);
     const double across = across_squared / count / std::max(1 - 1.5 * share, 0.3);
     d_level = {amplitude, 2 * std::max(radial, across), 2 * radial,
@@ -88,7 +88,7 @@ double FskFit::doubt() const
 
 FskFit::Carrier FskFit::carrier(int cell, double drift_used)
 {
-    cell = std::clamp(d_range.size() / kLeastCells, 1, cell);
+    cell = std::clamp(d_range.size() / kLeastFittedCells, 1, cell);
     const size_t steps =
         cell_steps(d_detector->correlations() + d_range.first, d_range.size(), cell, d_steps);
     phase_cycles(d_steps.data(), steps, grown(d_cycles, steps));
@@ -140,7 +140,7 @@ float FskFit::best_forgetting(const Carrier& changes)
     const double least_memory = d_detector->indices() > 1 ? kMultiIndexMemory * phase_var : 1;
     return std::min(
         std::max(forgetting_for(walk, phase_var), float(1 - 1 / std::max(least_memory, 1.0))),
-        kMostForgetting);
+        kMostFittedForgetting);
 }
 
 } // namespace gr::pcpm

@@ -67,6 +67,8 @@ struct Router {
         }
     }
 
+    template <class Other>
+    static V turned(Other row, int turn) = delete;
 #if HWY_ARCH_X86 && HWY_MAX_BYTES >= 32
     static HWY_INLINE auto turned(hn::Vec<Columns<int8_t>> row, int turn)
     {

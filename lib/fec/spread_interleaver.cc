@@ -9,7 +9,7 @@
 namespace gr::pcpm {
 namespace {
 
-constexpr int kSweeps = 3, kTries = 32, kLongestCycle = 6;
+constexpr int kRepairSweeps = 3, kRepairTries = 32, kLongestCycle = 6;
 
 class Search
 {
@@ -36,7 +36,7 @@ public:
     std::vector<int> run()
     {
         bool clean = false;
-        for (int sweep = 0; sweep < kSweeps && !clean; ++sweep) {
+        for (int sweep = 0; sweep < kRepairSweeps && !clean; ++sweep) {
             clean = true;
             for (int at = 0; at < d_size; ++at)
                 if (faulty(at) && !repair(at))
@@ -48,7 +48,7 @@ public:
 private:
     bool repair(int at)
     {
-        for (int tries = 0; tries < kTries; ++tries) {
+        for (int tries = 0; tries < kRepairTries; ++tries) {
             const int partner = d_random.below(d_size);
             exchange(at, partner);
             if (!faulty(at) && !faulty(partner))

@@ -17,7 +17,7 @@ constexpr float kLevelGain = 1.0f / 16, kMeanGain = 1.0f / 128, kMostLevel = 6;
 /// The mean square step of the envelope is 0.43 of the power of noise. Under a smooth signal it is
 /// the power of the noise alone.
 constexpr float kLeastRoughness = 0.2f;
-constexpr float kSkirt = 1.0f / 12; // of a run's peak: what is weaker is no part of the pulse
+constexpr float kPulseSkirt = 1.0f / 12; // of a run's peak: what is weaker is no part of the pulse
 
 /// Written so that the compiler vectorises it.
 float mean_power(const Sample* samples, int count)
@@ -72,7 +72,7 @@ bool PulseBlanker::is_pulse(const SampleView& part, const float* powers, size_t 
 
 void PulseBlanker::close_run(SampleBuffer& input)
 {
-    const float skirt = kSkirt * *std::max_element(d_run.begin(), d_run.end());
+    const float skirt = kPulseSkirt * *std::max_element(d_run.begin(), d_run.end());
     const auto within = [skirt](float power) { return power > skirt; };
     const auto first = std::find_if(d_run.begin(), d_run.end(), within);
     const auto end = std::find_if(d_run.rbegin(), d_run.rend(), within).base();

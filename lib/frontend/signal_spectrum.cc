@@ -7,14 +7,14 @@
 namespace gr::pcpm {
 namespace {
 
-constexpr int kSymbols = 4096;
-constexpr int kResolutionSymbols = 16;
+constexpr int kModulatedSymbols = 4096;
+constexpr int kSegmentSymbols = 16;
 
 /// Measured coarsely, so that it is smooth, and made symmetric.
 std::vector<float> spectrum_of(const std::vector<Sample>& samples, int sps, int size)
 {
-    Welch welch(fast_fft_size(kResolutionSymbols * sps));
-    welch.measure(samples.data(), samples.size(), kSymbols);
+    Welch welch(fast_fft_size(kSegmentSymbols * sps));
+    welch.measure(samples.data(), samples.size(), kModulatedSymbols);
     const std::vector<float>& coarse = welch.density();
     const int n = welch.size();
     const auto at = [&](int bin) { return coarse[wrap(bin, n)] + coarse[wrap(-bin, n)] + 1e-12f; };
@@ -36,14 +36,14 @@ SignalSpectrum::SignalSpectrum(const Cpm& cpm, int size)
 {
     const Trellis& t = cpm.trellis();
     SplitMix random(1);
-    std::vector<uint8_t> symbols(kSymbols);
+    std::vector<uint8_t> symbols(kModulatedSymbols);
     std::generate(symbols.begin(), symbols.end(), [&] { return uint8_t(random.below(t.M)); });
-    std::vector<Sample> sent(size_t(kSymbols) * cpm.sps()), other(sent.size());
-    Modulator(t).modulate(symbols.data(), kSymbols, sent.data());
+    std::vector<Sample> sent(size_t(kModulatedSymbols) * cpm.sps()), other(sent.size());
+    Modulator(t).modulate(symbols.data(), kModulatedSymbols, sent.data());
     signal = spectrum_of(sent, cpm.sps(), size);
 
     // The commonest error moves one step of phase to the next symbol.
-    for (int n = 0; n + 1 < kSymbols; n += t.params.L + 3 + random.below(4)) {
+    for (int n = 0; n + 1 < kModulatedSymbols; n += t.params.L + 3 + random.below(4)) {
         const int step = random.below(2) ? 1 : -1;
         if (std::min(symbols[n] + step, symbols[n + 1] - step) >= 0 &&
             std::max(symbols[n] + step, symbols[n + 1] - step) < t.M) {
@@ -51,7 +51,7 @@ SignalSpectrum::SignalSpectrum(const Cpm& cpm, int size)
             symbols[n + 1] = uint8_t(symbols[n + 1] - step);
         }
     }
-    Modulator(t).modulate(symbols.data(), kSymbols, other.data());
+    Modulator(t).modulate(symbols.data(), kModulatedSymbols, other.data());
     std::transform(sent.begin(), sent.end(), other.begin(), other.begin(), std::minus<>());
     errors = spectrum_of(other, cpm.sps(), size);
 }

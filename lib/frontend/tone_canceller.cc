@@ -8,7 +8,7 @@ namespace gr::pcpm {
 namespace {
 
 constexpr int kMostTones = 6;
-constexpr int kResolutionSymbols = 256, kMostSegments = 24;
+constexpr int kToneResolutionSymbols = 256, kMostToneSegments = 24;
 /// Bins: a line under a Hann window ends within the first, and is compared with those up to the
 /// second.
 constexpr int kLineWidth = 3, kSurroundings = 18;
@@ -20,7 +20,7 @@ constexpr int kBriefChunks = 16, kLongChunks = 80;
 } // namespace
 
 ToneCanceller::ToneCanceller(int sps)
-    : d_chunk(size_t(kChunkSymbols) * sps), d_welch(fast_fft_size(kResolutionSymbols * sps))
+    : d_chunk(size_t(kChunkSymbols) * sps), d_welch(fast_fft_size(kToneResolutionSymbols * sps))
 {
 }
 
@@ -28,7 +28,7 @@ ToneCanceller::ToneCanceller(int sps)
 std::optional<double> ToneCanceller::find_line(const Sample* samples, size_t count,
                                                double least_power)
 {
-    const double segments = d_welch.measure(samples, count, kMostSegments);
+    const double segments = d_welch.measure(samples, count, kMostToneSegments);
     // Noise passes this in about one of 1e8 bins: 30 for one periodogram, and 4 for 24.
     const double least_ratio = 1 + 29 / std::pow(segments, 0.7);
     const std::vector<float>& density = d_welch.density();

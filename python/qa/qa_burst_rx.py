@@ -235,3 +235,10 @@ def test_a_slow_consumer_holds_up_the_stream_and_loses_nothing():
     assert len(behind) == 1500
     # The block stops at a backlog of 256 messages, and looks at it once in 32,768 samples.
     assert max(behind) <= 256 + 32_768 // one.size + 3
+
+
+@pytest.mark.parametrize("noise_var", [0, 1e-4])
+def test_a_burst_far_above_the_noise_takes_the_quickest_way(noise_var):
+    link = pcpm.Link.preset("p-rc-1.0")
+    (packet,) = pcpm.receive_packets(noisy(np.pad(burst(link, bytes(1200)), 999), noise_var), link)
+    assert packet.decoded_by == "pilots"
