@@ -1,0 +1,61 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "beacon/format.h"
+#include "beacon/laurent_filter.h"
+#include "model/channel_estimate.h"
+
+#include <array>
+
+namespace gr::pcpm {
+
+/// Finds where a beacon may start.
+///
+/// At each half symbol and each frequency it sums the known symbols of the first one or two
+/// segments. Where that stands out, it takes the likelihood of up to four segments, for a phase
+/// that walks. The data count in that too, since their square has a line at twice the carrier.
+///
+/// Range: 1/8 of the symbol rate to each side, from an Es/N0 of -4 dB; a walk of 4 degrees a
+/// symbol, and a drift of 2e-5 cycles per symbol squared.
+class BeaconDetector
+{
+public:
+    static constexpr double kReach = 0.125;
+    /// Samples in which one call looks for a start.
+    static constexpr int kBlock = BeaconFormat::kSegment * kBeaconSps;
+
+    /// \p reach is in symbol rates, up to kReach.
+    BeaconDetector(const BeaconFormat& format, double reach);
+
+    /// The few likeliest in the block from this sample on. A detection's sample is where its first
+    /// symbol ends, its frequency is that of the 256th, and its match is in nats.
+    const std::vector<Detection>& find(const SampleView& input, int64_t first);
+
+private:
+    static constexpr int kSize = 2 * BeaconFormat::kSegment; // bins in a symbol rate
+    static constexpr int kMostDrift = 2;                     // bins from one segment to the next
+    static constexpr int kSide = int(kReach * kSize) + 2 * kMostDrift, kBins = 2 * kSide + 1;
+    static constexpr int kStarts = 2 * BeaconFormat::kSegment; // in a block
+    /// By start. The rest keeps rows from sharing the cache's sets.
+    using Row = std::array<float, kStarts + 16>;
+
+    Sample turn(int bin, int symbol) const { return d_turns[(bin - kSide) * symbol & (kSize - 1)]; }
+    float power_at(int start, int segment) const;
+    bool load(const SampleView& input, int64_t first);
+    void correlate(int segment, int first);
+    float likelihood(int start, int segment, int bin) const;
+    void look_at(int start, int bin, int64_t first);
+    void keep_likeliest();
+
+    const BeaconFormat& d_format;
+    int d_segments, d_unused; // the second: bins at each side
+    std::vector<Sample> d_matched, d_turns;
+    std::vector<Sample> d_carriers;               // by bin, and symbol of a segment
+    std::array<std::vector<Sample>, 2> d_squares; // of the symbols at even starts, and at odd ones
+    std::vector<float> d_real, d_imag;            // by half symbols
+    std::vector<double> d_energies;               // of those; running sums
+    std::vector<Row> d_nibbles, d_powers, d_together; // the powers are 1 in noise
+    std::vector<Detection> d_found;
+};
+
+} // namespace gr::pcpm
