@@ -13,7 +13,7 @@ LAYERS = [
     "correct",
     "estimate",
     "acquire",
-    "burst stream",
+    "burst stream beacon",
     "blocks",
 ]
 HEIGHT = {folder: height for height, line in enumerate(LAYERS) for folder in line.split()}

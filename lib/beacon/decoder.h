@@ -1,0 +1,46 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "beacon/synchroniser.h"
+#include "estimate/bpsk_phase_grid.h"
+#include "fec/polar_list_decoder.h"
+
+namespace gr::pcpm {
+
+struct BeaconPacket {
+    std::vector<uint8_t> payload;
+    double sample = 0;    ///< where its first symbol starts
+    double frequency = 0; ///< cycles per symbol, in its middle
+    double esn0_db = 0;
+    double index = 0;
+};
+
+/// Takes a detection through synchronising, demodulating and decoding.
+class BeaconDecoder
+{
+public:
+    explicit BeaconDecoder(const BeaconFormat& format);
+
+    std::optional<BeaconPacket> decode(const SampleView& input, const Detection& detection);
+    /// How often it has decoded the code. In noise, each gives a packet with a chance under e^-20.
+    uint64_t attempts() const { return d_attempts; }
+
+private:
+    void load(const BeaconSynchroniser::Found& found);
+    std::optional<std::vector<uint8_t>> decode_code();
+    double share_explained(const uint8_t* word) const;
+    double demodulate(double walk);
+    void measure(const SampleView& input, const BeaconSynchroniser::Found& found,
+                 BeaconPacket& packet);
+
+    const BeaconFormat& d_format;
+    BeaconSynchroniser d_sync;
+    BpskPhaseGrid d_grid;
+    PolarListDecoder d_polar;
+    uint64_t d_attempts = 0;
+    std::vector<uint8_t> d_known;
+    std::vector<Sample> d_values, d_aligned, d_steps;
+    std::vector<float> d_llr, d_code_llr;
+};
+
+} // namespace gr::pcpm

@@ -1,0 +1,170 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "beacon/synchroniser.h"
+#include "common/normal_equations.h"
+#include "common/vectors.h"
+
+namespace gr::pcpm {
+namespace {
+
+constexpr int kStretch = 128, kSize = 1024; // symbols; bins in a symbol rate
+constexpr double kDetected = 1.5;           // the stretch at whose middle a detection holds
+constexpr int kMostBins = 5, kMargin = 4;   // that it may be off; the second in samples
+constexpr double kMostDrift = 2e-5, kMostClock = 1.3e-4;
+/// With values of power 1 at an Es/N0 of -2 dB, these make nats of the two sums.
+constexpr float kKnownWeight = 1.9f, kSquaresWeight = 0.3f;
+constexpr double kSteadyWeight = 1e6; // that of a whole beacon of 256 symbols
+constexpr float kSlopePenalty = 1.5f; // nats; most carriers and clocks are steady
+
+} // namespace
+
+BeaconSynchroniser::BeaconSynchroniser(const BeaconFormat& format)
+    : d_format(format), d_stretches(format.symbols() / kStretch), d_fft(kSize)
+{
+    std::fill_n(d_fft.get_inbuf(), kSize, Sample());
+    d_found.values.resize(format.symbols());
+}
+
+/// \p first counts from the detection.
+void BeaconSynchroniser::sample(double first, double period, double frequency, double drift)
+{
+    std::vector<Sample>& values = d_found.values;
+    d_cycles.resize(values.size());
+    for (size_t n = 0; n < values.size(); ++n) {
+        const double time = double(n);
+        const int late =
+            std::clamp(int(std::lround(first + time * (period - kBeaconSps))), -kMargin, kMargin);
+        values[n] = d_matched[kMargin + n * kBeaconSps + late] * d_format.signs()[n];
+        // The filter's quarter turns go on between two symbols' ends.
+        d_cycles[n] =
+            float(fraction_of(0.25 * late / kBeaconSps - (frequency + drift * time / 2) * time));
+    }
+    rotate(values.data(), d_cycles.data(), values.size(), values.data());
+}
+
+const Sample* BeaconSynchroniser::spectrum_of(int stretch, bool squares)
+{
+    for (int i = 0, n = stretch * kStretch; i < kStretch; ++i, ++n) {
+        const Sample value = d_found.values[n];
+        d_fft.get_inbuf()[i] = squares                     ? times(value, value)
+                               : d_format.carried()[n] < 0 ? value
+                                                           : 0;
+    }
+    d_fft.execute();
+    return d_fft.get_outbuf();
+}
+
+Sample BeaconSynchroniser::known_sum(int stretch) const
+{
+    Sample sum;
+    for (int n = stretch * kStretch; n < (stretch + 1) * kStretch; ++n)
+        sum += d_format.carried()[n] < 0 ? d_found.values[n] : 0;
+    return sum;
+}
+
+/// \p most_change is in columns, over all stretches.
+BeaconSynchroniser::Line BeaconSynchroniser::best_line(int side, int most_start,
+                                                       int most_change) const
+{
+    Line best{};
+    float most = -INFINITY;
+    for (int start = -most_start; start <= most_start; ++start)
+        for (int change = -most_change; change <= most_change; ++change) {
+            const Line line{double(start), double(change) / d_stretches};
+            float sum = change == 0 ? 0 : -kSlopePenalty;
+            for (int stretch = 0; stretch < d_stretches; ++stretch) {
+                const int column = int(side + start + line.slope * (stretch - kDetected) + 0.5);
+                sum += d_table[stretch * (2 * side + 1) + std::clamp(column, 0, 2 * side)];
+            }
+            if (sum > most)
+                most = sum, best = line;
+        }
+    return best;
+}
+
+BeaconSynchroniser::Line BeaconSynchroniser::find_carrier()
+{
+    const int most_change = int(kMostDrift * d_format.symbols() * kSize),
+              side = kMostBins + most_change;
+    d_table.assign(size_t(d_stretches) * (2 * side + 1), 0.0f);
+    for (int stretch = 0; stretch < d_stretches; ++stretch)
+        for (const bool squares : {false, true}) {
+            const Sample* spectrum = spectrum_of(stretch, squares);
+            for (int bin = -side; bin <= side; ++bin)
+                d_table[stretch * (2 * side + 1) + side + bin] +=
+                    (squares ? kSquaresWeight : kKnownWeight) *
+                    std::sqrt(power_of(spectrum[(squares ? 2 * bin : bin) & (kSize - 1)]));
+        }
+    return best_line(side, kMostBins, most_change);
+}
+
+BeaconSynchroniser::Line BeaconSynchroniser::find_timing(double frequency, double drift)
+{
+    const int most_change = int(kMostClock * d_format.symbols() * kBeaconSps + 0.5),
+              side = 1 + most_change;
+    d_table.assign(size_t(d_stretches) * (2 * side + 1), 0.0f);
+    for (int late = -side; late <= side; ++late) {
+        sample(late, kBeaconSps, frequency, drift);
+        for (int stretch = 0; stretch < d_stretches; ++stretch) {
+            Sample squares;
+            for (int n = stretch * kStretch; n < (stretch + 1) * kStretch; ++n)
+                squares += times(d_found.values[n], d_found.values[n]);
+            d_table[stretch * (2 * side + 1) + side + late] =
+                kKnownWeight * std::abs(known_sum(stretch)) + kSquaresWeight * std::abs(squares);
+        }
+    }
+    return best_line(side, 1, most_change);
+}
+
+const BeaconSynchroniser::Found& BeaconSynchroniser::synchronise(const SampleView& input,
+                                                                 const Detection& detection)
+{
+    const size_t count = size_t(d_format.symbols()) * kBeaconSps + 2 * kMargin;
+    match_main_pulse(input, detection.sample - kMargin, count, detection.frequency, d_matched);
+    const float scale = 1 / std::sqrt(energy_of(d_matched.data(), count) / float(count) + 1e-30f);
+    for (Sample& value : d_matched)
+        value *= scale;
+
+    constexpr double detected = (kDetected + 0.5) * kStretch;
+    sample(0, kBeaconSps, 0, 0);
+    const Line carrier = find_carrier();
+    const double drift = carrier.slope / kSize / kStretch,
+                 frequency = carrier.start / kSize - drift * detected;
+    const Line timing = find_timing(frequency, drift);
+    const double first = timing.start - timing.slope / kStretch * detected;
+    d_found.period = kBeaconSps + timing.slope / kStretch;
+    d_detection = detection;
+    d_found.sample = double(detection.sample) + first;
+    d_found.frequency = detection.frequency + frequency;
+    d_found.drift = drift;
+    sample_as_found();
+    return d_found;
+}
+
+void BeaconSynchroniser::sample_as_found()
+{
+    sample(d_found.sample - double(d_detection.sample), d_found.period,
+           d_found.frequency - d_detection.frequency, d_found.drift);
+    d_found.power = energy_of(d_found.values.data(), d_found.values.size()) / d_format.symbols();
+    d_found.amplitude = 0;
+    for (int stretch = 0; stretch < d_stretches; ++stretch)
+        d_found.amplitude += std::abs(known_sum(stretch)) / double(d_format.known_symbols().size());
+}
+
+void BeaconSynchroniser::refine_carrier(const std::vector<Sample>& phasors)
+{
+    constexpr size_t lag = 16;
+    NormalEquations<2> fit;
+    for (size_t n = 0; n + lag < phasors.size(); ++n) {
+        const Sample step = multiply_conjugate(phasors[n + lag], phasors[n]);
+        fit.add({1, double(n) + lag / 2.0}, phase_cycles(step) / lag, std::abs(step));
+    }
+    // The drift is drawn to 0, which in a short beacon is likelier than what noise tells.
+    fit.matrix[1][1] += kSteadyWeight;
+    fit.right[1] -= kSteadyWeight * d_found.drift;
+    const auto [frequency, drift] = fit.solve(fit.right);
+    d_found.frequency += std::clamp(frequency, -0.02, 0.02);
+    d_found.drift = std::clamp(d_found.drift + drift, -2 * kMostDrift, 2 * kMostDrift);
+    sample_as_found();
+}
+
+} // namespace gr::pcpm
