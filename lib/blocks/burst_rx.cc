@@ -14,7 +14,7 @@ class BurstRx : public burst_rx, public ReceiverBlock
 public:
     BurstRx(const Link& link, double samp_rate, const BurstReceiverOptions& options)
         : block("burst_rx", io_signature::make(1, 2, sizeof(Sample)), io_signature::make(0, 0, 0)),
-          ReceiverBlock(link.cpm(), samp_rate, {pmt::mp("pdus"), pmt::mp("stats")}),
+          ReceiverBlock(link.cpm().sps(), samp_rate, {pmt::mp("pdus"), pmt::mp("stats")}),
           d_receiver(link, options, [this](const Burst& burst) { report(burst); })
     {
         message_port_register_out(pmt::mp("monitor"));

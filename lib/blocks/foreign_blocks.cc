@@ -86,7 +86,7 @@ public:
     TelemetryRx(const Cpm& cpm, const Framing& framing, double samp_rate,
                 const BitReceiverOptions& options)
         : block("telemetry_rx", one_stream<Sample>(), io_signature::make(0, 0, 0)),
-          ReceiverBlock(cpm, samp_rate, {pmt::mp("pdus")}),
+          ReceiverBlock(cpm.sps(), samp_rate, {pmt::mp("pdus")}),
           d_receiver(cpm, framing, options, [this](const TelemetryFrame& frame) { report(frame); })
     {
     }

@@ -19,8 +19,8 @@ void let_consumers_run() { boost::this_thread::sleep(boost::posix_time::millisec
 
 } // namespace
 
-ReceiverBlock::ReceiverBlock(const Cpm& cpm, double samp_rate, std::vector<pmt::pmt_t> ports)
-    : d_samp_rate(samp_rate), d_symbol_rate(samp_rate / cpm.sps()), d_ports(std::move(ports))
+ReceiverBlock::ReceiverBlock(double sps, double samp_rate, std::vector<pmt::pmt_t> ports)
+    : d_samp_rate(samp_rate), d_symbol_rate(samp_rate / sps), d_ports(std::move(ports))
 {
     require_range("samp_rate", samp_rate, 1e-3, 1e12);
     for (const pmt::pmt_t& port : d_ports)

@@ -22,7 +22,7 @@ public:
 
 protected:
     /// Registers \p ports, whose consumers may hold up the stream.
-    ReceiverBlock(const Cpm& cpm, double samp_rate, std::vector<pmt::pmt_t> ports);
+    ReceiverBlock(double sps, double samp_rate, std::vector<pmt::pmt_t> ports);
 
     virtual void restart() = 0;
     /// Returns the earliest sample at which something still to be reported can start.

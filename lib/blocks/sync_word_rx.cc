@@ -14,7 +14,7 @@ class SyncWordRx : public sync_word_rx, public ReceiverBlock
 public:
     SyncWordRx(const Cpm& cpm, double samp_rate, const SyncWordOptions& options)
         : block("sync_word_rx", one_stream<Sample>(), io_signature::make(0, 0, 0)),
-          ReceiverBlock(cpm, samp_rate, {pmt::mp("bits"), pmt::mp("llrs")}),
+          ReceiverBlock(cpm.sps(), samp_rate, {pmt::mp("bits"), pmt::mp("llrs")}),
           d_receiver(cpm, options, [this](const SyncWordFrame& frame) { report(frame); })
     {
     }

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "block_class.h"
+#include <gnuradio/pcpm/beacon_blocks.h>
 #include <gnuradio/pcpm/burst_blocks.h>
 #include <gnuradio/pcpm/foreign_blocks.h>
 
@@ -19,6 +20,21 @@ py::dict measured(const Block& block)
 
 void bind_foreign_blocks(py::module_& module)
 {
+    BlockClass<beacon_tx>(
+        module, "beacon_tx",
+        "PDUs of `size` bytes (port 'pdus') into beacons, as an FSK chip sends them.\n\n"
+        "length_tag, padding: as for burst_tx.")
+        .def(py::init(&beacon_tx::make), "size"_a, "sps"_a = 4, "length_tag"_a = "",
+             "padding"_a = 0)
+        .def("sent", &beacon_tx::sent, "Beacons that have left.")
+        .def("dropped", &beacon_tx::dropped, "PDUs of another size, or that came too fast.");
+    BlockClass<beacon_rx>(
+        module, "beacon_rx",
+        "Samples into a PDU for each beacon of `size` bytes (port 'pdus').\n\n"
+        "samp_rate, baud: in Hz.  max_offset: carrier offset to search, in symbol rates.")
+        .def(py::init(&beacon_rx::make), "size"_a, "samp_rate"_a, "baud"_a, "max_offset"_a = 0.25)
+        .def("packets", &beacon_rx::packets, "Beacons that it has sent on.");
+
     BlockClass<sync_word_rx>(
         module, "sync_word_rx",
         "Finds other people's bursts by their sync word; PDUs of bits (port 'bits') and LLRs "

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The tuner and the receivers, fed from NumPy. pcpm.modem is their public face.
 #include "arrays.h"
+#include "beacon/receiver.h"
 #include "blocks/failures.h"
 #include "burst/burst_receiver.h"
 #include "frontend/afsk_tuner.h"
@@ -12,20 +13,24 @@
 namespace gr::pcpm {
 namespace {
 
+py::bytes as_bytes(const std::vector<uint8_t>& bytes)
+{
+    return {reinterpret_cast<const char*>(bytes.data()), bytes.size()};
+}
+
 py::dict as_dict(const Burst& burst)
 {
-    return py::dict(
-        "fate"_a = name_of(burst.fate),
-        "data"_a = py::bytes(reinterpret_cast<const char*>(burst.bytes.data()), burst.bytes.size()),
-        "sequence"_a = burst.header.sequence, "sample"_a = burst.sample,
-        "samples"_a = burst.samples, "snr_db"_a = burst.esn0_db, "frequency"_a = burst.frequency,
-        "code_rate"_a = burst.rate, "iterations"_a = burst.iterations,
-        "given_up"_a = burst.given_up, "decoded_by"_a = burst.decoded_by,
-        "phase_noise"_a = burst.phase_noise, "h"_a = burst.index,
-        "delay_spread"_a = burst.delay_spread, "interference_db"_a = burst.interference_db,
-        "blanked"_a = burst.blanked, "fade_db"_a = burst.fade_db, "gain"_a = to_array(burst.gain),
-        "response"_a = to_array(burst.response), "llr"_a = to_array(burst.llr),
-        "aligned"_a = to_array(burst.aligned));
+    return py::dict("fate"_a = name_of(burst.fate), "data"_a = as_bytes(burst.bytes),
+                    "sequence"_a = burst.header.sequence, "sample"_a = burst.sample,
+                    "samples"_a = burst.samples, "snr_db"_a = burst.esn0_db,
+                    "frequency"_a = burst.frequency, "code_rate"_a = burst.rate,
+                    "iterations"_a = burst.iterations, "given_up"_a = burst.given_up,
+                    "decoded_by"_a = burst.decoded_by, "phase_noise"_a = burst.phase_noise,
+                    "h"_a = burst.index, "delay_spread"_a = burst.delay_spread,
+                    "interference_db"_a = burst.interference_db, "blanked"_a = burst.blanked,
+                    "fade_db"_a = burst.fade_db, "gain"_a = to_array(burst.gain),
+                    "response"_a = to_array(burst.response), "llr"_a = to_array(burst.llr),
+                    "aligned"_a = to_array(burst.aligned));
 }
 
 py::dict with_facts(const FrameFacts& facts, const std::vector<float>& llr)
@@ -43,9 +48,15 @@ py::dict as_dict(const TelemetryFrame& frame)
     if (frame.randomizer_assumed)
         dict["warning"] = kRandomizerAssumed;
     if (frame.intact)
-        dict["data"] =
-            py::bytes(reinterpret_cast<const char*>(frame.bytes.data()), frame.bytes.size());
+        dict["data"] = as_bytes(frame.bytes);
     return dict;
+}
+
+py::dict as_dict(const BeaconPacket& packet)
+{
+    return py::dict("data"_a = as_bytes(packet.payload), "sample"_a = packet.sample,
+                    "frequency"_a = packet.frequency, "snr_db"_a = packet.esn0_db,
+                    "h"_a = packet.index);
 }
 
 /// SoftBits that last.
@@ -187,10 +198,36 @@ void bind_tuner(py::module_& module)
         .def("centre_at", &AfskTuner::centre_at, "sample"_a);
 }
 
+void bind_beacons(py::module_& module)
+{
+    py::class_<BeaconFormat>(module, "BeaconFormat")
+        .def(py::init<int>(), "size"_a)
+        .def_property_readonly("symbols", &BeaconFormat::symbols)
+        .def(
+            "encode",
+            [](const BeaconFormat& format, const std::string& payload) {
+                return as_bytes(format.encode(reinterpret_cast<const uint8_t*>(payload.data()),
+                                              payload.size()));
+            },
+            "payload"_a)
+        .def(
+            "modulate",
+            [](const BeaconFormat&, const std::string& bytes, int sps) {
+                return to_array(BeaconFormat::modulate({bytes.begin(), bytes.end()}, sps));
+            },
+            "encoded"_a, "sps"_a);
+    using Beacons = Collecting<BeaconReceiver, BeaconPacket>;
+    bind_collector<Beacons>(module, "BeaconReceiver")
+        .def(py::init<int, double, double>(), "size"_a, "sps"_a, "max_offset"_a)
+        .def_property_readonly("attempts",
+                               [](const Beacons& beacons) { return beacons.receiver.attempts(); });
+}
+
 } // namespace
 
 void bind_streams(py::module_& module)
 {
+    bind_beacons(module);
     module.def("take_block_failures", &take_block_failures);
     module.def("exit_on_terminate", &exit_on_terminate);
     module.def(

@@ -219,7 +219,7 @@ def test_every_block_has_a_documented_definition():
         if isinstance(value := getattr(pcpm, name), type)
         and issubclass(value, gr.gr_python.basic_block)
     }
-    assert len(blocks) == 21
+    assert len(blocks) == 23
     assert blocks | {"link_monitor"} <= set(definitions)
     assert definitions["preset"]["parameters"][0]["options"] == pcpm.Link.preset_names()
     assert definitions["cpm"]["parameters"][3]["options"] == pcpm._core.pulse_names()

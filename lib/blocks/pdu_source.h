@@ -1,0 +1,44 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/block.h>
+#include <gnuradio/pcpm/cpm.h>
+
+#include <atomic>
+#include <deque>
+
+namespace gr::pcpm {
+
+/// A source that makes a tagged burst of each PDU on its port "pdus".
+class PduSource : virtual public gr::block
+{
+public:
+    bool start() override;
+    int general_work(int room, gr_vector_int&, gr_vector_const_void_star&,
+                     gr_vector_void_star& outputs) override;
+
+protected:
+    PduSource(const std::string& length_tag, int padding, int max_queue);
+
+    /// Appends the burst. \throws std::invalid_argument to drop the PDU
+    virtual void modulate(const pmt::pmt_t& pdu, std::vector<Sample>& out) = 0;
+
+    std::atomic<uint64_t> d_sent{0}, d_dropped{0};
+
+private:
+    void drop(const std::string& reason);
+    void accept(const pmt::pmt_t& pdu);
+    bool next_burst();
+    void build(const pmt::pmt_t& pdu);
+    void tag_burst();
+
+    const pmt::pmt_t d_port = pmt::mp("pdus"), d_length_tag;
+    const size_t d_padding, d_max_queue;
+    std::deque<pmt::pmt_t> d_queue;
+    std::vector<Sample> d_samples;
+    pmt::pmt_t d_time = pmt::PMT_NIL;
+    bool d_sent_timed = false;
+    size_t d_done = 0;
+};
+
+} // namespace gr::pcpm
