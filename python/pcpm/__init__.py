@@ -24,6 +24,8 @@ try:
         apply_channel,
         audio_rx,
         awgn_channel,
+        beacon_rx,
+        beacon_tx,
         burst_rx,
         burst_tx,
         cpe_encoder,
@@ -58,6 +60,7 @@ from ._version import __version__
 if _TYPE_CHECKING:
     from . import design
     from .gui.monitor_block import link_monitor
+    from .modem.beacons import Beacon, BeaconPacket
     from .modem.bursts import Packet, make_burst, receive_packets
     from .modem.foreign import receive_bits, receive_frames, receive_telemetry
     from .modem.frames import Frame, Piece
@@ -68,6 +71,8 @@ if _TYPE_CHECKING:
 
 # These load on first use, since flowgraphs need none of them, and some bring in SciPy or Qt.
 _LAZY = {
+    "Beacon": ".modem.beacons",
+    "BeaconPacket": ".modem.beacons",
     "link_layer": ".transfer.link_block",
     "Frame": ".modem.frames",
     "receive_frames": ".modem.foreign",
@@ -87,6 +92,8 @@ _LAZY = {
 
 __all__ = [
     "Ar4ja",
+    "Beacon",
+    "BeaconPacket",
     "Code",
     "ConvCode",
     "Cpm",
@@ -104,6 +111,8 @@ __all__ = [
     "apply_channel",
     "audio_rx",
     "awgn_channel",
+    "beacon_rx",
+    "beacon_tx",
     "burst_rx",
     "burst_tx",
     "cpe_encoder",

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from .._sync_word import sync_bits
 from .argument_types import positive, symbol_rates, whole
+from .beacons import add_beacon, check_alone, print_beacons
 from .demod_output import FrameWriter, add_output, kiss_server
 from .options import (
     add_audio,
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
     from gnuradio.pcpm import Recording
     from gnuradio.pcpm.modem.demodulation import Demodulation
 
-SUMMARY = "demodulate other people's FSK, or a telemetry standard"
+SUMMARY = "demodulate other people's FSK, packet radio, telemetry or beacons"
 EXAMPLE = "pass.wav --baud 9600 --framing g3ruh"
 POLLS_STOP = True
 WAVEFORMS = (
@@ -52,6 +53,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     add_rate(parser)
     add_audio(parser)
+    add_beacon(parser, "receive beacons whose payloads have so many bytes")
     add_offset(parser)
     parser.add_argument(
         "--max-offset",
@@ -191,7 +193,7 @@ def _open(args: Namespace, closing: ExitStack) -> tuple[Recording, float, float]
         and not args.rate
     ):
         recording, args.baud = replace(recording, sample_rate=args.baud * args.sps), None
-    return recording, sps_from(args, recording.sample_rate, None), 0.0
+    return recording, sps_from(args, recording.sample_rate, args.beacon and recording.sps), 0.0
 
 
 def _demodulation(args: Namespace, closing: ExitStack) -> tuple[Demodulation, float]:
@@ -251,8 +253,12 @@ def _why_nothing(args: Namespace) -> str:
 def run(args: Namespace) -> int:
     from gnuradio.pcpm.modem.coverage import in_words
 
-    _check(args)
+    check_alone(args) if args.beacon else _check(args)
     with ExitStack() as closing:
+        if args.beacon:
+            source = _open(args, closing)
+            args.stop.after(args.timeout)
+            return print_beacons(args, *source)
         server = kiss_server(args, closing)
         demodulation, shift = _demodulation(args, closing)
         rate = demodulation.recording.sample_rate

@@ -8,11 +8,13 @@ import sys
 import tempfile
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import chain, count
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
 from .argument_types import positive, whole
+from .beacons import add_beacon, beacons_of, check_alone, payloads_of
 from .options import (
     DEFAULT_RATE,
     LINK_HELP,
@@ -42,7 +44,8 @@ ENDLESS_REPAIR = 2.0
 def add_arguments(parser: ArgumentParser) -> None:
     add_json(parser)
     parser.add_argument("file", help="'-' is standard input")
-    parser.add_argument("--preset", default="p-rc-1.0", help=f"{LINK_HELP} (p-rc-1.0)")
+    parser.add_argument("--preset", help=f"{LINK_HELP} (p-rc-1.0)")
+    add_beacon(parser, "send beacons of so many bytes each, as an FSK chip does")
     parser.add_argument("-o", "--output", help="a recording; '-' is standard output")
     parser.add_argument(
         "--code-rate", type=positive, help="in place of the link's; the receiver needs no telling"
@@ -112,8 +115,31 @@ def _bursts(link: Link, file: Outgoing, args: Namespace) -> Iterator[np.ndarray]
     return chain([next(all_bursts)], all_bursts)  # a bad rate is refused before anything is opened
 
 
-def run(args: Namespace) -> int:
+@dataclass(frozen=True)
+class _Sending:
+    bursts: Iterator[np.ndarray]
+    link: Link | None  # beacons have none
+    size: int  # of the file, in bytes
+    count: int  # of the bursts that carry it once
+
+
+def _sending(args: Namespace, sps: int) -> _Sending:
     from gnuradio.pcpm import Link
+
+    if args.beacon:
+        check_alone(args)
+        with args.stop.may_abandon():
+            payloads = payloads_of(_seekable(args.file), args.beacon)
+        return _Sending(
+            beacons_of(payloads, sps, args), None, sum(map(len, payloads)), len(payloads)
+        )
+    link = Link.preset(args.preset or "p-rc-1.0", sps)
+    with args.stop.may_abandon():
+        file = _outgoing(link, args)
+    return _Sending(_bursts(link, file, args), link, file.identity.size, len(file))
+
+
+def run(args: Namespace) -> int:
     from gnuradio.pcpm.modem.rates import BurstResampler, Rates
     from gnuradio.pcpm.radio.streams import Transmission
     from gnuradio.pcpm.recordings.writing import files_written, write_recording
@@ -130,25 +156,25 @@ def run(args: Namespace) -> int:
         raise ValueError("--endless would fill the disk; send it to a radio or a pipe")
     sample_rate = args.rate or DEFAULT_RATE
     sps = sps_from(args, sample_rate, 4)
-    baud, link = sample_rate / sps, Link.preset(args.preset, Rates(sps).modem_sps)
-    with args.stop.may_abandon():
-        file = _outgoing(link, args)
-    bursts = _bursts(link, file, args)
+    baud, modem_sps = sample_rate / sps, Rates(sps).modem_sps
+    sending = _sending(args, modem_sps)
+    bursts, link, size = sending.bursts, sending.link, sending.size
 
     if radio:
-        port = radio.open(True, args.gain, args.antenna, bandwidth_of(link, baud))
-        transmission = Transmission(port, bursts, link.cpm.sps, baud, args.amplitude)
+        port = radio.open(
+            True, args.gain, args.antenna, bandwidth_of(link, baud) if link else 1.5 * baud
+        )
+        transmission = Transmission(port, bursts, modem_sps, baud, args.amplitude)
         if not args.stop:
             transmission.run(args.stop)
         (sent, samples), finished = transmission.sent(), transmission.over
         sample_rate, sps = port.sample_rate, port.sample_rate / baud
     else:
         with args.stop.may_abandon():
-            resampled = map(BurstResampler(link.cpm.sps, sps), bursts)
+            resampled = map(BurstResampler(modem_sps, sps), bursts)
             lengths = write_recording(args.output, args.format, resampled, link, sps, sample_rate)
         sent, samples, finished = len(lengths), sum(lengths), True
 
-    size = file.identity.size
     if args.json:
         facts = {
             "bytes": size,
@@ -164,5 +190,5 @@ def run(args: Namespace) -> int:
             f"{sample_rate:g} a second"
         )
     if not finished:
-        note(f"interrupted after {sent:,} bursts; once through the file takes {len(file):,}")
+        note(f"interrupted after {sent:,} bursts; once through the file takes {sending.count:,}")
     return 0 if finished else 128 + args.stop.signal

@@ -102,7 +102,7 @@ def write_recording(
     path: str,
     given_format: str | None,
     bursts: Iterable[np.ndarray],
-    link: Link,
+    link: Link | None,
     sps: float,
     sample_rate: float,
 ) -> list[int]:
@@ -120,7 +120,7 @@ def write_recording(
         "core:recorder": f"gr-pcpm {__version__}",
         "core:extensions": [{"name": "pcpm", "version": f"{sigmf.VERSION}.0.0", "optional": True}],
         "pcpm:version": sigmf.VERSION,
-        "pcpm:link": describe_link(link),
+        **({"pcpm:link": describe_link(link)} if link else {}),
         "pcpm:sps": sps,
     }
     return _write_sigmf(path, bursts, fields)
