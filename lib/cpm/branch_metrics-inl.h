@@ -28,7 +28,8 @@ class BranchMetrics
 
 public:
     /// \p mean has room for the tile's samples, and \p work for a vector for each edge.
-    BranchMetrics(const DemodTables& tables, const DemodTile& tile, float* mean, float* work)
+    HWY_NOINLINE BranchMetrics(const DemodTables& tables, const DemodTile& tile, float* mean,
+                               float* work)
         : d_tables(tables), t(*tables.trellis), d_mean(mean), d_work(work), d_tile(tile),
           d_gain(tile.gain * kOctavesPerNat)
     {
@@ -129,12 +130,17 @@ private:
     template <bool Rough>
     HWY_INLINE auto computer() const
     {
-        const int p = d_sps != 4 ? -1 : d_tables.twins ? t.params.p : 0;
-        return p < 0    ? &BranchMetrics::compute_for<0, 0, Rough>
-               : p == 2 ? &BranchMetrics::compute_for<4, 2, Rough>
-               : p == 4 ? &BranchMetrics::compute_for<4, 4, Rough>
-               : p == 8 ? &BranchMetrics::compute_for<4, 8, Rough>
-                        : &BranchMetrics::compute_for<4, 0, Rough>;
+        if constexpr (N > 1 &&
+                      HWY_TARGET != HWY_SSE4) { // the others are not worth the time to compile
+            const int p = d_sps != 4 ? -1 : d_tables.twins ? t.params.p : 0;
+            return p < 0    ? &BranchMetrics::compute_for<0, 0, Rough>
+                   : p == 2 ? &BranchMetrics::compute_for<4, 2, Rough>
+                   : p == 4 ? &BranchMetrics::compute_for<4, 4, Rough>
+                   : p == 8 ? &BranchMetrics::compute_for<4, 8, Rough>
+                            : &BranchMetrics::compute_for<4, 0, Rough>;
+        } else {
+            return &BranchMetrics::compute_for<0, 0, Rough>;
+        }
     }
 
     /// Sps and P are 0 where they are not known at compile time. A known P implies twins.
@@ -146,6 +152,10 @@ private:
         const float* in = reinterpret_cast<const float*>(d_tile.samples) + first * floats;
         for (int step = first; step < end; ++step, in += floats, divided_by += N) {
             fetch_ahead(in, stride, floats, step);
+            // The stores are scattered, so the processor would not fetch their lines ahead.
+            for (size_t at = 0, size = d_tables.stored_branches * N; d_tile.kept && at < size;
+                 at += 64 / sizeof(float))
+                __builtin_prefetch(gamma + size + at, 1, 2);
             alignas(64) float lanes[2 * (Sps ? Sps : kMaxSps) * N];
             to_lanes(d, in, stride, floats, lanes);
             hn::Store(compute_step<Sps, P, Rough>(lanes, step, gamma), d, divided_by);

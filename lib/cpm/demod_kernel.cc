@@ -20,6 +20,36 @@ namespace {
 constexpr size_t kBatchBytes = 8 << 10;
 constexpr float kPriorFloor = 0x1p-50f, kPriorLimit = 30;
 
+// What runs once a sweep is outside Sweep, or it would be compiled for each of its 24 kinds.
+
+HWY_NOINLINE void fill(float* first, size_t count, float value)
+{
+    std::fill_n(first, count, value);
+}
+
+/// Moves each lane's metrics \p by lanes on; the lane that gets none knows nothing.
+HWY_NOINLINE void shift_lanes(const float* from, float* to, int by, size_t states, size_t lanes)
+{
+    for (size_t s = 0; s < states; ++s, from += lanes, to += lanes) {
+        std::memmove(to + (by > 0), from + (by < 0), (lanes - 1) * sizeof(float));
+        to[by > 0 ? 0 : lanes - 1] = kStateSum / float(states);
+    }
+}
+
+HWY_NOINLINE void start_in(size_t state, float* alpha, size_t states, size_t lanes)
+{
+    for (size_t s = 0; s < states; ++s)
+        alpha[s * lanes] = s == state ? kStateSum : kStateFloor;
+}
+
+template <class D>
+HWY_NOINLINE void load_odds(D d, const float* prior, size_t count, float* odds)
+{
+    to_lanes(d, prior, count, count, odds);
+    for (float* at = odds; at < odds + count * hn::Lanes(d); at += hn::Lanes(d))
+        hn::Store(exp_of(d, clamp_llr(d, hn::Load(d, at), kPriorLimit)), d, at);
+}
+
 template <class D, int m, bool Prior, bool Butterflies>
 class Sweep
 {
@@ -40,24 +70,32 @@ public:
     {
         const int width = d_tile.width, overlap = N > 1 ? d_tile.overlap : 0;
         if (Prior)
-            load_odds();
+            load_odds(d, d_tile.prior, size_t(width) * m, scratch(d_at.prior));
 
         // A window's run-in is the end of the window in the lane before, so each lane computes it
         // for its neighbour, and no branch metric is computed twice.
         set_uniform(alpha(width - overlap));
         forward(width - overlap, width, true);
         hand_over<Prior>(alpha(width), alpha(0), 1);
-        if (d_tile.start_state >= 0) {
-            for (size_t s = 0; s < d_states; ++s)
-                alpha(0)[s * N] = kStateFloor;
-            alpha(0)[d_tables.state_of[d_tile.start_state] * N] = kStateSum;
-        }
+        const size_t edge = d_states * N;
+        if (d_tile.overlap == 0)
+            std::memcpy(alpha(0), d_tile.edges, edge * sizeof(float));
+        if (d_tile.start_state >= 0)
+            start_in(d_tables.state_of[d_tile.start_state], alpha(0), d_states, N);
         forward(0, width - overlap, false);
 
         set_uniform(beta(overlap));
         backward<false>(overlap);
         hand_over<false>(beta(0), beta(width), -1);
+        if (d_tile.overlap == 0)
+            std::memcpy(beta(width), d_tile.edges + edge, edge * sizeof(float));
         backward<true>(width);
+        if (d_tile.edges) {
+            settle<Prior>(alpha(width));
+            settle<false>(beta(0));
+            std::memcpy(d_tile.edges, alpha(width), edge * sizeof(float));
+            std::memcpy(d_tile.edges + edge, beta(0), edge * sizeof(float));
+        }
 
         from_lanes(d, scratch(d_at.llr), size_t(width) * m, d_tile.llr);
         if (d_tile.evidence)
@@ -95,28 +133,22 @@ private:
 
     void set_uniform(float* column) const
     {
-        std::fill_n(std::fill_n(column, d_states * N, kStateSum / d_states), M * N, 1.0f);
+        fill(column, d_states * N, kStateSum / d_states);
+        fill(column + d_states * N, M * N, 1);
     }
 
-    /// Moves each lane's metrics \p by lanes on; the lane that gets none knows nothing.
+    template <bool ByLabel>
+    HWY_NOINLINE void settle(float* column) const
+    {
+        Steps(d_tables).template settle<ByLabel>(column);
+    }
+
     template <bool ByLabel>
     void hand_over(float* from, float* to, int by) const
     {
-        Steps(d_tables).template settle<ByLabel>(from);
-        for (size_t s = 0; s < d_states; ++s) {
-            std::memmove(to + s * N + (by > 0), from + s * N + (by < 0), (N - 1) * sizeof(float));
-            to[s * N + (by > 0 ? 0 : N - 1)] = kStateSum / d_states;
-        }
-        std::fill_n(to + d_states * N, M * N, 1.0f);
-    }
-
-    void load_odds() const
-    {
-        const size_t count = size_t(d_tile.width) * m;
-        float* odds = scratch(d_at.prior);
-        to_lanes(d, d_tile.prior, count, count, odds);
-        for (float* at = odds; at < odds + count * N; at += N)
-            hn::Store(exp_of(d, clamp_llr(d, hn::Load(d, at), kPriorLimit)), d, at);
+        settle<ByLabel>(from);
+        shift_lanes(from, to, by, d_states, N);
+        fill(to + d_states * N, M * N, 1);
     }
 
     HWY_INLINE void load_priors(int step, Priors& priors) const
@@ -179,6 +211,10 @@ private:
             else
                 steps.template backward_edges<Output>(gamma(step), priors.label, alpha(step),
                                                       beta(step + 1), beta(step), label);
+            // This way the metrics are in the cache, so there is time to fetch the next tile's.
+            for (size_t at = 0; Output && d_tile.kept && !d_tile.samples && at < d_stored * N;
+                 at += 64 / sizeof(float))
+                __builtin_prefetch(gamma(2 * d_tile.width - 1 - step) + at, 0, 1);
             if (Output)
                 store_llrs(step, priors, label);
             if (Output && d_tile.mean)
@@ -243,10 +279,12 @@ DemodKernel select_demod_kernel(const DemodTables& tables)
 {
     using Wide = hn::CappedTag<float, 16>;
     const int m = tables.trellis->params.m;
-    if (tables.trellis->edges > kMaxEdgesInLanes)
-        return kernel_for<hn::CappedTag<float, 1>, false>(m);
     return tables.butterflies ? kernel_for<Wide, true>(m) : kernel_for<Wide, false>(m);
 }
+
+#if HWY_TARGET == HWY_STATIC_TARGET // one lane gains little from the others
+DemodKernel one_lane_kernel(int m) { return kernel_for<hn::CappedTag<float, 1>, false>(m); }
+#endif
 
 } // namespace gr::pcpm::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
@@ -258,6 +296,8 @@ HWY_EXPORT(select_demod_kernel);
 
 DemodKernel demod_kernel(const DemodTables& tables)
 {
+    if (tables.trellis->edges > kMaxEdgesInLanes)
+        return HWY_STATIC_DISPATCH(one_lane_kernel)(tables.trellis->params.m);
     return HWY_DYNAMIC_DISPATCH(select_demod_kernel)(tables);
 }
 

@@ -12,18 +12,23 @@ inline constexpr float kExactOctaves = 60, kRoughOctaves = 82;
 /// `overlap` nearest symbols of its neighbours say; the tile's two ends have no such context.
 struct DemodTile {
     int width = 0;
-    int overlap = 0;          ///< at most `width`
+    int overlap = 0;          ///< at most `width`; with 0, the windows start from `edges`
     int64_t first_symbol = 0; ///< the modulator's count
     int start_state = -1;     ///< unknown if negative
     float gain = 0;           ///< nats per unit of correlation
 
     bool rough = false; ///< as Demodulator::Likelihoods
+    bool kept = false;  ///< each tile has metrics of its own, which are not in the cache
 
     const Sample* samples = nullptr; ///< null: `metrics` still holds those of an earlier sweep
     const float* prior = nullptr;    ///< optional
     float* llr = nullptr;
     float* evidence = nullptr; ///< optional; needs samples and no prior
     Sample* mean = nullptr;    ///< optional
+
+    /// Optional: a vector for each state's alpha, then for its beta. The sweep leaves in them those
+    /// with which each window has ended.
+    float* edges = nullptr;
 
     float* metrics = nullptr; ///< width * stored_branches vectors
     float* scratch = nullptr; ///< DemodScratch::end vectors

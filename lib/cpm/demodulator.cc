@@ -2,6 +2,7 @@
 #include "cpm/demodulator.h"
 
 #include <algorithm>
+#include <utility>
 
 namespace gr::pcpm {
 namespace {
@@ -36,7 +37,7 @@ Demodulator::Demodulator(Cpm cpm, Likelihoods likelihoods)
                                       t.params.q == 1 ? 96 : 160));
     const size_t step_bytes =
         (d_tables->stored_branches + t.states + 2 * t.params.sps) * sizeof(float) * d_kernel.lanes;
-    d_widest = std::max(int(std::min<size_t>(kTileBytes / step_bytes, 300)), 4 * d_overlap);
+    d_cached_width = int(std::min<size_t>(kTileBytes / step_bytes, 300));
 }
 
 float Demodulator::gain(const SignalLevel& level) const
@@ -65,61 +66,128 @@ void Demodulator::load(const Segment& segment, bool keep_metrics)
     d_have_metrics = false;
 }
 
+DemodTile Demodulator::tile_of(int64_t width, int64_t tiles, const SoftOutput& out)
+{
+    const Trellis& t = d_cpm.trellis();
+    DemodTile tile;
+    tile.width = int(std::max<int64_t>(width, d_kernel.lanes));
+    tile.overlap = std::min(d_overlap, tile.width);
+    tile.rough = d_likelihoods == Likelihoods::rough;
+    tile.gain = gain(d_segment.level);
+    tile.scratch = grown(d_scratch, DemodScratch(t, tile.width).end * d_kernel.lanes);
+    const size_t span = size_t(d_kernel.lanes) * tile.width,
+                 floats = span * d_tables->stored_branches;
+    tile.kept = d_keep_metrics && tiles * floats <= kKeptMetricFloats;
+    tile.metrics = grown(d_metrics, tile.kept ? tiles * floats : floats);
+    tile.llr = grown(d_llr, span * t.params.m);
+    tile.mean = out.mean ? grown(d_mean, span * t.params.sps) : nullptr;
+    tile.evidence = out.evidence ? grown(d_evidence, span) : nullptr;
+    return tile;
+}
+
+/// Of the tile that starts at the \p first symbol, it delivers the symbols between \p from and \p
+/// to.
+void Demodulator::sweep(DemodTile& tile, int64_t first, int64_t from, int64_t to,
+                        const float* prior, const SoftOutput& out)
+{
+    const Segment& in = d_segment;
+    const int64_t m = d_cpm.m(), sps = d_cpm.sps(), size = in.symbols,
+                  span = int64_t(d_kernel.lanes) * tile.width;
+    tile.first_symbol = in.origin.symbol + first;
+    tile.start_state = from == 0 ? in.origin.state.value_or(-1) : -1;
+    tile.samples = d_have_metrics && !out.evidence
+                       ? nullptr
+                       : padded(in.samples, size * sps, first * sps, span * sps, d_samples);
+    tile.prior = prior ? padded(prior, size * m, first * m, span * m, d_prior) : nullptr;
+    d_kernel.sweep(*d_tables, tile);
+
+    const auto deliver = [&](const auto* values, auto* place, int64_t per_symbol) {
+        if (place && from < to)
+            std::copy(values + (from - first) * per_symbol, values + (to - first) * per_symbol,
+                      place + (from - int64_t(in.lead)) * per_symbol);
+    };
+    deliver(tile.llr, out.llr, m);
+    deliver(tile.mean, out.mean, sps);
+    deliver(tile.evidence, out.evidence, 1);
+    tile.metrics += tile.kept ? span * d_tables->stored_branches : 0;
+}
+
+/// Tiles of equal width cover the segment; each shares 2 * overlap symbols with the next.
+void Demodulator::run_overlapping(const float* prior, const SoftOutput& out)
+{
+    const int64_t size = d_segment.symbols, lanes = d_kernel.lanes, overlap = d_overlap;
+    const int64_t lead = d_segment.lead, stop = size - d_segment.trail;
+    const int64_t begin = std::max<int64_t>(lead - overlap, 0),
+                  end = std::min(stop + overlap, size);
+    const int64_t inner = std::max<int64_t>(end - begin - 2 * overlap, 1);
+    const int64_t tiles =
+        ceil_div(inner, lanes * std::max(d_cached_width, 4 * d_overlap) - 2 * overlap);
+    DemodTile tile = tile_of(
+        std::max(ceil_div(ceil_div(inner, tiles) + 2 * overlap, lanes), overlap), tiles, out);
+    const int64_t span = lanes * tile.width;
+    for (int64_t first = begin, done = lead; done < stop; first = done - overlap) {
+        if (done > lead) // the last tile ends with the samples, which spares it a padded copy
+            first = std::min(first, size - span);
+        const int64_t good = first + span >= end ? stop : first + span - overlap;
+        sweep(tile, first, std::exchange(done, good), good, prior, out);
+    }
+    d_have_metrics = tile.kept;
+    d_edges_of = 0;
+}
+
+/// Each window's last alpha becomes the first of the next, and its first beta the last of the one
+/// before.
+void Demodulator::pass_edges_on(int64_t tiles)
+{
+    const int64_t lanes = d_kernel.lanes, states = d_cpm.trellis().states, edge = states * lanes;
+    for (int64_t state = 0; state < states; ++state) {
+        float alpha = 1, beta = 1; // nothing is known beyond the ends
+        for (int64_t tile = 0; tile < tiles; ++tile) {
+            float* alphas = &d_edges[2 * edge * tile + state * lanes];
+            float* betas = &d_edges[2 * edge * (tiles - 1 - tile) + edge + state * lanes];
+            for (int64_t lane = 0; lane < lanes; ++lane) {
+                std::swap(alpha, alphas[lane]);
+                std::swap(beta, betas[lanes - 1 - lane]);
+            }
+        }
+    }
+}
+
+/// A large trellis with a long memory cannot have windows that are both in the cache and much wider
+/// than their run-in. So after the first pass they start from where their neighbours ended in the
+/// pass before (next-iteration initialisation), and need none.
+void Demodulator::run_chained(const float* prior, const SoftOutput& out)
+{
+    const int64_t size = d_segment.symbols, lanes = d_kernel.lanes,
+                  edges = 2 * lanes * d_cpm.trellis().states;
+    const int64_t tiles = ceil_div(size, lanes * std::max(d_cached_width, d_overlap));
+    DemodTile tile = tile_of(ceil_div(size, tiles * lanes), tiles, out);
+    tile.edges = grown(d_edges, tiles * edges);
+    tile.overlap =
+        prior && d_edges_of == d_segment.symbols ? 0 : std::min(tile.overlap, tile.width / 2);
+    for (int64_t i = 0, span = lanes * tile.width; i < tiles; ++i, tile.edges += edges) {
+        const int64_t first = i * span;
+        sweep(tile, first, std::max<int64_t>(first, d_segment.lead),
+              std::min<int64_t>(first + span, size - d_segment.trail), prior, out);
+    }
+    pass_edges_on(tiles);
+    d_have_metrics = tile.kept;
+    d_edges_of = d_segment.symbols;
+}
+
 void Demodulator::run(const float* prior, const SoftOutput& out)
 {
     const Segment& in = d_segment;
     const Trellis& t = d_cpm.trellis();
-    const int64_t m = t.params.m, sps = t.params.sps, size = in.symbols, lanes = d_kernel.lanes;
-    const int64_t lead = in.lead, stop = size - in.trail, overlap = d_overlap;
-    if (lead == stop)
+    if (in.lead + in.trail == in.symbols)
         return;
     if (t.general)
         return d_general.run(*t.general, t.params, in, prior, gain(in.level), d_overlap, out);
-    // Tiles of equal width cover [begin, end); each shares 2 * overlap symbols with the next.
-    const int64_t begin = std::max<int64_t>(lead - overlap, 0),
-                  end = std::min(stop + overlap, size);
-    const int64_t inner = std::max<int64_t>(end - begin - 2 * overlap, 1);
-    const int64_t tiles = ceil_div(inner, lanes * d_widest - 2 * overlap);
-
-    DemodTile tile;
-    tile.overlap = d_overlap;
-    tile.width =
-        int(std::max({ceil_div(ceil_div(inner, tiles) + 2 * overlap, lanes), overlap, lanes}));
-    tile.rough = d_likelihoods == Likelihoods::rough;
-    tile.gain = gain(in.level);
-    tile.scratch = grown(d_scratch, DemodScratch(t, tile.width).end * lanes);
-    const int64_t span = lanes * tile.width;
-    const size_t tile_floats = size_t(span) * d_tables->stored_branches;
-    const bool keep = d_keep_metrics && tiles * tile_floats <= kKeptMetricFloats;
-    tile.metrics = grown(d_metrics, keep ? tiles * tile_floats : tile_floats);
-    tile.llr = grown(d_llr, span * m);
-    tile.mean = out.mean ? grown(d_mean, span * sps) : nullptr;
-    tile.evidence = out.evidence ? grown(d_evidence, span) : nullptr;
-
-    for (int64_t first = begin, done = lead; done < stop; first = done - overlap) {
-        if (done > lead) // the last tile ends with the samples, which spares it a padded copy
-            first = std::min(first, size - span);
-        tile.first_symbol = in.origin.symbol + first;
-        tile.start_state = done == 0 ? in.origin.state.value_or(-1) : -1;
-        tile.samples = d_have_metrics && !out.evidence
-                           ? nullptr
-                           : padded(in.samples, size * sps, first * sps, span * sps, d_samples);
-        tile.prior = prior ? padded(prior, size * m, first * m, span * m, d_prior) : nullptr;
-        d_kernel.sweep(*d_tables, tile);
-
-        const int64_t good = first + span >= end ? stop : first + span - overlap;
-        const auto deliver = [&](const auto* from, auto* to, int64_t per_symbol) {
-            if (to)
-                std::copy(from + (done - first) * per_symbol, from + (good - first) * per_symbol,
-                          to + (done - lead) * per_symbol);
-        };
-        deliver(tile.llr, out.llr, m);
-        deliver(tile.mean, out.mean, sps);
-        deliver(tile.evidence, out.evidence, 1);
-        done = good;
-        tile.metrics += keep ? tile_floats : 0;
-    }
-    d_have_metrics = keep;
+    if (d_keep_metrics && d_likelihoods == Likelihoods::rough && d_kernel.lanes > 1 &&
+        d_cached_width < 4 * d_overlap)
+        run_chained(prior, out);
+    else
+        run_overlapping(prior, out);
 }
 
 } // namespace gr::pcpm

@@ -19,7 +19,8 @@ public:
     void demodulate(const Segment& segment, const float* prior, const SoftOutput& out);
 
     /// For iterating; the samples must stay valid. With \p keep_metrics only the first run()
-    /// computes the channel metrics, at the price of leaving the cache.
+    /// computes the channel metrics, at the price of leaving the cache; and a run with priors may
+    /// go on from the run before it, which must have been of the same frame.
     void load(const Segment& segment, bool keep_metrics);
     void run(const float* prior, const SoftOutput& out);
 
@@ -34,18 +35,26 @@ public:
     double most_quick_amplitude(const SignalLevel& level) const;
 
 private:
+    DemodTile tile_of(int64_t width, int64_t tiles, const SoftOutput& out);
+    void sweep(DemodTile& tile, int64_t first, int64_t from, int64_t to, const float* prior,
+               const SoftOutput& out);
+    void run_overlapping(const float* prior, const SoftOutput& out);
+    void run_chained(const float* prior, const SoftOutput& out);
+    void pass_edges_on(int64_t tiles);
+
     Cpm d_cpm;
     Likelihoods d_likelihoods;
     std::optional<DemodTables> d_tables; // of a plain scheme
     DemodKernel d_kernel{};
     GeneralDemodulator d_general;
     int d_overlap = 0;
-    int d_widest = 0;
+    int d_cached_width = 0; // of a window whose tile stays in the cache
 
     Segment d_segment;
     bool d_keep_metrics = false;
     bool d_have_metrics = false;
-    AlignedVector<float> d_metrics, d_scratch;
+    size_t d_edges_of = 0; // the symbols of the segment that d_edges belong to
+    AlignedVector<float> d_metrics, d_scratch, d_edges;
     std::vector<Sample> d_samples, d_mean;
     std::vector<float> d_prior, d_llr, d_evidence;
 };

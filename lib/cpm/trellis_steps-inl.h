@@ -190,6 +190,7 @@ private:
         V into[M];
         for (int l = 0; l < M; ++l)
             into[l] = hn::Zero(d);
+#pragma GCC unroll 8
         for (int i = 0; i < M; ++i) {
             const size_t s = d_source[row + i];
             const V a = read(now, s, Prior ? scale(now, s % M) : first);
@@ -217,6 +218,7 @@ private:
             if (Prior)
                 b[l] = hn::MulAdd(b[l], prior[l], hn::Set(d, kStateFloor));
         }
+#pragma GCC unroll 8
         for (int i = 0; i < M; ++i) {
             from[i] = hn::Mul(b[0], gamma(i, 0));
             for (int l = 1; l < M; ++l)

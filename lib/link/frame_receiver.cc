@@ -17,8 +17,10 @@ DecodeStatus FrameReceiver::receive(const Segment& segment, const DecodeOptions&
     check_iterations(iterations);
     check_passes(*d_code, options.passes);
     const int per_pass = d_code->iterations_per_pass() ? d_code->iterations_per_pass() : iterations;
-    const auto until = options.early_stop ? TurboSchedule::Iterations::until_certain
-                                          : TurboSchedule::Iterations::all;
+    using Iterations = TurboSchedule::Iterations;
+    const auto until = !options.early_stop                     ? Iterations::all
+                       : per_pass > 1 && per_pass < iterations ? Iterations::while_gaining
+                                                               : Iterations::until_certain;
 
     const size_t m = d_demodulator.cpm().m();
     d_decoder->allow_iterations(per_pass);

@@ -38,12 +38,17 @@ const float* TurboLoop::code_llr(const float* llr)
 void TurboLoop::decode(Decoder& decoder, const TurboSchedule& schedule)
 {
     // A pass costs as much as 10 to 40 iterations, and about halves the unsettled checks: 0.94^11.
-    constexpr float most_left = 0.94f;
+    constexpr float most_left = 0.94;
+    constexpr float least_progress = 0.97f;
     using Iterations = TurboSchedule::Iterations;
     decoder.load(code_llr(d_llr.data()), d_status.iterations == 0);
+    // An iteration is so cheap beside a pass that two more are always worth it.
+    const int least =
+        schedule.per_pass +
+        (schedule.iterations == Iterations::while_gaining && schedule.per_pass > 1 ? 2 : 0);
     bool gaining = false;
-    for (int i = 0; !d_certain && (i < schedule.per_pass || gaining) &&
-                    d_status.iterations < schedule.most_iterations;
+    for (int i = 0;
+         !d_certain && (i < least || gaining) && d_status.iterations < schedule.most_iterations;
          ++i) {
         const float before = decoder.unsettled();
         const Decoder::Progress progress = decoder.iterate();
@@ -53,6 +58,11 @@ void TurboLoop::decode(Decoder& decoder, const TurboSchedule& schedule)
         gaining = schedule.iterations == Iterations::while_gaining &&
                   decoder.unsettled() < most_left * before;
     }
+    // A decoder that does not count its checks gives 1, and is never idle.
+    const float unsettled = decoder.unsettled();
+    d_idle_passes =
+        unsettled < 1 && unsettled > least_progress * d_least_unsettled ? d_idle_passes + 1 : 0;
+    d_least_unsettled = d_idle_passes == 0 ? unsettled : d_least_unsettled;
 }
 
 } // namespace gr::pcpm

@@ -20,7 +20,8 @@ struct TurboSchedule {
     int per_pass = 1; ///< the decoder's iterations; with while_gaining, the least
     Iterations iterations = Iterations::until_certain;
     int most_iterations = INT32_MAX;
-    bool with_priors = true; ///< else each pass starts the code word anew
+    bool with_priors = true;  ///< else each pass starts the code word anew
+    int patience = INT32_MAX; ///< passes that may go by without settling more checks
 };
 
 /// What a pass of the demodulator gets, and gives.
@@ -47,12 +48,13 @@ public:
     {
         d_status = {};
         d_certain = false;
+        d_least_unsettled = 1, d_idle_passes = 0;
         for (int pass = 0;; ++pass) {
             if (!schedule.with_priors)
                 d_status = {};
             if (demodulate(TurboPass{pass, priors_of(decoder), d_llr.data()}))
                 decode(decoder, schedule);
-            if (d_certain || pass + 1 >= schedule.passes ||
+            if (d_certain || pass + 1 >= schedule.passes || d_idle_passes >= schedule.patience ||
                 d_status.iterations >= schedule.most_iterations || !reestimate(pass))
                 return d_status;
         }
@@ -71,6 +73,8 @@ private:
     size_t d_bits = 0, d_lead = 0;
     DecodeStatus d_status;
     bool d_certain = false;
+    float d_least_unsettled = 1;
+    int d_idle_passes = 0;
     std::vector<float> d_llr, d_prior, d_code_llr;
 };
 
