@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Prints the table of docs/real-air.md: ./run python bench/tolerances.py [PACKETS]
+"""Prints the tables of docs/real-air.md: ./run python bench/tolerances.py [PACKETS]
 
 Then it counts the packets that each of the receiver's attempts has decoded.
 """
@@ -11,27 +11,65 @@ from pathlib import Path
 from typing import Any
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "python/qa"))
-from air import BEYOND, TABLE, received
+from air import ANTENNAS, BEYOND, MOBILE, TABLE, on_two_antennas, received
+from gnuradio import pcpm
 
-PRESETS = ("p-rc-1.0", "best-2.0", "sc-rc-1.0")
-PACKETS = int(sys.argv[1]) if len(sys.argv) > 1 else 200
-
-
-def row(name: str, channel: Any, count: int) -> tuple[str, list[str]]:
-    air, *margins = channel
-    cells, attempts = [], []
-    for preset, margin in zip(PRESETS, [*margins, margins[0]], strict=True):
-        packets = received(preset, air, margin, count)
-        cells.append(f"{100 - 100 * len(packets) / count:.3g}% at {margin}")
-        attempts += [packet.decoded_by for packet in packets]
-    return f"| {name} | {' | '.join(cells)} |", attempts
-
-
+STEADY, MOVING = ("p-rc-1.0", "best-2.0", "sc-rc-1.0"), ("p-rc-1.0", "best-1.0", "sc-rc-1.0")
+PACKETS = int(sys.argv[1]) if len(sys.argv) > 1 else 100
 wins: Counter[str] = Counter()
+
+
+def loss(packets: list[Any], count: int) -> str:
+    wins.update(packet.decoded_by for packet in packets)
+    return f"{100 - 100 * len(packets) / count:.3g}"
+
+
+def row(name: str, channel: Any, count: int) -> list[object]:
+    """best-2.0 has a margin of its own."""
+    air, usual, own = channel
+    first, best, last = (
+        loss(received(preset, air, margin, count), count)
+        for preset, margin in zip(STEADY, (usual, own, usual), strict=True)
+    )
+    return [name, usual, first, last, own, best]
+
+
+def mobile_row(name: str, channel: Any, count: int) -> list[object]:
+    return [
+        name,
+        channel[1],
+        *(loss(received(preset, *channel, count), count) for preset in MOVING),
+    ]
+
+
+def antennas_row(name: str, channel: Any, count: int) -> list[object]:
+    fading, margin = channel
+
+    def packets(preset: str, seed: int) -> list[Any]:
+        _, samples = on_two_antennas(preset, margin, 10, fading, seed=seed)
+        return list(pcpm.receive_packets(samples, preset))
+
+    seeds = range(max(count // 10, 1))
+    return [
+        name,
+        margin,
+        *(
+            loss([each for seed in seeds for each in packets(preset, seed)], 10 * len(seeds))
+            for preset in MOVING
+        ),
+    ]
+
+
 with ThreadPoolExecutor(2) as pool:
     rows = [pool.submit(row, name, channel, PACKETS) for name, channel in TABLE.items()]
     rows += [pool.submit(row, name, channel, PACKETS // 10) for name, channel in BEYOND.items()]
-    for line, attempts in (done.result() for done in rows):
-        print(line, flush=True)
-        wins.update(attempts)
+    rows += [
+        pool.submit(mobile_row, name, channel, PACKETS // 10 if "1e-2" in name else PACKETS)
+        for name, channel in MOBILE.items()
+    ]
+    rows += [
+        pool.submit(antennas_row, name, channel, PACKETS) for name, channel in ANTENNAS.items()
+    ]
+    for done in rows:
+        print("| " + " | ".join(map(str, done.result())) + " |", flush=True)
 print(", ".join(f"{name} {count}" for name, count in wins.most_common()))

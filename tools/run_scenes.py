@@ -6,8 +6,8 @@
 
 demod, function and stream take other people's FSK through pcpm demod, receive_frames, and cpm_rx or
 receive_bits. They lose if they get fewer frames than the plain discriminator. The last two get
-centred carriers. inspect loses unless it gives the baud within 1%. rx takes our own bursts, and
-afsk two tones in audio; they lose if a frame is missing.
+centred carriers. inspect loses unless it gives the baud within 1%. rx takes our own bursts,
+mobile those in fades and pulses, and afsk two tones in audio; they lose if a frame is missing.
 """
 
 import argparse
@@ -29,8 +29,8 @@ RECEIVERS = {"demod": scores.by_command, "function": scores.by_function, "stream
 
 
 def scene_for(path: str, seed: int) -> Any:
-    if path == "rx":
-        return scores.burst_scene(seed)
+    if path in ("rx", "mobile"):
+        return scores.burst_scene(seed, mobile=path == "mobile")
     if path == "afsk":
         return scenes.afsk_scene(seed)
     return scenes.fsk_scene(seed, carriers="centred" if path in ("function", "stream") else None)
@@ -40,8 +40,8 @@ def score(path: str, seed: int) -> tuple[str, Counter[str], str]:
     """The kind of scene, what is counted for it, and a line if it is a loss."""
     scene = scene_for(path, seed)
     sent = len(scene.payloads)
-    if path in ("rx", "afsk"):
-        kind, ours = "our bursts" if path == "rx" else "AFSK", scores.by_command(scene)
+    if path in ("rx", "mobile", "afsk"):
+        kind, ours = "AFSK" if path == "afsk" else "our bursts", scores.by_command(scene)
         counts, told = Counter(lost=ours < sent, sent=sent, ours=ours), f"{ours} of {sent} packets"
     else:
         kind = f"{'audio' if scene.audio else 'I/Q'}, {2 ** scene.facts['m']} levels"
@@ -62,7 +62,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    parser.add_argument("path", choices=(*RECEIVERS, "inspect", "rx", "afsk"))
+    parser.add_argument("path", choices=(*RECEIVERS, "inspect", "rx", "mobile", "afsk"))
     parser.add_argument("--seed", type=int, default=0, help="of the first scene (0)")
     parser.add_argument("--count", type=int, default=1, help="of scenes (1)")
     parser.add_argument("--workers", type=int, help="processes (one for each core)")

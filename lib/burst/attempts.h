@@ -27,7 +27,7 @@ enum class Filter {
     retrained  ///< as adaptive, and equalises with the taps that the attempt before has fitted
 };
 
-enum class Tracker { pilots, per_survivor, gain };
+enum class Tracker { pilots, per_survivor, gain, taps };
 
 enum class Effort {
     single_pass, ///< one look at the phase, and no iterating with the demodulator
@@ -53,7 +53,10 @@ inline constexpr Attempt kAttempts[] = {
      [](const Conditions& c) { return !c.steady() && c.high_snr && !c.fading; }},
     {"survivors-quick", Filter::adaptive, Tracker::per_survivor, Effort::quick,
      [](const Conditions& c) { return c.steady() && !c.fading; }},
-    {"gain", Filter::as_header, Tracker::gain, Effort::full, [](const Conditions&) { return true; }},
+    {"gain", Filter::as_header, Tracker::gain, Effort::full,
+     [](const Conditions& c) { return c.fading || !c.steady(); }},
+    {"taps", Filter::as_header, Tracker::taps, Effort::full,
+     [](const Conditions& c) { return c.fading; }},
     {"survivors", Filter::adaptive, Tracker::per_survivor, Effort::full,
      [](const Conditions& c) { return !c.steady(); }},
     {"pilots-filtered", Filter::adaptive, Tracker::pilots, Effort::full,

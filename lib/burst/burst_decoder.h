@@ -67,7 +67,7 @@ private:
     bool pilots_allow(const SampleView& input, const CodewordLayout& word);
     DecodeStatus attempt_word(const SampleView& input, const CodewordLayout& word,
                               const Attempt& attempt, Burst& burst, Burst* monitored);
-    void describe_gains(bool monitor, Burst& burst) const;
+    static void describe_gains(const std::vector<Sample>& gains, bool monitor, Burst& burst);
     const Attempt* decode_word(const SampleView& input, const CodewordLayout& word, Burst& burst,
                                Burst* monitored);
 

@@ -33,12 +33,19 @@ constexpr int kLeastPassForPriors = 2;
 /// With a smaller share of its checks unsettled, a word needs another pass but no better track.
 constexpr float kNearlySettled = 0.1f;
 
+constexpr float kWorthChecking = 0.02f; // the CRC, likewise
+/// On a steady carrier an LDPC code gains nothing from a better track before this pass.
+constexpr int kLeastPassToRefine = 8;
+/// Passes without progress, after which a word is hopeless.
+constexpr int kPatience = 16;
+
 TurboSchedule schedule_for(const Code& code, Effort effort, bool distorted, bool on_grid)
 {
     // Refined estimates are worth half as many iterations again, or for the SCCC 5 passes of 8.
     const int usual = code.default_iterations(), own = code.iterations_per_pass();
     TurboSchedule schedule{own ? usual * 3 / (2 * own) : 5, own ? own : usual * 4 / 5,
                            TurboSchedule::Iterations::while_gaining};
+    schedule.patience = kPatience;
     if (effort == Effort::single_pass) { // or a fresh start each time echoes are cancelled better
         schedule.passes = distorted ? 1 + kMostEarlyRounds : 1;
         schedule.with_priors = false;
@@ -53,9 +60,9 @@ TurboSchedule schedule_for(const Code& code, Effort effort, bool distorted, bool
 
 CodewordDecoder::CodewordDecoder(const Link& link)
     : d_format(link), d_codes(link.code()), d_tracker(link.cpm()), d_gain_tracker(link.cpm()),
-      d_multipath(link.cpm().sps()), d_equaliser(link.cpm()),
-      d_demodulator(link.cpm(), Demodulator::Likelihoods::rough), d_grid(link.cpm()),
-      d_sps(link.cpm().sps()), d_margin(d_equaliser.margin() / d_sps),
+      d_tap_tracker(link.cpm()), d_rake(link.cpm()), d_multipath(link.cpm().sps()),
+      d_equaliser(link.cpm()), d_demodulator(link.cpm(), Demodulator::Likelihoods::rough),
+      d_grid(link.cpm()), d_sps(link.cpm().sps()), d_margin(d_equaliser.margin() / d_sps),
       d_lead_in(d_format.header_codeword().first * d_sps),
       d_header_state(d_format.lead_in_waveform(d_lead_in.data()))
 {
@@ -169,8 +176,12 @@ DecodeStatus CodewordDecoder::iterate(Job& job, Burst* monitored)
     // through them the decoder's, refine the estimate: after passes 1, 2, 4, 8 and so on.
     const bool at_once = entry.code->iterations_per_pass() && job.impaired() &&
                          job.word.family != CodeFamily::header;
+    const bool refines_late = entry.code->iterations_per_pass() && !job.impaired() &&
+                              job.word.family != CodeFamily::header;
+    const bool flat = d_demodulator.cpm().params().mapping == "optimized"; // its EXIT curve
     const auto is_due = [&](int pass) {
         return !single && pass + 1 < schedule.passes &&
+               (!refines_late || pass >= kLeastPassToRefine) &&
                (pass == 0 ? at_once : (pass & (pass - 1)) == 0);
     };
     bool refines = false;
@@ -182,8 +193,7 @@ DecodeStatus CodewordDecoder::iterate(Job& job, Burst* monitored)
         if (job.tracker == Tracker::gain && refines && pass.number >= kLeastPassForPriors) {
             d_gain_tracker.track_again(job.input.equalised, d_pinned_pilots, pass.prior,
                                        job.channel);
-            job.noise_var = job.channel.noise_var();
-            align_word(job, job.input.equalised, 0, d_aligned);
+            correct(job);
             load(job, !is_due(pass.number));
         }
         refines = is_due(pass.number) && (job.impaired() || pass.number > 2 ||
@@ -203,37 +213,44 @@ DecodeStatus CodewordDecoder::iterate(Job& job, Burst* monitored)
     const auto reestimate = [&](int pass) {
         if (single ? d_effort.late() : d_effort.spent())
             return false;
+        // The last few checks can take several passes, and mostly hold no information bit.
+        if (job.check && entry.decoder().unsettled() < kWorthChecking) {
+            entry.decoder().read(job.bits, nullptr);
+            if (job.check())
+                return false;
+        }
         if (single) {
             unpin(job.word);
             refine_blindly(job);
         } else if (refines) {
             refine(job);
         }
-        if (single || refines)
-            load(job, !single && !is_due(pass + 1));
+        if (single || refines || (refines_late && flat && pass == 1))
+            load(job, refines_late || (!single && !is_due(pass + 1)));
         return true;
     };
-    load(job, false);
+    load(job, refines_late && !flat);
     return d_loop.run(entry.decoder(), schedule, demodulate_pass, reestimate);
 }
 
 DecodeStatus CodewordDecoder::decode(const FilteredSamples& input, const CodewordLayout& word,
                                      Tracker tracker, Effort effort, ChannelEstimate& channel,
-                                     uint8_t* bits, Burst* monitored)
+                                     uint8_t* bits, Burst* monitored, const Check& check)
 {
     const bool per_survivor = tracker == Tracker::per_survivor;
     effort = per_survivor && d_effort.late() ? Effort::single_pass : effort;
     Job job{input,   word,   channel,
             tracker, effort, per_survivor && effort == Effort::full && d_grid.useful(),
-            0};
+            0,       bits,   check};
     d_index_error.reset();
     if (per_survivor && !track(job))
         return {};
     if (tracker == Tracker::gain)
         track_gain(job);
-    job.noise_var = channel.noise_var();
+    if (tracker == Tracker::taps)
+        track_taps(job);
     grown(d_mean, (word.end() - word.first + 2 * d_margin) * d_sps);
-    align_word(job, input.equalised, 0, d_aligned);
+    correct(job);
 
     const bool thorough = per_survivor && effort != Effort::single_pass;
     for (int round = 0; thorough && input.distorted() && round < kMostEarlyRounds &&
@@ -251,6 +268,9 @@ DecodeStatus CodewordDecoder::decode(const FilteredSamples& input, const Codewor
     d_codes[word].decoder().read(bits, nullptr);
     if (tracker == Tracker::gain) // for the next word
         channel.levels.assign(d_gain_tracker.mean_level());
+    channel.latest_waveform.clear();
+    if (tracker == Tracker::taps)
+        d_tap_tracker.hand_on(channel);
     if (thorough && word.runs > 1)
         d_index_error = d_tracker.index_error();
     return status;

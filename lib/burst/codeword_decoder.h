@@ -11,7 +11,10 @@
 #include "estimate/gain_tracker.h"
 #include "estimate/multipath_estimator.h"
 #include "estimate/per_survivor_tracker.h"
+#include "estimate/tap_tracker.h"
 #include "link/turbo_loop.h"
+
+#include <functional>
 
 namespace gr::pcpm {
 
@@ -51,15 +54,21 @@ public:
                            ChannelEstimate& channel);
     /// Whether the word's pilots differ in size by more than noise explains.
     bool fades(const SampleView& input, const CodewordLayout& word, const ChannelEstimate& channel);
+    /// Whether the bits are right, by a CRC.
+    using Check = std::function<bool()>;
     /// No iterations, if it gave up before decoding.
     DecodeStatus decode(const FilteredSamples& input, const CodewordLayout& word, Tracker tracker,
-                        Effort effort, ChannelEstimate& channel, uint8_t* bits, Burst* monitored);
+                        Effort effort, ChannelEstimate& channel, uint8_t* bits, Burst* monitored,
+                        const Check& check = {});
 
     // Of the latest word
     /// On a distorted channel, if it failed: the taps that its decisions gave.
     const ChannelTaps& fitted_taps() const { return d_fitted; }
-    /// By symbol, if Tracker::gain was used.
-    const std::vector<Sample>& gains() const { return d_gain_tracker.gains(); }
+    /// By symbol, if Tracker::gain or Tracker::taps was used.
+    const std::vector<Sample>& gains(Tracker tracker) const
+    {
+        return tracker == Tracker::taps ? d_rake.gains() : d_gain_tracker.gains();
+    }
     bool last_pilot_seen() const { return d_last_pilot_seen; }
     /// If it was measured, on more symbols than the header has.
     std::optional<double> index_error() const { return d_index_error; }
@@ -73,6 +82,8 @@ private:
         Effort effort;
         bool on_grid;
         double noise_var; ///< of d_aligned
+        uint8_t* bits;
+        const Check& check;
 
         bool per_survivor() const { return tracker == Tracker::per_survivor; }
         bool impaired() const { return tracker != Tracker::pilots || input.distorted(); }
@@ -80,9 +91,12 @@ private:
 
     // Estimate and correct
     void list_pilots(const CodewordLayout& word);
+    void list_pilots_with_states(const CodewordLayout& word);
     void forget_timing(const Job& job) const;
     bool track(const Job& job);
     void track_gain(const Job& job);
+    void track_taps(const Job& job);
+    void correct(Job& job);
     void align_word(const Job& job, const SampleView& input, int margin,
                     std::vector<Sample>& out) const;
     void refine(Job& job);
@@ -105,6 +119,8 @@ private:
     Synchroniser d_sync;
     PerSurvivorTracker d_tracker;
     GainTracker d_gain_tracker;
+    TapTracker d_tap_tracker;
+    Rake d_rake;
     MultipathEstimator d_multipath;
     Equaliser d_equaliser;
     Demodulator d_demodulator;

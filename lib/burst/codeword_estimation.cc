@@ -73,19 +73,44 @@ bool CodewordDecoder::track(const Job& job)
     return job.effort != Effort::quick || 3 * d_tracker.slipped_runs() <= job.word.runs + 2;
 }
 
-void CodewordDecoder::track_gain(const Job& job)
+void CodewordDecoder::list_pilots_with_states(const CodewordLayout& word)
 {
-    const CodewordLayout& word = job.word;
     list_pilots(word);
     d_pinned_pilots.clear();
     for (int run = 0; run <= word.runs; ++run)
         d_pinned_pilots.push_back({d_pilots[run],
                                    run > 0 ? d_format.pilot_state(word.run_first(run)) : 0,
                                    state_before(word, run)});
+}
+
+void CodewordDecoder::track_gain(const Job& job)
+{
+    const CodewordLayout& word = job.word;
+    list_pilots_with_states(word);
     forget_timing(job);
     d_gain_tracker.track(job.input.equalised, d_pinned_pilots,
                          job.channel.fading || word.family == CodeFamily::header, job.channel);
     d_last_pilot_seen = d_gain_tracker.last_pilot_seen();
+}
+
+void CodewordDecoder::track_taps(const Job& job)
+{
+    list_pilots_with_states(job.word);
+    job.channel.levels.assign({1, job.channel.noise_var()});
+    d_tap_tracker.track(job.input.plain, d_pinned_pilots, job.channel);
+    d_last_pilot_seen = false; // it does not look
+}
+
+/// Leaves the word in d_aligned, as the demodulator expects it.
+void CodewordDecoder::correct(Job& job)
+{
+    if (job.tracker == Tracker::taps) {
+        const Rake::Word word = d_tap_tracker.word();
+        job.noise_var = d_rake.combine(word, grown(d_aligned, word.symbols * d_sps));
+    } else {
+        job.noise_var = job.channel.noise_var();
+        align_word(job, job.input.equalised, 0, d_aligned);
+    }
 }
 
 bool CodewordDecoder::fades(const SampleView& input, const CodewordLayout& word,
@@ -152,6 +177,10 @@ double CodewordDecoder::cancel_multipath(const Job& job)
 void CodewordDecoder::refine(Job& job)
 {
     const CodewordLayout& word = job.word;
+    if (job.tracker == Tracker::taps) {
+        d_tap_tracker.refine(mean());
+        return correct(job);
+    }
     unpin(word);
     if (job.per_survivor())
         d_tracker.refine(d_aligned.data(), {word.first, word.end() - word.first, mean()},

@@ -155,6 +155,29 @@ int BurstFormat::known_run(int state, int first, int end, Sample* out) const
     return state;
 }
 
+void BurstFormat::add_known(int count, Cpe& cpe, std::vector<uint8_t>& symbols) const
+{
+    for (int i = 0; i < count; ++i) {
+        symbols.push_back(known_symbol(int(symbols.size())));
+        cpe.follow(symbols.back());
+    }
+}
+
+void BurstFormat::add_pilot(Cpe& cpe, std::vector<uint8_t>& symbols) const
+{
+    const Trellis& t = link().cpm().trellis();
+    const int histories = t.words / t.M, steering = steering_symbols();
+    int sum = cpe.state() / histories;
+    for (int history = cpe.state() % histories; history > 0; history /= t.M)
+        sum += history % t.M;
+    const int missing = wrap(-sum, t.params.p);
+    for (int i = 0; i < steering; ++i) {
+        symbols.push_back(uint8_t((missing + i) / steering));
+        cpe.follow(symbols.back());
+    }
+    add_known(d_pilot - steering, cpe, symbols);
+}
+
 int BurstFormat::pilot_state(int end) const
 {
     // The phase state is 0 once the steering symbols have left the pulse's memory.

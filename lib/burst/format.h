@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "cpm/modulator.h"
 // Where everything lies in a burst; docs/burst-format.md is the specification.
 #include "burst/header.h"
 #include <gnuradio/pcpm/link.h>
@@ -70,6 +71,9 @@ public:
     int pilot_waveform(int end, Sample* out) const;
     /// The state before those known symbols.
     int pilot_state(int end) const;
+    /// These append to a burst's \p symbols, and move its encoder on.
+    void add_known(int count, Cpe& cpe, std::vector<uint8_t>& symbols) const;
+    void add_pilot(Cpe& cpe, std::vector<uint8_t>& symbols) const;
     /// The ramp and the preamble at full amplitude. Returns the state after them.
     int lead_in_waveform(Sample* out) const;
 

@@ -181,6 +181,8 @@ void BurstDecoder::learn_from_header(const SampleView& source, const SampleView&
     if (conditions.multipath)
         acquire_equalised(clean, channel);
 
+    d_known.before_payload(format(), ChannelEstimate::kLatestSymbols, channel.latest_waveform);
+
     const CpmParams& c = format().link().cpm().params();
     burst.phase_noise = carrier.likeliest_walk * 180 / kPi;
     burst.index = (1 + carrier.index_error) * c.q / c.p;

@@ -49,4 +49,17 @@ void KnownSymbols::set_header(const std::optional<Header>& header)
     }
 }
 
+void KnownSymbols::before_payload(const BurstFormat& format, int symbols, std::vector<Sample>& out)
+{
+    const int end = d_word.first + d_word.data, state = d_cpe.state();
+    const ReferenceSegment header = between(std::max(end + d_word.pilot - symbols, 0), end);
+    out.assign(header.samples, header.samples + header.symbols * d_sps);
+    out.resize(out.size() + size_t(d_word.pilot) * d_sps);
+    format.add_pilot(d_cpe, d_symbols);
+    Modulator(d_cpm.trellis(), state, end)
+        .modulate(&d_symbols[end], d_word.pilot, &out[size_t(header.symbols) * d_sps]);
+    d_symbols.resize(end);
+    d_cpe.reset(state);
+}
+
 } // namespace gr::pcpm

@@ -17,6 +17,9 @@ public:
     KnownSymbols(const BurstFormat& format, Code::sptr header_code, int margin);
     void set_header(const std::optional<Header>& header);
 
+    /// The last so many symbols before the payload: of the header, and its pilot.
+    void before_payload(const BurstFormat& format, int symbols, std::vector<Sample>& out);
+
     ReferenceSegment preamble() const { return between(BurstFormat::kRampSymbols, d_word.first); }
     ReferenceSegment header() const { return between(d_word.first, d_word.first + d_word.data); }
     ReferenceSegment both() const

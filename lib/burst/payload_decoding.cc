@@ -125,22 +125,24 @@ DecodeStatus BurstDecoder::attempt_word(const SampleView& input, const CodewordL
                      attempt.effort == Effort::quick ? kLeastUnseenWalk : kLeastSinglePassWalk);
 
     uint8_t* bits = &d_bits[size_t(&word - d_layout.data()) * format().link().k()];
-    DecodeStatus status =
-        d_words.decode(samples, word, attempt.tracker, attempt.effort, d_trial, bits, monitored);
-    if (attempt.tracker == Tracker::gain && d_trial.fading)
-        describe_gains(monitored, burst);
-    // A convolutional code settles on wrong words too, so on the last one the CRC has the say.
-    if (&word == &d_layout.back() && status.iterations > 0) {
+    const auto packet_holds = [this] {
         from_scrambled_bits(d_bits.data(), d_packet.data(), d_packet.size());
-        status.converged = crc_holds(d_packet, d_packet.size() - kCrcBytes);
-    }
+        return crc_holds(d_packet, d_packet.size() - kCrcBytes);
+    };
+    const bool last = &word == &d_layout.back();
+    DecodeStatus status =
+        d_words.decode(samples, word, attempt.tracker, attempt.effort, d_trial, bits, monitored,
+                       last ? packet_holds : CodewordDecoder::Check());
+    if ((attempt.tracker == Tracker::gain && d_trial.fading) || attempt.tracker == Tracker::taps)
+        describe_gains(d_words.gains(attempt.tracker), monitored, burst);
+    // A convolutional code settles on wrong words too, so on the last one the CRC has the say.
+    if (last && status.iterations > 0)
+        status.converged = packet_holds();
     return status;
 }
 
-/// Of the latest word that the gain tracker has followed.
-void BurstDecoder::describe_gains(bool monitor, Burst& burst) const
+void BurstDecoder::describe_gains(const std::vector<Sample>& gains, bool monitor, Burst& burst)
 {
-    const std::vector<Sample>& gains = d_words.gains();
     const double mean = energy_of(gains.data(), gains.size()) / double(gains.size());
     const auto db = [mean](Sample gain) {
         return std::fmax(10 * std::log10(power_of(gain) / mean), -kDeepestFadeDb);

@@ -11,29 +11,6 @@ BurstTransmitter::BurstTransmitter(const Link& link)
 {
 }
 
-void BurstTransmitter::add_known(int count)
-{
-    for (int i = 0; i < count; ++i) {
-        d_symbols.push_back(d_format.known_symbol(int(d_symbols.size())));
-        d_cpe.follow(d_symbols.back());
-    }
-}
-
-void BurstTransmitter::add_pilot(int count)
-{
-    const Trellis& t = d_format.link().cpm().trellis();
-    const int histories = t.words / t.M, steering = d_format.steering_symbols();
-    int sum = d_cpe.state() / histories;
-    for (int history = d_cpe.state() % histories; history > 0; history /= t.M)
-        sum += history % t.M;
-    const int missing = wrap(-sum, t.params.p);
-    for (int i = 0; i < steering; ++i) {
-        d_symbols.push_back(uint8_t((missing + i) / steering));
-        d_cpe.follow(d_symbols.back());
-    }
-    add_known(count - steering);
-}
-
 void BurstTransmitter::add_block(const CodewordLayout& word, const uint8_t* bits)
 {
     const size_t m = d_format.link().cpm().m();
@@ -45,7 +22,7 @@ void BurstTransmitter::add_block(const CodewordLayout& word, const uint8_t* bits
         d_symbols.resize(d_symbols.size() + length);
         d_cpe.encode(next, length, &d_symbols[word.run_first(run)]);
         next += length * m;
-        add_pilot(word.pilot);
+        d_format.add_pilot(d_cpe, d_symbols);
     }
 }
 
@@ -57,7 +34,7 @@ void BurstTransmitter::transmit(const uint8_t* bytes, size_t count, int sequence
                         sequence & 0xFFFF};
     d_symbols.clear();
     d_cpe.reset();
-    add_known(BurstFormat::kRampSymbols + d_format.preamble_symbols());
+    d_format.add_known(BurstFormat::kRampSymbols + d_format.preamble_symbols(), d_cpe, d_symbols);
 
     const HeaderBytes packed = pack_header(header);
     to_scrambled_bits(packed.data(), packed.size(), grown(d_bits, 8 * packed.size()),
@@ -73,7 +50,7 @@ void BurstTransmitter::transmit(const uint8_t* bytes, size_t count, int sequence
     to_scrambled_bits(d_bytes.data(), d_bytes.size(), grown(d_bits, bit_count), bit_count);
     for (size_t i = 0; i < d_words.size(); ++i)
         add_block(d_words[i], &d_bits[i * k]);
-    add_known(BurstFormat::kRampSymbols);
+    d_format.add_known(BurstFormat::kRampSymbols, d_cpe, d_symbols);
 
     const Trellis& t = d_format.link().cpm().trellis();
     const size_t first = out.size(), ramp = size_t(BurstFormat::kRampSymbols) * t.params.sps;

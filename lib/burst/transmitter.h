@@ -18,9 +18,7 @@ public:
                   std::vector<Sample>& out);
 
 private:
-    void add_known(int count);
     void add_block(const CodewordLayout& word, const uint8_t* bits);
-    void add_pilot(int count);
 
     BurstFormat d_format;
     CodeBook d_codes;

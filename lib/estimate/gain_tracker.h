@@ -18,10 +18,7 @@ namespace gr::pcpm {
 class GainTracker
 {
 public:
-    struct Pilot {
-        ReferenceSegment known;
-        int state_before, state_after; ///< of the trellis
-    };
+    using Pilot = TrellisPilot;
     using Pilots = std::vector<Pilot>;
 
     explicit GainTracker(const Cpm& cpm);

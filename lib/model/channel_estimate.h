@@ -28,6 +28,12 @@ struct ReferenceSegment {
     const Sample* samples;
 };
 
+/// A pilot, with the states of the trellis at its two ends.
+struct TrellisPilot {
+    ReferenceSegment known;
+    int state_before, state_after;
+};
+
 /// The carrier's phase beyond what the smoother follows, where that is too fast for pilots.
 struct ResidualPhase {
     double frequency = 0; ///< cycles per symbol, at the latest pilot
@@ -74,6 +80,9 @@ struct ChannelEstimate {
     SymbolLevels levels;  ///< relative to that
     bool fading = false;  ///< the amplitude moves
     LevelSums level_sums;
+    /// What was sent just before the code word in hand, if more than a pilot is known of it.
+    std::vector<Sample> latest_waveform;
+    static constexpr int kLatestSymbols = 96;
     /// Samples under pulses, in order. Their noise is infinite, so aligning gives exact zeros
     /// there.
     std::vector<SampleSpan> blanks;

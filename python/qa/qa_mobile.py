@@ -10,6 +10,7 @@ import soundfile
 from air import ANTENNAS, MOBILE, TABLE, Air, impulsive, on_two_antennas, received, turned
 from gnuradio import gr, pcpm
 from gnuradio.pcpm.transfer import file_packets
+from scene_scores import burst_scene, by_command
 from scipy import special
 from senders import gfsk, hex_bits, plain
 from support import (
@@ -25,7 +26,7 @@ from support import (
 )
 
 PRESETS, LINK = ("p-rc-1.0", "best-1.0", "sc-rc-1.0"), pcpm.Link.preset("p-rc-1.0")
-HELD = "noise pulses", "clicks", "fading, 5e-4", "fading, 2e-3"
+HELD = "noise pulses", "clicks", "fading, 5e-4", "fading, 2e-3", "fading on two paths"
 
 
 @pytest.mark.parametrize("channel", HELD)
@@ -40,6 +41,16 @@ def test_sc_cpm_follows_an_unsteady_carrier(channel, campaign):
     count = campaign(4, 200)
     lost = count - len(received("sc-rec-1.5", *TABLE[channel][:2], count))
     assert lost <= most_errors(count, 0.03)
+
+
+@pytest.mark.parametrize(("delay", "size"), [(0.8, 300), (-2.3, 3000)])
+def test_two_fading_paths_with_other_delays_and_sizes(delay, size):
+    air = Air(fading=3e-4, echoes=((-2, delay),))
+    assert len(received("p-rec-1.0", air, 18, 3, size=size)) == 3
+
+
+def test_a_scene_with_fades_and_pulses():
+    assert by_command(scene := burst_scene(1, mobile=True)) == len(scene.payloads), scene
 
 
 def test_a_burst_reports_what_was_blanked_and_how_deep_it_faded():

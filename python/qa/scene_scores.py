@@ -36,11 +36,16 @@ def _presets():
     return {name: facts(name) for name in pcpm.Link.preset_names()}
 
 
-def burst_scene(seed, carriers=None):
+def burst_scene(seed, carriers=None, mobile=False):
     def transmit(name, *packet):
         return pcpm.make_burst(_link(name), *packet)
 
-    return scenes.burst_scene(seed, _presets(), transmit, carriers)
+    presets = {
+        name: facts
+        for name, facts in _presets().items()
+        if not mobile or float(name.split("-")[-1]) <= 1.5
+    }
+    return scenes.burst_scene(seed, presets, transmit, carriers, mobile)
 
 
 def save(scene, folder, name="scene"):

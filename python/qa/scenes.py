@@ -303,8 +303,24 @@ def afsk_scene(seed):
     return Scene(_digitised(facts, audio), sps, payloads, facts, band)
 
 
-def burst_scene(seed, presets, transmit, carriers=None):
-    """A file in our own bursts, the weakest 10 dB above its rating.
+def _faded_and_pulsed(rng, facts, samples, sps):
+    """Rayleigh fading, as Gaussian noise within the Doppler's band; and pulses of noise."""
+    facts["doppler"], facts["pulse_symbols"] = _between(rng, 3e-4, 2e-3), _between(rng, 2, 50)
+    facts["pulse_share"] = _sometimes(rng, 0.6, rng.uniform(0, 0.03))
+    step = max(int(sps / facts["doppler"] / 64), 1)
+    count = samples.size // step + 4096
+    spectrum = rng.standard_normal(2 * count).view(complex)
+    gain = fft.ifft(spectrum * (np.abs(fft.fftfreq(count, step / sps)) <= facts["doppler"]))
+    gain = np.interp(np.arange(samples.size) / step, np.arange(count), gain / gain.std())
+    length = ceil(facts["pulse_symbols"] * sps)
+    pulsed = np.repeat(rng.random(samples.size // length + 1) < facts["pulse_share"], length)
+    pulses = pulsed[: samples.size] * rng.standard_normal(2 * samples.size).view(complex)
+    return samples * gain + 10 * np.abs(samples).max() * pulses
+
+
+def burst_scene(seed, presets, transmit, carriers=None, mobile=False):
+    """A file in our own bursts, the weakest 10 dB above its rating; if `mobile`, 20 dB above, in
+    fades and pulses.
 
     presets: by name, the rated Eb/N0, the bits a symbol, the bytes of a code word, how far the
     spectrum reaches from the carrier, and the code rates that may be asked for.
@@ -317,7 +333,7 @@ def burst_scene(seed, presets, transmit, carriers=None):
     facts = {
         "preset": name,
         "code_rate": _sometimes(rng, 0.3, rng.uniform(*rates)) or None,
-        "esn0_db": float(rated_db + 10 + 10 * np.log10(bits_per_symbol)),
+        "esn0_db": float(rated_db + 10 * (1 + mobile) + 10 * np.log10(bits_per_symbol)),
         "walk": rng.uniform(0, 1.5 if rough else 0.2),
         "swing": rough * rng.uniform(-0.005, 0.005),
         "settling": 200,
@@ -340,6 +356,7 @@ def burst_scene(seed, presets, transmit, carriers=None):
     samples, keyed, (low, high) = _on_air(
         rng, facts, bursts, sps, max(0.45 * sps - edge, 0.02), most_slide
     )
+    samples = _faded_and_pulsed(rng, facts, samples, sps) if mobile else samples
     return Scene(
         _as_iq(rng, facts, samples, keyed, sps), sps, packets, facts, (low - edge, high + edge)
     )

@@ -1,0 +1,143 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "estimate/tap_tracker.h"
+#include "common/vectors.h"
+
+namespace gr::pcpm {
+namespace {
+
+constexpr int kTapMargin = kTapReach + 2; // symbols
+constexpr int kTrainings = 4;             // each makes the taps sparser
+constexpr size_t kLeastFrequencyHalves = 64;
+constexpr size_t kUnknownHalves = 2; // at a pilot's ends, where the data's echoes lie
+constexpr size_t kFilterLag = 16;    // symbols
+/// Of a pilot's correlation with the decisions. With less, they are wrong and tell no phase.
+constexpr float kLeastMatch = 0.8f;
+
+} // namespace
+
+void TapTracker::load(const SampleView& input, const ReferenceSegment& before, int symbols,
+                      const ChannelEstimate& channel)
+{
+    const std::vector<Sample>& known = channel.latest_waveform;
+    d_sent.assign(size_t(kTapMargin) * d_sps, Sample());
+    known.empty()
+        ? d_sent.insert(d_sent.end(), before.samples, before.samples + before.symbols * d_sps)
+        : d_sent.insert(d_sent.end(), known.begin(), known.end());
+    d_trained = d_sent.size() / d_sps;
+    const size_t all = d_trained + symbols + kTapMargin;
+    d_sent.resize(all * d_sps);
+    align(input, channel, d_first - int(d_trained), int(all), grown(d_aligned, all * d_sps));
+    d_received.resize(2 * all);
+    to_half_symbols(d_aligned.data(), all, d_sps, d_received.data());
+    for (Sample& value : d_received)
+        value = power_of(value) < 1e8f ? value : 0; // also for NaN
+    to_half_symbols(d_sent.data(), all, d_sps, grown(d_halves, 2 * all));
+    d_taps.resize(symbols);
+    d_snrs.resize(symbols);
+}
+
+/// Anew, on these half symbols. Returns the frequency in the later half, in radians a half symbol.
+float TapTracker::train(size_t first, size_t end)
+{
+    d_filter.restart();
+    float turned = 0;
+    for (size_t i = first; i < end; ++i)
+        turned += d_filter.update(&d_halves[i], d_received[i]) * float(2 * i >= first + end);
+    return turned / float(std::max<size_t>((end - first) / 2, kLeastFrequencyHalves));
+}
+
+/// Where the pilot after it speaks against the decisions, they went wrong where the taps were
+/// weakest.
+void TapTracker::follow_run(const TrellisPilot& before, const TrellisPilot& after,
+                            TapSearch::Carrier& carrier)
+{
+    const ReferenceSegment& known = after.known;
+    const size_t first = before.known.first + before.known.symbols - d_first,
+                 pilot = known.first - d_first, end = pilot + known.symbols;
+    const size_t start = 2 * (d_trained + first), count = size_t(known.symbols) * d_sps;
+    Sample* sent = &d_sent[d_trained * d_sps];
+    const TapFilter at_start = d_filter;
+    const float frequency = carrier.frequency;
+    d_search.detect({&d_received[start], &d_halves[start - TapSearch::kHistory],
+                     d_first + int(first), int(end - first), before.state_after},
+                    d_filter, carrier, sent + first * d_sps, &d_snrs[first]);
+
+    const Sample match = inner_product(known.samples, sent + pilot * d_sps, count) / float(count);
+    const double slipped = std::round(phase_cycles(match) * d_steps) / d_steps;
+    const bool lost = std::abs(match) < kLeastMatch;
+    const float least = *std::min_element(&d_snrs[first], &d_snrs[pilot]) * (lost ? 2 : 1);
+    const size_t weakest =
+        std::find_if(&d_snrs[first], &d_snrs[pilot], [least](float snr) { return snr <= least; }) -
+        d_snrs.data();
+    const size_t from = (weakest - std::min(weakest - first, kFilterLag)) * d_sps;
+    rotate(sent + from, slipped, 0, pilot * d_sps - from, sent + from);
+    if (lost)
+        std::fill(sent + from, sent + pilot * d_sps, Sample());
+    std::copy_n(known.samples, count, sent + pilot * d_sps);
+    to_half_symbols(sent + first * d_sps, end - first, d_sps, &d_halves[start]);
+    d_filter.turn(std::polar(1.0f, float(-2 * kPi * slipped)));
+    if (lost) {
+        d_filter = at_start;
+        carrier.frequency = frequency;
+        train(2 * (d_trained + pilot) + kUnknownHalves, 2 * (d_trained + end) - kUnknownHalves);
+    }
+}
+
+void TapTracker::track(const SampleView& input, const std::vector<TrellisPilot>& pilots,
+                       const ChannelEstimate& channel)
+{
+    const ReferenceSegment &before = pilots.front().known, &last = pilots.back().known;
+    d_first = before.first + before.symbols;
+    load(input, before, last.first + last.symbols - d_first, channel);
+    d_filter = {};
+    for (int round = 0; round < kTrainings; ++round) {
+        const float frequency = train(2 * kTapMargin + kTapReach, 2 * d_trained - kTapReach);
+        if (round > 0 && round + 1 < kTrainings)
+            rotate(d_received.data(), 0, -frequency / (2 * kPi), d_received.size(),
+                   d_received.data());
+    }
+    TapSearch::Carrier carrier{&d_received[2 * d_trained]};
+    for (size_t i = 1; i < pilots.size(); ++i)
+        follow_run(pilots[i - 1], pilots[i], carrier);
+    smooth();
+}
+
+/// The mean of a forward and a backward filter has no lag.
+void TapTracker::smooth()
+{
+    const size_t end = d_trained + d_taps.size();
+    to_half_symbols(d_sent.data(), end, d_sps, d_halves.data());
+    const auto learn = [this](size_t n) {
+        for (size_t i = 2 * n; i < 2 * n + 2; ++i)
+            d_filter.update(&d_halves[i], d_received[i]);
+    };
+    d_filter.restart();
+    for (size_t n = kTapMargin + kTapReach / 2; n < end; learn(n++))
+        if (n >= d_trained)
+            d_taps[n - d_trained] = d_filter.taps();
+    for (size_t n = end; n-- > d_trained; learn(n)) {
+        // Where nothing is believed of the signal, the filters only coast.
+        const float belief =
+            std::min(energy_of(&d_halves[2 * n - kTapReach], kFadingTaps + 1) / kTapReach, 1.0f);
+        for (int tap = 0; tap < kFadingTaps; ++tap)
+            d_taps[n - d_trained][tap] =
+                (d_taps[n - d_trained][tap] + d_filter.taps()[tap]) * (belief / 2);
+    }
+}
+
+void TapTracker::refine(const Sample* mean)
+{
+    std::copy_n(mean, d_taps.size() * d_sps, &d_sent[d_trained * d_sps]);
+    smooth();
+}
+
+void TapTracker::hand_on(ChannelEstimate& channel) const
+{
+    const Sample* end = &d_sent[(d_trained + d_taps.size()) * d_sps];
+    channel.latest_waveform.assign(
+        end - std::min<size_t>(ChannelEstimate::kLatestSymbols, d_taps.size()) * d_sps, end);
+    if (const float delay = d_filter.mean_delay(); std::abs(delay) < kTapReach)
+        channel.origin += std::lround(delay * float(d_sps) / 2);
+}
+
+} // namespace gr::pcpm

@@ -1,0 +1,57 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "correct/aligner.h"
+#include "correct/rake.h"
+#include "estimate/tap_search.h"
+
+namespace gr::pcpm {
+
+/// Estimates the taps of multipath whose paths each fade, for every symbol of a code word.
+///
+/// The known symbols before the word train a TapFilter, TapSearch decides the word with it, and the
+/// pilots correct its cycle slips, or train it anew where it has lost the signal. The filter then
+/// runs over those decisions in both directions.
+///
+/// Range: paths within 3 symbols of the first timing, with a Doppler of up to 0.1% of the symbol
+/// rate.
+class TapTracker
+{
+public:
+    explicit TapTracker(const Cpm& cpm) : d_sps(cpm.sps()), d_steps(cpm.params().p), d_search(cpm)
+    {
+    }
+
+    /// The word lies between the first of the \p pilots and the last.
+    void track(const SampleView& input, const std::vector<TrellisPilot>& pilots,
+               const ChannelEstimate& channel);
+    /// Again, from the posterior \p mean of the word's waveform.
+    void refine(const Sample* mean);
+    /// Leaves in the \p channel what the next word needs.
+    void hand_on(ChannelEstimate& channel) const;
+
+    Rake::Word word() const
+    {
+        return {&d_received[2 * d_trained], &d_halves[2 * d_trained], &d_sent[d_trained * d_sps],
+                d_taps.data(), d_taps.size()};
+    }
+
+private:
+    void load(const SampleView& input, const ReferenceSegment& before, int symbols,
+              const ChannelEstimate& channel);
+    float train(size_t first, size_t end);
+    void follow_run(const TrellisPilot& before, const TrellisPilot& after,
+                    TapSearch::Carrier& carrier);
+    void smooth();
+
+    int d_sps, d_steps;
+    int d_first = 0;      // of the word
+    size_t d_trained = 0; // symbols before it
+    TapSearch d_search;
+    TapFilter d_filter;
+    std::vector<Sample> d_sent, d_aligned, d_received, d_halves; // from the first trained symbol on
+    std::vector<float> d_snrs;
+    std::vector<FadingTaps> d_taps;
+};
+
+} // namespace gr::pcpm
