@@ -1,16 +1,18 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "acquire/pam_acquisition.h"
 
+#include <utility>
+
 namespace gr::pcpm {
 namespace {
 
 constexpr int kWindow = PamAcquisition::kWindow;
-constexpr int kTimings = 4; // in half a symbol
+constexpr int kPamTimings = 4; // in half a symbol
 /// A first equaliser is s, 1 - 2 s, s. It smooths for C4FM and other pulses that overshoot, and
 /// sharpens for Gaussian ones and de-emphasis. Two levels need only the first two.
 constexpr float kSideTaps[] = {0.07f, -0.42f, -0.06f, -0.2f};
 /// A guess with a larger mean cost, by the number of levels over two, will not become a signal.
-constexpr float kMostGuessCost[] = {0.3f, 0.2f};
+constexpr float kMostGuessCost[] = {0.23f, 0.2f};
 constexpr SymbolRange kGrowth[] = {
     {-24, kWindow + 32}, {-104, kWindow + 120}, {-PamAcquisition::kReach, PamAcquisition::kReach}};
 /// Two crystals, or an RC oscillator
@@ -49,15 +51,14 @@ bool supersedes(const PamAcquisition::Found& later, const PamAcquisition::Found&
 
 /// The third largest change over one or two symbols: one click does not count, and one slow edge
 /// does.
-float largest_step(const float* values)
+FourFloats largest_step(const FourFloats* values)
 {
-    std::array<float, 3> largest{};
+    std::array<FourFloats, 3> largest{};
     for (int n = 2; n < kWindow; ++n)
         for (int lag = 1; lag <= 2; ++lag) {
-            float step = std::abs(values[n] - values[n - lag]);
-            for (float& kept : largest)
-                if (step > kept)
-                    std::swap(step, kept);
+            FourFloats step = most_of(values[n] - values[n - lag], values[n - lag] - values[n]);
+            for (FourFloats& kept : largest)
+                step = least_of(step, std::exchange(kept, most_of(step, kept)));
         }
     return largest.back();
 }
@@ -66,35 +67,43 @@ float largest_step(const float* values)
 
 PamAcquisition::Guesses PamAcquisition::guess(double position, const Prior& prior)
 {
+    // A lane for each timing in half a symbol
+    const auto middle_of = [&](int lane, int half) {
+        return position + prior.period * (lane / (2.0 * kPamTimings) + half * 0.5);
+    };
+    std::array<FourFloats, 2 * kWindow + 2> halves;
+    for (int lane = 0; lane < kPamTimings; ++lane) {
+        std::array<float, halves.size()> own;
+        d_discriminator.sample(middle_of(lane, -1), prior.period / 2, int(own.size()), prior.centre,
+                               own.data());
+        for (size_t i = 0; i < own.size(); ++i)
+            halves[i][lane] = own[i];
+    }
+
     Guesses best;
     const int levels = d_detector.levels();
-    std::array<float, 2 * kWindow + 2> halves{};
-    std::array<float, kWindow> values{}, scaled{};
-    for (int timing = 0; timing < 2 * kTimings; ++timing) {
-        const double middle =
-            position + prior.period * (timing / 2 / (2.0 * kTimings) + timing % 2 * 0.5);
-        if (timing % 2 == 0)
-            d_discriminator.sample(middle - prior.period / 2, prior.period / 2, int(halves.size()),
-                                   prior.centre, halves.data());
-        for (int shape = 0; shape < levels; ++shape) {
-            const float side = kSideTaps[shape];
-            const float* x = &halves[timing % 2];
-            for (int n = 0; n < kWindow; ++n, x += 2)
-                values[n] = (1 - 2 * side) * x[1] + side * (x[0] + x[2]);
-            const float step = largest_step(values.data());
-            // A step that is lost in a float's rounding is a steady tone's.
-            if (!(step > 1e-4f * std::abs(values[0] + float(prior.centre)) + 1e-20f))
-                continue;
-            for (int steps = 1; steps < levels; ++steps) {
-                const float gain =
-                    2.1f * float(steps) / step; // the largest steps have noise on top
-                std::transform(values.begin(), values.end(), scaled.begin(), [gain](float value) {
-                    return std::clamp(gain * value, -1e4f, 1e4f);
-                });
-                Guess& own = best[steps - 1][shape];
-                if (const float cost = d_detector.cost_of(scaled.data(), kWindow) / kWindow;
-                    cost < own.cost)
-                    own = {{{middle, prior.period},
+    const FourFloats most = FourFloats{} + 1e4f;
+    std::array<FourFloats, kWindow> values, scaled;
+    for (int trial = 0; trial < 2 * levels; ++trial) {
+        const int half = trial / levels, shape = trial % levels;
+        const float side = kSideTaps[shape];
+        const FourFloats* x = &halves[half];
+        for (int n = 0; n < kWindow; ++n, x += 2)
+            values[n] = (1 - 2 * side) * x[1] + side * (x[0] + x[2]);
+        const FourFloats step = largest_step(values.data());
+        for (int steps = 1; steps < levels; ++steps) {
+            const FourFloats gains =
+                2.1f * float(steps) / (step + 1e-20f); // the largest steps have noise on top
+            for (int n = 0; n < kWindow; ++n)
+                scaled[n] = most_of(least_of(gains * values[n], most), -most);
+            const FourFloats costs = d_detector.cost_of(scaled.data(), kWindow) / float(kWindow);
+            for (int lane = 0; lane < kPamTimings; ++lane) {
+                const float gain = gains[lane], cost = costs[lane];
+                // A step that is lost in a float's rounding is a steady tone's.
+                if (Guess& own = best[steps - 1][shape];
+                    cost < own.cost &&
+                    step[lane] > 1e-4f * std::abs(values[0][lane] + float(prior.centre)) + 1e-20f)
+                    own = {{{middle_of(lane, half), prior.period},
                             {0, 0, 0, gain * side, gain * (1 - 2 * side), gain * side},
                             prior.centre,
                             0.2f,

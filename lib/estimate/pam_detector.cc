@@ -18,13 +18,48 @@ constexpr float kLargestOutput = 1e4f; // of junk; its square stays finite
 constexpr float kSeedBaselineGain = 0.2f;
 constexpr int kSettled = 6; // symbols that give a baseline
 
+/// PamDetector::search from an unknown start, for its cost alone.
+template <int Levels>
+FourFloats least_cost(const FourFloats* values, int count)
+{
+    const FourFloats zero{}, half = zero + 0.5f;
+    const auto jump_cost = [&](FourFloats baseline) {
+        return kDistanceCost * least_of(most_of(baseline, -baseline), zero + kMostDistance);
+    };
+    std::array<FourFloats, Levels> costs, baselines, gains;
+    for (int level = 0; level < Levels; ++level) {
+        baselines[level] = values[0] - float(2 * level - (Levels - 1));
+        costs[level] = jump_cost(baselines[level]);
+        gains[level] = half;
+    }
+    FourFloats least = costs[0];
+    for (int n = 1; n < count; ++n) {
+        const auto old_costs = costs, old_baselines = baselines, old_gains = gains;
+        for (int level = 0; level < Levels; ++level) {
+            const FourFloats rest = values[n] - float(2 * level - (Levels - 1));
+            FourFloats cost = least + kJumpCost + jump_cost(rest), baseline = rest, gain = half;
+            for (int i = 0; i < Levels; ++i) {
+                const FourFloats error = rest - old_baselines[i],
+                                 own = old_costs[i] + error * error;
+                baseline = own < cost ? old_baselines[i] + old_gains[i] * error : baseline;
+                gain = own < cost ? old_gains[i] * (1 - 0.7f * old_gains[i]) : gain;
+                cost = least_of(own, cost);
+            }
+            costs[level] = cost, baselines[level] = baseline,
+            gains[level] = most_of(gain, zero + kSeedBaselineGain);
+        }
+        least = std::accumulate(costs.begin() + 1, costs.end(), costs[0], least_of);
+    }
+    return least;
+}
+
 } // namespace
 
 double PamState::gain() const { return std::accumulate(taps.begin(), taps.end(), 0.0); }
 
 template <int Levels>
-float PamDetector::search(const float* values, int stride, int count, float gain, Start start,
-                          Step* steps)
+void PamDetector::search(const float* values, int stride, int count, float gain, Start start,
+                         Step* steps)
 {
     struct Survivor {
         float cost, baseline, gain;
@@ -40,10 +75,8 @@ float PamDetector::search(const float* values, int stride, int count, float gain
                          ? Survivor{0, start.baseline, std::max(gain, 1.0f / kSettled)}
                          : Survivor{jump + jump_cost(baseline), baseline, 0.5f};
     }
-    float total = 0;
     int best = std::max(start.symbol, 0);
-    if (steps)
-        steps[0] = {{}, {}, uint8_t(best)};
+    steps[0] = {{}, {}, uint8_t(best)};
     for (int n = 1; n < count; ++n) {
         const float least = now[best].cost;
         Step step{};
@@ -66,21 +99,17 @@ float PamDetector::search(const float* values, int stride, int count, float gain
             step.from[level] = uint8_t(jumps ? best | kJumped : from);
             step.error[level] = jumps ? rest - now[best].baseline : error;
         }
-        total += least;
         now = next;
         for (int level = 0; level < Levels; ++level)
             best = now[level].cost < now[best].cost ? level : best;
         step.best = uint8_t(best);
-        if (steps)
-            steps[n] = step;
+        steps[n] = step;
     }
-    return total + now[best].cost;
 }
 
-float PamDetector::cost_of(const float* values, int count) const
+FourFloats PamDetector::cost_of(const FourFloats* values, int count) const
 {
-    return (d_levels == 2 ? search<2> : search<4>)(values, 1, count, kSeedBaselineGain, {},
-                                                   nullptr);
+    return (d_levels == 2 ? least_cost<2> : least_cost<4>)(values, count);
 }
 
 /// The best survivor after so many \p steps, which began at symbol \p first and went one \p way.

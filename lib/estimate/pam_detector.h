@@ -8,6 +8,11 @@
 
 namespace gr::pcpm {
 
+/// A vector that any processor has, without a kernel for each.
+using FourFloats = float __attribute__((vector_size(16)));
+inline FourFloats least_of(FourFloats a, FourFloats b) { return a < b ? a : b; }
+inline FourFloats most_of(FourFloats a, FourFloats b) { return a > b ? a : b; }
+
 /// Behind a discriminator, FSK is pulse-amplitude modulation (PAM). This is all that detecting it
 /// needs to know. The equaliser's output has the levels -1, 1, or -3, -1, 1, 3.
 struct PamState {
@@ -48,8 +53,8 @@ public:
     /// What follows \p part, or goes before, then has no say in it, and is sliced with its
     /// baseline.
     void confine(SymbolRange part);
-    /// The least sum of costs for so many equalised \p values; it leaves the arrays as they are.
-    float cost_of(const float* values, int count) const;
+    /// The least sum of costs for so many equalised \p values, in each lane.
+    FourFloats cost_of(const FourFloats* values, int count) const;
 
     int levels() const { return d_levels; }
     float level_of(int symbol) const { return float(2 * symbol - (d_levels - 1)); }
@@ -85,8 +90,8 @@ private:
     };
 
     template <int Levels>
-    static float search(const float* values, int stride, int count, float gain, Start start,
-                        Step* steps);
+    static void search(const float* values, int stride, int count, float gain, Start start,
+                       Step* steps);
     void equalise(const Discriminator& input, const PamState& state, SymbolRange range);
     void detect(int first, int way, float gain, Start start, std::vector<Step>& steps);
     void trace(const Step* steps, int count, int first, int way);

@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "stream/audio_demodulator.h"
-#include "common/normal_equations.h"
 #include "common/sinc.h"
 #include "estimate/phase_smoothing.h"
 
@@ -29,6 +28,19 @@ constexpr float kMostSignalError = 0.23f, kLeastError = 1e-3f;
 constexpr float kMostNoiseDip = 0.17f, kLeastDip = 3;
 
 float fading(float time_constant) { return 1 - 1 / time_constant; }
+
+void add_scaled(const float* __restrict from, float factor, size_t count, float* __restrict to)
+{
+    for (size_t i = 0; i < count; ++i)
+        to[i] += factor * from[i];
+}
+
+float real_product(const float* a, const float* b, size_t count)
+{
+    const auto pairs = [](const float* values) { return reinterpret_cast<const Sample*>(values); };
+    return inner_product(pairs(a), pairs(b), count / 2).real() +
+           (count % 2 ? a[count - 1] * b[count - 1] : 0);
+}
 
 /// By a cubic, which is enough at 4 samples a symbol.
 float value_at(const std::vector<float>& samples, double position)
@@ -85,9 +97,9 @@ void AudioDemodulator::condition(const Sample* samples)
     d_filtered.assign(kSamples, 0.0f);
     for (int i = 0; i < kSamples; ++i)
         d_audio[i] = samples[i].real() / peak;
-    for (size_t i = 0; i + d_taps.size() <= kSamples; ++i)
-        d_filtered[i + d_taps.size() / 2] =
-            std::inner_product(d_taps.begin(), d_taps.end(), &d_audio[i], 0.0f);
+    for (size_t tap = 0; tap < d_taps.size(); ++tap)
+        add_scaled(&d_audio[tap], d_taps[tap], kSamples + 1 - d_taps.size(),
+                   &d_filtered[d_taps.size() / 2]);
 
     d_weights.assign(kSamples, 1.0f);
     for (int round = 0; round < 2; ++round) {
@@ -173,55 +185,70 @@ void AudioDemodulator::decide()
     const auto top = float(d_levels - 1);
     d_errors.resize(count);
     for (size_t n = 0; n < count; ++n) {
-        const float nearest = std::clamp(2 * std::round((d_values[n] + top) / 2) - top, -top, top);
+        const float nearest =
+            2 * float(int(std::min(top, std::max(-top, d_values[n])) / 2 + float(d_levels) / 2)) -
+            top;
         d_errors[n] = std::min(std::pow(d_values[n] - nearest, 2.0f), 2.0f) + kLeastError;
     }
     smooth(d_errors, fading(kNoiseSymbols));
     d_means.resize(count);
     d_weights.resize(count);
     for (size_t n = 0; n < count; ++n) {
-        float sum = 0, total = 1e-30f;
-        const float value = std::clamp(d_values[n], -top, top);
-        for (float level = -top; level <= top; level += 2) {
-            const float weight = std::exp(
-                -std::min(std::pow(value - level, 2.0f) / (2 * d_errors[n] + 0.05f), 60.0f));
-            sum += weight * level;
-            total += weight;
-        }
-        d_means[n] = sum / total;
-        d_weights[n] = 1 / (1 + std::pow(d_errors[n] / kMostSignalError, 8.0f));
+        // The two levels around a value outweigh all others by far.
+        const float value = std::min(top, std::max(-top, d_values[n]));
+        const float middle = std::min(2 * float(int((value + top) / 2)) + 1 - top, top - 1);
+        const float x = std::min(3.0f, std::max(-3.0f, (value - middle) / (d_errors[n] + 0.025f)));
+        d_means[n] = middle + x * (27 + x * x) / (27 + 9 * x * x); // tanh, within 0.025
+        const float ratio = d_errors[n] / kMostSignalError, fourth = ratio * ratio * ratio * ratio;
+        d_weights[n] = 1 / (1 + fourth * fourth);
     }
+}
+
+/// Of the regressors that each start at one of the \p columns, by the symbols' weights.
+template <size_t N>
+NormalEquations<N> AudioDemodulator::covariance_of(const std::array<const float*, N>& columns)
+{
+    const size_t count = d_values.size();
+    NormalEquations<N> equations;
+    for (size_t i = 0; i < N; ++i) {
+        std::transform(columns[i], columns[i] + count, d_weights.begin(), grown(d_weighted, count),
+                       std::multiplies<>());
+        for (size_t j = 0; j <= i; ++j)
+            equations.matrix[i][j] = real_product(d_weighted.data(), columns[j], count);
+    }
+    return equations;
 }
 
 void AudioDemodulator::subtract_pulses()
 {
     constexpr size_t taps = 2 * kPulseReach + 1;
     const size_t count = d_values.size();
-    const auto around = [&](size_t n) {
-        NormalEquations<taps>::Vector means{};
-        for (size_t tap = 0; tap < taps; ++tap)
-            means[tap] = n + kPulseReach - tap < count ? d_means[n + kPulseReach - tap] : 0;
-        return means;
-    };
+    d_padded_means.assign(count + taps, 0.0f);
+    std::copy(d_means.begin(), d_means.end(), &d_padded_means[kPulseReach]);
+    std::array<const float*, taps> columns;
+    for (size_t tap = 0; tap < taps; ++tap)
+        columns[tap] = &d_padded_means[taps - 1 - tap];
+    NormalEquations<taps> fit = covariance_of(columns);
+    for (size_t tap = 0; tap < taps; ++tap) // a preamble alone would not tell the taps apart
+        fit.matrix[tap][tap] += tap == kPulseReach ? 1e-3 : 2;
+
     for (int half = 0; half < 2; ++half) {
-        NormalEquations<taps> fit;
-        for (size_t n = 0; n < count; ++n)
-            fit.add(around(n), d_halves[half][n], d_weights[n]);
-        for (size_t tap = 0; tap < taps; ++tap) // a preamble alone would not tell the taps apart
-            fit.matrix[tap][tap] += tap == kPulseReach ? 1e-3 : 2;
+        std::vector<float>& heard = d_halves[half];
+        std::transform(heard.begin(), heard.end(), d_weights.begin(), d_weighted.begin(),
+                       std::multiplies<>());
+        for (size_t tap = 0; tap < taps; ++tap)
+            fit.right[tap] = real_product(d_weighted.data(), columns[tap], count);
         const auto pulse = fit.solve(fit.right);
         d_pulse[half].assign(pulse.begin(), pulse.end());
-        std::vector<float>& residuals = d_residuals[half];
-        residuals.resize(count);
-        for (size_t n = 0; n < count; ++n)
-            residuals[n] = d_halves[half][n] - float(std::inner_product(pulse.begin(), pulse.end(),
-                                                                        around(n).begin(), 0.0));
-        d_llr = residuals;
+        d_llr = heard;
+        for (size_t tap = 0; tap < taps; ++tap)
+            add_scaled(columns[tap], -d_pulse[half][tap], count, d_llr.data());
+        d_residuals[half].assign(count + 2 * kNoiseReach, 0.0f);
+        float* residuals = &d_residuals[half][kNoiseReach];
+        std::copy(d_llr.begin(), d_llr.end(), residuals);
         smooth(d_llr, fading(kBaselineSymbols), &d_weights);
-        for (size_t n = 0; n < count; ++n) {
-            residuals[n] -= d_llr[n];
-            d_halves[half][n] -= d_llr[n];
-        }
+        add_scaled(d_llr.data(), -1, count, residuals);
+        add_scaled(d_llr.data(), -1, count, heard.data());
     }
 }
 
@@ -229,18 +256,10 @@ void AudioDemodulator::subtract_pulses()
 void AudioDemodulator::equalise()
 {
     constexpr size_t taps = 4 * kNoiseReach + 2;
-    const size_t count = d_values.size();
-    const auto around = [&](size_t n) {
-        NormalEquations<taps>::Vector residuals{};
-        for (size_t tap = 0; tap < taps; ++tap)
-            residuals[tap] = n + tap / 2 - kNoiseReach < count
-                                 ? d_residuals[tap % 2][n + tap / 2 - kNoiseReach]
-                                 : 0;
-        return residuals;
-    };
-    NormalEquations<taps> noise;
-    for (size_t n = 0; n < count; ++n)
-        noise.add(around(n), 0, d_weights[n]);
+    std::array<const float*, taps> columns;
+    for (size_t tap = 0; tap < taps; ++tap)
+        columns[tap] = &d_residuals[tap % 2][tap / 2];
+    NormalEquations<taps> noise = covariance_of(columns);
     NormalEquations<taps>::Vector pulse;
     const double loading = 0.1 * noise.matrix[0][0] + 1e-6;
     for (size_t tap = 0; tap < taps; ++tap) {
@@ -249,10 +268,9 @@ void AudioDemodulator::equalise()
     }
     const auto filter = noise.solve(pulse);
     const double gain = std::inner_product(filter.begin(), filter.end(), pulse.begin(), 1e-30);
-    for (size_t n = 0; n < count; ++n)
-        d_values[n] =
-            d_means[n] +
-            float(std::inner_product(filter.begin(), filter.end(), around(n).begin(), 0.0) / gain);
+    d_values = d_means;
+    for (size_t tap = 0; tap < taps; ++tap)
+        add_scaled(columns[tap], float(filter[tap] / gain), d_values.size(), d_values.data());
 }
 
 bool AudioDemodulator::starts_signal(size_t symbol) const

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "acquire/line_finder.h"
+#include "common/normal_equations.h"
 #include "stream/soft_bits.h"
 
 namespace gr::pcpm {
@@ -29,6 +30,8 @@ private:
     void follow_clock();
     void sample_symbols();
     void decide();
+    template <size_t N>
+    NormalEquations<N> covariance_of(const std::array<const float*, N>& columns);
     void subtract_pulses();
     void equalise();
     bool starts_signal(size_t symbol) const;
@@ -55,6 +58,7 @@ private:
     std::array<std::vector<double>, 2> d_pulse;
     std::vector<Sample> d_cells, d_work, d_spare, d_padding;
     std::vector<float> d_llr;
+    std::vector<float> d_weighted, d_padded_means;
 };
 
 } // namespace gr::pcpm

@@ -223,7 +223,7 @@ def test_the_monitor_shows_the_path_and_escapes_control_bytes():
 
 def deframed(bits, size):
     parts = np.split(2.0 * np.asarray(bits) - 1, range(size, len(bits), size))
-    pieces = (Piece(llrs, 0, 0, 0, 0, False, period=1) for llrs in parts)
+    pieces = ([Piece(llrs, 0, 0, 0, 0, False, period=1)] for llrs in parts)
     return [frame.data for frame in hdlc_frames(pieces, False)]
 
 

@@ -38,10 +38,10 @@ class Framing:
             return receiver.frames(self.sync, self.bits, self.before)
         if self.name in ("irig", "ccsds"):
             return receiver.telemetry(self.name, self.code, self.bits, self.randomizer)
-        pieces = receiver.pieces(self.randomizer == "irig")
+        randomized = self.randomizer == "irig"
         if self.name:
-            return hdlc_frames(pieces, self.name == "g3ruh", receiver.cpm.m)
-        return stretches(pieces, self.most_bits)
+            return hdlc_frames(receiver.batches(randomized), self.name == "g3ruh", receiver.cpm.m)
+        return stretches(receiver.pieces(randomized), self.most_bits)
 
 
 @dataclass

@@ -3,6 +3,7 @@
 
 import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain
 from math import ceil
 from typing import Any
 
@@ -105,10 +106,12 @@ class Receiver:
         )
         return tuned(pieces, self._ratio, self._offset / self._rate)
 
+    def _batches(self, receiver: Any) -> Iterator[list[dict[str, Any]]]:
+        yield from map(receiver.push, self._tuned())
+        yield receiver.finish()
+
     def _reports(self, receiver: Any) -> Iterator[dict[str, Any]]:
-        for piece in self._tuned():
-            yield from receiver.push(piece)
-        yield from receiver.finish()
+        return chain.from_iterable(self._batches(receiver))
 
     def _carrier(self, sample: float, frequency: float) -> float:
         """In Hz, from what the compiled receiver measured at one of its samples."""
@@ -145,13 +148,19 @@ class Receiver:
         receiver = SyncWordReceiver(self.cpm, self._options, list(sync), bits, before)
         return map(self._frame, self._reports(receiver))
 
-    def pieces(self, randomized: bool = False) -> Iterator[Piece]:
-        return (
-            self._frame(
+    def batches(self, randomized: bool = False) -> Iterator[list[Piece]]:
+        """The pieces that each array of samples gives."""
+
+        def piece(report: dict[str, Any]) -> Any:
+            return self._frame(
                 report, Piece, signal=report["signal"], period=report["period"] * self._ratio
             )
-            for report in self._reports(StreamReceiver(self.cpm, self._options, randomized))
-        )
+
+        receiver = StreamReceiver(self.cpm, self._options, randomized)
+        return (list(map(piece, reports)) for reports in self._batches(receiver))
+
+    def pieces(self, randomized: bool = False) -> Iterator[Piece]:
+        return chain.from_iterable(self.batches(randomized))
 
     def telemetry(
         self, framing: str, code: Code | None, bits: int, randomizer: str | None

@@ -36,7 +36,7 @@ def _checked(stuffed: bytes) -> bytes | None:
 
 
 class Deframer:
-    """Takes a stream piece by piece, and gives each frame as soon as its closing flag has come."""
+    """Takes a stream in batches of pieces, and gives each frame once its closing flag has come."""
 
     def __init__(self, scrambled: bool, m: int = 1) -> None:
         self._taps, self._m = _TAPS if scrambled else (), m
@@ -55,17 +55,21 @@ class Deframer:
     def _between(self, first: int, end: int) -> Iterator[Piece]:
         first, end = first + self._skipped, end + self._skipped
         for piece in self._pieces:
+            if end <= 0:
+                return
             skipped = max(first, 0)
-            if (llrs := piece.llrs[skipped : max(end, 0)]).size:
+            if skipped < piece.llrs.size:
                 yield replace(
-                    piece, llrs=llrs, sample=piece.sample + skipped / self._m * piece.period
+                    piece,
+                    llrs=piece.llrs[skipped:end],
+                    sample=piece.sample + skipped / self._m * piece.period,
                 )
             first, end = first - piece.llrs.size, end - piece.llrs.size
 
-    def push(self, piece: Piece) -> Iterator[Frame]:
+    def push(self, pieces: list[Piece]) -> Iterator[Frame]:
         plain, searched = self._plain, max(len(self._plain) - len(_FLAG) + 1, 0)
-        self._pieces.append(piece)
-        plain += self._decoded(piece.bits)
+        self._pieces += pieces
+        plain += self._decoded((np.concatenate([each.llrs for each in pieces]) > 0).view(np.uint8))
         opening = 0 if plain.startswith(_FLAG) else None
         searched = max(searched, 1) if opening == 0 else searched
         while (closing := plain.find(_FLAG, searched)) >= 0:
@@ -88,11 +92,11 @@ class Deframer:
             self._skipped -= self._pieces.popleft().llrs.size
 
 
-def hdlc_frames(pieces: Iterable[Piece], scrambled: bool, m: int = 1) -> Iterator[Frame]:
+def hdlc_frames(batches: Iterable[list[Piece]], scrambled: bool, m: int = 1) -> Iterator[Frame]:
     """Those that pass their check; `data` is without it."""
     deframer = Deframer(scrambled, m)
-    for piece in pieces:
-        yield from deframer.push(piece)
+    for pieces in filter(None, batches):
+        yield from deframer.push(pieces)
 
 
 def kiss(data: bytes) -> bytes:
