@@ -299,3 +299,17 @@ def test_the_survey_cuts_tones_as_a_median_filter_does(bins):
     power[:10, : bins // 2] = 0
     median = ndimage.median_filter(power, (1, 15), mode="wrap")
     assert np.array_equal(without_tones(power), np.minimum(power, 4 * median))
+
+
+def test_inspect_finds_one_burst_in_minutes_of_noise(here):
+    rng = np.random.default_rng(2)
+    audio = rng.normal(0, 0.2, 120 * 48_000)
+    audio[4_000_000:][:10_000] = np.convolve(
+        rng.choice([-0.1, 0.1], 1000).repeat(10), np.hanning(9) / 4, "same"
+    )
+    wavfile.write("long.wav", 48_000, audio.astype(np.float32))
+    done = command("inspect", "long.wav", "--json")
+    (found,) = json.loads(done.stdout)
+    assert found["baud"] == pytest.approx(4800, rel=0.01)
+    assert pytest.approx([83.33, 83.54], abs=0.03) in found["times"]
+    assert "the times cover only" in done.stderr

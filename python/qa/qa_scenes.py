@@ -14,7 +14,7 @@ from scene_scores import (
     by_stream,
     inspected_baud,
 )
-from support import play, random_bits
+from support import most_errors, play, random_bits
 
 
 def test_a_seed_gives_one_scene():
@@ -38,7 +38,7 @@ def test_the_plain_receiver_gets_most_frames_of_the_scenes(audio, m):
     assert np.mean(shares) > (0.7 if m == 1 else 0.3)
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(100, 124))
 def test_demod_gets_all_that_the_plain_receiver_gets(seed):
     scene = scenes.fsk_scene(seed)
     assert by_command(scene) >= max(by_reference(scene), 1), scene
@@ -57,6 +57,7 @@ def test_rx_gets_every_burst(seed):
     assert by_command(scene) == len(scene.payloads), scene
 
 
-def test_inspect_tells_most_bauds():
-    ratios = [inspected_baud(scenes.fsk_scene(seed)) or 0 for seed in range(8)]
-    assert np.sum(np.abs(np.subtract(ratios, 1)) < 0.01) >= 4  # missed once in 40, at 75%
+def test_inspect_tells_most_bauds(campaign):
+    count = campaign(10, 200)
+    ratios = [inspected_baud(scenes.fsk_scene(seed)) or 0 for seed in range(count)]
+    assert np.sum(np.abs(np.subtract(ratios, 1)) >= 0.01) <= most_errors(count, 0.1, 0.98)

@@ -132,6 +132,9 @@ def run(args: Namespace) -> int:
             "\n".join(_text(row, bool(recording.sample_rate)) for row in rows),
             end="\n" * bool(rows),
         )
+    for first, end in (found.timed for found in findings if found.timed):
+        rate, unit = (recording.sample_rate, "s") if recording.sample_rate else (1, "samples")
+        note(f"the times cover only {first / rate:.6g} to {end / rate:.6g} {unit}; demod reads all")
     if args.plot:
         figures.signals(args.plot, reopen(), recording.sample_rate, findings)
     if not rows:

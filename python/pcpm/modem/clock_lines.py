@@ -11,7 +11,9 @@ from itertools import pairwise
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, signal
+from scipy import fft
+
+from .filters import doubled, halved
 
 #: Each octave is searched from this rate up, in symbols a sample, in three parts.
 _LOWEST, _PARTS = 0.125, 3
@@ -43,7 +45,8 @@ class ClockLine:
 def _phases(values: np.ndarray, length: int) -> np.ndarray:
     """By window and bin; the windows' middles are a quarter of their length apart."""
     frames = sliding_window_view(np.pad(values, length // 2, mode="edge"), length)[:: length // 4]
-    taper = signal.get_window(("tukey", 0.6), length).astype(np.float32)
+    from_end = np.minimum(np.arange(length), length - np.arange(length)) / length
+    taper = (np.sin(np.pi / 2 * np.minimum(from_end / 0.3, 1)) ** 2).astype(np.float32)  # Tukey's
     spectra = fft.rfft((frames - frames.mean(axis=1, keepdims=True)) * taper)[:, : length // 4]
     power = spectra.real**2 + spectra.imag**2
     floor = _FLOOR**2 * power[:, 3 : length // 8].mean(axis=1, keepdims=True)
@@ -71,7 +74,7 @@ def _lines_between(phases: np.ndarray, low: float, high: float, width: float) ->
         rate = (rates.start + 2 * first + k + between) / length
         return ClockLine(evidence[k], rate, np.argmax(coherence[:, k]) * length / 4)
 
-    peaks = signal.find_peaks(evidence, 1)[0]
+    peaks = 1 + np.flatnonzero(evidence[1:-1] > np.maximum(evidence[:-2], evidence[2:]).clip(1))
     return [line_at(k) for k in peaks[np.argsort(-evidence[peaks])[:4]]]
 
 
@@ -85,10 +88,10 @@ def _liveliest(values: np.ndarray) -> int:
 def _all_lines(frequency: np.ndarray) -> list[ClockLine]:
     values, step, found = frequency.astype(np.float32), 1.0, []
     edges = _LOWEST * 2 ** (np.arange(_PARTS + 1) / _PARTS)
-    octaves = [(signal.resample_poly(values - np.median(values), 2, 1), 0.5)]
+    octaves = [(doubled(values - np.median(values)), 0.5)]
     while values.size >= 160:
         octaves.append((values, step))
-        values, step = signal.resample_poly(values, 1, 2, padtype="edge"), 2 * step
+        values, step = halved(values), 2 * step
     for values, step in octaves:
         first = _liveliest(values)
         for length in (each for each in _WINDOWS if each <= 2 * values.size):

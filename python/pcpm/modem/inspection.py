@@ -6,17 +6,18 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
-from scipy import fft, ndimage, signal
+from scipy import ndimage
 
 from .._core import FskStrength, Link
-from ..design.spectrum import bandwidth
 from ..recordings.recording import Recording
-from .baud import Reading, read_baud
+from .audio_baud import CLEAN_DB, frequency_of, read_audio, stretches_to_read
+from .baud import Reading
 from .coverage import merged
+from .filters import low_passed, welch
 from .foreign import Receiver, widened
 from .rates import tuned
 from .search import Signal, runs_of, search
-from .sightings import look_for_preset, preset
+from .sightings import look_for_preset, preset, preset_width
 from .source import Reopen, Span, excerpt, parts_of, without_dc
 from .waveforms import LEAST_INDEX, MOST_INDEX, waveform
 from .weak_baud import WeakReading, baud_candidates, best_reading, index_at
@@ -29,10 +30,10 @@ _MOST_SIGNALS = 8
 _OVERSAMPLING, _MOST_SAMPLES = 6, 1 << 16
 #: Of a strong signal so many more are read, of which the gaps between its bursts are left out.
 _MOST_STRONG_SAMPLES, _STRONG_SNR = 1 << 18, 20
-_MOST_AUDIO_SAMPLES = 1 << 22
+#: Of audio, the times are measured over so many samples.
+_MOST_TIMED_SAMPLES = 3 << 20
 #: Below this SNR in its own width, a discriminator clicks, and the trellis may still read it.
 _WEAK_SNR = 30
-_CLEAN_DB = 14.0  # a reading's levels over what it leaves unexplained
 #: The variance of the power over its squared mean. Filtered FSK has 0.02, shaped PSK 0.1 to 0.5.
 _MOST_RIPPLE = 0.07
 _WIDTH_TOLERANCE, _INDEX_TOLERANCE = 0.2, 0.25
@@ -54,6 +55,7 @@ class Finding:
     preset: str | None = None
     mirrored: bool = False
     tones: tuple[float, float] | None = None  # of AFSK: its two in the audio
+    timed: Span | None = None  # the part in which `spans` were looked for, if that is not all
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,7 @@ def _filtered(samples: np.ndarray, place: Signal, ratio: float) -> np.ndarray:
     edge = 1.1 * place.width * ratio
     if edge >= 0.45 or not samples.size:
         return samples
-    return np.asarray(signal.oaconvolve(samples, signal.firwin(61, edge, fs=1), "same"))
+    return low_passed(samples, edge, 61)
 
 
 def _excerpt_of(reopen: Reopen, place: Signal) -> _Excerpt:
@@ -84,9 +86,7 @@ def _excerpt_of(reopen: Reopen, place: Signal) -> _Excerpt:
     narrow = _filtered(samples, place, ratio)
 
     size = min(128, samples.size)
-    density = fft.fftshift(
-        signal.welch(samples, nperseg=size, detrend=False, return_onesided=False)[1]
-    )
+    density = welch(samples, size)
     frequencies, floor = (
         (np.arange(size) + 0.5) / size - 0.5,
         np.quantile(density[size // 8 : -size // 8], 0.2),
@@ -144,65 +144,11 @@ def _has_constant_envelope(part: _Excerpt) -> bool:
 def _jumps_in_phase(part: _Excerpt) -> bool:
     """PSK without shaping has a constant envelope too, but rests on one frequency between jumps."""
     sizes = np.abs(part.samples)
-    frequency = _frequency_of(part.samples[sizes > 0.5 * np.quantile(sizes, 0.7)])
+    frequency = frequency_of(part.samples[sizes > 0.5 * np.quantile(sizes, 0.7)])
     steps = np.abs(frequency - np.median(frequency))
     jumps = steps > 0.18  # cycles; a quarter turn, less noise
     single = np.mean(jumps[1:] & jumps[:-1]) < 0.15 * jumps.mean()
     return bool(0.004 < jumps.mean() < 0.3 and single and np.quantile(steps[~jumps], 0.8) < 0.05)
-
-
-def _frequency_of(samples: np.ndarray) -> np.ndarray:
-    return np.angle(samples[1:] * samples[:-1].conj()) / (2 * np.pi)
-
-
-def _tone_band(audio: np.ndarray) -> tuple[float, float] | None:
-    """Of the stretches whose power lies within two octaves or so, as AFSK's does and data's not."""
-    size = min(2048, audio.size // 4)
-    if size < 64:
-        return None
-    power = signal.spectrogram(audio, 1, "hann", size, 0)[2].T
-    power = np.maximum(power - 2 * np.median(power, axis=1, keepdims=True), 0)
-    shares = np.cumsum(power, axis=1) / (power.sum(axis=1, keepdims=True) + 1e-30)
-    low, high = (np.argmax(shares > share, axis=1) for share in (0.1, 0.9))
-    if not (tonal := (low > 0.3 * high) & (low > 4)).any():
-        return None
-    # Clipped tones have a sixth of their power in harmonics.
-    first, last = np.interp(
-        [0.03, 0.85], shares[tonal].mean(axis=0), np.arange(power.shape[1]) / size
-    )
-    margin = 0.45 * (last - first) + 2 / size
-    return max(first - margin, first / 3), min(last + margin, 0.5)
-
-
-def _read_audio(audio: np.ndarray) -> tuple[Reading | None, tuple[float, float] | None]:
-    """As FSK's own levels, or as AFSK; then with its tones."""
-    direct = read_baud(audio)
-    if (band := _tone_band(audio)) is None:
-        return direct, None
-    centre, width = sum(band) / 2, band[1] - band[0]
-    ratio = max(1 / (4 * width), 1.0)
-    moved = np.concatenate(list(tuned([audio.astype(np.complex64)], ratio, centre)))
-    narrow = signal.oaconvolve(moved, signal.firwin(81, width * ratio / 2, fs=1), "same")
-    if not (read := read_baud(_frequency_of(narrow))) or read.m > 1:
-        return direct, None
-    read = replace(
-        read,
-        baud=read.baud / ratio,
-        centre=centre + read.centre / ratio,
-    )
-    # A tone's half cycles may pass for symbols, and Manchester code for two tones.
-    if direct and (
-        direct.baud < 1.02 * read.baud
-        or (direct.has_lone_symbols and direct.snr_db > min(read.snr_db, _CLEAN_DB))
-    ):
-        return direct, None
-    return read, (read.centre - read.h * read.baud / 2, read.centre + read.h * read.baud / 2)
-
-
-@cache
-def _preset_width(name: str) -> float:
-    """In symbol rates, as _Excerpt has it."""
-    return bandwidth(preset(name, 4).cpm, 1 - 2 * _OUTSIDE - 0.02)
 
 
 def _our_bursts(
@@ -215,7 +161,7 @@ def _our_bursts(
         unlike = read.h and (
             2**cpm.m != read.levels or abs(read.h / float(cpm.h) - 1) > _INDEX_TOLERANCE
         )
-        likely = _preset_width(name) / read.width
+        likely = preset_width(name, 1 - 2 * _OUTSIDE - 0.02) / read.width
         guesses = {float(round(likely * share)) for share in (0.95, 1, 1.05)}
         # The clock's line is a little off, and the burst receiver allows only 100 ppm.
         measured = {
@@ -273,7 +219,7 @@ def _likelier(
     """The trellis knows that the phase is continuous, so it needs fewer bits for smooth pulses, and
     is not misled by a preamble. It counts where its model leaves little unexplained.
     """
-    if not weak or (part.snr > _WEAK_SNR and weak.snr_db < _CLEAN_DB):
+    if not weak or (part.snr > _WEAK_SNR and weak.snr_db < CLEAN_DB):
         return strong
     return strong if strong and strong.baud * strong.m < 1.02 * weak.baud * weak.m else weak
 
@@ -285,15 +231,15 @@ def _describe(reopen: Reopen, place: Signal) -> Finding:
     steady = bursts is not part.narrow and bursts.size > 0.3 * part.narrow.size
     if bursts.size < 128 or not (steady or _has_constant_envelope(part)) or _jumps_in_phase(part):
         return found
-    strong, tones = _read_audio(_frequency_of(bursts))
+    strong, tones = read_audio(frequency_of(bursts))
     if strong and tones:
         own = tones[0] / part.ratio, tones[1] / part.ratio
         return replace(found, baud=strong.baud / part.ratio, levels=2, h=strong.h, tones=own)
 
     rates = cache(lambda: baud_candidates(part.narrow, part.width))
     read: Reading | WeakReading | None = strong
-    if not strong or strong.snr_db < _CLEAN_DB:
-        read = _likelier(strong, best_reading(part.samples, part.width, rates()), part)
+    if not strong or strong.snr_db < CLEAN_DB:
+        read = _likelier(strong, best_reading(part.samples, part.width, rates(), strong), part)
     if strong and read is strong:  # the phase tells the index better, if the trellis can follow it
         runs = runs_of(_steady(part.narrow, place.width * part.ratio))
         longest = max(runs, key=np.ptp, default=(0, None))
@@ -355,20 +301,18 @@ def find_signals(reopen: Reopen) -> list[Finding]:
 
 
 def find_in_audio(reopen: Reopen) -> list[Finding]:
-    """FSK in a receiver's audio. It reads on until a stretch tells the baud."""
-    count, sound = sum(piece.size for piece in reopen()), False
-    stretches = [
-        (first, first + _MOST_AUDIO_SAMPLES) for first in range(0, count, _MOST_AUDIO_SAMPLES)
-    ]
-    for part in parts_of(reopen(), stretches):
-        audio = excerpt(part, 0, _MOST_AUDIO_SAMPLES).real
-        sound |= bool(audio.any())
-        read, tones = _read_audio(audio) if audio.any() else (None, None)
-        if read:
-            found = Finding(0, 0, ((0, count),), read.baud, 2**read.m, None, read.snr_db)
-            return [
-                replace(found, h=read.h, tones=tones)
-                if tones
-                else _as_received(reopen, found, True)
-            ]
-    return [Finding(0, 0, ((0, count),))] * sound
+    """FSK in a receiver's audio."""
+    count, stretches = stretches_to_read(reopen)
+    for first, end in stretches:
+        read, tones = read_audio(excerpt(reopen(), first, end - first).real)
+        if not read:
+            continue
+        found = Finding(0, 0, ((0, count),), read.baud, 2**read.m, None, read.snr_db)
+        if tones:
+            return [replace(found, h=read.h, tones=tones)]
+        if count > _MOST_TIMED_SAMPLES:
+            first = min(first, count - _MOST_TIMED_SAMPLES)
+            timed = first, first + _MOST_TIMED_SAMPLES
+            found = replace(found, spans=(timed,), timed=timed)
+        return [_as_received(reopen, found, True)]
+    return [Finding(0, 0, ((0, count),))] * bool(stretches)

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from scipy import fft, ndimage, signal
+from scipy import fft, ndimage
 
+from .filters import welch
 from .source import Reopen, Span, excerpt
 from .spectrogram import spectrogram, without_tones
 
@@ -83,9 +84,7 @@ def _band_of(
     """
     size = min(fft.next_fast_len(int(BINS * sps)), samples.size)
     samples = samples - samples.mean()
-    density = fft.fftshift(
-        signal.welch(samples, nperseg=size, detrend=False, return_onesided=False)[1]
-    )
+    density = welch(samples, size)
     noise = float(np.quantile(density[size // 8 : -size // 8], 0.2))
     quarter = max(round(size / sps / 4), 1)
     whole, cut = (

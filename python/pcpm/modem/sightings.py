@@ -8,7 +8,6 @@ from itertools import product
 import numpy as np
 
 from .._core import Link
-from ..design.spectrum import bandwidth
 from .burst_search import LEAST_REACH
 from .bursts import BurstStream
 from .rates import Rates
@@ -63,6 +62,18 @@ def preset(name: str, sps: int) -> Link:
     return Link.preset(name, sps)
 
 
+def _bandwidth(link: Link, fraction: float) -> float:
+    from ..design.spectrum import bandwidth  # the design tools take a while to import
+
+    return bandwidth(link.cpm, fraction)
+
+
+@lru_cache(maxsize=64)
+def preset_width(name: str, fraction: float) -> float:
+    """In symbol rates, the band that holds this fraction of the power."""
+    return _bandwidth(preset(name, 4), fraction)
+
+
 def look_for_preset(
     reopen: Reopen, start: int, name: str, sps: float, centre: float, hasty: bool = False
 ) -> Sighting | None:
@@ -87,7 +98,7 @@ def other_preset(reopen: Reopen, signals: list[Signal], sps: float) -> Sighting 
 
 def usual_width(link: Link) -> float:
     """In symbol rates, as the search measures it; that is about this share of the 99% bandwidth."""
-    return 0.55 * bandwidth(link.cpm)
+    return 0.55 * _bandwidth(link, 0.99)
 
 
 def other_rate(reopen: Reopen, signal: Signal, link: Link) -> Sighting | None:

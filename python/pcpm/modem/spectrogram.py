@@ -7,6 +7,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
+from .filters import periodograms
+
 MOST_CELLS = 1 << 22  # of the spectrogram; a longer recording gets coarser in time
 TONE_BINS = 7  # what is narrower is a carrier
 TONE_RATIO = 4  # of a carrier's cell to those around it, at least
@@ -16,14 +18,12 @@ def spectrogram(
     pieces: Iterable[np.ndarray], size: int, average: int
 ) -> tuple[np.ndarray, int, int, int]:
     """Its rows, the samples in each, and the counts of all samples and of clipped ones."""
-    window = (np.hanning(size + 1)[:-1] / np.sqrt(0.375 * size)).astype(np.float32)
     rows: list[np.ndarray] = []
     held, count, clipped = np.zeros(0, np.complex64), 0, 0
 
     def add(samples: np.ndarray) -> None:
         frames = samples.reshape(-1, average, size)
-        spectra = fft.fft((frames - frames.mean(axis=(1, 2), keepdims=True)) * window)
-        rows.extend(np.mean(spectra.real**2 + spectra.imag**2, axis=1))
+        rows.extend(periodograms(frames - frames.mean(axis=(1, 2), keepdims=True)).mean(axis=1))
 
     for piece in pieces:
         piece = np.where(np.abs(piece) < 1e15, piece, 0)

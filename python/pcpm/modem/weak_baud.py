@@ -9,7 +9,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from .._core import FskStrength
-from .baud import repeats_of
+from .baud import Reading, repeats_of
 from .foreign import Receiver, widened
 from .frames import Piece
 from .waveforms import waveform
@@ -17,7 +17,7 @@ from .waveforms import waveform
 #: A line must be so many times the spectrum around it.
 _LEAST_LINE = 11.0
 _MOST_LINES = 6
-_LEAST_SYMBOLS, _MOST_SYMBOLS = 24, 3000
+_LEAST_SYMBOLS, _SCREENED_SYMBOLS, _MOST_SYMBOLS = 24, 500, 3000
 #: Of a signal's bits, the share that must be sure for it to count as FSK of that kind.
 _LEAST_SURE = 0.92
 _SURE_ALIKE, _SNR_ALIKE_DB, _TONES_COST_DB = 0.015, 2.5, 1.2
@@ -154,7 +154,19 @@ def _reading_at(samples: np.ndarray, width: float, baud: float, m: int) -> WeakR
     return slower and replace(slower, snr_db=max(slower.snr_db, read.snr_db))
 
 
-def best_reading(samples: np.ndarray, width: float, candidates: list[float]) -> WeakReading | None:
+def _may_fit(samples: np.ndarray, width: float, baud: float, m: int) -> bool:
+    """By a short look at the middle, which spares the long one for most wrong rates."""
+    length = int(_SCREENED_SYMBOLS / baud)
+    if samples.size < 3 * length:
+        return True
+    return index_at(samples[samples.size // 2 :][:length], width, baud, m) is not None
+
+
+def best_reading(
+    samples: np.ndarray, width: float, candidates: list[float], rival: Reading | None
+) -> WeakReading | None:
+    """With more bits a second than the `rival` has, it would not count, and is not looked for."""
+    most = 1.02 * rival.baud * rival.m if rival else np.inf
     rates = list(candidates)
     for rate in rates[:2]:  # the strongest line may be a multiple
         rates += [
@@ -164,6 +176,7 @@ def best_reading(samples: np.ndarray, width: float, candidates: list[float]) -> 
         reading
         for rate in rates
         for m in (1, 2)
+        if rate * m < most and _may_fit(samples, width, rate, m)
         if (reading := _reading_at(samples, width, rate, m))
     ]
     # A wrong baud leaves much unexplained, or near the noise many bits in doubt. More symbols and

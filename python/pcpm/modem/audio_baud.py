@@ -1,0 +1,112 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The symbol rate in a receiver's audio: of FSK's own levels, or of AFSK."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from .baud import Reading, read_baud
+from .filters import low_passed, periodograms
+from .rates import tuned
+from .source import Reopen, Span
+
+CLEAN_DB = 14.0  # a reading's levels over what it leaves unexplained
+#: In samples: what is read at once, and the most that is read whole.
+_STRETCH, _MOST_WHOLE = 1 << 19, 1 << 20
+#: A block's spectrum is the mean of so many frames of so many samples, in octaves from these bins.
+_FRAMES, _FRAME, _OCTAVES = 8, 256, [1, 4, 8, 16, 32, 64]
+
+
+def _frames(audio: np.ndarray, size: int) -> np.ndarray:
+    frames = audio[: audio.size // size * size].reshape(-1, size)
+    return np.asarray(frames - frames.mean(axis=1, keepdims=True))
+
+
+def _block_spectra(reopen: Reopen) -> tuple[int, np.ndarray]:
+    """The number of samples, and by block and octave the power."""
+    count, held, rows = 0, np.zeros(0, np.float32), [np.zeros((0, len(_OCTAVES)))]
+    for piece in reopen():
+        count += piece.size
+        held = np.concatenate([held, np.where(np.abs(piece) < 1e15, piece.real, 0)])
+        whole = held.size - held.size % (_FRAMES * _FRAME)
+        power = periodograms(_frames(held[:whole], _FRAME))[:, : _FRAME // 2]
+        blocks = power.reshape(-1, _FRAMES, _FRAME // 2).mean(axis=1)
+        rows.append(np.add.reduceat(blocks, _OCTAVES, axis=1))
+        held = held[whole:]
+    return count, np.concatenate(rows)
+
+
+def stretches_to_read(reopen: Reopen) -> tuple[int, list[Span]]:
+    """The number of samples, and a few stretches that are not silent.
+
+    Bursts differ from the noise or silence between them, so of a long recording it takes the two
+    places whose spectrum is least usual. A usual one stands for a signal that is mostly there.
+    """
+    count, power = _block_spectra(reopen)
+    if count <= _MOST_WHOLE:
+        return count, [(0, count)] * any(piece.any() for piece in reopen())
+    if not (sound := power.any(axis=1)).any():
+        return count, []
+    block, levels = _FRAMES * _FRAME, np.log(power + 1e-9 * power.max())
+    distance = np.abs(levels - np.median(levels, axis=0)).sum(axis=1)
+    unusual = ndimage.uniform_filter1d(distance * sound, 3)
+    usual = ndimage.uniform_filter1d(np.where(sound, distance, distance.max() + 1), 32)
+
+    def next_unusual() -> int:
+        peak = int(np.argmax(unusual))
+        before = np.flatnonzero(unusual[:peak] < 0.7 * unusual[peak])
+        first = max(before[-1] if before.size else 0, peak - 8)
+        unusual[max(first - _STRETCH // block // 4, 0) : first + _STRETCH // block] = 0
+        return int(first)
+
+    firsts = next_unusual(), max(int(np.argmin(usual)) - 16, 0), next_unusual()
+    return count, [(first * block, first * block + _STRETCH) for first in firsts]
+
+
+def frequency_of(samples: np.ndarray) -> np.ndarray:
+    return np.angle(samples[1:] * samples[:-1].conj()) / (2 * np.pi)
+
+
+def _tone_band(audio: np.ndarray) -> tuple[float, float] | None:
+    """Of the stretches whose power lies within two octaves or so, as AFSK's does and data's not."""
+    size = min(2048, audio.size // 4)
+    if size < 64:
+        return None
+    power = periodograms(_frames(audio, size))[:, : size // 2 + 1]
+    power = np.maximum(power - 2 * np.median(power, axis=1, keepdims=True), 0)
+    shares = np.cumsum(power, axis=1) / (power.sum(axis=1, keepdims=True) + 1e-30)
+    low, high = (np.argmax(shares > share, axis=1) for share in (0.1, 0.9))
+    if not (tonal := (low > 0.3 * high) & (low > 4)).any():
+        return None
+    # Clipped tones have a sixth of their power in harmonics.
+    first, last = np.interp(
+        [0.03, 0.85], shares[tonal].mean(axis=0), np.arange(power.shape[1]) / size
+    )
+    margin = 0.45 * (last - first) + 2 / size
+    return max(first - margin, first / 3), min(last + margin, 0.5)
+
+
+def read_audio(audio: np.ndarray) -> tuple[Reading | None, tuple[float, float] | None]:
+    """As FSK's own levels, or as AFSK; then with its tones."""
+    direct = read_baud(audio)
+    if (band := _tone_band(audio)) is None:
+        return direct, None
+    centre, width = sum(band) / 2, band[1] - band[0]
+    ratio = max(1 / (4 * width), 1.0)
+    moved = np.concatenate(list(tuned([audio.astype(np.complex64)], ratio, centre)))
+    narrow = low_passed(moved, width * ratio / 2, 81)
+    if not (read := read_baud(frequency_of(narrow))) or read.m > 1:
+        return direct, None
+    read = replace(
+        read,
+        baud=read.baud / ratio,
+        centre=centre + read.centre / ratio,
+    )
+    # A tone's half cycles may pass for symbols, and Manchester code for two tones.
+    if direct and (
+        direct.baud < 1.02 * read.baud
+        or (direct.has_lone_symbols and direct.snr_db > min(read.snr_db, CLEAN_DB))
+    ):
+        return direct, None
+    return read, (read.centre - read.h * read.baud / 2, read.centre + read.h * read.baud / 2)
