@@ -71,7 +71,10 @@ def loopback(window):
 
 
 def rx(view):
-    until(lambda: len(plotted(view, "snr_db")) and list(plotted(view, "throughput")[-1:]) == [0])
+    until(lambda: view.frozen)
+    for _ in range(650):  # the plots outlast the recording
+        view.show_reports([])
+    photograph(view)
     assert plotted(view, "snr_db")[-1] > 30
 
 

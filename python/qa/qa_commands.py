@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import json
 import os
+import pty
 import re
 import shutil
 import subprocess
@@ -10,7 +11,7 @@ import numpy as np
 import pytest
 from gnuradio import pcpm
 from gnuradio.pcpm import _faults as faults
-from support import BUILD, PCPM, ROOT, command, command_json, importing_from, refusal
+from support import BUILD, PCPM, ROOT, command, command_json, importing_from, refusal, started
 
 COMMANDS = [
     "demo",
@@ -211,3 +212,27 @@ def test_reproduce_draws_every_figure(here, monkeypatch, campaign):
     figures = [here / name for name in written if name.endswith(".png")]
     assert len(figures) >= 8
     assert all(path.read_bytes().startswith(b"\x89PNG") for path in figures)
+
+
+def test_help_groups_every_command_by_task():
+    sections = command("--help").stdout.split("\n\n")
+    listed = [re.findall(r"^  ([a-z]+)  ", section, re.M) for section in sections]
+    assert sorted(name for names in listed for name in names) == sorted(COMMANDS)
+    assert ["inspect", "demod"] in listed
+
+
+def test_a_quiet_command_shows_its_progress_on_a_terminal():
+    ours, theirs = pty.openpty()
+    arguments = "demod", "-", "--format", "s16", "--rate", "48k", "--baud", "9600"
+    with started([*PCPM, *arguments], stdin=subprocess.PIPE, stderr=theirs) as process:
+        os.close(theirs)
+        process.stdin.write(bytes(96_000))
+        process.stdin.flush()
+        shown = b""
+        while b"pcpm demod: at 1.0 s of the input" not in shown:
+            shown += os.read(ours, 999)
+        process.stdin.close()
+        while b"was found" not in shown:
+            shown += os.read(ours, 999)
+    os.close(ours)
+    assert b"\r\x1b[Kpcpm: no signal" in shown

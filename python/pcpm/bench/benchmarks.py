@@ -15,13 +15,15 @@ from .. import design
 from .._core import Link, Sccc, add_noise
 from .._rated import RATED_EBN0_DB
 from . import peers
+from .commands import Commands
 from .peers import Timed, confirm
 from .receivers import Receivers
 from .timing import Row
 
 METHOD = """Method: one core, by the process's CPU time, the best of alternating rounds; every
 receiver's output is checked. Kernels are called through NumPy; peers and burst_rx run in flowgraphs
-fed from memory. The rows on threads alone use two cores and the wall clock."""
+fed from memory. Commands run whole, with their imports. The rows on threads alone use two cores and
+the wall clock."""
 
 _RNG = np.random.default_rng
 
@@ -31,7 +33,7 @@ def cpu_name() -> str:
     return found[1] if found else os.uname().machine
 
 
-class Bench(Receivers):
+class Bench(Receivers, Commands):
     def _decoding(self, k: int, bits: int, ebn0_db: float = 4.25) -> tuple[Timed, int]:
         """Of BPSK. Iterations get cheaper as a frame converges, so the rate depends on Eb/N0."""
         code = Sccc(k, 0.75)

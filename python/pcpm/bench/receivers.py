@@ -82,6 +82,11 @@ class Receivers(Timer):
             ours = self._bursts(name, count * self._scale**2, ebn0_db, channel=channel)
             yield self._against_gmsk_demod(f"burst_rx, {work}", *ours)
 
+    def fitted(self) -> Iterator[Row]:
+        for name in (name for name in Link.preset_names() if name.startswith("best-")):
+            ours = self._bursts(name, 3 * self._scale, RATED_EBN0_DB[name] + 0.5)
+            yield self._against_gmsk_demod(f"burst_rx, {name}, 0.5 dB above rated", *ours)
+
     def _stream(self, cpm: Cpm, ebn0_db: float) -> tuple[Timed, int]:
         bits = _RNG(1).integers(0, 2, 100_000 * self._scale * cpm.m, dtype=np.uint8)
         sent = apply_channel(cpm.modulate(bits), cpm, "offset=0.02,clock=50")

@@ -27,11 +27,15 @@ class Timer:
         self._rounds, self._least_seconds, self._scale = (1, 0.0, 1) if quick else (7, 1.5, 4)
 
     def _seconds(
-        self, *works: Timed, clock: Callable[[], float] = time.process_time, patience: int = 1
+        self,
+        *works: Timed,
+        clock: Callable[[], float] = time.process_time,
+        patience: int = 1,
+        most_rounds: int = 7,
     ) -> list[float]:
         best = [float("inf")] * len(works)
         rounds, until = 0, time.monotonic() + patience * self._least_seconds
-        while rounds < self._rounds or time.monotonic() < until:
+        while rounds < min(self._rounds, most_rounds) or time.monotonic() < until:
             rounds += 1
             for i, work in enumerate(works):
                 started = clock()

@@ -13,12 +13,13 @@ import sys
 import threading
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from importlib import import_module
 
 from .._faults import explain_import_failure
 from .._stopping import Stop, at_first_signal, stop_signals
 from .output import note
+from .progress_line import progress_line
 
 #: After a signal, bursts get so long to decode in full. One that fails can take many seconds.
 GRACE_MILLISECONDS = 600
@@ -40,7 +41,11 @@ def _run(args: Namespace, stop: Stop) -> int:
     command, args.stop = import_module(f".{args.command}", __name__), stop
     if args.command != "doctor":
         import_module("gnuradio.pcpm")  # compiled modules do not survive an interrupted import
-    with _hurrying_at_a_signal() if getattr(command, "POLLS_STOP", False) else stop.may_abandon():
+    has_window = args.command == "explore" or getattr(args, "gui", False)
+    with (
+        nullcontext() if has_window else progress_line(args.command),
+        _hurrying_at_a_signal() if getattr(command, "POLLS_STOP", False) else stop.may_abandon(),
+    ):
         status = int(command.run(args) or 0)
     sys.stdout.flush()
     return status

@@ -8,6 +8,7 @@ from .options import (
     add_json,
 )
 from .output import print_json
+from .progress_line import now_doing
 
 SUMMARY = "time the modem against GNU Radio's own blocks"
 EXAMPLE = "--only decoder demodulator"
@@ -35,7 +36,10 @@ def add_arguments(parser: ArgumentParser) -> None:
                 "modulator",
                 "awgn",
                 "burst",
+                "fitted",
                 "foreign",
+                "commands",
+                "beacons",
                 "wide",
                 "threads",
                 "links",
@@ -56,7 +60,10 @@ def run(args: Namespace) -> None:
     from gnuradio.pcpm.bench import benchmarks
 
     _core.use_simd_target(args.isa.upper().replace("AVX512", "AVX-512"))
-    rows = [row for part in args.only for row in benchmarks.measure(part, args.quick)]
+    rows = []
+    for number, part in enumerate(args.only, 1):
+        now_doing(f"{part}, part {number} of {len(args.only)}")
+        rows += benchmarks.measure(part, args.quick)
     facts = {
         "cpu": benchmarks.cpu_name(),
         "instruction_set": _core.simd_target(),

@@ -4,7 +4,7 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import product
 from math import inf
@@ -14,8 +14,10 @@ from typing import TYPE_CHECKING, Any
 from .._formats import AUDIO_CHANNELS, SUFFIXES
 from .argument_types import number, positive, symbol_rates, whole
 from .output import note
+from .progress_line import now_doing
 
 if TYPE_CHECKING:
+    import numpy as np
     from gnuradio.pcpm import Cpm, Link, Recording
     from gnuradio.pcpm.modem.source import Reopen
     from gnuradio.pcpm.radio.devices import Radio
@@ -304,7 +306,22 @@ def open_input(args: Namespace, name: str | None = None) -> Recording:
         note(
             f"the file's name says {recording.inferred}" + ("; --rate counts" if args.rate else "")
         )
-    return replace(recording, sample_rate=args.rate or recording.sample_rate)
+    return _with_progress(replace(recording, sample_rate=args.rate or recording.sample_rate))
+
+
+def _with_progress(recording: Recording) -> Recording:
+    from gnuradio.pcpm.recordings.recording import Rereadable
+
+    def followed(pieces: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
+        count, rate = 0, recording.sample_rate
+        for piece in pieces:
+            count += len(piece)
+            now_doing(f"at {count / rate:.1f} s of the input" if rate else f"at sample {count:,}")
+            yield piece
+
+    if not isinstance(pieces := recording.pieces, Rereadable):
+        return replace(recording, pieces=followed(pieces))
+    return replace(recording, pieces=Rereadable(followed(pieces), lambda: followed(pieces.again())))
 
 
 def reopener_of(recording: Recording, args: Namespace, antennas: int = 1) -> Reopen | None:

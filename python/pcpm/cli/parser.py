@@ -8,24 +8,15 @@ from typing import Any, NoReturn
 from .._version import __version__
 from .argument_types import NEGATIVE_VALUE
 
-COMMANDS = (
-    "demo",
-    "doctor",
-    "presets",
-    "bench",
-    "simulate",
-    "capacity",
-    "design",
-    "search",
-    "reproduce",
-    "explore",
-    "tx",
-    "rx",
-    "loopback",
-    "tunnel",
-    "inspect",
-    "demod",
-)
+#: The commands, by what they are for
+TASKS = {
+    "get started": ("demo", "doctor", "presets"),
+    "send and receive with our links": ("tx", "rx", "loopback", "tunnel"),
+    "receive other signals": ("inspect", "demod"),
+    "design a link": ("design", "explore", "capacity", "search"),
+    "measure": ("simulate", "bench", "reproduce"),
+}
+COMMANDS = tuple(name for names in TASKS.values() for name in names)
 
 
 class Parser(argparse.ArgumentParser):
@@ -40,21 +31,30 @@ class Parser(argparse.ArgumentParser):
 
 
 def build_parser() -> Parser:
+    modules = {name: import_module(f".{name}", __package__) for name in COMMANDS}
+    tasks = (
+        f"{task}:" + "".join(f"\n  {name:<11}{modules[name].SUMMARY}" for name in names)
+        for task, names in TASKS.items()
+    )
     parser = Parser(
         prog="pcpm",
-        description="Coded continuous-phase modulation for GNU Radio.",
+        usage="pcpm [--version] COMMAND ...",
+        description="\n\n".join(["Coded continuous-phase modulation for GNU Radio.", *tasks]),
         epilog="example:\n  pcpm demo\n\npcpm COMMAND --help tells more.",
     )
     parser.add_argument("--version", action="version", version=f"gr-pcpm {__version__}")
     commands = parser.add_subparsers(
-        dest="command", metavar="COMMAND", required=True, parser_class=Parser
+        dest="command",
+        metavar="COMMAND",
+        required=True,
+        parser_class=Parser,
+        prog="pcpm",
+        help=argparse.SUPPRESS,
     )
-    for name in COMMANDS:
-        command = import_module(f".{name}", __package__)
+    for name, command in modules.items():
         command.add_arguments(
             commands.add_parser(
                 name,
-                help=command.SUMMARY,
                 description=f"{command.SUMMARY[0].upper()}{command.SUMMARY[1:]}.",
                 epilog=f"example:\n  pcpm {name} {command.EXAMPLE}",
             )
