@@ -1,0 +1,34 @@
+# micromamba create -f environment.yml (or conda env create); activate gr-pcpm; ./run demo
+name: gr-pcpm
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - gnuradio-core 3.10.*
+  - gnuradio-grc
+  - gnuradio-qtgui
+  - gnuradio-soapy
+  - gnuradio-uhd
+  # to build
+  - c-compiler
+  - cxx-compiler
+  - cmake
+  - ninja
+  - pkg-config
+  - pybind11
+  - libboost-devel
+  - libhwy
+  # to run
+  - pip
+  - scipy
+  - matplotlib-base
+  - tqdm
+  - pyqtgraph
+  - pysoundfile
+  # to test
+  - pytest
+  - pytest-xdist
+  - pytest-timeout
+  - psutil
+  - hypothesis
+  - distributed
