@@ -15,6 +15,8 @@ constexpr std::array<double, 4> kWalks{0.4 * kDegree, 1.3 * kDegree, kFirstWalk,
 constexpr double kLeastWalkOdds = 4; // nats under the likeliest, with which another is tried too
 /// A pulse's neighbours add this to its power, in quadrature.
 constexpr double kNeighbours = 0.54;
+/// A side lobe carries the same bits, but is unlike the waveform, and measures far less.
+constexpr double kLeastMeasuredDb = -12;
 constexpr int kSpoiled = 2; // symbols at each end
 /// Of the power, what the known symbols explain: 0.25 at the threshold, and 0.07 in noise.
 constexpr double kLeastKnownShare = 0.13;
@@ -160,7 +162,7 @@ std::optional<BeaconPacket> BeaconDecoder::decode(const SampleView& input,
         return std::nullopt;
     BeaconPacket packet{std::move(*payload)};
     measure(input, found, packet);
-    return packet;
+    return packet.esn0_db > kLeastMeasuredDb ? std::optional(packet) : std::nullopt;
 }
 
 } // namespace gr::pcpm

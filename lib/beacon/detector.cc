@@ -48,14 +48,14 @@ float BeaconDetector::power_at(int start, int segment) const
 bool BeaconDetector::load(const SampleView& input, int64_t first)
 {
     match_main_pulse(input, first, size_t(d_segments + 1) * kBlock, 0, d_matched);
-    const float power = energy_of(d_matched.data(), d_matched.size()) / float(d_matched.size());
-    if (!std::isnormal(power))
+    d_power = energy_of(d_matched.data(), d_matched.size()) / float(d_matched.size());
+    if (!std::isnormal(d_power))
         return false;
     const size_t halves = d_matched.size() * 2 / kBeaconSps;
     d_real.resize(halves), d_imag.resize(halves), d_energies.resize(halves + 1);
     for (std::vector<Sample>& squares : d_squares)
         squares.resize(halves / 2);
-    const float scale = 1 / std::sqrt(power);
+    const float scale = 1 / std::sqrt(d_power);
     for (size_t i = 0; i < halves; ++i) {
         const Sample value = d_matched[i * kBeaconSps / 2] * scale;
         d_real[i] = value.real(), d_imag[i] = value.imag();

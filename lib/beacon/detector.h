@@ -30,6 +30,13 @@ public:
     /// The few likeliest in the block from this sample on. A detection's sample is where its first
     /// symbol ends, its frequency is that of the 256th, and its match is in nats.
     const std::vector<Detection>& find(const SampleView& input, int64_t first);
+    /// Of the filtered samples that it has just looked at.
+    float power() const { return d_power; }
+    /// No noise gives such a match, and all strong signals give about the same.
+    bool is_sure(const Detection& detection) const
+    {
+        return detection.match > 25 * float(d_segments);
+    }
 
 private:
     static constexpr int kSize = 2 * BeaconFormat::kSegment; // bins in a symbol rate
@@ -49,6 +56,7 @@ private:
 
     const BeaconFormat& d_format;
     int d_segments, d_unused; // the second: bins at each side
+    float d_power = 0;
     std::vector<Sample> d_matched, d_turns;
     std::vector<Sample> d_carriers;               // by bin, and symbol of a segment
     std::array<std::vector<Sample>, 2> d_squares; // of the symbols at even starts, and at odd ones

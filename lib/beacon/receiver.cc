@@ -2,6 +2,8 @@
 #include "beacon/receiver.h"
 #include "common/check.h"
 
+#include <tuple>
+
 namespace gr::pcpm {
 namespace {
 
@@ -61,19 +63,19 @@ void BeaconReceiver::search_block()
     d_candidates.clear();
     for (const Channel& channel : d_channels)
         for (const Detection& detection : d_detector.find(channel.buffer.view(), d_block))
-            d_candidates.push_back({detection, &channel});
-    std::stable_sort(d_candidates.begin(), d_candidates.end(),
-                     [](const Candidate& a, const Candidate& b) {
-                         return a.detection.match > b.detection.match;
-                     });
-
-    d_candidates.resize(std::min<size_t>(d_candidates.size(), kMostCandidates));
+            d_candidates.push_back(
+                {detection, &channel, d_detector.is_sure(detection) ? d_detector.power() : 0});
+    std::stable_sort(
+        d_candidates.begin(), d_candidates.end(), [](const Candidate& a, const Candidate& b) {
+            return std::tie(a.power, a.detection.match) > std::tie(b.power, b.detection.match);
+        });
 
     const auto old = [this](const BeaconPacket& packet) {
         return !overlap(packet, double(d_block)) && packet.sample < double(d_block);
     };
     d_recent.erase(std::remove_if(d_recent.begin(), d_recent.end(), old), d_recent.end());
     const size_t reported = d_recent.size();
+    size_t tried = 0;
     for (const Candidate& candidate : d_candidates) {
         const Detection& detection = candidate.detection;
         const auto explains = [&](const BeaconPacket& packet) {
@@ -83,12 +85,14 @@ void BeaconReceiver::search_block()
         };
         if (std::any_of(d_recent.begin(), d_recent.end(), explains))
             continue;
+        if (++tried > kMostCandidates)
+            break;
         std::optional<BeaconPacket> packet =
             d_decoder.decode(candidate.channel->buffer.view(), detection);
         // A strong beacon's image, or a spur of it, has the same payload at the same time.
         const auto repeats = [&](const BeaconPacket& other) {
             return other.payload == packet->payload &&
-                   std::abs(other.sample - packet->sample) < 2 * kBeaconSps;
+                   std::abs(other.sample - packet->sample) < kSlack * kBeaconSps;
         };
         if (packet && std::none_of(d_recent.begin(), d_recent.end(), repeats)) {
             packet->frequency += candidate.channel->centre;

@@ -39,6 +39,9 @@ private:
     struct Candidate {
         Detection detection;
         const Channel* channel;
+        /// If it is sure. A strong beacon's side lobes, a symbol rate away, match as well as it
+        /// does.
+        float power;
     };
 
     const Sample* without_dc(const Sample* samples, size_t count);

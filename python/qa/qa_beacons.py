@@ -135,6 +135,7 @@ def test_tx_sends_what_demod_reads(here, name, rates):
     assert "zeros fill it" in sending.stderr
     found = command_json("demod", name, "--beacon", 16, *rates)
     assert "".join(row["bytes"] for row in found) == (PAYLOAD * 2 + b"end" + bytes(13)).hex()
+    assert [row["frequency_offset"] for row in found] == pytest.approx([0] * 3, abs=5)
     assert "no beacon of 8 bytes" in command("demod", name, "--beacon", 8, *rates, status=1).stderr
     command("demod", name, "--beacon", 16, "--inverted", *rates, status=1)
 

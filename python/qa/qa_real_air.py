@@ -17,9 +17,9 @@ CONTENT = np.random.default_rng(1).bytes(3000)
 
 #: The rows of the manual's table, which has TABLE's order: each cell's loss in percent, and margin.
 MANUAL = [
-    [(float(loss), int(margin)) for loss, margin in cells]
+    [(float(cells[2]), int(cells[1])), (float(cells[5]), int(cells[4]))]
     for line in (ROOT / "docs/real-air.md").read_text().splitlines()
-    if (cells := re.findall(r"([\d.]+)% at (\d+) \|", line))
+    if (cells := re.fullmatch(r"\|[^|]+" + r"\| ([\d.]+) " * 5 + r"\|", line))
 ]
 
 
@@ -30,7 +30,7 @@ def test_the_table_holds_at_its_margin_and_far_above(name, channel, campaign):
     air, *margins = TABLE[channel]
     percent, margin_db = MANUAL[list(TABLE).index(channel)][PRESETS.index(name)]
     assert margin_db == margins[PRESETS.index(name)]
-    loss = (2 * percent + 0.5) / 201  # of 200 packets, under Jeffreys' prior
+    loss = (percent + 0.5) / 101  # of 100 packets, under Jeffreys' prior
     for margin, sent in ((margin_db, count), (30, strong)):
         lost = sent - len(received(name, air, margin, sent, seed=2))
         assert lost <= most_errors(sent, loss, campaign(0.99, 0.999))
