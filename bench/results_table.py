@@ -15,6 +15,8 @@ from gnuradio.pcpm.design.rating import capacity_limit_db
 from gnuradio.pcpm.gui import figures
 
 RESULTS, IMAGES = Path("docs/results"), Path("docs/images")
+HEADINGS = ("| Preset | Efficiency (bit/s/Hz) | Rated Eb/N0 (dB) | Eb/N0 for FER 1e-2 (dB) | Eb/N0"
+" for FER 1e-4 (dB) | Gap to capacity (dB) | Work (trellis edges a bit) | Speed (Mbit/s) |")
 
 
 def crossing(points: list[pcpm.Point], fer: float) -> float:
@@ -32,7 +34,7 @@ def crossing(points: list[pcpm.Point], fer: float) -> float:
 def main() -> None:
     speeds = {
         row["work"]: row["rate"]
-        for row in json.loads((RESULTS / "bench.json").read_text())["results"]
+        for row in json.loads((RESULTS / "bench-avx2.json").read_text())["results"]
     }
     links = {name: pcpm.Link.preset(name) for name in pcpm.Link.preset_names()}
     curves = {
@@ -41,30 +43,25 @@ def main() -> None:
         )
         for name, link in links.items()
     }
-    print(
-        "| Preset | bit/s/Hz | Rated | FER 1e-2 | FER 1e-4 | Gap | Last point | Edges/bit | "
-        "Mbit/s |\n" + "|---" * 9 + "|"
-    )
+    print(HEADINGS + "\n" + "|---" * 8 + "|")
     for name, curve in curves.items():
         last, at = curve.points[-1], crossing(list(curve.points), 1e-2)
         deep = crossing(list(curve.points), 1e-4)
         print(
             f"| `{name}` | {last.efficiency:.2f} | {RATED_EBN0_DB[name]:.2f} | {at:.2f} | "
             f"{'' if np.isnan(deep) else f'{deep:.2f}'} | {at - curve.limit_db:.2f} "
-            f"| {last.frame_errors} of {last.frames:,} at {last.ebn0_db:g} | "
-            f"{design.edges_per_bit(links[name]):.0f} | "
+            f"| {design.edges_per_bit(links[name]):.0f} | "
             f"{speeds[f'{name} receiver, 0.5 dB above rated']:.1f} |"
         )
 
-    print("\n| Preset | FER 1e-2 | Loss | Last point |\n" + "|---" * 4 + "|")
+    print("\n| Preset | Eb/N0 for FER 1e-2 (dB) | Loss to ideal synchronisation (dB) |\n|---|---|---|")
     for name, curve in curves.items():
         if not (path := RESULTS / f"{name}-impaired.json").exists():
             continue
         points = pcpm.load_results(path)
         at = crossing(points, 1e-2)
         print(
-            f"| `{name}` | {at:.2f} | {at - crossing(list(curve.points), 1e-2):.2f} | "
-            f"{points[-1].frame_errors} of {points[-1].frames:,} at {points[-1].ebn0_db:g} |"
+            f"| `{name}` | {at:.2f} | {at - crossing(list(curve.points), 1e-2):.2f} |"
         )
 
     shown = [

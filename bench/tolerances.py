@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Prints the tables of docs/real-air.md: ./run python bench/tolerances.py [PACKETS]
+"""Prints the tables of docs/real-air.md: ./run python bench/tolerances.py [PACKETS [THREADS]]
 
 Then it counts the packets that each of the receiver's attempts has decoded.
 """
@@ -60,7 +60,7 @@ def antennas_row(name: str, channel: Any, count: int) -> list[object]:
     ]
 
 
-with ThreadPoolExecutor(2) as pool:
+with ThreadPoolExecutor(int(sys.argv[2]) if len(sys.argv) > 2 else 2) as pool:
     rows = [pool.submit(row, name, channel, PACKETS) for name, channel in TABLE.items()]
     rows += [pool.submit(row, name, channel, PACKETS // 10) for name, channel in BEYOND.items()]
     rows += [

@@ -15,8 +15,9 @@ struct Conditions {
     Carrier carrier = Carrier::steady;
     Interference interference = Interference::none;
     bool multipath = false;
-    bool fading = false;   ///< the pilots differ in size
-    bool high_snr = false; ///< and the index is right
+    bool fading = false;       ///< the pilots differ in size
+    bool differential = false; ///< the labels do not depend on the absolute phase
+    bool high_snr = false;     ///< and the index is right
 
     constexpr bool steady() const { return carrier == Carrier::steady; }
 };
@@ -54,7 +55,7 @@ inline constexpr Attempt kAttempts[] = {
     {"survivors-quick", Filter::adaptive, Tracker::per_survivor, Effort::quick,
      [](const Conditions& c) { return c.steady() && !c.fading; }},
     {"gain", Filter::as_header, Tracker::gain, Effort::full,
-     [](const Conditions& c) { return c.fading || !c.steady(); }},
+     [](const Conditions& c) { return c.fading || (!c.steady() && c.differential); }},
     {"taps", Filter::as_header, Tracker::taps, Effort::full,
      [](const Conditions& c) { return c.fading; }},
     {"survivors", Filter::adaptive, Tracker::per_survivor, Effort::full,

@@ -47,6 +47,7 @@ public:
     const BurstFormat& format() const { return d_format; }
     Code::sptr code_of(const CodewordLayout& word) { return d_codes[word].code; }
     EffortLimit& effort() { return d_effort; }
+    bool differential() const { return !d_grid.slips_matter(); }
     Equaliser& equaliser() { return d_equaliser; }
 
     /// Extends a steady carrier's track over the word. Tracker::pilots needs this first.

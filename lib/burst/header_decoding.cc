@@ -230,6 +230,7 @@ bool BurstDecoder::read_header(const SampleView& input, const Detection& detecte
         return false;
 
     found.conditions = {};
+    found.conditions.differential = d_words.differential();
     if (interfered || impaired)
         found.conditions.interference = Conditions::Interference::in_header;
     burst.clear();
