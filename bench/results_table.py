@@ -15,8 +15,10 @@ from gnuradio.pcpm.design.rating import capacity_limit_db
 from gnuradio.pcpm.gui import figures
 
 RESULTS, IMAGES = Path("docs/results"), Path("docs/images")
-HEADINGS = ("| Preset | Efficiency (bit/s/Hz) | Rated Eb/N0 (dB) | Eb/N0 for FER 1e-2 (dB) | Eb/N0"
-" for FER 1e-4 (dB) | Gap to capacity (dB) | Work (trellis edges a bit) | Speed (Mbit/s) |")
+HEADINGS = (
+    "| Preset | Efficiency (bit/s/Hz) | Rated Eb/N0 (dB) | Eb/N0 for FER 1e-2 (dB) | Eb/N0"
+    " for FER 1e-4 (dB) | Gap to capacity (dB) | Work (trellis edges a bit) | Speed (Mbit/s) |"
+)
 
 
 def crossing(points: list[pcpm.Point], fer: float) -> float:
@@ -54,15 +56,15 @@ def main() -> None:
             f"{speeds[f'{name} receiver, 0.5 dB above rated']:.1f} |"
         )
 
-    print("\n| Preset | Eb/N0 for FER 1e-2 (dB) | Loss to ideal synchronisation (dB) |\n|---|---|---|")
+    print(
+        "\n| Preset | Eb/N0 for FER 1e-2 (dB) | Loss to ideal synchronisation (dB) |\n|---|---|---|"
+    )
     for name, curve in curves.items():
         if not (path := RESULTS / f"{name}-impaired.json").exists():
             continue
         points = pcpm.load_results(path)
         at = crossing(points, 1e-2)
-        print(
-            f"| `{name}` | {at:.2f} | {at - crossing(list(curve.points), 1e-2):.2f} |"
-        )
+        print(f"| `{name}` | {at:.2f} | {at - crossing(list(curve.points), 1e-2):.2f} |")
 
     shown = [
         curve

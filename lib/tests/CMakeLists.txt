@@ -2,7 +2,8 @@ find_package(Boost REQUIRED COMPONENTS unit_test_framework)
 file(GLOB test_sources CONFIGURE_DEPENDS qa_*.cc)
 add_executable(core_tests ${test_sources})
 target_link_libraries(core_tests PRIVATE pcpm-core Boost::unit_test_framework)
-target_compile_options(core_tests PRIVATE -O1 -Wno-mismatched-new-delete) # qa_allocation replaces both
+target_compile_options(core_tests PRIVATE -O1
+    $<$<CXX_COMPILER_ID:GNU>:-Wno-mismatched-new-delete>) # qa_allocation replaces both
 add_test(NAME core COMMAND core_tests)
 
 if(NOT PCPM_SANITIZE)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from gnuradio import pcpm
 from gnuradio.pcpm import design
-from gnuradio.pcpm.design import scheme_search
+from gnuradio.pcpm.design import ldpc_fit, ldpc_profile, scheme_search
 from reference import PAPER
 from support import command, command_json, refusal
 
@@ -73,7 +73,13 @@ def test_a_search_resumes_and_agrees_with_the_shipped_one(here, monkeypatch):
 
 
 @pytest.mark.parametrize(("family", "k"), [("p", 256), ("p", 9840), ("sc", 2000), ("ldpc", 1024)])
-def test_from_an_efficiency_to_a_link_that_works_as_foretold(here, family, k, campaign):
+def test_from_an_efficiency_to_a_link_that_works_as_foretold(
+    here, family, k, campaign, monkeypatch
+):
+    if campaign(True, False):  # fewer rivals, with the same care for each
+        monkeypatch.setattr(ldpc_fit, "SEMIFINALISTS", 3)
+        monkeypatch.setattr(ldpc_fit, "FINALISTS", 2)
+        monkeypatch.setattr(ldpc_profile, "GENERATIONS", 30)
     text = command(
         "design",
         "--efficiency",

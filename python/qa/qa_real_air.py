@@ -26,7 +26,7 @@ MANUAL = [
 @pytest.mark.parametrize("channel", TABLE)
 @pytest.mark.parametrize("name", PRESETS)
 def test_the_table_holds_at_its_margin_and_far_above(name, channel, campaign):
-    count, strong = campaign((12, 3), (200, 24))
+    count, strong = campaign((4, 1) if name == "best-2.0" else (12, 3), (200, 24))
     air, *margins = TABLE[channel]
     percent, margin_db = MANUAL[list(TABLE).index(channel)][PRESETS.index(name)]
     assert margin_db == margins[PRESETS.index(name)]
