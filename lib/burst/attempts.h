@@ -62,7 +62,7 @@ inline constexpr Attempt kAttempts[] = {
      [](const Conditions& c) { return !c.steady(); }},
     {"pilots-filtered", Filter::adaptive, Tracker::pilots, Effort::full,
      [](const Conditions& c) {
-         return !c.steady() || c.interference == Conditions::Interference::late;
+         return !c.steady() || c.fading || c.interference == Conditions::Interference::late;
      }},
     {"retrained", Filter::retrained, Tracker::per_survivor, Effort::full,
      [](const Conditions& c) { return !c.steady() && c.multipath; }, 4},

@@ -104,7 +104,7 @@ CarrierFit CarrierTest::fit(const Sample* correlations, const double* sent_phase
     const double walk = std::sqrt(d_walk.estimate(d_corrected.data(), symbols, phase_var).variance);
 
     const Likelihood walking = likelihood_of(nodes, walk);
-    if (steady.cost < walking.cost)
+    if (walk < kSteadyWalk || steady.cost < walking.cost)
         return {std::min(walk, kSteadyWalk), steady.index_error, steady.nominal_cost - steady.cost,
                 std::min(walk, kSteadyWalk)};
     double likeliest = walk, least = walking.cost;

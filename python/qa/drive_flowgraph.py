@@ -26,6 +26,8 @@ def working():
         return flowgraph.decoder.frames() >= 20 and flowgraph.decoder.failures() == 0
     if not hasattr(flowgraph, "rx"):
         return flowgraph.tx.sent() >= 3
+    if not hasattr(flowgraph, "monitor"):
+        return flowgraph.rx.packets() >= 2
     rates = flowgraph.monitor.widget.curves["code_rate"].getData()[1]
     return (
         rates is not None

@@ -137,7 +137,14 @@ def test_tx_sends_what_demod_reads(here, name, rates):
     assert "".join(row["bytes"] for row in found) == (PAYLOAD * 2 + b"end" + bytes(13)).hex()
     assert [row["frequency_offset"] for row in found] == pytest.approx([0] * 3, abs=5)
     assert "no beacon of 8 bytes" in command("demod", name, "--beacon", 8, *rates, status=1).stderr
-    command("demod", name, "--beacon", 16, "--inverted", *rates, status=1)
+
+
+def test_demod_takes_a_mirrored_spectrum(here):
+    sent = from_a_chip(specified(PAYLOAD), 8, np.random.default_rng(1), offset=0.2)
+    sent.conj().astype(np.complex64).tofile("a.cf32")
+    (found,) = command_json("demod", "a.cf32", "--beacon", 16, "--sps", 8, "--inverted")
+    assert found["bytes"] == PAYLOAD.hex()
+    assert found["frequency_offset"] == pytest.approx(-0.2 / 8, abs=1e-4)
 
 
 def test_refusals_name_their_cause(here):

@@ -77,8 +77,7 @@ def test_from_an_efficiency_to_a_link_that_works_as_foretold(
     here, family, k, campaign, monkeypatch
 ):
     if campaign(True, False):  # fewer rivals, with the same care for each
-        monkeypatch.setattr(ldpc_fit, "SEMIFINALISTS", 3)
-        monkeypatch.setattr(ldpc_fit, "FINALISTS", 2)
+        monkeypatch.setattr(ldpc_fit, "SEMIFINALISTS", 5)
         monkeypatch.setattr(ldpc_profile, "GENERATIONS", 30)
     text = command(
         "design",

@@ -44,10 +44,9 @@ def stretches_to_read(reopen: Reopen) -> tuple[int, list[Span]]:
     places whose spectrum is least usual. A usual one stands for a signal that is mostly there.
     """
     count, power = _block_spectra(reopen)
-    if count <= _MOST_WHOLE:
-        return count, [(0, count)] * any(piece.any() for piece in reopen())
-    if not (sound := power.any(axis=1)).any():
-        return count, []
+    whole = [(0, count)] * (count <= _MOST_WHOLE and any(piece.any() for piece in reopen()))
+    if count < _STRETCH // 4 or not (sound := power.any(axis=1)).any():
+        return count, whole
     block, levels = _FRAMES * _FRAME, np.log(power + 1e-9 * power.max())
     distance = np.abs(levels - np.median(levels, axis=0)).sum(axis=1)
     unusual = ndimage.uniform_filter1d(distance * sound, 3)
@@ -60,8 +59,9 @@ def stretches_to_read(reopen: Reopen) -> tuple[int, list[Span]]:
         unusual[max(first - _STRETCH // block // 4, 0) : first + _STRETCH // block] = 0
         return int(first)
 
-    firsts = next_unusual(), max(int(np.argmin(usual)) - 16, 0), next_unusual()
-    return count, [(first * block, first * block + _STRETCH) for first in firsts]
+    firsts = [next_unusual()]
+    firsts += [] if whole else [max(int(np.argmin(usual)) - 16, 0), next_unusual()]
+    return count, whole + [(first * block, first * block + _STRETCH) for first in firsts]
 
 
 def frequency_of(samples: np.ndarray) -> np.ndarray:

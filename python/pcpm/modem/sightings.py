@@ -74,22 +74,27 @@ def preset_width(name: str, fraction: float) -> float:
     return _bandwidth(preset(name, 4), fraction)
 
 
-def look_for_preset(
-    reopen: Reopen, start: int, name: str, sps: float, centre: float, hasty: bool = False
+def _look_from(
+    reopen: Reopen, start: int, link: Link, sps: float, centre: float, hasty: bool
 ) -> Sighting | None:
-    """`hasty` gives up unless a burst begins near `start`."""
-    link = preset(name, Rates(sps).modem_sps)
     samples = tried_part(reopen, start, link, sps)
     if hasty and not look_for(samples[: int(HASTY_SYMBOLS * sps)], link, sps, centre):
         return None
     return look_for(samples, link, sps, centre)
 
 
-def other_preset(reopen: Reopen, signals: list[Signal], sps: float) -> Sighting | None:
+def look_for_preset(
+    reopen: Reopen, start: int, name: str, sps: float, centre: float, hasty: bool
+) -> Sighting | None:
+    """`hasty` gives up unless a burst begins near `start`."""
+    return _look_from(reopen, start, preset(name, Rates(sps).modem_sps), sps, centre, hasty)
+
+
+def other_preset(reopen: Reopen, signals: list[Signal], sps: float, hasty: bool) -> Sighting | None:
     """Any preset's bursts, at the given symbol rate."""
     found = None
     for signal, name in product(signals[:MOST_DIAGNOSED], Link.preset_names()):
-        seen = look_for_preset(reopen, signal.strongest[0], name, sps, signal.centre)
+        seen = look_for_preset(reopen, signal.strongest[0], name, sps, signal.centre, hasty)
         if seen and seen.usable:
             return seen
         found = found or seen
@@ -101,12 +106,11 @@ def usual_width(link: Link) -> float:
     return 0.55 * _bandwidth(link, 0.99)
 
 
-def other_rate(reopen: Reopen, signal: Signal, link: Link) -> Sighting | None:
+def other_rate(reopen: Reopen, signal: Signal, link: Link, hasty: bool) -> Sighting | None:
     """The link's bursts at another whole number of samples a symbol."""
     likely = usual_width(link) / signal.width
     rates = range(max(2, round(0.6 * likely)), round(WIDEST_OVER_USUAL * likely) + 1)
     for sps in sorted(rates, key=lambda sps: abs(sps - likely))[:24]:
-        samples = tried_part(reopen, signal.strongest[0], link, sps)
-        if seen := look_for(samples, link, sps, signal.centre):
+        if seen := _look_from(reopen, signal.strongest[0], link, sps, signal.centre, hasty):
             return seen
     return None

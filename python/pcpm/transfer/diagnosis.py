@@ -37,13 +37,15 @@ def _measured(found: Survey, source: Input) -> str:
 
 def _what_is_there(search: BurstSearch, source: Input) -> str:
     signals = search.survey.signals
-    if seen := other_preset(search.reopen, signals, source.sps):
-        place = place_of(seen.offset, seen.mirrored, source)
-        return f"the preamble of {seen.link.name} was seen {place}; give --preset {seen.link.name}"
-    if signals and (seen := other_rate(search.reopen, signals[0], source.link)):
-        return (
-            f"its preamble was seen at {seen.sps:g} samples a symbol; give --sps or --baud for that"
-        )
+    for hasty in (True, False):  # a signal mostly begins with a preamble
+        if seen := other_preset(search.reopen, signals, source.sps, hasty):
+            place = place_of(seen.offset, seen.mirrored, source)
+            return (
+                f"the preamble of {seen.link.name} was seen {place}; give --preset {seen.link.name}"
+            )
+        if signals and (seen := other_rate(search.reopen, signals[0], source.link, hasty)):
+            cure = "give --sps or --baud for that"
+            return f"its preamble was seen at {seen.sps:g} samples a symbol; {cure}"
     return f"no preset's preamble was seen: {_measured(search.survey, source)}"
 
 
@@ -62,7 +64,9 @@ def why_nothing(
             "burst_rx gives such packets"
         )
     if counts["unsupported"] or counts["bad_payloads"]:
-        seen = other_preset(search.reopen, search.survey.signals, source.sps)
+        seen = other_preset(
+            search.reopen, search.survey.signals, source.sps, not counts["unsupported"]
+        )
         if seen and seen.usable and seen.link.name != link.name:
             return f"bursts of {seen.link.name} were found; give --preset {seen.link.name}"
     if counts["unsupported"]:

@@ -42,7 +42,7 @@ def read_packet(interface: io.FileIO, most_bytes: int) -> bytes:
     try:
         return interface.read(most_bytes)
     except OSError as fault:
-        if fault.errno == errno.EBADFD:
+        if fault.errno in (errno.EBADFD, errno.EFAULT):  # the second while it is going
             raise RuntimeError("the network interface was deleted, so the tunnel ends") from None
         raise
 
