@@ -75,7 +75,7 @@ Array<Out> encode_frames(const py::object& given, int k, int length, const Encod
 std::string describe(const py::object& code)
 {
     const auto& c = code.cast<const Code&>();
-    return text(std::string(py::str(code.get_type().attr("__name__"))), "(k=", c.k(),
+    return text(std::string(py::str(py::type::of(code).attr("__name__"))), "(k=", c.k(),
                 ", rate=", c.rate(), ")");
 }
 

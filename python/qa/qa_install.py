@@ -4,9 +4,12 @@
 import re
 import shutil
 import subprocess
+from pathlib import Path
 
 import pytest
 from support import BUILD, ROOT
+
+GNU_RADIOS_PROGRAMS = Path(shutil.which("gnuradio-config-info")).parent
 
 
 @pytest.fixture(scope="module")
@@ -27,7 +30,7 @@ def stranger(home, *arguments, status=0, **settings):
     result = subprocess.run(
         arguments,
         cwd=home,
-        env={"PATH": "/usr/bin:/bin", "HOME": str(home), **settings},
+        env={"PATH": f"{GNU_RADIOS_PROGRAMS}:/usr/bin:/bin", "HOME": str(home), **settings},
         capture_output=True,
         text=True,
     )
