@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // CodewordDecoder's stages estimate and correct.
 #include "burst/codeword_decoder.h"
+#include "estimate/phase_smoothing.h"
 
 namespace gr::pcpm {
 namespace {
@@ -118,20 +119,23 @@ bool CodewordDecoder::fades(const SampleView& input, const CodewordLayout& word,
 {
     // Sums over one symbol lose nothing to a carrier or a clock that has moved since the header.
     list_pilots(word);
-    double least = INFINITY, most = 0;
+    double least = INFINITY, most = 0, steps = 0;
     const int symbols = d_format.known_pilot_symbols();
     for (const ReferenceSegment& pilot : d_pilots) {
         const size_t count = symbols * d_sps;
         align(input, channel, pilot.first, symbols, grown(d_aligned, count));
         if (!channel.blanks.empty())
             fill_blanks(pilot.samples, count, d_aligned.data());
-        double power = 0;
-        for (size_t first = 0; first < count; first += d_sps)
-            power += power_of(inner_product(&d_aligned[first], pilot.samples + first, d_sps));
-        const double size = std::sqrt(power / symbols) / double(d_sps);
+        Sample* values = grown(d_unpinned, symbols);
+        correlate_symbols(d_aligned.data(), pilot.samples, symbols, int(d_sps), values);
+        const double size = std::sqrt(energy_of(values, symbols) / float(symbols));
         least = std::min(least, size), most = std::max(most, size);
+        for (int n = 1; n < symbols; ++n)
+            steps += power_of(values[n] - values[n - 1]);
     }
-    const double deviation = std::sqrt(channel.noise_var() / double(2 * d_sps * symbols));
+    // The header's own measure of the noise would include a fade within it.
+    const double variance = steps / double(2 * (symbols - 1) * d_pilots.size());
+    const double deviation = std::sqrt(variance / (2 * symbols));
     return most - least > kFadeShare * most + kFadeDeviations * deviation;
 }
 

@@ -113,7 +113,7 @@ DecodeStatus BurstDecoder::attempt_word(const SampleView& input, const CodewordL
     if (Conditions& conditions = d_channel.conditions;
         !std::exchange(d_looked_for_fades, true) && !conditions.fading) {
         conditions.fading = d_words.fades(samples.equalised, word, d_trial);
-        if (conditions.fading && !attempt.applies(conditions))
+        if (conditions.fading)
             return {};
     }
     d_trial.fading = d_channel.conditions.fading;
@@ -160,11 +160,14 @@ const Attempt* BurstDecoder::decode_word(const SampleView& input, const Codeword
 {
     d_words.effort().begin_word();
     d_looked_for_fades = false;
+    const bool faded_before = d_channel.conditions.fading;
     for (const Attempt& attempt : kAttempts)
         for (int time = 0; time < attempt.times && attempt.applies(d_channel.conditions) &&
                            !d_words.effort().spent();
              ++time) {
             const DecodeStatus status = attempt_word(input, word, attempt, burst, monitored);
+            if (d_channel.conditions.fading != faded_before) // other attempts apply now
+                return decode_word(input, word, burst, monitored);
             burst.iterations = std::max(burst.iterations, status.iterations);
             if (status.iterations > 0)
                 burst.esn0_db = d_trial.esn0_db();
