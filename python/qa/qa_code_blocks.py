@@ -106,9 +106,13 @@ def test_gr_fecs_packed_blocks_are_right_or_loud(k, rate, size):
     flowgraph.msg_connect(encoder, "out", channel, "in")
     flowgraph.msg_connect(decoder, "out", sink, "in")
     post(encoder, "in", pdu_of(packet))
-    if 8 * size == k and code.n % 8 == 0:
+    refusal = None
+    try:
         Run(flowgraph).until(lambda: got)
-        assert got == [packet]
+    except RuntimeError as fault:
+        refusal = str(fault)
+    if refusal:  # later GNU Radios pad a word to whole bytes, and then carry it
+        assert f"takes exactly {k}" in refusal
+        assert 8 * size != k or code.n % 8
     else:
-        with pytest.raises(RuntimeError, match=f"takes exactly {k}"):
-            Run(flowgraph).until(lambda: got)
+        assert (8 * size, got) == (k, [packet])

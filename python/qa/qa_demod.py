@@ -25,6 +25,7 @@ from support import (
     noisy,
     random_bits,
     refusal,
+    skip_without_uhds_bridge,
     started,
 )
 
@@ -208,6 +209,7 @@ def test_frames_arrive_as_lines_while_the_pipe_is_open():
 )
 def test_frames_from_a_radio(here):
     burst_in_noise(plain(hdlc(PACKETS, True)), 0.5, 10, 25).tofile("air.cf32")
+    skip_without_uhds_bridge()
     device = "--device", "type=soapy,driver=pcpmloop,noise=0.01,replay=air.cf32", "--freq", "915M"
     arguments = (
         "demod",

@@ -12,7 +12,16 @@ import pytest
 import yaml
 from commands import grcc
 from gnuradio import gr, pcpm
-from support import BUILD, DEADLINE, ROOT, burst, command, command_json, started
+from support import (
+    BUILD,
+    DEADLINE,
+    ROOT,
+    burst,
+    command,
+    command_json,
+    skip_without_uhds_bridge,
+    started,
+)
 
 FLOWGRAPHS = sorted([*ROOT.glob("examples/*.grc"), *ROOT.glob("apps/*.grc")])
 #: Those in folders end by themselves. One needs another module.
@@ -90,6 +99,8 @@ def test_example_with_a_window_or_a_radio(compiled, display, here, name):
     radio = name.startswith("usrp")
     if radio and not (BUILD / "soapy/libloopback_radio.so").exists():
         pytest.skip("SoapySDR's headers are not installed")
+    if radio:
+        skip_without_uhds_bridge()
     np.tile(burst(pcpm.Link.preset("p-rc-1.0"), b"hello"), 5 * (name == "usrp_rx")).tofile(
         "air.cf32"
     )
@@ -133,7 +144,9 @@ def test_the_canvas_is_tidy_and_no_example_warns(display, here, companion_home):
     )
     seen = json.loads((here / "canvas.json").read_text())
     for name, canvas in seen.items():
-        assert (canvas["warnings"], canvas["crossed"], canvas["overlapping"]) == ([], [], []), name
+        # GNU Radio 3.10.5 has no other throttle.
+        warnings = [each for each in canvas["warnings"] if "'throttle' is deprecated" not in each]
+        assert (warnings, canvas["crossed"], canvas["overlapping"]) == ([], [], []), name
         assert not any("..." in text for text in canvas["shown"]), name
     assert seen["pragmatic_live"]["shown"] == ["p-rc-1.0"]
 

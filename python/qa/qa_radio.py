@@ -10,14 +10,20 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio import pcpm
-from support import BUILD, DEADLINE, command, command_json, importing_from
+from support import BUILD, DEADLINE, command, command_json, importing_from, skip_without_uhds_bridge
 
 pytestmark = pytest.mark.skipif(
     not (BUILD / "soapy/libloopback_radio.so").exists(),
     reason="SoapySDR's headers are not installed",
 )
 UHD, SOAPY = "type=soapy,driver=pcpmloop,log=radio.log", "driver=pcpmloop,log=radio.log"
-both = pytest.mark.parametrize("device", [UHD, SOAPY], ids=["uhd", "soapy"])
+both = pytest.mark.parametrize("device", [UHD, SOAPY], ids=["uhd", "soapy"], indirect=True)
+
+
+@pytest.fixture
+def device(request):
+    skip_without_uhds_bridge(request.param)
+    return request.param
 
 
 @pytest.fixture(autouse=True)
@@ -98,6 +104,7 @@ def test_loopback_refuses_a_half_duplex_radio():
 
 
 def test_overflows_cost_only_the_bursts_that_they_hit():
+    skip_without_uhds_bridge()
     result = command(
         "loopback",
         "--device",
@@ -135,6 +142,7 @@ def test_a_file_out_of_one_radio_and_into_another(device, rates):
 
 
 def test_a_silent_radio_and_one_that_cannot_tune():
+    skip_without_uhds_bridge()
     assert (
         "no burst was found"
         in command(
@@ -344,6 +352,7 @@ assert tx.dropped() == 1
 
 
 def test_a_timed_pdu_leaves_whole_and_an_untimed_one_after_it_is_refused():
+    skip_without_uhds_bridge()
     subprocess.run(
         [sys.executable, "-c", ONE_TIMED_BURST],
         check=True,

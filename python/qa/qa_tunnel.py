@@ -9,7 +9,7 @@ import subprocess
 
 import numpy as np
 import pytest
-from support import BUILD, DEADLINE, PCPM, refusal, started, wait_until
+from support import BUILD, DEADLINE, PCPM, refusal, skip_without_uhds_bridge, started, wait_until
 from tunnel_rig import Rig, may_make_interfaces
 
 needs_root = pytest.mark.skipif(
@@ -63,6 +63,7 @@ def test_the_demo_starts_both_ends():
 )
 @pytest.mark.parametrize("device", ["type=soapy,driver=pcpmloop", "driver=pcpmloop"])
 def test_through_a_radio_that_hears_only_itself(here, device):
+    skip_without_uhds_bridge(device)
     radio = (
         "--device",
         f"{device},log=radio.log,record=air.cf32,noise=0.01",
@@ -134,6 +135,7 @@ def test_an_address_routes_to_the_far_end_and_deleting_the_interface_is_explaine
     ],
 )
 def test_an_end_that_could_not_listen_while_it_sends(here, device, rx_freq, said):
+    skip_without_uhds_bridge(device)
     radio = "--device", device, "--freq", "915M", "--rx-freq", rx_freq
     environment = os.environ | {"SOAPY_SDR_PLUGIN_PATH": str(BUILD / "soapy")}
     arguments = ["unshare", "--net", *PCPM, "tunnel", *radio]

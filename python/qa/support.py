@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pmt
+import pytest
 from commands import BUILD, PCPM, ROOT, command, command_json, refusal
 from gnuradio import blocks, gr, pcpm
 from gnuradio.pcpm.radio.plumbing import MessageSink, pdu_of, post, post_done
@@ -28,6 +29,14 @@ _SINKS = {
     4: (blocks.vector_sink_f, np.float32),
     8: (blocks.vector_sink_c, np.complex64),
 }
+
+
+def skip_without_uhds_bridge(device="type=soapy"):
+    """UHD reaches the simulated radio through SoapyUHD, which conda-forge lacks."""
+    prefix = Path(gr.prefix())
+    bridges = [*prefix.glob("lib*/uhd/modules/*oapy*"), *prefix.glob("lib/*/uhd/modules/*oapy*")]
+    if "type=soapy" in device and not bridges:
+        pytest.skip("SoapyUHD is not installed")
 
 
 def random_bits(shape, seed=0):
