@@ -145,7 +145,9 @@ def test_the_canvas_is_tidy_and_no_example_warns(display, here, companion_home):
     seen = json.loads((here / "canvas.json").read_text())
     for name, canvas in seen.items():
         # GNU Radio 3.10.5 has no other throttle.
-        warnings = [each for each in canvas["warnings"] if "'throttle' is deprecated" not in each]
+        warnings = [
+            each for each in canvas["warnings"] if not re.search("'throttle.*deprecated", each)
+        ]
         assert (warnings, canvas["crossed"], canvas["overlapping"]) == ([], [], []), name
         assert not any("..." in text for text in canvas["shown"]), name
     assert seen["pragmatic_live"]["shown"] == ["p-rc-1.0"]

@@ -26,10 +26,10 @@ HISTORY = 600  # updates
 RATE_WINDOW = 20  # updates over which the FER and the throughput are taken
 TRAJECTORY_SYMBOLS = 96
 TRENDS = {
-    "information": ("Information and code rate", "bit per coded bit"),
+    "information": ("Information and code rate", "bit/coded bit"),
     "snr_db": ("Signal to noise", "Es/N0 (dB)"),
     "frequency_offset": ("Frequency offset", "Hz"),
-    "fer": ("Frame error rate", "bad / found bursts"),
+    "fer": ("Frame error rate", "share lost"),
     "iterations": ("Decoder iterations", "per code word"),
     "throughput": ("Throughput", "kbit/s"),
 }
@@ -54,7 +54,7 @@ class MonitorView(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
         self.setMinimumSize(960, 560)
 
         top = canvas.addLayout(row=0, col=0)
-        spectrum = add_plot(top, "Spectrum and 99% band", "frequency (kHz)", "power density (dB)")
+        spectrum = add_plot(top, "Spectrum and 99% band", "frequency (kHz)", "density (dB)")
         self.band = add_band(spectrum)
         self.band.setRegion(
             np.array([-0.5e-3, 0.5e-3]) * bandwidth(link.cpm) * sample_rate / link.cpm.sps
@@ -67,13 +67,13 @@ class MonitorView(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
             "phase": add_plot(top, "Phase trajectory", "time (symbols)", "phase (turns)").plot(
                 pen=BLUE
             ),
-            "llr": add_plot(top, "Demodulator LLRs", "ln P(1)/P(0)", "share of bits (%)").plot(
+            "llr": add_plot(top, "Demodulator LLRs", "ln P(1)/P(0)", "% of bits").plot(
                 pen=BLUE, fillLevel=0, brush=(31, 119, 180, 70)
             ),
         }
         self.curves["response"].getViewBox().setYRange(-15, 8)
         rows = [canvas.addLayout(row=row, col=0) for row in (1, 2)]
-        capacity = add_plot(rows[1], "Operating point (dot)", "Es/N0 (dB)", "capacity (bit/symbol)")
+        capacity = add_plot(rows[1], "Capacity, and this link (dot)", "Es/N0 (dB)", "bit/symbol")
         self.curves |= add_capacity_curves(capacity)
         self.curves["operating_point"] = capacity.plot(pen=None, symbol="o", symbolBrush=GREEN)
         gain = add_plot(rows[0], "Fading in the latest word", "share of the word", "gain (dB)")
