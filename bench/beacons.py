@@ -13,7 +13,7 @@ sys.path.insert(0, str(ROOT / "python/qa"))
 from beacon_air import CHIPS, MUST_DB, lost  # noqa: E402
 
 PACKETS = int(sys.argv[1]) if len(sys.argv) > 1 else 500
-STEP_DB = 0.4
+STEP_DB = 0.5
 #: By payload bytes, Eb/N0 in dB at 1% loss; docs/beacons.md says where each comes from.
 PEERS = {
     "Horus Binary v2 (measured)": {30: 11.7},
@@ -24,10 +24,11 @@ PEERS = {
 
 def threshold_db(size: int, chip: tuple[float, ...]) -> float:
     """Where 1% are lost, between two points on a logarithmic scale."""
-    level, beacon = MUST_DB[size] + chip[-1], pcpm.Beacon(size)
+    level, beacon = MUST_DB[size] + chip[-1] - STEP_DB, pcpm.Beacon(size)
+    count = PACKETS if size <= 16 else PACKETS // 2
     losses: dict[float, float] = {}
     while not min(losses.values(), default=1) <= 0.01 < max(losses.values(), default=0):
-        losses[level] = max(lost(beacon, level, PACKETS, chip), 0.5) / PACKETS
+        losses[level] = max(lost(beacon, level, count, chip), 0.5) / count
         level += STEP_DB if losses[level] > 0.01 else -STEP_DB
     around = sorted(list(losses.items())[-2:], reverse=True)
     return float(np.interp(-2, [np.log10(loss) for _, loss in around], [at for at, _ in around]))

@@ -153,7 +153,14 @@ std::optional<Header> BurstDecoder::decode_impaired_header(const SampleView& cle
     if (const std::optional<Header> header = decode_header(input, Tracker::gain, d_trial = channel);
         header || !strong)
         return header;
-    return decode_header(input, Tracker::per_survivor, d_trial = channel);
+    if (const std::optional<Header> header =
+            decode_header(input, Tracker::per_survivor, d_trial = channel);
+        header || !input.multipath)
+        return header;
+    const ReferenceSegment preamble = d_known.preamble();
+    d_trial = channel;
+    d_trial.latest_waveform.assign(preamble.samples, preamble.samples + preamble.symbols * d_sps);
+    return decode_header(input, Tracker::taps, d_trial);
 }
 
 /// \p source is the input that the payload will be read from, unless that proves to have multipath.

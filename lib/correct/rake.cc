@@ -9,7 +9,7 @@ namespace {
 constexpr int kSpectrumSymbols = 64;
 constexpr size_t kNoiseSymbols = 12; // to each side
 /// The taps and the belief are never exact, so no symbol's likeliest error gets a larger LLR.
-constexpr float kMostLlr = 16;
+constexpr float kMostLlr = 9;
 constexpr float kCaution = 1.25f; // a belief that was fitted to the noise hides some of it
 
 } // namespace

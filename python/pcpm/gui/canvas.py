@@ -23,7 +23,7 @@ def make_canvas() -> Any:
 
 def add_plot(layout: Any, title: str, x_label: str, y_label: str) -> Any:
     plot = layout.addPlot()
-    plot.setTitle(title, color="k", size="10pt")
+    plot.setTitle(title, color="k", size="9pt")
     plot.hideButtons()
     plot.showGrid(x=True, y=True, alpha=0.15)
     for side, label in (("bottom", x_label), ("left", y_label)):
@@ -31,7 +31,8 @@ def add_plot(layout: Any, title: str, x_label: str, y_label: str) -> Any:
         axis.setPen(GREY)
         axis.setTextPen(GREY)
         axis.enableAutoSIPrefix(False)
-        axis.setLabel(label)
+        axis.setLabel(label, **{"font-size": "8pt"})
+        axis.setTickFont(pg.QtGui.QFont("", 8))
     return plot
 
 

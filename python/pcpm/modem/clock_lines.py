@@ -72,7 +72,7 @@ def _lines_between(phases: np.ndarray, low: float, high: float, width: float) ->
         below, top, above = np.sqrt(ratios[:, k].clip(1e-9) @ coherence[:, k - 1 : k + 2])
         between = np.clip((above - below) / (top + max(above, below)) * 0.7, -0.5, 0.5)
         rate = (rates.start + 2 * first + k + between) / length
-        return ClockLine(evidence[k], rate, np.argmax(coherence[:, k]) * length / 4)
+        return ClockLine(evidence[k], rate, int(np.argmax(coherence[:, k])) * length / 4)
 
     peaks = 1 + np.flatnonzero(evidence[1:-1] > np.maximum(evidence[:-2], evidence[2:]).clip(1))
     return [line_at(k) for k in peaks[np.argsort(-evidence[peaks])[:4]]]
