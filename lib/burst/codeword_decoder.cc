@@ -27,7 +27,7 @@ constexpr int kMostGridPasses = 10;
 /// Rounds of cancelling before the first pass, while the phase slips in more than so many runs.
 constexpr int kMostEarlyRounds = 3, kFewSlips = 2;
 
-/// The gain tracker looks again from this pass on; earlier priors mislead it.
+/// The trackers of fades look again from this pass on; earlier priors mislead them.
 constexpr int kLeastPassForPriors = 2;
 
 /// With a smaller share of its checks unsettled, a word needs another pass but no better track.
@@ -190,10 +190,9 @@ DecodeStatus CodewordDecoder::iterate(Job& job, Burst* monitored)
         if (single && d_grid.slips_matter() &&
             d_tracker.slipped_symbols() > kMostSlippedShare * job.word.data)
             return false;
-        if (job.tracker == Tracker::gain && refines && pass.number >= kLeastPassForPriors) {
-            d_gain_tracker.track_again(job.input.equalised, d_pinned_pilots, pass.prior,
-                                       job.channel);
-            correct(job);
+        if ((job.tracker == Tracker::gain || job.tracker == Tracker::taps) && refines &&
+            pass.number >= kLeastPassForPriors) {
+            track_again(job, pass.prior);
             load(job, !is_due(pass.number));
         }
         refines = is_due(pass.number) && (job.impaired() || pass.number > 2 ||

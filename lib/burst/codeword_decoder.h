@@ -97,6 +97,7 @@ private:
     bool track(const Job& job);
     void track_gain(const Job& job);
     void track_taps(const Job& job);
+    void track_again(Job& job, const float* priors);
     void correct(Job& job);
     void align_word(const Job& job, const SampleView& input, int margin,
                     std::vector<Sample>& out) const;

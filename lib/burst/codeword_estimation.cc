@@ -102,6 +102,16 @@ void CodewordDecoder::track_taps(const Job& job)
     d_last_pilot_seen = false; // it does not look
 }
 
+/// Follows the fades anew, guided by the decoder's \p priors, and corrects for them.
+void CodewordDecoder::track_again(Job& job, const float* priors)
+{
+    if (job.tracker == Tracker::gain)
+        d_gain_tracker.track_again(job.input.equalised, d_pinned_pilots, priors, job.channel);
+    else
+        d_tap_tracker.track(job.input.plain, d_pinned_pilots, job.channel, priors);
+    correct(job);
+}
+
 /// Leaves the word in d_aligned, as the demodulator expects it.
 void CodewordDecoder::correct(Job& job)
 {

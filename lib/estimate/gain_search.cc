@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "estimate/gain_search.h"
+#include "model/label_costs.h"
 
 #include <array>
 #include <utility>
@@ -10,7 +11,6 @@ namespace {
 constexpr size_t kMostSurvivors = 48;
 /// Nats behind the best. A path that was dropped is taken to be that far behind.
 constexpr float kBeam = 20;
-constexpr float kMostPrior = 10; // a decoder that has not converged is surer than it should be
 
 } // namespace
 
@@ -21,14 +21,10 @@ void GainSearch::extend(const Run& run, const GainFilter& filter, size_t n)
     const int tilt = t.rotation(0, run.first_symbol + int64_t(n));
     const Sample* samples = run.samples + n * sps;
     const float scale = 1 / (float(sps) * std::max(run.heard[n], 1e-3f));
-    std::array<float, 16> label_costs{};
     const int m = t.params.m;
-    for (int label = 0; run.priors && label < t.M; ++label)
-        for (int bit = 0; bit < m; ++bit)
-            if (label >> (m - 1 - bit) & 1)
-                label_costs[label] -=
-                    run.variance *
-                    std::clamp(run.priors[(n - run.first) * m + bit], -kMostPrior, kMostPrior);
+    const LabelCosts label_costs =
+        run.priors ? label_costs_of(run.priors + (n - run.first) * m, m, run.variance)
+                   : LabelCosts{};
     ++d_step;
     d_next.clear();
     for (const Survivor& from : d_now) {

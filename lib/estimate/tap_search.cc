@@ -30,7 +30,8 @@ int leading_tap(const FadingTaps& taps)
 TapSearch::TapSearch(const Cpm& cpm) : d_cpm(cpm) {}
 
 /// \p received points at the new symbol's first half, as a tap without delay sees it.
-void TapSearch::branch_out(const FadingTaps& taps, const Sample* received, int symbol_number)
+void TapSearch::branch_out(const FadingTaps& taps, const Sample* received, int symbol_number,
+                           const LabelCosts& label_costs)
 {
     const Trellis& t = d_cpm.trellis();
     const int lead = leading_tap(taps), histories = t.words / t.M,
@@ -51,10 +52,12 @@ void TapSearch::branch_out(const FadingTaps& taps, const Sample* received, int s
         for (int symbol = 0; symbol < t.M; ++symbol) {
             const int waveform = rotation * t.words + own.state % histories * t.M + symbol;
             const Sample a = d_halves[2 * size_t(waveform)], b = d_halves[2 * size_t(waveform) + 1];
-            const float cost =
+            const float error =
                 power_of(first - times(taps[lead], a) - times(ahead, b)) +
                 power_of(second - times(taps[lead + 1], a) - times(taps[lead] + kHeld * ahead, b));
-            d_branches.push_back({own.cost + std::fmin(cost, 1e6f), from, symbol, waveform});
+            d_branches.push_back(
+                {own.cost + std::fmin(error, 1e6f) + label_costs[t.label[own.state * t.M + symbol]],
+                 from, symbol, waveform});
         }
     }
 }
@@ -104,14 +107,19 @@ void TapSearch::detect(const Run& run, TapFilter& filter, Carrier& carrier, Samp
         for (; unturned < received + kTapReach + 2;
              phase = std::remainder(phase + frequency, float(2 * kPi)))
             *unturned++ *= std::polar(1.0f, -phase);
-        branch_out(filter.taps(), received, run.first_symbol + n);
+        const LabelCosts costs = run.priors ? label_costs_of(run.priors + size_t(n) * t.params.m,
+                                                             t.params.m, run.variance)
+                                            : LabelCosts{};
+        const float least = *std::min_element(costs.begin(), costs.end());
+        branch_out(filter.taps(), received, run.first_symbol + n, costs);
         keep_best();
         for (int i = kTapReach; i < kTapReach + 2 && 2 * n + 2 + i - kHistory >= -kTapReach; ++i)
             frequency +=
                 kCarrierLoopGain * filter.update(&d_now[0].sent[i], received[2 + i - kHistory]);
         const Sample* sent = &d_now[0].sent[kTapReach];
         power += (power_of(through(filter.taps(), sent)) - power) / kPowerSymbols;
-        error += (d_branches[0].cost - error) / std::min(kPowerSymbols, float(n + 1));
+        error += (std::fmax(d_branches[0].cost - least, 0.f) - error) /
+                 std::min(kPowerSymbols, float(n + 1));
         snrs[n] = float(n) < kPowerSymbols ? INFINITY : power / (error + 1e-12f);
     }
     for (int n = run.symbols - 1, link = d_now[0].link; n >= 0; --n, link = d_links[link].parent)

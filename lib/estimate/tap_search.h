@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "model/label_costs.h"
 #include "model/tap_filter.h"
 
 namespace gr::pcpm {
@@ -15,6 +16,8 @@ public:
         Sample* received;     ///< half symbols, with kTapReach more at each end
         const Sample* before; ///< the kHistory half symbols that were sent before
         int first_symbol, symbols, state;
+        const float* priors; ///< LLRs of the run's bits, or null
+        float variance;      ///< of the noise in a half symbol
     };
     static constexpr int kHistory = kFadingTaps + 3;
 
@@ -42,7 +45,8 @@ private:
         int parent, waveform;
     };
 
-    void branch_out(const FadingTaps& taps, const Sample* received, int symbol_number);
+    void branch_out(const FadingTaps& taps, const Sample* received, int symbol_number,
+                    const LabelCosts& label_costs);
     void keep_best();
 
     Cpm d_cpm;

@@ -49,7 +49,7 @@ float TapTracker::train(size_t first, size_t end)
 /// Where the pilot after it speaks against the decisions, they went wrong where the taps were
 /// weakest.
 void TapTracker::follow_run(const TrellisPilot& before, const TrellisPilot& after,
-                            TapSearch::Carrier& carrier)
+                            const float* priors, TapSearch::Carrier& carrier)
 {
     const ReferenceSegment& known = after.known;
     const size_t first = before.known.first + before.known.symbols - d_first,
@@ -59,7 +59,8 @@ void TapTracker::follow_run(const TrellisPilot& before, const TrellisPilot& afte
     const TapFilter at_start = d_filter;
     const float frequency = carrier.frequency;
     d_search.detect({&d_received[start], &d_halves[start - TapSearch::kHistory],
-                     d_first + int(first), int(end - first), before.state_after},
+                     d_first + int(first), int(end - first), before.state_after,
+                     priors ? priors + first * d_m : nullptr, d_variance},
                     d_filter, carrier, sent + first * d_sps, &d_snrs[first]);
 
     const Sample match = inner_product(known.samples, sent + pilot * d_sps, count) / float(count);
@@ -83,9 +84,22 @@ void TapTracker::follow_run(const TrellisPilot& before, const TrellisPilot& afte
     }
 }
 
-void TapTracker::track(const SampleView& input, const std::vector<TrellisPilot>& pilots,
-                       const ChannelEstimate& channel)
+/// By the median, which the stretches that were decided wrongly hardly move.
+float TapTracker::residual_variance() const
 {
+    const Rake::Word now = word();
+    std::vector<float> errors(now.symbols);
+    for (size_t n = 0; n < now.symbols; ++n)
+        errors[n] = power_of(now.received[2 * n] - through(now.taps[n], now.halves + 2 * n));
+    const auto median = errors.begin() + int64_t(errors.size() / 2);
+    std::nth_element(errors.begin(), median, errors.end());
+    return *median / std::log(2.0f); // the errors' powers are exponentially distributed
+}
+
+void TapTracker::track(const SampleView& input, const std::vector<TrellisPilot>& pilots,
+                       const ChannelEstimate& channel, const float* priors)
+{
+    d_variance = priors ? residual_variance() : 0;
     const ReferenceSegment &before = pilots.front().known, &last = pilots.back().known;
     d_first = before.first + before.symbols;
     load(input, before, last.first + last.symbols - d_first, channel);
@@ -98,7 +112,7 @@ void TapTracker::track(const SampleView& input, const std::vector<TrellisPilot>&
     }
     TapSearch::Carrier carrier{&d_received[2 * d_trained]};
     for (size_t i = 1; i < pilots.size(); ++i)
-        follow_run(pilots[i - 1], pilots[i], carrier);
+        follow_run(pilots[i - 1], pilots[i], priors, carrier);
     smooth();
 }
 

@@ -11,20 +11,22 @@ namespace gr::pcpm {
 ///
 /// The known symbols before the word train a TapFilter, TapSearch decides the word with it, and the
 /// pilots correct its cycle slips, or train it anew where it has lost the signal. The filter then
-/// runs over those decisions in both directions.
+/// runs over those decisions in both directions. A decoder's beliefs can guide a later search.
 ///
 /// Range: paths within 3 symbols of the first timing, with a Doppler of up to 0.1% of the symbol
 /// rate.
 class TapTracker
 {
 public:
-    explicit TapTracker(const Cpm& cpm) : d_sps(cpm.sps()), d_steps(cpm.params().p), d_search(cpm)
+    explicit TapTracker(const Cpm& cpm)
+        : d_sps(cpm.sps()), d_m(cpm.m()), d_steps(cpm.params().p), d_search(cpm)
     {
     }
 
-    /// The word lies between the first of the \p pilots and the last.
+    /// The word lies between the first of the \p pilots and the last. \p priors are a
+    /// decoder's LLRs for its bits, after an earlier call.
     void track(const SampleView& input, const std::vector<TrellisPilot>& pilots,
-               const ChannelEstimate& channel);
+               const ChannelEstimate& channel, const float* priors = nullptr);
     /// Again, from the posterior \p mean of the word's waveform.
     void refine(const Sample* mean);
     /// Leaves in the \p channel what the next word needs.
@@ -40,13 +42,15 @@ private:
     void load(const SampleView& input, const ReferenceSegment& before, int symbols,
               const ChannelEstimate& channel);
     float train(size_t first, size_t end);
-    void follow_run(const TrellisPilot& before, const TrellisPilot& after,
+    void follow_run(const TrellisPilot& before, const TrellisPilot& after, const float* priors,
                     TapSearch::Carrier& carrier);
+    float residual_variance() const;
     void smooth();
 
-    int d_sps, d_steps;
+    int d_sps, d_m, d_steps;
     int d_first = 0;      // of the word
     size_t d_trained = 0; // symbols before it
+    float d_variance = 0; // of the noise in a half symbol
     TapSearch d_search;
     TapFilter d_filter;
     std::vector<Sample> d_sent, d_aligned, d_received, d_halves; // from the first trained symbol on
