@@ -16,6 +16,8 @@ option(PCPM_SANITIZE "Build only the core and its tests, under ASan and UBSan" O
 if(PCPM_SANITIZE)
     add_compile_options(-fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
                         -D_GLIBCXX_ASSERTIONS)
+    # These checks of pointers take most of the time to compile, and ASan sees nearly all that they do.
+    add_compile_options(-fno-sanitize=null,alignment,pointer-overflow,object-size)
     add_link_options(-fsanitize=address,undefined)
 endif()
 

@@ -19,6 +19,9 @@ foreach(source ${core_sources})
     file(STRINGS ${source} kernel REGEX foreach_target)
     if(source MATCHES "/([a-z]+)/[a-z0-9_]+\\.cc$" AND NOT kernel)
         set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${CMAKE_MATCH_1})
+    elseif(kernel AND PCPM_SANITIZE AND CMAKE_CXX_COMPILER_ID STREQUAL GNU) # minutes quicker to compile
+        set_source_files_properties(${source} PROPERTIES
+            COMPILE_FLAGS --param=asan-instrumentation-with-call-threshold=0)
     endif()
 endforeach()
 # Each has its own kBlock, kWindow and the like.

@@ -24,7 +24,7 @@ enum class Visit { run_in, first, second };
 constexpr size_t kRunInSteps = 12;
 
 /// By turn, the bytes that each half of a row takes from itself, then those from the other half.
-alignas(64) constexpr auto kByteTurns = [] {
+[[maybe_unused]] alignas(64) constexpr auto kByteTurns = [] {
     std::array<std::array<int8_t, 2 * kColumns>, kColumns> turns{};
     for (int turn = 0; turn < kColumns; ++turn)
         for (int to = 0; to < kColumns; ++to) {

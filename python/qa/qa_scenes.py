@@ -58,6 +58,15 @@ def test_rx_gets_every_burst(seed):
 
 
 def test_inspect_tells_most_bauds(campaign):
-    count = campaign(10, 200)
+    count = campaign(6, 200)
     ratios = [inspected_baud(scenes.fsk_scene(seed)) or 0 for seed in range(count)]
-    assert np.sum(np.abs(np.subtract(ratios, 1)) >= 0.01) <= most_errors(count, 0.1, 0.98)
+    assert np.sum(np.abs(np.subtract(ratios, 1)) >= 0.01) <= most_errors(count, 0.05, 0.98)
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [41100, 41067, 41032, 41088, 41110],
+    ids=["c4fm", "manchester", "mostly one tone", "short wide bursts", "squelch"],
+)
+def test_inspect_tells_the_baud_of(seed):
+    assert inspected_baud(scenes.fsk_scene(seed)) == pytest.approx(1, abs=0.01)

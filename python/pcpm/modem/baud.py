@@ -13,7 +13,7 @@ from scipy import ndimage
 
 from .._core import FskStrength
 from ..recordings.recording import Recording
-from .clock_lines import ClockLine, clock_lines
+from .clock_lines import ClockLine, coherence_lines, crossing_lines
 from .foreign import Receiver
 from .waveforms import waveform
 
@@ -32,6 +32,7 @@ _CHANCE_SYMBOLS, _CHANCE_DB = 250, 3.0
 #: A clock line with so many nats is no chance, so its reading need not rule that out.
 _SURE_NATS, _LEAST_ODDS = 12.0, 2.0
 _LEAST_SHARE = 0.3  # of the best line's evidence; if that is not read, no far weaker one counts
+_LEAST_CROSSING_SHARE = 0.8
 _LEAST_TELLING, _CLOSE_DB = 0.03, 20.0
 _INEXACT = 1e-3  # a rate that is further off blurs the pulse
 
@@ -168,10 +169,10 @@ def _reads_better(faster: Reading, slower: Reading) -> bool:
     return faster.m == 1 and faster.snr_db > slower.snr_db + 1
 
 
-def read_baud(frequency: np.ndarray) -> Reading | None:
-    """None if no rate rebuilds it."""
-    lines = clock_lines(frequency)[:_MOST_LINES]
-    least = _LEAST_SHARE * lines[0].evidence if lines else 0
+def _first_reading(
+    frequency: np.ndarray, lines: list[ClockLine], least_share: float
+) -> tuple[Reading, ClockLine] | None:
+    least = least_share * lines[0].evidence if lines else 0
     for line in (line for line in lines if line.evidence > least):
         read = _reading_at(frequency, line)
         if not read or (line.evidence < _SURE_NATS and read.odds < _LEAST_ODDS):
@@ -188,7 +189,17 @@ def read_baud(frequency: np.ndarray) -> Reading | None:
         if double and double.evidence >= line.evidence:
             faster = _reading_at(frequency, double)
             if faster and _reads_better(faster, read):
-                return faster
+                return faster, double
         if read.telling >= _LEAST_TELLING * read.symbols:
-            return read
+            return read, line
     return None
+
+
+def read_baud(frequency: np.ndarray) -> Reading | None:
+    """None if no rate rebuilds it."""
+    found = _first_reading(frequency, coherence_lines(frequency)[:_MOST_LINES], _LEAST_SHARE)
+    if not found or found[1].evidence < _SURE_NATS:
+        lines = crossing_lines(frequency)[:_MOST_LINES]
+        if lines and lines[0].evidence > (3 * found[1].evidence if found else 0):
+            found = _first_reading(frequency, lines, _LEAST_CROSSING_SHARE) or found
+    return found[0] if found else None

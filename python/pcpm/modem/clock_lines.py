@@ -1,17 +1,21 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Proposes symbol rates for FSK, from its instantaneous frequency, by cyclic spectral coherence.
+"""Proposes symbol rates for FSK from its instantaneous frequency, in two ways.
 
-The spectrum of pulse-amplitude modulation mirrors itself about half the symbol rate, whatever the
-data are. So X(f) X(r - f) has one phase for all f if r is that rate, or a multiple. Only the phases
-are taken, so a preamble's few strong lines count no more than any other bins.
+Cyclic spectral coherence: the spectrum of pulse-amplitude modulation mirrors itself about half the
+symbol rate, whatever the data are. So X(f) X(r - f) has one phase for all f if r is that rate, or a
+multiple. Only the phases are taken, so a preamble's few strong lines count no more than other bins.
+
+Zero crossings: they lie near whole multiples of the symbol period, even where the pulse has too
+little excess bandwidth for coherence. But data that repeats has lines of its own in them.
 """
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
+from scipy import fft, ndimage
 
 from .filters import doubled, halved
 
@@ -27,6 +31,7 @@ _APART, _EXACT, _MOST_HARMONIC = 0.025, 0.008, 8
 _LEAST_TOOTH = 0.25  # of a comb's strongest
 #: Harmonics add to a line's evidence, up to so many times what that has beyond chance.
 _CHANCE_NATS, _MOST_GAIN = 2.0, 10.0
+_CROSSING_WINDOWS, _BASELINE_SAMPLES = (512, 2048), 81
 
 
 @dataclass(frozen=True)
@@ -53,6 +58,23 @@ def _phases(values: np.ndarray, length: int) -> np.ndarray:
     return np.asarray(spectra / np.sqrt(power + floor + np.float32(1e-30)))
 
 
+def _log_ratios(power: np.ndarray) -> np.ndarray:
+    """For a line against none, by window. Without one the power is exponential, with a mean of 1."""
+    lifted = np.log(_CHANCE / _LIFT) + power * (1 - 1 / _LIFT)
+    return np.asarray(np.logaddexp(np.log(1 - _CHANCE), lifted))
+
+
+def _peaks(power: np.ndarray, overlap: float) -> Iterator[tuple[float, float, int]]:
+    """Of the strongest lines: the evidence, the bin with its fraction, and the best window."""
+    ratios = _log_ratios(power)
+    evidence = ratios.sum(axis=0) / overlap
+    peaks = 1 + np.flatnonzero(evidence[1:-1] > np.maximum(evidence[:-2], evidence[2:]).clip(1))
+    for k in peaks[np.argsort(-evidence[peaks])[:4]]:
+        below, top, above = np.sqrt(ratios[:, k].clip(1e-9) @ power[:, k - 1 : k + 2])
+        between = np.clip((above - below) / (top + max(above, below)) * 0.7, -0.5, 0.5)
+        yield float(evidence[k]), float(k + between), int(np.argmax(power[:, k]))
+
+
 def _lines_between(phases: np.ndarray, low: float, high: float, width: float) -> list[ClockLine]:
     length = 4 * phases.shape[1]
     first, end = (int((low + high) / 4 * length * (1 + side * width)) for side in (-1, 1))
@@ -63,19 +85,46 @@ def _lines_between(phases: np.ndarray, low: float, high: float, width: float) ->
     # Each pair comes twice, and the taper makes neighbours alike. A click is coherent at any rate.
     coherence = np.abs(sums) ** 2 / (2.5 * np.convolve(weights**2, weights**2)[rates])
     coherence /= np.maximum(np.median(coherence, axis=1, keepdims=True) / 1.4, 1)
-    ratios = np.logaddexp(
-        np.log(1 - _CHANCE), np.log(_CHANCE / _LIFT) + coherence * (1 - 1 / _LIFT)
-    )
-    evidence = ratios.sum(axis=0) / 2  # the windows overlap
+    return [
+        ClockLine(evidence, (rates.start + 2 * first + k) / length, window * length / 4)
+        for evidence, k, window in _peaks(coherence, 2)
+    ]
 
-    def line_at(k: int) -> ClockLine:
-        below, top, above = np.sqrt(ratios[:, k].clip(1e-9) @ coherence[:, k - 1 : k + 2])
-        between = np.clip((above - below) / (top + max(above, below)) * 0.7, -0.5, 0.5)
-        rate = (rates.start + 2 * first + k + between) / length
-        return ClockLine(evidence[k], rate, int(np.argmax(coherence[:, k])) * length / 4)
 
-    peaks = 1 + np.flatnonzero(evidence[1:-1] > np.maximum(evidence[:-2], evidence[2:]).clip(1))
-    return [line_at(k) for k in peaks[np.argsort(-evidence[peaks])[:4]]]
+def _by_coherence(values: np.ndarray) -> Iterator[ClockLine]:
+    edges = _LOWEST * 2 ** (np.arange(_PARTS + 1) / _PARTS)
+    for length in (each for each in _WINDOWS if each <= 2 * values.size):
+        phases = _phases(values, length)
+        for (low, high), width in product(pairwise(edges), _WIDTHS):
+            yield from _lines_between(phases, low, high, width)
+
+
+def _crossings(values: np.ndarray) -> np.ndarray:
+    """An impulse wherever they pass the middle of their range, as large as their slope."""
+    smooth = ndimage.gaussian_filter1d(values, 0.8)
+    top = ndimage.maximum_filter1d(smooth, _BASELINE_SAMPLES)
+    bottom = ndimage.minimum_filter1d(smooth, _BASELINE_SAMPLES)
+    smooth -= ndimage.uniform_filter1d((top + bottom) / 2, _BASELINE_SAMPLES)
+    at = np.flatnonzero((smooth[1:] > 0) != (smooth[:-1] > 0))
+    impulses = np.zeros_like(smooth)
+    impulses[at] += np.abs(smooth[at + 1])
+    impulses[at + 1] += np.abs(smooth[at])
+    return impulses
+
+
+def _by_crossings(values: np.ndarray) -> Iterator[ClockLine]:
+    impulses = _crossings(values)
+    for length in (each for each in _CROSSING_WINDOWS if each <= 4 * values.size):
+        frames = sliding_window_view(np.pad(impulses, length // 2), length)[:: length // 2]
+        frames = frames * np.sqrt(np.hanning(length)).astype(np.float32)
+        size = 2 * length
+        first, end = int(0.96 * _LOWEST * size), int(2.08 * _LOWEST * size)
+        power = np.abs(fft.rfft(frames, size)) ** 2 + 1e-30
+        # The mean of an exponential's logarithm lies Euler's constant under that of its mean.
+        around = np.exp(ndimage.uniform_filter1d(np.log(power), length // 8) + np.euler_gamma)
+        floor = np.maximum(around, 0.5 * (frames**2).sum(axis=1, keepdims=True))
+        for evidence, k, window in _peaks((power / floor)[:, first:end], 1.4):
+            yield ClockLine(evidence, (first + k) / size, window * length / 2)
 
 
 def _liveliest(values: np.ndarray) -> int:
@@ -85,24 +134,19 @@ def _liveliest(values: np.ndarray) -> int:
     return 16 * int(np.argmax(changes[size:] - changes[:-size])) if changes.size > size else 0
 
 
-def _all_lines(frequency: np.ndarray) -> list[ClockLine]:
-    values, step, found = frequency.astype(np.float32), 1.0, []
-    edges = _LOWEST * 2 ** (np.arange(_PARTS + 1) / _PARTS)
+_Method = Callable[[np.ndarray], Iterator[ClockLine]]
+
+
+def _all_lines(frequency: np.ndarray, method: _Method) -> Iterator[ClockLine]:
+    values, step = frequency.astype(np.float32), 1.0
     octaves = [(doubled(values - np.median(values)), 0.5)]
     while values.size >= 160:
         octaves.append((values, step))
         values, step = halved(values), 2 * step
     for values, step in octaves:
         first = _liveliest(values)
-        for length in (each for each in _WINDOWS if each <= 2 * values.size):
-            phases = _phases(values[first : first + _MOST_SAMPLES], length)
-            found += [
-                ClockLine(float(line.evidence), line.rate / step, (first + line.sample) * step)
-                for low, high in pairwise(edges)
-                for width in _WIDTHS
-                for line in _lines_between(phases, low, high, width)
-            ]
-    return found
+        for line in method(values[first : first + _MOST_SAMPLES]):
+            yield ClockLine(line.evidence, line.rate / step, (first + line.sample) * step)
 
 
 def _missing_fundamentals(lines: list[ClockLine]) -> list[ClockLine]:
@@ -122,10 +166,10 @@ def _missing_fundamentals(lines: list[ClockLine]) -> list[ClockLine]:
     return []
 
 
-def clock_lines(frequency: np.ndarray) -> list[ClockLine]:
+def _ranked(found: Iterator[ClockLine]) -> list[ClockLine]:
     """The likeliest first. A line goes before its own harmonics."""
     lines: list[ClockLine] = []
-    for line in sorted(_all_lines(frequency), key=lambda line: -line.evidence):
+    for line in sorted(found, key=lambda line: -line.evidence):
         if line.rate < 0.505 and all(abs(line.rate / other.rate - 1) > _APART for other in lines):
             lines.append(line)
 
@@ -136,3 +180,11 @@ def clock_lines(frequency: np.ndarray) -> list[ClockLine]:
         return line.evidence + min(harmonics, max(line.evidence - _CHANCE_NATS, 0) * _MOST_GAIN)
 
     return sorted(lines, key=with_harmonics, reverse=True)
+
+
+def coherence_lines(frequency: np.ndarray) -> list[ClockLine]:
+    return _ranked(_all_lines(frequency, _by_coherence))
+
+
+def crossing_lines(frequency: np.ndarray) -> list[ClockLine]:
+    return _ranked(_all_lines(frequency, _by_crossings))

@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What is in a recording that nothing is known about."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -26,6 +25,8 @@ from .weak_baud import WeakReading, baud_candidates, best_reading, index_at
 #: this many of its symbol rates wide, and leaves narrower ones to the next.
 _SCALES, _LEAST_WIDTH = (4, 16, 64, 256), 0.9
 _MOST_SIGNALS = 8
+#: Of a narrow signal's power, what a wider one must show to be the same; its floor lies higher.
+_LEAST_EXPLAINED = 0.15
 #: The samples that are looked at have so many for each cycle of the signal's width, and are so few.
 _OVERSAMPLING, _MOST_SAMPLES = 6, 1 << 16
 #: Of a strong signal so many more are read, of which the gaps between its bursts are left out.
@@ -103,15 +104,20 @@ def _excerpt_of(reopen: Reopen, place: Signal) -> _Excerpt:
     )
 
 
-def _steady(samples: np.ndarray, width: float) -> np.ndarray:
+def _steady(samples: np.ndarray, width: float, ripple: float = _MOST_RIPPLE) -> np.ndarray:
     """Where the envelope is constant."""
     power, length = np.abs(samples).astype(float) ** 2, round(_STEADY_CYCLES / width)
     mean, square = (ndimage.uniform_filter1d(each, length) for each in (power, power**2))
-    steady = (square < (1 + _MOST_RIPPLE) * mean**2) & (mean > 1e-4 * mean.max())
+    steady = (square < (1 + ripple) * mean**2) & (mean > 1e-4 * mean.max())
     return np.asarray(ndimage.maximum_filter1d(steady, length * 3 // 4 + 1))
 
 
-def _bursts_of(reopen: Reopen, place: Signal, part: _Excerpt) -> np.ndarray:
+def _most_ripple(snr: float) -> float:
+    """With half as much again as noise alone makes."""
+    return _MOST_RIPPLE + 1.5 * (2 * snr + 1) / (snr + 1) ** 2
+
+
+def _bursts_of(reopen: Reopen, place: Signal, part: _Excerpt, ripple: float) -> np.ndarray:
     """Like `part.narrow`, but from all of a strong signal's times, and only where it is steady."""
     pieces, count = [], 0
     for raw in parts_of(reopen(), place.spans) if place.snr > _STRONG_SNR else ():
@@ -126,7 +132,7 @@ def _bursts_of(reopen: Reopen, place: Signal, part: _Excerpt) -> np.ndarray:
     if not pieces:
         return part.narrow
     samples = np.concatenate(pieces)
-    kept = samples[_steady(samples, place.width * part.ratio)]
+    kept = samples[_steady(samples, place.width * part.ratio, ripple)]
     return kept if kept.size * place.width * part.ratio > 2 * _STEADY_CYCLES else part.narrow
 
 
@@ -138,16 +144,16 @@ def _has_constant_envelope(part: _Excerpt) -> bool:
     ripple = np.median(
         (power.var(axis=1) / (means**2 + 1e-30))[means >= 0.3 * np.quantile(means, 0.9)]
     )
-    return bool(ripple < _MOST_RIPPLE + 1.5 * (2 * part.snr + 1) / (part.snr + 1) ** 2)
+    return bool(ripple < _most_ripple(part.snr))
 
 
 def _jumps_in_phase(part: _Excerpt) -> bool:
     """PSK without shaping has a constant envelope too, but rests on one frequency between jumps."""
     sizes = np.abs(part.samples)
-    frequency = frequency_of(part.samples[sizes > 0.5 * np.quantile(sizes, 0.7)])
+    frequency = frequency_of(part.samples[sizes > 0.5 * np.quantile(sizes, 0.9)])
     steps = np.abs(frequency - np.median(frequency))
     jumps = steps > 0.18  # cycles; a quarter turn, less noise
-    single = np.mean(jumps[1:] & jumps[:-1]) < 0.15 * jumps.mean()
+    single = np.mean(jumps[1:] & (steps[:-1] > 0.13)) < 0.15 * jumps.mean()
     return bool(0.004 < jumps.mean() < 0.3 and single and np.quantile(steps[~jumps], 0.8) < 0.05)
 
 
@@ -227,9 +233,10 @@ def _likelier(
 def _describe(reopen: Reopen, place: Signal) -> Finding:
     part = _excerpt_of(reopen, place)
     found = Finding(place.centre, part.width / part.ratio, place.spans)
-    bursts = _bursts_of(reopen, place, part)
+    constant = _has_constant_envelope(part)
+    bursts = _bursts_of(reopen, place, part, _most_ripple(part.snr) if constant else _MOST_RIPPLE)
     steady = bursts is not part.narrow and bursts.size > 0.3 * part.narrow.size
-    if bursts.size < 128 or not (steady or _has_constant_envelope(part)) or _jumps_in_phase(part):
+    if bursts.size < 128 or not (steady or constant) or _jumps_in_phase(part):
         return found
     strong, tones = read_audio(frequency_of(bursts))
     if strong and tones:
@@ -267,28 +274,46 @@ def _describe(reopen: Reopen, place: Signal) -> Finding:
     return _as_received(reopen, found, part.snr > _WEAK_SNR) if read else found
 
 
-def _places(reopen: Reopen) -> Iterator[Signal]:
-    """From wide to narrow, each once."""
+def _power_of(place: Signal) -> float:
+    return place.snr * place.width
+
+
+def _explains(wide: Signal, narrow: Signal) -> bool:
+    """As one of its tones. A band as wide as the recording may only be a blur of the narrow one."""
+    return _power_of(wide) > (_LEAST_EXPLAINED if wide.width < 0.8 else 1) * _power_of(narrow)
+
+
+def _comes_with(weak: Signal, strong: Signal) -> bool:
+    """Behind a squelch or an AGC, the noise comes and goes with a strong signal."""
+    shared = sum(max(min(b, d) - max(a, c), 0) for a, b in weak.spans for c, d in strong.spans)
+    faint = weak.snr < 2 and strong.snr > 100 and len(strong.spans) > 1
+    return faint and shared > 0.5 * sum(b - a for a, b in weak.spans)
+
+
+def _places(reopen: Reopen) -> list[Signal]:
+    """Each signal once, at the coarsest scale that shows most of its power."""
     taken: list[Signal] = []
     count = sum(piece.size for piece in reopen())
     scales = [sps for sps in _SCALES if 32 * sps < count or sps == _SCALES[0]]
     for sps in scales:
         for place in search(reopen, sps, _MOST_SIGNALS).signals:
-            new = not any(other.holds(place.centre, other.width) for other in taken)
+            around = [other for other in taken if other.holds(place.centre, other.width)]
+            new = not any(_explains(other, place) for other in around)
             if new and (place.width * sps > _LEAST_WIDTH or (sps == scales[-1] and not taken)):
-                taken.append(place)
-                yield place
+                taken = [other for other in taken if other not in around] + [place]
     if not taken and (samples := excerpt(reopen(), 0, _MOST_SAMPLES)).size > 128:
         # A signal that fills the band and the time leaves no floor to rise from.
         power = np.abs(samples) ** 2
         if 0 < power.var() < 0.3 * power.mean() ** 2:
-            yield Signal(0.0, 1.0, 2 * power.mean() ** 2 / power.var(), (0, count), ((0, count),))
+            snr = 2 * power.mean() ** 2 / power.var()
+            return [Signal(0.0, 1.0, snr, (0, count), ((0, count),))]
+    return [place for place in taken if not any(_comes_with(place, other) for other in taken)]
 
 
 def find_signals(reopen: Reopen) -> list[Finding]:
     """`reopen` gives a recording's I and Q from its start. The clearest signal is first."""
     reopen = without_dc(reopen, _SCALES[1])
-    places = sorted(_places(reopen), key=lambda place: -place.snr * place.width)[:_MOST_SIGNALS]
+    places = sorted(_places(reopen), key=_power_of, reverse=True)[:_MOST_SIGNALS]
     findings: list[Finding] = []
     for place in places:
         # The skirts and the tones of a signal that has been read are no others.
