@@ -19,11 +19,12 @@ foreach(source ${core_sources})
     file(STRINGS ${source} kernel REGEX foreach_target)
     if(source MATCHES "/([a-z]+)/[a-z0-9_]+\\.cc$" AND NOT kernel)
         set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${CMAKE_MATCH_1})
-    elseif(kernel AND PCPM_SANITIZE AND CMAKE_CXX_COMPILER_ID STREQUAL GNU) # minutes quicker to compile
-        set_source_files_properties(${source} PROPERTIES
-            COMPILE_FLAGS --param=asan-instrumentation-with-call-threshold=0)
     endif()
 endforeach()
+if(PCPM_SANITIZE AND CMAKE_CXX_COMPILER_ID STREQUAL GNU) # checks as calls are far quicker to compile
+    set_source_files_properties(cpm/demod_kernel.cc PROPERTIES
+        COMPILE_OPTIONS --param=asan-instrumentation-with-call-threshold=0)
+endif()
 # Each has its own kBlock, kWindow and the like.
 file(GLOB demodulators stream/*_demodulator.cc)
 set_source_files_properties(${demodulators} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)

@@ -41,7 +41,7 @@ void NoiseGate::copy_bins(const Sample* spectrum, int first, int count, Sample* 
 float NoiseGate::strongest_stretch()
 {
     d_inverse.execute();
-    const int length = d_inverse.outbuf_length() / kChunks;
+    const int length = d_inverse.inbuf_length() / kChunks;
     std::array<float, kChunks> powers{};
     float sum = 0, most = 0;
     for (int chunk = 0; chunk < kChunks; ++chunk) {

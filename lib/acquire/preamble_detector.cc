@@ -120,7 +120,7 @@ void PreambleDetector::restart(int64_t sample)
 
 void PreambleDetector::select_channel(int centre_bin)
 {
-    const int size = d_forward.outbuf_length();
+    const int size = d_forward.inbuf_length();
     const Sample* all = d_forward.get_outbuf();
     const auto copy = [&](int from, int count, int to) {
         from = wrap(from, size);

@@ -26,8 +26,8 @@ constexpr double kLeastKnownNats = 0.1;
 /// 0.2 dB.
 constexpr int kShortList = 32, kLongListBits = 1 << 18;
 /// A code word must explain the LLRs by so many nats more than its payload has. A random word's
-/// likelihood ratio has a mean of 1, so in noise any of them does that with a chance under e^-20.
-constexpr double kMarginNats = 20;
+/// likelihood ratio has a mean of 1, so in noise any of them does that with a chance under e^-18.
+constexpr double kMarginNats = 18;
 constexpr double kLongListShare = 0.92; // of those nats, that the short list's best word must have
 
 /// For a bit that is +1, against a random one.

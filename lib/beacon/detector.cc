@@ -9,11 +9,12 @@ namespace {
 constexpr int kSegment = BeaconFormat::kSegment, kKnown = BeaconFormat::kKnownInSegment,
               kNibbles = kKnown / 4;
 /// The known symbols' power in one segment and in two. A beacon at its threshold gives 14 and 24.
-constexpr float kLeastPower[] = {5, 9};
+constexpr float kLeastPower[] = {5, 10};
 /// With values of power 1 at an Es/N0 of -2 dB: the nats for their sum and for that of their
 /// squares, and what a segment of noise gives at best, which is taken off.
 constexpr float kSumWeight = 1.9f, kSquareWeight = 0.35, kSegmentNats = 37;
-constexpr float kLeastNats = 5;
+/// A weak beacon's nats spread widely, so each further segment lowers what they must reach.
+constexpr float kLeastNats = 5, kSpreadNats = 3.3f, kHopelessNats = 14;
 /// The likelihood's grid. A step of it from one cell to the next costs so many nats, and two steps
 /// four times that; this is a walk of 3.5 degrees a symbol.
 constexpr int kCellSymbols = 64, kPhases = 16;
@@ -102,7 +103,8 @@ float BeaconDetector::likelihood(int start, int segment, int bin) const
     }
     const float power = power_at(start, segment);
     const Sample* squares = &d_squares[start % 2][start / 2 + segment * kSegment];
-    std::array<float, kPhases + 4> nats{}; // a ring, with two more at each end
+    constexpr int ring = kPhases + 4; // two more at each end
+    std::array<float, ring> nats{};
     for (size_t cell = 0, first = 0; cell < sums.size(); ++cell, first += kCellSymbols) {
         const Sample sum = sums[cell] * (kSumWeight / std::sqrt(power));
         const Sample square =
@@ -129,7 +131,7 @@ void BeaconDetector::look_at(int start, int bin, int64_t first)
         drift = d_powers[kBins + bin + other][start] > d_powers[kBins + bin + drift][start] ? other
                                                                                             : drift;
     float nats = 0;
-    for (int segment = 0; segment < d_segments && nats > -kLeastNats; ++segment) {
+    for (int segment = 0; segment < d_segments && nats > -kHopelessNats; ++segment) {
         // Beyond two segments, the drift is known only to a bin.
         const int own = std::clamp(bin + segment * drift, 1, kBins - 2);
         float best = likelihood(start, segment, own);
@@ -137,7 +139,7 @@ void BeaconDetector::look_at(int start, int bin, int64_t first)
             best = std::max(best, likelihood(start, segment, own + aside));
         nats += best;
     }
-    if (nats > kLeastNats)
+    if (nats > kLeastNats - kSpreadNats * float(d_segments - 1))
         d_found.push_back(
             {first + start * kBeaconSps / 2, (bin + drift / 2.0 - kSide) / kSize, nats});
 }

@@ -44,7 +44,8 @@ private:
     static constexpr int kSide = int(kReach * kSize) + 2 * kMostDrift, kBins = 2 * kSide + 1;
     static constexpr int kStarts = 2 * BeaconFormat::kSegment; // in a block
     /// By start. The rest keeps rows from sharing the cache's sets.
-    using Row = std::array<float, kStarts + 16>;
+    struct alignas(64) Row : std::array<float, kStarts + 16> {
+    };
 
     Sample turn(int bin, int symbol) const { return d_turns[(bin - kSide) * symbol & (kSize - 1)]; }
     float power_at(int start, int segment) const;

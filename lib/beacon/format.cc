@@ -67,14 +67,14 @@ std::vector<Sample> BeaconFormat::modulate(const std::vector<uint8_t>& bytes, in
 
 std::optional<std::vector<uint8_t>> BeaconFormat::payload_of(const uint8_t* word) const
 {
-    std::vector<uint8_t> inputs(symbols() / 8), message;
+    std::vector<uint8_t> inputs(symbols() / 8), message(d_size + 3);
     for (int i = 0; i < symbols(); ++i)
         inputs[i / 8] |= word[i] << (7 - i % 8);
     pcpm_beacon_transform(inputs.data(), uint16_t(inputs.size()));
     for (int i = 0, count = 0; i < symbols(); ++i)
         if (d_information[i]) {
-            message.resize(count++ / 8 + 1);
-            message.back() = uint8_t(message.back() << 1 | (inputs[i / 8] >> (7 - i % 8) & 1));
+            uint8_t& byte = message[count++ / 8];
+            byte = uint8_t(byte << 1 | (inputs[i / 8] >> (7 - i % 8) & 1));
         }
     const uint32_t crc = message[d_size] << 16 | message[d_size + 1] << 8 | message[d_size + 2];
     message.resize(d_size);

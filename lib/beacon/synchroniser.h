@@ -49,7 +49,7 @@ private:
     std::vector<Sample> d_matched;
     std::vector<float> d_table, d_cycles;
     Detection d_detection;
-    Found d_found;
+    Found d_found{};
 };
 
 } // namespace gr::pcpm

@@ -16,21 +16,33 @@ void sum_weighted_rows(const WeightedRow* rows, int count, size_t length, const 
                        float* real, float* imag)
 {
     const hn::CappedTag<float, 16> d;
-    for (size_t i = 0; i < length; i += hn::Lanes(d)) {
-        auto rr = hn::Zero(d), ii = rr, ri = rr, ir = rr;
+    constexpr size_t vectors = 4; // their 8 sums hide the latency of a multiply-add
+    const size_t lanes = hn::Lanes(d);
+    for (size_t first = 0; first < length; first += vectors * lanes) {
+        hn::Vec<decltype(d)> x[vectors], y[vectors];
+#pragma GCC unroll 4
+        for (size_t v = 0; v < vectors; ++v)
+            x[v] = y[v] = hn::Zero(d);
         for (const WeightedRow* row = rows; row < rows + count; ++row) {
-            const auto x = hn::LoadU(d, row->real + i), y = hn::LoadU(d, row->imag + i);
             const auto c = hn::Set(d, row->factor.real()), s = hn::Set(d, row->factor.imag());
-            rr = hn::MulAdd(x, c, rr), ii = hn::MulAdd(y, s, ii);
-            ri = hn::MulAdd(x, s, ri), ir = hn::MulAdd(y, c, ir);
+#pragma GCC unroll 4
+            for (size_t v = 0; v < vectors; ++v) {
+                const auto a = hn::LoadU(d, row->real + first + v * lanes),
+                           b = hn::LoadU(d, row->imag + first + v * lanes);
+                x[v] = hn::NegMulAdd(b, s, hn::MulAdd(a, c, x[v]));
+                y[v] = hn::MulAdd(b, c, hn::MulAdd(a, s, y[v]));
+            }
         }
-        const auto x = hn::Sub(rr, ii), y = hn::Add(ri, ir);
-        if (scales) {
-            hn::StoreU(hn::Mul(hn::MulAdd(x, x, hn::Mul(y, y)), hn::LoadU(d, scales + i)), d,
-                       real + i);
-        } else {
-            hn::StoreU(x, d, real + i);
-            hn::StoreU(y, d, imag + i);
+#pragma GCC unroll 4
+        for (size_t v = 0; v < vectors; ++v) {
+            const size_t i = first + v * lanes;
+            if (scales) {
+                const auto power = hn::MulAdd(x[v], x[v], hn::Mul(y[v], y[v]));
+                hn::StoreU(hn::Mul(power, hn::LoadU(d, scales + i)), d, real + i);
+            } else {
+                hn::StoreU(x[v], d, real + i);
+                hn::StoreU(y[v], d, imag + i);
+            }
         }
     }
 }

@@ -11,7 +11,7 @@ struct WeightedRow {
     Sample factor;
 };
 
-/// \p length is a multiple of 16 in both.
+/// \p length is a multiple of 64 in both.
 void sum_rows(const WeightedRow* rows, int count, size_t length, float* real, float* imag);
 /// Of that sum, each value's power times its scale.
 void power_of_rows(const WeightedRow* rows, int count, size_t length, const float* scales,

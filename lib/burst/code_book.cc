@@ -4,12 +4,32 @@
 #include "burst/repeated_code.h"
 
 #include <algorithm>
+#include <deque>
+#include <mutex>
 
 namespace gr::pcpm {
+namespace {
+
+/// An interleaver can take half a second to build, so all threads and receivers share the latest.
+template <class Family>
+Code::sptr shared_code(int k, int n)
+{
+    constexpr size_t capacity = 8;
+    static std::mutex mutex;
+    static std::deque<Code::sptr> latest;
+    const std::lock_guard lock(mutex);
+    for (const Code::sptr& code : latest)
+        if (code->k() == k && code->n() == n)
+            return code;
+    latest.push_front(std::make_shared<Family>(k, double(k) / n));
+    latest.resize(std::min(latest.size(), capacity));
+    return latest.front();
+}
+
+} // namespace
 
 Code::sptr CodeBook::build(const CodewordLayout& word) const
 {
-    const double rate = double(word.k) / word.n;
     switch (word.family) {
     case CodeFamily::header:
         if (word.n == HeaderCode::kCodedBits)
@@ -20,9 +40,9 @@ Code::sptr CodeBook::build(const CodewordLayout& word) const
         return std::make_shared<RepeatedCode>(std::make_shared<ConvCode>(word.k, 0.5),
                                               word.n / (2 * word.k));
     case CodeFamily::sccc:
-        return std::make_shared<Sccc>(word.k, rate);
+        return shared_code<Sccc>(word.k, word.n);
     case CodeFamily::conv:
-        return std::make_shared<ConvCode>(word.k, rate);
+        return shared_code<ConvCode>(word.k, word.n);
     default:
         return d_own;
     }

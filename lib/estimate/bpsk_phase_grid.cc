@@ -44,7 +44,8 @@ float BpskPhaseGrid::moving_share(double walk)
 BpskPhaseGrid::Column BpskPhaseGrid::stepped(const Column& from, const Column& likelihoods,
                                              float moving, float& sum)
 {
-    std::array<float, kPoints + 2> ring{};
+    constexpr int with_ends = kPoints + 2;
+    std::array<float, with_ends> ring{};
     std::transform(from.begin(), from.end(), likelihoods.begin(), ring.begin() + 1,
                    std::multiplies<>());
     sum = std::accumulate(ring.begin(), ring.end(), 0.0f);

@@ -1,7 +1,25 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "frontend/fft.h"
 
+#include <csignal>
+#include <mutex>
+
 namespace gr::pcpm {
+namespace {
+
+/// Holds signals back from this thread while GNU Radio plans an FFT. It waits for a lock that all
+/// processes share, and fails for good if a signal interrupts that.
+class Planning
+{
+public:
+    Planning();
+    ~Planning();
+    Planning(const Planning&) = delete;
+    Planning& operator=(const Planning&) = delete;
+
+private:
+    sigset_t d_held_before{};
+};
 
 Planning::Planning()
 {
@@ -25,6 +43,57 @@ Planning::Planning()
 }
 
 Planning::~Planning() { pthread_sigmask(SIG_SETMASK, &d_held_before, nullptr); }
+
+template <bool Forward>
+struct SparePlans {
+    static constexpr size_t kMost = 32;
+    static constexpr int kLargest = 1 << 16; // so that they hold some MB at most
+
+    /// Never destroyed, since a receiver may outlive the static objects.
+    static SparePlans& all()
+    {
+        static auto* const spare = new SparePlans;
+        return *spare;
+    }
+
+    std::mutex mutex;
+    std::array<std::unique_ptr<fft::fft<Sample, Forward>>, kMost> plans; // the latest first
+};
+
+} // namespace
+
+template <bool Forward>
+Fft<Forward>::Fft(int size)
+{
+    auto& plans = SparePlans<Forward>::all().plans;
+    std::unique_lock lock(SparePlans<Forward>::all().mutex);
+    const auto spare = std::find_if(plans.begin(), plans.end(), [size](const auto& plan) {
+        return plan && plan->inbuf_length() == size;
+    });
+    if (spare != plans.end()) {
+        d_plan = std::move(*spare);
+        std::rotate(spare, spare + 1, plans.end());
+    } else {
+        lock.unlock();
+        const Planning planning;
+        d_plan = std::make_unique<fft::fft<Sample, Forward>>(size);
+    }
+    std::fill_n(get_inbuf(), size, Sample());
+}
+
+template <bool Forward>
+Fft<Forward>::~Fft()
+{
+    auto& [mutex, plans] = SparePlans<Forward>::all();
+    const std::lock_guard lock(mutex);
+    if (inbuf_length() <= SparePlans<Forward>::kLargest) {
+        std::rotate(plans.begin(), plans.end() - 1, plans.end());
+        std::swap(plans[0], d_plan);
+    }
+}
+
+template class Fft<true>;
+template class Fft<false>;
 
 int fast_fft_size(int least)
 {

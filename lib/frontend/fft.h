@@ -5,30 +5,29 @@
 #include <gnuradio/fft/fft.h>
 #include <gnuradio/pcpm/cpm.h>
 
-#include <csignal>
+#include <memory>
 
 namespace gr::pcpm {
 
-/// Holds signals back from this thread while GNU Radio plans an FFT. It waits for a lock that all
-/// processes share, and fails for good if a signal interrupts that.
-class Planning
+/// GNU Radio's FFT. That reads and writes its wisdom file for every plan, which takes milliseconds,
+/// so the plans of destroyed objects are kept for the next ones.
+template <bool Forward>
+class Fft
 {
 public:
     /// \throws std::runtime_error if GNU Radio cannot plan here
-    Planning();
-    ~Planning();
-    Planning(const Planning&) = delete;
-    Planning& operator=(const Planning&) = delete;
+    explicit Fft(int size);
+    ~Fft();
+    Fft(const Fft&) = delete;
+    Fft& operator=(const Fft&) = delete;
+
+    int inbuf_length() const { return d_plan->inbuf_length(); }
+    Sample* get_inbuf() { return d_plan->get_inbuf(); }
+    Sample* get_outbuf() { return d_plan->get_outbuf(); }
+    void execute() { d_plan->execute(); }
 
 private:
-    sigset_t d_held_before{};
-};
-
-template <bool Forward>
-class Fft : public fft::fft<Sample, Forward>
-{
-public:
-    explicit Fft(int size, const Planning& = Planning()) : fft::fft<Sample, Forward>(size) {}
+    std::unique_ptr<fft::fft<Sample, Forward>> d_plan;
 };
 using ForwardFft = Fft<true>;
 using InverseFft = Fft<false>;

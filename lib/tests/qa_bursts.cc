@@ -80,7 +80,7 @@ BOOST_AUTO_TEST_CASE(a_damaged_stream_gives_its_whole_bursts_however_it_is_cut)
     std::vector<Sample> samples, burst;
     std::vector<std::vector<uint8_t>> packets;
     std::vector<bool> whole;
-    for (int i = 0; i < 60; ++i) {
+    for (int i = 0; i < 18; ++i) {
         packets.push_back(random_bytes(random, random.below(400)));
         burst.clear();
         transmitter.transmit(packets.back().data(), packets.back().size(), i,

@@ -38,7 +38,7 @@ BOOST_AUTO_TEST_CASE(every_demodulator_outlives_junk)
         for (size_t i = 0; options.audio && i + 1 < sent.size(); ++i)
             sent[i] = 3 * std::arg(sent[i + 1] * std::conj(sent[i]));
         const std::vector<Sample> samples = behind_junk(sent);
-        on_every_target([&, &cpm = cpm, &options = options] {
+        const auto check = [&, &cpm = cpm, &options = options] {
             std::vector<float> llr;
             StreamReceiver receiver(
                 cpm, options, false, [&llr, m = cpm.m()](const SoftBits& piece) {
@@ -51,7 +51,9 @@ BOOST_AUTO_TEST_CASE(every_demodulator_outlives_junk)
             BOOST_TEST(
                 (std::search(llr.begin(), llr.end(), bits.end() - 1100, bits.end() - 100,
                              [](float x, uint8_t bit) { return (x > 0) == bit; }) != llr.end()));
-        });
+        };
+        // The others run the general kernel, which takes minutes on narrow targets under ASan.
+        cpm.plain() ? on_every_target(check) : check();
     }
 }
 

@@ -92,7 +92,7 @@ def test_noise_and_other_fsk_give_no_packet(campaign):
     pieces = campaign(4, 2000)
     for _ in range(pieces):
         assert receiver.push(noisy(np.zeros(200_000), 0, 4, rng)) == []
-    assert receiver.attempts / (pieces * 50_000) * np.exp(-20) < 1e-9  # false packets a symbol
+    assert receiver.attempts / (pieces * 50_000) * np.exp(-18) < 1e-9  # false packets a symbol
     for levels in (rng.choice([-1.0, 1.0], 5000), np.tile([-1.0, 1.0], 2500), np.ones(5000)):
         for h in (0.5, 1):
             assert receiver.push(noisy(gfsk(levels, h, 4, rng), 20, 4, rng)) == []

@@ -59,7 +59,7 @@ def _phases(values: np.ndarray, length: int) -> np.ndarray:
 
 
 def _log_ratios(power: np.ndarray) -> np.ndarray:
-    """For a line against none, by window. Without one the power is exponential, with a mean of 1."""
+    """For a line against none. Without one the power is exponential, with a mean of 1."""
     lifted = np.log(_CHANCE / _LIFT) + power * (1 - 1 / _LIFT)
     return np.asarray(np.logaddexp(np.log(1 - _CHANCE), lifted))
 
