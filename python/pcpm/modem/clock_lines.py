@@ -128,10 +128,11 @@ def _by_crossings(values: np.ndarray) -> Iterator[ClockLine]:
 
 
 def _liveliest(values: np.ndarray) -> int:
-    """Where a stretch of _MOST_SAMPLES starts that is not all silence."""
+    """Where the first stretch of _MOST_SAMPLES starts that has about the least silence."""
     changes = np.r_[0, np.cumsum(np.diff(values[::16]) != 0)]
     size = _MOST_SAMPLES // 16
-    return 16 * int(np.argmax(changes[size:] - changes[:-size])) if changes.size > size else 0
+    counts = changes[size:] - changes[:-size]
+    return 16 * int(np.argmax(counts >= 0.9 * counts.max())) if changes.size > size else 0
 
 
 _Method = Callable[[np.ndarray], Iterator[ClockLine]]
