@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The little that the search and inspect need of scipy.signal, whose import takes half a second."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
@@ -9,11 +11,18 @@ _HALF_BAND = (np.sinc(np.arange(-20, 21) / 2) * np.kaiser(41, 5)).astype(np.floa
 _HALF_BAND /= _HALF_BAND.sum()
 
 
+@lru_cache(maxsize=8)
+def _hann(size: int) -> np.ndarray:
+    return (np.hanning(size + 1)[:-1] / np.sqrt(0.375 * size)).astype(np.float32)
+
+
+def windowed_spectra(frames: np.ndarray) -> np.ndarray:
+    """Of each row under Hann's window, scaled so that their squares are a two-sided density."""
+    return np.asarray(fft.fft(frames * _hann(frames.shape[-1]), overwrite_x=True))
+
+
 def periodograms(frames: np.ndarray) -> np.ndarray:
-    """The two-sided density of each row, under Hann's window."""
-    size = frames.shape[-1]
-    window = (np.hanning(size + 1)[:-1] / np.sqrt(0.375 * size)).astype(np.float32)
-    spectra = fft.fft(frames * window)
+    spectra = windowed_spectra(frames)
     return np.asarray(spectra.real**2 + spectra.imag**2)
 
 

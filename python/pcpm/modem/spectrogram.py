@@ -7,11 +7,32 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from .filters import periodograms
+from .filters import windowed_spectra
 
 MOST_CELLS = 1 << 22  # of the spectrogram; a longer recording gets coarser in time
 TONE_BINS = 7  # what is narrower is a carrier
 TONE_RATIO = 4  # of a carrier's cell to those around it, at least
+
+
+def _rows_of(frames: np.ndarray) -> np.ndarray:
+    """The mean density of each group of frames, without the group's DC."""
+    spectra = windowed_spectra(frames)
+    dc = spectra[:, :, :1].mean(axis=1, keepdims=True)
+    spectra[:, :, [-1, 0, 1]] -= dc * np.array([-0.5, 1, -0.5], np.float32)  # the window's spectrum
+    parts = spectra.view(np.float32)
+    squares = np.einsum("rfk,rfk->rk", parts, parts)
+    return np.asarray((squares[:, ::2] + squares[:, 1::2]) / frames.shape[1])
+
+
+def _checked(piece: np.ndarray) -> tuple[np.ndarray, int]:
+    """With zeros for what is no number or beyond any scale; and how many samples are clipped."""
+    piece = np.ascontiguousarray(piece, np.complex64)
+    parts = piece.view(np.float32)
+    if parts.max(initial=0) < 0.99 and parts.min(initial=0) > -0.99:
+        return piece, 0
+    sizes = np.maximum(np.abs(piece.real), np.abs(piece.imag))
+    clipped = np.count_nonzero((sizes > 0.99) & (sizes < 1.01))
+    return piece if sizes.max() < 1e15 else np.where(sizes < 1e15, piece, 0), clipped
 
 
 def spectrogram(
@@ -22,15 +43,10 @@ def spectrogram(
     held, count, clipped = np.zeros(0, np.complex64), 0, 0
 
     def add(samples: np.ndarray) -> None:
-        frames = samples.reshape(-1, average, size)
-        rows.extend(periodograms(frames - frames.mean(axis=(1, 2), keepdims=True)).mean(axis=1))
+        rows.extend(_rows_of(samples.reshape(-1, average, size)))
 
-    for piece in pieces:
-        piece = np.where(np.abs(piece) < 1e15, piece, 0)
-        count += piece.size
-        clipped += np.count_nonzero(
-            np.abs(np.maximum(np.abs(piece.real), np.abs(piece.imag)) - 1) < 0.01
-        )
+    for piece, at_full_scale in map(_checked, pieces):
+        count, clipped = count + piece.size, clipped + at_full_scale
         held = np.concatenate([held, piece])
         whole = held.size - held.size % (size * average)
         add(held[:whole])
