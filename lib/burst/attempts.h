@@ -66,6 +66,9 @@ inline constexpr Attempt kAttempts[] = {
      }},
     {"retrained", Filter::retrained, Tracker::per_survivor, Effort::full,
      [](const Conditions& c) { return !c.steady() && c.multipath; }, 4},
+    // A short word has too few pilots to show that its paths fade.
+    {"taps", Filter::as_header, Tracker::taps, Effort::full,
+     [](const Conditions& c) { return !c.steady() && c.multipath && !c.fading; }},
 };
 
 } // namespace gr::pcpm

@@ -97,6 +97,12 @@ void CodewordDecoder::track_gain(const Job& job)
 void CodewordDecoder::track_taps(const Job& job)
 {
     list_pilots_with_states(job.word);
+    if (job.word.family != CodeFamily::header) {
+        // Paths that fade move the header's timing and phase, as no clock or Doppler rate does.
+        SyncFilter::State steady = job.channel.sync.at(job.word.first);
+        steady[SyncFilter::kClock] = steady[SyncFilter::kDoppler] = 0;
+        job.channel.sync.reset(job.word.first, steady);
+    }
     job.channel.levels.assign({1, job.channel.noise_var()});
     d_tap_tracker.track(job.input.plain, d_pinned_pilots, job.channel);
     d_last_pilot_seen = false; // it does not look

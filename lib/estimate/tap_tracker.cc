@@ -150,8 +150,15 @@ void TapTracker::hand_on(ChannelEstimate& channel) const
     const Sample* end = &d_sent[(d_trained + d_taps.size()) * d_sps];
     channel.latest_waveform.assign(
         end - std::min<size_t>(ChannelEstimate::kLatestSymbols, d_taps.size()) * d_sps, end);
-    if (const float delay = d_filter.mean_delay(); std::abs(delay) < kTapReach)
-        channel.origin += std::lround(delay * float(d_sps) / 2);
+    // The taps are centred anew on the mean delay of the word's later half.
+    double power = 1e-30, moment = 0;
+    for (size_t n = d_taps.size() / 2; n < d_taps.size(); ++n)
+        for (int tap = 0; tap < kFadingTaps; ++tap) {
+            power += power_of(d_taps[n][tap]);
+            moment += power_of(d_taps[n][tap]) * double(tap - kTapReach);
+        }
+    if (std::isfinite(moment / power))
+        channel.origin += std::lround(moment / power * d_sps / 2);
 }
 
 } // namespace gr::pcpm

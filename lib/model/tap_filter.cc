@@ -71,12 +71,4 @@ void TapFilter::turn(Sample phasor)
         tap *= phasor;
 }
 
-float TapFilter::mean_delay() const
-{
-    float sum = 0;
-    for (int tap = 0; tap < kFadingTaps; ++tap)
-        sum += d_powers[tap] * float(tap - kTapReach);
-    return sum / total_power();
-}
-
 } // namespace gr::pcpm

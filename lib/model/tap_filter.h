@@ -43,8 +43,6 @@ public:
     void turn(Sample phasor);
 
     const FadingTaps& taps() const { return d_taps; }
-    /// Of the mean powers, in half symbols.
-    float mean_delay() const;
 
 private:
     float total_power() const;

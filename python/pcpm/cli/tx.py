@@ -78,6 +78,7 @@ def _seekable(name: str) -> IO[bytes]:
     copy = tempfile.TemporaryFile()  # noqa: SIM115 (the caller closes it)
     with open(0 if name == "-" else name, "rb", closefd=name != "-") as pipe:
         shutil.copyfileobj(pipe, copy)
+    copy.seek(0)
     return copy
 
 

@@ -12,6 +12,7 @@ from .rates import tuned
 from .source import Reopen, Span
 
 CLEAN_DB = 14.0  # a reading's levels over what it leaves unexplained
+_SHAPE_DB = 5.0
 #: In samples: what is read at once, and the most that is read whole.
 _STRETCH, _MOST_WHOLE = 1 << 19, 1 << 20
 #: A block's spectrum is the mean of so many frames of so many samples, in octaves from these bins.
@@ -87,6 +88,16 @@ def _tone_band(audio: np.ndarray) -> tuple[float, float] | None:
     return max(first - margin, first / 3), min(last + margin, 0.5)
 
 
+def _is_likelier(direct: Reading, as_tones: Reading) -> bool:
+    """A tone's half cycles may pass for symbols, and Manchester code for two tones."""
+    if abs(direct.baud / as_tones.baud - 2) < 0.02 and direct.m == 1:
+        # Biphase code differs from tones an octave apart only in its pulse's shape.
+        return not direct.is_biphase or direct.snr_db > as_tones.snr_db + _SHAPE_DB
+    return direct.baud < 1.02 * as_tones.baud or (
+        direct.has_lone_symbols and direct.snr_db > min(as_tones.snr_db, CLEAN_DB)
+    )
+
+
 def read_audio(audio: np.ndarray) -> tuple[Reading | None, tuple[float, float] | None]:
     """As FSK's own levels, or as AFSK; then with its tones."""
     direct = read_baud(audio)
@@ -103,10 +114,6 @@ def read_audio(audio: np.ndarray) -> tuple[Reading | None, tuple[float, float] |
         baud=read.baud / ratio,
         centre=centre + read.centre / ratio,
     )
-    # A tone's half cycles may pass for symbols, and Manchester code for two tones.
-    if direct and (
-        direct.baud < 1.02 * read.baud
-        or (direct.has_lone_symbols and direct.snr_db > min(read.snr_db, CLEAN_DB))
-    ):
+    if direct and _is_likelier(direct, read):
         return direct, None
     return read, (read.centre - read.h * read.baud / 2, read.centre + read.h * read.baud / 2)

@@ -34,6 +34,8 @@ _SURE_NATS, _LEAST_ODDS = 12.0, 2.0
 _LEAST_SHARE = 0.3  # of the best line's evidence; if that is not read, no far weaker one counts
 _LEAST_CROSSING_SHARE = 0.8
 _LEAST_TELLING, _CLOSE_DB = 0.03, 20.0
+_MOST_BIPHASE_FAULTS = 0.004  # of its runs; a sync word before Manchester data makes more
+_SLOW_STEP = np.repeat([1.0, -1.0], 8)  # in symbols
 _INEXACT = 1e-3  # a rate that is further off blurs the pulse
 
 
@@ -49,6 +51,7 @@ class Reading:
     symbols: int  # that it rebuilds
     telling: int  # those of them that do not repeat, as a preamble's do
     has_lone_symbols: bool
+    is_biphase: bool  # it has no run of three equal symbols
 
     @property
     def odds(self) -> float:
@@ -80,6 +83,14 @@ def _decided(
     )
     symbols = np.bitwise_xor.accumulate(llrs > 0, axis=1) @ 2 ** np.arange(m)[::-1]
     return 2.0 * symbols - (2**m - 1), starts, np.abs(llrs).max(axis=1) > 1.6
+
+
+def _slow_gain(heard: np.ndarray, rebuilt: np.ndarray, fits: np.ndarray) -> float:
+    """Of what was heard over what was rebuilt, in slow changes. A fit to steps tells that badly."""
+    inside = ndimage.minimum_filter1d(fits, _SLOW_STEP.size + 1)
+    own, model = (np.convolve(each.mean(axis=1), _SLOW_STEP, "same") for each in (heard, rebuilt))
+    weight = model[inside] @ model[inside]
+    return float(own[inside] @ model[inside] / weight) if inside.sum() > 100 and weight else 1.0
 
 
 def _read(frequency: np.ndarray, baud: float, m: int) -> Reading | None:
@@ -136,11 +147,12 @@ def _read(frequency: np.ndarray, baud: float, m: int) -> Reading | None:
         min(1 / period, 0.5),
         m,
         float(np.median(baseline[fits])),
-        2 * area * period,
+        2 * area * period * _slow_gain(heard, rebuilt, fits),
         snr_db,
         np.count_nonzero(fits),
         telling,
         np.count_nonzero(runs == 1) > 0.05 * runs.size,
+        np.count_nonzero(runs > 2) < _MOST_BIPHASE_FAULTS * runs.size,
     )
 
 

@@ -25,7 +25,7 @@ from .weak_baud import WeakReading, baud_candidates, best_reading, index_at
 #: this many of its symbol rates wide, and leaves narrower ones to the next.
 _SCALES, _LEAST_WIDTH = (4, 16, 64, 256), 0.9
 _MOST_SIGNALS = 8
-#: Of a narrow signal's power, what a wider one must show to be the same; its floor lies higher.
+#: Of a signal's power. A coarse scale may show less, where the signal raises its floor.
 _LEAST_EXPLAINED = 0.15
 #: The samples that are looked at have so many for each cycle of the signal's width, and are so few.
 _OVERSAMPLING, _MOST_SAMPLES = 6, 1 << 16
@@ -227,6 +227,8 @@ def _likelier(
     """
     if not weak or (part.snr > _WEAK_SNR and weak.snr_db < CLEAN_DB):
         return strong
+    if strong and strong.m == weak.m and abs(strong.baud / weak.baud - 1) < 0.01:
+        return replace(weak, baud=strong.baud)
     return strong if strong and strong.baud * strong.m < 1.02 * weak.baud * weak.m else weak
 
 
@@ -278,9 +280,12 @@ def _power_of(place: Signal) -> float:
     return place.snr * place.width
 
 
-def _explains(wide: Signal, narrow: Signal) -> bool:
-    """As one of its tones. A band as wide as the recording may only be a blur of the narrow one."""
-    return _power_of(wide) > (_LEAST_EXPLAINED if wide.width < 0.8 else 1) * _power_of(narrow)
+def _explains(coarse: Signal, fine: Signal) -> bool:
+    """As the same signal or one of its tones; unless the coarse scale only blurs the fine one."""
+    if coarse.width > 0.8 or coarse.snr < 2:
+        return _power_of(coarse) > _power_of(fine)
+    same = 0.8 < fine.width / coarse.width < 1.1 and coarse.snr < _STRONG_SNR
+    return not same or _power_of(coarse) > _LEAST_EXPLAINED * _power_of(fine)
 
 
 def _comes_with(weak: Signal, strong: Signal) -> bool:
