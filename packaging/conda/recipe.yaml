@@ -23,6 +23,7 @@ requirements:
     - pkg-config
   host:
     - gnuradio-core 3.10.*
+    - gnuradio-grc # so that the build of GNU Radio is one that Companion can be installed with
     - gmp
     - libboost-devel
     - libhwy
