@@ -90,6 +90,8 @@ def _tone_band(audio: np.ndarray) -> tuple[float, float] | None:
 
 def _is_likelier(direct: Reading, as_tones: Reading) -> bool:
     """A tone's half cycles may pass for symbols, and Manchester code for two tones."""
+    if as_tones.symbols / as_tones.baud < 0.2 * direct.symbols / direct.baud:
+        return True  # the tones explain only a little of the time
     if abs(direct.baud / as_tones.baud - 2) < 0.02 and direct.m == 1:
         # Biphase code differs from tones an octave apart only in its pulse's shape.
         return not direct.is_biphase or direct.snr_db > as_tones.snr_db + _SHAPE_DB

@@ -29,10 +29,10 @@ _LEAST_SYMBOLS = 16
 _LEAST_DB = {1: 4.0, 2: 10.0}
 #: By chance, so many symbols fit that closely; each 3 dB more halves their number.
 _CHANCE_SYMBOLS, _CHANCE_DB = 250, 3.0
-#: A clock line with so many nats is no chance, so its reading need not rule that out.
-_SURE_NATS, _LEAST_ODDS = 12.0, 2.0
+#: A clock line with so many nats is no chance, so its reading needs lower odds.
+_SURE_NATS, _LEAST_ODDS, _LEAST_SURE_ODDS = 12.0, 2.0, 0.35
 _LEAST_SHARE = 0.3  # of the best line's evidence; if that is not read, no far weaker one counts
-_LEAST_CROSSING_SHARE = 0.8
+_LEAST_CROSSING_SHARE, _FAR_WORSE_DB = 0.8, 9.0
 _LEAST_TELLING, _CLOSE_DB = 0.03, 20.0
 _MOST_BIPHASE_FAULTS = 0.004  # of its runs; a sync word before Manchester data makes more
 _SLOW_STEP = np.repeat([1.0, -1.0], 8)  # in symbols
@@ -184,10 +184,12 @@ def _reads_better(faster: Reading, slower: Reading) -> bool:
 def _first_reading(
     frequency: np.ndarray, lines: list[ClockLine], least_share: float
 ) -> tuple[Reading, ClockLine] | None:
-    least = least_share * lines[0].evidence if lines else 0
-    for line in (line for line in lines if line.evidence > least):
+    least = least_share * max((line.evidence for line in lines), default=0)
+    for line in lines[:1] + [line for line in lines[1:] if line.evidence > least]:
         read = _reading_at(frequency, line)
-        if not read or (line.evidence < _SURE_NATS and read.odds < _LEAST_ODDS):
+        if not read or read.odds < (
+            _LEAST_ODDS if line.evidence < _SURE_NATS else _LEAST_SURE_ODDS
+        ):
             continue
         # More symbols fit anything roughly, so where a rate is unread its multiples must fit well.
         if (
@@ -213,5 +215,7 @@ def read_baud(frequency: np.ndarray) -> Reading | None:
     if not found or found[1].evidence < _SURE_NATS:
         lines = crossing_lines(frequency)[:_MOST_LINES]
         if lines and lines[0].evidence > (3 * found[1].evidence if found else 0):
-            found = _first_reading(frequency, lines, _LEAST_CROSSING_SHARE) or found
+            other = _first_reading(frequency, lines, _LEAST_CROSSING_SHARE)
+            if other and (not found or other[0].snr_db > found[0].snr_db - _FAR_WORSE_DB):
+                found = other
     return found[0] if found else None
