@@ -168,6 +168,10 @@ const Attempt* BurstDecoder::decode_word(const SampleView& input, const Codeword
             const DecodeStatus status = attempt_word(input, word, attempt, burst, monitored);
             if (d_channel.conditions.fading != faded_before) // other attempts apply now
                 return decode_word(input, word, burst, monitored);
+            // A step in frequency by whole cycles between pilots shows only in the data's slips.
+            if (Conditions& known = d_channel.conditions;
+                attempt.effort == Effort::quick && !status.converged && known.high_snr)
+                known.carrier = Conditions::Carrier::doubtful;
             burst.iterations = std::max(burst.iterations, status.iterations);
             if (status.iterations > 0)
                 burst.esn0_db = d_trial.esn0_db();

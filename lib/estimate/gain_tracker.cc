@@ -17,8 +17,9 @@ constexpr double kLeastHoldingLlr = 5, kMostFadePower = 0.3;
 /// the phase at random, so there it takes 1,000.
 constexpr size_t kFrequencyLag = 6;
 constexpr float kFrequencyForgetting = 0.99f, kFadingForgetting = 0.999f;
-/// The gains are never exact, so no symbol's likeliest error gets a larger LLR.
-constexpr double kMostLlr = 20;
+/// The gains follow wrong decisions too, so no symbol's likeliest error gets a larger LLR. With 20,
+/// SC-CPM's code cannot outvote them.
+constexpr double kMostLlr = 7;
 constexpr double kEstimateNoise = 1.15; // what the gains' errors add
 
 } // namespace
