@@ -38,8 +38,12 @@ def add_arguments(parser: ArgumentParser) -> None:
 def _grc_blocks() -> Finding:
     from gnuradio import gr
 
+    # Later versions of GRC have no such setting, and look in their own prefix.
+    prefixes = [gr.prefix(), "/usr/local"] if gr.prefix() == "/usr" else [gr.prefix()]
+    usual = os.pathsep.join(f"{prefix}/share/gnuradio/grc/blocks" for prefix in prefixes)
     settings = (
-        gr.prefs().get_string("grc", key, "") for key in ("local_blocks_path", "global_blocks_path")
+        gr.prefs().get_string("grc", "local_blocks_path", ""),
+        gr.prefs().get_string("grc", "global_blocks_path", usual),
     )
     searched = [
         os.environ.get("GRC_BLOCKS_PATH", ""),
