@@ -34,10 +34,11 @@ constexpr int kLeastPassForPriors = 2;
 constexpr float kNearlySettled = 0.1f;
 
 constexpr float kWorthChecking = 0.02f; // the CRC, likewise
-/// On a steady carrier an LDPC code gains nothing from a better track before this pass.
+/// On a steady carrier an LDPC code gains nothing from a better track before this pass. SC-CPM,
+/// with one iteration a pass, has too few passes to wait.
 constexpr int kLeastPassToRefine = 8;
 /// Passes without progress, after which a word is hopeless.
-constexpr int kPatience = 16;
+constexpr int kPatience = 32;
 
 TurboSchedule schedule_for(const Code& code, Effort effort, bool distorted, bool on_grid)
 {
@@ -176,7 +177,7 @@ DecodeStatus CodewordDecoder::iterate(Job& job, Burst* monitored)
     // through them the decoder's, refine the estimate: after passes 1, 2, 4, 8 and so on.
     const bool at_once = entry.code->iterations_per_pass() && job.impaired() &&
                          job.word.family != CodeFamily::header;
-    const bool refines_late = entry.code->iterations_per_pass() && !job.impaired() &&
+    const bool refines_late = entry.code->iterations_per_pass() > 1 && !job.impaired() &&
                               job.word.family != CodeFamily::header;
     const bool flat = d_demodulator.cpm().params().mapping == "optimized"; // its EXIT curve
     const auto is_due = [&](int pass) {
