@@ -18,7 +18,8 @@ constexpr double kLowest = 200, kHighest = 3600, kUsualCentre = 1700;
 constexpr double kLeastDeviations = 4;
 constexpr float kForgetting = 0.7f; // for each frame
 /// A step in the carrier would cost bits, so another band must have this many times the SNR.
-constexpr float kLeastAdvantage = 2.6f;
+/// Between bursts it costs none.
+constexpr float kLeastAdvantage = 2.6f, kLeastAdvantageInGap = 1.4f;
 constexpr size_t kMostRetunings = 4096;
 
 /// The gain goes as the frequency to this power; 1 is 6 dB an octave.
@@ -160,6 +161,7 @@ AfskTuner::Scores AfskTuner::measure()
 double AfskTuner::choose()
 {
     Scores scores = d_past, past;
+    const float advantage = d_past.weight > 0.2f ? kLeastAdvantage : kLeastAdvantageInGap;
     for (size_t i = 0; i < d_frames.size(); ++i)
         scores.add(d_frames[i].scores, std::pow(kForgetting, float(i)));
     d_past.add(d_frames.front().scores, 1);
@@ -178,7 +180,7 @@ double AfskTuner::choose()
     size_t best = d_chosen;
     for (size_t band = 0; band < d_bands.size(); ++band)
         best = snr(band) > snr(best) ? band : best;
-    if (scores.weight > 0.9f && snr(best) > kLeastAdvantage * snr(d_chosen)) {
+    if (scores.weight > 0.9f && snr(best) > advantage * snr(d_chosen)) {
         d_chosen = best;
         d_retunings.emplace_back(double(d_made), d_bands[best].centre);
         if (d_retunings.size() > kMostRetunings)
