@@ -104,7 +104,7 @@ def drive(_application, window, _enough):
     window.show()
     try:
         globals()[sys.argv[1]](window)
-        assert (window.width(), window.height()) == (1240, 640)  # nothing has stretched it
+        assert (window.width(), window.height()) == (1200, 620)  # nothing has stretched it
         Path("driven").touch()
     finally:
         window.close()

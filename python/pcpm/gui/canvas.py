@@ -32,7 +32,7 @@ def add_plot(layout: Any, title: str, x_label: str, y_label: str) -> Any:
         axis.setTextPen(GREY)
         axis.enableAutoSIPrefix(False)
         axis.setLabel(label, **{"font-size": "8pt"})
-        axis.setTickFont(pg.QtGui.QFont("", 8))
+        axis.setTickFont(pg.QtGui.QFont(axis.font().family(), 8))
     return plot
 
 

@@ -15,7 +15,7 @@ from .canvas import QtWidgets, every, in_background
 from .monitor_block import SPECTRUM_SAMPLES, UPDATE_MILLISECONDS, link_monitor
 from .monitor_view import MonitorView
 
-SIZE = 1240, 640  # with its frame and a task bar, it fits a screen of 1280 x 720
+SIZE = 1200, 620  # with its frame, a task bar and 100 dots an inch, it fits 1280 x 720 pixels
 
 
 def run_window(application: Any, window: Any, enough: Callable[[], bool]) -> None:
