@@ -34,7 +34,13 @@ RECEIVERS = {
 FAULTS = ("no-output", "half", "random-bits", "more-noise")
 SUITES = "burst_rx real_air functions fsk sync_word_rx telemetry demod"
 #: Tests of something other than the bits, and the faults that they need not notice.
-EXCUSED: dict[str, tuple[str, ...]] = {}
+EXCUSED = {
+    "test_an_endless_stream_gives_packets_as_it_goes": ("half",),  # half of it is endless too
+    "test_gnu_radios_deframer_takes_the_bits": ("half",),  # the later half is padding
+    "test_a_burst_of_soqpsk_is_measured_without_the_noise_around_it": ("half", "random-bits"),
+    "test_the_receiver_learns_the_rate_from_the_header": ("random-bits",),
+    "test_packets_of_any_size_are_about_as_robust": ("random-bits",),  # at a size of 0
+}
 
 _fault, _broken = os.environ.get("BROKEN_BY", ""), os.environ.get("BROKEN", "").split()
 _used: set[str] = set()

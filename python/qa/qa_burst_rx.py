@@ -67,10 +67,10 @@ def test_packets_of_any_size_are_about_as_robust(name, size, campaign):
     count = campaign(16, 40)
     link, rng = pcpm.Link.preset(name), np.random.default_rng(size)
     transmitter = pcpm._core.BurstTransmitter(link)
-    samples = np.concatenate([transmitter.transmit(rng.bytes(size)) for _ in range(count)])
-    assert count - len(
-        receive(pcpm.burst_rx(link), noisy(samples, link.noise_var(MUST_DB[name] + 1))).messages
-    ) <= most_errors(count, 1e-2)
+    sent = [rng.bytes(size) for _ in range(count)]
+    samples = np.concatenate([transmitter.transmit(packet) for packet in sent])
+    got = receive(pcpm.burst_rx(link), noisy(samples, link.noise_var(MUST_DB[name] + 1))).packets
+    assert count - sum(packet in sent for packet in got) <= most_errors(count, 1e-2)
 
 
 @pytest.mark.parametrize("clock", [-1e-4, 1e-4])
@@ -241,4 +241,4 @@ def test_a_slow_consumer_holds_up_the_stream_and_loses_nothing():
 def test_a_burst_far_above_the_noise_takes_the_quickest_way(noise_var):
     link = pcpm.Link.preset("p-rc-1.0")
     (packet,) = pcpm.receive_packets(noisy(np.pad(burst(link, bytes(1200)), 999), noise_var), link)
-    assert packet.decoded_by == "pilots"
+    assert (packet.data, packet.decoded_by) == (bytes(1200), "pilots")
