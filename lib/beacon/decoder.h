@@ -22,7 +22,7 @@ public:
     explicit BeaconDecoder(const BeaconFormat& format);
 
     std::optional<BeaconPacket> decode(const SampleView& input, const Detection& detection);
-    /// How often it has decoded the code. In noise, each gives a packet with a chance under e^-20.
+    /// How often it has decoded the code. In noise, each gives a packet with a chance under e^-18.
     uint64_t attempts() const { return d_attempts; }
 
 private:

@@ -20,7 +20,6 @@ constexpr float kSlopePenalty = 1.5f; // nats; most carriers and clocks are stea
 BeaconSynchroniser::BeaconSynchroniser(const BeaconFormat& format)
     : d_format(format), d_stretches(format.symbols() / kStretch), d_fft(kSize)
 {
-    std::fill_n(d_fft.get_inbuf(), kSize, Sample());
     d_found.values.resize(format.symbols());
 }
 

@@ -15,7 +15,7 @@ template <bool Forward>
 class Fft
 {
 public:
-    /// \throws std::runtime_error if GNU Radio cannot plan here
+    /// The input starts as zeros. \throws std::runtime_error if GNU Radio cannot plan here
     explicit Fft(int size);
     ~Fft();
     Fft(const Fft&) = delete;
