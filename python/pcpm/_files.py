@@ -1,51 +1,200 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Versioned JSON documents, and writing files so that a kill never leaves half of one."""
+"""How every output is written, so that no earlier result and no input is lost; versioned JSON."""
 
+import errno
 import json
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+import shutil
+import stat
+import sys
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import IO, Any, cast
+
+from ._text import EscapingWriter
 
 FilePath = str | os.PathLike[str]
 _MOST_NAME_BYTES = 255
+_MOST_LINKS = 40  # that Linux follows
 
 
 def with_ending(path: FilePath, ending: str) -> Path:
     """A name that would be too long loses its last characters instead."""
-    name, room = Path(path).name, _MOST_NAME_BYTES - len(ending)
+    name, room = Path(path).name, _MOST_NAME_BYTES - len(os.fsencode(ending))
     while len(os.fsencode(name)) > room:
         name = name[:-1]
     return Path(path).parent / (name + ending)
 
 
-@contextmanager
-def replacing(path: FilePath) -> Iterator[BinaryIO]:
-    """A file that takes this name once it is whole. A failure leaves nothing behind."""
-    target = Path(path)
-    if not target.parent.is_dir():
-        raise ValueError(f"cannot write {path}: there is no folder {target.parent}")
-    # /dev/stdout and the like must not be replaced.
-    in_place = target.is_symlink() or (target.exists() and not target.is_file())
-    written = (
-        target
-        if in_place
-        else with_ending(target.with_name(f".{target.name}"), f".{os.getpid()}.partial")
-    )
+def unused_name(path: FilePath, ending: str) -> Path:
+    """The first that is free of PATH + ending, PATH.2 + ending, and so on."""
+    names = (with_ending(path, f".{number}" * (number > 1) + ending) for number in count(1))
+    return next(name for name in names if not os.path.lexists(name))
+
+
+def partner(stem: str, ending: str) -> str:
+    """The file stem + ending; or, if only that exists, the one whose ending differs in case."""
+    folder, name = os.path.split(stem)
+    if not os.path.exists(stem + ending):
+        with suppress(OSError):
+            for other in sorted(os.listdir(folder or ".")):
+                if other.startswith(name) and other[len(name) :].lower() == ending.lower():
+                    return os.path.join(folder, other)
+    return stem + ending
+
+
+def _descriptor(path: FilePath) -> int | None:
+    """That which '-', /dev/stdout, /dev/fd/3 and the like stand for."""
+    if path == "-":
+        return 1
+    link = Path(path)
+    for _ in range(_MOST_LINKS):
+        if link.name.isdecimal() and os.path.realpath(link.parent) == os.path.realpath("/dev/fd"):
+            return int(link.name)
+        if not link.is_symlink():
+            break
+        link = link.parent / link.readlink()
+    return None
+
+
+def is_stdout(path: FilePath | None) -> bool:
+    return path is not None and _descriptor(path) == 1
+
+
+def is_stream(path: FilePath) -> bool:
+    """Whether it is written as it is: a FIFO, a device, or whatever the shell has opened."""
+    return _descriptor(path) is not None or (os.path.exists(path) and not os.path.isfile(path))
+
+
+def check_target(path: FilePath) -> None:
+    """Refuses now what would fail after a long run."""
+    real = Path(os.path.realpath(path))
+    if path != "-" and (real.is_dir() or os.fspath(path).endswith("/")):
+        raise ValueError(f"cannot write {path}: it names a folder")
+    if is_stream(path):
+        return
+    if real.is_symlink():
+        raise OSError(errno.ELOOP, os.strerror(errno.ELOOP), str(path))
+    if not real.parent.is_dir():
+        raise ValueError(f"cannot write {path}: there is no folder {real.parent}")
+    for each in real.parent, real:
+        if each.exists() and not os.access(each, os.W_OK):
+            raise ValueError(f"cannot write {path}: {each} is write-protected")
+
+
+def check_ending(path: FilePath, endings: Sequence[str]) -> None:
+    """A name may have one of these or none, so that it claims no format that the file lacks."""
+    ending = Path(path).suffix.lower()
+    if re.fullmatch(r"\.[a-z]\w*", ending) and ending not in endings:
+        raise ValueError(f"cannot write {path} as {ending}; name it {' or '.join(endings)}")
+
+
+def _identity(path: FilePath, standard: int) -> object:
+    """The same for all names of one file. None for a terminal or the like, which all may share."""
     try:
-        with written.open("wb" if in_place else "w+b") as out:
-            yield out
-        if not in_place:
-            written.replace(target)
+        found = os.stat(standard if path == "-" else path)
+    except OSError:
+        return None if path == "-" else os.path.realpath(path)
+    shared = stat.S_ISCHR(found.st_mode) or stat.S_ISSOCK(found.st_mode)
+    return None if shared else (found.st_dev, found.st_ino)
+
+
+def check_outputs(outputs: Iterable[FilePath], inputs: Iterable[FilePath]) -> None:
+    """Each output must be writable, and be no input and no other output, by any name."""
+    taken = {
+        _identity(path, 0): f"the input {path}"
+        for path in inputs
+        if path == "-" or os.path.exists(path)
+    }
+    for path in outputs:
+        check_target(path)
+        identity, name = _identity(path, 1), "standard output" if path == "-" else path
+        if identity is not None and identity in taken:
+            raise ValueError(
+                f"writing {name} would overwrite {taken[identity]}; choose another name"
+            )
+        taken[identity] = f"the output {name}"
+
+
+@contextmanager
+def appending(path: FilePath) -> Iterator[IO[bytes]]:
+    """Adds to a file or a stream. A terminal gets control codes as text."""
+    descriptor = _descriptor(path)
+    out: Any = sys.stdout.buffer if descriptor == 1 else None
+    with _naming(path):
+        out = out or (open(path, "ab") if descriptor is None else open(os.dup(descriptor), "wb"))  # noqa: SIM115
+        try:
+            yield cast(IO[bytes], EscapingWriter(out)) if out.isatty() else out
+        finally:
+            out.flush() if descriptor == 1 else out.close()
+
+
+@contextmanager
+def _naming(path: FilePath, *stand_ins: FilePath) -> Iterator[None]:
+    """A failed write tells no file's name."""
+    try:
+        yield
     except OSError as fault:
-        if fault.filename in (None, str(written)):
-            fault.filename = str(path)
+        if fault.errno and fault.filename in (None, *map(str, stand_ins)):
+            fault.filename = "standard output" if path == "-" else str(path)
         raise
+
+
+def _copy_access(model: FilePath, path: FilePath) -> None:
+    """Owner, group, access lists and mode, as far as this user may set them."""
+    old = os.stat(model)
+    for owner, group in (-1, old.st_gid), (old.st_uid, -1):
+        with suppress(OSError):
+            os.chown(path, owner, group)
+    with suppress(OSError):  # FAT has none of these
+        shutil.copystat(model, path)
+        os.utime(path)
+        # The old group's rights must not pass to another group.
+        os.chmod(path, old.st_mode & (0o777 if os.stat(path).st_gid == old.st_gid else 0o707))
+
+
+@contextmanager
+def replacing(path: FilePath, like: FilePath | None = None) -> Iterator[IO[bytes]]:
+    """A file that takes this name once it is whole, so that a failure leaves all as it was.
+
+    It keeps the permissions of the file that it replaces, or takes those of `like`. A symbolic link
+    is followed; the old file's other hard links keep the old content. A stream is only written.
+    """
+    check_target(path)
+    if is_stream(path):
+        with appending(path) as out:
+            yield out
+        return
+    target = Path(os.path.realpath(path))
+    model = next((each for each in (target, like) if each and os.path.isfile(each)), None)
+    draft = with_ending(target.with_name(f".{target.name}"), f".{os.urandom(4).hex()}.partial")
+    mode = 0o600 if model else 0o666
+    try:
+        with _naming(path, draft):
+            with open(draft, "x+b", opener=lambda name, flags: os.open(name, flags, mode)) as out:
+                if model:
+                    _copy_access(model, draft)
+                yield out
+            draft.replace(target)
     finally:
-        if not in_place:
-            written.unlink(missing_ok=True)
+        draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def seekable(path: FilePath) -> Iterator[IO[bytes]]:
+    """As `replacing`, for formats that go back to their header. A stream gets them once whole."""
+    with replacing(path) as out:
+        if not is_stream(path):
+            yield out
+            return
+        with tempfile.TemporaryFile() as draft:
+            yield draft
+            draft.seek(0)
+            shutil.copyfileobj(draft, out)
 
 
 def write_atomically(path: FilePath, content: str | bytes) -> None:

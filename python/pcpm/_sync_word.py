@@ -4,16 +4,22 @@
 import re
 from collections.abc import Sequence
 
+LEAST_BITS = 16
+
 
 def sync_bits(word: str | bytes | Sequence[int], lsb_first: bool = False) -> Sequence[int]:
     """Hex digits, '0b' and binary digits, or bytes into bits; a list of bits stays as it is."""
     if isinstance(word, bytes):
-        word = word.hex()
+        word = f"0x{word.hex()}"
     if not isinstance(word, str):
         return word
     digits = re.sub(r"[\s_:]", "", word.lower())
-    # "0b1..." could also be hex, but hardly with 16 more digits that are all 0 or 1.
-    if re.fullmatch("0b[01]{16,}", digits):
+    if re.fullmatch("0b[01]+", digits):
+        if len(digits) - 2 < LEAST_BITS:
+            raise ValueError(
+                f"sync is {word!r}, which has {len(digits) - 2} bits; it must have {LEAST_BITS} or "
+                "more. If these are hex digits, put 0x before them"
+            )
         return [int(digit) for digit in digits[2:]]
     if not re.fullmatch("(0x)?[0-9a-f]+", digits):
         raise ValueError(f"sync is {word!r}; it must be hex digits, or '0b' and binary digits")

@@ -202,6 +202,29 @@ def test_a_client_that_stops_reading_is_dropped_and_the_others_get_all(caplog):
     assert caplog.text.count("stopped reading") == 1
 
 
+def test_clients_that_have_left_make_room_and_one_too_many_is_told_of(caplog, monkeypatch):
+    monkeypatch.setattr("gnuradio.pcpm.transfer.kiss_server.MOST_CLIENTS", 2)
+    server = KissServer("127.0.0.1", 0)
+
+    def served():
+        client = socket.create_connection(("127.0.0.1", server.port), DEADLINE)
+        own = client.getsockname()
+        wait_until(lambda: own in [w.get_extra_info("peername") for w in list(server._clients)])
+        return client
+
+    with served() as listener:
+        listener.shutdown(socket.SHUT_WR)
+        for _ in range(3):
+            served().close()
+        with served() as last:
+            server.send(b"x")
+            assert listener.recv(9) == last.recv(9) == b"\xc0\0x\xc0"
+            with served(), socket.create_connection(("127.0.0.1", server.port), DEADLINE) as more:
+                assert more.recv(9) == b""
+                assert caplog.text.count("turned away") == 1
+    server.close()
+
+
 def test_a_port_in_use_is_named(here):
     noisy(np.zeros(100), 1).tofile("a.cf32")
     with socket.create_server(("127.0.0.1", 0)) as taken:
@@ -219,6 +242,16 @@ def test_the_monitor_shows_the_path_and_escapes_control_bytes():
     line = monitor_line(head + path + b"\x03\xf0hi\x1b[2J\r")
     assert line == "N0CALL-7>APRS,RELAY,WIDE1*,WIDE2-1:hi<0x1b>[2J<0x0d>"
     assert monitor_line(b"\x01not ax.25") == b"\x01not ax.25".hex()
+    for rest, shown in (  # the control bytes are from AX.25 2.2, section 4.3
+        (b"\x3f", " <SABM P/F>:"),
+        (b"\x63", " <UA>:"),
+        (b"\x61", " <RR R3>:"),
+        (b"\xb9", " <REJ R5 P/F>:"),
+        (b"\x64\xf0hi", " <I S2 R3>:hi"),
+        (b"\x03\xcfhi", " <UI pid=cf>:hi"),
+        (b"\x03\xf0<0x0d>", ":<0x3c>0x0d>"),
+    ):
+        assert monitor_line(head[:-1] + b"\x6f" + rest) == "N0CALL-7>APRS" + shown
 
 
 def deframed(bits, size):

@@ -18,7 +18,9 @@ from importlib import import_module
 
 from .._faults import explain_import_failure
 from .._stopping import Stop, at_first_signal, stop_signals
+from .._text import printable
 from .output import note
+from .paths import check_paths
 from .progress_line import progress_line
 
 #: After a signal, bursts get so long to decode in full. One that fails can take many seconds.
@@ -41,6 +43,7 @@ def _run(args: Namespace, stop: Stop) -> int:
     command, args.stop = import_module(f".{args.command}", __name__), stop
     if args.command != "doctor":
         import_module("gnuradio.pcpm")  # compiled modules do not survive an interrupted import
+    check_paths(args)
     has_window = args.command == "explore" or getattr(args, "gui", False)
     with (
         nullcontext() if has_window else progress_line(args.command),
@@ -83,6 +86,11 @@ def _status_of(args: Namespace, stop: Stop) -> int:
         _drop_unwritable_output()
 
 
+class _AsNote(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return f"pcpm: {printable(record.getMessage())}"
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """0: done. 1: data could not be recovered. 2: bad arguments, or something is missing."""
     from .parser import build_parser
@@ -94,7 +102,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")
     os.environ.setdefault("GR_CONF_LOG_DEBUG_FILE", "stderr")
     warnings = logging.StreamHandler()
-    warnings.setFormatter(logging.Formatter("pcpm: %(message)s"))
+    warnings.setFormatter(_AsNote())
     logging.getLogger("pcpm").handlers = [warnings]
     with stop_signals() as stop:
         status = _status_of(args, stop)

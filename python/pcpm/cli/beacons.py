@@ -24,7 +24,7 @@ _NOT_FOR_SENDING = ("preset", "code_rate", "repair")
 _NOT_FOR_RECEIVING = (
     *("waveform", "bt", "h", "m", "tones", "precoding", "equalise", "sync", "bits", "before"),
     *("framing", "k", "code_rate", "randomizer", "llrs", "monitor", "kiss", "kiss_port"),
-    *("lsb_first", "no_differential"),
+    *("kiss_host", "lsb_first", "no_differential"),
 )
 
 
@@ -34,7 +34,7 @@ def add_beacon(parser: ArgumentParser, what: str) -> None:
 
 def check_alone(args: Namespace) -> None:
     for name in _NOT_FOR_SENDING if args.command == "tx" else _NOT_FOR_RECEIVING:
-        if getattr(args, name):
+        if (value := getattr(args, name)) or (name == "kiss_port" and value == 0):
             raise ValueError(f"--{name.replace('_', '-')} does not go with --beacon")
 
 

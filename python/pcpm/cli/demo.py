@@ -6,7 +6,7 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING, Any
 
-from .._text import scheme_name
+from .._text import printable, scheme_name
 from .argument_types import number
 from .options import (
     LINK_HELP,
@@ -33,10 +33,13 @@ def _print(link: pcpm.Link, r: dict[str, Any]) -> None:
     from gnuradio.pcpm import _core
     from gnuradio.pcpm.design.information import binding_kind
 
-    print(f"File                {r['file']}, {r['bytes']:,} bytes in {r['frames']:,} frames")
     print(
-        f"Link                {link.name}: {scheme_name(link.cpm)}, {link.cpm.mapping} "
-        f"mapping, code rate {link.code.rate:.3f}, {r['efficiency']:.2f} bit/s/Hz"
+        f"File                {printable(r['file'])}, {r['bytes']:,} bytes in {r['frames']:,} frames"
+    )
+    print(
+        f"Link                {printable(link.name)}: {scheme_name(link.cpm)}, "
+        f"{link.cpm.mapping} mapping, code rate {link.code.rate:.3f}, "
+        f"{r['efficiency']:.2f} bit/s/Hz"
     )
     print(f"Eb/N0               {r['ebn0_db']:.2f} dB")
     print(

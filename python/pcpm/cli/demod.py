@@ -4,6 +4,7 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -11,19 +12,19 @@ from typing import TYPE_CHECKING
 from .._sync_word import sync_bits
 from .argument_types import positive, symbol_rates, whole
 from .beacons import add_beacon, check_alone, print_beacons
-from .demod_output import FrameWriter, add_output, kiss_server
+from .demod_output import FrameWriter, add_output, kiss_file, kiss_server
 from .options import (
     add_audio,
     add_offset,
     add_radio,
     add_rate,
-    check_not_overwriting,
     open_input,
     radio_from,
     reopener_of,
     sps_from,
 )
 from .output import note
+from .paths import check_paths
 
 if TYPE_CHECKING:
     from gnuradio.pcpm import Recording
@@ -158,6 +159,7 @@ def _check(args: Namespace) -> None:
             "--no-differential goes with soqpsk-tg",
         ),
         (args.equalise and args.sync, "--equalise is for a stream, and does not go with --sync"),
+        (args.llrs and not (args.json or args.json_lines), "--llrs needs --json or --json-lines"),
         (args.kiss and not args.framing, "--kiss needs --framing"),
         (args.kiss_port is not None and not args.framing, "--kiss-port needs --framing"),
         (args.kiss_host and args.kiss_port is None, "--kiss-host goes with --kiss-port"),
@@ -185,7 +187,7 @@ def _open(args: Namespace, closing: ExitStack) -> tuple[Recording, float, float]
         port = radio.open(False, args.gain, args.antenna, min(width, radio.rate / 2))
         return closing.enter_context(listening(port)), port.sample_rate / baud, port.shift
     recording = open_input(args)
-    check_not_overwriting(recording.files, [args.kiss])
+    check_paths(args, recording.files)
     if (
         args.baud
         and args.sps
@@ -263,8 +265,11 @@ def run(args: Namespace) -> int:
         demodulation, shift = _demodulation(args, closing)
         rate = demodulation.recording.sample_rate
         args.stop.after(args.timeout)
+        outlets: list[Callable[[bytes], None]] = [server.send] if server else []
+        if args.kiss:
+            outlets.append(closing.enter_context(kiss_file(args, demodulation.recording.live)))
         writer = closing.enter_context(
-            FrameWriter(args, "Hz" if rate else "cycles a sample", server)
+            FrameWriter(args, "Hz" if rate else "cycles a sample", outlets)
         )
         if args.recording:  # a radio does not stall
             demodulation.on_stall = writer.write

@@ -6,9 +6,11 @@ from __future__ import annotations
 import json
 import sys
 from argparse import ArgumentParser, Namespace
-from contextlib import ExitStack
-from typing import IO, TYPE_CHECKING, Any
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING, Any
 
+from .._files import appending, is_stdout, is_stream, write_atomically
 from .argument_types import whole
 from .options import add_json
 from .output import note, print_json
@@ -66,26 +68,42 @@ def kiss_server(args: Namespace, closing: ExitStack) -> KissServer | None:
     return server
 
 
+@contextmanager
+def kiss_file(args: Namespace, live: bool) -> Iterator[Callable[[bytes], None]]:
+    """Frames are added to the file. Only those of a whole recording take the place of its own."""
+    from gnuradio.pcpm.modem.hdlc import kiss
+
+    held, whole = bytearray(), False
+    at_once = live or is_stream(args.kiss)  # a recording can be read again after a kill
+    with appending(args.kiss) as out:
+
+        def write(data: bytes) -> None:
+            (out.write if at_once else held.extend)(kiss(data))
+            out.flush()
+
+        try:
+            yield write
+            whole = not args.stop
+        finally:
+            write_atomically(args.kiss, bytes(held)) if held and whole else out.write(held)
+
+
 class FrameWriter:
     """As a context, it prints the list that --json asks for on the way out, whatever happened."""
 
-    def __init__(self, args: Namespace, unit: str, server: KissServer | None) -> None:
-        self._args, self._unit, self._server = args, unit, server
+    def __init__(
+        self, args: Namespace, unit: str, outlets: Sequence[Callable[[bytes], None]]
+    ) -> None:
+        """`outlets` each get the bytes of every checked frame."""
+        self._args, self._unit, self._outlets = args, unit, outlets
         self._rows: list[dict[str, Any]] = []
-        self._kiss: IO[bytes] | None = None
-        self._text = sys.stderr if args.kiss == "-" else sys.stdout
-        self.written = self.good = 0
+        self._text = sys.stderr if is_stdout(args.kiss) else sys.stdout
+        self.good = 0
 
     def __enter__(self) -> FrameWriter:
-        if self._args.kiss:
-            self._kiss = (
-                sys.stdout.buffer if self._args.kiss == "-" else open(self._args.kiss, "wb")
-            )
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._kiss and self._args.kiss != "-":
-            self._kiss.close()
         if self._args.json:
             print_json(self._rows, self._text)
 
@@ -138,15 +156,10 @@ class FrameWriter:
         )
 
     def write(self, frame: Frame) -> None:
-        self.written += 1
         self.good += frame.data is not None or not self._args.framing
-        if self._kiss and frame.data is not None:
-            from gnuradio.pcpm.modem.hdlc import kiss
-
-            self._kiss.write(kiss(frame.data))
-            self._kiss.flush()
-        if self._server and frame.data is not None:
-            self._server.send(frame.data)
+        if frame.data is not None:
+            for outlet in self._outlets:
+                outlet(frame.data)
         row = self._row(frame)
         if self._args.json:
             self._rows.append(row)

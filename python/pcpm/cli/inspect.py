@@ -8,9 +8,11 @@ from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING, Any
 
 from .._formats import SUFFIXES
+from .._text import printable
 from .argument_types import positive
 from .options import add_audio, add_json, open_input
 from .output import note, print_json
+from .paths import check_paths
 
 if TYPE_CHECKING:
     from gnuradio.pcpm import Recording
@@ -26,7 +28,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("recording")
     parser.add_argument("--rate", type=positive, help="samples per second (the recording's own)")
     parser.add_argument(
-        "--format", choices=tuple(SUFFIXES), help="of the recording (from its name)"
+        "--format", type=str.lower, choices=tuple(SUFFIXES), help="of the recording (from its name)"
     )
     add_audio(parser)
     parser.add_argument(
@@ -41,7 +43,8 @@ def _command(found: Finding, recording: Recording, args: Namespace) -> str | Non
         return None
     # The receivers take 2 to 10,000 samples a symbol, and rounding must not go beyond that.
     rate, baud = recording.sample_rate, min(max(found.baud, 1.000001e-4), 0.4999995)
-    words = ["pcpm", "rx" if found.preset else "demod", args.recording]
+    name = "./" * args.recording.startswith("-") + args.recording  # or it would be an option
+    words = ["pcpm", "rx" if found.preset else "demod", name]
     given = {
         "--format": args.format,
         "--audio": args.audio,
@@ -107,7 +110,7 @@ def _text(row: dict[str, Any], known_rate: bool) -> str:
     facts += [f"bursts of {row['preset']}"] * bool(row["preset"]) + ["I and Q swapped"] * row[
         "inverted"
     ]
-    return "\n  ".join([*lines, ", ".join(facts), row["command"]])
+    return "\n  ".join([*lines, ", ".join(facts), printable(row["command"])])
 
 
 def run(args: Namespace) -> int:
@@ -119,6 +122,7 @@ def run(args: Namespace) -> int:
 
         figures.check_target(args.plot)
     recording = open_input(args)
+    check_paths(args, recording.files)
     if recording.live:
         raise ValueError("inspect reads its input several times, so it needs a file and not a pipe")
 

@@ -6,6 +6,8 @@ import sys
 from contextlib import suppress
 from typing import Any, TextIO
 
+from .._text import printable
+
 
 def print_json(value: Any, to: TextIO | None = None) -> None:
     print(json.dumps(value, indent=1), file=to)
@@ -13,11 +15,11 @@ def print_json(value: Any, to: TextIO | None = None) -> None:
 
 def note(message: str) -> None:
     with suppress(OSError):  # after SIGHUP the terminal is gone, and the work must still be saved
-        print(f"pcpm: {message}", file=sys.stderr)
+        print(f"pcpm: {printable(message)}", file=sys.stderr)
 
 
 def show_status(text: str) -> None:
     """One line that the next replaces, on a terminal only."""
     if sys.stderr.isatty():
         with suppress(OSError):
-            print(f"\r{text}\x1b[K", end="", file=sys.stderr)
+            print(f"\r{printable(text)}\x1b[K", end="", file=sys.stderr)

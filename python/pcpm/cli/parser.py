@@ -5,6 +5,7 @@ import argparse
 from importlib import import_module
 from typing import Any, NoReturn
 
+from .._text import printable
 from .._version import __version__
 from .argument_types import NEGATIVE_VALUE
 
@@ -27,7 +28,7 @@ class Parser(argparse.ArgumentParser):
         self._negative_number_matcher = NEGATIVE_VALUE
 
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"{self.prog}: {message}\n")
+        self.exit(2, f"{self.prog}: {printable(message)}\n")
 
 
 def build_parser() -> Parser:

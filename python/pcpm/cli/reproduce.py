@@ -4,6 +4,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from .._text import printable
 from .options import (
     add_worker,
 )
@@ -43,4 +44,4 @@ def run(args: Namespace) -> None:
         reproduction.draw_rates(
             folder, args.quick, note, seed=args.seed, workers=args.workers, cluster=args.cluster
         )
-    print("\n".join(str(path) for path in sorted(folder.iterdir()) if path.suffix != ".json"))
+    print("\n".join(printable(path) for path in sorted(folder.iterdir()) if path.suffix != ".json"))

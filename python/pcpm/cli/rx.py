@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING, Any
 
+from .._files import is_stdout
 from .._stopping import Stopped
 from .argument_types import positive, whole
 from .options import (
@@ -20,7 +21,6 @@ from .options import (
     add_rate,
     add_receiver,
     bandwidth_of,
-    check_not_overwriting,
     max_offset_for,
     open_input,
     radio_from,
@@ -28,6 +28,7 @@ from .options import (
     sps_from,
 )
 from .output import note, print_json
+from .paths import check_paths
 
 if TYPE_CHECKING:
     import numpy as np
@@ -84,16 +85,18 @@ def _until_done(source: Input, file: FileReception, args: Namespace) -> Iterator
             while kept > RECENT_SAMPLES:
                 kept -= source.recent.popleft().size
         yield piece
-        endless = args.device or (file.files.best and file.files.best.endless)
-        lingered = endless or time.monotonic() > file.last_packet_at + LINGER_SECONDS
-        if source.recording.live and file.delivered and lingered and not args.gui:
-            return
+        if source.recording.live and file.delivered and not args.gui:
+            if args.device or file.files.endless:
+                return
+            if not file.streaming and time.monotonic() > file.last_packet_at + LINGER_SECONDS:
+                note(f"the pipe is left after {LINGER_SECONDS:g} s without a packet; -o - reads on")
+                return
 
 
 def _open(args: Namespace, closing: ExitStack) -> Input:
     from gnuradio.pcpm.modem.source import refuse_audio
     from gnuradio.pcpm.recordings.antennas import paired
-    from gnuradio.pcpm.transfer.reception import Input, partial_name
+    from gnuradio.pcpm.transfer.reception import Input
 
     radio = radio_from(args)
     if (radio is None) == (args.recording is None):
@@ -114,7 +117,7 @@ def _open(args: Namespace, closing: ExitStack) -> Input:
         )
     refuse_audio(recording := open_input(args))
     recording = paired(recording, open_input(args, args.second)) if args.second else recording
-    check_not_overwriting(recording.files, [args.output, args.output and partial_name(args.output)])
+    check_paths(args, recording.files)
     if args.offset and not recording.sample_rate:
         raise ValueError("--offset needs --rate, since the recording does not tell its sample rate")
     sps = sps_from(args, recording.sample_rate, recording.sps or 4)
@@ -208,8 +211,8 @@ def _report(file: FileReception, stream: BurstStream, why_nothing: str, args: Na
     else:
         if facts["foreign_packets"]:
             note(
-                f"{facts['foreign_packets']} packets belong to another file, or to none, and were "
-                f"left out"
+                f"{facts['foreign_packets']} packets belong to a file that is not whole, or to "
+                "none, and were left out"
             )
         if not file.delivered:
             note(_losses(file))
@@ -217,11 +220,12 @@ def _report(file: FileReception, stream: BurstStream, why_nothing: str, args: Na
         why = "to keep pace with the radio; --threads may help" if args.device else "at the signal"
         note(f"{given_up} bursts were given up {why}")
     if args.json:
-        print_json(facts | stream.counts, sys.stderr if args.output == "-" else None)
+        print_json(facts | stream.counts, sys.stderr if is_stdout(args.output) else None)
     elif file.delivered:
         note(
             f"received all {facts['frames_ok']:,} packets at Es/N0 {facts['snr_db']:.1f} dB"
             + (f", {facts['repaired']:,} of them by repair" if facts["repaired"] else "")
+            + (f", and {file.delivered - 1:,} more files" if file.delivered > 1 else "")
             + ("" if args.output else "; -o FILE keeps the file")
         )
 
@@ -232,6 +236,11 @@ def run(args: Namespace) -> int:
 
     file = FileReception(args.output)
     application = require_display() if args.gui else None
+    with file.closing:
+        return _run(file, application, args)
+
+
+def _run(file: FileReception, application: Any, args: Namespace) -> int:
     with ExitStack() as closing:
         try:
             source = _open(args, closing)

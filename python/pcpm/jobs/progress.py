@@ -4,6 +4,7 @@
 from typing import Any
 
 from .._optional import need
+from .._text import printable
 
 
 def progress_bar(total: int, unit: str, label: str, shown: bool, done: int = 0) -> Any:
@@ -14,7 +15,7 @@ def progress_bar(total: int, unit: str, label: str, shown: bool, done: int = 0) 
         total=total,
         initial=done,
         unit=unit,
-        desc=label,
+        desc=printable(label),
         leave=False,
         disable=None if shown else True,
     )

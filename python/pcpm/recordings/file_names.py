@@ -33,8 +33,8 @@ def hints_in(path: str) -> Hints:
     """GQRX: gqrx_20240101_120000_433920000_2000000_fc.raw.  SDR++: baseband_433920000Hz_....wav.
     rtl_433: g001_433.92M_250k.cu8, where a bare M is the frequency and a bare k the rate.
     """
-    name = Path(path).stem.removesuffix(".sigmf")
-    if found := re.search(r"gqrx_\d+_\d+_(\d+)_(\d+)_fc", name):
+    name = re.sub(r"\.sigmf$", "", Path(path).stem, flags=re.I)
+    if found := re.search(r"gqrx_\d+_\d+_(\d+)_(\d+)_fc", name, re.I):
         return Hints("cf32", float(found[2]) or None, float(found[1]) or None)
     name = _with_decimal_points(_DATE_OR_TIME.sub("_", name))
     return Hints(

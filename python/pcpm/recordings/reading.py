@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._files import FilePath
+from .._files import FilePath, partner
 from .._formats import AUDIO_CHANNELS, SUFFIXES
 from . import compressed, headers, sigmf, stereo, wav
 from .byte_stream import ByteStream, never_blocking
@@ -16,6 +16,7 @@ from .recording import Recording, Rereadable
 from .sample_formats import SampleType, format_named_by, refusing_integers, unknown_format
 
 _BARE_AUDIO = {"s16": "ri16", "f32": "rf32"}
+_BARE_STEREO = {"s16": "ci16", "f32": "cf32"}
 _PACKED = (b"\x1f\x8b\x08\x00", b"\x1f\x8b\x08\x08", b"\xfd7zXZ\0", b"PK\3\4", b"\x28\xb5\x2f\xfd")
 _SOUND = {"wav": "a WAV file", "flac": "a FLAC file", "ogg": "an Ogg file"}
 
@@ -43,11 +44,11 @@ def _open_stream(path: str, stream: ByteStream, given: str | None, named: str | 
     start, name = stream.peek(1 + len(headers.META_MAGIC)), given or named
     if start[1:] == headers.META_MAGIC:
         return headers.open_file_meta(stream, _bare_type(given))
-    if (_bare_type(given) or not given) and os.path.isfile(f"{path}.hdr"):
-        detached = ByteStream.open(f"{path}.hdr")
+    if (_bare_type(given) or not given) and os.path.isfile(header := partner(path, ".hdr")):
+        detached = ByteStream.open(header)
         if detached.peek(len(start))[1:] == headers.META_MAGIC:
             recording = headers.open_file_meta(stream, _bare_type(given), detached)
-            return replace(recording, files=(Path(f"{path}.hdr"),))
+            return replace(recording, files=(Path(header),))
     if not given and start[:4] in (*wav.MAGIC, *compressed.MAGIC):
         name = {b"fLaC": "flac", b"OggS": "ogg"}.get(start[:4], "wav")
     if name in _SOUND:
@@ -83,18 +84,21 @@ def read_recording(
     """Opens a recording, or with '-' standard input, to be read as a stream in flat memory.
 
     format: such as 'cf32', 'ci16', 'cu8', 'wav' or 'sigmf'. None goes by the header or the name,
-    and takes a pipe without a header for cf32. 's16' and 'f32' are bare mono audio.
+    and takes a pipe without a header for cf32. 's16' and 'f32' are bare audio: mono, or with
+    `audio` stereo.
     audio: 'left', 'right' or 'both' takes two channels as audio, and not as I and Q. None does so
     for a sound file whose channels are alike, or of which one is silent.
     """
     if audio not in (None, *AUDIO_CHANNELS):
         raise ValueError(f"audio is {audio!r}; it must be one of {', '.join(AUDIO_CHANNELS)}")
-    path = os.fspath(path)
+    path, format = os.fspath(path), format and format.lower()
     if format not in (None, *SUFFIXES):
         raise ValueError(f"format is {format!r}; it must be one of {', '.join(SUFFIXES)}")
+    if audio and format in _BARE_STEREO:
+        format = _BARE_STEREO[format]
     by_ending, hints = format_named_by(path), hints_in(path)
     if (format or by_ending) == "sigmf" or (
-        not (format or by_ending) and os.path.exists(path + sigmf.META)
+        not (format or by_ending) and os.path.exists(sigmf.pair_of(path)[0])
     ):
         recording = sigmf.open_sigmf(path)
     else:

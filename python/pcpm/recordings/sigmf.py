@@ -8,7 +8,7 @@ from math import inf
 from pathlib import Path
 from typing import Any
 
-from .._files import parse_json, read_json
+from .._files import parse_json, partner, read_json
 from .._formats import SUFFIXES
 from .antennas import deinterleaved
 from .archives import open_members
@@ -23,7 +23,20 @@ _MOST_META_BYTES = 1 << 28
 
 
 def stem_of(path: str) -> str:
-    return path.removesuffix(META).removesuffix(DATA)
+    return path[: -len(META)] if path.lower().endswith((META, DATA)) else path
+
+
+def pair_of(path: str) -> tuple[str, str]:
+    """The names of the metadata and the samples, from either or from their stem."""
+    stem = stem_of(path)
+    own = path[len(stem) :]
+    meta, data = (
+        path
+        if own.lower() == ending
+        else partner(stem, ending.upper() if own.isupper() else ending)
+        for ending in (META, DATA)
+    )
+    return meta, data
 
 
 def _positive(fields: dict[str, Any], key: str) -> float | None:
@@ -108,37 +121,44 @@ def _described(document: dict[str, Any], stream: ByteStream, size: float) -> Rec
     return deinterleaved(recording) if antennas == 2 else recording
 
 
-def _dataset(fields: dict[str, Any], stem: str) -> Path:
+def _dataset(fields: dict[str, Any], path: str) -> Path:
     if (name := fields.get("core:dataset")) is None:
-        return Path(stem + DATA)
+        return Path(pair_of(path)[1])
     if not isinstance(name, str) or name in ("", ".", "..") or set(name) & set("/\\\0"):
         raise ValueError(
             f"core:dataset is {name!r}; it must be the bare name of a file beside this one"
         )
-    return Path(stem).parent / name
+    return Path(path).parent / name
 
 
 def _open_archive(path: str) -> Recording:
     try:
         members = open_members(path)
-        meta = next((name for name in members if name.endswith(META)), None)
-        if meta is None or stem_of(meta) + DATA not in members:
+        # macOS adds a "._NAME" of its own for each file.
+        names = [name for name in members if not os.path.basename(name).startswith("._")]
+        metas = [name for name in names if name.lower().endswith(META)]
+        if len(metas) > 1:
+            raise ValueError(
+                f"it holds {len(metas)} recordings ({', '.join(map(stem_of, metas[:8]))}"
+                f"{', ...' * (len(metas) > 8)}); unpack it, and give one {META} file"
+            )
+        by_stem = {stem_of(name): members[name] for name in names if name.lower().endswith(DATA)}
+        if not metas or (data := by_stem.get(stem_of(metas[0]))) is None:
             raise ValueError(f"it lacks a {META} file, or the {DATA} file that goes with it")
-        document = parse_json(members[meta].open().read(_MOST_META_BYTES), meta)
-        data = members[stem_of(meta) + DATA]
+        document = parse_json(members[metas[0]].open().read(_MOST_META_BYTES), metas[0])
         return replace(_described(document, data.open(), data.size), files=(Path(path),))
     except ValueError as fault:
         raise ValueError(f"{path} is not a SigMF archive that can be read: {fault}") from None
 
 
 def open_sigmf(path: str) -> Recording:
-    in_a_pair = path.endswith((META, DATA)) or os.path.exists(path + META)
+    in_a_pair = path != stem_of(path) or os.path.exists(pair_of(path)[0])
     if path.lower().endswith(ARCHIVES) or (os.path.isfile(path) and not in_a_pair):
         return _open_archive(path)
-    meta = Path(stem_of(path) + META)
+    meta = Path(pair_of(path)[0])
     document = read_json(meta)
     try:
-        data = _dataset(_global_fields(document), stem_of(path))
+        data = _dataset(_global_fields(document), path)
         stream = ByteStream.open(str(data))
         recording = _described(document, stream, inf if stream.live else data.stat().st_size)
     except ValueError as fault:

@@ -23,6 +23,8 @@ _SIGNS = {
 def as_audio(recording: Recording, channel: str) -> Recording:
     if recording.audio:
         return recording
+    if recording.antennas > 1:
+        raise ValueError("the recording has four channels; audio must have one or two")
 
     def chosen(piece: np.ndarray) -> np.ndarray:
         if channel == "both":

@@ -1,17 +1,18 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Bursts into recordings and pipes. A file gets its name only once it is whole."""
 
+import errno
+import hashlib
 import os
-import sys
-from collections.abc import Iterable
-from contextlib import nullcontext
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .._core import Link
-from .._files import replacing, write_atomically
+from .._files import is_stream, replacing, seekable
 from .._link_file import describe_link
 from .._optional import need
 from .._version import __version__
@@ -24,20 +25,31 @@ _MOST_FLAC_RATE = 655_350
 _MOST_WAV_BYTES = 2**32 - 1024
 
 
-def _write_raw(path: str, datatype: str, bursts: Iterable[np.ndarray]) -> list[int]:
-    sample_type, lengths = SampleType.named(datatype), []
+def _encoded(datatype: str, bursts: Iterable[np.ndarray]) -> Iterator[bytes]:
+    sample_type = SampleType.named(datatype)
     level = 1.0 if sample_type.kind == "f" else INTEGER_AMPLITUDE
-    with nullcontext(sys.stdout.buffer) if path == "-" else replacing(path) as out:
-        for burst in bursts:
-            out.write(sample_type.encode(burst * level))
+    return (sample_type.encode(burst * level) for burst in bursts)
+
+
+def _write_raw(path: str, datatype: str, bursts: Iterable[np.ndarray]) -> None:
+    with replacing(path) as out:
+        for data in _encoded(datatype, bursts):
+            out.write(data)
             out.flush()
-            lengths.append(burst.size)
-    return lengths
 
 
-def _write_sound(
-    path: str, name: str, bursts: Iterable[np.ndarray], sample_rate: float
-) -> list[int]:
+@contextmanager
+def _raising_errno(soundfile: Any) -> Iterator[None]:
+    """libsndfile calls a full disk "System error", or says nothing of it, but errno tells."""
+    soundfile._ffi.errno = 0
+    try:
+        yield
+    finally:
+        if (code := soundfile._ffi.errno) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO):
+            raise OSError(code, os.strerror(code)) from None
+
+
+def _write_sound(path: str, name: str, bursts: Iterable[np.ndarray], sample_rate: float) -> None:
     if path == "-" or not float(sample_rate).is_integer():
         raise ValueError(
             f"a {name.upper()} recording needs a file's name and a whole number of samples a second"
@@ -46,56 +58,62 @@ def _write_sound(
         raise ValueError(
             f"FLAC holds at most {_MOST_FLAC_RATE:,} samples a second; give a lower --rate"
         )
-    soundfile, lengths, size = need("soundfile"), [], 0
+    soundfile, size = need("soundfile"), 0
     container = {".rf64": "RF64", ".w64": "W64"}.get(Path(path).suffix.lower(), name.upper())
     with (
-        replacing(path) as file,
+        seekable(path) as file,
+        _raising_errno(soundfile),
         soundfile.SoundFile(
             os.dup(file.fileno()), "w", int(sample_rate), 2, "PCM_16", format=container
         ) as out,
     ):
-        for burst in bursts:
-            data = SampleType("i", 2).encode(burst * INTEGER_AMPLITUDE)
+        for data in _encoded("ci16", bursts):
             if (size := size + len(data)) > _MOST_WAV_BYTES and container == "WAV":
                 raise ValueError("a WAV file holds at most 4 GiB; name it NAME.rf64")
             out.write(np.frombuffer(data, "<i2").reshape(-1, 2))
-            lengths.append(burst.size)
-    return lengths
 
 
-def _write_sigmf(path: str, bursts: Iterable[np.ndarray], fields: dict[str, Any]) -> list[int]:
-    if path == "-" or path.lower().endswith(sigmf.ARCHIVES):
+def _write_sigmf(path: str, bursts: Iterable[np.ndarray], fields: dict[str, Any]) -> None:
+    """Neither file of an earlier pair is replaced until both new ones are whole."""
+    library, (meta_path, data_path) = need("sigmf"), sigmf.pair_of(path)
+    digest, start = hashlib.sha512(), 0
+    annotations: list[dict[str, Any]] = []
+    with replacing(meta_path, data_path) as meta, replacing(data_path, meta_path) as samples:
+        for i, data in enumerate(_encoded("cf32_le", bursts)):
+            samples.write(data)
+            digest.update(data)
+            count = len(data) // np.dtype(np.complex64).itemsize
+            annotations.append(
+                {"core:sample_start": start, "core:sample_count": count, "core:label": f"burst {i}"}
+            )
+            start += count
+        fields = fields | {"core:sha512": digest.hexdigest()}
+        recording = library.SigMFFile(
+            {"global": fields, "captures": [{"core:sample_start": 0}], "annotations": annotations}
+        )
+        recording.validate()
+        meta.write(f"{recording.dumps()}\n".encode())
+        meta.flush()
+
+
+def format_to_write(path: str, given: str | None) -> str:
+    named = format_named_by(path)
+    if given and named and given != named:
+        raise ValueError(f"the name {path} stands for {named}, and --format is {given}")
+    if not (name := given or named or ("cf32" if is_stream(path) else None)):
+        if not os.path.exists(sigmf.pair_of(path)[0]):
+            raise unknown_format(path)
+        name = "sigmf"
+    if name in ("ogg", "sdriq", "s16", "f32"):
+        raise ValueError(f"{name} recordings are only read; write cf32, wav, flac or sigmf")
+    whole_name = path == sigmf.stem_of(path)
+    if name == "sigmf" and whole_name and (is_stream(path) or named):
         raise ValueError("a SigMF recording is written as a pair of files; name it NAME.sigmf-meta")
-    library, stem = need("sigmf"), sigmf.stem_of(path)
-    lengths = _write_raw(stem + sigmf.DATA, "cf32_le", bursts)
-    starts = np.cumsum([0, *lengths]).tolist()
-    annotations = [
-        {"core:sample_start": starts[i], "core:sample_count": length, "core:label": f"burst {i}"}
-        for i, length in enumerate(lengths)
-    ]
-    recording = library.SigMFFile(
-        {"global": fields, "captures": [{"core:sample_start": 0}], "annotations": annotations},
-        stem + sigmf.DATA,
-    )
-    recording.validate()
-    write_atomically(stem + sigmf.META, recording.dumps() + "\n")
-    return lengths
-
-
-def _format_of(path: str, given: str | None) -> str:
-    if name := given or format_named_by(path):
-        return name
-    if path == "-" or Path(path).is_fifo():
-        return "cf32"
-    if os.path.exists(path + sigmf.META):
-        return "sigmf"
-    raise unknown_format(path)
+    return name
 
 
 def files_written(path: str, given_format: str | None) -> list[str]:
-    if _format_of(path, given_format) != "sigmf":
-        return [path]
-    return [sigmf.stem_of(path) + ending for ending in (sigmf.META, sigmf.DATA)]
+    return list(sigmf.pair_of(path)) if format_to_write(path, given_format) == "sigmf" else [path]
 
 
 def write_recording(
@@ -107,14 +125,25 @@ def write_recording(
     sample_rate: float,
 ) -> list[int]:
     """Returns each burst's number of samples. '-' is standard output."""
-    name = _format_of(path, given_format)
-    if name in ("ogg", "sdriq", "s16", "f32"):
-        raise ValueError(f"{name} recordings are only read; write cf32, wav, flac or sigmf")
-    if name in ("wav", "flac"):
-        return _write_sound(path, name, bursts, sample_rate)
-    if name != "sigmf":
-        return _write_raw(path, name, bursts)
-    fields = {
+    name, lengths = format_to_write(path, given_format), []
+
+    def counted() -> Iterator[np.ndarray]:
+        for burst in bursts:
+            lengths.append(burst.size)
+            yield burst
+
+    if name == "sigmf":
+        _write_sigmf(path, counted(), _sigmf_fields(link, sps, sample_rate))
+    elif name in ("wav", "flac"):
+        _write_sound(path, name, counted(), sample_rate)
+    else:
+        _write_raw(path, name, counted())
+    return lengths
+
+
+def _sigmf_fields(link: Link | None, sps: float, sample_rate: float) -> dict[str, Any]:
+    """docs/pcpm.sigmf-ext.md describes ours."""
+    return {
         "core:datatype": "cf32_le",
         "core:sample_rate": sample_rate,
         "core:recorder": f"gr-pcpm {__version__}",
@@ -123,4 +152,3 @@ def write_recording(
         **({"pcpm:link": describe_link(link)} if link else {}),
         "pcpm:sps": sps,
     }
-    return _write_sigmf(path, bursts, fields)

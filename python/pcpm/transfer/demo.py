@@ -12,6 +12,7 @@ from typing import Any
 from gnuradio import blocks, gr
 
 from .. import _core, design
+from .._files import replacing
 from ..design.rating import capacity_limit_db, rated_ebn0_db
 from ..radio.running import Run
 from .file_packets import check_size
@@ -99,7 +100,8 @@ def carry_file(
         measured = _carry(link, ebn0_db, sent, received)
         wrong = _wrong_bits(sent, received)
         if output and not wrong:
-            shutil.copyfile(received, output)
+            with received.open("rb") as whole, replacing(output) as out:
+                shutil.copyfileobj(whole, out)
     return {
         "file": Path(file or _core.__file__).name,
         "bytes": size,

@@ -142,7 +142,7 @@ class Incoming:
         self._repairs: list[dict[int, int]] = [{} for _ in range(identity.parts)]  # number: place
         self._missing = [len(identity.indices(part)) for part in range(identity.parts)]
         self.received = self.repaired = 0  # pieces that it holds, and those of them that never came
-        self.whole = self.endless = False
+        self.whole = False
 
     @property
     def progress(self) -> int:
@@ -231,6 +231,9 @@ class Assembler:
         self._packets_of: dict[Identity, int] = {}
         self._packets = 0
         self._first_whole: Incoming | None = None
+        self._whole: set[Identity] = set()  # whoever got them from add() has them
+        self._of_whole = 0  # packets
+        self.endless = False  # a sender has said that it will never stop
         self.oversized = 0  # packets that claim a file beyond the limit
 
     @property
@@ -242,14 +245,21 @@ class Assembler:
 
     @property
     def foreign(self) -> int:
-        """Packets of other files than that, or of none."""
-        return self._packets - (self._packets_of[self.best.identity] if self.best else 0)
+        """Packets of no file, or of one that is neither whole nor the best."""
+        best = self._packets_of[self.best.identity] if self.best and not self.best.whole else 0
+        return self._packets - self._of_whole - best
 
-    def _file_for(self, identity: Identity) -> Incoming:
+    def forget_whole(self) -> None:
+        """A file that comes again is then collected again, and not taken for a repeat."""
+        self._whole.clear()
+
+    def _file_for(self, identity: Identity) -> Incoming | None:
+        if identity in self._whole:
+            self._of_whole += 1
+            return None
         if identity not in self._files:
             if len(self._files) == MOST_FILES:
-                others = (file for file in self._files.values() if file is not self._first_whole)
-                poorest = min(others, key=lambda file: file.progress).identity
+                poorest = min(self._files.values(), key=lambda file: file.progress).identity
                 del self._files[poorest], self._packets_of[poorest]
             self._files[identity] = Incoming(identity, self._folder)
         self._packets_of[identity] = self._packets_of.get(identity, 0) + 1
@@ -272,7 +282,7 @@ class Assembler:
         ):
             return None
         file = self._file_for(identity)
-        return file if file.add(index, data) else None
+        return file if file and file.add(index, data) else None
 
     def _add_repair(self, packet: bytes) -> Incoming | None:
         _, crc, size, piece, flags, part, number = _REPAIR_HEADER.unpack_from(packet)
@@ -283,8 +293,8 @@ class Assembler:
         if not len(identity.indices(part)) <= number < repair.MOST_SYMBOLS:
             return None
         file = self._file_for(identity)
-        file.endless |= bool(flags & _ENDLESS)
-        return file if file.add_repair(part, number, data) else None
+        self.endless |= bool(flags & _ENDLESS)
+        return file if file and file.add_repair(part, number, data) else None
 
     def add(self, packet: bytes) -> Incoming | None:
         """The file that the packet brought something new to."""
@@ -294,6 +304,9 @@ class Assembler:
             file = self._add_piece(packet)
         elif len(packet) >= _REPAIR_HEADER.size and packet[0] == REPAIR_MARK:
             file = self._add_repair(packet)
-        if file and file.whole and not self._first_whole:
-            self._first_whole = file
+        if file and file.whole:
+            self._first_whole = self._first_whole or file
+            self._whole.add(file.identity)
+            self._of_whole += self._packets_of.pop(file.identity)
+            del self._files[file.identity]
         return file

@@ -12,6 +12,8 @@ from ..modem.hdlc import kiss
 MOST_HELD_BYTES = 1 << 20
 MOST_CLIENTS = 64
 _CLOSING_SECONDS = 1.0
+#: For the ends of clients that came just before to be read.
+_SETTLING_SECONDS = 0.05
 _LOG = logging.getLogger("pcpm")
 
 
@@ -19,7 +21,7 @@ class KissServer:
     """It listens from when it is made, in a thread of its own. Port 0 takes a free one."""
 
     def __init__(self, host: str, port: int) -> None:
-        self._clients: set[asyncio.StreamWriter] = set()
+        self._clients: dict[asyncio.StreamWriter, asyncio.StreamReader] = {}
         self._loop = asyncio.new_event_loop()
         try:
             self._server = self._loop.run_until_complete(
@@ -32,17 +34,31 @@ class KissServer:
         self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
         self._thread.start()
 
+    def _make_room(self) -> bool:
+        """Drops the latest client to have shut its direction. On a quiet channel it has most likely
+        gone; an earlier one may have lived through frames that would have shown that.
+        """
+        for writer, reader in reversed(self._clients.items()):
+            if reader.at_eof():
+                del self._clients[writer]
+                writer.close()
+                return True
+        return False
+
     async def _serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         if len(self._clients) >= MOST_CLIENTS:
+            await asyncio.sleep(_SETTLING_SECONDS)
+        if len(self._clients) >= MOST_CLIENTS and not self._make_room():
+            _LOG.warning("a KISS client was turned away, since %d are connected", MOST_CLIENTS)
             writer.close()
             return
-        self._clients.add(writer)
+        self._clients[writer] = reader
         with suppress(OSError):
             while await reader.read(4096):  # there is no transmitter to give it to
                 pass
             # It may only have shut its own direction; if it has gone, the next frames show that.
             await writer.wait_closed()
-        self._clients.discard(writer)
+        self._clients.pop(writer, None)
 
     async def _send(self, framed: bytes) -> None:
         for writer in list(self._clients):
@@ -50,7 +66,7 @@ class KissServer:
                 _LOG.warning("a KISS client has stopped reading, and was disconnected")
                 writer.transport.abort()
             if writer.is_closing():
-                self._clients.discard(writer)
+                del self._clients[writer]
             else:
                 writer.write(framed)
 
@@ -64,6 +80,8 @@ class KissServer:
         if serving := asyncio.all_tasks() - {asyncio.current_task()}:
             await asyncio.wait(serving, timeout=_CLOSING_SECONDS)
             for writer in list(self._clients):
+                if writer.transport.get_write_buffer_size():
+                    _LOG.warning("a KISS client did not take its last frames")
                 writer.transport.abort()
             await asyncio.wait(serving, timeout=_CLOSING_SECONDS)
 
