@@ -10,19 +10,21 @@
 namespace gr::pcpm {
 namespace {
 
-constexpr int kMostWaiting = 1024;
+/// Symbols. BeaconReceiver searches a segment at a time, behind its filters and its blanker.
+constexpr int kBeaconLookahead = BeaconFormat::kSegment + 32;
 
 class BeaconTx : public beacon_tx, public PduSource
 {
 public:
-    BeaconTx(int size, int sps, const std::string& length_tag, int padding)
+    BeaconTx(int size, int sps, const std::string& length_tag, std::optional<int> padding)
         : block("beacon_tx", io_signature::make(0, 0, 0), one_stream<Sample>()),
-          PduSource(length_tag, padding, kMostWaiting), d_format(size), d_sps(sps)
+          PduSource(length_tag, sps, kBeaconLookahead, padding, 0), d_format(size), d_sps(sps)
     {
         require_range("sps", sps, 2, 64);
     }
     uint64_t sent() const override { return d_sent; }
     uint64_t dropped() const override { return d_dropped; }
+    std::string error() const override { return failure(); }
 
 private:
     void modulate(const pmt::pmt_t& pdu, std::vector<Sample>& out) override
@@ -79,7 +81,8 @@ private:
 
 } // namespace
 
-beacon_tx::sptr beacon_tx::make(int size, int sps, const std::string& length_tag, int padding)
+beacon_tx::sptr beacon_tx::make(int size, int sps, const std::string& length_tag,
+                                std::optional<int> padding)
 {
     return gnuradio::make_block_sptr<BeaconTx>(size, sps, length_tag, padding);
 }

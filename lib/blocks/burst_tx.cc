@@ -12,9 +12,10 @@ namespace {
 class BurstTx : public burst_tx, public PduSource
 {
 public:
-    BurstTx(const Link& link, const std::string& length_tag, int padding, int max_queue)
+    BurstTx(const Link& link, const std::string& length_tag, std::optional<int> padding,
+            std::optional<int> max_queue, int flush)
         : block("burst_tx", io_signature::make(0, 0, 0), one_stream<Sample>()),
-          PduSource(length_tag, padding, max_queue), d_transmitter(link)
+          PduSource(length_tag, link.cpm().sps(), 0, padding, flush, max_queue), d_transmitter(link)
     {
         message_port_register_in(pmt::mp("rate"));
         set_msg_handler(pmt::mp("rate"),
@@ -28,6 +29,7 @@ public:
     }
     uint64_t sent() const override { return d_sent; }
     uint64_t dropped() const override { return d_dropped; }
+    std::string error() const override { return failure(); }
 
 private:
     void change_rate(const pmt::pmt_t& message)
@@ -61,10 +63,10 @@ private:
 
 } // namespace
 
-burst_tx::sptr burst_tx::make(const Link& link, const std::string& length_tag, int padding,
-                              int max_queue)
+burst_tx::sptr burst_tx::make(const Link& link, const std::string& length_tag,
+                              std::optional<int> padding, std::optional<int> max_queue, int flush)
 {
-    return gnuradio::make_block_sptr<BurstTx>(link, length_tag, padding, max_queue);
+    return gnuradio::make_block_sptr<BurstTx>(link, length_tag, padding, max_queue, flush);
 }
 
 } // namespace gr::pcpm

@@ -203,14 +203,17 @@ void bind_burst_blocks(py::module_& module)
         "PDUs of up to 65,535 bytes (port 'pdus') into bursts; the port 'rate' sets the code "
         "rate.\n\n"
         "length_tag: key of the tag with each burst's samples; '' gives tx_sob and tx_eob.\n"
-        "padding: zero samples before and after each burst.  max_queue: PDUs that may wait.")
-        .def(py::init(&burst_tx::make), "link"_a, "length_tag"_a = "packet_len", "padding"_a = 0,
-             "max_queue"_a = 8192)
+        "padding: zero samples before and after each burst; None is 32 symbols' worth.\n"
+        "max_queue: drop PDUs beyond so many; None keeps 512 MB, and ends the stream at more.\n"
+        "flush: further zeros when no burst follows; 4096 for a Pluto, 131072 for a HackRF.")
+        .def(py::init(&burst_tx::make), "link"_a, "length_tag"_a = "packet_len",
+             "padding"_a = py::none(), "max_queue"_a = py::none(), "flush"_a = 0)
+        .def("error", &burst_tx::error, "Why the block ended the stream; empty if it did not.")
         .def("set_rate", &burst_tx::set_rate, "rate"_a,
              "The code rate of later packets; None is the link's own.")
         .def("sent", &burst_tx::sent, "Bursts sent.")
         .def("dropped", &burst_tx::dropped,
-             "PDUs that were malformed, too long or beyond max_queue.");
+             "PDUs that were malformed, too long, beyond max_queue, or left unsent by an error.");
     BlockClass<burst_rx>(
         module, "burst_rx",
         "Samples into PDUs (port 'pdus'); 'stats' reports every burst and 'monitor' feeds the link "

@@ -2,8 +2,9 @@
 import numpy as np
 import pmt
 import pytest
-from gnuradio import gr, pcpm
-from gnuradio.pcpm.radio.plumbing import pdu_of, post
+from gnuradio import blocks, filter, gr, pcpm
+from gnuradio.pcpm.radio.plumbing import pdu_of, post, post_done
+from gnuradio.pcpm.radio.running import Run
 from reference import MUST_DB
 from scipy.signal import periodogram
 from support import Inbox, burst, receive, transmit
@@ -64,7 +65,7 @@ def test_tags_padding_and_timed_start():
     ]
     assert transmit(pcpm.burst_tx(LINK, ""), b"one").tags == [
         (0, "tx_sob", True),
-        (first.size - 1, "tx_eob", True),
+        (first.size + 64 * 4 - 1, "tx_eob", True),
     ]
 
 
@@ -81,7 +82,67 @@ def test_bad_pdus_are_counted_and_the_rest_go_out():
     assert (block.sent(), block.dropped()) == (1, 5)
 
 
-def test_the_queue_is_bounded():
+@pytest.mark.parametrize("make", [lambda: pcpm.burst_tx(LINK), lambda: pcpm.beacon_tx(16, 2)])
+def test_a_file_of_many_pdus_is_sent_whole(make):
+    flowgraph, block, message = gr.top_block(), make(), pdu_of(bytes(16))
+    flowgraph.connect(block, blocks.null_sink(8))
+    for _ in range(9000):
+        post(block, "pdus", message)
+    post_done(block)
+    Run(flowgraph).until()
+    assert (block.sent(), block.dropped()) == (9000, 0)
+
+
+def test_a_queue_of_over_512_mb_ends_the_stream_with_an_error():
+    flowgraph, block, message = gr.top_block(), pcpm.burst_tx(LINK), pdu_of(bytes(64_000))
+    flowgraph.connect(block, blocks.null_sink(8))
+    for _ in range(8001):
+        post(block, "pdus", message)
+    with pytest.raises(RuntimeError, match="512 MB"):
+        Run(flowgraph).until()
+    assert ("512 MB" in block.error(), block.sent(), block.dropped()) == (True, 0, 8001)
+
+
+def resamplers(kind, up, down):
+    if kind == "rational":
+        return filter.rational_resampler_ccc(up, down), filter.rational_resampler_ccc(down, up)
+    if kind == "polyphase":
+        return filter.pfb.arb_resampler_ccf(up / down), filter.pfb.arb_resampler_ccf(down / up)
+    return filter.mmse_resampler_cc(0, down / up), filter.mmse_resampler_cc(0, up / down)
+
+
+@pytest.mark.parametrize("kind", ["rational", "polyphase", "mmse"])
+@pytest.mark.parametrize(
+    ("sps", "up", "down"), [(2, 2, 1), (4, 5, 2), (4, 48, 1), (4, 125, 96), (32, 1, 8)]
+)
+def test_a_lone_burst_gets_through_stock_resamplers(kind, sps, up, down):
+    link = pcpm.Link.preset("p-rc-1.0", sps)
+    flowgraph, tx, rx = gr.top_block(), pcpm.burst_tx(link), pcpm.burst_rx(link)
+    flowgraph.connect(tx, *(between := resamplers(kind, up, down)), rx)
+    inbox = Inbox(flowgraph, rx, "pdus")
+    with Run(flowgraph):
+        post(tx, "pdus", pdu_of(b"alone"))
+        inbox.wait_for(1)
+    assert inbox.packets == [b"alone"], between
+
+
+def test_the_default_padding_does_not_delay_a_timed_burst():
+    sink = transmit(pcpm.burst_tx(LINK), with_metadata(b"x", tx_time=3.0))
+    assert np.array_equal(sink.items, np.pad(burst(LINK, b"x"), (0, 32 * 4)))
+
+
+def test_zeros_flush_a_radios_buffer_only_where_no_burst_follows_at_once():
+    size, timed = burst(LINK, b"x").size, with_metadata(b"x", tx_time=3.0)
+    sink = transmit(block := pcpm.burst_tx(LINK, "len", 0, flush=4096), b"x", b"x", timed)
+    lengths = [value for _, key, value in sink.tags if key == "len"]
+    assert lengths == [size, size + 4096, size + 4096]
+    assert (len(sink.items), block.sent()) == (sum(lengths), 3)
+    # The PDU that was to follow turns out too long.
+    sink = transmit(block := pcpm.burst_tx(LINK, "len", 0, flush=4096), b"x", bytes(65536))
+    assert (len(sink.items), block.sent()) == (size + 4096, 1)
+
+
+def test_max_queue_drops_what_would_go_stale():
     block = pcpm.burst_tx(LINK, max_queue=5)
     transmit(block, *[b"x"] * 50)
     assert (block.sent(), block.dropped()) == (5, 45)

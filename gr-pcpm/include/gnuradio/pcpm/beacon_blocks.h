@@ -4,6 +4,9 @@
 // Beacons: short packets of one size, which an ordinary FSK chip can send too.
 #include <gnuradio/block.h>
 
+#include <optional>
+#include <string>
+
 namespace gr::pcpm {
 
 /// PDUs of \p size bytes (port "pdus") into beacons, with tx_sob and tx_eob or a length tag.
@@ -11,11 +14,14 @@ class beacon_tx : virtual public gr::block
 {
 public:
     using sptr = std::shared_ptr<beacon_tx>;
-    /// \param padding zero samples before and after each
-    static sptr make(int size, int sps = 4, const std::string& length_tag = "", int padding = 0);
+    /// The queue, and the arguments after \p sps, are as for burst_tx.
+    static sptr make(int size, int sps = 4, const std::string& length_tag = "",
+                     std::optional<int> padding = {});
     virtual uint64_t sent() const = 0;
-    /// PDUs of another size, and those that came while 1,024 were waiting.
+    /// PDUs of another size, and those that an error left unsent.
     virtual uint64_t dropped() const = 0;
+    /// Why the block ended the stream; empty if it did not.
+    virtual std::string error() const = 0;
 };
 
 /// Samples into a PDU for each beacon (port "pdus").

@@ -9,22 +9,29 @@ namespace gr::pcpm {
 /// PDUs of up to 65,535 bytes (port "pdus") into bursts of samples.
 ///
 /// A PDU's "tx_time" becomes a tag and its "code_rate" applies to it alone; a message on the port
-/// "rate" sets the rate of all later ones.
+/// "rate" sets the rate of all later ones. Up to 512 MB of PDUs may wait; more end the stream with
+/// an error.
 class burst_tx : virtual public gr::block
 {
 public:
     using sptr = std::shared_ptr<burst_tx>;
     /// \param length_tag holds each burst's number of samples; "" gives tx_sob and tx_eob instead
-    /// \param padding zero samples before and after each burst
-    /// \param max_queue PDUs that may wait; further ones are logged and dropped
+    /// \param padding zero samples before and after each burst; by default 32 symbols' worth,
+    /// which gets it through filters and resamplers, but none before one with a tx_time
+    /// \param max_queue for data that goes stale: PDUs beyond so many are logged and dropped
+    /// \param flush further zeros after a burst that no other follows at once, for a radio that
+    /// sends only full buffers: 4,096 for a Pluto and 131,072 for a HackRF
     static sptr make(const Link& link, const std::string& length_tag = "packet_len",
-                     int padding = 0, int max_queue = 8192);
+                     std::optional<int> padding = {}, std::optional<int> max_queue = {},
+                     int flush = 0);
 
     /// Empty restores the link's own code.
     virtual void set_rate(std::optional<double> rate) = 0;
     virtual uint64_t sent() const = 0;
-    /// PDUs that were malformed, too long or beyond max_queue.
+    /// PDUs that were malformed, too long, beyond max_queue, or left unsent by an error.
     virtual uint64_t dropped() const = 0;
+    /// Why the block ended the stream; empty if it did not.
+    virtual std::string error() const = 0;
 };
 
 struct BurstCounts {
