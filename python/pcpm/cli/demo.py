@@ -33,9 +33,8 @@ def _print(link: pcpm.Link, r: dict[str, Any]) -> None:
     from gnuradio.pcpm import _core
     from gnuradio.pcpm.design.information import binding_kind
 
-    print(
-        f"File                {printable(r['file'])}, {r['bytes']:,} bytes in {r['frames']:,} frames"
-    )
+    name = printable(r["file"])
+    print(f"File                {name}, {r['bytes']:,} bytes in {r['frames']:,} frames")
     print(
         f"Link                {printable(link.name)}: {scheme_name(link.cpm)}, "
         f"{link.cpm.mapping} mapping, code rate {link.code.rate:.3f}, "
