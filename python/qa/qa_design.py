@@ -2,8 +2,10 @@
 import numpy as np
 import pytest
 from gnuradio import pcpm
+from gnuradio.filter import firdes
 from gnuradio.pcpm import Cpm, design
-from gnuradio.pcpm.design.information import psk_capacity
+from gnuradio.pcpm.design.information import PSK_BANDWIDTH, PSK_ROLL_OFF, psk_capacity
+from gnuradio.pcpm.design.rating import rated_ebn0_db
 from reference import PAPER
 from scipy.signal import welch
 from support import random_bits
@@ -185,3 +187,17 @@ def test_exit_curves_obey_the_area_theorem():
 def test_bad_arguments_are_refused(call, message):
     with pytest.raises(ValueError, match=message):
         call(scheme("p-rc-1.0", "gray"))
+
+
+def test_psk_is_charged_its_99_percent_band_as_cpm_is():
+    power = (
+        np.abs(np.fft.rfft(firdes.root_raised_cosine(1, 8, 1, PSK_ROLL_OFF, 2001), 1 << 16)) ** 2
+    )
+    edge = np.searchsorted(np.cumsum(power) / power.sum(), 0.99) * 8 / (1 << 16)
+    assert pytest.approx(2 * edge, abs=0.001) == PSK_BANDWIDTH
+
+
+def test_a_link_is_not_rated_by_a_presets_name_alone():
+    preset = pcpm.Link.preset("p-rc-1.0")
+    edited = pcpm.Link(preset.cpm, pcpm.Sccc(2000, 0.9), preset.name)
+    assert rated_ebn0_db(edited) > rated_ebn0_db(preset) + 2

@@ -65,16 +65,16 @@ def add_arguments(parser: ArgumentParser) -> None:
 def _row(point: design.Capacity) -> dict[str, float]:
     """The others have the same power in the same bandwidth."""
     import numpy as np
-    from gnuradio.pcpm.design.information import PSK_ROLL_OFF, psk_capacity
+    from gnuradio.pcpm.design.information import PSK_BANDWIDTH, psk_capacity
 
     snr = 10 ** (point.esn0_db / 10) * point.symbol_rate
-    psk_esn0_db = 10 * log10(snr * (1 + PSK_ROLL_OFF))
+    psk_esn0_db = 10 * log10(snr * PSK_BANDWIDTH)
     return asdict(point) | {
         "joint_efficiency": point.joint_efficiency,
         "pragmatic_efficiency": point.pragmatic_efficiency,
         "shannon_efficiency": float(np.log2(1 + snr)),
-        "qpsk_efficiency": psk_capacity(4, psk_esn0_db) / (1 + PSK_ROLL_OFF),
-        "psk8_efficiency": psk_capacity(8, psk_esn0_db) / (1 + PSK_ROLL_OFF),
+        "qpsk_efficiency": psk_capacity(4, psk_esn0_db) / PSK_BANDWIDTH,
+        "psk8_efficiency": psk_capacity(8, psk_esn0_db) / PSK_BANDWIDTH,
     }
 
 

@@ -13,6 +13,11 @@ from .spectrum import bandwidth
 
 KINDS = ("joint", "pragmatic")
 PSK_ROLL_OFF = 0.25
+#: In symbol rates, with 99% of the power as for CPM. The outer share x of both raised-cosine skirts
+#: holds roll-off * (x - sin(pi x) / pi) of it.
+PSK_BANDWIDTH = 1 + PSK_ROLL_OFF * (
+    1 - 2 * brentq(lambda x: PSK_ROLL_OFF * (x - np.sin(np.pi * x) / np.pi) - 0.01, 0, 1)
+)
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@
 from math import ceil, log10
 
 from .._core import Link
+from .._link_file import describe_link
 from .._rated import RATED_EBN0_DB
 from .information import binding_kind, ebn0_limit
 from .waterfall import expected_ebn0_db
@@ -18,7 +19,8 @@ def capacity_limit_db(link: Link, symbols: int = 1_000_000) -> float:
 
 def rated_ebn0_db(link: Link) -> float:
     """A preset's rating; for another link, the result of a brief simulation, rounded up."""
-    if link.name in RATED_EBN0_DB:
+    # A design file that was saved from a preset keeps that name through any edit.
+    if link.name in RATED_EBN0_DB and describe_link(link) == describe_link(Link.preset(link.name)):
         return RATED_EBN0_DB[link.name]
     return ceil(10 * expected_ebn0_db(link, effort=0.1) + 0.5) / 10
 

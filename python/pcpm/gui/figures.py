@@ -11,7 +11,14 @@ import numpy as np
 
 from .._files import FilePath
 from .._optional import need
-from ..design.information import KINDS, PSK_ROLL_OFF, Capacity, psk_capacity, shannon_ebn0_db
+from ..design.information import (
+    KINDS,
+    PSK_BANDWIDTH,
+    PSK_ROLL_OFF,
+    Capacity,
+    psk_capacity,
+    shannon_ebn0_db,
+)
 from ..modem.spectrogram import spectrogram
 from ..sim.simulator import Point
 
@@ -75,7 +82,7 @@ def draw_references(axes: Any) -> None:
         bits = np.array([psk_capacity(order, level) for level in esn0_db])
         axes.plot(
             esn0_db - 10 * np.log10(bits),
-            bits / (1 + PSK_ROLL_OFF),
+            bits / PSK_BANDWIDTH,
             style,
             color="grey",
             label=f"{name}, roll-off {PSK_ROLL_OFF}",
