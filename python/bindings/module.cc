@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "arrays.h"
+#include "common/simd.h"
 
 PYBIND11_MODULE(_core, module)
 {
@@ -7,6 +8,8 @@ PYBIND11_MODULE(_core, module)
     module.attr("pybind11_version") =
         gr::pcpm::text(PYBIND11_VERSION_MAJOR, ".", PYBIND11_VERSION_MINOR, ".",
                        PYBIND11_TOSTRING(PYBIND11_VERSION_PATCH));
+    if (const char* name = std::getenv("PCPM_ISA"))
+        gr::pcpm::use_simd_target(name);
     // The blocks' base classes must be registered first.
     py::module_::import("gnuradio.gr");
     gr::pcpm::bind_cpm(module);

@@ -97,12 +97,9 @@ def test_from_an_efficiency_to_a_link_that_works_as_foretold(
     )
     assert design.efficiency(link) == pytest.approx(1.7, rel=0.01)
     assert design.complexity(link.cpm) <= 64
-    below, above = pcpm.simulate(
-        link,
-        [ebn0_db - 0.25, ebn0_db + 0.25],
-        campaign(min(3_000_000 // k, 400), 3_000_000 // k),
-        campaign(10, 60),
-    )
+    # The shortest words have the flattest curve, which halves in 0.25 dB. If the forecast is three
+    # deviations off, 0.7% must be told from 1%: four deviations of 11,700 frames.
+    below, above = pcpm.simulate(link, [ebn0_db - 0.25, ebn0_db + 0.25], 3_000_000 // k, 150)
     assert below.fer > 1e-2 > above.fer
     assert command_json("loopback", "--preset", "mine.json", "--packets", 3)["frames_ok"] == 3
     assert command_json("presets", "mine.json")[0]["k"] == link.k

@@ -59,7 +59,8 @@ def run(args: Namespace) -> None:
     from gnuradio.pcpm import _core
     from gnuradio.pcpm.bench import benchmarks
 
-    _core.use_simd_target(args.isa.upper().replace("AVX512", "AVX-512"))
+    if args.isa:
+        _core.use_simd_target(args.isa.upper().replace("AVX512", "AVX-512"))
     rows = []
     for number, part in enumerate(args.only, 1):
         now_doing(f"{part}, part {number} of {len(args.only)}")
