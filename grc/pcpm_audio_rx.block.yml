@@ -20,17 +20,17 @@ parameters:
   - id: soft
     label: Output
     dtype: enum
-    default: '''llr'''
-    options: ['''llr''', '''symbols''']
-    option_labels: [LLRs, Soft symbols]
+    default: '''symbols'''
+    options: ['''symbols''', '''llr''']
+    option_labels: [Soft symbols, LLRs]
 inputs:
   - {label: audio, domain: stream, dtype: float}
 outputs:
-  - {label: llrs, domain: stream, dtype: float}
+  - {label: soft, domain: stream, dtype: float}
 asserts: ['${ isinstance(cpm, (pcpm.Cpm, pcpm.Link)) }', '${ 2 * baud <= samp_rate <= 10000 * baud }']
 templates:
   imports: from gnuradio import pcpm
-  make: pcpm.audio_rx(${cpm}, ${samp_rate}, ${baud}, ${afsk}, ${centre if afsk else 0}, ${inverted}, ${soft})
+  make: pcpm.audio_rx(${cpm}, ${samp_rate}, ${baud}, ${afsk}, ${centre} if ${afsk} else 0, ${inverted}, ${soft})
 documentation: |
   A receiver for FSK in a radio's audio: packet radio's two tones (AFSK), or the levels that an FM
   receiver makes of FSK. It finds the tones, the timing and the radio's de-emphasis by itself.
@@ -38,8 +38,8 @@ documentation: |
   Scheme: a CPM Scheme, for the number of levels and their labels. Its index is a first guess.
   Middle of the Tones: 0 finds it.
   Inverted: a 1 is the lower tone or level.
-  Output: LLRs reach 41. Soft symbols stay within 1, as GNU Radio's Viterbi decoder needs.
+  Output: soft symbols stay within 1, as GNU Radio's Viterbi decoder needs. LLRs reach 41.
 
   audio: at any level.
-  llrs: one for each bit, positive for 1. A Binary Slicer makes bits.
+  soft: a value for each bit, positive for 1. A Binary Slicer makes bits.
 file_format: 1

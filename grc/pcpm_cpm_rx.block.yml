@@ -20,13 +20,13 @@ parameters:
   - id: soft
     label: Output
     dtype: enum
-    default: '''llr'''
-    options: ['''llr''', '''symbols''']
-    option_labels: [LLRs, Soft symbols]
+    default: '''symbols'''
+    options: ['''symbols''', '''llr''']
+    option_labels: [Soft symbols, LLRs]
 inputs:
   - {label: in, domain: stream, dtype: complex}
 outputs:
-  - {label: llrs, domain: stream, dtype: float}
+  - {label: soft, domain: stream, dtype: float}
 asserts: ['${ isinstance(cpm, (pcpm.Cpm, pcpm.Link)) }', '${ 0 <= max_offset <= 32 }']
 templates:
   imports: from gnuradio import pcpm
@@ -37,8 +37,8 @@ documentation: |
 
   Scheme: a CPM Standard, or a CPM Scheme with the mapping Natural or Gray. Its index is a first guess.
   Equalise: undoes the echoes on a continuous signal.
-  Output: LLRs reach 41. Soft symbols stay within 1, as GNU Radio's Viterbi decoder needs.
+  Output: soft symbols stay within 1, as GNU Radio's Viterbi decoder needs. LLRs reach 41.
 
   in: sps samples for each symbol, at any amplitude.
-  llrs: one for each bit, positive for 1, and 0 where there is no signal. A Binary Slicer makes bits.
+  soft: a value for each bit, positive for 1, and 0 where there is no signal. A Binary Slicer makes bits.
 file_format: 1

@@ -9,6 +9,8 @@
 #include <gnuradio/io_signature.h>
 
 #include <atomic>
+#include <cmath>
+#include <deque>
 #include <mutex>
 
 namespace gr::pcpm {
@@ -45,6 +47,7 @@ public:
     {
         if (nitems_read(0) == 0) {
             d_ready.clear();
+            d_tags.clear();
             d_sent = d_consumed = d_produced = d_missing = 0;
             d_ended = false;
             set_error("");
@@ -98,6 +101,20 @@ protected:
 
     /// The position in the stream of the first item that process() is given.
     uint64_t consumed() const { return d_consumed; }
+    /// For a block whose rate is only nominal. Its tags wait until place_tags() reaches them.
+    void defer_tags() { d_deferred = true; }
+    /// The \p count groups of \p size items that the output has just gained stand for the input at
+    /// \p first, first + \p step, and so on. Each tag so far goes to the nearest group.
+    void place_tags(double first, double step, size_t count, size_t size)
+    {
+        for (; !d_tags.empty() && count > 0; d_tags.pop_front()) {
+            const double group =
+                std::max(std::round((double(d_tags[0].offset) - first) / step), 0.0);
+            if (group >= double(count))
+                break;
+            add_tag(d_tags[0], d_produced + d_ready.size() - (count - size_t(group)) * size);
+        }
+    }
     void report_missing(uint64_t items, const char* consequence)
     {
         d_missing = items;
@@ -109,24 +126,33 @@ private:
     void take(const In* in, int available)
     {
         if (available == 0) {
-            if ((d_ended = input_ends_after(*this, 0)))
+            if ((d_ended = input_ends_after(*this, 0))) {
                 finish(d_ready);
+                place_tags(0, INFINITY, std::min<size_t>(d_ready.size(), 1), 1); // on the last item
+            }
             return;
         }
         constexpr uint64_t most_output = 16384;
         const int count =
             int(std::clamp<uint64_t>(most_output * d_items_in / d_items_out, 1, available));
-        get_tags_in_window(d_tags, 0, 0, count);
-        for (tag_t& tag : d_tags) {
-            const uint64_t at = d_consumed + tag.offset - nitems_read(0);
-            const uint64_t moved =
-                at / d_items_in * d_items_out + at % d_items_in * d_items_out / d_items_in;
-            tag.offset = nitems_written(0) + moved - d_produced;
-            add_item_tag(0, tag);
+        get_tags_in_window(d_new_tags, 0, 0, count);
+        for (tag_t& tag : d_new_tags) {
+            const uint64_t at = tag.offset = d_consumed + tag.offset - nitems_read(0);
+            if (d_deferred)
+                d_tags.push_back(tag);
+            else
+                add_tag(tag,
+                        at / d_items_in * d_items_out + at % d_items_in * d_items_out / d_items_in);
         }
         process(in, count, d_ready);
         d_consumed += count;
         consume_each(count);
+    }
+
+    void add_tag(tag_t tag, uint64_t position)
+    {
+        tag.offset = nitems_written(0) + position - d_produced;
+        add_item_tag(0, tag);
     }
 
     void set_error(const std::string& message)
@@ -137,10 +163,11 @@ private:
 
     const uint64_t d_items_in, d_items_out;
     std::vector<Out> d_ready;
-    std::vector<tag_t> d_tags;
+    std::vector<tag_t> d_new_tags;
+    std::deque<tag_t> d_tags; // deferred, with their positions in the input stream
     size_t d_sent = 0;
     uint64_t d_consumed = 0, d_produced = 0;
-    bool d_ended = false;
+    bool d_ended = false, d_deferred = false;
     std::atomic<uint64_t> d_missing{0};
     mutable std::mutex d_error_mutex;
     std::string d_error;

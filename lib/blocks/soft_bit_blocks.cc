@@ -11,37 +11,48 @@ namespace {
 constexpr float kFullScaleLlr = 8;
 constexpr int kAudioSps = 4;
 
-/// A StreamReceiver that writes to a block's output.
-class SoftBitOutput
+/// What cpm_rx and audio_rx share: a StreamReceiver that writes to the block's output.
+template <class Interface, class In>
+class SoftBitBlock : public Interface, public BufferedBlock<In, float>
 {
 public:
-    SoftBitOutput(const Cpm& cpm, const BitReceiverOptions& options, bool randomized,
-                  const std::string& soft)
-        : d_m(cpm.m()), d_symbols(soft == "symbols"),
-          d_receiver(cpm, options, randomized, [this](const SoftBits& piece) { take(piece); })
-    {
-        require(d_symbols || soft == "llr",
-                "soft is '" + soft + "'; it must be 'llr' or 'symbols'");
-    }
-    SignalFacts measured() const
+    SignalFacts measured() const override
     {
         const std::lock_guard lock(d_mutex);
         return d_facts;
+    }
+
+protected:
+    /// The block's input has \p input_sps samples a symbol, and the receiver's cpm.sps().
+    SoftBitBlock(const Cpm& cpm, double input_sps, const BitReceiverOptions& options,
+                 bool randomized, const std::string& soft)
+        : BufferedBlock<In, float>(std::lround(input_sps), cpm.m()), d_m(cpm.m()),
+          d_symbols(soft == "symbols"), d_ratio(input_sps / cpm.sps()),
+          d_lead((cpm.params().L - 1) / 2.0),
+          d_receiver(cpm, options, randomized, [this](const SoftBits& piece) { write(piece); })
+    {
+        require(d_symbols || soft == "llr",
+                "soft is '" + soft + "'; it must be 'symbols' or 'llr'");
+        this->defer_tags();
     }
     StreamReceiver& into(std::vector<float>& out)
     {
         d_out = &out;
         return d_receiver;
     }
-    void reset() { d_receiver.reset(); }
+    void restart() override { d_receiver.reset(); }
+    void finish(std::vector<float>& out) override { into(out).finish(); }
 
 private:
-    void take(const SoftBits& piece)
+    void write(const SoftBits& piece)
     {
         const auto first = d_out->insert(d_out->end(), piece.llr, piece.llr + piece.symbols * d_m);
         if (d_symbols)
             std::transform(first, d_out->end(), first,
                            [](float llr) { return std::clamp(llr / kFullScaleLlr, -1.0f, 1.0f); });
+        // A tag belongs to the symbol whose pulse begins there, which is where cpm_tx puts it.
+        this->place_tags((piece.sample - d_lead * piece.period) * d_ratio, piece.period * d_ratio,
+                         piece.symbols, d_m);
         const std::lock_guard lock(d_mutex);
         d_facts.signal = piece.signal;
         if (piece.signal)
@@ -50,32 +61,28 @@ private:
 
     const size_t d_m;
     const bool d_symbols;
+    const double d_ratio, d_lead;
     StreamReceiver d_receiver;
     std::vector<float>* d_out = nullptr;
     mutable std::mutex d_mutex;
     SignalFacts d_facts;
 };
 
-class CpmRx : public cpm_rx, public BufferedBlock<Sample, float>
+class CpmRx : public SoftBitBlock<cpm_rx, Sample>
 {
 public:
     CpmRx(const Cpm& cpm, const BitReceiverOptions& options, bool randomized,
           const std::string& soft)
         : block("cpm_rx", one_stream<Sample>(), one_stream<float>()),
-          BufferedBlock(cpm.sps(), cpm.m()), d_output(cpm, options, randomized, soft)
+          SoftBitBlock(cpm, cpm.sps(), options, randomized, soft)
     {
     }
-    SignalFacts measured() const override { return d_output.measured(); }
 
 private:
-    void restart() override { d_output.reset(); }
     void process(const Sample* in, size_t count, std::vector<float>& out) override
     {
-        d_output.into(out).push(in, count);
+        into(out).push(in, count);
     }
-    void finish(std::vector<float>& out) override { d_output.into(out).finish(); }
-
-    SoftBitOutput d_output;
 };
 
 Cpm with_sps(const Cpm& cpm, int sps)
@@ -87,41 +94,38 @@ Cpm with_sps(const Cpm& cpm, int sps)
 
 /// \p Front is a Tuner, or an AfskTuner.
 template <class Front>
-class AudioRx : public audio_rx, public BufferedBlock<float, float>
+class AudioRx : public SoftBitBlock<audio_rx, float>
 {
 public:
     AudioRx(std::unique_ptr<Front> front, const Cpm& cpm, double audio_sps,
             const BitReceiverOptions& options, const std::string& soft)
         : block("audio_rx", one_stream<float>(), one_stream<float>()),
-          BufferedBlock(std::lround(audio_sps), cpm.m()), d_front(std::move(front)),
-          d_output(cpm, options, false, soft)
+          SoftBitBlock(cpm, audio_sps, options, false, soft), d_front(std::move(front))
     {
     }
-    SignalFacts measured() const override { return d_output.measured(); }
 
 private:
     void restart() override
     {
         d_front->finish(d_tuned);
-        d_output.reset();
+        SoftBitBlock::restart();
     }
     void process(const float* in, size_t count, std::vector<float>& out) override
     {
         d_audio.assign(in, in + count);
         d_tuned.clear();
         d_front->push(d_audio.data(), count, d_tuned);
-        d_output.into(out).push(d_tuned.data(), d_tuned.size());
+        into(out).push(d_tuned.data(), d_tuned.size());
     }
     void finish(std::vector<float>& out) override
     {
         d_tuned.clear();
         d_front->finish(d_tuned);
-        d_output.into(out).push(d_tuned.data(), d_tuned.size());
-        d_output.into(out).finish();
+        into(out).push(d_tuned.data(), d_tuned.size());
+        into(out).finish();
     }
 
     std::unique_ptr<Front> d_front;
-    SoftBitOutput d_output;
     std::vector<Sample> d_audio, d_tuned;
 };
 

@@ -63,25 +63,26 @@ void bind_foreign_blocks(py::module_& module)
              "cpm"_a, "randomized"_a = false);
     BlockClass<cpm_rx, stream_block>(
         module, "cpm_rx",
-        "Samples into one LLR a bit, positive for 1, and 0 where there is no signal.\n\n"
+        "Samples into a soft value for each bit, positive for 1, and 0 where there is no "
+        "signal.\n\n"
         "It finds carrier, timing and index by itself; cpm.h is only its first guess.\n"
         "max_offset: carrier offset to search, in symbol rates.  inverted: the spectrum is "
         "mirrored.\n"
         "randomized: undoes IRIG 106's randomizer.  equalise: undoes the echoes on a continuous "
-        "signal.\nsoft: 'llr', or 'symbols' for values from -1 to 1, as GNU Radio's decoders take "
-        "them.")
+        "signal.\nsoft: 'symbols' for values from -1 to 1, as GNU Radio's decoders take them; or "
+        "'llr'.")
         .def(py::init([](const py::object& cpm, double max_offset, bool inverted, bool randomized,
                          bool equalise, const std::string& soft) {
                  return cpm_rx::make(cpm_of(cpm), max_offset, inverted, randomized, equalise, soft);
              }),
              "cpm"_a, "max_offset"_a = 0.25, "inverted"_a = false, "randomized"_a = false,
-             "equalise"_a = false, "soft"_a = "llr")
+             "equalise"_a = false, "soft"_a = "symbols")
         .def("measured", measured<cpm_rx>,
              "Whether there is a signal, and the latest one's frequency_offset (symbol rates), h "
              "and snr_db.");
     BlockClass<audio_rx, stream_block>(
         module, "audio_rx",
-        "A receiver's audio into one LLR a bit, positive for 1.\n\n"
+        "A receiver's audio into a soft value for each bit, positive for 1.\n\n"
         "samp_rate, baud: in Hz.  afsk: the audio holds two tones, and not FSK's own levels.\n"
         "centre: of those tones in Hz; 0 finds it.  inverted: a 1 is the lower level or tone.\n"
         "soft: as for cpm_rx.")
@@ -90,7 +91,7 @@ void bind_foreign_blocks(py::module_& module)
                  return audio_rx::make(cpm_of(cpm), samp_rate, baud, afsk, centre, inverted, soft);
              }),
              "cpm"_a, "samp_rate"_a, "baud"_a, "afsk"_a = false, "centre"_a = 0.0,
-             "inverted"_a = false, "soft"_a = "llr")
+             "inverted"_a = false, "soft"_a = "symbols")
         .def("measured", measured<audio_rx>,
              "Whether there is a signal, and the latest one's snr_db; for AFSK also its h.");
     BlockClass<telemetry_framer, stream_block>(

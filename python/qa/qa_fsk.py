@@ -72,7 +72,7 @@ def test_a_stream_is_within_1_5_db_of_the_model(h, walk):
 def test_llrs_are_as_sure_as_they_say(walk):
     bits = random_bits(60_000)
     samples = noisy(gfsk(plain(bits), 0.5, 4, np.random.default_rng(3), walk=walk), 4 / 10**0.6)
-    llrs = play(samples, pcpm.cpm_rx(guess(0.5, 4))).items
+    llrs = play(samples, pcpm.cpm_rx(guess(0.5, 4), soft="llr")).items
     wrong = wrong_bits(llrs > 0, bits)
     assert wrong.size == pytest.approx(np.sum(1 / (1 + np.exp(abs(llrs[100:-200])))), rel=0.4)
     assert np.median(abs(llrs[wrong])) < 2.5

@@ -3,7 +3,7 @@
 
 import numpy as np
 import pytest
-from gnuradio import blocks, gr, pcpm
+from gnuradio import blocks, fec, gr, pcpm
 from support import Inbox, Sink, finish, make_tag, noisy, play, random_bits, source_of
 
 LINK = pcpm.Link(pcpm.Cpm(2, "1/4", 2, "rc"), pcpm.Sccc(1000, 0.5))
@@ -133,3 +133,64 @@ def test_cpm_tx_and_cpm_rx_do_not_depend_on_the_cuts(name):
     assert whole.size == pytest.approx(samples.size * cpm.m / 4, abs=8)
     for cut in (3, 1777):
         assert np.array_equal(play(samples, pcpm.cpm_rx(cpm), cut=cut).items, whole)
+
+
+def at_pace(samples, pace):
+    """So many input samples for each output sample."""
+    phase = np.unwrap(np.angle(samples).astype(float))
+    return np.interp(np.arange(0, phase.size - 1, pace), np.arange(phase.size), phase)
+
+
+@pytest.mark.parametrize(
+    ("kind", "m", "pace"),
+    [
+        ("iq", 1, 1),
+        ("iq", 1, 0.996),
+        ("iq", 2, 1.002),
+        ("levels", 1, 4 / 4.594),
+        ("tones", 1, 4 / 36.75),
+    ],
+)
+def test_a_receivers_tags_stay_with_their_bits_whatever_the_clock(kind, m, pace):
+    cpm = pcpm.Cpm(m, "5/6" if kind == "tones" else f"1/{2**m}", 2, "rc", "gray")
+    bits, marks = random_bits(9000 * m), [300, 4000, 8800]
+    phase = at_pace(cpm.modulate(bits), pace)
+    make, signal = {
+        "iq": (lambda: pcpm.cpm_rx(cpm), noisy(np.exp(1j * phase), 0.01)),
+        "levels": (lambda: pcpm.audio_rx(cpm, 44100, 9600), np.gradient(phase)),
+        "tones": (
+            lambda: pcpm.audio_rx(cpm, 44100, 1200, True),
+            np.cos(phase + 2 * np.pi * 1700 / 44100 * np.arange(phase.size)),
+        ),
+    }[kind]
+    signal = signal if kind == "iq" else signal.astype(np.float32)
+    tags = [make_tag(round(4 * symbol / pace), "symbol", symbol) for symbol in marks]
+    sink = play(signal, make(), tags=[*tags, make_tag(signal.size - 1, "end", 0)], cut=1000)
+    assert [value for _, _, value in sink.tags] == [*marks, 0]
+    for place, _, symbol in sink.tags[:-1]:
+        assert np.array_equal(sink.items[place:][:64] > 0, bits[symbol * m :][:64])
+
+
+def test_the_channels_tags_follow_its_clock():
+    samples = np.ones(60_000, np.complex64)
+    samples[50_000] = 9
+    channel = pcpm.radio_channel(LINK, "ideal,clock=900", esn0_db=60)
+    sink = play(samples, channel, tags=[make_tag(50_000, "peak", 0)])
+    assert sink.tags == [(np.argmax(np.abs(sink.items)), "peak", 0)]
+
+
+@pytest.mark.parametrize("audio", [False, True])
+def test_the_default_soft_bits_suit_gnu_radios_viterbi_decoder(audio):
+    cpm, bits = pcpm.Cpm(1, "1/2", 2, "rc", "gray", 5), np.pad(random_bits(794), (0, 6))
+    taps = [1, 1, 1, 1, 0, 0, 1], [1, 0, 1, 1, 0, 1, 1]
+    coded = np.column_stack([np.convolve(bits, each)[:800] % 2 for each in taps]).ravel()
+    sent = cpm.modulate(np.r_[random_bits(400, 1), coded, random_bits(400, 2)].astype(np.uint8))
+    signal = np.gradient(at_pace(sent, 1)).astype(np.float32) if audio else noisy(sent, 0.02)
+    receiver = pcpm.audio_rx(cpm, 48000, 9600) if audio else pcpm.cpm_rx(cpm)
+    heard = play(signal, receiver, tags=[make_tag(2000, "word", 0)])
+    code = fec.cc_decoder.make(794, 7, 2, [79, 109], 0, -1, fec.CC_TERMINATED, False)
+    decoder = fec.extended_decoder(code, threading=None, ann=None, puncpat="11")
+    flowgraph, sink = gr.top_block(), blocks.vector_sink_b()
+    flowgraph.connect(source_of(heard.items[heard.tags[0][0] :][:1900]), decoder, sink)
+    finish(flowgraph)
+    assert np.array_equal(sink.data()[:794], bits[:794])

@@ -24,8 +24,8 @@ struct SignalFacts {
     double snr_db = 0; ///< Es/N0
 };
 
-/// Samples into one LLR a bit, positive for 1, and 0 where there is no signal. It finds carrier,
-/// timing and index by itself; the modulation's own index is only its first guess.
+/// Samples into a soft value for each bit, positive for 1, and 0 where there is no signal. It finds
+/// carrier, timing and index by itself; the modulation's own index is only its first guess.
 class cpm_rx : virtual public stream_block
 {
 public:
@@ -34,10 +34,10 @@ public:
     /// \param inverted the spectrum is mirrored
     /// \param randomized undoes IRIG 106's randomizer
     /// \param equalise undoes the echoes on a continuous signal
-    /// \param soft "llr", or "symbols" for values from -1 to 1, as GNU Radio's decoders take them
+    /// \param soft "symbols" for values from -1 to 1, as GNU Radio's decoders take them; or "llr"
     static sptr make(const Cpm& cpm, double max_offset = 0.25, bool inverted = false,
                      bool randomized = false, bool equalise = false,
-                     const std::string& soft = "llr");
+                     const std::string& soft = "symbols");
     virtual SignalFacts measured() const = 0;
 };
 
@@ -50,7 +50,7 @@ public:
     /// \param centre of AFSK's tones in Hz; 0 finds it
     /// \param inverted a 1 is the lower level, or the lower tone
     static sptr make(const Cpm& cpm, double samp_rate, double baud, bool afsk = false,
-                     double centre = 0, bool inverted = false, const std::string& soft = "llr");
+                     double centre = 0, bool inverted = false, const std::string& soft = "symbols");
     virtual SignalFacts measured() const = 0;
 };
 
