@@ -21,10 +21,10 @@ parameters:
     default: '''optimized'''
     options: ['''optimized''', '''gray''', '''natural''']
     option_labels: [Optimized, Gray, Natural]
-  - {id: sps, label: Samples/Symbol, dtype: int, default: '4'}
+  - {id: sps, label: Samples/Symbol, dtype: raw, default: None}
 value: ${ pcpm.Cpm(m, h, L, pulse, mapping, sps, bt if pulse == 'gaussian' else None, alpha if pulse ==
   'av' else None) }
-asserts: ['${ 1 <= m <= 4 }', '${ L >= 1 }', '${ 2 <= sps <= 64 }']
+asserts: ['${ 1 <= m <= 4 }', '${ L >= 1 }', '${ sps is None or 2 <= sps <= 64 }']
 templates: {imports: from gnuradio import pcpm, var_make: 'self.${id} = ${id} = pcpm.Cpm(${m}, ${h}, ${L},
     ${pulse}, ${mapping}, ${sps}, ${bt} if ${pulse} == ''gaussian'' else None, ${alpha} if ${pulse} ==
     ''av'' else None)'}
@@ -32,6 +32,7 @@ documentation: |
   A continuous-phase modulation and its labelling.
 
   Index: Q/P. Pulse Length: in symbols.
+  Samples/Symbol: None takes 4, or as many more as a wide scheme needs. The variable has it as sps.
   Mapping: Optimized is for P-CPM and needs P to be a multiple of 2**m. Gray and Natural label
   Rimoldi's recursive encoder, which SC-CPM needs. A list gives each edge's label.
 file_format: 1

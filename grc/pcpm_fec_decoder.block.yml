@@ -12,8 +12,11 @@ parameters:
     options: ['True', 'False']
     option_labels: ['Yes', 'No']
 value: ${ pcpm.fec_decoder(code, iterations, early_stop) }
-asserts: ['${ isinstance(getattr(code, "code", code), pcpm.Sccc) }', '${ iterations is None or 1 <= iterations
-    <= 1000 }']
+asserts:
+  - >-
+    ${ "The code must be an SCCC, as in the p-* presets. For others use Link Encoder and Link Decoder."
+    and isinstance(getattr(code, "code", code), pcpm.Sccc) }
+  - ${ iterations is None or 1 <= iterations <= 1000 }
 templates: {imports: from gnuradio import pcpm, var_make: 'self.${id} = ${id} = pcpm.fec_decoder(${code},
     ${iterations}, ${early_stop})'}
 documentation: |

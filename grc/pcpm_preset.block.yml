@@ -11,15 +11,16 @@ parameters:
       sc-rec-2.0, sc-rc-1.0, sc-rc-1.5, sc-rc-2.0, best-0.5, best-0.75, best-1.0,
       best-1.25, best-1.5, best-1.75, best-2.0, best-2.5, best-3.0, long-1.0, long-1.5,
       long-2.0]
-  - {id: sps, label: Samples/Symbol, dtype: int, default: '4'}
+  - {id: sps, label: Samples/Symbol, dtype: raw, default: None}
 value: ${ pcpm.Link.preset(preset, sps) }
-asserts: ['${ 2 <= sps <= 64 }']
+asserts: ['${ sps is None or 2 <= sps <= 64 }']
 templates: {imports: from gnuradio import pcpm, var_make: 'self.${id} = ${id} = pcpm.Link.preset(${preset},
     ${sps})'}
 documentation: |
   A ready link: a modulation and a code. The number in its name is its bit/s/Hz.
 
   Preset or File: choose one, or type the path of a design file (see pcpm design).
+  Samples/Symbol: None takes 4, or as many more as a wide design needs.
 
   The variable has k, symbols, cpm, code and noise_var(ebn0_db).
 file_format: 1

@@ -15,8 +15,11 @@ inputs:
 outputs:
   - {label: bits, domain: stream, dtype: byte}
   - {id: status, domain: message, optional: true}
-asserts: ['${ isinstance(getattr(code, "code", code), pcpm.Sccc) }', '${ iterations is None or 1 <= iterations
-    <= 1000 }']
+asserts:
+  - >-
+    ${ "The code must be an SCCC, as in the p-* presets. For others use Link Encoder and Link Decoder."
+    and isinstance(getattr(code, "code", code), pcpm.Sccc) }
+  - ${ iterations is None or 1 <= iterations <= 1000 }
 templates:
   imports: from gnuradio import pcpm
   make: pcpm.sccc_decoder(${code}, ${iterations}, ${early_stop})

@@ -7,7 +7,10 @@ inputs:
   - {label: bits, domain: stream, dtype: byte}
 outputs:
   - {label: coded, domain: stream, dtype: byte}
-asserts: ['${ isinstance(getattr(code, "code", code), pcpm.Sccc) }']
+asserts:
+  - >-
+    ${ "The code must be an SCCC, as in the p-* presets. For others use Link Encoder and Link Decoder."
+    and isinstance(getattr(code, "code", code), pcpm.Sccc) }
 templates: {imports: from gnuradio import pcpm, make: 'pcpm.sccc_encoder(${code})'}
 documentation: |
   P-CPM's serially concatenated code.

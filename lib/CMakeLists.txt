@@ -1,7 +1,7 @@
 file(GLOB core_sources CONFIGURE_DEPENDS
     common/*.cc cpm/*.cc fec/*.cc channel/*.cc link/*.cc
-    model/*.cc frontend/*.cc correct/*.cc estimate/*.cc acquire/*.cc burst/*.cc stream/*.cc
-    beacon/*.cc ${PROJECT_SOURCE_DIR}/embedded/src/*.c)
+    model/*.cc frontend/*.cc correct/*.cc detect/*.cc estimate/*.cc acquire/*.cc burst/*.cc
+    stream/*.cc beacon/*.cc ${PROJECT_SOURCE_DIR}/embedded/src/*.c)
 add_library(pcpm-core OBJECT ${core_sources})
 target_include_directories(pcpm-core PUBLIC ${CMAKE_CURRENT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/gr-pcpm/include)
 target_include_directories(pcpm-core PRIVATE ${PROJECT_SOURCE_DIR}/embedded/src)

@@ -72,8 +72,7 @@ FrameCounts simulate_bursts(const Link& link, double ebn0_db, uint64_t seed, uin
         received = false;
         receiver.push(samples.data(), samples.size());
         receiver.finish();
-        counts.frame_errors += !received;
-        counts.bit_errors += received ? 0 : link.k() / 2;
+        counts.add_errors(received ? 0 : link.k() / 2);
         counts.information += received;
     }
     return counts;

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "burst/transmitter.h"
 #include "common/check.h"
+#include "fec/uncoded.h"
 
 #include <cmath>
 
@@ -9,6 +10,8 @@ namespace gr::pcpm {
 BurstTransmitter::BurstTransmitter(const Link& link)
     : d_format(link), d_codes(link.code()), d_cpe(link.cpm().trellis())
 {
+    require(!dynamic_cast<const Uncoded*>(link.code().get()),
+            "the link has no code, and bursts need one; only bursts go through a channel");
 }
 
 void BurstTransmitter::add_block(const CodewordLayout& word, const uint8_t* bits)

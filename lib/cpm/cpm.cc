@@ -39,7 +39,8 @@ std::vector<float> Cpm::demodulate(const Sample* samples, size_t count,
             "; with several indices or a precoder it must be 0 or unknown");
     if (plain())
         origin.symbol = wrap(origin.symbol, 2 * params().p);
-    const Segment segment{samples, count / sps(), level_of(samples, count, noise_var), origin};
+    const Segment segment{samples, count / sps(), level_of(*this, samples, count, noise_var),
+                          origin};
     std::vector<float> llr(segment.symbols * m());
     Demodulator(*this).demodulate(segment, prior, {llr.data()});
     return llr;

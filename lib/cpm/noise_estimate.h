@@ -15,10 +15,13 @@ struct SignalLevel {
 
 void check_noise_var(double noise_var);
 
-/// Blind estimate for a constant envelope in Gaussian noise. Skips erasures and exact zeros.
-SignalLevel estimate_level(const Sample* samples, size_t count);
+/// Blind estimate for a constant envelope in weaker Gaussian noise, from the second and fourth
+/// moments (M2M4). Skips erasures and exact zeros.
+SignalLevel envelope_level(const Sample* samples, size_t count);
 
-/// Unit amplitude with the given variance, or the estimate when there is none.
-SignalLevel level_of(const Sample* samples, size_t count, std::optional<double> noise_var);
+/// Unit amplitude with the given variance. Without one, a blind estimate of both in white noise, at
+/// any gain and oversampling.
+SignalLevel level_of(const Cpm& cpm, const Sample* samples, size_t count,
+                     std::optional<double> noise_var);
 
 } // namespace gr::pcpm

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "common/check.h"
-#include <gnuradio/pcpm/cpm.h>
+#include "cpm/trellis.h"
 
 namespace gr::pcpm {
 
@@ -11,6 +11,7 @@ std::vector<std::string> Cpm::preset_names()
 
 Cpm Cpm::preset(const std::string& name, int sps, bool differential, std::optional<double> bt)
 {
+    require_range("sps", sps, 2, kMaxSps);
     require(differential || name == "soqpsk-tg", "differential goes with soqpsk-tg, not ", name);
     require(!bt || name == "ccsds-gmsk", "bt goes with ccsds-gmsk, not ", name);
     if (name == "pcm-fm") // IRIG 106 leaves the filter open; 2RC is close to the usual Bessel ones

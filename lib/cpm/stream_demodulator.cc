@@ -48,7 +48,7 @@ void StreamDemodulator::emit(size_t symbols, size_t trail, std::optional<double>
 {
     // A short tail would give a poor estimate; it keeps the one before.
     if (noise_var || d_done == 0 || 4 * symbols >= d_piece)
-        d_level = level_of(d_held.data(), d_held.size(), noise_var);
+        d_level = level_of(d_demodulator.cpm(), d_held.data(), d_held.size(), noise_var);
     Segment segment{d_held.data(), d_lead + symbols + trail, d_level, {}, d_lead, trail};
     segment.origin.symbol = d_done - int64_t(d_lead);
     if (!d_known_start)

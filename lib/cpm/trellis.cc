@@ -120,19 +120,44 @@ double event_energy_of(const CpmParams& c)
 
 } // namespace
 
+int enough_sps(const CpmParams& c)
+{
+    constexpr int steps = 32;
+    double peak = 0; // of the overlapping frequency pulses' sum; 1/2 where they add up evenly
+    for (int k = 0; k < steps; ++k) {
+        double sum = 0;
+        for (int i = k; i < c.L * steps; i += steps)
+            sum += std::abs(phase_pulse(c, (i + 1.0) / steps) - phase_pulse(c, 1.0 * i / steps));
+        peak = std::max(peak, sum * steps);
+    }
+    int q = c.q;
+    for (int other : c.more_q)
+        q = std::max(q, other);
+    // Carson's rule: the extreme tones' distance and one symbol rate. Resamplers are flat over 3/4
+    // of the sample rate.
+    const double width = 2 * peak * q / c.p * ((1 << c.m) - 1) + 1;
+    return std::max(4, int(std::ceil(width / 0.75 - 1e-6)));
+}
+
 Trellis::Trellis(CpmParams checked_here) : params(std::move(checked_here))
 {
     require_range("m", params.m, 1, 4);
     require_range("L", params.L, 1, 16);
+    const bool plain = params.more_q.empty() && !names_a_precoder(params.mapping);
+    (plain ? check_plain : check_general)(params);
+    if (params.sps == 0) {
+        params.sps = enough_sps(params);
+        require(params.sps <= kMaxSps, "m = ", params.m, " and h = ", params.q, "/", params.p,
+                " give a signal so wide that it needs ", params.sps,
+                " samples a symbol; the limit is ", kMaxSps);
+    }
     require_range("sps", params.sps, 2, kMaxSps);
     M = 1 << params.m;
-    if (!params.more_q.empty() || names_a_precoder(params.mapping)) {
-        check_general(params);
+    if (!plain) {
         states = general.emplace(params).states;
         edges = states * M;
         symbol_of = general->precoder.symbol_of;
     } else {
-        check_plain(params);
         words = 1 << (params.m * params.L);
         edges = params.p * words;
         states = edges / M;

@@ -46,6 +46,9 @@ struct Trellis {
     double event_energy = 0;
 };
 
+/// The fewest samples a symbol, from 4 up, at which the signal does not alias.
+int enough_sps(const CpmParams& params);
+
 /// \throws std::invalid_argument that says that \p what needs a plain scheme
 void require_plain(const Cpm& cpm, const char* what);
 

@@ -5,6 +5,27 @@
 #include "link/frame_receiver.h"
 
 namespace gr::pcpm {
+namespace {
+
+class PaddedCode : public Code
+{
+public:
+    PaddedCode(Code::sptr code, int n) : Code(code->k(), n), d_code(std::move(code)) {}
+
+    void encode(const uint8_t* bits, uint8_t* coded) const override
+    {
+        d_code->encode(bits, coded);
+        std::fill(coded + d_code->n(), coded + n(), 0);
+    }
+    std::unique_ptr<Decoder> make_decoder() const override { return d_code->make_decoder(); }
+    int default_iterations() const override { return d_code->default_iterations(); }
+    int iterations_per_pass() const override { return d_code->iterations_per_pass(); }
+
+private:
+    const Code::sptr d_code;
+};
+
+} // namespace
 
 Link::Link(Cpm cpm, Code::sptr code, std::string name, int burst_version)
     : d_cpm(std::move(cpm)), d_code(std::move(code)), d_name(std::move(name)),
@@ -16,6 +37,11 @@ Link::Link(Cpm cpm, Code::sptr code, std::string name, int burst_version)
     require(!dynamic_cast<const ConvCode*>(d_code.get()) || d_cpm.params().mapping != "optimized",
             "mapping is 'optimized', which is not recursive and gives a ConvCode no interleaver "
             "gain; use mapping='gray'");
+}
+
+Code::sptr Link::padded_code() const
+{
+    return std::make_shared<PaddedCode>(d_code, symbols() * d_cpm.m());
 }
 
 double Link::noise_var(double ebn0_db) const
@@ -45,7 +71,7 @@ DecodeStatus Receiver::receive(const Sample* samples, std::optional<double> nois
 {
     const Link& link = d_parts->link;
     const Segment segment{samples, size_t(link.symbols()),
-                          level_of(samples, link.samples(), noise_var)};
+                          level_of(link.cpm(), samples, link.samples(), noise_var)};
     return d_parts->frames.receive(segment, options, bits, llr);
 }
 

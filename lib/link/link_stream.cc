@@ -40,7 +40,7 @@ DecodeStatus LinkStreamReceiver::receive(const Sample* frame, std::optional<doub
     d_samples.insert(d_samples.end(), frame, frame + d_link.samples());
     const Segment segment{d_samples.data(),
                           size_t(lead + d_link.symbols()),
-                          level_of(frame, d_link.samples(), noise_var),
+                          level_of(d_link.cpm(), frame, d_link.samples(), noise_var),
                           {0, d_symbols_done - lead},
                           size_t(lead)};
     d_symbols_done += d_link.symbols();

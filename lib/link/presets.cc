@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "common/check.h"
+#include "cpm/trellis.h"
 #include <gnuradio/pcpm/link.h>
 
 #include <algorithm>
@@ -94,6 +95,7 @@ std::vector<std::string> Link::preset_names()
 
 Link Link::preset(const std::string& name, int sps)
 {
+    require_range("sps", sps, 2, kMaxSps);
     for (const Preset& preset : kPaper)
         if (name == preset.name)
             return paper_link(preset, sps);

@@ -31,8 +31,7 @@ FrameCounts simulate_frames(const Link& link, double ebn0_db, uint64_t seed, uin
         int wrong = 0;
         for (size_t i = 0; i < k; ++i)
             wrong += sent[i] != decoded[i];
-        counts.bit_errors += wrong;
-        counts.frame_errors += wrong > 0;
+        counts.add_errors(wrong);
         counts.information += information_sum(sent.data(), llr.data(), k) / double(k);
     }
     return counts;

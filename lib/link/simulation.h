@@ -8,7 +8,15 @@ namespace gr::pcpm {
 
 struct FrameCounts {
     int64_t frames = 0, frame_errors = 0, bit_errors = 0, iterations = 0;
-    double information = 0; ///< sum over frames of the information per bit in the soft output
+    double information = 0;       ///< sum over frames of the information per bit in the soft output
+    double bit_error_squares = 0; ///< sum over frames of the square of their wrong bits
+
+    void add_errors(int64_t wrong)
+    {
+        frame_errors += wrong > 0;
+        bit_errors += wrong;
+        bit_error_squares += double(wrong * wrong);
+    }
 };
 
 /// A frame's randomness depends on the seed and its number alone, never on who simulates it.

@@ -320,7 +320,7 @@ double QuadratureDemodulator::noise_var_of(double amplitude) const
     for (SymbolRange run = run_from(0); run.size() > 0; run = run_from(run.end))
         longest = present(run.first) && run.size() > longest.size() ? run : longest;
     const int count = std::clamp(longest.size() / 2, kLongCell, kBlock / 6);
-    const SignalLevel level = estimate_level(
+    const SignalLevel level = envelope_level(
         &d_aligned[size_t(kContext + longest.middle() - count / 2) * d_sps], size_t(count) * d_sps);
     return std::clamp(level.noise_var / (level.amplitude * level.amplitude), 1e-4 * d_sps,
                       d_sps / kEnvelopeSnr);

@@ -24,6 +24,8 @@ inline Cpm cpm_of(const py::object& given)
 }
 inline Code::sptr code_of(const py::object& given)
 {
+    if (py::isinstance<Link>(given))
+        return given.cast<const Link&>().padded_code();
     return part_of<Code>(given, "code", "an Sccc").cast<std::shared_ptr<Code>>();
 }
 

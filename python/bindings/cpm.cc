@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "arrays.h"
+#include "cpm/trellis.h"
 
 #include <numeric>
 
@@ -67,9 +68,11 @@ std::string spelled_indices(const CpmParams& c, const char* between)
 }
 
 Cpm make_cpm(int m, const py::object& h, int L, const std::string& pulse, const py::object& mapping,
-             int sps, std::optional<double> bt, std::optional<double> alpha)
+             std::optional<int> sps, std::optional<double> bt, std::optional<double> alpha)
 {
-    CpmParams params{m, 1, 1, L, pulse, "custom", sps, bt, alpha, {}};
+    if (sps)
+        require_range("sps", *sps, 2, kMaxSps);
+    CpmParams params{m, 1, 1, L, pulse, "custom", sps.value_or(0), bt, alpha, {}};
     read_indices(h, params);
     if (py::isinstance<py::str>(mapping)) {
         params.mapping = mapping.cast<std::string>();
@@ -107,7 +110,7 @@ void bind_cpm(py::module_& module)
     py::class_<Cpm>(module, "Cpm", R"(A continuous-phase modulation and its labelling. Immutable.
 
 m: bits per symbol, 1 to 4.  h: modulation index, "Q/P" or a Fraction; a list of them take turns.
-L: pulse length in symbols.  sps: samples per symbol, 2 to 64.
+L: pulse length in symbols.  sps: samples per symbol, 2 to 64; None is 4, or more for a wide scheme.
 pulse: "rec", "rc", "gaussian" (with bt), "av" (with alpha, the share of RC) or "tg" (SOQPSK-TG's).
 mapping: "optimized" (P a multiple of M), "gray" or "natural" (Rimoldi's recursive encoder), a label
 for each trellis edge, or a standard's precoder: "ternary", "ternary-differential" or "ccsds".)")
@@ -118,7 +121,7 @@ for each trellis edge, or a standard's precoder: "ternary", "ternary-differentia
                     "LDPC frames go without.\nbt: of CCSDS GMSK, 0.25 (None) or 0.5.")
         .def_static("preset_names", &Cpm::preset_names, "The names of all presets.")
         .def(py::init(&make_cpm), "m"_a, "h"_a, "L"_a, "pulse"_a = "rec", "mapping"_a = "optimized",
-             "sps"_a = 4, "bt"_a = py::none(), "alpha"_a = py::none())
+             "sps"_a = py::none(), "bt"_a = py::none(), "alpha"_a = py::none())
         .def_property_readonly("m", &Cpm::m, "Bits per symbol.")
         .def_property_readonly(
             "h",
@@ -185,6 +188,8 @@ first_symbol: how many symbols the modulator had sent before these samples.
 NaN and infinite samples are erasures.)")
         .def("__str__", &short_name)
         .def("__repr__", &describe);
+    module.def(
+        "enough_sps", [](const Cpm& cpm) { return enough_sps(cpm.params()); }, "cpm"_a);
     module.def("indices_of", &indices_of, "cpm"_a);
 }
 

@@ -13,7 +13,8 @@ namespace {
 
 py::tuple as_tuple(const FrameCounts& c)
 {
-    return py::make_tuple(c.frames, c.frame_errors, c.bit_errors, c.iterations, c.information);
+    return py::make_tuple(c.frames, c.frame_errors, c.bit_errors, c.iterations, c.information,
+                          c.bit_error_squares);
 }
 
 } // namespace

@@ -199,17 +199,18 @@ void bind_link(py::module_& module)
                                "Of the burst format. 2 repeats the header and short code words.")
         .def_static(
             "preset",
-            [](const py::object& name, int sps) {
+            [](const py::object& name, std::optional<int> sps) {
                 const auto names = Link::preset_names();
                 const std::string wanted = py::str(name);
                 if (std::find(names.begin(), names.end(), wanted) == names.end())
                     return py::module_::import("gnuradio.pcpm._link_file")
                         .attr("load_link")(name, sps)
                         .cast<Link>();
-                return without_gil([&] { return Link::preset(wanted, sps); });
+                return without_gil([&] { return Link::preset(wanted, sps.value_or(4)); });
             },
-            "name"_a, "sps"_a = 4,
-            "The link with this preset's name, or the one in this design file.")
+            "name"_a, "sps"_a = py::none(),
+            "The link with this preset's name, or the one in this design file.\n\nsps: None is 4, "
+            "or more for a design that is too wide for that.")
         .def_static("preset_names", &Link::preset_names, "The names of all presets.")
         .def_property_readonly(
             "cpm", [](const Link& link) { return link.cpm(); }, "The modulation.")

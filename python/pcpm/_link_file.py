@@ -108,7 +108,7 @@ def _items(value: Any, key: str, length: int | None = None) -> list[Any]:
     return value
 
 
-def _read_cpm(part: Any, sps: int) -> Cpm:
+def _read_cpm(part: Any, sps: int | None) -> Cpm:
     check_keys(part, "'modulation'", ("m", "h", "L", "pulse", "mapping"), ("bt", "alpha"))
     mapping = part["mapping"]
     return Cpm(
@@ -159,7 +159,7 @@ def _read_code(part: Any) -> Code:
     )
 
 
-def link_from(document: Any, sps: int, name: str = "") -> Link:
+def link_from(document: Any, sps: int | None, name: str = "") -> Link:
     check_format(document, FORMAT, VERSION)
     check_keys(
         document,
@@ -174,7 +174,7 @@ def link_from(document: Any, sps: int, name: str = "") -> Link:
     )
 
 
-def load_link(name: FilePath, sps: int) -> Link:
+def load_link(name: FilePath, sps: int | None) -> Link:
     """What Link.preset does with a name that is no preset's."""
     path = Path(str(name)).expanduser()
     if not path.exists() or path.is_dir():

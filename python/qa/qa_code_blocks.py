@@ -116,3 +116,15 @@ def test_gr_fecs_packed_blocks_are_right_or_loud(k, rate, size):
         assert 8 * size != k or code.n % 8
     else:
         assert (8 * size, got) == (k, [packet])
+
+
+@pytest.mark.parametrize(("m", "k", "rate"), [(2, 1001, 0.61), (3, 500, 0.5), (4, 300, 0.8)])
+def test_separate_blocks_and_link_blocks_agree_on_a_word_that_ends_within_a_symbol(m, k, rate):
+    link = pcpm.Link(pcpm.Cpm(m, f"1/{2**m}", 1), pcpm.Sccc(k, rate))
+    assert link.code.n % m
+    bits = random_bits(4 * k)
+    sent = play(bits, pcpm.link_encoder(link)).items
+    assert np.array_equal(play(bits, *pragmatic_chain(link, 0)[:4]).items, sent)
+    assert np.array_equal(play(sent, *pragmatic_chain(link, 20)[5:]).items, bits)
+    assert pcpm.fec_encoder(link).get_output_size() == m * link.symbols
+    assert pcpm.fec_decoder(link).get_input_size() == m * link.symbols

@@ -207,3 +207,49 @@ def test_bad_schemes_are_refused(change, message):
 def test_bad_arrays_are_refused(call, message):
     with pytest.raises(ValueError, match=message):
         call(SCHEMES[4])
+
+
+@pytest.mark.parametrize(
+    ("m", "h", "pulse"), [(1, "4", "rec"), (2, "3/2", "rc"), (4, "1/2", "rec")]
+)
+def test_without_sps_a_wide_scheme_gets_enough(m, h, pulse):
+    """Every two tones are as far apart as with many samples; at 4 they are not."""
+
+    def distances(cpm):
+        labels = np.arange(2**m)[:, None] >> np.arange(m) & 1
+        tones = np.array([cpm.modulate(bits) for bits in labels.astype(np.uint8)])
+        return np.mean(np.abs(tones[:, None] - tones) ** 2, axis=2)
+
+    default, fine, coarse = (distances(Cpm(m, h, 1, pulse, "gray", sps)) for sps in (None, 64, 4))
+    assert np.abs(default - fine).max() < 0.25 < 0.5 < np.abs(coarse - fine).max()
+
+
+def test_without_sps_the_usual_schemes_keep_four_and_one_too_wide_is_refused():
+    for name in pcpm.Link.preset_names():
+        cpm = pcpm.Link.preset(name).cpm
+        assert cpm.sps == Cpm(cpm.m, cpm.h, cpm.L, cpm.pulse, "gray").sps == 4
+    assert Cpm(1, 1, 1, mapping="gray").sps == Cpm(2, ["4/16", "5/16"], 3, "rc", "gray").sps == 4
+    with pytest.raises(ValueError, match="so wide that it needs 102 samples"):
+        Cpm(4, 5, 1, mapping="gray")
+
+
+@pytest.mark.parametrize(
+    ("cpm", "esn0_db"),
+    [
+        (Cpm(1, "4/5", 3, "rc", "gray", 4), -2.5),
+        (Cpm(2, "1/4", 2, "rc", sps=32), 2),
+        (Cpm(3, "4/5", 1, mapping="gray"), 3),
+        (Cpm(3, "1/8", 2, "rc", sps=13), 9),
+        (Cpm.preset("soqpsk-tg", 64), 1),
+        (Cpm(1, "1/2", 1, sps=2), 0),
+    ],
+    ids=str,
+)
+def test_the_estimated_level_gives_the_true_llrs_at_any_gain(cpm, esn0_db):
+    noise_var = cpm.sps / 10 ** (esn0_db / 10)
+    samples = noisy(cpm.modulate(random_bits(60_000 * cpm.m)), noise_var)
+    true = cpm.demodulate(samples, noise_var)
+    for gain in (1e-4, 1, 2, 3e4):
+        blind = cpm.demodulate(samples * np.float32(gain))
+        # So many symbols tell the power to 4% or better, and LLRs grow with about its root.
+        assert blind @ true / (true @ true) == pytest.approx(1, abs=0.08)

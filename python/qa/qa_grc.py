@@ -223,6 +223,23 @@ def test_grc_refuses_bad_parameters(companion_home, tmp_path, block, parameters)
     assert edited(companion_home, tmp_path, block, **parameters).returncode != 0
 
 
+def test_grc_says_why_the_sccc_blocks_refuse_another_code(companion_home, tmp_path):
+    document = yaml.safe_load((ROOT / "examples/pragmatic_chain.grc").read_text())
+    preset = next(each for each in document["blocks"] if each["id"] == "variable_pcpm_preset")
+    preset["parameters"]["preset"] = "best-1.0"
+    (tmp_path / "edited.grc").write_text(yaml.safe_dump(document))
+    result = grcc(companion_home, tmp_path, tmp_path / "edited.grc")
+    assert result.returncode != 0
+    assert "For others use Link Encoder" in result.stdout + result.stderr
+
+
+def test_no_template_branches_on_a_parameters_text():
+    """To Mako a parameter is its Python source, so "False" is true."""
+    for path in ROOT.glob("grc/*.yml"):
+        for template in yaml.safe_load(path.read_text())["templates"].values():
+            assert not re.search(r"\$\{[^}]*\b(if|and|or|not)\b", str(template)), path.name
+
+
 def test_every_block_has_a_documented_definition():
     definitions = {
         path.name.split(".")[0].removeprefix("pcpm_"): yaml.safe_load(path.read_text())

@@ -4,10 +4,21 @@ import os
 import signal
 import subprocess
 
+import numpy as np
 import pytest
 from gnuradio import pcpm
+from scipy.special import erfc
 from scipy.stats import binomtest
-from support import JOB, PCPM, command, command_json, refusal, started, wait_for_frames
+from support import (
+    JOB,
+    PCPM,
+    command,
+    command_json,
+    most_errors,
+    refusal,
+    started,
+    wait_for_frames,
+)
 
 
 @pytest.fixture(scope="module")
@@ -36,6 +47,47 @@ def test_the_derived_figures():
     assert good.information_rate == pytest.approx(0.752 * 1.336, abs=0.003)
     assert 0.5 < bad.information_rate < 0.8
     assert pcpm.simulate("p-rec-1.0", 3.3, 20, iterations=2)[0].fer == 1
+
+
+def misses(points, true):
+    return sum(not point.ber_interval[0] <= true <= point.ber_interval[1] for point in points)
+
+
+def test_the_bers_interval_holds_the_textbooks_value_and_is_no_wider_than_it_must_be():
+    true = erfc(10 ** (5 / 20)) / 2
+    points = [pcpm.simulate(pcpm.Cpm(1, "1/2", 1), 5, 10, seed=i, workers=1)[0] for i in range(60)]
+    assert misses(points, true) <= most_errors(60, 0.05)
+    deviation = np.sqrt(true / 200_000)
+    assert np.mean([np.ptp(point.ber_interval) for point in points]) < 6 * deviation
+
+
+@pytest.mark.parametrize("frames", [3, 100, 1000, 10_000])
+@pytest.mark.parametrize("fer", [0.01, 0.3, 1.0])
+def test_the_bers_interval_holds_for_errors_in_bunches_of_any_size(frames, fer):
+    rng, points = np.random.default_rng(1), []
+    for _ in range(300):
+        wrong = rng.geometric(1 / 80, rng.binomial(frames, fer))
+        counts = frames, wrong.size, int(wrong.sum()), 0, 0.0, float(wrong @ wrong)
+        points.append(pcpm.Point(3.0, 10_000, 1.0, *counts))
+    assert misses(points, fer * 80 / 10_000) <= most_errors(300, 0.05)
+
+
+@pytest.mark.parametrize("channel", ["ideal", "urban"])
+def test_an_uncoded_link_is_refused_a_channel(here, channel):
+    arguments = "soqpsk-tg", "--m 2 --h 1/4 --L 2 --code none"
+    for scheme, cause in zip(arguments, ("precoder", "has no code"), strict=True):
+        assert cause in refusal("simulate", *scheme.split(), "--channel", channel, "-o", "a.json")
+    assert not list(here.iterdir())
+
+
+def test_a_wide_design_is_simulated_with_enough_samples(here):
+    link = pcpm.Link(pcpm.Cpm(2, "4/3", 1, mapping="gray", sps=32), pcpm.ConvCode(500, 0.5))
+    pcpm.save_link(link, "wide.json")
+    default, coarse = (
+        command_json("simulate", "wide.json", "--ebn0", 3.2, "--frames", 50, *more)[0]
+        for more in ([], ["--sps", 4])
+    )
+    assert default["frame_errors"] <= most_errors(50, 0.01) < coarse["frame_errors"]
 
 
 @pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGKILL])

@@ -34,6 +34,12 @@ def add_json(parser: Any) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON")
 
 
+def add_sps(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--sps", type=whole(2, 64), help="samples per symbol (4, or more for a wide scheme)"
+    )
+
+
 def add_scheme(parser: ArgumentParser) -> Any:
     parser.add_argument(
         "preset",
@@ -41,7 +47,7 @@ def add_scheme(parser: ArgumentParser) -> Any:
         metavar="LINK",
         help=f"{LINK_HELP}, or a standard's waveform such as soqpsk-tg",
     )
-    parser.add_argument("--sps", type=whole(2, 64), default=4, help="samples per symbol (4)")
+    add_sps(parser)
     group = parser.add_argument_group("a scheme's parameters, in place of LINK")
     group.add_argument("--m", type=whole(1, 4), help="bits per symbol")
     group.add_argument(
@@ -177,10 +183,9 @@ def cpm_from(args: Namespace) -> Cpm:
             raise ValueError(
                 f"--{clash[0]} does not go with {args.preset}, which is a standard's waveform"
             )
-        name = (
-            args.preset.lower()
-        )  # the standard's coded frames go without the differential encoder
-        return Cpm.preset(name, args.sps, name != "soqpsk-tg" or args.code_rate is None, args.bt)
+        name = args.preset.lower()
+        differential = name != "soqpsk-tg" or args.code_rate is None  # coded frames go without
+        return Cpm.preset(name, args.sps or 4, differential, args.bt)
     if None in (args.m, args.h, args.L):
         raise ValueError("give a preset, a design file, or --m, --h and --L")
     cpm = Cpm(

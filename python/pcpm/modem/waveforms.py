@@ -74,8 +74,8 @@ def waveform(
     index = _index(h or (0.5 if m == 1 else 0.25), 2**m if precoding else 1)
     mapping, bt = "optimized" if precoding else "gray", bt or 0.5
     cpm = (
-        Cpm(m, index, max(2, min(ceil(1.15 / bt), 8 // m)), "gaussian", mapping, bt=bt)
+        Cpm(m, index, max(2, min(ceil(1.15 / bt), 8 // m)), "gaussian", mapping, 4, bt)
         if gaussian
-        else Cpm(m, index, 1, "rec", mapping)
+        else Cpm(m, index, 1, "rec", mapping, 4)
     )
     return changed(cpm, mapping=np.resize(labels, cpm.edges)) if labels else cpm

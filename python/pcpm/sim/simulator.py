@@ -20,7 +20,15 @@ from ..jobs.progress import progress_bar
 FORMAT, VERSION = "pcpm-simulation", 1
 BATCH_FRAMES = 50
 UNCODED_BITS = 20_000
-Counts = tuple[int, int, int, int, float]
+Counts = tuple[int, int, int, int, float, float]
+
+
+def clopper_pearson(bad: float, trials: float) -> tuple[float, float]:
+    quantile, good = need("scipy.special").betaincinv, trials - bad
+    return (
+        float(quantile(bad, good + 1, 0.025)) if bad else 0.0,
+        float(quantile(bad + 1, good, 0.975)) if good else 1.0,
+    )
 
 
 @dataclass(frozen=True)
@@ -35,6 +43,7 @@ class Point:
     bit_errors: int = 0
     iterations: int = 0  # over all frames
     information_sum: float = 0.0  # over all frames, of the information per bit
+    bit_error_squares: float = 0.0  # over all frames, of the square of their wrong bits
 
     @property
     def fer(self) -> float:
@@ -49,22 +58,24 @@ class Point:
     @property
     def fer_interval(self) -> tuple[float, float]:
         """95% confidence, after Clopper and Pearson."""
-        quantile, bad, good = (
-            need("scipy.special").betaincinv,
-            self.frame_errors,
-            self.frames - self.frame_errors,
-        )
-        return (
-            float(quantile(bad, good + 1, 0.025)) if bad else 0.0,
-            float(quantile(bad + 1, good, 0.975)) if good else 1.0,
-        )
+        return clopper_pearson(self.frame_errors, self.frames)
 
     @property
     def ber_interval(self) -> tuple[float, float]:
-        """fer_interval times the mean share of wrong bits in a bad frame (1/2 without one)."""
-        share = self.ber / self.fer if self.frame_errors else 0.5
+        """95% confidence. It allows for errors that come in bunches, as a decoder's do."""
         low, high = self.fer_interval
-        return low * share, high * share
+        # A bad frame has a wrong bit at least, and half of them if it is mere guesses.
+        low, high = low / self.k, high * max(0.5, self.ber / (self.fer or 1))
+        if not 0 < self.ber < 1 or self.frames < 2:
+            return low, high
+        # Korn and Graubard: Clopper-Pearson on as many independent bits as would vary so much.
+        # That variance is known only from the bad frames, which Student's t allows for.
+        spread = self.bit_error_squares - self.bit_errors**2 / self.frames
+        variance = spread * self.frames / (self.frames - 1)
+        student = need("scipy.special").stdtrit(min(self.frame_errors, self.frames - 1), 0.975)
+        bunch = max(variance / (self.bit_errors * (1 - self.ber)), 1) * (student / 1.96) ** 2
+        least, most = clopper_pearson(self.bit_errors / bunch, self.frames * self.k / bunch)
+        return max(low, least), min(high, most)
 
     @property
     def mean_iterations(self) -> float:
@@ -89,23 +100,33 @@ class Point:
             "mean_iterations": self.mean_iterations,
             "information_rate": self.information_rate,
         }
-        return asdict(self) | {key: float(f"{value:.5g}") for key, value in rates.items()}
+        counts = asdict(self)
+        last = {
+            "bit_error_squares": counts.pop("bit_error_squares")
+        }  # CSV columns keep their place
+        return counts | {key: float(f"{value:.5g}") for key, value in rates.items()} | last
 
 
 def _add(point: Point, counts: Counts) -> Point:
-    names = ("frames", "frame_errors", "bit_errors", "iterations", "information_sum")
+    names = [field.name for field in fields(Point)[-len(counts) :]]
     return replace(
         point,
         **{name: getattr(point, name) + more for name, more in zip(names, counts, strict=True)},
     )
 
 
+def _read_point(row: dict[str, Any]) -> Point:
+    """Files may lack the squares. A bad frame's wrong bits are then taken as geometrically
+    distributed, which doubles their mean's square.
+    """
+    guess = row["bit_errors"] * min(2 * row["bit_errors"] / max(row["frame_errors"], 1), row["k"])
+    row = {"bit_error_squares": guess, **row}
+    return Point(**{field.name: row[field.name] for field in fields(Point)})
+
+
 def _read_points(document: dict[str, Any], path: FilePath | None) -> list[Point]:
     try:
-        return [
-            Point(**{field.name: row[field.name] for field in fields(Point)})
-            for row in document["points"]
-        ]
+        return [_read_point(row) for row in document["points"]]
     except (KeyError, TypeError) as fault:
         raise ValueError(f"{path} is damaged: its points lack {fault}") from None
 
@@ -152,6 +173,8 @@ def _check(link: Link, grid: list[float], job: dict[str, Any]) -> None:
             raise ValueError(
                 f"{name} does not go with impaired: the burst receiver keeps its own schedule"
             )
+    if job["impaired"]:
+        _core.BurstTransmitter(link)  # refuses a link that cannot send bursts
     if job["doppler_rate"] and not job["impaired"]:
         raise ValueError("doppler_rate needs impaired")
 

@@ -23,7 +23,7 @@ struct CpmParams {
     /// "optimized", "gray", "natural" or "custom"; or a standard's precoder: "ternary" (SOQPSK's),
     /// "ternary-differential" (with IRIG 106's encoder before it) or "ccsds"
     std::string mapping = "optimized";
-    int sps = 4;                 ///< samples per symbol, 2 to 64
+    int sps = 0; ///< samples per symbol, 2 to 64; 0 takes 4, or what a wider scheme needs
     std::optional<double> bt;    ///< bandwidth-time product of "gaussian"
     std::optional<double> alpha; ///< share of RC in "av"
     std::vector<int> labels;     ///< for "custom": the label of each trellis edge

@@ -20,6 +20,8 @@ public:
 
     const Cpm& cpm() const { return d_cpm; }
     const Code::sptr& code() const { return d_code; }
+    /// That code with the zeros that complete its last symbol, for blocks that take a code alone.
+    Code::sptr padded_code() const;
     /// The preset's name, or what the constructor was given.
     const std::string& name() const { return d_name; }
     int burst_version() const { return d_burst_version; }
