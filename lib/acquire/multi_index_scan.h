@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "estimate/fsk_detector.h"
+#include "detect/fsk_detector.h"
 
 namespace gr::pcpm {
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "estimate/pam_detector.h"
+#include "detect/pam_detector.h"
 
 #include <optional>
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "beacon/synchroniser.h"
-#include "estimate/bpsk_phase_grid.h"
+#include "detect/bpsk_phase_grid.h"
 #include "fec/polar_list_decoder.h"
 
 namespace gr::pcpm {

@@ -2,7 +2,7 @@
 #include "beacon/laurent_filter.h"
 #include "beacon/format.h"
 #include "common/vectors.h"
-#include "cpm/survivor_trellis.h"
+#include "detect/survivor_trellis.h"
 
 #include <array>
 

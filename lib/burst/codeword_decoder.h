@@ -7,7 +7,7 @@
 #include "burst/effort.h"
 #include "correct/equaliser.h"
 #include "cpm/demodulator.h"
-#include "cpm/phase_grid.h"
+#include "detect/phase_grid.h"
 #include "estimate/gain_tracker.h"
 #include "estimate/multipath_estimator.h"
 #include "estimate/per_survivor_tracker.h"

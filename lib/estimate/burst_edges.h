@@ -2,7 +2,7 @@
 #pragma once
 
 // Where in time a signal begins and ends.
-#include "estimate/fsk_detector.h"
+#include "detect/fsk_detector.h"
 
 namespace gr::pcpm {
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "common/normal_equations.h"
-#include "estimate/fsk_detector.h"
+#include "detect/fsk_detector.h"
 #include "estimate/phase_walk.h"
 
 namespace gr::pcpm {

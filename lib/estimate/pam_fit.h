@@ -2,8 +2,8 @@
 // Decision-directed estimates from a run of PamDetector. Symbols count as the state's track does.
 #pragma once
 
+#include "detect/pam_detector.h"
 #include "estimate/fsk_clock.h"
-#include "estimate/pam_detector.h"
 
 #include <optional>
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "cpm/survivor_detector.h"
+#include "detect/survivor_detector.h"
 #include "estimate/cycle_slip_corrector.h"
 #include "estimate/phase_walk.h"
 #include "estimate/pilot_frequency_loop.h"

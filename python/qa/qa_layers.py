@@ -11,6 +11,7 @@ LAYERS = [
     "link model",
     "frontend",
     "correct",
+    "detect",
     "estimate",
     "acquire",
     "burst stream beacon",

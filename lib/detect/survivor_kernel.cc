@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "cpm/survivor_kernel.h"
+#include "detect/survivor_kernel.h"
 
 #include <cmath>
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "cpm/survivor_kernel.cc"
+#define HWY_TARGET_INCLUDE "detect/survivor_kernel.cc"
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "estimate/fsk_detector.h"
+#include "detect/fsk_detector.h"
 #include "common/vectors.h"
 #include "cpm/pulse.h"
 

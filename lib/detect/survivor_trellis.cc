@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "cpm/survivor_trellis.h"
+#include "detect/survivor_trellis.h"
 #include "common/numeric.h"
 #include "cpm/pulse.h"
 

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "cpm/survivor_detector.h"
-#include "cpm/survivor_kernel.h"
+#include "detect/survivor_detector.h"
+#include "detect/survivor_kernel.h"
 
 #include <numeric>
 

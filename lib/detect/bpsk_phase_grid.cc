@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "estimate/bpsk_phase_grid.h"
+#include "detect/bpsk_phase_grid.h"
 
 #include <numeric>
 

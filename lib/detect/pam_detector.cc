@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "estimate/pam_detector.h"
+#include "detect/pam_detector.h"
 
 #include <numeric>
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "common/numeric.h"
-#include "cpm/survivor_trellis.h"
+#include "detect/survivor_trellis.h"
 
 namespace gr::pcpm {
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "cpm/phase_grid.h"
+#include "detect/phase_grid.h"
 
 #include <array>
 #include <cmath>
@@ -7,7 +7,7 @@
 #include <utility>
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "cpm/phase_grid.cc"
+#define HWY_TARGET_INCLUDE "detect/phase_grid.cc"
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 

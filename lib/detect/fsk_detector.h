@@ -2,7 +2,7 @@
 #pragma once
 
 #include "correct/aligner.h"
-#include "cpm/survivor_detector.h"
+#include "detect/survivor_detector.h"
 
 namespace gr::pcpm {
 

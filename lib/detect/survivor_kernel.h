@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "cpm/survivor_trellis.h"
+#include "detect/survivor_trellis.h"
 
 #include <algorithm>
 
