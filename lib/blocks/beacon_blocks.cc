@@ -16,9 +16,10 @@ constexpr int kBeaconLookahead = BeaconFormat::kSegment + 32;
 class BeaconTx : public beacon_tx, public PduSource
 {
 public:
-    BeaconTx(int size, int sps, const std::string& length_tag, std::optional<int> padding)
+    BeaconTx(int size, int sps, const std::string& length_tag, std::optional<int> padding,
+             int flush)
         : block("beacon_tx", io_signature::make(0, 0, 0), one_stream<Sample>()),
-          PduSource(length_tag, sps, kBeaconLookahead, padding, 0), d_format(size), d_sps(sps)
+          PduSource(length_tag, sps, kBeaconLookahead, padding, flush), d_format(size), d_sps(sps)
     {
         require_range("sps", sps, 2, 64);
     }
@@ -82,9 +83,9 @@ private:
 } // namespace
 
 beacon_tx::sptr beacon_tx::make(int size, int sps, const std::string& length_tag,
-                                std::optional<int> padding)
+                                std::optional<int> padding, int flush)
 {
-    return gnuradio::make_block_sptr<BeaconTx>(size, sps, length_tag, padding);
+    return gnuradio::make_block_sptr<BeaconTx>(size, sps, length_tag, padding, flush);
 }
 
 beacon_rx::sptr beacon_rx::make(int size, double samp_rate, double baud, double max_offset)

@@ -23,11 +23,12 @@ void bind_foreign_blocks(py::module_& module)
     BlockClass<beacon_tx>(
         module, "beacon_tx",
         "PDUs of `size` bytes (port 'pdus') into beacons, as an FSK chip sends them.\n\n"
-        "length_tag, padding: as for burst_tx.")
+        "length_tag, padding, flush: as for burst_tx.")
         .def(py::init(&beacon_tx::make), "size"_a, "sps"_a = 4, "length_tag"_a = "",
-             "padding"_a = 0)
+             "padding"_a = py::none(), "flush"_a = 0)
+        .def("error", &beacon_tx::error, "Why the block ended the stream; empty if it did not.")
         .def("sent", &beacon_tx::sent, "Beacons that have left.")
-        .def("dropped", &beacon_tx::dropped, "PDUs of another size, or that came too fast.");
+        .def("dropped", &beacon_tx::dropped, "PDUs of another size, or left unsent by an error.");
     BlockClass<beacon_rx>(
         module, "beacon_rx",
         "Samples into a PDU for each beacon of `size` bytes (port 'pdus').\n\n"

@@ -126,6 +126,24 @@ def test_a_lone_burst_gets_through_stock_resamplers(kind, sps, up, down):
     assert inbox.packets == [b"alone"], between
 
 
+@pytest.mark.parametrize("kind", ["rational", "polyphase"])
+@pytest.mark.parametrize(("size", "sps"), [(4, 2), (16, 4), (23, 2), (50, 8), (128, 3)])
+def test_a_lone_beacon_gets_through_stock_resamplers(kind, size, sps):
+    flowgraph, tx, rx = gr.top_block(), pcpm.beacon_tx(size, sps), pcpm.beacon_rx(size, sps, 1)
+    flowgraph.connect(tx, *(between := resamplers(kind, 5, 2)), rx)
+    inbox = Inbox(flowgraph, rx, "pdus")
+    with Run(flowgraph):
+        for count in range(1, 9):  # each lies elsewhere in the receiver's segments
+            post(tx, "pdus", pdu_of(bytes(size)))
+            inbox.wait_for(count)
+    assert inbox.packets == [bytes(size)] * 8, between
+
+
+def test_a_beacon_is_flushed_too():
+    plain, flushed = (transmit(pcpm.beacon_tx(4, flush=n), bytes(4)).items for n in (0, 131072))
+    assert np.array_equal(flushed, np.pad(plain, (0, 131072)))
+
+
 def test_the_default_padding_does_not_delay_a_timed_burst():
     sink = transmit(pcpm.burst_tx(LINK), with_metadata(b"x", tx_time=3.0))
     assert np.array_equal(sink.items, np.pad(burst(LINK, b"x"), (0, 32 * 4)))

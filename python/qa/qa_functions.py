@@ -14,7 +14,8 @@ LINK = pcpm.Link.preset("p-rc-1.0")
 
 def test_a_burst_is_the_blocks_own():
     assert np.array_equal(
-        pcpm.make_burst("p-rc-1.0", b"hello"), transmit(pcpm.burst_tx(LINK), b"hello").items
+        pcpm.make_burst("p-rc-1.0", b"hello"),
+        transmit(pcpm.burst_tx(LINK, padding=0), b"hello").items,
     )
 
 

@@ -16,7 +16,7 @@ public:
     using sptr = std::shared_ptr<beacon_tx>;
     /// The queue, and the arguments after \p sps, are as for burst_tx.
     static sptr make(int size, int sps = 4, const std::string& length_tag = "",
-                     std::optional<int> padding = {});
+                     std::optional<int> padding = {}, int flush = 0);
     virtual uint64_t sent() const = 0;
     /// PDUs of another size, and those that an error left unsent.
     virtual uint64_t dropped() const = 0;
