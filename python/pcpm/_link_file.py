@@ -6,7 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from ._core import Ar4ja, Code, ConvCode, Cpm, Ldpc, Link, Sccc, Uncoded, is_plain
-from ._files import FilePath, check_format, check_keys, read_json, to_json, write_atomically
+from ._files import (
+    FilePath,
+    check_ending,
+    check_format,
+    check_keys,
+    read_json,
+    to_json,
+    write_atomically,
+)
 
 FORMAT, VERSION = "pcpm-link", 2
 _VERSION_1_ITERATIONS = 120
@@ -76,6 +84,7 @@ def save_link(link: Link, path: FilePath, notes: Any = None) -> None:
 
     notes: anything that JSON can hold; readers ignore it. The file does not fix sps.
     """
+    check_ending(path, [".json"])
     write_atomically(
         path, to_json(describe_link(link) | ({} if notes is None else {"notes": notes}))
     )

@@ -281,6 +281,36 @@ def test_names_reach_no_terminal_as_codes():
         assert not set(said) & set("\x1b\x9b\u202e")
 
 
+@pytest.mark.parametrize("name", ["$5_a_b or $6", "_mine", r"a\$b $\alpha$"])
+def test_names_stay_text_in_plots_and_a_failed_plot_spoils_none(name):
+    import matplotlib
+    from gnuradio.pcpm.gui import figures
+
+    def draw():
+        line = figures.Line(name, [1, 2], [1, 2])
+        figures.limits_by_complexity("plot.SVG", [line], name)
+
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        draw()
+        before = contents()
+        assert before[Path("plot.SVG")].decode().count(f"{name}</text>") == 2
+        with small_disk(999), pytest.raises(OSError, match="too large"):
+            draw()
+    assert contents() == before
+
+
+@pytest.mark.parametrize("name", ["fifo.json", "fifo.csv"])
+def test_a_fifo_gets_one_simulation_and_nothing_beside_it(name):
+    os.mkfifo(name)
+    before = contents()
+    with ThreadPoolExecutor() as pool:
+        read = pool.submit(Path(name).read_text)
+        command("simulate", "p-rc-1.0", "--ebn0", 4, "--frames", 101, "-o", name)
+    assert read.result().count("fer_low") == 1
+    assert "101" in read.result()
+    assert contents() == before
+
+
 def test_received_data_reach_no_terminal_as_codes():
     Path("b.cf32").write_bytes(bursts_of("caf\u00e9\x1b[2J".encode() + b"\x9b\n"))
     ours, theirs = pty.openpty()

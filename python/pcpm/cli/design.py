@@ -3,11 +3,12 @@
 
 from __future__ import annotations
 
+import shlex
 from argparse import ArgumentParser, Namespace
 from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
-from .._text import scheme_name, table
+from .._text import printable, scheme_name, table
 from .argument_types import positive, whole
 from .options import (
     SEED,
@@ -124,4 +125,5 @@ def run(args: Namespace) -> None:
     print(f"Expect FER 1e-2 at Eb/N0 {facts['expected_ebn0_db']:.2f} dB, from a short simulation.")
     print(f"\n{fill(CRITERIA[args.family], 90)}\n\n{table(rows, COLUMNS)}")
     if args.output:
-        print(f"\nWrote {args.output}. Measure it with: pcpm simulate {args.output}")
+        name = printable(shlex.quote(args.output))
+        print(f"\nWrote {name}. Measure it with: pcpm simulate {name}")

@@ -86,6 +86,7 @@ def add_rate(parser: ArgumentParser) -> None:
     )
     parser.add_argument(
         "--format",
+        type=str.lower,
         choices=tuple(SUFFIXES),
         help="of the recording (from its name; cf32 for a pipe)",
     )

@@ -8,6 +8,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
+from .._files import is_stream, write_atomically
 from .._text import table
 from .argument_types import grid, number, positive, whole
 from .options import (
@@ -100,7 +101,6 @@ def _render(rows: list[dict[str, Any]], style: str) -> str:
 def run(args: Namespace) -> None:
     from gnuradio import pcpm
     from gnuradio.pcpm._core import Uncoded
-    from gnuradio.pcpm._files import write_atomically
     from gnuradio.pcpm.design.rating import capacity_limit_db, rated_ebn0_db
     from gnuradio.pcpm.gui import figures
 
@@ -111,7 +111,9 @@ def run(args: Namespace) -> None:
         figures.check_target(args.plot)
     style = Path(args.output or "").suffix.lower()
     # Only JSON holds what resuming needs, so other outputs get one beside them.
-    record = args.output if args.output is None or style == ".json" else f"{args.output}.json"
+    record = args.output
+    if record and style != ".json":
+        record = None if is_stream(record) else f"{record}.json"
     grid = args.ebn0
     if grid is None:
         rated = rated_ebn0_db(link)

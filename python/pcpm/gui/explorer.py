@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The window of pcpm explore."""
 
+import html
 from concurrent.futures import Future
 from dataclasses import dataclass
 from math import lcm
@@ -239,7 +240,7 @@ class Explorer(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
         self.facts.setText("Working...")
 
     def _refuse(self, fault: BaseException) -> None:
-        self.facts.setText(f"<font color='#c00000'>{fault}</font>")
+        self.facts.setText(f"<font color='#c00000'>{html.escape(str(fault))}</font>")
 
     def _poll(self) -> None:
         """One analysis runs at a time, and only the latest request is shown."""

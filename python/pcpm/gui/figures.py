@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Figures for files."""
 
+import io
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -9,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from .._files import FilePath
+from .._files import FilePath, write_atomically
 from .._optional import need
+from .._text import plot_text
 from ..design.information import (
     KINDS,
     PSK_BANDWIDTH,
@@ -44,21 +46,20 @@ class Curve:
 def check_target(path: FilePath) -> None:
     """Refuses a name now that would fail after a long run."""
     known = need("matplotlib.backend_bases").FigureCanvasBase.get_supported_filetypes()
-    if Path(path).suffix[1:].lower() not in known or not Path(path).parent.is_dir():
-        raise ValueError(
-            f"cannot draw to {path}; it must be in a folder that exists, and end in .png, "
-            ".svg or .pdf"
-        )
+    if Path(path).suffix[1:].lower() not in known:
+        raise ValueError(f"cannot draw to {path}; it must end in .png, .svg or .pdf")
 
 
 @contextmanager
 def chart(path: FilePath, x_label: str, y_label: str, title: str = "") -> Iterator[Any]:
     figure = need("matplotlib.figure").Figure(figsize=(9, 5), dpi=100, layout="constrained")
-    axes = figure.add_subplot(xlabel=x_label, ylabel=y_label, title=title)
+    axes = figure.add_subplot(xlabel=x_label, ylabel=y_label, title=plot_text(title))
     yield axes
     axes.grid(alpha=0.3)
     axes.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-    figure.savefig(path)
+    picture = io.BytesIO()  # some formats seek
+    figure.savefig(picture, format=Path(path).suffix[1:].lower())
+    write_atomically(path, picture.getvalue())
 
 
 def _draw(axes: Any, lines: Sequence[Line]) -> None:
@@ -69,7 +70,7 @@ def _draw(axes: Any, lines: Sequence[Line]) -> None:
             "--" if line.dashed else "-",
             marker=".",
             color=f"C{i if line.colour is None else line.colour}",
-            label=line.label,
+            label=plot_text(line.label),
         )
 
 
@@ -144,7 +145,7 @@ def error_rates(path: FilePath, curves: Sequence[Curve], with_ber: bool = False)
                 marker=".s"[i // 10 % 2],  # there are ten colours
                 color=f"C{i}",
                 elinewidth=0.6,
-                label=curve.label + " FER" * with_ber,
+                label=plot_text(curve.label) + " FER" * with_ber,
             )
             axes.plot(
                 [p.ebn0_db for p in clean], [p.fer_interval[1] for p in clean], "v", color=f"C{i}"

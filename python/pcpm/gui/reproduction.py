@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._core import Link
+from .._files import write_atomically
 from .._link_file import changed
 from .._rated import RATED_EBN0_DB
 from .._text import scheme_name, table
@@ -49,7 +50,7 @@ def _best_schemes(folder: Path, pulse: str) -> None:
             for snr_db in range(-4, 21)
             for efficiency, best in best_at_snr(schemes, snr_db, kind, most)
         ]
-        (folder / f"best-{pulse}-{kind}.txt").write_text(table(rows, TABLE) + "\n")
+        write_atomically(folder / f"best-{pulse}-{kind}.txt", table(rows, TABLE) + "\n")
         lines = [
             figures.Line(
                 f"complexity {most}",

@@ -6,7 +6,15 @@ import time
 from pathlib import Path
 from typing import Any
 
-from .._files import FilePath, read_document, to_json, write_atomically
+from .._files import (
+    FilePath,
+    check_ending,
+    check_target,
+    is_stream,
+    read_document,
+    to_json,
+    write_atomically,
+)
 
 SAVE_SECONDS = 1.0
 
@@ -23,7 +31,11 @@ class Checkpoint:
         }
         self._opened_at = self._saved_at = time.monotonic()
         self.found: dict[str, Any] = {}
-        if path is None or not Path(path).is_file() or Path(path).stat().st_size == 0:
+        if path is None:
+            return
+        check_target(path)
+        if is_stream(path) or not Path(path).is_file() or Path(path).stat().st_size == 0:
+            check_ending(path, [".json"])
             return
         self.found = read_document(path, name, version)
         before = self.found.get("parameters")
@@ -39,7 +51,11 @@ class Checkpoint:
                 )
 
     def due(self) -> bool:
-        """At first the intervals double, so that even a short run that is killed keeps half."""
+        """At first the intervals double, so that even a short run that is killed keeps half.
+        A stream gets only the final result.
+        """
+        if self._path is None or is_stream(self._path):
+            return False
         interval = min(self._saved_at - self._opened_at, SAVE_SECONDS)
         return time.monotonic() - self._saved_at >= interval
 

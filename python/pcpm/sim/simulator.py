@@ -243,7 +243,6 @@ def simulate(
             checkpoint.save(points=[point.as_dict() for point in points])
 
     _link_of(text, link.cpm.sps)  # once, not by every thread
-    save()
     try:
         with open_pool(workers, cluster) as pool:
             for i, start in enumerate(points):
