@@ -8,6 +8,8 @@
 #include <gnuradio/buffer.h>
 #include <gnuradio/buffer_reader.h>
 
+#include <cstring>
+
 namespace gr::pcpm {
 namespace {
 
@@ -20,15 +22,14 @@ constexpr int kPaddingSymbols = 32;
 /// Its bytes, and about what the PMTs around them take.
 size_t memory_of(const pmt::pmt_t& pdu) { return pmt::length(pmt::cdr(pdu)) + 256; }
 
-/// Whether this block's samples reach a USRP Sink, by any way.
-bool feeds_a_usrp(const block& from)
+/// Whether this block's samples reach, by any way, one whose C++ class has \p name in its own.
+bool feeds(const block& from, const char* name)
 {
     const block_detail_sptr detail = from.detail();
     for (int port = 0; detail && port < detail->noutputs(); ++port)
         for (size_t i = 0; i < detail->output(port)->nreaders(); ++i) {
-            const block_sptr next = detail->output(port)->reader(i)->link();
-            if (next->name().find("usrp_sink") != std::string::npos ||
-                next->name().find("usrp sink") != std::string::npos || feeds_a_usrp(*next))
+            const block& next = *detail->output(port)->reader(i)->link();
+            if (std::strstr(typeid(next).name(), name) || feeds(next, name))
                 return true;
         }
     return false;
@@ -149,11 +150,14 @@ void PduSource::build(const pmt::pmt_t& pdu)
     require(pmt::is_null(d_time) || is_time(d_time),
             "tx_time must be seconds, or a tuple of whole seconds and a fraction");
     require(!pmt::is_null(d_time) || !d_sent_timed || pmt::is_null(d_length_tag) ||
-                !feeds_a_usrp(*this),
+                !feeds(*this, "usrp_sink"),
             "this PDU has no tx_time, but an earlier one had. With a length tag the USRP Sink "
             "would send it at "
             "a time that has passed. Give every PDU a tx_time, or leave the length tag empty "
             "on both blocks");
+    require(pmt::is_null(d_time) || !feeds(*this, "soapy"),
+            "this PDU has a tx_time, which the Soapy sink would ignore, sending it at once. Use "
+            "the USRP Sink, with type=soapy for this radio");
     d_samples.assign(pmt::is_null(d_time) ? d_before : d_before_timed, Sample());
     modulate(pdu, d_samples);
     d_samples.resize(d_samples.size() + d_after);

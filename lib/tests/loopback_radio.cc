@@ -2,30 +2,42 @@
 // A SoapySDR device for the tests: what it sends, it receives. Nothing leaves the process.
 //
 // Like real drivers it takes samples into a deep queue, sends them in real time, and drops the rest
-// when the stream stops. It powers up 10 dB under full gain. Arguments:
+// when the stream stops. If the queue runs dry it underflows as a USRP does: the air gets silence,
+// and the rest of the burst comes late. It powers up 10 dB under full gain. Arguments:
 //   noise, offset      variance per sample, and cycles per sample, added on reception
 //   path_db            if given, the gains count: the signal gains this plus both, and clips at 1
 //   overflow_every     samples between overflows, each of which loses 1000
-//   queue              samples that the transmit queue holds
+//   queue              samples that the transmit queue holds (a B200: 32640)
+//   transfer           it sends only so many at a time, and a rest waits even at the end of a burst
+//                      (a Pluto: 4096; a HackRF: 131072)
+//   ppm                its crystal's error, which the rate that it tells leaves out
 //   clock              rates are this divided by a whole number
 //   channels           that receive; the second has another gain and phase, and its own noise
 //   whole_mhz          it lists, and has, only such rates
 //   bandwidth          of the analogue filters at power-up, in Hz; they do not follow the rate
 //   half_duplex        it says so, and is deaf while it sends
-//   tuning             "refuse" has no tune arguments, "ignore" takes and ignores them
+//   tuning             "refuse" has no tune arguments, "ignore" takes and ignores them; "lime"
+//   leaves
+//                      the stage BB out of the overall frequency, "uhd" subtracts it on reception
+//   gains              "hackrf" has stages, and switches AMP on for over half of the others' gain;
+//                      "airspyhf" has an attenuator, and an LNA that is on or off
 //   stuck_gain         settings of the gain have no effect
 //   unlocked           an external reference does not lock
 //   fail               "start", or after fail_after samples "throw" or "silence"
 //   record, replay     cf32 files of what went on the air, and of what is on it at the start
-//   log                a file that gets each setting, end of burst, late burst and switch
+//   replay_hz          the frequency at the replay's centre; then the receiver's tuning counts
+//   log                a file that gets each setting, end of burst, late burst and switch, and
+//                      "tx gap" for each underflow that cuts into a signal
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Formats.hpp>
 #include <SoapySDR/Registry.hpp>
 
 #include <algorithm>
+#include <atomic>
 #include <complex>
 #include <deque>
 #include <fstream>
+#include <map>
 #include <mutex>
 #include <random>
 #include <thread>
@@ -58,6 +70,9 @@ public:
         std::ifstream replay(text("replay"), std::ios::binary);
         for (Sample sample; replay.read(reinterpret_cast<char*>(&sample), sizeof sample);)
             d_air.push_back(sample);
+        std::normal_distribution<float> normal(0, float(std::sqrt(0.5)));
+        for (Sample& sample : d_noise)
+            sample = {normal(d_random), normal(d_random)};
     }
 
     std::string getDriverKey() const override { return "pcpmloop"; }
@@ -91,20 +106,49 @@ public:
         return number("unlocked") ? "false" : "true";
     }
 
-    Names listGains(int, size_t) const override { return {"main"}; }
-    SoapySDR::Range getGainRange(int way, size_t, const std::string&) const override
+    Names listGains(int way, size_t) const override
     {
-        return {0, kMostGain[way], 0.25};
+        if (text("gains") == "hackrf")
+            return way == RX ? Names{"LNA", "AMP", "VGA"} : Names{"VGA", "AMP"};
+        return text("gains") == "airspyhf" ? Names{"LNA", "RF"} : Names{"main"};
     }
-    void setGain(int way, size_t channel, const std::string&, double db) override
+    SoapySDR::Range getGainRange(int way, size_t, const std::string& name) const override
+    {
+        using Range = SoapySDR::Range;
+        if (name == "LNA")
+            return text("gains") == "hackrf" ? Range(0, 40, 8) : Range(0, 6, 6);
+        if (name == "VGA")
+            return way == RX ? Range(0, 62, 2) : Range(0, 47, 1);
+        return name == "AMP"  ? Range(0, 14, 14)
+               : name == "RF" ? Range(-48, 0, 6)
+                              : Range(0, kMostGain[way], 0.25);
+    }
+    void setGain(int way, size_t channel, double db) override
+    {
+        if (text("gains") != "hackrf")
+            return Device::setGain(way, channel, db);
+        setGain(way, channel, "AMP", db > (way == RX ? 51 : 23) ? 14 : 0);
+        db -= d_gain[way]["AMP"];
+        if (way == RX)
+            setGain(way, channel, "LNA", db * 2 / 3);
+        setGain(way, channel, "VGA", db - d_gain[way]["LNA"]);
+    }
+    void setGain(int way, size_t channel, const std::string& name, double db) override
     {
         if (channel > 0)
             note(way, "second gain " + std::to_string(int(db)));
+        const SoapySDR::Range range = getGainRange(way, channel, name);
         if (!number("stuck_gain"))
-            d_gain[way] = std::clamp(db, 0.0, kMostGain[way]);
-        note(way, "gain " + std::to_string(int(d_gain[way])));
+            d_gain[way][name] =
+                range.step() *
+                std::floor(std::clamp(db, range.minimum(), range.maximum()) / range.step());
+        note(way, (name == "main" ? "gain" : "gain " + name) + " " +
+                      std::to_string(int(d_gain[way][name])));
     }
-    double getGain(int way, size_t, const std::string&) const override { return d_gain[way]; }
+    double getGain(int way, size_t, const std::string& name) const override
+    {
+        return d_gain[way].count(name) ? d_gain[way].at(name) : 0;
+    }
 
     Names listFrequencies(int, size_t) const override
     {
@@ -134,6 +178,10 @@ public:
     {
         return d_tuned[way][name == "RF"];
     }
+    double getFrequency(int way, size_t) const override
+    {
+        return text("tuning") == "lime" ? d_tuned[way][1] : centre(way);
+    }
     RangeList getSampleRateRange(int, size_t) const override
     {
         RangeList listed;
@@ -162,7 +210,7 @@ public:
         d_both |= channels.size() > 1;
         return reinterpret_cast<Stream*>(&d_active[way]);
     }
-    size_t getStreamMTU(Stream*) const override { return kPacket; }
+    size_t getStreamMTU(Stream*) const override { return d_transfer ? d_transfer : kPacket; }
     int activateStream(Stream* stream, int, long long, size_t) override
     {
         if (text("fail") == "start")
@@ -181,12 +229,20 @@ public:
     }
 
     int writeStream(Stream*, const void* const* buffers, size_t offered, int& flags,
-                    long long time_ns, long) override
+                    long long time_ns, long timeout_us) override
     {
         std::unique_lock lock(d_mutex);
-        send_what_is_due();
-        const size_t count = std::min(offered, size_t(number("queue", 4 << 20)) - d_queue.size());
-        if (broken(TX, count) || (count == 0 && offered > 0))
+        const double deadline = seconds() + 1e-6 * double(timeout_us);
+        // It blocks until a packet fits.
+        const size_t least = std::min({offered, kPacket / 2, d_capacity});
+        for (send_what_is_due(); d_queue.size() + least > d_capacity; send_what_is_due()) {
+            if (seconds() > deadline)
+                return SOAPY_SDR_TIMEOUT;
+            wait(lock, 0);
+            lock.lock();
+        }
+        const size_t count = std::min(offered, d_capacity - d_queue.size());
+        if (broken(TX, count))
             return wait(lock, SOAPY_SDR_TIMEOUT);
         if (flags & SOAPY_SDR_HAS_TIME && d_in_burst == 0) {
             d_log << "tx time " << time_ns << std::endl;
@@ -212,11 +268,10 @@ public:
     {
         std::unique_lock lock(d_mutex);
         send_what_is_due();
-        const auto due =
-            size_t(std::max(0.0, (seconds() - d_listening_since) * d_rate - double(d_received)));
-        // Between bursts there is noise. Within one there is no gap, however slow this machine is.
-        if (d_air.empty() && d_queue.empty() && d_in_burst == 0 && d_active[RX])
-            d_air.resize(std::min(due, kPacket));
+        const auto due = size_t(
+            std::max(0.0, (seconds() - d_listening_since) * true_rate() - double(d_received)));
+        if (d_air.empty() && sendable() == 0 && !d_keyed && d_active[RX])
+            d_air.resize(std::min(due, kPacket)); // between bursts there is only noise
         const size_t count = std::min({room, d_air.size(), kPacket, due});
         if (!d_active[RX] || count < std::min({room, d_air.size(), kPacket / 8}) || count == 0 ||
             broken(RX, count))
@@ -230,15 +285,20 @@ public:
         }
         flags = SOAPY_SDR_HAS_TIME;
         time_ns = std::llround(double(d_received) * 1e9 / d_rate);
-        receive(static_cast<Sample*>(buffers[0]),
-                d_both ? static_cast<Sample*>(buffers[1]) : nullptr, count);
+        auto* out = static_cast<Sample*>(buffers[0]);
+        std::copy_n(d_air.begin(), count, out);
+        d_air.erase(d_air.begin(), d_air.begin() + long(count));
+        d_received += count;
+        lock.unlock(); // or this thread's work would hold up the transmitter's
+        receive(out, d_both ? static_cast<Sample*>(buffers[1]) : nullptr, count);
         return int(count);
     }
 
-    int readStreamStatus(Stream*, size_t&, int&, long long&, long timeout_us) override
+    int readStreamStatus(Stream*, size_t&, int& flags, long long&, long timeout_us) override
     {
         pause(std::min(timeout_us, 20000L));
-        return SOAPY_SDR_TIMEOUT;
+        flags = 0;
+        return d_underflowed.exchange(false) ? SOAPY_SDR_UNDERFLOW : SOAPY_SDR_TIMEOUT;
     }
 
 private:
@@ -248,10 +308,22 @@ private:
         return d_args.count(key) ? std::stod(d_args.at(key)) : otherwise;
     }
     double seconds() const { return std::chrono::duration<double>(Clock::now() - d_born).count(); }
+    double true_rate() const { return d_rate * d_crystal; }
+    double centre(int way) const
+    {
+        return d_tuned[way][1] + (way == RX && text("tuning") == "uhd" ? -1 : 1) * d_tuned[way][0];
+    }
+    double gain(int way) const
+    {
+        double sum = 0;
+        for (const std::string& name : listGains(way, 0))
+            sum += getGain(way, 0, name);
+        return sum;
+    }
     static int wait(std::unique_lock<std::mutex>& lock, int result)
     {
         lock.unlock();
-        pause(1000);
+        pause(500);
         return result;
     }
     void note(int way, const std::string& line)
@@ -267,13 +339,33 @@ private:
         return text("fail") == "throw" ? throw std::runtime_error("the radio is unplugged") : true;
     }
 
+    size_t sendable() const
+    {
+        const size_t unfilled = d_transfer ? (d_dequeued + d_queue.size()) % d_transfer : 0;
+        return d_queue.size() - std::min(unfilled, d_queue.size());
+    }
+
     void send_what_is_due()
     {
         const double now = seconds();
-        const size_t count = std::min(d_queue.size(), size_t((now - d_sent_until) * d_rate));
-        const std::vector<Sample> sent(d_queue.begin(), d_queue.begin() + long(count));
-        d_queue.erase(d_queue.begin(), d_queue.begin() + long(count));
-        d_sent_until = d_queue.empty() ? now : d_sent_until + double(count) / d_rate;
+        const size_t due = size_t((now - d_sent_until) * true_rate()),
+                     taken = std::min(sendable(), due);
+        std::vector<Sample> sent(d_queue.begin(), d_queue.begin() + long(taken));
+        d_queue.erase(d_queue.begin(), d_queue.begin() + long(taken));
+        d_dequeued += taken;
+        if (taken > 0) {
+            d_keyed = sent.back() != Sample() && (d_in_burst > 0 || !d_queue.empty());
+            d_in_gap = false;
+        }
+        if (d_keyed && taken < due) {
+            sent.resize(due);
+            if (!std::exchange(d_in_gap, true)) {
+                d_log << "tx gap" << std::endl;
+                d_underflowed = true;
+            }
+        }
+        const size_t count = sent.size();
+        d_sent_until = count < due ? now : d_sent_until + double(count) / true_rate();
         d_record
             .write(reinterpret_cast<const char*>(sent.data()),
                    std::streamsize(count * sizeof(Sample)))
@@ -287,28 +379,25 @@ private:
     void receive(Sample* out, Sample* second, size_t count)
     {
         const bool real_levels = d_args.count("path_db");
-        const auto sigma = float(std::sqrt(number("noise") / 2));
+        const auto sigma = float(std::sqrt(number("noise")));
         const auto level = [&](double db) {
             return real_levels ? float(std::pow(10, db / 20)) : 1;
         };
-        const float signal = level(number("path_db") + d_gain[TX]), both = level(d_gain[RX]);
+        const float signal = level(number("path_db") + gain(TX)), both = level(gain(RX));
         const float limit = real_levels ? 1 : 1e9;
-        const double offset = number("offset");
+        const double mistuned = number("replay_hz", centre(RX)) - centre(RX);
+        const auto turn = std::polar(1.0, 2 * M_PI * (number("offset") + mistuned / d_rate));
+        const auto noise = [&] { return sigma * d_noise[d_random() % d_noise.size()]; };
         const double narrowest = std::min(d_bandwidth[TX], d_bandwidth[RX]) / d_rate;
         const auto passed = float(narrowest < 0.75 ? 1 - std::exp(-M_PI * narrowest) : 1);
-        for (size_t i = 0; i < count; ++i, ++d_received, d_air.pop_front()) {
-            const auto carrier =
-                std::polar(signal, float(2 * M_PI * std::fmod(offset * double(d_received), 1.0)));
-            const Sample noise =
-                sigma > 0 ? sigma * Sample(d_normal(d_random), d_normal(d_random)) : 0;
-            d_filtered = (1 - passed) * d_filtered + passed * d_air.front();
-            const Sample sum = both * (d_filtered * carrier + noise);
+        for (size_t i = 0; i < count; ++i, d_carrier *= turn) {
+            d_since_overflow += out[i] != Sample();
+            d_filtered = passed == 1 ? out[i] : (1 - passed) * d_filtered + passed * out[i];
+            const Sample heard = signal * d_filtered * Sample(d_carrier),
+                         sum = both * (heard + noise());
             out[i] = {std::clamp(sum.real(), -limit, limit), std::clamp(sum.imag(), -limit, limit)};
             if (second)
-                second[i] =
-                    Sample(0.3f, -0.4f) * both *
-                    (d_filtered * carrier + sigma * Sample(d_normal(d_random), d_normal(d_random)));
-            d_since_overflow += d_air.front() != Sample();
+                second[i] = Sample(0.3f, -0.4f) * both * (heard + noise());
         }
     }
 
@@ -324,8 +413,9 @@ private:
             if (d_in_burst > 0) // bursts that were ended are sent, as a USRP does
                 d_queue.clear();
             d_in_burst = 0;
+            d_keyed = false;
         } else {
-            d_listening_since = seconds() - double(d_received) / d_rate;
+            d_listening_since = seconds() - double(d_received) / true_rate();
         }
         d_log << (sends ? "tx " : "rx ") << (on ? "on" : "off") << std::endl;
         return 0;
@@ -333,19 +423,26 @@ private:
 
     const Kwargs d_args;
     const Clock::time_point d_born = Clock::now();
+    const size_t d_capacity = size_t(number("queue", 4 << 20)),
+                 d_transfer = size_t(number("transfer"));
+    const double d_crystal = 1 + 1e-6 * number("ppm");
     std::ofstream d_record, d_log;
     std::mutex d_mutex;
     std::deque<Sample> d_queue, d_air;
     std::mt19937 d_random;
-    std::normal_distribution<float> d_normal;
+    std::vector<Sample> d_noise = std::vector<Sample>(1 << 16); // drawn once, to keep up at 5 MS/s
+    std::complex<double> d_carrier = 1;
+    bool d_keyed = false; // the latest sample on the air was in the middle of a signal
+    bool d_in_gap = false;
+    std::atomic<bool> d_underflowed{false};
     bool d_active[2] = {}, d_late = false, d_both = false;
-    double d_gain[2] = {kMostGain[TX] - 10, 0};
+    std::map<std::string, double> d_gain[2] = {{{"main", kMostGain[TX] - 10}}, {}};
     double d_tuned[2][2] = {}, d_rate = 1e6;
     double d_bandwidth[2] = {number("bandwidth", 40e6), number("bandwidth", 40e6)};
     Sample d_filtered;
     double d_sent_until = 0, d_listening_since = 0; // seconds
     double d_since_overflow = 0;
-    size_t d_received = 0, d_in_burst = 0, d_moved[2] = {};
+    size_t d_received = 0, d_dequeued = 0, d_in_burst = 0, d_moved[2] = {};
 };
 
 SoapySDR::KwargsList find(const Kwargs& args)

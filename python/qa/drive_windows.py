@@ -46,7 +46,11 @@ def loopback(window):
         plotted(view, "fer").max(),
     ) == (0.625, 1.25, 0)
     assert 1 <= plotted(view, "iterations")[-1] <= 8
-    assert 0 < plotted(view, "throughput")[-1] < 400
+    burst_seconds = (pcpm.make_burst("p-rc-1.0", bytes(1226)).size + 256) / 1e6
+    # The receiver may be a buffer of 0.26 s behind the samples, at each end of a window of 2 s.
+    assert np.median(plotted(view, "throughput")) == pytest.approx(
+        8 * 1.226 / burst_seconds, rel=0.2
+    )
     assert plotted(view, "llr").sum() == pytest.approx(100)
     assert np.abs(np.diff(plotted(view, "phase"))).max() < 0.5
     assert view.band.getRegion() == pytest.approx((-156.2, 156.2), abs=0.5)
@@ -65,15 +69,21 @@ def loopback(window):
     view = window.monitor.widget
     until(lambda: len(plotted(view, "code_rate")))
     assert plotted(view, "code_rate")[-1] == pytest.approx(40 / 54, abs=1e-3)
-    for _ in range(650):
-        view.show_reports([])
+    # Of each two bursts one is not even found.
+    heard = {"fate": "packet", "llr": [], "samples": 1000, "bad_payloads": 0, "bad_headers": 0}
+    for i in range(30):
+        counts = {"packets": 900 + i, "bytes": 9 * i, "sequence": 2 * i, "sample": 2000 * i}
+        view.show_reports([heard | counts], 100 + i)
+    assert plotted(view, "fer")[-1] == 0.5
+    for step in range(650):
+        view.show_reports([], 1e3 + step)
     assert len(plotted(view, "throughput")) == 600
 
 
 def rx(view):
     until(lambda: view.frozen)
     for _ in range(650):  # the plots outlast the recording
-        view.show_reports([])
+        view.show_reports([], 1e3)
     photograph(view)
     assert plotted(view, "snr_db")[-1] > 30
 

@@ -8,8 +8,11 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pmt
 import pytest
-from gnuradio import pcpm
+from gnuradio import blocks, gr, pcpm
+from gnuradio.pcpm.radio.devices import Radio
+from gnuradio.pcpm.radio.plumbing import pdu_of, post, post_done
 from support import BUILD, DEADLINE, command, command_json, importing_from, skip_without_uhds_bridge
 
 pytestmark = pytest.mark.skipif(
@@ -33,6 +36,16 @@ def plugin(here, monkeypatch):
 
 def logged():
     return Path("radio.log").read_text().splitlines()
+
+
+def ended_bursts():
+    return [int(line.split()[2]) for line in logged() if line.startswith("tx burst")]
+
+
+def settings_of(way, kind):
+    """The latest value of each stage; `kind` is "gain ", or "" for the frequency's."""
+    found = (re.fullmatch(rf"{way} {kind}([A-Z]+) (-?\d+)", line) for line in logged())
+    return {match[1]: int(match[2]) for match in found if match}
 
 
 @both
@@ -75,7 +88,7 @@ def test_loopback_with_offset_noise_and_every_setting(device):
         "tx RF 917000000",
         "rx RF 917000000",
     } <= set(logged())
-    assert len([line for line in logged() if line.startswith("tx burst")]) == 20 * (device == UHD)
+    assert sum(size < 100_000 for size in ended_bursts()) == 20 * (device == UHD)  # and a flush
 
 
 @both
@@ -96,6 +109,27 @@ def test_two_channels_are_combined(device):
     command("rx", *radio, "--antennas", 2, "--gain", 20, "--timeout", DEADLINE, "-o", "got")
     assert Path("got").read_bytes() == content
     assert "rx second gain 20" in logged()
+
+
+def test_the_device_puts_a_gap_where_its_queue_runs_dry():
+    flowgraph = gr.top_block()
+    port = Radio(f"{SOAPY},record=air.cf32", 915e6, 1e6).open(True, 0, None, 3e5)
+    slow = blocks.throttle(gr.sizeof_gr_complex, 2e5)
+    flowgraph.connect(blocks.vector_source_c([1] * 40_000), slow, port.block)
+    flowgraph.run()
+    air = np.trim_zeros(np.fromfile("air.cf32", np.complex64))
+    assert "tx gap" in logged()
+    assert np.count_nonzero(air) < air.size / 2
+
+
+def test_a_timed_pdu_is_not_sent_at_the_wrong_time_through_the_soapy_sink():
+    flowgraph, tx = gr.top_block(), pcpm.burst_tx(pcpm.Link.preset("p-rc-1.0"))
+    flowgraph.connect(tx, Radio(SOAPY, 915e6, 1e6).open(True, 0, None, 3e5).block)
+    post(tx, "pdus", pmt.cons(pmt.to_pmt({"tx_time": 6.5}), pmt.cdr(pdu_of(b"timed"))))
+    post(tx, "pdus", pdu_of(b"now"))
+    post_done(tx)
+    flowgraph.run()
+    assert (tx.sent(), tx.dropped()) == (1, 1)
 
 
 def test_loopback_refuses_a_half_duplex_radio():
@@ -125,8 +159,8 @@ def test_a_file_out_of_one_radio_and_into_another(device, rates):
     Path("sent").write_bytes(content := np.random.default_rng(1).bytes(4000))
     command("tx", "sent", "--device", f"{device},record=air.cf32", "--freq", "433.92M", *rates)
     air = np.fromfile("air.cf32", np.complex64)
-    in_bursts = sum(int(line.split()[2]) for line in logged() if line.startswith("tx burst"))
-    assert in_bursts == air.size if device == UHD else not air[-10_000:].any()
+    assert sum(ended_bursts()) == air.size * (device == UHD)
+    assert not air[-10_000:].any()
     assert np.median(np.abs(air[air != 0])) == pytest.approx(0.5, abs=0.01)
     command(
         "rx",
@@ -187,7 +221,56 @@ def on_the_air(rate=1e6, baud=250e3, offset=0):
 @pytest.mark.parametrize("queue", [4 << 20, 30_000])
 def test_every_burst_that_is_reported_was_on_the_air(device, queue):
     report = json.loads(send(f"{device},queue={queue}", "--json", size=50_000).stdout)
-    assert report["frames_sent"] == len(on_the_air()) == 42
+    assert report["frames_sent"] == 42
+    assert 42 - logged().count("tx gap") <= len(on_the_air()) <= 42  # a busy machine makes gaps
+    assert queue < 1e6 or "tx gap" not in logged()
+
+
+@both
+@pytest.mark.parametrize("transfer", [4096, 131072])
+def test_the_last_burst_leaves_a_radio_that_sends_only_full_buffers(device, transfer):
+    send(f"{device},transfer={transfer}", size=9000)
+    assert len(on_the_air()) == 8
+
+
+@both
+@pytest.mark.parametrize(
+    ("gains", "gain", "stages"),
+    [
+        ("hackrf", None, {"AMP": 0, "LNA": 24, "VGA": 28}),
+        ("hackrf", 102, {"AMP": 0, "LNA": 40, "VGA": 62}),
+        ("hackrf", 110, {"AMP": 14, "LNA": 40, "VGA": 56}),
+        ("airspyhf", None, {"LNA": 0, "RF": -24}),
+    ],
+)
+def test_an_amplifier_is_on_only_for_a_gain_that_needs_it(device, gains, gain, stages):
+    port = Radio(f"{device},gains={gains}", 915e6, 1e6).open(False, gain, None, 3e5)
+    assert settings_of("rx", "gain ") == stages
+    assert port.gain - port.gain_range[0] == sum(stages.values()) + 48 * ("RF" in stages)
+    assert ("rx gain AMP 14" in logged()) == (gain == 110)
+
+
+@pytest.mark.parametrize(("gain", "amplifier"), [(None, 0), (40, 0), (55, 14)])
+def test_a_transmitters_amplifier_likewise(gain, amplifier):
+    Radio(f"{SOAPY},gains=hackrf", 915e6, 1e6).open(True, gain, None, 3e5)
+    assert settings_of("tx", "gain ") == {"AMP": amplifier, "VGA": (gain or 0) - amplifier}
+
+
+@pytest.mark.parametrize(
+    ("device", "tuning"),
+    [(SOAPY, "lime"), (SOAPY, "uhd"), (SOAPY, ""), (UHD, "lime"), (UHD, "")],
+    indirect=["device"],
+)
+@pytest.mark.parametrize("lo_offset", [-90e3, 3e6])
+@pytest.mark.parametrize("way", ["tx", "rx"])
+def test_a_digital_stage_undoes_the_offset_however_the_driver_counts_it(
+    device, tuning, lo_offset, way
+):
+    radio = Radio(f"{device},tuning={tuning}", 433e6, 1e6, lo_offset=lo_offset)
+    port = radio.open(way == "tx", 0, None, 3e5)
+    sign = -1 if (way, tuning) == ("rx", "uhd") else 1
+    assert settings_of(way, "") == {"RF": 433e6 + lo_offset, "BB": -sign * lo_offset}
+    assert port.shift == 0
 
 
 @both
@@ -203,7 +286,7 @@ def test_gains_are_checked_and_a_transmitter_starts_at_its_least(device):
 
 
 @both
-@pytest.mark.parametrize("tuning", ["", "refuse", "ignore"])
+@pytest.mark.parametrize("tuning", ["lime", "refuse", "ignore"])
 def test_the_carrier_is_where_it_was_asked_for_whatever_the_driver_does_with_an_offset(
     device, tuning
 ):
@@ -216,7 +299,8 @@ def test_the_carrier_is_where_it_was_asked_for_whatever_the_driver_does_with_an_
     packets = on_the_air(baud=100e3, offset=(offset := 915e6 - sum(stages.values())))
     assert [packet.frequency_offset for packet in packets] == pytest.approx([offset] * 2, abs=5)
     settings = "--freq", "915M", "--lo-offset", "150k", "--baud", "100k", "--timeout", 60
-    report = command_json("rx", "--device", f"{device},replay=air.cf32,noise=0.01", *settings)
+    replay = f"replay=air.cf32,replay_hz={sum(stages.values())},noise=0.01"
+    report = command_json("rx", "--device", f"{device},{replay}", *settings)
     assert report["frequency_offset"] == pytest.approx(0, abs=5)
     assert "cannot undo that --lo-offset" in send(device, "--lo-offset", "30M", status=2).stderr
     assert "tx on" not in logged()

@@ -53,8 +53,9 @@ def _summary(report: dict[str, Any]) -> str:
     text = f"{report['frames_ok']} of {report['frames_sent']} packets came back"
     if report["snr_db"] is not None:
         text += (
-            f"; Es/N0 {report['snr_db']:.1f} dB, carrier offset {report['frequency_offset']:.0f} "
-            f"Hz, {report['bit_rate'] / 1e3:.0f} kbit/s"
+            f"; mean Es/N0 {report['snr_db']:.1f} dB, carrier offset "
+            f"{report['frequency_offset']:.0f} Hz; the link carried "
+            f"{report['bit_rate'] / 1e3:,.1f} kbit/s"
         )
     if report.get("level_dbfs") is not None and report["noise_dbfs"] is not None:
         text += (
@@ -137,7 +138,7 @@ def _on_the_air(radio: Radio, link: Link, application: Any, args: Namespace) -> 
         else:
             _follow(stream.steps(loopback.add), loopback.report)
     report = loopback.report()
-    return report | {"advice": gain_advice(report, needed_db, args.sps)}
+    return report | {"advice": gain_advice(report, needed_db, receiving.sample_rate / baud)}
 
 
 def run(args: Namespace) -> int:

@@ -110,8 +110,7 @@ def _through_radio(
     radio: Radio, tunnel: Tunnel, link: Link, args: Namespace, closing: ExitStack
 ) -> Ends:
     from gnuradio.pcpm.modem.bursts import BurstStream
-    from gnuradio.pcpm.radio.streams import PADDING_SYMBOLS, Transmission, listening
-    from gnuradio.pcpm.transfer.tunnel import without_gaps
+    from gnuradio.pcpm.radio.streams import Transmission, listening
 
     baud = args.rate / args.sps
     width = bandwidth_of(link, baud)
@@ -125,10 +124,9 @@ def _through_radio(
         False, args.rx_gain, args.rx_antenna, width
     )
     sending = radio.open(True, args.tx_gain, args.tx_antenna, width)
-    bursts, padding = tunnel.bursts(), PADDING_SYMBOLS
-    if sending.length_tag is None:  # only later samples push a burst out of such a driver
-        bursts, padding = without_gaps(bursts, args.rate, PADDING_SYMBOLS * args.sps), 0
-    transmission = Transmission(sending, bursts, link.cpm.sps, baud, args.amplitude, padding)
+    transmission = Transmission(
+        sending, tunnel.bursts(), link.cpm.sps, baud, args.amplitude, tunnel.lead_seconds
+    )
     heard = closing.enter_context(listening(receiving, transmission))
     max_offset = max_offset_for(args, args.rx_freq, baud, receiving.sample_rate / baud)
     return BurstStream(

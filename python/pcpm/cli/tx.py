@@ -9,7 +9,7 @@ import tempfile
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import chain, count
+from itertools import count
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
@@ -112,8 +112,11 @@ def _bursts(link: Link, file: Outgoing, args: Namespace) -> Iterator[np.ndarray]
                 yield make_burst(link, packet, sequence, args.code_rate)
                 bar.update()
 
-    all_bursts = bursts()
-    return chain([next(all_bursts)], all_bursts)  # a bad rate is refused before anything is opened
+    # Building a code takes up to 0.3 s, which a radio would spend in silence. A bad rate is thus
+    # also refused before anything is opened.
+    for size in set(map(len, file)):
+        make_burst(link, bytes(size), 0, args.code_rate)
+    return bursts()
 
 
 @dataclass(frozen=True)
@@ -137,7 +140,7 @@ def _sending(args: Namespace, sps: int) -> _Sending:
     link = Link.preset(args.preset or "p-rc-1.0", sps)
     with args.stop.may_abandon():
         file = _outgoing(link, args)
-    return _Sending(_bursts(link, file, args), link, file.identity.size, len(file))
+        return _Sending(_bursts(link, file, args), link, file.identity.size, len(file))
 
 
 def run(args: Namespace) -> int:

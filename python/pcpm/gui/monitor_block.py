@@ -2,6 +2,7 @@
 """The link monitor as a block."""
 
 from collections import deque
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -34,9 +35,9 @@ class link_monitor(gr.hier_block2):
             "link_monitor", gr.io_signature(1, 1, gr.sizeof_gr_complex), gr.io_signature(0, 0, 0)
         )
         self._probe = blocks.probe_signal_vc(SPECTRUM_SAMPLES)
-        self.connect(
-            self, blocks.stream_to_vector(gr.sizeof_gr_complex, SPECTRUM_SAMPLES), self._probe
-        )
+        self._vectors = blocks.stream_to_vector(gr.sizeof_gr_complex, SPECTRUM_SAMPLES)
+        self.connect(self, self._vectors, self._probe)
+        self._samp_rate, self._seconds = samp_rate, 0.0
         self._reports: deque[Any] = deque(maxlen=4)
         self._sink = MessageSink(self._reports.append)
         self.message_port_register_hier_in("monitor")
@@ -47,6 +48,9 @@ class link_monitor(gr.hier_block2):
     def _draw(self) -> None:
         if (samples := np.array(self._probe.level())).any():
             self.widget.show_samples(samples)
+        with suppress(RuntimeError):  # the flowgraph has not started
+            self._seconds = self._vectors.nitems_read(0) / self._samp_rate
         self.widget.show_reports(
-            [pmt.to_python(self._reports.popleft()) for _ in range(len(self._reports))]
+            [pmt.to_python(self._reports.popleft()) for _ in range(len(self._reports))],
+            self._seconds,
         )

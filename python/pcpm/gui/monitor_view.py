@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The link monitor's plots."""
 
-import time
 from collections import deque
 from typing import Any
 
@@ -30,7 +29,7 @@ TRENDS = {
     "snr_db": ("Signal to noise", "Es/N0 (dB)"),
     "frequency_offset": ("Frequency offset", "Hz"),
     "fer": ("Frame error rate", "share lost"),
-    "iterations": ("Decoder iterations", "per code word"),
+    "iterations": ("Decoder iterations", "most in a code word"),
     "throughput": ("Throughput", "kbit/s"),
 }
 
@@ -39,6 +38,31 @@ def blind_information(llr: np.ndarray) -> float:
     """From the magnitudes alone, which is right where LLRs are true to their name."""
     size = np.abs(llr.astype(float))
     return float(1 - np.mean(np.log1p(np.exp(-size)) + size / (1 + np.exp(size))) / np.log(2))
+
+
+class _Counts:
+    """Packets, lost bursts and bytes so far, from any selection of a receiver's reports."""
+
+    def __init__(self) -> None:
+        self.totals = 0, 0, 0
+        self._skipped = 0
+        self._numbered: dict[str, Any] | None = None  # the latest report with a header
+
+    def add(self, report: dict[str, Any]) -> None:
+        """A burst that was not even found shows only as a jump in the sequence numbers."""
+        read = report["packets"] + report["bad_payloads"]
+        if report["fate"] in ("packet", "bad_payload"):
+            if before := self._numbered:
+                sent = (report["sequence"] - before["sequence"]) % 65536
+                # Another sender, or a restart, makes jumps for which there was no time.
+                shorter = min(report["samples"], before["samples"])
+                if (sent - 1) * shorter <= report["sample"] - before["sample"]:
+                    self._skipped += max(
+                        sent - read + before["packets"] + before["bad_payloads"], 0
+                    )
+            self._numbered = report
+        lost = report["bad_payloads"] + max(self._skipped, report["bad_headers"])
+        self.totals = report["packets"], lost, report["bytes"]
 
 
 class MonitorView(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
@@ -91,8 +115,7 @@ class MonitorView(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
         self._history: deque[dict[str, float]] = deque(maxlen=HISTORY)
         self._totals: deque[tuple[float, int, int, int]] = deque(maxlen=RATE_WINDOW)
         self._density: np.ndarray | None = None
-        self._started = time.monotonic()
-        self._counts = (0, 0, 0)
+        self._counts = _Counts()
         self.frozen = False  # the input has ended, so the trends must not scroll away
 
     def show_samples(self, samples: np.ndarray) -> None:
@@ -129,8 +152,10 @@ class MonitorView(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
             key: burst[key] for key in ("snr_db", "frequency_offset", "iterations", "code_rate")
         } | {"information": blind_information(llr)}
 
-    def show_reports(self, reports: list[dict[str, Any]]) -> None:
-        """The reports of burst_rx since the last call."""
+    def show_reports(self, reports: list[dict[str, Any]], now: float) -> None:
+        """The reports of burst_rx since the last call. `now` is the seconds of samples so far: by
+        the clock, the throughput would be the computer's and not the link's.
+        """
         if self._capacities is not None and self._capacities.done():
             points, self._capacities = self._capacities.result(), None
             for kind in KINDS:
@@ -139,13 +164,12 @@ class MonitorView(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
                 )
         if not reports and self.frozen:
             return
-        now = time.monotonic() - self._started
         entry = {"time": now}
         if decoded := [report for report in reports if len(report["llr"])]:
             entry |= self._show_burst(decoded[-1])
-        if reports:
-            self._counts = reports[-1]["packets"], reports[-1]["bad_payloads"], reports[-1]["bytes"]
-        self._totals.append((now, *self._counts))
+        for report in reports:
+            self._counts.add(report)
+        self._totals.append((now, *self._counts.totals))
         seconds, good, bad, size = np.subtract(self._totals[-1], self._totals[0])
         if seconds > 0:
             entry["throughput"] = 8e-3 * max(size, 0) / seconds

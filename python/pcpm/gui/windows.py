@@ -68,7 +68,7 @@ def watch_stream(
         if (samples := stream.latest_samples[-SPECTRUM_SAMPLES:]).size == SPECTRUM_SAMPLES:
             view.show_samples(samples)
         view.frozen = work.done()
-        view.show_reports([reports.popleft() for _ in range(len(reports))])
+        view.show_reports([reports.popleft() for _ in range(len(reports))], stream.seconds)
 
     work, timer = in_background(receive), every(UPDATE_MILLISECONDS, draw, view)
     try:

@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Opening a radio, and checking that it does what was asked: drivers seldom say so when not."""
 
-import logging
 import re
 import time
 from dataclasses import dataclass
@@ -9,13 +8,11 @@ from typing import Any
 
 from .._optional import MissingFeatureError
 from .drivers import Soapy, Uhd, soapy_is_half_duplex
+from .gains import Gain
 
 LOCK_SECONDS = 3.0
-#: Drivers that report no step still round to one.
-GAIN_TOLERANCE_DB = 1.0
 #: Of the sample rate, to each side: where a radio's filters are still flat.
 USABLE_BAND = 0.4
-_LOG = logging.getLogger("pcpm")
 
 
 @dataclass(frozen=True)
@@ -29,6 +26,7 @@ class Port:
     gain_range: tuple[float, float]
     length_tag: str | None
     channels: int = 1
+    through_soapy: bool = True  # whose drivers may hold a last buffer back until it is full
 
 
 @dataclass(frozen=True)
@@ -70,11 +68,10 @@ class Radio:
         bandwidth: float,
         channels: int = 1,
     ) -> Port:
-        """Without a gain a transmitter gets its least, and a receiver the middle of its range."""
         try:
             driver = (Soapy if self._soapy else Uhd)(self.device, sends, self.lo_offset, channels)
             if sends:  # some radios power up near their most
-                driver.set_gain(driver.gain_range()[0])
+                Gain(driver, sends).lower()
             if self.clock_source:
                 self._lock_reference(driver, self.clock_source)
             for driver.channel in range(channels):
@@ -84,7 +81,7 @@ class Radio:
                 if antenna:
                     driver.set_antenna(antenna)
                 shift = self._tune(driver, USABLE_BAND * sample_rate - bandwidth / 2)
-                gain = _set_gain(driver, sends, gain)
+                gain = Gain(driver, sends).set(gain)
             assert gain is not None
             return Port(
                 driver.block,
@@ -94,6 +91,7 @@ class Radio:
                 driver.gain_range()[:2],
                 driver.length_tag,
                 channels,
+                driver.through_soapy,
             )
         except MissingFeatureError:
             raise
@@ -132,20 +130,3 @@ class Radio:
             f"it tuned to {self.frequency - shift:g} Hz, not to {self.frequency:g}"
             + (cure if self.lo_offset else "")
         )
-
-
-def _set_gain(driver: Uhd | Soapy, sends: bool, gain: float | None) -> float:
-    least, most, step = driver.gain_range()
-    which = "transmit" if sends else "receive"
-    if gain is None:
-        gain = least if sends else (least + most) / 2
-        _LOG.warning("no %s gain was given, so it is %g dB, of %g to %g", which, gain, least, most)
-    if not least <= gain <= most:
-        raise ValueError(f"the {which} gain is {gain:g} dB; this radio has {least:g} to {most:g}")
-    actual = driver.set_gain(gain)
-    if abs(actual - gain) > max(step, GAIN_TOLERANCE_DB):
-        if sends and actual > gain:
-            driver.set_gain(least)
-            raise ValueError(f"its transmit gain is {actual:g} dB after asking for {gain:g}")
-        _LOG.warning("the %s gain is %g dB, not the %g asked for", which, actual, gain)
-    return actual

@@ -6,13 +6,21 @@ import ctypes.util
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from math import ceil
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._optional import need
 
 LENGTH_TAG = "packet_len"
 _LOCK_SENSORS = ("ref_locked", "clock_locked")
 _SOAPY_TX = 0
+
+
+class GainRange(NamedTuple):
+    """In dB. A step of 0 means that the driver tells none."""
+
+    least: float
+    most: float
+    step: float
 
 
 class Uhd:
@@ -22,7 +30,7 @@ class Uhd:
     def __init__(self, device: str, sends: bool, lo_offset: float, channels: int) -> None:
         self.channel = 0  # that the settings go to
         self._uhd, self._lo_offset = need("gnuradio.uhd"), lo_offset
-        self._through_soapy = "type=soapy" in device.replace(" ", "")
+        self.through_soapy = "type=soapy" in device.replace(" ", "")
         stream = self._uhd.stream_args(cpu_format="fc32", channels=list(range(channels)))
         self.block = (
             self._uhd.usrp_sink(device, stream, LENGTH_TAG)
@@ -52,33 +60,36 @@ class Uhd:
 
     def tune(self, frequency: float) -> float:
         """With the oscillator aside. Returns the frequency at the samples' centre."""
-        if self._lo_offset and self._through_soapy and not self._has_digital_stage():
-            self.block.set_center_freq(
-                self._uhd.tune_request(frequency + self._lo_offset), self.channel
-            )
-        else:
-            self.block.set_center_freq(
-                self._uhd.tune_request(frequency, self._lo_offset), self.channel
-            )
-        return float(self.block.get_center_freq(self.channel))
+        if not self.through_soapy:
+            request = self._uhd.tune_request(frequency, self._lo_offset)
+            self.block.set_center_freq(request, self.channel)
+            return float(self.block.get_center_freq(self.channel))
+        # UHD subtracts a receiver's digital stage and SoapySDR's drivers add it, so it is set by
+        # hand. The bridge makes one up for a radio that has none, and that one has no limit.
+        digital = self._lo_offset and 0 < abs(self._set_stages(frequency, 1e11)[1]) < 1e10
+        oscillator, _ = self._set_stages(frequency + self._lo_offset, 0)
+        rest = frequency - oscillator if digital else 0
+        return sum(self._set_stages(frequency + self._lo_offset, rest))
 
-    def _has_digital_stage(self) -> bool:
-        """SoapyUHD makes one up for a radio that has none, which a direct setting does not move."""
+    def _set_stages(self, oscillator: float, digital: float) -> tuple[float, float]:
         request = self._uhd.tune_request(0)
-        request.rf_freq_policy = self._uhd.tune_request.POLICY_NONE
-        request.dsp_freq_policy, request.dsp_freq = self._uhd.tune_request.POLICY_MANUAL, 1e11
-        return bool(
-            0 < abs(self.block.set_center_freq(request, self.channel).actual_dsp_freq) < 1e10
-        )
+        request.rf_freq_policy = request.dsp_freq_policy = self._uhd.tune_request.POLICY_MANUAL
+        request.rf_freq, request.dsp_freq = oscillator, digital
+        result = self.block.set_center_freq(request, self.channel)
+        return result.actual_rf_freq, result.actual_dsp_freq
 
-    def gain_range(self) -> tuple[float, float, float]:
-        """Least, most and step."""
-        found = self.block.get_gain_range(self.channel)
-        return found.start(), found.stop(), found.step()
+    def gain_stages(self) -> list[str]:
+        """UHD knows best how to share out the gain of its own radios."""
+        return list(self.block.get_gain_names(self.channel)) if self.through_soapy else []
 
-    def set_gain(self, gain: float) -> float:
-        self.block.set_gain(gain, self.channel)
-        return float(self.block.get_gain(self.channel))
+    def gain_range(self, *stage: str) -> GainRange:
+        found = self.block.get_gain_range(*stage, self.channel)
+        return GainRange(found.start(), found.stop(), found.step())
+
+    def set_gain(self, gain: float, *stage: str) -> float:
+        """Returns what the radio then tells."""
+        self.block.set_gain(gain, *stage, self.channel)
+        return float(self.block.get_gain(*stage, self.channel))
 
     def set_antenna(self, name: str) -> None:
         self.block.set_antenna(name, self.channel)
@@ -133,6 +144,7 @@ class Soapy:
     #: GNU Radio's sink starts its count of a tagged burst's samples uninitialised (3.10.5), which
     #: loses bursts or crashes.
     length_tag: str | None = None
+    through_soapy = True
 
     def __init__(self, device: str, sends: bool, lo_offset: float, channels: int) -> None:
         self.channel = 0  # that the settings go to
@@ -164,22 +176,34 @@ class Soapy:
     def tune(self, frequency: float) -> float:
         """Drivers refuse or ignore the tune argument OFFSET, so the two stages are set by name."""
         self.block.set_frequency(self.channel, frequency + self._lo_offset)
-        if self._lo_offset and {"RF", "BB"} <= set(self.block.list_frequencies(self.channel)):
-            with suppress(RuntimeError, ValueError):
-                self.block.set_frequency(
-                    self.channel, "BB", frequency - self.block.get_frequency(self.channel, "RF")
-                )
-        return float(self.block.get_frequency(self.channel))
+        stages = set(self.block.list_frequencies(self.channel))
+        if not (self._lo_offset and {"RF", "BB"} <= stages):
+            return float(self.block.get_frequency(self.channel))
+        oscillator = self.block.get_frequency(self.channel, "RF")
+        digital = self._set_digital_stage(frequency - oscillator)
+        # The overall reading is good only for the stage's sign: a LimeSDR's leaves the stage out,
+        # and a USRP's receiver subtracts it.
+        if (self.block.get_frequency(self.channel) - oscillator) * digital < -(digital**2) / 2:
+            digital = -self._set_digital_stage(oscillator - frequency)
+        return float(oscillator + digital)
 
-    def gain_range(self) -> tuple[float, float, float]:
-        found = self.block.get_gain_range(self.channel)
-        return found.minimum(), found.maximum(), found.step()
+    def _set_digital_stage(self, frequency: float) -> float:
+        with suppress(RuntimeError, ValueError):
+            self.block.set_frequency(self.channel, "BB", frequency)
+        return float(self.block.get_frequency(self.channel, "BB"))
 
-    def set_gain(self, gain: float) -> float:
+    def gain_stages(self) -> list[str]:
+        return list(self.block.list_gains(self.channel))
+
+    def gain_range(self, *stage: str) -> GainRange:
+        found = self.block.get_gain_range(self.channel, *stage)
+        return GainRange(found.minimum(), found.maximum(), found.step())
+
+    def set_gain(self, gain: float, *stage: str) -> float:
         if not self._sends and self.block.has_gain_mode(self.channel):
             self.block.set_gain_mode(self.channel, False)  # an AGC would move within a burst
-        self.block.set_gain(self.channel, gain)
-        return float(self.block.get_gain(self.channel))
+        self.block.set_gain(self.channel, *stage, gain)
+        return float(self.block.get_gain(self.channel, *stage))
 
     def set_antenna(self, name: str) -> None:
         self.block.set_antenna(self.channel, name)

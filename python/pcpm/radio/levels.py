@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A receiver's levels, and which gain to move."""
 
-from collections import deque
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -13,32 +13,37 @@ CLIPPING = 0.98  # of full scale
 LEAST_NOISE_DBFS, MOST_SIGNAL_DBFS = -60.0, -6.0
 
 
-def _db(power: Any) -> float:
-    return round(float(10 * np.log10(max(float(power), 1e-15))), 1)
+def _median_of_loudest(levels: Counter[float], count: float) -> float | None:
+    passed = 0
+    for level in sorted(levels, reverse=True):
+        if (passed := passed + levels[level]) >= min(count, levels.total()) / 2:
+            return level
+    return None
 
 
 class LevelMeter:
     """The noise floor is taken while the transmitter is silent, and the level after."""
 
     def __init__(self) -> None:
-        self._quiet: deque[float] = deque(maxlen=1024)
-        self._loud: deque[float] = deque(maxlen=1 << 14)
+        self._quiet, self._loud = Counter[float](), Counter[float]()  # blocks at each 0.1 dB
         self._clipped = self._samples = 0
 
     def add(self, samples: np.ndarray, transmitting: bool) -> None:
         blocks = samples[: samples.size - samples.size % BLOCK].reshape(-1, BLOCK)
-        (self._loud if transmitting else self._quiet).extend(np.var(blocks, axis=1))
+        levels = 10 * np.log10(np.fmax(np.var(blocks, axis=1), 1e-15), dtype=float)
+        (self._loud if transmitting else self._quiet).update(levels.round(1).tolist())
         self._clipped += np.count_nonzero(
             np.maximum(np.abs(samples.real), np.abs(samples.imag)) >= CLIPPING
         )
         self._samples += samples.size
 
-    def report(self) -> dict[str, Any]:
-        """In dB below full scale. The level is that of the loudest bursts' worth of samples."""
-        loudest = np.sort(list(self._loud))[-64:]
+    def report(self, burst_samples: float) -> dict[str, Any]:
+        """In dB below full scale. The level is that of as many of the loudest samples as were in
+        bursts, since a burst need not have been found.
+        """
         return {
-            "level_dbfs": _db(np.median(loudest)) if loudest.size else None,
-            "noise_dbfs": _db(np.median(list(self._quiet))) if self._quiet else None,
+            "level_dbfs": _median_of_loudest(self._loud, burst_samples / BLOCK),
+            "noise_dbfs": _median_of_loudest(self._quiet, self._quiet.total()),
             "clipped": self._clipped / max(self._samples, 1),
         }
 

@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import count
-from math import inf
+from math import inf, log10
 from typing import Any
 
 import numpy as np
@@ -16,11 +16,10 @@ from .._core import Link, burst_rx, burst_tx, radio_channel
 from .._stopping import Stop
 from ..modem.bursts import BurstStream, Report, make_burst
 from .devices import Port
-from .drivers import LENGTH_TAG
 from .levels import LevelMeter
 from .plumbing import MessageSink, bytes_of, pdu_of, post, post_done
 from .running import POLL_SECONDS, Run
-from .streams import PADDING_SYMBOLS, Transmission, listening
+from .streams import LATENCY_SECONDS, PADDING_SYMBOLS, Transmission, listening
 
 QUEUED_PACKETS = 16
 DEFAULT_CHANNEL = "offset=0.02"
@@ -29,41 +28,45 @@ STRAGGLER_SECONDS = 0.5  # of reception after the last burst should have come
 
 
 class Tally:
-    """Makes the packets, and counts those that come back."""
+    """Makes the packets, and sums up those that come back."""
 
-    def __init__(self, size: int) -> None:
+    def __init__(self, link: Link, size: int, baud: float) -> None:
         self._size = size
-        self._latest: dict[str, Any] = {}
-        self._started = self._progressed = time.monotonic()
-        self.received = self._wrong = 0
+        symbols = make_burst(link, bytes(size)).size / link.cpm.sps + 2 * PADDING_SYMBOLS
+        self.burst_seconds = symbols / baud
+        self.received = self._wrong = self._measured = 0
+        self._snr_sum = self._frequency_sum = 0.0
 
     def payload(self, sequence: int) -> bytes:
-        if sequence == 0 and not self.received:
-            self._started = time.monotonic()
-        return self._expected(sequence)
-
-    def _expected(self, sequence: int) -> bytes:
         return np.random.default_rng(sequence % 65536).bytes(self._size)
 
-    def add(self, data: bytes, measured: dict[str, Any]) -> None:
-        self._latest, self._progressed = measured, time.monotonic()
-        if data == self._expected(measured["sequence"]):
+    def add_burst(self, measured: dict[str, Any]) -> None:
+        """Bursts that failed count too; without them a fading link would look better than it is."""
+        if measured["fate"] in ("packet", "bad_payload"):
+            self._snr_sum += 10 ** (measured["snr_db"] / 10)
+            self._frequency_sum += measured["frequency_offset"]
+            self._measured += 1
+
+    def add_packet(self, data: bytes, measured: dict[str, Any]) -> None:
+        if data == self.payload(measured["sequence"]):
             self.received += 1
         else:
             self._wrong += 1
 
     def report(self, sent: int) -> dict[str, Any]:
+        """Es/N0 is that of the mean power. The bit rate is what came back, over the time that the
+        bursts took on the air.
+        """
+        measured = self._measured
+        sent = max(sent, self.received)
         return {
-            "frames_sent": max(sent, self.received),
+            "frames_sent": sent,
             "frames_ok": self.received,
-            "frames_lost": max(sent - self.received, 0),
+            "frames_lost": sent - self.received,
             "foreign_packets": self._wrong,
-            "snr_db": self._latest.get("snr_db"),
-            "frequency_offset": self._latest.get("frequency_offset"),
-            "bit_rate": 8
-            * self._size
-            * self.received
-            / max(self._progressed - self._started, 1e-3),
+            "snr_db": 10 * log10(self._snr_sum / measured) if measured else None,
+            "frequency_offset": self._frequency_sum / measured if measured else None,
+            "bit_rate": 8 * self._size * self.received / (max(sent, 1) * self.burst_seconds),
         }
 
 
@@ -81,20 +84,31 @@ class SimulatedLoopback:
         channel: str | None,
         **receiver: Any,
     ) -> None:
-        self._packets, self._posted, self._tally = packets, 0, Tally(size)
+        self._packets, self._posted, self._tally = (
+            packets,
+            0,
+            Tally(link, size, sample_rate / link.cpm.sps),
+        )
         self.flowgraph = gr.top_block("pcpm loopback")
-        self._tx = burst_tx(link, LENGTH_TAG, PADDING_SYMBOLS * link.cpm.sps)
+        self._tx = burst_tx(link, padding=PADDING_SYMBOLS * link.cpm.sps)
         self.rx = burst_rx(link, sample_rate, **receiver)
         self.samples = radio_channel(link, channel or DEFAULT_CHANNEL, ebn0_db)
         pace = [blocks.throttle(gr.sizeof_gr_complex, sample_rate)] if real_time else []
         self.flowgraph.connect(self._tx, *pace, self.samples, self.rx)
-        self._checker = MessageSink(
-            lambda pdu: self._tally.add(bytes_of(pdu), pmt.to_python(pmt.car(pdu)))
-        )
-        self.flowgraph.msg_connect(self.rx, "pdus", self._checker, "in")
+        tally = self._tally
+        self._sinks = {
+            "pdus": MessageSink(
+                lambda pdu: tally.add_packet(bytes_of(pdu), pmt.to_python(pmt.car(pdu)))
+            ),
+            "stats": MessageSink(lambda stats: tally.add_burst(pmt.to_python(stats))),
+        }
+        for port, sink in self._sinks.items():
+            self.flowgraph.msg_connect(self.rx, port, sink, "in")
+        self._sample_rate = sample_rate
+        self._in_hand = 4 * (receiver.get("threads", 1) - 1) + 1
 
     def start(self) -> Run:
-        return Run(self.flowgraph, [self._checker])
+        return Run(self.flowgraph, self._sinks.values())
 
     def pump(self) -> None:
         while self._posted != self._packets and self._posted - self._tx.sent() < QUEUED_PACKETS:
@@ -116,7 +130,16 @@ class SimulatedLoopback:
             run.ended(0.5)
 
     def report(self) -> dict[str, Any]:
-        return self._tally.report(self._tx.sent())
+        """Packets that are still on their way are not lost, so they do not count as sent."""
+        return self._tally.report(self._judged())
+
+    def _judged(self) -> int:
+        """Of the bursts that the receiver has read, each of its threads may still hold a few."""
+        if not (self._tx.sent() and (read := self.rx.nitems_read(0))):
+            return 0
+        if read == self.samples.nitems_written(0):  # it keeps one sample until it has finished
+            return self._tx.sent()
+        return int(read / self._sample_rate / self._tally.burst_seconds) - self._in_hand
 
 
 class RadioLoopback:
@@ -134,8 +157,8 @@ class RadioLoopback:
     ) -> None:
         sending, self._port = ports
         self._link, self._baud, self._packets, self._receiver = link, baud, packets, receiver
-        self._tally, self._meter = Tally(size), LevelMeter()
-        self._heard_seconds = 0.0
+        self._tally, self._meter = Tally(link, size, baud), LevelMeter()
+        self._started, self._heard_seconds, self._over = 0.0, 0.0, False
         self._transmission = Transmission(sending, self._bursts(), link.cpm.sps, baud, amplitude)
 
     def _bursts(self) -> Iterator[np.ndarray]:
@@ -150,14 +173,17 @@ class RadioLoopback:
 
         The clock tells how much that is, since a slow host sends with gaps and reads late.
         """
-        started, enough_seconds = time.monotonic(), inf
+        self._started, enough_seconds = time.monotonic(), inf
         for piece in pieces:
             self._meter.add(piece, self._heard_seconds >= LISTEN_SECONDS)
             self._heard_seconds += piece.size / self._port.sample_rate
             yield piece
             if self._transmission.over:
-                enough_seconds = min(enough_seconds, time.monotonic() - started + STRAGGLER_SECONDS)
+                enough_seconds = min(
+                    enough_seconds, time.monotonic() - self._started + STRAGGLER_SECONDS
+                )
             if self._tally.received == self._packets or self._heard_seconds > enough_seconds:
+                self._over = True
                 return
 
     @contextmanager
@@ -175,9 +201,14 @@ class RadioLoopback:
             )
 
     def add(self, report: Report) -> None:
+        self._tally.add_burst(report)
         if report["fate"] == "packet":
-            self._tally.add(report["data"], report)
+            self._tally.add_packet(report["data"], report)
 
     def report(self) -> dict[str, Any]:
+        """Packets that are still on their way are not lost, so they do not count as sent."""
+        heard_until = self._started + self._heard_seconds - LATENCY_SECONDS
+        report = self._tally.report(self._transmission.sent(inf if self._over else heard_until)[0])
+        samples = report["frames_sent"] * self._tally.burst_seconds * self._port.sample_rate
         gains = {"tx_gain": self._transmission.port.gain, "rx_gain": self._port.gain}
-        return self._tally.report(self._transmission.sent()[0]) | self._meter.report() | gains
+        return report | self._meter.report(samples) | gains

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The one way to run and stop a flowgraph."""
 
+import os
 import threading
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -14,6 +15,12 @@ STOP_SECONDS = 1.0
 
 #: Flowgraphs that could not be stopped. Freeing one would pull memory from under its threads.
 abandoned: list[Any] = []
+
+
+def set_real_time(on: bool) -> None:
+    """For the calling thread, and those that it starts; where the user may (see docs/usrp.md)."""
+    with suppress(PermissionError):
+        os.sched_setscheduler(0, os.SCHED_RR if on else os.SCHED_OTHER, os.sched_param(int(on)))
 
 
 class Run:
@@ -37,7 +44,11 @@ class Run:
 
     def _run(self) -> None:
         try:
+            if self._radios:  # a radio's queue lasts no longer than other threads' turns on a core
+                set_real_time(True)
             self._flowgraph.start()
+            if self._radios:
+                set_real_time(False)
             self._started.set()
             self._flowgraph.wait()
         except Exception as fault:

@@ -6,6 +6,7 @@ import time
 from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from math import inf
 
 import numpy as np
 from gnuradio import gr
@@ -13,13 +14,17 @@ from gnuradio import gr
 from ..modem.rates import BurstResampler
 from ..recordings.recording import Recording
 from .devices import Port
-from .plumbing import PieceSink, PieceSource
+from .plumbing import PieceSink, PieceSource, buffer_samples
 from .running import POLL_SECONDS, Run
 
 #: Zeros around each burst, for a radio's amplifier to settle and its filters to empty.
 PADDING_SYMBOLS = 32
-#: Zeros that fill the last transfer of a driver that is not told where bursts end.
+#: Zeros at the end, which fill the last transfer of any SoapySDR driver; a HackRF's is half of it.
 FLUSH_SAMPLES = 1 << 18
+#: With so much ahead of a burst, the next one will be there before the radio comes to its end.
+AHEAD_SECONDS = 0.2
+#: Air time is counted as for a crystal this much slower than the host's, so a queue cannot grow.
+SLOW_CRYSTAL = 1 + 100e-6
 #: From handing a radio a sample to its antenna, when its queue is empty; generously.
 LATENCY_SECONDS = 0.5
 #: An unplugged radio often just falls silent.
@@ -46,7 +51,9 @@ class Transmission:
     """Feeds a radio with bursts, and stays open until their time on the air has passed.
 
     Drivers queue millions of samples and drop them when the stream closes, so having handed a burst
-    over says nothing. The iterator may give an empty array to say that it has nothing yet.
+    over says nothing. An array without signal says that the iterator has nothing yet; the radio
+    gets no samples for it. The iterator is asked for a burst only when the air is booked for less
+    than `lead_seconds`.
     """
 
     def __init__(
@@ -56,45 +63,73 @@ class Transmission:
         modem_sps: int,
         baud: float,
         amplitude: float,
-        padding_symbols: int = PADDING_SYMBOLS,
+        lead_seconds: float = inf,
     ) -> None:
         self.port, self._bursts, self._amplitude = port, bursts, np.float32(amplitude)
         sps = port.sample_rate / baud
         self._resample = BurstResampler(modem_sps, sps, port.shift / port.sample_rate)
-        self._padding = round(padding_symbols * sps)
+        self._padding, self._lead_seconds = round(PADDING_SYMBOLS * sps), lead_seconds
         self._queued: deque[tuple[float, int]] = deque()  # when each burst ends, and its samples
         self._watchdog = Watchdog("the radio has taken no samples")
-        self._bursts_sent = self._samples_sent = 0
+        self._bursts_sent = self._samples_sent = self._samples_booked = 0
         self._busy_until = 0.0
         self.over = False
-        self.source = PieceSource(self._pieces(), port.length_tag)
+        self.source = PieceSource(self._pieces(), port.sample_rate, port.length_tag)
+
+    def _book(self, samples: int) -> None:
+        air_seconds = SLOW_CRYSTAL * samples / self.port.sample_rate
+        self._busy_until = max(self._busy_until, time.monotonic()) + air_seconds
+        self._samples_booked += samples
+
+    def _filling(self) -> np.ndarray:
+        """A driver that is not told where bursts end sends only whole transfers. Were the next
+        burst late, the end of this one would wait for it, and the air would have a gap before that.
+        """
+        if self.port.length_tag or not self._samples_booked:
+            return _NOTHING
+        transfer = self.port.block.max_noutput_items()  # GNU Radio sets it to the driver's MTU
+        self._book(count := -self._samples_booked % transfer)
+        return np.zeros(count, np.complex64)
+
+    def _piece_for(self, burst: np.ndarray) -> np.ndarray:
+        if not burst.any():
+            return self._filling()
+        burst = np.pad(self._resample(burst) * self._amplitude, self._padding)
+        ahead_seconds = self._busy_until - time.monotonic()
+        self._book(burst.size)
+        self._queued.append((self._busy_until, burst.size))
+        if ahead_seconds > AHEAD_SECONDS and self._lead_seconds == inf:
+            return burst
+        return np.concatenate([burst, self._filling()])
+
+    def _until_booked_for(self, seconds: float) -> Iterator[np.ndarray]:
+        while (wait := self._busy_until - seconds - time.monotonic()) > 0:
+            time.sleep(min(wait, POLL_SECONDS))
+            yield _NOTHING
 
     def _pieces(self) -> Iterator[np.ndarray]:
         for burst in self._bursts:
-            if burst.size:
-                burst = np.pad(self._resample(burst) * self._amplitude, self._padding)
-                air_seconds = burst.size / self.port.sample_rate
-                self._busy_until = max(self._busy_until, time.monotonic()) + air_seconds
-                self._queued.append((self._busy_until, burst.size))
-            yield burst
-        if self.port.length_tag is None:
+            yield self._piece_for(burst)
+            yield from self._until_booked_for(self._lead_seconds)
+        if self.port.through_soapy:
             yield np.zeros(FLUSH_SAMPLES, np.complex64)
-        self._busy_until = max(self._busy_until, time.monotonic())
-        while time.monotonic() < self._busy_until + LATENCY_SECONDS:
+        while self.port.block.nitems_read(0) < self.source.samples:
             time.sleep(POLL_SECONDS)
             yield _NOTHING
+        self._book(0)
+        yield from self._until_booked_for(-LATENCY_SECONDS)
         self.over = True
 
-    def sent(self) -> tuple[int, int]:
-        """The bursts whose time on the air has passed, and their samples."""
-        while self._queued and self._queued[0][0] <= time.monotonic():
+    def sent(self, by: float = inf) -> tuple[int, int]:
+        """The bursts whose time on the air has passed, or had by that time, and their samples."""
+        while self._queued and self._queued[0][0] <= min(by, time.monotonic()):
             self._bursts_sent += 1
             self._samples_sent += self._queued.popleft()[1]
         return self._bursts_sent, self._samples_sent
 
     def check(self) -> None:
         """Raises if the radio has stopped taking samples."""
-        self.sent()  # keeps the list of queued bursts short
+        self.sent(time.monotonic() - 60)  # keeps the list of queued bursts short
         if self.source.samples and (taken := self.port.block.nitems_read(0)) < self.source.samples:
             self._watchdog.check(taken)
 
@@ -112,6 +147,7 @@ def listening(port: Port, transmission: Transmission | None = None) -> Iterator[
     """What the radio hears, without end. A transmission runs alongside."""
     flowgraph, sink = gr.top_block("pcpm reception"), PieceSink(port.channels)
     for channel in range(port.channels):
+        port.block.set_min_output_buffer(channel, buffer_samples(port.sample_rate))
         flowgraph.connect((port.block, channel), (sink, channel))
     radios = [port.block]
     if transmission:

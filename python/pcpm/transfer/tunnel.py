@@ -18,7 +18,7 @@ from .._core import Link
 from ..modem.bursts import BurstStream, Report, make_burst
 from .interface import read_packet
 from .link_frames import MOST_PACKET_BYTES
-from .station import Station
+from .station import LEAD, Station
 
 TICK_SECONDS = 0.002
 IDLE_SECONDS = 0.05  # of a wait that must notice a stop
@@ -31,6 +31,8 @@ class Tunnel:
     def __init__(self, interface: io.FileIO, link: Link, station: Station) -> None:
         self._interface, self._link = interface, link
         self._station, self._lock = station, threading.Lock()
+        #: How long before a burst ends the next is wanted.
+        self.lead_seconds = LEAD * station.burst_seconds
 
     def read_interface(self, stop: object) -> None:
         while not stop:
