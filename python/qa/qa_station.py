@@ -1,11 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The two-way link's logic, on a simulated clock."""
 
-from dataclasses import replace
+from ipaddress import ip_interface
 
 import numpy as np
 import pytest
 from gnuradio import pcpm
+from gnuradio.pcpm.transfer import link_frames
+from gnuradio.pcpm.transfer.interface import network_of
 from gnuradio.pcpm.transfer.link_frames import Frame
 from gnuradio.pcpm.transfer.station import Station
 from hypothesis import given, settings
@@ -15,6 +17,10 @@ LINK, BAUD = pcpm.Link.preset("p-rc-1.0"), 250e3
 TICK, LATENCY = 0.004, 0.05
 #: The Es/N0 in dB at which bursts of this modulation begin to work, from pcpm simulate.
 NEEDS_DB = {0.5: 1.9, 0.6: 3.1, 0.7: 4.4, 0.8: 5.9, 0.9: 7.9}
+
+
+def ip(protocol, size):
+    return b"\x45\0" + size.to_bytes(2, "big") + bytes(5) + bytes([protocol]) + bytes(size - 10)
 
 
 class Pair:
@@ -84,11 +90,51 @@ def test_losses_lower_the_rate_where_the_snr_misleads(monkeypatch):
     assert pair.rates.count(0.9) < 0.35 * len(pair.rates)
 
 
-def test_queues_and_tries_are_bounded_and_the_link_heals():
+@pytest.mark.parametrize("link_header", [b"", bytes(12) + b"\x08\x00"], ids=["tun", "tap"])
+def test_ip_has_a_short_queue_and_a_file_is_kept_whole(link_header):
+    pair, file = Pair(), [bytes([0, i]) * 400 for i in range(200)]
+    for packet in file + [link_header + ip(6, 1000)] * 50:
+        pair.ends[0].send(packet, 0)
+    pair.run(7)
+    assert [packet for packet in pair.delivered[1] if len(packet) == 800] == file
+    assert pair.ends[0].counts["packets_dropped"] == 50 - 14  # 12 bursts' worth stay
+
+
+def test_a_file_outlasts_a_late_peer_and_an_outage():
+    pair, file = Pair(), [bytes([0, i]) * 400 for i in range(200)]
+    for packet in file:
+        pair.ends[0].send(packet, 0)
+    for pair.loss, seconds in ((1, 10), (0, 2), (1, 20), (0.1, 12)):
+        pair.run(seconds)
+    assert pair.delivered[1] == file
+
+
+def test_a_segment_that_never_gets_through_is_given_up():
+    pair = Pair()
+    receive = pair.ends[1].receive
+    pair.ends[1].receive = lambda data, *more: [] if b"cursed" in data else receive(data, *more)
+    for packet in (b"cursed", b"next"):
+        pair.ends[0].send(packet, pair.now)
+        pair.run(4)
+    assert (pair.delivered[1], pair.ends[0].counts["given_up"]) == ([b"next"], 1)
+
+
+def test_the_summary_tells_of_the_whole_run():
+    pair = Pair()
+    for pair.snr_db in (13, 3):
+        pair.run(5, every=20)
+    now, run = pair.ends[0].report(pair.now), pair.ends[0].summary(pair.now)
+    assert (now["snr_db"], now["code_rate"]) == pytest.approx((3, 0.5))
+    assert (run["snr_db"], run["peer_snr_db"]) == pytest.approx((10.4, 10.4), abs=0.5)
+    assert run["code_rate"] == pytest.approx(np.mean(pair.rates), abs=0.01)
+
+
+def test_queues_are_bounded_and_the_link_heals(monkeypatch):
+    monkeypatch.setattr(link_frames, "MOST_PLAIN_BYTES", 14_000)
     pair = Pair(loss=1)
     pair.run(60, every=2)
     report = pair.ends[0].report(pair.now)
-    assert report["given_up"] > 0
+    assert report["bursts_sent"] < 60 / report["burst_seconds"] / 8  # only signs of life
     assert report["packets_dropped"] > 0.8 * len(pair.sent)
     pair.loss = 0
     pair.run(5)
@@ -159,32 +205,33 @@ def test_two_pairs_and_an_idle_station_share_a_frequency_through_losses_and_rest
             assert got == meant, seed
 
 
-class Unpaired:
-    """As the first release of the tunnel: it takes and addresses whoever it heard last."""
+def test_links_of_two_networks_that_start_together_find_their_own_ends():
+    for seed in range(4):
+        air = Frequency(seed, 0.1)
+        air.stations = [Station(LINK, BAUD, network=n) for n in (7, 7, 2**32 - 1, 2**32 - 1, 0)]
+        air.hears[:] = ~np.eye(5, dtype=bool)
+        air.hears[[0, 1, 2, 3], [1, 0, 3, 2]] = False  # each hears the wrong ones first
+        air.run(1, 0)
+        air.hears[:] = ~np.eye(5, dtype=bool)
+        air.run(3, 3)
+        meant, got = air.settle()
+        assert got == meant
+        assert air.stations[0].counts["other_networks"] > 20
 
-    peer = 0
 
-    def accepts(self, frame, now):
-        self.peer = frame.sender
-        return True
+def test_a_network_is_a_subnet():
+    def network(text):
+        return network_of(ip_interface(text))
 
-    def knows(self, *_):
-        return False
-
-    tick = in_doubt = knows
-
-
-@pytest.mark.parametrize("older", [0, 1])
-@pytest.mark.parametrize("restarting", [0, 1])
-def test_an_end_that_does_not_pair_links_and_restarts(older, restarting):
-    pair = Pair(0.05)
-    for _ in range(2):
-        pair.ends[restarting] = Station(LINK, BAUD)
-        if not isinstance(pair.ends[older]._pairing, Unpaired):
-            pair.ends[older]._pairing = Unpaired()
-        pair.run(4, every=25)
-        pair.run(3)
-    assert pair.delivered[1] == pair.sent
+    assert network("10.73.0.1/24") == network("10.73.0.200/24") == 0x79E2605D
+    assert network("fd73::1/64") == network("fd73::2/64")
+    assert network("10.0.0.1/32") == network("10.0.0.2/32") == network_of(None) == 0
+    assert (
+        len(set(map(network, ["10.73.0.1/24", "10.73.1.1/24", "10.73.0.1/16", "fd73::1/64"]))) == 4
+    )
+    for wrong in (-1, 2**32, 1.5):
+        with pytest.raises(ValueError, match="network"):
+            pcpm.link_layer(LINK, 1e6, network=wrong)
 
 
 def test_a_fade_gives_the_link_to_no_stranger():
@@ -202,9 +249,6 @@ def test_a_fade_gives_the_link_to_no_stranger():
 
 
 def test_a_ping_overtakes_a_download():
-    def ip(protocol, size):
-        return b"\x45\0" + size.to_bytes(2, "big") + bytes(5) + bytes([protocol]) + bytes(size - 10)
-
     pair = Pair()
     for packet in [ip(6, 1500)] * 20 + [ip(1, 84)]:
         pair.ends[0].send(packet, 0)
@@ -213,7 +257,8 @@ def test_a_ping_overtakes_a_download():
 
 
 STORED = bytes.fromhex(
-    "d1 00000007 00000000 0001 0000 0000 0000000000000000 80 0005 0005 0000 0004 00026869 0000"
+    "d2 00000000 00000007 00000000 0001 0000 0000 0000000000000000 80 0005 0005 0000 0004 00026869"
+    "0000"
 )
 
 
@@ -227,7 +272,7 @@ def test_a_stored_frame_and_a_stations_own():
 
 words = st.integers(0, 0xFFFF) | st.integers(0, 70)
 frames = st.builds(
-    lambda **fields: replace(Frame.parse(STORED), **fields).pack(),
+    lambda **fields: Frame.parse(STORED)._replace(**fields).pack(),
     sender=st.integers(0, 2),
     echo=words,
     expected=words,
@@ -247,7 +292,7 @@ def test_no_frame_breaks_a_station_and_malformed_ones_are_counted(arrivals):
     for now, data in enumerate(arrivals):
         station.send(b"data", now)
         own = Frame.parse(station.next_burst(now + 0.5).data)
-        addressed = data[:5] + own.sender.to_bytes(4, "big") + data[9:] if len(data) > 9 else data
+        addressed = data[:9] + own.sender.to_bytes(4, "big") + data[13:] if len(data) > 13 else data
         assert all(station.receive(addressed, 5, now + 0.6))
     assert station.counts["malformed"] == sum(Frame.parse(data) is None for data in arrivals)
     assert station.receive(STORED, 9, 99) == [b"hi"]

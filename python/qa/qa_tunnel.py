@@ -6,9 +6,11 @@ import json
 import os
 import signal
 import subprocess
+from ipaddress import ip_interface
 
 import numpy as np
 import pytest
+from gnuradio.pcpm.transfer.interface import network_of
 from support import BUILD, DEADLINE, PCPM, refusal, skip_without_uhds_bridge, started, wait_until
 from tunnel_rig import Rig, may_make_interfaces
 
@@ -66,7 +68,7 @@ def test_through_a_radio_that_hears_only_itself(here, device):
     skip_without_uhds_bridge(device)
     radio = (
         "--device",
-        f"{device},log=radio.log,record=air.cf32,noise=0.01",
+        f"{device},log=radio.log,record=air.cf32,noise=0.01,transfer=4096,ppm=-50,clock=99.9999e6",
         "--freq",
         "915M",
         "--rx-freq",
@@ -123,6 +125,16 @@ def test_an_address_routes_to_the_far_end_and_deleting_the_interface_is_explaine
     )
     for part in (f"{far} ", "dev pcpm0", "MULTICAST,NOARP,ALLMULTI,UP", "was deleted", "status 2"):
         assert part in said
+
+
+@needs_root
+@pytest.mark.parametrize("address", ["10.9.8.7/20", "fd73:1::5/56"])
+def test_a_prepared_interface_is_in_the_network_of_its_address(here, address):
+    said = in_a_namespace(
+        f"ip tuntap add dev pcpm0 mode tun; ip address add {address} dev pcpm0; "
+        "ip link set pcpm0 up; tunnel; kill $!"
+    )
+    assert f"in network {network_of(ip_interface(address))};" in said
 
 
 @needs_root

@@ -61,6 +61,11 @@ def add_arguments(parser: ArgumentParser) -> None:
         type=_address,
         help="this end's, such as 10.73.0.1/24 or fd73::1/64 (/24 or /64 if left out)",
     )
+    parser.add_argument(
+        "--network",
+        type=whole(0, 2**32 - 1),
+        help="a number that both ends share, and no other link (from the address's subnet)",
+    )
     parser.add_argument("--interface", default="pcpm0", help="its name (pcpm0)")
     parser.add_argument("--preset", default="p-rc-1.0", help=f"{LINK_HELP} (p-rc-1.0)")
     parser.add_argument("--code-rate", type=positive, help="a fixed one (it follows the SNR)")
@@ -148,7 +153,7 @@ def _start_far_end(args: Namespace, closing: ExitStack) -> None:
     args.tx_samples, args.rx_samples = f"{folder}/out", f"{folder}/back"
     args.ebn0 = DEMO_EBN0_DB if args.ebn0 is None else args.ebn0
     address = f"{args.address.ip + 1}/{args.address.network.prefixlen}"
-    shared = ("preset", "code_rate", "sps", "rate", "max_offset", "ebn0", "channel")
+    shared = ("network", "preset", "code_rate", "sps", "rate", "max_offset", "ebn0", "channel")
     settings = [
         f"--{name.replace('_', '-')}={getattr(args, name)}"
         for name in shared
@@ -175,16 +180,20 @@ def _start_far_end(args: Namespace, closing: ExitStack) -> None:
     note(f"the far end is simulated; try: ping {args.address.ip + 1}")
 
 
-def _summary(report: dict[str, Any]) -> str:
-    state = (
-        f"Es/N0 {report['snr_db']:.1f} dB here and {report['peer_snr_db']:.1f} there, code rate "
-        f"{report['code_rate']:.2f}"
-        if report["connected"]
-        else "no link"
-    )
+def _summary(report: dict[str, Any], of_the_run: bool = False) -> str:
+    if report["peer_snr_db"] is not None and (report["connected"] or of_the_run):
+        state = (
+            f"{'mean ' * of_the_run}Es/N0 {report['snr_db']:.1f} dB here and "
+            f"{report['peer_snr_db']:.1f} there, code rate {report['code_rate']:.2f}"
+        )
+    elif report["other_networks"]:
+        state = "no link, but another network is heard (do both ends have one subnet?)"
+    else:
+        state = "no link"
     return (
         f"{state}; packets: {report['packets_offered']} in, {report['packets_dropped']} dropped, "
-        f"{report['packets_delivered']} out; {report['repeated']} bursts repeated"
+        f"{report['packets_delivered']} out; bursts: {report['repeated']} repeated, "
+        f"{report['given_up']} given up"
     )
 
 
@@ -209,13 +218,12 @@ def _check(radio: Radio | None, args: Namespace) -> None:
 
 def run(args: Namespace) -> None:
     from gnuradio.pcpm import Link
-    from gnuradio.pcpm.transfer.interface import open_interface
+    from gnuradio.pcpm.transfer.interface import address_of, network_of, open_interface
     from gnuradio.pcpm.transfer.station import Station
     from gnuradio.pcpm.transfer.tunnel import Tunnel
 
     radio, link = radio_from(args), Link.preset(args.preset, args.sps)
     _check(radio, args)
-    station = Station(link, args.rate / args.sps, args.code_rate)
     args.address = args.address or (DEMO_ADDRESS if args.demo else None)
     if args.address and args.address.network.num_addresses == 1:
         note(f"{args.address} leaves no route to the far end; add one, or give a shorter prefix")
@@ -229,6 +237,9 @@ def run(args: Namespace) -> None:
 
     with ExitStack() as closing:
         interface = closing.enter_context(open_interface(args.interface, args.address))
+        if args.network is None:
+            args.network = network_of(args.address or address_of(args.interface))
+        station = Station(link, args.rate / args.sps, args.code_rate, args.network)
         tunnel = Tunnel(interface, link, station)
         if args.demo:
             _start_far_end(args, closing)
@@ -238,7 +249,11 @@ def run(args: Namespace) -> None:
             else _through_pipes(tunnel, link, args)
         )
         address = f" at {args.address}" if args.address else ""
-        note(f"{args.interface} is up{address}; nothing on this link is encrypted or authenticated")
+        note(
+            f"{args.interface} is up{address}, in network {args.network}; nothing on this link is "
+            "encrypted or authenticated"
+        )
         closing.callback(show_status, "")
         tunnel.run(stream, args.stop, show, *others)
-    print_json(tunnel.report()) if args.json else print(_summary(tunnel.report()))
+    report = station.summary(time.monotonic())
+    print_json(report) if args.json else print(_summary(report, of_the_run=True))

@@ -7,12 +7,15 @@ import getpass
 import io
 import socket
 import struct
+import zlib
 from contextlib import suppress
 from ipaddress import IPv4Interface, IPv6Interface
+from pathlib import Path
 
 Address = IPv4Interface | IPv6Interface
 _TUNSETIFF, _TUN_WITHOUT_INFO = 0x400454CA, 0x1001
 _SET_ADDRESS, _SET_NETMASK, _GET_FLAGS, _SET_FLAGS = 0x8916, 0x891C, 0x8913, 0x8914
+_GET_ADDRESS, _GET_NETMASK = 0x8915, 0x891B
 _UP_AND_RUNNING = 0x41
 
 
@@ -36,6 +39,29 @@ def _bring_up(name: str) -> None:
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as control:
         (flags,) = struct.unpack_from("16xH", fcntl.ioctl(control, _GET_FLAGS, _request(name, b"")))
         fcntl.ioctl(control, _SET_FLAGS, _request(name, struct.pack("H", flags | _UP_AND_RUNNING)))
+
+
+def address_of(name: str) -> Address | None:
+    """An interface's IPv4 address, or else its IPv6 address of global scope."""
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as control, suppress(OSError):
+        ip, mask = (
+            socket.inet_ntoa(fcntl.ioctl(control, call, _request(name, b""))[20:24])
+            for call in (_GET_ADDRESS, _GET_NETMASK)
+        )
+        return IPv4Interface(f"{ip}/{mask}")
+    with suppress(FileNotFoundError):  # the kernel has no IPv6
+        for line in Path("/proc/net/if_inet6").read_text().splitlines():
+            ip, _, prefix, scope, _, owner = line.split()
+            if (owner, scope) == (name, "00"):
+                return IPv6Interface((int(ip, 16), int(prefix, 16)))
+    return None
+
+
+def network_of(address: Address | None) -> int:
+    """The CRC-32 of the subnet. It is 0 without one that both ends could share."""
+    if address is None or address.network.num_addresses == 1:
+        return 0
+    return zlib.crc32(address.network.network_address.packed + bytes([address.network.prefixlen]))
 
 
 def read_packet(interface: io.FileIO, most_bytes: int) -> bytes:

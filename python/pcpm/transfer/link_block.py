@@ -20,11 +20,19 @@ class link_layer(gr.basic_block):
 
     PDUs into 'send' come out of the other end's 'delivered'. Connect 'to_tx' to a burst_tx, and a
     burst_rx's 'pdus' to 'from_rx'. samp_rate is in Hz, and sets the pace. code_rate None adapts it.
+    It links only to a station with the same network, a number of 32 bits. flush is the burst_tx's.
     """
 
-    def __init__(self, link: Link, samp_rate: float, code_rate: float | None = None) -> None:
+    def __init__(
+        self,
+        link: Link,
+        samp_rate: float,
+        code_rate: float | None = None,
+        network: int = 0,
+        flush: int = 0,
+    ) -> None:
         super().__init__("link_layer", None, None)
-        self._station = Station(link, samp_rate / link.cpm.sps, code_rate)
+        self._station = Station(link, samp_rate / link.cpm.sps, code_rate, network, flush)
         self._lock, self._stopped = threading.Lock(), threading.Event()
         self._clock: threading.Thread | None = None
         for port, handler in (("send", self._handle_send), ("from_rx", self._handle_burst)):
@@ -64,7 +72,13 @@ class link_layer(gr.basic_block):
 
     def _handle_send(self, pdu: Any) -> None:
         with self._lock:
+            before = self._station.counts["packets_dropped"]
             self._station.send(_bytes_if_any(pdu), time.monotonic())
+            dropped = self._station.counts["packets_dropped"]
+        if dropped.bit_length() > before.bit_length():  # so that a flood does not flood the log
+            self.logger.warn(
+                f"{dropped} PDUs dropped: the queue was full, or they were not 1 to 65,535 bytes"
+            )
 
     def _handle_burst(self, pdu: Any) -> None:
         data = _bytes_if_any(pdu)

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Which of the stations on a frequency is the other end of this link.
+"""Which of the stations of a network is the other end of this link.
 
 A station's number is drawn at each start, so nothing in a frame tells a restarted peer from a
 stranger. Time does: a station that was heard while the peer still lived is a stranger. And if
@@ -25,7 +25,7 @@ class _Heard:
     first: float
     last: float
     addressee: int = 0
-    answered: float = -inf  # when it last addressed this station
+    answered: bool = False  # it has addressed this station
 
 
 class Pairing:
@@ -70,7 +70,7 @@ class Pairing:
             silent = now - self._last_heard() > SILENCE
             return silent and (not other_links or waited > SILENCE + gap / 2)
         # After its own restart, this station may not yet have heard the peer that it had.
-        listened = now - self._started > 3 * KEEPALIVE or frame.count <= _NEW_COUNT
+        listened = now - self._started > 3 * KEEPALIVE or frame.number <= _NEW_COUNT
         return (
             frame.peer == self._own
             or (listened and not other_links)
@@ -80,8 +80,7 @@ class Pairing:
     def _note(self, frame: Frame, now: float) -> _Heard:
         heard = self._stations.pop(frame.sender, None) or _Heard(now, now)
         heard.last, heard.addressee = now, frame.peer
-        if frame.peer == self._own:
-            heard.answered = now
+        heard.answered |= frame.peer == self._own
         self._stations[frame.sender] = heard
         if len(self._stations) > _MOST_STATIONS:
             del self._stations[next(each for each in self._stations if not self.knows(each))]
@@ -92,14 +91,13 @@ class Pairing:
         self.tick(now)
         heard = self._note(frame, now)
         if frame.peer not in (0, self._own):
-            # Older releases address whoever they heard last, so one such frame proves nothing.
-            if frame.sender == self.peer and now - heard.answered > SILENCE:
+            if frame.sender == self.peer:
                 self._partner, self._successor = self._partner * bool(self._successor), 0
             return False
         if frame.sender == self._partner:  # it had only faded
             self._successor = 0
         elif self._is_candidate(heard) and self._may_adopt(frame, heard, now):
-            if self._successor and self._stations[self._successor].answered > -inf:
+            if self._successor and self._stations[self._successor].answered:
                 self._partner = self._successor
             self._successor = frame.sender
         if frame.sender == self._successor and frame.peer and not self._partner:

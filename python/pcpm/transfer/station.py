@@ -8,11 +8,12 @@ import secrets
 from collections import Counter
 from dataclasses import dataclass
 from functools import cache, partial
-from math import inf
+from math import inf, log10
 from typing import Any
 
 from .._core import Link, rate_control
 from ..modem.bursts import make_burst
+from ..radio.streams import SLOW_CRYSTAL
 from .link_frames import (
     HEADER_BYTES,
     NO_SNR,
@@ -26,6 +27,7 @@ from .link_frames import (
 )
 from .pairing import KEEPALIVE, SILENCE, Pairing
 
+#: Then a segment is given up, if the peer reports its loss: it must not block the rest for ever.
 MOST_TRIES = 8
 GAP_SYMBOLS = 64  # between bursts, for a radio's amplifier and filters
 # In the time of one full burst:
@@ -45,6 +47,7 @@ COUNTS = (
     "malformed",
     "own",
     "strangers",
+    "other_networks",
 )
 SHORT_SIZES = (48, 112, 224, 448)  # frames are padded to few sizes, since each needs a code built
 
@@ -95,14 +98,30 @@ class Burst:
 
 
 class Station:
-    """Times are in seconds. `code_rate` None adapts it."""
+    """Times are in seconds. `code_rate` None adapts it. `flush` is the samples that the transmitter
+    adds to each burst, beyond the usual gap.
+    """
 
-    def __init__(self, link: Link, baud: float, code_rate: float | None = None) -> None:
+    def __init__(
+        self,
+        link: Link,
+        baud: float,
+        code_rate: float | None = None,
+        network: int = 0,
+        flush: int = 0,
+    ) -> None:
+        if not (0 <= network < 2**32 and network % 1 == 0):
+            raise ValueError(
+                f"network is {network!r}; it must be a whole number from 0 to {2**32 - 1}"
+            )
+        if not 0 <= flush < inf:
+            raise ValueError(f"flush is {flush}; it must be a number of samples")
         if not 0 < baud < inf:
             raise ValueError(f"the symbol rate is {baud}; it must be a positive number")
         self._frame_bytes = -(-2048 // link.k) * link.k // 8 - 4
         self._symbols = cache(partial(_symbols_in, link))
-        self._baud, self._fixed_rate = baud, code_rate
+        self._baud, self._fixed_rate, self._network = baud, code_rate, int(network)
+        self._gap_symbols = GAP_SYMBOLS + flush / link.cpm.sps
         self._ladder = None if code_rate else rate_control(link, [], 0.5)
         self.burst_seconds = self._air_seconds(self._frame_bytes, code_rate or link.code.rate)
         self.counts: Counter[str] = Counter()
@@ -120,9 +139,10 @@ class Station:
         self._inboxes: dict[int, _Inbox] = {}
         self._heard_at, self._owes_answer = -inf, False
         self.snr_db: float | None = None
+        self._sums: dict[str, tuple[float, int]] = {}  # and the number of terms
 
     def _air_seconds(self, size: int, code_rate: float) -> float:
-        return (self._symbols(size, code_rate) + GAP_SYMBOLS) / self._baud
+        return SLOW_CRYSTAL * (self._symbols(size, code_rate) + self._gap_symbols) / self._baud
 
     def _silent_since(self, then: float, now: float) -> bool:
         return now - then > SILENCE * self.burst_seconds
@@ -145,6 +165,17 @@ class Station:
             "burst_seconds": self.burst_seconds,
         }
 
+    def _note(self, name: str, value: float) -> None:
+        total, terms = self._sums.get(name, (0.0, 0))
+        self._sums[name] = total + value, terms + 1
+
+    def summary(self, now: float) -> dict[str, Any]:
+        """The report, with the whole run's means: of the power, and of the data bursts' rate."""
+        means = {name: total / terms for name, (total, terms) in self._sums.items()}
+        return self.report(now) | {
+            name: 10 * log10(mean) if name.endswith("_db") else mean for name, mean in means.items()
+        }
+
     def send(self, packet: bytes, now: float) -> None:
         if not self._packer.waiting:
             self._waiting_since = now
@@ -155,15 +186,14 @@ class Station:
     def _lose(self, number: int) -> None:
         self._margin_db = min(self._margin_db + MARGIN_UP_DB, MOST_MARGIN_DB)
         self._flying[number].lost = True
-        if self._flying[number].tries >= MOST_TRIES:
-            del self._flying[number]
-            self.counts["given_up"] += 1
 
     def _base(self) -> int:
         return next(iter(self._flying), self._next_segment)
 
     def _due_segment(self, now: float) -> int | None:
-        for number, segment in list(self._flying.items()):
+        if self._flying and self._silent_since(self._reported_at, now):
+            return None  # data waits for the link to come back
+        for number, segment in self._flying.items():
             if not segment.lost and now > segment.sent_at + 2 * (
                 self._round_trip + self.burst_seconds
             ):
@@ -208,13 +238,14 @@ class Station:
         )
         inbox = self._inboxes.get(self._pairing.peer) or _Inbox()
         packed = Frame(
+            self._network,
             self._id,
             self._pairing.peer,
+            self._count,
             self._echo,
             inbox.expected,
             inbox.held,
             snr,
-            self._count,
             self._base(),
             POLL * polling if number is None else number,
             segment.start,
@@ -233,10 +264,14 @@ class Station:
         )
         self._sent_at, self._owes_answer = now, False
         self.counts["bursts_sent"] += 1
+        if number is not None:
+            self._note("code_rate", code_rate)
         return Burst(packed.ljust(size, b"\0"), code_rate)
 
     def _take_report(self, frame: Frame, now: float) -> None:
         self.peer_snr_db, self._reported_at = None if frame.snr == NO_SNR else frame.snr / 2, now
+        if self.peer_snr_db is not None:
+            self._note("peer_snr_db", 10 ** (self.peer_snr_db / 10))
         for number, segment in list(self._flying.items()):
             place = ahead(number, frame.expected)
             if place < 0 or frame.held >> place & 1:
@@ -246,6 +281,9 @@ class Station:
                     self._round_trip += (max(now - segment.sent_at, 0) - self._round_trip) / 8
             elif not segment.lost and ahead(frame.echo, segment.count) >= 0:  # a later one has come
                 self._lose(number)
+                if segment.tries >= MOST_TRIES:
+                    del self._flying[number]
+                    self.counts["given_up"] += 1
 
     def _inbox_for(self, frame: Frame) -> _Inbox:
         inbox = self._inboxes.get(frame.sender)
@@ -259,6 +297,9 @@ class Station:
         if (frame := Frame.parse(data)) is None:
             self.counts["malformed"] += 1
             return []
+        if frame.network != self._network:
+            self.counts["other_networks"] += 1
+            return []
         if frame.sender == self._id:
             self.counts["own"] += 1
             return []
@@ -267,7 +308,8 @@ class Station:
             return []
         self.counts["bursts_received"] += 1
         self.snr_db = snr_db if self.snr_db is None else self.snr_db + 0.4 * (snr_db - self.snr_db)
-        self._echo, self._heard_at = frame.count, now
+        self._note("snr_db", 10 ** (snr_db / 10))
+        self._echo, self._heard_at = frame.number, now
         if frame.peer == self._id:
             self._take_report(frame, now)
         packets = self._inbox_for(frame).add(frame)
