@@ -34,7 +34,7 @@ class Tally:
         self._size = size
         symbols = make_burst(link, bytes(size)).size / link.cpm.sps + 2 * PADDING_SYMBOLS
         self.burst_seconds = symbols / baud
-        self.received = self._wrong = self._measured = 0
+        self.received = self.foreign = self._measured = 0
         self._snr_sum = self._frequency_sum = 0.0
 
     def payload(self, sequence: int) -> bytes:
@@ -51,7 +51,7 @@ class Tally:
         if data == self.payload(measured["sequence"]):
             self.received += 1
         else:
-            self._wrong += 1
+            self.foreign += 1
 
     def report(self, sent: int) -> dict[str, Any]:
         """Es/N0 is that of the mean power. The bit rate is what came back, over the time that the
@@ -63,7 +63,7 @@ class Tally:
             "frames_sent": sent,
             "frames_ok": self.received,
             "frames_lost": sent - self.received,
-            "foreign_packets": self._wrong,
+            "foreign_packets": self.foreign,
             "snr_db": 10 * log10(self._snr_sum / measured) if measured else None,
             "frequency_offset": self._frequency_sum / measured if measured else None,
             "bit_rate": 8 * self._size * self.received / (max(sent, 1) * self.burst_seconds),
@@ -131,7 +131,9 @@ class SimulatedLoopback:
 
     def report(self) -> dict[str, Any]:
         """Packets that are still on their way are not lost, so they do not count as sent."""
-        return self._tally.report(self._judged())
+        judged = self._judged()
+        unchecked = self.rx.counts()["packets"] - self._tally.received - self._tally.foreign
+        return self._tally.report(judged - unchecked)
 
     def _judged(self) -> int:
         """Of the bursts that the receiver has read, each of its threads may still hold a few."""
@@ -173,7 +175,7 @@ class RadioLoopback:
 
         The clock tells how much that is, since a slow host sends with gaps and reads late.
         """
-        self._started, enough_seconds = time.monotonic(), inf
+        enough_seconds = inf
         for piece in pieces:
             self._meter.add(piece, self._heard_seconds >= LISTEN_SECONDS)
             self._heard_seconds += piece.size / self._port.sample_rate
@@ -189,6 +191,7 @@ class RadioLoopback:
     @contextmanager
     def running(self, stop: Stop) -> Iterator[BurstStream]:
         """Hand the stream's reports to add()."""
+        self._started = time.monotonic()
         with listening(self._port, self._transmission) as heard:
             pieces = self._metered(stop.cuts(heard))
             yield BurstStream(
