@@ -105,7 +105,7 @@ class SimulatedLoopback:
         for port, sink in self._sinks.items():
             self.flowgraph.msg_connect(self.rx, port, sink, "in")
         self._sample_rate = sample_rate
-        self._in_hand = 4 * (receiver.get("threads", 1) - 1) + 1
+        self._in_hand = 4 * receiver.get("threads", 1) + 1
 
     def start(self) -> Run:
         return Run(self.flowgraph, self._sinks.values())
@@ -136,7 +136,7 @@ class SimulatedLoopback:
         return self._tally.report(judged - unchecked)
 
     def _judged(self) -> int:
-        """Of the bursts that the receiver has read, each of its threads may still hold a few."""
+        """Of the bursts that the receiver has read, each of its threads may still hold four."""
         if not (self._tx.sent() and (read := self.rx.nitems_read(0))):
             return 0
         if read == self.samples.nitems_written(0):  # it keeps one sample until it has finished
