@@ -25,6 +25,8 @@ include(GNUInstallDirs)
 # GNU Radio's package selects the Python that it was built for, and sets GR_PYTHON_DIR.
 find_package(Gnuradio 3.10 REQUIRED COMPONENTS blocks fec fft filter analog digital)
 find_package(hwy 1.0.3 REQUIRED)
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(FFTW REQUIRED IMPORTED_TARGET fftw3f)
 find_package(Threads REQUIRED)
 enable_testing()
 

@@ -19,6 +19,7 @@ dependencies:
   - pybind11
   - libboost-devel
   - libhwy
+  - fftw
   # to run
   - pip
   - scipy

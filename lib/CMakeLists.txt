@@ -5,7 +5,8 @@ file(GLOB core_sources CONFIGURE_DEPENDS
 add_library(pcpm-core OBJECT ${core_sources})
 target_include_directories(pcpm-core PUBLIC ${CMAKE_CURRENT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/gr-pcpm/include)
 target_include_directories(pcpm-core PRIVATE ${PROJECT_SOURCE_DIR}/embedded/src)
-target_link_libraries(pcpm-core PUBLIC hwy::hwy Threads::Threads gnuradio::gnuradio-fft gnuradio::gnuradio-digital)
+target_link_libraries(pcpm-core PUBLIC hwy::hwy PkgConfig::FFTW Threads::Threads
+    gnuradio::gnuradio-fft gnuradio::gnuradio-digital)
 # Each target of Highway's compiles all kernels once more. SVE's sizeless vectors do not fit them.
 set(targets "HWY_AVX3|HWY_AVX2|HWY_SSE4|HWY_NEON|HWY_EMU128|HWY_SCALAR")
 if(hwy_VERSION VERSION_GREATER_EQUAL 1.0.5)

@@ -2,8 +2,6 @@
 #include "acquire/noise_gate.h"
 #include "common/vectors.h"
 
-#include <numeric>
-
 namespace gr::pcpm {
 namespace {
 
@@ -45,9 +43,7 @@ float NoiseGate::strongest_stretch()
     std::array<float, kChunks> powers{};
     float sum = 0, most = 0;
     for (int chunk = 0; chunk < kChunks; ++chunk) {
-        const Sample* x = d_inverse.get_outbuf() + chunk * length;
-        powers[chunk] = std::transform_reduce(x, x + length, 0.0f, std::plus<>(),
-                                              [](Sample v) { return power_of(v); });
+        powers[chunk] = energy_of(d_inverse.get_outbuf() + chunk * length, length);
         sum += powers[chunk] - (chunk >= d_stretch ? powers[chunk - d_stretch] : 0);
         most = std::max(most, sum);
     }

@@ -42,7 +42,12 @@ int decimation_for(const std::vector<Sample>& pattern, int sps, double max_offse
 }
 
 /// An FFT of at most 3.5 patterns: even the shortest burst then fills the block that finds it.
-int fft_size_for(int span) { return std::max(fast_fft_size(int(2.35 * span)), 64); }
+/// A power of two is the quickest.
+int fft_size_for(int span)
+{
+    const int size = std::max(fast_fft_size(int(2.35 * span)), 64);
+    return size % 3 == 0 && size / 3 * 4 <= 3.5 * span ? size / 3 * 4 : size;
+}
 
 /// Within 0.09, from a float's bits.
 float rough_log2(float x)

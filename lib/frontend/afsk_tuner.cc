@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "frontend/afsk_tuner.h"
 #include "common/check.h"
+#include "common/vectors.h"
 
 namespace gr::pcpm {
 namespace {
@@ -134,18 +135,19 @@ AfskTuner::Scores AfskTuner::measure()
         auto& own = scores.values[index];
         const int tilts = int(d_filters[index].size()) / size;
         for (int tilt = 0; tilt < tilts; ++tilt) {
-            for (int n = 0; n < size; ++n)
-                trial.get_inbuf()[n] =
-                    spectrum[std::clamp(first + n, 0, d_forward.inbuf_length() - 1)] *
-                    d_filters[index][tilt * size + n];
+            Sample* in = trial.get_inbuf();
+            const float* filter = &d_filters[index][tilt * size];
+            std::fill_n(in, size, Sample());
+            for (int n = std::max(-first, 0); n < std::min(size, d_forward.inbuf_length() - first);
+                 ++n)
+                in[n] = spectrum[first + n] * filter[n];
             trial.execute();
-            double second = 0, fourth = 0;
-            for (int n = 0; n < size; ++n) {
-                const double power = power_of(std::complex<double>(trial.get_outbuf()[n]));
-                second += power, fourth += power * power;
-            }
-            own[tilt] =
-                second > 0 ? float(std::max(2 - size * fourth / (second * second), 0.0)) : 0;
+            Sample* out = trial.get_outbuf();
+            const float scale = 1 / (energy_of(out, size) + 1e-30f);
+            for (int n = 0; n < size; ++n)
+                out[n] = power_of(out[n]) * scale;
+            const float kurtosis = float(size) * energy_of(out, size);
+            own[tilt] = kurtosis > 0.5f ? std::max(2 - kurtosis, 0.0f) : 0; // else it is silence
         }
         std::fill(own.begin() + tilts, own.end(), own[0]);
         const float best = *std::max_element(own.begin(), own.end());

@@ -1,95 +1,36 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "frontend/fft.h"
 
-#include <csignal>
-#include <mutex>
+#include <fftw3.h>
+#include <gnuradio/fft/fft.h>
 
 namespace gr::pcpm {
 namespace {
 
-/// Holds signals back from this thread while GNU Radio plans an FFT. It waits for a lock that all
-/// processes share, and fails for good if a signal interrupts that.
-class Planning
-{
-public:
-    Planning();
-    ~Planning();
-    Planning(const Planning&) = delete;
-    Planning& operator=(const Planning&) = delete;
+/// FFTW's planner is not reentrant, and GNU Radio's blocks use it too.
+using Planning = std::lock_guard<std::mutex>;
 
-private:
-    sigset_t d_held_before{};
-};
-
-Planning::Planning()
+void destroy_plan(fftwf_plan plan)
 {
-    sigset_t all;
-    sigfillset(&all);
-    pthread_sigmask(SIG_BLOCK, &all, &d_held_before);
-    // If gr-fft cannot create its lock file it throws with a mutex held, and the next plan would
-    // wait for ever. So one plan is tried first, and its failure is remembered.
-    static const std::string failure = []() -> std::string {
-        try {
-            const fft::fft_complex_fwd trial(2);
-            return {};
-        } catch (const std::exception& fault) {
-            return fault.what();
-        }
-    }();
-    if (!failure.empty()) {
-        pthread_sigmask(SIG_SETMASK, &d_held_before, nullptr);
-        throw std::runtime_error("GNU Radio's FFT needs a HOME that it can write to: " + failure);
-    }
+    const Planning lock(fft::planner::mutex());
+    fftwf_destroy_plan(plan);
 }
-
-Planning::~Planning() { pthread_sigmask(SIG_SETMASK, &d_held_before, nullptr); }
-
-template <bool Forward>
-struct SparePlans {
-    static constexpr size_t kMost = 32;
-    static constexpr int kLargest = 1 << 16; // so that they hold some MB at most
-
-    /// Never destroyed, since a receiver may outlive the static objects.
-    static SparePlans& all()
-    {
-        static auto* const spare = new SparePlans;
-        return *spare;
-    }
-
-    std::mutex mutex;
-    std::array<std::unique_ptr<fft::fft<Sample, Forward>>, kMost> plans; // the latest first
-};
 
 } // namespace
 
 template <bool Forward>
-Fft<Forward>::Fft(int size)
+Fft<Forward>::Fft(int size) : d_in(size), d_out(size), d_plan(nullptr, destroy_plan)
 {
-    auto& plans = SparePlans<Forward>::all().plans;
-    std::unique_lock lock(SparePlans<Forward>::all().mutex);
-    const auto spare = std::find_if(plans.begin(), plans.end(), [size](const auto& plan) {
-        return plan && plan->inbuf_length() == size;
-    });
-    if (spare != plans.end()) {
-        d_plan = std::move(*spare);
-        std::rotate(spare, spare + 1, plans.end());
-    } else {
-        lock.unlock();
-        const Planning planning;
-        d_plan = std::make_unique<fft::fft<Sample, Forward>>(size);
-    }
-    std::fill_n(get_inbuf(), size, Sample());
+    const Planning lock(fft::planner::mutex());
+    d_plan.reset(fftwf_plan_dft_1d(size, reinterpret_cast<fftwf_complex*>(d_in.data()),
+                                   reinterpret_cast<fftwf_complex*>(d_out.data()),
+                                   Forward ? FFTW_FORWARD : FFTW_BACKWARD, FFTW_ESTIMATE));
 }
 
 template <bool Forward>
-Fft<Forward>::~Fft()
+void Fft<Forward>::execute()
 {
-    auto& [mutex, plans] = SparePlans<Forward>::all();
-    const std::lock_guard lock(mutex);
-    if (inbuf_length() <= SparePlans<Forward>::kLargest) {
-        std::rotate(plans.begin(), plans.end() - 1, plans.end());
-        std::swap(plans[0], d_plan);
-    }
+    fftwf_execute(d_plan.get());
 }
 
 template class Fft<true>;

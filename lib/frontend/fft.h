@@ -2,32 +2,31 @@
 #pragma once
 
 #include "frontend/sample_buffer.h"
-#include <gnuradio/fft/fft.h>
-#include <gnuradio/pcpm/cpm.h>
 
 #include <memory>
+#include <utility>
+
+struct fftwf_plan_s;
 
 namespace gr::pcpm {
 
-/// GNU Radio's FFT. That reads and writes its wisdom file for every plan, which takes milliseconds,
-/// so the plans of destroyed objects are kept for the next ones.
+/// An FFTW plan with its buffers. The plan is estimated, not timed: that takes microseconds, needs
+/// no wisdom file, and rounds the same way in every run.
 template <bool Forward>
 class Fft
 {
 public:
-    /// The input starts as zeros. \throws std::runtime_error if GNU Radio cannot plan here
+    /// The input starts as zeros.
     explicit Fft(int size);
-    ~Fft();
-    Fft(const Fft&) = delete;
-    Fft& operator=(const Fft&) = delete;
 
-    int inbuf_length() const { return d_plan->inbuf_length(); }
-    Sample* get_inbuf() { return d_plan->get_inbuf(); }
-    Sample* get_outbuf() { return d_plan->get_outbuf(); }
-    void execute() { d_plan->execute(); }
+    int inbuf_length() const { return int(d_in.size()); }
+    Sample* get_inbuf() { return d_in.data(); }
+    Sample* get_outbuf() { return d_out.data(); }
+    void execute();
 
 private:
-    std::unique_ptr<fft::fft<Sample, Forward>> d_plan;
+    AlignedVector<Sample> d_in, d_out;
+    std::unique_ptr<fftwf_plan_s, void (*)(fftwf_plan_s*)> d_plan;
 };
 using ForwardFft = Fft<true>;
 using InverseFft = Fft<false>;

@@ -24,6 +24,7 @@ requirements:
   host:
     - gnuradio-core 3.10.*
     - gnuradio-grc # so that the build of GNU Radio is one that Companion can be installed with
+    - fftw
     - gmp
     - libboost-devel
     - libhwy

@@ -138,13 +138,11 @@ def test_doctor_sees_that_companion_cannot_open(tmp_path):
     assert "gir1.2-gtk-3.0" in line
 
 
-def test_a_home_that_cannot_be_written_is_named_and_hangs_nothing(tmp_path):
+def test_the_receivers_need_no_home(tmp_path):
     (tmp_path / "file").touch()  # not even root can make a folder in it
     homeless = {"HOME": str(tmp_path / "file/home"), "PYTHONPATH": os.pathsep.join(sys.path)}
-    two_receivers = ("--impaired", "--ebn0", 5, "--frames", 100, "--workers", 2)
-    failed = command("simulate", "p-rc-1.0", *two_receivers, env=homeless, status=2)
-    assert "a HOME that it can write to" in failed.stderr
-    assert "set HOME" in command("doctor", env=homeless, status=1).stdout
+    two_receivers = ("--channel", "lab", "--ebn0", 5, "--frames", 100, "--workers", 2)
+    assert command_json("simulate", "p-rc-1.0", *two_receivers, env=homeless)[0]["fer"] == 0
 
 
 def test_another_pythons_build_gives_one_clear_message(tmp_path):

@@ -1,14 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Signals, readers that leave, and blocks that fail."""
 
-import fcntl
 import json
 import os
-import re
 import signal
 import subprocess
 import sys
-from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -40,7 +37,6 @@ RADIO = ["--device", "driver=pcpmloop,log=radio.log,noise=0.01", "--freq", "915M
 def inputs(here, monkeypatch):
     monkeypatch.setenv("SOAPY_SDR_PLUGIN_PATH", str(BUILD / "soapy"))
     Path("sent").write_bytes(CONTENT)
-    Path("home").mkdir()
     bits = np.r_[
         random_bits(32),
         np.unpackbits(np.frombuffer(bytes.fromhex(SYNC), np.uint8)),
@@ -49,11 +45,6 @@ def inputs(here, monkeypatch):
     noisy(np.pad(pcpm.Cpm(1, "1/2", 1, mapping="natural").modulate(bits), 2000), 0.01).tofile(
         "frame.cf32"
     )
-
-
-def own_home():
-    """One where no other test holds GNU Radio's lock on its FFT plans."""
-    return importing_from() | {"HOME": str(Path("home").resolve())}
 
 
 @pytest.mark.parametrize(
@@ -113,26 +104,6 @@ def test_a_live_pipe_delivers_at_once_and_reports_at_a_signal(number):
         assert Path("got").read_bytes() == CONTENT
         process.send_signal(number)
         assert json.load(process.stdout)["complete"]
-
-
-@pytest.mark.parametrize("arguments", [["rx"], ["demod", *DEMOD]], ids=lambda given: given[0])
-def test_a_signal_while_another_program_plans_an_fft(arguments):
-    def has_met_the_signal():
-        status = Path(f"/proc/{process.pid}/status").read_text()
-        held, pending = (
-            int(re.search(rf"{name}:\s*(\w+)", status)[1], 16) >> signal.SIGTERM - 1 & 1
-            for name in ("SigBlk", "ShdPnd")
-        )
-        return held or not pending
-
-    with open("home/.gr_fftw_wisdom.lock", "w") as lock, ExitStack() as closing:
-        fcntl.lockf(lock, fcntl.LOCK_EX)
-        process = closing.enter_context(started([*PCPM, *arguments, "frame.cf32"], env=own_home()))
-        wait_until(lambda: re.search(rf"->.* {process.pid} ", Path("/proc/locks").read_text()))
-        process.terminate()
-        wait_until(has_met_the_signal)
-        fcntl.lockf(lock, fcntl.LOCK_UN)
-        assert process.wait(DEADLINE) in (0, 1, 143)
 
 
 def signalled_at(module, function, arguments):
