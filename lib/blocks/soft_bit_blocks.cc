@@ -32,7 +32,7 @@ protected:
           d_receiver(cpm, options, randomized, [this](const SoftBits& piece) { write(piece); })
     {
         require(d_symbols || soft == "llr",
-                "soft is '" + soft + "'; it must be 'symbols' or 'llr'");
+                "soft is '" + soft + "'; it must be 'llr' or 'symbols'");
         this->defer_tags();
     }
     StreamReceiver& into(std::vector<float>& out)

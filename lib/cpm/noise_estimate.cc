@@ -2,10 +2,10 @@
 #include "cpm/noise_estimate.h"
 #include "common/check.h"
 #include "common/splitmix.h"
+#include "cpm/trellis.h"
 
 #include <algorithm>
 #include <cmath>
-#include <tuple>
 
 namespace gr::pcpm {
 namespace {
@@ -52,22 +52,29 @@ double pair_sum(const Sample* samples, size_t count, size_t length)
     return total;
 }
 
-/// The signal's power, from the correlation between nearby samples over that of a clean signal.
-double correlated_power(const Cpm& cpm, const Sample* samples, size_t count, const Moments& moments)
+Trellis::Coherence coherence_of(const Cpm& cpm)
 {
-    constexpr size_t symbols = 4096; // give the clean signal's correlation to about 0.01
+    constexpr size_t symbols = 16384; // give the clean signal's correlation to about 0.005
     std::vector<uint8_t> bits(symbols * cpm.m());
     SplitMix(1).fill_bits(bits.data(), bits.size());
     const std::vector<Sample> clean = cpm.modulate(bits.data(), bits.size());
-
-    // On noise the pair sum has a deviation of m2 sqrt(2 (length - 1) count).
-    size_t length = 2;
-    double response = 0, merit = 0;
-    for (size_t tried = 2; tried <= size_t(2 * cpm.sps()); tried *= 2) {
-        const double its = pair_sum(clean.data(), clean.size(), tried) / double(clean.size());
-        if (const double own = std::abs(its) / std::sqrt(2.0 * double(tried - 1)); own > merit)
-            std::tie(length, response, merit) = std::tuple(tried, its, own);
+    Trellis::Coherence best;
+    for (size_t length = 2; length <= size_t(2 * cpm.sps()); length *= 2) {
+        const double response = pair_sum(clean.data(), clean.size(), length) / double(clean.size());
+        // On noise the pair sum has a deviation of m2 sqrt((length - 1) count).
+        const double merit = std::abs(response) / std::sqrt(double(length - 1));
+        if (merit > best.merit)
+            best = {length, response, merit};
     }
+    return best;
+}
+
+/// The signal's power, from the correlation between nearby samples over that of a clean signal.
+double correlated_power(const Cpm& cpm, const Sample* samples, size_t count, const Moments& moments)
+{
+    const Trellis& t = cpm.trellis();
+    std::call_once(t.coherence_measured, [&] { t.coherence = coherence_of(cpm); });
+    const auto [length, response, merit] = t.coherence;
     // Less than its own standard error cannot be told from none; the envelope has ruled out more
     // than about half.
     const double most = moments.m2 / 2;

@@ -4,6 +4,8 @@
 #include "common/numeric.h"
 #include "cpm/general_trellis.h"
 
+#include <mutex>
+
 namespace gr::pcpm {
 
 inline constexpr int kMaxEdges = 65536, kMaxSps = 64;
@@ -44,6 +46,15 @@ struct Trellis {
     std::vector<Sample> waveforms;  ///< by rotation, word and sample
     /// Squared distance, summed over samples, of the shortest error event.
     double event_energy = 0;
+
+    /// How alike the samples in a run are, at the length that best tells the signal from white
+    /// noise. level_of() measures it when it first needs it.
+    struct Coherence {
+        size_t length = 2;
+        double response = 0, merit = 0;
+    };
+    mutable Coherence coherence;
+    mutable std::once_flag coherence_measured;
 };
 
 /// The fewest samples a symbol, from 4 up, at which the signal does not alias.
