@@ -15,6 +15,7 @@ from .options import (
     add_json,
     add_radio,
     add_receiver,
+    add_sps,
     bandwidth_of,
     max_offset_for,
     radio_from,
@@ -40,7 +41,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--ebn0", type=number, help="of the simulation, in dB (1 above the rated point)"
     )
-    parser.add_argument("--sps", type=whole(2, 64), default=4, help="samples per symbol (4)")
+    add_sps(parser)
     parser.add_argument("--rate", type=positive, default=1e6, help="samples per second (1M)")
     add_channel(parser, "a carrier offset")
     add_receiver(parser)
@@ -146,6 +147,7 @@ def run(args: Namespace) -> int:
     from gnuradio.pcpm.gui.display import require_display
 
     radio, link = radio_from(args), Link.preset(args.preset, args.sps)
+    args.sps = link.cpm.sps
     application = require_display() if args.gui else None
     report = (
         _on_the_air(radio, link, application, args)

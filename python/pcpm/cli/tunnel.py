@@ -22,6 +22,7 @@ from .options import (
     add_channel,
     add_json,
     add_radio,
+    add_sps,
     bandwidth_of,
     max_offset_for,
     radio_from,
@@ -69,7 +70,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--interface", default="pcpm0", help="its name (pcpm0)")
     parser.add_argument("--preset", default="p-rc-1.0", help=f"{LINK_HELP} (p-rc-1.0)")
     parser.add_argument("--code-rate", type=positive, help="a fixed one (it follows the SNR)")
-    parser.add_argument("--sps", type=whole(2, 64), default=4, help="samples per symbol (4)")
+    add_sps(parser)
     parser.add_argument("--rate", type=positive, default=1e6, help="samples per second (1M)")
     parser.add_argument(
         "--max-offset",
@@ -223,6 +224,7 @@ def run(args: Namespace) -> None:
     from gnuradio.pcpm.transfer.tunnel import Tunnel
 
     radio, link = radio_from(args), Link.preset(args.preset, args.sps)
+    args.sps = link.cpm.sps
     _check(radio, args)
     args.address = args.address or (DEMO_ADDRESS if args.demo else None)
     if args.address and args.address.network.num_addresses == 1:

@@ -77,6 +77,6 @@ def gain_advice(report: dict[str, Any], needed_snr_db: float, sps: float) -> str
             f"--tx-gain by {needed_snr_db + 5 - snr_db:.0f} dB"
         )
     return (
-        "the level is right, so the gains are not at fault; look for overflows (lower --rate), "
-        "or try --lo-offset"
+        "the level is right, so the gains are not at fault; look for underflows and overflows "
+        "(lower --rate, or allow real-time priority), or try --lo-offset"
     )
