@@ -12,10 +12,6 @@ from support import Inbox, burst, receive, transmit
 LINK = pcpm.Link.preset("p-rc-1.0")
 
 
-def with_metadata(packet, **fields):
-    return pmt.cons(pmt.to_pmt(fields), pmt.cdr(pdu_of(packet)))
-
-
 def occupied_band(signals, sps):
     power = sum(
         periodogram(signal, window="boxcar", nfft=1 << 16, detrend=False, return_onesided=False)[1]
@@ -54,7 +50,7 @@ def test_short_packets_make_short_bursts():
 
 def test_tags_padding_and_timed_start():
     sink = transmit(
-        pcpm.burst_tx(LINK, "len", padding=10), with_metadata(b"one", tx_time=12.25), b"two, longer"
+        pcpm.burst_tx(LINK, "len", padding=10), pdu_of(b"one", tx_time=12.25), b"two, longer"
     )
     first, second = burst(LINK, b"one"), burst(LINK, b"two, longer", 1)
     assert np.array_equal(sink.items, np.concatenate([np.pad(first, 10), np.pad(second, 10)]))
@@ -75,8 +71,8 @@ def test_bad_pdus_are_counted_and_the_rest_go_out():
         pmt.intern("hello"),
         pmt.cons(pmt.PMT_NIL, pmt.init_f32vector(1, [1])),
         bytes(65536),
-        with_metadata(b"x", code_rate=0.99),
-        with_metadata(b"x", tx_time="soon"),
+        pdu_of(b"x", code_rate=0.99),
+        pdu_of(b"x", tx_time="soon"),
     ]
     assert receive(pcpm.burst_rx(LINK), transmit(block, *bad, b"good").items).packets == [b"good"]
     assert (block.sent(), block.dropped()) == (1, 5)
@@ -145,12 +141,12 @@ def test_a_beacon_is_flushed_too():
 
 
 def test_the_default_padding_does_not_delay_a_timed_burst():
-    sink = transmit(pcpm.burst_tx(LINK), with_metadata(b"x", tx_time=3.0))
+    sink = transmit(pcpm.burst_tx(LINK), pdu_of(b"x", tx_time=3.0))
     assert np.array_equal(sink.items, np.pad(burst(LINK, b"x"), (0, 32 * 4)))
 
 
 def test_zeros_flush_a_radios_buffer_only_where_no_burst_follows_at_once():
-    size, timed = burst(LINK, b"x").size, with_metadata(b"x", tx_time=3.0)
+    size, timed = burst(LINK, b"x").size, pdu_of(b"x", tx_time=3.0)
     sink = transmit(block := pcpm.burst_tx(LINK, "len", 0, flush=4096), b"x", b"x", timed)
     lengths = [value for _, key, value in sink.tags if key == "len"]
     assert lengths == [size, size + 4096, size + 4096]
@@ -173,7 +169,7 @@ def test_one_pdu_arrives_alone_and_the_rate_changes_by_message():
     post(tx, "rate", pmt.from_double(0.9))
     flowgraph.start()
     for i, message in enumerate(
-        [pdu_of(b""), with_metadata(bytes(3000), code_rate=1 / 3), pdu_of(b"abc")]
+        [pdu_of(b""), pdu_of(bytes(3000), code_rate=1 / 3), pdu_of(b"abc")]
     ):
         post(tx, "pdus", message)
         inbox.wait_for(i + 1)

@@ -8,7 +8,6 @@ import sys
 from pathlib import Path
 
 import numpy as np
-import pmt
 import pytest
 from gnuradio import blocks, gr, pcpm
 from gnuradio.pcpm.radio.devices import Radio
@@ -125,7 +124,7 @@ def test_the_device_puts_a_gap_where_its_queue_runs_dry():
 def test_a_timed_pdu_is_not_sent_at_the_wrong_time_through_the_soapy_sink():
     flowgraph, tx = gr.top_block(), pcpm.burst_tx(pcpm.Link.preset("p-rc-1.0"))
     flowgraph.connect(tx, Radio(SOAPY, 915e6, 1e6).open(True, 0, None, 3e5).block)
-    post(tx, "pdus", pmt.cons(pmt.to_pmt({"tx_time": 6.5}), pmt.cdr(pdu_of(b"timed"))))
+    post(tx, "pdus", pdu_of(b"timed", tx_time=6.5))
     post(tx, "pdus", pdu_of(b"now"))
     post_done(tx)
     flowgraph.run()

@@ -4,14 +4,18 @@
 from ipaddress import ip_interface
 
 import numpy as np
+import pmt
 import pytest
-from gnuradio import pcpm
+from gnuradio import gr, pcpm
+from gnuradio.pcpm.radio.plumbing import pdu_of, post
+from gnuradio.pcpm.radio.running import Run
 from gnuradio.pcpm.transfer import link_frames
 from gnuradio.pcpm.transfer.interface import network_of
 from gnuradio.pcpm.transfer.link_frames import Frame
 from gnuradio.pcpm.transfer.station import Station
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support import Inbox
 
 LINK, BAUD = pcpm.Link.preset("p-rc-1.0"), 250e3
 TICK, LATENCY = 0.004, 0.05
@@ -217,6 +221,23 @@ def test_links_of_two_networks_that_start_together_find_their_own_ends():
         meant, got = air.settle()
         assert got == meant
         assert air.stations[0].counts["other_networks"] > 20
+
+
+def test_blocks_of_one_network_link_through_bursts():
+    flowgraph, ends = gr.top_block(), [pcpm.link_layer(LINK, 1e6, network=n) for n in (9, 5, 5)]
+    air, ear = pcpm.burst_tx(LINK), pcpm.burst_rx(LINK)
+    flowgraph.connect(air, pcpm.awgn_channel(LINK, esn0_db=15), ear)
+    for end in ends:
+        flowgraph.msg_connect(end, "to_tx", air, "pdus")
+        flowgraph.msg_connect(ear, "pdus", end, "from_rx")
+    inbox = Inbox(flowgraph, ends[2], "delivered")
+    with Run(flowgraph):
+        for message in (pmt.intern("no PDU"), pdu_of(b"hello")):
+            post(ends[1], "send", message)
+        inbox.wait_for(1)
+    assert (inbox.packets, ends[1].report()["packets_dropped"]) == ([b"hello"], 1)
+    assert ends[0].report()["bursts_received"] == 0
+    assert ends[2].report()["snr_db"] == pytest.approx(15, abs=1.5)
 
 
 def test_a_network_is_a_subnet():

@@ -4,7 +4,6 @@
 from __future__ import annotations
 
 import shutil
-import signal
 import subprocess
 import sys
 import tempfile
@@ -153,31 +152,21 @@ def _start_far_end(args: Namespace, closing: ExitStack) -> None:
     folder = closing.enter_context(tempfile.TemporaryDirectory())
     args.tx_samples, args.rx_samples = f"{folder}/out", f"{folder}/back"
     args.ebn0 = DEMO_EBN0_DB if args.ebn0 is None else args.ebn0
-    address = f"{args.address.ip + 1}/{args.address.network.prefixlen}"
     shared = ("network", "preset", "code_rate", "sps", "rate", "max_offset", "ebn0", "channel")
-    settings = [
-        f"--{name.replace('_', '-')}={getattr(args, name)}"
-        for name in shared
-        if getattr(args, name) is not None
-    ]
-    own = [
-        sys.executable,
-        sys.argv[0],
-        "tunnel",
-        "--address",
-        address,
-        "--tx-samples",
-        args.rx_samples,
-        "--rx-samples",
-        args.tx_samples,
-    ]
+    settings = {name.replace("_", "-"): getattr(args, name) for name in shared} | {
+        "address": f"{args.address.ip + 1}/{args.address.network.prefixlen}",
+        "tx-samples": args.rx_samples,
+        "rx-samples": args.tx_samples,
+    }
+    options = [f"--{name}={value}" for name, value in settings.items() if value is not None]
+    own = sys.executable, sys.argv[0], "tunnel", *options
     far = subprocess.Popen(
-        ["unshare", "--net", "setpriv", "--pdeathsig", "TERM", *own, *settings],
+        ["unshare", "--net", "setpriv", "--pdeathsig", "TERM", *own],
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
     )
     closing.callback(far.wait)
-    closing.callback(far.send_signal, signal.SIGTERM)
+    closing.callback(far.terminate)
     note(f"the far end is simulated; try: ping {args.address.ip + 1}")
 
 

@@ -13,6 +13,7 @@ from itertools import count
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
+from .._files import is_stdout, is_stream
 from .argument_types import positive, whole
 from .beacons import add_beacon, beacons_of, check_alone, payloads_of
 from .options import (
@@ -22,7 +23,6 @@ from .options import (
     add_radio,
     add_rate,
     bandwidth_of,
-    check_not_overwriting,
     radio_from,
     sps_from,
 )
@@ -146,17 +146,12 @@ def _sending(args: Namespace, sps: int) -> _Sending:
 def run(args: Namespace) -> int:
     from gnuradio.pcpm.modem.rates import BurstResampler, Rates
     from gnuradio.pcpm.radio.streams import Transmission
-    from gnuradio.pcpm.recordings.writing import files_written, write_recording
+    from gnuradio.pcpm.recordings.writing import write_recording
 
     radio = radio_from(args)
     if (radio is None) == (args.output is None):
         raise ValueError("give either -o RECORDING, or --device and --freq")
-    if args.output:
-        check_not_overwriting(
-            ["/dev/stdin" if args.file == "-" else args.file],
-            files_written(args.output, args.format),
-        )
-    if args.endless and not (radio or args.output == "-" or Path(args.output).is_fifo()):
+    if args.endless and not (radio or is_stream(args.output)):
         raise ValueError("--endless would fill the disk; send it to a radio or a pipe")
     sample_rate = args.rate or DEFAULT_RATE
     sps = sps_from(args, sample_rate, 4)
@@ -187,7 +182,7 @@ def run(args: Namespace) -> int:
             "sample_rate": sample_rate,
             "sps": sps,
         }
-        print_json(facts, sys.stderr if args.output == "-" else None)
+        print_json(facts, sys.stderr if is_stdout(args.output) else None)
     elif finished:
         note(
             f"sent {size:,} bytes in {sent:,} bursts: {samples:,} samples, {sps:g} a symbol, at "

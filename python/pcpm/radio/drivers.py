@@ -3,8 +3,7 @@
 
 import ctypes
 import ctypes.util
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from math import ceil
 from typing import Any, NamedTuple
 
@@ -95,37 +94,27 @@ class Uhd:
         self.block.set_antenna(name, self.channel)
 
 
-@contextmanager
-def _soapy_device(device: str) -> Iterator[tuple[Any, ctypes.c_void_p] | None]:
-    """SoapySDR's C functions and their handle, which is that of the device if it is open."""
+def _ask_soapy(device: str, function: str, result: Any, *arguments: Any) -> Any:
+    """Calls SoapySDR's C library, for what GNU Radio's blocks do not tell. It shares the device if
+    that is open. None if there is no such device.
+    """
     if not (path := ctypes.util.find_library("SoapySDR")):
-        yield None
-        return
+        return None
     library = ctypes.CDLL(path)
     library.SoapySDRDevice_makeStrArgs.restype = ctypes.c_void_p
-    library.SoapySDRDevice_readSensor.restype = ctypes.c_char_p
-    library.SoapySDRDevice_getFullDuplex.restype = ctypes.c_bool
-    handle = ctypes.c_void_p(library.SoapySDRDevice_makeStrArgs(device.encode()))
-    try:
-        yield (library, handle) if handle else None
-    finally:
-        if handle:
-            library.SoapySDRDevice_unmake(handle)
-
-
-def _soapy_sensor(device: str, name: str) -> str | None:
-    """GNU Radio 3.10.5 returns a sensor's default, not its reading."""
-    with _soapy_device(device) as opened:
-        reading = opened and opened[0].SoapySDRDevice_readSensor(opened[1], name.encode())
-    return reading.decode() if reading else None
+    if not (handle := ctypes.c_void_p(library.SoapySDRDevice_makeStrArgs(device.encode()))):
+        return None
+    call = library[f"SoapySDRDevice_{function}"]
+    call.restype = result
+    answer = call(handle, *arguments)
+    library.SoapySDRDevice_unmake(handle)
+    return answer
 
 
 def soapy_is_half_duplex(device: str) -> bool:
-    """GNU Radio's blocks do not tell."""
-    with _soapy_device(device) as opened:
-        return opened is not None and not opened[0].SoapySDRDevice_getFullDuplex(
-            opened[1], _SOAPY_TX, ctypes.c_size_t(0)
-        )
+    return (
+        _ask_soapy(device, "getFullDuplex", ctypes.c_bool, _SOAPY_TX, ctypes.c_size_t(0)) is False
+    )
 
 
 def _least_listed(ranges: list[Any], wanted: float) -> float:
@@ -158,8 +147,9 @@ class Soapy:
 
     def reference_locked(self) -> bool | None:
         for name in set(_LOCK_SENSORS) & set(self.block.list_sensors()):
-            reading = _soapy_sensor(self._device, name)
-            return None if reading is None else reading.lower() in ("true", "1")
+            # GNU Radio 3.10.5 returns a sensor's default, not its reading.
+            reading = _ask_soapy(self._device, "readSensor", ctypes.c_char_p, name.encode())
+            return reading.lower() in (b"true", b"1") if reading else None
         return None
 
     def set_rate(self, rate: float) -> float:

@@ -115,12 +115,8 @@ class MessageSink(gr.basic_block):
             self.fault = fault
 
 
-def field(dictionary: Any, key: str) -> Any:
-    return pmt.to_python(pmt.dict_ref(dictionary, pmt.intern(key), pmt.PMT_NIL))
-
-
-def pdu_of(data: bytes) -> Any:
-    return pmt.cons(pmt.make_dict(), pmt.init_u8vector(len(data), list(data)))
+def pdu_of(data: bytes, **metadata: Any) -> Any:
+    return pmt.cons(pmt.to_pmt(metadata), pmt.init_u8vector(len(data), list(data)))
 
 
 def bytes_of(pdu: Any) -> bytes:

@@ -9,7 +9,7 @@ import pmt
 from gnuradio import gr
 
 from .._core import Link
-from ..radio.plumbing import bytes_of, field, pdu_of
+from ..radio.plumbing import bytes_of, pdu_of
 from .station import Station
 from .tunnel import TICK_SECONDS
 
@@ -65,9 +65,7 @@ class link_layer(gr.basic_block):
             with self._lock:
                 burst = self._station.next_burst(time.monotonic())
             if burst:
-                pdu = pmt.cons(
-                    pmt.to_pmt({"code_rate": burst.code_rate}), pmt.cdr(pdu_of(burst.data))
-                )
+                pdu = pdu_of(burst.data, code_rate=burst.code_rate)
                 self.message_port_pub(pmt.intern("to_tx"), pdu)
 
     def _handle_send(self, pdu: Any) -> None:
@@ -82,9 +80,10 @@ class link_layer(gr.basic_block):
 
     def _handle_burst(self, pdu: Any) -> None:
         data = _bytes_if_any(pdu)
-        snr_db = field(pmt.car(pdu), "snr_db") if data and pmt.is_dict(pmt.car(pdu)) else None
+        metadata = pmt.car(pdu) if data and pmt.is_dict(pmt.car(pdu)) else pmt.make_dict()
+        snr_db = pmt.to_double(pmt.dict_ref(metadata, pmt.intern("snr_db"), pmt.from_double(0)))
         with self._lock:
-            packets = self._station.receive(data, snr_db or 0.0, time.monotonic())
+            packets = self._station.receive(data, snr_db, time.monotonic())
         for packet in packets:
             self.message_port_pub(pmt.intern("delivered"), pdu_of(packet))
 

@@ -8,6 +8,7 @@ import select
 import threading
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -71,28 +72,17 @@ class Tunnel:
         """Until the stream ends, which it must at `stop`. `others` get threads, and must end then
         too.
         """
-        faults: list[Exception] = []
-
-        def guarded(work: Callable[[], None]) -> None:
+        with ThreadPoolExecutor(1 + len(others)) as threads:
+            works = [threads.submit(self.read_interface, stop), *map(threads.submit, others)]
+            for work in works:
+                work.add_done_callback(lambda _: stop.after(0))
             try:
-                work()
-            except Exception as fault:
-                faults.append(fault)
+                for _ in stream.steps(self.add):
+                    show()
+            finally:
                 stop.after(0)
-
-        works = (lambda: self.read_interface(stop), *others)
-        threads = [threading.Thread(target=guarded, args=[work], daemon=True) for work in works]
-        for thread in threads:
-            thread.start()
-        try:
-            for _ in stream.steps(self.add):
-                show()
-        finally:
-            stop.after(0)
-            for thread in threads:
-                thread.join()
-        if faults:
-            raise faults[0]
+        for work in works:
+            work.result()
 
 
 def without_gaps(
@@ -139,6 +129,5 @@ class SamplePipe:
             if select.select([self._descriptor], [], [], IDLE_SECONDS)[0]:
                 with suppress(BlockingIOError):
                     held += os.read(self._descriptor, 1 << 20)
-            whole = len(held) - len(held) % _SAMPLE_BYTES
-            yield np.frombuffer(held[:whole], np.complex64)
-            held = held[whole:]
+            yield (piece := np.frombuffer(held, np.complex64, len(held) // _SAMPLE_BYTES))
+            held = held[piece.nbytes :]
