@@ -11,7 +11,7 @@ parameters:
     dtype: int
     default: '0'
     options: ['0', '4096', '131072']
-    option_labels: [None (USRP or file), 4096 (Pluto), 131072 (HackRF)]
+    option_labels: ['0', 4096 (Pluto), 131072 (HackRF)]
   - {id: max_queue, label: Drop Beyond (PDUs), dtype: raw, default: None, hide: part}
 inputs:
   - {id: pdus, domain: message, optional: false}
