@@ -17,6 +17,15 @@ struct BurstChannel {
     Conditions conditions;
 };
 
+/// How far a payload has been read. That goes word by word as the samples come, so that a burst
+/// which breaks off is given up at its first bad word, whatever length its header promised.
+struct PayloadProgress {
+    std::vector<CodewordLayout> layout;
+    size_t words = 0; ///< decoded so far
+    std::vector<uint8_t> bits;
+    const Attempt* costliest = kAttempts; ///< that any of them needed
+};
+
 /// Synchronises and decodes one burst at a time; one thread's worth of memory.
 ///
 /// header_decoding.cc measures the channel on the preamble and the header. payload_decoding.cc then
@@ -35,14 +44,18 @@ public:
         return (format().header_codeword().end() + 16) * int64_t(d_sps);
     }
 
-    /// The first, if the second has no data. Valid until the next call.
+    /// Valid until the next call.
     SampleView combined(const std::array<SampleView, 2>& antennas, const Detection& detection);
     /// False if the detection is plainly no burst. Else it fills in the header or the fate. A
     /// header that is \p known stands, whatever is decoded.
     bool read_header(const SampleView& input, const Detection& detection,
                      std::optional<Header> known, BurstChannel& found, Burst& burst);
-    void read_payload(const SampleView& input, const BurstChannel& after_header, bool monitor,
-                      Deadline deadline, Burst& burst);
+    /// Decodes the next code word, and brings \p channel up to its end. False if it fails.
+    /// \p input must reach kLookBack symbols before the word and kLookAhead beyond it, or to the
+    /// burst's ends.
+    bool read_word(const SampleView& input, BurstChannel& channel, PayloadProgress& progress,
+                   bool monitor, Deadline deadline, Burst& burst);
+    static constexpr int kLookBack = 1024, kLookAhead = 80;
 
 private:
     // The header
@@ -56,6 +69,7 @@ private:
     std::optional<Header> decode_impaired_header(const SampleView& clean,
                                                  const Detection& detection,
                                                  ChannelEstimate& channel, bool& plausible);
+    bool worth_equalising(const ChannelTaps& taps) const;
     Sounding sound(const SampleView& input, ReferenceSegment known, ChannelEstimate& channel);
     void learn_from_header(const SampleView& source, const SampleView& clean, BurstChannel& found,
                            Burst& burst);
@@ -79,10 +93,11 @@ private:
     KnownSymbols d_known;
     int d_sps;
 
-    BurstChannel d_channel;          // after the latest code word that decoded
-    ChannelEstimate d_trial;         // the copy that an attempt works on
-    bool d_looked_for_fades = false; // in the word in hand
-    std::vector<CodewordLayout> d_layout;
+    BurstChannel d_channel;                // after the latest code word that decoded
+    ChannelEstimate d_trial;               // the copy that an attempt works on
+    bool d_looked_for_fades = false;       // in the word in hand
+    ChannelTaps d_fitted;                  // to that word, by its attempts so far
+    PayloadProgress* d_progress = nullptr; // during read_word()
     std::vector<uint8_t> d_bits, d_packet;
     std::vector<Sample> d_aligned, d_turned, d_values;
 };

@@ -8,6 +8,14 @@ namespace {
 /// Symbols by which a clock offset of 100 ppm and timing errors can move the end of a burst.
 int64_t slack(int64_t symbols) { return 8 + symbols / 10000; }
 
+double share_of(const std::vector<SampleSpan>& blanks, SampleSpan whole)
+{
+    int64_t count = 0;
+    for (const SampleSpan& blank : blanks)
+        count += std::min(blank.end, whole.end) - std::max(blank.first, whole.first);
+    return double(count) / double(std::max<int64_t>(whole.end - whole.first, 1));
+}
+
 template <class Work>
 std::exception_ptr failure_of(const Work& work)
 {
@@ -181,10 +189,16 @@ void BurstReceiver::search(Lock& lock, std::array<const Sample*, 2> samples, siz
 void BurstReceiver::advance()
 {
     for (bool moved = true; moved;) {
-        for (Job* job : d_jobs)
-            if (job->state == Job::State::waiting && (d_final || job->end <= heard_until()))
+        moved = false;
+        for (Job* job : d_jobs) {
+            if (job->state == Job::State::done && job->goes_on && !job->cancelled)
+                plan_stage(*job);
+            if (job->state == Job::State::waiting && (d_final || job->stage.end <= heard_until())) {
                 dispatch(*job);
-        moved = retire() || (d_jobs.size() < d_pool.size() && find_header());
+                moved = true;
+            }
+        }
+        moved |= retire() || (d_jobs.size() < d_pool.size() && find_header());
     }
     int64_t oldest = INT64_MAX;
     for (const Antenna& antenna : d_antennas)
@@ -224,24 +238,59 @@ std::optional<size_t> BurstReceiver::next_detection()
     return (first || second) && other_is_past ? std::optional(only) : std::nullopt;
 }
 
-/// Gives the job its samples up to \p end, and the spans that are blank on every antenna.
-void BurstReceiver::gather(Job& job, int64_t end) const
+/// Gives the job the samples of its stage, and the blanks of its burst so far.
+void BurstReceiver::gather(Job& job) const
 {
-    const Antenna &own = d_antennas[job.antenna],
-                  &other = d_antennas[d_antennas.size() - 1 - job.antenna];
-    job.inputs = {own.heard().within(job.first, end),
-                  &own == &other ? SampleView()
-                                 : other.heard().within(job.first - reach(), end + reach())};
-    const auto on_both = [&](SampleSpan blank) {
-        const auto near = [&](SampleSpan each) {
-            return each.end > blank.first - reach() && each.first < blank.end + reach();
-        };
-        return blank.end > job.first && blank.first < end &&
-               (&own == &other || std::any_of(other.blanks().begin(), other.blanks().end(), near));
+    job.inputs[1].samples = {};
+    for (size_t i = 0; i < d_antennas.size(); ++i) {
+        const Antenna& antenna = d_antennas[job.antenna ^ i];
+        const int64_t margin = int64_t(i) * reach(), end = job.stage.end + margin;
+        Input& input = job.inputs[i];
+        input.samples = antenna.heard().within(job.stage.first - margin, end);
+        input.blanks.clear();
+        std::copy_if(
+            antenna.blanks().begin(), antenna.blanks().end(), std::back_inserter(input.blanks),
+            [&](SampleSpan blank) { return blank.end > job.first - margin && blank.first < end; });
+    }
+}
+
+/// One antenna's stage is its next code word. Two antennas are weighted over all that has come, so
+/// their stages start over, and grow fourfold: that adds a third to the work at most.
+void BurstReceiver::plan_stage(Job& job) const
+{
+    const std::vector<CodewordLayout>& layout = job.progress.layout;
+    const bool two = d_antennas.size() > 1;
+    job.words = two ? std::max<size_t>(4 * job.words, 1) : job.words + 1;
+    if (two && 4 * job.words > layout.size())
+        job.words = layout.size();
+    const CodewordLayout& word = layout[job.words - 1];
+    const int64_t stretch = 4 * slack(word.end());
+    const int64_t first = two ? -stretch : word.first - BurstDecoder::kLookBack - stretch,
+                  end = word.end() + BurstDecoder::kLookAhead + stretch;
+    job.stage = {std::max(job.start + first * d_sps, job.first),
+                 std::min(job.start + end * d_sps, job.burst_end)};
+    job.goes_on = false;
+    job.state = Job::State::waiting;
+}
+
+/// Returns the source's samples, and gives the job's channel its blanks.
+SampleView BurstReceiver::select(Job& job, Source source, BurstDecoder& decoder) const
+{
+    const auto& [clearer, other] = job.inputs;
+    std::vector<SampleSpan>& blanks = job.channel.estimate.blanks;
+    if (source != Source::combined || !other.samples.data) {
+        const Input& alone = job.inputs[source == Source::other];
+        blanks = alone.blanks;
+        return alone.samples;
+    }
+    const auto on_both = [&others = other.blanks, near = reach()](SampleSpan blank) {
+        return std::any_of(others.begin(), others.end(), [&](SampleSpan each) {
+            return each.end > blank.first - near && each.first < blank.end + near;
+        });
     };
-    std::vector<SampleSpan>& blanks = job.after_header.estimate.blanks;
     blanks.clear();
-    std::copy_if(own.blanks().begin(), own.blanks().end(), std::back_inserter(blanks), on_both);
+    std::copy_if(clearer.blanks.begin(), clearer.blanks.end(), std::back_inserter(blanks), on_both);
+    return decoder.combined({clearer.samples, other.samples}, *clearer.detection);
 }
 
 bool BurstReceiver::find_header()
@@ -258,45 +307,58 @@ bool BurstReceiver::find_header()
     Job& job = *std::find_if(d_pool.begin(), d_pool.end(), [this](const Job& other) {
         return std::find(d_jobs.begin(), d_jobs.end(), &other) == d_jobs.end();
     });
+    const bool two = d_antennas.size() > 1;
+    const auto other = two ? d_antennas[1 - *antenna].detection(d_final) : std::nullopt;
     d_antennas[*antenna].drop_detection();
-    job.detection = detection;
     job.antenna = *antenna;
+    job.inputs[0].detection = detection;
+    job.inputs[1].detection =
+        other && std::abs(other->sample - detection.sample) <= reach() ? other : std::nullopt;
     job.first = detection.sample - slack(0) * d_sps;
-    gather(job, header_end);
-    if (!d_decoder.read_header(d_decoder.combined(job.inputs, detection), detection, std::nullopt,
-                               job.after_header, job.burst))
+    job.stage = {job.first, header_end};
+    gather(job);
+    const auto read_header = [&](Source source) {
+        return d_decoder.read_header(select(job, source, d_decoder), detection, std::nullopt,
+                                     job.channel, job.burst);
+    };
+    // If both fail, the other antenna's detection comes next in its own right.
+    bool found = read_header(Source::combined);
+    if (two && (!found || job.burst.fate == Burst::Fate::bad_header))
+        found |= read_header(Source::clearer);
+    if (!found)
         return true;
     job.state = Job::State::done;
-    job.cancelled = job.extended = false;
+    job.cancelled = job.extended = job.goes_on = false;
     job.header_end = 0;
     d_jobs.push_back(&job);
     if (job.burst.fate != Burst::Fate::packet)
         return true;
 
-    format.payload_codewords(job.burst.header, d_words);
-    const int64_t symbols = d_words.back().end() + BurstFormat::kRampSymbols,
-                  start = std::llround(job.burst.sample);
-    job.state = Job::State::waiting;
+    format.payload_codewords(job.burst.header, job.progress.layout);
+    const int64_t symbols = job.progress.layout.back().end() + BurstFormat::kRampSymbols;
     job.burst.samples = double(symbols * d_sps);
+    job.start = std::llround(job.burst.sample);
     job.header_end = detection.sample + format.preamble_symbols() * d_sps;
     // A symbol short of the end, so that a burst with nothing after it is not kept waiting.
-    job.end = start + (symbols - 1) * d_sps;
-    search_from(std::max(job.header_end, job.end - slack(symbols) * d_sps - reach()));
+    job.burst_end = job.start + (symbols - 1) * d_sps;
+    job.words = job.progress.words = 0;
+    plan_stage(job);
+    search_from(std::max(job.header_end, job.burst_end - slack(symbols) * d_sps - reach()));
     return true;
 }
 
 void BurstReceiver::dispatch(Job& job)
 {
-    gather(job, job.end);
+    gather(job);
     if (d_workers.empty()) {
         decode(job, d_decoder);
         job.state = Job::State::done;
         return;
     }
     for (size_t i = 0; i < d_antennas.size(); ++i) {
-        SampleView& input = job.inputs[i];
-        job.copies[i].assign(input.data, input.data + (input.end - input.begin));
-        input.data = job.copies[i].data();
+        SampleView& samples = job.inputs[i].samples;
+        job.inputs[i].copy.assign(samples.data, samples.data + (samples.end - samples.begin));
+        samples.data = job.inputs[i].copy.data();
     }
     {
         const std::lock_guard lock(d_mutex);
@@ -305,19 +367,42 @@ void BurstReceiver::dispatch(Job& job)
     d_queued.notify_one();
 }
 
+/// True if all the stage's words decode.
+bool BurstReceiver::decode_from(Source source, Job& job, BurstDecoder& decoder, Deadline deadline)
+{
+    const std::optional<Detection>& detection = job.inputs[source == Source::other].detection;
+    if (!detection)
+        return false;
+    const SampleView input = select(job, source, decoder);
+    if (job.inputs[1].samples.data) { // the header was read with other weights
+        const double samples = job.burst.samples;
+        decoder.read_header(input.within(input.begin, detection->sample + decoder.header_samples()),
+                            *detection, job.burst.header, job.channel, job.burst);
+        job.burst.samples = samples;
+        job.progress.words = 0;
+    }
+    job.burst.blanked = share_of(job.channel.estimate.blanks, {job.first, job.stage.end});
+    while (job.progress.words < job.words)
+        if (!decoder.read_word(input, job.channel, job.progress, d_monitoring, deadline, job.burst))
+            return false;
+    return true;
+}
+
 void BurstReceiver::decode(Job& job, BurstDecoder& decoder)
 {
     const auto started = EffortClock::now();
-    const SampleView input = decoder.combined(job.inputs, job.detection);
-    if (job.inputs[1].data) { // the whole burst gives other weights than its header did
-        const double samples = job.burst.samples;
-        decoder.read_header(
-            input.within(job.first, job.detection.sample + decoder.header_samples()), job.detection,
-            job.burst.header, job.after_header, job.burst);
-        job.burst.samples = samples;
+    const Deadline deadline = d_budget.grant(job.first, job.stage.end);
+    const bool two = job.inputs[1].samples.data; // then half of the time is kept for each alone
+    bool decoded = decode_from(Source::combined, job, decoder,
+                               two && deadline ? started + (*deadline - started) / 2 : deadline);
+    if (!decoded && two) {
+        const Burst combined = job.burst;
+        decoded = decode_from(Source::clearer, job, decoder, deadline) ||
+                  decode_from(Source::other, job, decoder, deadline);
+        if (!decoded)
+            job.burst = combined;
     }
-    decoder.read_payload(input, job.after_header, d_monitoring, d_budget.grant(job.first, job.end),
-                         job.burst);
+    job.goes_on = decoded && job.words < job.progress.layout.size();
     d_budget.charge(EffortClock::now() - started);
 }
 
@@ -339,13 +424,16 @@ bool BurstReceiver::retire()
     if (d_jobs.empty() || d_jobs.front()->state != Job::State::done)
         return false;
     Job& job = *d_jobs.front();
+    if (job.goes_on && !job.cancelled)
+        return true; // its thread has only just finished a stage
     const Burst& burst = job.burst;
     const bool damaged = !job.cancelled && job.header_end > 0 && !burst.complete;
-    const int64_t overrun = std::llround(burst.sample + burst.samples) - job.end;
+    const int64_t overrun = std::llround(burst.sample + burst.samples) - job.burst_end;
     if (damaged && burst.fate == Burst::Fate::bad_payload && !job.extended &&
         overrun > BurstFormat::kRampSymbols * d_sps) {
         // A slow clock stretched a long burst beyond the samples that it was given.
-        job.end += std::min(overrun, 4 * slack((job.end - job.first) / d_sps) * d_sps) - d_sps;
+        const int64_t most = 4 * slack((job.burst_end - job.first) / d_sps) * d_sps;
+        job.stage.end = job.burst_end += std::min(overrun, most) - d_sps;
         job.extended = true;
         job.state = Job::State::waiting;
         return true;

@@ -23,7 +23,8 @@ struct BurstReceiverOptions {
 ///
 /// While a payload is being decoded, the search goes on from the burst's end. If the burst then
 /// proves to be damaged, another may have begun inside it: the search returns to its header, and
-/// what was found meanwhile is found again.
+/// what was found meanwhile is found again. A payload is decoded in stages as its samples come, so
+/// the damage shows at the end of the code word that has it.
 ///
 /// Waking a thread can cost as much as decoding a burst, so none sleeps while there is work. One at
 /// a time is the searcher: it owns all but the queued and running jobs, and does not hold the
@@ -52,20 +53,33 @@ public:
     int64_t oldest_sample() const { return d_oldest; }
 
 private:
+    /// What one antenna gives to a job.
+    struct Input {
+        SampleView samples; ///< without data if there is no such antenna
+        std::optional<Detection> detection;
+        std::vector<SampleSpan> blanks;
+        std::vector<Sample> copy;
+    };
+    /// Two antennas are tried combined. If that fails, each is tried as a receiver with that one
+    /// alone would, so a second antenna never costs a packet.
+    enum class Source { combined, clearer, other };
+
     struct Job {
         enum class State { waiting, queued, running, done };
-        explicit Job(int sps) : after_header(sps) {}
+        explicit Job(int sps) : channel(sps) {}
 
         std::atomic<State> state{State::done};
         bool cancelled = false, extended = false;
         Burst burst;
-        BurstChannel after_header;
-        int64_t first = 0, header_end = 0, end = 0; // samples
-        Detection detection;
-        size_t antenna = 0; // on which that was
-        std::array<SampleView, 2>
-            inputs; // that one's first; the other's has no data if there is none
-        std::array<std::vector<Sample>, 2> copies;
+        BurstChannel channel;
+        PayloadProgress progress;
+        int64_t first = 0, start = 0, header_end = 0, burst_end = 0; // samples
+        /// The stage in hand reads up to this code word, from these samples.
+        size_t words = 0;
+        SampleSpan stage{};
+        bool goes_on = false;        ///< the stage has decoded, and is not the last
+        size_t antenna = 0;          ///< with the clearer preamble
+        std::array<Input, 2> inputs; ///< that one's first
     };
 
     using Lock = std::unique_lock<std::mutex>;
@@ -86,7 +100,8 @@ private:
         return int64_t(d_antennas.size() - 1) * AntennaCombiner::kReach * d_sps;
     }
     std::optional<size_t> next_detection();
-    void gather(Job& job, int64_t end) const;
+    void gather(Job& job) const;
+    void plan_stage(Job& job) const;
     void search_from(int64_t sample);
     void advance();
     bool find_header();
@@ -94,6 +109,9 @@ private:
     bool retire();
     void drop_jobs(size_t keep);
 
+    // By any thread
+    SampleView select(Job& job, Source source, BurstDecoder& decoder) const;
+    bool decode_from(Source source, Job& job, BurstDecoder& decoder, Deadline deadline);
     void decode(Job& job, BurstDecoder& decoder);
 
     std::atomic<int64_t> d_oldest{0};
@@ -106,7 +124,6 @@ private:
     int64_t d_sps;
     EffortBudget d_budget;
     bool d_final = false;
-    std::vector<CodewordLayout> d_words;
 
     std::deque<Job> d_pool;
     std::vector<Job*> d_jobs; // in the stream's order

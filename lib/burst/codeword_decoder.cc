@@ -243,6 +243,7 @@ DecodeStatus CodewordDecoder::decode(const FilteredSamples& input, const Codewor
             tracker, effort, per_survivor && effort == Effort::full && d_grid.useful(),
             0,       bits,   check};
     d_index_error.reset();
+    d_fitted.reset();
     if (per_survivor && !track(job))
         return {};
     if (tracker == Tracker::gain)

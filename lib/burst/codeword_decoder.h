@@ -64,7 +64,7 @@ public:
 
     // Of the latest word
     /// On a distorted channel, if it failed: the taps that its decisions gave.
-    const ChannelTaps& fitted_taps() const { return d_fitted; }
+    const std::optional<ChannelTaps>& fitted_taps() const { return d_fitted; }
     /// By symbol, if Tracker::gain or Tracker::taps was used.
     const std::vector<Sample>& gains(Tracker tracker) const
     {
@@ -133,7 +133,7 @@ private:
     std::vector<Sample> d_lead_in;
     int d_header_state;
 
-    ChannelTaps d_fitted;
+    std::optional<ChannelTaps> d_fitted;
     bool d_last_pilot_seen = false;
     std::optional<double> d_index_error;
     std::vector<ReferenceSegment> d_pilots; // the known symbols before the word, then each run's

@@ -188,7 +188,7 @@ double CodewordDecoder::cancel_multipath(const Job& job)
         d_multipath.fit(received, sent, std::min(symbols - kMultipathSymbols, kTrainingSymbols),
                         job.input.caution());
     const double noise_var =
-        d_equaliser.cancel(received, mean(), sent, count, d_fitted, d_aligned.data());
+        d_equaliser.cancel(received, mean(), sent, count, *d_fitted, d_aligned.data());
     apply_wander(residual, first, symbols, int(d_sps), -1, d_aligned.data());
     return noise_var;
 }
@@ -227,7 +227,7 @@ void CodewordDecoder::refine(Job& job)
                 d_tracker.track_again(d_aligned.data(), left, d_pilots, job.channel.residual);
             return;
         }
-        d_fitted = {}; // huge samples have overflowed
+        d_fitted.reset(); // huge samples have overflowed
     }
     align_word(job, job.input.equalised, 0, d_aligned);
 }

@@ -9,8 +9,6 @@ namespace {
 /// 0.25 degrees of phase noise a symbol; 2e-7 cycles per symbol squared; 60 ppm.
 constexpr SyncModel kSteadyChannel{0.25 * kPi / 180, 2 * kPi * 2e-7, 60e-6};
 constexpr int kRamp = BurstFormat::kRampSymbols;
-/// Further off, in cycles per sample, the interpolator would distort the signal: it is moved first.
-constexpr double kMostUnmoved = 0.035;
 /// Tones and other people's data match the preamble a little, and leave the rest as noise. No
 /// header is read below this Es/N0, or where the likeliest error has a smaller LLR.
 constexpr double kLeastEsn0Db = -6, kLeastEventLlr = 0.4;
@@ -18,7 +16,8 @@ constexpr double kLeastEsn0Db = -6, kLeastEventLlr = 0.4;
 constexpr double kLeastImpairedSnr = 1.6;
 /// What lies further under a tone is only what its subtraction has left.
 constexpr double kMostInterferenceDb = 50;
-/// An equaliser is used from this share of multipath in the power.
+/// An equaliser is used from this share of multipath in the power. Where the likeliest error has
+/// less than a symbol's energy, echoes harm sooner in proportion.
 constexpr double kLeastMultipathShare = 0.01;
 /// ... and of this energy over the noise. Near the threshold, a false tap would cost the packet.
 constexpr double kSureMultipath = 18;
@@ -109,6 +108,12 @@ std::optional<Header> BurstDecoder::decode_header(const FilteredSamples& input, 
     return parse_header(bytes);
 }
 
+bool BurstDecoder::worth_equalising(const ChannelTaps& taps) const
+{
+    const double error_energy = format().link().cpm().trellis().event_energy / d_sps;
+    return taps.multipath_share > kLeastMultipathShare * std::min(error_energy, 1.0);
+}
+
 /// Gives the \p channel its taps, if they are worth an equaliser.
 Sounding BurstDecoder::sound(const SampleView& input, ReferenceSegment known,
                              ChannelEstimate& channel)
@@ -123,7 +128,7 @@ Sounding BurstDecoder::sound(const SampleView& input, ReferenceSegment known,
         fill_blanks(known.samples, count, d_aligned.data());
     const Sounding found =
         d_sounder.sound(d_aligned.data(), known, d_known.phases(known.first), plain.caution());
-    channel.taps = found.taps.multipath_share > kLeastMultipathShare ? found.taps : ChannelTaps();
+    channel.taps = worth_equalising(found.taps) ? found.taps : ChannelTaps();
     channel.placement.carrier = channel.frequency(d_known.header().first) / d_sps;
     return found;
 }
@@ -199,8 +204,6 @@ void BurstDecoder::learn_from_header(const SampleView& source, const SampleView&
 SampleView BurstDecoder::combined(const std::array<SampleView, 2>& antennas,
                                   const Detection& detection)
 {
-    if (!antennas[1].data)
-        return antennas[0];
     if (!d_combiner)
         d_combiner.emplace(format().link().cpm());
     return d_combiner->combine(antennas[0], antennas[1], detection, d_known.preamble());
@@ -211,7 +214,7 @@ bool BurstDecoder::read_header(const SampleView& input, const Detection& detecte
 {
     d_words.effort().begin_burst(std::nullopt);
     ChannelEstimate& channel = found.estimate;
-    const bool moved = std::abs(detected.frequency) / d_sps > kMostUnmoved;
+    const bool moved = std::abs(detected.frequency) / d_sps > Placement::kMostUnmoved;
     const Detection detection{detected.sample, moved ? 0 : detected.frequency, detected.match};
     channel.placement = {moved ? detected.frequency / d_sps : 0, detected.sample,
                          detection.frequency / d_sps};

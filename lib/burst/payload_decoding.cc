@@ -28,14 +28,6 @@ void describe_response(const ChannelTaps& taps, int sps, std::vector<float>& res
     }
 }
 
-double blanked_share(const std::vector<SampleSpan>& blanks, const SampleView& input)
-{
-    int64_t count = 0;
-    for (const SampleSpan& blank : blanks)
-        count += std::min(blank.end, input.end) - std::max(blank.first, input.begin);
-    return double(count) / double(std::max<int64_t>(input.end - input.begin, 1));
-}
-
 bool crc_holds(const std::vector<uint8_t>& bytes, size_t length)
 {
     uint32_t crc = 0;
@@ -67,11 +59,14 @@ SampleView BurstDecoder::filtered(const SampleView& input, const CodewordLayout&
 
     // A failed word has trained the taps far longer than the header did. A fresh start with those
     // also sheds the errors that cancelling has confirmed.
-    const bool from_header = filter == Filter::retrained && &word == d_layout.data();
+    const bool from_header = filter == Filter::retrained && d_progress->words == 0;
     if (filter == Filter::retrained)
-        d_trial.taps = d_words.fitted_taps();
+        d_trial.taps = d_fitted;
+    // DC and tones are measured the better the longer the span, so a short word borrows from
+    // before.
+    const int first = std::min(word.first - kFilterMargin, word.end() - kLookBack);
     const SampleView span =
-        input.within(std::llround(d_trial.position(from_header ? 0 : word.first - kFilterMargin)),
+        input.within(std::llround(d_trial.position(from_header ? 0 : std::max(first, 0))),
                      std::llround(d_trial.position(word.end() + kFilterMargin)));
     const SampleView plain = looks ? d_filter.clean(span, d_trial.placement, &d_trial.taps)
                                    : d_filter.centred(span, d_trial.placement);
@@ -124,17 +119,22 @@ DecodeStatus BurstDecoder::attempt_word(const SampleView& input, const CodewordL
             std::max(d_trial.residual.walk,
                      attempt.effort == Effort::quick ? kLeastUnseenWalk : kLeastSinglePassWalk);
 
-    uint8_t* bits = &d_bits[size_t(&word - d_layout.data()) * format().link().k()];
+    uint8_t* bits = &d_progress->bits[d_progress->words * format().link().k()];
     const auto packet_holds = [this] {
-        from_scrambled_bits(d_bits.data(), d_packet.data(), d_packet.size());
+        from_scrambled_bits(d_progress->bits.data(), d_packet.data(), d_packet.size());
         return crc_holds(d_packet, d_packet.size() - kCrcBytes);
     };
-    const bool last = &word == &d_layout.back();
+    const bool last = &word == &d_progress->layout.back();
     DecodeStatus status =
         d_words.decode(samples, word, attempt.tracker, attempt.effort, d_trial, bits, monitored,
                        last ? packet_holds : CodewordDecoder::Check());
     if ((attempt.tracker == Tracker::gain && d_trial.fading) || attempt.tracker == Tracker::taps)
         describe_gains(d_words.gains(attempt.tracker), monitored, burst);
+    if (const std::optional<ChannelTaps>& taps = d_words.fitted_taps()) {
+        d_fitted = *taps;
+        // A whole word shows echoes that the header was too short for.
+        d_channel.conditions.multipath |= !status.converged && worth_equalising(d_fitted);
+    }
     // A convolutional code settles on wrong words too, so on the last one the CRC has the say.
     if (last && status.iterations > 0)
         status.converged = packet_holds();
@@ -160,6 +160,7 @@ const Attempt* BurstDecoder::decode_word(const SampleView& input, const Codeword
 {
     d_words.effort().begin_word();
     d_looked_for_fades = false;
+    d_fitted = d_channel.estimate.taps;
     const bool faded_before = d_channel.conditions.fading;
     for (const Attempt& attempt : kAttempts)
         for (int time = 0; time < attempt.times && attempt.applies(d_channel.conditions) &&
@@ -181,52 +182,58 @@ const Attempt* BurstDecoder::decode_word(const SampleView& input, const Codeword
     return nullptr;
 }
 
-void BurstDecoder::read_payload(const SampleView& input, const BurstChannel& after_header,
-                                bool monitor, Deadline deadline, Burst& burst)
+bool BurstDecoder::read_word(const SampleView& input, BurstChannel& channel,
+                             PayloadProgress& progress, bool monitor, Deadline deadline,
+                             Burst& burst)
 {
+    const CodewordLayout& word = progress.layout[progress.words];
+    const bool first = progress.words == 0, last = &word == &progress.layout.back();
     d_words.effort().begin_burst(deadline);
-    format().payload_codewords(burst.header, d_layout);
-    grown(d_bits, d_layout.size() * format().link().k());
+    d_progress = &progress;
+    d_channel = channel;
     d_packet.resize(burst.header.length + kCrcBytes);
     burst.fate = Burst::Fate::bad_payload;
-    burst.complete = false;
-    burst.iterations = 0;
-    d_channel = after_header;
-    burst.blanked = blanked_share(d_channel.estimate.blanks, input);
-    if (monitor) {
+    if (first) {
+        grown(progress.bits, progress.layout.size() * format().link().k());
+        progress.costliest = kAttempts;
+    } else {
+        d_channel.estimate.follow_drift(word.first, word.end());
+    }
+    if (first && monitor) {
         describe_response(d_channel.estimate.taps, d_sps, burst.response);
         burst.gain.assign(kGainPoints, 0.0f);
     }
 
-    const Attempt* latest = kAttempts;
-    for (const CodewordLayout& word : d_layout) {
-        const bool first = &word == d_layout.data();
-        const Attempt* attempt =
-            decode_word(input, word, burst, monitor && first ? &burst : nullptr);
-        burst.given_up = !attempt && d_words.effort().cut_short();
-        if (&word == &d_layout.back())
-            burst.samples = d_trial.position(word.end() + BurstFormat::kRampSymbols) - burst.sample;
-        if (!attempt)
-            return;
-        latest = std::max(latest, attempt);
-        if (first)
-            burst.frequency = d_trial.placement.centre * d_sps + d_trial.residual.mean_frequency() +
-                              d_trial.frequency(word.first + word.data / 2.0);
-        if (const CpmParams& c = format().link().cpm().params();
-            const auto error = d_words.index_error())
-            burst.index = (1 + *error) * c.q / c.p;
-
-        if (attempt->tracker != Tracker::pilots) { // pilots cannot take up where it left off
-            d_channel.conditions.carrier = Conditions::Carrier::unsteady;
-            d_channel.conditions.high_snr &= attempt->effort == Effort::single_pass;
-        }
-        d_trial.residual.clear_symbols();
-        std::swap(d_channel.estimate, d_trial);
+    const Attempt* attempt = decode_word(input, word, burst, monitor && first ? &burst : nullptr);
+    burst.given_up = !attempt && d_words.effort().cut_short();
+    if (last)
+        burst.samples = d_trial.position(word.end() + BurstFormat::kRampSymbols) - burst.sample;
+    if (!attempt)
+        return false;
+    ++progress.words;
+    progress.costliest = std::max(progress.costliest, attempt);
+    if (first)
+        burst.frequency = d_trial.placement.centre * d_sps + d_trial.residual.mean_frequency() +
+                          d_trial.frequency(word.first + word.data / 2.0);
+    if (const CpmParams& c = format().link().cpm().params();
+        const auto error = d_words.index_error())
+        burst.index = (1 + *error) * c.q / c.p;
+    if (last) {
+        burst.bytes.assign(d_packet.begin(), d_packet.end() - kCrcBytes);
+        burst.fate = Burst::Fate::packet;
+        burst.decoded_by = progress.costliest->name;
+        burst.complete = d_words.last_pilot_seen();
+        return true;
     }
-    burst.bytes.assign(d_packet.begin(), d_packet.end() - kCrcBytes);
-    burst.fate = Burst::Fate::packet;
-    burst.decoded_by = latest->name;
-    burst.complete = d_words.last_pilot_seen();
+
+    d_trial.residual.clear_symbols();
+    channel.estimate = d_trial;
+    channel.conditions = d_channel.conditions;
+    if (attempt->tracker != Tracker::pilots) { // pilots cannot take up where it left off
+        channel.conditions.carrier = Conditions::Carrier::unsteady;
+        channel.conditions.high_snr &= attempt->effort == Effort::single_pass;
+    }
+    return true;
 }
 
 } // namespace gr::pcpm

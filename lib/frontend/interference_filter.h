@@ -33,9 +33,11 @@ public:
 
 private:
     void expect(int carrier_bin, const ChannelTaps* taps);
+    static void correct_dc(Sample* cleaned, const SampleView& input, const Placement& placement);
     double core_density();
-    double design(double segments);
+    double design(double segments, int drift_bins);
 
+    int d_sps;
     bool d_has_lines; // a whole index gives the signal tones of its own
     ToneCanceller d_tones;
     Welch d_welch;

@@ -10,6 +10,9 @@ namespace gr::pcpm {
 
 /// Where a signal lies in a stream.
 struct Placement {
+    /// Cycles per sample. Further from 0, the interpolator would distort a signal: it is moved.
+    static constexpr double kMostUnmoved = 0.035;
+
     double centre = 0;  ///< cycles per sample that the copy is moved down by
     int64_t origin = 0; ///< the sample at which that oscillator's phase is 0
     double carrier = 0; ///< cycles per sample, after the move
@@ -104,6 +107,9 @@ struct ChannelEstimate {
     {
         return 10 * std::log10(power / (amplitude * amplitude));
     }
+    /// Brings the placement and the taps up to date with a carrier that has drifted, for a code
+    /// word from \p first up to \p end. The residual must hold no symbols.
+    void follow_drift(int first, int end);
     /// From here on the input has had its DC removed.
     void forget_dc() { level_sums.dc = dc = 0; }
 };

@@ -55,6 +55,18 @@ void SyncSmoother::smooth()
         d_knots[i].filter.smooth(d_knots[i].updates, d_knots[i ? i - 1 : 0].filter.time(), adjoint);
 }
 
+void SyncSmoother::turn(double phase, double frequency)
+{
+    for (Observation& seen : d_observations)
+        seen.phase += phase + frequency * seen.time;
+    const double time = d_knots.front().filter.time();
+    State guess = at(time);
+    guess[SyncFilter::kPhase] += phase + frequency * time;
+    guess[SyncFilter::kFrequency] += frequency;
+    d_knots.assign(1, Knot{{d_model, time, guess}, {}});
+    smooth();
+}
+
 SyncSmoother::State SyncSmoother::at(double time) const
 {
     auto later = d_knots.begin() + int64_t(std::min(d_later, d_knots.size()));

@@ -34,6 +34,8 @@ public:
     void forget(double begin, double end);
     /// Fits all observations, so that each time gains from later ones too.
     void smooth();
+    /// Adds \p phase + \p frequency * time to the carrier's phase, at all times.
+    void turn(double phase, double frequency);
 
     State at(double time) const;
 

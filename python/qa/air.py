@@ -82,6 +82,7 @@ def delayed(burst, delay, clock, echoes, rng):
     spectrum = fft.fft(burst, size) * (response * np.exp(angle * delay)).astype(np.complex64)
     fine = fft.ifft(np.insert(spectrum, size // 2, np.zeros(7 * size, np.complex64))) * 8
     time = 8 * (1 + clock) * np.arange(burst.size - SPS)
+    time = time[time < fine.size - 1]
     below, share = time.astype(int), (time % 1).astype(np.float32)
     moved = fine[below] * (1 - share) + fine[below + 1] * share
     return moved * np.float32(np.linalg.norm(burst) / np.linalg.norm(moved))  # Eb is what arrives

@@ -32,15 +32,16 @@ HELD = "noise pulses", "clicks", "fading, 5e-4", "fading, 2e-3", "fading on two 
 @pytest.mark.parametrize("channel", HELD)
 @pytest.mark.parametrize("name", PRESETS)
 def test_the_table_holds(name, channel, campaign):
-    count = campaign(6, 200)
-    assert count - len(received(name, *MOBILE[channel], count)) <= most_errors(count, 0.03)
+    count, loss = campaign(12, 200), 0.05 if "two paths" in channel else 0.02
+    lost = count - len(received(name, *MOBILE[channel], count))
+    assert lost <= most_errors(count, loss, campaign(0.97, 0.999))
 
 
 @pytest.mark.parametrize("channel", ["phase walk", "index", "drift"])
 def test_sc_cpm_follows_an_unsteady_carrier(channel, campaign):
-    count = campaign(4, 200)
+    count = campaign(8, 200)
     lost = count - len(received("sc-rec-1.5", *TABLE[channel][:2], count))
-    assert lost <= most_errors(count, 0.03)
+    assert lost <= most_errors(count, 0.01, campaign(0.99, 0.999))
 
 
 @pytest.mark.parametrize(("delay", "size"), [(0.8, 300), (-2.3, 3000)])
@@ -94,8 +95,8 @@ def data_of(samples, name="p-rc-1.0"):
 @pytest.mark.parametrize("name", PRESETS)
 def test_two_antennas(name, channel, campaign):
     fading, margin_db = ANTENNAS[channel]
-    sent, samples = on_two_antennas(name, margin_db, count := campaign(6, 200), fading)
-    assert len(set(sent) - set(data_of(samples, name))) <= most_errors(count, 0.03)
+    sent, samples = on_two_antennas(name, margin_db, count := campaign(12, 200), fading)
+    assert len(set(sent) - set(data_of(samples, name))) <= most_errors(count, 0.003)
 
 
 SPOILERS = {
@@ -114,6 +115,40 @@ SPOILERS = {
 def test_a_useless_antenna_costs_next_to_nothing(spoiler, order):
     sent, samples = on_two_antennas("p-rc-1.0", 0.5, 3, second=SPOILERS[spoiler])
     assert data_of(samples[:, ::order]) == sent
+
+
+def at_times(spoiler, period, share):
+    def spoiled(x, rng):
+        hit = (np.arange(x.size) + rng.integers(period)) % period < share * period
+        return np.where(hit, SPOILERS[spoiler](x, rng), x)
+
+    return spoiled
+
+
+@pytest.mark.parametrize("spoiler", SPOILERS)
+@pytest.mark.parametrize(("period", "share"), [(41_000, 0.5), (6000, 0.25), (19_000, 0.9)])
+def test_an_antenna_that_fails_at_times_costs_no_packet(spoiler, period, share):
+    sent, samples = on_two_antennas("p-rc-1.0", 1.5, 3, second=at_times(spoiler, period, share))
+    assert data_of(samples) == data_of(samples[:, ::-1]) == sent
+
+
+@pytest.mark.parametrize("spoiler", ["dead", "noise jammer"])
+def test_two_antennas_that_fail_in_turn_give_what_neither_does(spoiler):
+    """Only weights that follow the noise within the burst can do this."""
+    sent, samples = on_two_antennas("p-rc-1.0", 6, 1)
+    rng = np.random.default_rng(1)
+    for antenna, first in enumerate((3000, 19_000)):
+        part = samples[first : first + 13_000, antenna]
+        part[:] = SPOILERS[spoiler](part, rng)
+    assert data_of(samples) == sent
+
+
+def test_an_antenna_that_cannot_be_combined_costs_no_packet():
+    """It hears the sender on another frequency for a while, which no weight can mend."""
+    sent, samples = on_two_antennas("sc-rc-1.0", 2, 1, size=100)
+    strong = on_two_antennas("sc-rc-1.0", 20, 1, size=100)[1][:, 1]
+    samples[:, 1] = strong * np.exp(0.3j * np.maximum(np.arange(strong.size) - 2200, 0) ** 1.2)
+    assert data_of(samples, "sc-rc-1.0") == data_of(samples[:, ::-1], "sc-rc-1.0") == sent
 
 
 @pytest.mark.parametrize("threads", [1, 3])

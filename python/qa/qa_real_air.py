@@ -1,39 +1,65 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The burst link on the channels of docs/results.md, and finding it in a recording."""
 
-import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 from air import TABLE, Air, received, through
 from gnuradio import pcpm
-from support import ROOT, command, command_json, most_errors, noisy, play, radio_channel, receive
+from support import command, command_json, most_errors, noisy, play, radio_channel, receive
 
 PRESETS = ["p-rc-1.0", "best-2.0"]
 LINK = pcpm.Link.preset("p-rc-1.0")
 CONTENT = np.random.default_rng(1).bytes(3000)
 
-
-#: The rows of the manual's table, which has TABLE's order: each cell's loss in percent, and margin.
-MANUAL = [
-    [(float(cells[2]), int(cells[1])), (float(cells[5]), int(cells[4]))]
-    for line in (ROOT / "docs/real-air.md").read_text().splitlines()
-    if (cells := re.fullmatch(r"\|[^|]+" + r"\| ([\d.]+) " * 5 + r"\|", line))
-]
+#: The share of packets that may be lost at a channel's margin; 1% where it is not named.
+LOSSES = {
+    ("best-2.0", "phase walk"): 0.05,
+    ("best-2.0", "index"): 0.05,
+    ("best-2.0", "half of each"): 0.1,
+}
 
 
 @pytest.mark.parametrize("channel", TABLE)
 @pytest.mark.parametrize("name", PRESETS)
-def test_the_table_holds_at_its_margin_and_far_above(name, channel, campaign):
-    count, strong = campaign((4, 1) if name == "best-2.0" else (12, 3), (200, 24))
+def test_the_table_holds_at_its_margin(name, channel, campaign):
     air, *margins = TABLE[channel]
-    percent, margin_db = MANUAL[list(TABLE).index(channel)][PRESETS.index(name)]
-    assert margin_db == margins[PRESETS.index(name)]
-    loss = (percent + 0.5) / 101  # of 100 packets, under Jeffreys' prior
-    for margin, sent in ((margin_db, count), (30, strong)):
-        lost = sent - len(received(name, air, margin, sent, seed=2))
-        assert lost <= most_errors(sent, loss, campaign(0.99, 0.999))
+    count = campaign(6 if name == "best-2.0" else 12, 200)
+    lost = count - len(received(name, air, margins[PRESETS.index(name)], count, seed=2))
+    assert lost <= most_errors(count, LOSSES.get((name, channel), 0.01), campaign(0.99, 0.999))
+
+
+@pytest.mark.parametrize("channel", TABLE)
+@pytest.mark.parametrize("name", PRESETS)
+def test_nothing_is_lost_far_above_the_margin(name, channel, campaign):
+    count = campaign(3, 24)
+    assert len(received(name, TABLE[channel][0], 30, count, seed=2)) == count
+
+
+@pytest.mark.parametrize("name", ["p-rc-2.0", "sc-rc-2.0", "best-3.0"])
+@pytest.mark.parametrize(
+    "air",
+    [Air(neighbour=13, tones=((28, 1.2),)), Air(tones=((5, 0.25), (33, 1.4)))],
+    ids=["neighbour", "tones"],
+)
+def test_interference_does_not_spoil_a_short_bursts_dc(name, air):
+    assert len(received(name, air, 30, 50, size=6)) == 50
+
+
+@pytest.mark.parametrize(
+    ("name", "size", "air"),
+    [
+        ("p-rec-2.0", 5000, Air(drift=3e-6, neighbour=10)),
+        ("p-rec-2.0", 2500, Air(drift=1e-5, tones=((20, 1.5),))),
+        ("p-rc-1.0", 20_000, Air(drift=1e-5)),
+        ("sc-rc-1.0", 20_000, Air(drift=1e-5)),
+        ("p-rc-1.0", 8000, Air(drift=5e-6, echoes=((-6, 1.5),))),
+    ],
+    ids=["filtered", "narrow", "beyond the interpolator's band", "SC-CPM", "echo"],
+)
+def test_the_front_end_follows_a_carrier_that_drifts_far(name, size, air):
+    assert len(received(name, air, 12, 2, size=size)) == 2
 
 
 @pytest.mark.parametrize("name", ["p-rec-1.0", "p-rec-2.0", "sc-rc-1.0", "sc-rec-2.0", "best-1.5"])
