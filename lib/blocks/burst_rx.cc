@@ -5,6 +5,7 @@
 #include "blocks/messages.h"
 #include "blocks/receiver_block.h"
 #include "burst/burst_receiver.h"
+#include "burst/missed_signal.h"
 
 namespace gr::pcpm {
 namespace {
@@ -15,6 +16,7 @@ public:
     BurstRx(const Link& link, double samp_rate, const BurstReceiverOptions& options)
         : block("burst_rx", io_signature::make(1, 2, sizeof(Sample)), io_signature::make(0, 0, 0)),
           ReceiverBlock(link.cpm().sps(), samp_rate, {pmt::mp("pdus"), pmt::mp("stats")}),
+          d_link(link), d_max_offset(options.max_offset), d_missed(link.cpm().sps()),
           d_receiver(link, options, [this](const Burst& burst) { report(burst); })
     {
         message_port_register_out(pmt::mp("monitor"));
@@ -41,18 +43,49 @@ private:
         d_receiver.reset();
         const std::lock_guard lock(d_mutex);
         d_counts = {};
+        d_missed = MissedSignal(d_link.cpm().sps());
     }
     int64_t push(const Sample* samples, size_t count) override
     {
         d_receiver.set_monitoring(wanted("monitor"));
+        {
+            const std::lock_guard lock(d_mutex);
+            d_missed.listen(samples, count);
+        }
         d_receiver.push(samples, count, second_input());
+        tell_of_missed_signal(d_receiver.oldest_sample());
         return d_receiver.oldest_sample();
     }
-    void finish() override { d_receiver.finish(); }
+    void finish() override
+    {
+        d_receiver.finish();
+        tell_of_missed_signal(INT64_MAX);
+    }
+
+    void tell_of_missed_signal(int64_t settled)
+    {
+        const std::lock_guard lock(d_mutex);
+        if (!d_missed.due(settled))
+            return;
+        const std::string link = d_link.name().empty() ? "this link" : d_link.name();
+        if (d_missed.had_header())
+            d_logger->warn("bursts are found, but none decodes as {:s}. Either the sender has "
+                           "another preset, or the signal is too weak, distorted or has gaps; "
+                           "the stats port tells each burst's SNR",
+                           link);
+        else
+            d_logger->warn(
+                "there is a strong signal, but no burst of {:s} at {:d} samples a symbol "
+                "within {:g} symbol rates of the centre. Check the sender's preset, the "
+                "samples per symbol and the frequency, and whether I and Q are swapped; "
+                "pcpm rx on a recording can tell which it is",
+                link, d_link.cpm().sps(), d_max_offset);
+    }
 
     void count(const Burst& burst)
     {
         const std::lock_guard lock(d_mutex);
+        d_missed.note(burst);
         d_counts.packets += burst.fate == Burst::Fate::packet;
         d_counts.bytes += burst.bytes.size();
         d_counts.bad_payloads += burst.fate == Burst::Fate::bad_payload;
@@ -105,7 +138,10 @@ private:
                            {"aligned", pmt::init_c32vector(burst.aligned.size(), burst.aligned)}}));
     }
 
+    const Link d_link;
+    const double d_max_offset;
     mutable std::mutex d_mutex;
+    MissedSignal d_missed;
     BurstCounts d_counts;
     BurstReceiver d_receiver; // last, so that its threads end first
 };

@@ -1,5 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+import os
 import re
+import subprocess
+import sys
 import threading
 from pathlib import Path
 
@@ -151,6 +154,70 @@ def test_the_burst_after_a_damaged_one_has_the_right_time(damage):
         200.5 + (first.size - 3999) / 1000, abs=3e-4
     )
     assert receiver.counts()["bad_payloads"] == 1
+
+
+@pytest.mark.parametrize("antennas", [1, 2])
+@pytest.mark.parametrize("kept", [3000, 50_000])
+def test_a_truncated_burst_does_not_hold_up_later_ones_for_its_whole_length(kept, antennas):
+    word = burst(LINK, bytes(1226)).size
+    long = burst(LINK, bytes(50_000))
+    stream = np.concatenate([long[:kept], *BURSTS, np.zeros(word * (1 if antennas == 1 else 3))])
+    assert stream.size < long.size / 5
+    receiver = pcpm._core.BurstReceiver(LINK, 0.06, 1, False, 0)
+    heard = [noisy(stream, 0.1, seed) for seed in range(antennas)]
+    reports = receiver.push(*heard) if antennas == 1 else receiver.push_both(*heard)
+    assert [report["data"] for report in reports if report["fate"] == "packet"] == PACKETS
+
+
+LISTENER = """
+import sys
+import numpy as np
+from gnuradio import blocks, gr, pcpm
+for name, samples in np.load(sys.argv[1]).items():
+    print("\\n#", name, file=sys.stderr, flush=True)
+    flowgraph, receiver = gr.top_block(), pcpm.burst_rx(pcpm.Link.preset("p-rc-1.0"))
+    flowgraph.connect(blocks.vector_source_c(samples), receiver)
+    flowgraph.run()
+"""
+
+
+def test_the_block_says_so_if_it_hears_signal_and_gets_no_packet(tmp_path):
+    def heard(link, count=6):
+        return noisy(np.tile(np.pad(burst(link, PACKETS[0]), 1500), count), 0.05)
+
+    noise, good = noisy(np.zeros(400_000), 1), heard(LINK)
+    missed = {
+        "rate": heard(pcpm.Link.preset("p-rc-1.0", 6)),
+        "modulation": heard(pcpm.Link.preset("p-rec-2.0")),
+        "mirrored": good.conj(),
+        "frequency": good * np.exp(0.5j * np.arange(good.size)),
+        "code": heard(pcpm.Link.preset("best-1.0")),
+    }
+    harmless = {
+        "noise": noise + 3,
+        "narrow noise": np.convolve(noise, np.hanning(60)) + noise[0],
+        "switched noise": noise * (np.arange(noise.size) % 30_000 < 9000),
+        "one-bit noise": np.sign(noise.real) + 1j * np.sign(noise.imag),
+        "tone": noise + 30 * np.exp(0.1j * np.arange(noise.size)),
+        "packets": good,
+        "joined late": good[4000:],
+    }
+    long = np.tile(missed["frequency"], 30)
+    np.savez(tmp_path / "in.npz", long=long, **missed, **harmless)
+    log = subprocess.run(
+        [sys.executable, "-c", LISTENER, tmp_path / "in.npz"],
+        env=os.environ | {"GR_CONF_LOG_LOG_FILE": "stderr"},
+        capture_output=True,
+        text=True,
+        check=True,
+    ).stderr
+    said = {name: lines for name, *lines in (part.splitlines() for part in log.split("\n# ")[1:])}
+    assert len(said.pop("long")) == 2
+    assert {name: len(lines) for name, lines in said.items()} == dict.fromkeys(
+        missed, 1
+    ) | dict.fromkeys(harmless, 0)
+    assert "samples per symbol" in said["rate"][0]
+    assert "another preset" in said["code"][0]
 
 
 def test_a_failed_crc_is_counted_and_gives_no_packet():
