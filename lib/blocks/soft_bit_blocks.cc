@@ -26,9 +26,8 @@ protected:
     /// The block's input has \p input_sps samples a symbol, and the receiver's cpm.sps().
     SoftBitBlock(const Cpm& cpm, double input_sps, const BitReceiverOptions& options,
                  bool randomized, const std::string& soft)
-        : BufferedBlock<In, float>(std::lround(input_sps), cpm.m()), d_m(cpm.m()),
-          d_symbols(soft == "symbols"), d_ratio(input_sps / cpm.sps()),
-          d_lead((cpm.params().L - 1) / 2.0),
+        : BufferedBlock<In, float>(std::lround(input_sps), cpm.m()), d_symbols(soft == "symbols"),
+          d_ratio(input_sps / cpm.sps()), d_lead((cpm.params().L - 1) / 2.0),
           d_receiver(cpm, options, randomized, [this](const SoftBits& piece) { write(piece); })
     {
         require(d_symbols || soft == "llr",
@@ -46,20 +45,19 @@ protected:
 private:
     void write(const SoftBits& piece)
     {
-        const auto first = d_out->insert(d_out->end(), piece.llr, piece.llr + piece.symbols * d_m);
+        const auto first = d_out->insert(d_out->end(), piece.llr, piece.llr + piece.bits());
         if (d_symbols)
             std::transform(first, d_out->end(), first,
                            [](float llr) { return std::clamp(llr / kFullScaleLlr, -1.0f, 1.0f); });
         // A tag belongs to the symbol whose pulse begins there, which is where cpm_tx puts it.
         this->place_tags((piece.sample - d_lead * piece.period) * d_ratio, piece.period * d_ratio,
-                         piece.symbols, d_m);
+                         piece.symbols, piece.m);
         const std::lock_guard lock(d_mutex);
         d_facts.signal = piece.signal;
         if (piece.signal)
             d_facts = {true, piece.frequency, piece.index, piece.esn0_db};
     }
 
-    const size_t d_m;
     const bool d_symbols;
     const double d_ratio, d_lead;
     StreamReceiver d_receiver;
@@ -144,16 +142,16 @@ audio_rx::sptr audio_rx::make(const Cpm& cpm, double samp_rate, double baud, boo
     const double sps = samp_rate / baud;
     require_range("samp_rate / baud", sps, 2, 10'000);
     require(afsk || centre == 0, "centre is that of AFSK's tones, so it needs afsk");
+    BitReceiverOptions options{afsk ? AfskTuner::kReach : 0, inverted};
+    options.audio = !afsk, options.afsk = afsk;
     if (!afsk)
         return gnuradio::make_block_sptr<AudioRx<Tuner>>(
             std::make_unique<Tuner>(Tuning{sps / kAudioSps}), with_sps(cpm, kAudioSps), sps,
-            BitReceiverOptions{0, inverted, true}, soft);
+            options, soft);
     auto front = std::make_unique<AfskTuner>(samp_rate, baud, centre);
     const Cpm tuned = with_sps(cpm, front->sps());
-    return gnuradio::make_block_sptr<AudioRx<AfskTuner>>(
-        std::move(front), tuned, sps,
-        BitReceiverOptions{AfskTuner::kReach, inverted, false, false, FskStrength::any, true},
-        soft);
+    return gnuradio::make_block_sptr<AudioRx<AfskTuner>>(std::move(front), tuned, sps, options,
+                                                         soft);
 }
 
 } // namespace gr::pcpm

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "estimate/burst_edges.h"
+#include "common/change_point.h"
 #include "common/vectors.h"
 
 #include <numeric>
@@ -90,7 +91,6 @@ MetricStats BurstEdges::metric_stats(SymbolRange range) const
             std::max(misfit_var, misfit * misfit / (kCellSymbols * d_sps))};
 }
 
-/// Page's cumulative sum.
 std::optional<int> BurstEdges::end_of_gain(const MetricStats& expected, int from, int to) const
 {
     const double variance = expected.gain_var / (expected.gain * expected.gain);
@@ -98,13 +98,10 @@ std::optional<int> BurstEdges::end_of_gain(const MetricStats& expected, int from
         float(expected.gain * std::max(kEndEvidence * variance / (2 * kShortfall), 1.5));
     const auto least = float(expected.gain * (1 - kShortfall));
     const int way = to > from ? 1 : -1;
-    float behind = 0;
-    for (int n = from, end = from; n != to; n += way) {
-        behind = std::max(behind + (least - d_gains[way > 0 ? n : n - 1]), 0.0f);
-        end = behind == 0 ? n + way : end;
-        if (behind > enough)
-            return end;
-    }
+    ChangePoint change{from};
+    for (int n = from; n != to; n += way)
+        if (change.add(least - d_gains[way > 0 ? n : n - 1], n + way) > enough)
+            return change.position;
     return std::nullopt;
 }
 
@@ -115,15 +112,12 @@ std::optional<int> BurstEdges::end_of_fit(const MetricStats& expected, int from,
                            kEnergyShare * expected.gain * expected.gain / d_sps;
     const double enough = std::max(kEndEvidence * expected.misfit_var / (2 * allowed), 4 * allowed);
     const int way = to > from ? 1 : -1;
-    double ahead = 0;
-    for (int cell = from / kCellSymbols, end = from; cell != to / kCellSymbols; cell += way) {
-        ahead = std::max(
-            ahead + std::min(d_misfits[way > 0 ? cell : cell - 1] - expected.misfit - allowed,
-                             kMostFromCell * enough),
-            0.0);
-        end = ahead == 0 ? (cell + way) * kCellSymbols : end;
-        if (ahead > enough)
-            return end;
+    ChangePoint change{from};
+    for (int cell = from / kCellSymbols; cell != to / kCellSymbols; cell += way) {
+        const double excess = d_misfits[way > 0 ? cell : cell - 1] - expected.misfit - allowed;
+        if (change.add(float(std::min(excess, kMostFromCell * enough)),
+                       (cell + way) * kCellSymbols) > enough)
+            return change.position;
     }
     return std::nullopt;
 }

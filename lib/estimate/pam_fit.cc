@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "estimate/pam_fit.h"
+#include "common/change_point.h"
 
 #include <bitset>
 #include <numeric>
@@ -104,39 +105,33 @@ PamEdge find_edge(const PamDetector& run, float error, int from, int to)
     const float likely = 1.2f + 20 * error, sure = likely + 6;
     const int way = to > from ? 1 : -1;
     // The second sum gives a steady tone no credit, since that fits any timing and gain.
-    std::array<float, 2> climbs{};
-    std::array<int, 2> edges{from, from};
+    ChangePoint edges[] = {{from}, {from}};
     for (int symbol = from; symbol != to; symbol += way) {
         const int n = symbol - run.range().first - (way < 0);
         if (falls_idle(run, n, way))
-            return {edges[0], PamEdge::Certainty::sure};
+            return {edges[0].position, PamEdge::Certainty::sure};
         const float excess = run.costs()[n] - allowed;
         const bool changing = n > 0 && n + 1 < run.range().size() && is_changing(run.symbols() + n);
-        for (int i = 0; i < 2; ++i) {
-            climbs[i] = std::max(climbs[i] + (i == 0 || changing ? excess : 0), 0.0f);
-            edges[i] = climbs[i] == 0 ? symbol + way : edges[i];
-            if (climbs[i] > sure)
-                return {edges[i], PamEdge::Certainty::sure};
-        }
+        for (int i = 0; i < 2; ++i)
+            if (edges[i].add(i == 0 || changing ? excess : 0, symbol + way) > sure)
+                return {edges[i].position, PamEdge::Certainty::sure};
     }
     for (int i = 0; i < 2; ++i)
-        if (climbs[i] > likely + 2 * float(i))
-            return {edges[i], PamEdge::Certainty::likely};
+        if (edges[i].sum > likely + 2 * float(i))
+            return {edges[i].position, PamEdge::Certainty::likely};
     return {to, PamEdge::Certainty::none};
 }
 
 std::optional<int> find_misfit(const PamDetector& run, float error, SymbolRange part)
 {
     const float allowed = 3 * error + 0.003f, enough = 0.15f + 25 * error; // as in find_edge()
-    float climb = 0;
-    for (int symbol = part.first, start = symbol; symbol < part.end; ++symbol) {
+    ChangePoint change{part.first};
+    for (int symbol = part.first; symbol < part.end; ++symbol) {
         const int n = symbol - run.range().first;
         const float excess = run.costs()[n] - allowed;
-        climb = std::max(
-            climb + (excess > 0 || is_changing(run.symbols() + n) ? excess : excess / 8), 0.0f);
-        start = climb == 0 ? symbol + 1 : start;
-        if (climb > enough)
-            return start;
+        const bool telling = excess > 0 || is_changing(run.symbols() + n);
+        if (change.add(telling ? excess : excess / 8, symbol + 1) > enough)
+            return change.position;
     }
     return std::nullopt;
 }

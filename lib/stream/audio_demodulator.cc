@@ -20,7 +20,8 @@ constexpr double kMostClockError = 0.016;
 constexpr float kDcSymbols = 120, kPowerSymbols = 40, kClockSymbols = 90, kBaselineSymbols = 30,
                 kNoiseSymbols = 40;
 constexpr int kRounds = 4;
-constexpr float kDataLine = 1.2f; // about a cell's, for each square of the number of levels
+/// The clock line that random data give in one cell, over the square of the number of levels.
+constexpr float kDataLine = 1.2f;
 /// The mean squared error from the nearest level, with levels 2 apart. Noise alone gives over 0.3.
 constexpr float kMostSignalError = 0.23f, kLeastError = 1e-3f;
 /// Noise dips under that, above all if it is narrower than a signal. So a signal starts only where
@@ -63,15 +64,11 @@ AudioDemodulator::AudioDemodulator(std::vector<uint8_t> labels)
                   windowed_sinc(2 * kCutOff * tap / kSps, 2 * kCutOff * kFilterReach + 0.1)));
 }
 
-void AudioDemodulator::restart()
-{
-    d_position = kSps / 2.0;
-    d_signal = false;
-}
+void AudioDemodulator::forget() { d_position = kSps / 2.0; }
 
-int64_t AudioDemodulator::oldest_sample() const
+double AudioDemodulator::oldest_read() const
 {
-    return int64_t(d_position) - (kWindow - kBlock) / 2 * kSps;
+    return std::trunc(d_position) - (kWindow - kBlock) / 2.0 * kSps;
 }
 
 /// Each value becomes the weighted mean of those around it.
@@ -282,63 +279,57 @@ bool AudioDemodulator::starts_signal(size_t symbol) const
     return dip >= kLeastDip;
 }
 
-void AudioDemodulator::report(int64_t start, const Handler& handler)
+void AudioDemodulator::report(int64_t start)
 {
-    const int m = int(std::lround(std::log2(d_levels)));
+    const size_t m = __builtin_ctz(d_levels);
     size_t first = std::lower_bound(d_middles.begin(), d_middles.end(),
                                     d_position - double(start) - kSps / 2.0) -
                    d_middles.begin();
-    for (const size_t end = first + kBlock; first < end;) {
-        // Short pieces, since the clock is not steady within a block
-        constexpr size_t piece = 32;
+    constexpr size_t piece = 32; // symbols; the clock is not steady within a block
+    for (const size_t end = first + kBlock; first < end; first += piece) {
         const float error = d_errors[first + piece / 2];
+        const bool fresh = d_state == State::searching;
         const bool signal =
-            d_signal ? error < 1.2f * kMostSignalError : starts_signal(first + piece / 2);
-        d_llr.clear();
-        for (size_t n = first; n < first + piece; ++n)
-            for (int bit = m; bit-- > 0;) {
-                float nearest[2] = {1e30f, 1e30f};
-                for (int level = 0; level < d_levels; ++level) {
-                    float& own = nearest[d_labels[level] >> bit & 1];
-                    own = std::min(own,
-                                   std::pow(d_values[n] - float(2 * level + 1 - d_levels), 2.0f));
-                }
-                d_llr.push_back(
-                    std::clamp((nearest[0] - nearest[1]) * d_weights[n] / (2 * d_errors[n]),
-                               -kSurestLlr, kSurestLlr));
-            }
+            fresh ? starts_signal(first + piece / 2) : error < 1.2f * kMostSignalError;
+        const auto closeness = [&](size_t n, int level) {
+            return -std::pow(d_values[first + n] - float(2 * level + 1 - d_levels), 2.0f);
+        };
+        const auto weighted = [&](size_t n, float lead) {
+            return lead * d_weights[first + n] / (2 * d_errors[first + n]);
+        };
+        llrs_of_levels(d_labels, piece, closeness, weighted, grown(d_llr, piece * m));
         const double period = (d_middles[first + piece] - d_middles[first]) / piece;
         const double snr = (d_levels * d_levels - 1) / (6.0 * error);
-        handler({d_llr.data(), piece, double(start) + d_middles[first] - period / 2, period, signal,
-                 signal && !d_signal, 0, 0, 10 * std::log10(snr)});
-        d_signal = signal;
-        first += piece;
+        (*d_handler)({d_llr.data(), m, piece, double(start) + d_middles[first] - period / 2, period,
+                      signal, signal && fresh, 0, 0, 10 * std::log10(snr)});
+        d_state = signal ? State::tracking : State::searching;
     }
     d_position = double(start) + d_middles[first];
 }
 
-void AudioDemodulator::advance(const SampleView& input, bool final, const Handler& handler)
+bool AudioDemodulator::track()
 {
-    while (final ? d_position < double(input.end) : oldest_sample() + kSamples <= input.end) {
-        const int64_t start = oldest_sample();
-        const Sample* samples = input.read(start, kSamples, d_padding);
-        const Sample* block = samples + (kWindow - kBlock) / 2 * kSps;
-        if (std::all_of(block, block + kBlock * kSps, [](Sample x) { return x.real() == 0; })) {
-            d_position += kBlock * kSps;
-            d_signal = false;
-            continue;
-        }
-        condition(samples);
-        follow_clock();
-        sample_symbols();
-        decide();
-        for (int round = 0; round < kRounds; ++round) {
-            subtract_pulses();
-            equalise();
-            decide();
-        }
-        report(start, handler);
+    const int64_t start = oldest_sample();
+    if (!has_input(d_position, double(start + kSamples)))
+        return false;
+    const Sample* samples = d_input.read(start, kSamples, d_padding);
+    const Sample* block = samples + (kWindow - kBlock) / 2 * kSps;
+    if (std::all_of(block, block + kBlock * kSps, [](Sample x) { return x.real() == 0; })) {
+        d_position += kBlock * kSps;
+        d_state = State::searching;
+        return true;
     }
+    condition(samples);
+    follow_clock();
+    sample_symbols();
+    decide();
+    for (int round = 0; round < kRounds; ++round) {
+        subtract_pulses();
+        equalise();
+        decide();
+    }
+    report(start);
+    return true;
 }
 
 } // namespace gr::pcpm

@@ -3,7 +3,7 @@
 
 #include "acquire/line_finder.h"
 #include "common/normal_equations.h"
-#include "stream/soft_bits.h"
+#include "stream/blind_demodulator.h"
 
 namespace gr::pcpm {
 
@@ -21,11 +21,12 @@ public:
     /// \p labels are by level, from the lowest.
     explicit AudioDemodulator(std::vector<uint8_t> labels);
 
-    void advance(const SampleView& input, bool final, const Handler& handler) override;
-    void restart() override;
-    int64_t oldest_sample() const override;
-
 private:
+    bool search() override { return track(); } // every block is read the same way
+    bool track() override;
+    void forget() override;
+    double oldest_read() const override;
+
     void condition(const Sample* samples);
     void follow_clock();
     void sample_symbols();
@@ -35,7 +36,7 @@ private:
     void subtract_pulses();
     void equalise();
     bool starts_signal(size_t symbol) const;
-    void report(int64_t start, const Handler& handler);
+    void report(int64_t start);
     void smooth(std::vector<float>& values, float forgetting,
                 const std::vector<float>* weights = nullptr);
 
@@ -45,7 +46,6 @@ private:
     std::vector<float> d_taps;
 
     double d_position = 0; // of the next symbol's middle
-    bool d_signal = false;
 
     // By sample of the window in hand
     std::vector<float> d_audio, d_filtered, d_power;

@@ -7,7 +7,7 @@ void BitHistory::append(const SoftBits& piece)
 {
     d_pieces.push_back({d_end, piece});
     d_end += int64_t(piece.symbols);
-    d_llr.insert(d_llr.end(), piece.llr, piece.llr + piece.symbols * d_m);
+    d_llr.insert(d_llr.end(), piece.llr, piece.llr + piece.bits());
     if (piece.aligned)
         d_aligned.insert(d_aligned.end(), piece.aligned, piece.aligned + piece.symbols * d_sps);
     d_aligned.resize((d_end - d_begin) * d_sps);
@@ -81,7 +81,7 @@ double BitHistory::sample_of(int64_t symbol) const
     if (d_pieces.empty())
         return 0;
     const Piece& piece = piece_at(symbol);
-    return piece.bits.sample + double(symbol - piece.first) * piece.bits.period;
+    return piece.bits.sample_of(double(symbol - piece.first));
 }
 
 FrameFacts BitHistory::facts(int64_t first, int64_t end) const

@@ -72,19 +72,19 @@ DemodulatorPair fsk_demodulators(const CpmParams& params, std::vector<uint8_t> l
                                                                            : Input::i_and_q,
                                                             options.max_offset, sync);
     if (options.strength == FskStrength::strong && strong)
-        return {params.m, nullptr, std::move(strong)};
+        return {nullptr, std::move(strong)};
     if (options.audio)
-        return {params.m, std::move(strong), std::make_unique<AudioDemodulator>(labels)};
-    return {params.m, std::move(strong),
-            std::make_unique<FskDemodulator>(params, params.sps, band, options.max_offset, labels),
+        return {std::move(strong), std::make_unique<AudioDemodulator>(labels)};
+    return {std::move(strong),
+            std::make_unique<FskDemodulator>(params, band, options.max_offset, labels),
             options.afsk ? DemodulatorPair::Blanking::never
                          : DemodulatorPair::Blanking::beyond_doubt};
 }
 
 } // namespace
 
-BitReceiver::BitReceiver(const Cpm& cpm, const BitReceiverOptions& options,
-                         BlindDemodulator::Handler handler, const std::vector<uint8_t>& sync)
+BitReceiver::BitReceiver(const Cpm& cpm, const BitReceiverOptions& options, BitHandler handler,
+                         const std::vector<uint8_t>& sync)
     : d_m(cpm.m()), d_sps(inner_sps(cpm, options)), d_ratio(double(cpm.sps()) / d_sps),
       d_inverted(options.inverted), d_handler(std::move(handler)), d_observer(options.observer),
       d_tuner({d_ratio}), d_zeros(kPiece)
@@ -101,7 +101,7 @@ BitReceiver::BitReceiver(const Cpm& cpm, const BitReceiverOptions& options,
         require(!options.audio,
                 "the recording is an FM receiver's audio; this waveform needs I and Q");
         d_demodulator.emplace(
-            d_m, nullptr, std::make_unique<QuadratureDemodulator>(Cpm(params), options.max_offset));
+            nullptr, std::make_unique<QuadratureDemodulator>(Cpm(params), options.max_offset));
         d_mirroring = 3;
         if (params.mapping != "ternary-differential")
             d_inversions = {0, 1, 2, 3};
@@ -197,32 +197,24 @@ void BitReceiver::fill_until(double sample)
     while (sample - d_next > d_period / 2) {
         const auto symbols =
             size_t(std::min((sample - d_next) / d_period + 0.5, double(kPiece / d_m)));
-        hand_over({d_zeros.data(), symbols, d_next, d_period});
+        hand_over({d_zeros.data(), size_t(d_m), symbols, d_next, d_period});
     }
 }
 
-void BitReceiver::splice(SoftBits piece)
+/// Zeros fill a gap, and of two overlapping reports the earlier one stands.
+void BitReceiver::splice(const SoftBits& piece)
 {
-    fill_until(std::min(piece.sample, d_end));
-    const auto symbols_before = [&piece](double sample) {
-        return size_t(
-            std::clamp((sample - piece.sample) / piece.period + 0.5, 0.0, double(piece.symbols)));
-    };
-    const size_t skipped = symbols_before(d_next);
-    if (symbols_before(d_end) <= skipped)
-        return;
-    piece.symbols = symbols_before(d_end) - skipped;
-    piece.llr += skipped * d_m;
-    piece.sample += double(skipped) * piece.period;
-    piece.aligned = piece.aligned ? piece.aligned + skipped * d_sps : nullptr;
-    piece.origin += int64_t(skipped);
-    hand_over(piece);
+    if (piece.symbols > 0)
+        fill_until(std::min(piece.sample, d_end));
+    if (const size_t first = piece.symbols_before(d_next), end = piece.symbols_before(d_end);
+        first < end)
+        hand_over(piece.part(first, end));
 }
 
 void BitReceiver::hand_over(SoftBits piece)
 {
     d_period = piece.period;
-    d_next = piece.sample + double(piece.symbols) * piece.period;
+    d_next = piece.end();
     piece.sample *= d_ratio;
     piece.period *= d_ratio;
     piece.frequency *= d_inverted ? -1 : 1;

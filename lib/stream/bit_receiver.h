@@ -18,8 +18,8 @@ struct BitReceiverOptions {
     bool audio = false;       ///< the real parts are an FM receiver's output
     bool equalise = false;    ///< the signal is continuous, and has echoes
     FskStrength strength = FskStrength::any;
-    bool afsk = false;                  ///< it comes from an AfskTuner
-    BlindDemodulator::Handler observer; ///< if set, it sees every piece too
+    bool afsk = false;   ///< it comes from an AfskTuner
+    BitHandler observer; ///< if set, it sees every piece too
 };
 
 /// Other people's signal into soft bits. The pieces that it reports join
@@ -29,8 +29,8 @@ class BitReceiver
 {
 public:
     /// \p sync has the bits of a word that helps it to lock, if one is known.
-    BitReceiver(const Cpm& cpm, const BitReceiverOptions& options,
-                BlindDemodulator::Handler handler, const std::vector<uint8_t>& sync = {});
+    BitReceiver(const Cpm& cpm, const BitReceiverOptions& options, BitHandler handler,
+                const std::vector<uint8_t>& sync = {});
     void push(const Sample* samples, size_t count);
     /// The stream has ended: reports all that is left, then starts over at sample 0.
     void finish();
@@ -50,7 +50,7 @@ private:
     void blank(const Sample* samples, size_t count, bool final);
     void take(const Sample* samples, size_t count);
     void advance(bool final);
-    void splice(SoftBits piece);
+    void splice(const SoftBits& piece);
     void fill_until(double sample);
     void hand_over(SoftBits piece);
 
@@ -60,7 +60,7 @@ private:
     bool d_inverted, d_gives_symbols = false;
     std::vector<Inversion> d_inversions{0};
     Inversion d_mirroring = 0;
-    BlindDemodulator::Handler d_handler, d_observer;
+    BitHandler d_handler, d_observer;
     Tuner d_tuner;
     std::optional<PulseBlanker> d_blanker;
     SampleBuffer d_unblanked;

@@ -5,17 +5,6 @@
 
 namespace gr::pcpm {
 
-void BurstSplicer::report(const Run& run, size_t first, size_t end,
-                          const BlindDemodulator::Handler& handler) const
-{
-    SoftBits part = run.bits;
-    part.llr += first * d_m;
-    part.sample += double(first) * part.period;
-    part.symbols = end - first;
-    if (first < end)
-        handler(part);
-}
-
 std::pair<size_t, size_t> BurstSplicer::best_cut(const Run& run) const
 {
     const size_t tail_end = std::min(d_tail.end + d_margin, d_tail.bits.symbols);
@@ -38,33 +27,31 @@ std::pair<size_t, size_t> BurstSplicer::best_cut(const Run& run) const
     return {size_t(cut), size_t(cut + shift)};
 }
 
-void BurstSplicer::add(const Run& run, const BlindDemodulator::Handler& handler)
+void BurstSplicer::add(const Run& run, const BitHandler& handler)
 {
     size_t first = run.first - (run.bits.fresh ? std::min(run.first, d_margin) : 0);
     if (d_waiting) {
         size_t end = d_tail.end;
         if (run.bits.fresh)
             std::tie(end, first) = best_cut(run);
-        report(d_tail, 0, end, handler);
+        handler(d_tail.bits.part(0, end));
     }
     const size_t kept = std::max(first, run.end - std::min(run.end, d_held));
-    report(run, first, kept, handler);
+    handler(run.bits.part(first, kept));
 
-    const size_t end = std::min(run.bits.symbols, run.end + d_held);
-    d_llr.assign(run.bits.llr + kept * d_m, run.bits.llr + end * d_m);
-    d_gains.assign(run.gains + kept, run.gains + end);
-    d_tail = {run.bits, d_gains.data(), run.scale, 0, run.end - kept};
+    const SoftBits tail = run.bits.part(kept, std::min(run.bits.symbols, run.end + d_held));
+    d_llr.assign(tail.llr, tail.llr + tail.bits());
+    d_gains.assign(run.gains + kept, run.gains + kept + tail.symbols);
+    d_tail = {tail, d_gains.data(), run.scale, 0, run.end - kept};
     d_tail.bits.llr = d_llr.data();
-    d_tail.bits.symbols = end - kept;
-    d_tail.bits.sample += double(kept) * run.bits.period;
     d_tail.bits.fresh &= kept == first;
     d_waiting = true;
 }
 
-void BurstSplicer::flush(const BlindDemodulator::Handler& handler)
+void BurstSplicer::flush_before(double sample, const BitHandler& handler)
 {
-    if (std::exchange(d_waiting, false))
-        report(d_tail, 0, std::min(d_tail.end + d_margin, d_tail.bits.symbols), handler);
+    if (d_tail.bits.sample_of(double(d_tail.end)) < sample && std::exchange(d_waiting, false))
+        handler(d_tail.bits.part(0, std::min(d_tail.end + d_margin, d_tail.bits.symbols)));
 }
 
 } // namespace gr::pcpm

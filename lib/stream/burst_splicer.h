@@ -21,29 +21,24 @@ public:
 
     /// \p held symbols stay back, and \p margin are reported beyond a signal's ends. A cut comes
     /// \p late: the later signal has a preamble to spare, and the earlier one may have nothing.
-    BurstSplicer(int m, size_t held, size_t margin, size_t late)
-        : d_m(m), d_held(held), d_margin(margin), d_late(late)
+    explicit BurstSplicer(size_t held = 0, size_t margin = 0, size_t late = 0)
+        : d_held(held), d_margin(margin), d_late(late)
     {
     }
 
     /// A run that is not fresh continues the one before, from its `first` on.
-    void add(const Run& run, const BlindDemodulator::Handler& handler);
-    /// No signal follows closely.
-    void flush(const BlindDemodulator::Handler& handler);
+    void add(const Run& run, const BitHandler& handler);
+    /// No later run will reach back before this sample.
+    void flush_before(double sample, const BitHandler& handler);
     void clear() { d_waiting = false; }
     /// The first sample of what is held.
-    std::optional<double> oldest_sample() const
-    {
-        return d_waiting ? std::optional(d_tail.bits.sample) : std::nullopt;
-    }
+    double oldest_sample() const { return d_waiting ? d_tail.bits.sample : INFINITY; }
 
 private:
     /// The last symbol of the tail, and the first of the run.
     std::pair<size_t, size_t> best_cut(const Run& run) const;
-    void report(const Run& run, size_t first, size_t end,
-                const BlindDemodulator::Handler& handler) const;
 
-    size_t d_m, d_held, d_margin, d_late;
+    size_t d_held, d_margin, d_late;
     bool d_waiting = false;
     Run d_tail{};
     std::vector<float> d_llr, d_gains;

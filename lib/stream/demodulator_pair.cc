@@ -4,12 +4,14 @@
 namespace gr::pcpm {
 namespace {
 
-/// With this mean LLR, or levels 5.5 deviations from their thresholds, nothing is left to gain.
+/// A mean LLR, as a share of the largest. The levels then lie 5.5 deviations from their thresholds,
+/// and the weak demodulator has nothing to add.
 constexpr float kBeyondDoubt = 0.93f * kSurestLlr;
 /// In symbols. Timings that are further apart do not decide the same symbols.
 constexpr double kMostApart = 0.4;
-/// Nats for each bit in which the weak demodulator differs. With more against it, it is wrong
-/// however sure it is: it has a false lock, or trusts a wrong pulse.
+/// Nats, times the root of the number of bits in which the two differ. If the strong demodulator's
+/// LLRs there add up to more, the weak one is wrong however sure it is: it has a false lock, or
+/// trusts a wrong pulse.
 constexpr float kMostAgainst = 10;
 /// In dB. If the weak demodulator measures no less than this under the strong one's Es/N0, its
 /// model leaves only noise unexplained, and it is the better detector.
@@ -25,13 +27,15 @@ float mean_size(const float* llr, size_t count)
     return sum / float(std::max<size_t>(count, 1));
 }
 
-} // namespace
-
-DemodulatorPair::DemodulatorPair(int m, std::unique_ptr<BlindDemodulator> strong,
-                                 std::unique_ptr<BlindDemodulator> weak, Blanking blanking)
-    : d_m(m), d_strong(std::move(strong)), d_weak(std::move(weak)), d_blanking(blanking)
+bool is_beyond_doubt(const SoftBits& piece)
 {
+    constexpr size_t margins = 8; // symbols at a signal's end, which are never sure
+    return piece.symbols > 2 * margins &&
+           mean_size(piece.llr, piece.bits()) * float(piece.symbols) >
+               kBeyondDoubt * float(piece.symbols - margins);
 }
+
+} // namespace
 
 void DemodulatorPair::restart()
 {
@@ -51,49 +55,40 @@ int64_t DemodulatorPair::oldest_sample() const
                             : std::min(weak, int64_t(std::floor(d_chunks.front().bits.sample)));
 }
 
-bool DemodulatorPair::is_beyond_doubt(const SoftBits& piece) const
-{
-    constexpr size_t margins = 8; // symbols at a signal's end, which are never sure
-    return piece.symbols > 2 * margins &&
-           mean_size(piece.llr, piece.symbols * d_m) * float(piece.symbols) >
-               kBeyondDoubt * float(piece.symbols - margins);
-}
-
 void DemodulatorPair::hold(const SoftBits& piece)
 {
     const bool blanked = d_blanking == Blanking::beyond_doubt && is_beyond_doubt(piece);
     for (size_t done = 0; done < piece.symbols; done += kSymbols) {
-        d_chunks.push_back({piece, {}, {}, blanked});
-        Chunk& chunk = d_chunks.back();
-        chunk.bits.symbols = std::min(kSymbols, piece.symbols - done);
-        chunk.bits.sample += double(done) * piece.period;
+        Chunk& chunk = d_chunks.emplace_back(
+            Chunk{piece.part(done, std::min(done + kSymbols, piece.symbols)), {}, {}, blanked});
         chunk.bits.fresh &= done == 0;
-        std::copy_n(piece.llr + done * d_m, chunk.bits.symbols * d_m, chunk.own.begin());
+        std::copy_n(chunk.bits.llr, chunk.bits.bits(), chunk.own.begin());
+        chunk.bits.llr = chunk.own.data();
     }
     if (blanked)
-        d_blanks.emplace_back(int64_t(std::floor(piece.sample)) - 1,
-                              int64_t(d_chunks.back().end()) + 2);
+        d_blanks.emplace_back(int64_t(std::floor(piece.sample)) - 1, int64_t(piece.end()) + 2);
 }
 
-void DemodulatorPair::Chunk::take_other(const SoftBits& piece, size_t m)
+void DemodulatorPair::Chunk::take_other(const SoftBits& piece)
 {
-    if (piece.signal && piece.index > 0 && bits.index == 0)
-        bits.frequency = piece.frequency, bits.index = piece.index;
-    if (piece.signal && piece.index > 0 &&
-        std::abs(piece.frequency - bits.frequency) < kMostDisagreement)
+    if (!piece.signal)
+        return;
+    if (piece.index > 0 &&
+        (bits.index == 0 || std::abs(piece.frequency - bits.frequency) < kMostDisagreement))
         bits.frequency = piece.frequency;
-    for (size_t n = 0; piece.signal && n < bits.symbols; ++n) {
-        const double place = (bits.sample + double(n) * bits.period - piece.sample) / piece.period;
+    bits.index = bits.index == 0 ? piece.index : bits.index;
+    for (size_t n = 0, m = bits.m; n < bits.symbols; ++n) {
+        const double place = (bits.sample_of(double(n)) - piece.sample) / piece.period;
         if (place > -kMostApart && place < double(piece.symbols) - 0.5 &&
             std::abs(fraction_of(place)) < kMostApart)
             std::copy_n(piece.llr + size_t(place + 0.5) * m, m, &other[n * m]);
     }
 }
 
-void DemodulatorPair::release(const Handler& handler)
+void DemodulatorPair::release(const BitHandler& handler)
 {
     Chunk& chunk = d_chunks.front();
-    const size_t count = chunk.bits.symbols * d_m;
+    const size_t count = chunk.bits.bits();
     float against_own = 0, against_other = 0, differing = 0;
     for (size_t bit = 0; bit < count; ++bit)
         if (chunk.own[bit] * chunk.other[bit] < 0) {
@@ -108,67 +103,55 @@ void DemodulatorPair::release(const Handler& handler)
         if (chunk.own[bit] * chunk.other[bit] < 0 ||
             std::abs(chunk.other[bit]) > std::abs(chunk.own[bit]))
             chunk.own[bit] = chunk.other[bit];
-    chunk.bits.llr = chunk.own.data();
     handler(chunk.bits);
     d_chunks.pop_front();
 }
 
 /// The weak demodulator's \p piece stands, with its timing and what it measured, up to where the
 /// input was blanked. Returns the rest.
-SoftBits DemodulatorPair::supersede(SoftBits piece, const Handler& handler)
+SoftBits DemodulatorPair::supersede(const SoftBits& piece, const BitHandler& handler)
 {
-    SoftBits rest = piece;
     const auto blanked = std::find_if(d_chunks.begin(), d_chunks.end(),
                                       [](const Chunk& chunk) { return chunk.blanked; });
-    if (blanked != d_chunks.end())
-        piece.symbols =
-            size_t(std::clamp((blanked->bits.sample - piece.sample) / piece.period + 0.5, 0.0,
-                              double(piece.symbols)));
-    if (piece.symbols == 0)
-        return rest;
+    const SoftBits taken = piece.part(
+        0, piece.symbols_before(blanked == d_chunks.end() ? INFINITY : blanked->bits.sample));
+    if (taken.symbols == 0)
+        return piece;
     const bool goes_on = std::abs(piece.sample - d_superseded_until) < piece.period;
     while (!goes_on && !d_chunks.empty() && d_chunks.front().bits.sample < piece.sample) {
-        d_chunks.front().take_other(piece, d_m);
+        d_chunks.front().take_other(taken);
         release(handler);
     }
-    handler(piece);
-    d_superseded_until = rest.sample = piece.sample + double(piece.symbols) * piece.period;
-    while (!d_chunks.empty() && d_chunks.front().end() < d_superseded_until + piece.period / 2)
+    handler(taken);
+    d_superseded_until = taken.end();
+    while (!d_chunks.empty() && d_chunks.front().bits.end() < taken.end() + piece.period / 2)
         d_chunks.pop_front();
-    rest.llr += piece.symbols * d_m;
-    rest.symbols -= piece.symbols;
-    return rest;
+    return piece.part(taken.symbols, piece.symbols);
 }
 
 /// Takes a \p piece from the weak demodulator.
-void DemodulatorPair::compare(SoftBits piece, const Handler& handler)
+void DemodulatorPair::compare(SoftBits piece, const BitHandler& handler)
 {
-    const double end = piece.sample + double(piece.symbols) * piece.period;
-    // Audio has no index, and no Es/N0 but that of the fit itself.
-    if (!d_chunks.empty() && piece.signal && piece.index > 0 &&
-        mean_size(piece.llr, piece.symbols * d_m) >
-            std::min(kBeyondDoubt,
-                     mean_size(d_chunks.front().own.data(), d_chunks.front().bits.symbols * d_m)) &&
-        piece.esn0_db > d_chunks.front().bits.esn0_db - kMostMisfit)
-        piece = supersede(piece, handler);
-    if (piece.symbols == 0)
-        return;
-    while (!d_chunks.empty() && d_chunks.front().bits.sample < end) {
+    // In audio the index is 0, and the Es/N0 only that of the fit, so neither can show a misfit.
+    if (!d_chunks.empty() && piece.signal && piece.index > 0) {
+        const SoftBits& strong = d_chunks.front().bits;
+        if (mean_size(piece.llr, piece.bits()) >
+                std::min(kBeyondDoubt, mean_size(strong.llr, strong.bits())) &&
+            piece.esn0_db > strong.esn0_db - kMostMisfit)
+            piece = supersede(piece, handler);
+    }
+    while (piece.symbols > 0 && !d_chunks.empty() && d_chunks.front().bits.sample < piece.end()) {
         Chunk& chunk = d_chunks.front();
-        const double start = (chunk.bits.sample - piece.sample) / piece.period;
-        SoftBits before = piece;
-        before.symbols = size_t(std::max(start + 0.5, 0.0));
-        if (before.symbols > 0)
-            handler(before);
-        chunk.take_other(piece, d_m);
-        if (chunk.end() > end)
+        handler(piece.part(0, piece.symbols_before(chunk.bits.sample)));
+        chunk.take_other(piece);
+        if (chunk.bits.end() > piece.end())
             return;
         release(handler);
     }
     handler(piece);
 }
 
-void DemodulatorPair::advance(SampleBuffer& input, bool final, const Handler& handler)
+void DemodulatorPair::advance(SampleBuffer& input, bool final, const BitHandler& handler)
 {
     if (!d_strong)
         return d_weak->advance(input.view(), final, handler);
@@ -184,7 +167,8 @@ void DemodulatorPair::advance(SampleBuffer& input, bool final, const Handler& ha
 
     d_weak->advance(input.view().within(INT64_MIN, decided), final,
                     [&](const SoftBits& piece) { compare(piece, handler); });
-    while (!d_chunks.empty() && (final || d_chunks.front().end() < double(d_weak->oldest_sample())))
+    while (!d_chunks.empty() &&
+           (final || d_chunks.front().bits.end() < double(d_weak->oldest_sample())))
         release(handler);
 }
 

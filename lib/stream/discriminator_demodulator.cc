@@ -22,23 +22,29 @@ constexpr int kSlack = 64;
 constexpr double kMostClockError = 0.02, kLeastIndex = 0.15;
 /// Symbol rates beyond max_offset: a carrier may swing at key-up.
 constexpr double kOffsetAllowance = 0.15;
-/// A block whose error has grown by this factor trains the equaliser again.
+// An error is the mean square distance from the nearest level, with levels 2 apart.
+/// A block whose error has grown by this factor, and is above this, trains the equaliser again.
 constexpr float kRetrainGrowth = 1.5f, kLeastRetrainError = 0.01f;
-/// With a larger error its clock is not passed on to the next search; decisions are wrong once in
-/// 1e5.
+/// At this error one decision in 1e5 is wrong. Above it the clock is not trusted for the next
+/// search.
 constexpr float kMostPriorError = 0.055f;
 /// Now and then, noise in audio fits for fewer symbols with a larger error. Its bits are given, but
 /// not as a signal.
 constexpr int kChanceSymbols = 80;
 constexpr float kChanceError = 0.03f;
-constexpr float kMostMarginLlr = 1.5f;
-/// Nats a symbol, for a splice where two readings fit alike: for one that is unambiguous, and
-/// against the later of two.
-constexpr float kUnambiguousBonus = 0.4f, kFreshPenalty = 0.05f;
-/// Likewise: for each factor e in the symbols that a reading has explained, and against a tone
-/// after a jump, whose level nothing tells.
-constexpr float kLengthBonus = 0.15f, kUnknownLevelPenalty = 1.2f;
-/// Over the levels' power. Smaller errors tell nothing of which reading is right.
+constexpr float kMostMarginLlr = 1.5f; // beyond a signal's ends, and at a jump of its baseline
+
+// Where two readings overlap, the splicer keeps the one with the higher log-likelihood. Dull data
+// fit several readings alike, so these priors are added, in nats a symbol:
+/// for a reading whose data are too varied to fit another timing or gain;
+constexpr float kUnambiguousBonus = 0.4f;
+/// for each factor e in the number of symbols that it has explained so far;
+constexpr float kLengthBonus = 0.15f;
+/// against a new reading, where it reaches back before its own start;
+constexpr float kFreshPenalty = 0.05f;
+/// against a steady tone after a jump of the baseline, which could be any of the levels.
+constexpr float kUnknownLevelPenalty = 1.2f;
+/// As a share of the levels' power. A smaller error is the model's own, and favours no reading.
 constexpr float kErrorFloor = 0.002f;
 
 std::vector<uint8_t> levels_of(const std::vector<uint8_t>& bits, const std::vector<uint8_t>& labels)
@@ -73,26 +79,22 @@ DiscriminatorDemodulator::DiscriminatorDemodulator(int sps, std::vector<uint8_t>
                                                         : std::nullopt),
       d_discriminator(sps, input, d_envelope ? &*d_envelope : nullptr),
       d_detector(int(d_labels.size())),
-      d_acquisition(d_discriminator, d_detector, levels_of(sync, d_labels)),
-      d_splicer(d_m, kHeld, kMargin, 1)
+      d_acquisition(d_discriminator, d_detector, levels_of(sync, d_labels))
 {
-    DiscriminatorDemodulator::restart();
+    d_splicer = BurstSplicer(kHeld, kMargin, 1);
 }
 
-void DiscriminatorDemodulator::restart()
+void DiscriminatorDemodulator::forget()
 {
-    d_state = State::searching;
     d_cursor = 0;
     d_prior = {double(d_sps)};
-    d_splicer.clear();
     if (d_envelope)
         d_envelope->restart();
 }
 
-int64_t DiscriminatorDemodulator::oldest_sample() const
+double DiscriminatorDemodulator::oldest_read() const
 {
-    const double read = d_cursor - double(kReach + kSlack) * d_sps;
-    return int64_t(std::min(read, d_splicer.oldest_sample().value_or(read)));
+    return d_cursor - (kReach + kSlack) * d_sps;
 }
 
 bool DiscriminatorDemodulator::in_range(const PamState& state) const
@@ -103,23 +105,20 @@ bool DiscriminatorDemodulator::in_range(const PamState& state) const
                                                          (d_detector.levels() - 1) / state.gain()));
 }
 
-bool DiscriminatorDemodulator::may_acquire(const SampleView& input, bool final,
-                                           double position) const
+bool DiscriminatorDemodulator::may_acquire(double position) const
 {
-    return final || position + double(PamAcquisition::kLatestWindow + kReach + kSlack) * d_sps <=
-                        double(input.end);
+    return has_input(position + (PamAcquisition::kLatestWindow + kReach + kSlack) * d_sps);
 }
 
 /// Reports the first block of a signal that the window at this sample holds. False if there is
 /// none.
-bool DiscriminatorDemodulator::acquire(const SampleView& input, double position,
-                                       const Handler& handler)
+bool DiscriminatorDemodulator::acquire(double position)
 {
     const double length = kWindow * d_prior.period;
     if (d_envelope && !(d_envelope->strong(position + 0.3 * length) &&
                         d_envelope->strong(position + 0.7 * length)))
         return false;
-    const auto found = d_acquisition.find(input, position, d_prior);
+    const auto found = d_acquisition.find(d_input, position, d_prior);
     if (!found)
         return false;
     PamState settled = found->state;
@@ -134,49 +133,46 @@ bool DiscriminatorDemodulator::acquire(const SampleView& input, double position,
     d_trusted_symbols = kWindow;
     const bool ends = found->ends == PamEdge::Certainty::sure;
     const int end = std::min(found->present.end, ends ? kReach : kReach - kAfter);
-    finish_block({found->present.first, end}, true, ends ? State::searching : State::tracking,
-                 handler);
+    finish_block({found->present.first, end}, true, ends ? State::searching : State::tracking);
     return true;
 }
 
-/// False if it needs more samples.
-bool DiscriminatorDemodulator::search(const SampleView& input, bool final, const Handler& handler)
+bool DiscriminatorDemodulator::search()
 {
-    if (!may_acquire(input, final, d_cursor) || d_cursor >= double(input.end))
+    if (!may_acquire(d_cursor) || d_cursor >= double(d_input.end))
         return false;
-    if (!acquire(input, d_cursor, handler))
+    if (!acquire(d_cursor))
         d_cursor += kHop * d_prior.period;
     return true;
 }
 
-/// False if it needs more samples.
-bool DiscriminatorDemodulator::verify(const SampleView& input, bool final, const Handler& handler)
+bool DiscriminatorDemodulator::verify()
 {
     constexpr int hops = 3;
-    if (!may_acquire(input, final, d_cursor + hops * kHop * d_prior.period))
+    if (!may_acquire(d_cursor + hops * kHop * d_prior.period))
         return false;
     for (int hop = 0; hop < hops; ++hop)
-        if (acquire(input, d_cursor + hop * kHop * d_prior.period, handler))
+        if (acquire(d_cursor + hop * kHop * d_prior.period))
             return true;
     d_trusted_symbols = hops * kHop;
     d_state = State::tracking;
     return true;
 }
 
-/// False if it needs more samples.
-bool DiscriminatorDemodulator::track(const SampleView& input, bool final, const Handler& handler)
+bool DiscriminatorDemodulator::track()
 {
     const SymbolRange range{-kBefore, kBlock + kAfter};
-    if (!final && d_signal.track.position_of(range.end + kSlack) > double(input.end))
+    if (!has_input(d_signal.track.position_of(range.end + kSlack)))
         return false;
-    d_discriminator.load(input, d_signal.track.position_of(range.first - PamAcquisition::kContext),
+    d_discriminator.load(d_input,
+                         d_signal.track.position_of(range.first - PamAcquisition::kContext),
                          d_signal.track.position_of(range.end + PamAcquisition::kContext));
     d_detector.run(d_discriminator, d_signal, range, d_known_symbol);
     const PamEdge edge = find_edge(d_detector, d_signal.error, 0, range.end);
     const SymbolRange present{0, std::min(edge.symbol, kBlock)};
     const bool ends = edge.symbol <= kBlock &&
                       (edge.certainty == PamEdge::Certainty::sure || edge.symbol < kBlock / 2);
-    finish_block(present, false, ends ? State::searching : State::tracking, handler);
+    finish_block(present, false, ends ? State::searching : State::tracking);
     return true;
 }
 
@@ -219,12 +215,11 @@ void DiscriminatorDemodulator::penalise_unknown_levels(int first, int end, int c
 
 /// \p used is the state of the detector's latest run.
 void DiscriminatorDemodulator::report(SymbolRange present, bool fresh, const PamState& used,
-                                      double centre, const Handler& handler)
+                                      double centre)
 {
     const SymbolRange range = d_detector.range();
     const int first = fresh ? range.first : 0,
               count = std::min(present.end + kAfter, range.end) - first;
-    const int levels = d_detector.levels();
     const float scale = 1 / (2 * std::max(used.error, 1e-3f));
     // Lone symbols of two levels, as in flags, also fit half a symbol late with twice the gain.
     const float bonus = (d_m > 1 ? float(std::log(used.gain())) : 0) +
@@ -233,22 +228,21 @@ void DiscriminatorDemodulator::report(SymbolRange present, bool fresh, const Pam
     const auto spliced = [&](int i) { return fresh || first + i >= present.end - kHeld; };
     float* llr = grown(d_llr, size_t(count) * d_m);
     float* gains = grown(d_gains, count);
-    for (int i = 0, n = first - range.first; i < count; ++i, ++n) {
+    const int skipped = first - range.first;
+    const auto closeness = [&](size_t i, int level) {
         // The search may know better than a slicer, so the value stays on its side.
-        const float value = d_detector.level_of(d_detector.symbols()[n]) +
-                            std::clamp(d_detector.errors()[n], -0.98f, 0.98f);
-        const bool sure = first + i >= present.first && first + i < present.end &&
-                          d_detector.costs()[n] < PamDetector::kMostCost;
-        const float most = sure ? kSurestLlr : kMostMarginLlr;
-        for (int bit = 0; bit < d_m; ++bit) {
-            float nearest[2] = {1e30f, 1e30f};
-            for (int level = 0; level < levels; ++level) {
-                float& own = nearest[d_labels[level] >> (d_m - 1 - bit) & 1];
-                own = std::min(own, (value - d_detector.level_of(level)) *
-                                        (value - d_detector.level_of(level)));
-            }
-            llr[i * d_m + bit] = std::clamp((nearest[0] - nearest[1]) * scale, -most, most);
-        }
+        const float error = d_detector.level_of(d_detector.symbols()[skipped + i]) +
+                            std::clamp(d_detector.errors()[skipped + i], -0.98f, 0.98f) -
+                            d_detector.level_of(level);
+        return -error * error;
+    };
+    const auto limited = [&](size_t i, float lead) {
+        const bool sure = first + int(i) >= present.first && first + int(i) < present.end &&
+                          d_detector.costs()[skipped + i] < PamDetector::kMostCost;
+        return sure ? lead * scale : std::clamp(lead * scale, -kMostMarginLlr, kMostMarginLlr);
+    };
+    llrs_of_levels(d_labels, count, closeness, limited, llr);
+    for (int i = 0, n = skipped; i < count; ++i, ++n) {
         // The log-likelihood of a heavy-tailed error, in the input's own units
         const float cost =
             std::max(d_detector.costs()[n], d_detector.errors()[n] * d_detector.errors()[n]);
@@ -259,6 +253,7 @@ void DiscriminatorDemodulator::report(SymbolRange present, bool fresh, const Pam
     const bool by_chance =
         !d_envelope && fresh && present.size() < kChanceSymbols && used.error > kChanceError;
     const SoftBits bits{llr,
+                        size_t(d_m),
                         size_t(count),
                         used.track.position_of(first - 0.5 + lead_of(used)),
                         used.track.period,
@@ -268,12 +263,11 @@ void DiscriminatorDemodulator::report(SymbolRange present, bool fresh, const Pam
                         d_envelope ? 2 / used.gain() : 0,
                         esn0_db(present, used)};
     d_splicer.add({bits, gains, 1, size_t(present.first - first), size_t(present.end - first)},
-                  handler);
+                  *d_handler);
 }
 
 /// Reports the detector's latest run, and learns from it.
-void DiscriminatorDemodulator::finish_block(SymbolRange present, bool fresh, State next,
-                                            const Handler& handler)
+void DiscriminatorDemodulator::finish_block(SymbolRange present, bool fresh, State next)
 {
     const int checked_end = present.end - (next == State::searching ? kAfter / 2 : 0);
     if (const auto misfit = find_misfit(d_detector, d_signal.error,
@@ -292,7 +286,7 @@ void DiscriminatorDemodulator::finish_block(SymbolRange present, bool fresh, Sta
     d_unambiguous = quality.unambiguous || (d_unambiguous && !fresh);
     const double centre = present.size() > kWindow / 2 ? fit_baseline(d_detector, present, d_signal)
                                                        : d_signal.centre;
-    report(present, fresh, used, centre, handler);
+    report(present, fresh, used, centre);
 
     if (!fresh && quality.symbols > kWindow) {
         if (quality.error > std::max(kRetrainGrowth * used.error, kLeastRetrainError))
@@ -316,24 +310,14 @@ void DiscriminatorDemodulator::finish_block(SymbolRange present, bool fresh, Sta
     d_state = !lost && plausible && d_idle_symbols < kMostIdle ? next : State::searching;
 }
 
-void DiscriminatorDemodulator::advance(const SampleView& input, bool final, const Handler& handler)
+void DiscriminatorDemodulator::advance(const SampleView& input, bool final,
+                                       const BitHandler& handler)
 {
-    SampleView measured = input;
-    if (d_envelope) {
-        d_envelope->advance(input, final);
-        measured = input.within(input.begin, d_envelope->end());
-    }
-    for (bool went_on = true; went_on;) {
-        went_on = d_state == State::tracking    ? track(measured, final, handler)
-                  : d_state == State::verifying ? verify(measured, final, handler)
-                                                : search(measured, final, handler);
-        const bool passed = d_splicer.oldest_sample().value_or(INFINITY) <
-                            d_cursor - double(kReach + 2 * kHeld) * d_sps;
-        if (d_state == State::searching && (passed || (final && !went_on)))
-            d_splicer.flush(handler);
-    }
-    if (d_envelope)
-        d_envelope->release_before(oldest_sample());
+    if (!d_envelope)
+        return BlindDemodulator::advance(input, final, handler);
+    d_envelope->advance(input, final);
+    BlindDemodulator::advance(input.within(input.begin, d_envelope->end()), final, handler);
+    d_envelope->release_before(oldest_sample());
 }
 
 } // namespace gr::pcpm

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "acquire/pam_acquisition.h"
-#include "stream/burst_splicer.h"
+#include "stream/blind_demodulator.h"
 
 namespace gr::pcpm {
 
@@ -18,23 +18,21 @@ public:
     DiscriminatorDemodulator(int sps, std::vector<uint8_t> labels, Discriminator::Input input,
                              double max_offset, const std::vector<uint8_t>& sync);
 
-    void advance(const SampleView& input, bool final, const Handler& handler) override;
-    void restart() override;
-    int64_t oldest_sample() const override;
+    void advance(const SampleView& input, bool final, const BitHandler& handler) override;
 
 private:
-    /// It verifies where the errors have grown: a fresh acquisition takes over if there is one.
-    enum class State { searching, verifying, tracking };
+    bool search() override;
+    /// Where the errors have grown: a fresh acquisition takes over if there is one.
+    bool verify() override;
+    bool track() override;
+    void forget() override;
+    double oldest_read() const override;
 
-    bool search(const SampleView& input, bool final, const Handler& handler);
-    bool acquire(const SampleView& input, double position, const Handler& handler);
-    bool verify(const SampleView& input, bool final, const Handler& handler);
-    bool may_acquire(const SampleView& input, bool final, double position) const;
+    bool acquire(double position);
+    bool may_acquire(double position) const;
     bool in_range(const PamState& state) const;
-    bool track(const SampleView& input, bool final, const Handler& handler);
-    void finish_block(SymbolRange present, bool fresh, State next, const Handler& handler);
-    void report(SymbolRange present, bool fresh, const PamState& used, double centre,
-                const Handler& handler);
+    void finish_block(SymbolRange present, bool fresh, State next);
+    void report(SymbolRange present, bool fresh, const PamState& used, double centre);
     void penalise_unknown_levels(int first, int end, int count, float* gains);
     double esn0_db(SymbolRange present, const PamState& used);
 
@@ -45,9 +43,7 @@ private:
     Discriminator d_discriminator;
     PamDetector d_detector;
     PamAcquisition d_acquisition;
-    BurstSplicer d_splicer;
 
-    State d_state = State::searching;
     double d_cursor = 0; // where the search goes on, or the next block starts
     PamAcquisition::Prior d_prior{};
     PamState d_signal;

@@ -21,9 +21,11 @@ constexpr int64_t kFirstReview = 1024, kLongestReviewInterval = 32768;
 /// A strong signal looks unsteady too, since the detector's pulse is short. A search costs as much
 /// as following it for some 30,000 symbols, so a lock that one has confirmed is trusted this long.
 constexpr int64_t kTrustedSymbols = 1 << 20;
-/// The timing's deviation at a block's end, and the change for which a block is detected again.
+/// In symbols: the timing's deviation at a block's end, and the change for which a block is
+/// detected again.
 constexpr double kMostDeviation = 0.3, kMostTimingChange = 0.045;
 
+/// A signal's apparent SNR, over what the best path would make of noise alone.
 constexpr double kLeastOverNoise = 1.08;
 /// Measured on ARTM CPM: the share of symbols in doubt that parts true locks from false ones.
 constexpr double kMostTrueDoubt = 0.125, kMostTrueDoubtTimesSnr = 2.3;
@@ -31,44 +33,18 @@ constexpr double kLeastTellingSnr = 5; // Es/N0; below it they look the same
 constexpr int kMostRuns = 5;
 /// Relative: of an index that was given, and its change from block to block.
 constexpr double kGivenIndexDeviation = 0.001, kIndexWalk = 0.0003;
+/// The index is also measured over cells of so many symbols, and reported if it is this exact.
 constexpr int kLongCell = 6;
 constexpr double kTrueIndexDeviation = 0.015;
+/// An index that is so many deviations from the last one is another sender's.
 constexpr double kOtherIndexDeviations = 2.5;
-/// In the first block, which is too short for more
-constexpr float kMostFirstForgetting = 0.96f;
-constexpr float kDoubtfulForgetting = 0.75f;
-constexpr float kMuchSteadier = 0.33f; // a memory three times as long
+/// Forgetting factors of the phase reference. The first block is too short to show a memory of over
+/// 25 symbols, and one of under 4 fits any signal.
+constexpr float kMostFirstForgetting = 0.96f, kDoubtfulForgetting = 0.75f;
+/// A fresh search wins if it forgets at this share of the pace, or has this share of the SNR.
+constexpr float kMuchSteadier = 0.33f;
 constexpr double kNearlyAsClear = 0.7;
-constexpr float kMarginWeight = 0.25f;
-
-/// From each level's metric to each bit's LLR.
-void compare_labels(const float* metrics, int symbols, const std::vector<uint8_t>& labels,
-                    float scale, float* llr)
-{
-    const size_t levels = labels.size();
-    if (levels == 2) { // the same, in a loop that the compiler can vectorise
-        scale *= labels[1] ? 1 : -1;
-        for (int n = 0; n < symbols; ++n)
-            llr[n] = std::max(std::min(scale * (metrics[2 * n + 1] - metrics[2 * n]), kSurestLlr),
-                              -kSurestLlr);
-        return;
-    }
-    const size_t m = __builtin_ctzl(levels), half = levels / 2;
-    for (size_t bit = 0; bit < m; ++bit) {
-        std::array<size_t, 16> sorted{}; // the levels where this bit is 0, then the others
-        for (size_t level = 0, count[2] = {0, half}; level < levels; ++level)
-            sorted[count[labels[level] >> (m - 1 - bit) & 1]++] = level;
-        for (int n = 0; n < symbols; ++n) {
-            const float* own = metrics + n * levels;
-            float zero = own[sorted[0]], one = own[sorted[half]];
-            for (size_t i = 1; i < half; ++i) {
-                zero = std::max(zero, own[sorted[i]]);
-                one = std::max(one, own[sorted[half + i]]);
-            }
-            llr[n * m + bit] = std::max(std::min(scale * (one - zero), kSurestLlr), -kSurestLlr);
-        }
-    }
-}
+constexpr float kMarginWeight = 0.25f; // of the LLRs beyond a signal's ends
 
 /// Within what two fits to one signal differ by.
 bool alike(const FskState& a, const FskState& b)
@@ -78,52 +54,46 @@ bool alike(const FskState& a, const FskState& b)
            std::abs(a.index / b.index - 1) < 0.02;
 }
 
-FskFinder::Expected expected_of(const CpmParams& params, int sps)
+FskFinder::Expected expected_of(const CpmParams& params)
 {
     const double index =
         std::accumulate(params.more_q.begin(), params.more_q.end(), double(params.q)) /
         double(params.more_q.size() + 1) / params.p;
-    return {{0, index}, std::pow(kGivenIndexDeviation * index, 2), double(sps)};
+    return {{0, index}, std::pow(kGivenIndexDeviation * index, 2), double(params.sps)};
 }
 
 } // namespace
 
-FskDemodulator::FskDemodulator(const CpmParams& params, int sps, double band, double max_offset,
+FskDemodulator::FskDemodulator(const CpmParams& params, double band, double max_offset,
                                std::vector<uint8_t> labels)
-    : d_params(params), d_sps(sps),
+    : d_m(params.m), d_sps(params.sps),
       d_longest_block(params.more_q.empty() ? kLongestBlock : kLongestMultiIndexBlock),
-      d_given(expected_of(params, sps)), d_labels(std::move(labels)), d_detector(params, sps),
-      d_finder(params.m, d_detector, d_fit, max_offset, band),
-      d_splicer(params.m, kLookBack - kContext, kMargin, kMargin / 2)
+      d_given(expected_of(params)), d_labels(std::move(labels)), d_detector(params, d_sps),
+      d_finder(params.m, d_detector, d_fit, max_offset, band)
 {
-    FskDemodulator::restart();
+    d_splicer = BurstSplicer(kLookBack - kContext, kMargin, kMargin / 2);
 }
 
-void FskDemodulator::restart()
+void FskDemodulator::forget()
 {
     d_cursor = d_limit = 0;
-    d_state = State::searching;
     d_steady_until = INT32_MIN;
-    d_splicer.clear();
     d_prior = d_given;
 }
 
-int64_t FskDemodulator::oldest_sample() const
+double FskDemodulator::oldest_read() const
 {
-    const bool following = d_state == State::tracking;
-    const int64_t read = (following ? int64_t(d_signal.track.position) : d_cursor) -
-                         int64_t(kLookBack + 2 * kContext) * d_sps;
-    return std::min(read, int64_t(d_splicer.oldest_sample().value_or(double(read))));
+    return (d_state == State::tracking ? std::trunc(d_signal.track.position) : double(d_cursor)) -
+           (kLookBack + 2 * kContext) * d_sps;
 }
 
-/// False if it needs more samples.
-bool FskDemodulator::search(const SampleView& input, bool final)
+bool FskDemodulator::search()
 {
     const int64_t end =
         d_limit > d_cursor ? d_limit : d_cursor + int64_t(FskAcquisition::kMostSymbols) * d_sps;
-    if (final ? d_cursor >= input.end : end > input.end)
+    if (!has_input(double(d_cursor), double(end)))
         return false;
-    const SampleView window = before_power_step(input.within(d_cursor, end), d_sps);
+    const SampleView window = before_power_step(d_input.within(d_cursor, end), d_sps);
     const std::optional<FskFinder::Found> found = window.end - window.begin >= kLeastWindow * d_sps
                                                       ? d_finder.find(window, d_prior)
                                                       : std::nullopt;
@@ -155,11 +125,11 @@ bool FskDemodulator::review_is_due() const
 
 /// A short memory fits any signal, even with a wrong clock or index, so such a lock would never end
 /// by itself. True if a search that knows only what was given finds a far steadier signal here.
-bool FskDemodulator::search_does_better(const SampleView& input)
+bool FskDemodulator::search_does_better()
 {
     d_review_at = d_followed + std::min(d_followed, kLongestReviewInterval);
     const SampleView window =
-        input.within(d_cursor, d_cursor + int64_t(FskAcquisition::kMostSymbols) * d_sps);
+        d_input.within(d_cursor, d_cursor + int64_t(FskAcquisition::kMostSymbols) * d_sps);
     if (window.end - window.begin < FskAcquisition::kMostSymbols * d_sps)
         return false;
     const double snr = d_fit.level().snr();
@@ -279,12 +249,12 @@ bool FskDemodulator::update_estimates(const Block& block, const FskClock& clock,
 }
 
 /// False if the signal was not there after all.
-bool FskDemodulator::detect(const SampleView& whole_input, Block& block)
+bool FskDemodulator::detect(Block& block)
 {
     const SymbolTrack& track = d_signal.track;
     SampleView input =
-        whole_input.within(int64_t(track.position_of(block.detected.first - kContext / 2)),
-                           int64_t(track.position_of(block.detected.end + kContext / 2)));
+        d_input.within(int64_t(track.position_of(block.detected.first - kContext / 2)),
+                       int64_t(track.position_of(block.detected.end + kContext / 2)));
     if (d_filtered)
         input = d_finder.cleaned(input, track.frequency, d_signal.index);
     const FskClock clock = d_clock;
@@ -313,9 +283,9 @@ bool FskDemodulator::detect(const SampleView& whole_input, Block& block)
     return !first;
 }
 
-void FskDemodulator::report(const Block& block, const Handler& handler)
+void FskDemodulator::report(const Block& block)
 {
-    const int m = d_params.m;
+    const size_t m = d_m, levels = d_labels.size();
     const FskFit::Level& level = d_fit.level();
     const double snr = level.snr();
     // A Kalman filter with the forgetting a predicts the phase with 1 / a of the noise's variance.
@@ -326,21 +296,25 @@ void FskDemodulator::report(const Block& block, const Handler& handler)
                            std::min(block.detected.end, block.present.end + kLookBack)};
     const size_t skipped = told.first - block.detected.first;
     float* llr = grown(d_llr, size_t(told.size()) * m);
-    compare_labels(d_detector.metrics() + skipped * d_labels.size(), told.size(), d_labels, scale,
-                   llr);
-    const BurstSplicer::Run run{{llr, size_t(told.size()), d_signal.track.position_of(told.first),
-                                 d_signal.track.period, true, verifying(),
-                                 d_signal.track.frequency_at(block.present.middle()), d_true_index,
-                                 10 * std::log10(snr)},
-                                d_detector.gains() + skipped,
-                                d_signal.scale,
-                                size_t(block.present.first - told.first),
-                                size_t(block.present.end - told.first)};
-    for (size_t bit = 0; bit < run.first * m; ++bit)
-        llr[bit] *= kMarginWeight;
-    for (size_t bit = run.end * m; bit < run.bits.symbols * m; ++bit)
-        llr[bit] *= kMarginWeight;
-    d_splicer.add(run, handler);
+    const size_t first = block.present.first - told.first, end = block.present.end - told.first;
+    const float* metrics = d_detector.metrics() + skipped * levels;
+    llrs_of_levels(
+        d_labels, told.size(), [=](size_t n, int own) { return metrics[n * levels + own]; },
+        [=](size_t, float lead) { return scale * lead; }, llr);
+    const auto weaken = [](float x) { return x * kMarginWeight; };
+    std::transform(llr, llr + first * m, llr, weaken);
+    std::transform(llr + end * m, llr + told.size() * m, llr + end * m, weaken);
+    const SoftBits bits{llr,
+                        m,
+                        size_t(told.size()),
+                        d_signal.track.position_of(told.first),
+                        d_signal.track.period,
+                        true,
+                        verifying(),
+                        d_signal.track.frequency_at(block.present.middle()),
+                        d_true_index,
+                        10 * std::log10(snr)};
+    d_splicer.add({bits, d_detector.gains() + skipped, d_signal.scale, first, end}, *d_handler);
 }
 
 /// Far more symbols of the latest run are in doubt than the noise explains.
@@ -399,18 +373,17 @@ void FskDemodulator::finish_block(const Block& block)
         update_prior();
 }
 
-/// False if it needs more samples.
-bool FskDemodulator::demodulate_block(const SampleView& input, bool final, const Handler& handler)
+bool FskDemodulator::track()
 {
     Block block = plan_block();
     const bool review = review_is_due();
     const int needed = std::max(block.detected.end, review ? FskAcquisition::kMostSymbols : 0);
-    if (!final && d_signal.track.position_of(needed + kContext) > double(input.end))
+    if (!has_input(d_signal.track.position_of(needed + kContext)))
         return false;
-    if (review && search_does_better(input)) {
+    if (review && search_does_better()) {
         d_state = State::searching;
         d_prior = d_given;
-    } else if (!detect(input, block)) {
+    } else if (!detect(block)) {
         d_state = State::searching;
         d_cursor += int64_t(d_found_symbols) * d_sps;
     } else if (const auto start = int64_t(d_signal.track.position_of(block.present.first));
@@ -421,25 +394,10 @@ bool FskDemodulator::demodulate_block(const SampleView& input, bool final, const
     } else {
         block.lock = falsely_locked(block) ? Block::Lock::false_lock : Block::Lock::good;
         cut_short_if_in_doubt(block);
-        report(block, handler);
+        report(block);
         finish_block(block);
     }
     return true;
-}
-
-void FskDemodulator::advance(const SampleView& input, bool final, const Handler& handler)
-{
-    for (bool went_on = true; went_on;) {
-        if (d_state != State::searching) {
-            went_on = demodulate_block(input, final, handler);
-            continue;
-        }
-        went_on = search(input, final);
-        if (d_splicer.oldest_sample().value_or(INFINITY) <
-                double(d_cursor - 2 * kLookBack * d_sps) ||
-            (final && !went_on))
-            d_splicer.flush(handler);
-    }
 }
 
 } // namespace gr::pcpm

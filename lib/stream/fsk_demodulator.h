@@ -4,27 +4,21 @@
 #include "acquire/fsk_finder.h"
 #include "estimate/burst_edges.h"
 #include "estimate/fsk_clock.h"
-#include "stream/burst_splicer.h"
+#include "stream/blind_demodulator.h"
 
 namespace gr::pcpm {
 
 /// Follows FSK of any index, and multi-h CPM, block by block. Each block is detected, tells how
-/// the state was off, and is detected again if that was much.
+/// the state was off, and is detected again if that was much. A signal's first block verifies it,
+/// and finds where it began.
 class FskDemodulator : public BlindDemodulator
 {
 public:
-    /// The input has \p sps samples a symbol and is flat to \p band symbol rates. \p labels are by
-    /// level.
-    FskDemodulator(const CpmParams& params, int sps, double band, double max_offset,
+    /// The input is flat to \p band symbol rates. \p labels are by level.
+    FskDemodulator(const CpmParams& params, double band, double max_offset,
                    std::vector<uint8_t> labels);
 
-    void advance(const SampleView& input, bool final, const Handler& handler) override;
-    void restart() override;
-    int64_t oldest_sample() const override;
-
 private:
-    /// A signal is verified by its first block, which also finds where it began.
-    enum class State { searching, verifying, tracking };
     /// Symbols as the state counts them.
     struct Block {
         SymbolRange wanted;
@@ -35,36 +29,35 @@ private:
         enum class Lock { good, suspect, false_lock } lock = Lock::good;
     };
 
+    bool search() override;
+    bool track() override;
+    void forget() override;
+    double oldest_read() const override;
+
     bool verifying() const { return d_state == State::verifying; }
-    bool demodulate_block(const SampleView& input, bool final, const Handler& handler);
-    bool search(const SampleView& input, bool final);
     bool review_is_due() const;
-    bool search_does_better(const SampleView& input);
+    bool search_does_better();
     Block plan_block() const;
     bool falsely_locked(const Block& block) const;
-    bool detect(const SampleView& input, Block& block);
+    bool detect(Block& block);
     void find_edges(Block& block);
     bool update_estimates(const Block& block, const FskClock& clock, double index,
                           double index_var);
     void cut_short_if_in_doubt(Block& block);
-    void report(const Block& block, const Handler& handler);
+    void report(const Block& block);
     void update_prior();
     void finish_block(const Block& block);
 
-    CpmParams d_params;
-    int d_sps;
-    int d_longest_block;
+    int d_m, d_sps, d_longest_block;
     FskFinder::Expected d_given;
     std::vector<uint8_t> d_labels;
     FskDetector d_detector;
     FskFit d_fit;
     FskFinder d_finder;
     BurstEdges d_edges;
-    BurstSplicer d_splicer;
 
     int64_t d_cursor = 0; // where the search goes on
     int64_t d_limit = 0;  // if beyond the cursor, where its next window ends
-    State d_state = State::searching;
     bool d_filtered = false;
     int d_found_symbols = 0;                      // in the search's window
     int64_t d_followed = 0;                       // symbols since then

@@ -101,16 +101,25 @@ void QuadratureDemodulator::calibrate()
     }
 }
 
-void QuadratureDemodulator::restart()
+void QuadratureDemodulator::forget()
 {
     d_position = -double(kContext * d_sps);
     d_symbol = -kContext;
-    d_state = State::searching;
 }
 
-int64_t QuadratureDemodulator::oldest_sample() const
+double QuadratureDemodulator::oldest_read() const
 {
-    return int64_t(std::floor(d_position)) - int64_t((kWindow - kBlock) / 2 + 1) * d_sps;
+    return std::floor(d_position) - ((kWindow - kBlock) / 2.0 + 1) * d_sps;
+}
+
+/// The next block's, with a symbol more at each end; null if its samples have yet to come.
+const Sample* QuadratureDemodulator::window()
+{
+    const int64_t first = oldest_sample(), count = int64_t(kWindow + 2) * d_sps;
+    d_start = d_position - double(first + d_sps);
+    return has_input(d_position, double(first + count))
+               ? d_input.read(first, count, d_padding) + d_sps
+               : nullptr;
 }
 
 /// The middle of the spectrum, in cycles per symbol.
@@ -292,7 +301,7 @@ double QuadratureDemodulator::cell_at(double symbol) const
     return cell;
 }
 
-void QuadratureDemodulator::align(const SampleView& input, int64_t start, double amplitude)
+void QuadratureDemodulator::align(int64_t start, double amplitude)
 {
     const auto point = [&](double symbol) {
         const double cell = cell_at(symbol - kContext);
@@ -300,7 +309,7 @@ void QuadratureDemodulator::align(const SampleView& input, int64_t start, double
                           between(d_phases, cell)};
     };
     constexpr int symbols = kBlock + 2 * kContext;
-    align_along(input, point, symbols, d_sps,
+    align_along(d_input, point, symbols, d_sps,
                 std::min(piece_for(d_period, d_sps), kContext * d_sps), {}, float(1 / amplitude),
                 grown(d_aligned, size_t(symbols) * d_sps));
     const TrackPoint next = point(kBlock + kContext);
@@ -326,39 +335,44 @@ double QuadratureDemodulator::noise_var_of(double amplitude) const
                       d_sps / kEnvelopeSnr);
 }
 
-bool QuadratureDemodulator::search(const Sample* samples)
+bool QuadratureDemodulator::search()
 {
+    const Sample* samples = window();
+    if (!samples)
+        return false;
     // An echo tilts the spectrum, and so moves its middle.
     const double middle = rough_carrier(samples);
     for (const double aside : {0.0, -kCarrierStep, kCarrierStep})
         if (std::abs(middle + aside) < d_max_offset + kCarrierStep / 2 &&
-            find_lines(samples, middle + aside))
+            find_lines(samples, middle + aside)) {
+            receive_block();
             return true;
-    return false;
+        }
+    d_position += kBlock * d_sps;
+    d_symbol += kBlock;
+    return true;
 }
 
-void QuadratureDemodulator::receive_block(const SampleView& input, const Handler& handler)
+bool QuadratureDemodulator::track()
+{
+    const Sample* samples = window();
+    if (samples && find_lines(samples, d_carrier))
+        receive_block();
+    else if (samples)
+        d_state = State::searching;
+    return samples != nullptr;
+}
+
+void QuadratureDemodulator::receive_block()
 {
     const int64_t start = oldest_sample() + d_sps;
-    const Sample* samples =
-        input.read(start - d_sps, int64_t(kWindow + 2) * d_sps, d_padding) + d_sps;
-    d_start = d_position - double(start);
-    if (d_state == State::tracking && !find_lines(samples, d_carrier))
-        d_state = State::searching;
-    const bool fresh = d_state == State::searching;
-    if (fresh && !search(samples)) {
-        d_position += kBlock * d_sps;
-        d_symbol += kBlock;
-        return;
-    }
-    d_state = State::tracking;
-
+    const bool fresh = std::exchange(d_state, State::tracking) == State::searching;
     follow_clock();
     follow_carrier();
     const double size = find_gaps();
     const double amplitude = std::sqrt(size * d_power / d_clean_power);
     const double first = double(start) + (cell_at(0) + 0.5) * kLongCell * d_sps;
-    align(input, start, amplitude);
+    align(start, amplitude);
     const double noise_var = noise_var_of(amplitude);
     d_demodulator.demodulate({d_aligned.data(),
                               size_t(kBlock + 2 * kContext),
@@ -374,19 +388,25 @@ void QuadratureDemodulator::receive_block(const SampleView& input, const Handler
     }
     const double period = (d_position - first) / kBlock;
     const double lag = (d_demodulator.cpm().params().L - 1) / 2.0;
-    for (SymbolRange run = run_from(0); run.size() > 0; run = run_from(run.end))
-        handler({&d_llr[run.first], size_t(run.size()), first + (lag + run.first) * period, period,
-                 present(run.first), fresh && run.first == 0, d_carrier, 0.5,
-                 10 * std::log10(d_sps / noise_var),
-                 &d_aligned[size_t(kContext + run.first) * d_sps], d_symbol + run.first});
+    const SoftBits all{d_llr.data(),
+                       1,
+                       kBlock,
+                       first + lag * period,
+                       period,
+                       true,
+                       false,
+                       d_carrier,
+                       0.5,
+                       10 * std::log10(d_sps / noise_var),
+                       &d_aligned[size_t(kContext) * d_sps],
+                       d_symbol,
+                       size_t(d_sps)};
+    for (SymbolRange run = run_from(0); run.size() > 0; run = run_from(run.end)) {
+        SoftBits piece = all.part(run.first, run.end);
+        piece.signal = present(run.first), piece.fresh = fresh && run.first == 0;
+        (*d_handler)(piece);
+    }
     d_symbol += kBlock;
-}
-
-void QuadratureDemodulator::advance(const SampleView& input, bool final, const Handler& handler)
-{
-    while (final ? d_position < double(input.end)
-                 : oldest_sample() + int64_t(kWindow + 2) * d_sps <= input.end)
-        receive_block(input, handler);
 }
 
 } // namespace gr::pcpm

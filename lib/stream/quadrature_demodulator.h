@@ -5,7 +5,7 @@
 #include "cpm/demodulator.h"
 #include "estimate/phase_walk.h"
 #include "model/symbol_track.h"
-#include "stream/soft_bits.h"
+#include "stream/blind_demodulator.h"
 
 namespace gr::pcpm {
 
@@ -21,20 +21,20 @@ class QuadratureDemodulator : public BlindDemodulator
 public:
     QuadratureDemodulator(const Cpm& cpm, double max_offset);
 
-    void advance(const SampleView& input, bool final, const Handler& handler) override;
-    void restart() override;
-    int64_t oldest_sample() const override;
-
 private:
-    enum class State { searching, tracking };
     /// The lower and the upper line, by cell.
     using Lines = std::array<std::vector<Sample>, 2>;
 
+    bool search() override;
+    bool track() override;
+    void forget() override;
+    double oldest_read() const override;
+
+    const Sample* window();
     void calibrate();
     double rough_carrier(const Sample* samples) const;
     void square(const Sample* samples, double carrier);
     bool find_lines(const Sample* samples, double carrier);
-    bool search(const Sample* samples);
     void follow_clock();
     void follow_carrier();
     float best_forgetting(const std::vector<Sample>& values);
@@ -44,8 +44,8 @@ private:
     SymbolRange run_from(int first) const;
     double noise_var_of(double amplitude) const;
     double cell_at(double symbol) const;
-    void align(const SampleView& input, int64_t start, double amplitude);
-    void receive_block(const SampleView& input, const Handler& handler);
+    void align(int64_t start, double amplitude);
+    void receive_block();
 
     int d_sps;
     double d_max_offset;
@@ -63,7 +63,6 @@ private:
     int64_t d_symbol = 0;
     double d_phase = 0; // cycles, there
     double d_carrier = 0;
-    State d_state = State::searching;
 
     // Of the window in hand
     double d_mixed = 0;                  // cycles per symbol that it was moved down by

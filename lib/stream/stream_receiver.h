@@ -13,15 +13,12 @@ class StreamReceiver
 public:
     /// \param randomized undoes IRIG 106's randomizer
     StreamReceiver(const Cpm& cpm, const BitReceiverOptions& options, bool randomized,
-                   BlindDemodulator::Handler handler)
+                   BitHandler handler)
         : d_receiver(cpm, options,
-                     [this, m = cpm.m(), randomized, handler = std::move(handler)](SoftBits piece) {
-                         if (randomized) {
-                             float* restored = grown(d_llr, piece.symbols * m);
-                             for (size_t i = 0; i < piece.symbols * m; ++i)
-                                 restored[i] = d_randomizer.restore(piece.llr[i]);
-                             piece.llr = restored;
-                         }
+                     [this, randomized, handler = std::move(handler)](SoftBits piece) {
+                         for (size_t i = 0; randomized && i < piece.bits(); ++i)
+                             grown(d_llr, piece.bits())[i] = d_randomizer.restore(piece.llr[i]);
+                         piece.llr = randomized ? d_llr.data() : piece.llr;
                          handler(piece);
                      })
     {

@@ -101,8 +101,8 @@ void TelemetryReceiver::advance(bool final)
 {
     if (const std::vector<float> silence(final ? 256 + d_m : 0);
         final) // so that the search reaches the end
-        d_history.append(
-            {silence.data(), silence.size() / d_m, d_history.sample_of(d_history.end()), 1});
+        d_history.append({silence.data(), size_t(d_m), silence.size() / d_m,
+                          d_history.sample_of(d_history.end()), 1});
     while (tracking() ? d_next < d_history.end() : find_marker()) {
         int longest = 0;
         for (size_t i = 0; i < tried(); ++i)

@@ -77,8 +77,8 @@ py::dict as_dict(const Piece& piece)
 struct PieceReceiver : StreamReceiver {
     PieceReceiver(const Cpm& cpm, const BitReceiverOptions& options, bool randomized,
                   const std::function<void(const Piece&)>& handler)
-        : StreamReceiver(cpm, options, randomized, [handler, m = cpm.m()](const SoftBits& bits) {
-              handler({bits, {bits.llr, bits.llr + bits.symbols * m}});
+        : StreamReceiver(cpm, options, randomized, [handler](const SoftBits& bits) {
+              handler({bits, {bits.llr, bits.llr + bits.bits()}});
           })
     {
     }
@@ -93,12 +93,11 @@ struct SignalOptions : BitReceiverOptions {
     void keep_spans()
     {
         observer = [kept = spans](const SoftBits& piece) {
-            const double end = piece.sample + double(piece.symbols) * piece.period;
             if (piece.signal &&
                 (kept->empty() || piece.sample > std::get<1>(kept->back()) + piece.period))
-                kept->emplace_back(piece.sample, end, piece.frequency);
+                kept->emplace_back(piece.sample, piece.end(), piece.frequency);
             else if (piece.signal)
-                std::get<1>(kept->back()) = end;
+                std::get<1>(kept->back()) = piece.end();
         };
     }
 };

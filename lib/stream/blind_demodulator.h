@@ -1,0 +1,64 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "stream/burst_splicer.h"
+
+namespace gr::pcpm {
+
+/// Finds a signal in a stream, follows it, and reports its bits. Reports may overlap or leave gaps.
+class BlindDemodulator
+{
+public:
+    virtual ~BlindDemodulator() = default;
+
+    /// Does all that these samples allow. \p final: there will be no more.
+    virtual void advance(const SampleView& input, bool final, const BitHandler& handler)
+    {
+        d_input = input, d_final = final, d_handler = &handler;
+        for (bool went_on = true; went_on;) {
+            went_on = d_state == State::searching   ? search()
+                      : d_state == State::verifying ? verify()
+                                                    : track();
+            if (d_state == State::searching)
+                d_splicer.flush_before(final && !went_on ? INFINITY : oldest_read(), handler);
+        }
+    }
+    void restart()
+    {
+        d_state = State::searching;
+        d_splicer.clear();
+        forget();
+    }
+    /// It will neither read nor report anything before this sample.
+    int64_t oldest_sample() const
+    {
+        return int64_t(std::min(oldest_read(), d_splicer.oldest_sample()));
+    }
+
+protected:
+    enum class State { searching, verifying, tracking };
+
+    /// One step in each state. They return false if they need more samples.
+    virtual bool search() = 0;
+    virtual bool verify() { return track(); }
+    virtual bool track() = 0;
+    virtual void forget() = 0;
+    virtual double oldest_read() const = 0;
+
+    /// The samples before \p end have come, or never will.
+    bool has_input(double end) const { return d_final || end <= double(d_input.end); }
+    /// The same, and some of them lie after \p first.
+    bool has_input(double first, double end) const
+    {
+        return has_input(end) && first < double(d_input.end);
+    }
+
+    State d_state = State::searching;
+    BurstSplicer d_splicer; ///< for those whose runs overlap
+    // During advance()
+    SampleView d_input;
+    bool d_final = false;
+    const BitHandler* d_handler = nullptr;
+};
+
+} // namespace gr::pcpm
