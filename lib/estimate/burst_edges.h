@@ -19,7 +19,8 @@ struct MetricStats {
 /// Where in a detector's run a signal is. Noise shows by its low gain, and another signal by its
 /// misfit. Each edge is a change point, by Page's cumulative sum.
 ///
-/// Range: any SNR at which the detector locks; the misfit places an edge to 8 symbols.
+/// Range: any SNR at which the detector locks. An edge is good to 8 symbols from an Es/N0 of 20 dB,
+/// and to 16 at 10 dB.
 class BurstEdges
 {
 public:
