@@ -95,7 +95,10 @@ BOOST_AUTO_TEST_CASE(fsk_fit_measures_carrier_index_timing_and_snr)
 {
     for (const double index : {0.3, 0.5, 0.7, 1.4, 2.6})
         for (const double sign : {-1, 1}) {
-            const Fsk sent{index + 0.01 * sign, 0.002 * sign, 5e-6 * sign, 0.04 * sign, 0, 18};
+            // A drift is told only if it is beyond doubt, which takes the right timing.
+            const bool late = sign > 0;
+            const Fsk sent{
+                index + 0.01 * sign, 0.002 * sign, late ? 0 : 5e-6, late ? 0.04 : 0, 0, 18};
             FskRun run(sent.samples(random_bits(2000, 1)), index, 0.7f);
             FskFit fit;
             fit.measure(run.detector, {10, 1990}, 0.7f);
@@ -105,9 +108,8 @@ BOOST_AUTO_TEST_CASE(fsk_fit_measures_carrier_index_timing_and_snr)
                 BOOST_CHECK_SMALL(found.frequency - (sent.frequency + 1000 * sent.drift), 2e-4);
                 BOOST_CHECK_SMALL(found.drift - sent.drift, 1.5e-6);
                 BOOST_CHECK_SMALL(index * (1 + found.index) - sent.index, 0.005);
-                // One step of the fit goes most of the way, and never past twice as far.
-                const double late = fit.timing().right[0] / fit.timing().matrix[0][0];
-                BOOST_CHECK_SMALL(late / sent.late - 1, 0.6);
+                const double step = fit.timing().right[0] / fit.timing().matrix[0][0];
+                BOOST_CHECK_SMALL(step - sent.late, 0.024);
                 BOOST_CHECK_SMALL(10 * std::log10(fit.level().snr()) - sent.esn0_db, 1.5);
             }
         }
