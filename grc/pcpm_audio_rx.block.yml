@@ -30,7 +30,11 @@ outputs:
 asserts: ['${ isinstance(cpm, (pcpm.Cpm, pcpm.Link)) }', '${ 2 * baud <= samp_rate <= 10000 * baud }']
 templates:
   imports: from gnuradio import pcpm
-  make: pcpm.audio_rx(${cpm}, ${samp_rate}, ${baud}, ${afsk}, ${centre} if ${afsk} else 0, ${inverted}, ${soft})
+  make: >-
+    pcpm.audio_rx(${cpm}, ${samp_rate}, ${baud}, ${afsk}, ${centre} if ${afsk} else 0, ${inverted},
+    ${soft})
+  callbacks:
+    - pcpm._follow_variable(self, self.${id}, ${cpm})
 documentation: |
   A receiver for FSK in a radio's audio: packet radio's two tones (AFSK), or the levels that an FM
   receiver makes of FSK. It finds the tones, the timing and the radio's de-emphasis by itself.

@@ -20,7 +20,9 @@ asserts: ['${ isinstance(scheme, (pcpm.Cpm, pcpm.Link)) }', '${ -200 <= snr_db <
 templates:
   imports: from gnuradio import pcpm
   make: pcpm.awgn_channel(${scheme}, ${unit}=${snr_db}, seed=${seed})
-  callbacks: ['set_${unit}(${snr_db})']
+  callbacks:
+    - pcpm._follow_variable(self, self.${id}, ${scheme})
+    - set_${unit}(${snr_db})
 documentation: |
   Adds Gaussian noise, with true tails, to a signal of amplitude 1.
 

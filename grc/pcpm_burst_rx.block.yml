@@ -16,8 +16,11 @@ outputs:
   - {id: monitor, domain: message, optional: true}
 asserts: ['${ isinstance(link, pcpm.Link) }', '${ samp_rate > 0 }', '${ 0 <= max_offset <= 32 }', '${
     1 <= threads <= 64 }']
-templates: {imports: from gnuradio import pcpm, make: 'pcpm.burst_rx(${link}, ${samp_rate}, ${max_offset},
-    ${threads}, ${live})'}
+templates:
+  imports: from gnuradio import pcpm
+  make: pcpm.burst_rx(${link}, ${samp_rate}, ${max_offset}, ${threads}, ${live})
+  callbacks:
+    - pcpm._follow_variable(self, self.${id}, ${link})
 documentation: |
   Finds, synchronises and decodes the bursts of Burst TX, at any code rate.
 

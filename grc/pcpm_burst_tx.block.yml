@@ -29,7 +29,9 @@ templates:
   make: |-
     pcpm.burst_tx(${link}, ${length_tag}, ${padding}, ${max_queue}, ${flush})
     self.${id}.set_rate(${rate})
-  callbacks: ['set_rate(${rate})']
+  callbacks:
+    - pcpm._follow_variable(self, self.${id}, ${link})
+    - set_rate(${rate})
 documentation: |
   Packets into bursts with preamble, header, pilots and CRC.
 

@@ -13,7 +13,11 @@ parameters:
   - {id: rate, label: Rate, dtype: real, default: '0.75'}
 value: ${ getattr(pcpm, str(kind))(k, rate) }
 asserts: ['${ 64 <= k <= 65536 }', '${ 0.333 <= rate <= 0.95 }']
-templates: {imports: from gnuradio import pcpm, var_make: 'self.${id} = ${id} = pcpm.${kind}(${k}, ${rate})'}
+templates:
+  imports: from gnuradio import pcpm
+  var_make: self.${id} = ${id} = pcpm.${kind}(${k}, ${rate})
+  callbacks:
+    - self.set_${id}(pcpm.${kind}(${k}, ${rate}))
 documentation: |
   A code for a PCPM Link, or for the SCCC blocks.
 

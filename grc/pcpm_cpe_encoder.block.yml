@@ -8,7 +8,11 @@ inputs:
 outputs:
   - {label: sym, domain: stream, dtype: byte}
 asserts: ['${ isinstance(cpm, (pcpm.Cpm, pcpm.Link)) }']
-templates: {imports: from gnuradio import pcpm, make: 'pcpm.cpe_encoder(${cpm})'}
+templates:
+  imports: from gnuradio import pcpm
+  make: pcpm.cpe_encoder(${cpm})
+  callbacks:
+    - pcpm._follow_variable(self, self.${id}, ${cpm})
 documentation: |
   The continuous-phase encoder, with the scheme's mapping, from state 0.
 

@@ -25,9 +25,15 @@ parameters:
 value: ${ pcpm.Cpm(m, h, L, pulse, mapping, sps, bt if pulse == 'gaussian' else None, alpha if pulse ==
   'av' else None) }
 asserts: ['${ 1 <= m <= 4 }', '${ L >= 1 }', '${ sps is None or 2 <= sps <= 64 }']
-templates: {imports: from gnuradio import pcpm, var_make: 'self.${id} = ${id} = pcpm.Cpm(${m}, ${h}, ${L},
-    ${pulse}, ${mapping}, ${sps}, ${bt} if ${pulse} == ''gaussian'' else None, ${alpha} if ${pulse} ==
-    ''av'' else None)'}
+templates:
+  imports: from gnuradio import pcpm
+  var_make: >-
+    self.${id} = ${id} = pcpm.Cpm(${m}, ${h}, ${L}, ${pulse}, ${mapping}, ${sps}, ${bt} if ${pulse}
+    == 'gaussian' else None, ${alpha} if ${pulse} == 'av' else None)
+  callbacks:
+    - >-
+      self.set_${id}(pcpm.Cpm(${m}, ${h}, ${L}, ${pulse}, ${mapping}, ${sps}, ${bt} if ${pulse} ==
+      'gaussian' else None, ${alpha} if ${pulse} == 'av' else None))
 documentation: |
   A continuous-phase modulation and its labelling.
 

@@ -8,7 +8,11 @@ inputs:
 outputs:
   - {label: out, domain: stream, dtype: complex}
 asserts: ['${ isinstance(cpm, (pcpm.Cpm, pcpm.Link)) }']
-templates: {imports: from gnuradio import pcpm, make: 'pcpm.cpm_modulator(${cpm})'}
+templates:
+  imports: from gnuradio import pcpm
+  make: pcpm.cpm_modulator(${cpm})
+  callbacks:
+    - pcpm._follow_variable(self, self.${id}, ${cpm})
 documentation: |
   Symbols into a constant-envelope signal whose phase never drifts.
 

@@ -31,6 +31,8 @@ asserts: ['${ isinstance(cpm, (pcpm.Cpm, pcpm.Link)) }', '${ 0 <= max_offset <= 
 templates:
   imports: from gnuradio import pcpm
   make: pcpm.cpm_rx(${cpm}, ${max_offset}, ${inverted}, ${randomized}, ${equalise}, ${soft})
+  callbacks:
+    - pcpm._follow_variable(self, self.${id}, ${cpm})
 documentation: |
   A receiver for FSK and the telemetry standards, to put in place of GMSK Demod or GFSK Demod. It
   needs no sync word, and finds carrier, timing and modulation index by itself.

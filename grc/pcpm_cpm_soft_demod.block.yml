@@ -21,7 +21,9 @@ asserts: ['${ isinstance(cpm, (pcpm.Cpm, pcpm.Link)) }', '${ noise_var is None o
 templates:
   imports: from gnuradio import pcpm
   make: pcpm.cpm_soft_demod(${cpm}, ${noise_var}, ${known_start}, ${frame_symbols})
-  callbacks: ['set_noise_var(${noise_var})']
+  callbacks:
+    - pcpm._follow_variable(self, self.${id}, ${cpm})
+    - set_noise_var(${noise_var})
 documentation: |
   BCJR demodulation of a synchronised signal. For a radio's signal, use Burst RX.
 

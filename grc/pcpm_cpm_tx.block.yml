@@ -17,6 +17,8 @@ asserts: ['${ isinstance(cpm, (pcpm.Cpm, pcpm.Link)) }']
 templates:
   imports: from gnuradio import pcpm
   make: pcpm.cpm_tx(${cpm}, ${randomized})
+  callbacks:
+    - pcpm._follow_variable(self, self.${id}, ${cpm})
 documentation: |
   Modulates a stream of bits, with a CPM Scheme or a CPM Standard.
 

@@ -8,7 +8,11 @@ inputs:
 outputs:
   - {label: bits, domain: stream, dtype: byte}
 asserts: ['${ isinstance(cpm, (pcpm.Cpm, pcpm.Link)) }']
-templates: {imports: from gnuradio import pcpm, make: 'pcpm.gray_demapper(${cpm})'}
+templates:
+  imports: from gnuradio import pcpm
+  make: pcpm.gray_demapper(${cpm})
+  callbacks:
+    - pcpm._follow_variable(self, self.${id}, ${cpm})
 documentation: |
   The inverse of the Gray Mapper.
 

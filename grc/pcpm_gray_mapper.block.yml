@@ -8,7 +8,11 @@ inputs:
 outputs:
   - {label: index, domain: stream, dtype: byte}
 asserts: ['${ isinstance(cpm, (pcpm.Cpm, pcpm.Link)) }']
-templates: {imports: from gnuradio import pcpm, make: 'pcpm.gray_mapper(${cpm})'}
+templates:
+  imports: from gnuradio import pcpm
+  make: pcpm.gray_mapper(${cpm})
+  callbacks:
+    - pcpm._follow_variable(self, self.${id}, ${cpm})
 documentation: |
   Groups m bits into the index whose Gray code they are.
 

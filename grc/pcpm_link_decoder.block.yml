@@ -22,7 +22,11 @@ asserts: ['${ isinstance(link, pcpm.Link) }', '${ noise_var is None or noise_var
 templates:
   imports: from gnuradio import pcpm
   make: pcpm.link_decoder(${link}, ${noise_var}, ${iterations}, ${early_stop}, ${passes})
-  callbacks: ['set_noise_var(${noise_var})', 'set_iterations(${iterations})', 'set_early_stop(${early_stop})']
+  callbacks:
+    - pcpm._follow_variable(self, self.${id}, ${link})
+    - set_noise_var(${noise_var})
+    - set_iterations(${iterations})
+    - set_early_stop(${early_stop})
 documentation: |
   Demodulator and decoder in one, for the synchronised signal of a Link Encoder.
 

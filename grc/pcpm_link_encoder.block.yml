@@ -8,7 +8,11 @@ inputs:
 outputs:
   - {label: out, domain: stream, dtype: complex}
 asserts: ['${ isinstance(link, pcpm.Link) }']
-templates: {imports: from gnuradio import pcpm, make: 'pcpm.link_encoder(${link})'}
+templates:
+  imports: from gnuradio import pcpm
+  make: pcpm.link_encoder(${link})
+  callbacks:
+    - pcpm._follow_variable(self, self.${id}, ${link})
 documentation: |
   Encoder and modulator in one, for any link: P-CPM, SC-CPM or LDPC.
 

@@ -17,6 +17,8 @@ asserts: ['${ isinstance(link, pcpm.Link) }', '${ samp_rate > 0 }', '${ 0 <= net
 templates:
   imports: from gnuradio import pcpm
   make: pcpm.link_layer(${link}, ${samp_rate}, ${code_rate}, ${network}, ${flush})
+  callbacks:
+    - pcpm._follow_variable(self, self.${id}, ${link})
 documentation: |
   One end of a two-way link. It gathers packets into code words, repeats lost bursts, delivers in
   order and adapts the code rate. Nothing is encrypted or authenticated.

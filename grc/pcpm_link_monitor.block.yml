@@ -16,6 +16,8 @@ templates:
     pcpm.link_monitor(${link}, ${samp_rate})
     ${win} = self.${id}.widget
     ${gui_hint() % win}
+  callbacks:
+    - pcpm._follow_variable(self, self.${id}, ${link})
 documentation: |
   Live plots of a burst link, for QT GUI flowgraphs. It needs pyqtgraph, and it never holds up
   the stream.

@@ -14,8 +14,11 @@ parameters:
   - {id: sps, label: Samples/Symbol, dtype: raw, default: None}
 value: ${ pcpm.Link.preset(preset, sps) }
 asserts: ['${ sps is None or 2 <= sps <= 64 }']
-templates: {imports: from gnuradio import pcpm, var_make: 'self.${id} = ${id} = pcpm.Link.preset(${preset},
-    ${sps})'}
+templates:
+  imports: from gnuradio import pcpm
+  var_make: self.${id} = ${id} = pcpm.Link.preset(${preset}, ${sps})
+  callbacks:
+    - self.set_${id}(pcpm.Link.preset(${preset}, ${sps}))
 documentation: |
   A ready link: a modulation and a code. The number in its name is its bit/s/Hz.
 

@@ -21,7 +21,9 @@ asserts: ['${ isinstance(scheme, (pcpm.Cpm, pcpm.Link)) }', '${ -200 <= snr_db <
 templates:
   imports: from gnuradio import pcpm
   make: pcpm.radio_channel(${scheme}, ${profile}, ${unit}=${snr_db}, seed=${seed})
-  callbacks: ['set_${unit}(${snr_db})']
+  callbacks:
+    - pcpm._follow_variable(self, self.${id}, ${scheme})
+    - set_${unit}(${snr_db})
 documentation: |
   A simulated radio channel, with noise, for a signal of amplitude 1.
 

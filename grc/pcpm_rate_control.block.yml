@@ -14,7 +14,9 @@ asserts: ['${ isinstance(link, pcpm.Link) }', '${ all(0.333 <= rate <= 0.95 for 
 templates:
   imports: from gnuradio import pcpm
   make: pcpm.rate_control(${link}, ${rates}, ${margin_db})
-  callbacks: ['set_margin_db(${margin_db})']
+  callbacks:
+    - pcpm._follow_variable(self, self.${id}, ${link})
+    - set_margin_db(${margin_db})
 documentation: |
   Chooses the highest code rate that a reported SNR carries, with a margin in hand.
 

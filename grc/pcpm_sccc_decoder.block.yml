@@ -23,7 +23,10 @@ asserts:
 templates:
   imports: from gnuradio import pcpm
   make: pcpm.sccc_decoder(${code}, ${iterations}, ${early_stop})
-  callbacks: ['set_iterations(${iterations})', 'set_early_stop(${early_stop})']
+  callbacks:
+    - pcpm._follow_variable(self, self.${id}, ${code})
+    - set_iterations(${iterations})
+    - set_early_stop(${early_stop})
 documentation: |
   Decodes each frame as soon as it is whole.
 

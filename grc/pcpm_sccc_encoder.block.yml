@@ -11,7 +11,11 @@ asserts:
   - >-
     ${ "The code must be an SCCC, as in the p-* presets. For others use Link Encoder and Link Decoder."
     and isinstance(getattr(code, "code", code), pcpm.Sccc) }
-templates: {imports: from gnuradio import pcpm, make: 'pcpm.sccc_encoder(${code})'}
+templates:
+  imports: from gnuradio import pcpm
+  make: pcpm.sccc_encoder(${code})
+  callbacks:
+    - pcpm._follow_variable(self, self.${id}, ${code})
 documentation: |
   P-CPM's serially concatenated code.
 

@@ -29,8 +29,12 @@ asserts: ['${ 2 <= sps <= 64 }']
 templates:
   imports: from gnuradio import pcpm
   var_make: >-
-    self.${id} = ${id} = pcpm.Cpm.preset(${waveform}, ${sps},
-    ${differential} or ${waveform} != 'soqpsk-tg', ${bt} if ${waveform} == 'ccsds-gmsk' else None)
+    self.${id} = ${id} = pcpm.Cpm.preset(${waveform}, ${sps}, ${differential} or ${waveform} !=
+    'soqpsk-tg', ${bt} if ${waveform} == 'ccsds-gmsk' else None)
+  callbacks:
+    - >-
+      self.set_${id}(pcpm.Cpm.preset(${waveform}, ${sps}, ${differential} or ${waveform} !=
+      'soqpsk-tg', ${bt} if ${waveform} == 'ccsds-gmsk' else None))
 documentation: |
   A telemetry standard's waveform, for any block that takes a Scheme.
 

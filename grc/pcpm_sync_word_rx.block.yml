@@ -21,8 +21,11 @@ outputs:
   - {id: llrs, domain: message, optional: true}
 asserts: ['${ isinstance(cpm, (pcpm.Cpm, pcpm.Link)) }', '${ bits >= 0 }', '${ 0 <= before <= 4096 }',
   '${ samp_rate > 0 }', '${ 0 <= max_offset <= 32 }']
-templates: {imports: from gnuradio import pcpm, make: 'pcpm.sync_word_rx(${cpm}, ${sync}, ${bits}, ${before},
-    ${inverted}, ${samp_rate}, ${max_offset})'}
+templates:
+  imports: from gnuradio import pcpm
+  make: pcpm.sync_word_rx(${cpm}, ${sync}, ${bits}, ${before}, ${inverted}, ${samp_rate}, ${max_offset})
+  callbacks:
+    - pcpm._follow_variable(self, self.${id}, ${cpm})
 documentation: |
   A coherent receiver for other people's MSK, GMSK, GFSK and CPFSK bursts.
 

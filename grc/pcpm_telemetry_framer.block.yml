@@ -14,6 +14,8 @@ asserts: ['${ code is None or isinstance(code, pcpm.Ar4ja) }', '${ bits >= 0 }']
 templates:
   imports: from gnuradio import pcpm
   make: pcpm.telemetry_framer(${framing}, ${code}, ${bits}, ${randomizer})
+  callbacks:
+    - pcpm._follow_variable(self, self.${id}, ${code})
 documentation: |
   Makes IRIG 106's or CCSDS's frames for CPM TX: it encodes, randomizes, and adds the marker.
 

@@ -22,7 +22,12 @@ outputs:
 asserts: ['${ isinstance(cpm, (pcpm.Cpm, pcpm.Link)) }', '${ samp_rate > 0 }', '${ 0 <= max_offset <= 32 }']
 templates:
   imports: from gnuradio import pcpm
-  make: pcpm.telemetry_rx(${cpm}, ${framing}, ${code}, ${bits}, ${randomizer}, ${samp_rate}, ${max_offset}, ${equalise})
+  make: >-
+    pcpm.telemetry_rx(${cpm}, ${framing}, ${code}, ${bits}, ${randomizer}, ${samp_rate},
+    ${max_offset}, ${equalise})
+  callbacks:
+    - pcpm._follow_variable(self, self.${id}, ${cpm})
+    - pcpm._follow_variable(self, self.${id}, ${code})
 documentation: |
   Demodulates, finds IRIG 106's or CCSDS's frames by their marker, and decodes them.
 

@@ -23,6 +23,12 @@ inline bool input_ends_after(const gr::block& block, int available, int port = 0
     return reader->done() && reader->items_available() <= available;
 }
 
+inline void require_same_sps(int wanted, int present)
+{
+    require(wanted == present, "it has ", wanted, " samples a symbol, and the block was made for ",
+            present);
+}
+
 template <class Item>
 io_signature::sptr one_stream()
 {

@@ -16,12 +16,20 @@ public:
     BurstRx(const Link& link, double samp_rate, const BurstReceiverOptions& options)
         : block("burst_rx", io_signature::make(1, 2, sizeof(Sample)), io_signature::make(0, 0, 0)),
           ReceiverBlock(link.cpm().sps(), samp_rate, {pmt::mp("pdus"), pmt::mp("stats")}),
-          d_link(link), d_max_offset(options.max_offset), d_missed(link.cpm().sps()),
-          d_receiver(link, options, [this](const Burst& burst) { report(burst); })
+          d_link(link), d_sps(link.cpm().sps()), d_options(options), d_missed(d_sps),
+          d_receiver(receiver_for(link))
     {
         message_port_register_out(pmt::mp("monitor"));
     }
 
+    void set_link(const Link& link) override
+    {
+        require_same_sps(link.cpm().sps(), d_sps);
+        std::unique_ptr<BurstReceiver> next = receiver_for(link);
+        const std::lock_guard lock(d_mutex);
+        d_link = link;
+        d_next.swap(next);
+    }
     BurstCounts counts() const override
     {
         const std::lock_guard lock(d_mutex);
@@ -31,34 +39,49 @@ public:
     /// No thread may publish once the flowgraph has stopped: its blocks may be gone.
     bool stop() override
     {
-        d_receiver.settle();
+        d_receiver->settle();
         return ReceiverBlock::stop();
     }
 
 private:
     bool wanted(const char* port) { return !pmt::is_null(message_subscribers(pmt::mp(port))); }
 
+    std::unique_ptr<BurstReceiver> receiver_for(const Link& link)
+    {
+        return std::make_unique<BurstReceiver>(link, d_options,
+                                               [this](const Burst& burst) { report(burst); });
+    }
+
     void restart() override
     {
-        d_receiver.reset();
+        d_receiver->reset();
+        d_origin = d_pushed = 0;
         const std::lock_guard lock(d_mutex);
         d_counts = {};
-        d_missed = MissedSignal(d_link.cpm().sps());
+        d_missed = MissedSignal(d_sps);
     }
     int64_t push(const Sample* samples, size_t count) override
     {
-        d_receiver.set_monitoring(wanted("monitor"));
-        {
-            const std::lock_guard lock(d_mutex);
-            d_missed.listen(samples, count);
+        std::unique_lock lock(d_mutex);
+        if (std::unique_ptr<BurstReceiver> next = std::move(d_next)) {
+            lock.unlock();
+            d_receiver->finish();
+            d_receiver = std::move(next);
+            d_origin = d_pushed;
+            lock.lock();
+            d_missed = MissedSignal(d_sps);
         }
-        d_receiver.push(samples, count, second_input());
-        tell_of_missed_signal(d_receiver.oldest_sample());
-        return d_receiver.oldest_sample();
+        d_missed.listen(samples, count);
+        lock.unlock();
+        d_receiver->set_monitoring(wanted("monitor"));
+        d_receiver->push(samples, count, second_input());
+        d_pushed += int64_t(count);
+        tell_of_missed_signal(d_receiver->oldest_sample());
+        return d_origin + d_receiver->oldest_sample();
     }
     void finish() override
     {
-        d_receiver.finish();
+        d_receiver->finish();
         tell_of_missed_signal(INT64_MAX);
     }
 
@@ -79,7 +102,7 @@ private:
                 "within {:g} symbol rates of the centre. Check the sender's preset, the "
                 "samples per symbol and the frequency, and whether I and Q are swapped; "
                 "pcpm rx on a recording can tell which it is",
-                link, d_link.cpm().sps(), d_max_offset);
+                link, d_sps, d_options.max_offset);
     }
 
     void count(const Burst& burst)
@@ -97,7 +120,7 @@ private:
     void report(const Burst& burst)
     {
         count(burst);
-        pmt::pmt_t meta = describe(burst.sample, burst.frequency, burst.esn0_db);
+        pmt::pmt_t meta = describe(double(d_origin) + burst.sample, burst.frequency, burst.esn0_db);
         if (burst.fate != Burst::Fate::bad_header)
             meta =
                 with_fields(meta, {{"samples", pmt::from_double(burst.samples)},
@@ -138,12 +161,14 @@ private:
                            {"aligned", pmt::init_c32vector(burst.aligned.size(), burst.aligned)}}));
     }
 
-    const Link d_link;
-    const double d_max_offset;
+    Link d_link;
+    const int d_sps;
+    const BurstReceiverOptions d_options;
+    int64_t d_origin = 0, d_pushed = 0; // in the stream: the receiver's sample 0, and its next
     mutable std::mutex d_mutex;
     MissedSignal d_missed;
     BurstCounts d_counts;
-    BurstReceiver d_receiver; // last, so that its threads end first
+    std::unique_ptr<BurstReceiver> d_next, d_receiver; // last, so that their threads end first
 };
 
 } // namespace

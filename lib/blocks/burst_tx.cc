@@ -15,17 +15,27 @@ public:
     BurstTx(const Link& link, const std::string& length_tag, std::optional<int> padding,
             std::optional<int> max_queue, int flush)
         : block("burst_tx", io_signature::make(0, 0, 0), one_stream<Sample>()),
-          PduSource(length_tag, link.cpm().sps(), 0, padding, flush, max_queue), d_transmitter(link)
+          PduSource(length_tag, link.cpm().sps(), 0, padding, flush, max_queue),
+          d_transmitter(std::make_unique<BurstTransmitter>(link))
     {
         message_port_register_in(pmt::mp("rate"));
         set_msg_handler(pmt::mp("rate"),
                         [this](const pmt::pmt_t& message) { change_rate(message); });
     }
 
+    void set_link(const Link& link) override
+    {
+        const std::lock_guard lock(d_mutex);
+        require_same_sps(link.cpm().sps(), d_transmitter->format().link().cpm().sps());
+        auto next = std::make_unique<BurstTransmitter>(link);
+        next->format().rate_field(d_rate);
+        d_transmitter = std::move(next);
+    }
     void set_rate(std::optional<double> rate) override
     {
-        d_transmitter.format().rate_field(rate);
-        d_rate = rate.value_or(0);
+        const std::lock_guard lock(d_mutex);
+        d_transmitter->format().rate_field(rate);
+        d_rate = rate;
     }
     uint64_t sent() const override { return d_sent; }
     uint64_t dropped() const override { return d_dropped; }
@@ -46,19 +56,18 @@ private:
 
     void modulate(const pmt::pmt_t& pdu, std::vector<Sample>& out) override
     {
-        std::optional<double> rate = number_in(pdu, "code_rate");
-        if (const double standing = d_rate; !rate && standing > 0)
-            rate = standing;
-
+        const std::lock_guard lock(d_mutex);
+        const std::optional<double> rate = number_in(pdu, "code_rate");
         size_t length = 0;
         const uint8_t* bytes = pmt::u8vector_elements(pmt::cdr(pdu), length);
-        d_transmitter.transmit(bytes, length, d_sequence, rate, out);
+        d_transmitter->transmit(bytes, length, d_sequence, rate ? rate : d_rate, out);
         ++d_sequence;
     }
 
-    BurstTransmitter d_transmitter;
+    std::mutex d_mutex;
+    std::unique_ptr<BurstTransmitter> d_transmitter;
     uint16_t d_sequence = 0;
-    std::atomic<double> d_rate{0};
+    std::optional<double> d_rate;
 };
 
 } // namespace

@@ -16,22 +16,33 @@ class Noisy : public Block
 {
 public:
     Noisy(int sps, double bits_per_symbol, double ebn0_db)
-        : d_noise_var(noise_var_at(ebn0_db, sps, bits_per_symbol)), d_sps(sps),
-          d_bits_per_symbol(bits_per_symbol)
+        : d_sps(sps), d_bits_per_symbol(bits_per_symbol)
     {
+        Noisy::set_ebn0_db(ebn0_db);
     }
 
+    void set_bits_per_symbol(int sps, double bits_per_symbol) override
+    {
+        require_same_sps(sps, d_sps);
+        const double before = d_bits_per_symbol.exchange(bits_per_symbol);
+        d_noise_var = d_noise_var * (d_per_bit ? before / bits_per_symbol : 1);
+    }
     void set_ebn0_db(double ebn0_db) override
     {
         d_noise_var = noise_var_at(ebn0_db, d_sps, d_bits_per_symbol);
+        d_per_bit = true;
     }
-    void set_esn0_db(double esn0_db) override { d_noise_var = noise_var_at(esn0_db, d_sps, 1); }
+    void set_esn0_db(double esn0_db) override
+    {
+        d_noise_var = noise_var_at(esn0_db, d_sps, 1);
+        d_per_bit = false;
+    }
     double noise_var() const override { return d_noise_var; }
 
 private:
-    std::atomic<double> d_noise_var;
     const int d_sps;
-    const double d_bits_per_symbol;
+    std::atomic<double> d_bits_per_symbol, d_noise_var{0};
+    std::atomic<bool> d_per_bit{true};
 };
 
 class RadioChannelBlock : public Noisy<radio_channel>, public BufferedBlock<Sample, Sample>

@@ -8,6 +8,7 @@
 #include <gnuradio/io_signature.h>
 
 #include <atomic>
+#include <mutex>
 
 namespace gr::pcpm {
 namespace {
@@ -17,7 +18,7 @@ class RateControl : public rate_control
 public:
     RateControl(const Link& link, const std::vector<double>& rates, double margin_db)
         : block("rate_control", io_signature::make(0, 0, 0), io_signature::make(0, 0, 0)),
-          d_ladder(link, rates)
+          d_rates(rates), d_ladder(link, rates)
     {
         RateControl::set_margin_db(margin_db);
         message_port_register_out(pmt::mp("rate"));
@@ -25,6 +26,12 @@ public:
         set_msg_handler(pmt::mp("snr"), [this](const pmt::pmt_t& report) { answer(report); });
     }
 
+    void set_link(const Link& link) override
+    {
+        RateLadder next(link, d_rates);
+        const std::lock_guard lock(d_mutex);
+        d_ladder = std::move(next);
+    }
     void set_margin_db(double margin_db) override
     {
         require_range("margin_db", margin_db, -10, 60);
@@ -32,6 +39,7 @@ public:
     }
     double rate_for(double esn0_db) const override
     {
+        const std::lock_guard lock(d_mutex);
         return d_ladder.rate_for(esn0_db - d_margin_db);
     }
 
@@ -48,7 +56,9 @@ private:
             d_logger->error("a report must be a number or hold 'snr_db'; this one is ignored");
     }
 
-    const RateLadder d_ladder;
+    const std::vector<double> d_rates;
+    mutable std::mutex d_mutex;
+    RateLadder d_ladder;
     std::atomic<double> d_margin_db{0};
 };
 

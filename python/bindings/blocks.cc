@@ -132,6 +132,15 @@ awgn_channel::sptr make_channel(const py::object& scheme, std::optional<double> 
     return channel;
 }
 
+template <class Channel>
+void set_channel_link(Channel& channel, const py::object& scheme)
+{
+    channel.set_bits_per_symbol(cpm_of(scheme).sps(), bits_per_symbol_of(scheme));
+}
+
+constexpr const char* kChannelLink =
+    "What Eb counts from now on: a Link or a Cpm with the same sps.";
+
 void bind_radio_channel(py::module_& module)
 {
     BlockClass<radio_channel, stream_block>(module, "radio_channel",
@@ -147,6 +156,7 @@ void bind_radio_channel(py::module_& module)
              }),
              "scheme"_a, "profile"_a = "lab", "ebn0_db"_a = py::none(), "esn0_db"_a = py::none(),
              "seed"_a = 0)
+        .def("set_link", set_channel_link<radio_channel>, "scheme"_a, kChannelLink)
         .def("set_ebn0_db", &radio_channel::set_ebn0_db, "ebn0_db"_a, "In dB.")
         .def("set_esn0_db", &radio_channel::set_esn0_db, "esn0_db"_a, "In dB.")
         .def("noise_var", &radio_channel::noise_var, "Per complex sample.");
@@ -182,6 +192,7 @@ void bind_channel_blocks(py::module_& module)
         "scheme: a Link (Eb counts information bits) or a Cpm (Eb counts m bits a symbol).")
         .def(py::init(&make_channel), "scheme"_a, "ebn0_db"_a = py::none(),
              "esn0_db"_a = py::none(), "seed"_a = 0)
+        .def("set_link", set_channel_link<awgn_channel>, "scheme"_a, kChannelLink)
         .def("set_ebn0_db", &awgn_channel::set_ebn0_db, "ebn0_db"_a, "In dB.")
         .def("set_esn0_db", &awgn_channel::set_esn0_db, "esn0_db"_a, "In dB.")
         .def("noise_var", &awgn_channel::noise_var, "Per complex sample.");
@@ -209,6 +220,7 @@ void bind_burst_blocks(py::module_& module)
         .def(py::init(&burst_tx::make), "link"_a, "length_tag"_a = "packet_len",
              "padding"_a = py::none(), "max_queue"_a = py::none(), "flush"_a = 0)
         .def("error", &burst_tx::error, "Why the block ended the stream; empty if it did not.")
+        .def("set_link", &burst_tx::set_link, "link"_a, "For the next burst on; with the same sps.")
         .def("set_rate", &burst_tx::set_rate, "rate"_a,
              "The code rate of later packets; None is the link's own.")
         .def("sent", &burst_tx::sent, "Bursts sent.")
@@ -223,6 +235,8 @@ void bind_burst_blocks(py::module_& module)
         "live: it keeps up with samp_rate, by giving up bursts that take too long.")
         .def(py::init(&burst_rx::make), "link"_a, "samp_rate"_a = 1.0, "max_offset"_a = 0.06,
              "threads"_a = 1, "live"_a = false)
+        .def("set_link", &burst_rx::set_link, "link"_a,
+             "For the next sample on; with the same sps.")
         .def(
             "given_up", [](const burst_rx& block) { return block.counts().given_up; },
             "Of the bad payloads, those that a live receiver had no more time for.")
@@ -242,6 +256,7 @@ void bind_burst_blocks(py::module_& module)
         "rates: to choose from; none gives 0.5 to 0.9.  margin_db: kept in hand.")
         .def(py::init(&rate_control::make), "link"_a, "rates"_a = std::vector<double>(),
              "margin_db"_a = 1.0)
+        .def("set_link", &rate_control::set_link, "link"_a, "The link that it chooses rates for.")
         .def("set_margin_db", &rate_control::set_margin_db, "margin_db"_a, "In dB.")
         .def("rate_for", &rate_control::rate_for, "esn0_db"_a,
              "The rate that it would choose at this Es/N0 in dB.");

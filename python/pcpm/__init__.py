@@ -54,6 +54,7 @@ except ImportError as _fault:
 
     raise ImportError(_explain(_fault)) from None
 
+from ._grc import follow_variable as _follow_variable  # noqa: F401
 from ._link_file import save_link
 from ._version import __version__
 

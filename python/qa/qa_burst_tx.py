@@ -7,7 +7,7 @@ from gnuradio.pcpm.radio.plumbing import pdu_of, post, post_done
 from gnuradio.pcpm.radio.running import Run
 from reference import MUST_DB
 from scipy.signal import periodogram
-from support import Inbox, burst, receive, transmit
+from support import Inbox, Sink, burst, receive, transmit
 
 LINK = pcpm.Link.preset("p-rc-1.0")
 
@@ -216,3 +216,33 @@ def test_rate_control_closes_the_loop():
     flowgraph.stop()
     flowgraph.wait()
     assert choices.messages == [("code_rate", 0.85), ("code_rate", 0.4)]
+
+
+def test_both_ends_change_their_link_while_they_run():
+    first, second = (pcpm.Link.preset(name) for name in ("p-rc-1.0", "sc-rec-2.0"))
+    flowgraph, sender, receiver = gr.top_block(), pcpm.burst_tx(first), pcpm.burst_rx(first)
+    sink = Sink(sender)
+    flowgraph.connect(sender, receiver)
+    flowgraph.connect(sender, sink.block)
+    inbox = Inbox(flowgraph, receiver, "pdus")
+    flowgraph.start()
+    for count, link in enumerate((first, second), 1):
+        sender.set_link(link)
+        receiver.set_link(link)
+        post(sender, "pdus", pdu_of(link.name.encode()))
+        inbox.wait_for(count)
+    flowgraph.stop()
+    flowgraph.wait()
+    assert inbox.packets == [b"p-rc-1.0", b"sc-rec-2.0"]
+    (alone,) = pcpm.receive_packets(sink.items, second)
+    assert inbox.messages[1]["sample"] == pytest.approx(alone.sample, abs=0.1)
+    for block in (sender, receiver, pcpm.awgn_channel(first, 3)):
+        with pytest.raises(ValueError, match="8 samples a symbol"):
+            block.set_link(pcpm.Link.preset("p-rc-1.0", 8))
+    control = pcpm.rate_control(first)
+    control.set_link(second)
+    assert (
+        control.rate_for(7)
+        == pcpm.rate_control(second).rate_for(7)
+        < pcpm.rate_control(first).rate_for(7)
+    )

@@ -200,6 +200,64 @@ def edited(home, tmp_path, block, **parameters):
     return grcc(home, tmp_path, tmp_path / "edited.grc")
 
 
+CHOOSING = """
+import runpy, sys
+from PyQt5 import QtCore, QtWidgets
+from gnuradio import pcpm
+
+application = QtWidgets.QApplication([])
+flowgraph = runpy.run_path(sys.argv[1] + ".py")[sys.argv[1]]()
+flowgraph.start()
+flowgraph.set_choice("best-2.0")
+if sys.argv[1] == "pragmatic_live":
+    flowgraph.wait()
+    sys.exit()
+wanted = pcpm.Link.preset("best-2.0")
+assert abs(flowgraph.channel.noise_var() / wanted.noise_var(flowgraph.ebn0_db) - 1) < 1e-9
+flowgraph.set_ebn0_db(12)
+
+
+def look():
+    rates = flowgraph.monitor.widget.curves["code_rate"].getData()[1]
+    seen = rates is not None and abs(rates[-1] - wanted.code.rate) < 1e-3
+    if seen and flowgraph.rx.counts()["packets"] > 9:
+        application.quit()
+
+
+timer = QtCore.QTimer(timeout=look)
+timer.start(50)
+application.exec_()
+flowgraph.stop()
+flowgraph.wait()
+"""
+
+
+@pytest.mark.parametrize("name", ["simulated_loopback", "pragmatic_live"])
+def test_a_chooser_of_presets_changes_bursts_and_stops_a_stream(
+    companion_home, display, here, name
+):
+    document = yaml.safe_load((ROOT / f"examples/{name}.grc").read_text())
+    preset = document["blocks"][0]
+    preset["parameters"]["preset"] = "choice"
+    options = {"type": "string", "num_opts": "2", "value": "p-rc-1.0"}
+    options |= {"option0": "p-rc-1.0", "option1": "best-2.0"}
+    chooser = {"name": "choice", "id": "variable_qtgui_chooser", "parameters": options}
+    document["blocks"].append(preset | chooser)
+    (here / "edited.grc").write_text(yaml.safe_dump(document))
+    assert grcc(companion_home, here, here / "edited.grc").returncode == 0
+    result = subprocess.run(
+        [sys.executable, "-c", CHOOSING, name],
+        capture_output=True,
+        text=True,
+        env=display,
+        timeout=DEADLINE,
+    )
+    assert result.returncode == 0, result.stderr
+    assert ("cannot change to best-2.0" in result.stdout + result.stderr) == (
+        name == "pragmatic_live"
+    )
+
+
 def test_the_preset_variable_takes_a_design_file(companion_home, tmp_path):
     pcpm.save_link(pcpm.Link(pcpm.Cpm(1, "1/2", 1), pcpm.Sccc(4000, 0.5)), tmp_path / "mine.json")
     assert (

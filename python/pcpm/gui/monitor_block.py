@@ -45,6 +45,10 @@ class link_monitor(gr.hier_block2):
         self.widget = MonitorView(link, samp_rate)
         self._timer = every(UPDATE_MILLISECONDS, self._draw, self.widget)
 
+    def set_link(self, link: Link) -> None:
+        """The link whose band and capacity it draws."""
+        self.widget.set_link(link)
+
     def _draw(self) -> None:
         if (samples := np.array(self._probe.level())).any():
             self.widget.show_samples(samples)

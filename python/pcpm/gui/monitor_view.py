@@ -70,7 +70,7 @@ class MonitorView(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
 
     def __init__(self, link: Link, sample_rate: float) -> None:
         super().__init__()
-        self._link, self._sample_rate = link, sample_rate
+        self._sample_rate = sample_rate
         canvas = make_canvas()
         box = QtWidgets.QVBoxLayout(self)
         box.setContentsMargins(0, 0, 0, 0)
@@ -80,9 +80,6 @@ class MonitorView(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
         top = canvas.addLayout(row=0, col=0)
         spectrum = add_plot(top, "Spectrum and 99% band", "frequency (kHz)", "density (dB)")
         self.band = add_band(spectrum)
-        self.band.setRegion(
-            np.array([-0.5e-3, 0.5e-3]) * bandwidth(link.cpm) * sample_rate / link.cpm.sps
-        )
         self.curves = {
             "spectrum": spectrum.plot(pen=BLUE),
             "response": add_plot(top, "Channel's response", "frequency (kHz)", "gain (dB)").plot(
@@ -111,12 +108,17 @@ class MonitorView(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
             if name in ("information", "fer"):
                 plot.setYRange(0, 1)
 
-        self._capacities: Any = in_background(lambda: capacity_curve(link.cpm, 16_000))
+        self.set_link(link)
         self._history: deque[dict[str, float]] = deque(maxlen=HISTORY)
         self._totals: deque[tuple[float, int, int, int]] = deque(maxlen=RATE_WINDOW)
         self._density: np.ndarray | None = None
         self._counts = _Counts()
         self.frozen = False  # the input has ended, so the trends must not scroll away
+
+    def set_link(self, link: Link) -> None:
+        self._link, baud = link, self._sample_rate / link.cpm.sps
+        self.band.setRegion(np.array([-0.5e-3, 0.5e-3]) * bandwidth(link.cpm) * baud)
+        self._capacities: Any = in_background(lambda: capacity_curve(link.cpm, 16_000))
 
     def show_samples(self, samples: np.ndarray) -> None:
         window = np.hanning(samples.size)

@@ -25,6 +25,8 @@ public:
                      std::optional<int> padding = {}, std::optional<int> max_queue = {},
                      int flush = 0);
 
+    /// For the next burst on. It must have as many samples a symbol.
+    virtual void set_link(const Link& link) = 0;
     /// Empty restores the link's own code.
     virtual void set_rate(std::optional<double> rate) = 0;
     virtual uint64_t sent() const = 0;
@@ -55,6 +57,8 @@ public:
     /// \param live it keeps up with samp_rate, by giving up bursts that take too long
     static sptr make(const Link& link, double samp_rate = 1, double max_offset = 0.06,
                      int threads = 1, bool live = false);
+    /// For the next sample on. It must have as many samples a symbol.
+    virtual void set_link(const Link& link) = 0;
     virtual BurstCounts counts() const = 0;
 };
 
@@ -67,6 +71,7 @@ public:
     /// \param rates to choose from; empty gives a ladder from 1/2 to 0.9
     static sptr make(const Link& link, const std::vector<double>& rates = {}, double margin_db = 1);
 
+    virtual void set_link(const Link& link) = 0;
     virtual void set_margin_db(double margin_db) = 0;
     virtual double rate_for(double esn0_db) const = 0;
 };

@@ -15,6 +15,8 @@ public:
     /// \param bits_per_symbol information bits, which relate Eb to Es
     static sptr make(int sps, double bits_per_symbol, double ebn0_db, uint64_t seed = 0);
 
+    /// For another link with \p sps, which cannot change. The Eb/N0 or Es/N0 last given holds.
+    virtual void set_bits_per_symbol(int sps, double bits_per_symbol) = 0;
     virtual void set_ebn0_db(double ebn0_db) = 0;
     virtual void set_esn0_db(double esn0_db) = 0;
     /// Per complex sample.
@@ -49,6 +51,8 @@ public:
     static sptr make(const Cpm& cpm, const std::string& profile, double bits_per_symbol,
                      double ebn0_db, uint64_t seed = 0);
 
+    /// For another link with \p sps, which cannot change. The Eb/N0 or Es/N0 last given holds.
+    virtual void set_bits_per_symbol(int sps, double bits_per_symbol) = 0;
     virtual void set_ebn0_db(double ebn0_db) = 0;
     virtual void set_esn0_db(double esn0_db) = 0;
     virtual double noise_var() const = 0;
