@@ -15,6 +15,8 @@ from .link_frames import Frame
 
 #: A station sends at least every KEEPALIVE, so this much silence is no run of lost bursts.
 KEEPALIVE, SILENCE = 10, 45
+#: After this, a station takes a newcomer that no other link has claimed.
+_PATIENCE = 2 * SILENCE + KEEPALIVE
 #: A station that has sent no more frames has just started.
 _NEW_COUNT = 4
 _MOST_STATIONS = 256
@@ -47,6 +49,10 @@ class Pairing:
     def tick(self, now: float) -> None:
         self._started = min(self._started, now)
 
+    def is_newcomer(self, now: float) -> bool:
+        """It must then call often, so that its old peer hears it before an idle stranger may."""
+        return not self._partner and now - self._started < _PATIENCE
+
     def _last_heard(self) -> float:
         return self._stations[self.peer].last if self.peer else -inf
 
@@ -71,11 +77,7 @@ class Pairing:
             return silent and (not other_links or waited > SILENCE + gap / 2)
         # After its own restart, this station may not yet have heard the peer that it had.
         listened = now - self._started > 3 * KEEPALIVE or frame.number <= _NEW_COUNT
-        return (
-            frame.peer == self._own
-            or (listened and not other_links)
-            or waited > 2 * SILENCE + KEEPALIVE
-        )
+        return frame.peer == self._own or (listened and not other_links) or waited > _PATIENCE
 
     def _note(self, frame: Frame, now: float) -> _Heard:
         heard = self._stations.pop(frame.sender, None) or _Heard(now, now)

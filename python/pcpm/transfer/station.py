@@ -224,9 +224,10 @@ class Station:
         # Data waits while it is not known whom it is for, and the peer is asked for a sign of life.
         polling = self._pairing.in_doubt(now / self.burst_seconds)
         number = None if polling else self._due_segment(now)
-        pause = (
-            POLL_INTERVAL if polling and self._pairing.peer else KEEPALIVE
-        ) * self.burst_seconds
+        calling = (polling and self._pairing.peer) or self._pairing.is_newcomer(
+            now / self.burst_seconds
+        )
+        pause = (POLL_INTERVAL if calling else KEEPALIVE) * self.burst_seconds
         if number is None and not (self._owes_answer or now > self._sent_at + pause):
             return None
         self._count = (self._count + 1) % 0x10000
