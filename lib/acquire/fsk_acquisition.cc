@@ -13,26 +13,34 @@ constexpr int kBinsPerSymbolRate = 16;
 constexpr double kLeastPeak = 1.7;
 /// Of the power over the floor, this share lies beyond each outer tone.
 constexpr double kOutside = 0.09;
-constexpr int kClockCell = 8, kClockBins = 256, kTimings = 4;
-/// A line at another clock must be so much stronger than that at the usual one, in noise powers.
-constexpr double kOtherClock = 7.5;
-/// The phase's memory at each round; a known index skips the first two.
+/// The clock shows as a line in the detector's gain over these timings, summed over cells of so
+/// many symbols.
+constexpr int kTimings = 4, kClockCell = 8, kClockBins = 256;
+/// Powers of that line over the noise's: for a clear clock, and by which another clock than the
+/// usual one must lead. Noise passes the first once in e^9.
+constexpr double kClearClockLine = 9, kOtherClock = 7.5;
+/// The phase reference's forgetting factor at each round; a known index skips the first two.
 constexpr float kRounds[] = {0.2f, 0.5f, 0.72f, 0.88f};
 constexpr int kMostRounds = 12;
 /// Of the apparent Es/N0 over what noise gives: for a signal with a clear clock, and for one
 /// without.
 constexpr double kLeastOverNoise = 1.06, kSureOverNoise = 1.6;
-constexpr double kClearClockLine = 9;
+/// Indices: under the first the tones are close; over the second the pulse's shape matters; over
+/// the third a wrong timing can add a whole turn.
 constexpr double kCloseIndex = 0.45, kWideIndex = 1.3, kSharpIndex = 2.2;
-/// With fewer it is a bare carrier.
+/// The share of the symbols that differ from the one before. With fewer it is a bare carrier.
 constexpr double kLeastChanges = 0.03;
 /// Close tones hide their clock unless the carrier is known to about this, in symbol rates.
 constexpr double kScanStep = 0.011;
-constexpr int kScanSteps = 4;
+constexpr int kScanSteps = 4; // to each side
 constexpr float kScanForgetting = 0.82f;
-constexpr double kRetryStep = 0.016;
+/// If a steady sender now seems unsteady, so many carriers are tried, this far apart.
 constexpr int kRetries = 6;
-constexpr double kMostDoubtOfQuickScan = 0.02;
+constexpr double kRetryStep = 0.016;
+constexpr double kMostDoubtOfQuickScan = 0.02; // as a share of the symbols
+/// A path that follows the noise gains amplitude by about (first + second * share) / SNR of itself,
+/// where share is how much of each symbol's phase its reference takes up. Scores leave that out.
+constexpr double kNoiseGain = 0.3, kNoiseGainPerShare = 1.3;
 
 } // namespace
 
@@ -257,10 +265,9 @@ double FskAcquisition::detect_and_fit(const SampleView& window, Found& found, fl
     state.forgetting = d_fit.best_forgetting(changes);
     found.level = d_fit.level();
     found.changes = d_detector.changes();
-    // A short memory follows the noise too; twice that gain is charged for it.
     const double share = (1 - forgetting) / (1 + forgetting);
     found.score = found.level.amplitude / state.scale *
-                  (1 - (0.3 + 1.3 * share) / found.level.apparent_snr());
+                  (1 - (kNoiseGain + kNoiseGainPerShare * share) / found.level.apparent_snr());
     return std::hypot(2 * kPi * changes.frequency, kPi * changes.index * width_of(state.index));
 }
 

@@ -15,12 +15,12 @@ constexpr float kSideTaps[] = {0.07f, -0.42f, -0.06f, -0.2f};
 constexpr float kMostGuessCost[] = {0.23f, 0.2f};
 constexpr SymbolRange kGrowth[] = {
     {-24, kWindow + 32}, {-104, kWindow + 120}, {-PamAcquisition::kReach, PamAcquisition::kReach}};
-/// Two crystals, or an RC oscillator
+/// The deviation of a sender's baud, as a share of it; enough for an RC oscillator.
 constexpr double kClockSpread = 0.005;
 /// With a smaller error, and varied data, no other window would give a better fit.
 constexpr float kConclusiveError = 0.012f;
 constexpr int kMostWindows = 4;
-/// Nats. A few times in a minute of noise, a window has half of this.
+/// Nats of PamQuality::evidence. Noise reaches half of this a few times a minute.
 constexpr float kLeastSureEvidence = 26;
 /// Symbols by which one gain's fit must reach further than another's; chance gives fewer.
 constexpr int kFurther = 5;

@@ -10,8 +10,8 @@ constexpr int kSegment = BeaconFormat::kSegment, kKnown = BeaconFormat::kKnownIn
               kNibbles = kKnown / 4;
 /// The known symbols' power in one segment and in two. A beacon at its threshold gives 14 and 24.
 constexpr float kLeastPower[] = {5, 10};
-/// With values of power 1 at an Es/N0 of -2 dB: the nats for their sum and for that of their
-/// squares, and what a segment of noise gives at best, which is taken off.
+/// A segment's log-likelihood at an Es/N0 of -2 dB, for samples of power 1: the known symbols' sum
+/// and the sum of all squares, with these weights, less the most that noise gives.
 constexpr float kSumWeight = 1.9f, kSquareWeight = 0.35, kSegmentNats = 37;
 /// A weak beacon's nats spread widely, so each further segment lowers what they must reach.
 constexpr float kLeastNats = 5, kSpreadNats = 3.3f, kHopelessNats = 14;

@@ -8,7 +8,8 @@
 namespace gr::pcpm {
 namespace {
 
-/// Of the phase pulse, rms and for symbols of size 1. BT 0.3 and ARTM CPM then keep two symbols.
+/// The rms error in the phase pulse, whose height is 1/2, that shortening it may cause. BT 0.3 and
+/// ARTM CPM then keep two symbols.
 constexpr double kMostCutOff = 0.014;
 constexpr int kTurnContext = 24; // symbols
 constexpr int kMostWords = 256, kMostEdgesForMore = 64, kMostEdgesWithClasses = 128;

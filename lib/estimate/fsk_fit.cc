@@ -7,9 +7,11 @@
 namespace gr::pcpm {
 namespace {
 
-/// Measured on noise
+/// The apparent Es/N0 of noise alone, as measured: a constant, and parts that grow with the bits in
+/// a symbol and with the share of each symbol's phase that the reference takes up.
 constexpr double kNoiseSnr = 1.7, kNoiseSnrPerBit = 0.28, kNoiseSnrPerShare = 1.9;
-/// Symbols, over the variance of one symbol's phase
+/// With several indices the phase's memory is at least this many symbols, times the variance of one
+/// symbol's phase.
 constexpr double kMultiIndexMemory = 1200;
 constexpr double kMostFittedSnr = 1e4;
 constexpr float kMostFittedForgetting = 0.99f;
@@ -17,7 +19,7 @@ constexpr float kMostFittedForgetting = 0.99f;
 constexpr float kSlip = 1.6f;
 /// Data that never changes tells nothing of the index; this is its deviation beforehand.
 constexpr double kIndexPrior = 0.3;
-constexpr double kDriftDeviations = 4;
+constexpr double kDriftDeviations = 4; // a drift that is nearer 0 is taken as none
 constexpr int kLeastFittedCells = 10;
 
 } // namespace

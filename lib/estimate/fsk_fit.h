@@ -11,7 +11,8 @@ namespace gr::pcpm {
 inline constexpr float kSteadyForgetting = 0.85f;
 
 /// Estimates carrier, index, timing and SNR of FSK, decision-directed, by least squares on the
-/// phase. Range: errors that leave most decisions right; FskAcquisition comes that close.
+/// phase. Range: errors that leave most decisions right; FskAcquisition comes that close. A drift
+/// shows only at the right timing.
 ///
 /// It is what the detector's best path says of the state that it ran with. Symbols count as in the
 /// detector's arrays, and changes hold in the middle of the range.

@@ -21,12 +21,8 @@ def _j_table() -> tuple[Floats, Floats]:
     return sigma, 1 - np.logaddexp(0, -llr) @ weights / np.sqrt(2 * np.pi) / np.log(2)
 
 
-def information_of(sigma: ArrayLike) -> Floats:
-    """Ten Brink's J: the information in a Gaussian LLR with this standard deviation."""
-    return np.interp(np.asarray(sigma), *_j_table())
-
-
 def sigma_of(information: ArrayLike) -> Floats:
+    """The standard deviation of a Gaussian LLR with this information: ten Brink's J, inverted."""
     return np.interp(np.asarray(information), *_j_table()[::-1])
 
 
