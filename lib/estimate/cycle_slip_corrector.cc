@@ -1,38 +1,14 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "estimate/cycle_slip_corrector.h"
-#include "common/numeric.h"
-
-#include <cmath>
-#include <numeric>
 
 namespace gr::pcpm {
 namespace {
 
 /// Gaussian tails are too hopeful: no slip is taken to be rarer than this many nats.
 constexpr float kRarest = 16;
-constexpr float kSlipCaution = 0.6f;
+constexpr float kSlipCaution = 0.6f; // the share of those tails' nats that is believed
 
 } // namespace
-
-CycleSlipCorrector::Column CycleSlipCorrector::moved(const Column& from, float up, float down)
-{
-    Column to;
-    float sum = 0;
-    for (int i = 0; i < kChoices; ++i)
-        sum += to[i] =
-            from[i] + (i > 0 ? up * from[i - 1] : 0) + (i + 1 < kChoices ? down * from[i + 1] : 0);
-    const float scale = 1 / (sum + 1e-30f);
-    for (float& value : to)
-        value = value * scale + 1e-15f;
-    return to;
-}
-
-CycleSlipCorrector::Column CycleSlipCorrector::certain(int choice)
-{
-    Column column{};
-    column[std::clamp(choice, 0, kChoices - 1)] = 1;
-    return column;
-}
 
 void CycleSlipCorrector::rate(const std::vector<double>& phase, float forgetting)
 {
@@ -58,33 +34,27 @@ float CycleSlipCorrector::odds(float slope) const
     return d_spread * (nats > kRarest ? least : std::exp(-std::max(nats, -1.0f)));
 }
 
-double CycleSlipCorrector::correct(size_t first, size_t end, int before, int after,
-                                   std::vector<double>& phase)
+void CycleSlipCorrector::correct(size_t first, size_t end, int before, int after,
+                                 std::vector<double>& phase)
 {
     const int lowest = (before + after) / 2 - kChoices / 2;
-    Column* forward = grown(d_forward, end - first);
-    Column column = certain(before - lowest);
-    grown(d_up, end);
-    grown(d_down, end);
-    for (size_t n = first; n < end; ++n) {
-        d_up[n] = odds(d_slopes[n]);
-        d_down[n] = odds(-d_slopes[n]);
-    }
+    Chances start{}, finish{};
+    start[std::clamp(before - lowest, 0, kChoices - 1)] = 1;
+    finish[std::clamp(after - lowest, 0, kChoices - 1)] = 1;
+    d_odds.clear();
     for (size_t n = first; n < end; ++n)
-        forward[n - first] = column = moved(column, d_up[n], d_down[n]);
-    column = certain(after - lowest);
-    double wrong = 0;
-    for (size_t n = end; n-- > first;) {
-        Column belief;
-        std::transform(column.begin(), column.end(), forward[n - first].begin(), belief.begin(),
-                       std::multiplies<>());
-        const float* best = std::max_element(belief.begin(), belief.end());
-        wrong += d_slip_probability[n] =
-            1 - *best / std::accumulate(belief.begin(), belief.end(), 1e-37f);
-        phase[n] += double(lowest + int(best - belief.data())) / d_steps;
-        column = moved(column, d_down[n], d_up[n]);
-    }
-    return wrong;
+        d_odds.push_back({odds(d_slopes[n]), odds(-d_slopes[n])});
+    const auto cross = [this](const Chances& from, size_t n, bool backwards) {
+        Chances to;
+        for (int i = 0; i < kChoices; ++i)
+            to[i] = from[i] + (i > 0 ? d_odds[n][backwards] * from[i - 1] : 0) +
+                    (i + 1 < kChoices ? d_odds[n][!backwards] * from[i + 1] : 0);
+        return to;
+    };
+    d_chain.solve(end - first, start, finish, cross, [&](size_t n, int choice, float doubt) {
+        d_slip_probability[first + n] = doubt;
+        phase[first + n] += double(lowest + choice) / d_steps;
+    });
 }
 
 } // namespace gr::pcpm

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "estimate/fade_bridge.h"
 
-#include <numeric>
 #include <utility>
 
 namespace gr::pcpm {
@@ -11,19 +10,10 @@ constexpr size_t kLeastStretch = 10, kSteering = 6, kDopplerLag = 8; // symbols
 constexpr double kCellRadians = 0.08;     // of the Doppler; the gain is straight over a cell
 constexpr double kWalk = 0.7 * kPi / 180; // the oscillators' own, a symbol
 /// The decisions beside a fade are not all right, so the likelihoods count for less.
-constexpr double kFadeCaution = 0.6, kMostNats = 25;
+constexpr float kFadeCaution = 0.6f, kMostNats = 25;
 
 /// That the phase is off within a fade that lasts for a radian of the Doppler, or more.
 constexpr float kLongFadeDoubt = 0.3f;
-
-template <class Values>
-Values normalised(Values values)
-{
-    const double sum = std::accumulate(values.begin(), values.end(), 1e-300);
-    for (double& value : values)
-        value /= sum;
-    return values;
-}
 
 } // namespace
 
@@ -35,7 +25,7 @@ FadeBridge::FadeBridge(int steps)
 
 void FadeBridge::find_stretches(const Word& word, const float* heard)
 {
-    d_stretches.assign(1, {0, 0, {}, {}});
+    d_stretches.assign(1, {0, 0, {}});
     for (size_t first = 0, end = 0; first < word.symbols; first = ++end) {
         size_t unsure = 0; // at its end
         for (; end < word.symbols && !word.known[end] &&
@@ -46,9 +36,9 @@ void FadeBridge::find_stretches(const Word& word, const float* heard)
             word.known[end]) // a path may have erred to reach the pilot's state
             unsure = kSteering;
         if (end >= first + unsure + kLeastStretch)
-            d_stretches.push_back({first, end - unsure, {}, {}});
+            d_stretches.push_back({first, end - unsure, {}});
     }
-    d_stretches.push_back({word.symbols, word.symbols, {}, {}});
+    d_stretches.push_back({word.symbols, word.symbols, {}});
 }
 
 /// From the gain's slope within the stretches.
@@ -120,62 +110,49 @@ void FadeBridge::link(const Word& word, const Sample* values, const float* heard
     for (const std::complex<double> from : d_turns)
         for (const std::complex<double> to : d_turns)
             table.push_back(
-                (std::conj(from) * to * joint + from * of_before + to * of_after).real());
-    const double best = *std::max_element(table.begin(), table.end());
-    for (double& value : table)
+                float((std::conj(from) * to * joint + from * of_before + to * of_after).real()));
+    const float best = *std::max_element(table.begin(), table.end());
+    for (float& value : table)
         value = std::exp(std::fmax(kFadeCaution * (value - best), -kMostNats)); // also for NaN
-}
-
-FadeBridge::Chances FadeBridge::across(const Chances& from, const Stretch& stretch,
-                                       bool backwards) const
-{
-    const size_t steps = d_turns.size();
-    Chances to(steps);
-    for (size_t i = 0; i < steps; ++i)
-        for (size_t j = 0; j < steps; ++j)
-            to[j] += from[i] * stretch.transitions[backwards ? j * steps + i : i * steps + j];
-    return normalised(std::move(to));
 }
 
 void FadeBridge::correct(const Word& word, Sample* values, float* heard)
 {
     find_stretches(word, heard);
     measure_doppler(word);
-    Chances chances = d_stretches[0].forward = Chances(d_turns.size(), 1.0);
-    for (size_t i = 1; i < d_stretches.size(); ++i) {
+    for (size_t i = 1; i < d_stretches.size(); ++i)
         link(word, values, heard, d_stretches[i - 1], d_stretches[i]);
-        d_stretches[i].forward = chances = across(chances, d_stretches[i], false);
-    }
 
-    d_slip_probability.assign(word.symbols, 0.0f);
-    Chances backward(d_turns.size(), 1.0);
-    size_t later_first = word.symbols, later_step = 0;
-    float later_doubt = 0;
-    const auto bridge = [&](size_t first, size_t step, float doubt) {
-        for (size_t n = first; n < later_first; ++n) {
-            heard[n] *= word.known[n] || (step == 0 && later_step == 0);
-            const float within = float(std::min(d_doppler * double(later_first - first), 1.0));
-            d_slip_probability[n] =
-                std::max((doubt + later_doubt) / 2, kLongFadeDoubt * within * within);
-        }
+    const size_t steps = d_turns.size();
+    const auto cross = [&](const Chances& from, size_t node, bool backwards) {
+        const Chances& table = d_stretches[node].transitions;
+        Chances to(steps, float(table.empty())); // nothing leads to the first stretch
+        for (size_t i = 0; !table.empty() && i < steps; ++i)
+            for (size_t j = 0; j < steps; ++j)
+                to[j] += from[i] * table[backwards ? j * steps + i : i * steps + j];
+        return to;
     };
-    for (auto stretch = d_stretches.rbegin(); stretch + 1 != d_stretches.rend(); ++stretch) {
-        std::transform(backward.begin(), backward.end(), stretch->forward.begin(), chances.begin(),
-                       std::multiplies<>());
-        chances = normalised(std::move(chances));
-        const size_t step = stretch->first < stretch->end
-                                ? std::max_element(chances.begin(), chances.end()) - chances.begin()
-                                : 0;
-        const auto doubt = stretch->first < stretch->end ? float(1 - chances[step]) : 0;
-        for (size_t n = stretch->first; n < stretch->end; ++n) {
+    d_slip_probability.resize(word.symbols);
+    size_t fade_end = word.symbols;
+    int later_step = 0;
+    float later_doubt = 0;
+    const auto decide = [&](size_t node, int step, float doubt) {
+        const Stretch& stretch = d_stretches[node];
+        if (stretch.first == stretch.end) // the two that mark the word's ends
+            step = 0, doubt = 0;
+        for (size_t n = stretch.first; n < stretch.end; ++n) {
             values[n] *= Sample(d_turns[step]);
             d_slip_probability[n] = doubt;
         }
-        bridge(stretch->end, step, doubt);
-        later_first = stretch->first, later_step = step, later_doubt = doubt;
-        backward = across(backward, *stretch, true);
-    }
-    bridge(0, 0, 0);
+        const auto radians = float(std::min(d_doppler * double(fade_end - stretch.end), 1.0));
+        for (size_t n = stretch.end; n < fade_end; ++n) {
+            heard[n] *= word.known[n] || (step == 0 && later_step == 0);
+            d_slip_probability[n] =
+                std::max((doubt + later_doubt) / 2, kLongFadeDoubt * radians * radians);
+        }
+        fade_end = stretch.first, later_step = step, later_doubt = doubt;
+    };
+    d_chain.solve(d_stretches.size(), Chances(steps, 1), Chances(steps, 1), cross, decide);
 }
 
 } // namespace gr::pcpm

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "common/normal_equations.h"
-#include "common/numeric.h"
+#include "estimate/slip_chain.h"
 
 #include <gnuradio/pcpm/cpm.h>
 
@@ -12,7 +12,7 @@ namespace gr::pcpm {
 ///
 /// Between two fades or pilots the gain is known but for whole steps of phase. It is a smooth
 /// Gaussian process, so both sides of a fade predict each other, and tell the step between them
-/// (kriging). The stretches are then a hidden Markov chain, and the pilots between them fix its
+/// (kriging). The stretches are then a SlipChain, and the pilots between them fix its
 /// states.
 ///
 /// Range: fades that are shorter than about a quarter of the Doppler's period.
@@ -38,10 +38,9 @@ public:
 
 private:
     static constexpr int kSideCells = 14, kFadeCells = 4, kCells = 2 * kSideCells + kFadeCells;
-    using Chances = std::vector<double>; // by step
+    using Chances = std::vector<float>; // by step
     struct Stretch {
         size_t first, end;
-        Chances forward;
         Chances transitions; ///< by the step of the stretch before, and then by its own
     };
 
@@ -49,10 +48,10 @@ private:
     void measure_doppler(const Word& word);
     void link(const Word& word, const Sample* values, const float* heard, const Stretch& before,
               Stretch& after) const;
-    Chances across(const Chances& from, const Stretch& stretch, bool backwards) const;
 
     std::vector<std::complex<double>> d_turns;
     std::vector<Stretch> d_stretches;
+    SlipChain<Chances> d_chain;
     double d_power = 1, d_doppler = 0; // radians a symbol, rms
     std::vector<float> d_slip_probability;
 };

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "detect/gain_search.h"
 #include "estimate/fade_bridge.h"
-#include "estimate/gain_search.h"
 #include "estimate/pilot_frequency_loop.h"
 
 namespace gr::pcpm {

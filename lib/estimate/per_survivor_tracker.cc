@@ -101,8 +101,10 @@ void PerSurvivorTracker::correct_slips(const Pilots& pilots, bool thorough, Resi
         const int after = before + int(std::lround(steps * fraction_of(phase_cycles(sum) - tracked -
                                                                        double(before) / steps)));
         const bool corrects = done > 0 && (thorough || after != before);
-        d_slipped_symbols.push_back(
-            corrects ? d_slips.correct(done, first, before, after, residual.wander) : 0);
+        if (corrects)
+            d_slips.correct(done, first, before, after, residual.wander);
+        const float* doubts = d_slips.slip_probability().data();
+        d_slipped_symbols.push_back(std::accumulate(doubts + done, doubts + first, 0.0));
         d_slipped_runs += done > 0 && after != before;
         for (size_t n = corrects ? first : done; n < end; ++n)
             residual.wander[n] += double(after) / steps;

@@ -3,7 +3,7 @@
 
 #include "correct/aligner.h"
 #include "correct/rake.h"
-#include "estimate/tap_search.h"
+#include "detect/tap_search.h"
 
 namespace gr::pcpm {
 

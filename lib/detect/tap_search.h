@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "model/label_costs.h"
+#include "detect/beam_search.h"
 #include "model/tap_filter.h"
 
 namespace gr::pcpm {
 
-/// Decides symbols through fading multipath, by a breadth-first search in which each survivor
+/// Decides symbols through fading multipath, by a beam search in which each survivor
 /// subtracts its own echoes (decision-feedback sequence estimation). All share one TapFilter, which
 /// learns from the best survivor a few symbols late, and a loop takes out the carrier's frequency.
 class TapSearch
@@ -31,29 +31,12 @@ public:
     void detect(const Run& run, TapFilter& filter, Carrier& carrier, Sample* waveform, float* snrs);
 
 private:
-    struct Survivor {
-        float cost;
-        int state, link;
-        uint32_t symbols;                  // the latest few
-        std::array<Sample, kHistory> sent; // the newest last
-    };
-    struct Branch {
-        float cost;
-        int from, symbol, waveform;
-    };
-    struct Link {
-        int parent, waveform;
-    };
+    using Sent = std::array<Sample, kHistory>; // half symbols, the newest last
 
-    void branch_out(const FadingTaps& taps, const Sample* received, int symbol_number,
-                    const LabelCosts& label_costs);
-    void keep_best();
+    float extend(const Run& run, const FadingTaps& taps, int n);
 
-    Cpm d_cpm;
-    std::vector<Sample> d_halves; // of the trellis's waveforms
-    std::vector<Survivor> d_now, d_next;
-    std::vector<Branch> d_branches;
-    std::vector<Link> d_links;
+    BeamSearch<Sent, int> d_beam; // a decision is the index of one of the trellis's waveforms
+    std::vector<Sample> d_halves; // of those
 };
 
 } // namespace gr::pcpm

@@ -1,13 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "cpm/trellis.h"
+#include "detect/beam_search.h"
 #include "model/gain_filter.h"
 
 namespace gr::pcpm {
 
-/// Detects a run of symbols between two pilots through an unknown complex gain. It is a beam search
-/// over the whole trellis, in which each survivor has its own GainFilter::State.
+/// Detects a run of symbols between two pilots through an unknown complex gain, by a beam search in
+/// which each survivor has its own GainFilter::State.
 ///
 /// After a fade, paths that differ by whole phase states fit alike. Each keeps a state of its own,
 /// so all survive until the pilot picks one.
@@ -25,33 +25,17 @@ public:
         float variance;             ///< of one symbol's correlation
     };
 
-    explicit GainSearch(const Cpm& cpm) : d_cpm(cpm) {}
+    explicit GainSearch(const Cpm& cpm) : d_beam(cpm, 48, 0) {}
 
     /// Fills in the data's \p values, each symbol's correlation with its decided waveform; the
     /// pilot's are given. Takes the filter's \p state to the run's end.
     void detect(const Run& run, const GainFilter& filter, GainFilter::State& state, Sample* values);
 
 private:
-    struct Survivor {
-        float cost;
-        int state;
-        GainFilter::State filter;
-        int parent; // in d_history
-        Sample value;
-    };
-    struct Link {
-        int parent;
-        Sample value;
-    };
-
     void extend(const Run& run, const GainFilter& filter, size_t n);
-    void prune(float variance);
     Sample turn_to(int state, int wanted) const;
 
-    Cpm d_cpm;
-    std::vector<Survivor> d_now, d_next;
-    std::vector<Link> d_history;
-    std::vector<int> d_slots;           // by state: where in d_next it may be
+    BeamSearch<GainFilter::State, Sample> d_beam;
     std::vector<Sample> d_correlations; // by word
     std::vector<size_t> d_correlated;   // by the word's older symbols: the latest step that did
     size_t d_step = 0;
