@@ -4,6 +4,7 @@
 #include "burst/antenna_combiner.h"
 #include "burst/codeword_decoder.h"
 #include "burst/known_symbols.h"
+#include "correct/equaliser.h"
 #include "estimate/channel_sounder.h"
 #include "frontend/interference_filter.h"
 
@@ -24,17 +25,21 @@ struct PayloadProgress {
     size_t words = 0; ///< decoded so far
     std::vector<uint8_t> bits;
     const Attempt* costliest = kAttempts; ///< that any of them needed
+
+    const CodewordLayout& word() const { return layout[words]; } ///< the next
+    bool last() const { return words + 1 == layout.size(); }
 };
 
 /// Synchronises and decodes one burst at a time; one thread's worth of memory.
 ///
-/// header_decoding.cc measures the channel on the preamble and the header. payload_decoding.cc then
-/// goes through kAttempts for each code word.
+/// header_decoding.cc goes through kHeaderAttempts, and measures the channel on the preamble and
+/// the header. payload_decoding.cc then goes through kAttempts for each code word.
 class BurstDecoder
 {
 public:
-    explicit BurstDecoder(const Link& link);
-    const BurstFormat& format() const { return d_words.format(); }
+    /// The attempt of this name is \p left_out, to show what it is worth.
+    BurstDecoder(const Link& link, std::string left_out);
+    const BurstFormat& format() const { return d_format; }
     /// What the detector looks for; it starts after the ramp.
     std::vector<Sample> preamble() const;
 
@@ -64,11 +69,10 @@ private:
                            ChannelEstimate& channel);
     void acquire_equalised(const SampleView& clean, ChannelEstimate& channel);
     Detection refined(const ChannelEstimate& channel) const;
-    std::optional<Header> decode_header(const FilteredSamples& input, Tracker tracker,
-                                        ChannelEstimate& channel);
-    std::optional<Header> decode_impaired_header(const SampleView& clean,
-                                                 const Detection& detection,
-                                                 ChannelEstimate& channel, bool& plausible);
+    bool sound_preamble(const SampleView& clean, const Detection& detection,
+                        ChannelEstimate& channel, Conditions& known);
+    std::optional<Header> decode_header(const FilteredSamples& input, const Attempt& attempt,
+                                        Conditions& known);
     bool worth_equalising(const ChannelTaps& taps) const;
     Sounding sound(const SampleView& input, ReferenceSegment known, ChannelEstimate& channel);
     void learn_from_header(const SampleView& source, const SampleView& clean, BurstChannel& found,
@@ -76,15 +80,18 @@ private:
 
     // The payload
     FilteredSamples equalised(const SampleView& plain, const ChannelEstimate& channel);
-    SampleView filtered(const SampleView& input, const CodewordLayout& word, Filter filter,
-                        Burst& burst);
-    bool pilots_allow(const SampleView& input, const CodewordLayout& word);
-    DecodeStatus attempt_word(const SampleView& input, const CodewordLayout& word,
-                              const Attempt& attempt, Burst& burst, Burst* monitored);
-    static void describe_gains(const std::vector<Sample>& gains, bool monitor, Burst& burst);
-    const Attempt* decode_word(const SampleView& input, const CodewordLayout& word, Burst& burst,
-                               Burst* monitored);
+    SampleView filtered(const SampleView& input, Filter filter, Burst& burst);
+    bool attempt_word(const SampleView& input, const std::vector<Pilot>& pilots,
+                      const Attempt& attempt, Burst& burst, Burst* monitored);
+    const Attempt* decode_word(const SampleView& input, Burst& burst, Burst* monitored);
+    bool applies(const Attempt& attempt, const Conditions& known) const
+    {
+        return attempt.applies(known) && d_left_out != attempt.name;
+    }
 
+    BurstFormat d_format;
+    std::string d_left_out;
+    Equaliser d_equaliser;
     CodewordDecoder d_words;
     std::optional<AntennaCombiner> d_combiner;
     InterferenceFilter d_filter;
@@ -98,7 +105,7 @@ private:
     bool d_looked_for_fades = false;       // in the word in hand
     ChannelTaps d_fitted;                  // to that word, by its attempts so far
     PayloadProgress* d_progress = nullptr; // during read_word()
-    std::vector<uint8_t> d_bits, d_packet;
+    std::vector<uint8_t> d_packet;
     std::vector<Sample> d_aligned, d_turned, d_values;
 };
 

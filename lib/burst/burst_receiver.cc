@@ -30,23 +30,24 @@ std::exception_ptr failure_of(const Work& work)
 } // namespace
 
 BurstReceiver::BurstReceiver(const Link& link, const BurstReceiverOptions& options, Handler handler)
-    : d_handler(std::move(handler)), d_decoder(link), d_max_offset(options.max_offset),
-      d_sps(link.cpm().sps()), d_budget(options.live_rate, options.threads)
+    : d_handler(std::move(handler)), d_decoder(link, options.left_out),
+      d_max_offset(options.max_offset), d_sps(link.cpm().sps()),
+      d_budget(options.live_rate, options.threads)
 {
     d_antennas.emplace_back(d_decoder, d_max_offset);
     require_range("threads", options.threads, 1, 64);
     for (int i = options.threads > 1 ? 4 * options.threads : 1; i > 0; --i)
         d_pool.emplace_back(link.cpm().sps());
     if (options.threads > 1)
-        d_callers_decoder.emplace(link);
+        d_callers_decoder.emplace(link, options.left_out);
     for (int i = 1; i < options.threads; ++i)
-        d_workers.emplace_back([this, link] { work(link); });
+        d_workers.emplace_back([this, link, options] { work(link, options.left_out); });
 }
 
-void BurstReceiver::work(const Link& link)
+void BurstReceiver::work(const Link& link, const std::string& left_out)
 {
     std::optional<BurstDecoder> decoder;
-    const std::exception_ptr failure = failure_of([&] { decoder.emplace(link); });
+    const std::exception_ptr failure = failure_of([&] { decoder.emplace(link, left_out); });
     Lock lock(d_mutex);
     d_failure = d_failure ? d_failure : failure;
     while (decoder && !d_closing)

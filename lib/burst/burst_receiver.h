@@ -16,6 +16,7 @@ struct BurstReceiverOptions {
     double max_offset = 0.06; ///< carrier offset to search, in symbol rates
     int threads = 1;          ///< that decode payloads, the caller's included
     double live_rate = 0;     ///< the sample rate, if it must keep up with that
+    std::string left_out;     ///< the name of an attempt that is not to be made
 };
 
 /// Finds and decodes the bursts in a stream. The result depends neither on how the stream is cut
@@ -91,7 +92,7 @@ private:
     void search(Lock& lock, std::array<const Sample*, 2> samples = {}, size_t count = 0);
     void clear(Lock& lock);
     void throw_failure();
-    void work(const Link& link);
+    void work(const Link& link, const std::string& left_out);
 
     // By the searcher
     int64_t heard_until() const;

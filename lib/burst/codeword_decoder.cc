@@ -1,6 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// CodewordDecoder's stage decode.
 #include "burst/codeword_decoder.h"
+#include "estimate/gain_tracker.h"
+#include "estimate/per_survivor_tracker.h"
+#include "estimate/tap_tracker.h"
+
+#include <numeric>
 
 namespace gr::pcpm {
 namespace {
@@ -9,6 +13,8 @@ namespace {
 /// On a clean channel a smaller one serves as well, and is quicker.
 constexpr double kPinned = 16, kLeastPinned = 1.5;
 constexpr size_t kMonitoredSymbols = 256;
+/// Of the preamble, what serves as the pilot before the header.
+constexpr int kPreamblePilotSymbols = 16;
 /// An impaired channel is never undone wholly, so the likeliest error's LLR is held below this.
 constexpr double kMostImpairedLlr = 20;
 
@@ -16,7 +22,8 @@ constexpr double kMostImpairedLlr = 20;
 constexpr double kDistortedCaution = 1.3;
 /// Too small a walk harms more than too large a one.
 constexpr double kWalkCaution = 1.1;
-constexpr double kLeastSlippedSymbols = 3; // symbols
+/// The first pass takes the grid only for runs in which more symbols may be misplaced.
+constexpr double kLeastSlippedSymbols = 3;
 /// Slips are placed less surely than their model says.
 constexpr float kSlipCaution = 1.5f;
 /// Without the grid, a word is not tried with a larger share of its symbols misplaced.
@@ -32,8 +39,8 @@ constexpr int kLeastPassForPriors = 2;
 
 /// With a smaller share of its checks unsettled, a word needs another pass but no better track.
 constexpr float kNearlySettled = 0.1f;
-
-constexpr float kWorthChecking = 0.02f; // the CRC, likewise
+/// With a smaller share, the information bits may be right already, and the CRC is tried.
+constexpr float kWorthChecking = 0.02f;
 /// On a steady carrier an LDPC code gains nothing from a better track before this pass. SC-CPM,
 /// with one iteration a pass, has too few passes to wait.
 constexpr int kLeastPassToRefine = 8;
@@ -57,129 +64,142 @@ TurboSchedule schedule_for(const Code& code, Effort effort, bool distorted, bool
     return schedule;
 }
 
+/// The samples hold errors of the model as well as noise.
+bool impaired(const TrackedWord& word) { return !word.coherent || word.input.distorted(); }
+
 } // namespace
 
-CodewordDecoder::CodewordDecoder(const Link& link)
-    : d_format(link), d_codes(link.code()), d_tracker(link.cpm()), d_gain_tracker(link.cpm()),
-      d_tap_tracker(link.cpm()), d_rake(link.cpm()), d_multipath(link.cpm().sps()),
-      d_equaliser(link.cpm()), d_demodulator(link.cpm(), Demodulator::Likelihoods::rough),
-      d_grid(link.cpm()), d_sps(link.cpm().sps()), d_margin(d_equaliser.margin() / d_sps),
-      d_lead_in(d_format.header_codeword().first * d_sps),
-      d_header_state(d_format.lead_in_waveform(d_lead_in.data()))
+CodewordDecoder::CodewordDecoder(const BurstFormat& format, Equaliser& equaliser)
+    : d_format(format), d_codes(format.link().code()),
+      d_demodulator(format.link().cpm(), Demodulator::Likelihoods::rough),
+      d_grid(format.link().cpm()), d_sps(format.link().cpm().sps()), d_m(format.link().cpm().m()),
+      d_margin(equaliser.margin())
 {
+    const Cpm& cpm = format.link().cpm();
+    d_trackers = {std::make_unique<PilotTracker>(cpm.sps(), equaliser),
+                  std::make_unique<PerSurvivorTracker>(cpm, equaliser),
+                  std::make_unique<GainTracker>(cpm), std::make_unique<TapTracker>(cpm)};
 }
 
-int CodewordDecoder::state_before(const CodewordLayout& word, int run) const
+const std::vector<Pilot>& CodewordDecoder::begin(const CodewordLayout& layout)
 {
-    return word.family == CodeFamily::header
-               ? d_header_state
-               : d_format.pilot_waveform(word.run_first(run), nullptr);
+    d_layout = layout;
+    d_effort.begin_word();
+    const bool header = layout.family == CodeFamily::header;
+    const int known = d_format.known_pilot_symbols(), lead = header ? layout.first : 0;
+    Sample* samples = grown(d_pilot_samples, (lead + size_t(layout.runs + 1) * known) * d_sps);
+    d_pilots.clear();
+    if (header) {
+        const int first = lead - kPreamblePilotSymbols, state = d_format.lead_in_waveform(samples);
+        d_pilots.push_back({{first, kPreamblePilotSymbols, samples + first * d_sps}, 0, state});
+        samples += lead * d_sps;
+    }
+    for (int run = header; run <= layout.runs; ++run, samples += known * d_sps) {
+        const int end = layout.run_first(run);
+        d_pilots.push_back({{end - known, known, samples},
+                            d_format.pilot_state(end),
+                            d_format.pilot_waveform(end, samples)});
+    }
+    const int m = int(d_m);
+    d_runs.clear();
+    for (int run = 0, left = layout.n; run < layout.runs; left -= d_runs[run++].count)
+        d_runs.push_back({(layout.run_first(run) - layout.first) * m,
+                          std::min(left, layout.run_length(run) * m)});
+    return d_pilots;
 }
 
-void CodewordDecoder::load(const Job& job, bool repeatedly)
+void CodewordDecoder::load(const TrackedWord& word, bool repeatedly)
 {
-    const CodewordLayout& word = job.word;
     const double least =
-        job.impaired() ? d_demodulator.cpm().trellis().event_energy / kMostImpairedLlr : 0;
-    const SignalLevel level{1, std::max(job.noise_var, least)};
+        impaired(word) ? d_demodulator.cpm().trellis().event_energy / kMostImpairedLlr : 0;
+    const SignalLevel level{1, std::max(word.noise_var, least)};
     const double quick = d_demodulator.most_quick_amplitude(level);
     const bool firmly =
-        (job.impaired() && job.effort != Effort::single_pass) || quick < kLeastPinned;
+        (impaired(word) && word.effort != Effort::single_pass) || quick < kLeastPinned;
     const auto pinned = float(firmly ? kPinned : std::min(quick, kPinned));
-    d_unpinned.clear();
-    for (int run = 1; run <= word.runs; ++run) {
-        const ReferenceSegment& pilot = d_pilots[run];
-        Sample* place = &d_aligned[(pilot.first - word.first) * d_sps];
-        d_unpinned.insert(d_unpinned.end(), place, place + pilot.symbols * d_sps);
-        std::transform(pilot.samples, pilot.samples + pilot.symbols * d_sps, place,
+    d_pinned.assign(word.aligned, word.aligned + word.symbols() * d_sps);
+    for (auto pilot = d_pilots.begin() + 1; pilot != d_pilots.end(); ++pilot)
+        std::transform(pilot->samples, pilot->samples + pilot->symbols * d_sps,
+                       &d_pinned[(pilot->first - word.first()) * d_sps],
                        [pinned](Sample x) { return x * pinned; });
-    }
-    d_demodulator.load({d_aligned.data(),
-                        size_t(word.end() - word.first),
-                        level,
-                        {state_before(word, 0), word.first}},
-                       repeatedly);
+    d_demodulator.load(
+        {d_pinned.data(), size_t(word.symbols()), level, {d_pilots[0].state_after, word.first()}},
+        repeatedly);
 }
 
-void CodewordDecoder::unpin(const CodewordLayout& word)
+/// Demodulates over the trellis and a grid of phases together.
+void CodewordDecoder::demodulate_on_grid(const TrackedWord& word, const float* slips,
+                                         const TurboPass& pass)
 {
-    const size_t length = d_format.known_pilot_symbols() * d_sps;
-    for (int run = 1; run <= word.runs; ++run)
-        std::copy_n(&d_unpinned[(run - 1) * length], length,
-                    &d_aligned[(d_pilots[run].first - word.first) * d_sps]);
-}
-
-/// Demodulates over the trellis and a grid of phases together. The first pass does so only for the
-/// runs in which a slip may have been misplaced.
-void CodewordDecoder::demodulate_on_grid(const Job& job, const TurboPass& pass)
-{
-    const CodewordLayout& word = job.word;
-    const bool distorted = job.input.distorted();
-    for (int run = 0; run < word.runs && !d_effort.late(); ++run) {
-        if (pass.number == 0 && d_tracker.slipped_symbols(run + 1) <= kLeastSlippedSymbols)
+    const bool distorted = word.input.distorted();
+    for (size_t i = 1; i < d_pilots.size() && !d_effort.late(); ++i) {
+        const Pilot &before = d_pilots[i - 1], &after = d_pilots[i];
+        const int at = before.end() - word.first(), symbols = after.first - before.end();
+        if (pass.number == 0 &&
+            std::accumulate(slips + at, slips + at + symbols, 0.0) <= kLeastSlippedSymbols)
             continue;
-        const ReferenceSegment &before = d_pilots[run], &after = d_pilots[run + 1];
-        const int first = word.run_first(run);
-        const PhaseGridRun between{d_tracker.detrended(before.first),
-                                   before.samples,
-                                   after.samples,
-                                   before.symbols,
-                                   after.first - first,
-                                   after.symbols,
-                                   first,
-                                   state_before(word, run),
-                                   d_format.pilot_state(word.run_first(run + 1)),
-                                   d_tracker.noise_var() * (distorted ? kDistortedCaution : 1),
-                                   d_tracker.walk() *
-                                       (distorted ? kDistortedCaution : kWalkCaution)};
-        const size_t at = size_t(first - word.first) * d_demodulator.cpm().m();
-        d_grid.demodulate(between, pass.prior ? pass.prior + at : nullptr, pass.llr + at);
+        const PhaseGridRun run{word.detrended + (before.first - d_pilots[0].first) * d_sps,
+                               before.samples,
+                               after.samples,
+                               before.symbols,
+                               symbols,
+                               after.symbols,
+                               before.end(),
+                               before.state_after,
+                               after.state_before,
+                               word.detrended_noise_var * (distorted ? kDistortedCaution : 1),
+                               word.walk * (distorted ? kDistortedCaution : kWalkCaution)};
+        d_grid.demodulate(run, pass.prior ? pass.prior + at * d_m : nullptr, pass.llr + at * d_m);
     }
 }
 
-/// A symbol that is read at the wrong phase gives bits that are sure, and half of them wrong. With
-/// a chance p of that, no LLR can exceed ln(2 / p - 1).
-void CodewordDecoder::allow_for_slips(const CodewordLayout& word, const float* chance,
-                                      float* llr) const
-{
-    constexpr float negligible = 1e-4f;
-    const int m = d_demodulator.cpm().m(), symbols = word.end() - word.first;
-    for (int n = 0; n < symbols; ++n, llr += m) {
-        if (chance[n] <= negligible)
-            continue;
-        const float most = std::log(2 / std::min(kSlipCaution * chance[n], 1.0f) - 1);
-        for (int bit = 0; bit < m; ++bit)
-            llr[bit] = std::clamp(llr[bit], -most, most);
-    }
-}
-
-void CodewordDecoder::demodulate(const Job& job, const TurboPass& pass, bool with_mean)
+void CodewordDecoder::demodulate(const TrackedWord& word, const float* slips, const TurboPass& pass,
+                                 bool with_mean)
 {
     // After a slip the decoder's beliefs contradict the samples, and would spoil the mean.
-    if (!job.on_grid || pass.number == 0 || with_mean)
-        d_demodulator.run(job.on_grid ? nullptr : pass.prior,
-                          {pass.llr, with_mean ? mean() : nullptr});
-    if (job.on_grid)
-        demodulate_on_grid(job, pass);
-    else if (job.per_survivor() && d_grid.slips_matter())
-        allow_for_slips(job.word, d_tracker.slip_probability(job.word.first), pass.llr);
-    else if (job.tracker == Tracker::gain && d_grid.slips_matter())
-        allow_for_slips(job.word, d_gain_tracker.slip_probability(job.word.first), pass.llr);
+    if (!on_grid(word) || pass.number == 0 || with_mean)
+        d_demodulator.run(on_grid(word) ? nullptr : pass.prior,
+                          {pass.llr, with_mean ? word.mean : nullptr});
+    if (on_grid(word))
+        return demodulate_on_grid(word, slips, pass);
+    // A symbol that is read at the wrong phase gives bits that are sure, and half of them wrong.
+    // With a chance p of that, no LLR can exceed ln(2 / p - 1).
+    for (int n = 0; slips && n < word.symbols(); ++n) {
+        if (slips[n] <= 1e-4f)
+            continue;
+        const float most = std::log(2 / std::min(kSlipCaution * slips[n], 1.0f) - 1);
+        for (size_t bit = n * d_m; bit < (n + 1) * d_m; ++bit)
+            pass.llr[bit] = std::clamp(pass.llr[bit], -most, most);
+    }
 }
 
-DecodeStatus CodewordDecoder::iterate(Job& job, Burst* monitored)
+/// From the latest pass's mean, or \p blindly from a demodulation without the decoder.
+void CodewordDecoder::refine(TrackedWord& word, Tracker& tracker, bool blindly)
 {
-    CodeBook::Entry& entry = d_codes[job.word];
+    if (blindly) {
+        load(word, false);
+        d_demodulator.run(nullptr, {grown(d_unused_llr, word.symbols() * d_m), word.mean});
+    }
+    tracker.refine(word);
+    word.refined = true;
+    tracker.correct(word);
+}
+
+DecodeStatus CodewordDecoder::iterate(TrackedWord& word, Tracker& tracker, uint8_t* bits,
+                                      Burst* monitored, const Check& check)
+{
+    CodeBook::Entry& entry = d_codes[d_layout];
     const TurboSchedule schedule =
-        schedule_for(*entry.code, job.effort, job.input.distorted(), job.on_grid);
-    const bool single = job.effort == Effort::single_pass;
+        schedule_for(*entry.code, word.effort, word.input.distorted(), on_grid(word));
+    const bool single = word.effort == Effort::single_pass;
     // Pilots alone serve well above the threshold. Near it, the demodulator's soft decisions, and
     // through them the decoder's, refine the estimate: after passes 1, 2, 4, 8 and so on.
-    const bool at_once = entry.code->iterations_per_pass() && job.impaired() &&
-                         job.word.family != CodeFamily::header;
-    const bool refines_late = entry.code->iterations_per_pass() > 1 && !job.impaired() &&
-                              job.word.family != CodeFamily::header;
-    const bool flat = d_demodulator.cpm().params().mapping == "optimized"; // its EXIT curve
+    const int per_pass = word.header() ? 0 : entry.code->iterations_per_pass();
+    const bool at_once = per_pass > 0 && impaired(word);
+    const bool refines_late = per_pass > 1 && !impaired(word);
+    // With this mapping the decoder's beliefs hardly help the demodulator, so one pass mostly does,
+    // and the branch metrics are not worth keeping until a second has failed too.
+    const bool one_pass = d_demodulator.cpm().params().mapping == "optimized";
     const auto is_due = [&](int pass) {
         return !single && pass + 1 < schedule.passes &&
                (!refines_late || pass >= kLeastPassToRefine) &&
@@ -188,25 +208,24 @@ DecodeStatus CodewordDecoder::iterate(Job& job, Burst* monitored)
     bool refines = false;
 
     const auto demodulate_pass = [&](const TurboPass& pass) {
-        if (single && d_grid.slips_matter() &&
-            d_tracker.slipped_symbols() > kMostSlippedShare * job.word.data)
-            return false;
-        if ((job.tracker == Tracker::gain || job.tracker == Tracker::taps) && refines &&
-            pass.number >= kLeastPassForPriors) {
-            track_again(job, pass.prior);
-            load(job, !is_due(pass.number));
+        if (refines && pass.number >= kLeastPassForPriors &&
+            tracker.track_again(word, pass.prior)) {
+            tracker.correct(word);
+            load(word, !is_due(pass.number));
         }
-        refines = is_due(pass.number) && (job.impaired() || pass.number > 2 ||
+        const float* slips = differential() ? nullptr : tracker.slip_probability(word);
+        if (single && slips &&
+            std::accumulate(slips, slips + word.symbols(), 0.0) > kMostSlippedShare * d_layout.data)
+            return false;
+        refines = is_due(pass.number) && (impaired(word) || pass.number > 2 ||
                                           entry.decoder().unsettled() > kNearlySettled);
-        demodulate(job, pass, refines);
+        demodulate(word, slips, pass, refines);
         d_effort.note_pass();
         if (monitored && !pass.prior) {
             const float* llr = d_loop.code_llr(pass.llr);
-            monitored->llr.assign(llr, llr + job.word.n);
-            monitored->aligned.assign(
-                d_aligned.data(),
-                d_aligned.data() +
-                    std::min<size_t>(kMonitoredSymbols, job.word.run_length(0)) * d_sps);
+            const size_t shown = std::min<size_t>(kMonitoredSymbols, d_layout.run_length(0));
+            monitored->llr.assign(llr, llr + d_layout.n);
+            monitored->aligned.assign(word.aligned, word.aligned + shown * d_sps);
         }
         return true;
     };
@@ -214,67 +233,53 @@ DecodeStatus CodewordDecoder::iterate(Job& job, Burst* monitored)
         if (single ? d_effort.late() : d_effort.spent())
             return false;
         // The last few checks can take several passes, and mostly hold no information bit.
-        if (job.check && entry.decoder().unsettled() < kWorthChecking) {
-            entry.decoder().read(job.bits, nullptr);
-            if (job.check())
+        if (check && entry.decoder().unsettled() < kWorthChecking) {
+            entry.decoder().read(bits, nullptr);
+            if (check())
                 return false;
         }
-        if (single) {
-            unpin(job.word);
-            refine_blindly(job);
-        } else if (refines) {
-            refine(job);
-        }
-        if (single || refines || (refines_late && flat && pass == 1))
-            load(job, refines_late || (!single && !is_due(pass + 1)));
+        if (single || refines)
+            refine(word, tracker, single);
+        if (single || refines || (refines_late && one_pass && pass == 1))
+            load(word, refines_late || (!single && !is_due(pass + 1)));
         return true;
     };
-    load(job, refines_late && !flat);
-    return d_loop.run(entry.decoder(), schedule, demodulate_pass, reestimate);
+    load(word, refines_late && !one_pass);
+    d_loop.lay_out(word.symbols() * d_m, 0, d_runs);
+    const DecodeStatus status = d_loop.run(entry.decoder(), schedule, demodulate_pass, reestimate);
+    entry.decoder().read(bits, nullptr);
+    return status;
 }
 
-DecodeStatus CodewordDecoder::decode(const FilteredSamples& input, const CodewordLayout& word,
-                                     Tracker tracker, Effort effort, ChannelEstimate& channel,
-                                     uint8_t* bits, Burst* monitored, const Check& check)
+DecodeStatus CodewordDecoder::decode(TrackedWord& word, Tracker& tracker, uint8_t* bits,
+                                     Burst* monitored, const Check& check)
 {
-    const bool per_survivor = tracker == Tracker::per_survivor;
-    effort = per_survivor && d_effort.late() ? Effort::single_pass : effort;
-    Job job{input,   word,   channel,
-            tracker, effort, per_survivor && effort == Effort::full && d_grid.useful(),
-            0,       bits,   check};
-    d_index_error.reset();
-    d_fitted.reset();
-    if (per_survivor && !track(job))
+    if (d_effort.late())
+        word.effort = Effort::single_pass;
+    word.aligned = grown(d_aligned, word.symbols() * d_sps);
+    word.mean = grown(d_mean, word.symbols() * d_sps + 2 * d_margin) + d_margin;
+    word.channel.residual.walk = std::max(word.channel.residual.walk, word.known.least_walk);
+    if (!tracker.track(word))
         return {};
-    if (tracker == Tracker::gain)
-        track_gain(job);
-    if (tracker == Tracker::taps)
-        track_taps(job);
-    grown(d_mean, (word.end() - word.first + 2 * d_margin) * d_sps);
-    correct(job);
-
-    const bool thorough = per_survivor && effort != Effort::single_pass;
-    for (int round = 0; thorough && input.distorted() && round < kMostEarlyRounds &&
-                        d_tracker.slipped_runs() > kFewSlips;
+    tracker.correct(word);
+    for (int round = 0; word.effort != Effort::single_pass && word.input.distorted() &&
+                        round < kMostEarlyRounds && word.slipped_runs > kFewSlips;
          ++round)
-        refine_blindly(job);
+        refine(word, tracker, true);
+    return iterate(word, tracker, bits, monitored, check);
+}
 
-    const int m = d_demodulator.cpm().m();
-    d_runs.clear();
-    for (int run = 0, left = word.n; run < word.runs; left -= d_runs[run++].count)
-        d_runs.push_back(
-            {(word.run_first(run) - word.first) * m, std::min(left, word.run_length(run) * m)});
-    d_loop.lay_out(size_t(word.end() - word.first) * m, 0, d_runs);
-    const DecodeStatus status = iterate(job, monitored);
-    d_codes[word].decoder().read(bits, nullptr);
-    if (tracker == Tracker::gain) // for the next word
-        channel.levels.assign(d_gain_tracker.mean_level());
-    channel.latest_waveform.clear();
-    if (tracker == Tracker::taps)
-        d_tap_tracker.hand_on(channel);
-    if (thorough && word.runs > 1)
-        d_index_error = d_tracker.index_error();
-    return status;
+bool CodewordDecoder::last_pilot_seen(const TrackedWord& word) const
+{
+    // Its error may be 2.5 times the noise, plus a share of the signal for the model's errors.
+    const double most = 2.5 * word.noise_var / double(d_sps) + (word.coherent ? 0.02 : 0.15);
+    const Pilot& pilot = d_pilots.back();
+    const Sample* aligned = word.aligned + (pilot.first - word.first()) * d_sps;
+    double error = 0;
+    for (size_t at = 0; at < pilot.symbols * d_sps; at += d_sps)
+        error +=
+            power_of(inner_product(aligned + at, pilot.samples + at, d_sps) / float(d_sps) - 1.f);
+    return error < most * pilot.symbols;
 }
 
 } // namespace gr::pcpm

@@ -32,9 +32,10 @@ constexpr double kMostWalkFromIndex = 1.6;
 
 BurstChannel::BurstChannel(int sps) : estimate(sps, kSteadyChannel) {}
 
-BurstDecoder::BurstDecoder(const Link& link)
-    : d_words(link), d_filter(link.cpm()), d_sounder(link.cpm()),
-      d_known(format(), d_words.code_of(format().header_codeword()), d_words.equaliser().margin()),
+BurstDecoder::BurstDecoder(const Link& link, std::string left_out)
+    : d_format(link), d_left_out(std::move(left_out)), d_equaliser(link.cpm()),
+      d_words(d_format, d_equaliser), d_filter(link.cpm()), d_sounder(link.cpm()),
+      d_known(d_format, d_words.code_of(d_format.header_codeword()), d_equaliser.margin()),
       d_sps(link.cpm().sps()), d_channel(d_sps), d_trial(d_channel.estimate)
 {
 }
@@ -95,16 +96,16 @@ void BurstDecoder::acquire_equalised(const SampleView& clean, ChannelEstimate& c
     d_sync.acquire(equalised(clean, channel).equalised, refined(channel), d_known.both(), channel);
 }
 
-std::optional<Header> BurstDecoder::decode_header(const FilteredSamples& input, Tracker tracker,
-                                                  ChannelEstimate& channel)
+/// Works on d_trial.
+std::optional<Header> BurstDecoder::decode_header(const FilteredSamples& input,
+                                                  const Attempt& attempt, Conditions& known)
 {
-    const CodewordLayout word = format().header_codeword();
-    if (tracker == Tracker::pilots)
-        d_words.follow_pilots(input.equalised, word, channel);
-    d_words.decode(input, word, tracker, Effort::full, channel, grown(d_bits, HeaderCode::kBits),
-                   nullptr);
+    const CodewordLayout layout = format().header_codeword();
+    TrackedWord word{input, d_words.begin(layout), layout.end(), d_trial, known, attempt.effort};
+    uint8_t bits[HeaderCode::kBits];
+    d_words.decode(word, d_words.tracker(attempt.tracking), bits, nullptr, {});
     HeaderBytes bytes;
-    from_scrambled_bits(d_bits.data(), bytes.data(), bytes.size());
+    from_scrambled_bits(bits, bytes.data(), bytes.size());
     return parse_header(bytes);
 }
 
@@ -118,12 +119,12 @@ bool BurstDecoder::worth_equalising(const ChannelTaps& taps) const
 Sounding BurstDecoder::sound(const SampleView& input, ReferenceSegment known,
                              ChannelEstimate& channel)
 {
-    const FilteredSamples plain{input, input, false, d_filter.response_of(input)};
+    const FilteredSamples plain{input, input, d_filter.response_of(input)};
     known.symbols -= kMultipathSymbols; // an early echo of later symbols is not known
     const size_t count = size_t(known.symbols) * d_sps;
     align(input, channel, known.first, known.symbols, grown(d_aligned, count));
-    known.samples = d_words.equaliser().through_front(known.samples, count, plain.front,
-                                                      channel.placement.carrier);
+    known.samples =
+        d_equaliser.through_front(known.samples, count, plain.front, channel.placement.carrier);
     if (!channel.blanks.empty())
         fill_blanks(known.samples, count, d_aligned.data());
     const Sounding found =
@@ -133,39 +134,20 @@ Sounding BurstDecoder::sound(const SampleView& input, ReferenceSegment known,
     return found;
 }
 
-/// Sets \p plausible if the preamble is there once multipath and phase noise are allowed for.
-std::optional<Header> BurstDecoder::decode_impaired_header(const SampleView& clean,
-                                                           const Detection& detection,
-                                                           ChannelEstimate& channel,
-                                                           bool& plausible)
+/// For a header that has failed as it came. True if the preamble stands well out of the noise once
+/// multipath and phase noise are allowed for.
+bool BurstDecoder::sound_preamble(const SampleView& clean, const Detection& detection,
+                                  ChannelEstimate& channel, Conditions& known)
 {
     d_known.set_header(std::nullopt);
     acquire(clean, detection, channel);
-    const ChannelTaps taps = sound(clean, d_known.preamble(), channel).taps;
-    const bool strong = taps.power * d_sps > kLeastImpairedSnr * taps.noise_var;
-    plausible |= strong;
-    if (!plausible)
-        return std::nullopt;
-
-    const FilteredSamples input = equalised(clean, channel);
-    if (input.multipath) {
-        acquire(input.equalised, refined(channel), channel);
-        if (const std::optional<Header> header =
-                decode_header(input, Tracker::pilots, d_trial = channel))
-            return header;
-    }
-    channel.residual.walk = kGuessedWalk;
-    if (const std::optional<Header> header = decode_header(input, Tracker::gain, d_trial = channel);
-        header || !strong)
-        return header;
-    if (const std::optional<Header> header =
-            decode_header(input, Tracker::per_survivor, d_trial = channel);
-        header || !input.multipath)
-        return header;
     const ReferenceSegment preamble = d_known.preamble();
-    d_trial = channel;
-    d_trial.latest_waveform.assign(preamble.samples, preamble.samples + preamble.symbols * d_sps);
-    return decode_header(input, Tracker::taps, d_trial);
+    const ChannelTaps taps = sound(clean, preamble, channel).taps;
+    channel.latest_waveform.assign(preamble.samples, preamble.samples + preamble.symbols * d_sps);
+    channel.residual.walk = kGuessedWalk;
+    known.fading = true;
+    known.multipath = !channel.taps.flat();
+    return known.high_snr = taps.power * d_sps > kLeastImpairedSnr * taps.noise_var;
 }
 
 /// \p source is the input that the payload will be read from, unless that proves to have multipath.
@@ -227,13 +209,28 @@ bool BurstDecoder::read_header(const SampleView& input, const Detection& detecte
     SampleView source = moved || interfered ? clean : input;
 
     bool plausible = acquire(source, detection, channel);
-    std::optional<Header> header =
-        plausible ? decode_header({source, source}, Tracker::pilots, channel) : std::nullopt;
-    const bool impaired = !header;
-    if (impaired) {
-        header = decode_impaired_header(clean, detection, channel, plausible);
-        acquire(source = clean, detection, channel);
+    bool impaired = false;
+    Conditions seen;
+    FilteredSamples samples{source, source};
+    std::optional<Header> header;
+    for (const Attempt& attempt : kHeaderAttempts) {
+        if (attempt.filter == Filter::retrained && !std::exchange(impaired, true)) {
+            plausible |= sound_preamble(clean, detection, channel, seen);
+            if (plausible && seen.multipath)
+                acquire((samples = equalised(clean, channel)).equalised, refined(channel), channel);
+            else
+                samples = {clean, clean, d_filter.response_of(clean)};
+        }
+        if (!plausible || !applies(attempt, seen))
+            continue;
+        d_trial = channel;
+        if ((header = decode_header(samples, attempt, seen)))
+            break;
     }
+    if (impaired)
+        acquire(source = clean, detection, channel);
+    else
+        channel = d_trial;
     header = known ? known : header;
     if (!(plausible || known) ||
         (!header && interfered && channel.relative_db(d_filter.removed()) > kMostInterferenceDb))

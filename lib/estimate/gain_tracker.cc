@@ -10,8 +10,8 @@ namespace {
 /// The first look's model, over the signal's power: a walk of 2.5 degrees, and the curvature of a
 /// Doppler of 0.3% of the symbol rate, 3/8 (2 pi 0.003)^4, which lasts for 20 symbols.
 constexpr double kFirstWalk = 1.9e-3, kFirstSlopeWalk = 1e-6;
-/// Where the likeliest error has a smaller LLR, decisions may slip.
-/// Whatever the SNR, no more than the weakest quarter of Rayleigh fading counts as a fade.
+/// A fade is where the likeliest error's LLR is below the first, so that decisions may slip; but
+/// the power must also be under this share of its mean, as in a quarter of Rayleigh fading.
 constexpr double kLeastHoldingLlr = 5, kMostFadePower = 0.3;
 /// The frequency is measured over this lag, and smoothed over 100 symbols to each side. Fades turn
 /// the phase at random, so there it takes 1,000.
@@ -31,10 +31,10 @@ GainTracker::GainTracker(const Cpm& cpm)
 }
 
 /// Symbols count from d_first. The channel's levels must be constant.
-void GainTracker::load(const SampleView& input, const ChannelEstimate& channel, size_t first,
-                       size_t end)
+void GainTracker::load(const TrackedWord& word, size_t first, size_t end)
 {
-    align(input, channel, d_first + int(first), int(end - first), &d_aligned[first * d_sps]);
+    align(word.input.equalised, word.channel, d_first + int(first), int(end - first),
+          &d_aligned[first * d_sps]);
     for (size_t n = first; n < end; ++n) {
         const Sample* samples = &d_aligned[n * d_sps];
         d_heard[n] = 1 - float(std::count(samples, samples + d_sps, Sample())) / float(d_sps);
@@ -50,28 +50,21 @@ void GainTracker::correlate(const ReferenceSegment& known)
         d_values[n] /= std::max(d_heard[n], 1e-3f);
 }
 
-/// The noise shows in the steps between neighbours, which a moving gain hardly changes.
-void GainTracker::measure_pilots(const Pilots& pilots)
+/// Loads the word and designs the filter. Returns its state after the first pilot.
+GainFilter::State GainTracker::start_look(const TrackedWord& word, bool first_look)
 {
-    double steps = 1e-9, powers = 1e-9, count = 1e-9;
-    for (const Pilot& pilot : pilots) {
-        correlate(pilot.known);
-        const size_t first = pilot.known.first - d_first;
-        for (size_t n = first + 1; n < first + pilot.known.symbols; ++n)
-            if (d_heard[n] * d_heard[n - 1] == 1) {
-                steps += power_of(std::complex<double>(d_values[n] - d_values[n - 1])) / 2;
-                powers += power_of(std::complex<double>(d_values[n]));
-                ++count;
-            }
-    }
-    d_power = std::fmin(std::fmax((powers - steps) / count, 0.05 * powers / count + 1e-12), 1e12);
-    d_variance = plausible(steps / count / d_power * d_sps, d_sps) * d_power / d_sps;
-}
-
-GainFilter::State GainTracker::through_first(const Pilot& pilot) const
-{
+    word.channel.levels.assign({1, word.channel.noise_var()});
+    load(word, 0, d_values.size());
+    for (const Pilot& pilot : word.pilots)
+        correlate(pilot);
+    const PilotLevels levels(word);
+    d_power = levels.power;
+    d_variance = levels.variance;
+    if (const double snr = d_power / d_variance; first_look)
+        d_model = {float(kFirstWalk * snr), float(kFirstSlopeWalk * snr)};
+    d_filter.design(d_model, d_heard.data(), d_values.size());
     GainFilter::State state{};
-    for (int n = 0; n < pilot.known.symbols; ++n)
+    for (int n = 0; n < word.pilots[0].symbols; ++n)
         state = d_filter.advanced(state, n, d_values[n]);
     return state;
 }
@@ -79,11 +72,9 @@ GainFilter::State GainTracker::through_first(const Pilot& pilot) const
 void GainTracker::detect(const Pilot& before, const Pilot& after, const float* priors,
                          GainFilter::State& state)
 {
-    const size_t first = before.known.first + before.known.symbols - d_first,
-                 pilot = after.known.first - d_first;
-    d_search.detect({d_aligned.data(), d_heard.data(), d_first, first, pilot,
-                     pilot + after.known.symbols, before.state_after, after.state_before, priors,
-                     float(d_variance)},
+    d_search.detect({d_aligned.data(), d_heard.data(), d_first, size_t(before.end() - d_first),
+                     size_t(after.first - d_first), size_t(after.end() - d_first),
+                     before.state_after, after.state_before, priors, float(d_variance)},
                     d_filter, state, d_values.data());
 }
 
@@ -97,32 +88,21 @@ double GainTracker::frequency_of(size_t first, size_t end) const
     return std::isfinite(frequency) ? frequency : 0;
 }
 
-void GainTracker::assume_brisk_channel(const SampleView& input, const Pilots& pilots,
-                                       const ChannelEstimate& channel)
+void GainTracker::look(TrackedWord& word, const float* priors, bool first_look)
 {
-    load(input, channel, 0, d_values.size());
-    measure_pilots(pilots);
-    const double snr = d_power / d_variance;
-    d_model = {float(kFirstWalk * snr), float(kFirstSlopeWalk * snr)};
-}
-
-void GainTracker::look_from_pilots(const SampleView& input, const Pilots& pilots,
-                                   ChannelEstimate& channel)
-{
-    d_segments.clear();
-    for (const Pilot& pilot : pilots)
-        d_segments.push_back(pilot.known);
-    d_loop.follow(input, d_segments, channel);
-    channel.levels.assign({1, channel.noise_var()});
-    assume_brisk_channel(input, pilots, channel);
-    look_again(input, pilots, nullptr, channel);
+    GainFilter::State state = start_look(word, first_look);
+    for (size_t i = 1; i < word.pilots.size(); ++i) {
+        const Pilot& before = word.pilots[i - 1];
+        detect(before, word.pilots[i],
+               priors ? priors + size_t(before.end() - word.first()) * d_m : nullptr, state);
+    }
 }
 
 /// A pilot in a fade tells no frequency, so each run's decisions give that for the next.
-void GainTracker::look_through_fades(const SampleView& input, const Pilots& pilots,
-                                     ChannelEstimate& channel)
+void GainTracker::look_through_fades(TrackedWord& word)
 {
-    ResidualPhase& residual = channel.residual;
+    const std::vector<Pilot>& pilots = word.pilots;
+    ResidualPhase& residual = word.channel.residual;
     const size_t symbols = d_values.size();
     const auto go_on_from = [&](size_t first) {
         for (size_t n = std::max<size_t>(first, 1); n < symbols; ++n)
@@ -132,31 +112,28 @@ void GainTracker::look_through_fades(const SampleView& input, const Pilots& pilo
     residual.trend.assign(symbols, 0.0);
     residual.wander.assign(symbols, 0.0);
     go_on_from(0);
-    assume_brisk_channel(input, pilots, channel);
-    d_filter.design(d_model, d_heard.data(), symbols);
-
-    GainFilter::State state = through_first(pilots[0]);
-    size_t first = pilots[0].known.symbols;
+    GainFilter::State state = start_look(word, true);
+    size_t first = pilots[0].symbols;
     for (size_t i = 1; i < pilots.size(); ++i) {
-        const ReferenceSegment& pilot = pilots[i].known;
-        const size_t end = pilot.first + pilot.symbols - d_first;
-        load(input, channel, first, end);
-        correlate(pilot);
+        const size_t end = pilots[i].end() - d_first;
+        load(word, first, end);
+        correlate(pilots[i]);
         detect(pilots[i - 1], pilots[i], nullptr, state);
         // The trend has turned this pilot already.
         const double frequency = std::exchange(residual.frequency, 0);
-        d_sync.follow_timing(input, pilot, channel);
+        d_sync.follow_timing(word.input.equalised, pilots[i], word.channel);
         const double change = frequency_of((first + end) / 2, end);
         residual.frequency = frequency + change;
         state.slope -= Sample(0, float(2 * kPi * change)) * state.gain;
         go_on_from(first = end);
     }
-    channel.sync.smooth();
+    word.channel.sync.smooth();
 }
 
 /// Moves the slow turning of the values into the trend, which it smooths.
-void GainTracker::absorb_frequency(ResidualPhase& residual)
+void GainTracker::absorb_frequency(TrackedWord& word)
 {
+    ResidualPhase& residual = word.channel.residual;
     const size_t symbols = d_values.size();
     d_filter.smooth(d_values.data(), d_gains.data());
     std::vector<double>& trend = residual.trend;
@@ -168,7 +145,8 @@ void GainTracker::absorb_frequency(ResidualPhase& residual)
         steps[n] = {turned + power * float(trend[n + 1] - trend[n]), power};
     }
     steps[symbols - 1] = 0;
-    smooth_two_sided(steps, symbols, d_fading ? kFadingForgetting : kFrequencyForgetting, d_spare);
+    smooth_two_sided(steps, symbols, word.known.fading ? kFadingForgetting : kFrequencyForgetting,
+                     d_spare);
     double cycles = trend[0];
     for (size_t n = 0; n < symbols; ++n) {
         d_values[n] *= std::polar(1.0f, float(2 * kPi * fraction_of(trend[n] - cycles)));
@@ -178,10 +156,10 @@ void GainTracker::absorb_frequency(ResidualPhase& residual)
 }
 
 /// Also finds the model, and leaves the filter designed for it.
-void GainTracker::correct_slips(ResidualPhase& residual)
+void GainTracker::correct_slips(TrackedWord& word)
 {
     const size_t symbols = d_values.size();
-    absorb_frequency(residual);
+    absorb_frequency(word);
     d_filter.smooth(d_values.data(), d_gains.data());
     const double least_power = kLeastHoldingLlr * d_variance * d_sps / d_event_energy;
     d_bridge.correct({d_gains.data(), d_known.data(), symbols, d_variance,
@@ -189,30 +167,6 @@ void GainTracker::correct_slips(ResidualPhase& residual)
                      d_values.data(), d_heard.data());
     d_model = GainFilter::likeliest_model(d_values.data(), d_heard.data(), symbols);
     d_filter.design(d_model, d_heard.data(), symbols);
-}
-
-void GainTracker::look_again(const SampleView& input, const Pilots& pilots, const float* priors,
-                             ChannelEstimate& channel)
-{
-    const size_t symbols = d_values.size();
-    channel.levels.assign({1, channel.noise_var()});
-    load(input, channel, 0, symbols);
-    measure_pilots(pilots);
-    d_filter.design(d_model, d_heard.data(), symbols);
-    GainFilter::State state = through_first(pilots[0]);
-    for (size_t i = 1; i < pilots.size(); ++i) {
-        const int skipped = pilots[i - 1].known.first - d_first + pilots[i - 1].known.symbols -
-                            pilots[0].known.symbols;
-        detect(pilots[i - 1], pilots[i], priors ? priors + size_t(skipped) * d_m : nullptr, state);
-    }
-}
-
-void GainTracker::track_again(const SampleView& input, const Pilots& pilots, const float* priors,
-                              ChannelEstimate& channel)
-{
-    look_again(input, pilots, priors, channel);
-    correct_slips(channel.residual);
-    set_levels(channel);
 }
 
 void GainTracker::set_levels(ChannelEstimate& channel)
@@ -228,38 +182,49 @@ void GainTracker::set_levels(ChannelEstimate& channel)
     channel.levels.assign(d_first, d_levels.data(), d_levels.size());
 }
 
-void GainTracker::track(const SampleView& input, const Pilots& pilots, bool fading,
-                        ChannelEstimate& channel)
+bool GainTracker::track(TrackedWord& word)
 {
-    d_fading = fading;
-    d_first = pilots.front().known.first;
-    const size_t symbols = pilots.back().known.first + pilots.back().known.symbols - d_first;
+    d_first = word.pilots[0].first;
+    const size_t symbols = word.pilots.back().end() - d_first;
     d_aligned.resize(symbols * d_sps);
     d_heard.resize(symbols);
     d_values.resize(symbols);
     d_gains.resize(symbols);
     d_known.assign(symbols, 0);
-    for (const Pilot& pilot : pilots)
-        std::fill_n(&d_known[pilot.known.first - d_first], pilot.known.symbols, 1);
-    channel.levels.assign({1, channel.noise_var()});
-    fading ? look_through_fades(input, pilots, channel) : look_from_pilots(input, pilots, channel);
-    correct_slips(channel.residual);
-    look_again(input, pilots, nullptr, channel);
-    correct_slips(channel.residual);
-    set_levels(channel);
-    d_power = std::fmax(energy_of(d_gains.data(), symbols) / double(symbols), 1e-12);
-    d_last_pilot_seen =
-        power_of(d_gains.back()) > d_power / 2 && power_of(d_gains.back()) < 2 * d_power;
+    for (const Pilot& pilot : word.pilots)
+        std::fill_n(&d_known[pilot.first - d_first], pilot.symbols, 1);
+    word.channel.sync.forget(word.payload_first, word.first() - kRememberedSymbols);
+    if (word.known.fading)
+        word.gains = &d_gains;
+    if (word.known.fading) {
+        look_through_fades(word);
+    } else {
+        d_loop.follow(word);
+        look(word, nullptr, true);
+    }
+    correct_slips(word);
+    return track_again(word, nullptr);
 }
 
-void GainTracker::refine(const SampleView& input, const ReferenceSegment& mean,
-                         ChannelEstimate& channel)
+bool GainTracker::track_again(TrackedWord& word, const float* priors)
 {
-    channel.levels.assign({1, channel.noise_var()});
-    load(input, channel, 0, d_values.size());
-    correlate(mean);
-    d_filter.design(d_model, d_heard.data(), d_values.size());
-    set_levels(channel);
+    look(word, priors, false);
+    correct_slips(word);
+    set_levels(word.channel);
+    return true;
+}
+
+void GainTracker::refine(TrackedWord& word)
+{
+    observe(word, Synchroniser::Parts::timing);
+    start_look(word, false);
+    correlate({word.first(), word.symbols(), word.mean});
+    set_levels(word.channel);
+}
+
+void GainTracker::hand_on(TrackedWord& word)
+{
+    word.channel.levels.assign({float(std::sqrt(d_power)), d_variance * d_sps});
 }
 
 } // namespace gr::pcpm

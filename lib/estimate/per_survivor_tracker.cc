@@ -14,8 +14,10 @@ constexpr float kLeastForgetting = 0.35f, kMostForgetting = 0.93f;
 constexpr int kTrendSymbols = 64; // to each side
 /// The error in the pilots' frequency, as a walk in radians a symbol.
 constexpr double kFrequencyAllowance = 2.5 * kPi / 180;
-constexpr double kLargeIndexError = 0.005, kLeastWalk = 0.8 * kPi / 180;
-constexpr double kUnwrapGain = 0.6;
+/// With only one look the walk is not measured, and too little harms more than too much.
+constexpr double kLeastSinglePassWalk = 2.7 * kPi / 180;
+constexpr double kLeastWalk = 0.8 * kPi / 180;
+constexpr double kUnwrapGain = 0.6; // of the running mean against which the phase is unwrapped
 
 /// The pulse loses as many symbols at each end as keep the trellis small.
 int lead_for(const CpmParams& c)
@@ -42,29 +44,32 @@ SurvivorTrellis quick_trellis_for(const CpmParams& c, const SurvivorTrellis& ful
 
 } // namespace
 
-PerSurvivorTracker::PerSurvivorTracker(const Cpm& cpm)
-    : d_cpm(cpm), d_sps(cpm.sps()), d_lead(lead_for(cpm.params())),
-      d_trellis(trellis_for(cpm.params(), d_lead)),
+PerSurvivorTracker::PerSurvivorTracker(const Cpm& cpm, Equaliser& equaliser)
+    : PilotTracker(cpm.sps(), equaliser), d_cpm(cpm), d_sps(cpm.sps()),
+      d_lead(lead_for(cpm.params())), d_trellis(trellis_for(cpm.params(), d_lead)),
       d_quick_trellis(quick_trellis_for(cpm.params(), d_trellis)), d_slips(cpm.params().p)
 {
 }
 
 /// Leaves the samples in d_aligned, with the trend alone removed.
-void PerSurvivorTracker::load(const SampleView& input, ChannelEstimate& channel)
+void PerSurvivorTracker::load(TrackedWord& word)
 {
-    const size_t symbols = channel.residual.trend.size();
-    channel.residual.wander.assign(symbols, 0.0);
-    align(input, channel, d_first, int(symbols), grown(d_aligned, symbols * d_sps));
+    ResidualPhase& residual = word.channel.residual;
+    const size_t symbols = residual.trend.size();
+    residual.wander.assign(symbols, 0.0);
+    align(word.input.equalised, word.channel, residual.first, int(symbols),
+          grown(d_aligned, symbols * d_sps));
+    word.detrended = d_aligned.data();
+    word.detrended_noise_var = word.channel.noise_var();
 }
 
 /// Leaves the phase in the wander, but for whole steps of 1 / P.
-void PerSurvivorTracker::detect_wander(double walk, const SurvivorTrellis& trellis,
-                                       ResidualPhase& residual)
+void PerSurvivorTracker::detect_wander(TrackedWord& word, const SurvivorTrellis& trellis)
 {
+    ResidualPhase& residual = word.channel.residual;
     const size_t symbols = residual.trend.size();
-    d_forgetting =
-        std::fmin(std::fmax(forgetting_for(walk, d_noise_var / (2 * d_sps)), kLeastForgetting),
-                  kMostForgetting); // also for NaN
+    const float forgetting = forgetting_for(word.walk, word.detrended_noise_var / (2 * d_sps));
+    d_forgetting = std::fmin(std::fmax(forgetting, kLeastForgetting), kMostForgetting); // also NaN
     d_detector.run(trellis, d_aligned.data(), symbols, d_forgetting,
                    {nullptr, grown(d_values, symbols)});
 
@@ -75,7 +80,7 @@ void PerSurvivorTracker::detect_wander(double walk, const SurvivorTrellis& trell
     const double step = 1.0 / c.p;
     double recent = 0;
     for (size_t n = 0; n < symbols; ++n) {
-        const double tilt = 0.5 * double(c.q * (d_first + n + d_lead) & 1);
+        const double tilt = 0.5 * double(c.q * (residual.first + n + d_lead) & 1);
         const double innovation = fraction_of(double(angles[n]) * c.p + tilt - recent);
         residual.wander[n] = (recent + innovation) * step;
         recent += kUnwrapGain * innovation;
@@ -83,16 +88,16 @@ void PerSurvivorTracker::detect_wander(double walk, const SurvivorTrellis& trell
 }
 
 /// Two slips in a run can cancel, which only a \p thorough search finds.
-void PerSurvivorTracker::correct_slips(const Pilots& pilots, bool thorough, ResidualPhase& residual)
+void PerSurvivorTracker::correct_slips(TrackedWord& word, bool thorough)
 {
+    ResidualPhase& residual = word.channel.residual;
     const int steps = d_cpm.params().p;
     d_slips.rate(residual.wander, d_forgetting);
-    d_slipped_symbols.clear();
-    d_slipped_runs = 0;
+    word.slipped_runs = 0;
     size_t done = 0;
     int before = 0;
-    for (const ReferenceSegment& pilot : pilots) {
-        const size_t first = pilot.first - d_first, end = first + pilot.symbols;
+    for (const Pilot& pilot : word.pilots) {
+        const size_t first = pilot.first - residual.first, end = first + pilot.symbols;
         const Sample sum =
             inner_product(&d_aligned[first * d_sps], pilot.samples, size_t(pilot.symbols) * d_sps);
         const double tracked =
@@ -103,9 +108,7 @@ void PerSurvivorTracker::correct_slips(const Pilots& pilots, bool thorough, Resi
         const bool corrects = done > 0 && (thorough || after != before);
         if (corrects)
             d_slips.correct(done, first, before, after, residual.wander);
-        const float* doubts = d_slips.slip_probability().data();
-        d_slipped_symbols.push_back(std::accumulate(doubts + done, doubts + first, 0.0));
-        d_slipped_runs += done > 0 && after != before;
+        word.slipped_runs += done > 0 && after != before;
         for (size_t n = corrects ? first : done; n < end; ++n)
             residual.wander[n] += double(after) / steps;
         before = after;
@@ -128,9 +131,9 @@ void PerSurvivorTracker::absorb_slow_wander(ResidualPhase& residual)
     }
 }
 
-/// A wrong index adds a share of the signal's own phase. That is read off the samples, as a
-/// discriminator does: its errors shrink by the share. Moves it into the trend, and returns the
-/// share.
+/// A wrong index adds a share of the signal's own phase to the wander. That phase is read off the
+/// samples as a discriminator would, which is close enough for so small a share. Finds the share by
+/// regression, moves it into the trend, and returns the index's relative error.
 double PerSurvivorTracker::absorb_index_error(ResidualPhase& residual)
 {
     constexpr size_t lag = 16;
@@ -167,8 +170,9 @@ double PerSurvivorTracker::absorb_index_error(ResidualPhase& residual)
 }
 
 /// In radians a symbol.
-double PerSurvivorTracker::measured_walk(const ResidualPhase& residual)
+double PerSurvivorTracker::measured_walk(const TrackedWord& word)
 {
+    const ResidualPhase& residual = word.channel.residual;
     constexpr int cell = 16;       // longer than the detector's memory
     constexpr double hidden = 0.3; // share of the variance that it and the trend smooth away
     const size_t symbols = residual.wander.size();
@@ -176,66 +180,68 @@ double PerSurvivorTracker::measured_walk(const ResidualPhase& residual)
     std::fill_n(grown(d_spare, symbols), symbols, 1.0f);
     rotate(d_spare.data(), d_cycles.data(), symbols, d_spare.data());
     const PhaseWalk walk = d_walk_estimator.estimate(
-        d_spare.data(), symbols, (1 - hidden) * d_noise_var / (2 * d_sps), cell);
+        d_spare.data(), symbols, (1 - hidden) * word.detrended_noise_var / (2 * d_sps), cell);
     return std::fmax(std::sqrt(walk.variance / (1 - hidden)), kLeastWalk);
 }
 
-void PerSurvivorTracker::track(const SampleView& input, const Pilots& pilots, Looks looks,
-                               ChannelEstimate& channel)
+/// One look at the phase costs under half of two, and serves a strong signal of the right index.
+bool PerSurvivorTracker::track(TrackedWord& word)
 {
-    ResidualPhase& residual = channel.residual;
-    d_loop.follow(input, pilots, channel);
-    d_first = residual.first;
-    d_noise_var = channel.noise_var();
-    d_index_error = 0;
+    ResidualPhase& residual = word.channel.residual;
+    const bool once = word.effort == Effort::single_pass;
+    if (word.effort != Effort::full)
+        residual.walk = std::max(residual.walk, once ? kLeastSinglePassWalk : kLeastUnseenWalk);
+    word.channel.sync.forget(word.payload_first, word.first() - kRememberedSymbols);
+    d_loop.follow(word);
+    const auto look = [&](double walk) {
+        word.walk = walk;
+        load(word);
+        detect_wander(word, once ? d_quick_trellis : d_trellis);
+    };
 
     // The first look allows for the error in the pilots' frequency too, and leaves a better one.
-    d_walk = std::hypot(residual.walk, kFrequencyAllowance);
-    load(input, channel);
-    detect_wander(d_walk, looks == Looks::one ? d_quick_trellis : d_trellis, residual);
-    if (looks == Looks::two) {
-        const bool measurable = pilots.size() > 2;
-        d_index_error = measurable ? absorb_index_error(residual) : 0;
+    look(std::hypot(residual.walk, kFrequencyAllowance));
+    const size_t runs = word.pilots.size() - 1;
+    if (!once) {
+        if (runs > 1) // one is too short to measure the index or the walk
+            word.index_error = absorb_index_error(residual);
         absorb_slow_wander(residual);
-        if (std::abs(d_index_error) > kLargeIndexError) { // it slipped often, and missed some
-            const double left = measured_walk(residual);
-            load(input, channel);
-            detect_wander(left, d_trellis, residual);
-            d_index_error += absorb_index_error(residual);
-            absorb_slow_wander(residual);
-        }
-        d_walk = measurable ? measured_walk(residual) : residual.walk;
-        load(input, channel);
-        detect_wander(d_walk, d_trellis, residual);
+        look(runs > 1 ? measured_walk(word) : residual.walk);
     }
-    correct_slips(pilots, looks == Looks::two, residual);
+    correct_slips(word, !once);
+    return word.effort != Effort::quick || 3 * word.slipped_runs <= int(runs) + 2;
 }
 
-void PerSurvivorTracker::track_again(Sample* aligned, double noise_var, const Pilots& pilots,
-                                     ResidualPhase& residual)
+/// Where echoes have been cancelled, it finds the phase anew in those better samples.
+void PerSurvivorTracker::correct(TrackedWord& word)
 {
-    constexpr double least_share = 0.7; // wrong decisions follow the phase, and hide some of it
-    const size_t symbols = residual.wander.size(), known = pilots.front().symbols;
-    d_index_error += absorb_index_error(residual);
+    constexpr double least_share = 0.7; // of the walk so far; wrong decisions hide some of it
+    PilotTracker::correct(word);
+    if (!word.echoes)
+        return;
+    ResidualPhase& residual = word.channel.residual;
+    const size_t known = word.pilots[0].symbols, count = size_t(word.symbols()) * d_sps;
+    if (const double more = absorb_index_error(residual); word.index_error)
+        *word.index_error += more;
     absorb_slow_wander(residual);
-    Sample* rest = std::copy_n(pilots.front().samples, known * d_sps, d_aligned.data());
-    std::copy_n(aligned, (symbols - known) * d_sps, rest);
-    apply_wander(residual, d_first, int(symbols), d_sps, 1, d_aligned.data());
-    d_walk = std::max(measured_walk(residual), least_share * d_walk);
-    d_noise_var = noise_var;
-    detect_wander(d_walk, d_trellis, residual);
-    correct_slips(pilots, true, residual);
-    std::copy_n(rest, (symbols - known) * d_sps, aligned);
-    remove_phase(aligned, &residual.wander[known], symbols - known, d_sps);
+    Sample* rest = std::copy_n(word.pilots[0].samples, known * d_sps, d_aligned.data());
+    std::copy_n(word.aligned, count, rest);
+    apply_wander(residual, residual.first, int(residual.wander.size()), d_sps, 1, d_aligned.data());
+    word.walk = std::max(measured_walk(word), least_share * word.walk);
+    word.detrended_noise_var = word.noise_var;
+    detect_wander(word, d_trellis);
+    correct_slips(word, true);
+    std::copy_n(rest, count, word.aligned);
+    remove_phase(word.aligned, &residual.wander[known], word.symbols(), d_sps);
 }
 
-void PerSurvivorTracker::refine(const Sample* aligned, const ReferenceSegment& mean,
-                                ResidualPhase& residual)
+void PerSurvivorTracker::refine(TrackedWord& word)
 {
-    const size_t symbols = mean.symbols;
-    double* wander = &residual.wander[mean.first - d_first];
+    observe(word, Synchroniser::Parts::timing);
+    const size_t symbols = word.symbols();
+    double* wander = &word.channel.residual.wander[word.pilots[0].symbols];
     Sample* values = grown(d_values, symbols);
-    correlate_symbols(aligned, mean.samples, symbols, d_sps, values);
+    correlate_symbols(word.aligned, word.mean, symbols, d_sps, values);
     // The old wander goes back in first: smoothing only the change would fit ever more of the
     // noise.
     float* cycles = grown(d_cycles, symbols);

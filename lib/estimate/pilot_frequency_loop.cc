@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "estimate/pilot_frequency_loop.h"
-#include "estimate/phase_smoothing.h"
+#include "common/vectors.h"
 
 #include <numeric>
 
@@ -12,37 +12,17 @@ namespace {
 constexpr double kFrequencyGain = 0.65, kDriftGain = 0.2;
 /// Symbols. The pilots of a short word lie closer, and would make the drift noisy.
 constexpr double kLeastDriftSpan = 400;
-constexpr double kPilotLevelTolerance = 0.35;
-constexpr double kLeastGain = 1e-4; // over the header's; the pilots may have been erased
-
-double middle_of(const ReferenceSegment& pilot) { return pilot.first + (pilot.symbols - 1) / 2.0; }
 
 } // namespace
 
-/// Returns its frequency less the predicted one. The noise is taken from how its symbols scatter
-/// in size, which phase noise does not change.
-double PilotFrequencyLoop::measure(const SampleView& input, const ReferenceSegment& pilot,
-                                   const ChannelEstimate& channel, Sizes& sizes)
+/// Returns its frequency less the predicted one.
+double PilotFrequencyLoop::measure(const SampleView& input, const Pilot& pilot,
+                                   const ChannelEstimate& channel)
 {
     const int sps = channel.sps, count = pilot.symbols * sps, third = count / 3;
     Sample* aligned = grown(d_aligned, count);
     align(input, channel, pilot.first, pilot.symbols, aligned);
     rotate(aligned, 0, -channel.residual.frequency / sps, count, aligned);
-
-    if (!channel.blanks.empty())
-        fill_blanks(pilot.samples, count, aligned);
-
-    Sample* values = grown(d_values, pilot.symbols);
-    correlate_symbols(aligned, pilot.samples, pilot.symbols, sps, values);
-    const Sample mean = mean_of(values, pilot.symbols);
-    sizes.last = std::abs(mean) + 1e-20;
-    for (int n = 0; n < pilot.symbols; ++n)
-        sizes.squares +=
-            std::pow(multiply_conjugate(values[n], mean).real() / sizes.last - sizes.last, 2);
-    sizes.sum += sizes.last * pilot.symbols;
-    sizes.symbols += pilot.symbols;
-    sizes.freedom += pilot.symbols - 1;
-
     const Sample early = inner_product(aligned, pilot.samples, third);
     const Sample late =
         inner_product(aligned + count - third, pilot.samples + count - third, third);
@@ -74,15 +54,13 @@ void PilotFrequencyLoop::shrink_to_line(double length, const ChannelEstimate& ch
         d_frequencies[i] += (1 - kept) * (mean + slope * place(i) - d_frequencies[i]);
 }
 
-void PilotFrequencyLoop::integrate(const std::vector<ReferenceSegment>& pilots,
-                                   ResidualPhase& residual) const
+void PilotFrequencyLoop::integrate(const std::vector<Pilot>& pilots, ResidualPhase& residual) const
 {
     std::vector<double>& trend = residual.trend;
     residual.first = pilots.front().first;
     trend.assign(1, 0.0);
     for (size_t i = 1; i < pilots.size(); ++i) {
-        const size_t start = trend.size(),
-                     end = pilots[i].first + pilots[i].symbols - residual.first;
+        const size_t start = trend.size(), end = pilots[i].end() - residual.first;
         const double change = (d_frequencies[i] - d_frequencies[i - 1]) / double(end - start);
         const double before = trend.back(), frequency = d_frequencies[i - 1];
         trend.resize(end);
@@ -92,19 +70,19 @@ void PilotFrequencyLoop::integrate(const std::vector<ReferenceSegment>& pilots,
     residual.wander.assign(trend.size(), 0.0);
 }
 
-void PilotFrequencyLoop::follow(const SampleView& input,
-                                const std::vector<ReferenceSegment>& pilots,
-                                ChannelEstimate& channel)
+void PilotFrequencyLoop::follow(TrackedWord& word)
 {
+    const SampleView& input = word.input.equalised;
+    const std::vector<Pilot>& pilots = word.pilots;
+    ChannelEstimate& channel = word.channel;
     ResidualPhase& residual = channel.residual;
     residual.clear_symbols();
     channel.levels.assign({1, channel.noise_var()});
-    Sizes sizes;
     d_frequencies.clear();
     for (size_t i = 0; i < pilots.size(); ++i) {
-        const double gap = i > 0 ? middle_of(pilots[i]) - middle_of(pilots[i - 1]) : 0;
+        const double gap = i > 0 ? pilots[i].end() - pilots[i - 1].end() : 0;
         residual.frequency += residual.drift * gap;
-        const double innovation = measure(input, pilots[i], channel, sizes);
+        const double innovation = measure(input, pilots[i], channel);
         // The first pilot was the last of the word before, and is mostly in the prediction.
         d_frequencies.push_back(residual.frequency + (i > 0 ? innovation : innovation / 3));
         if (i == 0)
@@ -114,14 +92,10 @@ void PilotFrequencyLoop::follow(const SampleView& input,
         d_sync.follow_timing(input, pilots[i], channel);
     }
     channel.sync.smooth();
-
-    const double gain = std::fmin(std::fmax(sizes.sum / sizes.symbols, kLeastGain), 1 / kLeastGain);
-    const double noise_var = 2 * channel.sps * sizes.squares / sizes.freedom;
-    channel.levels.assign(
-        {float(gain), plausible(noise_var / (gain * gain), channel.sps) * gain * gain});
-    d_last_pilot_seen = std::abs(sizes.last / gain - 1) < kPilotLevelTolerance;
     shrink_to_line(pilots.back().symbols, channel);
     integrate(pilots, residual);
+    const PilotLevels levels(word);
+    channel.levels.assign({float(std::sqrt(levels.power)), levels.variance * channel.sps});
 }
 
 } // namespace gr::pcpm

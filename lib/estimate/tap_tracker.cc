@@ -15,9 +15,11 @@ constexpr float kLeastMatch = 0.8f;
 
 } // namespace
 
-void TapTracker::load(const SampleView& input, const ReferenceSegment& before, int symbols,
-                      const ChannelEstimate& channel)
+void TapTracker::load(const TrackedWord& word)
 {
+    const ChannelEstimate& channel = word.channel;
+    const Pilot& before = word.pilots[0];
+    const int symbols = word.symbols();
     const std::vector<Sample>& known = channel.latest_waveform;
     d_sent.assign(size_t(kTapMargin) * d_sps, Sample());
     known.empty()
@@ -26,7 +28,8 @@ void TapTracker::load(const SampleView& input, const ReferenceSegment& before, i
     d_trained = d_sent.size() / d_sps;
     const size_t all = d_trained + symbols + kTapMargin;
     d_sent.resize(all * d_sps);
-    align(input, channel, d_first - int(d_trained), int(all), grown(d_aligned, all * d_sps));
+    align(word.input.plain, channel, d_first - int(d_trained), int(all),
+          grown(d_aligned, all * d_sps));
     d_received.resize(2 * all);
     to_half_symbols(d_aligned.data(), all, d_sps, d_received.data());
     for (Sample& value : d_received)
@@ -48,12 +51,11 @@ float TapTracker::train(size_t first, size_t end)
 
 /// Where the pilot after it speaks against the decisions, they went wrong where the taps were
 /// weakest.
-void TapTracker::follow_run(const TrellisPilot& before, const TrellisPilot& after,
-                            const float* priors, TapSearch::Carrier& carrier)
+void TapTracker::follow_run(const Pilot& before, const Pilot& known, const float* priors,
+                            TapSearch::Carrier& carrier)
 {
-    const ReferenceSegment& known = after.known;
-    const size_t first = before.known.first + before.known.symbols - d_first,
-                 pilot = known.first - d_first, end = pilot + known.symbols;
+    const size_t first = before.end() - d_first, pilot = known.first - d_first,
+                 end = known.end() - d_first;
     const size_t start = 2 * (d_trained + first), count = size_t(known.symbols) * d_sps;
     Sample* sent = &d_sent[d_trained * d_sps];
     const TapFilter at_start = d_filter;
@@ -87,22 +89,32 @@ void TapTracker::follow_run(const TrellisPilot& before, const TrellisPilot& afte
 /// By the median, which the stretches that were decided wrongly hardly move.
 float TapTracker::residual_variance() const
 {
-    const Rake::Word now = word();
-    std::vector<float> errors(now.symbols);
-    for (size_t n = 0; n < now.symbols; ++n)
-        errors[n] = power_of(now.received[2 * n] - through(now.taps[n], now.halves + 2 * n));
+    std::vector<float> errors;
+    for (size_t n = 0, at = 2 * d_trained; n < d_taps.size(); ++n, at += 2)
+        errors.push_back(power_of(d_received[at] - through(d_taps[n], &d_halves[at])));
     const auto median = errors.begin() + int64_t(errors.size() / 2);
     std::nth_element(errors.begin(), median, errors.end());
     return *median / std::log(2.0f); // the errors' powers are exponentially distributed
 }
 
-void TapTracker::track(const SampleView& input, const std::vector<TrellisPilot>& pilots,
-                       const ChannelEstimate& channel, const float* priors)
+bool TapTracker::track(TrackedWord& word)
+{
+    ChannelEstimate& channel = word.channel;
+    d_first = word.first();
+    if (!word.header()) { // fading paths have moved the header, as if by a clock or a Doppler rate
+        SyncFilter::State steady = channel.sync.at(d_first);
+        steady[SyncFilter::kClock] = steady[SyncFilter::kDoppler] = 0;
+        channel.sync.reset(d_first, steady);
+    }
+    channel.levels.assign({1, channel.noise_var()});
+    word.gains = &d_rake.gains();
+    return track_again(word, nullptr);
+}
+
+bool TapTracker::track_again(TrackedWord& word, const float* priors)
 {
     d_variance = priors ? residual_variance() : 0;
-    const ReferenceSegment &before = pilots.front().known, &last = pilots.back().known;
-    d_first = before.first + before.symbols;
-    load(input, before, last.first + last.symbols - d_first, channel);
+    load(word);
     d_filter = {};
     for (int round = 0; round < kTrainings; ++round) {
         const float frequency = train(2 * kTapMargin + kTapReach, 2 * d_trained - kTapReach);
@@ -111,9 +123,10 @@ void TapTracker::track(const SampleView& input, const std::vector<TrellisPilot>&
                    d_received.data());
     }
     TapSearch::Carrier carrier{&d_received[2 * d_trained]};
-    for (size_t i = 1; i < pilots.size(); ++i)
-        follow_run(pilots[i - 1], pilots[i], priors, carrier);
+    for (size_t i = 1; i < word.pilots.size(); ++i)
+        follow_run(word.pilots[i - 1], word.pilots[i], priors, carrier);
     smooth();
+    return true;
 }
 
 /// The mean of a forward and a backward filter has no lag.
@@ -139,14 +152,22 @@ void TapTracker::smooth()
     }
 }
 
-void TapTracker::refine(const Sample* mean)
+void TapTracker::refine(TrackedWord& word)
 {
-    std::copy_n(mean, d_taps.size() * d_sps, &d_sent[d_trained * d_sps]);
+    std::copy_n(word.mean, d_taps.size() * d_sps, &d_sent[d_trained * d_sps]);
     smooth();
 }
 
-void TapTracker::hand_on(ChannelEstimate& channel) const
+void TapTracker::correct(TrackedWord& word)
 {
+    word.noise_var = d_rake.combine({&d_received[2 * d_trained], &d_halves[2 * d_trained],
+                                     &d_sent[d_trained * d_sps], d_taps.data(), d_taps.size()},
+                                    word.aligned);
+}
+
+void TapTracker::hand_on(TrackedWord& word)
+{
+    ChannelEstimate& channel = word.channel;
     const Sample* end = &d_sent[(d_trained + d_taps.size()) * d_sps];
     channel.latest_waveform.assign(
         end - std::min<size_t>(ChannelEstimate::kLatestSymbols, d_taps.size()) * d_sps, end);

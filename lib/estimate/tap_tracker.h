@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "correct/aligner.h"
 #include "correct/rake.h"
 #include "detect/tap_search.h"
+#include "estimate/tracker.h"
 
 namespace gr::pcpm {
 
@@ -15,34 +15,24 @@ namespace gr::pcpm {
 ///
 /// Range: paths within 3 symbols of the first timing, with a Doppler of up to 0.1% of the symbol
 /// rate.
-class TapTracker
+class TapTracker : public Tracker
 {
 public:
     explicit TapTracker(const Cpm& cpm)
-        : d_sps(cpm.sps()), d_m(cpm.m()), d_steps(cpm.params().p), d_search(cpm)
+        : d_sps(cpm.sps()), d_m(cpm.m()), d_steps(cpm.params().p), d_search(cpm), d_rake(cpm)
     {
     }
 
-    /// The word lies between the first of the \p pilots and the last. \p priors are a
-    /// decoder's LLRs for its bits, after an earlier call.
-    void track(const SampleView& input, const std::vector<TrellisPilot>& pilots,
-               const ChannelEstimate& channel, const float* priors = nullptr);
-    /// Again, from the posterior \p mean of the word's waveform.
-    void refine(const Sample* mean);
-    /// Leaves in the \p channel what the next word needs.
-    void hand_on(ChannelEstimate& channel) const;
-
-    Rake::Word word() const
-    {
-        return {&d_received[2 * d_trained], &d_halves[2 * d_trained], &d_sent[d_trained * d_sps],
-                d_taps.data(), d_taps.size()};
-    }
+    bool track(TrackedWord& word) override;
+    void refine(TrackedWord& word) override;
+    bool track_again(TrackedWord& word, const float* priors) override;
+    void correct(TrackedWord& word) override;
+    void hand_on(TrackedWord& word) override;
 
 private:
-    void load(const SampleView& input, const ReferenceSegment& before, int symbols,
-              const ChannelEstimate& channel);
+    void load(const TrackedWord& word);
     float train(size_t first, size_t end);
-    void follow_run(const TrellisPilot& before, const TrellisPilot& after, const float* priors,
+    void follow_run(const Pilot& before, const Pilot& after, const float* priors,
                     TapSearch::Carrier& carrier);
     float residual_variance() const;
     void smooth();
@@ -53,6 +43,7 @@ private:
     float d_variance = 0; // of the noise in a half symbol
     TapSearch d_search;
     TapFilter d_filter;
+    Rake d_rake;
     std::vector<Sample> d_sent, d_aligned, d_received, d_halves; // from the first trained symbol on
     std::vector<float> d_snrs;
     std::vector<FadingTaps> d_taps;

@@ -29,12 +29,8 @@ struct Detection {
 struct ReferenceSegment {
     int first, symbols;
     const Sample* samples;
-};
 
-/// A pilot, with the states of the trellis at its two ends.
-struct TrellisPilot {
-    ReferenceSegment known;
-    int state_before, state_after;
+    int end() const { return first + symbols; }
 };
 
 /// The carrier's phase beyond what the smoother follows, where that is too fast for pilots.
@@ -81,7 +77,6 @@ struct ChannelEstimate {
     Sample dc;
     double amplitude = 1; ///< in the input, which may have any scale
     SymbolLevels levels;  ///< relative to that
-    bool fading = false;  ///< the amplitude moves
     LevelSums level_sums;
     /// What was sent just before the code word in hand, if more than a pilot is known of it.
     std::vector<Sample> latest_waveform;

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // What the package's Python needs of the core, beyond the public classes.
 #include "arrays.h"
+#include "burst/burst_receiver.h"
 #include "burst/burst_simulation.h"
 #include "burst/transmitter.h"
 #include "channel/awgn.h"
@@ -117,6 +118,34 @@ void bind_internals(py::module_& module)
         },
         "link"_a, "ebn0_db"_a, "seed"_a, "first"_a, "count"_a, "doppler_rate"_a,
         "channel"_a = py::none());
+
+    module.def("attempt_names", [] {
+        std::vector<std::string> names;
+        for (const Attempt& attempt : kHeaderAttempts)
+            names.emplace_back(attempt.name);
+        for (const Attempt& attempt : kAttempts)
+            names.emplace_back(attempt.name);
+        return names;
+    });
+    module.def(
+        "sequences_without",
+        [](const Link& link, const py::object& given, const std::string& attempt) {
+            const auto samples = sample_array(given);
+            BurstReceiverOptions options;
+            options.left_out = attempt;
+            std::vector<int> sequences;
+            without_gil([&] {
+                BurstReceiver receiver(link, options, [&sequences](const Burst& burst) {
+                    if (burst.fate == Burst::Fate::packet)
+                        sequences.push_back(burst.header.sequence);
+                });
+                receiver.push(samples.data(), samples.size());
+                receiver.finish();
+            });
+            return sequences;
+        },
+        "link"_a, "samples"_a, "attempt"_a,
+        "The sequence numbers of the packets that the receiver gets without one of its attempts.");
 
     py::class_<BurstTransmitter>(module, "BurstTransmitter")
         .def(py::init<const Link&>(), "link"_a)
