@@ -7,14 +7,13 @@
 namespace gr::pcpm {
 
 /// What became of a detection.
-struct Burst {
+struct BurstReport {
     static constexpr double kNoInterferenceDb = -100;
     enum class Fate { packet, bad_payload, bad_header, unsupported };
 
     Fate fate = Fate::bad_header;
     Header header;
-    std::vector<uint8_t> bytes; ///< of a packet
-    double sample = 0;          ///< where its ramp starts in the stream
+    double sample = 0; ///< where its ramp starts in the stream
     double samples = 0;
     double esn0_db = 0;
     double frequency = 0; ///< cycles per symbol
@@ -32,22 +31,20 @@ struct Burst {
     /// The last pilot was there, so no other burst can have begun within this one.
     bool complete = false;
     bool given_up = false; ///< a bad payload that a live receiver had no more time for
+};
+
+struct Burst : BurstReport {
+    std::vector<uint8_t> bytes; ///< of a packet
     /// With monitoring: the first code word's channel LLRs, and a few of its aligned samples.
     std::vector<float> llr;
     std::vector<Sample> aligned;
-    std::vector<float> response; ///< likewise: the channel's gain in dB, from -1 to 1 symbol rates
-    std::vector<float> gain;     ///< likewise: through that word, in dB over its mean
+    /// With monitoring, in dB: the channel's gain from -1 to 1 symbol rates, and through that word.
+    std::vector<float> response, gain;
 
     /// As a new one, but it keeps its memory.
     void clear()
     {
-        Burst blank;
-        blank.bytes.swap(bytes);
-        blank.llr.swap(llr);
-        blank.aligned.swap(aligned);
-        blank.response.swap(response);
-        blank.gain.swap(gain);
-        *this = std::move(blank);
+        static_cast<BurstReport&>(*this) = {};
         bytes.clear();
         llr.clear();
         aligned.clear();

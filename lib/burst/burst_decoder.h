@@ -10,17 +10,14 @@
 
 namespace gr::pcpm {
 
-/// What the header hands to the payload. It passes from thread to thread.
-struct BurstChannel {
-    explicit BurstChannel(int sps);
+/// What the header hands to the payload, and each code word to the next; it passes from thread to
+/// thread. A payload is read word by word as the samples come, so that a burst which breaks off is
+/// given up at its first bad word, whatever length its header promised.
+struct BurstState {
+    explicit BurstState(int sps);
 
     ChannelEstimate estimate;
     Conditions conditions;
-};
-
-/// How far a payload has been read. That goes word by word as the samples come, so that a burst
-/// which breaks off is given up at its first bad word, whatever length its header promised.
-struct PayloadProgress {
     std::vector<CodewordLayout> layout;
     size_t words = 0; ///< decoded so far
     std::vector<uint8_t> bits;
@@ -54,12 +51,12 @@ public:
     /// False if the detection is plainly no burst. Else it fills in the header or the fate. A
     /// header that is \p known stands, whatever is decoded.
     bool read_header(const SampleView& input, const Detection& detection,
-                     std::optional<Header> known, BurstChannel& found, Burst& burst);
-    /// Decodes the next code word, and brings \p channel up to its end. False if it fails.
+                     std::optional<Header> known, BurstState& found, Burst& burst);
+    /// Decodes the next code word, and brings \p state up to its end. False if it fails.
     /// \p input must reach kLookBack symbols before the word and kLookAhead beyond it, or to the
     /// burst's ends.
-    bool read_word(const SampleView& input, BurstChannel& channel, PayloadProgress& progress,
-                   bool monitor, Deadline deadline, Burst& burst);
+    bool read_word(const SampleView& input, BurstState& state, bool monitor, Deadline deadline,
+                   Burst& burst);
     static constexpr int kLookBack = 1024, kLookAhead = 80;
 
 private:
@@ -75,7 +72,7 @@ private:
                                         Conditions& known);
     bool worth_equalising(const ChannelTaps& taps) const;
     Sounding sound(const SampleView& input, ReferenceSegment known, ChannelEstimate& channel);
-    void learn_from_header(const SampleView& source, const SampleView& clean, BurstChannel& found,
+    void learn_from_header(const SampleView& source, const SampleView& clean, BurstState& found,
                            Burst& burst);
 
     // The payload
@@ -100,11 +97,10 @@ private:
     KnownSymbols d_known;
     int d_sps;
 
-    BurstChannel d_channel;                // after the latest code word that decoded
-    ChannelEstimate d_trial;               // the copy that an attempt works on
-    bool d_looked_for_fades = false;       // in the word in hand
-    ChannelTaps d_fitted;                  // to that word, by its attempts so far
-    PayloadProgress* d_progress = nullptr; // during read_word()
+    ChannelEstimate d_trial;         // the copy that an attempt works on
+    bool d_looked_for_fades = false; // in the word in hand
+    ChannelTaps d_fitted;            // to that word, by its attempts so far
+    BurstState* d_state = nullptr;   // during read_word()
     std::vector<uint8_t> d_packet;
     std::vector<Sample> d_aligned, d_turned, d_values;
 };

@@ -16,17 +16,6 @@ double share_of(const std::vector<SampleSpan>& blanks, SampleSpan whole)
     return double(count) / double(std::max<int64_t>(whole.end - whole.first, 1));
 }
 
-template <class Work>
-std::exception_ptr failure_of(const Work& work)
-{
-    try {
-        work();
-        return nullptr;
-    } catch (...) {
-        return std::current_exception();
-    }
-}
-
 } // namespace
 
 BurstReceiver::BurstReceiver(const Link& link, const BurstReceiverOptions& options, Handler handler)
@@ -44,12 +33,25 @@ BurstReceiver::BurstReceiver(const Link& link, const BurstReceiverOptions& optio
         d_workers.emplace_back([this, link, options] { work(link, options.left_out); });
 }
 
+/// Keeps the first exception for the caller.
+template <class Work>
+void BurstReceiver::unlocked(Lock& lock, const Work& work)
+{
+    lock.unlock();
+    try {
+        work();
+        lock.lock();
+    } catch (...) {
+        lock.lock();
+        d_failure = d_failure ? d_failure : std::current_exception();
+    }
+}
+
 void BurstReceiver::work(const Link& link, const std::string& left_out)
 {
     std::optional<BurstDecoder> decoder;
-    const std::exception_ptr failure = failure_of([&] { decoder.emplace(link, left_out); });
     Lock lock(d_mutex);
-    d_failure = d_failure ? d_failure : failure;
+    unlocked(lock, [&] { decoder.emplace(link, left_out); });
     while (decoder && !d_closing)
         if (!decode_next(lock, *decoder))
             d_queued.wait(lock);
@@ -156,10 +158,7 @@ bool BurstReceiver::decode_next(Lock& lock, BurstDecoder& decoder)
     if (!next)
         return false;
     next->state = Job::State::running;
-    lock.unlock();
-    const std::exception_ptr failure = failure_of([&] { decode(*next, decoder); });
-    lock.lock();
-    d_failure = d_failure ? d_failure : failure;
+    unlocked(lock, [&] { decode(*next, decoder); });
     next->state = Job::State::done;
     if (!d_closing)
         search(lock);
@@ -172,17 +171,13 @@ void BurstReceiver::search(Lock& lock, std::array<const Sample*, 2> samples, siz
     d_search_again = true;
     if (std::exchange(d_searching, true))
         return;
-    while (std::exchange(d_search_again, false)) {
-        lock.unlock();
-        const std::exception_ptr failure = failure_of([&] {
+    while (std::exchange(d_search_again, false))
+        unlocked(lock, [&] {
             for (size_t i = 0; i < d_antennas.size(); ++i)
                 d_antennas[i].push(samples[i], count, d_final);
             count = 0;
             advance();
         });
-        lock.lock();
-        d_failure = d_failure ? d_failure : failure;
-    }
     d_searching = false;
     d_searched.notify_all();
 }
@@ -259,7 +254,7 @@ void BurstReceiver::gather(Job& job) const
 /// their stages start over, and grow fourfold: that adds a third to the work at most.
 void BurstReceiver::plan_stage(Job& job) const
 {
-    const std::vector<CodewordLayout>& layout = job.progress.layout;
+    const std::vector<CodewordLayout>& layout = job.read.layout;
     const bool two = d_antennas.size() > 1;
     job.words = two ? std::max<size_t>(4 * job.words, 1) : job.words + 1;
     if (two && 4 * job.words > layout.size())
@@ -278,7 +273,7 @@ void BurstReceiver::plan_stage(Job& job) const
 SampleView BurstReceiver::select(Job& job, Source source, BurstDecoder& decoder) const
 {
     const auto& [clearer, other] = job.inputs;
-    std::vector<SampleSpan>& blanks = job.channel.estimate.blanks;
+    std::vector<SampleSpan>& blanks = job.read.estimate.blanks;
     if (source != Source::combined || !other.samples.data) {
         const Input& alone = job.inputs[source == Source::other];
         blanks = alone.blanks;
@@ -320,7 +315,7 @@ bool BurstReceiver::find_header()
     gather(job);
     const auto read_header = [&](Source source) {
         return d_decoder.read_header(select(job, source, d_decoder), detection, std::nullopt,
-                                     job.channel, job.burst);
+                                     job.read, job.burst);
     };
     // If both fail, the other antenna's detection comes next in its own right.
     bool found = read_header(Source::combined);
@@ -335,14 +330,14 @@ bool BurstReceiver::find_header()
     if (job.burst.fate != Burst::Fate::packet)
         return true;
 
-    format.payload_codewords(job.burst.header, job.progress.layout);
-    const int64_t symbols = job.progress.layout.back().end() + BurstFormat::kRampSymbols;
+    format.payload_codewords(job.burst.header, job.read.layout);
+    const int64_t symbols = job.read.layout.back().end() + BurstFormat::kRampSymbols;
     job.burst.samples = double(symbols * d_sps);
     job.start = std::llround(job.burst.sample);
     job.header_end = detection.sample + format.preamble_symbols() * d_sps;
     // A symbol short of the end, so that a burst with nothing after it is not kept waiting.
     job.burst_end = job.start + (symbols - 1) * d_sps;
-    job.words = job.progress.words = 0;
+    job.words = job.read.words = 0;
     plan_stage(job);
     search_from(std::max(job.header_end, job.burst_end - slack(symbols) * d_sps - reach()));
     return true;
@@ -378,13 +373,13 @@ bool BurstReceiver::decode_from(Source source, Job& job, BurstDecoder& decoder, 
     if (job.inputs[1].samples.data) { // the header was read with other weights
         const double samples = job.burst.samples;
         decoder.read_header(input.within(input.begin, detection->sample + decoder.header_samples()),
-                            *detection, job.burst.header, job.channel, job.burst);
+                            *detection, job.burst.header, job.read, job.burst);
         job.burst.samples = samples;
-        job.progress.words = 0;
+        job.read.words = 0;
     }
-    job.burst.blanked = share_of(job.channel.estimate.blanks, {job.first, job.stage.end});
-    while (job.progress.words < job.words)
-        if (!decoder.read_word(input, job.channel, job.progress, d_monitoring, deadline, job.burst))
+    job.burst.blanked = share_of(job.read.estimate.blanks, {job.first, job.stage.end});
+    while (job.read.words < job.words)
+        if (!decoder.read_word(input, job.read, d_monitoring, deadline, job.burst))
             return false;
     return true;
 }
@@ -403,7 +398,7 @@ void BurstReceiver::decode(Job& job, BurstDecoder& decoder)
         if (!decoded)
             job.burst = combined;
     }
-    job.goes_on = decoded && job.words < job.progress.layout.size();
+    job.goes_on = decoded && job.words < job.read.layout.size();
     d_budget.charge(EffortClock::now() - started);
 }
 

@@ -67,13 +67,12 @@ private:
 
     struct Job {
         enum class State { waiting, queued, running, done };
-        explicit Job(int sps) : channel(sps) {}
+        explicit Job(int sps) : read(sps) {}
 
         std::atomic<State> state{State::done};
         bool cancelled = false, extended = false;
         Burst burst;
-        BurstChannel channel;
-        PayloadProgress progress;
+        BurstState read;
         int64_t first = 0, start = 0, header_end = 0, burst_end = 0; // samples
         /// The stage in hand reads up to this code word, from these samples.
         size_t words = 0;
@@ -86,6 +85,8 @@ private:
     using Lock = std::unique_lock<std::mutex>;
 
     // With the mutex held
+    template <class Work>
+    void unlocked(Lock& lock, const Work& work);
     template <class Ready>
     void help_until(Lock& lock, Ready ready);
     bool decode_next(Lock& lock, BurstDecoder& decoder);

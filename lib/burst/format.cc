@@ -5,8 +5,6 @@
 #include "cpm/modulator.h"
 #include "fec/limits.h"
 
-#include <array>
-
 namespace gr::pcpm {
 namespace {
 
@@ -142,15 +140,10 @@ int BurstFormat::known_run(int state, int first, int end, Sample* out) const
 {
     const Trellis& t = d_link.cpm().trellis();
     Modulator modulator(t, state, first);
-    std::array<uint8_t, 64> symbols;
-    for (int done = first; done < end; done += int(symbols.size())) {
-        const int count = std::min(end - done, int(symbols.size()));
-        for (int i = 0; i < count; ++i) {
-            symbols[i] = known_symbol(done + i);
-            state = t.next_state(state * t.M + symbols[i]);
-        }
-        if (out)
-            modulator.modulate(symbols.data(), count, out + size_t(done - first) * t.params.sps);
+    for (int n = first; n < end; ++n) {
+        const uint8_t symbol = known_symbol(n);
+        state = t.next_state(state * t.M + symbol);
+        modulator.modulate(&symbol, 1, out + size_t(n - first) * t.params.sps);
     }
     return state;
 }

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "cpm/modulator.h"
 // Where everything lies in a burst; docs/burst-format.md is the specification.
 #include "burst/header.h"
+#include "cpm/modulator.h"
 #include <gnuradio/pcpm/link.h>
 
 namespace gr::pcpm {
@@ -66,8 +66,8 @@ public:
     CodewordLayout header_codeword() const;
     void payload_codewords(const Header& header, std::vector<CodewordLayout>& words) const;
 
-    /// The waveform of the known symbols that end a pilot just before symbol \p end, if \p out is
-    /// not null. Returns the state after them.
+    /// The waveform of the known symbols that end a pilot just before symbol \p end. Returns the
+    /// state after them.
     int pilot_waveform(int end, Sample* out) const;
     /// The state before those known symbols.
     int pilot_state(int end) const;

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // BurstDecoder, from a detection to the header and what it tells of the channel.
 #include "burst/burst_decoder.h"
-#include "common/vectors.h"
+#include "burst/header_code.h"
+#include "estimate/phase_smoothing.h"
 
 namespace gr::pcpm {
 namespace {
@@ -30,13 +31,13 @@ constexpr double kMostWalkFromIndex = 1.6;
 
 } // namespace
 
-BurstChannel::BurstChannel(int sps) : estimate(sps, kSteadyChannel) {}
+BurstState::BurstState(int sps) : estimate(sps, kSteadyChannel) {}
 
 BurstDecoder::BurstDecoder(const Link& link, std::string left_out)
     : d_format(link), d_left_out(std::move(left_out)), d_equaliser(link.cpm()),
       d_words(d_format, d_equaliser), d_filter(link.cpm()), d_sounder(link.cpm()),
       d_known(d_format, d_words.code_of(d_format.header_codeword()), d_equaliser.margin()),
-      d_sps(link.cpm().sps()), d_channel(d_sps), d_trial(d_channel.estimate)
+      d_sps(link.cpm().sps()), d_trial(d_sps, kSteadyChannel)
 {
 }
 
@@ -127,8 +128,7 @@ Sounding BurstDecoder::sound(const SampleView& input, ReferenceSegment known,
         d_equaliser.through_front(known.samples, count, plain.front, channel.placement.carrier);
     if (!channel.blanks.empty())
         fill_blanks(known.samples, count, d_aligned.data());
-    const Sounding found =
-        d_sounder.sound(d_aligned.data(), known, d_known.phases(known.first), plain.caution());
+    const Sounding found = d_sounder.sound(d_aligned.data(), known, plain.caution());
     channel.taps = worth_equalising(found.taps) ? found.taps : ChannelTaps();
     channel.placement.carrier = channel.frequency(d_known.header().first) / d_sps;
     return found;
@@ -143,7 +143,7 @@ bool BurstDecoder::sound_preamble(const SampleView& clean, const Detection& dete
     acquire(clean, detection, channel);
     const ReferenceSegment preamble = d_known.preamble();
     const ChannelTaps taps = sound(clean, preamble, channel).taps;
-    channel.latest_waveform.assign(preamble.samples, preamble.samples + preamble.symbols * d_sps);
+    channel.remember(preamble);
     channel.residual.walk = kGuessedWalk;
     known.fading = true;
     known.multipath = !channel.taps.flat();
@@ -152,7 +152,7 @@ bool BurstDecoder::sound_preamble(const SampleView& clean, const Detection& dete
 
 /// \p source is the input that the payload will be read from, unless that proves to have multipath.
 void BurstDecoder::learn_from_header(const SampleView& source, const SampleView& clean,
-                                     BurstChannel& found, Burst& burst)
+                                     BurstState& found, Burst& burst)
 {
     ChannelEstimate& channel = found.estimate;
     d_sync.revisit(source, d_known.header(), channel);
@@ -175,10 +175,10 @@ void BurstDecoder::learn_from_header(const SampleView& source, const SampleView&
     if (conditions.multipath)
         acquire_equalised(clean, channel);
 
-    d_known.before_payload(format(), ChannelEstimate::kLatestSymbols, channel.latest_waveform);
+    channel.remember(d_known.before_payload(ChannelEstimate::kLatestSymbols));
 
     const CpmParams& c = format().link().cpm().params();
-    burst.phase_noise = carrier.likeliest_walk * 180 / kPi;
+    burst.phase_noise = carrier.walk * 180 / kPi;
     burst.index = (1 + carrier.index_error) * c.q / c.p;
     burst.delay_spread = channel.taps.delay_spread() / d_sps;
 }
@@ -192,7 +192,7 @@ SampleView BurstDecoder::combined(const std::array<SampleView, 2>& antennas,
 }
 
 bool BurstDecoder::read_header(const SampleView& input, const Detection& detected,
-                               std::optional<Header> known, BurstChannel& found, Burst& burst)
+                               std::optional<Header> known, BurstState& found, Burst& burst)
 {
     d_words.effort().begin_burst(std::nullopt);
     ChannelEstimate& channel = found.estimate;

@@ -58,15 +58,15 @@ FilteredSamples BurstDecoder::equalised(const SampleView& plain, const ChannelEs
 SampleView BurstDecoder::filtered(const SampleView& input, Filter filter, Burst& burst)
 {
     using Interference = Conditions::Interference;
-    const CodewordLayout& word = d_progress->word();
-    Conditions& conditions = d_channel.conditions;
+    const CodewordLayout& word = d_state->word();
+    Conditions& conditions = d_state->conditions;
     const bool looks = filter != Filter::as_header || conditions.interference != Interference::none;
     if (!looks && conditions.steady() && !conditions.multipath && d_trial.placement.centre == 0)
         return input; // the aligner removes the DC
 
     // A failed word has trained the taps far longer than the header did. A fresh start with those
     // also sheds the errors that cancelling has confirmed.
-    const bool from_header = filter == Filter::retrained && d_progress->words == 0;
+    const bool from_header = filter == Filter::retrained && d_state->words == 0;
     if (filter == Filter::retrained)
         d_trial.taps = d_fitted;
     // DC and tones are measured the better the longer the span, so a short word borrows from
@@ -75,8 +75,8 @@ SampleView BurstDecoder::filtered(const SampleView& input, Filter filter, Burst&
     const SampleView span =
         input.within(std::llround(d_trial.position(from_header ? 0 : std::max(first, 0))),
                      std::llround(d_trial.position(word.end() + kFilterMargin)));
-    const SampleView plain = looks ? d_filter.clean(span, d_trial.placement, &d_trial.taps)
-                                   : d_filter.centred(span, d_trial.placement);
+    const SampleView plain =
+        looks ? d_filter.clean(span, d_trial.placement) : d_filter.centred(span, d_trial.placement);
     d_trial.forget_dc();
     if (d_filter.removed() > 0) {
         burst.interference_db = d_trial.relative_db(d_filter.removed());
@@ -94,11 +94,11 @@ SampleView BurstDecoder::filtered(const SampleView& input, Filter filter, Burst&
 bool BurstDecoder::attempt_word(const SampleView& input, const std::vector<Pilot>& pilots,
                                 const Attempt& attempt, Burst& burst, Burst* monitored)
 {
-    Conditions& known = d_channel.conditions;
-    d_trial = d_channel.estimate;
+    Conditions& known = d_state->conditions;
+    d_trial = d_state->estimate;
     TrackedWord word{equalised(filtered(input, attempt.filter, burst), d_trial),
                      pilots,
-                     d_progress->layout[0].first,
+                     d_state->layout[0].first,
                      d_trial,
                      known,
                      attempt.effort};
@@ -107,13 +107,13 @@ bool BurstDecoder::attempt_word(const SampleView& input, const std::vector<Pilot
         return false;
 
     const auto packet_holds = [this] {
-        from_scrambled_bits(d_progress->bits.data(), d_packet.data(), d_packet.size());
+        from_scrambled_bits(d_state->bits.data(), d_packet.data(), d_packet.size());
         return crc_holds(d_packet, d_packet.size() - kCrcBytes);
     };
-    const bool last = d_progress->last();
+    const bool last = d_state->last();
     Tracker& tracker = d_words.tracker(attempt.tracking);
     const DecodeStatus status =
-        d_words.decode(word, tracker, &d_progress->bits[d_progress->words * format().link().k()],
+        d_words.decode(word, tracker, &d_state->bits[d_state->words * format().link().k()],
                        monitored, last ? packet_holds : CodewordDecoder::Check());
     burst.iterations = std::max(burst.iterations, status.iterations);
     if (status.iterations > 0)
@@ -145,11 +145,11 @@ bool BurstDecoder::attempt_word(const SampleView& input, const std::vector<Pilot
 /// Returns the attempt that decoded it, or null.
 const Attempt* BurstDecoder::decode_word(const SampleView& input, Burst& burst, Burst* monitored)
 {
-    const std::vector<Pilot>& pilots = d_words.begin(d_progress->word());
-    const Conditions& known = d_channel.conditions;
+    const std::vector<Pilot>& pilots = d_words.begin(d_state->word());
+    const Conditions& known = d_state->conditions;
     const bool faded_before = known.fading;
     d_looked_for_fades = false;
-    d_fitted = d_channel.estimate.taps;
+    d_fitted = d_state->estimate.taps;
     for (const Attempt& attempt : kAttempts)
         for (int time = 0;
              time < attempt.times && applies(attempt, known) && !d_words.effort().spent(); ++time) {
@@ -161,25 +161,23 @@ const Attempt* BurstDecoder::decode_word(const SampleView& input, Burst& burst, 
     return nullptr;
 }
 
-bool BurstDecoder::read_word(const SampleView& input, BurstChannel& channel,
-                             PayloadProgress& progress, bool monitor, Deadline deadline,
-                             Burst& burst)
+bool BurstDecoder::read_word(const SampleView& input, BurstState& state, bool monitor,
+                             Deadline deadline, Burst& burst)
 {
-    const CodewordLayout& word = progress.word();
-    const bool first = progress.words == 0, last = progress.last();
+    const CodewordLayout& word = state.word();
+    const bool first = state.words == 0, last = state.last();
     d_words.effort().begin_burst(deadline);
-    d_progress = &progress;
-    d_channel = channel;
+    d_state = &state;
     d_packet.resize(burst.header.length + kCrcBytes);
     burst.fate = Burst::Fate::bad_payload;
     if (first) {
-        grown(progress.bits, progress.layout.size() * format().link().k());
-        progress.costliest = kAttempts;
+        grown(state.bits, state.layout.size() * format().link().k());
+        state.costliest = kAttempts;
     } else {
-        d_channel.estimate.follow_drift(word.first, word.end());
+        d_state->estimate.follow_drift(word.first, word.end());
     }
     if (first && monitor) {
-        describe_response(d_channel.estimate.taps, d_sps, burst.response);
+        describe_response(d_state->estimate.taps, d_sps, burst.response);
         burst.gain.assign(kGainPoints, 0.0f);
     }
 
@@ -189,19 +187,18 @@ bool BurstDecoder::read_word(const SampleView& input, BurstChannel& channel,
         burst.samples = d_trial.position(word.end() + BurstFormat::kRampSymbols) - burst.sample;
     if (!attempt)
         return false;
-    ++progress.words;
-    progress.costliest = std::max(progress.costliest, attempt);
+    ++state.words;
+    state.costliest = std::max(state.costliest, attempt);
     if (first)
         burst.frequency = d_trial.placement.centre * d_sps + d_trial.residual.mean_frequency() +
                           d_trial.frequency(word.first + word.data / 2.0);
     if (last) {
         burst.bytes.assign(d_packet.begin(), d_packet.end() - kCrcBytes);
         burst.fate = Burst::Fate::packet;
-        burst.decoded_by = progress.costliest->name;
+        burst.decoded_by = state.costliest->name;
     }
     d_trial.residual.clear_symbols();
-    channel.estimate = d_trial;
-    channel.conditions = d_channel.conditions;
+    state.estimate = d_trial;
     return true;
 }
 

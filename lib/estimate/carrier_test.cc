@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "estimate/carrier_test.h"
 #include "common/numeric.h"
+#include "common/vectors.h"
 
 #include <array>
 #include <numeric>
@@ -10,10 +11,10 @@ namespace {
 
 constexpr size_t kTestedSymbols = 4, kMostNodes = 128;
 constexpr double kSteadyWalk = 0.4 * kPi / 180; // what pilots alone still follow
-constexpr double kNodeVariance = 0.004;         // radians squared
-constexpr double kMostPhaseVariance = 0.35;     // of one symbol, for the shortest nodes
-constexpr double kLeastPhaseVariance = 5e-4;    // at 30 dB; beyond, the receiver's own errors show
-constexpr double kIndexSpread = 0.04;           // rms, before anything is measured
+constexpr double kNodeVariance = 0.004;      // radians squared, of the noise that a node may keep
+constexpr double kMostPhaseVariance = 0.35;  // of one symbol, for the shortest nodes
+constexpr double kLeastPhaseVariance = 5e-4; // at 30 dB; beyond, the receiver's own errors show
+constexpr double kIndexSpread = 0.04;        // rms, before anything is measured
 
 /// The unwrapped phase error, and the sent phase, every few symbols.
 struct Nodes {
@@ -87,31 +88,23 @@ Likelihood likelihood_of(const Nodes& nodes, double walk)
 
 } // namespace
 
-CarrierFit CarrierTest::fit(const Sample* correlations, const double* sent_phase, size_t symbols,
-                            double phase_var)
+CarrierFit fit_carrier(const Sample* correlations, const double* sent_phase, size_t symbols,
+                       double phase_var)
 {
+    constexpr double past_peak = 1; // nats; the likelihood has one peak, so the search ends there
     const Nodes nodes = nodes_of(correlations, sent_phase, symbols, phase_var);
-    const Likelihood steady = likelihood_of(nodes, kSteadyWalk);
-
-    // A wrong index looks like a walk, so the walk is measured again without it.
-    const double index_error =
-        likelihood_of(nodes, d_walk.estimate(correlations, symbols, phase_var).upper_bound())
-            .index_error;
-    float* cycles = grown(d_cycles, symbols);
-    for (size_t n = 0; n < symbols; ++n)
-        cycles[n] = float(-index_error * sent_phase[n] / (2 * kPi));
-    rotate(correlations, cycles, symbols, grown(d_corrected, symbols));
-    const double walk = std::sqrt(d_walk.estimate(d_corrected.data(), symbols, phase_var).variance);
-
-    const Likelihood walking = likelihood_of(nodes, walk);
-    if (walk < kSteadyWalk || steady.cost < walking.cost)
-        return {std::min(walk, kSteadyWalk), steady.index_error, steady.nominal_cost - steady.cost,
-                std::min(walk, kSteadyWalk)};
-    double likeliest = walk, least = walking.cost;
-    for (const double factor : {0.8, 1.25, 1.55, 2.0})
-        if (const double cost = likelihood_of(nodes, factor * walk).cost; cost < least)
-            likeliest = factor * walk, least = cost;
-    return {walk, walking.index_error, steady.nominal_cost - walking.cost, likeliest};
+    const double steady_cost = likelihood_of(nodes, kSteadyWalk).nominal_cost;
+    CarrierFit best{0, 0, -INFINITY};
+    for (double walk = kSteadyWalk / 2; walk < 1; walk *= 1.25) {
+        const Likelihood found = likelihood_of(nodes, walk);
+        if (steady_cost - found.cost > best.evidence)
+            best = {walk, found.index_error, steady_cost - found.cost};
+        else if (!(steady_cost - found.cost > best.evidence - past_peak))
+            break;
+    }
+    if (best.walk < kSteadyWalk) // a steadier carrier does not speak against a steady one
+        best.evidence = steady_cost - likelihood_of(nodes, kSteadyWalk).cost;
+    return best;
 }
 
 } // namespace gr::pcpm

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "estimate/phase_walk.h"
+#include <gnuradio/pcpm/cpm.h>
 
 namespace gr::pcpm {
 
@@ -10,25 +10,17 @@ struct CarrierFit {
     double index_error = 0; ///< the sender's modulation index over the nominal one, less 1
     /// How much likelier, in nats, this is than a steady carrier with the right index.
     double evidence = 0;
-    double likeliest_walk = 0; ///< for a report: the Allan variance reads low on so few symbols
 };
 
-/// Tests known symbols for a carrier that is not steady, by a generalised likelihood ratio.
+/// Tests known symbols for a carrier that is not steady, by a generalised likelihood ratio. A
+/// Kalman filter's innovations give the likelihood of each walk, and the index error by least
+/// squares.
 ///
-/// The walk is PhaseWalkEstimator's. A Kalman filter's innovations give the likelihood, and the
-/// index error by generalised least squares. Range: up to 512 symbols, and an index about 8% off.
-class CarrierTest
-{
-public:
-    /// Of the symbols' \p correlations, whatever their common frequency. \p sent_phase is the
-    /// unwrapped phase of each, and \p phase_var the noise in one.
-    CarrierFit fit(const Sample* correlations, const double* sent_phase, size_t symbols,
-                   double phase_var);
-
-private:
-    PhaseWalkEstimator d_walk;
-    std::vector<Sample> d_corrected;
-    std::vector<float> d_cycles;
-};
+/// The symbols' \p correlations may have any common frequency. \p sent_phase is the unwrapped phase
+/// of each, in radians, and \p phase_var the noise in one.
+///
+/// Range: up to 512 symbols, a walk of 10 degrees, and an index 8% off.
+CarrierFit fit_carrier(const Sample* correlations, const double* sent_phase, size_t symbols,
+                       double phase_var);
 
 } // namespace gr::pcpm

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "estimate/channel_sounder.h"
+#include "estimate/phase_smoothing.h"
 
 namespace gr::pcpm {
 namespace {
@@ -17,11 +18,17 @@ ChannelSounder::ChannelSounder(const Cpm& cpm)
 {
 }
 
-Sounding ChannelSounder::sound(const Sample* aligned, const ReferenceSegment& sent,
-                               const double* sent_phase, double caution)
+Sounding ChannelSounder::sound(const Sample* aligned, const ReferenceSegment& sent, double caution)
 {
     const size_t symbols = sent.symbols, count = symbols * d_sps;
     Sample* values = grown(d_values, symbols);
+    double* sent_phase = grown(d_sent_phase, symbols);
+    std::fill_n(sent_phase, symbols, 0.0);
+    double cycles = 0;
+    for (size_t k = 0; k < count; ++k) { // each symbol's mean
+        cycles += fraction_of(phase_cycles(sent.samples[k]) - cycles);
+        sent_phase[k / d_sps] += cycles * (2 * kPi / d_sps);
+    }
     Sounding found{d_multipath.fit(aligned, sent.samples, sent.symbols, caution)};
     for (int round = 1;; ++round) {
         found.taps.apply(sent.samples, count, grown(d_expected, count));
@@ -30,7 +37,7 @@ Sounding ChannelSounder::sound(const Sample* aligned, const ReferenceSegment& se
             found.taps.noise_var / (2 * d_sps * std::max(found.taps.power, 1e-20));
         if (!std::isfinite(phase_var + energy_of(values, symbols))) // huge samples have overflowed
             return {ChannelTaps{{{{0, 1}}}, 1, double(d_sps), 0}};
-        found.carrier = d_test.fit(values, sent_phase, symbols, phase_var);
+        found.carrier = fit_carrier(values, sent_phase, symbols, phase_var);
         found.total_walk = std::hypot(found.carrier.walk, found.carrier.index_error * d_rms_step);
         if (round == kRounds || (round == 1 && found.carrier.evidence < kUnsteadyEvidence / 3))
             return found;
@@ -39,14 +46,11 @@ Sounding ChannelSounder::sound(const Sample* aligned, const ReferenceSegment& se
             std::max(forgetting_for(std::max(kLeastWalk, found.total_walk), phase_var),
                      kLeastSoundingForgetting);
         smooth_two_sided(values, symbols, forgetting, d_spare);
-        double* cycles = grown(d_cycles, symbols);
-        for (size_t n = 0; n < symbols; ++n)
-            cycles[n] =
-                n ? cycles[n - 1] + phase_cycles(multiply_conjugate(values[n], values[n - 1]))
-                  : phase_cycles(values[0]);
-        d_turned.assign(aligned, aligned + count);
-        remove_phase(d_turned.data(), cycles, symbols, d_sps);
-        found.taps = d_multipath.fit(d_turned.data(), sent.samples, sent.symbols, caution);
+        Sample* turned = grown(d_turned, count);
+        for (size_t k = 0; k < count; ++k)
+            turned[k] = multiply_conjugate(aligned[k], values[k / d_sps]) /
+                        std::sqrt(power_of(values[k / d_sps]) + 1e-30f);
+        found.taps = d_multipath.fit(turned, sent.samples, sent.symbols, caution);
         // A smoother whose middle weight is s takes 2 s - s / 2 of the noise out of the phase,
         // which holds half of all the noise.
         found.taps.noise_var /= 1 - 0.75 * (1 - forgetting) / (1 + forgetting);

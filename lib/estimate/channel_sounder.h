@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "correct/aligner.h"
 #include "estimate/carrier_test.h"
 #include "estimate/multipath_estimator.h"
+#include "model/channel_estimate.h"
 
 namespace gr::pcpm {
 
@@ -15,7 +15,8 @@ struct Sounding {
 };
 
 /// Estimates multipath and phase noise together from a burst's known symbols. Each blurs the other,
-/// so MultipathEstimator and CarrierTest alternate, for up to three rounds; the ranges are theirs.
+/// so MultipathEstimator and fit_carrier() alternate, for up to three rounds; the ranges are
+/// theirs.
 class ChannelSounder
 {
 public:
@@ -26,17 +27,15 @@ public:
 
     explicit ChannelSounder(const Cpm& cpm);
 
-    /// \p sent is as MultipathEstimator takes it, and \p sent_phase as CarrierTest does.
-    Sounding sound(const Sample* aligned, const ReferenceSegment& sent, const double* sent_phase,
-                   double caution);
+    /// \p sent and \p caution are as MultipathEstimator takes them.
+    Sounding sound(const Sample* aligned, const ReferenceSegment& sent, double caution);
 
 private:
     int d_sps;
     double d_rms_step; // of the sent phase, in radians a symbol
     MultipathEstimator d_multipath;
-    CarrierTest d_test;
     std::vector<Sample> d_turned, d_expected, d_values, d_spare;
-    std::vector<double> d_cycles;
+    std::vector<double> d_sent_phase;
 };
 
 } // namespace gr::pcpm

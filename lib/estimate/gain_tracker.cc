@@ -199,7 +199,7 @@ bool GainTracker::track(TrackedWord& word)
     if (word.known.fading) {
         look_through_fades(word);
     } else {
-        d_loop.follow(word);
+        follow_pilot_frequencies(word, d_sync);
         look(word, nullptr, true);
     }
     correct_slips(word);

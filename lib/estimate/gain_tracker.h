@@ -49,7 +49,6 @@ private:
     GainFilter d_filter;
     GainModel d_model;
     FadeBridge d_bridge;
-    PilotFrequencyLoop d_loop;
     int d_first = 0;
     double d_variance = 1, d_power = 1; // of one symbol's correlation: its noise, and its signal
     std::vector<Sample> d_aligned, d_values, d_gains, d_steps, d_spare;

@@ -19,8 +19,8 @@ constexpr double kRidge = 3e-4;
 MultipathEstimator::MultipathEstimator(int sps)
     : d_sps(sps), d_step(std::max(1, sps / 4)),
       d_lags(2 * ((kMultipathSymbols * sps - sps / 2) / d_step) + 1),
-      d_gram(size_t(d_lags) * d_lags), d_gained(size_t(d_step) * d_lags), d_lost(d_gained.size()),
-      d_left(d_lags), d_novel(d_lags), d_basis(size_t(ChannelTaps::kMost) * d_lags)
+      d_gram(size_t(d_lags) * d_lags), d_left(d_lags), d_novel(d_lags),
+      d_basis(size_t(ChannelTaps::kMost) * d_lags)
 {
 }
 
@@ -38,24 +38,16 @@ void MultipathEstimator::correlate(const Sample* received, const Sample* sent, i
     lagged_products(received, delayed(0), count, d_step, d_lags, first_row);
     std::copy_n(first_row, d_lags, d_left.begin());
     lagged_products(delayed(0), delayed(0), count, d_step, d_lags, first_row);
-    for (int j = 0; j < d_lags; ++j) {
+    for (int j = 0; j < d_lags; ++j)
         first_row[j] = std::conj(first_row[j]);
-        for (int k = 0; k < d_step; ++k) {
-            d_gained[k * d_lags + j] = delayed(j)[k];
-            d_lost[k * d_lags + j] = delayed(j)[count + k];
-        }
-    }
     // One lag on, a sum gains a few samples at its start and loses as many at its end.
     for (int i = 1; i < d_lags; ++i) {
         Sample* row = &d_gram[size_t(i) * d_lags];
-        const Sample* before = row - d_lags;
-        for (int k = 0; k < d_step; ++k, before = row) {
-            const Sample *gained = &d_gained[k * d_lags + i], *lost = &d_lost[k * d_lags + i];
-            const Sample own_gained = gained[0], own_lost = lost[0];
+        std::copy_n(row - d_lags, d_lags - i, row);
+        for (const Sample* own = delayed(i); own < delayed(i - 1); ++own)
             for (int apart = 0; apart < d_lags - i; ++apart)
-                row[apart] = before[apart] + multiply_conjugate(gained[apart], own_gained) -
-                             multiply_conjugate(lost[apart], own_lost);
-        }
+                row[apart] += multiply_conjugate(own[-apart * d_step], own[0]) -
+                              multiply_conjugate(own[count - apart * d_step], own[count]);
     }
     for (int i = 0; i < d_lags; ++i)
         d_novel[i] = gram(i, i).real();

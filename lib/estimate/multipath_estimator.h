@@ -30,11 +30,10 @@ private:
     int lag_of(int index) const { return (index - d_lags / 2) * d_step; }
 
     int d_sps, d_step, d_lags;
-    std::vector<Sample> d_gram;           // by a lag, and by how much later the other is
-    std::vector<Sample> d_gained, d_lost; // by sample and lag: at the two ends of the sums
-    std::vector<Complex> d_left;          // by lag: its correlation with what is still unexplained
-    std::vector<double> d_novel;          // by lag: its energy outside the paths so far
-    std::vector<Complex> d_basis;         // by path and lag: a Cholesky factor's columns
+    std::vector<Sample> d_gram;   // by a lag, and by how much later the other is
+    std::vector<Complex> d_left;  // by lag: its correlation with what is still unexplained
+    std::vector<double> d_novel;  // by lag: its energy outside the paths so far
+    std::vector<Complex> d_basis; // by path and lag: a Cholesky factor's columns
     std::array<Complex, ChannelTaps::kMost> d_coefficients;
     std::array<int, ChannelTaps::kMost> d_chosen{};
     std::vector<Sample> d_expected;

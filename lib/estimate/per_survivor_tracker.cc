@@ -192,7 +192,7 @@ bool PerSurvivorTracker::track(TrackedWord& word)
     if (word.effort != Effort::full)
         residual.walk = std::max(residual.walk, once ? kLeastSinglePassWalk : kLeastUnseenWalk);
     word.channel.sync.forget(word.payload_first, word.first() - kRememberedSymbols);
-    d_loop.follow(word);
+    follow_pilot_frequencies(word, d_sync);
     const auto look = [&](double walk) {
         word.walk = walk;
         load(word);

@@ -43,7 +43,6 @@ private:
     int d_lead; // symbols by which the detector's shortened pulse starts late
     SurvivorTrellis d_trellis, d_quick_trellis;
     SurvivorDetector d_detector;
-    PilotFrequencyLoop d_loop;
     CycleSlipCorrector d_slips;
     PhaseWalkEstimator d_walk_estimator;
 

@@ -65,9 +65,7 @@ void Synchroniser::correlate(const Sample* aligned, const ReferenceSegment& expe
     }
 }
 
-/// A share is the part of a known waveform's information that this measurement has.
 Observation Synchroniser::linearised(const Sums& sums, double phase_error, double delay_error,
-                                     double phase_share, double delay_share,
                                      const ChannelEstimate& channel)
 {
     const SyncFilter::State now = channel.sync.at(sums.time);
@@ -75,9 +73,9 @@ Observation Synchroniser::linearised(const Sums& sums, double phase_error, doubl
     return {sums.time,
             sums.slope,
             now[SyncFilter::kPhase] - sums.slope * now[SyncFilter::kDelay] + phase_error,
-            precision * sums.count * phase_share,
+            precision * sums.count,
             now[SyncFilter::kDelay] + limited(delay_error, 1),
-            precision * sums.spread * delay_share};
+            precision * sums.spread};
 }
 
 Observation Synchroniser::measured(const Sums& sums, const ChannelEstimate& channel)
@@ -85,8 +83,10 @@ Observation Synchroniser::measured(const Sums& sums, const ChannelEstimate& chan
     const double phase = std::arg(sums.plain);
     const double size = std::max(1.0, std::abs(sums.plain) / sums.count);
     const double delay = -(sums.turning * std::polar(1 / size, -phase)).imag() / sums.spread;
-    const double share = std::abs(sums.plain) > kErased * sums.count ? 1 : 0;
-    return linearised(sums, phase, delay, share, share, channel);
+    Observation seen = linearised(sums, phase, delay, channel);
+    if (!(std::abs(sums.plain) > kErased * sums.count))
+        seen.phase_information = seen.delay_information = 0;
+    return seen;
 }
 
 double Synchroniser::follow(const SampleView& input, const ReferenceSegment& known,
@@ -125,22 +125,9 @@ void Synchroniser::observe(const Sample* aligned, const ReferenceSegment& mean, 
                            ChannelEstimate& channel)
 {
     correlate(aligned, mean, kNodeSymbols, channel);
-    // The sums are gradients of the log-likelihood, and a gradient's variance is its information.
-    // Dividing by that makes a Newton step; uncertain symbols would make plain EM creep.
-    double phase_seen = 0, phase_known = 1e-9, delay_seen = 0, delay_known = 1e-9;
     for (const Sums& sums : d_sums) {
-        phase_seen += std::pow(sums.plain.imag(), 2);
-        delay_seen += std::pow(sums.turning.imag(), 2);
-        phase_known += sums.count * channel.noise_var() / 2;
-        delay_known += sums.spread * channel.noise_var() / 2;
-    }
-    const double least = d_sums.size() < 8 ? 1 : 0.25; // too few give no variance
-    const double phase_share = std::clamp(phase_seen / phase_known, least, 1.0),
-                 delay_share = std::clamp(delay_seen / delay_known, least, 1.0);
-    for (const Sums& sums : d_sums) {
-        Observation seen = linearised(
-            sums, limited(sums.plain.imag() / (sums.count * phase_share), 1),
-            -sums.turning.imag() / (sums.spread * delay_share), phase_share, delay_share, channel);
+        Observation seen = linearised(sums, limited(sums.plain.imag() / sums.count, 1),
+                                      -sums.turning.imag() / sums.spread, channel);
         seen.phase_information *= parts == Parts::timing_and_phase;
         channel.sync.insert(seen);
     }

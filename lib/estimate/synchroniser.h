@@ -48,7 +48,6 @@ private:
     void correlate(const Sample* aligned, const ReferenceSegment& expected, int node,
                    const ChannelEstimate& channel);
     static Observation linearised(const Sums& sums, double phase_error, double delay_error,
-                                  double phase_share, double delay_share,
                                   const ChannelEstimate& channel);
     static Observation measured(const Sums& sums, const ChannelEstimate& channel);
 

@@ -7,9 +7,8 @@ namespace {
 
 constexpr int kTapMargin = kTapReach + 2; // symbols
 constexpr int kTrainings = 4;             // each makes the taps sparser
-constexpr size_t kLeastFrequencyHalves = 64;
-constexpr size_t kUnknownHalves = 2; // at a pilot's ends, where the data's echoes lie
-constexpr size_t kFilterLag = 16;    // symbols
+constexpr size_t kUnknownHalves = 2;      // at a pilot's ends, where the data's echoes lie
+constexpr size_t kFilterLag = 16;         // symbols
 /// Of a pilot's correlation with the decisions. With less, they are wrong and tell no phase.
 constexpr float kLeastMatch = 0.8f;
 
@@ -39,14 +38,12 @@ void TapTracker::load(const TrackedWord& word)
     d_snrs.resize(symbols);
 }
 
-/// Anew, on these half symbols. Returns the frequency in the later half, in radians a half symbol.
-float TapTracker::train(size_t first, size_t end)
+/// Anew, on these half symbols.
+void TapTracker::train(size_t first, size_t end)
 {
     d_filter.restart();
-    float turned = 0;
     for (size_t i = first; i < end; ++i)
-        turned += d_filter.update(&d_halves[i], d_received[i]) * float(2 * i >= first + end);
-    return turned / float(std::max<size_t>((end - first) / 2, kLeastFrequencyHalves));
+        d_filter.update(&d_halves[i], d_received[i]);
 }
 
 /// Where the pilot after it speaks against the decisions, they went wrong where the taps were
@@ -116,12 +113,8 @@ bool TapTracker::track_again(TrackedWord& word, const float* priors)
     d_variance = priors ? residual_variance() : 0;
     load(word);
     d_filter = {};
-    for (int round = 0; round < kTrainings; ++round) {
-        const float frequency = train(2 * kTapMargin + kTapReach, 2 * d_trained - kTapReach);
-        if (round > 0 && round + 1 < kTrainings)
-            rotate(d_received.data(), 0, -frequency / (2 * kPi), d_received.size(),
-                   d_received.data());
-    }
+    for (int round = 0; round < kTrainings; ++round)
+        train(2 * kTapMargin + kTapReach, 2 * d_trained - kTapReach);
     TapSearch::Carrier carrier{&d_received[2 * d_trained]};
     for (size_t i = 1; i < word.pilots.size(); ++i)
         follow_run(word.pilots[i - 1], word.pilots[i], priors, carrier);
@@ -167,19 +160,9 @@ void TapTracker::correct(TrackedWord& word)
 
 void TapTracker::hand_on(TrackedWord& word)
 {
-    ChannelEstimate& channel = word.channel;
     const Sample* end = &d_sent[(d_trained + d_taps.size()) * d_sps];
-    channel.latest_waveform.assign(
+    word.channel.latest_waveform.assign(
         end - std::min<size_t>(ChannelEstimate::kLatestSymbols, d_taps.size()) * d_sps, end);
-    // The taps are centred anew on the mean delay of the word's later half.
-    double power = 1e-30, moment = 0;
-    for (size_t n = d_taps.size() / 2; n < d_taps.size(); ++n)
-        for (int tap = 0; tap < kFadingTaps; ++tap) {
-            power += power_of(d_taps[n][tap]);
-            moment += power_of(d_taps[n][tap]) * double(tap - kTapReach);
-        }
-    if (std::isfinite(moment / power))
-        channel.origin += std::lround(moment / power * d_sps / 2);
 }
 
 } // namespace gr::pcpm

@@ -31,7 +31,7 @@ public:
 
 private:
     void load(const TrackedWord& word);
-    float train(size_t first, size_t end);
+    void train(size_t first, size_t end);
     void follow_run(const Pilot& before, const Pilot& after, const float* priors,
                     TapSearch::Carrier& carrier);
     float residual_variance() const;

@@ -38,37 +38,20 @@ InterferenceFilter::InterferenceFilter(const Cpm& cpm)
     : d_sps(cpm.sps()), d_has_lines(cpm.params().p == 1), d_tones(cpm.sps()),
       d_welch(fast_fft_size(kResolutionSymbols * cpm.sps())),
       d_filter(fast_fft_size(kFilterSymbols * cpm.sps()), kFilterReach * cpm.sps()),
-      d_shape(SignalSpectrum(cpm, d_welch.size()).signal), d_gains(d_welch.size()),
-      d_response(d_filter.size())
+      d_shape(SignalSpectrum(cpm, d_welch.size()).signal), d_expected(d_shape),
+      d_gains(d_welch.size()), d_response(d_filter.size())
 {
-}
-
-/// The signal's spectrum as it arrives, by bin.
-void InterferenceFilter::expect(int carrier_bin, const ChannelTaps* taps)
-{
-    constexpr double unfitted = 0.05; // a null is never known exactly
-    const int n = d_welch.size();
-    d_expected.resize(n);
-    for (int k = 0; k < n; ++k) {
-        const double frequency = bin_frequency(wrap(k - carrier_bin, n), n);
-        const double echoed = taps && taps->count > 1
-                                  ? power_of(taps->response(frequency)) / taps->power + unfitted
-                                  : 1;
-        d_expected[k] = float(d_shape[wrap(k - carrier_bin, n)] * echoed);
-    }
 }
 
 /// The signal's power, with the noise under it: the median over its main lobe, which tones do not
 /// move.
 double InterferenceFilter::core_density()
 {
-    const float peak = *std::max_element(d_expected.begin(), d_expected.end());
+    const float peak = *std::max_element(d_shape.begin(), d_shape.end());
     d_sorted.clear();
     for (int k = 0; k < d_welch.size(); ++k)
-        if (!(d_expected[k] <= peak / 4))
+        if (d_expected[k] > peak / 4)
             d_sorted.push_back(d_welch.density()[k] / d_expected[k]);
-    if (d_sorted.empty())
-        return 0;
     const auto middle = d_sorted.begin() + int64_t(d_sorted.size() / 2);
     std::nth_element(d_sorted.begin(), middle, d_sorted.end());
     return *middle;
@@ -132,8 +115,7 @@ void InterferenceFilter::correct_dc(Sample* cleaned, const SampleView& input,
     rotate(cleaned, 0, -placement.centre, count, cleaned);
 }
 
-SampleView InterferenceFilter::clean(const SampleView& input, const Placement& placement,
-                                     const ChannelTaps* taps)
+SampleView InterferenceFilter::clean(const SampleView& input, const Placement& placement)
 {
     const auto count = size_t(input.end - input.begin);
     centred(input, placement);
@@ -141,7 +123,9 @@ SampleView InterferenceFilter::clean(const SampleView& input, const Placement& p
         return input;
     Sample* copy = &d_copy[d_filter.reach()];
     const int n = d_welch.size();
-    expect(int(std::lround(placement.carrier * n)), taps);
+    std::rotate_copy(d_shape.begin(),
+                     d_shape.begin() + wrap(-std::lround(placement.carrier * n), n), d_shape.end(),
+                     d_expected.begin());
     double segments = d_welch.measure(copy, count, kMostSegments);
     d_removed = d_has_lines ? 0 : d_tones.cancel(copy, count, kLeastTone * core_density());
     if (d_removed > 0) {

@@ -17,10 +17,8 @@ class InterferenceFilter
 public:
     explicit InterferenceFilter(const Cpm& cpm);
 
-    /// A cleaned copy, valid until the next call. It cuts closer if the channel's \p taps are
-    /// known.
-    SampleView clean(const SampleView& input, const Placement& placement,
-                     const ChannelTaps* taps = nullptr);
+    /// A cleaned copy, valid until the next call.
+    SampleView clean(const SampleView& input, const Placement& placement);
     /// The same without looking for interference: it only moves the signal, and removes the DC.
     SampleView centred(const SampleView& input, const Placement& placement);
     /// The power of the tones and neighbours that the last call removed; often 0.
@@ -32,7 +30,6 @@ public:
     }
 
 private:
-    void expect(int carrier_bin, const ChannelTaps* taps);
     static void correct_dc(Sample* cleaned, const SampleView& input, const Placement& placement);
     double core_density();
     double design(double segments, int drift_bins);
@@ -42,7 +39,9 @@ private:
     ToneCanceller d_tones;
     Welch d_welch;
     SpectralFilter d_filter;
-    std::vector<float> d_shape, d_expected, d_sorted, d_gains;
+    std::vector<float> d_shape,
+        d_expected; // the signal's spectrum, around 0 and around its carrier
+    std::vector<float> d_sorted, d_gains;
     SpectralFilter::Response d_response;
     std::vector<Sample> d_copy, d_filtered;
     double d_removed = 0;

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "frontend/sample_buffer.h"
-#include "model/sample_span.h"
+#include "model/channel_estimate.h"
 
 namespace gr::pcpm {
 

@@ -2,11 +2,14 @@
 #pragma once
 
 #include "model/channel_taps.h"
-#include "model/sample_span.h"
 #include "model/symbol_levels.h"
 #include "model/sync_smoother.h"
 
 namespace gr::pcpm {
+
+struct SampleSpan {
+    int64_t first, end;
+};
 
 /// Where a signal lies in a stream.
 struct Placement {
@@ -105,6 +108,10 @@ struct ChannelEstimate {
     /// Brings the placement and the taps up to date with a carrier that has drifted, for a code
     /// word from \p first up to \p end. The residual must hold no symbols.
     void follow_drift(int first, int end);
+    void remember(const ReferenceSegment& sent)
+    {
+        latest_waveform.assign(sent.samples, sent.samples + sent.symbols * sps);
+    }
     /// From here on the input has had its DC removed.
     void forget_dc() { level_sums.dc = dc = 0; }
 };

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "burst/burst_receiver.h"
 #include "burst/transmitter.h"
+#include "estimate/cycle_slip_corrector.h"
+#include "estimate/phase_walk.h"
 #include "stream/sync_word_receiver.h"
 #include "tests/support.h"
 
