@@ -14,13 +14,14 @@ namespace {
 constexpr double kLeastAmplitude = 1e-3, kMostAmplitude = 3e4;
 constexpr int kMostLeadSymbols = 600, kTailSymbols = 64;
 
-ChannelProfile usual_offsets(SplitMix& random)
+ChannelProfile drawn_from(ChannelProfile profile, SplitMix& random)
 {
-    ChannelProfile profile;
-    profile.offset = random.uniform(-0.05, 0.05);
-    profile.clock = random.uniform(-50, 50);
-    profile.walk = 0.2;
-    profile.dc = -10;
+    if (profile.varied) {
+        profile.offset = random.uniform(-profile.offset, profile.offset);
+        profile.clock = random.uniform(-profile.clock, profile.clock);
+    }
+    if (!random.below(2) && profile.varied)
+        profile.drift = -profile.drift;
     return profile;
 }
 
@@ -43,18 +44,15 @@ void impair(const ChannelProfile& profile, const Cpm& cpm, double noise_var, Spl
 } // namespace
 
 FrameCounts simulate_bursts(const Link& link, double ebn0_db, uint64_t seed, uint64_t first,
-                            int count, const std::optional<ChannelProfile>& channel,
-                            double doppler_rate)
+                            int count, const ChannelProfile& channel)
 {
-    require_range("doppler_rate", doppler_rate, 0, 1e-3);
     std::vector<uint8_t> packet(link.k() / 8 - kCrcBytes);
     FrameCounts counts;
     bool received = false;
     BurstTransmitter transmitter(link);
     BurstReceiverOptions options;
     options.max_offset =
-        std::min(std::max(options.max_offset,
-                          channel ? std::abs(channel->offset) + std::abs(channel->pull) : 0),
+        std::min(std::max(options.max_offset, std::abs(channel.offset) + std::abs(channel.pull)),
                  link.cpm().sps() / 2.0);
     BurstReceiver receiver(link, options, [&](const Burst& burst) {
         received |= burst.fate == Burst::Fate::packet && burst.bytes == packet;
@@ -66,8 +64,7 @@ FrameCounts simulate_bursts(const Link& link, double ebn0_db, uint64_t seed, uin
         std::generate(packet.begin(), packet.end(), [&random] { return uint8_t(random.next()); });
         sent.clear();
         transmitter.transmit(packet.data(), packet.size(), random.below(65536), std::nullopt, sent);
-        ChannelProfile profile = channel ? *channel : usual_offsets(random);
-        profile.drift += random.below(2) ? doppler_rate : -doppler_rate;
+        const ChannelProfile profile = drawn_from(channel, random);
         impair(profile, link.cpm(), link.noise_var(ebn0_db), random, sent, samples);
         received = false;
         receiver.push(samples.data(), samples.size());

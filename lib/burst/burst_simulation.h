@@ -8,11 +8,7 @@ namespace gr::pcpm {
 
 /// As simulate_frames(), with each frame a burst of one code word, found by the burst receiver. The
 /// payload's Es/N0 is that of \p ebn0_db. A lost packet counts half its bits as wrong.
-///
-/// Without a \p channel each burst draws a radio's usual offsets. \p doppler_rate, in cycles per
-/// symbol squared, is added with either sign.
 FrameCounts simulate_bursts(const Link& link, double ebn0_db, uint64_t seed, uint64_t first,
-                            int count, const std::optional<ChannelProfile>& channel,
-                            double doppler_rate);
+                            int count, const ChannelProfile& channel);
 
 } // namespace gr::pcpm

@@ -14,6 +14,7 @@ using Profile = ChannelProfile;
 constexpr std::pair<const char*, const char*> kNamed[] = {
     {"ideal", ""},
     {"lab", "offset=0.02,clock=20,walk=0.2,dc=-10"},
+    {"impaired", "offset=0.05,clock=50,walk=0.2,dc=-10"},
     {"cheap", "offset=0.04,clock=50,walk=1.5,pull=0.005,drift=2e-6,index=0.015,dc=-10,amplifier=6"},
     {"urban", "lab,echo=-6@1,echo=-12@3.5"},
     {"crowded", "lab,neighbour=14@1.6,tone=4@0.21,tone=30@-1.3"},
@@ -85,6 +86,7 @@ void add_items(const std::string& items, Profile& profile);
 
 void add_item(const std::string& item, Profile& profile)
 {
+    profile.varied |= item == "impaired";
     for (const auto& [name, meaning] : kNamed)
         if (item == name)
             return add_items(meaning, profile);

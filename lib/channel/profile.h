@@ -23,6 +23,8 @@ struct ChannelProfile {
     double drift = 0;  ///< cycles per symbol squared, from key-up
     double index = 0;  ///< the modulation index's relative error
     double fading = 0; ///< Rayleigh fading's greatest Doppler, on each path apart
+    /// In the simulator each burst draws its offset and clock within these, and its drift's sign.
+    bool varied = false;
     struct Pulses {
         double level_db, symbols, share; ///< of noise; each one's length; of the time
     };

@@ -110,14 +110,12 @@ void bind_internals(py::module_& module)
     module.def(
         "simulate_bursts",
         [](const Link& link, double ebn0_db, uint64_t seed, uint64_t first, int count,
-           double doppler_rate, const std::optional<std::string>& channel) {
-            const auto profile = channel ? std::optional(parse_profile(*channel)) : std::nullopt;
-            return as_tuple(without_gil([&] {
-                return simulate_bursts(link, ebn0_db, seed, first, count, profile, doppler_rate);
-            }));
+           const std::string& channel) {
+            const ChannelProfile profile = parse_profile(channel);
+            return as_tuple(without_gil(
+                [&] { return simulate_bursts(link, ebn0_db, seed, first, count, profile); }));
         },
-        "link"_a, "ebn0_db"_a, "seed"_a, "first"_a, "count"_a, "doppler_rate"_a,
-        "channel"_a = py::none());
+        "link"_a, "ebn0_db"_a, "seed"_a, "first"_a, "count"_a, "channel"_a);
 
     module.def("attempt_names", [] {
         std::vector<std::string> names;

@@ -248,6 +248,8 @@ void bind_streams(py::module_& module)
 
     using Bursts = Collecting<BurstReceiver, Burst>;
     bind_collector<Bursts>(module, "BurstReceiver")
+        .def_property_readonly("oldest_sample",
+                               [](const Bursts& bursts) { return bursts.receiver.oldest_sample(); })
         .def("push_both", &Bursts::push_both, "first"_a, "second"_a)
         .def(py::init([](const Link& link, double max_offset, int threads, bool monitoring,
                          double live_rate) {

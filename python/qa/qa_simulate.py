@@ -1,5 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import csv
+import json
 import os
 import signal
 import subprocess
@@ -180,3 +181,15 @@ def test_another_file_is_never_overwritten(here):
     (here / "notes.json").write_text('{"mine": 1}')
     assert "notes.json" in refusal(*JOB, "-o", "notes.json")
     assert (here / "notes.json").read_text() == '{"mine": 1}'
+
+
+def test_impaired_spells_a_channel_and_a_run_stored_with_it_resumes(here):
+    job = "simulate", "p-rc-1.0", "--ebn0", 2.6, "--frames", 6, "-o"
+    rows = command_json(*job, "a.json", "--impaired", "--doppler-rate", 1e-7)
+    assert rows == command_json(*job, "b.json", "--channel", "impaired,drift=1e-7")
+    stored = json.loads((here / "a.json").read_text())
+    del stored["parameters"]["channel"], stored["points"][0]
+    stored["parameters"] |= {"impaired": True, "doppler_rate": 1e-7}
+    (here / "a.json").write_text(json.dumps(stored))
+    assert "another channel" in refusal(*job, "a.json", "--impaired")
+    assert rows == command_json(*job, "a.json", "--impaired", "--doppler-rate", 1e-7)

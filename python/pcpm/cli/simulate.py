@@ -69,13 +69,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--impaired",
         action="store_true",
-        help="send bursts, with a radio's offsets, to the burst receiver",
+        help="--channel impaired: bursts, with a radio's offsets",
     )
     parser.add_argument(
         "--doppler-rate",
         type=number,
         default=0.0,
-        help="with --impaired: drift in cycles per symbol squared",
+        help="the channel's drift, in cycles per symbol squared",
     )
     add_channel(parser, "none")
     parser.add_argument("--csv", action="store_true", help="print CSV")

@@ -3,6 +3,7 @@
 
 import json
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -21,8 +22,14 @@ SAVE_SECONDS = 1.0
 
 class Checkpoint:
     def __init__(
-        self, path: FilePath | None, name: str, version: int, parameters: dict[str, Any]
+        self,
+        path: FilePath | None,
+        name: str,
+        version: int,
+        parameters: dict[str, Any],
+        as_today: Callable[[dict[str, Any]], dict[str, Any]] = dict,
     ) -> None:
+        """`as_today` spells a stored run's parameters as `parameters` are spelt."""
         self._path = path
         self._head = {
             "format": name,
@@ -41,7 +48,7 @@ class Checkpoint:
         before = self.found.get("parameters")
         if not isinstance(before, dict):
             raise ValueError(f"{path}: 'parameters' must be a JSON object")
-        wanted = json.loads(json.dumps(parameters))
+        wanted, before = json.loads(json.dumps(parameters)), as_today(before)
         for key in wanted | before:
             if (then := before.get(key)) != (now := wanted.get(key)):
                 detail = "" if isinstance(now, dict) else f" ({then}, not {now})"

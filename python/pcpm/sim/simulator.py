@@ -145,10 +145,8 @@ def _run_batch(
     description: str, job: dict[str, Any], ebn0_db: float, first: int, count: int
 ) -> Counts:
     link = _link_of(description, job["sps"])
-    if job["impaired"]:
-        return _core.simulate_bursts(
-            link, ebn0_db, job["seed"], first, count, job["doppler_rate"], job.get("channel")
-        )
+    if "channel" in job:
+        return _core.simulate_bursts(link, ebn0_db, job["seed"], first, count, job["channel"])
     return _core.simulate_frames(
         link, ebn0_db, job["seed"], first, count, job["iterations"], job.get("passes", 1)
     )
@@ -164,19 +162,28 @@ def _check(link: Link, grid: list[float], job: dict[str, Any]) -> None:
         ("errors", 1, 2**62),
         ("seed", 0, 2**64 - 1),
         ("iterations", 1, 1000),
-        ("doppler_rate", 0, 1e-3),
     ):
         if job[name] is not None and not least <= job[name] <= most:
             raise ValueError(f"{name} is {job[name]}; it must be from {least} to {most:.4g}")
-    for name in ("iterations", "passes"):
-        if job["impaired"] and job.get(name) is not None:
+    if "channel" in job:
+        for name in (name for name in ("iterations", "passes") if job.get(name) is not None):
             raise ValueError(
-                f"{name} does not go with impaired: the burst receiver keeps its own schedule"
+                f"{name} does not go with a channel: the burst receiver keeps its own schedule"
             )
-    if job["impaired"]:
+        _core.apply_channel([], link, job["channel"])
         _core.BurstTransmitter(link)  # refuses a link that cannot send bursts
-    if job["doppler_rate"] and not job["impaired"]:
-        raise ValueError("doppler_rate needs impaired")
+
+
+def _as_channel(job: dict[str, Any]) -> dict[str, Any]:
+    """`impaired` and `doppler_rate`, in a call or a stored run, are spellings of a channel."""
+    job = dict(job)
+    impaired, drift = job.pop("impaired", False), job.pop("doppler_rate", 0)
+    if (channel := job.pop("channel", None)) is None and not impaired:
+        if drift:
+            raise ValueError("doppler_rate needs impaired, or a channel")
+        return job
+    channel = "impaired" if channel is None else channel
+    return job | {"channel": f"{channel},drift={drift}" if drift else channel}
 
 
 def simulate(
@@ -200,10 +207,9 @@ def simulate(
 
     A point ends after `frames` frames, or with the batch of 50 that brings it to `errors` frame
     errors. The counts depend on the seed, never on `workers` (None: all cores) or `cluster` (a Dask
-    scheduler's address). `impaired` sends bursts through a radio's impairments and the burst
-    receiver, at the same payload Es/N0; `doppler_rate` adds a drift in cycles per symbol squared.
-    `channel` is a profile of radio_channel, in place of those impairments. `passes` is as in
-    Link.receive.
+    scheduler's address). `channel`, a profile of radio_channel, sends bursts through that and the
+    burst receiver, at the same payload Es/N0. `impaired` means the channel 'impaired', and
+    `doppler_rate` sets its drift. `passes` is as in Link.receive.
     `output` is a JSON file, kept current, from which the same call resumes.
     """
     from ..design.spectrum import efficiency
@@ -220,17 +226,15 @@ def simulate(
         "errors": errors,
         "seed": int(seed),
         "iterations": iterations,
-        "impaired": impaired or channel is not None,
-        "doppler_rate": doppler_rate,
+        **_as_channel({"impaired": impaired, "doppler_rate": doppler_rate, "channel": channel}),
     }
-    if channel is not None:  # only then, so that files without the key resume
-        _core.apply_channel([], link, channel)
-        job["channel"] = channel
     if passes != 1:
         job["passes"] = passes
     _check(link, grid, job)
     description = describe_link(link)
-    checkpoint = Checkpoint(output, FORMAT, VERSION, {"link": description, "ebn0_db": grid, **job})
+    checkpoint = Checkpoint(
+        output, FORMAT, VERSION, {"link": description, "ebn0_db": grid, **job}, _as_channel
+    )
     points = _read_points(checkpoint.found, output) if checkpoint.found else []
     points += [Point(value, link.k, efficiency(link)) for value in grid[len(points) :]]
     text = json.dumps(description)
