@@ -15,7 +15,9 @@ import numpy as np
 import soundfile
 from gnuradio import pcpm
 from gnuradio.pcpm.modem.demodulation import Demodulation, Framing
+from gnuradio.pcpm.modem.source import Source
 from gnuradio.pcpm.modem.waveforms import waveform
+from gnuradio.pcpm.search.scheduler import Channel
 from scipy import signal
 
 BAUD, TONES = 1200, (1200, 2200)
@@ -75,8 +77,8 @@ def senders(clean: np.ndarray, noise: np.ndarray, rate: int) -> Iterator[tuple[s
 
 def by_pcpm(path: Path) -> int:
     recording = pcpm.read_recording(path)
-    sps = (recording.sample_rate or 0) / BAUD
-    frames = Demodulation(recording, None, waveform("gfsk"), sps, Framing(name="hdlc"), afsk=True)
+    source = Source.of(recording, None, BAUD, 4)
+    frames = Demodulation(source, waveform("gfsk"), Framing(name="hdlc"), Channel(), afsk=True)
     return len({frame.data for frame in frames if b"quick brown fox" in (frame.data or b"")})
 
 

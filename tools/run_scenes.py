@@ -7,7 +7,9 @@
 demod, function and stream take other people's FSK through pcpm demod, receive_frames, and cpm_rx or
 receive_bits. They lose if they get fewer frames than the plain discriminator. The last two get
 centred carriers. inspect loses unless it gives the baud within 1%. rx takes our own bursts,
-mobile those in fades and pulses, and afsk two tones in audio; they lose if a frame is missing.
+mobile those in fades and pulses, and afsk two tones in audio; they lose if a frame is missing. So
+does crowded, with several senders of FSK. With --buried, a scene of I and Q also lies in a
+recording a hundred times as long, and loses if that gives fewer frames.
 """
 
 import argparse
@@ -31,17 +33,23 @@ RECEIVERS = {"demod": scores.by_command, "function": scores.by_function, "stream
 def scene_for(path: str, seed: int) -> Any:
     if path in ("rx", "mobile"):
         return scores.burst_scene(seed, mobile=path == "mobile")
-    if path == "afsk":
-        return scenes.afsk_scene(seed)
+    if path in ("afsk", "crowded"):
+        return (scenes.afsk_scene if path == "afsk" else scenes.crowded_scene)(seed)
     return scenes.fsk_scene(seed, carriers="centred" if path in ("function", "stream") else None)
 
 
-def score(path: str, seed: int) -> tuple[str, Counter[str], str]:
+def score(path: str, buried: bool, seed: int) -> tuple[str, Counter[str], str]:
     """The kind of scene, what is counted for it, and a line if it is a loss."""
     scene = scene_for(path, seed)
     sent = len(scene.payloads)
-    if path in ("rx", "mobile", "afsk"):
-        kind, ours = "AFSK" if path == "afsk" else "our bursts", scores.by_command(scene)
+    if buried:
+        if scene.audio:
+            return "audio", Counter(), ""
+        short, long = map(scores.by_command, (scene, scenes.buried(scene, seed)))
+        counts = Counter(scenes=1, lost=long < short, gained=long > short, short=short, long=long)
+        return "I/Q", counts, f"seed {seed}: {long} frames for {short}; {scene}" * counts["lost"]
+    if path in ("rx", "mobile", "afsk", "crowded"):
+        kind, ours = path, scores.by_command(scene)
         counts, told = Counter(lost=ours < sent, sent=sent, ours=ours), f"{ours} of {sent} packets"
     else:
         kind = f"{'audio' if scene.audio else 'I/Q'}, {2 ** scene.facts['m']} levels"
@@ -62,9 +70,10 @@ def main() -> int:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    parser.add_argument("path", choices=(*RECEIVERS, "inspect", "rx", "mobile", "afsk"))
+    parser.add_argument("path", choices=(*RECEIVERS, "inspect", "rx", "mobile", "afsk", "crowded"))
     parser.add_argument("--seed", type=int, default=0, help="of the first scene (0)")
     parser.add_argument("--count", type=int, default=1, help="of scenes (1)")
+    parser.add_argument("--buried", action="store_true", help="compare with a long recording")
     parser.add_argument("--workers", type=int, help="processes (one for each core)")
     parser.add_argument("--save", metavar="FOLDER", help="keep each scene there as a recording")
     args = parser.parse_args()
@@ -75,7 +84,7 @@ def main() -> int:
         )
     totals: dict[str, Counter[str]] = {}
     with ProcessPoolExecutor(args.workers) as pool:
-        for kind, counts, loss in pool.map(partial(score, args.path), seeds):
+        for kind, counts, loss in pool.map(partial(score, args.path, args.buried), seeds):
             for name in (kind, "all"):
                 totals.setdefault(name, Counter(scenes=0, lost=0)).update(counts)
             if loss:

@@ -63,12 +63,13 @@ if _TYPE_CHECKING:
     from .gui.monitor_block import link_monitor
     from .modem.beacons import Beacon, BeaconPacket
     from .modem.bursts import Packet, make_burst, receive_packets
-    from .modem.foreign import receive_bits, receive_frames, receive_telemetry
+    from .modem.demodulation import receive_bits, receive_frames, receive_telemetry
     from .modem.frames import Frame, Piece
     from .recordings.reading import read_recording
     from .recordings.recording import Recording
     from .sim.simulator import Point, load_results, simulate
     from .transfer.link_block import link_layer
+    from .transfer.reception import receive_file
 
 # These load on first use, since flowgraphs need none of them, and some bring in SciPy or Qt.
 _LAZY = {
@@ -76,13 +77,14 @@ _LAZY = {
     "BeaconPacket": ".modem.beacons",
     "link_layer": ".transfer.link_block",
     "Frame": ".modem.frames",
-    "receive_frames": ".modem.foreign",
+    "receive_frames": ".modem.demodulation",
     "Piece": ".modem.frames",
-    "receive_bits": ".modem.foreign",
-    "receive_telemetry": ".modem.foreign",
+    "receive_bits": ".modem.demodulation",
+    "receive_telemetry": ".modem.demodulation",
     "Packet": ".modem.bursts",
     "make_burst": ".modem.bursts",
     "receive_packets": ".modem.bursts",
+    "receive_file": ".transfer.reception",
     "Recording": ".recordings.recording",
     "read_recording": ".recordings.reading",
     "Point": ".sim.simulator",
@@ -138,6 +140,7 @@ __all__ = [
     "rate_control",
     "read_recording",
     "receive_bits",
+    "receive_file",
     "receive_frames",
     "receive_packets",
     "receive_telemetry",

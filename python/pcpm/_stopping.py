@@ -40,9 +40,15 @@ class Stop:
             if self:
                 return
 
-    def raise_if_signalled(self) -> None:
-        if self.signal:
-            raise Stopped
+    def guards(self, read: Callable[..., Iterable[Item]]) -> Callable[..., Iterator[Item]]:
+        """A reading that has begun is cut at the request, and a later one raises Stopped."""
+
+        def guarded(*span: int) -> Iterator[Item]:
+            if self:
+                raise Stopped
+            return self.cuts(read(*span))
+
+        return guarded
 
     @contextmanager
     def may_abandon(self) -> Iterator[None]:

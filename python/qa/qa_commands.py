@@ -1,11 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+import fcntl
 import json
 import os
 import pty
 import re
 import shutil
+import struct
 import subprocess
 import sys
+import termios
 
 import numpy as np
 import pytest
@@ -221,6 +224,7 @@ def test_help_groups_every_command_by_task():
 
 def test_a_quiet_command_shows_its_progress_on_a_terminal():
     ours, theirs = pty.openpty()
+    fcntl.ioctl(theirs, termios.TIOCSWINSZ, struct.pack("4H", 24, 80, 0, 0))
     arguments = "demod", "-", "--format", "s16", "--rate", "48k", "--baud", "9600"
     with started([*PCPM, *arguments], stdin=subprocess.PIPE, stderr=theirs) as process:
         os.close(theirs)
@@ -233,4 +237,4 @@ def test_a_quiet_command_shows_its_progress_on_a_terminal():
         while b"was found" not in shown:
             shown += os.read(ours, 999)
     os.close(ours)
-    assert b"\r\x1b[Kpcpm: no signal" in shown
+    assert re.search(rb"\r +\rpcpm: no signal", shown)

@@ -11,7 +11,7 @@ import subprocess
 import numpy as np
 import pytest
 from gnuradio import pcpm
-from gnuradio.pcpm.modem.spectrogram import without_tones
+from gnuradio.pcpm.search.spectrogram import without_tones
 from scipy import ndimage
 from scipy.io import wavfile
 from senders import as_text, fm_audio, gfsk, hdlc, hex_bits, plain

@@ -30,7 +30,12 @@ def read(name, piped=False, **options):
             target=Path(name := "pipe").write_bytes, args=[content], daemon=True
         ).start()
     recording = pcpm.read_recording(name, **options)
-    return recording, np.concatenate(list(recording))
+    samples = np.concatenate(list(recording))
+    spans = (31_000, 1 << 62), (20_001, 30_002), (30_000, 30_005), (3, 9), (25_000, 25_001)
+    for first, end in () if piped else spans:  # every format gives any part again
+        again = np.concatenate([samples[:0], *recording.pieces.read(first, end)])
+        np.testing.assert_array_equal(again, samples[first:end])
+    return recording, samples
 
 
 def wav_header(data_size, riff_size):
@@ -67,6 +72,11 @@ def wav_header(data_size, riff_size):
 )
 def test_what_libsndfile_writes(container, subtype, endian, error, piped):
     soundfile.write("a.bin", FRAMES, 48000, subtype, endian, container)
+    if piped and container in ("FLAC", "OGG"):
+        os.truncate("a.bin", 4000)  # so that it fits in the pipe
+        with pytest.raises(ValueError, match="flac -dc"):
+            read("a.bin", piped)
+        return
     recording, samples = read("a.bin", piped)
     assert (recording.sample_rate, recording.audio, recording.live) == (48000, False, piped)
     np.testing.assert_allclose(samples, SAMPLES, rtol=0, atol=error)

@@ -119,9 +119,9 @@ def signalled_at(module, function, arguments):
 @pytest.mark.parametrize(
     ("module", "function", "arguments", "status", "message"),
     [
-        ("modem.inspection", "search", "inspect frame.cf32", 143, "interrupted"),
+        ("analysis.inspection", "strongest_signals", "inspect frame.cf32", 143, "interrupted"),
         ("sim.simulator", "_run_batch", "simulate p-rc-1.0 --ebn0 3", 143, "interrupted"),
-        ("modem.sightings", "look_for_preset", "rx frame.cf32", 1, "before the signal to stop"),
+        ("analysis.sightings", "look_for_preset", "rx frame.cf32", 1, "before the signal to stop"),
     ],
 )
 def test_a_signal_cuts_long_work_short(module, function, arguments, status, message):

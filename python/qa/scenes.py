@@ -6,7 +6,7 @@ Frequencies are in symbol rates and times in symbols, unless a name says otherwi
 
 import struct
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil
 
 import numpy as np
@@ -200,7 +200,26 @@ def _digitised(facts, samples):
 
 def _as_iq(rng, facts, samples, keyed, sps):
     samples = _with_noise(rng, facts, samples, sps) * (keyed | (facts["between"] == "noise"))
-    return _digitised(facts, samples + facts["dc"] * 1j ** rng.uniform(0, 4))
+    samples = samples + (dc := facts["dc"] * 1j ** rng.uniform(0, 4))
+    scale = 0.7 / max(np.abs(samples.real).max(), np.abs(samples.imag).max())
+    facts["recorded_dc"] = complex(np.round(dc * scale, 9))
+    facts["recorded_noise"] = float(scale * np.sqrt(sps / 2 / 10 ** (facts["esn0_db"] / 10)))
+    return _digitised(facts, samples)
+
+
+def buried(scene, seed, times=100, most_samples=30_000_000):
+    """A scene of I and Q, somewhere in a recording of its own noise so many times as long."""
+    rng, facts, own = np.random.default_rng([seed, 4]), scene.facts, scene.samples
+    count = max(min(times * own.size, most_samples), 2 * own.size)
+    parts = rng.standard_normal(2 * count, np.float32)
+    parts *= facts["recorded_noise"] * (facts["between"] == "noise")
+    samples = parts.view(np.complex64)
+    samples += facts["recorded_dc"]
+    if facts["eight_bits"]:
+        parts[:] = np.round(parts * 128) / 128
+    first = int(rng.integers(count - own.size))
+    samples[first : first + own.size] = own
+    return replace(scene, samples=samples, facts=facts | {"first": first, "samples": count})
 
 
 def _as_audio(rng, facts, samples, keyed, sps, ratio, edge):
@@ -265,6 +284,41 @@ def fsk_scene(seed, audio=None, m=None, carriers=None):
     else:
         samples = _as_iq(rng, facts, samples, keyed, sps)
     return Scene(samples, sps, payloads, facts, (low - edge, high + edge))
+
+
+def crowded_scene(seed):
+    """Senders of one kind of FSK, each on a carrier of its own, at once or in turn. The weakest has
+    an Es/N0 of 24 to 30 dB, and the others up to 40 dB more. One is at the centre, and there may be
+    tones between them.
+    """
+    rng = np.random.default_rng([seed, 5])
+    facts = _draw_sender(rng, 1) | {"pulse": "gaussian", "shape": 0.5, "h": _between(rng, 0.5, 1.5)}
+    _draw_air(rng, facts, "fixed")
+    count, spacing = round(_between(rng, 2, 24)), facts["h"] + rng.uniform(4, 6)
+    facts |= {"senders": count, "at_once": rng.random() < 0.5, "esn0_db": rng.uniform(24, 30)}
+    facts |= {"between": "noise", "eight_bits": False, "level_spread": rng.uniform(0, 40)}
+    facts |= {"bits": min(facts["bits"], 400), "tones": _sometimes(rng, 0.3, 2), "data": "random"}
+    sps = facts["sps"] = (count + 1) * spacing / 0.8
+    carriers = (np.arange(count) - count // 2) * spacing
+    sync, payloads, placed = _bits_of(bytes.fromhex(facts["sync"])), [], []
+    for carrier in rng.permutation(carriers):
+        payloads.append(_payload(rng, "random", facts["bits"]))
+        opening = _opening(rng, facts["opening"], min(facts["opening_bits"], 100))
+        turns = _fsk_burst(
+            rng, facts, np.r_[opening, sync, payloads[-1], 1, 0, 1, 0].astype(int), sps
+        )
+        level = 10 ** (rng.uniform(0, facts["level_spread"]) / 20 * bool(carrier))
+        after = 0 if facts["at_once"] or not placed else placed[-1][0] + placed[-1][1].size
+        burst = level * _phasor(turns + carrier / sps * np.arange(turns.size))
+        placed.append((after + int(rng.uniform(0, 400) * sps), burst))
+    samples = np.zeros(
+        max(first + burst.size for first, burst in placed) + int(300 * sps), np.complex64
+    )
+    for first, burst in placed:
+        samples[first : first + burst.size] += burst
+    for carrier in rng.choice(carriers, facts["tones"]):
+        samples += 3 * _phasor((carrier + spacing / 2) / sps * np.arange(samples.size))
+    return Scene(_as_iq(rng, facts, samples, np.True_, sps), sps, payloads, facts)
 
 
 def _file_packets(content, piece):

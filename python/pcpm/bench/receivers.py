@@ -12,7 +12,7 @@ from gnuradio import blocks
 from .._core import Cpm, Link, add_noise, apply_channel, burst_rx, cpm_rx, sync_word_rx
 from .._rated import RATED_EBN0_DB
 from ..modem.bursts import make_burst, receive_packets
-from ..modem.foreign import receive_frames
+from ..modem.demodulation import receive_frames
 from . import peers
 from .peers import Timed
 from .timing import Row, Timer, compared

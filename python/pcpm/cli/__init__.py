@@ -18,10 +18,9 @@ from importlib import import_module
 
 from .._faults import explain_import_failure
 from .._stopping import Stop, at_first_signal, stop_signals
-from .._text import printable
 from .output import note
 from .paths import check_paths
-from .progress_line import progress_line
+from .progress import progress_line
 
 #: After a signal, bursts get so long to decode in full. One that fails can take many seconds.
 GRACE_MILLISECONDS = 600
@@ -86,9 +85,9 @@ def _status_of(args: Namespace, stop: Stop) -> int:
         _drop_unwritable_output()
 
 
-class _AsNote(logging.Formatter):
-    def format(self, record: logging.LogRecord) -> str:
-        return f"pcpm: {printable(record.getMessage())}"
+class _AsNotes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        note(record.getMessage())
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -101,9 +100,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # GNU Radio logs to standard output by default, where it would spoil JSON and samples.
     os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")
     os.environ.setdefault("GR_CONF_LOG_DEBUG_FILE", "stderr")
-    warnings = logging.StreamHandler()
-    warnings.setFormatter(_AsNote())
-    logging.getLogger("pcpm").handlers = [warnings]
+    logging.getLogger("pcpm").handlers = [_AsNotes()]
     with stop_signals() as stop:
         status = _status_of(args, stop)
     stuck = getattr(sys.modules.get("gnuradio.pcpm.radio.running"), "abandoned", None)

@@ -8,7 +8,7 @@ from .options import (
     add_json,
 )
 from .output import print_json
-from .progress_line import now_doing
+from .progress import now_doing
 
 SUMMARY = "time the modem against GNU Radio's own blocks"
 EXAMPLE = "--only decoder demodulator"

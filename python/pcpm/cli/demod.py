@@ -4,31 +4,29 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
-from collections.abc import Callable
+from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from .._sync_word import sync_bits
 from .argument_types import positive, symbol_rates, whole
-from .beacons import add_beacon, check_alone, print_beacons
-from .demod_output import FrameWriter, add_output, kiss_file, kiss_server
+from .beacons import add_beacon, check_alone
+from .demod_output import FrameWriter, add_output
+from .inputs import listen, open_recording, source_of
 from .options import (
+    DEFAULT_RATE,
     add_audio,
     add_offset,
     add_radio,
     add_rate,
-    open_input,
-    radio_from,
-    reopener_of,
+    max_offset_for,
     sps_from,
 )
 from .output import note
-from .paths import check_paths
 
 if TYPE_CHECKING:
-    from gnuradio.pcpm import Recording
-    from gnuradio.pcpm.modem.demodulation import Demodulation
+    from gnuradio.pcpm.modem.source import Source
 
 SUMMARY = "demodulate other people's FSK, packet radio, telemetry or beacons"
 EXAMPLE = "pass.wav --baud 9600 --framing g3ruh"
@@ -46,6 +44,7 @@ WAVEFORMS = (
 )
 LINE_CODES, STANDARDS = ("hdlc", "g3ruh"), ("irig", "ccsds")
 LIVE_STRETCH_SECONDS = 1.0
+MAX_OFFSET = 0.25  # symbol rates
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -173,36 +172,44 @@ def _check(args: Namespace) -> None:
             raise ValueError(complaint)
 
 
-def _open(args: Namespace, closing: ExitStack) -> tuple[Recording, float, float]:
-    """The input, its samples a symbol, and where a radio has put the carrier."""
-    radio = radio_from(args)
-    if (radio is None) == (args.recording is None):
-        raise ValueError("give either a recording, or --device and --freq")
-    if radio:
-        from gnuradio.pcpm.modem.afsk import FM_CHANNEL
-        from gnuradio.pcpm.radio.streams import listening
+def _open(args: Namespace, closing: ExitStack) -> tuple[Source, float]:
+    """Also where a radio has put the carrier, in Hz."""
+    from gnuradio.pcpm.modem.afsk import FM_CHANNEL
 
-        baud = radio.rate / sps_from(args, radio.rate, None)
-        width = FM_CHANNEL if args.waveform == "afsk" else baud * ((args.h or 1) + 1)
-        port = radio.open(False, args.gain, args.antenna, min(width, radio.rate / 2))
-        return closing.enter_context(listening(port)), port.sample_rate / baud, port.shift
-    recording = open_input(args)
-    check_paths(args, recording.files)
+    def width(baud: float) -> float:
+        own = FM_CHANNEL if args.waveform == "afsk" else baud * ((args.h or 1) + 1)
+        return float(min(own, (args.rate or DEFAULT_RATE) / 2))
+
+    if heard := listen(args, closing, None, width):
+        return source_of(args, *heard[:2]), heard[2]
+    recording = open_recording(args, args.recording)
     if (
         args.baud
         and args.sps
-        and (recording.sample_rate is None or recording.inferred)
         and not args.rate
+        and (recording.inferred or not recording.sample_rate)
     ):
         recording, args.baud = replace(recording, sample_rate=args.baud * args.sps), None
-    return recording, sps_from(args, recording.sample_rate, args.beacon and recording.sps), 0.0
+    sps = sps_from(args, recording.sample_rate, args.beacon and recording.sps)
+    return source_of(args, recording, sps), 0.0
 
 
-def _demodulation(args: Namespace, closing: ExitStack) -> tuple[Demodulation, float]:
-    """Also where a radio has put the carrier."""
+def _beacons(args: Namespace, source: Source, centre: float) -> Iterable[Any]:
+    from gnuradio.pcpm.modem.beacons import beacons_in, search_beacons
+    from gnuradio.pcpm.search.scheduler import Channel
+
+    if source.read and not source.audio and args.offset is None and args.max_offset is None:
+        return search_beacons(source, args.beacon, args.inverted)
+    reach = max_offset_for(args, args.freq, source.baud, source.sps)
+    reach = max(reach, MAX_OFFSET) if args.max_offset is None else reach
+    return beacons_in(source, args.beacon, Channel(centre, reach, 0, args.inverted))
+
+
+def _frames(args: Namespace, source: Source, centre: float, writer: FrameWriter) -> Iterable[Any]:
     from gnuradio.pcpm import Ar4ja
-    from gnuradio.pcpm.modem.demodulation import Demodulation, Framing
+    from gnuradio.pcpm.modem.demodulation import Demodulation, Framing, blind_width
     from gnuradio.pcpm.modem.waveforms import waveform
+    from gnuradio.pcpm.search.scheduler import Channel
 
     name = args.waveform or "gfsk"
     differential = not (args.no_differential or args.framing in STANDARDS)
@@ -215,68 +222,46 @@ def _demodulation(args: Namespace, closing: ExitStack) -> tuple[Demodulation, fl
         Ar4ja(args.k, args.code_rate) if args.k else None,
         args.randomizer,
     )
-    recording, sps, shift = _open(args, closing)
-    if recording.live and not args.json:
-        symbols = LIVE_STRETCH_SECONDS * (recording.sample_rate or 1) / sps
-        framing = replace(framing, most_bits=max(int(symbols), 1024))
-    return Demodulation(
-        replace(recording, pieces=args.stop.cuts(recording)),
-        reopener_of(recording, args),
-        cpm,
-        sps,
-        framing,
-        (args.offset or 0.0) + shift if recording.live else args.offset,
-        args.max_offset,
-        args.h is not None or name not in ("gfsk", "cpfsk"),
-        args.inverted,
-        args.equalise,
-        name == "afsk",
-    ), shift
+    if not source.read and not args.json:
+        framing = replace(framing, most_bits=max(int(LIVE_STRETCH_SECONDS * source.baud), 1024))
+    reach = MAX_OFFSET if args.max_offset is None else args.max_offset
+    width = blind_width(cpm) if args.h is None and name in ("gfsk", "cpfsk") else 0
+    channel = Channel(centre, reach, width, args.inverted)
+    frames = Demodulation(source, cpm, framing, channel, args.equalise, name == "afsk")
+    if source.read:
+        return frames if source.audio or args.offset is not None else frames.search()
+    may_stall = args.recording and (args.framing or args.sync)  # as a radio does not
+    return frames.despite_stalls(writer.write) if may_stall else frames
 
 
 def _why_nothing(args: Namespace) -> str:
-    look = (
-        f"; pcpm inspect {args.recording} tells what is there"
-        if args.recording not in (None, "-")
-        else ""
-    )
+    if args.beacon:
+        return f"no beacon of {args.beacon} bytes was found; check the size, --baud and --inverted"
+    why = f"no {args.framing} frame passed its check" if args.framing else "no signal was found"
     if args.sync:
-        return (
-            f"the sync word was not found; check its bit order, --baud, --inverted and "
-            f"--precoding{look}"
-        )
-    return (
-        f"no {args.framing} frame passed its check{look}"
-        if args.framing
-        else f"no signal was found{look}"
-    )
+        why = "the sync word was not found; check its bit order, --baud, --inverted and --precoding"
+    look = f"; pcpm inspect {args.recording} tells what is there"
+    return why + look * (args.recording not in (None, "-"))
 
 
 def run(args: Namespace) -> int:
-    from gnuradio.pcpm.modem.coverage import in_words
+    from gnuradio.pcpm.search.coverage import in_words
 
     check_alone(args) if args.beacon else _check(args)
     with ExitStack() as closing:
-        if args.beacon:
-            source = _open(args, closing)
-            args.stop.after(args.timeout)
-            return print_beacons(args, *source)
-        server = kiss_server(args, closing)
-        demodulation, shift = _demodulation(args, closing)
-        rate = demodulation.recording.sample_rate
+        writer = FrameWriter(args, closing)
+        source, shift = _open(args, closing)
         args.stop.after(args.timeout)
-        outlets: list[Callable[[bytes], None]] = [server.send] if server else []
-        if args.kiss:
-            outlets.append(closing.enter_context(kiss_file(args, demodulation.recording.live)))
-        writer = closing.enter_context(
-            FrameWriter(args, "Hz" if rate else "cycles a sample", outlets)
+        centre = source.centre_of((args.offset or 0) + shift)
+        found = (
+            _beacons(args, source, centre) if args.beacon else _frames(args, source, centre, writer)
         )
-        if args.recording:  # a radio does not stall
-            demodulation.on_stall = writer.write
-        for frame in demodulation:
+        writer.start(source)
+        for frame in found:
             writer.write(replace(frame, frequency_offset=frame.frequency_offset - shift))
-    if not args.stop and (missed := in_words(demodulation.unheard(), rate, "frame")):
-        note(missed)
+    missed = found.unheard() if hasattr(found, "unheard") and not args.stop else ()
+    if words := in_words(missed, source.sample_rate, "beacon" if args.beacon else "frame"):
+        note(words)
     if not writer.good:
         note(_why_nothing(args))
     return 0 if writer.good else 1

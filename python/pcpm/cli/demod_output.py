@@ -6,7 +6,7 @@ from __future__ import annotations
 import json
 import sys
 from argparse import ArgumentParser, Namespace
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
 
@@ -18,7 +18,7 @@ from .output import note, print_json
 if TYPE_CHECKING:
     import numpy as np
     from gnuradio.pcpm import Frame
-    from gnuradio.pcpm.transfer.kiss_server import KissServer
+    from gnuradio.pcpm.modem.source import Source
 
 
 def add_output(parser: ArgumentParser) -> None:
@@ -56,18 +56,6 @@ def add_output(parser: ArgumentParser) -> None:
     )
 
 
-def kiss_server(args: Namespace, closing: ExitStack) -> KissServer | None:
-    if args.kiss_port is None:
-        return None
-    from gnuradio.pcpm.transfer.kiss_server import KissServer
-
-    host = args.kiss_host or "127.0.0.1"
-    server = KissServer(host, args.kiss_port)
-    closing.callback(server.close)
-    note(f"serving KISS on {host}, port {server.port}")
-    return server
-
-
 @contextmanager
 def kiss_file(args: Namespace, live: bool) -> Iterator[Callable[[bytes], None]]:
     """Frames are added to the file. Only those of a whole recording take the place of its own."""
@@ -89,23 +77,30 @@ def kiss_file(args: Namespace, live: bool) -> Iterator[Callable[[bytes], None]]:
 
 
 class FrameWriter:
-    """As a context, it prints the list that --json asks for on the way out, whatever happened."""
+    """Of frames or beacons. The list that --json asks for is printed at `closing`, always."""
 
-    def __init__(
-        self, args: Namespace, unit: str, outlets: Sequence[Callable[[bytes], None]]
-    ) -> None:
-        """`outlets` each get the bytes of every checked frame."""
-        self._args, self._unit, self._outlets = args, unit, outlets
+    def __init__(self, args: Namespace, closing: ExitStack) -> None:
+        self._args, self._closing = args, closing
+        self._outlets: list[Callable[[bytes], None]] = []  # for the bytes of each checked frame
         self._rows: list[dict[str, Any]] = []
         self._text = sys.stderr if is_stdout(args.kiss) else sys.stdout
         self.good = 0
+        if args.kiss_port is not None:  # now, since opening a pipe waits for its first samples
+            from gnuradio.pcpm.transfer.kiss_server import KissServer
 
-    def __enter__(self) -> FrameWriter:
-        return self
+            server = KissServer(host := args.kiss_host or "127.0.0.1", args.kiss_port)
+            closing.callback(server.close)
+            self._outlets.append(server.send)
+            note(f"serving KISS on {host}, port {server.port}")
 
-    def __exit__(self, *_: object) -> None:
+    def start(self, source: Source) -> None:
+        self._rate = source.sample_rate
+        if self._args.kiss:
+            self._outlets.append(
+                self._closing.enter_context(kiss_file(self._args, not source.read))
+            )
         if self._args.json:
-            print_json(self._rows, self._text)
+            self._closing.callback(print_json, self._rows, self._text)
 
     def _hex(self, bits: np.ndarray) -> str:
         import numpy as np
@@ -114,62 +109,55 @@ class FrameWriter:
             np.packbits(bits, bitorder="little" if self._args.lsb_first else "big").tobytes().hex()
         )
 
-    def _row(self, frame: Frame) -> dict[str, Any]:
+    def _bits(self, frame: Frame) -> dict[str, Any]:
         args, bits = self._args, frame.bits
         digits = (bits + ord("0")).tobytes().decode()
-        row = {
-            "sample": round(frame.sample),
-            "frequency_offset": frame.frequency_offset,
-            "h": frame.h and round(frame.h, 4),
-            "snr_db": frame.snr_db,
-            "sync_errors": frame.sync_errors,
-            "truncated": frame.truncated,
-            "bits": digits[args.before :],
-        }
+        row: dict[str, Any] = {"sync_errors": frame.sync_errors, "truncated": frame.truncated}
+        row["bits"] = digits[args.before :]
         if args.before:
             row["before"] = digits[: args.before]
         if args.hex:
             row["hex"] = self._hex(bits[args.before :])
         if args.hex and args.before:
             row["before_hex"] = self._hex(bits[: args.before])
-        if frame.data is not None:
-            row["bytes"] = frame.data.hex()
         if args.llrs:
             row["llrs"] = frame.llrs.astype(float).round(2).tolist()
         return row
 
+    def _row(self, frame: Any) -> dict[str, Any]:
+        sample = max(frame.sample, 0) if self._args.beacon else frame.sample
+        time = {"time": self._rate and sample / self._rate}
+        return {
+            "sample": round(sample),
+            "frequency_offset": frame.frequency_offset,
+            "h": frame.h and round(frame.h, 4),
+            "snr_db": frame.snr_db,
+            **(time if self._args.beacon else self._bits(frame)),
+            **({} if frame.data is None else {"bytes": frame.data.hex()}),
+        }
+
     def _lines(self, row: dict[str, Any]) -> str:
-        carrier = f", offset {row['frequency_offset']:.4g} {self._unit}" if row["h"] else ""
+        args, unit = self._args, "Hz" if self._rate else "cycles a sample"
+        when = f"sample {row['sample']}" if row.get("time") is None else f"{row['time']:.4f} s"
+        digits = 5 if args.beacon else 4
+        carrier = f", offset {row['frequency_offset']:.{digits}g} {unit}" if row["h"] else ""
         index = f", h {row['h']:.3f}" if row["h"] else ""
-        keys = (
-            ("bytes",)
-            if self._args.framing
-            else ("before_hex", "hex")
-            if self._args.hex
-            else ("before", "bits")
-        )
+        keys = ("before_hex", "hex") if args.hex else ("before", "bits")
         content = " ".join(row[key] for key in keys if row.get(key))
-        return (
-            f"sample {row['sample']}{carrier}, Es/N0 {row['snr_db']:.1f} "
-            f"dB{index}{', truncated' * row['truncated']}\n"
-            + (content or "it did not decode" * bool(self._args.framing))
-        )
+        content = row.get("bytes", "it did not decode") if args.framing or args.beacon else content
+        cut = ", truncated" * row.get("truncated", False)
+        return f"{when}{carrier}, Es/N0 {row['snr_db']:.1f} dB{index}{cut}\n{content}"
 
-    def write(self, frame: Frame) -> None:
+    def write(self, frame: Any) -> None:
+        from gnuradio.pcpm.modem.ax25 import monitor_line
+
         self.good += frame.data is not None or not self._args.framing
-        if frame.data is not None:
-            for outlet in self._outlets:
-                outlet(frame.data)
-        row = self._row(frame)
+        for outlet in self._outlets if frame.data is not None else ():
+            outlet(frame.data)
         if self._args.json:
-            self._rows.append(row)
-        elif self._args.monitor and frame.data is not None:
-            from gnuradio.pcpm.modem.ax25 import monitor_line
-
+            self._rows.append(self._row(frame))
+        elif self._args.monitor:
             print(monitor_line(frame.data), file=self._text, flush=True)
         else:
-            print(
-                json.dumps(row) if self._args.json_lines else self._lines(row),
-                file=self._text,
-                flush=True,
-            )
+            shown = json.dumps if self._args.json_lines else self._lines
+            print(shown(self._row(frame)), file=self._text, flush=True)

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any
 from .._formats import SUFFIXES
 from .._text import printable
 from .argument_types import positive
-from .options import add_audio, add_json, open_input
+from .inputs import open_recording, source_of
+from .options import add_audio, add_json
 from .output import note, print_json
-from .paths import check_paths
 
 if TYPE_CHECKING:
     from gnuradio.pcpm import Recording
-    from gnuradio.pcpm.modem.inspection import Finding
+    from gnuradio.pcpm.analysis.inspection import Finding
 
 SUMMARY = "find the signals in a recording, and print the command that decodes each"
 EXAMPLE = "pass.wav --plot pass.png"
@@ -114,20 +114,19 @@ def _text(row: dict[str, Any], known_rate: bool) -> str:
 
 
 def run(args: Namespace) -> int:
-    from gnuradio.pcpm.modem.inspection import find_in_audio, find_signals
-    from gnuradio.pcpm.modem.source import reopener
+    from gnuradio.pcpm.analysis.inspection import find_in_audio, find_signals
+    from gnuradio.pcpm.recordings.recording import END
 
     if args.plot:
         from gnuradio.pcpm.gui import figures
 
         figures.check_target(args.plot)
-    recording = open_input(args)
-    check_paths(args, recording.files)
+    recording = open_recording(args, args.recording)
     if recording.live:
         raise ValueError("inspect reads its input several times, so it needs a file and not a pipe")
 
-    reopen = reopener(recording)
-    findings = (find_in_audio if recording.audio else find_signals)(reopen)
+    read = source_of(args, recording, 4).reader()
+    findings = (find_in_audio if recording.audio else find_signals)(read)
     rows = [_row(found, recording, args) for found in findings]
     if args.json:
         print_json(rows)
@@ -140,7 +139,7 @@ def run(args: Namespace) -> int:
         rate, unit = (recording.sample_rate, "s") if recording.sample_rate else (1, "samples")
         note(f"the times cover only {first / rate:.6g} to {end / rate:.6g} {unit}; demod reads all")
     if args.plot:
-        figures.signals(args.plot, reopen(), recording.sample_rate, findings)
+        figures.signals(args.plot, read(0, END), recording.sample_rate, findings)
     if not rows:
         note("nothing stands out of the noise")
     return 0 if rows else 1

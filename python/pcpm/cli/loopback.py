@@ -20,7 +20,8 @@ from .options import (
     max_offset_for,
     radio_from,
 )
-from .output import note, print_json, show_status
+from .output import note, print_json
+from .progress import now_doing as show_status
 
 if TYPE_CHECKING:
     from gnuradio.pcpm import Link

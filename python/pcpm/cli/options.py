@@ -4,8 +4,7 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from collections.abc import Iterable
 from itertools import product
 from math import inf
 from pathlib import Path
@@ -13,13 +12,9 @@ from typing import TYPE_CHECKING, Any
 
 from .._formats import AUDIO_CHANNELS, SUFFIXES
 from .argument_types import number, positive, symbol_rates, whole
-from .output import note
-from .progress_line import now_doing
 
 if TYPE_CHECKING:
-    import numpy as np
-    from gnuradio.pcpm import Cpm, Link, Recording
-    from gnuradio.pcpm.modem.source import Reopen
+    from gnuradio.pcpm import Cpm, Link
     from gnuradio.pcpm.radio.devices import Radio
 
 LINK_HELP = "a preset (see pcpm presets) or a design file"
@@ -298,43 +293,3 @@ def sps_from(args: Namespace, sample_rate: float | None, fallback: float | None)
     if not (sps := args.sps or fallback):
         raise ValueError("give --baud or --sps")
     return float(sps)
-
-
-def open_input(args: Namespace, name: str | None = None) -> Recording:
-    """The recording, with --rate in place of its own. A pipe may keep this waiting."""
-    from gnuradio.pcpm import read_recording
-
-    with args.stop.may_abandon():
-        recording = read_recording(
-            name or args.recording, args.format, getattr(args, "audio", None)
-        )
-    if recording.inferred:
-        note(
-            f"the file's name says {recording.inferred}" + ("; --rate counts" if args.rate else "")
-        )
-    return _with_progress(replace(recording, sample_rate=args.rate or recording.sample_rate))
-
-
-def _with_progress(recording: Recording) -> Recording:
-    from gnuradio.pcpm.recordings.recording import Rereadable
-
-    def followed(pieces: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
-        count, rate = 0, recording.sample_rate
-        for piece in pieces:
-            count += len(piece)
-            now_doing(f"at {count / rate:.1f} s of the input" if rate else f"at sample {count:,}")
-            yield piece
-
-    if not isinstance(pieces := recording.pieces, Rereadable):
-        return replace(recording, pieces=followed(pieces))
-    return replace(recording, pieces=Rereadable(followed(pieces), lambda: followed(pieces.again())))
-
-
-def reopener_of(recording: Recording, args: Namespace, antennas: int = 1) -> Reopen | None:
-    """None for a pipe or a radio. After a request to stop, it gives no more samples."""
-    from gnuradio.pcpm.modem.source import reopener
-
-    if recording.live:
-        return None
-    reopen = reopener(recording, antennas)
-    return lambda: () if args.stop else args.stop.cuts(reopen())

@@ -16,10 +16,3 @@ def print_json(value: Any, to: TextIO | None = None) -> None:
 def note(message: str) -> None:
     with suppress(OSError):  # after SIGHUP the terminal is gone, and the work must still be saved
         print(f"pcpm: {printable(message)}", file=sys.stderr)
-
-
-def show_status(text: str) -> None:
-    """One line that the next replaces, on a terminal only."""
-    if sys.stderr.isatty():
-        with suppress(OSError):
-            print(f"\r{printable(text)}\x1b[K", end="", file=sys.stderr)

@@ -21,7 +21,7 @@ from ..design.information import (
     psk_capacity,
     shannon_ebn0_db,
 )
-from ..modem.spectrogram import spectrogram
+from ..search.spectrogram import overview
 from ..sim.simulator import Point
 
 EBN0, EFFICIENCY = "Eb/N0 (dB)", "bit/s/Hz in the 99% bandwidth"
@@ -195,7 +195,7 @@ def signals(
     path: FilePath, pieces: Iterable[np.ndarray], sample_rate: float | None, findings: Sequence[Any]
 ) -> None:
     """A spectrogram, with a box around each stretch of each of inspect's findings."""
-    power, row_samples, _, _ = spectrogram(pieces, 256, 1)
+    power, row_samples = overview(pieces, 256)
     rate, level = sample_rate or 1, 10 * np.log10(power.T + 1e-20)
     labels = ("time (s)", "frequency (Hz)") if sample_rate else ("sample", "cycles a sample")
     with chart(path, *labels) as axes:

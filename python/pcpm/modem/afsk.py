@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from .._core import AfskTuner, Cpm
-from ..recordings.recording import Recording
+from ..search.scheduler import Channel
 from .foreign import Receiver
 from .rates import FLAT_BAND, tuned
+from .source import Source
 
 #: In Hz: a voice channel, with 5 kHz of deviation; and by Carson's rule, in symbol rates.
 FM_CHANNEL, _FM_CHANNEL_BAUDS = 14_000.0, 4.0
@@ -25,48 +26,28 @@ def _discriminated(pieces: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
 
 
 class AfskReceiver(Receiver):
-    """`offset` is in Hz: in audio the middle of the tones, or 0 to find it; else the FM carrier.
-
-    width: of the FM signal in Hz, if that is known.
+    """The channel's centre is in audio the middle of the tones, or 0 to find it. In I and Q it is
+    the FM carrier, and the width is that of the FM signal.
     """
 
-    def __init__(
-        self,
-        recording: Recording,
-        cpm: Cpm,
-        baud: float,
-        offset: float,
-        width: float,
-        inverted: bool,
-    ) -> None:
-        if not (rate := recording.sample_rate):
+    def __init__(self, source: Source, cpm: Cpm, channel: Channel) -> None:
+        if not (rate := source.sample_rate):
             raise ValueError("afsk needs the sample rate in Hz; give --rate")
-        self._in_fm = not recording.audio
-        channel = max(FM_CHANNEL, _FM_CHANNEL_BAUDS * baud, width + 2 * baud)
-        self._audio_rate = min(channel / FLAT_BAND, rate) if self._in_fm else rate
-        self._tuner = AfskTuner(self._audio_rate, baud, 0 if self._in_fm else offset)
-        tuned_to = offset, self._tuner.reach
-        super().__init__(
-            replace(recording, audio=False),
-            cpm,
-            rate,
-            baud,
-            *tuned_to,
-            inverted,
-            afsk_sps=self._tuner.sps,
-        )
+        band = max(FM_CHANNEL, source.baud * max(_FM_CHANNEL_BAUDS, channel.width + 2))
+        self._audio_rate = rate if source.audio else min(band / FLAT_BAND, rate)
+        self._tuner = AfskTuner(self._audio_rate, source.baud, channel.centre * rate * source.audio)
+        own = replace(channel, reach=self._tuner.reach)
+        super().__init__(source, cpm, own, afsk_sps=self._tuner.sps)
 
     def _tuned(self) -> Iterator[np.ndarray]:
-        assert isinstance(self._samples, Recording)
-        audio = iter(self._samples)
-        if self._in_fm:
-            channel = tuned(audio, self._rate / self._audio_rate, self._offset / self._rate)
-            audio = _discriminated(channel)
-        for piece in audio:
+        audio, ratio = self._source.pieces, self._source.rate / self._audio_rate
+        for piece in (
+            audio if self._source.audio else _discriminated(tuned(audio, ratio, self._centre))
+        ):
             yield self._tuner.push(piece.astype(np.complex64))
         yield self._tuner.finish()
 
     def _carrier(self, sample: float, frequency: float) -> float:
-        if self._in_fm:
-            return self._offset
-        return (self._tuner.centre_at(sample) + frequency) * self._rate / self._sps
+        if not self._source.audio:
+            return self._centre
+        return (self._tuner.centre_at(sample) + frequency) / self._source.sps

@@ -2,16 +2,20 @@
 """Beacons: short packets of one size, which an ordinary FSK chip can send."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._core import BeaconFormat, BeaconReceiver
-from ..recordings.recording import Recording
-from .rates import FLAT_BAND, Rates, tuned
-from .search import search
-from .source import Reopen, Samples, check_offset, pieces_of, resolve_rates, without_dc
+from ..recordings.recording import END, Read
+from ..search.scheduler import Channel, Heard, Search, Task
+from .rates import FLAT_BAND, tuned
+from .source import Samples, Source
+
+if TYPE_CHECKING:
+    from ..search.survey import Survey
 
 _SPS, _HALF_WIDTH = 4, 0.75  # the second in symbol rates
 #: In symbol rates. So far from a file's centre, beacons too weak to show in a spectrum are found.
@@ -27,14 +31,6 @@ class BeaconPacket:
     frequency_offset: float  # Hz from the input's centre
     snr_db: float  # Es/N0
     h: float  # the sender's modulation index
-
-
-def refuse_fm_audio(samples: Samples) -> None:
-    if isinstance(samples, Recording) and samples.audio:
-        raise ValueError(
-            "the recording is an FM receiver's audio. A beacon's bits lie in the carrier's phase, "
-            "which FM audio has lost; record I and Q"
-        )
 
 
 class Beacon:
@@ -64,36 +60,50 @@ class Beacon:
 
         The arguments are as for receive_packets; without a baud there are 4 samples a symbol.
         """
-        refuse_fm_audio(samples)
-        rate, sps = resolve_rates(samples, sample_rate, baud, _SPS)
-        check_offset(offset, rate)
-        inner = min(Rates(sps).sps, max(2 * (max_offset + _HALF_WIDTH) / FLAT_BAND, _SPS))
-        receiver, ratio = BeaconReceiver(self.size, inner, max_offset), sps / inner
-
-        def packets() -> Iterator[BeaconPacket]:
-            for piece in chain(tuned(pieces_of(samples), ratio, offset / rate), [None]):
-                for found in receiver.finish() if piece is None else receiver.push(piece):
-                    place = found["sample"] * ratio, offset + found["frequency"] * rate / sps
-                    yield BeaconPacket(found["data"], *place, found["snr_db"], found["h"])
-
-        return packets()
+        source = Source.of(samples, sample_rate, baud, _SPS)
+        return beacons_in(source, self.size, Channel(source.centre_of(offset), max_offset))
 
 
-def search_beacons(beacon: Beacon, reopen: Reopen, rate: float, baud: float) -> list[BeaconPacket]:
-    """Those around a file's centre, and those elsewhere that show in its spectrogram."""
-    sps = Rates(rate / baud).sps
-    windows = [(0.0, min(ALWAYS_HEARD, sps / 2))]  # in symbol rates
-    if sps / 2 > ALWAYS_HEARD:
-        reopen = without_dc(reopen, sps)
-        for signal in search(reopen, sps, widest=2).signals:
-            if all(abs(signal.centre * sps - at) > reach - 0.25 for at, reach in windows):
-                windows.append((signal.centre * sps, _HALF_WIDTH))
-    found: list[BeaconPacket] = []
-    for at, reach in windows:
-        known = {(each.data, round(each.sample / sps / 4)) for each in found}
-        found += [
-            each
-            for each in beacon.receive(reopen(), rate, baud, offset=at * baud, max_offset=reach)
-            if not any((each.data, round(each.sample / sps / 4) + i) in known for i in (-1, 0, 1))
-        ]
-    return sorted(found, key=lambda each: each.sample)
+def beacons_in(source: Source, size: int, channel: Channel) -> Iterator[BeaconPacket]:
+    if source.audio:
+        raise ValueError(
+            "the recording is an FM receiver's audio. A beacon's bits lie in the carrier's phase, "
+            "which FM audio has lost; record I and Q"
+        )
+    inner = min(source.sps, max(2 * (channel.reach + _HALF_WIDTH) / FLAT_BAND, _SPS))
+    receiver, ratio = BeaconReceiver(size, inner, channel.reach), source.sps / inner
+    step = -source.baud if channel.mirrored else source.baud
+
+    def packets() -> Iterator[BeaconPacket]:
+        for piece in chain(tuned(source.pieces, ratio, channel.centre, channel.mirrored), [None]):
+            for found in receiver.finish() if piece is None else receiver.push(piece):
+                offset = channel.centre * source.rate + found["frequency"] * step
+                measured = found["sample"] * ratio, offset, found["snr_db"], found["h"]
+                yield BeaconPacket(found["data"], *measured)
+
+    return packets()
+
+
+def search_beacons(source: Source, size: int, mirrored: bool) -> Search:
+    """Around a file's centre, and on every other carrier that shows in its spectrogram. Each is
+    listened to all the time, since a sender's other beacons may be too weak to show.
+    """
+    sps, symbols = source.sps, BeaconFormat(size).symbols
+
+    def hear(read: Read, channel: Channel, first: int, end: int) -> Iterator[Heard]:
+        for found in beacons_in(source.part(read(first, end)), size, channel):
+            start, frequency = first + found.sample, found.frequency_offset / source.rate
+            moved = replace(found, sample=start)
+            yield Heard(moved, start, start + symbols * sps, frequency, found.data, True)
+
+    def plan(survey: "Survey") -> Iterator[Task]:
+        channels = [Channel(0, min(ALWAYS_HEARD, sps / 2), 0, mirrored)]
+        yield Task(channels[:1], [(0, END)])
+        for signal in survey.signals if sps / 2 > ALWAYS_HEARD else ():
+            # The measured centre may be a quarter of a symbol rate off.
+            if all(abs(signal.centre - each.centre) * sps > each.reach - 0.25 for each in channels):
+                channel = Channel(signal.centre, _HALF_WIDTH, 0, mirrored)
+                channels += [channel] * bool(signal.spans)
+                yield Task([channel], [(0, END)] if signal.spans else signal.times)
+
+    return Search(source.reader(), sps, hear, plan, widest=2)

@@ -5,20 +5,28 @@ import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields
 from functools import lru_cache
-from itertools import chain
-from typing import Any
+from itertools import chain, product
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._core import BurstReceiver, BurstTransmitter, Link
 from .._files import FilePath
 from .._link_file import changed
+from ..recordings.recording import END, Read
+from ..search.scheduler import Channel, Heard, Search, Task
 from .rates import FLAT_BAND, Rates, tuned
-from .source import Samples, Span, check_offset, pieces_of, refuse_audio, reopener, resolve_rates
+from .source import Samples, Source
+
+if TYPE_CHECKING:
+    from ..search.survey import Survey
 
 Report = dict[str, Any]
 KEPT_SAMPLES = 2048  # for a display's spectrum
-_JOINED_SYMBOLS = 100  # no burst fits in so short a gap
+#: How far the first and the second try reach beyond a signal's edges, in symbol rates. Within the
+#: first, the survey takes any burst for part of that signal; within the second, a weak one.
+_BEYOND_EDGE, _MOST_REACH = (0.8, 2.0), 8.0
+_SHORTEST_SYMBOLS = 250  # of any burst
 
 
 @dataclass(frozen=True)
@@ -42,18 +50,14 @@ class Packet:
 
 
 def _link_of(link: Link | FilePath) -> Link:
-    return (
-        link
-        if isinstance(link, Link)
-        else _preset(link)
-        if link in Link.preset_names()
-        else Link.preset(link)
-    )
+    if isinstance(link, Link):
+        return link
+    return preset(link, 4) if link in Link.preset_names() else Link.preset(link)
 
 
-@lru_cache(maxsize=4)
-def _preset(name: str) -> Link:
-    return Link.preset(name)
+@lru_cache(maxsize=64)
+def preset(name: str, sps: int) -> Link:
+    return Link.preset(name, sps)
 
 
 @lru_cache(maxsize=8)
@@ -80,7 +84,7 @@ class BurstStream:
 
     def __init__(
         self,
-        samples: Samples,
+        samples: Samples | Source,
         link: Link,
         sample_rate: float | None = None,
         baud: float | None = None,
@@ -96,9 +100,16 @@ class BurstStream:
 
         `mirrored`: I and Q are swapped.  `live`: it gives up bursts that it has no time for.
         """
-        refuse_audio(samples)
-        sample_rate, sps = resolve_rates(samples, sample_rate, baud, link.cpm.sps)
-        check_offset(offset + shift, sample_rate)
+        if not isinstance(source := samples, Source):
+            source = Source.of(source, sample_rate, baud, link.cpm.sps, 2)
+        self.source: Source = source
+        if source.audio:
+            raise ValueError(
+                "the recording is mono: it holds one real signal, such as a receiver's audio. The "
+                "burst receiver needs the phase, so record I and Q as the two channels of a "
+                "stereo file"
+            )
+        sample_rate, sps = source.rate, source.sps
         if max_offset > FLAT_BAND * link.cpm.sps / 2 - 1 and sps > link.cpm.sps:
             link = Link(
                 changed(link.cpm, sps=Rates(sps, max_offset).modem_sps),
@@ -108,9 +119,7 @@ class BurstStream:
             )
         self.link = link
         self._baud, self._ratio, self._offset = sample_rate / sps, sps / link.cpm.sps, offset
-        self._pieces = tuned(
-            pieces_of(samples, 2), self._ratio, (offset + shift) / sample_rate, mirrored
-        )
+        self._pieces = tuned(source.pieces, self._ratio, source.centre_of(offset + shift), mirrored)
         self._sign = -1 if mirrored else 1
         self.modem_rate = sample_rate / self._ratio
         self._receiver = BurstReceiver(
@@ -122,6 +131,11 @@ class BurstStream:
         self.counts = dict.fromkeys(
             ("packets", "bytes", "bad_payloads", "bad_headers", "unsupported", "given_up"), 0
         )
+
+    @property
+    def reported_until(self) -> float:
+        """No burst that is still to come starts before this sample."""
+        return self._receiver.oldest_sample * self._ratio
 
     def count(self, report: Report) -> None:
         """Also for the bursts that a search has found elsewhere in the same samples."""
@@ -161,38 +175,65 @@ class BurstStream:
             yield
 
 
-class Received:
-    """When and where the bursts lay whose headers have been read."""
+class BurstSearch(Search):
+    """The reports of the bursts that a stream over the same samples has not had. `note` tells it of
+    those that it has. `near` limits it to one frequency, in Hz.
+    """
 
-    def __init__(self, sps: float) -> None:
-        self._latest = 0.0  # the last run's frequency, in symbol rates
-        self._gap = _JOINED_SYMBOLS * sps
-        self._runs: list[tuple[int, int, float, bool]] = []  # samples, Hz, and whether packets
+    def __init__(
+        self,
+        stream: BurstStream,
+        threads: int = 1,
+        near: float | None = None,
+        read: Read | None = None,
+    ) -> None:
+        self._link, self._source, self._threads = stream.link, stream.source, threads
+        self._near = near
+        self._mirrored: bool | None = None  # until a header has been read
+        widest = float(self._link.cpm.h) * (2**self._link.cpm.m - 1)
+        super().__init__(
+            read or self._source.reader(), self._source.sps, self._hear, self._plan, widest
+        )
 
-    def add(self, report: Report) -> Report:
+    def _heard(self, report: Report) -> Heard:
+        self._mirrored = report.get("mirrored", False)
+        first, whole = report["sample"], report["fate"] == "packet"
+        place = first, first + report["samples"], report["frequency_offset"] / self._source.rate
+        return Heard(report, *place, report["data"], whole, not whole, report["snr_db"])
+
+    def note(self, report: Report) -> Report:
         if report["fate"] != "bad_header":
-            first, whole = round(report["sample"]), report["fate"] == "packet"
-            end = first + round(report["samples"])
-            last = self._runs[-1] if self._runs else None
-            if (
-                last
-                and abs(first - last[1]) < self._gap
-                and last[3] == whole
-                and abs(report["frequency"] - self._latest) < 0.01
-            ):
-                self._runs[-1] = last[0], end, last[2], whole  # so that memory stays flat
-            else:
-                self._runs.append((first, end, report["frequency_offset"], whole))
-                self._latest = report["frequency"]
+            self.add(self._heard(report))
         return report
 
-    def spans(self, frequency: float, reach: float, only_packets: bool = False) -> list[Span]:
-        """Of those within `reach` Hz of a frequency."""
-        return [
-            (first, end)
-            for first, end, at, whole in self._runs
-            if abs(at - frequency) <= reach and whole >= only_packets
-        ]
+    def _hear(self, read: Read, channel: Channel, first: int, end: int) -> Iterator[Heard]:
+        """It reads on until the bursts that have begun are over; a cut one is slow to fail."""
+        if self._mirrored not in (None, channel.mirrored):
+            return
+        rate, step = self._source.rate, int(_SHORTEST_SYMBOLS * self.sps)
+        beyond = (each[i : i + step] for each in read(end, END) for i in range(0, len(each), step))
+        place = rate, self._source.baud, channel.centre * rate, channel.reach, self._threads
+        stream = BurstStream(
+            chain(read(first, end), beyond), self._link, *place, mirrored=channel.mirrored
+        )
+        for reports in stream:
+            for report in reports:
+                offset = (report["frequency_offset"] + rate / 2) % rate - rate / 2
+                report |= {"sample": report["sample"] + first, "frequency_offset": offset}
+                if report["fate"] != "bad_header" and report["sample"] < end:
+                    yield self._heard(report | {"mirrored": channel.mirrored})
+            if first + stream.reported_until >= end:
+                return
+
+    def _plan(self, survey: "Survey") -> Iterator[Task]:
+        most = min(_MOST_REACH, 0.499 * self.sps)
+        for signal in survey.signals:
+            if self._near is None or signal.holds(self._near / self._source.rate, 0.5 / self.sps):
+                edge = signal.width * self.sps / 2
+                reaches = {min(edge + more, most) for more in _BEYOND_EDGE}
+                tries = product(sorted(reaches), (False, True))
+                channels = [Channel(signal.centre, reach, 0, mirrored) for reach, mirrored in tries]
+                yield Task(channels, signal.times, _SHORTEST_SYMBOLS)
 
 
 def receive_packets(
@@ -218,12 +259,8 @@ def receive_packets(
     stream = BurstStream(samples, _link_of(link), sample_rate, baud, offset, max_offset, threads)
     reports: Iterator[Report] = chain.from_iterable(stream)
     if search:
-        from .burst_search import BurstSearch  # it brings SciPy, which takes a while
-
-        rate, sps = resolve_rates(samples, sample_rate, baud, _link_of(link).cpm.sps)
-        found = Received(sps)
-        further = BurstSearch(reopener(samples, 2), stream.link, rate, sps, found, threads)
-        reports = chain(map(found.add, reports), further.reports())
+        further = BurstSearch(stream, threads)
+        reports = chain(map(further.note, reports), further)
     return (
         Packet(**{field.name: report[field.name] for field in fields(Packet)})
         for report in reports

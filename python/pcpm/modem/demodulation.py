@@ -1,24 +1,38 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What pcpm demod does: from a recording and what the user knows of its signal, to frames."""
+"""From samples and what the user knows of other people's signal, to frames."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._core import Code, Cpm
-from ..recordings.recording import Recording
+from .._core import Code, Cpm, indices_of
+from .._sync_word import sync_bits
+from ..recordings.recording import Read, Span
+from ..search.coverage import SLACK_SYMBOLS, Unheard, merged, uncovered, unheard, within
+from ..search.scheduler import MARGIN_SYMBOLS, Channel, Heard, Search, Task
 from .afsk import AfskReceiver
-from .coverage import Unheard, unheard
-from .foreign import Receiver, widened
-from .frames import MOST_BITS, Frame, span_of, stretches
+from .foreign import Receiver
+from .frames import MOST_BITS, Frame, Piece, stretches
 from .hdlc import hdlc_frames
-from .rates import blind_width
-from .source import Reopen, Span
+from .source import Samples, Source
 from .stalls import StallWatch
-from .wideband import SLACK_SYMBOLS, Channel, Wideband
 
-MAX_OFFSET = 0.25
+if TYPE_CHECKING:
+    from ..search.survey import Survey
+
+#: Around a measured centre, in symbol rates; data that is mostly one tone moves that.
+_LEAST_REACH = 0.45
+_PRECODERS = "ternary", "ternary-differential", "ccsds"
+
+
+def blind_width(cpm: Cpm) -> float:
+    """In symbol rates: what the band holds where nothing tells the width of FSK. That is an index
+    of 8 with two tones, and of 4.5 with four. A standard's waveform needs no such room.
+    """
+    fsk = len(indices_of(cpm)) == 1 and cpm.mapping not in _PRECODERS
+    return float(8.5 * (2**cpm.m - 1) ** 0.5 * fsk)
 
 
 @dataclass(frozen=True)
@@ -46,99 +60,162 @@ class Framing:
 
 @dataclass
 class Demodulation:
-    """Iterating gives the frames. `reopen` is None for a pipe or a radio.
+    """Iterating gives the frames in one channel. `search` gives those of a file's whole band."""
 
-    In a file of I and Q the whole band is searched, unless there is an `offset`, in Hz.
-    """
-
-    recording: Recording
-    reopen: Reopen | None
+    source: Source
     cpm: Cpm
-    sps: float
     framing: Framing
-    offset: float | None = None
-    max_offset: float | None = None
-    index_known: bool = False
-    inverted: bool = False
+    channel: Channel
     equalise: bool = False
     afsk: bool = False
-    #: Gets each frame that has ended when a pipe stalls; iterating then leaves it out.
-    on_stall: Callable[[Frame], None] | None = None
 
     def __post_init__(self) -> None:
-        self._rate = self.recording.sample_rate or 1.0
-        self._listener: Wideband | Receiver | None = None
+        self._receiver = self._receiver_for(self.source.pieces, self.channel)  # checks at once
         self._heard: list[Span] = []
 
-    def _noted(self, frame: Frame) -> Frame:
-        self._heard.append(span_of(frame, self.sps / self.cpm.m))
-        return frame
-
-    def _receiver(self, pieces: Iterable[np.ndarray], channel: Channel) -> Receiver:
-        recording = replace(self.recording, pieces=iter(pieces))
+    def _receiver_for(self, pieces: Iterable[np.ndarray], channel: Channel) -> Receiver:
         if self.afsk:
-            baud = self._rate / self.sps
-            place = channel.centre * self._rate, channel.width * baud
-            return AfskReceiver(recording, self.cpm, baud, *place, self.inverted)
-        return Receiver(
-            recording,
-            widened(self.cpm, channel.width),
-            self._rate,
-            self._rate / self.sps,
-            channel.centre * self._rate,
-            channel.reach,
-            self.inverted,
-            self.equalise,
-        )
+            return AfskReceiver(self.source.part(pieces), self.cpm, channel)
+        return Receiver(self.source.part(pieces), self.cpm, channel, self.equalise)
 
-    def _despite_stalls(
-        self, channel: Channel, deliver: Callable[[Frame], None]
-    ) -> Iterator[Frame]:
+    def _end_of(self, frame: Frame) -> float:
+        return frame.sample + frame.llrs.size / self.cpm.m * self.source.sps
+
+    def __iter__(self) -> Iterator[Frame]:
+        if self.source.read:  # for a stream without end, these lists would have none
+            self._receiver.keep_spans()
+        for frame in self.framing.frames(self._receiver):
+            self._heard += [(round(frame.sample), round(self._end_of(frame)))] * bool(
+                self.source.read
+            )
+            yield frame
+
+    def unheard(self) -> Iterator[Unheard]:
+        """After iterating."""
+        spans = dict(self._receiver.spans())
+        for part in unheard(spans, merged(self._heard), None, SLACK_SYMBOLS * self.source.sps):
+            frequency = next(at for span, at in spans.items() if span[1] >= part.span[1])
+            yield replace(part, frequency=frequency)
+
+    def despite_stalls(self, deliver: Callable[[Frame], None]) -> Iterator[Frame]:
+        """`deliver` gets each frame that has ended when a pipe stalls, and this gives the rest."""
+
         def receive(pieces: Iterable[np.ndarray]) -> Iterator[Frame]:
-            return self.framing.frames(self._receiver(pieces, channel))
+            return self.framing.frames(self._receiver_for(pieces, self.channel))
 
         def checked(pieces: Iterable[np.ndarray]) -> Iterator[Frame]:
             return (each for each in receive(pieces) if each.data or not self.framing.name)
 
-        watch = StallWatch(checked, deliver, self.sps, self.cpm.m)
-        return filter(watch.is_new, receive(watch.watching(self.recording)))
+        watch = StallWatch(checked, deliver, self.source.sps, self.cpm.m)
+        return filter(watch.is_new, receive(watch.watching(self.source.pieces)))
 
-    def __iter__(self) -> Iterator[Frame]:
-        reach = MAX_OFFSET if self.max_offset is None else self.max_offset
-        width = 0 if self.index_known else blind_width(self.cpm.m)
-        channel = Channel((self.offset or 0) / self._rate, width, reach)
-        if (
-            self.on_stall
-            and not self.reopen
-            and (self.framing.name or self.framing.sync is not None)
-        ):
-            return self._despite_stalls(channel, self.on_stall)
-        # Made even if it is not used, since it checks the arguments before any work
-        self._listener = self._receiver(self.recording, channel)
-        if self.reopen:
-            self._listener.keep_spans()
-        frames = self.framing.frames(self._listener)
-        if self.offset is not None or self.recording.audio or not self.reopen:
-            return map(self._noted, frames) if self.reopen else frames
-        self._listener = Wideband(
-            self.reopen,
-            lambda *where: self.framing.frames(self._receiver(*where)),
-            self._rate,
-            self.sps,
-            self.cpm.m,
-            reach,
-        )
-        return iter(self._listener)
-
-    def unheard(self) -> list[Unheard]:
-        """After iterating."""
-        if not isinstance(self._listener, Receiver):
-            return list(self._listener.unheard()) if self._listener else []
-        spans = dict(self._listener.spans())
-        missed = unheard(spans, self._heard, None, SLACK_SYMBOLS * self.sps)
-        return [
-            replace(
-                part, frequency=next(at for span, at in spans.items() if span[1] >= part.span[1])
+    def _hear(self, read: Read, channel: Channel, first: int, end: int) -> Iterator[Heard]:
+        for found in self.framing.frames(self._receiver_for(read(first, end), channel)):
+            frame = replace(found, sample=found.sample + first)
+            sure_bits = float(np.tanh(np.abs(frame.llrs) / 4).sum())
+            yield Heard(
+                frame,
+                frame.sample,
+                self._end_of(frame),
+                frame.frequency_offset / self.source.rate,
+                frame.data or frame.bits.tobytes(),
+                checked=frame.data is not None,
+                merit=sure_bits * np.log1p(10 ** (frame.snr_db / 10)),
+                half_width=(frame.h or 0) * (2**self.cpm.m - 1) / 2 + 0.5,
             )
-            for part in missed
-        ]
+
+    def _plan(self, survey: "Survey") -> Iterator[Task]:
+        sps, least = self.source.sps, max(self.channel.reach, _LEAST_REACH)
+        blind = replace(self.channel, centre=0, reach=least, width=blind_width(self.cpm))
+        busy: list[Span] = []  # when the blind channel would hear only a stronger signal
+        for signal in survey.signals:
+            width = signal.width * sps
+            # What is near the centre anyway needs no tuning.
+            centre = signal.centre * (abs(signal.centre) * sps > _LEAST_REACH / 4)
+            reach = min(max(least, width / 2 - 0.3), 32)
+            own, times = Channel(centre, reach, width, blind.mirrored), signal.times
+            if signal.holds(0, max(blind.width / 2, 1) / sps):
+                # Its band may have been measured on only one tone of a wide signal at the centre.
+                alone = [span for span in times if not any(within(busy, *span, 0))]
+                yield Task([own, blind], alone)
+                busy, times = merged(busy + times), sorted(set(times) - set(alone))
+            yield Task([own], times)
+        covers = merged(busy, MARGIN_SYMBOLS * sps)
+        gaps = (gap for span in survey.centre for gap in uncovered(span, covers))
+        yield Task([blind], [(first, end) for first, end in gaps if end > first])
+
+    def search(self) -> Search:
+        return Search(self.source.reader(), self.source.sps, self._hear, self._plan)
+
+
+def receive_frames(
+    samples: Samples,
+    cpm: Cpm,
+    sync: str | bytes | Sequence[int],
+    bits: int,
+    sample_rate: float | None = None,
+    baud: float | None = None,
+    *,
+    before: int = 0,
+    inverted: bool = False,
+    offset: float = 0.0,
+    max_offset: float = 0.12,
+    search: bool = False,
+) -> Iterator[Frame]:
+    """Finds other people's frames by their sync word, as sync_word_rx does.
+
+    sync: hex digits, '0b' and binary digits, bytes or bits.  bits, before: how many to return after
+    and before it.  inverted: the spectrum is mirrored.  The rest is as for receive_packets. A
+    Recording may also be an FM receiver's audio, of either polarity.  search: in place of
+    `offset`, look through the whole band as pcpm demod does; that needs an array, or a file's
+    Recording.
+    """
+    source = Source.of(samples, sample_rate, baud, cpm.sps)
+    channel = Channel(source.centre_of(offset), max_offset, blind_width(cpm), inverted)
+    framing = Framing(sync_bits(sync), bits, before)
+    frames = framing.frames(Receiver(source, cpm, channel))  # checks at once
+    if search and not source.audio:
+        return iter(Demodulation(source, cpm, framing, channel).search())
+    return frames
+
+
+def receive_bits(
+    samples: Samples,
+    cpm: Cpm,
+    sample_rate: float | None = None,
+    baud: float | None = None,
+    *,
+    inverted: bool = False,
+    randomized: bool = False,
+    offset: float = 0.0,
+    max_offset: float = 0.25,
+    equalise: bool = False,
+) -> Iterator[Piece]:
+    """The whole stream in pieces, as cpm_rx gives it: one symbol for each symbol's time.
+
+    randomized: undoes IRIG 106's randomizer.  equalise: undoes the echoes on a continuous signal.
+    The rest is as for receive_frames.
+    """
+    source = Source.of(samples, sample_rate, baud, cpm.sps)
+    channel = Channel(source.centre_of(offset), max_offset, blind_width(cpm), inverted)
+    return Receiver(source, cpm, channel, equalise).pieces(randomized)
+
+
+def receive_telemetry(
+    samples: Samples,
+    cpm: Cpm,
+    framing: str,
+    sample_rate: float | None = None,
+    baud: float | None = None,
+    *,
+    code: Code | None = None,
+    bits: int = 0,
+    randomizer: str | None = None,
+    offset: float = 0.0,
+    max_offset: float = 0.25,
+    equalise: bool = False,
+) -> Iterator[Frame]:
+    """Each frame whose marker is found; those that decode have `data`. See telemetry_rx."""
+    source = Source.of(samples, sample_rate, baud, cpm.sps)
+    receiver = Receiver(source, cpm, Channel(source.centre_of(offset), max_offset), equalise)
+    return receiver.telemetry(framing, code, bits, randomizer)

@@ -37,10 +37,6 @@ class Piece(Frame):
     period: float = 0.0  # samples from one symbol to the next
 
 
-def span_of(frame: Frame, samples_per_bit: float) -> tuple[int, int]:
-    return round(frame.sample), round(frame.sample + frame.llrs.size * samples_per_bit)
-
-
 def joined(pieces: list[Piece]) -> Frame:
     sizes = [piece.llrs.size for piece in pieces]
 

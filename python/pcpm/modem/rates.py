@@ -39,13 +39,6 @@ class Rates:
         return round(self.sps) if is_one(self.sps / round(self.sps)) else max(4, ceil(self.sps))
 
 
-def blind_width(m: int) -> float:
-    """In symbol rates: what the band holds where nothing tells the width of FSK with m bits a
-    symbol. That is an index of 8 with two tones, and of 4.5 with four.
-    """
-    return float(8.5 * (2**m - 1) ** 0.5)
-
-
 def is_one(ratio: float) -> bool:
     return abs(ratio - 1) < 1e-7
 
@@ -57,16 +50,18 @@ def tuned(
     if is_one(ratio) and not centre and not mirrored:
         yield from pieces
         return
-    first, second = (Tuner(1.0 if is_one(ratio) else ratio, centre, mirrored) for _ in range(2))
-    both = False  # antennas
+    tuners = [Tuner(1.0 if is_one(ratio) else ratio, centre, mirrored)]
     for piece in pieces:
-        both |= piece.ndim == 2
-        yield (
-            np.column_stack([first.push(piece[:, 0]), second.push(piece[:, 1])])
-            if piece.ndim == 2
-            else first.push(piece)
+        if piece.ndim > len(tuners):  # a second antenna; designing its filter takes milliseconds
+            tuners.append(Tuner(1.0 if is_one(ratio) else ratio, centre, mirrored))
+        yield _columns(
+            [tuner.push(own) for tuner, own in zip(tuners, np.atleast_2d(piece.T), strict=False)]
         )
-    yield np.column_stack([first.finish(), second.finish()]) if both else first.finish()
+    yield _columns([tuner.finish() for tuner in tuners])
+
+
+def _columns(antennas: list[np.ndarray]) -> np.ndarray:
+    return antennas[0] if len(antennas) == 1 else np.column_stack(antennas)
 
 
 class BurstResampler:

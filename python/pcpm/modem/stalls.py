@@ -11,14 +11,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..search.scheduler import SAME_SYMBOLS
 from .frames import Frame
 
 #: What is kept: an HDLC frame of 4,000 bytes and a receiver's lag, if they fit in memory.
 _KEPT_SYMBOLS, _MOST_KEPT_SAMPLES = 48_000, 1 << 22
 #: A receiver has given all frames that ended this long ago.
 _LAG_SYMBOLS = 8000
-#: Two receivers' times for one frame differ by less.
-_SAME_SYMBOLS = 4
 
 
 class StallWatch:
@@ -38,7 +37,7 @@ class StallWatch:
 
     def is_new(self, frame: Frame) -> bool:
         """True once for each frame, whichever receiver has it first."""
-        reach = _SAME_SYMBOLS * self._sps
+        reach = SAME_SYMBOLS * self._sps
         if any(abs(frame.sample - other) < reach for other in self._given):
             return False
         self._given.append(frame.sample)

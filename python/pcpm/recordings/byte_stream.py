@@ -6,6 +6,7 @@ import os
 import queue
 import stat
 import threading
+from collections import deque
 from collections.abc import Iterable, Iterator
 from math import inf
 from typing import IO
@@ -19,14 +20,15 @@ IDLE_SECONDS = 0.1
 class ByteStream:
     def __init__(self, source: IO[bytes] | io.RawIOBase, live: bool = False) -> None:
         self._source, self._ahead = source, b""
-        self.live = live
+        self.live, self.seeks = live, isinstance(source, io.FileIO) and not live
         self.position = 0
+        self.unwanted = 0  # bytes of samples that `samples` is yet to pass over
 
     @classmethod
     def open(cls, path: str) -> "ByteStream":
-        """'-' is standard input."""
+        """'-' is standard input, which is read once even if it is a file."""
         file = io.FileIO(os.dup(0) if path == "-" else path)
-        return cls(file, live=not stat.S_ISREG(os.fstat(file.fileno()).st_mode))
+        return cls(file, live=path == "-" or not stat.S_ISREG(os.fstat(file.fileno()).st_mode))
 
     def peek(self, count: int) -> bytes:
         """Fewer only at the end."""
@@ -49,9 +51,19 @@ class ByteStream:
             count -= len(chunk)
             yield chunk
 
+    def samples(self, count: float = inf) -> Iterator[bytes]:
+        """As `chunks`, for bytes that are samples and no header."""
+        passed = int(max(min(self.unwanted, count), 0))
+        self.unwanted -= passed
+        self.skip(passed)
+        yield from self.chunks(count - passed)
+
     def skip(self, count: int) -> None:
-        for _ in self.chunks(count):
-            pass
+        if self.seeks and count > max(len(self._ahead), CHUNK_BYTES // 8):
+            room = os.fstat(self._source.fileno()).st_size - self.position
+            self.position, self._ahead = self._source.seek(self.position + min(count, room)), b""
+        else:
+            deque(self.chunks(count), 0)
 
 
 def never_blocking(pieces: Iterable[np.ndarray], dtype: type) -> Iterator[np.ndarray]:

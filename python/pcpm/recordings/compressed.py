@@ -1,12 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """FLAC, Ogg and compressed WAV, through libsndfile."""
 
-import io
 import logging
-import os
-import threading
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -19,47 +15,6 @@ from .wav import check_channels
 MAGIC = (b"fLaC", b"OggS")
 _FRAMES = 4096  # at a time; a damaged file loses at most these
 _LOG = logging.getLogger("pcpm")
-
-
-class _Rewindable(io.RawIOBase):
-    """libsndfile reads FLAC from a pipe only if it may return to the start once."""
-
-    _KEPT_BYTES = 1 << 16
-    _CLAIMED_BYTES = 1 << 62
-
-    def __init__(self, stream: ByteStream) -> None:
-        self._stream, self._start, self._at = stream, b"", 0
-
-    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        self._at = offset + (0, self._at, self._CLAIMED_BYTES)[whence]
-        return self._at
-
-    def tell(self) -> int:
-        return self._at
-
-    def readinto(self, buffer: Any) -> int:
-        data = self._start[self._at : self._at + len(buffer)]
-        if self._at + len(data) == self._stream.position:
-            fresh = self._stream.read(len(buffer) - len(data))
-            self._start += fresh[: self._KEPT_BYTES - len(self._start)]
-            data += fresh
-        buffer[: len(data)] = data
-        self._at += len(data)
-        return len(data)
-
-
-def _relayed(stream: ByteStream) -> int:
-    """A new pipe that has the bytes already looked at, too."""
-    reader, writer = os.pipe()
-
-    def relay() -> None:
-        with suppress(OSError), open(writer, "wb") as out:
-            for chunk in stream.chunks():
-                out.write(chunk)
-                out.flush()
-
-    threading.Thread(target=relay, daemon=True).start()
-    return reader
 
 
 def _pieces(sound: Any) -> Iterator[np.ndarray]:
@@ -78,13 +33,13 @@ def open_compressed(path: str, stream: ByteStream) -> Recording:
         def seekable(self) -> bool:  # or it would believe the header's length
             return False
 
-    source: Any = path
-    if stream.live or path == "-":
-        if stream.position:
-            raise ValueError("its samples are compressed, which a pipe cannot carry; use a file")
-        source = _Rewindable(stream) if stream.peek(4) == b"fLaC" else _relayed(stream)
+    if stream.live:
+        raise ValueError(
+            "compressed sound is read only from a file; save it, or have the pipe carry plain WAV, "
+            "as from flac -dc or ffmpeg -f wav"
+        )
     try:
-        sound = Forwards(source)
+        sound = Forwards(path)
     except RuntimeError as fault:
         raise ValueError(getattr(fault, "error_string", str(fault))) from None
     check_channels(sound.channels, sound.samplerate)

@@ -11,7 +11,7 @@ import pmt
 
 from .byte_stream import ByteStream
 from .recording import Recording
-from .sample_formats import SampleType
+from .sample_formats import Decoder, SampleType
 
 META_MAGIC = b"\x07\x02\x00\x04strt"  # a serialised PMT's first key, from the second byte
 _META_TYPES = {0: ("i", 1), 1: ("i", 2), 2: ("i", 4), 3: ("i", 4), 5: ("f", 4), 6: ("f", 8)}
@@ -64,12 +64,12 @@ def open_file_meta(
                 )
             # A segment's length is filled in at its end, so a killed recorder leaves 0.
             unfinished = header["bytes"] == 0 and stream.peek(9)[1:] != META_MAGIC
-            yield from stream.chunks(inf if unfinished else header["bytes"])
+            yield from stream.samples(inf if unfinished else header["bytes"])
             header = _meta_header(stream)
 
     sample_type = given or first["type"]
     return Recording(
-        sample_type.pieces(stream.chunks() if detached else segments()),
+        Decoder(stream, sample_type, None if detached else segments()),
         first["rx_rate"] if 1 < first["rx_rate"] < inf else None,  # 1 is the sink's default
         first.get("rx_freq"),
         audio=sample_type.channels == 1,
@@ -84,4 +84,4 @@ def open_sdriq(stream: ByteStream) -> Recording:
     if bits not in (16, 24) or rate == 0:
         raise ValueError(f"it has {bits} bits at {rate} Hz; it must have 16 or 24, and a rate")
     sample_type = SampleType("i", 2 if bits == 16 else 4, bits=bits)
-    return Recording(sample_type.pieces(stream.chunks()), float(rate), float(frequency) or None)
+    return Recording(Decoder(stream, sample_type), float(rate), float(frequency) or None)

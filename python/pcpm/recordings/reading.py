@@ -2,6 +2,7 @@
 """Any recording or pipe as a stream of arrays."""
 
 import os
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,11 +13,12 @@ from .._formats import AUDIO_CHANNELS, SUFFIXES
 from . import compressed, headers, sigmf, stereo, wav
 from .byte_stream import ByteStream, never_blocking
 from .file_names import Hints, hints_in
-from .recording import Recording, Rereadable
-from .sample_formats import SampleType, format_named_by, refusing_integers, unknown_format
+from .recording import Read, Recording, Rereadable
+from .sample_formats import Decoder, SampleType, format_named_by, unknown_format
 
 _BARE_AUDIO = {"s16": "ri16", "f32": "rf32"}
 _BARE_STEREO = {"s16": "ci16", "f32": "cf32"}
+_MOST_PAUSED = 64  # readings, each of which holds a file open
 _PACKED = (b"\x1f\x8b\x08\x00", b"\x1f\x8b\x08\x08", b"\xfd7zXZ\0", b"PK\3\4", b"\x28\xb5\x2f\xfd")
 _SOUND = {"wav": "a WAV file", "flac": "a FLAC file", "ogg": "an Ogg file"}
 
@@ -57,14 +59,55 @@ def _open_stream(path: str, stream: ByteStream, given: str | None, named: str | 
         return headers.open_sdriq(stream)
     if start.startswith(_PACKED) and not named:
         raise ValueError("it is compressed; unpack it, or pipe it through a program that does")
-    if name is None and not (stream.live or path == "-"):
+    if name is None and not stream.live:
         raise unknown_format(path)
     sample_type = _bare_type(name) or SampleType.named("cf32")
-    pieces = sample_type.pieces(stream.chunks())
-    return Recording(
-        refusing_integers(pieces, path) if sample_type.kind == "f" else pieces,
-        audio=sample_type.channels == 1,
-    )
+    pieces = Decoder(stream, sample_type, doubted=path if sample_type.kind == "f" else None)
+    return Recording(pieces, audio=sample_type.channels == 1)
+
+
+def _open(path: str, given: str | None, named: str | None) -> tuple[Recording, bool]:
+    """Also whether it is a sound file."""
+    if (given or named) == "sigmf" or (
+        not (given or named) and os.path.exists(sigmf.pair_of(path)[0])
+    ):
+        return sigmf.open_sigmf(path), False
+    stream = ByteStream.open(path)
+    sound = stream.peek(4) in (*wav.MAGIC, *compressed.MAGIC)
+    try:
+        recording = _open_stream(path, stream, given, named)
+    except ValueError as fault:
+        raise ValueError(str(fault) if path in str(fault).split() else f"{path}: {fault}") from None
+    own = Path("/dev/stdin" if path == "-" else path)
+    return replace(recording, files=(own, *recording.files), live=stream.live), sound
+
+
+def _reader(reopen: Callable[[], Recording], audio: str | None) -> Read:
+    """Where the format cannot seek, a reading goes on from where an earlier one has ended. So
+    readings in order take one pass, times the number of them that overlap.
+    """
+    paused: list[tuple[int, np.ndarray, Iterator[np.ndarray]]] = []  # a piece's start, it, the rest
+
+    def read(first: int, end: int) -> Iterator[np.ndarray]:
+        seeks = False
+        if behind := [i for i, each in enumerate(paused) if each[0] <= first]:
+            at, held, rest = paused.pop(max(behind, key=lambda i: paused[i][0]))
+        else:
+            recording = reopen()
+            seeks = isinstance(recording.pieces, Decoder) and recording.pieces.seek(first)
+            at, held, rest = first * seeks, np.zeros(0), stereo.as_audio(recording, audio).pieces
+        try:
+            while True:
+                if (inside := held[max(first - at, 0) : end - at]).size:
+                    yield inside
+                if at + len(held) >= end or (piece := next(rest, None)) is None:
+                    return
+                at, held = at + len(held), piece
+        finally:
+            if not seeks:
+                paused[:] = [*paused, (at, held, rest)][-_MOST_PAUSED:]
+
+    return read
 
 
 def _with_hints(recording: Recording, hints: Hints, type_inferred: bool) -> Recording:
@@ -97,28 +140,14 @@ def read_recording(
     if audio and format in _BARE_STEREO:
         format = _BARE_STEREO[format]
     by_ending, hints = format_named_by(path), hints_in(path)
-    if (format or by_ending) == "sigmf" or (
-        not (format or by_ending) and os.path.exists(sigmf.pair_of(path)[0])
-    ):
-        recording = sigmf.open_sigmf(path)
-    else:
-        stream = ByteStream.open(path)
-        try:
-            sound = stream.peek(4) in (*wav.MAGIC, *compressed.MAGIC)
-            recording = _open_stream(path, stream, format, by_ending or hints.format)
-            if sound and not (audio or recording.audio or recording.antennas > 1):
-                recording, audio = stereo.audio_channel(recording, path, stream.live)
-        except ValueError as fault:
-            raise ValueError(
-                str(fault) if path in str(fault).split() else f"{path}: {fault}"
-            ) from None
-        own = Path("/dev/stdin" if path == "-" else path)
-        recording = replace(recording, files=(own, *recording.files), live=stream.live)
-    recording = stereo.as_audio(recording, audio) if audio else recording
-    if recording.live:
-        dtype = np.float32 if recording.audio else np.complex64
-        recording = replace(recording, pieces=never_blocking(recording.pieces, dtype))
-    else:
-        pieces = Rereadable(recording.pieces, lambda: read_recording(path, format, audio).pieces)
-        recording = replace(recording, pieces=pieces)
-    return _with_hints(recording, hints, bool(hints.format) and not (format or by_ending))
+    recording, sound = _open(path, format, named := by_ending or hints.format)
+    if sound and not (audio or recording.audio or recording.antennas > 1):
+        recording, audio = stereo.audio_channel(recording, path)
+    recording = stereo.as_audio(recording, audio)
+    pieces = (
+        never_blocking(recording.pieces, np.float32 if recording.audio else np.complex64)
+        if recording.live
+        else Rereadable(recording.pieces, _reader(lambda: _open(path, format, named)[0], audio))
+    )
+    type_inferred = bool(hints.format) and not (format or by_ending)
+    return _with_hints(replace(recording, pieces=pieces), hints, type_inferred)

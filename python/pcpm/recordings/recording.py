@@ -8,14 +8,18 @@ from typing import Any
 
 import numpy as np
 
+#: The first sample, and the one after the last.
+Span = tuple[int, int]
+END = 1 << 62  # beyond any recording
+#: Gives the pieces of a span.
+Read = Callable[[int, int], Iterator[np.ndarray]]
+
 
 class Rereadable(Iterator[np.ndarray]):
-    """A file's pieces. `again` gives them anew, from the start."""
+    """A file's pieces. `read` gives any span of it anew."""
 
-    def __init__(
-        self, pieces: Iterator[np.ndarray], again: Callable[[], Iterator[np.ndarray]]
-    ) -> None:
-        self._pieces, self.again = pieces, again
+    def __init__(self, pieces: Iterator[np.ndarray], read: Read) -> None:
+        self._pieces, self.read = pieces, read
 
     def __next__(self) -> np.ndarray:
         return next(self._pieces)

@@ -3,12 +3,13 @@
 
 import logging
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._formats import SUFFIXES
+from .byte_stream import ByteStream
 
 _LOG = logging.getLogger("pcpm")
 
@@ -21,24 +22,6 @@ def unknown_format(path: str) -> ValueError:
     return ValueError(
         f"the name {path} does not tell its format; give --format, one of {', '.join(SUFFIXES)}"
     )
-
-
-def refusing_integers(pieces: Iterator[np.ndarray], path: str) -> Iterator[np.ndarray]:
-    """Integers that are read as floats have exponents at both ends of the range, and no signal has.
-
-    Each end gets 30% of random bytes, and half of those of a weak signal.
-    """
-    for piece in pieces:
-        sizes = np.abs(piece.view(np.float32))
-        sizes = sizes[sizes != 0][:4096]
-        if sizes.size >= 64 and min(np.mean(sizes < 1e-15), 1 - np.mean(sizes < 1e15)) > 0.1:
-            raise ValueError(
-                f"{path} does not hold floats; give --format, such as cu8, ci8 or ci16"
-            )
-        yield piece
-        if sizes.size >= 64:
-            break
-    yield from pieces
 
 
 @dataclass(frozen=True)
@@ -93,12 +76,52 @@ class SampleType:
             values = np.clip(np.round(values.astype(float) * scale + zero), limits.min, limits.max)
         return values.astype(component).tobytes()
 
-    def pieces(self, chunks: Iterable[bytes]) -> Iterator[np.ndarray]:
-        held = b""
-        for chunk in chunks:
-            held += chunk
-            whole = len(held) - len(held) % self.size
-            yield self.decode(held[:whole])
-            held = held[whole:]
-        if held:
-            _LOG.warning("the input ends %d bytes into a sample; it may be truncated", len(held))
+
+def _holds_floats(piece: np.ndarray, path: str) -> bool:
+    """False if too little shows. Integers that are read as floats have exponents at both ends of
+    the range, and no signal has. Each end gets 30% of random bytes, and half of a weak signal's.
+    """
+    sizes = np.abs(piece.view(np.float32))
+    sizes = sizes[sizes != 0][:4096]
+    if sizes.size >= 64 and min(np.mean(sizes < 1e-15), 1 - np.mean(sizes < 1e15)) > 0.1:
+        raise ValueError(f"{path} does not hold floats; give --format, such as cu8, ci8 or ci16")
+    return sizes.size >= 64
+
+
+class Decoder(Iterator[np.ndarray]):
+    """The samples in `chunks`, which come from the stream's `samples`.
+
+    doubted: the path of a file that only its name or the user says holds floats.
+    """
+
+    def __init__(
+        self,
+        stream: ByteStream,
+        kind: SampleType,
+        chunks: Iterator[bytes] | None = None,
+        antennas: int = 1,
+        doubted: str | None = None,
+    ) -> None:
+        self._stream, self._kind, self._chunks = stream, kind, chunks or stream.samples()
+        self._antennas, self._doubted, self._held = antennas, doubted, b""
+
+    def seek(self, first: int) -> bool:
+        """Before the first piece. False if the stream cannot."""
+        self._stream.unwanted = first * self._kind.size * self._antennas * self._stream.seeks
+        self._doubted = None if first else self._doubted
+        return self._stream.seeks
+
+    def __next__(self) -> np.ndarray:
+        held, self._held = self._held, b""
+        if (chunk := next(self._chunks, None)) is None:
+            if held:
+                _LOG.warning(
+                    "the input ends %d bytes into a sample; it may be truncated", len(held)
+                )
+            raise StopIteration
+        held += chunk
+        whole = len(held) - len(held) % (self._kind.size * self._antennas)
+        piece, self._held = self._kind.decode(held[:whole]), held[whole:]
+        if self._doubted and _holds_floats(piece, self._doubted):
+            self._doubted = None
+        return piece if self._antennas == 1 else piece.reshape(-1, self._antennas)

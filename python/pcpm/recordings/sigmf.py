@@ -10,11 +10,10 @@ from typing import Any
 
 from .._files import parse_json, partner, read_json
 from .._formats import SUFFIXES
-from .antennas import deinterleaved
 from .archives import open_members
 from .byte_stream import ByteStream
 from .recording import Recording
-from .sample_formats import SampleType
+from .sample_formats import Decoder, SampleType
 
 VERSION = 1  # of the keys under "pcpm:"
 META, DATA, *_ARCHIVES = SUFFIXES["sigmf"]
@@ -104,21 +103,21 @@ def _described(document: dict[str, Any], stream: ByteStream, size: float) -> Rec
 
     def samples() -> Iterator[bytes]:
         for before, header in headers:
-            yield from stream.chunks(before)
+            yield from stream.samples(before)
             stream.skip(header)
-        yield from stream.chunks(end - stream.position)
+        yield from stream.samples(end - stream.position)
 
     frequency = next(iter(_objects(document.get("captures"))), {}).get("core:frequency")
-    recording = Recording(
-        sample_type.pieces(samples()),
+    return Recording(
+        Decoder(stream, sample_type, samples(), antennas),
         _positive(fields, "core:sample_rate"),
         frequency if isinstance(frequency, int | float) else None,
         audio=sample_type.channels == 1,
         link=fields.get("pcpm:link"),
         sps=_positive(fields, "pcpm:sps"),
         live=stream.live,
+        antennas=antennas,
     )
-    return deinterleaved(recording) if antennas == 2 else recording
 
 
 def _dataset(fields: dict[str, Any], path: str) -> Path:

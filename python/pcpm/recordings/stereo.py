@@ -20,8 +20,8 @@ _SIGNS = {
 }
 
 
-def as_audio(recording: Recording, channel: str) -> Recording:
-    if recording.audio:
+def as_audio(recording: Recording, channel: str | None) -> Recording:
+    if recording.audio or not channel:
         return recording
     if recording.antennas > 1:
         raise ValueError("the recording has four channels; audio must have one or two")
@@ -47,9 +47,9 @@ def _start_of(pieces: Iterator[np.ndarray], live: bool) -> tuple[np.ndarray, Ite
     return sound, chain(repeat(silence, whole), [np.concatenate([silence[:rest], sound])], pieces)
 
 
-def audio_channel(recording: Recording, name: str, live: bool) -> tuple[Recording, str | None]:
+def audio_channel(recording: Recording, name: str) -> tuple[Recording, str | None]:
     """The channel that holds audio, if it plainly does, and the recording from its start."""
-    sound, pieces = _start_of(recording.pieces, live)
+    sound, pieces = _start_of(recording.pieces, recording.live)
     recording, sound = replace(recording, pieces=pieces), sound[np.isfinite(sound)].astype(complex)
     if sound.size < _LOOKED_AT // 16:
         return recording, None

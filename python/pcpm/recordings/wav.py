@@ -10,10 +10,9 @@ import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from .antennas import deinterleaved
 from .byte_stream import ByteStream
 from .recording import Recording
-from .sample_formats import SampleType
+from .sample_formats import Decoder, SampleType
 
 MAGIC = (b"RIFF", b"RIFX", b"RF64", b"BW64", b"riff")
 _INTEGER, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
@@ -81,16 +80,16 @@ def _is_trailer(stream: ByteStream, container: _Container, padding: int, room: i
 def _samples(stream: ByteStream, container: _Container, size: int, end: int) -> Iterator[bytes]:
     """The bytes that the header admits to, and 4 GiB more for as long as samples follow."""
     padding = container.padding(size)
-    yield from stream.chunks(size)
+    yield from stream.samples(size)
     while not _is_trailer(stream, container, padding, end - stream.position):
-        yield from stream.chunks(_WRAP)
+        yield from stream.samples(_WRAP)
         end += _WRAP
     stream.skip(padding)
     # A KiwiSDR writes a chunk for every 512 samples, each after one with its time.
     while len(head := stream.read(container.head)) == container.head:
         name, size = container.chunk(head)
         if name == b"data":
-            yield from stream.chunks(size)
+            yield from stream.samples(size)
         stream.skip(size * (name != b"data") + container.padding(size))
 
 
@@ -119,5 +118,5 @@ def open_wav(stream: ByteStream) -> Recording:
         raise ValueError("its samples come before their description")
     sample_type, rate, antennas = described
     chunks = _samples(stream, container, size if long_size is None else long_size, end)
-    recording = Recording(sample_type.pieces(chunks), float(rate), audio=sample_type.channels == 1)
-    return deinterleaved(recording) if antennas == 2 else recording
+    pieces = Decoder(stream, sample_type, chunks, antennas)
+    return Recording(pieces, float(rate), audio=sample_type.channels == 1, antennas=antennas)

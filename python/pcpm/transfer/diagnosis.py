@@ -3,69 +3,66 @@
 
 from math import log10
 
+import numpy as np
+
+from .._core import Link
+from ..analysis.sightings import WIDEST_OVER_USUAL, other_preset, other_rate, usual_width
 from ..design.rating import esn0_db_of, rated_ebn0_db
-from ..modem.burst_search import BurstSearch
-from ..modem.bursts import BurstStream
-from ..modem.search import Survey
-from ..modem.sightings import WIDEST_OVER_USUAL, other_preset, other_rate, usual_width
-from .reception import FileReception, Input
+from ..modem.bursts import BurstSearch, BurstStream
+from ..modem.source import Source
+from ..search.excerpts import excerpt
+from .file_packets import Assembler
+
+_MEASURED_SAMPLES = 1 << 20
 
 
-def place_of(frequency: float, mirrored: bool, source: Input) -> str:
-    """Of a frequency in cycles a sample."""
-    known = source.recording.sample_rate
-    distance = (
-        f"{frequency * known:+.0f} Hz" if known else f"{frequency * source.sps:+.2f} symbol rates"
-    )
-    return f"{distance} from the centre" + ", with I and Q swapped" * mirrored
-
-
-def _measured(found: Survey, source: Input) -> str:
-    level = f"the level is {found.level_dbfs:.0f} dBFS"
-    level += f", {found.clipped:.0%} at full scale" * (found.clipped > 0.02)
-    if not found.signals:
+def _measured(search: BurstSearch, link: Link, source: Source) -> str:
+    best = next((each for each in search.survey.signals if each.spans), None)
+    samples = excerpt(search.read, best.strongest[0] if best else 0, _MEASURED_SAMPLES)
+    clipped = np.mean(np.abs(np.maximum(np.abs(samples.real), np.abs(samples.imag)) - 1) < 0.01)
+    level = f"the level is {10 * log10(samples.var(dtype=complex).real + 1e-30):.0f} dBFS"
+    level += f", {clipped:.0%} at full scale" * bool(clipped > 0.02)
+    if not best:
         return f"{level}, and nothing stands out of the noise"
-    best, rate = found.signals[0], source.recording.sample_rate
+    rate = source.sample_rate
     scale, unit = (rate, "Hz") if rate else (source.sps, "symbol rates")
-    usual = usual_width(source.link) / source.sps * scale
+    usual = usual_width(link) / source.sps * scale
     return (
         f"{level}. The strongest signal is {best.centre * scale:+.4g} {unit} from the centre, "
         f"{best.width * scale:.3g} wide and {10 * log10(max(best.snr, 1)):.0f} dB over the noise; "
-        f"{source.link.name} would be {usual:.2g} to {WIDEST_OVER_USUAL * usual:.2g} wide"
+        f"{link.name} would be {usual:.2g} to {WIDEST_OVER_USUAL * usual:.2g} wide"
     )
 
 
-def _what_is_there(search: BurstSearch, source: Input) -> str:
+def _what_is_there(search: BurstSearch, link: Link, source: Source) -> str:
     signals = search.survey.signals
     for hasty in (True, False):  # a signal mostly begins with a preamble
-        if seen := other_preset(search.reopen, signals, source.sps, hasty):
-            place = place_of(seen.offset, seen.mirrored, source)
+        if seen := other_preset(search.read, signals, source.sps, hasty):
+            place = source.place_of(seen.offset, seen.mirrored)
             return (
                 f"the preamble of {seen.link.name} was seen {place}; give --preset {seen.link.name}"
             )
-        if signals and (seen := other_rate(search.reopen, signals[0], source.link, hasty)):
+        if signals and (seen := other_rate(search.read, signals[0], link, hasty)):
             cure = "give --sps or --baud for that"
             return f"its preamble was seen at {seen.sps:g} samples a symbol; {cure}"
-    return f"no preset's preamble was seen: {_measured(search.survey, source)}"
+    return f"no preset's preamble was seen: {_measured(search, link, source)}"
 
 
-def why_nothing(
-    file: FileReception, stream: BurstStream, search: BurstSearch, source: Input
-) -> str:
-    counts, link = stream.counts, source.link
+def why_nothing(files: Assembler, stream: BurstStream, search: BurstSearch, source: Source) -> str:
+    counts, link = stream.counts, stream.link
     if not stream.latest_samples.size:
         return "the recording is empty"
-    if file.files.oversized:
-        return f"{file.files.oversized} packets claim a file of more than 4 GiB, which is the limit"
-    if file.files.foreign:
+    if files.oversized:
+        return f"{files.oversized} packets claim a file of more than 4 GiB, which is the limit"
+    if files.foreign:
         return (
-            f"{file.files.foreign} packets arrived, but pcpm tx did not send them, or a newer "
+            f"{files.foreign} packets arrived, but pcpm tx did not send them, or a newer "
             f"one did; "
             "burst_rx gives such packets"
         )
     if counts["unsupported"] or counts["bad_payloads"]:
         seen = other_preset(
-            search.reopen, search.survey.signals, source.sps, not counts["unsupported"]
+            search.read, search.survey.signals, source.sps, not counts["unsupported"]
         )
         if seen and seen.usable and seen.link.name != link.name:
             return f"bursts of {seen.link.name} were found; give --preset {seen.link.name}"
@@ -85,5 +82,5 @@ def why_nothing(
         )
     return (
         f"no burst was found for {link.name} at {source.sps:g} samples a symbol; "
-        f"{_what_is_there(search, source)}"
+        f"{_what_is_there(search, link, source)}"
     )

@@ -1,135 +1,219 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""From a stream of bursts to a file on disk."""
+"""From samples to files on disk: what pcpm rx does."""
 
 import logging
 import os
-import sys
 import time
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass, field
-from functools import cached_property
-from pathlib import Path
+from dataclasses import replace
 from typing import IO, Any
 
 import numpy as np
 
 from .._core import Link
-from .._files import appending, is_stream, replacing, unused_name
+from .._files import FilePath, appending, check_outputs, is_stream, replacing, unused_name
+from .._link_file import link_from
+from .._stopping import Stop, Stopped
 from ..jobs.progress import progress_bar
-from ..modem.bursts import Received, Report
+from ..modem.bursts import BurstSearch, BurstStream, Report
+from ..modem.rates import Rates
+from ..modem.source import Samples, Source
 from ..recordings.recording import Recording
+from ..search.coverage import in_words
 from .file_packets import Assembler, Identity, Incoming
 
 MEASURED = ("snr_db", "frequency_offset", "iterations")
-_NEAR_WRAP = 60_000  # of sequence numbers, which count modulo 65,536
 NOMINAL_RATE = 1e6  # Hz, for reports on samples that do not tell theirs
-
-
-@dataclass(frozen=True)
-class Input:
-    """What is being received."""
-
-    recording: Recording
-    link: Link
-    sps: float
-    frequency: float | None = None  # of a radio's carrier
-    shift: float = 0.0
-    recent: deque[np.ndarray] = field(default_factory=deque)  # of a live input, for a diagnosis
-
-    @cached_property
-    def received(self) -> Received:
-        """Of a file, for the search."""
-        return Received(self.sps)
-
-    @property
-    def rate(self) -> float:
-        return self.recording.sample_rate or NOMINAL_RATE
+#: A pipe is read on after the file is whole, so that a sender who repeats it is not cut off.
+LINGER_SECONDS = 2.0
+_NEAR_WRAP = 60_000  # of sequence numbers, which count modulo 65,536
+_MOST_NAMED_RUNS = 40
+_RECENT_SAMPLES = 1 << 19  # of a pipe or a radio, kept for a diagnosis
+_LOG = logging.getLogger("pcpm")
 
 
 class FileReception:
     """Writes each file as soon as it is whole: to a stream one after another, and else the first to
-    `output` and the others beside it. '-' is standard output.
+    `output` and the others beside it. '-' is standard output. `options` are BurstStream's.
     """
 
-    def __init__(self, output: str | None) -> None:
-        self._output = output
-        self.streaming = output is not None and is_stream(output)
-        self._on_disk = output is not None and not self.streaming
-        self.files = Assembler(str(Path(str(output)).resolve().parent) if self._on_disk else None)
-        self.closing = ExitStack()
-        self._stream: IO[bytes] | None = None
-        self._sequence = 0
-        self._sums: dict[Identity, dict[str, float]] = defaultdict(
-            lambda: dict.fromkeys((*MEASURED, "count"), 0.0)
-        )
-        self._bar: Any = None
-        self.delivered = 0  # files
-        self.last_packet_at = time.monotonic()
+    def __init__(
+        self,
+        source: Source,
+        link: Link,
+        output: FilePath | None,
+        offset: float | None = None,
+        threads: int = 1,
+        **options: Any,
+    ) -> None:
+        self._source, self._output, self._options = source, output, options
+        self._streaming = output is not None and is_stream(output)
+        folder = output and not self._streaming and os.path.dirname(os.path.realpath(output))
+        self._files, self._delivered = Assembler(folder or None), 0
+        self._closing, self._sequence = ExitStack(), 0
+        self._out: IO[bytes] | None = None
+        self._sums: dict[Identity, Counter[str]] = defaultdict(Counter)
+        self._bar = self._closing.enter_context(progress_bar(0, " packets", "receiving", True))
+        self._last_packet_at, self._recent = time.monotonic(), deque[np.ndarray]()
+        pieces = source.pieces if source.read else self._until_done(source.pieces)
+        timed = replace(source, pieces=pieces, sample_rate=source.sample_rate or NOMINAL_RATE)
+        self.stream = BurstStream(timed, link, offset=offset or 0.0, threads=threads, **options)
+        self._search = BurstSearch(self.stream, threads, offset) if source.read else None
 
-    def add(self, report: Report) -> None:
+    def _until_done(self, pieces: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+        kept = 0
+        for piece in pieces:
+            self._recent.extend([piece] * bool(piece.size))
+            kept += piece.size
+            while kept > _RECENT_SAMPLES:
+                kept -= self._recent.popleft().size
+            yield piece
+            if self._delivered and not self._options.get("monitoring"):
+                if self._options.get("live") or self._files.endless:
+                    return
+                if not self._streaming and time.monotonic() > self._last_packet_at + LINGER_SECONDS:
+                    _LOG.warning(
+                        "the pipe is left, since no packet has come for a while; -o - reads on"
+                    )
+                    return
+
+    def _add(self, report: Report) -> None:
         if report["fate"] != "packet":
             return
-        self.last_packet_at = time.monotonic()
         # Each run of pcpm tx counts from 0, and on through its repeats: this is a new message.
-        if self.streaming and report["sequence"] == 0 and self._sequence < _NEAR_WRAP:
-            self.files.forget_whole()
-        self._sequence = report["sequence"]
-        if file := self.files.add(report["data"]):
-            self._sums[file.identity]["count"] += 1
-            self._show_progress(file)
-            for key in MEASURED:
-                self._sums[file.identity][key] += report[key]
-        if file and file.whole:
-            if self._output:
-                self._deliver(file, self._output)
-            self.delivered += 1
-
-    def _deliver(self, file: Incoming, output: str) -> None:
-        if self.streaming:  # it stays open, since a FIFO's reader would leave after the first
-            self._stream = self._stream or self.closing.enter_context(appending(output))
-            file.write(self._stream)
-            self._stream.flush()
+        if self._streaming and report["sequence"] == 0 and self._sequence < _NEAR_WRAP:
+            self._files.forget_whole()
+        self._sequence, self._last_packet_at = report["sequence"], time.monotonic()
+        if not (file := self._files.add(report["data"])):
             return
-        stem, ending = os.path.splitext(output)
-        name = unused_name(stem, ending) if self.delivered else output
-        with replacing(name, output) as out:
-            file.write(out)
-        if self.delivered:
-            logging.getLogger("pcpm").warning("another file came, and is in %s", name)
-
-    def _show_progress(self, file: Incoming) -> None:
-        if file is self.files.best and sys.stderr.isatty():
-            if self._bar is None:
-                self._bar = progress_bar(file.identity.packets, " packets", "receiving", True)
+        self._sums[file.identity].update({key: report[key] for key in MEASURED}, count=1)
+        if not self._bar.disable and file is self._files.best:
             self._bar.total = file.identity.packets
             self._bar.update(file.progress - self._bar.n)
+        if file.whole and self._output:
+            self._deliver(file, self._output)
+        self._delivered += file.whole
 
-    def close_progress(self) -> None:
-        if self._bar is not None:
-            self._bar.close()
+    def _deliver(self, file: Incoming, output: FilePath) -> None:
+        if self._streaming:  # it stays open, since a FIFO's reader would leave after the first
+            self._out = self._out or self._closing.enter_context(appending(output))
+            file.write(self._out)
+            self._out.flush()
+            return
+        name = unused_name(*os.path.splitext(output)) if self._delivered else output
+        with replacing(name, output) as out:
+            file.write(out)
+        if self._delivered:
+            _LOG.warning("another file came, and is in %s", name)
 
-    def keep_pieces(self) -> str | None:
-        """Writes what there is of a file that is not whole, and returns where."""
-        if not (self._on_disk and self.files.best):
-            return None
-        with replacing(name := unused_name(str(self._output), ".partial"), self._output) as out:
-            self.files.best.write_pieces(out)
-        return str(name)
+    def _search_band(self, search: BurstSearch, stop: Stop) -> None:
+        for count, report in enumerate(search):
+            if count == 0:
+                frequency = report["frequency_offset"] / self.stream.source.rate
+                place = self._source.place_of(frequency, report["mirrored"])
+                _LOG.warning("found the signal %s", place)
+            self.stream.count(report)
+            self._add(report)
+        if not stop and (missed := in_words(search.unheard(), self._source.sample_rate, "packet")):
+            _LOG.warning("%s", missed)
+
+    def why_nothing(self, stop: Stop) -> str:
+        """Where no packet of any file has come."""
+        from .diagnosis import why_nothing  # it brings SciPy, which takes a while
+
+        if not (search := self._search):
+            stop.after(None)  # a radio's last moments are looked into after a timeout too
+            samples = np.concatenate(self._recent or [np.zeros(0, np.complex64)])
+            read = stop.guards(Source.of(samples, None, None, self._source.sps, 2).reader())
+            search = BurstSearch(self.stream, read=read)
+        try:
+            search.read(0, 0)  # raises after a stop
+            return why_nothing(self._files, self.stream, search, self._source)
+        except Stopped:
+            return f"no file came before the {'signal to stop' if stop.signal else 'time was up'}"
+
+    def _losses(self, file: Incoming) -> str:
+        runs = [f"{first}-{last}" if last > first else str(first) for first, last in file.lost()]
+        named = ", ".join(runs[:_MOST_NAMED_RUNS]) + ", ..." * (len(runs) > _MOST_NAMED_RUNS)
+        total = file.identity.packets
+        message = f"lost {total - file.received} of {total} packets (counted from 0): {named}"
+        message = message if runs else "the packets do not add up to the file's checksum"
+        if self._output is None or self._streaming:
+            return message
+        with replacing(name := unused_name(self._output, ".partial"), self._output) as out:
+            file.write_pieces(out)
+        return f"{message}; the rest is in {name}"
+
+    def receive(self, stop: Stop, watch: Callable[..., None] | None = None) -> None:
+        """The source must end at `stop`. `watch` may run the stream, with a handler of reports."""
+
+        def add(report: Report) -> None:
+            self._add(self._search.note(report) if self._search else report)
+
+        try:
+            with self._closing:
+                if watch:
+                    watch(self.stream.link, self.stream, add)
+                else:
+                    deque(self.stream.steps(add), 0)
+                if self._search and not stop and (self._streaming or not self._delivered):
+                    self._search_band(self._search, stop)
+        finally:  # after an error too, what has arrived is kept
+            if (file := self._files.best) and self._files.foreign:
+                _LOG.warning(
+                    "%d packets belong to a file that is not whole, or to none, and were left out",
+                    self._files.foreign,
+                )
+            if file and not file.whole:
+                _LOG.warning("%s", self._losses(file))
 
     def facts(self) -> dict[str, Any]:
-        file = self.files.best
+        file = self._files.best
+        sums = self._sums[file.identity] if file else None
         return {
-            "complete": bool(self.delivered),
-            "files": self.delivered,
+            "complete": bool(self._delivered),
+            "files": self._delivered,
             "frames_ok": file.received if file else 0,
             "frames_lost": file.identity.packets - file.received if file else 0,
             "repaired": file.repaired if file else 0,
             "lost": file.lost() if file else [],
-            "foreign_packets": self.files.foreign,
-        } | {
-            key: self._sums[file.identity][key] / self._sums[file.identity]["count"]
-            if file
-            else None
-            for key in MEASURED
+            "foreign_packets": self._files.foreign,
+            **{key: sums and sums[key] / sums["count"] for key in MEASURED},
+            **self.stream.counts,
         }
+
+
+def link_for(given: FilePath | None, stored: Any, sps: float) -> Link:
+    """The named one, or else a recording's own, or else the usual one."""
+    if given is None and stored is not None:
+        return link_from(stored, Rates(sps).modem_sps, "the recording's")
+    return Link.preset(given or "p-rc-1.0", Rates(sps).modem_sps)
+
+
+def receive_file(
+    samples: Samples,
+    output: FilePath | None,
+    link: Link | FilePath | None = None,
+    sample_rate: float | None = None,
+    baud: float | None = None,
+    *,
+    offset: float | None = None,
+    max_offset: float = 0.06,
+    threads: int = 1,
+) -> dict[str, Any]:
+    """Writes the file that pcpm tx sent to `output`, and returns what pcpm rx --json prints.
+
+    link: None is the recording's own, or p-rc-1.0.  offset: None searches the whole band of an
+    array or a file. The rest is as for receive_packets. Losses go to the logger "pcpm".
+    """
+    told = samples if isinstance(samples, Recording) else Recording(iter(()))
+    check_outputs([output] if output else [], told.files)
+    source = Source.of(samples, sample_rate, baud, link.cpm.sps if isinstance(link, Link) else 4, 2)
+    link = link if isinstance(link, Link) else link_for(link, told.link, source.sps)
+    reception = FileReception(source, link, output, offset, threads, max_offset=max_offset)
+    reception.receive(Stop())
+    if (facts := reception.facts())["snr_db"] is None:
+        _LOG.warning("%s", reception.why_nothing(Stop()))
+    return facts

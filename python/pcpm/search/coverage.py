@@ -2,14 +2,16 @@
 """Which of a recording's signals gave frames, and which did not."""
 
 from bisect import bisect
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from .source import Span
+from ..recordings.recording import Span
 
 MOST_NAMED = 8
+#: The survey's times are up to two of its rows off, and a frame's start is half a row's doubt more.
+SLACK_SYMBOLS = 320
 
 
 def merged(spans: Iterable[Span], margin: float = 0) -> list[Span]:
@@ -21,6 +23,14 @@ def merged(spans: Iterable[Span], margin: float = 0) -> list[Span]:
         else:
             joined.append((first, end))
     return joined
+
+
+def within(spans: Sequence[Span], first: float, end: float, least: float) -> Iterator[Span]:
+    """Of merged spans: those that lie between two samples, and the parts there that are so long."""
+    for start, stop in spans[max(bisect(spans, (first,)) - 1, 0) : bisect(spans, (end,))]:
+        part = round(max(start, first)), round(min(stop, end))
+        if part == (start, stop) or part[1] - part[0] > least:
+            yield part
 
 
 def uncovered(span: Span, covers: list[Span]) -> Iterator[Span]:
@@ -42,14 +52,13 @@ class Unheard:
 
 
 def unheard(
-    spans: Iterable[Span], frames: Iterable[Span], frequency: float | None, slack: float
+    spans: Iterable[Span], covers: list[Span], frequency: float | None, slack: float
 ) -> Iterator[Unheard]:
-    """The spans without a frame, and the parts of the others where one would fit.
+    """The spans without a frame in the merged `covers`, and the others' parts where one fits.
 
     A frame has an opening that nothing decodes, so the usual gap before one does not count, and
     neither do `slack` samples more.
     """
-    covers = merged(frames)
     gaps = {span: list(uncovered(span, covers)) for span in spans}
     leading = [end - first for each in gaps.values() for first, end in each[:-1]]
     allowed = float(np.median(leading or 0)) + slack

@@ -6,10 +6,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
+from ..modem.rates import tuned
+from ..recordings.recording import END, Read, Span
+from ..search.excerpts import finite, in_rows
+from ..search.spectrogram import spectra_of
 from .baud import Reading, read_baud
-from .filters import low_passed, periodograms
-from .rates import tuned
-from .source import Reopen, Span
+from .filters import low_passed
 
 CLEAN_DB = 14.0  # a reading's levels over what it leaves unexplained
 _SHAPE_DB = 5.0
@@ -19,33 +21,30 @@ _STRETCH, _MOST_WHOLE = 1 << 19, 1 << 20
 _FRAMES, _FRAME, _OCTAVES = 8, 256, [1, 4, 8, 16, 32, 64]
 
 
-def _frames(audio: np.ndarray, size: int) -> np.ndarray:
+def _periodograms(audio: np.ndarray, size: int) -> np.ndarray:
+    """Of each whole frame of so many samples, without its mean."""
     frames = audio[: audio.size // size * size].reshape(-1, size)
-    return np.asarray(frames - frames.mean(axis=1, keepdims=True))
+    return np.abs(spectra_of(frames - frames.mean(axis=1, keepdims=True))) ** 2
 
 
-def _block_spectra(reopen: Reopen) -> tuple[int, np.ndarray]:
+def _block_spectra(reader: Read) -> tuple[int, np.ndarray]:
     """The number of samples, and by block and octave the power."""
-    count, held, rows = 0, np.zeros(0, np.float32), [np.zeros((0, len(_OCTAVES)))]
-    for piece in reopen():
-        count += piece.size
-        held = np.concatenate([held, np.where(np.abs(piece) < 1e15, piece.real, 0)])
-        whole = held.size - held.size % (_FRAMES * _FRAME)
-        power = periodograms(_frames(held[:whole], _FRAME))[:, : _FRAME // 2]
-        blocks = power.reshape(-1, _FRAMES, _FRAME // 2).mean(axis=1)
-        rows.append(np.add.reduceat(blocks, _OCTAVES, axis=1))
-        held = held[whole:]
+    count, rows = sum(piece.size for piece in reader(0, END)), [np.zeros((0, len(_OCTAVES)))]
+    for blocks in in_rows(reader(0, count - count % (_FRAMES * _FRAME)), _FRAMES * _FRAME):
+        power = _periodograms(finite(blocks.real).ravel(), _FRAME)[:, : _FRAME // 2]
+        power = power.reshape(-1, _FRAMES, _FRAME // 2).mean(axis=1)
+        rows.append(np.add.reduceat(power, _OCTAVES, axis=1))
     return count, np.concatenate(rows)
 
 
-def stretches_to_read(reopen: Reopen) -> tuple[int, list[Span]]:
+def stretches_to_read(reader: Read) -> tuple[int, list[Span]]:
     """The number of samples, and a few stretches that are not silent.
 
     Bursts differ from the noise or silence between them, so of a long recording it takes the two
     places whose spectrum is least usual. A usual one stands for a signal that is mostly there.
     """
-    count, power = _block_spectra(reopen)
-    whole = [(0, count)] * (count <= _MOST_WHOLE and any(piece.any() for piece in reopen()))
+    count, power = _block_spectra(reader)
+    whole = [(0, count)] * (count <= _MOST_WHOLE and any(piece.any() for piece in reader(0, END)))
     if count < _STRETCH // 4 or not (sound := power.any(axis=1)).any():
         return count, whole
     block, levels = _FRAMES * _FRAME, np.log(power + 1e-9 * power.max())
@@ -74,7 +73,7 @@ def _tone_band(audio: np.ndarray) -> tuple[float, float] | None:
     size = min(2048, audio.size // 4)
     if size < 64:
         return None
-    power = periodograms(_frames(audio, size))[:, : size // 2 + 1]
+    power = _periodograms(audio, size)[:, : size // 2 + 1]
     power = np.maximum(power - 2 * np.median(power, axis=1, keepdims=True), 0)
     shares = np.cumsum(power, axis=1) / (power.sum(axis=1, keepdims=True) + 1e-30)
     low, high = (np.argmax(shares > share, axis=1) for share in (0.1, 0.9))

@@ -8,17 +8,22 @@ import numpy as np
 from scipy import ndimage
 
 from .._core import FskStrength, Link
-from ..recordings.recording import Recording
+from ..modem.bursts import preset
+from ..modem.foreign import Receiver
+from ..modem.rates import tuned
+from ..modem.source import Source
+from ..modem.waveforms import LEAST_INDEX, MOST_INDEX, waveform
+from ..recordings.recording import END, Read, Span
+from ..search.bands import runs_of
+from ..search.coverage import merged
+from ..search.excerpts import excerpt, without_dc
+from ..search.scheduler import Channel
+from ..search.spectrogram import density_of
+from ..search.survey import Signal, strongest_signals
 from .audio_baud import CLEAN_DB, frequency_of, read_audio, stretches_to_read
 from .baud import Reading
-from .coverage import merged
-from .filters import low_passed, welch
-from .foreign import Receiver, widened
-from .rates import tuned
-from .search import Signal, runs_of, search
-from .sightings import look_for_preset, preset, preset_width
-from .source import Reopen, Span, excerpt, parts_of, without_dc
-from .waveforms import LEAST_INDEX, MOST_INDEX, waveform
+from .filters import low_passed
+from .sightings import look_for_preset, preset_width
 from .weak_baud import WeakReading, baud_candidates, best_reading, index_at
 
 #: The search looks with these symbol lengths, in samples. Each takes the signals that are at least
@@ -77,17 +82,17 @@ def _filtered(samples: np.ndarray, place: Signal, ratio: float) -> np.ndarray:
     return low_passed(samples, edge, 61)
 
 
-def _excerpt_of(reopen: Reopen, place: Signal) -> _Excerpt:
+def _excerpt_of(reader: Read, place: Signal) -> _Excerpt:
     ratio = max(1 / (_OVERSAMPLING * place.width), 1.0)
     first, end = next((a, b) for a, b in place.spans if b > place.strongest[0])
     first = max(first, place.strongest[0] - int(_MOST_SAMPLES * ratio / 4))
-    raw = excerpt(reopen(), first, min(end - first, int(_MOST_SAMPLES * ratio)))
+    raw = excerpt(reader, first, min(end - first, int(_MOST_SAMPLES * ratio)))
     samples = np.concatenate(list(tuned([raw], ratio, place.centre)))
     edge = 1.1 * place.width * ratio
     narrow = _filtered(samples, place, ratio)
 
     size = min(128, samples.size)
-    density = welch(samples, size)
+    density = density_of(samples, size)
     frequencies, floor = (
         (np.arange(size) + 0.5) / size - 0.5,
         np.quantile(density[size // 8 : -size // 8], 0.2),
@@ -117,16 +122,15 @@ def _most_ripple(snr: float) -> float:
     return _MOST_RIPPLE + 1.5 * (2 * snr + 1) / (snr + 1) ** 2
 
 
-def _bursts_of(reopen: Reopen, place: Signal, part: _Excerpt, ripple: float) -> np.ndarray:
+def _bursts_of(reader: Read, place: Signal, part: _Excerpt, ripple: float) -> np.ndarray:
     """Like `part.narrow`, but from all of a strong signal's times, and only where it is steady."""
     pieces, count = [], 0
-    for raw in parts_of(reopen(), place.spans) if place.snr > _STRONG_SNR else ():
-        first = excerpt(raw, 0, int((_MOST_STRONG_SAMPLES - count) * part.ratio))
-        pieces.append(
-            _filtered(
-                np.concatenate(list(tuned([first], part.ratio, place.centre))), place, part.ratio
-            )
+    for first, end in place.spans if place.snr > _STRONG_SNR else ():
+        raw = excerpt(
+            reader, first, min(end - first, int((_MOST_STRONG_SAMPLES - count) * part.ratio))
         )
+        moved = np.concatenate(list(tuned([raw], part.ratio, place.centre)))
+        pieces.append(_filtered(moved, place, part.ratio))
         if (count := count + pieces[-1].size) >= _MOST_STRONG_SAMPLES:
             break
     if not pieces:
@@ -158,7 +162,7 @@ def _jumps_in_phase(part: _Excerpt) -> bool:
 
 
 def _our_bursts(
-    reopen: Reopen, place: Signal, read: Finding, rates: list[float] | None
+    reader: Read, place: Signal, read: Finding, rates: list[float] | None
 ) -> Finding | None:
     """Smooth pulses may hide their clock, so without rates it guesses whole samples a symbol."""
     found = None
@@ -178,7 +182,7 @@ def _our_bursts(
             as_read = abs(sps * (read.baud or 0) - 1) < 0.02
             if sps < 2 or abs(sps / likely - 1) > _WIDTH_TOLERANCE or (as_read and unlike):
                 continue
-            if seen := look_for_preset(reopen, place.strongest[0], name, sps, place.centre, True):
+            if seen := look_for_preset(reader, place.strongest[0], name, sps, place.centre, True):
                 facts = (
                     1 / sps,
                     2**cpm.m,
@@ -193,23 +197,20 @@ def _our_bursts(
     return found
 
 
-def _as_received(reopen: Reopen, found: Finding, strong: bool) -> Finding:
+def _as_received(reader: Read, found: Finding, strong: bool) -> Finding:
     """With the times and the SNR that the receiver gives, which are exact to some symbols."""
     assert found.baud
     assert found.levels
     guess = waveform(
         "gfsk", float(np.clip(found.h or 0.5, LEAST_INDEX, MOST_INDEX)), m=found.levels // 2
     )
-    guess, reach = widened(guess, found.width / found.baud), 0.45
-    around = merged(found.spans, 400 / found.baud)
+    channel = Channel(found.centre, 0.45, found.width / found.baud)
     strength = FskStrength.strong if strong else FskStrength.any
     spans: list[Span] = []
     levels: list[tuple[int, float]] = []
-    for (first, _), part in zip(around, parts_of(reopen(), around), strict=True):
-        source = Recording(part, 1.0, audio=found.h is None)
-        receiver = Receiver(
-            source, guess, 1.0, found.baud, found.centre, reach, False, strength=strength
-        )
+    for first, end in merged(found.spans, 400 / found.baud):
+        source = Source(reader(first, end), 1 / found.baud, audio=found.h is None)
+        receiver = Receiver(source, guess, channel, strength=strength)
         receiver.keep_spans()
         levels += [(piece.llrs.size, piece.snr_db) for piece in receiver.pieces() if piece.signal]
         spans += [(first + a, first + b) for (a, b), _ in receiver.spans()]
@@ -232,11 +233,11 @@ def _likelier(
     return strong if strong and strong.baud * strong.m < 1.02 * weak.baud * weak.m else weak
 
 
-def _describe(reopen: Reopen, place: Signal) -> Finding:
-    part = _excerpt_of(reopen, place)
+def _describe(reader: Read, place: Signal) -> Finding:
+    part = _excerpt_of(reader, place)
     found = Finding(place.centre, part.width / part.ratio, place.spans)
     constant = _has_constant_envelope(part)
-    bursts = _bursts_of(reopen, place, part, _most_ripple(part.snr) if constant else _MOST_RIPPLE)
+    bursts = _bursts_of(reader, place, part, _most_ripple(part.snr) if constant else _MOST_RIPPLE)
     steady = bursts is not part.narrow and bursts.size > 0.3 * part.narrow.size
     if bursts.size < 128 or not (steady or constant) or _jumps_in_phase(part):
         return found
@@ -269,11 +270,11 @@ def _describe(reopen: Reopen, place: Signal) -> Finding:
         known = [
             rate / part.ratio for rate in rates()[:1] + ([read.baud] if read else rates()[1:2])
         ]
-        if ours := _our_bursts(reopen, place, found, known) or (
-            None if read else _our_bursts(reopen, place, found, None)
+        if ours := _our_bursts(reader, place, found, known) or (
+            None if read else _our_bursts(reader, place, found, None)
         ):
             return ours
-    return _as_received(reopen, found, part.snr > _WEAK_SNR) if read else found
+    return _as_received(reader, found, part.snr > _WEAK_SNR) if read else found
 
 
 def _power_of(place: Signal) -> float:
@@ -295,18 +296,18 @@ def _comes_with(weak: Signal, strong: Signal) -> bool:
     return faint and shared > 0.5 * sum(b - a for a, b in weak.spans)
 
 
-def _places(reopen: Reopen) -> list[Signal]:
+def _places(reader: Read) -> list[Signal]:
     """Each signal once, at the coarsest scale that shows most of its power."""
     taken: list[Signal] = []
-    count = sum(piece.size for piece in reopen())
+    count = sum(piece.size for piece in reader(0, END))
     scales = [sps for sps in _SCALES if 32 * sps < count or sps == _SCALES[0]]
     for sps in scales:
-        for place in search(reopen, sps, _MOST_SIGNALS).signals:
+        for place in strongest_signals(reader, sps, _MOST_SIGNALS):
             around = [other for other in taken if other.holds(place.centre, other.width)]
             new = not any(_explains(other, place) for other in around)
             if new and (place.width * sps > _LEAST_WIDTH or (sps == scales[-1] and not taken)):
                 taken = [other for other in taken if other not in around] + [place]
-    if not taken and (samples := excerpt(reopen(), 0, _MOST_SAMPLES)).size > 128:
+    if not taken and (samples := excerpt(reader, 0, _MOST_SAMPLES)).size > 128:
         # A signal that fills the band and the time leaves no floor to rise from.
         power = np.abs(samples) ** 2
         if 0 < power.var() < 0.3 * power.mean() ** 2:
@@ -315,10 +316,10 @@ def _places(reopen: Reopen) -> list[Signal]:
     return [place for place in taken if not any(_comes_with(place, other) for other in taken)]
 
 
-def find_signals(reopen: Reopen) -> list[Finding]:
-    """`reopen` gives a recording's I and Q from its start. The clearest signal is first."""
-    reopen = without_dc(reopen, _SCALES[1])
-    places = sorted(_places(reopen), key=_power_of, reverse=True)[:_MOST_SIGNALS]
+def find_signals(reader: Read) -> list[Finding]:
+    """In I and Q. The clearest signal is first."""
+    reader = without_dc(reader, _SCALES[1], 0, END)
+    places = sorted(_places(reader), key=_power_of, reverse=True)[:_MOST_SIGNALS]
     findings: list[Finding] = []
     for place in places:
         # The skirts and the tones of a signal that has been read are no others.
@@ -326,15 +327,15 @@ def find_signals(reopen: Reopen) -> list[Finding]:
             other.baud and abs(place.centre - other.centre) < other.width / 2 + other.baud / 2
             for other in findings
         ):
-            findings.append(_describe(reopen, place))
+            findings.append(_describe(reader, place))
     return sorted(findings, key=lambda found: (not found.preset, not found.baud))
 
 
-def find_in_audio(reopen: Reopen) -> list[Finding]:
+def find_in_audio(reader: Read) -> list[Finding]:
     """FSK in a receiver's audio."""
-    count, stretches = stretches_to_read(reopen)
+    count, stretches = stretches_to_read(reader)
     for first, end in stretches:
-        read, tones = read_audio(excerpt(reopen(), first, end - first).real)
+        read, tones = read_audio(excerpt(reader, first, end - first).real)
         if not read:
             continue
         found = Finding(0, 0, ((0, count),), read.baud, 2**read.m, None, read.snr_db)
@@ -344,5 +345,5 @@ def find_in_audio(reopen: Reopen) -> list[Finding]:
             first = min(first, count - _MOST_TIMED_SAMPLES)
             timed = first, first + _MOST_TIMED_SAMPLES
             found = replace(found, spans=(timed,), timed=timed)
-        return [_as_received(reopen, found, True)]
+        return [_as_received(reader, found, True)]
     return [Finding(0, 0, ((0, count),))] * bool(stretches)

@@ -9,10 +9,12 @@ import numpy as np
 from scipy import fft, ndimage
 
 from .._core import FskStrength
-from .baud import Reading, repeats_of
-from .foreign import Receiver, widened
-from .frames import Piece
-from .waveforms import waveform
+from ..modem.foreign import Receiver
+from ..modem.frames import Piece
+from ..modem.source import Source
+from ..modem.waveforms import waveform
+from ..search.scheduler import Channel
+from .baud import Reading, decisions, repeats_of
 
 #: A line must be so many times the spectrum around it.
 _LEAST_LINE = 11.0
@@ -98,27 +100,13 @@ def _read(samples: np.ndarray, width: float, baud: float, m: int) -> WeakReading
         return None
     samples = samples[: int(_MOST_SYMBOLS / baud)]
     guess = waveform("gfsk", min(max(width / baud / (2**m - 1), 0.25), 8), m=m)
-    reach = 0.25 + 0.2 * width / baud
-    run = _longest_run(
-        Receiver(
-            samples,
-            widened(guess, width / baud),
-            1.0,
-            baud,
-            0,
-            reach,
-            False,
-            strength=FskStrength.weak,
-        ).pieces()
-    )
+    channel = Channel(0, 0.25 + 0.2 * width / baud, width / baud)
+    receiver = Receiver(Source([samples], 1 / baud), guess, channel, strength=FskStrength.weak)
+    run = _longest_run(receiver.pieces())
     if sum(piece.llrs.size for piece in run) < max(48, 0.4 * samples.size * baud) * m:
         return None
     main = max(run, key=lambda piece: piece.llrs.size)
-    llrs = np.concatenate([piece.llrs for piece in run])
-    starts = np.concatenate(
-        [piece.sample + piece.period * np.arange(piece.llrs.size // m) for piece in run]
-    )
-    symbols = np.bitwise_xor.accumulate((llrs > 0).reshape(-1, m), axis=1) @ 2 ** np.arange(m)[::-1]
+    symbols, starts, llrs = decisions(run, m)
     snr_db = float(
         np.average([piece.snr_db for piece in run], weights=[piece.llrs.size for piece in run])
     )
@@ -130,7 +118,7 @@ def _read(samples: np.ndarray, width: float, baud: float, m: int) -> WeakReading
         main.frequency_offset,
         main.h or 0.0,
         snr_db,
-        float(np.mean(np.abs(llrs[16 * m : -16 * m]) > 3)),
+        float(np.mean(np.abs(llrs[16:-16]) > 3)),
         repeats_of(symbols),
         inner,
     )

@@ -8,11 +8,11 @@ from itertools import product
 import numpy as np
 
 from .._core import Link
-from .burst_search import LEAST_REACH
-from .bursts import BurstStream
-from .rates import Rates
-from .search import Signal
-from .source import Reopen, excerpt
+from ..modem.bursts import BurstStream, preset
+from ..modem.rates import Rates
+from ..recordings.recording import Read
+from ..search.excerpts import excerpt
+from ..search.survey import Signal
 
 #: Of a signal, what is tried: enough for the start of a long burst that follows another.
 TRIED_SYMBOLS, MOST_TRIED_SAMPLES = 20_000, 1 << 24
@@ -21,6 +21,8 @@ MOST_DIAGNOSED = 2
 #: The search takes in the skirts of a strong signal.
 WIDEST_OVER_USUAL = 2.7
 _PIECE_SYMBOLS = 1000
+#: Around a signal's measured centre, in symbol rates; a neighbour's skirts can move that.
+_REACH = 0.37
 #: A live receiver at this sample rate soon gives up another preset's payload, which takes seconds.
 _NO_TIME = 1e12
 
@@ -37,17 +39,10 @@ class Sighting:
     snr_db: float
 
 
-def tried_part(reopen: Reopen, start: int, link: Link, sps: float) -> np.ndarray:
-    symbols = max(TRIED_SYMBOLS, 2.2 * link.code.n / link.cpm.m)
-    return excerpt(
-        reopen(), max(start - int(400 * sps), 0), min(int(symbols * sps), MOST_TRIED_SAMPLES)
-    )
-
-
 def look_for(samples: np.ndarray, link: Link, sps: float, centre: float) -> Sighting | None:
     for mirrored in (False, True):
-        pieces = np.array_split(samples, 1 + samples.size // int(_PIECE_SYMBOLS * sps))
-        rates = _NO_TIME, _NO_TIME / sps, centre * _NO_TIME, LEAST_REACH
+        pieces = np.array_split(samples, 1 + len(samples) // int(_PIECE_SYMBOLS * sps))
+        rates = _NO_TIME, _NO_TIME / sps, centre * _NO_TIME, _REACH
         for reports in BurstStream(pieces, link, *rates, mirrored=mirrored, live=True):
             for report in (report for report in reports if report["fate"] != "bad_header"):
                 offset = (report["frequency_offset"] / _NO_TIME + 0.5) % 1 - 0.5
@@ -55,11 +50,6 @@ def look_for(samples: np.ndarray, link: Link, sps: float, centre: float) -> Sigh
                     link, offset, mirrored, sps, report["fate"] == "packet", report["snr_db"]
                 )
     return None
-
-
-@lru_cache(maxsize=64)
-def preset(name: str, sps: int) -> Link:
-    return Link.preset(name, sps)
 
 
 def _bandwidth(link: Link, fraction: float) -> float:
@@ -75,26 +65,27 @@ def preset_width(name: str, fraction: float) -> float:
 
 
 def _look_from(
-    reopen: Reopen, start: int, link: Link, sps: float, centre: float, hasty: bool
+    reader: Read, start: int, link: Link, sps: float, centre: float, hasty: bool
 ) -> Sighting | None:
-    samples = tried_part(reopen, start, link, sps)
+    count = min(int(max(TRIED_SYMBOLS, 2.2 * link.code.n / link.cpm.m) * sps), MOST_TRIED_SAMPLES)
+    samples = excerpt(reader, max(start - int(400 * sps), 0), count)
     if hasty and not look_for(samples[: int(HASTY_SYMBOLS * sps)], link, sps, centre):
         return None
     return look_for(samples, link, sps, centre)
 
 
 def look_for_preset(
-    reopen: Reopen, start: int, name: str, sps: float, centre: float, hasty: bool
+    reader: Read, start: int, name: str, sps: float, centre: float, hasty: bool
 ) -> Sighting | None:
     """`hasty` gives up unless a burst begins near `start`."""
-    return _look_from(reopen, start, preset(name, Rates(sps).modem_sps), sps, centre, hasty)
+    return _look_from(reader, start, preset(name, Rates(sps).modem_sps), sps, centre, hasty)
 
 
-def other_preset(reopen: Reopen, signals: list[Signal], sps: float, hasty: bool) -> Sighting | None:
+def other_preset(reader: Read, signals: list[Signal], sps: float, hasty: bool) -> Sighting | None:
     """Any preset's bursts, at the given symbol rate."""
     found = None
     for signal, name in product(signals[:MOST_DIAGNOSED], Link.preset_names()):
-        seen = look_for_preset(reopen, signal.strongest[0], name, sps, signal.centre, hasty)
+        seen = look_for_preset(reader, signal.strongest[0], name, sps, signal.centre, hasty)
         if seen and seen.usable:
             return seen
         found = found or seen
@@ -106,11 +97,11 @@ def usual_width(link: Link) -> float:
     return 0.55 * _bandwidth(link, 0.99)
 
 
-def other_rate(reopen: Reopen, signal: Signal, link: Link, hasty: bool) -> Sighting | None:
+def other_rate(reader: Read, signal: Signal, link: Link, hasty: bool) -> Sighting | None:
     """The link's bursts at another whole number of samples a symbol."""
     likely = usual_width(link) / signal.width
     rates = range(max(2, round(0.6 * likely)), round(WIDEST_OVER_USUAL * likely) + 1)
     for sps in sorted(rates, key=lambda sps: abs(sps - likely))[:24]:
-        if seen := _look_from(reopen, signal.strongest[0], link, sps, signal.centre, hasty):
+        if seen := _look_from(reader, signal.strongest[0], link, sps, signal.centre, hasty):
             return seen
     return None

@@ -12,10 +12,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from .._core import FskStrength
-from ..recordings.recording import Recording
+from ..modem.foreign import Receiver
+from ..modem.frames import Piece
+from ..modem.source import Source
+from ..modem.waveforms import waveform
+from ..search.scheduler import Channel
 from .clock_lines import ClockLine, coherence_lines, crossing_lines
-from .foreign import Receiver
-from .waveforms import waveform
 
 _MOST_LINES, _TRIED_SYMBOLS = 8, 2400
 #: Symbols to each side that a pulse may last, and its points in each.
@@ -68,21 +70,13 @@ def repeats_of(symbols: np.ndarray) -> int:
     return next((n for n in (2, 3, 5, 7) if np.count_nonzero(runs % n) < 0.1 * runs.size), 1)
 
 
-def _decided(
-    frequency: np.ndarray, baud: float, m: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each symbol's level, its start, and whether it is sure."""
-    audio = Recording(iter([frequency]), 1.0, audio=True)
-    receiver = Receiver(
-        audio, waveform("gfsk", m=m), 1.0, baud, 0, 0, False, strength=FskStrength.strong
-    )
-    pieces = list(receiver.pieces())
+def decisions(pieces: list[Piece], m: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each symbol its tone, counted from the lowest; its start; and its bits' LLRs."""
     llrs = np.concatenate([piece.llrs for piece in pieces]).reshape(-1, m)
     starts = np.concatenate(
         [each.sample + each.period * np.arange(each.llrs.size // m) for each in pieces]
     )
-    symbols = np.bitwise_xor.accumulate(llrs > 0, axis=1) @ 2 ** np.arange(m)[::-1]
-    return 2.0 * symbols - (2**m - 1), starts, np.abs(llrs).max(axis=1) > 1.6
+    return np.bitwise_xor.accumulate(llrs > 0, axis=1) @ 2 ** np.arange(m)[::-1], starts, llrs
 
 
 def _slow_gain(heard: np.ndarray, rebuilt: np.ndarray, fits: np.ndarray) -> float:
@@ -95,7 +89,10 @@ def _slow_gain(heard: np.ndarray, rebuilt: np.ndarray, fits: np.ndarray) -> floa
 
 def _read(frequency: np.ndarray, baud: float, m: int) -> Reading | None:
     """Fits a pulse to the decisions by least squares, and sees where that rebuilds the waveform."""
-    levels, starts, sure = _decided(frequency, baud, m)
+    audio = Source([frequency], 1 / baud, audio=True)
+    receiver = Receiver(audio, waveform("gfsk", m=m), Channel(), strength=FskStrength.strong)
+    tones, starts, llrs = decisions(list(receiver.pieces()), m)
+    levels, sure = 2.0 * tones - (2**m - 1), np.abs(llrs).max(axis=1) > 1.6
     inside = ndimage.minimum_filter1d(sure, 5) & (
         ndimage.maximum_filter1d(np.abs(np.gradient(levels)), 3)
         + np.abs(np.diff(levels, prepend=0))

@@ -1,0 +1,2 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What pcpm inspect tells of a signal that nothing is known about."""
