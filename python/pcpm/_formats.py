@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The formats of recordings, and the endings of file names that stand for each."""
+"""Formats with their endings, and other names that --help shows without loading the module."""
 
 SUFFIXES = {
     "cf32": (".cf32", ".fc32", ".cfile", ".complex"),
@@ -21,3 +21,5 @@ SUFFIXES = {
 }
 #: Of a stereo recording that holds audio
 AUDIO_CHANNELS = ("left", "right", "both")
+MAPPINGS = ("optimized", "gray", "natural", "ternary", "ternary-differential", "ccsds")
+USUAL_PRESET = "p-rc-1.0"

@@ -18,7 +18,7 @@ from ._files import (
 
 FORMAT, VERSION = "pcpm-link", 2
 _VERSION_1_ITERATIONS = 120
-_RATE_CODES: dict[str, type[Sccc | ConvCode | Ar4ja]] = {
+RATE_CODES: dict[str, type[Sccc | ConvCode | Ar4ja]] = {
     "sccc": Sccc,
     "conv": ConvCode,
     "ar4ja": Ar4ja,
@@ -53,7 +53,7 @@ def _describe_code(code: Code) -> dict[str, Any]:
     if isinstance(code, Uncoded):
         return {"type": "none", "k": code.k}
     if not isinstance(code, Ldpc):
-        kind = next(kind for kind, its in _RATE_CODES.items() if isinstance(code, its))
+        kind = next(kind for kind, its in RATE_CODES.items() if isinstance(code, its))
         return {"type": kind, "k": code.k, "rate": f"{code.k}/{code.n}"}
     part = {"type": "ldpc", "z": code.z, "rows": code.rows, "columns": _as_lists(code.columns)}
     if code.parity is not None:
@@ -148,9 +148,9 @@ def _read_code(part: Any) -> Code:
         part, "'code'", ("type",), ("k", "rate", "z", "rows", "columns", "parity", "iterations")
     )
     kind = _word(part["type"])
-    if kind in _RATE_CODES:
+    if kind in RATE_CODES:
         check_keys(part, "'code'", ("type", "k", "rate"))
-        return _RATE_CODES[kind](_integer(part["k"], "k"), _number(part["rate"], "rate"))
+        return RATE_CODES[kind](_integer(part["k"], "k"), _number(part["rate"], "rate"))
     if kind == "none":
         check_keys(part, "'code'", ("type", "k"))
         return Uncoded(_integer(part["k"], "k"))

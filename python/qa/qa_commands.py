@@ -74,7 +74,9 @@ def test_capacity_beside_shannon_and_psk(here):
         (1.328, 1.371, 1.61), abs=0.03
     )
     assert low["shannon_efficiency"] == pytest.approx(np.log2(1 + 10**0.3 * 0.8), abs=1e-3)
-    assert (high["qpsk_efficiency"], high["psk8_efficiency"]) == pytest.approx((1.81, 2.72), abs=5e-3)
+    assert (high["qpsk_efficiency"], high["psk8_efficiency"]) == pytest.approx(
+        (1.81, 2.72), abs=5e-3
+    )
     assert (here / "c.png").stat().st_size > 10_000 < (here / "e.svg").stat().st_size
 
 

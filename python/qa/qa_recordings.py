@@ -50,6 +50,18 @@ def test_each_format_carries_a_file(name):
     assert received(name, "--preset", "sc-rc-1.0", "--sps", 3) == CONTENT
 
 
+@pytest.mark.parametrize("rate", [(), ("--sps", 40)])
+def test_a_wide_design_gets_enough_samples_a_symbol(rate):
+    pcpm.save_link(pcpm.Link(pcpm.Cpm(3, "7/8", 1), pcpm.Sccc(1200, 0.5)), "wide.json")
+    sps = command_json("tx", "sent", "--preset", "wide.json", "-o", "a.cf32", *rate)["sps"]
+    power = np.abs(np.fft.fft(samples := np.fromfile("a.cf32", np.complex64))) ** 2
+    # Its outer tones lie 49/16 symbol rates from the centre, and no alias may move them.
+    frequency = np.abs(np.fft.fftfreq(samples.size, 1 / sps))
+    assert np.average(frequency, weights=power) == pytest.approx(28 / 16, rel=0.1)
+    assert power[frequency > 0.45 * sps].sum() < 0.01 * power.sum()
+    assert received("a.cf32", "--preset", "wide.json", *rate) == CONTENT
+
+
 def test_a_rate_beyond_flacs_is_refused():
     assert "--rate" in refusal("tx", "sent", "-o", "a.flac")
 

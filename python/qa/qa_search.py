@@ -68,6 +68,11 @@ def test_a_short_burst_is_found_anywhere_and_nothing_is_reported_missed(start):
     assert (result.stdout.splitlines()[1:], result.stderr) == (["".join(map(str, bits))], "")
 
 
+def test_dc_in_silence_is_no_signal():
+    air = np.full(30_050 * 12, 0.3 - 0.1j, np.complex64)
+    assert survey.survey(lambda first, end: iter([air[first:end]]), 12).signals == []
+
+
 def test_a_frame_that_lasts_many_chunks_comes_whole():
     bits = random_bits(20_000)
     assert frames_in(on_air(25_000, 10, 20, (3000, fsk(bits, 10, 2.2))), 10, 20_000) == as_bytes(

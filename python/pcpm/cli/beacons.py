@@ -9,6 +9,7 @@ from itertools import count
 from typing import IO, TYPE_CHECKING
 
 from .argument_types import whole
+from .options import refuse_with
 from .output import note
 
 if TYPE_CHECKING:
@@ -29,9 +30,7 @@ def add_beacon(parser: ArgumentParser, what: str) -> None:
 
 
 def check_alone(args: Namespace) -> None:
-    for name in _NOT_FOR_SENDING if args.command == "tx" else _NOT_FOR_RECEIVING:
-        if (value := getattr(args, name)) or (name == "kiss_port" and value == 0):
-            raise ValueError(f"--{name.replace('_', '-')} does not go with --beacon")
+    refuse_with(args, _NOT_FOR_SENDING if args.command == "tx" else _NOT_FOR_RECEIVING, "--beacon")
 
 
 def payloads_of(file: IO[bytes], size: int) -> list[bytes]:

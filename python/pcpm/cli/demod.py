@@ -102,9 +102,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         type=whole(0),
         help="to return after the sync word; or in a ccsds frame without a code",
     )
-    frames.add_argument(
-        "--before", type=whole(0), default=0, help="bits to return from before it (0)"
-    )
+    frames.add_argument("--before", type=whole(0), help="bits to return from before it (0)")
     frames.add_argument(
         "--framing",
         type=str.lower,
@@ -217,7 +215,7 @@ def _frames(args: Namespace, source: Source, centre: float, writer: FrameWriter)
     framing = Framing(
         sync_bits(args.sync, args.lsb_first) if args.sync else None,
         args.bits or 0,
-        args.before,
+        args.before or 0,
         args.framing,
         Ar4ja(args.k, args.code_rate) if args.k else None,
         args.randomizer,

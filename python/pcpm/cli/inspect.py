@@ -7,11 +7,10 @@ import shlex
 from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING, Any
 
-from .._formats import SUFFIXES
 from .._text import printable
 from .argument_types import positive
 from .inputs import open_recording, source_of
-from .options import add_audio, add_json
+from .options import add_audio, add_format, add_json
 from .output import note, print_json
 
 if TYPE_CHECKING:
@@ -27,9 +26,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_json(parser)
     parser.add_argument("recording")
     parser.add_argument("--rate", type=positive, help="samples per second (the recording's own)")
-    parser.add_argument(
-        "--format", type=str.lower, choices=tuple(SUFFIXES), help="of the recording (from its name)"
-    )
+    add_format(parser)
     add_audio(parser)
     parser.add_argument(
         "--plot", metavar="FILE", help="draw the spectrogram, with the signals marked"

@@ -8,20 +8,19 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
-from .argument_types import number, positive, whole
+from .argument_types import number, whole
 from .options import (
-    LINK_HELP,
     add_channel,
     add_json,
+    add_live_link,
     add_radio,
     add_receiver,
-    add_sps,
     bandwidth_of,
     max_offset_for,
     radio_from,
 )
 from .output import note, print_json
-from .progress import now_doing as show_status
+from .progress import now_doing
 
 if TYPE_CHECKING:
     from gnuradio.pcpm import Link
@@ -36,19 +35,15 @@ MARGIN_DB = 1.0
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_json(parser)
-    parser.add_argument("--preset", default="p-rc-1.0", help=f"{LINK_HELP} (p-rc-1.0)")
+    add_live_link(parser)
     parser.add_argument("--packets", type=whole(1), help="(100; with --gui, no end)")
     parser.add_argument("--size", type=whole(0, 65535), help="bytes in a packet (one code word's)")
     parser.add_argument(
         "--ebn0", type=number, help="of the simulation, in dB (1 above the rated point)"
     )
-    add_sps(parser)
-    parser.add_argument("--rate", type=positive, default=1e6, help="samples per second (1M)")
     add_channel(parser, "a carrier offset")
     add_receiver(parser)
-    add_radio(parser, "tx-", "rx-").add_argument(
-        "--amplitude", type=positive, default=0.5, help="of full scale (0.5)"
-    )
+    add_radio(parser, "tx-", "rx-", sends=True)
 
 
 def _summary(report: dict[str, Any]) -> str:
@@ -71,8 +66,7 @@ def _summary(report: dict[str, Any]) -> str:
 def _follow(steps: Iterable[object], report: Callable[[], dict[str, Any]]) -> None:
     for _ in steps:
         if sys.stderr.isatty():
-            show_status(_summary(report()))
-    show_status("")
+            now_doing(_summary(report()))
 
 
 def _settings(link: Link, args: Namespace) -> dict[str, Any]:
@@ -116,10 +110,6 @@ def _on_the_air(radio: Radio, link: Link, application: Any, args: Namespace) -> 
     from gnuradio.pcpm.radio.levels import gain_advice
     from gnuradio.pcpm.radio.loopback import RadioLoopback
 
-    if args.ebn0 is not None or args.channel:
-        raise ValueError(
-            "--ebn0 and --channel set the simulated channel; they do not go with --device"
-        )
     baud, needed_db = args.rate / args.sps, esn0_db_of(link, rated_ebn0_db(link))
     radio.require_full_duplex("loopback")
     receiving = radio.open(False, args.rx_gain, args.rx_antenna, bandwidth_of(link, baud))

@@ -5,12 +5,10 @@ from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable
-from itertools import product
 from math import inf
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .._formats import AUDIO_CHANNELS, SUFFIXES
+from .._formats import AUDIO_CHANNELS, MAPPINGS, SUFFIXES, USUAL_PRESET
 from .argument_types import number, positive, symbol_rates, whole
 
 if TYPE_CHECKING:
@@ -22,6 +20,7 @@ SEED = whole(0, 2**63)
 DEFAULT_RATE = 1e6
 DEFAULT_MAX_OFFSET, MOST_DEFAULT_OFFSET = 0.06, 6.0
 CRYSTAL_ERROR = 25e-6
+_EITHER = "; give a link or a scheme's parameters"
 _SCHEME = ("m", "h", "L", "pulse", "bt", "alpha", "mapping", "code", "k")
 
 
@@ -33,6 +32,15 @@ def add_sps(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--sps", type=whole(2, 64), help="samples per symbol (4, or more for a wide scheme)"
     )
+
+
+def add_live_link(parser: ArgumentParser) -> None:
+    """For a command that both sends and receives."""
+    parser.add_argument("--preset", default=USUAL_PRESET, help=f"{LINK_HELP} ({USUAL_PRESET})")
+    parser.add_argument(
+        "--rate", type=positive, default=DEFAULT_RATE, help="samples per second (1M)"
+    )
+    add_sps(parser)
 
 
 def add_scheme(parser: ArgumentParser) -> Any:
@@ -59,7 +67,7 @@ def add_scheme(parser: ArgumentParser) -> Any:
     group.add_argument(
         "--mapping",
         type=str.lower,
-        choices=("optimized", "gray", "natural", "ternary", "ternary-differential", "ccsds"),
+        choices=MAPPINGS,
         help="(optimized where that suits, else gray)",
     )
     return group
@@ -79,6 +87,10 @@ def add_rate(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--rate", type=positive, help="samples per second (the recording's own, or 1M)"
     )
+    add_format(parser)
+
+
+def add_format(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--format",
         type=str.lower,
@@ -95,7 +107,7 @@ def add_audio(parser: ArgumentParser) -> None:
     )
 
 
-def add_radio(parser: ArgumentParser, *prefixes: str) -> Any:
+def add_radio(parser: ArgumentParser, *prefixes: str, sends: bool = False) -> Any:
     group = parser.add_argument_group("radio")
     group.add_argument(
         "--device", metavar="ARGS", help="UHD's arguments (type=b200) or SoapySDR's (driver=lime)"
@@ -116,6 +128,8 @@ def add_radio(parser: ArgumentParser, *prefixes: str) -> Any:
     group.add_argument(
         "--lo-offset", type=number, default=0.0, help="tune the oscillator this many Hz aside (0)"
     )
+    if sends:
+        group.add_argument("--amplitude", type=positive, default=0.5, help="of full scale (0.5)")
     group.add_argument("--clock-source", help="such as internal, external or gpsdo")
     return group
 
@@ -137,12 +151,16 @@ def add_offset(parser: ArgumentParser) -> None:
     )
 
 
-def add_receiver(parser: ArgumentParser) -> None:
+def add_max_offset(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--max-offset",
         type=symbol_rates,
         help="carrier offset to search, in symbol rates (0.06, or with a radio 25 ppm of --freq)",
     )
+
+
+def add_receiver(parser: ArgumentParser) -> None:
+    add_max_offset(parser)
     parser.add_argument("--threads", type=whole(1, 64), default=1, help="that decode (1)")
     parser.add_argument("--gui", action="store_true", help="show the link monitor")
 
@@ -153,16 +171,20 @@ def _names_a_waveform(args: Namespace) -> bool:
     return str(args.preset).lower() in Cpm.preset_names()
 
 
-def named_link(args: Namespace) -> Link | None:
+def refuse_with(args: Namespace, names: Iterable[str], what: str, why: str = "") -> None:
+    """Any of these arguments that was given."""
+    for name in names:
+        if (value := getattr(args, name, None)) is not None and value is not False:
+            raise ValueError(f"--{name.replace('_', '-')} does not go with {what}{why}")
+
+
+def named_link(args: Namespace, coded: bool = False) -> Link | None:
     """The preset or design file, if one was given in place of a scheme's parameters."""
     from gnuradio.pcpm import Link
 
     if args.preset is None or _names_a_waveform(args):
         return None
-    if clash := [name for name in _SCHEME if getattr(args, name, None) is not None]:
-        raise ValueError(
-            f"--{clash[0]} does not go with {args.preset}; give a link or a scheme's parameters"
-        )
+    refuse_with(args, (*_SCHEME, "code_rate") if coded else _SCHEME, args.preset, _EITHER)
     return Link.preset(args.preset, args.sps)
 
 
@@ -171,14 +193,8 @@ def cpm_from(args: Namespace) -> Cpm:
     from gnuradio.pcpm._link_file import changed
 
     if _names_a_waveform(args):
-        if clash := [
-            name
-            for name in ("m", "h", "L", "pulse", "alpha", "mapping")
-            if getattr(args, name) is not None
-        ]:
-            raise ValueError(
-                f"--{clash[0]} does not go with {args.preset}, which is a standard's waveform"
-            )
+        own = "m", "h", "L", "pulse", "alpha", "mapping"
+        refuse_with(args, own, args.preset, ", which is a standard's waveform")
         name = args.preset.lower()
         differential = name != "soqpsk-tg" or args.code_rate is None  # coded frames go without
         return Cpm.preset(name, args.sps or 4, differential, args.bt)
@@ -204,36 +220,24 @@ def cpm_from(args: Namespace) -> Cpm:
 
 
 def link_from(args: Namespace) -> Link:
-    from gnuradio.pcpm import Ar4ja, ConvCode, Link, Sccc
+    from gnuradio.pcpm import Link
     from gnuradio.pcpm._core import Uncoded
+    from gnuradio.pcpm._link_file import RATE_CODES
     from gnuradio.pcpm.sim.simulator import UNCODED_BITS
 
-    if link := named_link(args):
-        if args.code_rate is not None:
-            raise ValueError(
-                f"--code-rate does not go with {args.preset}; give a link or a scheme's parameters"
-            )
+    if link := named_link(args, coded=True):
         return link
     cpm = cpm_from(args)
     standard = _names_a_waveform(args)
     kind = args.code or ("sccc" if not standard else "ar4ja" if args.code_rate else "none")
     name = args.preset.lower() if standard else ""
     if kind == "none":
-        if args.code_rate is not None:
-            raise ValueError("--code-rate does not go with --code none")
+        refuse_with(args, ["code_rate"], "--code none")
         return Link(cpm, Uncoded(args.k or UNCODED_BITS), name)
     if args.code_rate is None:
         raise ValueError("a scheme's parameters need --code-rate, or --code none")
-    codes: dict[str, Any] = {"sccc": Sccc, "conv": ConvCode, "ar4ja": Ar4ja}
-    return Link(
-        cpm, codes[kind](args.k or (4096 if kind == "ar4ja" else 9840), args.code_rate), name
-    )
-
-
-def check_not_overwriting(sources: Iterable[str | Path], targets: Iterable[str | None]) -> None:
-    for source, target in product(map(Path, sources), filter(None, targets)):
-        if source.is_file() and Path(target).is_file() and source.samefile(target):
-            raise ValueError(f"writing {target} would overwrite the input; choose another -o")
+    k = args.k or (4096 if kind == "ar4ja" else 9840)
+    return Link(cpm, RATE_CODES[kind](k, args.code_rate), name)
 
 
 def radio_from(args: Namespace) -> Radio | None:
@@ -245,6 +249,7 @@ def radio_from(args: Namespace) -> Radio | None:
         return None
     if args.freq is None:
         raise ValueError("--device needs --freq, the carrier frequency in Hz")
+    refuse_with(args, ("ebn0", "channel"), "--device", ": it sets the simulated channel")
     if getattr(args, "amplitude", 1) > 1:
         raise ValueError(
             f"--amplitude is {args.amplitude:g}; it must be at most 1, which is full scale"

@@ -51,11 +51,12 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def _open(args: Namespace, closing: ExitStack) -> tuple[Any, float, float]:
     """As `listen` gives, for recordings too."""
+    from gnuradio.pcpm.modem.bursts import link_for, usual_sps
     from gnuradio.pcpm.recordings.antennas import paired
-    from gnuradio.pcpm.transfer.reception import link_for
 
+    usual = usual_sps(args.preset)
     heard = listen(
-        args, closing, 4, lambda baud: bandwidth_of(link_for(args.preset, None, 4), baud)
+        args, closing, usual, lambda baud: bandwidth_of(link_for(args.preset, None, 4), baud)
     )
     args.stop.after(args.timeout)
     if heard:
@@ -68,7 +69,7 @@ def _open(args: Namespace, closing: ExitStack) -> tuple[Any, float, float]:
     recording = paired(recording, open_recording(args, args.second)) if args.second else recording
     if args.offset and not recording.sample_rate:
         raise ValueError("--offset needs --rate, since the recording does not tell its sample rate")
-    return recording, sps_from(args, recording.sample_rate, recording.sps or 4), 0.0
+    return recording, sps_from(args, recording.sample_rate, recording.sps or usual), 0.0
 
 
 def _report(facts: dict[str, Any], args: Namespace) -> None:
@@ -88,7 +89,8 @@ def _report(facts: dict[str, Any], args: Namespace) -> None:
 
 def run(args: Namespace) -> int:
     from gnuradio.pcpm.gui.display import require_display
-    from gnuradio.pcpm.transfer.reception import FileReception, link_for
+    from gnuradio.pcpm.modem.bursts import link_for
+    from gnuradio.pcpm.transfer.reception import FileReception
 
     watch = None
     if args.gui:

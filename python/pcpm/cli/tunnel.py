@@ -15,19 +15,19 @@ from dataclasses import replace
 from ipaddress import IPv4Interface, IPv6Interface, ip_interface
 from typing import TYPE_CHECKING, Any
 
-from .argument_types import number, positive, symbol_rates, whole
+from .argument_types import number, positive, whole
 from .options import (
-    LINK_HELP,
     add_channel,
     add_json,
+    add_live_link,
+    add_max_offset,
     add_radio,
-    add_sps,
     bandwidth_of,
     max_offset_for,
     radio_from,
 )
 from .output import note, print_json
-from .progress import now_doing as show_status
+from .progress import now_doing
 
 if TYPE_CHECKING:
     from gnuradio.pcpm import Link
@@ -39,7 +39,6 @@ SUMMARY = "carry IP over a two-way link, through a radio or sample pipes"
 EXAMPLE = "--address 10.73.0.1/24 --device type=b200 --freq 915M --rx-freq 920M"
 POLLS_STOP = True
 DEMO_ADDRESS, DEMO_EBN0_DB = IPv4Interface("10.73.0.1/24"), 8.0
-STATUS_SECONDS = 0.5
 MOST_RATE = 200e6  # no USRP streams more, and a pipe's silence is made at this pace
 Ends = tuple["BurstStream", list[Callable[[], None]]]  # what is heard, and work for other threads
 
@@ -68,15 +67,9 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="a number that both ends share, and no other link (from the address's subnet)",
     )
     parser.add_argument("--interface", default="pcpm0", help="its name (pcpm0)")
-    parser.add_argument("--preset", default="p-rc-1.0", help=f"{LINK_HELP} (p-rc-1.0)")
+    add_live_link(parser)
     parser.add_argument("--code-rate", type=positive, help="a fixed one (it follows the SNR)")
-    add_sps(parser)
-    parser.add_argument("--rate", type=positive, default=1e6, help="samples per second (1M)")
-    parser.add_argument(
-        "--max-offset",
-        type=symbol_rates,
-        help="carrier offset to search, in symbol rates (as for rx)",
-    )
+    add_max_offset(parser)
     pipes = parser.add_argument_group("named pipes of cf32, in place of a radio")
     pipes.add_argument("--tx-samples", metavar="PIPE", help="what this end sends; made if missing")
     pipes.add_argument("--rx-samples", metavar="PIPE", help="what it hears; likewise")
@@ -84,11 +77,10 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--ebn0", type=number, help="adds noise to what it sends, in dB at the link's own rate"
     )
     add_channel(pipes, "none")
-    radio = add_radio(parser, "tx-", "rx-")
+    radio = add_radio(parser, "tx-", "rx-", sends=True)
     radio.add_argument(
         "--rx-freq", type=positive, help="to receive on, in Hz; --freq is to send on"
     )
-    radio.add_argument("--amplitude", type=positive, default=0.5, help="of full scale (0.5)")
 
 
 def _through_pipes(tunnel: Tunnel, link: Link, args: Namespace) -> Ends:
@@ -201,10 +193,6 @@ def _check(radio: Radio | None, args: Namespace) -> None:
         raise ValueError(
             "--device needs --rx-freq too: the link sends and receives at once, on two frequencies"
         )
-    if radio and (args.channel or args.ebn0 is not None):
-        raise ValueError(
-            "--ebn0 and --channel set the simulated channel; they do not go with --device"
-        )
 
 
 def run(args: Namespace) -> None:
@@ -219,14 +207,6 @@ def run(args: Namespace) -> None:
     args.address = args.address or (DEMO_ADDRESS if args.demo else None)
     if args.address and args.address.network.num_addresses == 1:
         note(f"{args.address} leaves no route to the far end; add one, or give a shorter prefix")
-    shown_at = 0.0
-
-    def show() -> None:
-        nonlocal shown_at
-        if time.monotonic() > shown_at + STATUS_SECONDS:
-            shown_at = time.monotonic()
-            show_status(_summary(tunnel.report()))
-
     with ExitStack() as closing:
         interface = closing.enter_context(open_interface(args.interface, args.address))
         if args.network is None:
@@ -245,7 +225,6 @@ def run(args: Namespace) -> None:
             f"{args.interface} is up{address}, in network {args.network}; nothing on this link is "
             "encrypted or authenticated"
         )
-        closing.callback(show_status, "")
-        tunnel.run(stream, args.stop, show, *others)
+        tunnel.run(stream, args.stop, lambda: now_doing(_summary(tunnel.report())), *others)
     report = station.summary(time.monotonic())
     print_json(report) if args.json else print(_summary(report, of_the_run=True))

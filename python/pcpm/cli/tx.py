@@ -66,9 +66,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "any time",
     )
     add_rate(parser)
-    add_radio(parser, "").add_argument(
-        "--amplitude", type=positive, default=0.5, help="of full scale (0.5)"
-    )
+    add_radio(parser, "", sends=True)
 
 
 def _seekable(name: str) -> IO[bytes]:
@@ -127,23 +125,28 @@ class _Sending:
     count: int  # of the bursts that carry it once
 
 
-def _sending(args: Namespace, sps: int) -> _Sending:
-    from gnuradio.pcpm import Link
+def _sending(args: Namespace, sps: float) -> _Sending:
+    from gnuradio.pcpm.modem.bursts import link_for
+    from gnuradio.pcpm.modem.rates import Rates
 
     if args.beacon:
         check_alone(args)
         with args.stop.may_abandon():
             payloads = payloads_of(_seekable(args.file), args.beacon)
         return _Sending(
-            beacons_of(payloads, sps, args), None, sum(map(len, payloads)), len(payloads)
+            beacons_of(payloads, Rates(sps).modem_sps, args),
+            None,
+            sum(map(len, payloads)),
+            len(payloads),
         )
-    link = Link.preset(args.preset or "p-rc-1.0", sps)
+    link = link_for(args.preset, None, sps)
     with args.stop.may_abandon():
         file = _outgoing(link, args)
         return _Sending(_bursts(link, file, args), link, file.identity.size, len(file))
 
 
 def run(args: Namespace) -> int:
+    from gnuradio.pcpm.modem.bursts import usual_sps
     from gnuradio.pcpm.modem.rates import BurstResampler, Rates
     from gnuradio.pcpm.radio.streams import Transmission
     from gnuradio.pcpm.recordings.writing import write_recording
@@ -154,10 +157,10 @@ def run(args: Namespace) -> int:
     if args.endless and not (radio or is_stream(args.output)):
         raise ValueError("--endless would fill the disk; send it to a radio or a pipe")
     sample_rate = args.rate or DEFAULT_RATE
-    sps = sps_from(args, sample_rate, 4)
-    baud, modem_sps = sample_rate / sps, Rates(sps).modem_sps
-    sending = _sending(args, modem_sps)
+    sps = sps_from(args, sample_rate, usual_sps(args.preset))
+    sending = _sending(args, sps)
     bursts, link, size = sending.bursts, sending.link, sending.size
+    baud, modem_sps = sample_rate / sps, link.cpm.sps if link else Rates(sps).modem_sps
 
     if radio:
         port = radio.open(

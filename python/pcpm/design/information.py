@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Capacities with uniform inputs, measured on the real demodulator."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from math import log10
 
@@ -79,6 +80,13 @@ def capacity_curve(cpm: Cpm, symbols: int, seed: int = 1) -> list[Capacity]:
             if points[-1].pragmatic > 0.99 * cpm.m:
                 break
     return points or [capacity(cpm, 50, symbols, seed)]
+
+
+def against_ebn0(points: Iterable[Capacity], kind: str) -> tuple[list[float], list[float]]:
+    """A curve's Eb/N0 in dB and its bit/s/Hz, where it has left zero."""
+    kept = [(point, bits) for point in points if (bits := getattr(point, kind)) > 0.01]
+    ebn0_db = [point.esn0_db - 10 * log10(bits) for point, bits in kept]
+    return ebn0_db, [bits * point.symbol_rate for point, bits in kept]
 
 
 def ebn0_limit(

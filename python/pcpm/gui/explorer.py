@@ -2,6 +2,7 @@
 """The window of pcpm explore."""
 
 import html
+from collections.abc import Iterable
 from concurrent.futures import Future
 from dataclasses import dataclass
 from math import lcm
@@ -10,19 +11,10 @@ from typing import Any
 import numpy as np
 
 from .. import design
-from .._core import (
-    Ar4ja,
-    ConvCode,
-    Cpm,
-    Link,
-    Sccc,
-    indices_of,
-    phase_pulse,
-    precoder_of,
-    pulse_names,
-)
-from .._link_file import save_link
-from ..design.information import KINDS, capacity_curve
+from .._core import Ar4ja, Cpm, Link, indices_of, phase_pulse, precoder_of, pulse_names
+from .._formats import MAPPINGS
+from .._link_file import RATE_CODES, save_link
+from ..design.information import KINDS, against_ebn0, capacity_curve
 from .canvas import (
     BLUE,
     QtWidgets,
@@ -35,9 +27,6 @@ from .canvas import (
 )
 
 MOST_EDGES = 4096  # beyond it a curve takes too long to feel live
-PULSES = tuple(pulse_names())
-MAPPINGS = ("optimized", "gray", "natural", "ternary", "ternary-differential", "ccsds")
-CODES: dict[str, Any] = {"sccc": Sccc, "conv": ConvCode, "ar4ja": Ar4ja}
 OWN = "(none)"
 
 
@@ -72,12 +61,32 @@ def phase_tree(cpm: Cpm) -> tuple[np.ndarray, np.ndarray]:
     ).ravel()
 
 
-def _common_denominator(cpm: Cpm) -> int:
-    return lcm(*(h.denominator for h in indices_of(cpm)))
+def _settings_of(cpm: Cpm) -> dict[str, Any]:
+    """By control."""
+    common = lcm(*(h.denominator for h in indices_of(cpm)))
+    q, *more_q = (int(h * common) for h in indices_of(cpm))
+    return {
+        "m": cpm.m,
+        "q": q,
+        "more_q": ", ".join(map(str, more_q)),
+        "p": common,
+        "L": cpm.L,
+        "pulse": cpm.pulse,
+        "bt": cpm.bt or 0.3,
+        "alpha": 0.5 if cpm.alpha is None else cpm.alpha,
+        "mapping": cpm.mapping if cpm.mapping in MAPPINGS else "gray",
+    }
 
 
-def _further(cpm: Cpm) -> str:
-    return ", ".join(str(h * _common_denominator(cpm)) for h in indices_of(cpm)[1:])
+def _chooser(items: Iterable[str]) -> Any:
+    chooser = QtWidgets.QComboBox()
+    chooser.addItems(items)
+    return chooser
+
+
+def _property_of(control: Any) -> Any:
+    """Qt marks the property that a widget lets its user edit."""
+    return control.metaObject().userProperty()
 
 
 class Explorer(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
@@ -123,93 +132,47 @@ class Explorer(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
         self._changed()
 
     def _add_controls(self, form: Any, link: Link) -> None:
-        cpm, spin, real = link.cpm, QtWidgets.QSpinBox, QtWidgets.QDoubleSpinBox
-        self.controls: dict[str, Any] = {}
-        indices, common = indices_of(cpm), _common_denominator(cpm)
-        self.standards = QtWidgets.QComboBox()
-        self.standards.addItems([OWN, *Cpm.preset_names()])
+        spin, real = QtWidgets.QSpinBox, QtWidgets.QDoubleSpinBox
+        self.standards = _chooser([OWN, *Cpm.preset_names()])
         self.standards.currentTextChanged.connect(self._take_standard)
         form.addRow("Standard", self.standards)
-
-        def add(name: str, label: str, control: Any, value: Any) -> None:
-            if isinstance(control, tuple):
-                items, control = control, QtWidgets.QComboBox()
-                control.addItems(items)
-                control.setCurrentText(value)
-                control.currentTextChanged.connect(self._changed)
-            elif isinstance(value, str):
-                control.setText(value)
-                control.textChanged.connect(self._changed)
-            else:
-                control.setValue(value)
-                control.valueChanged.connect(self._changed)
+        rows = {
+            "m": ("Bits per symbol, m", spin(minimum=1, maximum=4)),
+            "q": ("Q, of h = Q/P", spin(minimum=1, maximum=255)),
+            "more_q": ("Further Q, in turn", QtWidgets.QLineEdit(placeholderText="for multi-h")),
+            "p": ("P", spin(minimum=1, maximum=256)),
+            "L": ("Pulse length, L", spin(minimum=1, maximum=10)),
+            "pulse": ("Pulse", _chooser(pulse_names())),
+            "bt": ("BT", real(minimum=0.1, maximum=2, singleStep=0.05)),
+            "alpha": ("Share of RC", real(minimum=0, maximum=1, singleStep=0.05)),
+            "mapping": ("Mapping", _chooser(MAPPINGS)),
+            "code": ("Code", _chooser(RATE_CODES)),
+            "rate": ("Code rate", real(decimals=3, minimum=0.334, maximum=0.95, singleStep=0.01)),
+        }
+        self.controls = {name: control for name, (_, control) in rows.items()}
+        code = next(
+            (name for name, kind in RATE_CODES.items() if isinstance(link.code, kind)), "sccc"
+        )
+        self._set(_settings_of(link.cpm) | {"code": code, "rate": link.code.rate})
+        for label, control in rows.values():
             form.addRow(label, control)
-            self.controls[name] = control
-
-        add("m", "Bits per symbol, m", spin(minimum=1, maximum=4), cpm.m)
-        add("q", "Q, of h = Q/P", spin(minimum=1, maximum=255), int(indices[0] * common))
-        add(
-            "more_q",
-            "Further Q, in turn",
-            QtWidgets.QLineEdit(placeholderText="for multi-h"),
-            _further(cpm),
-        )
-        add("p", "P", spin(minimum=1, maximum=256), common)
-        add("L", "Pulse length, L", spin(minimum=1, maximum=10), cpm.L)
-        add("pulse", "Pulse", PULSES, cpm.pulse)
-        add("bt", "BT", real(minimum=0.1, maximum=2, singleStep=0.05), cpm.bt or 0.3)
-        add(
-            "alpha",
-            "Share of RC",
-            real(minimum=0, maximum=1, singleStep=0.05),
-            0.5 if cpm.alpha is None else cpm.alpha,
-        )
-        add("mapping", "Mapping", MAPPINGS, cpm.mapping if cpm.mapping in MAPPINGS else "gray")
-        add(
-            "code",
-            "Code",
-            tuple(CODES),
-            next((name for name, kind in CODES.items() if isinstance(link.code, kind)), "sccc"),
-        )
-        add(
-            "rate",
-            "Code rate",
-            real(decimals=3, minimum=0.334, maximum=0.95, singleStep=0.01),
-            link.code.rate,
-        )
+            getattr(control, f"{_property_of(control).name()}Changed").connect(self._changed)
         self.save_button = QtWidgets.QPushButton(
             "Save as a design file...", clicked=self._ask_and_save
         )
         form.addRow(self.save_button)
         form.addRow(self.facts)
 
+    def _set(self, settings: dict[str, Any]) -> None:
+        for name, value in settings.items():
+            _property_of(self.controls[name]).write(self.controls[name], value)
+
     def _take_standard(self, name: str) -> None:
-        if name == OWN:
-            return
-        cpm = Cpm.preset(name)
-        common = _common_denominator(cpm)
-        numbers = {
-            "m": cpm.m,
-            "q": int(indices_of(cpm)[0] * common),
-            "p": common,
-            "L": cpm.L,
-            "bt": cpm.bt or 0.3,
-        }
-        for key, number in numbers.items():
-            self.controls[key].setValue(number)
-        self.controls["more_q"].setText(_further(cpm))
-        self.controls["pulse"].setCurrentText(cpm.pulse)
-        self.controls["mapping"].setCurrentText(cpm.mapping)
+        if name != OWN:
+            self._set(_settings_of(Cpm.preset(name)))
 
     def _cpm(self) -> Cpm:
-        value = {
-            name: next(
-                getattr(control, reader)()
-                for reader in ("currentText", "value", "text")
-                if hasattr(control, reader)
-            )
-            for name, control in self.controls.items()
-        }
+        value = {name: _property_of(each).read(each) for name, each in self.controls.items()}
         numerators = [value["q"], *value["more_q"].replace(",", " ").split()]
         shape = {"gaussian": {"bt": value["bt"]}, "av": {"alpha": value["alpha"]}}.get(
             value["pulse"], {}
@@ -265,11 +228,7 @@ class Explorer(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
         self.band.setRegion((-result.bandwidth / 2, result.bandwidth / 2))
         self.curves["tree"].setData(*phase_tree(cpm))
         for kind in KINDS:
-            kept = [point for point in result.capacities if getattr(point, kind) > 0.01]
-            bits = np.array([getattr(point, kind) for point in kept])
-            self.curves[kind].setData(
-                [point.esn0_db for point in kept] - 10 * np.log10(bits), bits / result.bandwidth
-            )
+            self.curves[kind].setData(*against_ebn0(result.capacities, kind))
         self.facts.setText(
             f"<p>99% bandwidth: {result.bandwidth:.3f} symbol rates</p>"
             f"<p>Efficiency: {cpm.m * self.controls['rate'].value() / result.bandwidth:.3f} "
@@ -281,7 +240,7 @@ class Explorer(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
 
     def save(self, path: str) -> None:
         try:
-            code = CODES[self.controls["code"].currentText()]
+            code = RATE_CODES[self.controls["code"].currentText()]
             k = 4096 if code is Ar4ja and self._k != 1024 else self._k
             save_link(Link(self._cpm(), code(k, self.controls["rate"].value())), path)
         except (ValueError, OSError) as fault:

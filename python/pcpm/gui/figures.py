@@ -18,6 +18,7 @@ from ..design.information import (
     PSK_BANDWIDTH,
     PSK_ROLL_OFF,
     Capacity,
+    against_ebn0,
     psk_capacity,
     shannon_ebn0_db,
 )
@@ -92,20 +93,10 @@ def draw_references(axes: Any) -> None:
 
 
 def capacity_lines(label: str, points: Sequence[Capacity], colour: int = 0) -> list[Line]:
-    lines = []
-    for kind in KINDS:
-        kept = [(point, bits) for point in points if (bits := getattr(point, kind)) > 0.01]
-        x = [point.esn0_db - 10 * np.log10(bits) for point, bits in kept]
-        lines.append(
-            Line(
-                f"{label}, {kind}",
-                x,
-                [bits * point.symbol_rate for point, bits in kept],
-                colour,
-                kind == "pragmatic",
-            )
-        )
-    return lines
+    return [
+        Line(f"{label}, {kind}", *against_ebn0(points, kind), colour, kind == "pragmatic")
+        for kind in KINDS
+    ]
 
 
 def capacities(path: FilePath, lines: Sequence[Line], title: str) -> None:

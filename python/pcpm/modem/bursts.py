@@ -6,16 +6,18 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields
 from functools import lru_cache
 from itertools import chain, product
+from math import ceil
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._core import BurstReceiver, BurstTransmitter, Link
+from .._core import BurstReceiver, BurstTransmitter, Link, enough_sps
 from .._files import FilePath
-from .._link_file import changed
+from .._formats import USUAL_PRESET
+from .._link_file import changed, link_from
 from ..recordings.recording import END, Read
 from ..search.scheduler import Channel, Heard, Search, Task
-from .rates import FLAT_BAND, Rates, tuned
+from .rates import FLAT_BAND, MOST_MODEM_SPS, Rates, is_one, tuned
 from .source import Samples, Source
 
 if TYPE_CHECKING:
@@ -58,6 +60,26 @@ def _link_of(link: Link | FilePath) -> Link:
 @lru_cache(maxsize=64)
 def preset(name: str, sps: int) -> Link:
     return Link.preset(name, sps)
+
+
+def usual_sps(link: Link | FilePath | None) -> int:
+    """Where nothing tells the samples a symbol: 4, or enough for a wide design."""
+    return 4 if link is None or link in Link.preset_names() else _link_of(link).cpm.sps
+
+
+def link_for(given: FilePath | None, stored: Any, sps: float) -> Link:
+    """The named link, or else a recording's own, or else the usual one, for such samples."""
+    inner = Rates(sps).modem_sps
+    if given is None and stored is not None:
+        link = link_from(stored, inner, "the recording's")
+    else:
+        link = Link.preset(given or USUAL_PRESET, inner)
+    wide = min(enough_sps(link.cpm), ceil(sps), MOST_MODEM_SPS)
+    return _resampled(link, wide) if wide > inner and not is_one(sps / inner) else link
+
+
+def _resampled(link: Link, sps: int) -> Link:
+    return Link(changed(link.cpm, sps=sps), link.code, link.name, link.burst_version)
 
 
 @lru_cache(maxsize=8)
@@ -111,12 +133,7 @@ class BurstStream:
             )
         sample_rate, sps = source.rate, source.sps
         if max_offset > FLAT_BAND * link.cpm.sps / 2 - 1 and sps > link.cpm.sps:
-            link = Link(
-                changed(link.cpm, sps=Rates(sps, max_offset).modem_sps),
-                link.code,
-                link.name,
-                link.burst_version,
-            )
+            link = _resampled(link, max(Rates(sps, max_offset).modem_sps, link.cpm.sps))
         self.link = link
         self._baud, self._ratio, self._offset = sample_rate / sps, sps / link.cpm.sps, offset
         self._pieces = tuned(source.pieces, self._ratio, source.centre_of(offset + shift), mirrored)

@@ -22,7 +22,7 @@ def excerpt(read: Read, first: int, count: int) -> np.ndarray:
 
 
 def in_rows(pieces: Iterable[np.ndarray], size: int) -> Iterator[np.ndarray]:
-    """Arrays of rows of so many samples. Zeros complete the last if a quarter of it is there."""
+    """Arrays of rows of so many samples. Its mean completes the last if a quarter is there."""
     held, count = np.zeros(0, np.float32), 0
     for piece in pieces:
         held, count = np.concatenate([held, piece]) if held.size else piece, count + piece.size
@@ -30,7 +30,7 @@ def in_rows(pieces: Iterable[np.ndarray], size: int) -> Iterator[np.ndarray]:
         yield held[:whole].reshape(-1, size)
         held = held[whole:]
     if held.size > size // 4 or count < size:
-        yield np.pad(held, (0, size - held.size))[None]
+        yield np.pad(held, (0, size - held.size), "mean" if held.size else "constant")[None]
 
 
 def antennas_of(read: Read) -> list[Read]:

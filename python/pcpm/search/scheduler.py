@@ -117,7 +117,12 @@ class Search:
         self.runs.append(run)
 
     def _covers(self, centre: float, reach: float) -> list[Span]:
-        near = (run for run in self.runs if abs(run.frequency - centre) * self.sps <= reach)
+        """When a frame came whose band lies within so many symbol rates of a centre."""
+        near = (
+            run
+            for run in self.runs
+            if abs(run.frequency - centre) * self.sps <= reach + run.half_width
+        )
         return merged((round(run.first), round(run.end)) for run in near if not run.failed)
 
     def _listen(self, task: Task, after: float, before: float) -> Iterator[tuple[float, Any]]:
@@ -163,7 +168,9 @@ class Search:
     def __iter__(self) -> Iterator[Any]:
         with suppress(Stopped):
             each = [
-                self._work(task, self._covers(task.channels[0].centre, task.channels[0].reach))
+                self._work(
+                    task, self._covers(task.channels[0].centre, task.channels[0].reach - 0.5)
+                )
                 for task in self.plan(self.survey)
             ]
             in_order = heapq.merge(*each, key=lambda timed: timed[0])
@@ -174,5 +181,5 @@ class Search:
     def unheard(self) -> Iterator[Unheard]:
         """After iterating."""
         for signal in self.survey.signals:
-            covers = self._covers(signal.centre, signal.width * self.sps / 2 + 1)
+            covers = self._covers(signal.centre, signal.width * self.sps / 2 + 0.5)
             yield from unheard(signal.spans, covers, signal.centre, SLACK_SYMBOLS * self.sps)

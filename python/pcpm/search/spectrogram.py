@@ -39,7 +39,9 @@ def rows_of(pieces: Iterable[np.ndarray], size: int, average: int) -> Iterator[n
         dc = spectra[:, :, :1].mean(axis=1, keepdims=True)
         spectra[:, :, [-1, 0, 1]] -= dc * np.array([-0.5, 1, -0.5], np.float32)  # Hann's spectrum
         squares = np.einsum("rfk,rfk->rk", spectra.view(np.float32), spectra.view(np.float32))
-        yield from fft.fftshift((squares[:, ::2] + squares[:, 1::2]) / average, axes=1)
+        power = squares[:, ::2] + squares[:, 1::2]
+        power[power.max(axis=1) < 1e-11 * np.abs(dc.ravel()) ** 2] = 0  # only the DC's rounding
+        yield from fft.fftshift(power / average, axes=1)
 
 
 def overview(pieces: Iterable[np.ndarray], size: int) -> tuple[np.ndarray, int]:

@@ -114,13 +114,16 @@ class _Map:
         level = self._excess(self._cut, low, high)
         return self.span(*run_around(level > 0.4 * level[row], row))
 
-    def take(self, row: int, low: float, high: float) -> Signal:
-        """Strikes out the signal in this band, at all times."""
+    def take(self, row: int, low: float, high: float, exact: bool) -> Signal:
+        """Strikes out the signal in this band, at all times. Unless `exact`, its spans take in the
+        rows beside them that only the smoothing fills.
+        """
         floor = self._floor[:, 0]
         level = np.maximum(self._excess(self._cut, low, high), 0)
         whole = self._excess(self._power, low, high)
         new = self._left[:, self._band(low, high)].mean(axis=1) > 0.25 * level
-        new &= level > 0.1 * ndimage.maximum_filter1d(level, 3)  # or only the smoothing fills it
+        if exact:
+            new &= level > 0.1 * ndimage.maximum_filter1d(level, 3)
         new[row] = True
         # Where it rests on one tone it goes on, for as long as its power stays.
         tones = np.quantile(whole - level, 0.1) * (
@@ -155,7 +158,7 @@ class _Map:
             (self.span(len(level), len(level) + _RUN_ON_SYMBOLS // (BINS * AVERAGE)),) * cut_off,
         )
 
-    def signals(self, read: Read, widest: float) -> Iterator[Signal]:
+    def signals(self, read: Read, widest: float, exact: bool = True) -> Iterator[Signal]:
         length = min(int(_EXCERPT_SYMBOLS * self.sps), _MOST_EXCERPT_SAMPLES)
         while cell := self.strongest():
             row, frequency = cell
@@ -166,7 +169,7 @@ class _Map:
                 samples := excerpt(read, first, min(end - first, length))
             ).size >= BINS and samples.any():
                 band = band_of(samples, self.sps, frequency, widest)
-            yield self.take(row, *band)
+            yield self.take(row, *band, exact)
 
     def faint(self) -> tuple[list[Signal], list[Span]]:
         """After `signals`: the humps that show in a longer mean, and when the centre is above the
@@ -256,6 +259,8 @@ def survey(read: Read, sps: float, widest: float = WIDEST) -> Survey:
 def strongest_signals(read: Read, sps: float, most: int) -> list[Signal]:
     """So many of each chunk, with no faint ones. All that share a centre count as one."""
     parts = (
-        part for chunk in _maps(read, sps) for part in islice(chunk.signals(read, WIDEST), most)
+        part
+        for chunk in _maps(read, sps)
+        for part in islice(chunk.signals(read, WIDEST, False), most)
     )
     return _joined(parts, lambda own, other: own.holds(other.centre) and other.holds(own.centre))

@@ -14,11 +14,9 @@ import numpy as np
 
 from .._core import Link
 from .._files import FilePath, appending, check_outputs, is_stream, replacing, unused_name
-from .._link_file import link_from
 from .._stopping import Stop, Stopped
 from ..jobs.progress import progress_bar
-from ..modem.bursts import BurstSearch, BurstStream, Report
-from ..modem.rates import Rates
+from ..modem.bursts import BurstSearch, BurstStream, Report, link_for, usual_sps
 from ..modem.source import Samples, Source
 from ..recordings.recording import Recording
 from ..search.coverage import in_words
@@ -185,13 +183,6 @@ class FileReception:
         }
 
 
-def link_for(given: FilePath | None, stored: Any, sps: float) -> Link:
-    """The named one, or else a recording's own, or else the usual one."""
-    if given is None and stored is not None:
-        return link_from(stored, Rates(sps).modem_sps, "the recording's")
-    return Link.preset(given or "p-rc-1.0", Rates(sps).modem_sps)
-
-
 def receive_file(
     samples: Samples,
     output: FilePath | None,
@@ -210,7 +201,7 @@ def receive_file(
     """
     told = samples if isinstance(samples, Recording) else Recording(iter(()))
     check_outputs([output] if output else [], told.files)
-    source = Source.of(samples, sample_rate, baud, link.cpm.sps if isinstance(link, Link) else 4, 2)
+    source = Source.of(samples, sample_rate, baud, usual_sps(link), 2)
     link = link if isinstance(link, Link) else link_for(link, told.link, source.sps)
     reception = FileReception(source, link, output, offset, threads, max_offset=max_offset)
     reception.receive(Stop())
