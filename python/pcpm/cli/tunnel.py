@@ -27,7 +27,7 @@ from .options import (
     radio_from,
 )
 from .output import note, print_json
-from .progress import now_doing
+from .progress import UPDATE_SECONDS, now_doing
 
 if TYPE_CHECKING:
     from gnuradio.pcpm import Link
@@ -207,6 +207,14 @@ def run(args: Namespace) -> None:
     args.address = args.address or (DEMO_ADDRESS if args.demo else None)
     if args.address and args.address.network.num_addresses == 1:
         note(f"{args.address} leaves no route to the far end; add one, or give a shorter prefix")
+    shown_at = 0.0
+
+    def show() -> None:
+        nonlocal shown_at
+        if time.monotonic() > shown_at + UPDATE_SECONDS:
+            shown_at = time.monotonic()
+            now_doing(_summary(tunnel.report()))
+
     with ExitStack() as closing:
         interface = closing.enter_context(open_interface(args.interface, args.address))
         if args.network is None:
@@ -225,6 +233,6 @@ def run(args: Namespace) -> None:
             f"{args.interface} is up{address}, in network {args.network}; nothing on this link is "
             "encrypted or authenticated"
         )
-        tunnel.run(stream, args.stop, lambda: now_doing(_summary(tunnel.report())), *others)
+        tunnel.run(stream, args.stop, show, *others)
     report = station.summary(time.monotonic())
     print_json(report) if args.json else print(_summary(report, of_the_run=True))
