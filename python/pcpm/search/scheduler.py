@@ -40,8 +40,8 @@ class Channel:
 
 @dataclass(frozen=True)
 class Task:
-    """Each channel is tried where those before it gave nothing: in whole spans, and in parts of
-    spans that last `least_gap` symbols.
+    """Each channel is tried where those before it gave nothing at all; and with a `least_gap`, also
+    between their frames, where a span goes on for so many symbols.
     """
 
     channels: Sequence[Channel]
@@ -141,10 +141,12 @@ class Search:
             done: float = first
             read = without_dc(self.read, self.sps, first, max(end, first))
             for heard in self.hear(read, task.channels[0], first, end) if end > first else ():
-                yield from self._listen(others, done, heard.first)
+                if task.least_gap < inf:
+                    yield from self._listen(others, done, heard.first)
                 yield heard.first, replace(heard, listener=listener)
                 done = max(done, heard.end)
-            yield from self._listen(others, done, end)
+            if task.least_gap < inf or done == first:
+                yield from self._listen(others, done, end)
 
     def _work(self, task: Task, known: list[Span]) -> Iterator[tuple[float, Any]]:
         with suppress(Stopped):  # what the other tasks have heard is still given

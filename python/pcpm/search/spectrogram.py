@@ -66,7 +66,7 @@ def without_tones(power: np.ndarray, ratio: float = 4, left: float = 4) -> np.nd
     around = sliding_window_view(wrapped, 2 * TONE_BINS + 1, axis=1)
     limit, weaker = power / ratio, np.zeros(power.shape, np.uint8)
     for neighbour in np.moveaxis(around, 2, 0):
-        weaker += neighbour < limit
-    cut, tones = power.copy(), weaker > TONE_BINS
+        weaker += (neighbour < limit).view(np.uint8)
+    cut, tones = power.copy(), np.divmod(np.flatnonzero(weaker > TONE_BINS), power.shape[1])
     cut[tones] = left * np.partition(around[tones], TONE_BINS)[:, TONE_BINS]
     return cut

@@ -74,7 +74,7 @@ class _Map:
         usual = max(np.quantile(np.quantile(middle, 0.3, axis=0), 0.25), 1e-7 * smooth.max())
         # Behind a squelch, or an AGC, the noise comes and goes with the signal.
         own = np.minimum(middle.min(axis=1), middle.max(axis=1) / 4)
-        self._floor = np.maximum(usual, own)[:, None]
+        self._floor = np.maximum(usual, own).astype(np.float32)[:, None]
         least = LEAST_RATIO if len(power) > 3 else LEAST_RATIO**2  # a few rows tell the floor badly
         self.whole, self._taken = self.span(0, len(power)), np.zeros(power.shape, bool)
         smooth -= self._floor
@@ -142,9 +142,9 @@ class _Map:
             (high - low) * self.sps, 1
         )
         rows = np.flatnonzero(self._left.any(axis=1))
-        self._left[rows] *= (
-            self._left[rows] > np.outer(own[rows], skirts) + (LEAST_RATIO - 1) * self._floor[rows]
-        )
+        explained = np.outer(own[rows].astype(np.float32), skirts.astype(np.float32))
+        explained += (LEAST_RATIO - 1) * self._floor[rows]
+        self._left[rows] *= self._left[rows] > explained
         near = self._band(low - 0.5 / self.sps, high + 0.5 / self.sps)
         for a, b in runs:
             self._taken[max(a - _FAINT_ROWS, 0) : b + _FAINT_ROWS, near] = True
