@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "burst/antenna.h"
+#include "frontend/signal_spectrum.h"
 
 namespace gr::pcpm {
 namespace {
@@ -8,7 +9,7 @@ constexpr int kLongestSmoothPulse = 100; // symbols; no burst is under twice tha
 
 PreambleDetector::Tones tones_for(const Cpm& cpm)
 {
-    return cpm.params().p > 1 ? PreambleDetector::Tones::remove : PreambleDetector::Tones::keep;
+    return has_lines(cpm) ? PreambleDetector::Tones::keep : PreambleDetector::Tones::remove;
 }
 
 } // namespace

@@ -133,18 +133,51 @@ void Synchroniser::observe(const Sample* aligned, const ReferenceSegment& mean, 
     }
 }
 
+/// A narrow modulation near 0 Hz stays on a short arc, whose centre the envelope does not tell.
+/// Then DC and gain are fitted to the pattern by least squares, at the \p frequency that fits best.
+Sample Synchroniser::dc_under(const Sample* raw, const ReferenceSegment& pattern, int sps,
+                              double& frequency)
+{
+    constexpr double most_mean = 0.15; // the share of the pattern's power that may lie in its mean
+    constexpr int steps_a_cycle = 64, side = 40;
+    const int total = pattern.symbols * sps;
+    Sample* sent = grown(d_turned, total);
+    const auto mean_at = [&](double trial) {
+        rotate(pattern.samples, 0, trial / sps, total, sent);
+        return mean_of(sent, total);
+    };
+    if (power_of(mean_at(frequency)) < most_mean)
+        return dc_offset_of(raw, total);
+
+    const Sample heard = mean_of(raw, total);
+    const double centre = frequency;
+    Sample dc = heard;
+    float most = 0;
+    for (int step = -side; step <= side; ++step) {
+        const double trial = centre + double(step) / (steps_a_cycle * pattern.symbols);
+        const Sample mean = mean_at(trial);
+        const float variance = 1 - power_of(mean) + 1e-4f;
+        const Sample gain =
+            (inner_product(raw, sent, total) / float(total) - heard * std::conj(mean)) / variance;
+        if (const float explained = power_of(gain) * variance; explained > most)
+            most = explained, frequency = trial, dc = heard - gain * mean;
+    }
+    return dc;
+}
+
 void Synchroniser::acquire(const SampleView& input, const Detection& detection,
                            const ReferenceSegment& pattern, ChannelEstimate& channel)
 {
     const int total = pattern.symbols * channel.sps;
     const Sample* raw = input.read(detection.sample, total, d_spare);
     channel.origin = detection.sample - int64_t(pattern.first) * channel.sps;
-    channel.dc = dc_offset_of(raw, total);
+    double frequency = detection.frequency;
+    channel.dc = dc_under(raw, pattern, channel.sps, frequency);
     channel.amplitude = 1;
     channel.levels.assign({1, double(channel.sps)});
 
     const double middle = pattern.first + pattern.symbols / 2.0;
-    SyncFilter::State guess{0, 2 * kPi * detection.frequency};
+    SyncFilter::State guess{0, 2 * kPi * frequency};
     channel.sync.reset(middle, guess);
     correlate(aligned(input, pattern, channel), pattern, pattern.symbols, channel);
     guess[SyncFilter::kPhase] = std::arg(d_sums[0].plain);

@@ -43,6 +43,7 @@ private:
         std::complex<double> plain, turning;
     };
 
+    Sample dc_under(const Sample* raw, const ReferenceSegment& pattern, int sps, double& frequency);
     Sample* aligned(const SampleView& input, const ReferenceSegment& known,
                     const ChannelEstimate& channel);
     void correlate(const Sample* aligned, const ReferenceSegment& expected, int node,

@@ -35,7 +35,7 @@ void remove_dc(const Sample* in, size_t count, Sample* out)
 } // namespace
 
 InterferenceFilter::InterferenceFilter(const Cpm& cpm)
-    : d_sps(cpm.sps()), d_has_lines(cpm.params().p == 1), d_tones(cpm.sps()),
+    : d_sps(cpm.sps()), d_has_lines(has_lines(cpm)), d_tones(cpm.sps()),
       d_welch(fast_fft_size(kResolutionSymbols * cpm.sps())),
       d_filter(fast_fft_size(kFilterSymbols * cpm.sps()), kFilterReach * cpm.sps()),
       d_shape(SignalSpectrum(cpm, d_welch.size()).signal), d_expected(d_shape),
@@ -133,7 +133,8 @@ SampleView InterferenceFilter::clean(const SampleView& input, const Placement& p
         segments = d_welch.measure(copy, count, kMostSegments);
     }
     const double drift = std::min(kMostDrift * double(count) / d_sps, 0.25); // symbol rates
-    const double neighbours = design(segments, int(std::lround(drift * n / d_sps)));
+    // A peak that is narrower than a bin falls into either of two.
+    const double neighbours = design(segments, int(std::lround(drift * n / d_sps)) + d_has_lines);
     if (neighbours == 0)
         return {copy, input.begin, input.end};
 

@@ -56,4 +56,15 @@ SignalSpectrum::SignalSpectrum(const Cpm& cpm, int size)
     errors = spectrum_of(other, cpm.sps(), size);
 }
 
+bool has_lines(const Cpm& cpm)
+{
+    // The signal's autocorrelation falls by this factor c in each symbol, which makes peaks of the
+    // half width -ln(c) / 2 pi. From 0.87 on that is under a third of what ToneCanceller compares
+    // a line with.
+    double decay = 1;
+    for (int bit = 0; bit < cpm.m(); ++bit)
+        decay *= std::cos(kPi * (1 << bit) * cpm.params().q / cpm.params().p);
+    return std::abs(decay) > 0.87;
+}
+
 } // namespace gr::pcpm

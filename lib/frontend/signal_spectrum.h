@@ -15,4 +15,8 @@ struct SignalSpectrum {
     std::vector<float> errors;
 };
 
+/// The modulation's own spectrum has peaks that would be taken for tones, as with an index that is
+/// nearly whole, or very small.
+bool has_lines(const Cpm& cpm);
+
 } // namespace gr::pcpm

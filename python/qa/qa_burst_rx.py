@@ -309,3 +309,15 @@ def test_a_burst_far_above_the_noise_takes_the_quickest_way(noise_var):
     link = pcpm.Link.preset("p-rc-1.0")
     (packet,) = pcpm.receive_packets(noisy(np.pad(burst(link, bytes(1200)), 999), noise_var), link)
     assert (packet.data, packet.decoded_by) == (bytes(1200), "pilots")
+
+
+@pytest.mark.parametrize("channel", ["ideal", "ideal,offset=0.012", "lab,dc=-6,walk=0"])
+@pytest.mark.parametrize(
+    ("m", "h", "pulse"), [(1, "1/12", "rc"), (1, "1/24", "rec"), (2, "1/28", "rec")]
+)
+def test_bursts_of_a_narrow_scheme_are_taken_neither_for_dc_nor_for_a_tone(m, h, pulse, channel):
+    link = pcpm.Link(pcpm.Cpm(m, h, 2, pulse), pcpm.Sccc(1000, 0.6))
+    sent = [np.random.default_rng(i).bytes(200) for i in range(8)]
+    bursts = np.concatenate([np.pad(pcpm.make_burst(link, data), 700) for data in sent])
+    heard = pcpm.apply_channel(bursts, link, channel, ebn0_db=30)
+    assert [packet.data for packet in pcpm.receive_packets(heard, link)] == sent
