@@ -6,8 +6,8 @@ namespace gr::pcpm {
 namespace {
 
 constexpr int kLeastBlocks = 4, kRememberedBlocks = 16;
-/// A stretch so many deviations above the noise is searched. Over the 60 dimensions of a preamble,
-/// a signal that is as strong as the noise in its band is as many above that again.
+/// A stretch whose power lies so many standard deviations above the noise is searched. That is
+/// half of what a preamble adds if it is just as strong as the noise in its band.
 constexpr double kLeastRise = 2.85;
 /// How far the levels of white noise may differ between bands, and from one block to their mean.
 constexpr float kMostTilt = 1.15f, kMostChange = 1.5f;

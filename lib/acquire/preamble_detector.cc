@@ -2,6 +2,7 @@
 #include "acquire/preamble_detector.h"
 #include "common/check.h"
 #include "common/vectors.h"
+#include "frontend/signal_spectrum.h"
 
 #include <volk/volk.h>
 
@@ -59,14 +60,14 @@ float rough_log2(float x)
 
 } // namespace
 
-PreambleDetector::PreambleDetector(const std::vector<Sample>& pattern, int sps, double max_offset,
-                                   float least_match, Tones tones)
-    : d_tones(tones), d_sps(sps), d_length(int(pattern.size())),
-      d_decimation(decimation_for(pattern, sps, max_offset)),
+PreambleDetector::PreambleDetector(const Cpm& cpm, const std::vector<Sample>& pattern,
+                                   double max_offset, float least_match, bool under_noise)
+    : d_has_lines(has_lines(cpm)), d_sps(cpm.sps()), d_length(int(pattern.size())),
+      d_decimation(decimation_for(pattern, d_sps, max_offset)),
       d_span(ceil_div(d_length, d_decimation)), d_guard(kGuard), d_band(fft_size_for(d_span)),
       d_lags(d_band - d_span + 1 - 2 * d_guard),
       d_core(std::clamp(int(1.5 * rms_bandwidth(pattern) * d_decimation * d_band), 4, d_band / 3)),
-      d_spacing(sps / (kGridDensity * d_length)), d_forward(d_band * d_decimation),
+      d_spacing(d_sps / (kGridDensity * d_length)), d_forward(d_band * d_decimation),
       d_inverse(d_band), d_filter(d_band), d_spectrum(d_band), d_bin_powers(d_band),
       d_per_energy(d_lags), d_match(d_lags), d_frequency(d_lags)
 {
@@ -74,11 +75,14 @@ PreambleDetector::PreambleDetector(const std::vector<Sample>& pattern, int sps, 
         const double from_edge = (1 - 2 * std::abs(bin_frequency(k, d_band))) / kRollOff;
         d_filter[k] = float(std::pow(std::sin(kPi / 2 * std::min(from_edge, 1.0)), 2));
     }
+    const int size = d_forward.inbuf_length();
     const int channels_aside = int(std::ceil((max_offset / kChannelOffset - 1) / 2));
     const double reach = max_offset / (2 * channels_aside + 1);
     for (int channel = -channels_aside; channel <= channels_aside; ++channel)
-        d_centres.push_back(int(std::lround(2 * channel * reach / sps * d_forward.inbuf_length())));
-    d_reach = reach / sps;
+        d_centres.push_back(int(std::lround(2 * channel * reach / d_sps * size)));
+    if (!under_noise)
+        d_gate.emplace(size, d_centres, int(std::hypot(d_core, 1.5 * reach / d_sps * size)),
+                       double(d_length) / size);
     const int side = int(std::ceil(reach / d_spacing - 0.5));
     for (int step = -side; step <= side; ++step)
         add_template(pattern, step * d_spacing);
@@ -106,13 +110,6 @@ void PreambleDetector::add_template(const std::vector<Sample>& pattern, double f
         bin *= std::sqrt(float(d_band) / energy);
 }
 
-void PreambleDetector::skip_noise()
-{
-    const int size = d_forward.inbuf_length();
-    d_gate.emplace(size, d_centres, int(std::hypot(d_core, 1.5 * d_reach * size)),
-                   double(d_length) / size);
-}
-
 void PreambleDetector::restart(int64_t sample)
 {
     if (d_gate)
@@ -127,16 +124,11 @@ void PreambleDetector::select_channel(int centre_bin)
 {
     const int size = d_forward.inbuf_length();
     const Sample* all = d_forward.get_outbuf();
-    const auto copy = [&](int from, int count, int to) {
-        from = wrap(from, size);
-        const int before_end = std::min(count, size - from);
-        std::copy_n(all, count - before_end, std::copy_n(all + from, before_end, &d_spectrum[to]));
-    };
-    copy(centre_bin, d_band / 2, 0);
-    copy(centre_bin - d_band / 2, d_band / 2, d_band / 2);
     const float scale = 1.0f / float(size);
-    for (int k = 0; k < d_band; ++k)
-        d_spectrum[k] *= d_filter[k] * scale;
+    for (int k = 0, bin = wrap(centre_bin - d_band / 2, size); k < d_band; ++k, ++bin) {
+        const int to = k < d_band / 2 ? k + d_band / 2 : k - d_band / 2;
+        d_spectrum[to] = all[bin < size ? bin : bin - size] * (d_filter[to] * scale);
+    }
 }
 
 void PreambleDetector::remove_tones()
@@ -209,7 +201,7 @@ bool PreambleDetector::correlate(const SampleView& samples)
             continue;
         searched = true;
         select_channel(d_centres[channel]);
-        if (d_tones == Tones::remove)
+        if (!d_has_lines)
             remove_tones();
         measure_energy();
         correlate_channel(double(d_centres[channel]) * d_sps / size);

@@ -16,15 +16,10 @@ namespace gr::pcpm {
 class PreambleDetector
 {
 public:
-    /// A sync word, or a modulation whose index is whole, may have spectral lines of its own.
-    enum class Tones { remove, keep };
-
     /// \p max_offset is in symbol rates. The threshold is \p least_match, or what noise needs.
-    PreambleDetector(const std::vector<Sample>& pattern, int sps, double max_offset,
-                     float least_match, Tones tones);
-
-    /// From now on it passes over steady white noise, and may miss what is weaker in its own band.
-    void skip_noise();
+    /// Unless the pattern may lie \p under_noise, it passes over blocks of steady white noise.
+    PreambleDetector(const Cpm& cpm, const std::vector<Sample>& pattern, double max_offset,
+                     float least_match, bool under_noise);
 
     /// The next peak, or nothing until there are more samples. \p final: there will be no more.
     std::optional<Detection> next(const SampleView& samples, bool final);
@@ -45,15 +40,14 @@ private:
     void measure_energy();
     void correlate_channel(double centre);
 
-    Tones d_tones;
+    bool d_has_lines; // the signal has peaks of its own that look like tones
     int d_sps, d_length;
     int d_decimation;
-    int d_span;         // the pattern's length after decimation
-    int d_guard;        // decimated samples at each end of a block that the channel filter spoils
-    int d_band;         // bins in a channel
-    int d_lags;         // that one block covers
-    int d_core;         // bins to each side that hold most of the signal
-    double d_reach = 0; // cycles per sample to each side that a channel searches
+    int d_span;  // the pattern's length after decimation
+    int d_guard; // decimated samples at each end of a block that the channel filter spoils
+    int d_band;  // bins in a channel
+    int d_lags;  // that one block covers
+    int d_core;  // bins to each side that hold most of the signal
     float d_threshold = 0;
     double d_spacing; // cycles per symbol
     ForwardFft d_forward;

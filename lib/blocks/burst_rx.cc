@@ -54,9 +54,10 @@ private:
 
     void restart() override
     {
-        d_receiver->reset();
-        d_origin = d_pushed = 0;
         const std::lock_guard lock(d_mutex);
+        if (d_pushed > 0) // stop() has left its threads idle
+            d_receiver = receiver_for(d_link);
+        d_origin = d_pushed = 0;
         d_counts = {};
         d_missed = MissedSignal(d_sps);
     }

@@ -1,26 +1,18 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "burst/antenna.h"
-#include "frontend/signal_spectrum.h"
 
 namespace gr::pcpm {
 namespace {
 
 constexpr int kLongestSmoothPulse = 100; // symbols; no burst is under twice that
 
-PreambleDetector::Tones tones_for(const Cpm& cpm)
-{
-    return has_lines(cpm) ? PreambleDetector::Tones::keep : PreambleDetector::Tones::remove;
-}
-
 } // namespace
 
 Antenna::Antenna(const BurstDecoder& decoder, double max_offset)
     : d_blanker(decoder.format().link().cpm().sps(), kLongestSmoothPulse),
-      d_detector(decoder.preamble(), decoder.format().link().cpm().sps(), max_offset,
-                 decoder.format().version().least_match, tones_for(decoder.format().link().cpm()))
+      d_detector(decoder.format().link().cpm(), decoder.preamble(), max_offset,
+                 decoder.format().version().least_match, decoder.format().version().under_noise)
 {
-    if (!decoder.format().version().under_noise)
-        d_detector.skip_noise();
 }
 
 void Antenna::push(const Sample* samples, size_t count, bool final)

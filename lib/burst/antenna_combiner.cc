@@ -95,17 +95,6 @@ double AntennaCombiner::delay(size_t count)
            double(step);
 }
 
-double AntennaCombiner::noise_of(int antenna, const Detection& detection,
-                                 const ReferenceSegment& preamble)
-{
-    const std::vector<Sample>& samples = d_samples[antenna];
-    d_sync.acquire({samples.data(), d_begin, d_begin + int64_t(samples.size())}, detection,
-                   preamble, d_estimate);
-    const double noise = d_estimate.level_sums.noise / d_estimate.level_sums.freedom;
-    // An antenna that gives only zeros gets no weight.
-    return noise > 0 ? std::max(noise, 1e-6 * std::pow(d_estimate.amplitude, 2)) : INFINITY;
-}
-
 AntennaCombiner::Cell AntennaCombiner::cell_at(size_t first, size_t count) const
 {
     const Sample *one = &d_narrow[0][first], *other = &d_narrow[1][first];
@@ -124,8 +113,11 @@ void AntennaCombiner::find_usual_levels(const Detection& detection,
     d_power = cell_at(first, std::min(size_t(preamble.symbols) * d_sps, count - first)).power;
     Pair snr;
     for (int i : {0, 1}) {
-        d_noise[i] = noise_of(i, detection, preamble);
-        snr[i] = std::pow(d_estimate.amplitude, 2) / d_noise[i];
+        d_sync.acquire({d_samples[i].data(), d_begin, d_begin + int64_t(count)}, detection,
+                       preamble, d_estimate);
+        const bool silent = !(d_estimate.level_sums.noise > 0);
+        snr[i] = silent ? 0 : 1 / d_estimate.noise_var();
+        d_noise[i] = silent ? INFINITY : std::pow(d_estimate.amplitude, 2) / snr[i];
     }
     const int worse = snr[1] < snr[0];
     if (snr[worse] > kMuchWorse * snr[1 - worse])
@@ -177,7 +169,8 @@ void AntennaCombiner::find_trust()
     }
 }
 
-void AntennaCombiner::find_weights()
+/// Leaves the sum in the first antenna's samples.
+void AntennaCombiner::add_weighted()
 {
     const size_t cells = d_cells.size();
     const auto scales_of = [this](const Cell& cell) { // to a noise of 1
@@ -198,7 +191,6 @@ void AntennaCombiner::find_weights()
     for (std::vector<Sample>* values : {&d_powers, &d_shared, &d_trusts})
         smooth_two_sided(values->data(), cells, kForgetting, d_spare);
 
-    d_weights.clear();
     std::array<std::complex<double>, 2> latest{1, 0};
     for (size_t n = 0; n < cells; ++n) {
         const std::complex<double> shared = d_shared[n];
@@ -217,8 +209,11 @@ void AntennaCombiner::find_weights()
         if (std::isfinite(power_of(main[1] * turn)))
             latest = {main[0] * turn, main[1] * turn};
         const Pair scales = scales_of(d_cells[n]);
-        d_weights.push_back(
-            {Sample(std::conj(latest[0]) * scales[0]), Sample(std::conj(latest[1]) * scales[1])});
+        const Sample first(std::conj(latest[0]) * scales[0]),
+            second(std::conj(latest[1]) * scales[1]);
+        const size_t length = size_t(kCellSymbols) * d_sps;
+        for (size_t k = n * length; k < std::min((n + 1) * length, d_samples[0].size()); ++k)
+            d_samples[0][k] = times(d_samples[0][k], first) + times(d_samples[1][k], second);
     }
 }
 
@@ -243,18 +238,7 @@ SampleView AntennaCombiner::combine(const SampleView& first, const SampleView& s
         d_cells.push_back(cell_at(n, std::min(length, count - n)));
     find_usual_levels(detection, preamble);
     find_trust();
-    find_weights();
-
-    const float per_sample = 1 / float(kCellSymbols * d_sps);
-    for (size_t n = 0; n < count; ++n) {
-        const float place = std::max(float(n) * per_sample - 0.5f, 0.0f);
-        const size_t cell = std::min(size_t(place), d_weights.size() - 1);
-        const Weights &early = d_weights[cell],
-                      &late = d_weights[std::min(cell + 1, d_weights.size() - 1)];
-        const float share = std::min(place - float(cell), 1.0f);
-        d_samples[0][n] = times(d_samples[0][n], early[0] + share * (late[0] - early[0])) +
-                          times(d_samples[1][n], early[1] + share * (late[1] - early[1]));
-    }
+    add_weighted();
     return {d_samples[0].data(), first.begin, first.end};
 }
 

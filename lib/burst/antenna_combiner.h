@@ -28,8 +28,6 @@ public:
                        const Detection& detection, const ReferenceSegment& preamble);
 
 private:
-    using Weights = std::array<Sample, 2>;
-
     using Pair = std::array<double, 2>; // by antenna
     /// Means over a cell, in the signal's band.
     struct Cell {
@@ -48,11 +46,10 @@ private:
     void load(int antenna, const SampleView& input, const Detection& detection);
     double delay(size_t count);
     Cell cell_at(size_t first, size_t count) const;
-    double noise_of(int antenna, const Detection& detection, const ReferenceSegment& preamble);
     void find_usual_levels(const Detection& detection, const ReferenceSegment& preamble);
     Pair trust_in(const Cell& cell) const;
     void find_trust();
-    void find_weights();
+    void add_weighted();
 
     int d_sps;
     InterferenceFilter d_filter;
@@ -64,7 +61,6 @@ private:
     std::vector<float> d_correlation;
     Pair d_noise{}, d_power{}; // where it is neither jammed nor dead; in the units of a Cell
     std::vector<Cell> d_cells, d_sorted;
-    std::vector<Weights> d_weights; // by cell
 };
 
 } // namespace gr::pcpm

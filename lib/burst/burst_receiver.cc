@@ -27,10 +27,14 @@ BurstReceiver::BurstReceiver(const Link& link, const BurstReceiverOptions& optio
     require_range("threads", options.threads, 1, 64);
     for (int i = options.threads > 1 ? 4 * options.threads : 1; i > 0; --i)
         d_pool.emplace_back(link.cpm().sps());
-    if (options.threads > 1)
-        d_callers_decoder.emplace(link, options.left_out);
+    for (int i = 0; options.threads > 1 && i < options.threads; ++i)
+        d_payload_decoders.emplace_back(link, options.left_out);
     for (int i = 1; i < options.threads; ++i)
-        d_workers.emplace_back([this, link, options] { work(link, options.left_out); });
+        d_workers.emplace_back([this, &decoder = d_payload_decoders[i]] {
+            for (Lock lock(d_mutex); !d_closing;)
+                if (!decode_next(lock, decoder))
+                    d_queued.wait(lock);
+        });
 }
 
 /// Keeps the first exception for the caller.
@@ -45,16 +49,6 @@ void BurstReceiver::unlocked(Lock& lock, const Work& work)
         lock.lock();
         d_failure = d_failure ? d_failure : std::current_exception();
     }
-}
-
-void BurstReceiver::work(const Link& link, const std::string& left_out)
-{
-    std::optional<BurstDecoder> decoder;
-    Lock lock(d_mutex);
-    unlocked(lock, [&] { decoder.emplace(link, left_out); });
-    while (decoder && !d_closing)
-        if (!decode_next(lock, *decoder))
-            d_queued.wait(lock);
 }
 
 void BurstReceiver::throw_failure()
@@ -74,12 +68,12 @@ BurstReceiver::~BurstReceiver()
         worker.join();
 }
 
-/// Returns with no searcher at work; early after a failure.
+/// Returns with no searcher at work; early after a failure, unless it is to \p outlast that.
 template <class Ready>
-void BurstReceiver::help_until(Lock& lock, Ready ready)
+void BurstReceiver::help_until(Lock& lock, Ready ready, bool outlast)
 {
-    while (d_searching || !(d_failure || ready()))
-        if (!d_callers_decoder || !decode_next(lock, *d_callers_decoder))
+    while (d_searching || !((d_failure && !outlast) || ready()))
+        if (d_workers.empty() || !decode_next(lock, d_payload_decoders[0]))
             d_searched.wait(lock);
 }
 
@@ -113,7 +107,15 @@ void BurstReceiver::finish()
     search(lock);
     help_until(lock, [this] { return d_jobs.empty(); });
     const std::exception_ptr failure = d_failure;
-    clear(lock);
+    drop_jobs(0);
+    d_budget.restart();
+    if (d_antennas.size() > 1)
+        d_antennas.pop_back();
+    d_antennas[0].clear();
+    d_final = false;
+    d_searched.wait(lock, [this] { return !d_searching && d_jobs.empty(); });
+    d_failure = nullptr;
+    d_oldest = 0;
     if (failure)
         std::rethrow_exception(failure);
 }
@@ -124,29 +126,8 @@ void BurstReceiver::settle()
     const auto busy = [](const Job& job) {
         return job.state == Job::State::queued || job.state == Job::State::running;
     };
-    while (d_searching || std::any_of(d_pool.begin(), d_pool.end(), busy))
-        if (!d_callers_decoder || !decode_next(lock, *d_callers_decoder))
-            d_searched.wait(lock);
-}
-
-void BurstReceiver::reset()
-{
-    Lock lock(d_mutex);
-    d_searched.wait(lock, [this] { return !d_searching; });
-    clear(lock);
-}
-
-void BurstReceiver::clear(Lock& lock)
-{
-    drop_jobs(0);
-    d_budget.restart();
-    if (d_antennas.size() > 1)
-        d_antennas.pop_back();
-    d_antennas[0].clear();
-    d_final = false;
-    d_searched.wait(lock, [this] { return !d_searching && d_jobs.empty(); });
-    d_failure = nullptr;
-    d_oldest = 0;
+    help_until(
+        lock, [&] { return std::none_of(d_pool.begin(), d_pool.end(), busy); }, true);
 }
 
 bool BurstReceiver::decode_next(Lock& lock, BurstDecoder& decoder)

@@ -29,7 +29,7 @@ struct BurstReceiverOptions {
 ///
 /// Waking a thread can cost as much as decoding a burst, so none sleeps while there is work. One at
 /// a time is the searcher: it owns all but the queued and running jobs, and does not hold the
-/// mutex. A thread that finds the role taken leaves word and decodes the next payload.
+/// mutex. A thread that finds the role taken asks for another search, and goes on decoding.
 class BurstReceiver
 {
 public:
@@ -46,8 +46,6 @@ public:
     void finish();
     /// Returns once no thread is at work, with every burst reported whose samples have all come.
     void settle();
-    /// Starts over at sample 0 and drops what is left.
-    void reset();
     /// Whether to fill in Burst::llr and Burst::aligned.
     void set_monitoring(bool on) { d_monitoring = on; }
     /// No burst still to be reported starts before this sample.
@@ -88,12 +86,10 @@ private:
     template <class Work>
     void unlocked(Lock& lock, const Work& work);
     template <class Ready>
-    void help_until(Lock& lock, Ready ready);
+    void help_until(Lock& lock, Ready ready, bool outlast = false);
     bool decode_next(Lock& lock, BurstDecoder& decoder);
     void search(Lock& lock, std::array<const Sample*, 2> samples = {}, size_t count = 0);
-    void clear(Lock& lock);
     void throw_failure();
-    void work(const Link& link, const std::string& left_out);
 
     // By the searcher
     int64_t heard_until() const;
@@ -119,8 +115,8 @@ private:
     std::atomic<int64_t> d_oldest{0};
     std::atomic<bool> d_monitoring{false};
     Handler d_handler;
-    BurstDecoder d_decoder;                        // the searcher's
-    std::optional<BurstDecoder> d_callers_decoder; // with workers: the caller helps them
+    BurstDecoder d_decoder;                      // the searcher's
+    std::deque<BurstDecoder> d_payload_decoders; // with workers: the caller's, then theirs
     double d_max_offset;
     std::deque<Antenna> d_antennas;
     int64_t d_sps;

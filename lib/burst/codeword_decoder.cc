@@ -17,14 +17,13 @@ constexpr size_t kMonitoredSymbols = 256;
 constexpr int kPreamblePilotSymbols = 16;
 /// An impaired channel is never undone wholly, so the likeliest error's LLR is held below this.
 constexpr double kMostImpairedLlr = 20;
-
-/// What is left of echoes and neighbours is neither white nor Gaussian, and counts for more.
+/// Factors on the noise and the walk: what is left of echoes and neighbours harms more than noise.
 constexpr double kDistortedCaution = 1.3;
-/// Too small a walk harms more than too large a one.
+/// The factor on the walk otherwise; too small a one harms more than too large a one.
 constexpr double kWalkCaution = 1.1;
 /// The first pass takes the grid only for runs in which more symbols may be misplaced.
 constexpr double kLeastSlippedSymbols = 3;
-/// Slips are placed less surely than their model says.
+/// On the probability of a slip, which its model understates.
 constexpr float kSlipCaution = 1.5f;
 /// Without the grid, a word is not tried with a larger share of its symbols misplaced.
 constexpr double kMostSlippedShare = 0.2;
@@ -49,7 +48,8 @@ constexpr int kPatience = 32;
 
 TurboSchedule schedule_for(const Code& code, Effort effort, bool distorted, bool on_grid)
 {
-    // Refined estimates are worth half as many iterations again, or for the SCCC 5 passes of 8.
+    // A better estimate makes more iterations worth while: 1.5 times the code's usual number. The
+    // SCCC does not say how many go in a pass, and gets 5 passes of 8.
     const int usual = code.default_iterations(), own = code.iterations_per_pass();
     TurboSchedule schedule{own ? usual * 3 / (2 * own) : 5, own ? own : usual * 4 / 5,
                            TurboSchedule::Iterations::while_gaining};
@@ -108,6 +108,16 @@ const std::vector<Pilot>& CodewordDecoder::begin(const CodewordLayout& layout)
     return d_pilots;
 }
 
+/// Keeps the pilots as they were heard, since load() overwrites them.
+void CodewordDecoder::correct(TrackedWord& word, Tracker& tracker)
+{
+    tracker.correct(word);
+    d_heard_pilots.clear();
+    for (size_t i = 1; i < d_pilots.size(); ++i)
+        std::copy_n(word.aligned + (d_pilots[i].first - word.first()) * d_sps,
+                    d_pilots[i].symbols * d_sps, std::back_inserter(d_heard_pilots));
+}
+
 void CodewordDecoder::load(const TrackedWord& word, bool repeatedly)
 {
     const double least =
@@ -117,13 +127,12 @@ void CodewordDecoder::load(const TrackedWord& word, bool repeatedly)
     const bool firmly =
         (impaired(word) && word.effort != Effort::single_pass) || quick < kLeastPinned;
     const auto pinned = float(firmly ? kPinned : std::min(quick, kPinned));
-    d_pinned.assign(word.aligned, word.aligned + word.symbols() * d_sps);
     for (auto pilot = d_pilots.begin() + 1; pilot != d_pilots.end(); ++pilot)
         std::transform(pilot->samples, pilot->samples + pilot->symbols * d_sps,
-                       &d_pinned[(pilot->first - word.first()) * d_sps],
+                       word.aligned + (pilot->first - word.first()) * d_sps,
                        [pinned](Sample x) { return x * pinned; });
     d_demodulator.load(
-        {d_pinned.data(), size_t(word.symbols()), level, {d_pilots[0].state_after, word.first()}},
+        {word.aligned, size_t(word.symbols()), level, {d_pilots[0].state_after, word.first()}},
         repeatedly);
 }
 
@@ -180,9 +189,12 @@ void CodewordDecoder::refine(TrackedWord& word, Tracker& tracker, bool blindly)
         load(word, false);
         d_demodulator.run(nullptr, {grown(d_unused_llr, word.symbols() * d_m), word.mean});
     }
+    auto saved = d_heard_pilots.begin();
+    for (size_t i = 1, size = d_pilots[1].symbols * d_sps; i < d_pilots.size(); ++i, saved += size)
+        std::copy_n(saved, size, word.aligned + (d_pilots[i].first - word.first()) * d_sps);
     tracker.refine(word);
     word.refined = true;
-    tracker.correct(word);
+    correct(word, tracker);
 }
 
 DecodeStatus CodewordDecoder::iterate(TrackedWord& word, Tracker& tracker, uint8_t* bits,
@@ -210,7 +222,7 @@ DecodeStatus CodewordDecoder::iterate(TrackedWord& word, Tracker& tracker, uint8
     const auto demodulate_pass = [&](const TurboPass& pass) {
         if (refines && pass.number >= kLeastPassForPriors &&
             tracker.track_again(word, pass.prior)) {
-            tracker.correct(word);
+            correct(word, tracker);
             load(word, !is_due(pass.number));
         }
         const float* slips = differential() ? nullptr : tracker.slip_probability(word);
@@ -261,7 +273,7 @@ DecodeStatus CodewordDecoder::decode(TrackedWord& word, Tracker& tracker, uint8_
     word.channel.residual.walk = std::max(word.channel.residual.walk, word.known.least_walk);
     if (!tracker.track(word))
         return {};
-    tracker.correct(word);
+    correct(word, tracker);
     for (int round = 0; word.effort != Effort::single_pass && word.input.distorted() &&
                         round < kMostEarlyRounds && word.slipped_runs > kFewSlips;
          ++round)
@@ -274,7 +286,7 @@ bool CodewordDecoder::last_pilot_seen(const TrackedWord& word) const
     // Its error may be 2.5 times the noise, plus a share of the signal for the model's errors.
     const double most = 2.5 * word.noise_var / double(d_sps) + (word.coherent ? 0.02 : 0.15);
     const Pilot& pilot = d_pilots.back();
-    const Sample* aligned = word.aligned + (pilot.first - word.first()) * d_sps;
+    const Sample* aligned = &d_heard_pilots[d_heard_pilots.size() - pilot.symbols * d_sps];
     double error = 0;
     for (size_t at = 0; at < pilot.symbols * d_sps; at += d_sps)
         error +=

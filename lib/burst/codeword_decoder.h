@@ -42,6 +42,7 @@ private:
     {
         return word.detrended && word.effort == Effort::full && d_grid.useful();
     }
+    void correct(TrackedWord& word, Tracker& tracker);
     void load(const TrackedWord& word, bool repeatedly);
     void demodulate_on_grid(const TrackedWord& word, const float* slips, const TurboPass& pass);
     void demodulate(const TrackedWord& word, const float* slips, const TurboPass& pass,
@@ -63,7 +64,7 @@ private:
     CodewordLayout d_layout{};
     std::vector<Pilot> d_pilots;
     std::vector<BitRun> d_runs;
-    std::vector<Sample> d_pilot_samples, d_aligned, d_pinned, d_mean;
+    std::vector<Sample> d_pilot_samples, d_aligned, d_heard_pilots, d_mean;
     std::vector<float> d_unused_llr;
 };
 

@@ -159,16 +159,16 @@ void BurstFormat::add_known(int count, Cpe& cpe, std::vector<uint8_t>& symbols) 
 void BurstFormat::add_pilot(Cpe& cpe, std::vector<uint8_t>& symbols) const
 {
     const Trellis& t = link().cpm().trellis();
-    const int histories = t.words / t.M, steering = steering_symbols();
+    const int histories = t.words / t.M;
     int sum = cpe.state() / histories;
     for (int history = cpe.state() % histories; history > 0; history /= t.M)
         sum += history % t.M;
     const int missing = wrap(-sum, t.params.p);
-    for (int i = 0; i < steering; ++i) {
-        symbols.push_back(uint8_t((missing + i) / steering));
+    for (int i = 0; i < d_steering; ++i) {
+        symbols.push_back(uint8_t((missing + i) / d_steering));
         cpe.follow(symbols.back());
     }
-    add_known(d_pilot - steering, cpe, symbols);
+    add_known(d_pilot - d_steering, cpe, symbols);
 }
 
 int BurstFormat::pilot_state(int end) const

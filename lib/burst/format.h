@@ -58,8 +58,6 @@ public:
     /// The symbol at this position of every ramp, preamble and pilot.
     uint8_t known_symbol(int position) const;
     int preamble_symbols() const { return d_preamble; }
-    /// Symbols at a pilot's start that bring the sum of all symbols to 0 modulo P.
-    int steering_symbols() const { return d_steering; }
     /// Symbols at a pilot's end whose waveform does not depend on the data.
     int known_pilot_symbols() const;
 
@@ -86,7 +84,8 @@ private:
     Link d_link;
     CodeFamily d_family; // of codes with a chosen rate or size
     bool d_own_code;
-    int d_preamble, d_steering, d_pilot;
+    int d_preamble, d_pilot;
+    int d_steering; // symbols at a pilot's start, which bring the sum of all to 0 modulo P
 };
 
 } // namespace gr::pcpm

@@ -13,20 +13,21 @@ constexpr int kRamp = BurstFormat::kRampSymbols;
 /// Tones and other people's data match the preamble a little, and leave the rest as noise. No
 /// header is read below this Es/N0, or where the likeliest error has a smaller LLR.
 constexpr double kLeastEsn0Db = -6, kLeastEventLlr = 0.4;
-/// The same for a second try, which fits more to the preamble and so explains more of anything.
+/// The least Es/N0, as a ratio, once taps have been fitted; those explain a little of any signal.
 constexpr double kLeastImpairedSnr = 1.6;
-/// What lies further under a tone is only what its subtraction has left.
+/// A bad header this far under the interference is a remnant of that, and is not reported.
 constexpr double kMostInterferenceDb = 50;
 /// An equaliser is used from this share of multipath in the power. Where the likeliest error has
 /// less than a symbol's energy, echoes harm sooner in proportion.
 constexpr double kLeastMultipathShare = 0.01;
-/// ... and of this energy over the noise. Near the threshold, a false tap would cost the packet.
+/// The echoes' energy in the known symbols must also be so many times the noise variance, since
+/// near the threshold a false tap would cost the packet.
 constexpr double kSureMultipath = 18;
 /// What a header that does not decode on a steady carrier is tried with, in radians a symbol.
 constexpr double kGuessedWalk = 3.5 * kPi / 180;
 /// From this LLR of the likeliest error, the phase slips seldom enough for a code to correct that.
 constexpr double kHighEventLlr = 8;
-/// With a larger total walk over the oscillator's own, the index's error is the greater part.
+/// If a wrong index raises the walk by more than this factor, one look at the phase does not do.
 constexpr double kMostWalkFromIndex = 1.6;
 
 } // namespace
@@ -124,10 +125,10 @@ Sounding BurstDecoder::sound(const SampleView& input, ReferenceSegment known,
     known.symbols -= kMultipathSymbols; // an early echo of later symbols is not known
     const size_t count = size_t(known.symbols) * d_sps;
     align(input, channel, known.first, known.symbols, grown(d_aligned, count));
-    known.samples =
-        d_equaliser.through_front(known.samples, count, plain.front, channel.placement.carrier);
-    if (!channel.blanks.empty())
-        fill_blanks(known.samples, count, d_aligned.data());
+    known.samples = d_equaliser.through_front(known.samples, count, plain.front,
+                                              channel.placement.centre + channel.placement.carrier);
+    for (size_t k = 0; !channel.blanks.empty() && k < count; ++k) // the sounder knows no blanks
+        d_aligned[k] = d_aligned[k] == Sample() ? known.samples[k] : d_aligned[k];
     const Sounding found = d_sounder.sound(d_aligned.data(), known, plain.caution());
     channel.taps = worth_equalising(found.taps) ? found.taps : ChannelTaps();
     channel.placement.carrier = channel.frequency(d_known.header().first) / d_sps;

@@ -17,8 +17,10 @@ void describe_response(const ChannelTaps& taps, int sps, std::vector<float>& res
     response.assign(kResponsePoints, 0.0f);
     for (int i = 0; !taps.flat() && i < kResponsePoints; ++i) {
         const double frequency = (2.0 * i / (kResponsePoints - 1) - 1) / sps;
-        response[i] =
-            float(10 * std::log10(power_of(taps.response(frequency)) / taps.power + 1e-6));
+        Sample gain;
+        for (const ChannelTaps::Tap& tap : taps)
+            gain += tap.gain * std::polar(1.0f, float(-2 * kPi * frequency * tap.lag));
+        response[i] = float(10 * std::log10(power_of(gain) / taps.power + 1e-6));
     }
 }
 

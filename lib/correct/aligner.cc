@@ -104,12 +104,6 @@ void align(const SampleView& input, const ChannelEstimate& channel, int first, i
         erase_blanks(channel, first, symbols, out);
 }
 
-void fill_blanks(const Sample* expected, size_t count, Sample* aligned)
-{
-    for (size_t i = 0; i < count; ++i)
-        aligned[i] = aligned[i] == Sample() ? expected[i] : aligned[i];
-}
-
 void apply_wander(const ResidualPhase& residual, int first, int symbols, int sps, int sign,
                   Sample* samples)
 {

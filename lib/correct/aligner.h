@@ -46,9 +46,6 @@ void align(const SampleView& input, const SymbolTrack& track, int symbols, int s
 void align(const SampleView& input, const ChannelEstimate& channel, int first, int symbols,
            Sample* out);
 
-/// For estimators that know nothing of blanks: what is \p expected takes their place.
-void fill_blanks(const Sample* expected, size_t count, Sample* aligned);
-
 /// Puts the fast part of the \p residual phase back into aligned samples, or with a \p sign of -1
 /// takes it out again.
 void apply_wander(const ResidualPhase& residual, int first, int symbols, int sps, int sign,

@@ -65,7 +65,7 @@ double Rake::combine(const Word& word, Sample* out)
         d_levels.push_back((d_noise[n + kNoiseSymbols] - d_noise[n]) / kNoiseSymbols);
     const auto median = d_levels.begin() + int64_t(d_levels.size() / 2);
     std::nth_element(d_levels.begin(), median, d_levels.end());
-    const double noise = *median, least = d_cpm.trellis().event_energy / kMostLlr;
+    const double noise = d_median_noise = *median, least = d_cpm.trellis().event_energy / kMostLlr;
     const auto noise_at = [&](size_t n) {
         const size_t first = n - std::min(n, kNoiseSymbols),
                      end = std::min(n + kNoiseSymbols, word.symbols);

@@ -22,6 +22,8 @@ public:
     explicit Rake(const Cpm& cpm) : d_cpm(cpm) {}
     /// Returns the noise variance of \p out.
     double combine(const Word& word, Sample* out);
+    /// The variance of what the taps and the belief left unexplained, by its median.
+    float half_symbol_noise() const { return float(d_median_noise * 2 / d_cpm.sps()); }
     /// By symbol: the amplitude of all taps together.
     const std::vector<Sample>& gains() const { return d_gains; }
 
@@ -30,6 +32,7 @@ private:
     float power_in(const FadingTaps& taps) const;
 
     Cpm d_cpm;
+    double d_median_noise = 0;
     std::vector<float> d_error_correlation; // by lag
     std::vector<Sample> d_rest, d_gathered, d_gains;
     std::vector<double> d_noise, d_levels;

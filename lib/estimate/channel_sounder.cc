@@ -51,8 +51,8 @@ Sounding ChannelSounder::sound(const Sample* aligned, const ReferenceSegment& se
             turned[k] = multiply_conjugate(aligned[k], values[k / d_sps]) /
                         std::sqrt(power_of(values[k / d_sps]) + 1e-30f);
         found.taps = d_multipath.fit(turned, sent.samples, sent.symbols, caution);
-        // A smoother whose middle weight is s takes 2 s - s / 2 of the noise out of the phase,
-        // which holds half of all the noise.
+        // The smoothed phase has followed some of the noise. With a middle weight s, that is 1.5 s
+        // of the noise across the signal, and so 0.75 s of all.
         found.taps.noise_var /= 1 - 0.75 * (1 - forgetting) / (1 + forgetting);
     }
 }

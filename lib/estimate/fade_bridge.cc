@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "estimate/fade_bridge.h"
+#include "common/vectors.h"
 
 #include <utility>
 
@@ -48,9 +49,7 @@ void FadeBridge::measure_doppler(const Word& word)
     for (const Stretch& stretch : d_stretches)
         for (size_t n = stretch.first; n + kDopplerLag < stretch.end; ++n, ++count)
             slopes += power_of(word.gains[n + kDopplerLag] - word.gains[n]);
-    d_power = 1e-30;
-    for (size_t n = 0; n < word.symbols; ++n)
-        d_power += power_of(word.gains[n]) / double(word.symbols);
+    d_power = energy_of(word.gains, word.symbols) / double(word.symbols) + 1e-30;
     d_doppler = std::fmin(std::fmax(std::sqrt(slopes / count / d_power) / kDopplerLag, 1e-3), 0.1);
 }
 

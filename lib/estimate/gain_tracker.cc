@@ -7,8 +7,8 @@
 namespace gr::pcpm {
 namespace {
 
-/// The first look's model, over the signal's power: a walk of 2.5 degrees, and the curvature of a
-/// Doppler of 0.3% of the symbol rate, 3/8 (2 pi 0.003)^4, which lasts for 20 symbols.
+/// The first look's GainModel, as shares of the signal's power: a phase walk of 2.5 degrees, and 20
+/// symbols of the gain's mean square curvature at a Doppler of 0.003, which is 3/8 (2 pi 0.003)^4.
 constexpr double kFirstWalk = 1.9e-3, kFirstSlopeWalk = 1e-6;
 /// A fade is where the likeliest error's LLR is below the first, so that decisions may slip; but
 /// the power must also be under this share of its mean, as in a quarter of Rayleigh fading.
@@ -20,7 +20,7 @@ constexpr float kFrequencyForgetting = 0.99f, kFadingForgetting = 0.999f;
 /// The gains follow wrong decisions too, so no symbol's likeliest error gets a larger LLR. With 20,
 /// SC-CPM's code cannot outvote them.
 constexpr double kMostLlr = 7;
-constexpr double kEstimateNoise = 1.15; // what the gains' errors add
+constexpr double kEstimateNoise = 1.15; // the factor by which the gains' errors raise the noise
 
 } // namespace
 
@@ -69,15 +69,6 @@ GainFilter::State GainTracker::start_look(const TrackedWord& word, bool first_lo
     return state;
 }
 
-void GainTracker::detect(const Pilot& before, const Pilot& after, const float* priors,
-                         GainFilter::State& state)
-{
-    d_search.detect({d_aligned.data(), d_heard.data(), d_first, size_t(before.end() - d_first),
-                     size_t(after.first - d_first), size_t(after.end() - d_first),
-                     before.state_after, after.state_before, priors, float(d_variance)},
-                    d_filter, state, d_values.data());
-}
-
 /// In cycles per symbol. A stretch that lies in a fade tells less, and counts for less.
 double GainTracker::frequency_of(size_t first, size_t end) const
 {
@@ -88,46 +79,47 @@ double GainTracker::frequency_of(size_t first, size_t end) const
     return std::isfinite(frequency) ? frequency : 0;
 }
 
+/// Decides the symbols. A pilot in a fade tells no frequency, so on the first look through fades
+/// each run's decisions give that for the next.
 void GainTracker::look(TrackedWord& word, const float* priors, bool first_look)
 {
-    GainFilter::State state = start_look(word, first_look);
-    for (size_t i = 1; i < word.pilots.size(); ++i) {
-        const Pilot& before = word.pilots[i - 1];
-        detect(before, word.pilots[i],
-               priors ? priors + size_t(before.end() - word.first()) * d_m : nullptr, state);
-    }
-}
-
-/// A pilot in a fade tells no frequency, so each run's decisions give that for the next.
-void GainTracker::look_through_fades(TrackedWord& word)
-{
-    const std::vector<Pilot>& pilots = word.pilots;
+    const bool steers = first_look && word.known.fading;
     ResidualPhase& residual = word.channel.residual;
-    const size_t symbols = d_values.size();
     const auto go_on_from = [&](size_t first) {
-        for (size_t n = std::max<size_t>(first, 1); n < symbols; ++n)
+        for (size_t n = first; n < d_values.size(); ++n)
             residual.trend[n] = residual.trend[n - 1] + residual.frequency;
     };
-    residual.first = d_first;
-    residual.trend.assign(symbols, 0.0);
-    residual.wander.assign(symbols, 0.0);
-    go_on_from(0);
-    GainFilter::State state = start_look(word, true);
-    size_t first = pilots[0].symbols;
-    for (size_t i = 1; i < pilots.size(); ++i) {
-        const size_t end = pilots[i].end() - d_first;
-        load(word, first, end);
-        correlate(pilots[i]);
-        detect(pilots[i - 1], pilots[i], nullptr, state);
-        // The trend has turned this pilot already.
-        const double frequency = std::exchange(residual.frequency, 0);
-        d_sync.follow_timing(word.input.equalised, pilots[i], word.channel);
+    if (steers) {
+        residual.first = d_first;
+        residual.wander = residual.trend = std::vector(d_values.size(), 0.0);
+        go_on_from(1);
+    } else if (first_look) {
+        follow_pilot_frequencies(word, d_sync);
+    }
+    GainFilter::State state = start_look(word, first_look);
+    for (size_t i = 1; i < word.pilots.size(); ++i) {
+        const Pilot &before = word.pilots[i - 1], &after = word.pilots[i];
+        const size_t first = before.end() - d_first, end = after.end() - d_first;
+        if (steers) {
+            load(word, first, end);
+            correlate(after);
+        }
+        d_search.detect({d_aligned.data(), d_heard.data(), d_first, first,
+                         size_t(after.first - d_first), end, before.state_after, after.state_before,
+                         priors ? priors + size_t(before.end() - word.first()) * d_m : nullptr,
+                         float(d_variance)},
+                        d_filter, state, d_values.data());
+        if (!steers)
+            continue;
+        const double frequency = std::exchange(residual.frequency, 0); // the trend has removed it
+        d_sync.follow_timing(word.input.equalised, after, word.channel);
         const double change = frequency_of((first + end) / 2, end);
         residual.frequency = frequency + change;
         state.slope -= Sample(0, float(2 * kPi * change)) * state.gain;
-        go_on_from(first = end);
+        go_on_from(end);
     }
-    word.channel.sync.smooth();
+    if (steers)
+        word.channel.sync.smooth();
 }
 
 /// Moves the slow turning of the values into the trend, which it smooths.
@@ -196,12 +188,7 @@ bool GainTracker::track(TrackedWord& word)
     word.channel.sync.forget(word.payload_first, word.first() - kRememberedSymbols);
     if (word.known.fading)
         word.gains = &d_gains;
-    if (word.known.fading) {
-        look_through_fades(word);
-    } else {
-        follow_pilot_frequencies(word, d_sync);
-        look(word, nullptr, true);
-    }
+    look(word, nullptr, true);
     correct_slips(word);
     return track_again(word, nullptr);
 }

@@ -34,11 +34,8 @@ private:
     void load(const TrackedWord& word, size_t first, size_t end);
     void correlate(const ReferenceSegment& known);
     GainFilter::State start_look(const TrackedWord& word, bool first_look);
-    void detect(const Pilot& before, const Pilot& after, const float* priors,
-                GainFilter::State& state);
     double frequency_of(size_t first, size_t end) const;
     void look(TrackedWord& word, const float* priors, bool first_look);
-    void look_through_fades(TrackedWord& word);
     void absorb_frequency(TrackedWord& word);
     void correct_slips(TrackedWord& word);
     void set_levels(ChannelEstimate& channel);

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "estimate/multipath_estimator.h"
 #include "common/numeric.h"
-#include "common/vectors.h"
+#include "estimate/phase_smoothing.h"
 
 namespace gr::pcpm {
 namespace {
@@ -97,14 +97,11 @@ double MultipathEstimator::noise_after(const ChannelTaps& taps, const Sample* re
 {
     const int count = symbols * d_sps;
     taps.apply(sent, count, grown(d_expected, count));
-    double squares = 0;
-    for (int first = 0; first < count; first += d_sps) {
-        Sample error;
-        for (int k = first; k < first + d_sps; ++k)
-            error += multiply_conjugate(received[k] - d_expected[k], sent[k]);
-        squares += power_of(error);
-    }
-    return squares / (d_sps * std::max(symbols - taps.count, 1));
+    std::transform(received, received + count, d_expected.begin(), d_expected.begin(),
+                   std::minus<>());
+    correlate_symbols(d_expected.data(), sent, symbols, d_sps, d_expected.data());
+    return double(energy_of(d_expected.data(), symbols)) * d_sps /
+           std::max(symbols - taps.count, 1);
 }
 
 ChannelTaps MultipathEstimator::fit(const Sample* received, const Sample* sent, int symbols,

@@ -1,7 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "estimate/per_survivor_tracker.h"
-#include "common/vectors.h"
-#include "cpm/trellis.h"
 
 #include <numeric>
 
@@ -9,7 +7,7 @@ namespace gr::pcpm {
 namespace {
 
 constexpr int kLeastStates = 8, kMostEdges = 512;
-/// Memories of 1.5 to 14 symbols: a shorter one detects badly, and a longer one loses a step.
+/// Memories of 1.5 to 14 symbols: a shorter one detects badly, a longer one lags a frequency step.
 constexpr float kLeastForgetting = 0.35f, kMostForgetting = 0.93f;
 constexpr int kTrendSymbols = 64; // to each side
 /// The error in the pilots' frequency, as a walk in radians a symbol.
@@ -36,7 +34,7 @@ SurvivorTrellis trellis_for(const CpmParams& c, int lead)
                                   c.sps);
 }
 
-/// With four levels, half the states slip only a tenth more often.
+/// For a single look. With four levels, a trellis of half the size slips only 10% more often.
 SurvivorTrellis quick_trellis_for(const CpmParams& c, const SurvivorTrellis& full)
 {
     return c.m == 2 && c.L - 2 * lead_for(c) <= 2 ? with_oldest_parity(full) : full;
@@ -76,7 +74,8 @@ void PerSurvivorTracker::detect_wander(TrackedWord& word, const SurvivorTrellis&
     const CpmParams& c = d_cpm.params();
     float* angles = grown(d_cycles, symbols);
     phase_cycles(d_values.data(), symbols, angles);
-    // In steps. Each symbol also turns the phase by an odd or even number of halves; see Trellis.
+    // Unwrap in steps of 1 / P. With an odd q, every other symbol lies half a step off; see
+    // Trellis.
     const double step = 1.0 / c.p;
     double recent = 0;
     for (size_t n = 0; n < symbols; ++n) {

@@ -12,8 +12,8 @@ constexpr size_t kLeastCells = 5, kMostForMedian = 127;
 /// The median of a squared normal is 0.455 of its mean, so this clips at 2.5 deviations, and takes
 /// 2% off the variance of a true walk.
 constexpr float kClipOverMedian = 14;
-/// Over the white noise's part of a step: what chance gives with some 20 steps, sqrt(2 / 20), and
-/// what is beyond doubt.
+/// Shares of the variance that white noise gives a step. Chance exceeds it by the first over some
+/// 20 steps, sqrt(2 / 20); an excess of the second is surely a walk.
 constexpr double kChanceExcess = 0.3, kClearExcess = 2;
 
 } // namespace

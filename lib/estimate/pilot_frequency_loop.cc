@@ -38,7 +38,7 @@ void shrink_to_line(std::vector<double>& frequencies, double length, const Chann
     const double noise = (6.75 * channel.noise_var() / channel.sps / std::pow(length, 3) +
                           1.25 * walk * walk / length) /
                          (4 * kPi * kPi);
-    constexpr double caution = 1.55; // few pilots scatter by more than that half of the time
+    constexpr double caution = 1.55; // on the noise, so that chance scatter is seldom kept
     const double mean = std::accumulate(frequencies.begin(), frequencies.end(), 0.0) / count;
     const auto place = [count](size_t i) { return double(i) - (count - 1) / 2; };
     double slope = 0, scatter = 0;

@@ -57,7 +57,8 @@ void PilotTracker::correct(TrackedWord& word)
     // put back into both, they are the signal as it was, and so explain its echo too.
     for (Sample* samples : {received, word.mean})
         apply_wander(channel.residual, first - margin, all, sps, 1, samples - lead);
-    const double carrier = (channel.frequency(first) + channel.residual.mean_frequency()) / sps;
+    const double carrier = channel.placement.centre +
+                           (channel.frequency(first) + channel.residual.mean_frequency()) / sps;
     const Sample* sent = d_equaliser.through_front(word.mean, count, word.input.front, carrier);
     const ChannelTaps taps =
         d_multipath.fit(received, sent, std::min(symbols - kMultipathSymbols, kTrainingSymbols),

@@ -15,9 +15,6 @@ constexpr double kErased = 0.25;
 /// In symbols. What an unsteady phase does within a pilot looks like a delay of about this.
 constexpr double kUnsteadyDelayError = 0.03;
 
-/// Also for NaN.
-double limited(double value, double most) { return std::fmax(-most, std::fmin(most, value)); }
-
 } // namespace
 
 Sample* Synchroniser::aligned(const SampleView& input, const ReferenceSegment& known,
@@ -65,28 +62,20 @@ void Synchroniser::correlate(const Sample* aligned, const ReferenceSegment& expe
     }
 }
 
-Observation Synchroniser::linearised(const Sums& sums, double phase_error, double delay_error,
-                                     const ChannelEstimate& channel)
-{
-    const SyncFilter::State now = channel.sync.at(sums.time);
-    const double precision = 2 / std::max(channel.noise_var(), channel.sps / kMostSnr);
-    return {sums.time,
-            sums.slope,
-            now[SyncFilter::kPhase] - sums.slope * now[SyncFilter::kDelay] + phase_error,
-            precision * sums.count,
-            now[SyncFilter::kDelay] + limited(delay_error, 1),
-            precision * sums.spread};
-}
-
 Observation Synchroniser::measured(const Sums& sums, const ChannelEstimate& channel)
 {
     const double phase = std::arg(sums.plain);
     const double size = std::max(1.0, std::abs(sums.plain) / sums.count);
     const double delay = -(sums.turning * std::polar(1 / size, -phase)).imag() / sums.spread;
-    Observation seen = linearised(sums, phase, delay, channel);
-    if (!(std::abs(sums.plain) > kErased * sums.count))
-        seen.phase_information = seen.delay_information = 0;
-    return seen;
+    const bool heard = std::abs(sums.plain) > kErased * sums.count;
+    const double precision = heard ? 2 / std::max(channel.noise_var(), channel.sps / kMostSnr) : 0;
+    const SyncFilter::State now = channel.sync.at(sums.time);
+    return {sums.time,
+            sums.slope,
+            now[SyncFilter::kPhase] - sums.slope * now[SyncFilter::kDelay] + phase,
+            precision * sums.count,
+            now[SyncFilter::kDelay] + std::fmax(-1, std::fmin(1, delay)), // also for NaN
+            precision * sums.spread};
 }
 
 double Synchroniser::follow(const SampleView& input, const ReferenceSegment& known,
@@ -126,8 +115,7 @@ void Synchroniser::observe(const Sample* aligned, const ReferenceSegment& mean, 
 {
     correlate(aligned, mean, kNodeSymbols, channel);
     for (const Sums& sums : d_sums) {
-        Observation seen = linearised(sums, limited(sums.plain.imag() / sums.count, 1),
-                                      -sums.turning.imag() / sums.spread, channel);
+        Observation seen = measured(sums, channel);
         seen.phase_information *= parts == Parts::timing_and_phase;
         channel.sync.insert(seen);
     }

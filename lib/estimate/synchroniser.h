@@ -48,8 +48,6 @@ private:
                     const ChannelEstimate& channel);
     void correlate(const Sample* aligned, const ReferenceSegment& expected, int node,
                    const ChannelEstimate& channel);
-    static Observation linearised(const Sums& sums, double phase_error, double delay_error,
-                                  const ChannelEstimate& channel);
     static Observation measured(const Sums& sums, const ChannelEstimate& channel);
 
     LevelEstimator d_levels;

@@ -59,7 +59,7 @@ void TapTracker::follow_run(const Pilot& before, const Pilot& known, const float
     const float frequency = carrier.frequency;
     d_search.detect({&d_received[start], &d_halves[start - TapSearch::kHistory],
                      d_first + int(first), int(end - first), before.state_after,
-                     priors ? priors + first * d_m : nullptr, d_variance},
+                     priors ? priors + first * d_m : nullptr, d_rake.half_symbol_noise()},
                     d_filter, carrier, sent + first * d_sps, &d_snrs[first]);
 
     const Sample match = inner_product(known.samples, sent + pilot * d_sps, count) / float(count);
@@ -83,17 +83,6 @@ void TapTracker::follow_run(const Pilot& before, const Pilot& known, const float
     }
 }
 
-/// By the median, which the stretches that were decided wrongly hardly move.
-float TapTracker::residual_variance() const
-{
-    std::vector<float> errors;
-    for (size_t n = 0, at = 2 * d_trained; n < d_taps.size(); ++n, at += 2)
-        errors.push_back(power_of(d_received[at] - through(d_taps[n], &d_halves[at])));
-    const auto median = errors.begin() + int64_t(errors.size() / 2);
-    std::nth_element(errors.begin(), median, errors.end());
-    return *median / std::log(2.0f); // the errors' powers are exponentially distributed
-}
-
 bool TapTracker::track(TrackedWord& word)
 {
     ChannelEstimate& channel = word.channel;
@@ -110,7 +99,6 @@ bool TapTracker::track(TrackedWord& word)
 
 bool TapTracker::track_again(TrackedWord& word, const float* priors)
 {
-    d_variance = priors ? residual_variance() : 0;
     load(word);
     d_filter = {};
     for (int round = 0; round < kTrainings; ++round)
@@ -160,9 +148,8 @@ void TapTracker::correct(TrackedWord& word)
 
 void TapTracker::hand_on(TrackedWord& word)
 {
-    const Sample* end = &d_sent[(d_trained + d_taps.size()) * d_sps];
-    word.channel.latest_waveform.assign(
-        end - std::min<size_t>(ChannelEstimate::kLatestSymbols, d_taps.size()) * d_sps, end);
+    const int symbols = std::min(ChannelEstimate::kLatestSymbols, int(d_taps.size()));
+    word.channel.remember({0, symbols, &d_sent[(d_trained + d_taps.size() - symbols) * d_sps]});
 }
 
 } // namespace gr::pcpm

@@ -34,13 +34,11 @@ private:
     void train(size_t first, size_t end);
     void follow_run(const Pilot& before, const Pilot& after, const float* priors,
                     TapSearch::Carrier& carrier);
-    float residual_variance() const;
     void smooth();
 
     int d_sps, d_m, d_steps;
     int d_first = 0;      // of the word
     size_t d_trained = 0; // symbols before it
-    float d_variance = 0; // of the noise in a half symbol
     TapSearch d_search;
     TapFilter d_filter;
     Rake d_rake;

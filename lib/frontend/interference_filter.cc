@@ -25,11 +25,22 @@ constexpr double kDeepestFloor = 0.02;
 /// Relative to the signal: with less than this to remove, nothing is filtered.
 constexpr double kLeastNeighbour = 0.3;
 
-/// Of a constant envelope.
+/// Interference hides the constant envelope from which the DC is measured, so that the signal's own
+/// mean passes for DC. Under so many symbols that is above -25 dB, and the DC is measured again.
+constexpr size_t kLeastSymbolsForDc = 3000;
+
 void remove_dc(const Sample* in, size_t count, Sample* out)
 {
     const Sample dc = dc_offset_of(in, count);
     std::transform(in, in + count, out, [dc](Sample x) { return x - dc; });
+}
+
+SampleView moved(Sample* samples, const SampleView& input, const Placement& placement)
+{
+    if (placement.centre != 0)
+        rotate(samples, -placement.centre * double(input.begin - placement.origin),
+               -placement.centre, size_t(input.end - input.begin), samples);
+    return {samples, input.begin, input.end};
 }
 
 } // namespace
@@ -66,6 +77,7 @@ double InterferenceFilter::design(double segments, int drift_bins)
     d_sorted = density;
     const auto quartile = d_sorted.begin() + n / 4;
     std::nth_element(d_sorted.begin(), quartile, d_sorted.end());
+    // Over noise alone, the lower quartile of a periodogram lies this far under its highest bins.
     const double floor =
         std::max(*quartile * (1.3 + 5 / std::sqrt(segments)), kDeepestFloor * power * d_shape[0]);
     double beyond_doubt = 0, removed = 0;
@@ -88,55 +100,32 @@ double InterferenceFilter::design(double segments, int drift_bins)
 SampleView InterferenceFilter::centred(const SampleView& input, const Placement& placement)
 {
     const auto count = size_t(input.end - input.begin);
-    const size_t reach = d_filter.reach();
     d_removed = 0;
-    if (count == 0)
-        return input;
-    Sample* copy = grown(d_copy, count + 2 * reach) + reach;
-    std::fill_n(copy - reach, reach, Sample());
-    std::fill_n(copy + count, reach, Sample());
-    remove_dc(input.data, count, copy);
-    if (placement.centre != 0)
-        rotate(copy, -placement.centre * double(input.begin - placement.origin), -placement.centre,
-               count, copy);
-    return {copy, input.begin, input.end};
-}
-
-/// Interference hides the constant envelope from which the DC is measured, so the first estimate
-/// may be off by a third of the signal's amplitude. This measures what it left in \p cleaned.
-void InterferenceFilter::correct_dc(Sample* cleaned, const SampleView& input,
-                                    const Placement& placement)
-{
-    const auto count = size_t(input.end - input.begin);
-    if (placement.centre == 0)
-        return remove_dc(cleaned, count, cleaned);
-    rotate(cleaned, 0, placement.centre, count, cleaned);
-    remove_dc(cleaned, count, cleaned);
-    rotate(cleaned, 0, -placement.centre, count, cleaned);
+    remove_dc(input.data, count, grown(d_copy, count + 1));
+    return moved(d_copy.data(), input, placement);
 }
 
 SampleView InterferenceFilter::clean(const SampleView& input, const Placement& placement)
 {
     const auto count = size_t(input.end - input.begin);
-    centred(input, placement);
-    if (count == 0)
+    if (centred(input, {}); count == 0)
         return input;
-    Sample* copy = &d_copy[d_filter.reach()];
+    Sample* copy = d_copy.data();
     const int n = d_welch.size();
-    std::rotate_copy(d_shape.begin(),
-                     d_shape.begin() + wrap(-std::lround(placement.carrier * n), n), d_shape.end(),
-                     d_expected.begin());
+    const int shift = wrap(-std::lround((placement.centre + placement.carrier) * n), n);
+    std::rotate_copy(d_shape.begin(), d_shape.begin() + shift, d_shape.end(), d_expected.begin());
     double segments = d_welch.measure(copy, count, kMostSegments);
     d_removed = d_has_lines ? 0 : d_tones.cancel(copy, count, kLeastTone * core_density());
-    if (d_removed > 0) {
-        correct_dc(copy, input, placement);
+    const bool brief = count < kLeastSymbolsForDc * d_sps;
+    if (d_removed > 0 && brief)
+        remove_dc(copy, count, copy);
+    if (d_removed > 0)
         segments = d_welch.measure(copy, count, kMostSegments);
-    }
     const double drift = std::min(kMostDrift * double(count) / d_sps, 0.25); // symbol rates
     // A peak that is narrower than a bin falls into either of two.
     const double neighbours = design(segments, int(std::lround(drift * n / d_sps)) + d_has_lines);
     if (neighbours == 0)
-        return {copy, input.begin, input.end};
+        return moved(copy, input, placement);
 
     d_removed += neighbours;
     for (int k = 0; k < d_filter.size(); ++k) {
@@ -145,9 +134,11 @@ SampleView InterferenceFilter::clean(const SampleView& input, const Placement& p
         const auto share = float(std::pow(std::sin(kPi / 2 * (position - float(below))), 2));
         d_response[k] = d_gains[below] * (1 - share) + d_gains[(below + 1) % n] * share;
     }
-    d_filter.apply(d_response, copy, count, grown(d_filtered, count));
-    correct_dc(d_filtered.data(), input, placement);
-    return {d_filtered.data(), input.begin, input.end};
+    Sample* filtered = grown(d_filtered, count);
+    d_filter.apply(d_response, {copy, 0, int64_t(count)}, 0, count, filtered);
+    if (brief)
+        remove_dc(filtered, count, filtered);
+    return moved(filtered, input, placement);
 }
 
 } // namespace gr::pcpm

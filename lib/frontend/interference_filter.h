@@ -23,19 +23,18 @@ public:
     SampleView centred(const SampleView& input, const Placement& placement);
     /// The power of the tones and neighbours that the last call removed; often 0.
     double removed() const { return d_removed; }
-    /// The filter that made this view, on a SpectralFilter's bins; null if there was none.
+    /// The filter that made this view, before the move, on a SpectralFilter's bins; or null.
     const SpectralFilter::Response* response_of(const SampleView& view) const
     {
         return view.data && view.data == d_filtered.data() ? &d_response : nullptr;
     }
 
 private:
-    static void correct_dc(Sample* cleaned, const SampleView& input, const Placement& placement);
     double core_density();
     double design(double segments, int drift_bins);
 
     int d_sps;
-    bool d_has_lines; // a whole index gives the signal tones of its own
+    bool d_has_lines; // the signal has peaks of its own that look like tones
     ToneCanceller d_tones;
     Welch d_welch;
     SpectralFilter d_filter;

@@ -24,10 +24,7 @@ public:
     void advance(SampleBuffer& input, bool final);
     void restart();
     /// Samples from here on may still be blanked, as far as is known; the buffer must keep them.
-    int64_t undecided() const
-    {
-        return d_run.empty() ? INT64_MAX : d_next - run_samples() - d_cell;
-    }
+    int64_t undecided() const { return d_run.empty() ? INT64_MAX : oldest_sample(); }
     int64_t oldest_sample() const { return d_next - run_samples() - d_cell; }
 
     /// In order.

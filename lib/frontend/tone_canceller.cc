@@ -2,8 +2,6 @@
 #include "frontend/tone_canceller.h"
 #include "common/vectors.h"
 
-#include <numeric>
-
 namespace gr::pcpm {
 namespace {
 
@@ -33,24 +31,21 @@ std::optional<double> ToneCanceller::find_line(const Sample* samples, size_t cou
     const double least_ratio = 1 + 29 / std::pow(segments, 0.7);
     const std::vector<float>& density = d_welch.density();
     const int n = d_welch.size();
-    float* ring = grown(d_ring, n + 2 * kSurroundings);
-    std::copy_n(density.begin(), kSurroundings,
-                std::copy_n(density.begin(), n,
-                            std::copy_n(density.end() - kSurroundings, kSurroundings, ring)));
-
-    constexpr int side = kSurroundings - kLineWidth;
-    float* sides = grown(d_sides, n + kSurroundings + kLineWidth + 1);
-    for (int k = 0; k <= n + kSurroundings + kLineWidth; ++k)
-        sides[k] = std::accumulate(ring + k, ring + k + side, 0.0f);
-    const auto is_line = [&, bar = float(least_ratio / side)](int k) {
-        const float below = sides[k], above = sides[k + kSurroundings + kLineWidth + 1];
-        return density[k] > bar * std::min((below + above) / 2, 2 * std::min(below, above));
+    const auto is_line = [&](int k) {
+        float below = 0, above = 0;
+        for (int apart = kLineWidth + 1; apart <= kSurroundings; ++apart) {
+            below += density[k < apart ? k - apart + n : k - apart];
+            above += density[k + apart < n ? k + apart : k + apart - n];
+        }
+        // At the edge of a neighbour's spectrum, the lower side counts for more.
+        return density[k] * (kSurroundings - kLineWidth) >
+               least_ratio * std::min((below + above) / 2, 2 * std::min(below, above));
     };
 
     std::optional<double> frequency;
     double highest = least_power * n / 1.5; // the window spreads a tone over 1.5 bins
     for (int k = 0; k < n; ++k)
-        if (is_line(k) && density[k] > highest) {
+        if (density[k] > highest && is_line(k)) {
             highest = density[k];
             frequency = bin_frequency(k, n);
         }
@@ -72,9 +67,7 @@ double ToneCanceller::residual_frequency(size_t lag) const
 {
     std::complex<double> turn;
     const auto sum_from = [&](size_t first) {
-        return std::accumulate(
-            &d_sums[first], &d_sums[first] + lag, std::complex<double>(),
-            [](std::complex<double> sum, Sample x) { return sum + std::complex<double>(x); });
+        return std::complex<double>(mean_of(&d_sums[first], lag));
     };
     for (size_t first = 0; first + 2 * lag < d_sums.size(); first += ceil_div<size_t>(lag, 4))
         turn += multiply_conjugate(sum_from(first + lag), sum_from(first));

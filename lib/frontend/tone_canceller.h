@@ -26,8 +26,6 @@ private:
 
     size_t d_chunk; // samples
     Welch d_welch;
-    std::vector<float> d_ring;  // the density, continued beyond its ends
-    std::vector<float> d_sides; // sums over the bins to one side of a line
     std::vector<Sample> d_mixed, d_sums;
 };
 

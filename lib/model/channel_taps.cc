@@ -4,14 +4,6 @@
 
 namespace gr::pcpm {
 
-Sample ChannelTaps::response(double frequency) const
-{
-    Sample sum;
-    for (const Tap& tap : *this)
-        sum += tap.gain * std::polar(1.0f, float(-2 * kPi * frequency * tap.lag));
-    return sum;
-}
-
 void ChannelTaps::apply(const Sample* in, size_t samples, Sample* out) const
 {
     std::fill_n(out, samples, Sample());

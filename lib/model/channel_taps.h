@@ -27,8 +27,6 @@ struct ChannelTaps {
     bool flat() const { return count == 1; }
     const Tap* begin() const { return all.data(); }
     const Tap* end() const { return all.data() + count; }
-    /// At a frequency in cycles per sample.
-    Sample response(double frequency) const;
     /// \p in has kMultipathSymbols more before its first sample and after its last.
     void apply(const Sample* in, size_t count, Sample* out) const;
     /// The rms delay about the mean, in samples.

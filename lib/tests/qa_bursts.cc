@@ -192,7 +192,8 @@ BOOST_AUTO_TEST_CASE(an_exception_in_any_thread_reaches_the_caller)
             receiver.finish();
         };
         BOOST_CHECK_THROW(receive_all(), std::runtime_error);
-        receiver.reset();
+        reports = 100;
+        receiver.finish(); // the rest of the stream that the exception broke off
         reports = 100;
         receive_all();
         BOOST_TEST(reports == 140);
