@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Prints the tables of docs/real-air.md: ./run python bench/tolerances.py [PACKETS [THREADS]]
 
-Then it counts the packets that each of the receiver's attempts has decoded.
+Then it counts the packets by the costliest of the receiver's attempts that each needed.
 """
 
 import sys
