@@ -15,10 +15,6 @@ PATIENCE_SECONDS = 2.0
 Item = TypeVar("Item")
 
 
-class Stopped(Exception):
-    """Ends work that a signal has made pointless, so that the command can report."""
-
-
 class Stop:
     """A request that the work polls. Only a second signal, PATIENCE_SECONDS on, forces it."""
 
@@ -41,11 +37,14 @@ class Stop:
                 return
 
     def guards(self, read: Callable[..., Iterable[Item]]) -> Callable[..., Iterator[Item]]:
-        """A reading that has begun is cut at the request, and a later one raises Stopped."""
+        """A reading that has begun is cut at the request, and a later one is refused.
+
+        The error is a built-in one, since the launcher loads this module a second time.
+        """
 
         def guarded(*span: int) -> Iterator[Item]:
             if self:
-                raise Stopped
+                raise InterruptedError("the work was stopped")
             return self.cuts(read(*span))
 
         return guarded

@@ -148,6 +148,15 @@ def test_memory_is_flat_and_reading_is_linear_where_a_format_cannot_seek(monkeyp
     assert np.all(np.divide(costs[1], costs[0]) < 1.5), costs
 
 
+@pytest.mark.parametrize("arguments", [["rx"], ["demod", "--sps", 8]], ids=lambda given: given[0])
+def test_a_search_that_is_stopped_still_reports(arguments):
+    on_air(40_000, 8, 20, (100, fsk(random_bits(100), 8, 2))).tofile("a.cf32")
+    # Through the launcher, which has a copy of its own of some modules
+    result = command(*arguments, "a.cf32", "--timeout", 1e-9, "--json", status=1, cwd=".")
+    assert result.stdout.startswith(("{", "["))
+    assert result.stderr.startswith("pcpm: no ")
+
+
 def test_receive_file_does_what_rx_does(caplog):
     Path("sent").write_bytes(content := np.random.default_rng(1).bytes(3000))
     command("tx", "sent", "-o", "a.cf32", "--sps", 8)

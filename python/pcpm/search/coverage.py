@@ -14,11 +14,11 @@ MOST_NAMED = 8
 SLACK_SYMBOLS = 320
 
 
-def merged(spans: Iterable[Span], margin: float = 0) -> list[Span]:
-    """In order, each with a margin at both ends, and joined where they then touch."""
+def merged(spans: Iterable[Span], margin: float = 0, gap: int = 0) -> list[Span]:
+    """In order, each with a margin at both ends, and joined where at most `gap` then parts them."""
     joined: list[Span] = []
     for first, end in sorted((max(round(a - margin), 0), round(b + margin)) for a, b in spans):
-        if joined and first <= joined[-1][1]:
+        if joined and first <= joined[-1][1] + gap:
             joined[-1] = joined[-1][0], max(joined[-1][1], end)
         else:
             joined.append((first, end))

@@ -12,7 +12,6 @@ from functools import cached_property
 from math import inf
 from typing import TYPE_CHECKING, Any
 
-from .._stopping import Stopped
 from ..recordings.recording import END, Read, Span
 from .coverage import SLACK_SYMBOLS, Unheard, merged, unheard, within
 from .excerpts import without_dc
@@ -24,6 +23,8 @@ if TYPE_CHECKING:
 MARGIN_SYMBOLS = 1200
 #: Two receivers' times for one frame differ by less.
 SAME_SYMBOLS = 4
+#: Listening to so much noise costs about as much as starting a receiver anew.
+_RESTART_SAMPLES = 1 << 17
 #: No frame fits in so short a gap.
 _JOINED_SYMBOLS = 100
 
@@ -134,7 +135,7 @@ class Search:
         slack, listener = _JOINED_SYMBOLS * self.sps, object()
         others = replace(task, channels=task.channels[1:])
         parts = within(task.spans, after, before, task.least_gap * self.sps)
-        for first, end in merged(parts, MARGIN_SYMBOLS * self.sps):
+        for first, end in merged(parts, MARGIN_SYMBOLS * self.sps, _RESTART_SAMPLES):
             # Neither frame is to be received again, and the first one's end is not known exactly.
             first, end = int(max(first, after - slack)), int(min(end, before - slack / 4))
             yield first, None
@@ -149,7 +150,7 @@ class Search:
                 yield from self._listen(others, done, end)
 
     def _work(self, task: Task, known: list[Span]) -> Iterator[tuple[float, Any]]:
-        with suppress(Stopped):  # what the other tasks have heard is still given
+        with suppress(InterruptedError):  # what the other tasks have heard is still given
             for (_, after), (before, _) in zip([(0, 0), *known], [*known, (END, END)], strict=True):
                 yield from self._listen(task, after, before)
 
@@ -168,7 +169,7 @@ class Search:
         yield from held
 
     def __iter__(self) -> Iterator[Any]:
-        with suppress(Stopped):
+        with suppress(InterruptedError):
             each = [
                 self._work(
                     task, self._covers(task.channels[0].centre, task.channels[0].reach - 0.5)

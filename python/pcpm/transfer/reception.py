@@ -14,7 +14,7 @@ import numpy as np
 
 from .._core import Link
 from .._files import FilePath, appending, check_outputs, is_stream, replacing, unused_name
-from .._stopping import Stop, Stopped
+from .._stopping import Stop
 from ..jobs.progress import progress_bar
 from ..modem.bursts import BurstSearch, BurstStream, Report, link_for, usual_sps
 from ..modem.source import Samples, Source
@@ -129,7 +129,7 @@ class FileReception:
         try:
             search.read(0, 0)  # raises after a stop
             return why_nothing(self._files, self.stream, search, self._source)
-        except Stopped:
+        except InterruptedError:
             return f"no file came before the {'signal to stop' if stop.signal else 'time was up'}"
 
     def _losses(self, file: Incoming) -> str:
