@@ -213,7 +213,7 @@ std::optional<Detection> PreambleDetector::next(const SampleView& samples, bool 
 {
     for (;; d_block += int64_t(d_lags) * d_decimation, d_cursor = 0, d_correlated = false) {
         if (!d_correlated) {
-            if (final && d_block >= samples.end)
+            if (final && d_block + d_length > samples.end)
                 return std::exchange(d_best, std::nullopt);
             if (!final && d_block - history() + d_forward.inbuf_length() > samples.end)
                 return std::nullopt;
@@ -225,7 +225,9 @@ std::optional<Detection> PreambleDetector::next(const SampleView& samples, bool 
             const int64_t sample = d_block + int64_t(d_cursor) * d_decimation;
             if (d_best && sample > d_best->sample + d_length / 2)
                 return std::exchange(d_best, std::nullopt);
-            if (d_match[d_cursor] > (d_best ? d_best->match : d_threshold))
+            // The step at a stream's end looks a little like any pattern that it cuts off.
+            if (d_match[d_cursor] > (d_best ? d_best->match : d_threshold) &&
+                sample + d_length <= samples.end)
                 d_best = {sample, d_frequency[d_cursor], d_match[d_cursor]};
         }
     }
