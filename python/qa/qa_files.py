@@ -195,11 +195,11 @@ def test_every_message_comes_out_and_no_repeat():
 
 
 def test_further_files_take_free_names():
-    Path("b.cf32").write_bytes(bursts_of(b"one", b"two", b"three"))
+    Path("b.cf32").write_bytes(bursts_of(b"one", b"two", b"one", repeat=2))
     Path("got.2.txt").write_bytes(EARLIER)
     assert command_json("rx", "b.cf32", "-o", "got.txt")["files"] == 3
     held = [Path(f"got{number}.txt").read_bytes() for number in ("", ".2", ".3", ".4")]
-    assert held == [b"one", EARLIER, b"two", b"three"]
+    assert held == [b"one", EARLIER, b"two", b"one"]
 
 
 def test_an_archive_of_several_recordings_names_them():
@@ -324,3 +324,12 @@ def test_the_sigmf_extensions_page_has_every_key():
     page = (ROOT / "docs/pcpm.sigmf-ext.md").read_text()
     written = re.findall(r'"(pcpm:\w+)"', Path("b.sigmf-meta").read_text())
     assert sorted(written) == sorted(re.findall(r"^\| `(pcpm:\w+)`", page, re.M))
+
+
+def test_a_radios_level_without_a_radio_is_refused_and_too_few_samples_are_named():
+    Path("sent").write_bytes(CONTENT)
+    assert "needs --device" in refusal("tx", "sent", "-o", "a.cf32", "--amplitude", 0.1)
+    assert "needs --device" in refusal("loopback", "--tx-gain", 10)
+    scheme = "--m", 2, "--h", 1, "--L", 1, "--code", "none", "--ebn0", 6, "--frames", 1
+    assert "aliases" in command("simulate", *scheme, "--sps", 2).stderr
+    assert "aliases" not in command("simulate", *scheme).stderr

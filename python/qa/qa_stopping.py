@@ -30,6 +30,9 @@ from support import (
 CONTENT = np.random.default_rng(1).bytes(3000)
 SYNC = "1ACFFC1D5A3C96E1"
 DEMOD = ["--waveform", "msk", "--sps", "4", "--sync", SYNC, "--bits", "64"]
+#: A command must stop within 2 s, and failing bursts may take 0.6 s. In the rest a slow core gets
+#: so many samples through any stage.
+MOST_SAMPLES_AFTER_A_SIGNAL = 4_000_000
 RADIO = ["--device", "driver=pcpmloop,log=radio.log,noise=0.01", "--freq", "915M"]
 
 
@@ -77,8 +80,9 @@ def test_interruptions_at_random_moments(arguments, campaign):
     )
     assert (result.returncode, "Traceback" in result.stderr) == (0, False), result.stderr
     for run in range(runs):
-        status = int(Path(f"{run}.status").read_text().split()[0])
+        status = int(Path(f"{run}.status").read_text())
         assert status in (0, 1, 129, 130, 143), result.stderr
+        assert int(Path(f"{run}.work").read_text()) < MOST_SAMPLES_AFTER_A_SIGNAL
         printed = Path(f"{run}.out").read_text()
         if printed or run % 2:  # an even run may be stopped before it has opened its input
             report = json.loads(printed)

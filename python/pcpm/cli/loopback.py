@@ -51,7 +51,7 @@ def _summary(report: dict[str, Any]) -> str:
     if report["snr_db"] is not None:
         text += (
             f"; mean Es/N0 {report['snr_db']:.1f} dB, carrier offset "
-            f"{report['frequency_offset']:.0f} Hz; the link carried "
+            f"{round(report['frequency_offset'])} Hz; the link carried "
             f"{report['bit_rate'] / 1e3:,.1f} kbit/s"
         )
     if report.get("level_dbfs") is not None and report["noise_dbfs"] is not None:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from .._formats import AUDIO_CHANNELS, MAPPINGS, SUFFIXES, USUAL_PRESET
 from .argument_types import number, positive, symbol_rates, whole
+from .output import note
 
 if TYPE_CHECKING:
     from gnuradio.pcpm import Cpm, Link
@@ -17,10 +18,11 @@ if TYPE_CHECKING:
 
 LINK_HELP = "a preset (see pcpm presets) or a design file"
 SEED = whole(0, 2**63)
-DEFAULT_RATE = 1e6
+DEFAULT_RATE, DEFAULT_AMPLITUDE = 1e6, 0.5
 DEFAULT_MAX_OFFSET, MOST_DEFAULT_OFFSET = 0.06, 6.0
 CRYSTAL_ERROR = 25e-6
 _EITHER = "; give a link or a scheme's parameters"
+_OF_A_RADIO = ("freq", "amplitude", "gain", "tx_gain", "rx_gain")
 _SCHEME = ("m", "h", "L", "pulse", "bt", "alpha", "mapping", "code", "k")
 
 
@@ -129,7 +131,9 @@ def add_radio(parser: ArgumentParser, *prefixes: str, sends: bool = False) -> An
         "--lo-offset", type=number, default=0.0, help="tune the oscillator this many Hz aside (0)"
     )
     if sends:
-        group.add_argument("--amplitude", type=positive, default=0.5, help="of full scale (0.5)")
+        group.add_argument(
+            "--amplitude", type=positive, help=f"of full scale ({DEFAULT_AMPLITUDE})"
+        )
     group.add_argument("--clock-source", help="such as internal, external or gpsdo")
     return group
 
@@ -178,6 +182,13 @@ def refuse_with(args: Namespace, names: Iterable[str], what: str, why: str = "")
             raise ValueError(f"--{name.replace('_', '-')} does not go with {what}{why}")
 
 
+def _warn_of_aliasing(cpm: Cpm) -> None:
+    from gnuradio.pcpm._core import enough_sps
+
+    if (enough := enough_sps(cpm)) > max(cpm.sps, 4):
+        note(f"at --sps {cpm.sps} this scheme aliases, which can spoil results; it needs {enough}")
+
+
 def named_link(args: Namespace, coded: bool = False) -> Link | None:
     """The preset or design file, if one was given in place of a scheme's parameters."""
     from gnuradio.pcpm import Link
@@ -185,7 +196,9 @@ def named_link(args: Namespace, coded: bool = False) -> Link | None:
     if args.preset is None or _names_a_waveform(args):
         return None
     refuse_with(args, (*_SCHEME, "code_rate") if coded else _SCHEME, args.preset, _EITHER)
-    return Link.preset(args.preset, args.sps)
+    link = Link.preset(args.preset, args.sps)
+    _warn_of_aliasing(link.cpm)
+    return link
 
 
 def cpm_from(args: Namespace) -> Cpm:
@@ -210,6 +223,7 @@ def cpm_from(args: Namespace) -> Cpm:
         args.bt,
         args.alpha,
     )
+    _warn_of_aliasing(cpm)
     suits = (
         args.mapping is None
         and getattr(args, "code", None) != "conv"
@@ -244,13 +258,15 @@ def radio_from(args: Namespace) -> Radio | None:
     from gnuradio.pcpm.radio.devices import Radio
 
     if args.device is None:
-        if args.freq is not None:
-            raise ValueError("--freq needs --device, the radio to use")
+        for name in _OF_A_RADIO:
+            if getattr(args, name, None) is not None:
+                raise ValueError(f"--{name.replace('_', '-')} needs --device, the radio to use")
         return None
     if args.freq is None:
         raise ValueError("--device needs --freq, the carrier frequency in Hz")
     refuse_with(args, ("ebn0", "channel"), "--device", ": it sets the simulated channel")
-    if getattr(args, "amplitude", 1) > 1:
+    args.amplitude = getattr(args, "amplitude", None) or DEFAULT_AMPLITUDE
+    if args.amplitude > 1:
         raise ValueError(
             f"--amplitude is {args.amplitude:g}; it must be at most 1, which is full scale"
         )

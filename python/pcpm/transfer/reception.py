@@ -81,7 +81,7 @@ class FileReception:
         if report["fate"] != "packet":
             return
         # Each run of pcpm tx counts from 0, and on through its repeats: this is a new message.
-        if self._streaming and report["sequence"] == 0 and self._sequence < _NEAR_WRAP:
+        if report["sequence"] == 0 and self._sequence < _NEAR_WRAP:
             self._files.forget_whole()
         self._sequence, self._last_packet_at = report["sequence"], time.monotonic()
         if not (file := self._files.add(report["data"])):
