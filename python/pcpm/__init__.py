@@ -6,49 +6,14 @@ the complex variance of one sample: Es/N0 = sps / noise_var. The design tools ar
 ``pcpm.design`` and the simulator is ``pcpm.simulate``.
 """
 
+# ruff: noqa: F405 (the names in __all__ that no line imports are the compiled module's)
+
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 from typing import Any as _Any
 
 try:
-    from ._core import (
-        Ar4ja,
-        Code,
-        ConvCode,
-        Cpm,
-        Decoded,
-        Ldpc,
-        Link,
-        Sccc,
-        add_noise,
-        apply_channel,
-        audio_rx,
-        awgn_channel,
-        beacon_rx,
-        beacon_tx,
-        burst_rx,
-        burst_tx,
-        cpe_encoder,
-        cpm_modulator,
-        cpm_rx,
-        cpm_soft_demod,
-        cpm_tx,
-        fec_decoder,
-        fec_encoder,
-        gray_demapper,
-        gray_mapper,
-        link_decoder,
-        link_encoder,
-        mi_probe,
-        mutual_information,
-        radio_channel,
-        rate_control,
-        sccc_decoder,
-        sccc_encoder,
-        sync_word_rx,
-        telemetry_framer,
-        telemetry_rx,
-    )
+    _import_module("._core", __name__)
 except ImportError as _fault:
     from ._faults import explain_import_failure as _explain
 
@@ -60,6 +25,7 @@ from ._version import __version__
 
 if _TYPE_CHECKING:
     from . import design
+    from ._core import *  # noqa: F403
     from .gui.monitor_block import link_monitor
     from .modem.beacons import Beacon, BeaconPacket
     from .modem.bursts import Packet, make_burst, receive_packets
@@ -73,24 +39,16 @@ if _TYPE_CHECKING:
 
 # These load on first use, since flowgraphs need none of them, and some bring in SciPy or Qt.
 _LAZY = {
-    "Beacon": ".modem.beacons",
-    "BeaconPacket": ".modem.beacons",
-    "link_layer": ".transfer.link_block",
-    "Frame": ".modem.frames",
-    "receive_frames": ".modem.demodulation",
-    "Piece": ".modem.frames",
-    "receive_bits": ".modem.demodulation",
-    "receive_telemetry": ".modem.demodulation",
-    "Packet": ".modem.bursts",
-    "make_burst": ".modem.bursts",
-    "receive_packets": ".modem.bursts",
-    "receive_file": ".transfer.reception",
-    "Recording": ".recordings.recording",
-    "read_recording": ".recordings.reading",
-    "Point": ".sim.simulator",
-    "link_monitor": ".gui.monitor_block",
-    "load_results": ".sim.simulator",
-    "simulate": ".sim.simulator",
+    ".gui.monitor_block": ("link_monitor",),
+    ".modem.beacons": ("Beacon", "BeaconPacket"),
+    ".modem.bursts": ("Packet", "make_burst", "receive_packets"),
+    ".modem.demodulation": ("receive_bits", "receive_frames", "receive_telemetry"),
+    ".modem.frames": ("Frame", "Piece"),
+    ".recordings.reading": ("read_recording",),
+    ".recordings.recording": ("Recording",),
+    ".sim.simulator": ("Point", "load_results", "simulate"),
+    ".transfer.link_block": ("link_layer",),
+    ".transfer.reception": ("receive_file",),
 }
 
 __all__ = [
@@ -157,8 +115,9 @@ __all__ = [
 def __getattr__(name: str) -> _Any:
     if name == "design":
         return _import_module(".design", __name__)
-    if name in _LAZY:
-        return getattr(_import_module(_LAZY[name], __name__), name)
+    if name in __all__:
+        home = next((module for module, names in _LAZY.items() if name in names), "._core")
+        return getattr(_import_module(home, __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -22,4 +22,6 @@ SUFFIXES = {
 #: Of a stereo recording that holds audio
 AUDIO_CHANNELS = ("left", "right", "both")
 MAPPINGS = ("optimized", "gray", "natural", "ternary", "ternary-differential", "ccsds")
+#: The kinds of plain FSK that pcpm demod knows by name
+FAMILIES = ("msk", "gmsk", "gfsk", "cpfsk", "afsk")
 USUAL_PRESET = "p-rc-1.0"

@@ -103,19 +103,11 @@ def _read(frequency: np.ndarray, baud: float, m: int) -> Reading | None:
     # Means over a third of a symbol, at each of its phases
     times = starts[:, None] + (np.arange(_PHASES) + 0.5) / _PHASES / baud
     phase, grid = np.r_[0, np.cumsum(frequency, dtype=float)], np.arange(frequency.size + 1) - 0.5
-    heard = (
-        3
-        * baud
-        * (
-            np.interp(times + 1 / 6 / baud, grid, phase)
-            - np.interp(times - 1 / 6 / baud, grid, phase)
-        )
-    )
+    before, after = (np.interp(times + side / 6 / baud, grid, phase) for side in (-1, 1))
+    heard = 3 * baud * (after - before)
     around = sliding_window_view(np.pad(levels, _REACH), 2 * _REACH + 1)
-    steps, changes = (
-        np.diff(around, axis=0)[inside[1:]],
-        np.diff(heard, axis=0)[inside[1:]],
-    )  # without a baseline
+    # The fit is to differences, which have no baseline.
+    steps, changes = (np.diff(each, axis=0)[inside[1:]] for each in (around, heard))
     ridge = np.diag(1e-3 * len(steps) * (np.arange(-_REACH, _REACH + 1) / _REACH) ** 2 + 1e-9)
     pulse = np.linalg.solve(steps.T @ steps + ridge, steps.T @ changes)
     # Half of Manchester code has no area, and a jump of PSK's phase has no width.

@@ -82,21 +82,24 @@ def _filtered(samples: np.ndarray, place: Signal, ratio: float) -> np.ndarray:
     return low_passed(samples, edge, 61)
 
 
+def _centred(reader: Read, place: Signal, ratio: float, span: Span, most: int) -> np.ndarray:
+    """The start of a span, moved to 0 and decimated by `ratio` to about `most` samples or fewer."""
+    raw = excerpt(reader, span[0], min(span[1] - span[0], int(most * ratio)))
+    return np.concatenate(list(tuned([raw], ratio, place.centre)))
+
+
 def _excerpt_of(reader: Read, place: Signal) -> _Excerpt:
     ratio = max(1 / (_OVERSAMPLING * place.width), 1.0)
     first, end = next((a, b) for a, b in place.spans if b > place.strongest[0])
     first = max(first, place.strongest[0] - int(_MOST_SAMPLES * ratio / 4))
-    raw = excerpt(reader, first, min(end - first, int(_MOST_SAMPLES * ratio)))
-    samples = np.concatenate(list(tuned([raw], ratio, place.centre)))
+    samples = _centred(reader, place, ratio, (first, end), _MOST_SAMPLES)
     edge = 1.1 * place.width * ratio
     narrow = _filtered(samples, place, ratio)
 
     size = min(128, samples.size)
     density = density_of(samples, size)
-    frequencies, floor = (
-        (np.arange(size) + 0.5) / size - 0.5,
-        np.quantile(density[size // 8 : -size // 8], 0.2),
-    )
+    frequencies = (np.arange(size) + 0.5) / size - 0.5
+    floor = np.quantile(density[size // 8 : -size // 8], 0.2)
     excess = np.maximum(density - max(1.4 * floor, 0.04 * density.max()), 0) * (
         np.abs(frequencies) < edge
     )
@@ -126,10 +129,7 @@ def _bursts_of(reader: Read, place: Signal, part: _Excerpt, ripple: float) -> np
     """Like `part.narrow`, but from all of a strong signal's times, and only where it is steady."""
     pieces, count = [], 0
     for first, end in place.spans if place.snr > _STRONG_SNR else ():
-        raw = excerpt(
-            reader, first, min(end - first, int((_MOST_STRONG_SAMPLES - count) * part.ratio))
-        )
-        moved = np.concatenate(list(tuned([raw], part.ratio, place.centre)))
+        moved = _centred(reader, place, part.ratio, (first, end), _MOST_STRONG_SAMPLES - count)
         pieces.append(_filtered(moved, place, part.ratio))
         if (count := count + pieces[-1].size) >= _MOST_STRONG_SAMPLES:
             break

@@ -10,7 +10,7 @@ from scipy import fft, ndimage
 
 from .._core import FskStrength
 from ..modem.foreign import Receiver
-from ..modem.frames import Piece
+from ..modem.frames import Piece, joined
 from ..modem.source import Source
 from ..modem.waveforms import waveform
 from ..search.scheduler import Channel
@@ -70,9 +70,8 @@ def baud_candidates(samples: np.ndarray, width: float) -> list[float]:
         frequency = np.clip(frequency, *np.quantile(frequency, [0.005, 0.995]))
         for smooth in (frequency, ndimage.gaussian_filter1d(frequency, 0.6 / width)):
             change = smooth[lag:] - smooth[:-lag]
-            found += _lines(change**2, lowest, highest) + _lines(
-                (smooth - smooth.mean()) ** 2, lowest, highest
-            )
+            for values in change, smooth - smooth.mean():
+                found += _lines(values**2, lowest, highest)
     return _strongest(found)
 
 
@@ -107,9 +106,6 @@ def _read(samples: np.ndarray, width: float, baud: float, m: int) -> WeakReading
         return None
     main = max(run, key=lambda piece: piece.llrs.size)
     symbols, starts, llrs = decisions(run, m)
-    snr_db = float(
-        np.average([piece.snr_db for piece in run], weights=[piece.llrs.size for piece in run])
-    )
     inner = float(np.mean((symbols > 0) & (symbols < 2**m - 1)))
     period = np.polyfit(np.arange(starts.size), starts, 1)[0]
     return WeakReading(
@@ -117,7 +113,7 @@ def _read(samples: np.ndarray, width: float, baud: float, m: int) -> WeakReading
         m,
         main.frequency_offset,
         main.h or 0.0,
-        snr_db,
+        joined(run).snr_db,
         float(np.mean(np.abs(llrs[16:-16]) > 3)),
         repeats_of(symbols),
         inner,

@@ -16,9 +16,9 @@ from .._core import Link, Sccc, add_noise
 from .._rated import RATED_EBN0_DB
 from . import peers
 from .commands import Commands
-from .peers import Timed, confirm
+from .peers import confirm
 from .receivers import Receivers
-from .timing import Row
+from .timing import Row, Timed, Work, alone, child_environment
 
 METHOD = """Method: one core, by the process's CPU time, the best of alternating rounds; every
 receiver's output is checked. Kernels are called through NumPy; peers and burst_rx run in flowgraphs
@@ -46,16 +46,11 @@ class Bench(Receivers, Commands):
 
     def decoder(self) -> Iterator[Row]:
         k = 9840
-        theirs = peers.sccc_decoder(k, 1)
+        theirs = peers.sccc_decoder(k)
         for note, ebn0_db in (("", 4.25), (", near threshold", 2.7)):
-            yield self._versus(
-                f"SCCC decoder, K = 9840, 10 iterations{note}",
-                "Mbit/s",
-                *self._decoding(k, 50 * k * self._scale, ebn0_db),
-                "trellis.sccc_decoder_b",
-                theirs,
-                k,
-            )
+            name = f"SCCC decoder, K = 9840, 10 iterations{note}"
+            ours = Work(name, *self._decoding(k, 50 * k * self._scale, ebn0_db))
+            yield self._versus("Mbit/s", ours, theirs)
 
     def demodulator(self) -> Iterator[Row]:
         for name in ("p-rec-1.0", "p-rc-1.0", "p-rc-2.0"):
@@ -65,124 +60,75 @@ class Bench(Receivers, Commands):
             received = add_noise(cpm.modulate(bits), noise_var, 1)
             confirm("Cpm.demodulate", bits, cpm.demodulate(received, noise_var) > 0, 0.1)
             theirs = peers.demodulator(cpm, bits[: short * cpm.m], received[: short * cpm.sps])
-            yield self._versus(
-                f"demodulator, {cpm.edges} edges",
-                "Msymbol/s",
-                partial(cpm.demodulate, received, noise_var),
-                symbols,
-                "trellis.siso_combined_f",
-                theirs,
-                short,
-            )
+            run = partial(cpm.demodulate, received, noise_var)
+            ours = Work(f"demodulator, {cpm.edges} edges", run, symbols)
+            yield self._versus("Msymbol/s", ours, theirs)
 
     def modulator(self) -> Iterator[Row]:
         cpm, symbols = Link.preset("p-rc-1.0").cpm, 100_000 * self._scale
         bits = _RNG(1).integers(0, 2, symbols * cpm.m, dtype=np.uint8)
+        ours = Work("modulator", lambda: cpm.modulate(bits), symbols * cpm.sps)
         for _ in range(2):  # the allocator learns to keep the output's pages
-            cpm.modulate(bits)
-        yield self._versus(
-            "modulator",
-            "Msample/s",
-            lambda: cpm.modulate(bits),
-            symbols * cpm.sps,
-            "digital.cpmmod_bc",
-            peers.modulator(cpm, symbols),
-            symbols * cpm.sps,
-        )
+            ours.run()
+        yield self._versus("Msample/s", ours, peers.modulator(cpm, symbols))
 
     def awgn(self) -> Iterator[Row]:
         signal = np.ones(250_000 * self._scale, np.complex64)
+        ours = Work("AWGN", lambda: add_noise(signal, 1.0, 1), signal.size)
         for _ in range(2):
-            add_noise(signal, 1.0, 1)
-        yield self._versus(
-            "AWGN",
-            "Msample/s",
-            lambda: add_noise(signal, 1.0, 1),
-            signal.size,
-            "analog.noise_source_c",
-            peers.noise(signal.size),
-            signal.size,
-        )
+            ours.run()
+        yield self._versus("Msample/s", ours, peers.noise(signal.size))
 
     def _receiving(self, name: str, early_stop: bool) -> tuple[Timed, int]:
         link = Link.preset(name)
-        sent, noise_var = (
-            _RNG(1).integers(0, 2, (80_000 * self._scale // link.k, link.k), dtype=np.uint8),
-            link.noise_var(RATED_EBN0_DB[name] + 0.5),
-        )
+        sent = _RNG(1).integers(0, 2, (80_000 * self._scale // link.k, link.k), dtype=np.uint8)
+        noise_var = link.noise_var(RATED_EBN0_DB[name] + 0.5)
         received = add_noise(link.transmit(sent), noise_var, 1)
         confirm(name, sent, link.receive(received, noise_var))
         return lambda: link.receive(received, noise_var, None, early_stop), sent.size
 
     def links(self) -> Iterator[Row]:
         for name in Link.preset_names():
-            work, bits = self._receiving(name, True)
-            yield {
-                "work": f"{name} receiver, 0.5 dB above rated",
-                "unit": "Mbit/s",
-                "rate": bits / self._seconds(work)[0] / 1e6,
-            }
+            rate = self._rate(*self._receiving(name, True))
+            yield alone(f"{name} receiver, 0.5 dB above rated", "Mbit/s", rate)
         for name in (name for name in Link.preset_names() if name.startswith("p-")):
             rival = f"sc{name[1:]}"
-            yield self._versus(
-                f"{name} receiver, 10 fixed iterations",
-                "Mbit/s",
-                *self._receiving(name, False),
-                rival,
-                *self._receiving(rival, False),
-            )
+            ours = Work(f"{name} receiver, 10 fixed iterations", *self._receiving(name, False))
+            yield self._versus("Mbit/s", ours, Work(rival, *self._receiving(rival, False)))
         for name in (name for name in Link.preset_names() if name.startswith("best-")):
             count = 5 * self._scale
             work, _ = self._bursts(name, count, RATED_EBN0_DB[name] + 0.5)
-            yield {
-                "work": f"{name} burst_rx, 0.5 dB above rated",
-                "unit": "Mbit/s",
-                "rate": count * Link.preset(name).k / self._seconds(work)[0] / 1e6,
-            }
+            rate = self._rate(work, count * Link.preset(name).k)
+            yield alone(f"{name} burst_rx, 0.5 dB above rated", "Mbit/s", rate)
 
     def sizes(self) -> Iterator[Row]:
         bits = 500_000 * self._scale
-        usual = self._decoding(9840, bits)
+        usual = Work("K = 9840", *self._decoding(9840, bits))
         for k in (1000, 4000, 65536):
-            yield self._versus(
-                f"SCCC decoder, K = {k}", "Mbit/s", *self._decoding(k, bits), "K = 9840", *usual
-            )
+            ours = Work(f"SCCC decoder, K = {k}", *self._decoding(k, bits))
+            yield self._versus("Mbit/s", ours, usual)
         link = Link.preset("p-rc-1.0")
         noise_var = link.noise_var(RATED_EBN0_DB[link.name] + 0.5)
         frame = add_noise(link.transmit(np.zeros(link.k, np.uint8)), noise_var, 1)
-        yield {
-            "work": "latency of one p-rc-1.0 frame",
-            "unit": "ms",
-            "rate": 1e3 * self._seconds(lambda: link.receive(frame, noise_var))[0],
-        }
+        (seconds,) = self._seconds(lambda: link.receive(frame, noise_var))
+        yield alone("latency of one p-rc-1.0 frame", "ms", 1e3 * seconds)
 
     def memory(self) -> Iterator[Row]:
         def peak(name: str, receive: bool) -> float:
-            return float(
-                subprocess.run(
-                    [sys.executable, "-c", _MEMORY_PROBE, name, "rx" * receive],
-                    check=True,
-                    capture_output=True,
-                    env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
-                ).stdout.split()[-1]
-            )
+            probe = [sys.executable, "-c", _MEMORY_PROBE, name, "rx" * receive]
+            done = subprocess.run(probe, check=True, capture_output=True, env=child_environment())
+            return float(done.stdout.split()[-1])
 
         for name in ("p-rc-1.0", "sc-rc-2.0", "best-2.0"):
-            yield {
-                "work": f"burst_rx's memory, {name}",
-                "unit": "MB",
-                "rate": (peak(name, True) - peak(name, False)) / 1024,
-            }
+            megabytes = (peak(name, True) - peak(name, False)) / 1024
+            yield alone(f"burst_rx's memory, {name}", "MB", megabytes)
 
     def capacity(self) -> Iterator[Row]:
         cpm = Link.preset("p-rc-1.0").cpm
         point = design.capacity(cpm, 3.0)
         error = 2 * max(point.joint_error, point.pragmatic_error)
-        yield {
-            "work": f"capacity point, 64 edges, +-{error:.3f} bit (95%)",
-            "unit": "s",
-            "rate": self._seconds(lambda: design.capacity(cpm, 3.0))[0],
-        }
+        (seconds,) = self._seconds(lambda: design.capacity(cpm, 3.0))
+        yield alone(f"capacity point, 64 edges, +-{error:.3f} bit (95%)", "s", seconds)
 
 
 _MEMORY_PROBE = """
@@ -200,9 +146,8 @@ print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 
 def measure(part: str, quick: bool) -> list[Row]:
     cores = os.sched_getaffinity(0)
-    os.sched_setaffinity(
-        0, sorted(cores)[: 2 if part == "threads" else 1]
-    )  # new threads inherit it
+    used = sorted(cores)[: 2 if part == "threads" else 1]
+    os.sched_setaffinity(0, used)  # new threads inherit it
     try:
         return list(getattr(Bench(quick), part)())
     finally:

@@ -15,7 +15,7 @@ import numpy as np
 
 from .._core import add_noise, simd_target
 from ..modem.beacons import Beacon
-from .timing import Row, Timer, compared
+from .timing import Row, Timer, alone, child_environment, compared, require
 
 _PCPM = """
 import sys
@@ -27,8 +27,7 @@ _AUDIO_RATE, _WIDE_RATE, _BAUD = 48_000, 2_400_000, 9600
 
 
 def _run(expected: str, *arguments: object) -> None:
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
-    done = subprocess.run(list(map(str, arguments)), capture_output=True, env=environment)
+    done = subprocess.run(list(map(str, arguments)), capture_output=True, env=child_environment())
     if expected.encode() not in done.stdout + done.stderr:
         raise RuntimeError(f"a benchmark's command did not print {expected!r}: {done.stderr!r}")
 
@@ -87,13 +86,12 @@ class Commands(Timer):
         audio = rng.normal(0, 3000, 9 * _AUDIO_RATE * self._scale**3).astype(np.int16)
         audio[audio.size // 2 :][:12_000] = rng.choice([-3000, 3000], 2400).repeat(5)
         _write_audio(folder / "audio.wav", audio)
-        for work, arguments in (
-            ("0.5 s of FSK", ("9615", folder / "fsk.cf32", "--rate", "250k")),
-            (f"a burst in {audio.size // _AUDIO_RATE} s of audio", ("Bd", folder / "audio.wav")),
+        for work, expected, given in (
+            ("0.5 s of FSK", "961", [folder / "fsk.cf32", "--rate", "250k"]),  # of 9,615 Bd
+            (f"a burst in {audio.size // _AUDIO_RATE} s of audio", "Bd", [folder / "audio.wav"]),
         ):
-            expected, *given = arguments
-            (seconds,) = self._command_seconds(partial(_pcpm, str(expected)[:3], "inspect", *given))
-            yield {"work": f"inspect, {work}", "unit": "s", "rate": seconds}
+            (seconds,) = self._command_seconds(partial(_pcpm, expected, "inspect", *given))
+            yield alone(f"inspect, {work}", "s", seconds)
 
     def commands(self) -> Iterator[Row]:
         with TemporaryDirectory() as name:
@@ -115,8 +113,7 @@ class Commands(Timer):
 
         def run() -> None:
             found = beacon.receive(samples, _AUDIO_RATE, _BAUD, max_offset=band / 2 / _BAUD)
-            if len(list(found)) != self._scale:
-                raise RuntimeError("Beacon.receive did not decode its benchmark's data")
+            require("Beacon.receive", len(list(found)) == self._scale)
 
-        rates = samples.size / self._seconds(run)[0] / 1e6, "real time", _AUDIO_RATE / 1e6
+        rates = self._rate(run, samples.size), "real time", _AUDIO_RATE / 1e6
         yield compared("beacons of 16 bytes at 9,600 Bd, in 30 kHz", "Msample/s", *rates)

@@ -1,16 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""GNU Radio's own blocks, set to the same work as ours. Each returns a function to time."""
+"""GNU Radio's own blocks, set to the same work as ours."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from gnuradio import analog, blocks, digital, gr, trellis
 
 from .._core import Cpm, add_noise, phase_pulse
-from ..design.difference_trellis import next_states, split_edges
-
-Timed = Callable[[], object]
+from ..design.difference_trellis import edges_by_label, next_states, split_edges
+from .timing import Timed, Work, require
 
 
 def flowgraph_run(samples: Any, *chain: Any) -> Timed:
@@ -26,9 +24,8 @@ def flowgraph_run(samples: Any, *chain: Any) -> Timed:
 
 
 def confirm(what: str, sent: np.ndarray, received: Any, allowed: float = 0.0) -> None:
-    """A benchmark of a receiver that does not receive means nothing."""
-    if len(received) != len(sent) or np.mean(np.asarray(received) != sent) > allowed:
-        raise RuntimeError(f"{what} did not decode its benchmark's data")
+    """`allowed` is the share of the bits that may be wrong."""
+    require(what, len(received) == len(sent) and bool(np.mean(received != sent) <= allowed))
 
 
 def _rsc(state: int, bit: int) -> tuple[int, int]:
@@ -36,7 +33,7 @@ def _rsc(state: int, bit: int) -> tuple[int, int]:
     return (parity ^ state & 1) << 1 | state >> 1, parity
 
 
-def sccc_decoder(k: int, frames: int) -> Timed:
+def sccc_decoder(k: int) -> Work:
     """The same two 4-state codes; gr-trellis needs the inner to take two bits a step."""
     outer = [
         (following, bit << 1 | parity)
@@ -56,7 +53,7 @@ def sccc_decoder(k: int, frames: int) -> Timed:
     ]
     rng = np.random.default_rng(1)
     order = trellis.interleaver(k, rng.permutation(k).tolist())
-    bits, coded = rng.integers(0, 2, k * frames, dtype=np.uint8), blocks.vector_sink_b()
+    bits, coded = rng.integers(0, 2, k, dtype=np.uint8), blocks.vector_sink_b()
     flowgraph_run(
         blocks.vector_source_b(bits),
         trellis.sccc_encoder_bb(machines[0], 0, machines[1], 0, order, k),
@@ -65,19 +62,17 @@ def sccc_decoder(k: int, frames: int) -> Timed:
     points = 2.0 * (np.arange(8)[:, None] >> np.arange(3) & 1) - 1
     received = points[coded.data()] + 0.7 * rng.standard_normal((bits.size, 3))
     costs = ((received[:, None] - points) ** 2).sum(axis=2)
-    decoder, sink = (
-        trellis.sccc_decoder_b(
-            machines[0], 0, -1, machines[1], 0, -1, order, k, 10, trellis.TRELLIS_MIN_SUM
-        ),
-        blocks.vector_sink_b(),
+    decoder = trellis.sccc_decoder_b(
+        machines[0], 0, -1, machines[1], 0, -1, order, k, 10, trellis.TRELLIS_MIN_SUM
     )
+    sink = blocks.vector_sink_b()
     run = flowgraph_run(blocks.vector_source_f(costs.ravel()), decoder, sink)
     run()
     confirm("trellis.sccc_decoder_b", bits, sink.data(), 1e-3)
-    return run
+    return Work("trellis.sccc_decoder_b", run, k)
 
 
-def demodulator(cpm: Cpm, bits: np.ndarray, received: np.ndarray, block: int = 1000) -> Timed:
+def demodulator(cpm: Cpm, bits: np.ndarray, received: np.ndarray) -> Work:
     """It is handed Rimoldi's tilted signal, and gives symbol metrics."""
     size, h, symbols = 2**cpm.m, float(cpm.h), received.size // cpm.sps
     phase, word = split_edges(cpm)
@@ -86,15 +81,13 @@ def demodulator(cpm: Cpm, bits: np.ndarray, received: np.ndarray, block: int = 1
         np.complex64
     )
     tilted = received * np.exp(1j * np.pi * h * (size - 1) * np.arange(symbols)).repeat(cpm.sps)
-    edge_of = (
-        np.argsort(cpm.labels.reshape(-1, size), axis=1) + size * np.arange(cpm.states)[:, None]
-    ).ravel()
+    edge_of = edges_by_label(cpm).ravel()
     machine = trellis.fsm(
         size, cpm.states, cpm.edges, next_states(cpm)[edge_of].tolist(), edge_of.tolist()
     )
     siso = trellis.siso_combined_f(
         machine,
-        block,
+        1000,  # symbols in a block
         -1,
         -1,
         True,
@@ -121,58 +114,40 @@ def demodulator(cpm: Cpm, bits: np.ndarray, received: np.ndarray, block: int = 1
 
     run()
     labels = np.reshape(sink.data(), (-1, size)).argmin(axis=1)
-    confirm(
-        "trellis.siso_combined_f",
-        bits,
-        (labels[:, None] >> np.arange(cpm.m - 1, -1, -1) & 1).ravel(),
-        0.1,
-    )
-    return run
+    found = (labels[:, None] >> np.arange(cpm.m - 1, -1, -1) & 1).ravel()
+    confirm("trellis.siso_combined_f", bits, found, 0.1)
+    return Work("trellis.siso_combined_f", run, symbols)
 
 
-def modulator(cpm: Cpm, symbols: int) -> Timed:
+def modulator(cpm: Cpm, symbols: int) -> Work:
     levels = 2 * np.random.default_rng(1).integers(0, 2**cpm.m, symbols) - (2**cpm.m - 1)
     block = digital.cpmmod_bc(analog.cpm.LRC, float(cpm.h), cpm.sps, cpm.L)
-    return flowgraph_run(
-        blocks.vector_source_b(levels.astype(np.uint8)),
-        block,
-        blocks.null_sink(gr.sizeof_gr_complex),
-    )
+    source = blocks.vector_source_b(levels.astype(np.uint8))
+    run = flowgraph_run(source, block, blocks.null_sink(gr.sizeof_gr_complex))
+    return Work("digital.cpmmod_bc", run, symbols * cpm.sps)
 
 
-def noise(samples: int) -> Timed:
+def noise(samples: int) -> Work:
     flowgraph, head = gr.top_block(), blocks.head(gr.sizeof_gr_complex, samples)
-    flowgraph.connect(
-        analog.noise_source_c(analog.GR_GAUSSIAN, 1.0, 1),
-        head,
-        blocks.null_sink(gr.sizeof_gr_complex),
-    )
+    source = analog.noise_source_c(analog.GR_GAUSSIAN, 1.0, 1)
+    flowgraph.connect(source, head, blocks.null_sink(gr.sizeof_gr_complex))
 
     def run() -> None:
         head.reset()
         flowgraph.run()
 
-    return run
+    return Work("analog.noise_source_c", run, samples)
 
 
-def gmsk_receiver(symbols: int) -> Timed:
+def gmsk_receiver(symbols: int) -> Work:
     cpm = Cpm(1, "1/2", 4, "gaussian", "natural", bt=0.35)
     bits = np.random.default_rng(1).integers(0, 2, symbols, dtype=np.uint8)
     sink = blocks.vector_sink_b()
-    run = flowgraph_run(
-        blocks.vector_source_c(add_noise(cpm.modulate(bits), 0.01, 1)),
-        digital.gmsk_demod(cpm.sps),
-        sink,
-    )
+    source = blocks.vector_source_c(add_noise(cpm.modulate(bits), 0.01, 1))
+    run = flowgraph_run(source, digital.gmsk_demod(cpm.sps), sink)
     run()
     found = np.array(sink.data())[1000:3000]
-    confirm(
-        "digital.gmsk_demod",
-        min(
-            (bits[1000 + lag : 3000 + lag] for lag in range(-8, 9)),
-            key=lambda part: np.sum(part != found),
-        ),
-        found,
-        0.01,
-    )
-    return run
+    # Its delay is not known, so any within 8 symbols will do.
+    errors = (np.mean(bits[1000 + lag : 3000 + lag] != found) for lag in range(-8, 9))
+    require("digital.gmsk_demod", min(errors) <= 0.01)
+    return Work("digital.gmsk_demod", run, symbols * cpm.sps)

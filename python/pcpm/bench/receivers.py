@@ -14,8 +14,7 @@ from .._rated import RATED_EBN0_DB
 from ..modem.bursts import make_burst, receive_packets
 from ..modem.demodulation import receive_frames
 from . import peers
-from .peers import Timed
-from .timing import Row, Timer, compared
+from .timing import Row, Timed, Timer, Work, compared, require
 
 _RNG = np.random.default_rng
 _SYNC = "1ACFFC1D"
@@ -31,27 +30,14 @@ def _side_by_side(first: Timed, second: Timed) -> None:
         other.result()
 
 
-def _require(what: str, decoded: bool) -> None:
-    if not decoded:
-        raise RuntimeError(f"{what} did not decode its benchmark's data")
-
-
 def _packets(link: Link, count: int) -> list[np.ndarray]:
     return [make_burst(link, _RNG(i).bytes(link.k // 8 - 4), i) for i in range(count)]
 
 
 class Receivers(Timer):
     def _against_gmsk_demod(self, work: str, ours: Timed, samples: int) -> Row:
-        symbols = 100_000 * self._scale
-        return self._versus(
-            work,
-            "Msample/s",
-            ours,
-            samples,
-            "digital.gmsk_demod",
-            peers.gmsk_receiver(symbols),
-            4 * symbols,
-        )
+        theirs = peers.gmsk_receiver(100_000 * self._scale)
+        return self._versus("Msample/s", Work(work, ours, samples), theirs)
 
     def _bursts(
         self, name: str, count: int, ebn0_db: float, threads: int = 1, channel: str = ""
@@ -65,7 +51,7 @@ class Receivers(Timer):
         receiver = burst_rx(link, threads=threads)
         run = peers.flowgraph_run(blocks.vector_source_c(samples), receiver)
         run()
-        _require("burst_rx", receiver.counts()["packets"] >= count * (0.9 if channel else 1))
+        require("burst_rx", receiver.counts()["packets"] >= count * (0.9 if channel else 1))
         return run, samples.size
 
     def burst(self) -> Iterator[Row]:
@@ -90,12 +76,10 @@ class Receivers(Timer):
     def _stream(self, cpm: Cpm, ebn0_db: float) -> tuple[Timed, int]:
         bits = _RNG(1).integers(0, 2, 100_000 * self._scale * cpm.m, dtype=np.uint8)
         sent = apply_channel(cpm.modulate(bits), cpm, "offset=0.02,clock=50")
-        samples, sink = (
-            add_noise(sent, cpm.sps / cpm.m / 10 ** (ebn0_db / 10), 1),
-            blocks.vector_sink_f(),
-        )
+        samples = add_noise(sent, cpm.sps / cpm.m / 10 ** (ebn0_db / 10), 1)
+        sink = blocks.vector_sink_f()
         peers.flowgraph_run(blocks.vector_source_c(samples), cpm_rx(cpm), sink)()
-        _require("cpm_rx", bits[-3000:-2000].tobytes() in (np.array(sink.data()) > 0).tobytes())
+        require("cpm_rx", bits[-3000:-2000].tobytes() in (np.array(sink.data()) > 0).tobytes())
         return peers.flowgraph_run(
             blocks.vector_source_c(samples), cpm_rx(cpm), blocks.null_sink(4)
         ), samples.size
@@ -105,7 +89,7 @@ class Receivers(Timer):
         bits[:, :32] = np.unpackbits(np.frombuffer(bytes.fromhex(_SYNC), np.uint8))
         sent = apply_channel(cpm.modulate(np.pad(bits.ravel(), 32)), cpm, "offset=0.02,clock=50")
         samples = add_noise(sent, cpm.sps / 10 ** (ebn0_db / 10), 1)
-        _require(
+        require(
             "sync_word_rx", len(list(receive_frames(samples, cpm, _SYNC, 2000))) >= len(bits) - 1
         )
         return peers.flowgraph_run(
@@ -128,14 +112,11 @@ class Receivers(Timer):
         )
 
         def run() -> int:
-            return len(
-                list(
-                    receive_packets(samples, link.name, _WIDE_RATE, _WIDE_BAUD, offset=_WIDE_OFFSET)
-                )
-            )
+            found = receive_packets(samples, link.name, _WIDE_RATE, _WIDE_BAUD, offset=_WIDE_OFFSET)
+            return len(list(found))
 
-        _require("receive_packets", run() == count)
-        rate = samples.size / self._seconds(run)[0] / 1e6
+        require("receive_packets", run() == count)
+        rate = self._rate(run, samples.size)
         yield compared("9,600 Bd in 2.4 MS/s", "Msample/s", rate, "real time", _WIDE_RATE / 1e6)
 
     def threads(self) -> Iterator[Row]:

@@ -1,20 +1,39 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Times our work and a peer's in turn."""
 
+import os
+import sys
 import time
 from collections.abc import Callable
-from typing import Any
-
-from .peers import Timed
+from typing import Any, NamedTuple
 
 Row = dict[str, Any]
+Timed = Callable[[], object]
+
+
+class Work(NamedTuple):
+    name: str
+    run: Timed
+    items: int  # the bits, symbols or samples of one run
+
+
+def require(what: str, decoded: bool) -> None:
+    """A benchmark of a receiver that does not receive means nothing."""
+    if not decoded:
+        raise RuntimeError(f"{what} did not decode its benchmark's data")
+
+
+def child_environment() -> dict[str, str]:
+    """In which another Python imports the same gr-pcpm."""
+    return os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+
+
+def alone(work: str, unit: str, rate: float) -> Row:
+    return {"work": work, "unit": unit, "rate": rate}
 
 
 def compared(work: str, unit: str, rate: float, peer: str, peer_rate: float) -> Row:
-    return {
-        "work": work,
-        "unit": unit,
-        "rate": rate,
+    return alone(work, unit, rate) | {
         "peer": peer,
         "peer_rate": peer_rate,
         "ratio": rate / peer_rate,
@@ -43,15 +62,12 @@ class Timer:
                 best[i] = min(best[i], max(clock() - started, 1e-9))
         return best
 
-    def _versus(
-        self,
-        work: str,
-        unit: str,
-        ours: Timed,
-        items: int,
-        peer: str,
-        theirs: Timed,
-        their_items: int,
-    ) -> Row:
-        own, other = self._seconds(ours, theirs)
-        return compared(work, unit, items / own / 1e6, peer, their_items / other / 1e6)
+    def _rate(self, run: Timed, items: int) -> float:
+        """In millions a second."""
+        return items / self._seconds(run)[0] / 1e6
+
+    def _versus(self, unit: str, ours: Work, theirs: Work) -> Row:
+        own, other = self._seconds(ours.run, theirs.run)
+        return compared(
+            ours.name, unit, ours.items / own / 1e6, theirs.name, theirs.items / other / 1e6
+        )

@@ -4,15 +4,30 @@
 from argparse import ArgumentParser, Namespace
 
 from .._text import table
-from .options import (
-    add_json,
-)
 from .output import print_json
 from .progress import now_doing
 
 SUMMARY = "time the modem against GNU Radio's own blocks"
 EXAMPLE = "--only decoder demodulator"
 
+#: The methods of bench.benchmarks.Bench that give rows
+PARTS = (
+    "decoder",
+    "demodulator",
+    "modulator",
+    "awgn",
+    "burst",
+    "fitted",
+    "foreign",
+    "commands",
+    "beacons",
+    "wide",
+    "threads",
+    "links",
+    "sizes",
+    "memory",
+    "capacity",
+)
 COLUMNS = [
     ("work", "work", ""),
     ("gr-pcpm", "rate", ".4g"),
@@ -24,32 +39,8 @@ COLUMNS = [
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    add_json(parser)
     parser.add_argument(
-        "--only",
-        nargs="+",
-        metavar="PART",
-        choices=(
-            parts := (
-                "decoder",
-                "demodulator",
-                "modulator",
-                "awgn",
-                "burst",
-                "fitted",
-                "foreign",
-                "commands",
-                "beacons",
-                "wide",
-                "threads",
-                "links",
-                "sizes",
-                "memory",
-                "capacity",
-            )
-        ),
-        default=parts,
-        help=", ".join(parts),
+        "--only", nargs="+", metavar="PART", choices=PARTS, default=PARTS, help=", ".join(PARTS)
     )
     parser.add_argument("--isa", default="", help="instruction set, such as AVX2 (the best)")
     parser.add_argument("--quick", action="store_true", help="one short round of each")

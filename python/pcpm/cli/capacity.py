@@ -10,13 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from .._text import scheme_name, table
 from .argument_types import grid, positive, whole
-from .options import (
-    SEED,
-    add_json,
-    add_scheme,
-    cpm_from,
-    named_link,
-)
+from .options import SEED, add_scheme, cpm_from, named_link
 from .output import print_json
 
 if TYPE_CHECKING:
@@ -40,7 +34,6 @@ COLUMNS = [
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    add_json(parser)
     add_scheme(parser).add_argument(
         "--code-rate", type=positive, help="give the Eb/N0 limits at this rate"
     )
@@ -138,12 +131,13 @@ def run(args: Namespace) -> None:
         "ebn0_limit_db": limits,
         "points": [_row(point) for point in points],
     }
+    title = f"{scheme_name(cpm)}, {cpm.mapping} mapping"
     if args.json:
         print_json(facts)
     else:
         print(
-            f"{scheme_name(cpm)}, {cpm.mapping} mapping: 99% bandwidth "
-            f"{facts['bandwidth']:.3f} symbol rates, complexity {design.complexity(cpm):g}"
+            f"{title}: 99% bandwidth {facts['bandwidth']:.3f} symbol rates, "
+            f"complexity {design.complexity(cpm):g}"
         )
         if facts["d2"] is not None:
             print(
@@ -158,10 +152,6 @@ def run(args: Namespace) -> None:
             )
         print(f"\n{table(facts['points'], COLUMNS)}")
     if args.plot:
-        figures.capacities(
-            args.plot,
-            figures.capacity_lines(scheme_name(cpm), points),
-            f"{scheme_name(cpm)}, {cpm.mapping} mapping",
-        )
+        figures.capacities(args.plot, figures.capacity_lines(scheme_name(cpm), points), title)
     if args.exit and link:
         _draw_exit(args.exit, link, args.esn0)

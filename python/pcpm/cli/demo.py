@@ -8,10 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from .._text import printable, scheme_name
 from .argument_types import number
-from .options import (
-    LINK_HELP,
-    add_json,
-)
+from .options import LINK_HELP
 from .output import note, print_json
 
 if TYPE_CHECKING:
@@ -22,7 +19,6 @@ EXAMPLE = "photo.jpg --preset p-rec-1.5"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    add_json(parser)
     parser.add_argument("file", nargs="?", help="(the module's own binary)")
     parser.add_argument("--preset", default="p-rc-1.0", help=f"{LINK_HELP} (p-rc-1.0)")
     parser.add_argument("--ebn0", type=number, help="in dB (about 1.5 above the capacity limit)")

@@ -9,6 +9,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from .._formats import FAMILIES
 from .._sync_word import sync_bits
 from .argument_types import positive, symbol_rates, whole
 from .beacons import add_beacon, check_alone
@@ -31,17 +32,7 @@ if TYPE_CHECKING:
 SUMMARY = "demodulate other people's FSK, packet radio, telemetry or beacons"
 EXAMPLE = "pass.wav --baud 9600 --framing g3ruh"
 POLLS_STOP = True
-WAVEFORMS = (
-    "msk",
-    "gmsk",
-    "gfsk",
-    "cpfsk",
-    "afsk",
-    "pcm-fm",
-    "soqpsk-tg",
-    "artm-cpm",
-    "ccsds-gmsk",
-)
+WAVEFORMS = (*FAMILIES, "pcm-fm", "soqpsk-tg", "artm-cpm", "ccsds-gmsk")
 LINE_CODES, STANDARDS = ("hdlc", "g3ruh"), ("irig", "ccsds")
 LIVE_STRETCH_SECONDS = 1.0
 MAX_OFFSET = 0.25  # symbol rates

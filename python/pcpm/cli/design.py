@@ -10,10 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from .._text import printable, scheme_name, table
 from .argument_types import positive, whole
-from .options import (
-    SEED,
-    add_json,
-)
+from .options import SEED
 from .output import print_json
 
 if TYPE_CHECKING:
@@ -48,7 +45,6 @@ COLUMNS = [
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    add_json(parser)
     parser.add_argument(
         "--efficiency", type=positive, required=True, help="bit/s/Hz in the 99%% bandwidth"
     )
@@ -74,13 +70,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def _row(entry: design.Candidate, best: design.Candidate) -> dict[str, Any]:
+    from gnuradio.pcpm.design.scheme_search import row_of
+
     scheme = entry.scheme
-    return {
-        "modulation": scheme_name(scheme),
-        "m": scheme.m,
-        "h": scheme.h,
-        "L": scheme.L,
-        "pulse": scheme.pulse,
+    return row_of(scheme) | {
         "mapping": entry.mapping,
         "complexity": scheme.complexity,
         "symbol_rate": scheme.symbol_rate,

@@ -4,7 +4,7 @@
 import os
 import subprocess
 import sys
-from argparse import ArgumentParser, Namespace
+from argparse import Namespace
 from collections.abc import Iterator
 from importlib import import_module
 from importlib.util import find_spec
@@ -12,9 +12,6 @@ from pathlib import Path
 from typing import Any
 
 from .._faults import OPTIONAL_PACKAGES, PACKAGE, explain_import_failure, gnuradio_setting
-from .options import (
-    add_json,
-)
 from .output import print_json
 
 SUMMARY = "check the installation, and print the cure for each fault"
@@ -29,10 +26,6 @@ gi.require_foreign("cairo")
 """
 COMPANION_CURE = "install gir1.2-gtk-3.0 and python3-gi-cairo (./run grc does)"
 BLOCK = "pcpm_link.block.yml"
-
-
-def add_arguments(parser: ArgumentParser) -> None:
-    add_json(parser)
 
 
 def _grc_blocks() -> Finding:
@@ -63,11 +56,8 @@ def _grc_blocks() -> Finding:
         parent / tail for parent in PACKAGE.parents for tail in ("share/gnuradio/grc/blocks", "grc")
     ):
         if (folder / BLOCK).exists():
-            return (
-                "GRC blocks",
-                "fault",
-                f"they are off GRC's path; export GRC_BLOCKS_PATH={folder}",
-            )
+            cure = f"export GRC_BLOCKS_PATH={folder}"
+            return "GRC blocks", "fault", f"they are off GRC's path; {cure}"
     return "GRC blocks", "fault", "they are not installed; install gr-pcpm again"
 
 
@@ -78,23 +68,6 @@ def _companion() -> Finding:
         return "Companion", "ok", "GTK 3 loads"
     cause = (tried.stderr.strip().splitlines() or ["GTK crashed"])[-1]
     return "Companion", "fault", f"its window cannot open ({cause}); {COMPANION_CURE}"
-
-
-def _python_path() -> Iterator[Finding]:
-    """The launcher finds a private prefix by itself, but flowgraphs do not."""
-    if site := os.environ.get("PCPM_PRIVATE_SITE"):
-        yield (
-            "Python path",
-            "fault",
-            f"flowgraphs will not find the module; export PYTHONPATH={site}",
-        )
-
-
-def _home_fault() -> Finding | None:
-    home = Path(os.environ.get("HOME", "/tmp"))  # as GNU Radio chooses it
-    if home.is_dir() and os.access(home, os.W_OK):
-        return None
-    return "Home", "fault", f"GNU Radio cannot write to {home}; set HOME to a folder where it can"
 
 
 def _installed(module: str) -> bool:
@@ -110,44 +83,40 @@ def _findings() -> Iterator[Finding]:
         yield "GNU Radio", "ok", import_module("gnuradio.gr").version()
         core: Any = import_module("gnuradio.pcpm._core")
     except ImportError as fault:
-        yield (
-            "gnuradio.pcpm",
-            "fault",
-            str(fault) if "cannot load" in str(fault) else explain_import_failure(fault),
-        )
+        why = str(fault) if "cannot load" in str(fault) else explain_import_failure(fault)
+        yield "gnuradio.pcpm", "fault", why
         return
     yield "gnuradio.pcpm", "ok", str(PACKAGE)
-    yield from _python_path()
+    # The launcher finds a private prefix by itself, but flowgraphs do not.
+    if site := os.environ.get("PCPM_PRIVATE_SITE"):
+        cure = f"export PYTHONPATH={site}"
+        yield "Python path", "fault", f"flowgraphs will not find the module; {cure}"
     theirs = gnuradio_setting("--pybind")
     if theirs in (core.pybind11_version, "unknown"):
         yield "pybind11", "ok", core.pybind11_version
     else:
-        yield (
-            "pybind11",
-            "note",
-            f"{core.pybind11_version}, but GNU Radio has {theirs}; on 'referenced unknown "
-            "base type', build with that one",
-        )
+        cure = "on 'referenced unknown base type', build with that one"
+        yield "pybind11", "note", f"{core.pybind11_version}, but GNU Radio has {theirs}; {cure}"
     yield "Instruction set", "ok", f"{core.simd_target()} (of {', '.join(core.simd_targets())})"
-    yield _home_fault() or _grc_blocks()  # GNU Radio's settings need the home
+    home = Path(os.environ.get("HOME", "/tmp"))  # as GNU Radio chooses it
+    if home.is_dir() and os.access(home, os.W_OK):
+        yield _grc_blocks()  # GNU Radio's settings need the home
+    else:
+        cure = "set HOME to a folder where it can"
+        yield "Home", "fault", f"GNU Radio cannot write to {home}; {cure}"
     yield _companion()
     for module, (purpose, cure) in OPTIONAL_PACKAGES.items():
-        yield (
-            (module, "ok", f"for {purpose}")
-            if _installed(module)
-            else (module, "note", f"missing, and needed for {purpose}; {cure}")
-        )
+        if _installed(module):
+            yield module, "ok", f"for {purpose}"
+        else:
+            yield module, "note", f"missing, and needed for {purpose}; {cure}"
 
 
 def run(args: Namespace) -> int:
     findings = list(_findings())
     if args.json:
-        print_json(
-            [
-                {"check": check, "status": status, "detail": detail}
-                for check, status, detail in findings
-            ]
-        )
+        keys = "check", "status", "detail"
+        print_json([dict(zip(keys, each, strict=True)) for each in findings])
     else:
         for check, status, detail in findings:
             print(f"{status:6}{check:17}{detail}")

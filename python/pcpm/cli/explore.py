@@ -3,9 +3,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from .options import (
-    LINK_HELP,
-)
+from .options import LINK_HELP
 
 SUMMARY = "change a modulation's parameters and watch the result"
 POLLS_STOP = True

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from .._text import printable
 from .argument_types import positive
 from .inputs import open_recording, source_of
-from .options import add_audio, add_format, add_json
+from .options import add_audio, add_format
 from .output import note, print_json
 
 if TYPE_CHECKING:
@@ -23,7 +23,6 @@ MOST_SHOWN_TIMES = 4
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    add_json(parser)
     parser.add_argument("recording")
     parser.add_argument("--rate", type=positive, help="samples per second (the recording's own)")
     add_format(parser)
@@ -104,9 +103,8 @@ def _text(row: dict[str, Any], known_rate: bool) -> str:
         facts.append(f"AFSK on {tones[0]:.4g} and {tones[1]:.4g} {hertz}")
     facts += [f"h {row['h']:.3f}"] if row["h"] else []
     facts += [f"Es/N0 {row['snr_db']:.1f} dB"] if row["snr_db"] is not None else []
-    facts += [f"bursts of {row['preset']}"] * bool(row["preset"]) + ["I and Q swapped"] * row[
-        "inverted"
-    ]
+    facts += [f"bursts of {row['preset']}"] if row["preset"] else []
+    facts += ["I and Q swapped"] if row["inverted"] else []
     return "\n  ".join([*lines, ", ".join(facts), printable(row["command"])])
 
 
@@ -128,10 +126,8 @@ def run(args: Namespace) -> int:
     if args.json:
         print_json(rows)
     else:
-        print(
-            "\n".join(_text(row, bool(recording.sample_rate)) for row in rows),
-            end="\n" * bool(rows),
-        )
+        for row in rows:
+            print(_text(row, bool(recording.sample_rate)))
     for first, end in (found.timed for found in findings if found.timed):
         rate, unit = (recording.sample_rate, "s") if recording.sample_rate else (1, "samples")
         note(f"the times cover only {first / rate:.6g} to {end / rate:.6g} {unit}; demod reads all")

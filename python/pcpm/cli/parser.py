@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 from .._text import printable
 from .._version import __version__
 from .argument_types import NEGATIVE_VALUE
+from .options import add_json
 
 #: The commands, by what they are for
 TASKS = {
@@ -18,6 +19,8 @@ TASKS = {
     "measure": ("simulate", "bench", "reproduce"),
 }
 COMMANDS = tuple(name for names in TASKS.values() for name in names)
+#: All others take --json. That of demod is one of several forms of output.
+WITHOUT_PLAIN_JSON = ("demod", "explore", "reproduce", "tx", "rx", "loopback")
 
 
 class Parser(argparse.ArgumentParser):
@@ -53,11 +56,13 @@ def build_parser() -> Parser:
         help=argparse.SUPPRESS,
     )
     for name, command in modules.items():
-        command.add_arguments(
-            commands.add_parser(
-                name,
-                description=f"{command.SUMMARY[0].upper()}{command.SUMMARY[1:]}.",
-                epilog=f"example:\n  pcpm {name} {command.EXAMPLE}",
-            )
+        own = commands.add_parser(
+            name,
+            description=f"{command.SUMMARY[0].upper()}{command.SUMMARY[1:]}.",
+            epilog=f"example:\n  pcpm {name} {command.EXAMPLE}",
         )
+        if name not in WITHOUT_PLAIN_JSON:
+            add_json(own)
+        if add_arguments := getattr(command, "add_arguments", None):
+            add_arguments(own)
     return parser

@@ -30,10 +30,7 @@ def check_paths(args: Namespace, partners: Iterable[FilePath] = ()) -> None:
         from gnuradio.pcpm.recordings.writing import files_written, format_to_write
 
         outputs = files_written(args.output, args.format)
-        if getattr(args, "endless", False) and format_to_write(args.output, args.format) in (
-            "wav",
-            "flac",
-        ):
+        if args.endless and format_to_write(args.output, args.format) in ("wav", "flac"):
             raise ValueError("--endless needs bare samples, since a sound file is written whole")
     if not (args.command in _FILTERS and any(map(is_stdout, outputs))):
         outputs.append("-")

@@ -5,10 +5,7 @@ from argparse import ArgumentParser, Namespace
 from typing import Any
 
 from .._text import table
-from .options import (
-    LINK_HELP,
-    add_json,
-)
+from .options import LINK_HELP
 from .output import print_json
 
 SUMMARY = "list the presets"
@@ -31,7 +28,6 @@ COLUMNS = [
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    add_json(parser)
     parser.add_argument("links", nargs="*", metavar="LINK", help=f"{LINK_HELP} (all presets)")
 
 

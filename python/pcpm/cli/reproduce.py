@@ -5,9 +5,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from .._text import printable
-from .options import (
-    add_worker,
-)
+from .options import add_worker
 from .output import note
 
 SUMMARY = "draw the paper's figures and tables again"

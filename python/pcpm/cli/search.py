@@ -3,12 +3,9 @@
 
 from argparse import ArgumentParser, Namespace
 
-from .._text import scheme_name, table
+from .._text import table
 from .argument_types import grid, whole
-from .options import (
-    add_json,
-    add_worker,
-)
+from .options import add_worker
 from .output import print_json
 
 SUMMARY = "find the modulations with the best capacity"
@@ -25,7 +22,6 @@ COLUMNS = [
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    add_json(parser)
     parser.add_argument(
         "--max-complexity",
         type=whole(8, 512),
@@ -53,7 +49,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     from gnuradio.pcpm import design
     from gnuradio.pcpm.design.information import KINDS
-    from gnuradio.pcpm.design.scheme_search import COMPLEXITIES, ranking
+    from gnuradio.pcpm.design.scheme_search import COMPLEXITIES, allowed_by, ranking, row_of
 
     pulses = [args.pulse] if args.pulse else ["rec", "rc"]
     schemes = design.search(
@@ -72,11 +68,7 @@ def run(args: Namespace) -> None:
             "kind": kind,
             "max_complexity": most,
             "efficiency": efficiency,
-            "modulation": scheme_name(best),
-            "m": best.m,
-            "h": best.h,
-            "L": best.L,
-            "pulse": pulse,
+            **row_of(best),
             "code_rate": best.code_rate(efficiency),
             "ebn0_db": limit,
         }
@@ -84,6 +76,6 @@ def run(args: Namespace) -> None:
         for pulse in pulses
         for most in sorted({min(most, args.max_complexity) for most in COMPLEXITIES})
         for efficiency in args.efficiency
-        for limit, best in ranking(schemes, efficiency, kind, most, pulse)[:1]
+        for limit, best in ranking(allowed_by(schemes, most, pulse), efficiency, kind)[:1]
     ]
     print_json(rows) if args.json else print(table(rows, COLUMNS))

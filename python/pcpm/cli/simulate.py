@@ -11,13 +11,7 @@ from typing import Any
 from .._files import is_stream, write_atomically
 from .._text import table
 from .argument_types import grid, number, positive, whole
-from .options import (
-    add_channel,
-    add_json,
-    add_scheme,
-    add_worker,
-    link_from,
-)
+from .options import add_channel, add_scheme, add_worker, link_from
 from .output import note
 
 SUMMARY = "measure a link's error rates"
@@ -37,7 +31,6 @@ COLUMNS = [
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    add_json(parser)
     scheme = add_scheme(parser)
     scheme.add_argument(
         "--code",
@@ -145,8 +138,5 @@ def run(args: Namespace) -> None:
     if record != args.output:
         write_atomically(args.output, _render(rows, style))
     if args.plot:
-        figures.error_rates(
-            args.plot,
-            [figures.Curve(link.name or "link", points, capacity_limit_db(link))],
-            with_ber=True,
-        )
+        curve = figures.Curve(link.name or "link", points, capacity_limit_db(link))
+        figures.error_rates(args.plot, [curve], with_ber=True)

@@ -18,7 +18,6 @@ from typing import TYPE_CHECKING, Any
 from .argument_types import number, positive, whole
 from .options import (
     add_channel,
-    add_json,
     add_live_link,
     add_max_offset,
     add_radio,
@@ -52,7 +51,6 @@ def _address(text: str) -> IPv4Interface | IPv6Interface:
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    add_json(parser)
     parser.add_argument(
         "--demo", action="store_true", help="start a simulated far end too, at the next address"
     )

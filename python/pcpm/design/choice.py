@@ -11,7 +11,7 @@ from .._core import ConvCode, Link, Sccc
 from ..jobs.progress import progress_bar
 from .labellings import labellings
 from .ldpc_fit import Entry, build, rank
-from .scheme_search import Scheme, ranking, shipped_schemes
+from .scheme_search import Scheme, allowed_by, ranking, shipped_schemes
 from .waterfall import expected_ebn0_db
 
 KIND_OF_FAMILY = {"p": "pragmatic", "sc": "joint", "ldpc": "pragmatic"}
@@ -62,11 +62,7 @@ def _refusal(
 ) -> str:
     limits = f"max_complexity {max_complexity:g}" + (f" and pulse {pulse!r}" if pulse else "")
     steps = range(1, ceil(100 * max(scheme.m * scheme.symbol_rate for scheme in schemes)))
-    allowed = [
-        scheme
-        for scheme in schemes
-        if scheme.complexity <= max_complexity and pulse in (None, scheme.pulse)
-    ]
+    allowed = allowed_by(schemes, max_complexity, pulse)
     if not allowed:
         return (
             f"no scheme has {limits}; the least complexity is "
@@ -74,7 +70,7 @@ def _refusal(
         )
     for step in sorted(steps, key=lambda step: abs(step / 100 - efficiency)):
         in_range = (scheme for scheme in allowed if 1 / 3 <= scheme.code_rate(step / 100) <= 0.95)
-        if ranking(in_range, step / 100, kind, max_complexity):
+        if ranking(in_range, step / 100, kind):
             break
     return (
         f"efficiency {efficiency:g} bit/s/Hz cannot be reached with {limits}; the nearest that "
@@ -82,12 +78,8 @@ def _refusal(
     )
 
 
-def _tried_for_ldpc(
-    schemes: Sequence[Scheme], efficiency: float, max_complexity: float, pulse: str | None
-) -> list[Scheme]:
-    ranked = {
-        kind: ranking(schemes, efficiency, kind, max_complexity, pulse) for kind in TRIED_FOR_LDPC
-    }
+def _tried_for_ldpc(schemes: Sequence[Scheme], efficiency: float) -> list[Scheme]:
+    ranked = {kind: ranking(schemes, efficiency, kind) for kind in TRIED_FOR_LDPC}
     tried = [
         scheme for kind, places in TRIED_FOR_LDPC.items() for _, scheme in ranked[kind][:places]
     ]
@@ -115,13 +107,11 @@ def _with_ldpc(
     best = rank(entries, k, seed, progress)
     with progress_bar(1, " codes", "growing the graph", progress):
         link = build(best[0], seed, name).link
-    return Design(
-        link,
-        tuple(
-            Candidate(scheme_of[id(entry.cpm)], entry.rate, entry.threshold_db, entry.cpm.mapping)
-            for entry in best
-        ),
+    candidates = (
+        Candidate(scheme_of[id(entry.cpm)], entry.rate, entry.threshold_db, entry.cpm.mapping)
+        for entry in best
     )
+    return Design(link, tuple(candidates))
 
 
 def design_link(
@@ -148,13 +138,12 @@ def design_link(
     if not (isfinite(efficiency) and efficiency > 0):
         raise ValueError(f"efficiency is {efficiency}; it must be a positive number of bit/s/Hz")
     kind, schemes = KIND_OF_FAMILY[family], schemes or shipped_schemes()
-    ranked = ranking(schemes, efficiency, kind, max_complexity, pulse)
-    if not ranked:
+    allowed = allowed_by(schemes, max_complexity, pulse)
+    if not (ranked := ranking(allowed, efficiency, kind)):
         raise ValueError(_refusal(schemes, efficiency, kind, max_complexity, pulse))
     name = f"{family}-{efficiency:g}"
     if family == "ldpc":
-        tried = _tried_for_ldpc(schemes, efficiency, max_complexity, pulse)
-        return _with_ldpc(tried, efficiency, k, seed, name, progress)
+        return _with_ldpc(_tried_for_ldpc(allowed, efficiency), efficiency, k, seed, name, progress)
 
     candidates = [
         Candidate(scheme, scheme.code_rate(efficiency), limit, scheme.cpm(kind).mapping)

@@ -24,6 +24,12 @@ def next_states(cpm: Cpm) -> Ints:
     return np.asarray(new_phase * histories + np.arange(cpm.edges) % histories, np.int64)
 
 
+def edges_by_label(cpm: Cpm) -> Ints:
+    """By state and label, the edge that leaves there."""
+    size = 2**cpm.m
+    return np.argsort(cpm.labels.reshape(-1, size), axis=1) + size * np.arange(cpm.states)[:, None]
+
+
 class DifferenceTrellis:
     """Numbered as the CPM trellis is, with digits d + M - 1 in base 2 M - 1 for differences d.
 
@@ -43,12 +49,8 @@ class DifferenceTrellis:
         self._phase, self._symbols = split_edges(cpm)
 
         nodes, weights = unit_rule(min(int(12 + 4 * cpm.h * self.top), 256))
-        pulses = (
-            4
-            * np.pi
-            * float(cpm.h)
-            * phase_pulse(cpm, np.arange(cpm.L - 1, -1, -1)[:, None] + nodes)
-        )
+        times = np.arange(cpm.L - 1, -1, -1)[:, None] + nodes
+        pulses = 4 * np.pi * float(cpm.h) * phase_pulse(cpm, times)
         overlap = np.concatenate(
             [
                 np.exp(1j * ((words[:, None] // self._places % self.base - self.top) @ pulses))
@@ -69,13 +71,14 @@ class DifferenceTrellis:
         self.to_merge = np.full(self.cost.size // self.base, np.inf)
         self.to_merge[self.merged] = 0
         while True:
-            better = np.minimum(
-                self.to_merge,
-                (self.cost + self.to_merge[self.next]).reshape(-1, self.base).min(axis=1),
-            )
+            better = np.minimum(self.to_merge, self.onward().min(axis=1))
             if np.array_equal(better, self.to_merge):
                 break
             self.to_merge = better
+
+    def onward(self) -> Floats:
+        """By state and digit, the least cost from that edge until the paths have merged."""
+        return (self.cost + self.to_merge[self.next]).reshape(-1, self.base)
 
     def edge_between(self, first: Ints, second: Ints) -> Ints:
         """The difference of two CPM edges; the arguments broadcast."""

@@ -8,7 +8,7 @@ from itertools import chain, takewhile
 import numpy as np
 
 from .._core import Cpm, is_plain
-from .difference_trellis import DifferenceTrellis, next_states
+from .difference_trellis import DifferenceTrellis, edges_by_label, next_states
 from .precoded import least_distance
 
 MOST_SEQUENCES, TIE = 64, 1e-9
@@ -37,7 +37,7 @@ def min_distance(cpm: Cpm) -> Distance:
         either = {max(sequence, tuple(-d for d in sequence)) for _, sequence in ties}
         return Distance(first_event[0], tuple(sorted(either, key=len))[:MOST_SEQUENCES])
     trellis = DifferenceTrellis(cpm)
-    onward = (trellis.cost + trellis.to_merge[trellis.next]).reshape(-1, trellis.base)
+    onward = trellis.onward()
     first = onward[trellis.merged, trellis.top + 1 :]
     least = float(first.min())
 
@@ -64,10 +64,7 @@ def single_bit_distance(cpm: Cpm) -> float:
     if not is_plain(cpm):
         return next(least_distance(cpm, one_bit=True), (float("inf"),))[0]
     trellis, following = DifferenceTrellis(cpm), next_states(cpm)
-    size = 2**cpm.m
-    edge_of = (
-        np.argsort(cpm.labels.reshape(-1, size), axis=1) + size * np.arange(cpm.states)[:, None]
-    )
+    size, edge_of = 2**cpm.m, edges_by_label(cpm)
 
     def steps(first: np.ndarray, second: np.ndarray, so_far: float) -> list[tuple[float, int, int]]:
         costs = so_far + trellis.cost[trellis.edge_between(first, second)]

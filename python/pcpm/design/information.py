@@ -49,12 +49,13 @@ def check_kind(kind: str) -> int:
     return KINDS.index(kind)
 
 
+def _mean(cpm: Cpm, batches: np.ndarray) -> float:
+    return float(np.clip(batches.mean(), 0, cpm.m))
+
+
 def mean_capacities(cpm: Cpm, esn0_db: float, symbols: int, seed: int) -> tuple[float, float]:
-    joint, pragmatic = (
-        float(np.clip(batches.mean(), 0, cpm.m))
-        for batches in measure_capacity(cpm, esn0_db, symbols, seed)
-    )
-    return joint, pragmatic
+    joint, pragmatic = measure_capacity(cpm, esn0_db, symbols, seed)
+    return _mean(cpm, joint), _mean(cpm, pragmatic)
 
 
 def capacity(cpm: Cpm, esn0_db: float, symbols: int = 600_000, seed: int = 1) -> Capacity:
@@ -62,7 +63,7 @@ def capacity(cpm: Cpm, esn0_db: float, symbols: int = 600_000, seed: int = 1) ->
     if not 1 <= symbols <= 10**11:
         raise ValueError(f"symbols is {symbols}; it must be from 1 to 1e11")
     batches = measure_capacity(cpm, esn0_db, int(symbols), seed)
-    joint, pragmatic = (float(np.clip(values.mean(), 0, cpm.m)) for values in batches)
+    joint, pragmatic = (_mean(cpm, values) for values in batches)
     joint_error, pragmatic_error = (
         float(values.std(ddof=1) / np.sqrt(values.size)) for values in batches
     )

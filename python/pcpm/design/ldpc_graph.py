@@ -53,10 +53,8 @@ def _cycle_costs(
     """By wanted row and shift: the cheapest cycle that a new circulant here would close."""
     rows, z = plan.rows, plan.z
     row, other, shift = np.array(circulants).T[..., None]
-    checks, bits = (
-        (row * z + np.arange(z)).ravel(),
-        ((rows + other) * z + (np.arange(z) + shift) % z).ravel(),
-    )
+    checks = (row * z + np.arange(z)).ravel()
+    bits = ((rows + other) * z + (np.arange(z) + shift) % z).ravel()
     size = (rows + len(costs)) * z
     graph = csr_matrix((np.repeat(costs[other[:, 0]] / 2, z), (checks, bits)), shape=(size, size))
     # Shift s joins the column's bit 0 to check -s.

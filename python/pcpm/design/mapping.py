@@ -159,17 +159,10 @@ def optimize_mapping(cpm: Cpm, esn0_db: float | None = None, seed: int = 1) -> M
     sequences = min_distance(cpm).sequences
     obstacle, gray_capacity = _obstacle(cpm, sequences), pragmatic(gray)
     if obstacle is None:
-        best = changed(
-            cpm, mapping=_gray_clusters(cpm, error_event_components(cpm, (1, -1)), distances)
-        )
-        return Mapping(
-            best,
-            True,
-            "every nearest pair of paths can differ in one bit",
-            esn0_db,
-            pragmatic(best),
-            gray_capacity,
-        )
+        labels = _gray_clusters(cpm, error_event_components(cpm, (1, -1)), distances)
+        best = changed(cpm, mapping=labels)
+        reason = "every nearest pair of paths can differ in one bit"
+        return Mapping(best, True, reason, esn0_db, pragmatic(best), gray_capacity)
     best = max(
         _contenders(cpm, np.maximum(distances, 1e-9), seed),
         key=lambda scheme: pragmatic(scheme, 60_000),

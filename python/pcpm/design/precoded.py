@@ -7,6 +7,7 @@ is carried through its states.
 
 from collections.abc import Iterator
 from heapq import heappop, heappush
+from itertools import product
 
 import numpy as np
 
@@ -94,26 +95,17 @@ def least_distance(cpm: Cpm, one_bit: bool = False) -> Iterator[tuple[float, tup
             yield distance, tuple(np.trim_zeros(list(sequence)))
         elif state not in seen:
             seen.add(state)
-            for a in labels:
-                others = [b for b in labels if b != a or sequence]
-                for b in (
-                    [b for b in others if (a ^ b).bit_count() == (not sequence)]
-                    if one_bit
-                    else others
-                ):
-                    apart = int(machine.amplitude[first, a] - machine.amplitude[second, b])
-                    recent = (numerators[time % len(numerators)] * apart, *swings)
-                    turned = (phase + recent[0]) % (2 * common)
-                    cost = cpm.m * (1 - np.cos(np.pi * turned / common - recent @ rest) @ weights)
-                    reached = (
-                        (time + 1) % machine.period,
-                        int(machine.next[first, a]),
-                        int(machine.next[second, b]),
-                        turned,
-                        recent[:-1],
-                    )
-                    heappush(
-                        frontier, (distance + float(cost), (*sequence, apart // spacing), reached)
-                    )
+            for a, b in product(labels, labels):
+                # The paths part at the first symbol; with `one_bit` their labels agree after it.
+                differing = (a ^ b).bit_count()
+                if not (differing or sequence) or (one_bit and differing != (not sequence)):
+                    continue
+                apart = int(machine.amplitude[first, a] - machine.amplitude[second, b])
+                recent = (numerators[time % len(numerators)] * apart, *swings)
+                turned = (phase + recent[0]) % (2 * common)
+                cost = cpm.m * (1 - np.cos(np.pi * turned / common - recent @ rest) @ weights)
+                states = int(machine.next[first, a]), int(machine.next[second, b])
+                reached = ((time + 1) % machine.period, *states, turned, recent[:-1])
+                heappush(frontier, (distance + float(cost), (*sequence, apart // spacing), reached))
     if frontier:
         raise ValueError(f"the distances of {cpm} need more than {_MOST_STATES} states")

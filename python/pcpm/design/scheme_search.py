@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass
 from fractions import Fraction
 from functools import cache
+from itertools import product
 from math import ceil, gcd, inf, log10
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from scipy.interpolate import PchipInterpolator
 
 from .._core import Cpm
 from .._files import FilePath, read_document
+from .._text import scheme_name
 from ..jobs.checkpoint import Checkpoint
 from ..jobs.executor import open_pool
 from ..jobs.progress import progress_bar
@@ -28,6 +30,8 @@ LOWEST_DB, HIGHEST_DB = -8, 44
 RATES = {"joint": (1 / 2, 0.95), "pragmatic": (1 / 3, 0.95)}
 #: Symbols at each point, and dB between points.
 ROUGH, FINE = (8192, 4), (262_144, 2)
+#: Each stage's effort, how many leaders stay after it, and within how many dB of the best.
+STAGES = {"rough": (ROUGH, 5, 0.5), "fine": (FINE, 4, 1.0)}
 Key = tuple[int, str, int, str]  # m, h, L, pulse
 
 
@@ -55,9 +59,7 @@ class Scheme:
 
     def cpm(self, kind: str = "pragmatic", sps: int | None = None) -> Cpm:
         """With the mapping that suits this capacity. sps: None is 4, or more if need be."""
-        return _cpm_of(
-            (self.m, self.h, self.L, self.pulse), kind, sps or _sps_for(self.symbol_rate)
-        )
+        return _cpm_of(_key_of(self), kind, sps or _sps_for(self.symbol_rate))
 
     def code_rate(self, efficiency: float) -> float:
         """The rate that gives this many bit/s/Hz."""
@@ -100,15 +102,11 @@ def _cpm_of(key: Key, kind: str, sps: int) -> Cpm:
 def _candidates(
     max_complexity: int, pulses: Sequence[str], max_p: int, max_q: int
 ) -> Iterator[Key]:
-    for pulse in pulses:
-        for m in range(1, 5):
-            for length in range(1, 16 // m):
-                for p in range(2, min(max_p, max_complexity * m >> m * length) + 1):
-                    yield from (
-                        (m, f"{q}/{p}", length, pulse)
-                        for q in range(1, min(p - 1, max_q) + 1)
-                        if gcd(q, p) == 1
-                    )
+    for pulse, m in product(pulses, range(1, 5)):
+        for length in range(1, 16 // m):
+            for p in range(2, min(max_p, max_complexity * m >> m * length) + 1):
+                numerators = range(1, min(p - 1, max_q) + 1)
+                yield from ((m, f"{q}/{p}", length, pulse) for q in numerators if gcd(q, p) == 1)
 
 
 def measure(key: Key, effort: tuple[int, int], seed: int) -> Scheme | None:
@@ -132,27 +130,25 @@ def measure(key: Key, effort: tuple[int, int], seed: int) -> Scheme | None:
     return scheme
 
 
-def _leaders(
-    schemes: Sequence[Scheme], kinds: Iterable[str], places: int, within_db: float
-) -> list[Scheme]:
+def _leaders(schemes: Sequence[Scheme], places: int, within_db: float) -> list[Scheme]:
     """Those that are near the best for some pulse, capacity, complexity and efficiency."""
-    complexity, pulses = (
-        np.array([s.complexity for s in schemes]),
-        np.array([s.pulse for s in schemes]),
-    )
+    complexity = np.array([s.complexity for s in schemes])
+    pulses = np.array([s.pulse for s in schemes])
     kept = np.zeros(len(schemes), bool)
-    for kind in kinds:
+    for kind in KINDS:
         limits = np.array([_limits(scheme, EFFICIENCIES, kind) for scheme in schemes])
-        for members in (
-            np.flatnonzero((pulses == pulse) & (complexity <= most))
-            for pulse in set(pulses)
-            for most in COMPLEXITIES
-        ):
-            if members.size:
+        for pulse, most in product(set(pulses), COMPLEXITIES):
+            if (members := np.flatnonzero((pulses == pulse) & (complexity <= most))).size:
                 own = limits[members]
                 cut = np.minimum(np.sort(own, axis=0)[:places][-1], own.min(axis=0) + within_db)
                 kept[members] |= (np.isfinite(own) & (own <= cut)).any(axis=1)
     return [scheme for scheme, keep in zip(schemes, kept, strict=True) if keep]
+
+
+def row_of(scheme: Scheme) -> dict[str, Any]:
+    """How tables and JSON name it."""
+    names = "modulation", "m", "h", "L", "pulse"
+    return dict(zip(names, (scheme_name(scheme), *_key_of(scheme)), strict=True))
 
 
 def _key_of(scheme: Scheme) -> Key:
@@ -183,31 +179,24 @@ def search(
         raise ValueError(f"pulses is {pulses!r}; it must hold 'rec', 'rc' or both")
     if max_p < 2 or max_q < 1:
         raise ValueError(f"max_p is {max_p} and max_q is {max_q}; they must be at least 2 and 1")
-    checkpoint = Checkpoint(
-        output,
-        FORMAT,
-        VERSION,
-        {
-            "max_complexity": max_complexity,
-            "pulses": list(pulses),
-            "max_p": max_p,
-            "max_q": max_q,
-            "seed": seed,
-        },
-    )
+    parameters = {
+        "max_complexity": max_complexity,
+        "pulses": list(pulses),
+        "max_p": max_p,
+        "max_q": max_q,
+        "seed": seed,
+    }
+    checkpoint = Checkpoint(output, FORMAT, VERSION, parameters)
     if output is not None and "schemes" in checkpoint.found:
         return read_schemes(output)
 
     stages: dict[str, list[dict[str, Any] | None]] = {
-        name: checkpoint.found.get(name, []) for name in ("rough", "fine")
+        name: checkpoint.found.get(name, []) for name in STAGES
     }
     keys = list(_candidates(max_complexity, pulses, max_p, max_q))
     try:
         with open_pool(workers, cluster) as pool:
-            for name, effort, places, within_db in (
-                ("rough", ROUGH, 5, 0.5),
-                ("fine", FINE, 4, 1.0),
-            ):
+            for name, (effort, places, within_db) in STAGES.items():
                 done = stages[name]
                 with progress_bar(len(keys), " schemes", name, progress, len(done)) as bar:
                     for scheme in pool.map(
@@ -217,7 +206,7 @@ def search(
                         bar.update()
                         if checkpoint.due():
                             checkpoint.save(**stages)
-                leaders = _leaders([Scheme(**row) for row in done if row], KINDS, places, within_db)
+                leaders = _leaders([Scheme(**row) for row in done if row], places, within_db)
                 keys = [_key_of(scheme) for scheme in leaders]
     except BaseException:
         checkpoint.save(**stages)
@@ -256,19 +245,15 @@ def best_at_snr(
     return sorted(found, key=lambda entry: -entry[0])[:1]
 
 
-def ranking(
-    schemes: Iterable[Scheme],
-    efficiency: float,
-    kind: str,
-    max_complexity: float,
-    pulse: str | None = None,
-) -> list[tuple[float, Scheme]]:
+def allowed_by(
+    schemes: Iterable[Scheme], max_complexity: float, pulse: str | None = None
+) -> list[Scheme]:
+    return [s for s in schemes if s.complexity <= max_complexity and pulse in (None, s.pulse)]
+
+
+def ranking(schemes: Iterable[Scheme], efficiency: float, kind: str) -> list[tuple[float, Scheme]]:
     """(Eb/N0 limit in dB, scheme), best first."""
-    limits = [
-        (scheme.ebn0_db(efficiency, kind), scheme)
-        for scheme in schemes
-        if scheme.complexity <= max_complexity and pulse in (None, scheme.pulse)
-    ]
+    limits = [(scheme.ebn0_db(efficiency, kind), scheme) for scheme in schemes]
     return sorted(
         (entry for entry in limits if entry[0] < inf),
         key=lambda entry: (entry[0], entry[1].complexity),

@@ -83,11 +83,8 @@ class _Autocorrelation:
     def power(self, low: Floats, high: Floats) -> Floats:
         """In both sidebands, without lines."""
         nodes, weights = unit_rule(8)
-        return (
-            2
-            * (high - low)
-            * (self.density(low[:, None] + (high - low)[:, None] * nodes) @ weights)
-        )
+        width = high - low
+        return 2 * width * (self.density(low[:, None] + width[:, None] * nodes) @ weights)
 
     def panel_edges(self) -> Floats:
         """Over half a symbol rate, crowded towards its ends, where a slow decay puts peaks."""
@@ -156,14 +153,10 @@ def bandwidth(cpm: Cpm, fraction: float = 0.99) -> float:
 
 
 def _edge_holding(correlation: _Autocorrelation, low: float, high: float, power: float) -> float:
-    return float(
-        brentq(
-            lambda edge: correlation.power(np.array([low]), np.array([edge]))[0] - power,
-            low,
-            high,
-            xtol=1e-9,
-        )
-    )
+    def excess(edge: float) -> float:
+        return correlation.power(np.array([low]), np.array([edge]))[0] - power
+
+    return float(brentq(excess, low, high, xtol=1e-9))
 
 
 def efficiency(link: Link, fraction: float = 0.99) -> float:

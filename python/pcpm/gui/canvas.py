@@ -1,9 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What the live views share: their look, and work that must not freeze them."""
 
-import threading
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
 from .display import load_pyqtgraph
@@ -59,13 +58,4 @@ def every(milliseconds: int, action: Callable[[], object], parent: Any) -> Any:
 
 def in_background(work: Callable[[], Result]) -> "Future[Result]":
     """A timer polls the future, so Qt is touched from its own thread only."""
-    future: Future[Result] = Future()
-
-    def run() -> None:
-        try:
-            future.set_result(work())
-        except Exception as fault:  # shown by whoever reads the future
-            future.set_exception(fault)
-
-    threading.Thread(target=run).start()
-    return future
+    return ThreadPoolExecutor(1).submit(work)  # its thread ends with the work

@@ -110,20 +110,14 @@ class Explorer(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
         )
         spectrum.setYRange(-70, 15)
         self.band = add_band(spectrum)
+        tree = add_plot(top, "Phase tree", "time (symbols)", "phase (turns)")
+        bottom = canvas.addLayout(row=1, col=0)
+        capacity = add_plot(bottom, "Capacity", "Eb/N0 (dB)", "bit/s/Hz in the 99% band")
         self.curves = {
             "spectrum": spectrum.plot(pen=BLUE),
             "lines": spectrum.plot(pen=None, symbol="t1", symbolBrush=BLUE),
-            "tree": add_plot(top, "Phase tree", "time (symbols)", "phase (turns)").plot(
-                pen=BLUE, connect="finite"
-            ),
-            **add_capacity_curves(
-                add_plot(
-                    canvas.addLayout(row=1, col=0),
-                    "Capacity",
-                    "Eb/N0 (dB)",
-                    "bit/s/Hz in the 99% band",
-                )
-            ),
+            "tree": tree.plot(pen=BLUE, connect="finite"),
+            **add_capacity_curves(capacity),
         }
         box = QtWidgets.QHBoxLayout(self)
         box.addWidget(panel)
@@ -211,9 +205,8 @@ class Explorer(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
             finished, self._running = self._running, None
             if self._started_for is self._wanted:
                 self._wanted = None
-                self._refuse(fault) if (fault := finished.exception()) else self._show(
-                    finished.result()
-                )
+                fault = finished.exception()
+                self._refuse(fault) if fault else self._show(finished.result())
         if self._running is None and (cpm := self._wanted) is not None:
             same = self.shown if self.shown and repr(self.shown.cpm) == repr(cpm) else None
             self._started_for: Cpm = cpm

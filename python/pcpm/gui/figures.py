@@ -123,10 +123,8 @@ def error_rates(path: FilePath, curves: Sequence[Curve], with_ber: bool = False)
     with chart(path, EBN0, "error rate" if with_ber else "frame error rate") as axes:
         axes.set_yscale("log")
         for i, curve in enumerate(curves):
-            seen, clean = (
-                [p for p in curve.points if p.frame_errors],
-                [p for p in curve.points if not p.frame_errors],
-            )
+            seen = [p for p in curve.points if p.frame_errors]
+            clean = [p for p in curve.points if not p.frame_errors]
             x, fer = [p.ebn0_db for p in seen], np.array([p.fer for p in seen])
             spread = np.abs(np.reshape([p.fer_interval for p in seen], (-1, 2)).T - fer)
             axes.errorbar(
@@ -151,14 +149,12 @@ def error_rates(path: FilePath, curves: Sequence[Curve], with_ber: bool = False)
 
 
 def information_rates(path: FilePath, curves: Sequence[Curve]) -> None:
+    lines = [
+        Line(c.label, [p.ebn0_db for p in c.points], [p.information_rate for p in c.points])
+        for c in curves
+    ]
     with chart(path, EBN0, "information rate (bit/s/Hz)") as axes:
-        _draw(
-            axes,
-            [
-                Line(c.label, [p.ebn0_db for p in c.points], [p.information_rate for p in c.points])
-                for c in curves
-            ],
-        )
+        _draw(axes, lines)
         _mark_limits(axes, curves)
 
 
@@ -170,12 +166,8 @@ def exit_chart(
     code_prior: np.ndarray,
     code: np.ndarray,
 ) -> None:
-    with chart(
-        path,
-        "information into the demodulator (bit)",
-        "information out of the demodulator (bit)",
-        title,
-    ) as axes:
+    labels = "information into the demodulator (bit)", "information out of the demodulator (bit)"
+    with chart(path, *labels, title) as axes:
         for esn0_db, curve in demodulator.items():
             axes.plot(prior, curve, label=f"demodulator, Es/N0 {esn0_db:.1f} dB")
         axes.plot(code, code_prior, "k--", label="decoder, axes swapped")

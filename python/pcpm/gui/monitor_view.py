@@ -80,19 +80,16 @@ class MonitorView(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
         top = canvas.addLayout(row=0, col=0)
         spectrum = add_plot(top, "Spectrum and 99% band", "frequency (kHz)", "density (dB)")
         self.band = add_band(spectrum)
+        response = add_plot(top, "Channel's response", "frequency (kHz)", "gain (dB)")
+        phase = add_plot(top, "Phase trajectory", "time (symbols)", "phase (turns)")
+        llr = add_plot(top, "Demodulator LLRs", "ln P(1)/P(0)", "% of bits")
         self.curves = {
             "spectrum": spectrum.plot(pen=BLUE),
-            "response": add_plot(top, "Channel's response", "frequency (kHz)", "gain (dB)").plot(
-                pen=BLUE
-            ),
-            "phase": add_plot(top, "Phase trajectory", "time (symbols)", "phase (turns)").plot(
-                pen=BLUE
-            ),
-            "llr": add_plot(top, "Demodulator LLRs", "ln P(1)/P(0)", "% of bits").plot(
-                pen=BLUE, fillLevel=0, brush=(31, 119, 180, 70)
-            ),
+            "response": response.plot(pen=BLUE),
+            "phase": phase.plot(pen=BLUE),
+            "llr": llr.plot(pen=BLUE, fillLevel=0, brush=(31, 119, 180, 70)),
         }
-        self.curves["response"].getViewBox().setYRange(-15, 8)
+        response.setYRange(-15, 8)
         rows = [canvas.addLayout(row=row, col=0) for row in (1, 2)]
         capacity = add_plot(rows[1], "Capacity, and this link (dot)", "Es/N0 (dB)", "bit/symbol")
         self.curves |= add_capacity_curves(capacity)

@@ -2,6 +2,7 @@
 """The paper's figures and tables, drawn again."""
 
 from collections.abc import Callable
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from .._rated import RATED_EBN0_DB
 from .._text import scheme_name, table
 from ..design.information import KINDS, capacity_curve
 from ..design.rating import capacity_limit_db
-from ..design.scheme_search import COMPLEXITIES, best_at_snr, ranking, shipped_schemes
+from ..design.scheme_search import COMPLEXITIES, allowed_by, best_at_snr, ranking, shipped_schemes
 from ..sim.simulator import simulate
 from . import figures
 
@@ -36,15 +37,12 @@ def _best_schemes(folder: Path, pulse: str) -> None:
     by_complexity = []
     for kind in KINDS:
         rows = [
-            {
+            asdict(best)
+            | {
                 "complexity": most,
                 "snr_db": snr_db,
                 "ebn0_db": snr_db - 10 * np.log10(efficiency),
                 "efficiency": efficiency,
-                "m": best.m,
-                "L": best.L,
-                "h": best.h,
-                "symbol_rate": best.symbol_rate,
             }
             for most in COMPLEXITIES
             for snr_db in range(-4, 21)
@@ -59,25 +57,17 @@ def _best_schemes(folder: Path, pulse: str) -> None:
             )
             for most in COMPLEXITIES
         ]
-        figures.capacities(
-            folder / f"best-{pulse}-{kind}.png",
-            lines,
-            f"Best {pulse.upper()} schemes by {kind} capacity",
-        )
+        title = f"Best {pulse.upper()} schemes by {kind} capacity"
+        figures.capacities(folder / f"best-{pulse}-{kind}.png", lines, title)
         for colour, target in enumerate(TARGETS):
-            found = [
-                (most, best[0][0])
+            limits = {
+                most: best[0][0]
                 for most in COMPLEXITIES
-                if (best := ranking(schemes, float(target), kind, most))
-            ]
+                if (best := ranking(allowed_by(schemes, most), float(target), kind))
+            }
+            label, dashed = f"{target} bit/s/Hz, {kind}", kind == "pragmatic"
             by_complexity.append(
-                figures.Line(
-                    f"{target} bit/s/Hz, {kind}",
-                    [most for most, _ in found],
-                    [limit for _, limit in found],
-                    colour,
-                    kind == "pragmatic",
-                )
+                figures.Line(label, list(limits), list(limits.values()), colour, dashed)
             )
     figures.limits_by_complexity(
         folder / f"complexity-{pulse}.png", by_complexity, f"{pulse.upper()} schemes"
@@ -92,9 +82,8 @@ def draw_capacities(folder: Path, symbols: int) -> None:
             for family in ("sc", "p")
             for target in TARGETS
         )
-        selected = {
-            scheme_name(cpm): cpm for cpm in cpms
-        }  # P-CPM's mapping wins where both use a scheme
+        # P-CPM's mapping wins where both use a scheme.
+        selected = {scheme_name(cpm): cpm for cpm in cpms}
         lines = [
             line
             for colour, (name, cpm) in enumerate(selected.items())
@@ -143,8 +132,5 @@ def draw_rates(folder: Path, quick: bool, announce: Callable[[str], None], **whe
             for name in names
         ]
         figures.error_rates(folder / f"error-rates-{pulse}.png", errors[pulse], with_ber=True)
-    figures.error_rates(
-        folder / "error-rates-rec-rc.png",
-        [curve for pulse in PULSES for curve in errors[pulse][::2]],
-        with_ber=True,
-    )
+    p_cpm = [curve for pulse in PULSES for curve in errors[pulse][::2]]
+    figures.error_rates(folder / "error-rates-rec-rc.png", p_cpm, with_ber=True)

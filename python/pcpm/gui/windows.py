@@ -92,22 +92,16 @@ class LoopbackWindow(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
         super().__init__()
         self.setWindowTitle("pcpm loopback")
         self._build, self._sample_rate, self._sps = build, sample_rate, link.cpm.sps
-        self.preset, self.ebn0 = (
-            QtWidgets.QComboBox(),
-            QtWidgets.QDoubleSpinBox(minimum=-10, maximum=60, singleStep=0.1, suffix=" dB"),
-        )
+        self.preset = QtWidgets.QComboBox()
+        self.ebn0 = QtWidgets.QDoubleSpinBox(minimum=-10, maximum=60, singleStep=0.1, suffix=" dB")
         self._own = {link.name: link}
         self.preset.addItems(list(dict.fromkeys([*Link.preset_names(), link.name])))
         self.preset.setCurrentText(link.name)
         self.ebn0.setValue(ebn0_db)
         self._status = QtWidgets.QLabel()
         controls = QtWidgets.QHBoxLayout()
-        for control in (
-            QtWidgets.QLabel("Preset"),
-            self.preset,
-            QtWidgets.QLabel("Eb/N0"),
-            self.ebn0,
-        ):
+        for label, control in ("Preset", self.preset), ("Eb/N0", self.ebn0):
+            controls.addWidget(QtWidgets.QLabel(label))
             controls.addWidget(control)
         controls.addStretch()
         controls.addWidget(self._status)

@@ -31,11 +31,8 @@ class Checkpoint:
     ) -> None:
         """`as_today` spells a stored run's parameters as `parameters` are spelt."""
         self._path = path
-        self._head = {
-            "format": name,
-            "version": version,
-            "parameters": json.loads(json.dumps(parameters)),
-        }
+        wanted = json.loads(json.dumps(parameters))  # as a file would hold them
+        self._head = {"format": name, "version": version, "parameters": wanted}
         self._opened_at = self._saved_at = time.monotonic()
         self.found: dict[str, Any] = {}
         if path is None:
@@ -48,7 +45,7 @@ class Checkpoint:
         before = self.found.get("parameters")
         if not isinstance(before, dict):
             raise ValueError(f"{path}: 'parameters' must be a JSON object")
-        wanted, before = json.loads(json.dumps(parameters)), as_today(before)
+        before = as_today(before)
         for key in wanted | before:
             if (then := before.get(key)) != (now := wanted.get(key)):
                 detail = "" if isinstance(now, dict) else f" ({then}, not {now})"

@@ -85,9 +85,8 @@ class Demodulation:
         if self.source.read:  # for a stream without end, these lists would have none
             self._receiver.keep_spans()
         for frame in self.framing.frames(self._receiver):
-            self._heard += [(round(frame.sample), round(self._end_of(frame)))] * bool(
-                self.source.read
-            )
+            if self.source.read:
+                self._heard.append((round(frame.sample), round(self._end_of(frame))))
             yield frame
 
     def unheard(self) -> Iterator[Unheard]:

@@ -88,10 +88,8 @@ class Source:
 
     def place_of(self, centre: float, mirrored: bool) -> str:
         """In words, from cycles a sample."""
-        hertz, symbol_rates = (
-            f"{centre * self.rate:+.0f} Hz",
-            f"{centre * self.sps:+.2f} symbol rates",
-        )
+        hertz = f"{centre * self.rate:+.0f} Hz"
+        symbol_rates = f"{centre * self.sps:+.2f} symbol rates"
         swapped = ", with I and Q swapped" * mirrored
         return f"{hertz if self.sample_rate else symbol_rates} from the centre{swapped}"
 

@@ -7,9 +7,9 @@ from math import ceil
 import numpy as np
 
 from .._core import Cpm
+from .._formats import FAMILIES
 from .._link_file import changed
 
-FAMILIES = ("msk", "gmsk", "gfsk", "cpfsk", "afsk")
 BELL_202_INDEX = 1000 / 1200
 LEAST_INDEX, MOST_INDEX = 0.2, 9.0
 
@@ -46,12 +46,8 @@ def waveform(
 ) -> Cpm:
     """One of FAMILIES, or a standard's."""
     if name not in FAMILIES:
-        for option, value in (
-            ("h", h),
-            ("m", m),
-            ("tones", tones),
-            ("precoding", precoding or None),
-        ):
+        given = {"h": h, "m": m, "tones": tones, "precoding": precoding or None}
+        for option, value in given.items():
             if value is not None:
                 raise ValueError(
                     f"--{option} does not go with {name}, which is a standard's waveform"

@@ -84,11 +84,9 @@ class SimulatedLoopback:
         channel: str | None,
         **receiver: Any,
     ) -> None:
-        self._packets, self._posted, self._tally = (
-            packets,
-            0,
-            Tally(link, size, sample_rate / link.cpm.sps),
-        )
+        self._packets = packets
+        self._posted = 0
+        self._tally = Tally(link, size, sample_rate / link.cpm.sps)
         self.flowgraph = gr.top_block("pcpm loopback")
         self._tx = burst_tx(link, padding=PADDING_SYMBOLS * link.cpm.sps)
         self.rx = burst_rx(link, sample_rate, **receiver)

@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A file through the stream blocks and noise, and back."""
 
-import filecmp
 import os
 import shutil
 import tempfile
@@ -31,10 +30,8 @@ def _carry(link: _core.Link, ebn0_db: float, sent: Path, received: Path) -> dict
     chain: list[Any]
     flowgraph.connect(blocks.file_source(1, str(sent)), unpack)
     if isinstance(link.code, _core.Sccc):
-        encoder, demodulator = (
-            _core.sccc_encoder(link),
-            _core.cpm_soft_demod(link, channel.noise_var()),
-        )
+        encoder = _core.sccc_encoder(link)
+        demodulator = _core.cpm_soft_demod(link, channel.noise_var())
         decoder, probe = _core.sccc_decoder(link), _core.mi_probe()
         chain = [
             encoder,
@@ -70,8 +67,6 @@ def _carry(link: _core.Link, ebn0_db: float, sent: Path, received: Path) -> dict
 
 
 def _wrong_bits(sent: Path, received: Path) -> int:
-    if filecmp.cmp(sent, received, shallow=False):
-        return 0
     wrong = 8 * (sent.stat().st_size - received.stat().st_size)
     with sent.open("rb") as first, received.open("rb") as second:
         while piece := second.read(1 << 20):

@@ -4,6 +4,7 @@
 import io
 import logging
 import os
+import shutil
 import struct
 import tempfile
 import zlib
@@ -59,14 +60,10 @@ def _read_piece(file: IO[bytes], identity: Identity, index: int) -> bytes:
     return file.read(identity.length(index))
 
 
-def _chunks(file: IO[bytes]) -> Iterator[bytes]:
-    file.seek(0)
-    return iter(lambda: file.read(_CHUNK_BYTES), b"")
-
-
 def _crc_of(file: IO[bytes]) -> int:
+    file.seek(0)
     crc = 0
-    for chunk in _chunks(file):
+    while chunk := file.read(_CHUNK_BYTES):
         crc = zlib.crc32(chunk, crc)
     return crc
 
@@ -142,6 +139,7 @@ class Incoming:
         self._repairs: list[dict[int, int]] = [{} for _ in range(identity.parts)]  # number: place
         self._missing = [len(identity.indices(part)) for part in range(identity.parts)]
         self.received = self.repaired = 0  # pieces that it holds, and those of them that never came
+        self.heard = 0  # packets of this file, with repeats
         self.whole = False
 
     @property
@@ -212,8 +210,8 @@ class Incoming:
         return [(int(first), int(end) - 1) for first, end in edges.reshape(-1, 2)]
 
     def write(self, out: IO[bytes]) -> None:
-        for chunk in _chunks(self._spool):
-            out.write(chunk)
+        self._spool.seek(0)
+        shutil.copyfileobj(self._spool, out)
 
     def write_pieces(self, out: IO[bytes]) -> None:
         """What there is, each piece in its place, with holes between."""
@@ -228,7 +226,6 @@ class Assembler:
     def __init__(self, folder: str | None = None) -> None:
         self._folder = folder
         self._files: dict[Identity, Incoming] = {}
-        self._packets_of: dict[Identity, int] = {}
         self._packets = 0
         self._first_whole: Incoming | None = None
         self._whole: set[Identity] = set()  # whoever got them from add() has them
@@ -246,7 +243,7 @@ class Assembler:
     @property
     def foreign(self) -> int:
         """Packets of no file, or of one that is neither whole nor the best."""
-        best = self._packets_of[self.best.identity] if self.best and not self.best.whole else 0
+        best = self.best.heard if self.best and not self.best.whole else 0
         return self._packets - self._of_whole - best
 
     def forget_whole(self) -> None:
@@ -260,9 +257,9 @@ class Assembler:
         if identity not in self._files:
             if len(self._files) == MOST_FILES:
                 poorest = min(self._files.values(), key=lambda file: file.progress).identity
-                del self._files[poorest], self._packets_of[poorest]
+                del self._files[poorest]
             self._files[identity] = Incoming(identity, self._folder)
-        self._packets_of[identity] = self._packets_of.get(identity, 0) + 1
+        self._files[identity].heard += 1
         return self._files[identity]
 
     def _believed(self, identity: Identity) -> bool:
@@ -307,6 +304,6 @@ class Assembler:
         if file and file.whole:
             self._first_whole = self._first_whole or file
             self._whole.add(file.identity)
-            self._of_whole += self._packets_of.pop(file.identity)
+            self._of_whole += file.heard
             del self._files[file.identity]
         return file

@@ -193,10 +193,9 @@ class Station:
     def _due_segment(self, now: float) -> int | None:
         if self._flying and self._silent_since(self._reported_at, now):
             return None  # data waits for the link to come back
+        timeout = 2 * (self._round_trip + self.burst_seconds)
         for number, segment in self._flying.items():
-            if not segment.lost and now > segment.sent_at + 2 * (
-                self._round_trip + self.burst_seconds
-            ):
+            if not segment.lost and now > segment.sent_at + timeout:
                 self._lose(number)
         for number, segment in self._flying.items():
             if segment.lost:
@@ -220,13 +219,12 @@ class Station:
         """
         if self._busy_until - now > LEAD * self.burst_seconds:
             return None
-        self._pairing.tick(now / self.burst_seconds)
+        in_bursts = now / self.burst_seconds
+        self._pairing.tick(in_bursts)
         # Data waits while it is not known whom it is for, and the peer is asked for a sign of life.
-        polling = self._pairing.in_doubt(now / self.burst_seconds)
+        polling = self._pairing.in_doubt(in_bursts)
         number = None if polling else self._due_segment(now)
-        calling = (polling and self._pairing.peer) or self._pairing.is_newcomer(
-            now / self.burst_seconds
-        )
+        calling = (polling and self._pairing.peer) or self._pairing.is_newcomer(in_bursts)
         pause = (POLL_INTERVAL if calling else KEEPALIVE) * self.burst_seconds
         if number is None and not (self._owes_answer or now > self._sent_at + pause):
             return None
@@ -257,12 +255,8 @@ class Station:
         careful = number is None or segment.tries >= MOST_TRIES // 2
         code_rate = self.code_rate(inf if careful else now)
         self._busy_until = max(self._busy_until, now) + self._air_seconds(size, code_rate)
-        segment.tries, segment.count, segment.sent_at, segment.lost = (
-            segment.tries + 1,
-            self._count,
-            self._busy_until,
-            False,
-        )
+        segment.tries += 1
+        segment.count, segment.sent_at, segment.lost = self._count, self._busy_until, False
         self._sent_at, self._owes_answer = now, False
         self.counts["bursts_sent"] += 1
         if number is not None:
