@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from typing import Any as _Any
 
 try:
-    _import_module("._core", __name__)
+    from ._core import Link  # a fault shows now; __getattr__ gives the other compiled names
 except ImportError as _fault:
     from ._faults import explain_import_failure as _explain
 

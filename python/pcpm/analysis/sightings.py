@@ -9,7 +9,7 @@ import numpy as np
 
 from .._core import Link
 from ..modem.bursts import BurstStream, preset
-from ..modem.rates import Rates
+from ..modem.rates import modem_sps_for
 from ..recordings.recording import Read
 from ..search.excerpts import excerpt
 from ..search.survey import Signal
@@ -78,7 +78,7 @@ def look_for_preset(
     reader: Read, start: int, name: str, sps: float, centre: float, hasty: bool
 ) -> Sighting | None:
     """`hasty` gives up unless a burst begins near `start`."""
-    return _look_from(reader, start, preset(name, Rates(sps).modem_sps), sps, centre, hasty)
+    return _look_from(reader, start, preset(name, modem_sps_for(sps)), sps, centre, hasty)
 
 
 def other_preset(reader: Read, signals: list[Signal], sps: float, hasty: bool) -> Sighting | None:

@@ -15,9 +15,13 @@ def flowgraph_run(samples: Any, *chain: Any) -> Timed:
     """Plays a vector source into these blocks."""
     flowgraph = gr.top_block()
     flowgraph.connect(samples, *chain)
+    return _rerun(flowgraph, samples.rewind)
 
+
+def _rerun(flowgraph: Any, *resets: Timed) -> Timed:
     def run() -> None:
-        samples.rewind()
+        for reset in resets:
+            reset()
         flowgraph.run()
 
     return run
@@ -105,13 +109,7 @@ def demodulator(cpm: Cpm, bits: np.ndarray, received: np.ndarray) -> Work:
     for port, source in enumerate(sources):
         flowgraph.connect(source, (siso, port))
     flowgraph.connect(siso, sink)
-
-    def run() -> None:
-        for source in sources:
-            source.rewind()
-        sink.reset()
-        flowgraph.run()
-
+    run = _rerun(flowgraph, *(source.rewind for source in sources), sink.reset)
     run()
     labels = np.reshape(sink.data(), (-1, size)).argmin(axis=1)
     found = (labels[:, None] >> np.arange(cpm.m - 1, -1, -1) & 1).ravel()
@@ -131,12 +129,7 @@ def noise(samples: int) -> Work:
     flowgraph, head = gr.top_block(), blocks.head(gr.sizeof_gr_complex, samples)
     source = analog.noise_source_c(analog.GR_GAUSSIAN, 1.0, 1)
     flowgraph.connect(source, head, blocks.null_sink(gr.sizeof_gr_complex))
-
-    def run() -> None:
-        head.reset()
-        flowgraph.run()
-
-    return Work("analog.noise_source_c", run, samples)
+    return Work("analog.noise_source_c", _rerun(flowgraph, head.reset), samples)
 
 
 def gmsk_receiver(symbols: int) -> Work:

@@ -11,13 +11,14 @@ from typing import TYPE_CHECKING, Any
 
 from .._formats import FAMILIES
 from .._sync_word import sync_bits
-from .argument_types import positive, symbol_rates, whole
+from .argument_types import positive, whole
 from .beacons import add_beacon, check_alone
 from .demod_output import FrameWriter, add_output
 from .inputs import listen, open_recording, source_of
 from .options import (
     DEFAULT_RATE,
     add_audio,
+    add_max_offset,
     add_offset,
     add_radio,
     add_rate,
@@ -46,11 +47,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_audio(parser)
     add_beacon(parser, "receive beacons whose payloads have so many bytes")
     add_offset(parser)
-    parser.add_argument(
-        "--max-offset",
-        type=symbol_rates,
-        help="carrier offset to search, in symbol rates (0.25)",
-    )
+    add_max_offset(parser, f"{MAX_OFFSET}")
     signal = parser.add_argument_group("the signal")
     signal.add_argument(
         "--waveform",

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 from .argument_types import number, whole
 from .options import (
     add_channel,
-    add_json,
     add_live_link,
     add_radio,
     add_receiver,
@@ -34,7 +33,6 @@ MARGIN_DB = 1.0
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    add_json(parser)
     add_live_link(parser)
     parser.add_argument("--packets", type=whole(1), help="(100; with --gui, no end)")
     parser.add_argument("--size", type=whole(0, 65535), help="bytes in a packet (one code word's)")
@@ -83,14 +81,8 @@ def _simulated(first: Link, application: Any, args: Namespace) -> dict[str, Any]
     from gnuradio.pcpm.radio.loopback import SimulatedLoopback
 
     def build(link: Link, ebn0_db: float) -> SimulatedLoopback:
-        return SimulatedLoopback(
-            link,
-            ebn0_db,
-            args.rate,
-            real_time=args.gui,
-            channel=args.channel,
-            **_settings(link, args),
-        )
+        settings = _settings(link, args) | {"real_time": args.gui, "channel": args.channel}
+        return SimulatedLoopback(link, ebn0_db, args.rate, **settings)
 
     ebn0_db = rated_ebn0_db(first) + MARGIN_DB if args.ebn0 is None else args.ebn0
     if application:
@@ -112,8 +104,9 @@ def _on_the_air(radio: Radio, link: Link, application: Any, args: Namespace) -> 
 
     baud, needed_db = args.rate / args.sps, esn0_db_of(link, rated_ebn0_db(link))
     radio.require_full_duplex("loopback")
-    receiving = radio.open(False, args.rx_gain, args.rx_antenna, bandwidth_of(link, baud))
-    sending = radio.open(True, args.tx_gain, args.tx_antenna, bandwidth_of(link, baud))
+    width = bandwidth_of(link, baud)
+    receiving = radio.open(False, args.rx_gain, args.rx_antenna, width)
+    sending = radio.open(True, args.tx_gain, args.tx_antenna, width)
     loopback = RadioLoopback(
         link,
         (sending, receiving),

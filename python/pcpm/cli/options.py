@@ -21,6 +21,7 @@ SEED = whole(0, 2**63)
 DEFAULT_RATE, DEFAULT_AMPLITUDE = 1e6, 0.5
 DEFAULT_MAX_OFFSET, MOST_DEFAULT_OFFSET = 0.06, 6.0
 CRYSTAL_ERROR = 25e-6
+_USUAL_REACH = "0.06, or with a radio 25 ppm of --freq"
 _EITHER = "; give a link or a scheme's parameters"
 _OF_A_RADIO = ("freq", "amplitude", "gain", "tx_gain", "rx_gain")
 _SCHEME = ("m", "h", "L", "pulse", "bt", "alpha", "mapping", "code", "k")
@@ -155,12 +156,9 @@ def add_offset(parser: ArgumentParser) -> None:
     )
 
 
-def add_max_offset(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--max-offset",
-        type=symbol_rates,
-        help="carrier offset to search, in symbol rates (0.06, or with a radio 25 ppm of --freq)",
-    )
+def add_max_offset(parser: ArgumentParser, default: str = _USUAL_REACH) -> None:
+    what = f"carrier offset to search, in symbol rates ({default})"
+    parser.add_argument("--max-offset", type=symbol_rates, help=what)
 
 
 def add_receiver(parser: ArgumentParser) -> None:
@@ -270,14 +268,8 @@ def radio_from(args: Namespace) -> Radio | None:
         raise ValueError(
             f"--amplitude is {args.amplitude:g}; it must be at most 1, which is full scale"
         )
-    return Radio(
-        args.device,
-        args.freq,
-        args.rate or DEFAULT_RATE,
-        args.backend,
-        args.lo_offset,
-        args.clock_source,
-    )
+    rate = args.rate or DEFAULT_RATE
+    return Radio(args.device, args.freq, rate, args.backend, args.lo_offset, args.clock_source)
 
 
 def bandwidth_of(link: Link, baud: float) -> float:
@@ -296,10 +288,8 @@ def max_offset_for(
     """
     if args.max_offset is not None:
         return float(args.max_offset)
-    return max(
-        DEFAULT_MAX_OFFSET,
-        min(CRYSTAL_ERROR * (frequency or 0) / baud, sps / 2, MOST_DEFAULT_OFFSET),
-    )
+    apart = CRYSTAL_ERROR * (frequency or 0) / baud
+    return max(DEFAULT_MAX_OFFSET, min(apart, sps / 2, MOST_DEFAULT_OFFSET))
 
 
 def sps_from(args: Namespace, sample_rate: float | None, fallback: float | None) -> float:

@@ -20,7 +20,7 @@ TASKS = {
 }
 COMMANDS = tuple(name for names in TASKS.values() for name in names)
 #: All others take --json. That of demod is one of several forms of output.
-WITHOUT_PLAIN_JSON = ("demod", "explore", "reproduce", "tx", "rx", "loopback")
+WITHOUT_PLAIN_JSON = ("demod", "explore", "reproduce")
 
 
 class Parser(argparse.ArgumentParser):

@@ -12,7 +12,6 @@ from .argument_types import positive, whole
 from .inputs import listen, open_recording, source_of
 from .options import (
     LINK_HELP,
-    add_json,
     add_offset,
     add_radio,
     add_rate,
@@ -29,7 +28,6 @@ POLLS_STOP = True
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    add_json(parser)
     parser.add_argument("recording", nargs="?", help="'-' is standard input")
     parser.add_argument("second", nargs="?", help="another antenna's recording, to combine with it")
     parser.add_argument("--preset", help=f"{LINK_HELP} (the recording's own, or p-rc-1.0)")

@@ -97,9 +97,8 @@ def _through_pipes(tunnel: Tunnel, link: Link, args: Namespace) -> Ends:
                 piece = apply_channel(piece, link, args.channel or "ideal", args.ebn0, seed=seed)
             sent.write(piece)
 
-    return BurstStream(
-        args.stop.cuts(heard.pieces()), link, args.rate, max_offset=max_offset_for(args)
-    ), [transmit]
+    pieces = args.stop.cuts(heard.pieces())
+    return BurstStream(pieces, link, args.rate, max_offset=max_offset_for(args)), [transmit]
 
 
 def _through_radio(

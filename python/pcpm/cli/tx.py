@@ -19,7 +19,6 @@ from .beacons import add_beacon, beacons_of, check_alone, payloads_of
 from .options import (
     DEFAULT_RATE,
     LINK_HELP,
-    add_json,
     add_radio,
     add_rate,
     bandwidth_of,
@@ -42,7 +41,6 @@ ENDLESS_REPAIR = 2.0
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    add_json(parser)
     parser.add_argument("file", help="'-' is standard input")
     parser.add_argument("--preset", help=f"{LINK_HELP} (p-rc-1.0)")
     add_beacon(parser, "send beacons of so many bytes each, as an FSK chip does")
@@ -103,9 +101,8 @@ def _bursts(link: Link, file: Outgoing, args: Namespace) -> Iterator[np.ndarray]
 
     def bursts() -> Iterator[np.ndarray]:
         rounds = count() if args.endless else range(args.repeat)
-        with progress_bar(
-            0 if args.endless else args.repeat * len(file), " bursts", "sending", True
-        ) as bar:
+        total = 0 if args.endless else args.repeat * len(file)
+        with progress_bar(total, " bursts", "sending", True) as bar:
             for sequence, packet in enumerate(packet for _ in rounds for packet in file):
                 yield make_burst(link, packet, sequence, args.code_rate)
                 bar.update()
@@ -127,18 +124,14 @@ class _Sending:
 
 def _sending(args: Namespace, sps: float) -> _Sending:
     from gnuradio.pcpm.modem.bursts import link_for
-    from gnuradio.pcpm.modem.rates import Rates
+    from gnuradio.pcpm.modem.rates import modem_sps_for
 
     if args.beacon:
         check_alone(args)
         with args.stop.may_abandon():
             payloads = payloads_of(_seekable(args.file), args.beacon)
-        return _Sending(
-            beacons_of(payloads, Rates(sps).modem_sps, args),
-            None,
-            sum(map(len, payloads)),
-            len(payloads),
-        )
+        beacons = beacons_of(payloads, modem_sps_for(sps), args)
+        return _Sending(beacons, None, sum(map(len, payloads)), len(payloads))
     link = link_for(args.preset, None, sps)
     with args.stop.may_abandon():
         file = _outgoing(link, args)
@@ -147,7 +140,7 @@ def _sending(args: Namespace, sps: float) -> _Sending:
 
 def run(args: Namespace) -> int:
     from gnuradio.pcpm.modem.bursts import usual_sps
-    from gnuradio.pcpm.modem.rates import BurstResampler, Rates
+    from gnuradio.pcpm.modem.rates import BurstResampler, modem_sps_for
     from gnuradio.pcpm.radio.streams import Transmission
     from gnuradio.pcpm.recordings.writing import write_recording
 
@@ -160,7 +153,7 @@ def run(args: Namespace) -> int:
     sps = sps_from(args, sample_rate, usual_sps(args.preset))
     sending = _sending(args, sps)
     bursts, link, size = sending.bursts, sending.link, sending.size
-    baud, modem_sps = sample_rate / sps, link.cpm.sps if link else Rates(sps).modem_sps
+    baud, modem_sps = sample_rate / sps, link.cpm.sps if link else modem_sps_for(sps)
 
     if radio:
         port = radio.open(

@@ -62,8 +62,7 @@ def _refusal(
 ) -> str:
     limits = f"max_complexity {max_complexity:g}" + (f" and pulse {pulse!r}" if pulse else "")
     steps = range(1, ceil(100 * max(scheme.m * scheme.symbol_rate for scheme in schemes)))
-    allowed = allowed_by(schemes, max_complexity, pulse)
-    if not allowed:
+    if not (allowed := allowed_by(schemes, max_complexity, pulse)):
         return (
             f"no scheme has {limits}; the least complexity is "
             f"{min(scheme.complexity for scheme in schemes):g}"

@@ -31,8 +31,6 @@ def edges_per_bit(link: Link, iterations: int | None = None) -> float:
             2 * code.rows + 1 if code.parity is None else sum(map(len, code.parity)) + code.rows
         )
         passes = -(-count // (3 if code.parity is None else 2))
-        return (
-            count * (sum(map(len, code.columns)) + parity) / len(code.columns)
-            + passes * demodulator
-        )
+        edges = sum(map(len, code.columns)) + parity
+        return count * edges / len(code.columns) + passes * demodulator
     return count * (2 * CODE_STATES + demodulator)

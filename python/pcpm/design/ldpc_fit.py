@@ -137,9 +137,8 @@ def rank(entries: Sequence[Entry], k: int, seed: int, progress: bool) -> list[En
     ):
         fitted = each(label, _fitted, entries, k, symbols)
         entries = _leaders([entry for entry in fitted if not _has_floor(entry)] or fitted, places)
-    return [
-        entries[i] for i in np.argsort(each("simulating", _simulated_db, entries, k), kind="stable")
-    ]
+    simulated_db = each("simulating", _simulated_db, entries, k)
+    return [entries[i] for i in np.argsort(simulated_db, kind="stable")]
 
 
 def fit_ldpc(cpm: Cpm, rate: float, k: int = 9840, seed: int = 1) -> LdpcFit:

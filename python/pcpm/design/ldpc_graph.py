@@ -65,9 +65,8 @@ def _cycle_costs(
     )
     # Two such paths close a cycle through two edges of the new circulant if their shifts average s.
     shifts, gaps = np.arange(z)[:, None], np.arange(1, z // 2 + 1)
-    twice = (once[:, (shifts + gaps) % z] + once[:, (shifts - gaps) % z]).min(axis=2) + costs[
-        column
-    ] / 2
+    pairs = once[:, (shifts + gaps) % z] + once[:, (shifts - gaps) % z]
+    twice = pairs.min(axis=2) + costs[column] / 2
     # So do several copies of one path, if its shift differs from s by such a part of z.
     for copies in (copies for copies in range(3, 9) if z % copies == 0):
         cheapest = once.reshape(len(once), copies, -1).min(axis=1)

@@ -81,10 +81,8 @@ class _Ensembles:
     def __init__(self, genes: Floats, rate: float, rows: int, recursive: bool) -> None:
         checks = 1 - rate
         self.extension = checks * np.clip(1.15 * genes[:, :1] - 0.05, 0.1, 1) * recursive
-        weights = np.maximum(genes[:, 2:] - 0.15, 0) ** 2 * (2 / DEGREES) * (rows >= DEGREES) + [
-            1e-9,
-            *[0] * (DEGREES.size - 1),
-        ]
+        weights = np.maximum(genes[:, 2:] - 0.15, 0) ** 2 * (2 / DEGREES) * (rows >= DEGREES)
+        weights[:, 0] += 1e-9  # so that they are never all 0
         core = checks - self.extension  # its parity bits have degree 2
         self.shares = rate * weights / weights.sum(axis=1, keepdims=True) + core * (DEGREES == 2)
         edges = self.shares @ DEGREES[:, None]

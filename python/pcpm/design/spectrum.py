@@ -86,6 +86,14 @@ class _Autocorrelation:
         width = high - low
         return 2 * width * (self.density(low[:, None] + width[:, None] * nodes) @ weights)
 
+    def edge_holding(self, low: float, high: float, power: float) -> float:
+        """The frequency up to which, from `low` on, there is so much power."""
+
+        def excess(edge: float) -> float:
+            return self.power(np.array([low]), np.array([edge]))[0] - power
+
+        return float(brentq(excess, low, high, xtol=1e-9))
+
     def panel_edges(self) -> Floats:
         """Over half a symbol rate, crowded towards its ends, where a slow decay puts peaks."""
         finest = 0.05 if self.periodic else min(0.05, (1 - abs(self.decay)) / 8)
@@ -144,19 +152,12 @@ def bandwidth(cpm: Cpm, fraction: float = 0.99) -> float:
         totals = held + np.concatenate([[0], np.cumsum(correlation.power(edges[:-1], edges[1:]))])
         if totals[-1] >= fraction:
             panel = int(np.searchsorted(totals, fraction)) - 1
-            return 2 * _edge_holding(
-                correlation, edges[panel], edges[panel + 1], fraction - totals[panel]
+            return 2 * correlation.edge_holding(
+                edges[panel], edges[panel + 1], fraction - totals[panel]
             )
         start += 0.5
         held = totals[-1] + 2 * correlation.line_power(start)
     return 2 * start
-
-
-def _edge_holding(correlation: _Autocorrelation, low: float, high: float, power: float) -> float:
-    def excess(edge: float) -> float:
-        return correlation.power(np.array([low]), np.array([edge]))[0] - power
-
-    return float(brentq(excess, low, high, xtol=1e-9))
 
 
 def efficiency(link: Link, fraction: float = 0.99) -> float:

@@ -56,9 +56,8 @@ def phase_tree(cpm: Cpm) -> tuple[np.ndarray, np.ndarray]:
         swings[:, n] = float(indices_of(cpm)[n % len(indices_of(cpm))]) * amplitude[states, labels]
         states = following[states, labels]
     paths = swings @ phase_pulse(cpm, time - np.arange(depth)[:, None])
-    return np.tile(np.append(time, np.nan), len(paths)), np.pad(
-        paths, ((0, 0), (0, 1)), constant_values=np.nan
-    ).ravel()
+    parted = np.pad(paths, ((0, 0), (0, 1)), constant_values=np.nan)
+    return np.tile(np.append(time, np.nan), len(paths)), parted.ravel()
 
 
 def _settings_of(cpm: Cpm) -> dict[str, Any]:

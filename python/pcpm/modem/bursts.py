@@ -17,7 +17,7 @@ from .._formats import USUAL_PRESET
 from .._link_file import changed, link_from
 from ..recordings.recording import END, Read
 from ..search.scheduler import Channel, Heard, Search, Task
-from .rates import FLAT_BAND, MOST_MODEM_SPS, Rates, is_one, tuned
+from .rates import FLAT_BAND, MOST_MODEM_SPS, is_one, modem_sps_for, tuned
 from .source import Samples, Source
 
 if TYPE_CHECKING:
@@ -69,7 +69,7 @@ def usual_sps(link: Link | FilePath | None) -> int:
 
 def link_for(given: FilePath | None, stored: Any, sps: float) -> Link:
     """The named link, or else a recording's own, or else the usual one, for such samples."""
-    inner = Rates(sps).modem_sps
+    inner = modem_sps_for(sps)
     if given is None and stored is not None:
         link = link_from(stored, inner, "the recording's")
     else:
@@ -133,7 +133,7 @@ class BurstStream:
             )
         sample_rate, sps = source.rate, source.sps
         if max_offset > FLAT_BAND * link.cpm.sps / 2 - 1 and sps > link.cpm.sps:
-            link = _resampled(link, max(Rates(sps, max_offset).modem_sps, link.cpm.sps))
+            link = _resampled(link, max(modem_sps_for(sps, max_offset), link.cpm.sps))
         self.link = link
         self._baud, self._ratio, self._offset = sample_rate / sps, sps / link.cpm.sps, offset
         self._pieces = tuned(source.pieces, self._ratio, source.centre_of(offset + shift), mirrored)

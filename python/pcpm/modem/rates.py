@@ -2,7 +2,6 @@
 """Between a radio's samples per symbol, which may be any number, and the modem's whole number."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from math import ceil
 
 import numpy as np
@@ -15,28 +14,17 @@ FLAT_BAND = 0.78  # of the tuner's output
 _TAIL_SAMPLES = 12  # of the lower rate: what the filters at both ends reach beyond a burst
 
 
-@dataclass(frozen=True)
-class Rates:
-    """`sps` is the outside world's. The modem's band must reach `max_offset` symbol rates
-    further.
+def modem_sps_for(sps: float, max_offset: float = 0.0) -> int:
+    """`sps` is the outside world's. The modem's band must reach `max_offset` symbol rates further.
+
+    It is rounded up, since resampling upwards takes nothing from the band.
     """
-
-    sps: float
-    max_offset: float = 0.0
-
-    def __post_init__(self) -> None:
-        if not 2 <= self.sps <= 10_000:
-            raise ValueError(
-                f"there are {self.sps:g} samples per symbol; there must be from 2 to 10000"
-            )
-
-    @property
-    def modem_sps(self) -> int:
-        """Rounded up, since resampling upwards takes nothing from the band."""
-        wanted = max(DECIMATED_SPS, ceil(2 * (self.max_offset + 1) / FLAT_BAND))
-        if self.sps > max(MOST_SPS, wanted) or self.sps > MOST_MODEM_SPS:
-            return min(wanted, MOST_MODEM_SPS)
-        return round(self.sps) if is_one(self.sps / round(self.sps)) else max(4, ceil(self.sps))
+    if not 2 <= sps <= 10_000:
+        raise ValueError(f"there are {sps:g} samples per symbol; there must be from 2 to 10000")
+    wanted = max(DECIMATED_SPS, ceil(2 * (max_offset + 1) / FLAT_BAND))
+    if sps > max(MOST_SPS, wanted) or sps > MOST_MODEM_SPS:
+        return min(wanted, MOST_MODEM_SPS)
+    return round(sps) if is_one(sps / round(sps)) else max(4, ceil(sps))
 
 
 def is_one(ratio: float) -> bool:

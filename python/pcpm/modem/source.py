@@ -8,7 +8,7 @@ from math import inf
 import numpy as np
 
 from ..recordings.recording import Read, Recording, Rereadable
-from .rates import Rates
+from .rates import modem_sps_for
 
 Samples = np.ndarray | Iterable[np.ndarray]
 _PIECE = 1 << 16  # samples; short enough that results come as the stream goes
@@ -35,7 +35,7 @@ class Source:
     read: Read | None = None  # a pipe or a radio has none
 
     def __post_init__(self) -> None:
-        Rates(self.sps)  # checks it
+        modem_sps_for(self.sps)  # checks it
 
     @classmethod
     def of(

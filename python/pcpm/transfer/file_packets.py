@@ -195,14 +195,14 @@ class Incoming:
             pieces = repair.recover(symbols, len(indices), own.piece)
         except MissingFeatureError as fault:
             _warn_once(str(fault))
-            pieces = None
             self._repairs[part].clear()
-        for index, piece in zip(indices, pieces, strict=True) if pieces else ():
-            if not self._held[index]:
-                self._store(index, piece[: own.length(index)])
-                self.repaired += 1
+            return
         if pieces:
             self._repairs[part].clear()
+            for index, piece in zip(indices, pieces, strict=True):
+                if not self._held[index]:
+                    self._store(index, piece[: own.length(index)])
+                    self.repaired += 1
 
     def lost(self) -> list[tuple[int, int]]:
         """Runs of missing packets, first and last, counted from 0."""
