@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "acquire/line_finder.h"
 #include "estimate/fsk_fit.h"
+#include "frontend/fft.h"
 
 namespace gr::pcpm {
 

@@ -16,10 +16,8 @@ namespace {
 constexpr double kChannelOffset = 0.125;
 /// Frequencies tried for each cycle over the pattern; the worst between two loses 1.6 dB.
 constexpr double kGridDensity = 1.5;
-/// The outer share of a channel over which its filter falls, and the samples that it then rings
-/// for.
+/// The outer share of a channel over which its filter falls.
 constexpr double kRollOff = 0.3;
-constexpr int kGuard = 8;
 /// A bin this far above the geometric mean of the signal's band is a tone's. One of noise is so
 /// once in a million.
 constexpr float kToneRatio = 25;
@@ -64,8 +62,8 @@ PreambleDetector::PreambleDetector(const Cpm& cpm, const std::vector<Sample>& pa
                                    double max_offset, float least_match, bool under_noise)
     : d_has_lines(has_lines(cpm)), d_sps(cpm.sps()), d_length(int(pattern.size())),
       d_decimation(decimation_for(pattern, d_sps, max_offset)),
-      d_span(ceil_div(d_length, d_decimation)), d_guard(kGuard), d_band(fft_size_for(d_span)),
-      d_lags(d_band - d_span + 1 - 2 * d_guard),
+      d_span(ceil_div(d_length, d_decimation)), d_band(fft_size_for(d_span)),
+      d_lags(d_band - d_span + 1 - 2 * kGuard),
       d_core(std::clamp(int(1.5 * rms_bandwidth(pattern) * d_decimation * d_band), 4, d_band / 3)),
       d_spacing(d_sps / (kGridDensity * d_length)), d_forward(d_band * d_decimation),
       d_inverse(d_band), d_filter(d_band), d_spectrum(d_band), d_bin_powers(d_band),
@@ -153,7 +151,7 @@ void PreambleDetector::measure_energy()
 {
     std::copy(d_spectrum.begin(), d_spectrum.end(), d_inverse.get_inbuf());
     d_inverse.execute();
-    const Sample* x = d_inverse.get_outbuf() + d_guard;
+    const Sample* x = d_inverse.get_outbuf() + kGuard;
     // Far below the block's power there is only the FFT's rounding.
     const double rounding =
         1e-9 * std::accumulate(x, x + d_lags + d_span - 1, 1e-28,
@@ -181,7 +179,7 @@ void PreambleDetector::correlate_channel(double centre)
         Sample* product = d_inverse.get_inbuf();
         volk_32fc_x2_multiply_conjugate_32fc(product, d_spectrum.data(), wanted, d_band);
         d_inverse.execute();
-        const Sample* correlation = d_inverse.get_outbuf() + d_guard;
+        const Sample* correlation = d_inverse.get_outbuf() + kGuard;
         const auto frequency = float(centre + step * d_spacing);
         keep_best(correlation, d_per_energy.data(), d_lags, frequency, d_match.data(),
                   d_frequency.data());

@@ -30,9 +30,11 @@ public:
         return d_best ? d_best->sample : d_block + int64_t(d_cursor) * d_decimation;
     }
     /// Samples before pending() that it may still read.
-    int history() const { return d_guard * d_decimation; }
+    int history() const { return kGuard * d_decimation; }
 
 private:
+    static constexpr int kGuard = 8; // decimated samples at a block's ends that the filter spoils
+
     void add_template(const std::vector<Sample>& pattern, double frequency);
     bool correlate(const SampleView& samples);
     void select_channel(int centre_bin);
@@ -43,11 +45,10 @@ private:
     bool d_has_lines; // the signal has peaks of its own that look like tones
     int d_sps, d_length;
     int d_decimation;
-    int d_span;  // the pattern's length after decimation
-    int d_guard; // decimated samples at each end of a block that the channel filter spoils
-    int d_band;  // bins in a channel
-    int d_lags;  // that one block covers
-    int d_core;  // bins to each side that hold most of the signal
+    int d_span; // the pattern's length after decimation
+    int d_band; // bins in a channel
+    int d_lags; // that one block covers
+    int d_core; // bins to each side that hold most of the signal
     float d_threshold = 0;
     double d_spacing; // cycles per symbol
     ForwardFft d_forward;

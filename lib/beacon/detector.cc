@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "beacon/detector.h"
-#include "beacon/weighted_rows.h"
 #include "common/vectors.h"
 
 namespace gr::pcpm {

@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "beacon/format.h"
 #include "common/check.h"
+#include "detect/survivor_trellis.h"
 
 #include <pcpm_beacon.h>
 
 #include <algorithm>
+#include <array>
 #include <numeric>
 
 namespace gr::pcpm {
@@ -16,6 +18,24 @@ std::vector<uint8_t> bits_of(const std::vector<uint8_t>& bytes)
     for (size_t i = 0; i < bits.size(); ++i)
         bits[i] = bytes[i / 8] >> (7 - i % 8) & 1;
     return bits;
+}
+
+constexpr int kPulseSymbols = 3, kTaps = (kPulseSymbols + 1) * kBeaconSps - 1;
+
+std::array<float, kTaps> main_pulse()
+{
+    const PulseShape pulse = shortened_pulse(BeaconFormat::modulation(kBeaconSps), kPulseSymbols);
+    const auto rise_and_fall = [&](double t) {
+        return t < kPulseSymbols ? std::sin(kPi * pulse.phase(t))
+                                 : std::cos(kPi * pulse.phase(t - kPulseSymbols));
+    };
+    std::array<float, kTaps> taps{};
+    for (int tap = 0; tap < kTaps; ++tap) {
+        const double t = (tap + 1.0) / kBeaconSps;
+        taps[tap] =
+            float(rise_and_fall(t) * rise_and_fall(t + 1) * rise_and_fall(t + 2) / kBeaconSps);
+    }
+    return taps;
 }
 
 } // namespace
@@ -80,6 +100,19 @@ std::optional<std::vector<uint8_t>> BeaconFormat::payload_of(const uint8_t* word
     message.resize(d_size);
     return crc == pcpm_beacon_crc(message.data(), uint8_t(d_size)) ? std::optional(message)
                                                                    : std::nullopt;
+}
+
+void match_main_pulse(const SampleView& input, int64_t first, size_t count, double frequency,
+                      std::vector<Sample>& out)
+{
+    static const std::array<float, kTaps> taps = main_pulse();
+    thread_local std::vector<Sample> padding, moved;
+    const size_t read = count + kTaps - 1;
+    rotate(input.read(first - kTaps / 2, int64_t(read), padding), 0, -frequency / kBeaconSps, read,
+           grown(moved, read));
+    out.resize(count);
+    convolve(moved.data(), taps.data(), kTaps, count, out.data());
+    rotate(out.data(), 0, -0.25 / kBeaconSps, count, out.data());
 }
 
 } // namespace gr::pcpm

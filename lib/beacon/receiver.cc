@@ -41,18 +41,6 @@ BeaconReceiver::BeaconReceiver(int size, double sps, double max_offset, Handler 
                               {kBeaconSps, kLongestSmoothPulse}});
 }
 
-void BeaconReceiver::reset()
-{
-    for (Channel& channel : d_channels) {
-        channel.tuner.finish(d_tuned);
-        channel.buffer.clear();
-        channel.blanker.restart();
-    }
-    d_block = 0;
-    d_dc = 0, d_dc_samples = 0;
-    d_recent.clear();
-}
-
 bool BeaconReceiver::overlap(const BeaconPacket& packet, double sample) const
 {
     return std::abs(sample - packet.sample) < (d_format.symbols() - kSlack) * kBeaconSps;
@@ -147,12 +135,6 @@ void BeaconReceiver::push(const Sample* samples, size_t count)
         const size_t size = std::min(kPiece, count - done);
         take(without_dc(samples + done, size), size, false);
     }
-}
-
-void BeaconReceiver::finish()
-{
-    take(nullptr, 0, true);
-    reset();
 }
 
 } // namespace gr::pcpm

@@ -22,9 +22,8 @@ public:
     BeaconReceiver(int size, double sps, double max_offset, Handler handler);
 
     void push(const Sample* samples, size_t count);
-    /// The stream has ended: reports all that is left, then starts over at sample 0.
-    void finish();
-    void reset();
+    /// The stream has ended: reports all that is left. It takes no samples after that.
+    void finish() { take(nullptr, 0, true); }
     /// No packet still to be reported starts before this sample.
     int64_t oldest_sample() const { return int64_t(double(d_block - 2 * kBeaconSps) * d_ratio); }
     uint64_t attempts() const { return d_decoder.attempts(); }

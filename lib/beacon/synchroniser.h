@@ -2,7 +2,6 @@
 #pragma once
 
 #include "beacon/format.h"
-#include "beacon/laurent_filter.h"
 #include "frontend/fft.h"
 #include "model/channel_estimate.h"
 

@@ -41,14 +41,13 @@ private:
     const int d_sps;
 };
 
-class BeaconRx : public beacon_rx, public ReceiverBlock
+class BeaconRx : public beacon_rx, public ReceiverOf<BeaconReceiver>
 {
 public:
     BeaconRx(int size, double samp_rate, double baud, double max_offset)
         : block("beacon_rx", one_stream<Sample>(), io_signature::make(0, 0, 0)),
-          ReceiverBlock(samp_rate / baud, samp_rate, {pmt::mp("pdus")}),
-          d_receiver(size, samp_rate / baud, max_offset,
-                     [this](const BeaconPacket& packet) { report(packet); })
+          ReceiverOf(samp_rate / baud, samp_rate, {pmt::mp("pdus")}, size, samp_rate / baud,
+                     max_offset, [this](const BeaconPacket& packet) { report(packet); })
     {
     }
     uint64_t packets() const override { return d_packets; }
@@ -56,15 +55,9 @@ public:
 private:
     void restart() override
     {
-        d_receiver.reset();
+        ReceiverOf::restart();
         d_packets = 0;
     }
-    int64_t push(const Sample* samples, size_t count) override
-    {
-        d_receiver.push(samples, count);
-        return d_receiver.oldest_sample();
-    }
-    void finish() override { d_receiver.finish(); }
 
     void report(const BeaconPacket& packet)
     {
@@ -76,7 +69,6 @@ private:
                                                                              packet.payload)));
     }
 
-    BeaconReceiver d_receiver;
     std::atomic<uint64_t> d_packets{0};
 };
 

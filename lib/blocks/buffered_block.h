@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "blocks/renewable.h"
 #include "common/check.h"
 #include <gnuradio/pcpm/stream_block.h>
 
@@ -192,8 +193,10 @@ protected:
     }
 
     virtual void convert(const In* in, size_t frames, Out* out) = 0;
-    virtual void check(const In*, size_t) const {}
     void restart() override { d_held.clear(); }
+
+    /// Each input byte must be one of so many symbols; 0 if it must be a bit.
+    int d_levels = 0;
 
 private:
     void emit(const In* in, size_t frames, std::vector<Out>& out)
@@ -204,7 +207,9 @@ private:
 
     void process(const In* in, size_t count, std::vector<Out>& out) override
     {
-        check(in, count);
+        if constexpr (std::is_same_v<In, uint8_t>)
+            require_below(d_levels ? "symbol" : "bit", in, count, std::max(d_levels, 2),
+                          this->consumed());
         const In* end = in + count;
         if (!d_held.empty()) {
             const size_t taken = std::min(count, d_frame_in - d_held.size());

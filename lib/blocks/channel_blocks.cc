@@ -52,7 +52,7 @@ public:
                       double ebn0_db, uint64_t seed)
         : block("radio_channel", one_stream<Sample>(), one_stream<Sample>()),
           Noisy(cpm.sps(), bits_per_symbol, ebn0_db), BufferedBlock(1, 1),
-          d_fresh(parse_profile(profile), cpm, seed), d_channel(d_fresh),
+          d_channel(parse_profile(profile), cpm, seed),
           d_pace(1 + parse_profile(profile).clock * 1e-6)
     {
         defer_tags();
@@ -61,17 +61,17 @@ public:
 private:
     void restart() override
     {
-        d_channel = d_fresh;
+        d_channel.renew();
         d_made = 0;
     }
     void process(const Sample* in, size_t count, std::vector<Sample>& out) override
     {
-        d_channel.push(in, count, noise_var(), out);
+        d_channel->push(in, count, noise_var(), out);
         made(out.size());
     }
     void finish(std::vector<Sample>& out) override
     {
-        d_channel.finish(noise_var(), out);
+        d_channel->finish(noise_var(), out);
         made(out.size());
     }
     void made(size_t count)
@@ -80,8 +80,7 @@ private:
         d_made += count;
     }
 
-    const RadioChannel d_fresh;
-    RadioChannel d_channel;
+    Renewable<RadioChannel> d_channel;
     const double d_pace; // input samples for each output sample
     uint64_t d_made = 0;
 };

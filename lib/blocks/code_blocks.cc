@@ -4,8 +4,9 @@
 #include "blocks/buffered_block.h"
 #include "blocks/live_noise_var.h"
 #include "blocks/messages.h"
+#include "cpm/modulator.h"
 #include "fec/limits.h"
-#include "link/link_stream.h"
+#include "link/frame_receiver.h"
 
 namespace gr::pcpm {
 namespace {
@@ -89,10 +90,6 @@ public:
     }
 
 private:
-    void check(const uint8_t* in, size_t count) const override
-    {
-        require_bits(in, count, consumed());
-    }
     void convert(const uint8_t* in, size_t frames, uint8_t* out) override
     {
         for (size_t i = 0; i < frames; ++i)
@@ -125,7 +122,8 @@ class LinkEncoder : public link_encoder, public FrameBlock<uint8_t, Sample>
 public:
     explicit LinkEncoder(const Link& link)
         : block("link_encoder", one_stream<uint8_t>(), one_stream<Sample>()),
-          FrameBlock(link.k(), link.samples()), d_stream(link)
+          FrameBlock(link.k(), link.samples()), d_link(link), d_modulator(link.cpm()),
+          d_coded(size_t(link.symbols()) * link.cpm().m())
     {
     }
 
@@ -133,17 +131,18 @@ private:
     void restart() override
     {
         FrameBlock::restart();
-        d_stream.reset();
-    }
-    void check(const uint8_t* in, size_t count) const override
-    {
-        require_bits(in, count, consumed());
+        d_modulator.renew();
     }
     void convert(const uint8_t* in, size_t frames, Sample* out) override
     {
-        d_stream.transmit(in, frames, out);
+        for (size_t i = 0; i < frames; ++i) {
+            d_link.code()->encode(in + i * d_link.k(), d_coded.data());
+            d_modulator->modulate(d_coded.data(), d_link.symbols(), out + i * d_link.samples());
+        }
     }
-    LinkStreamTransmitter d_stream;
+    const Link d_link;
+    Renewable<BitModulator> d_modulator;
+    std::vector<uint8_t> d_coded; // zeros complete the last symbol
 };
 
 class LinkDecoder : public link_decoder, public DecoderBlock<Sample>
@@ -161,13 +160,13 @@ private:
     void restart() override
     {
         DecoderBlock::restart();
-        d_stream.reset();
+        d_stream.renew();
     }
     DecodeStatus decode(const Sample* samples, const DecodeOptions& options, uint8_t* bits) override
     {
-        return d_stream.receive(samples, d_noise_var.get(), options, bits);
+        return d_stream->receive(samples, d_noise_var.get(), options, bits);
     }
-    LinkStreamReceiver d_stream;
+    Renewable<LinkStreamReceiver> d_stream;
     LiveNoiseVar d_noise_var;
 };
 

@@ -19,10 +19,6 @@ public:
     }
 
 private:
-    void check(const uint8_t* in, size_t count) const override
-    {
-        require_bits(in, count, consumed());
-    }
     void convert(const uint8_t* in, size_t symbols, uint8_t* out) override
     {
         for (size_t i = 0; i < symbols; ++i)
@@ -31,49 +27,33 @@ private:
     const int d_m;
 };
 
-/// A block that takes one symbol to a byte.
-template <class Out>
-class SymbolBlock : public FrameBlock<uint8_t, Out>
-{
-protected:
-    SymbolBlock(Cpm cpm, size_t items_out, int levels = 0)
-        : FrameBlock<uint8_t, Out>(1, items_out), d_cpm(std::move(cpm)),
-          d_levels(levels ? levels : 1 << d_cpm.m())
-    {
-    }
-    void check(const uint8_t* in, size_t count) const override
-    {
-        require_below("symbol", in, count, d_levels, this->consumed());
-    }
-    const Cpm d_cpm;
-    const int d_levels;
-};
-
-class GrayDemapper : public gray_demapper, public SymbolBlock<uint8_t>
+class GrayDemapper : public gray_demapper, public FrameBlock<uint8_t, uint8_t>
 {
 public:
     explicit GrayDemapper(const Cpm& cpm)
         : block("gray_demapper", one_stream<uint8_t>(), one_stream<uint8_t>()),
-          SymbolBlock(cpm, cpm.m())
+          FrameBlock(1, cpm.m()), d_m(cpm.m())
     {
+        d_levels = 1 << d_m;
     }
 
 private:
     void convert(const uint8_t* in, size_t symbols, uint8_t* out) override
     {
-        const int m = d_cpm.m();
         for (size_t i = 0; i < symbols; ++i)
-            unpack_label(gray(in[i]), m, out + i * m);
+            unpack_label(gray(in[i]), d_m, out + i * d_m);
     }
+    const int d_m;
 };
 
-class CpeEncoder : public cpe_encoder, public SymbolBlock<uint8_t>
+class CpeEncoder : public cpe_encoder, public FrameBlock<uint8_t, uint8_t>
 {
 public:
     explicit CpeEncoder(const Cpm& cpm)
-        : block("cpe_encoder", one_stream<uint8_t>(), one_stream<uint8_t>()), SymbolBlock(cpm, 1),
-          d_cpe(d_cpm.trellis())
+        : block("cpe_encoder", one_stream<uint8_t>(), one_stream<uint8_t>()), FrameBlock(1, 1),
+          d_cpm(cpm), d_cpe(d_cpm.trellis())
     {
+        d_levels = 1 << cpm.m();
     }
 
 private:
@@ -83,17 +63,18 @@ private:
         std::transform(in, in + symbols, out,
                        [this](uint8_t index) { return d_cpe.encode(gray(index)); });
     }
+    const Cpm d_cpm;
     Cpe d_cpe;
 };
 
-class CpmModulator : public cpm_modulator, public SymbolBlock<Sample>
+class CpmModulator : public cpm_modulator, public FrameBlock<uint8_t, Sample>
 {
 public:
     explicit CpmModulator(const Cpm& cpm)
         : block("cpm_modulator", one_stream<uint8_t>(), one_stream<Sample>()),
-          SymbolBlock(cpm, cpm.sps(), cpm.plain() ? 0 : cpm.trellis().general->precoder.levels),
-          d_modulator(d_cpm.trellis())
+          FrameBlock(1, cpm.sps()), d_cpm(cpm), d_modulator(d_cpm.trellis())
     {
+        d_levels = cpm.plain() ? 1 << cpm.m() : cpm.trellis().general->precoder.levels;
     }
 
 private:
@@ -102,6 +83,7 @@ private:
     {
         d_modulator.modulate(in, symbols, out);
     }
+    const Cpm d_cpm;
     Modulator d_modulator;
 };
 
@@ -119,20 +101,20 @@ public:
     double noise_var() const override { return d_given.get().value_or(d_latest); }
 
 private:
-    void restart() override { d_demodulator.reset(); }
+    void restart() override { d_demodulator.renew(); }
     void process(const Sample* in, size_t count, std::vector<float>& out) override
     {
-        d_demodulator.push(in, count, d_given.get(), out);
-        d_latest = d_demodulator.noise_var();
+        d_demodulator->push(in, count, d_given.get(), out);
+        d_latest = d_demodulator->noise_var();
     }
     void finish(std::vector<float>& out) override
     {
-        if (const size_t missing = d_demodulator.finish(d_given.get(), out))
+        if (const size_t missing = d_demodulator->finish(d_given.get(), out))
             report_missing(missing, "erasures complete it");
-        d_latest = d_demodulator.noise_var();
+        d_latest = d_demodulator->noise_var();
     }
 
-    StreamDemodulator d_demodulator;
+    Renewable<StreamDemodulator> d_demodulator;
     LiveNoiseVar d_given;
     std::atomic<double> d_latest{1};
 };

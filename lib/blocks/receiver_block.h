@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "blocks/renewable.h"
+
 #include <gnuradio/block.h>
 #include <gnuradio/pcpm/cpm.h>
 
@@ -59,6 +61,34 @@ private:
     const Sample* d_second = nullptr;
     std::mutex d_clock_mutex;
     std::deque<Clock> d_clocks;
+};
+
+/// A ReceiverBlock that feeds a \p Receiver, and makes a new one for each stream.
+template <class Receiver>
+class ReceiverOf : public ReceiverBlock
+{
+protected:
+    template <class... Arguments>
+    ReceiverOf(double sps, double samp_rate, const std::vector<pmt::pmt_t>& ports,
+               const Arguments&... arguments)
+        : ReceiverBlock(sps, samp_rate, ports), d_receiver(arguments...)
+    {
+    }
+    void restart() override { d_receiver.renew(); }
+
+private:
+    int64_t push(const Sample* samples, size_t count) override
+    {
+        d_receiver->push(samples, count);
+        return d_receiver->oldest_sample();
+    }
+    void finish() override
+    {
+        d_receiver->finish();
+        d_receiver.renew();
+    }
+
+    Renewable<Receiver> d_receiver;
 };
 
 } // namespace gr::pcpm

@@ -34,13 +34,13 @@ protected:
                 "soft is '" + soft + "'; it must be 'llr' or 'symbols'");
         this->defer_tags();
     }
-    StreamReceiver& into(std::vector<float>& out)
+    Renewable<StreamReceiver>& into(std::vector<float>& out)
     {
         d_out = &out;
         return d_receiver;
     }
-    void restart() override { d_receiver.reset(); }
-    void finish(std::vector<float>& out) override { into(out).finish(); }
+    void restart() override { d_receiver.renew(); }
+    void finish(std::vector<float>& out) override { into(out)->finish(); }
 
 private:
     void write(const SoftBits& piece)
@@ -60,7 +60,7 @@ private:
 
     const bool d_symbols;
     const double d_ratio, d_lead;
-    StreamReceiver d_receiver;
+    Renewable<StreamReceiver> d_receiver;
     std::vector<float>* d_out = nullptr;
     mutable std::mutex d_mutex;
     SignalFacts d_facts;
@@ -79,7 +79,7 @@ public:
 private:
     void process(const Sample* in, size_t count, std::vector<float>& out) override
     {
-        into(out).push(in, count);
+        into(out)->push(in, count);
     }
 };
 
@@ -113,14 +113,14 @@ private:
         d_audio.assign(in, in + count);
         d_tuned.clear();
         d_front->push(d_audio.data(), count, d_tuned);
-        into(out).push(d_tuned.data(), d_tuned.size());
+        into(out)->push(d_tuned.data(), d_tuned.size());
     }
     void finish(std::vector<float>& out) override
     {
         d_tuned.clear();
         d_front->finish(d_tuned);
-        into(out).push(d_tuned.data(), d_tuned.size());
-        into(out).finish();
+        into(out)->push(d_tuned.data(), d_tuned.size());
+        into(out)->finish();
     }
 
     std::unique_ptr<Front> d_front;

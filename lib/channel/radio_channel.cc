@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "channel/radio_channel.h"
 #include "channel/awgn.h"
-#include "common/sinc.h"
 #include "common/vectors.h"
 
 #include <utility>

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <complex>
 #include <cstddef>
 #include <cstdint>
@@ -98,6 +99,19 @@ constexpr int64_t isqrt(int64_t x)
     while ((root + 1) * (root + 1) <= x)
         ++root;
     return root;
+}
+
+/// The interpolation kernel sin(pi t) / (pi t), under a Kaiser window that ends at +-\p reach.
+/// What it lets through beyond its transition is 72 dB down; that is 2.2 / reach wide.
+inline double windowed_sinc(double t, double reach)
+{
+    constexpr double beta = 7;
+    const double inside = 1 - t * t / (reach * reach);
+    if (inside <= 0)
+        return 0;
+    const double window =
+        std::cyl_bessel_i(0, beta * std::sqrt(inside)) / std::cyl_bessel_i(0, beta);
+    return t == 0 ? 1 : window * std::sin(kPi * t) / (kPi * t);
 }
 
 } // namespace gr::pcpm

@@ -227,6 +227,59 @@ void turn_evenly(const float* in, double first, double step, size_t count, float
 #endif
 }
 
+/// With \p scales it writes the powers to \p real.
+void sum_weighted_rows(const WeightedRow* rows, int count, size_t length, const float* scales,
+                       float* real, float* imag)
+{
+    const Wide d;
+    constexpr size_t vectors = 4; // their 8 sums hide the latency of a multiply-add
+    const size_t lanes = hn::Lanes(d);
+    for (size_t first = 0; first < length; first += vectors * lanes) {
+        hn::Vec<decltype(d)> x[vectors], y[vectors];
+#pragma GCC unroll 4
+        for (size_t v = 0; v < vectors; ++v)
+            x[v] = y[v] = hn::Zero(d);
+        for (const WeightedRow* row = rows; row < rows + count; ++row) {
+            const auto c = hn::Set(d, row->factor.real()), s = hn::Set(d, row->factor.imag());
+#pragma GCC unroll 4
+            for (size_t v = 0; v < vectors; ++v) {
+                const auto a = hn::LoadU(d, row->real + first + v * lanes),
+                           b = hn::LoadU(d, row->imag + first + v * lanes);
+                x[v] = hn::NegMulAdd(b, s, hn::MulAdd(a, c, x[v]));
+                y[v] = hn::MulAdd(b, c, hn::MulAdd(a, s, y[v]));
+            }
+        }
+#pragma GCC unroll 4
+        for (size_t v = 0; v < vectors; ++v) {
+            const size_t i = first + v * lanes;
+            if (scales) {
+                const auto power = hn::MulAdd(x[v], x[v], hn::Mul(y[v], y[v]));
+                hn::StoreU(hn::Mul(power, hn::LoadU(d, scales + i)), d, real + i);
+            } else {
+                hn::StoreU(x[v], d, real + i);
+                hn::StoreU(y[v], d, imag + i);
+            }
+        }
+    }
+}
+
+template <class D>
+size_t usable_from(D d, size_t i, const float* in, size_t count, float limit, float* out)
+{
+    for (; i + hn::Lanes(d) <= count; i += hn::Lanes(d)) {
+        __builtin_prefetch(in + std::min(i + 512, count - 1));
+        __builtin_prefetch(out + std::min(i + 512, count - 1), 1);
+        const auto x = hn::LoadU(d, in + i);
+        hn::StoreU(hn::IfThenElseZero(hn::Lt(hn::Abs(x), hn::Set(d, limit)), x), d, out + i);
+    }
+    return i;
+}
+
+void usable_floats(const float* in, size_t count, float limit, float* out)
+{
+    usable_from(Single(), usable_from(Wide(), 0, in, count, limit, out), in, count, limit, out);
+}
+
 } // namespace gr::pcpm::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -236,6 +289,7 @@ namespace {
 
 using Complex = std::complex<float>;
 const float* floats(const Complex* x) { return reinterpret_cast<const float*>(x); }
+float* floats(Complex* x) { return reinterpret_cast<float*>(x); }
 
 } // namespace
 
@@ -247,11 +301,13 @@ HWY_EXPORT(angle_floats);
 HWY_EXPORT(rotate_floats);
 HWY_EXPORT(turn_evenly);
 HWY_EXPORT(convolve_floats);
+HWY_EXPORT(sum_weighted_rows);
+HWY_EXPORT(usable_floats);
 
 void convolve(const Complex* in, const float* taps, size_t tap_count, size_t count, Complex* out)
 {
     HWY_DYNAMIC_DISPATCH(convolve_floats)
-    (floats(in), taps, tap_count, 2 * count, reinterpret_cast<float*>(out));
+    (floats(in), taps, tap_count, 2 * count, floats(out));
 }
 
 void keep_best(const Complex* x, const float* scale, size_t count, float tag, float* best,
@@ -288,7 +344,7 @@ void lagged_products(const Complex* a, const Complex* b, size_t count, size_t st
                      Complex* out)
 {
     HWY_DYNAMIC_DISPATCH(lagged_floats)
-    (floats(a), floats(b), count, step, lags, reinterpret_cast<float*>(out));
+    (floats(a), floats(b), count, step, lags, floats(out));
 }
 
 void phase_cycles(const Complex* x, size_t count, float* out)
@@ -298,13 +354,29 @@ void phase_cycles(const Complex* x, size_t count, float* out)
 
 void rotate(const Complex* in, const float* turns, size_t count, Complex* out)
 {
-    HWY_DYNAMIC_DISPATCH(rotate_floats)(floats(in), turns, count, reinterpret_cast<float*>(out));
+    HWY_DYNAMIC_DISPATCH(rotate_floats)(floats(in), turns, count, floats(out));
 }
 
 void rotate(const Complex* in, double first, double step, size_t count, Complex* out)
 {
     HWY_DYNAMIC_DISPATCH(turn_evenly)
-    (floats(in), first, step, count, reinterpret_cast<float*>(out));
+    (floats(in), first, step, count, floats(out));
+}
+
+void sum_rows(const WeightedRow* rows, int count, size_t length, float* real, float* imag)
+{
+    HWY_DYNAMIC_DISPATCH(sum_weighted_rows)(rows, count, length, nullptr, real, imag);
+}
+
+void power_of_rows(const WeightedRow* rows, int count, size_t length, const float* scales,
+                   float* powers)
+{
+    HWY_DYNAMIC_DISPATCH(sum_weighted_rows)(rows, count, length, scales, powers, nullptr);
+}
+
+void copy_usable(const Complex* in, size_t count, float limit, Complex* out)
+{
+    HWY_DYNAMIC_DISPATCH(usable_floats)(floats(in), 2 * count, limit, floats(out));
 }
 
 } // namespace gr::pcpm

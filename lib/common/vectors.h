@@ -58,4 +58,20 @@ void rotate(const std::complex<float>* in, const float* turns, size_t count,
 void rotate(const std::complex<float>* in, double first, double step, size_t count,
             std::complex<float>* out);
 
+/// Real and imaginary parts that are NaN, or not within +-\p limit, become 0.
+void copy_usable(const std::complex<float>* in, size_t count, float limit,
+                 std::complex<float>* out);
+
+/// Complex values whose parts lie in two arrays, and a factor for them.
+struct WeightedRow {
+    const float *real, *imag;
+    std::complex<float> factor;
+};
+
+/// The sum of the rows, each times its factor. \p length is a multiple of 64.
+void sum_rows(const WeightedRow* rows, int count, size_t length, float* real, float* imag);
+/// Of that sum, each value's power times its scale.
+void power_of_rows(const WeightedRow* rows, int count, size_t length, const float* scales,
+                   float* powers);
+
 } // namespace gr::pcpm

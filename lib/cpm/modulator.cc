@@ -84,15 +84,13 @@ void Modulator::modulate(const uint8_t* symbols, size_t count, Sample* out)
     }
 }
 
-void modulate_bits(const Trellis& trellis, const uint8_t* bits, size_t symbols, Sample* out)
+void BitModulator::modulate(const uint8_t* bits, size_t symbols, Sample* out)
 {
-    Cpe cpe(trellis);
-    Modulator modulator(trellis);
     uint8_t chunk[1024];
     for (size_t done = 0; done < symbols; done += sizeof chunk) {
         const size_t count = std::min(sizeof chunk, symbols - done);
-        cpe.encode(bits + done * trellis.params.m, count, chunk);
-        modulator.modulate(chunk, count, out + done * trellis.params.sps);
+        d_cpe.encode(bits + done * d_m, count, chunk);
+        d_modulator.modulate(chunk, count, out + done * d_sps);
     }
 }
 

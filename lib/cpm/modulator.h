@@ -69,7 +69,20 @@ private:
     std::optional<GeneralModulator> d_general;
 };
 
-/// Bits into samples, from state 0.
-void modulate_bits(const Trellis& trellis, const uint8_t* bits, size_t symbols, Sample* out);
+/// Bits into samples, from state 0 and on from call to call. The scheme must outlive it.
+class BitModulator
+{
+public:
+    explicit BitModulator(const Cpm& cpm)
+        : d_m(cpm.m()), d_sps(cpm.sps()), d_cpe(cpm.trellis()), d_modulator(cpm.trellis())
+    {
+    }
+    void modulate(const uint8_t* bits, size_t symbols, Sample* out);
+
+private:
+    int d_m, d_sps;
+    Cpe d_cpe;
+    Modulator d_modulator;
+};
 
 } // namespace gr::pcpm

@@ -12,13 +12,6 @@ StreamDemodulator::StreamDemodulator(const Cpm& cpm, bool known_start, size_t fr
 {
 }
 
-void StreamDemodulator::reset()
-{
-    d_held.clear();
-    d_lead = 0;
-    d_done = 0;
-}
-
 void StreamDemodulator::push(const Sample* samples, size_t count, std::optional<double> noise_var,
                              std::vector<float>& llr)
 {

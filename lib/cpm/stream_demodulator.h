@@ -18,7 +18,6 @@ public:
               std::vector<float>& llr);
     /// Appends the rest; returns how many erasures completed the last symbol.
     size_t finish(std::optional<double> noise_var, std::vector<float>& llr);
-    void reset();
 
     /// Of the latest piece, relative to the signal's power.
     double noise_var() const { return d_level.noise_var / (d_level.amplitude * d_level.amplitude); }

@@ -24,12 +24,10 @@ void list_leaving_edges(const SurvivorTrellis& t, std::vector<int>& leaving)
     }
 }
 
-} // namespace
+/// Symbols after which a window has forgotten how it began.
+int run_in(float forgetting) { return std::min(10 + int(2 / (1 - forgetting)), 80); }
 
-int SurvivorDetector::run_in(float forgetting)
-{
-    return std::min(10 + int(2 / (1 - forgetting)), 80);
-}
+} // namespace
 
 void SurvivorDetector::run(const SurvivorTrellis& t, const Sample* samples, size_t symbols,
                            float forgetting, const SurvivorOutput& out)

@@ -30,9 +30,6 @@ public:
     void run(const SurvivorTrellis& trellis, const Sample* samples, size_t symbols,
              float forgetting, const SurvivorOutput& out);
 
-    /// Symbols after which a window has forgotten how it began.
-    static int run_in(float forgetting);
-
 private:
     AlignedVector<float> d_scratch, d_results;
     std::vector<Sample> d_spare;

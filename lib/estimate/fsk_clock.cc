@@ -38,8 +38,6 @@ void FskClock::observe(const SymbolTrack& track, double middle, const NormalEqua
                     measured.matrix[1][1] / kCaution);
 }
 
-void FskClock::advance(int symbols) { d_time += symbols; }
-
 void FskClock::steer(SymbolTrack& track) const
 {
     SyncFilter with_prior = d_filter;

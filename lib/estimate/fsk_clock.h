@@ -19,7 +19,7 @@ public:
     /// Takes in what FskFit has measured around this symbol of the \p track that was used.
     void observe(const SymbolTrack& track, double middle, const NormalEquations<2>& measured);
     /// Makes this symbol the new symbol 0.
-    void advance(int symbols);
+    void advance(int symbols) { d_time += symbols; }
 
     /// Sets the track's position and period.
     void steer(SymbolTrack& track) const;

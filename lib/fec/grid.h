@@ -2,9 +2,27 @@
 #pragma once
 
 #include "common/numeric.h"
-#include "fec/rsc.h"
 
 namespace gr::pcpm {
+
+/// The 4-state recursive systematic encoder: feedback 7, forward 5.
+struct Rsc {
+    /// Returns the parity bit.
+    uint8_t step(uint8_t bit)
+    {
+        const unsigned parity = bit ^ newer, fed_back = parity ^ older;
+        older = newer;
+        newer = fed_back;
+        return uint8_t(parity);
+    }
+    /// Two steps with this input reach state 0.
+    uint8_t tail_bit() const { return uint8_t(newer ^ older); }
+    int state() const { return int(2 * newer + older); }
+
+    unsigned newer = 0, older = 0;
+};
+
+inline constexpr int kTailSteps = 2;
 
 /// A code word is laid out in this many columns, each a decoding window in its own vector lane.
 /// The number is part of the waveform; it does not depend on the CPU.

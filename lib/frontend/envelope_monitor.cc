@@ -18,8 +18,6 @@ constexpr int kLanes = 8; // sums side by side, which the compiler vectorises
 
 } // namespace
 
-void EnvelopeMonitor::restart() { *this = EnvelopeMonitor(d_sps); }
-
 void EnvelopeMonitor::release_before(int64_t sample)
 {
     for (; !d_cells.empty() && (d_first + 2) * d_cell < sample; ++d_first)

@@ -20,7 +20,6 @@ public:
     /// Measures all that these samples allow. \p final: there will be no more.
     void advance(const SampleView& input, bool final);
     void release_before(int64_t sample);
-    void restart();
 
     /// Up to this sample it has measured.
     int64_t end() const { return (d_first + int64_t(d_cells.size())) * d_cell; }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "common/numeric.h"
+#include "common/vectors.h"
 #include "cpm/noise_estimate.h"
 
 namespace gr::pcpm {
@@ -27,7 +28,15 @@ class SampleBuffer
 {
 public:
     /// NaN and huge samples become 0. Returns the copy.
-    Sample* append(const Sample* samples, size_t count, bool conjugate = false);
+    Sample* append(const Sample* samples, size_t count, bool conjugate = false)
+    {
+        Sample* out = grown(d_samples, d_size + count) + d_size;
+        copy_usable(samples, count, kLargestSample, out);
+        for (size_t i = 0; conjugate && i < count; ++i)
+            out[i] = std::conj(out[i]);
+        d_size += int64_t(count);
+        return out;
+    }
 
     void release_before(int64_t position)
     {

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "frontend/tuner.h"
 #include "common/check.h"
-#include "common/sinc.h"
 #include "common/vectors.h"
 
 namespace gr::pcpm {

@@ -37,4 +37,21 @@ DecodeStatus FrameReceiver::receive(const Segment& segment, const DecodeOptions&
     return status;
 }
 
+LinkStreamReceiver::LinkStreamReceiver(Link link) : d_link(std::move(link)), d_frames(d_link) {}
+
+DecodeStatus LinkStreamReceiver::receive(const Sample* frame, std::optional<double> noise_var,
+                                         const DecodeOptions& options, uint8_t* bits)
+{
+    const int64_t lead = std::min<int64_t>(d_symbols_done, d_frames.overlap());
+    d_samples.erase(d_samples.begin(), d_samples.end() - lead * d_link.cpm().sps());
+    d_samples.insert(d_samples.end(), frame, frame + d_link.samples());
+    const Segment segment{d_samples.data(),
+                          size_t(lead + d_link.symbols()),
+                          level_of(d_link.cpm(), frame, d_link.samples(), noise_var),
+                          {0, d_symbols_done - lead},
+                          size_t(lead)};
+    d_symbols_done += d_link.symbols();
+    return d_frames.receive(segment, options, bits, nullptr);
+}
+
 } // namespace gr::pcpm

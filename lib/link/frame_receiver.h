@@ -29,4 +29,20 @@ private:
     TurboLoop d_loop;
 };
 
+/// Receives the frames of an unbroken stream, in which the modulator runs on from one into the
+/// next. The end of each frame tells it the state in which the next begins.
+class LinkStreamReceiver
+{
+public:
+    explicit LinkStreamReceiver(Link link);
+    DecodeStatus receive(const Sample* frame, std::optional<double> noise_var,
+                         const DecodeOptions& options, uint8_t* bits);
+
+private:
+    Link d_link;
+    FrameReceiver d_frames;
+    std::vector<Sample> d_samples;
+    int64_t d_symbols_done = 0;
+};
+
 } // namespace gr::pcpm

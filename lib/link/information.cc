@@ -75,7 +75,7 @@ CapacityBatches measure_capacity(const Cpm& cpm, double esn0_db, size_t symbols,
     CapacityBatches result;
     for (size_t done = 0; done < symbols; done += useful) {
         random.fill_bits(bits.data(), bits.size());
-        modulate_bits(cpm.trellis(), bits.data(), length, sent.data());
+        BitModulator(cpm).modulate(bits.data(), length, sent.data());
         add_noise(sent.data(), sent.size(), level.noise_var, random.next(), 0, received.data());
         demodulator.demodulate({received.data(), length, level, {}, margin, margin}, nullptr,
                                {llr.data(), nullptr, evidence.data()});

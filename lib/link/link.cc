@@ -54,7 +54,7 @@ void Link::transmit(const uint8_t* bits, Sample* out) const
     thread_local std::vector<uint8_t> coded;
     coded.assign(size_t(symbols()) * d_cpm.m(), 0);
     d_code->encode(bits, coded.data());
-    modulate_bits(d_cpm.trellis(), coded.data(), symbols(), out);
+    BitModulator(d_cpm).modulate(coded.data(), symbols(), out);
 }
 
 struct Receiver::Parts {

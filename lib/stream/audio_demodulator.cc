@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "stream/audio_demodulator.h"
-#include "common/sinc.h"
 #include "estimate/phase_smoothing.h"
 
 #include <numeric>
@@ -63,8 +62,6 @@ AudioDemodulator::AudioDemodulator(std::vector<uint8_t> labels)
             float(2 * kCutOff / kSps *
                   windowed_sinc(2 * kCutOff * tap / kSps, 2 * kCutOff * kFilterReach + 0.1)));
 }
-
-void AudioDemodulator::forget() { d_position = kSps / 2.0; }
 
 double AudioDemodulator::oldest_read() const
 {
@@ -166,7 +163,6 @@ void AudioDemodulator::follow_clock()
 void AudioDemodulator::sample_symbols()
 {
     const size_t count = d_middles.size();
-    d_values.resize(count);
     for (int half = 0; half < 2; ++half) {
         d_halves[half].resize(count);
         for (size_t n = 0; n < count; ++n)

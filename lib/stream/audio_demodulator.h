@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "acquire/line_finder.h"
 #include "common/normal_equations.h"
+#include "frontend/fft.h"
 #include "stream/blind_demodulator.h"
 
 namespace gr::pcpm {
@@ -24,7 +24,6 @@ public:
 private:
     bool search() override { return track(); } // every block is read the same way
     bool track() override;
-    void forget() override;
     double oldest_read() const override;
 
     void condition(const Sample* samples);
@@ -45,7 +44,7 @@ private:
     LineFinder d_line;
     std::vector<float> d_taps;
 
-    double d_position = 0; // of the next symbol's middle
+    double d_position = kSps / 2.0; // of the next symbol's middle
 
     // By sample of the window in hand
     std::vector<float> d_audio, d_filtered, d_power;

@@ -26,14 +26,6 @@ void BitHistory::release_before(int64_t symbol)
     }
 }
 
-void BitHistory::clear()
-{
-    d_begin = d_end = 0;
-    d_pieces.clear();
-    d_llr.clear();
-    d_aligned.clear();
-}
-
 const float* BitHistory::llr(int64_t first, int64_t symbols)
 {
     return padded(d_llr.data(), int64_t(d_llr.size()), (first - d_begin) * d_m, symbols * d_m,

@@ -27,7 +27,6 @@ public:
 
     void append(const SoftBits& piece);
     void release_before(int64_t symbol);
-    void clear();
 
     int64_t end() const { return d_end; }
     /// Zeros outside the stream. Valid until the next call.

@@ -87,7 +87,7 @@ BitReceiver::BitReceiver(const Cpm& cpm, const BitReceiverOptions& options, BitH
                          const std::vector<uint8_t>& sync)
     : d_m(cpm.m()), d_sps(inner_sps(cpm, options)), d_ratio(double(cpm.sps()) / d_sps),
       d_inverted(options.inverted), d_handler(std::move(handler)), d_observer(options.observer),
-      d_tuner({d_ratio}), d_zeros(kPiece)
+      d_tuner({d_ratio}), d_zeros(kPiece), d_period(d_sps)
 {
     CpmParams params = cpm.params();
     params.sps = d_sps;
@@ -117,23 +117,6 @@ BitReceiver::BitReceiver(const Cpm& cpm, const BitReceiverOptions& options, BitH
         d_demodulator =
             fsk_demodulators(params, labels, band, options, own ? sync : std::vector<uint8_t>());
     }
-    reset();
-}
-
-void BitReceiver::reset()
-{
-    d_tuner.finish(d_tuned);
-    if (d_equaliser)
-        d_equaliser->finish(d_buffer);
-    d_buffer.clear();
-    d_unblanked.clear();
-    d_taken = 0;
-    if (d_blanker)
-        d_blanker->restart();
-    d_demodulator->restart();
-    d_next = 0;
-    d_period = d_sps;
-    d_end = INFINITY;
 }
 
 void BitReceiver::blank(const Sample* samples, size_t count, bool final)
@@ -182,7 +165,6 @@ void BitReceiver::finish()
     d_end = double(d_buffer.view().end);
     advance(true);
     fill_until(d_end);
-    reset();
 }
 
 void BitReceiver::advance(bool final)

@@ -32,9 +32,8 @@ public:
     BitReceiver(const Cpm& cpm, const BitReceiverOptions& options, BitHandler handler,
                 const std::vector<uint8_t>& sync = {});
     void push(const Sample* samples, size_t count);
-    /// The stream has ended: reports all that is left, then starts over at sample 0.
+    /// The stream has ended: reports all that is left. It takes no samples after that.
     void finish();
-    void reset();
 
     /// Samples a symbol in SoftBits::aligned.
     int aligned_sps() const { return d_sps; }
@@ -71,8 +70,8 @@ private:
     std::vector<Sample> d_tuned;
     std::vector<float> d_zeros;
     double d_next = 0; // where the next symbol starts
-    double d_period = 0;
-    double d_end = 0; // of the stream, once that is known
+    double d_period;
+    double d_end = INFINITY; // of the stream, once that is known
 };
 
 } // namespace gr::pcpm

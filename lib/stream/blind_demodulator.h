@@ -23,12 +23,6 @@ public:
                 d_splicer.flush_before(final && !went_on ? INFINITY : oldest_read(), handler);
         }
     }
-    void restart()
-    {
-        d_state = State::searching;
-        d_splicer.clear();
-        forget();
-    }
     /// It will neither read nor report anything before this sample.
     int64_t oldest_sample() const
     {
@@ -42,7 +36,6 @@ protected:
     virtual bool search() = 0;
     virtual bool verify() { return track(); }
     virtual bool track() = 0;
-    virtual void forget() = 0;
     virtual double oldest_read() const = 0;
 
     /// The samples before \p end have come, or never will.

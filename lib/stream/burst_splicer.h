@@ -30,7 +30,6 @@ public:
     void add(const Run& run, const BitHandler& handler);
     /// No later run will reach back before this sample.
     void flush_before(double sample, const BitHandler& handler);
-    void clear() { d_waiting = false; }
     /// The first sample of what is held.
     double oldest_sample() const { return d_waiting ? d_tail.bits.sample : INFINITY; }
 

@@ -37,16 +37,6 @@ bool is_beyond_doubt(const SoftBits& piece)
 
 } // namespace
 
-void DemodulatorPair::restart()
-{
-    if (d_strong)
-        d_strong->restart();
-    d_weak->restart();
-    d_chunks.clear();
-    d_blanks.clear();
-    d_superseded_until = -INFINITY;
-}
-
 int64_t DemodulatorPair::oldest_sample() const
 {
     const int64_t weak =

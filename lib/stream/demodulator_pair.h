@@ -31,7 +31,6 @@ public:
 
     /// As BlindDemodulator's. A report may start before the one before it has ended.
     void advance(SampleBuffer& input, bool final, const BitHandler& handler);
-    void restart();
     int64_t oldest_sample() const;
 
 private:

@@ -84,14 +84,6 @@ DiscriminatorDemodulator::DiscriminatorDemodulator(int sps, std::vector<uint8_t>
     d_splicer = BurstSplicer(kHeld, kMargin, 1);
 }
 
-void DiscriminatorDemodulator::forget()
-{
-    d_cursor = 0;
-    d_prior = {double(d_sps)};
-    if (d_envelope)
-        d_envelope->restart();
-}
-
 double DiscriminatorDemodulator::oldest_read() const
 {
     return d_cursor - (kReach + kSlack) * d_sps;

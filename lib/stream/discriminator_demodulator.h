@@ -25,7 +25,6 @@ private:
     /// Where the errors have grown: a fresh acquisition takes over if there is one.
     bool verify() override;
     bool track() override;
-    void forget() override;
     double oldest_read() const override;
 
     bool acquire(double position);
@@ -45,7 +44,7 @@ private:
     PamAcquisition d_acquisition;
 
     double d_cursor = 0; // where the search goes on, or the next block starts
-    PamAcquisition::Prior d_prior{};
+    PamAcquisition::Prior d_prior{double(d_sps)};
     PamState d_signal;
     FskClock d_clock;
     int d_known_symbol = 0; // the level with which the next block's context starts

@@ -74,13 +74,6 @@ FskDemodulator::FskDemodulator(const CpmParams& params, double band, double max_
     d_splicer = BurstSplicer(kLookBack - kContext, kMargin, kMargin / 2);
 }
 
-void FskDemodulator::forget()
-{
-    d_cursor = d_limit = 0;
-    d_steady_until = INT32_MIN;
-    d_prior = d_given;
-}
-
 double FskDemodulator::oldest_read() const
 {
     return (d_state == State::tracking ? std::trunc(d_signal.track.position) : double(d_cursor)) -

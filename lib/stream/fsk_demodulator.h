@@ -31,7 +31,6 @@ private:
 
     bool search() override;
     bool track() override;
-    void forget() override;
     double oldest_read() const override;
 
     bool verifying() const { return d_state == State::verifying; }
@@ -71,8 +70,8 @@ private:
     MetricStats d_metric_stats;
 
     // Of the latest signal
-    int64_t d_steady_until = 0; // sample
-    FskFinder::Expected d_prior{};
+    int64_t d_steady_until = INT32_MIN; // sample
+    FskFinder::Expected d_prior = d_given;
 
     std::vector<float> d_llr;
 };

@@ -77,7 +77,8 @@ double between(const std::vector<double>& values, double at)
 } // namespace
 
 QuadratureDemodulator::QuadratureDemodulator(const Cpm& cpm, double max_offset)
-    : d_sps(cpm.sps()), d_max_offset(max_offset), d_demodulator(cpm), d_lower(kBins), d_upper(kBins)
+    : d_sps(cpm.sps()), d_max_offset(max_offset), d_demodulator(cpm), d_lower(kBins),
+      d_upper(kBins), d_position(-kContext * d_sps), d_symbol(-kContext)
 {
     // Near the pulse with which each rail is sent: half a cosine, two symbols long
     for (int tap = 1 - d_sps; tap < d_sps; ++tap)
@@ -99,12 +100,6 @@ void QuadratureDemodulator::calibrate()
         for (int line = 0; line < 2; ++line)
             d_clean_lines[line] += mean_of(d_lines[line].data(), kCells) / float(windows);
     }
-}
-
-void QuadratureDemodulator::forget()
-{
-    d_position = -double(kContext * d_sps);
-    d_symbol = -kContext;
 }
 
 double QuadratureDemodulator::oldest_read() const

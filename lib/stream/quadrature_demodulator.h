@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "acquire/line_finder.h"
 #include "cpm/demodulator.h"
 #include "estimate/phase_walk.h"
+#include "frontend/fft.h"
 #include "model/symbol_track.h"
 #include "stream/blind_demodulator.h"
 
@@ -27,7 +27,6 @@ private:
 
     bool search() override;
     bool track() override;
-    void forget() override;
     double oldest_read() const override;
 
     const Sample* window();
@@ -59,8 +58,8 @@ private:
     double d_clean_power = 0;
 
     // From block to block
-    double d_position = 0; // of the next symbol
-    int64_t d_symbol = 0;
+    double d_position; // of the next symbol
+    int64_t d_symbol;
     double d_phase = 0; // cycles, there
     double d_carrier = 0;
 

@@ -46,15 +46,6 @@ RandomizerDetector::RandomizerDetector(const std::vector<TelemetryFormat>& forma
         d_candidates.push_back({format.pattern, {}});
 }
 
-void RandomizerDetector::reset()
-{
-    for (Candidate& candidate : d_candidates)
-        candidate.previous.clear(), candidate.evidence = 0;
-    d_waiting.clear();
-    d_chosen = 0;
-    d_state = State::weighing;
-}
-
 TelemetryFrame RandomizerDetector::restored(TelemetryFrame frame, const Candidate& candidate)
 {
     for (size_t bit = 0; bit < frame.llr.size(); ++bit)

@@ -2,7 +2,6 @@
 #pragma once
 
 #include "stream/telemetry_format.h"
-#include "stream/telemetry_frame.h"
 
 namespace gr::pcpm {
 
@@ -23,7 +22,6 @@ public:
     void add(const TelemetryFrame& frame);
     /// No more frames follow for now: gives up those that wait.
     void flush();
-    void reset();
     /// Of the first frame that waits.
     double oldest_sample() const { return d_waiting.empty() ? INFINITY : d_waiting[0].sample; }
 

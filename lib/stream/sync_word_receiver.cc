@@ -53,14 +53,6 @@ WordSearch SyncWordReceiver::make_search()
     return {word, d_m, d_receiver.inversions(), most_errors, !d_receiver.gives_symbols()};
 }
 
-void SyncWordReceiver::reset()
-{
-    d_receiver.reset();
-    d_history.clear();
-    d_waiting.clear();
-    d_searched = 0;
-}
-
 int64_t SyncWordReceiver::oldest_sample() const
 {
     return int64_t(d_history.sample_of((d_waiting.empty() ? d_searched : d_waiting.front().symbol) -
@@ -71,7 +63,6 @@ void SyncWordReceiver::finish()
 {
     d_receiver.finish();
     advance(true);
-    reset();
 }
 
 void SyncWordReceiver::advance(bool final)

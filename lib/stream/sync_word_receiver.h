@@ -25,9 +25,8 @@ public:
 
     SyncWordReceiver(const Cpm& cpm, SyncWordOptions options, Handler handler);
     void push(const Sample* samples, size_t count) { d_receiver.push(samples, count); }
-    /// The stream has ended: reports all that is left, then starts over at sample 0.
+    /// The stream has ended: reports all that is left. It takes no samples after that.
     void finish();
-    void reset();
     /// No frame still to be reported starts before this sample.
     int64_t oldest_sample() const;
 

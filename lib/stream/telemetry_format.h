@@ -2,11 +2,8 @@
 #pragma once
 
 // The frames of IRIG 106 and CCSDS 131.0-B, and their randomizers.
+#include "stream/bit_history.h"
 #include <gnuradio/pcpm/telemetry.h>
-
-#include <algorithm>
-#include <array>
-#include <cmath>
 
 namespace gr::pcpm {
 
@@ -48,5 +45,25 @@ private:
     unsigned d_sent = 0, d_count = 0;
     std::array<float, 16> d_heard{};
 };
+
+struct TelemetryFrame : FrameFacts {
+    bool intact = false;        ///< the code's checks hold; a frame without a code has none to fail
+    std::vector<float> llr;     ///< of the information
+    std::vector<uint8_t> bytes; ///< if intact
+    double code_rate = 1;
+    int iterations = 0;
+    bool randomizer_assumed = false; ///< nothing has told which it is
+
+    /// From the LLRs.
+    void pack_bytes()
+    {
+        bytes.assign(intact ? llr.size() / 8 : 0, 0);
+        for (size_t bit = 0; bit < 8 * bytes.size(); ++bit)
+            bytes[bit / 8] |= (llr[bit] > 0) << (7 - bit % 8);
+    }
+};
+
+inline constexpr const char* kRandomizerAssumed =
+    "nothing in the frames tells their randomizer, so the short one is assumed";
 
 } // namespace gr::pcpm

@@ -12,7 +12,8 @@ constexpr float kLeastEvidence = 13, kLeastExpectedEvidence = -3, kLeastUnchecke
 /// After so many failures running, the other formats get their turn again, and then ever more
 /// seldom.
 constexpr int kPatience = 4;
-constexpr int kContext = 32; // symbols
+constexpr int kContext = 32;        // symbols
+constexpr int kLongestMarker = 256; // bits
 
 } // namespace
 
@@ -47,16 +48,6 @@ TelemetryReceiver::TelemetryReceiver(const Cpm& cpm, const Framing& framing,
     }
 }
 
-void TelemetryReceiver::reset()
-{
-    d_receiver.reset();
-    d_history.clear();
-    d_next = d_failures = 0;
-    d_state = State::searching;
-    if (d_randomizer)
-        d_randomizer->reset();
-}
-
 int64_t TelemetryReceiver::oldest_sample() const
 {
     return int64_t(std::min(d_history.sample_of(d_next),
@@ -71,23 +62,24 @@ void TelemetryReceiver::report(const TelemetryFrame& frame)
 void TelemetryReceiver::finish()
 {
     d_receiver.finish();
+    const std::vector<float> silence(kLongestMarker + d_m); // so that the search reaches the end
+    d_history.append({silence.data(), size_t(d_m), silence.size() / d_m,
+                      d_history.sample_of(d_history.end()), 1});
     advance(true);
-    reset();
 }
 
 /// How many of the candidates get a try at the next frame.
 size_t TelemetryReceiver::tried() const
 {
     const bool trusted =
-        tracking() && (d_failures < kPatience || (d_failures & (d_failures - 1)) != 0);
+        d_tracking && (d_failures < kPatience || (d_failures & (d_failures - 1)) != 0);
     return trusted ? 1 : d_candidates.size();
 }
 
 /// Moves on to where some marker may be; false if there is none so far.
 bool TelemetryReceiver::find_marker()
 {
-    constexpr int longest_marker = 256;
-    const int64_t places = d_history.end() - d_next - longest_marker / d_m - 1;
+    const int64_t places = d_history.end() - d_next - kLongestMarker / d_m - 1;
     if (places <= 0)
         return false;
     // The markers of one standard all begin alike.
@@ -99,11 +91,7 @@ bool TelemetryReceiver::find_marker()
 
 void TelemetryReceiver::advance(bool final)
 {
-    if (const std::vector<float> silence(final ? 256 + d_m : 0);
-        final) // so that the search reaches the end
-        d_history.append({silence.data(), size_t(d_m), silence.size() / d_m,
-                          d_history.sample_of(d_history.end()), 1});
-    while (tracking() ? d_next < d_history.end() : find_marker()) {
+    while (d_tracking ? d_next < d_history.end() : find_marker()) {
         int longest = 0;
         for (size_t i = 0; i < tried(); ++i)
             longest = std::max(longest, d_candidates[i].format.length());
@@ -112,11 +100,11 @@ void TelemetryReceiver::advance(bool final)
         if (try_formats()) {
             d_next += d_candidates[0].format.length() / d_m;
         } else { // a slip may have brought the marker a little early
-            d_next += tracking() ? -kContext : 1;
-            d_state = State::searching;
+            d_next += d_tracking ? -kContext : 1;
+            d_tracking = false;
         }
     }
-    if (d_randomizer && (final || !tracking()))
+    if (d_randomizer && (final || !d_tracking))
         d_randomizer->flush();
     d_history.release_before(d_next - 2 * kContext);
 }
@@ -129,7 +117,7 @@ bool TelemetryReceiver::try_formats()
         Candidate& candidate = d_candidates[i];
         const WordSearch::Match match =
             candidate.search.at(d_history.llr(d_next, candidate.search.symbols()));
-        const bool expected = tracking() && i == 0;
+        const bool expected = d_tracking && i == 0;
         const bool clear = candidate.search.convincing(match) ||
                            (candidate.decoder && match.evidence > kLeastEvidence);
         const float least = candidate.decoder ? kLeastExpectedEvidence : kLeastUncheckedEvidence;
@@ -139,7 +127,7 @@ bool TelemetryReceiver::try_formats()
         if (decode(candidate, match)) {
             std::rotate(d_candidates.begin(), d_candidates.begin() + int64_t(i),
                         d_candidates.begin() + int64_t(i) + 1);
-            d_state = State::tracking;
+            d_tracking = true;
             d_failures = 0;
             report(d_frame);
             return true;
@@ -151,7 +139,7 @@ bool TelemetryReceiver::try_formats()
         return false;
     ++d_failures;
     report(*failed);
-    return tracking();
+    return d_tracking;
 }
 
 /// Leaves in \p pass's LLRs what the demodulator makes of the frame, given the marker and the

@@ -18,15 +18,12 @@ public:
     TelemetryReceiver(const Cpm& cpm, const Framing& framing, const BitReceiverOptions& options,
                       Handler handler);
     void push(const Sample* samples, size_t count) { d_receiver.push(samples, count); }
-    /// The stream has ended: reports all that is left, then starts over at sample 0.
+    /// The stream has ended: reports all that is left. It takes no samples after that.
     void finish();
-    void reset();
     /// No frame still to be reported starts before this sample.
     int64_t oldest_sample() const;
 
 private:
-    /// While tracking, a frame has ended just where the search goes on.
-    enum class State { searching, tracking };
     struct Candidate {
         TelemetryFormat format;
         WordSearch search;
@@ -41,7 +38,6 @@ private:
     void demodulate_again(const TelemetryFormat& format, int64_t origin, const TurboPass& pass);
     void report(const TelemetryFrame& frame);
     size_t tried() const;
-    bool tracking() const { return d_state == State::tracking; }
 
     Handler d_handler;
     int d_m;
@@ -51,8 +47,8 @@ private:
     BitHistory d_history;
     std::vector<Candidate> d_candidates; // the latest to succeed is first
     int64_t d_next = 0;                  // the symbol at which the search goes on
-    State d_state = State::searching;
-    int d_failures = 0; // frames running
+    bool d_tracking = false;             // a frame has ended just there
+    int d_failures = 0;                  // frames running
     TurboLoop d_loop;
     std::vector<BitRun> d_runs;
     std::vector<float> d_signs, d_llr;

@@ -2,8 +2,9 @@
 // The steady state allocates nothing, so memory cannot grow with a stream either.
 #include "burst/burst_receiver.h"
 #include "burst/transmitter.h"
+#include "cpm/modulator.h"
 #include "cpm/stream_demodulator.h"
-#include "link/link_stream.h"
+#include "link/frame_receiver.h"
 #include "tests/support.h"
 
 // The sanitizers bring their own operators, and mixing the two sets trips them.
@@ -53,14 +54,16 @@ BOOST_AUTO_TEST_CASE(links_allocate_nothing_once_warm)
         const Link link = Link::preset(name);
         auto bits = random_bits(link.k(), 1);
         std::vector<Sample> samples(link.samples());
-        LinkStreamTransmitter transmitter(link);
+        std::vector<uint8_t> coded(size_t(link.symbols()) * link.cpm().m());
+        BitModulator modulator(link.cpm());
         LinkStreamReceiver receiver(link);
         StreamDemodulator demodulator(link.cpm(), true, 0);
         std::vector<float> llr;
         llr.reserve(4 * samples.size());
         uint64_t seed = 0;
         BOOST_TEST(0 == steady_allocations([&] {
-                       transmitter.transmit(bits.data(), 1, samples.data());
+                       link.code()->encode(bits.data(), coded.data());
+                       modulator.modulate(coded.data(), link.symbols(), samples.data());
                        add_noise(samples.data(), samples.size(), link.noise_var(3.5), ++seed, 0,
                                  samples.data());
                        receiver.receive(samples.data(), std::nullopt, {}, bits.data());

@@ -100,6 +100,7 @@ def test_noise_and_other_fsk_give_no_packet(campaign):
     assert (
         receiver.push(other) + receiver.push(np.full(9000, np.nan + 0j)) + receiver.finish() == []
     )
+    receiver = BeaconReceiver(16, 4, 0.25)
     assert len(receiver.push(pcpm.Beacon(16).modulate(PAYLOAD)) + receiver.finish()) == 1
 
 
