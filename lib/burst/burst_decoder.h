@@ -4,7 +4,6 @@
 #include "burst/antenna_combiner.h"
 #include "burst/codeword_decoder.h"
 #include "burst/known_symbols.h"
-#include "correct/equaliser.h"
 #include "estimate/channel_sounder.h"
 #include "frontend/interference_filter.h"
 

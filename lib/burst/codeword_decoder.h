@@ -5,6 +5,7 @@
 #include "burst/burst.h"
 #include "burst/code_book.h"
 #include "burst/effort.h"
+#include "correct/equaliser.h"
 #include "cpm/demodulator.h"
 #include "detect/phase_grid.h"
 #include "link/turbo_loop.h"
@@ -12,8 +13,6 @@
 #include <functional>
 
 namespace gr::pcpm {
-
-class Equaliser;
 
 /// Decodes one code word in the turbo loop, which calls back to a tracker; one thread's worth of
 /// memory.

@@ -2,7 +2,6 @@
 #include "burst/format.h"
 #include "burst/header_code.h"
 #include "common/splitmix.h"
-#include "cpm/modulator.h"
 #include "fec/limits.h"
 
 namespace gr::pcpm {

@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "estimate/multipath_estimator.h"
-#include "common/numeric.h"
 #include "estimate/phase_smoothing.h"
 
 namespace gr::pcpm {

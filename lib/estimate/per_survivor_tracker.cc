@@ -14,7 +14,7 @@ constexpr int kTrendSymbols = 64; // to each side
 constexpr double kFrequencyAllowance = 2.5 * kPi / 180;
 /// With only one look the walk is not measured, and too little harms more than too much.
 constexpr double kLeastSinglePassWalk = 2.7 * kPi / 180;
-constexpr double kLeastWalk = 0.8 * kPi / 180;
+constexpr double kLargeIndexError = 0.005, kLeastWalk = 0.8 * kPi / 180;
 constexpr double kUnwrapGain = 0.6; // of the running mean against which the phase is unwrapped
 
 /// The pulse loses as many symbols at each end as keep the trellis small.
@@ -201,9 +201,11 @@ bool PerSurvivorTracker::track(TrackedWord& word)
     // The first look allows for the error in the pilots' frequency too, and leaves a better one.
     look(std::hypot(residual.walk, kFrequencyAllowance));
     const size_t runs = word.pilots.size() - 1;
-    if (!once) {
-        if (runs > 1) // one is too short to measure the index or the walk
-            word.index_error = absorb_index_error(residual);
+    double error = INFINITY; // after a large one, slips have hidden a part of it: look once more
+    for (int more = 0; !once && more < 2 && std::abs(error) > kLargeIndexError; ++more) {
+        error = runs > 1 ? absorb_index_error(residual) : 0; // one run is too short to measure
+        if (runs > 1)
+            word.index_error = word.index_error.value_or(0) + error;
         absorb_slow_wander(residual);
         look(runs > 1 ? measured_walk(word) : residual.walk);
     }
