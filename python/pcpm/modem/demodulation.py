@@ -144,6 +144,8 @@ class Demodulation:
         yield Task([blind], [(first, end) for first, end in gaps if end > first])
 
     def search(self) -> Search:
+        # A bad framing must be refused even if the search finds nothing to send a receiver to.
+        list(self.framing.frames(self._receiver_for((), self.channel)))
         return Search(self.source.reader(), self.source.sps, self._hear, self._plan)
 
 
