@@ -19,7 +19,7 @@ BEYOND = {
     "demod a.cf32 --rate 2G --baud 400k --waveform afsk --offset 3G": "offset",
     "demod a.wav --baud 1.2 --framing g3ruh": SPS,
     "demod a.wav --baud 1.2 --waveform afsk": SPS,
-    "demod a.wav --baud 1200 --waveform afsk --offset 1G": "tones",
+    "demod a.wav --baud 1200 --waveform afsk --offset 1G": "offset",
     "demod a.cf32 --sps 1.5": SPS,
     "demod a.cf32 --sps 4 --h 900": "h is",
     "demod a.cf32 --sps 4 --bt 1e-9": "bt",

@@ -25,6 +25,7 @@ from support import (
     DEADLINE,
     command,
     command_json,
+    most_errors,
     noisy,
     play,
     random_bits,
@@ -90,7 +91,7 @@ def test_afsk_inside_fm(here, offset):
 
 @pytest.mark.parametrize("phase", ["restarts", "is random"])
 def test_tones_whose_phase_jumps_at_each_change(here, phase):
-    bits = np.repeat(hdlc(4 * PACKETS, False), 40)
+    bits = np.repeat(hdlc(16 * PACKETS, False), 40)
     changes, time = np.diff(bits, prepend=0) != 0, np.arange(bits.size)
     turns = np.where(bits, 2200, 1200) / 48_000 * (time - np.maximum.accumulate(time * changes))
     if phase == "is random":
@@ -99,7 +100,10 @@ def test_tones_whose_phase_jumps_at_each_change(here, phase):
     # An Eb/N0 of 17 dB; Dire Wolf gets none of the frames with random jumps
     noise = np.random.default_rng(2).normal(0, 0.2 * np.sqrt(10 / 10**1.7), audio.size)
     soundfile.write("a.wav", audio + noise, 48_000)
-    assert heard("a.wav", "--baud", 1200, *AFSK) == 4 * PACKETS
+    # About one frame in 300 is lost at that level, and which one depends on the rounding.
+    frames = heard("a.wav", "--baud", 1200, *AFSK)
+    assert set(frames) == set(PACKETS)
+    assert 0 <= 48 - len(frames) <= most_errors(48, 1 / 300)
 
 
 def test_inspect_finds_afsk_and_its_command_decodes_it(here):
