@@ -29,8 +29,8 @@ std::complex<double> LevelEstimator::dc_left(const ReferenceSegment& known, floa
     return mean_of(rest, samples);
 }
 
-double LevelEstimator::add(const SampleView& input, const ReferenceSegment& known,
-                           ChannelEstimate& channel)
+void LevelEstimator::add(const SampleView& input, const ReferenceSegment& known,
+                         ChannelEstimate& channel)
 {
     const int sps = channel.sps;
     align(input, channel, known.first, known.symbols,
@@ -48,12 +48,12 @@ double LevelEstimator::add(const SampleView& input, const ReferenceSegment& know
         ++count;
     }
     if (count < 2)
-        return 0;
+        return;
     const double gain = mean / count, error = squares / count;
     ChannelEstimate::LevelSums& sums = channel.level_sums;
     if (sums.symbols > 0 &&
         !(error * sps < kMissingNoiseRatio * channel.noise_var() + kMissingDistortion * sps))
-        return error * sps;
+        return;
 
     const double used = channel.amplitude;
     sums.symbols += count;
@@ -68,7 +68,6 @@ double LevelEstimator::add(const SampleView& input, const ReferenceSegment& know
                                   std::fmax(kLeastAmplitude * std::sqrt(noise), 1e-18));
     channel.levels.assign({1, plausible(noise / (channel.amplitude * channel.amplitude), sps)});
     channel.dc = Sample(sums.dc / sums.symbols);
-    return error * sps;
 }
 
 } // namespace gr::pcpm

@@ -10,9 +10,8 @@ namespace gr::pcpm {
 class LevelEstimator
 {
 public:
-    /// Adds a known waveform to the estimates. Returns its mean squared error per sample, in the
-    /// signal's band.
-    double add(const SampleView& input, const ReferenceSegment& known, ChannelEstimate& channel);
+    /// Adds a known waveform to the estimates.
+    void add(const SampleView& input, const ReferenceSegment& known, ChannelEstimate& channel);
 
 private:
     std::complex<double> dc_left(const ReferenceSegment& known, float gain,

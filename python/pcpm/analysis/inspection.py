@@ -228,6 +228,10 @@ def _likelier(
     """
     if not weak or (part.snr > _WEAK_SNR and weak.snr_db < CLEAN_DB):
         return strong
+    # A steady tone fits any baud. Data change tone in half of their symbols, so with under half of
+    # that many changes, the trellis has skipped what told the discriminator the baud.
+    if strong and 4 * weak.changes < strong.telling:
+        return strong
     if strong and strong.m == weak.m and abs(strong.baud / weak.baud - 1) < 0.01:
         return replace(weak, baud=strong.baud)
     return strong if strong and strong.baud * strong.m < 1.02 * weak.baud * weak.m else weak

@@ -87,6 +87,7 @@ class WeakReading:
     sure: float  # share of the bits
     repeats: int  # symbols come in groups of so many equal ones; the true baud is that much lower
     inner: float  # share of the symbols that are not on an outer tone
+    changes: int  # from one symbol to the next
 
 
 def _longest_run(pieces: Iterator[Piece]) -> list[Piece]:
@@ -117,6 +118,7 @@ def _read(samples: np.ndarray, width: float, baud: float, m: int) -> WeakReading
         float(np.mean(np.abs(llrs[16:-16]) > 3)),
         repeats_of(symbols),
         inner,
+        np.count_nonzero(np.diff(symbols)),
     )
 
 
