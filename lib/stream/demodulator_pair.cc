@@ -49,8 +49,9 @@ void DemodulatorPair::hold(const SoftBits& piece)
 {
     const bool blanked = d_blanking == Blanking::beyond_doubt && is_beyond_doubt(piece);
     for (size_t done = 0; done < piece.symbols; done += kSymbols) {
-        Chunk& chunk = d_chunks.emplace_back(
-            Chunk{piece.part(done, std::min(done + kSymbols, piece.symbols)), {}, {}, blanked});
+        d_chunks.push_back(
+            {piece.part(done, std::min(done + kSymbols, piece.symbols)), {}, {}, blanked});
+        Chunk& chunk = d_chunks.back();
         chunk.bits.fresh &= done == 0;
         std::copy_n(chunk.bits.llr, chunk.bits.bits(), chunk.own.begin());
         chunk.bits.llr = chunk.own.data();

@@ -20,9 +20,9 @@ struct Fsk {
 
     std::vector<Sample> samples(const std::vector<uint8_t>& bits) const
     {
-        std::vector<double> sums{0};
-        for (uint8_t bit : bits)
-            sums.push_back(sums.back() + bit - 0.5);
+        std::vector<double> sums(bits.size() + 1);
+        for (size_t n = 0; n < bits.size(); ++n)
+            sums[n + 1] = sums[n] + bits[n] - 0.5;
         std::vector<Sample> out(bits.size() * kSps);
         for (size_t i = 0; i < out.size(); ++i) {
             const double time = double(i) / kSps;
