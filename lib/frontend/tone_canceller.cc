@@ -2,6 +2,8 @@
 #include "frontend/tone_canceller.h"
 #include "common/vectors.h"
 
+#include <numeric>
+
 namespace gr::pcpm {
 namespace {
 
@@ -66,9 +68,10 @@ void ToneCanceller::sum_chunks(const Sample* samples, size_t count, double frequ
 double ToneCanceller::residual_frequency(size_t lag) const
 {
     std::complex<double> turn;
-    const auto sum_from = [&](size_t first) {
-        return std::complex<double>(mean_of(&d_sums[first], lag));
-    };
+    std::vector<std::complex<double>> before(d_sums.size() + 1);
+    std::inclusive_scan(d_sums.begin(), d_sums.end(), before.begin() + 1,
+                        std::plus<std::complex<double>>(), before[0]);
+    const auto sum_from = [&](size_t first) { return before[first + lag] - before[first]; };
     for (size_t first = 0; first + 2 * lag < d_sums.size(); first += ceil_div<size_t>(lag, 4))
         turn += multiply_conjugate(sum_from(first + lag), sum_from(first));
     return std::arg(turn) / (2 * kPi * double(lag * d_chunk));
@@ -83,9 +86,11 @@ Sample ToneCanceller::envelope(int chunk, int reach, size_t count) const
     for (int near = std::max(0, chunk - reach); near <= std::min(last, chunk + reach); ++near) {
         const auto weight = float(reach + 1 - std::abs(near - chunk));
         sum += weight * d_sums[near];
-        total += weight * float(near < last ? d_chunk : count - last * d_chunk);
+        total += weight;
     }
-    return sum / total;
+    const size_t short_by = d_sums.size() * d_chunk - count; // the last chunk
+    const int last_weight = std::max(0, reach + 1 - (last - chunk));
+    return sum / (total * float(d_chunk) - float(last_weight * short_by));
 }
 
 double ToneCanceller::subtract(Sample* samples, size_t count, double frequency)
