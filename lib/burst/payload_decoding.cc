@@ -118,8 +118,11 @@ bool BurstDecoder::attempt_word(const SampleView& input, const std::vector<Pilot
         d_words.decode(word, tracker, &d_state->bits[d_state->words * format().link().k()],
                        monitored, last ? packet_holds : CodewordDecoder::Check());
     burst.iterations = std::max(burst.iterations, status.iterations);
-    if (status.iterations > 0)
+    if (status.iterations > 0 || status.converged) {
+        d_trial.latest_waveform.clear();
+        tracker.hand_on(word);
         burst.esn0_db = d_trial.esn0_db();
+    }
     if (word.gains)
         describe_gains(*word.gains, monitored, burst);
     // A convolutional code settles on wrong words too, so on the last one the CRC has the say.
@@ -139,8 +142,6 @@ bool BurstDecoder::attempt_word(const SampleView& input, const std::vector<Pilot
         known.carrier = Conditions::Carrier::unsteady;
         known.high_snr &= attempt.effort == Effort::single_pass;
     }
-    d_trial.latest_waveform.clear();
-    tracker.hand_on(word);
     return true;
 }
 

@@ -97,7 +97,7 @@ public:
     virtual void correct(TrackedWord& word);
     /// By symbol of the word: that its phase is off by whole phase states. Null if it cannot be.
     virtual const float* slip_probability(const TrackedWord&) const { return nullptr; }
-    /// The word has decoded: leaves in its channel what the next one needs.
+    /// After decoding: leaves in the channel its measured levels, and what the next word needs.
     virtual void hand_on(TrackedWord&) {}
 
 protected:

@@ -200,3 +200,15 @@ def test_the_simulated_pulses_have_their_level_length_and_share():
     assert np.mean(heard != 0) == pytest.approx(0.03, rel=0.15)  # of some 800 pulses
     assert np.mean(np.abs(heard[heard != 0]) ** 2) == pytest.approx(100, rel=0.03)
     assert np.median(np.diff(np.flatnonzero(np.diff(heard != 0)))[::2]) == 40
+
+
+@pytest.mark.parametrize("name", PRESETS)
+@pytest.mark.parametrize("esn0_db", [14, 22])
+def test_the_snr_of_a_fading_burst_is_that_of_its_mean_power(name, esn0_db):
+    rng = np.random.default_rng(esn0_db)
+    sent = pcpm.make_burst(name, rng.bytes(1000))
+    gain = 1 + 0.7 * np.exp(2j * np.pi * 3 * np.arange(sent.size) / sent.size)
+    faded = np.pad(sent * gain / np.sqrt(np.mean(np.abs(gain) ** 2)), 2000).astype(np.complex64)
+    (packet,) = pcpm.receive_packets(pcpm.add_noise(faded, 4 / 10 ** (esn0_db / 10)), name)
+    # Some 200 pilot symbols measure the noise to 0.4 dB, and meet the fade at few places.
+    assert packet.snr_db == pytest.approx(esn0_db, abs=2)
