@@ -276,13 +276,8 @@ public:
         if (!d_active[RX] || count < std::min({room, d_air.size(), kPacket / 8}) || count == 0 ||
             broken(RX, count))
             return wait(lock, SOAPY_SDR_TIMEOUT);
-        if (number("overflow_every") && d_since_overflow >= number("overflow_every") &&
-            d_air.size() > 1000) {
-            d_air.erase(d_air.begin(), d_air.begin() + 1000);
-            d_received += 1000;
-            d_since_overflow = 0;
+        if (overflows(count))
             return SOAPY_SDR_OVERFLOW;
-        }
         flags = SOAPY_SDR_HAS_TIME;
         time_ns = std::llround(double(d_received) * 1e9 / d_rate);
         auto* out = static_cast<Sample*>(buffers[0]);
@@ -337,6 +332,21 @@ private:
         if (double(d_moved[way] += count) <= number("fail_after", 1e18))
             return false;
         return text("fail") == "throw" ? throw std::runtime_error("the radio is unplugged") : true;
+    }
+
+    /// After so many samples of signal, the next 1,000 are lost, in whatever pieces they come.
+    bool overflows(size_t count)
+    {
+        const double every = number("overflow_every");
+        if (every > 0 && d_since_overflow >= every && d_air.front() != Sample()) {
+            d_to_lose = 1000;
+            d_since_overflow = 0;
+        }
+        const size_t lost = std::min(count, d_to_lose);
+        d_air.erase(d_air.begin(), d_air.begin() + long(lost));
+        d_received += lost;
+        d_to_lose -= lost;
+        return lost > 0;
     }
 
     size_t sendable() const
@@ -442,7 +452,7 @@ private:
     Sample d_filtered;
     double d_sent_until = 0, d_listening_since = 0; // seconds
     double d_since_overflow = 0;
-    size_t d_received = 0, d_dequeued = 0, d_in_burst = 0, d_moved[2] = {};
+    size_t d_to_lose = 0, d_received = 0, d_dequeued = 0, d_in_burst = 0, d_moved[2] = {};
 };
 
 SoapySDR::KwargsList find(const Kwargs& args)
