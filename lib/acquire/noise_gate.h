@@ -20,6 +20,14 @@ public:
     void restart();
     /// Each channel's blocks must come in turn.
     bool only_noise(const Sample* spectrum, size_t channel);
+    /// The same, for a block out of turn.
+    bool would_be_noise(const Sample* spectrum, size_t channel)
+    {
+        const Levels kept = d_levels[channel];
+        const bool noise = only_noise(spectrum, channel);
+        d_levels[channel] = kept;
+        return noise;
+    }
 
 private:
     static constexpr int kChunks = 32; // of a block's time

@@ -16,19 +16,35 @@ namespace {
 constexpr double kChannelOffset = 0.125;
 /// Frequencies tried for each cycle over the pattern; the worst between two loses 1.6 dB.
 constexpr double kGridDensity = 1.5;
+/// A pattern with a gap has its energy at its ends, and would lose 2.2 dB. With this it loses 1.
+constexpr double kGapGridDensity = 2.25;
 /// The outer share of a channel over which its filter falls.
 constexpr double kRollOff = 0.3;
 /// A bin this far above the geometric mean of the signal's band is a tone's. One of noise is so
 /// once in a million.
 constexpr float kToneRatio = 25;
 
+size_t known_samples(const std::vector<Sample>& pattern)
+{
+    return pattern.size() - std::count(pattern.begin(), pattern.end(), Sample());
+}
+
 /// Cycles per sample.
 double rms_bandwidth(const std::vector<Sample>& pattern)
 {
     double sum = 0;
     for (size_t i = 1; i < pattern.size(); ++i)
-        sum += std::pow(std::arg(pattern[i] * std::conj(pattern[i - 1])) / (2 * kPi), 2);
-    return std::sqrt(sum / double(pattern.size()));
+        if (const Sample step = pattern[i] * std::conj(pattern[i - 1]); step != Sample())
+            sum += std::pow(std::arg(step) / (2 * kPi), 2);
+    return std::sqrt(sum / double(known_samples(pattern)));
+}
+
+/// In decimated samples; empty at the pattern's end if it has none.
+SampleSpan gap_in(const std::vector<Sample>& pattern, int decimation)
+{
+    const auto first = std::find(pattern.begin(), pattern.end(), Sample()) - pattern.begin();
+    const auto end = first + int64_t(pattern.size() - known_samples(pattern));
+    return {ceil_div<int64_t>(first, decimation), ceil_div<int64_t>(end, decimation)};
 }
 
 /// Six times the rms bandwidth holds the spectrum and costs under 1 dB between two lags.
@@ -59,15 +75,15 @@ float rough_log2(float x)
 } // namespace
 
 PreambleDetector::PreambleDetector(const Cpm& cpm, const std::vector<Sample>& pattern,
-                                   double max_offset, float least_match, bool under_noise)
+                                   double max_offset, const Threshold& threshold)
     : d_has_lines(has_lines(cpm)), d_sps(cpm.sps()), d_length(int(pattern.size())),
       d_decimation(decimation_for(pattern, d_sps, max_offset)),
-      d_span(ceil_div(d_length, d_decimation)), d_band(fft_size_for(d_span)),
-      d_lags(d_band - d_span + 1 - 2 * kGuard),
+      d_span(ceil_div(d_length, d_decimation)), d_gap(gap_in(pattern, d_decimation)),
+      d_band(fft_size_for(d_span)), d_lags(d_band - d_span + 1 - 2 * kGuard),
       d_core(std::clamp(int(1.5 * rms_bandwidth(pattern) * d_decimation * d_band), 4, d_band / 3)),
-      d_spacing(d_sps / (kGridDensity * d_length)), d_forward(d_band * d_decimation),
-      d_inverse(d_band), d_filter(d_band), d_spectrum(d_band), d_bin_powers(d_band),
-      d_per_energy(d_lags), d_match(d_lags), d_frequency(d_lags)
+      d_spacing(d_sps / ((known_span() < d_span ? kGapGridDensity : kGridDensity) * d_length)),
+      d_forward(d_band * d_decimation), d_inverse(d_band), d_filter(d_band), d_spectrum(d_band),
+      d_bin_powers(d_band), d_per_energy(d_lags), d_match(d_lags), d_frequency(d_lags)
 {
     for (int k = 0; k < d_band; ++k) {
         const double from_edge = (1 - 2 * std::abs(bin_frequency(k, d_band))) / kRollOff;
@@ -78,17 +94,18 @@ PreambleDetector::PreambleDetector(const Cpm& cpm, const std::vector<Sample>& pa
     const double reach = max_offset / (2 * channels_aside + 1);
     for (int channel = -channels_aside; channel <= channels_aside; ++channel)
         d_centres.push_back(int(std::lround(2 * channel * reach / d_sps * size)));
-    if (!under_noise)
-        d_gate.emplace(size, d_centres, int(std::hypot(d_core, 1.5 * reach / d_sps * size)),
-                       double(d_length) / size);
+    d_gated_core = std::hypot(d_core, 1.5 * reach / d_sps * size) / size;
+    if (!threshold.under_noise)
+        d_gate.emplace(size, d_centres, int(d_gated_core * size), double(d_length) / size);
     const int side = int(std::ceil(reach / d_spacing - 0.5));
     for (int step = -side; step <= side; ++step)
         add_template(pattern, step * d_spacing);
 
-    // Noise of n dimensions exceeds x with probability (1 - x)^n: e^-15 over all channels here.
-    const double dimensions = d_span * (1 - kRollOff / 2);
-    const double nats = 15 + std::log(d_centres.size());
-    d_threshold = std::max(least_match, float(1 - std::exp(-nats / dimensions)));
+    // Noise of n dimensions exceeds x with probability (1 - x)^n; the threshold is for all
+    // channels.
+    const double dimensions = known_span() * (1 - kRollOff / 2);
+    const double nats = threshold.noise_nats + std::log(d_centres.size());
+    d_threshold = std::max(threshold.least_match, float(1 - std::exp(-nats / dimensions)));
 }
 
 void PreambleDetector::add_template(const std::vector<Sample>& pattern, double frequency)
@@ -98,8 +115,10 @@ void PreambleDetector::add_template(const std::vector<Sample>& pattern, double f
     for (int i = 0; i < d_length; ++i)
         shifted[i] = pattern[i] * std::polar(1.0f, float(2 * kPi * frequency * i / d_sps));
     // Without a mean, the template is blind to DC.
-    const Sample mean = std::accumulate(shifted, shifted + d_length, Sample()) / float(d_length);
-    std::transform(shifted, shifted + d_length, shifted, [mean](Sample x) { return x - mean; });
+    const Sample mean =
+        std::accumulate(shifted, shifted + d_length, Sample()) / float(known_samples(pattern));
+    std::transform(shifted, shifted + d_length, shifted,
+                   [mean](Sample x) { return x == Sample() ? x : x - mean; });
     d_forward.execute();
     select_channel(0);
     const float energy = std::accumulate(d_spectrum.begin(), d_spectrum.end(), 1e-20f,
@@ -158,13 +177,20 @@ void PreambleDetector::measure_energy()
                                [](double sum, Sample v) { return sum + power_of(v); });
     std::complex<double> sum;
     double energy = 0;
-    for (int i = 0; i < d_lags + d_span - 1; ++i) {
-        sum += x[i];
-        energy += power_of(std::complex<double>(x[i]));
-        if (const int lag = i - d_span + 1; lag >= 0) {
-            d_per_energy[lag] = float(std::max(energy - power_of(sum) / d_span, 0.0) + rounding);
-            sum -= x[lag];
-            energy -= power_of(std::complex<double>(x[lag]));
+    const auto add = [&](int64_t i, double sign) {
+        sum += sign * std::complex<double>(x[i]);
+        energy += sign * power_of(std::complex<double>(x[i]));
+    };
+    for (int i = 0; i < d_span; ++i)
+        add(i, i < d_gap.first || i >= d_gap.end);
+    const double share = 1.0 / known_span();
+    for (int lag = 0; lag < d_lags; ++lag) {
+        d_per_energy[lag] = float(std::max(energy - power_of(sum) * share, 0.0) + rounding);
+        add(lag, -1);
+        add(lag + d_span, 1);
+        if (d_gap.first < d_gap.end) {
+            add(lag + d_gap.first, 1);
+            add(lag + d_gap.end, -1);
         }
     }
     for (float& value : d_per_energy)
@@ -207,13 +233,31 @@ bool PreambleDetector::correlate(const SampleView& samples)
     return searched;
 }
 
-std::optional<Detection> PreambleDetector::next(const SampleView& samples, bool final)
+std::optional<QuietSpans> PreambleDetector::quiet_spans() const
+{
+    if (d_centres.size() > 1)
+        return std::nullopt;
+    return QuietSpans(d_sps, d_gated_core);
+}
+
+QuietSpans::Quiet PreambleDetector::skip_if_quiet(QuietSpans& spans, const SampleView& samples)
+{
+    if (d_correlated || d_best || block_end() > samples.end)
+        return QuietSpans::Quiet::no;
+    const int64_t end = d_block + int64_t(d_lags) * d_decimation;
+    const QuietSpans::Quiet quiet = spans.between(samples, d_block, end);
+    d_block = quiet == QuietSpans::Quiet::yes ? end : d_block;
+    return quiet;
+}
+
+std::optional<Detection> PreambleDetector::next(const SampleView& samples, bool final,
+                                                int64_t until)
 {
     for (;; d_block += int64_t(d_lags) * d_decimation, d_cursor = 0, d_correlated = false) {
         if (!d_correlated) {
             if (final && d_block + d_length > samples.end)
                 return std::exchange(d_best, std::nullopt);
-            if (!final && d_block - history() + d_forward.inbuf_length() > samples.end)
+            if (block_end() > (final ? until : std::min(until, samples.end)))
                 return std::nullopt;
             if (!correlate(samples) && !d_best)
                 continue;

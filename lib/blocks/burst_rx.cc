@@ -125,7 +125,6 @@ private:
         if (burst.fate != Burst::Fate::bad_header)
             meta =
                 with_fields(meta, {{"samples", pmt::from_double(burst.samples)},
-                                   {"sequence", pmt::from_long(burst.header.sequence)},
                                    {"length", pmt::from_long(burst.header.length)},
                                    {"code_rate", pmt::from_double(burst.rate)},
                                    {"iterations", pmt::from_long(burst.iterations)},
@@ -136,6 +135,8 @@ private:
                                    {"blanked", pmt::from_double(burst.blanked)},
                                    {"fade_db", pmt::from_double(burst.fade_db)},
                                    {"interference_db", pmt::from_double(burst.interference_db)}});
+        if (burst.header.sequence)
+            meta = with_fields(meta, {{"sequence", pmt::from_long(*burst.header.sequence)}});
         if (burst.fate == Burst::Fate::packet)
             message_port_pub(pmt::mp("pdus"),
                              pmt::cons(meta, pmt::init_u8vector(burst.bytes.size(), burst.bytes)));

@@ -5,13 +5,16 @@
 #include "burst/burst_decoder.h"
 #include "frontend/pulse_blanker.h"
 
+#include <deque>
+
 namespace gr::pcpm {
 
 /// One antenna's stream, up to the detection of preambles.
 class Antenna
 {
 public:
-    Antenna(const BurstDecoder& decoder, double max_offset);
+    /// It looks for the preamble of each of the \p decoders.
+    Antenna(const std::deque<BurstDecoder>& decoders, double max_offset);
 
     /// \p final: there will be no more.
     void push(const Sample* samples, size_t count, bool final);
@@ -25,13 +28,24 @@ public:
     void drop_detection() { d_detection.reset(); }
     void search_from(int64_t sample);
     /// No detection still to be had starts before this sample.
-    int64_t pending() const { return d_detection ? d_detection->sample : d_detector.pending(); }
+    int64_t pending() const;
     void release_before(int64_t sample);
 
 private:
+    /// For one head.
+    struct Search {
+        PreambleDetector detector;
+        float sure_match;
+        std::optional<Detection> found{};
+        bool idle = false; ///< until more samples come
+    };
+
+    void advance(Search& search, bool final);
+
     SampleBuffer d_buffer;
     PulseBlanker d_blanker;
-    PreambleDetector d_detector;
+    std::vector<Search> d_searches;
+    std::optional<QuietSpans> d_quiet;
     std::optional<Detection> d_detection;
 };
 

@@ -26,7 +26,8 @@ struct BurstState {
     bool last() const { return words + 1 == layout.size(); }
 };
 
-/// Synchronises and decodes one burst at a time; one thread's worth of memory.
+/// Synchronises and decodes one burst at a time, of those with one head; one thread's worth of
+/// memory.
 ///
 /// header_decoding.cc goes through kHeaderAttempts, and measures the channel on the preamble and
 /// the header. payload_decoding.cc then goes through kAttempts for each code word.
@@ -34,9 +35,9 @@ class BurstDecoder
 {
 public:
     /// The attempt of this name is \p left_out, to show what it is worth.
-    BurstDecoder(const Link& link, std::string left_out);
+    BurstDecoder(const Link& link, size_t head, std::string left_out);
     const BurstFormat& format() const { return d_format; }
-    /// What the detector looks for; it starts after the ramp.
+    /// What the detector looks for; it starts after the ramp, and is 0 where nothing is known.
     std::vector<Sample> preamble() const;
 
     /// From a detection on, what read_header() wants; its filters need a little beyond the header.
@@ -69,6 +70,7 @@ private:
                         ChannelEstimate& channel, Conditions& known);
     std::optional<Header> decode_header(const FilteredSamples& input, const Attempt& attempt,
                                         Conditions& known);
+    bool confirmed(const Header& header, const SampleView& source, const Detection& detection);
     bool worth_equalising(const ChannelTaps& taps) const;
     Sounding sound(const SampleView& input, ReferenceSegment known, ChannelEstimate& channel);
     void learn_from_header(const SampleView& source, const SampleView& clean, BurstState& found,

@@ -19,20 +19,24 @@ double share_of(const std::vector<SampleSpan>& blanks, SampleSpan whole)
 } // namespace
 
 BurstReceiver::BurstReceiver(const Link& link, const BurstReceiverOptions& options, Handler handler)
-    : d_handler(std::move(handler)), d_decoder(link, options.left_out),
-      d_max_offset(options.max_offset), d_sps(link.cpm().sps()),
+    : d_handler(std::move(handler)), d_max_offset(options.max_offset), d_sps(link.cpm().sps()),
       d_budget(options.live_rate, options.threads)
 {
-    d_antennas.emplace_back(d_decoder, d_max_offset);
+    const auto fill = [&](Decoders& decoders) {
+        for (size_t head = 0; head < heads_of(link).size(); ++head)
+            decoders.emplace_back(link, head, options.left_out);
+    };
+    fill(d_decoders);
+    d_antennas.emplace_back(d_decoders, d_max_offset);
     require_range("threads", options.threads, 1, 64);
     for (int i = options.threads > 1 ? 4 * options.threads : 1; i > 0; --i)
         d_pool.emplace_back(link.cpm().sps());
     for (int i = 0; options.threads > 1 && i < options.threads; ++i)
-        d_payload_decoders.emplace_back(link, options.left_out);
+        fill(d_payload_decoders.emplace_back());
     for (int i = 1; i < options.threads; ++i)
-        d_workers.emplace_back([this, &decoder = d_payload_decoders[i]] {
+        d_workers.emplace_back([this, &decoders = d_payload_decoders[i]] {
             for (Lock lock(d_mutex); !d_closing;)
-                if (!decode_next(lock, decoder))
+                if (!decode_next(lock, decoders))
                     d_queued.wait(lock);
         });
 }
@@ -90,7 +94,7 @@ void BurstReceiver::push(const Sample* samples, size_t count, const Sample* seco
         });
         throw_failure();
         if (second && d_antennas.size() == 1 && d_antennas[0].heard().end == 0)
-            d_antennas.emplace_back(d_decoder, d_max_offset);
+            d_antennas.emplace_back(d_decoders, d_max_offset);
         require(bool(second) == (d_antennas.size() > 1),
                 "the number of antennas changes within a stream");
         search(lock, {samples + done, second ? second + done : nullptr},
@@ -130,7 +134,7 @@ void BurstReceiver::settle()
         lock, [&] { return std::none_of(d_pool.begin(), d_pool.end(), busy); }, true);
 }
 
-bool BurstReceiver::decode_next(Lock& lock, BurstDecoder& decoder)
+bool BurstReceiver::decode_next(Lock& lock, Decoders& decoders)
 {
     Job* next = nullptr;
     for (Job& job : d_pool)
@@ -139,7 +143,7 @@ bool BurstReceiver::decode_next(Lock& lock, BurstDecoder& decoder)
     if (!next)
         return false;
     next->state = Job::State::running;
-    unlocked(lock, [&] { decode(*next, decoder); });
+    unlocked(lock, [&] { decode(*next, decoders); });
     next->state = Job::State::done;
     if (!d_closing)
         search(lock);
@@ -205,14 +209,15 @@ std::optional<size_t> BurstReceiver::next_detection()
     if (d_antennas.size() == 1)
         return first ? std::optional<size_t>(0) : std::nullopt;
     const std::optional<Detection> second = d_antennas.back().detection(d_final);
-    if (first && second && std::abs(first->sample - second->sample) <= reach())
+    if (first && second && alike(*first, *second))
         return second->match > first->match;
     if (first && second)
         return second->sample < first->sample;
     const size_t only = second ? 1 : 0;
-    const bool other_is_past =
-        d_final || d_antennas[1 - only].pending() > d_antennas[only].pending() + reach();
-    return (first || second) && other_is_past ? std::optional(only) : std::nullopt;
+    const std::optional<Detection>& found = second ? second : first;
+    if (found && (d_final || d_antennas[1 - only].pending() > found->sample + reach()))
+        return only;
+    return std::nullopt;
 }
 
 /// Gives the job the samples of its stage, and the blanks of its burst so far.
@@ -275,9 +280,10 @@ bool BurstReceiver::find_header()
     const std::optional<size_t> antenna = next_detection();
     if (!antenna)
         return false;
-    const BurstFormat& format = d_decoder.format();
     const Detection detection = *d_antennas[*antenna].detection(d_final);
-    const int64_t header_end = detection.sample + d_decoder.header_samples();
+    BurstDecoder& decoder = d_decoders[detection.pattern];
+    const BurstFormat& format = decoder.format();
+    const int64_t header_end = detection.sample + decoder.header_samples();
     if (!d_final && header_end > heard_until())
         return false;
 
@@ -289,14 +295,13 @@ bool BurstReceiver::find_header()
     d_antennas[*antenna].drop_detection();
     job.antenna = *antenna;
     job.inputs[0].detection = detection;
-    job.inputs[1].detection =
-        other && std::abs(other->sample - detection.sample) <= reach() ? other : std::nullopt;
+    job.inputs[1].detection = other && alike(*other, detection) ? other : std::nullopt;
     job.first = detection.sample - slack(0) * d_sps;
     job.stage = {job.first, header_end};
     gather(job);
     const auto read_header = [&](Source source) {
-        return d_decoder.read_header(select(job, source, d_decoder), detection, std::nullopt,
-                                     job.read, job.burst);
+        return decoder.read_header(select(job, source, decoder), detection, std::nullopt, job.read,
+                                   job.burst);
     };
     // If both fail, the other antenna's detection comes next in its own right.
     bool found = read_header(Source::combined);
@@ -328,7 +333,7 @@ void BurstReceiver::dispatch(Job& job)
 {
     gather(job);
     if (d_workers.empty()) {
-        decode(job, d_decoder);
+        decode(job, d_decoders);
         job.state = Job::State::done;
         return;
     }
@@ -365,8 +370,9 @@ bool BurstReceiver::decode_from(Source source, Job& job, BurstDecoder& decoder, 
     return true;
 }
 
-void BurstReceiver::decode(Job& job, BurstDecoder& decoder)
+void BurstReceiver::decode(Job& job, Decoders& decoders)
 {
+    BurstDecoder& decoder = decoders[job.inputs[0].detection->pattern];
     const auto started = EffortClock::now();
     const Deadline deadline = d_budget.grant(job.first, job.stage.end);
     const bool two = job.inputs[1].samples.data; // then half of the time is kept for each alone

@@ -80,6 +80,7 @@ private:
         std::array<Input, 2> inputs; ///< that one's first
     };
 
+    using Decoders = std::deque<BurstDecoder>; // one thread's, by head
     using Lock = std::unique_lock<std::mutex>;
 
     // With the mutex held
@@ -87,7 +88,7 @@ private:
     void unlocked(Lock& lock, const Work& work);
     template <class Ready>
     void help_until(Lock& lock, Ready ready, bool outlast = false);
-    bool decode_next(Lock& lock, BurstDecoder& decoder);
+    bool decode_next(Lock& lock, Decoders& decoders);
     void search(Lock& lock, std::array<const Sample*, 2> samples = {}, size_t count = 0);
     void throw_failure();
 
@@ -96,6 +97,11 @@ private:
     int64_t reach() const
     {
         return int64_t(d_antennas.size() - 1) * AntennaCombiner::kReach * d_sps;
+    }
+    /// Two antennas have seen one preamble.
+    bool alike(const Detection& a, const Detection& b) const
+    {
+        return a.pattern == b.pattern && std::abs(a.sample - b.sample) <= reach();
     }
     std::optional<size_t> next_detection();
     void gather(Job& job) const;
@@ -110,13 +116,13 @@ private:
     // By any thread
     SampleView select(Job& job, Source source, BurstDecoder& decoder) const;
     bool decode_from(Source source, Job& job, BurstDecoder& decoder, Deadline deadline);
-    void decode(Job& job, BurstDecoder& decoder);
+    void decode(Job& job, Decoders& decoders);
 
     std::atomic<int64_t> d_oldest{0};
     std::atomic<bool> d_monitoring{false};
     Handler d_handler;
-    BurstDecoder d_decoder;                      // the searcher's
-    std::deque<BurstDecoder> d_payload_decoders; // with workers: the caller's, then theirs
+    Decoders d_decoders;                     // the searcher's
+    std::deque<Decoders> d_payload_decoders; // with workers: the caller's, then theirs
     double d_max_offset;
     std::deque<Antenna> d_antennas;
     int64_t d_sps;

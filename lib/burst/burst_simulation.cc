@@ -46,7 +46,7 @@ void impair(const ChannelProfile& profile, const Cpm& cpm, double noise_var, Spl
 FrameCounts simulate_bursts(const Link& link, double ebn0_db, uint64_t seed, uint64_t first,
                             int count, const ChannelProfile& channel)
 {
-    std::vector<uint8_t> packet(link.k() / 8 - kCrcBytes);
+    std::vector<uint8_t> packet(std::max(link.k() / 8 - payload_bytes({link.burst_version()}), 0));
     FrameCounts counts;
     bool received = false;
     BurstTransmitter transmitter(link);

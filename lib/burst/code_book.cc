@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "burst/code_book.h"
+#include "burst/flex_header_code.h"
 #include "burst/header_code.h"
 #include "burst/repeated_code.h"
+#include "fec/flex_ldpc.h"
 
 #include <algorithm>
 #include <deque>
@@ -32,6 +34,8 @@ Code::sptr CodeBook::build(const CodewordLayout& word) const
 {
     switch (word.family) {
     case CodeFamily::header:
+        if (word.k < HeaderCode::kBits)
+            return std::make_shared<FlexHeaderCode>(word.k, word.n);
         if (word.n == HeaderCode::kCodedBits)
             return std::make_shared<HeaderCode>();
         return std::make_shared<RepeatedCode>(std::make_shared<HeaderCode>(),
@@ -43,6 +47,8 @@ Code::sptr CodeBook::build(const CodewordLayout& word) const
         return shared_code<Sccc>(word.k, word.n);
     case CodeFamily::conv:
         return shared_code<ConvCode>(word.k, word.n);
+    case CodeFamily::flex:
+        return std::make_shared<FlexLdpc>(word.k, double(word.rate) / kFlexRateSteps, d_m);
     default:
         return d_own;
     }
@@ -53,13 +59,13 @@ CodeBook::Entry& CodeBook::operator[](const CodewordLayout& word)
     constexpr size_t capacity = 64;
     const auto found =
         std::find_if(d_entries.begin(), d_entries.end(), [&word](const Entry& entry) {
-            return entry.family == word.family && entry.code->k() == word.k &&
-                   entry.code->n() == word.n;
+            return entry.family == word.family && entry.rate == word.rate &&
+                   entry.code->k() == word.k && entry.code->n() == word.n;
         });
     if (found != d_entries.end())
         d_entries.splice(d_entries.begin(), d_entries, found);
     else
-        d_entries.push_front({word.family, build(word), nullptr});
+        d_entries.push_front({word.family, word.rate, build(word), nullptr});
     if (d_entries.size() > capacity)
         d_entries.pop_back();
     return d_entries.front();

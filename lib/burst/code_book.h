@@ -13,13 +13,14 @@ class CodeBook
 public:
     struct Entry {
         CodeFamily family;
+        int rate;
         Code::sptr code;
         std::unique_ptr<Decoder> made;
 
         Decoder& decoder() { return *(made ? made : made = code->make_decoder()); }
     };
 
-    explicit CodeBook(Code::sptr own) : d_own(std::move(own)) {}
+    explicit CodeBook(const Link& link) : d_own(link.code()), d_m(link.cpm().m()) {}
     /// Valid until the next call.
     Entry& operator[](const CodewordLayout& word);
 
@@ -27,6 +28,7 @@ private:
     Code::sptr build(const CodewordLayout& word) const;
 
     Code::sptr d_own;
+    int d_m;
     std::list<Entry> d_entries;
 };
 

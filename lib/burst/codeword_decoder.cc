@@ -42,7 +42,7 @@ constexpr float kNearlySettled = 0.1f;
 constexpr float kWorthChecking = 0.02f;
 /// On a steady carrier an LDPC code gains nothing from a better track before this pass. SC-CPM,
 /// with one iteration a pass, has too few passes to wait.
-constexpr int kLeastPassToRefine = 8;
+constexpr int kLeastPassToRefine = 8, kLeastPassToRefineFlex = 4;
 /// Passes without progress, after which a word is hopeless.
 constexpr int kPatience = 32;
 
@@ -70,7 +70,7 @@ bool impaired(const TrackedWord& word) { return !word.coherent || word.input.dis
 } // namespace
 
 CodewordDecoder::CodewordDecoder(const BurstFormat& format, Equaliser& equaliser)
-    : d_format(format), d_codes(format.link().code()),
+    : d_format(format), d_codes(format.link()),
       d_demodulator(format.link().cpm(), Demodulator::Likelihoods::rough),
       d_grid(format.link().cpm()), d_sps(format.link().cpm().sps()), d_m(format.link().cpm().m()),
       d_margin(equaliser.margin())
@@ -209,12 +209,17 @@ DecodeStatus CodewordDecoder::iterate(TrackedWord& word, Tracker& tracker, uint8
     const int per_pass = word.header() ? 0 : entry.code->iterations_per_pass();
     const bool at_once = per_pass > 0 && impaired(word);
     const bool refines_late = per_pass > 1 && !impaired(word);
+    const bool flex = d_layout.family == CodeFamily::flex;
     // With this mapping the decoder's beliefs hardly help the demodulator, so one pass mostly does,
     // and the branch metrics are not worth keeping until a second has failed too.
-    const bool one_pass = d_demodulator.cpm().params().mapping == "optimized";
+    const bool one_pass = d_demodulator.cpm().params().mapping == "optimized" && !flex;
     const auto is_due = [&](int pass) {
-        return !single && pass + 1 < schedule.passes &&
-               (!refines_late || pass >= kLeastPassToRefine) &&
+        if (single || pass + 1 >= schedule.passes)
+            return false;
+        // Few pilots leave more to learn, and each step learns only a part of it.
+        if (flex && refines_late)
+            return pass >= kLeastPassToRefineFlex;
+        return (!refines_late || pass >= kLeastPassToRefine) &&
                (pass == 0 ? at_once : (pass & (pass - 1)) == 0);
     };
     bool refines = false;
@@ -245,7 +250,7 @@ DecodeStatus CodewordDecoder::iterate(TrackedWord& word, Tracker& tracker, uint8
         if (single ? d_effort.late() : d_effort.spent())
             return false;
         // The last few checks can take several passes, and mostly hold no information bit.
-        if (check && entry.decoder().unsettled() < kWorthChecking) {
+        if (check && nearly_settled()) {
             entry.decoder().read(bits, nullptr);
             if (check())
                 return false;
@@ -253,7 +258,7 @@ DecodeStatus CodewordDecoder::iterate(TrackedWord& word, Tracker& tracker, uint8
         if (single || refines)
             refine(word, tracker, single);
         if (single || refines || (refines_late && one_pass && pass == 1))
-            load(word, refines_late || (!single && !is_due(pass + 1)));
+            load(word, (refines_late && !flex) || (!single && !is_due(pass + 1)));
         return true;
     };
     load(word, refines_late && !one_pass);
@@ -279,6 +284,26 @@ DecodeStatus CodewordDecoder::decode(TrackedWord& word, Tracker& tracker, uint8_
          ++round)
         refine(word, tracker, true);
     return iterate(word, tracker, bits, monitored, check);
+}
+
+double CodewordDecoder::evidence_for(const SampleView& input, const ReferenceSegment& known,
+                                     const ChannelEstimate& channel)
+{
+    const size_t symbols = known.symbols;
+    Sample* aligned = grown(d_aligned, symbols * d_sps);
+    align(input, channel, known.first, known.symbols, aligned);
+    const SignalLevel level{1, channel.noise_var()};
+    float* random = grown(d_evidence, symbols);
+    d_demodulator.demodulate({aligned, symbols, level, {std::nullopt, known.first}}, nullptr,
+                             {grown(d_unused_llr, symbols * d_m), nullptr, random});
+    return d_demodulator.gain(level) *
+               inner_product(aligned, known.samples, symbols * d_sps).real() -
+           std::accumulate(random, random + symbols, 0.0);
+}
+
+bool CodewordDecoder::nearly_settled()
+{
+    return d_codes[d_layout].decoder().unsettled() < kWorthChecking;
 }
 
 bool CodewordDecoder::last_pilot_seen(const TrackedWord& word) const

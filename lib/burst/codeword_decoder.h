@@ -33,6 +33,13 @@ public:
     /// No iterations, if it gave up before decoding.
     DecodeStatus decode(TrackedWord& word, Tracker& tracker, uint8_t* bits, Burst* monitored,
                         const Check& check);
+    /// After decode(): the code's decoder is sure.
+    bool certain() const { return d_loop.certain(); }
+    /// ln of how much likelier it is that these symbols were sent than that random ones were.
+    double evidence_for(const SampleView& input, const ReferenceSegment& known,
+                        const ChannelEstimate& channel);
+    /// After decode(): nearly all the code's checks hold.
+    bool nearly_settled();
     /// After decode(): the word ends with its pilot, and not with a gap or under another burst.
     bool last_pilot_seen(const TrackedWord& word) const;
 
@@ -64,7 +71,7 @@ private:
     std::vector<Pilot> d_pilots;
     std::vector<BitRun> d_runs;
     std::vector<Sample> d_pilot_samples, d_aligned, d_heard_pilots, d_mean;
-    std::vector<float> d_unused_llr;
+    std::vector<float> d_unused_llr, d_evidence;
 };
 
 } // namespace gr::pcpm

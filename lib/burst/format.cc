@@ -1,19 +1,21 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "burst/format.h"
-#include "burst/header_code.h"
 #include "common/splitmix.h"
+#include "fec/flex_ldpc.h"
 #include "fec/limits.h"
 
 namespace gr::pcpm {
 namespace {
 
-constexpr int kPreambleBits = 160, kLeastPreamble = 56;
-constexpr int kPilotBits = 32, kLeastKnown = 8, kRunBits = 1200;
+constexpr int kRunBits = 1200, kFlexRunSymbols = 600;
 constexpr int kThriceBelowBits = 1024;
-constexpr uint64_t kKnownSeed = 0x4B000000;
 
-/// From version 1 on. Bursts at its lowest rate's threshold match by 0.2 or more.
-constexpr BurstVersion kVersions[] = {{1, 1, false, 0.12f, false}, {2, 3, true, 0.07f, true}};
+CodeFamily family_of(const Link& link)
+{
+    if (link.burst_version() == 3)
+        return CodeFamily::flex;
+    return dynamic_cast<const ConvCode*>(link.code().get()) ? CodeFamily::conv : CodeFamily::sccc;
+}
 
 int lowest_rate(CodeFamily family)
 {
@@ -32,20 +34,16 @@ int short_codeword_size(int bits)
 
 } // namespace
 
-BurstFormat::BurstFormat(Link link)
-    : d_link(std::move(link)),
-      d_family(dynamic_cast<const ConvCode*>(d_link.code().get()) ? CodeFamily::conv
-                                                                  : CodeFamily::sccc),
-      d_own_code(d_family != CodeFamily::conv && !dynamic_cast<const Sccc*>(d_link.code().get()))
+BurstFormat::BurstFormat(Link link, size_t head)
+    : d_link(std::move(link)), d_family(family_of(d_link)),
+      d_own_code(d_family == CodeFamily::sccc && !dynamic_cast<const Sccc*>(d_link.code().get()))
 {
     require_plain(d_link.cpm(), "the burst format");
     const CpmParams& c = d_link.cpm().params();
-    d_preamble = std::max(kLeastPreamble, kPreambleBits / c.m);
+    d_head = heads_of(d_link).at(head);
     d_steering = ceil_div(c.p - 1, (1 << c.m) - 1);
-    d_pilot = std::max(kPilotBits / c.m, d_steering + c.L - 1 + kLeastKnown);
+    d_pilot = d_steering + c.L - 1 + d_head.known_in_pilot;
 }
-
-const BurstVersion& BurstFormat::version() const { return kVersions[d_link.burst_version() - 1]; }
 
 float BurstFormat::ramp_level(int sample, int sps)
 {
@@ -54,6 +52,9 @@ float BurstFormat::ramp_level(int sample, int sps)
 
 int BurstFormat::rate_field(std::optional<double> rate) const
 {
+    if (flex())
+        return rate ? flex_rate_steps(*rate)
+                    : dynamic_cast<const FlexLdpc&>(*d_link.code()).rate_steps();
     if (!rate && d_own_code)
         return 0;
     const double wanted = rate.value_or(d_link.code()->rate());
@@ -63,11 +64,14 @@ int BurstFormat::rate_field(std::optional<double> rate) const
 
 double BurstFormat::rate_of(const Header& header) const
 {
-    return header.rate ? double(header.rate) / kRateSteps : d_link.code()->rate();
+    return header.rate ? double(header.rate) / (flex() ? kFlexRateSteps : kRateSteps)
+                       : d_link.code()->rate();
 }
 
 bool BurstFormat::understands(const Header& header) const
 {
+    if (flex())
+        return header.rate <= kMostFlexRate;
     return header.version == d_link.burst_version() &&
            (header.rate ? header.rate >= lowest_rate(d_family) && header.rate <= kHighestRate
                         : d_own_code);
@@ -75,12 +79,7 @@ bool BurstFormat::understands(const Header& header) const
 
 uint8_t BurstFormat::known_symbol(int position) const
 {
-    return uint8_t(SplitMix(kKnownSeed + position).next() & ((1 << d_link.cpm().m()) - 1));
-}
-
-int BurstFormat::known_pilot_symbols() const
-{
-    return d_pilot - d_steering - (d_link.cpm().params().L - 1);
+    return uint8_t(SplitMix(d_head.seed + position).next() & ((1 << d_link.cpm().m()) - 1));
 }
 
 CodewordLayout BurstFormat::place(CodeFamily family, int k, int n, int first) const
@@ -90,10 +89,8 @@ CodewordLayout BurstFormat::place(CodeFamily family, int k, int n, int first) co
 
 CodewordLayout BurstFormat::header_codeword() const
 {
-    const int copies =
-        d_link.cpm().m() == 1 ? version().header_copies_if_binary : version().header_copies;
-    return place(CodeFamily::header, HeaderCode::kBits, copies * HeaderCode::kCodedBits,
-                 kRampSymbols + d_preamble);
+    return place(CodeFamily::header, d_head.header_bits, d_head.coded_header_bits,
+                 kRampSymbols + d_head.preamble);
 }
 
 int BurstFormat::coded_length(int k, int rate, int64_t extra_bits) const
@@ -108,7 +105,7 @@ int BurstFormat::coded_length(int k, int rate, int64_t extra_bits) const
 /// The added redundancy keeps a short block as robust as a full one.
 CodewordLayout BurstFormat::short_codeword(int size, int rate, const CodewordLayout& full) const
 {
-    if (rate == 0 && version().repeats_short_words)
+    if (rate == 0 && d_link.burst_version() == 2)
         return place(CodeFamily::repeated, size, (size < kThriceBelowBits ? 6 : 4) * size,
                      full.first);
     if (rate == 0)
@@ -117,14 +114,39 @@ CodewordLayout BurstFormat::short_codeword(int size, int rate, const CodewordLay
     return place(d_family, size, coded_length(size, rate, extra), full.first);
 }
 
+/// All of one size, since a short last word would be the weakest.
+void BurstFormat::flex_codewords(const Header& header, std::vector<CodewordLayout>& words) const
+{
+    const int bytes = payload_bytes(header), count = ceil_div(8 * bytes, kMostFlexK),
+              m = d_link.cpm().m();
+    const int k = 8 * ceil_div(bytes, count), n = flex_length(k, header.rate, m), data = n / m;
+    const CodewordLayout usual{CodeFamily::flex,
+                               k,
+                               n,
+                               header_codeword().end(),
+                               data,
+                               ceil_div(data, kFlexRunSymbols),
+                               d_pilot,
+                               header.rate};
+    words.assign(count, usual);
+    if (const int lead = d_head.first_run; data > lead) {
+        words[0].runs = 1 + ceil_div(data - lead, kFlexRunSymbols);
+        words[0].lead = std::min(lead, data / words[0].runs);
+    }
+    for (int i = 1; i < count; ++i)
+        words[i].first = words[i - 1].end();
+}
+
 void BurstFormat::payload_codewords(const Header& header, std::vector<CodewordLayout>& words) const
 {
+    if (flex())
+        return flex_codewords(header, words);
     const int k = d_link.k();
     const CodeFamily family = header.rate ? d_family : CodeFamily::own;
     const int n = header.rate ? coded_length(k, header.rate, 0) : d_link.code()->n();
     words.clear();
     int first = header_codeword().end();
-    for (int left = 8 * (header.length + kCrcBytes); left > 0; left -= k) {
+    for (int left = 8 * payload_bytes(header); left > 0; left -= k) {
         CodewordLayout word = place(family, k, n, first);
         if (const int size = short_codeword_size(left); size < k)
             if (const CodewordLayout shorter = short_codeword(size, header.rate, word);
@@ -187,7 +209,7 @@ int BurstFormat::pilot_waveform(int end, Sample* out) const
 
 int BurstFormat::lead_in_waveform(Sample* out) const
 {
-    return known_run(0, 0, kRampSymbols + d_preamble, out);
+    return known_run(0, 0, kRampSymbols + d_head.preamble, out);
 }
 
 } // namespace gr::pcpm

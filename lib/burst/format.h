@@ -2,13 +2,13 @@
 #pragma once
 
 // Where everything lies in a burst; docs/burst-format.md is the specification.
-#include "burst/header.h"
+#include "burst/head.h"
 #include "cpm/modulator.h"
 #include <gnuradio/pcpm/link.h>
 
 namespace gr::pcpm {
 
-enum class CodeFamily { header, sccc, conv, repeated, own };
+enum class CodeFamily { header, sccc, conv, repeated, own, flex };
 
 /// One code word on the air: runs of data symbols, each followed by a pilot.
 struct CodewordLayout {
@@ -17,26 +17,22 @@ struct CodewordLayout {
     int first; ///< its first symbol in the burst
     int data;  ///< symbols that carry the code word
     int runs;
-    int pilot; ///< symbols in each pilot, with those that steer to the known state
+    int pilot;    ///< symbols in each pilot, with those that steer to the known state
+    int rate = 0; ///< of a flex word, in its steps
+    int lead = 0; ///< if not 0, the symbols of the first run; the others share the rest
 
-    int run_first(int run) const { return first + int(int64_t(run) * data / runs) + run * pilot; }
+    int run_first(int run) const
+    {
+        const int apart = lead > 0 && run > 0;
+        return first + apart * lead + int(int64_t(run - apart) * (data - lead) / (runs - apart)) +
+               run * pilot;
+    }
     int run_length(int run) const { return run_first(run + 1) - run_first(run) - pilot; }
     int end() const { return run_first(runs); }
 };
 
-/// All that tells one version of the format from another. A new one is a row in format.cc.
-struct BurstVersion {
-    int header_copies, header_copies_if_binary;
-    /// A short last word of an LDPC link is repeated, and not sent with the SCCC.
-    bool repeats_short_words;
-    /// The share of the power in the signal's band that its weakest preambles explain.
-    float least_match;
-    /// Its links work under the noise. The noise gate would miss them, and the preamble alone does
-    /// not give their frequency.
-    bool under_noise;
-};
-
-/// The receiver and the transmitter know a burst only through this class.
+/// The bursts of a link that begin with one of its heads. The receiver and the transmitter know a
+/// burst only through this class.
 class BurstFormat
 {
 public:
@@ -45,9 +41,11 @@ public:
     /// The amplitude of this sample of a burst's first ramp.
     static float ramp_level(int sample, int sps);
 
-    explicit BurstFormat(Link link);
+    explicit BurstFormat(Link link, size_t head = 0);
     const Link& link() const { return d_link; }
-    const BurstVersion& version() const;
+    const BurstHead& head() const { return d_head; }
+    /// Its header and payload have shorter checks, which rely on their codes.
+    bool flex() const { return d_family == CodeFamily::flex; }
 
     /// The header's rate field for a code rate, or for the link's own code when empty.
     int rate_field(std::optional<double> rate) const;
@@ -57,9 +55,9 @@ public:
 
     /// The symbol at this position of every ramp, preamble and pilot.
     uint8_t known_symbol(int position) const;
-    int preamble_symbols() const { return d_preamble; }
+    int preamble_symbols() const { return d_head.preamble; }
     /// Symbols at a pilot's end whose waveform does not depend on the data.
-    int known_pilot_symbols() const;
+    int known_pilot_symbols() const { return d_head.known_in_pilot; }
 
     CodewordLayout header_codeword() const;
     void payload_codewords(const Header& header, std::vector<CodewordLayout>& words) const;
@@ -77,6 +75,7 @@ public:
 
 private:
     CodewordLayout place(CodeFamily family, int k, int n, int first) const;
+    void flex_codewords(const Header& header, std::vector<CodewordLayout>& words) const;
     CodewordLayout short_codeword(int size, int rate, const CodewordLayout& full) const;
     int coded_length(int k, int rate, int64_t extra_bits) const;
     int known_run(int state, int first, int end, Sample* out) const;
@@ -84,7 +83,8 @@ private:
     Link d_link;
     CodeFamily d_family; // of codes with a chosen rate or size
     bool d_own_code;
-    int d_preamble, d_pilot;
+    BurstHead d_head{};
+    int d_pilot;
     int d_steering; // symbols at a pilot's start, which bring the sum of all to 0 modulo P
 };
 

@@ -1,36 +1,41 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <array>
+// The bits of a burst's header and payload, before their codes.
 #include <cstddef>
 #include <cstdint>
 #include <optional>
+#include <vector>
 
 namespace gr::pcpm {
 
-inline constexpr int kRateSteps = 4000;
+inline constexpr int kRateSteps = 4000; // in versions 1 and 2
 inline constexpr int kMaxPacketBytes = 65535;
-inline constexpr int kCrcBytes = 4;
+inline constexpr int kFlexRateBits = 7;
+inline constexpr int kFlexAddedBytes = 5;
 
 struct Header {
     int version = 1;
-    int rate = 0;   ///< in units of 1 / kRateSteps; 0 stands for the link's own LDPC code
-    int length = 0; ///< bytes, without the CRC
-    int sequence = 0;
+    /// In the version's steps. Before version 3, 0 stands for the link's own LDPC code.
+    int rate = 0;
+    int length = 0; ///< of the packet, in bytes
+    /// Version 3 has it in the payload, so a receiver knows it only with the packet.
+    std::optional<int> sequence;
 };
 
-/// version (4 bits), rate (12), length (16), sequence (16), CRC-16; most significant first.
-using HeaderBytes = std::array<uint8_t, 8>;
-
-HeaderBytes pack_header(const Header& header);
+/// Writes \p count scrambled bits: 64, or fewer in version 3.
+void pack_header(const Header& header, uint8_t* bits, int count);
 /// Empty if the CRC fails. The fields are not checked.
-std::optional<Header> parse_header(const HeaderBytes& bytes);
+std::optional<Header> parse_header(const uint8_t* bits, int count);
 
-/// IEEE 802.3, as zlib computes it.
-uint32_t payload_crc(const uint8_t* bytes, size_t count);
-
-/// Bytes into bits, most significant first, then zeros up to \p bit_count; all scrambled.
-void to_scrambled_bits(const uint8_t* bytes, size_t count, uint8_t* bits, size_t bit_count);
-void from_scrambled_bits(const uint8_t* bits, uint8_t* bytes, size_t count);
+/// The packet's, with those of the CRC and in version 3 of the sequence number.
+inline int payload_bytes(const Header& header)
+{
+    return header.length + (header.version == 3 ? kFlexAddedBytes : 4);
+}
+/// Writes \p count scrambled bits, of which any beyond the payload's stand for zeros.
+void pack_payload(const Header& header, const uint8_t* packet, uint8_t* bits, size_t count);
+/// False if the CRC fails. Else it has the \p packet, and completes the \p header.
+bool parse_payload(const uint8_t* bits, Header& header, std::vector<uint8_t>& packet);
 
 } // namespace gr::pcpm

@@ -28,7 +28,7 @@ public:
 
     Progress iterate() override
     {
-        run(d_llr.data(), d_sweep);
+        run(d_llr.data(), Ends::zero, d_sweep);
         float margin = INFINITY;
         for (float llr : d_sweep.posterior)
             margin = std::min(margin, std::abs(llr));
@@ -39,21 +39,11 @@ public:
 
     void extrinsic(float* llr) const override
     {
-        std::array<std::array<double, 16>, kSteps> by_word{};
+        std::array<std::array<float, 4>, kSteps> posterior;
         for (int t = 0; t < kSteps; ++t)
-            for (int i = 0; i < kButterflies; ++i) {
-                const double a0 = d_sweep.alpha[t][i], a1 = d_sweep.alpha[t][i + kButterflies];
-                const double b0 = d_sweep.beta[t + 1][2 * i], b1 = d_sweep.beta[t + 1][2 * i + 1];
-                const unsigned word = outputs(2 * i);
-                by_word[t][word] += (a0 * b0 + a1 * b1) * d_sweep.same[t][i];
-                by_word[t][15 - word] += (a0 * b1 + a1 * b0) * d_sweep.other[t][i];
-            }
-        for (int at : d_sent) {
-            double side[] = {1e-300, 1e-300};
-            for (int word = 0; word < 16; ++word)
-                side[word >> at % 4 & 1] += by_word[at / 4][word];
-            *llr++ = float(std::log(side[1] / side[0])) - d_llr[at];
-        }
+            posterior[t] = output_llrs(d_sweep, t);
+        for (int at : d_sent)
+            *llr++ = posterior[at / 4][at % 4] - d_llr[at];
     }
 
     void read(uint8_t* bits, float* llr) const override

@@ -11,8 +11,11 @@ namespace {
 constexpr SyncModel kSteadyChannel{0.25 * kPi / 180, 2 * kPi * 2e-7, 60e-6};
 constexpr int kRamp = BurstFormat::kRampSymbols;
 /// Tones and other people's data match the preamble a little, and leave the rest as noise. No
-/// header is read below this Es/N0, or where the likeliest error has a smaller LLR.
-constexpr double kLeastEsn0Db = -6, kLeastEventLlr = 0.4;
+/// header is read where the likeliest error has a smaller LLR.
+constexpr double kLeastEventLlr = 0.3;
+/// In nats, beyond those of the header's choice. Noise or other data pass for a whole head less
+/// than once in e to this power at each time, frequency and phase: once in 1e7 symbols.
+constexpr double kLeastHeadEvidence = 18;
 /// The least Es/N0, as a ratio, once taps have been fitted; those explain a little of any signal.
 constexpr double kLeastImpairedSnr = 1.6;
 /// A bad header this far under the interference is a remnant of that, and is not reported.
@@ -34,8 +37,8 @@ constexpr double kMostWalkFromIndex = 1.6;
 
 BurstState::BurstState(int sps) : estimate(sps, kSteadyChannel) {}
 
-BurstDecoder::BurstDecoder(const Link& link, std::string left_out)
-    : d_format(link), d_left_out(std::move(left_out)), d_equaliser(link.cpm()),
+BurstDecoder::BurstDecoder(const Link& link, size_t head, std::string left_out)
+    : d_format(link, head), d_left_out(std::move(left_out)), d_equaliser(link.cpm()),
       d_words(d_format, d_equaliser), d_filter(link.cpm()), d_sounder(link.cpm()),
       d_known(d_format, d_words.code_of(d_format.header_codeword()), d_equaliser.margin()),
       d_sps(link.cpm().sps()), d_trial(d_sps, kSteadyChannel)
@@ -45,7 +48,14 @@ BurstDecoder::BurstDecoder(const Link& link, std::string left_out)
 std::vector<Sample> BurstDecoder::preamble() const
 {
     const ReferenceSegment known = d_known.preamble();
-    return {known.samples, known.samples + known.symbols * d_sps};
+    std::vector<Sample> pattern(known.samples, known.samples + known.symbols * d_sps);
+    if (format().head().with_pilot) {
+        const int end = format().header_codeword().end();
+        pattern.resize(size_t(end - known.first) * d_sps);
+        format().pilot_waveform(
+            end, &pattern[pattern.size() - size_t(format().known_pilot_symbols()) * d_sps]);
+    }
+    return pattern;
 }
 
 /// False if the preamble does not stand out of the rest.
@@ -54,7 +64,7 @@ bool BurstDecoder::acquire(const SampleView& input, const Detection& detection,
 {
     d_sync.acquire(input, detection, d_known.preamble(), channel);
     const double event_llr = format().link().cpm().trellis().event_energy / channel.noise_var();
-    return channel.esn0_db() >= kLeastEsn0Db && event_llr >= kLeastEventLlr;
+    return channel.esn0_db() >= format().head().least_esn0_db && event_llr >= kLeastEventLlr;
 }
 
 Detection BurstDecoder::refined(const ChannelEstimate& channel) const
@@ -105,10 +115,28 @@ std::optional<Header> BurstDecoder::decode_header(const FilteredSamples& input,
     const CodewordLayout layout = format().header_codeword();
     TrackedWord word{input, d_words.begin(layout), layout.end(), d_trial, known, attempt.effort};
     uint8_t bits[HeaderCode::kBits];
-    d_words.decode(word, d_words.tracker(attempt.tracking), bits, nullptr, {});
-    HeaderBytes bytes;
-    from_scrambled_bits(bits, bytes.data(), bytes.size());
-    return parse_header(bytes);
+    const DecodeStatus status =
+        d_words.decode(word, d_words.tracker(attempt.tracking), bits, nullptr, {});
+    if (status.iterations == 0 || (format().flex() && !status.converged))
+        return std::nullopt;
+    return parse_header(bits, layout.k);
+}
+
+/// For a header without a CRC, where it or its preamble is in doubt: the two are judged together,
+/// by their waveform. Works on d_trial.
+bool BurstDecoder::confirmed(const Header& header, const SampleView& source,
+                             const Detection& detection)
+{
+    const Link& link = format().link();
+    if (!format().understands(header) || head_for(link, header) != detection.pattern)
+        return false;
+    d_known.set_header(header);
+    acquire_on_header(source, detection, d_trial);
+    // What passes by chance is weak, and mostly names a rate beyond Shannon's limit for its SNR.
+    if (link.cpm().m() * format().rate_of(header) > std::log2(1 + d_sps / d_trial.noise_var()))
+        return false;
+    return d_words.evidence_for(source, d_known.both(), d_trial) >
+           kLeastHeadEvidence + format().head().header_bits * kLn2;
 }
 
 bool BurstDecoder::worth_equalising(const ChannelTaps& taps) const
@@ -198,23 +226,29 @@ bool BurstDecoder::read_header(const SampleView& input, const Detection& detecte
     d_words.effort().begin_burst(std::nullopt);
     ChannelEstimate& channel = found.estimate;
     const bool moved = std::abs(detected.frequency) / d_sps > Placement::kMostUnmoved;
-    const Detection detection{detected.sample, moved ? 0 : detected.frequency, detected.match};
+    const Detection detection{detected.sample, moved ? 0 : detected.frequency, detected.match,
+                              detected.pattern};
     channel.placement = {moved ? detected.frequency / d_sps : 0, detected.sample,
                          detection.frequency / d_sps};
     channel.taps = {};
     channel.residual.frequency = channel.residual.drift = 0;
     // Not before the ramp: the burst before this one may be far stronger.
+    const SampleView own = input.within(detected.sample - kRamp * d_sps, input.end);
+    // Most unlikely detections are noise, and the filter would be most of their cost.
+    const bool likely = known || detected.match >= format().head().likely_match;
     const SampleView clean =
-        d_filter.clean(input.within(detected.sample - kRamp * d_sps, input.end), channel.placement);
+        likely ? d_filter.clean(own, channel.placement) : d_filter.centred(own, channel.placement);
     const bool interfered = d_filter.removed() > 0;
     SampleView source = moved || interfered ? clean : input;
 
     bool plausible = acquire(source, detection, channel);
-    bool impaired = false;
+    bool impaired = false, acquired_on_header = false;
     Conditions seen;
     FilteredSamples samples{source, source};
     std::optional<Header> header;
     for (const Attempt& attempt : kHeaderAttempts) {
+        if (attempt.filter == Filter::retrained && !likely)
+            return false;
         if (attempt.filter == Filter::retrained && !std::exchange(impaired, true)) {
             plausible |= sound_preamble(clean, detection, channel, seen);
             if (plausible && seen.multipath)
@@ -225,7 +259,11 @@ bool BurstDecoder::read_header(const SampleView& input, const Detection& detecte
         if (!plausible || !applies(attempt, seen))
             continue;
         d_trial = channel;
-        if ((header = decode_header(samples, attempt, seen)))
+        header = decode_header(samples, attempt, seen);
+        if (header && format().flex() && !(likely && d_words.certain()) &&
+            !(acquired_on_header = !impaired && !known && confirmed(*header, source, detection)))
+            header.reset();
+        if (header)
             break;
     }
     if (impaired)
@@ -233,7 +271,7 @@ bool BurstDecoder::read_header(const SampleView& input, const Detection& detecte
     else
         channel = d_trial;
     header = known ? known : header;
-    if (!(plausible || known) ||
+    if (!(plausible || known) || (!header && detected.match < format().head().sure_match) ||
         (!header && interfered && channel.relative_db(d_filter.removed()) > kMostInterferenceDb))
         return false;
 
@@ -247,7 +285,7 @@ bool BurstDecoder::read_header(const SampleView& input, const Detection& detecte
         burst.header = *header;
         burst.rate = format().rate_of(*header);
         d_known.set_header(header);
-        if (impaired || format().version().under_noise)
+        if (!acquired_on_header && (impaired || format().head().under_noise))
             acquire_on_header(source, detection, channel);
         learn_from_header(source, clean, found, burst);
     }

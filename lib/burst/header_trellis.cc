@@ -105,12 +105,14 @@ HWY_INLINE float input_llr(const float* alpha, const float* beta)
 
 } // namespace
 
-void sweep_header(const float* llr, header_trellis::Sweep& s)
+void sweep_header(const float* llr, header_trellis::Ends ends, header_trellis::Sweep& s)
 {
     constexpr int steps = HeaderCode::kSteps;
     for (int t = 0; t < steps; ++t)
         weigh(llr + 4 * t, s.same[t].data(), s.other[t].data());
-    s.alpha[0] = s.beta[steps] = {1};
+    s.alpha[0].fill(ends == header_trellis::Ends::open ? 1 : 0);
+    s.alpha[0][0] = 1;
+    s.beta[steps] = s.alpha[0];
     for (int t = 0; t < steps; ++t) {
         forward(s, t);
         backward(s, steps - 1 - t);
@@ -127,9 +129,34 @@ namespace gr::pcpm {
 
 HWY_EXPORT(sweep_header);
 
-void header_trellis::run(const float* llr, Sweep& sweep)
+std::array<float, 4> header_trellis::output_llrs(const Sweep& sweep, int t)
 {
-    HWY_DYNAMIC_DISPATCH(sweep_header)(llr, sweep);
+    static constexpr auto words = [] {
+        std::array<unsigned, kButterflies> all{};
+        for (unsigned i = 0; i < kButterflies; ++i)
+            all[i] = outputs(2 * i);
+        return all;
+    }();
+    std::array<double, 16> by_word{};
+    for (int i = 0; i < kButterflies; ++i) {
+        const double a0 = sweep.alpha[t][i], a1 = sweep.alpha[t][i + kButterflies];
+        const double b0 = sweep.beta[t + 1][2 * i], b1 = sweep.beta[t + 1][2 * i + 1];
+        by_word[words[i]] += (a0 * b0 + a1 * b1) * sweep.same[t][i];
+        by_word[15 - words[i]] += (a0 * b1 + a1 * b0) * sweep.other[t][i];
+    }
+    std::array<float, 4> llrs;
+    for (int j = 0; j < 4; ++j) {
+        double side[] = {1e-300, 1e-300};
+        for (int word = 0; word < 16; ++word)
+            side[word >> j & 1] += by_word[word];
+        llrs[j] = float(std::log(side[1] / side[0]));
+    }
+    return llrs;
+}
+
+void header_trellis::run(const float* llr, Ends ends, Sweep& sweep)
+{
+    HWY_DYNAMIC_DISPATCH(sweep_header)(llr, ends, sweep);
 }
 
 } // namespace gr::pcpm

@@ -32,7 +32,12 @@ struct Sweep {
     std::array<float, HeaderCode::kBits> posterior;
 };
 
+/// After run(): the posterior LLRs of a step's four outputs.
+std::array<float, 4> output_llrs(const Sweep& sweep, int step);
+
+enum class Ends { zero, open }; ///< the first and the last state
+
 /// BCJR on probabilities; \p llr has the four outputs of each step in turn.
-void run(const float* llr, Sweep& sweep);
+void run(const float* llr, Ends ends, Sweep& sweep);
 
 } // namespace gr::pcpm::header_trellis

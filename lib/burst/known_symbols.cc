@@ -22,9 +22,8 @@ void KnownSymbols::set_header(const std::optional<Header>& header)
     std::fill_n(samples, symbols * d_sps, Sample());
     if (!header)
         return;
-    const HeaderBytes bytes = pack_header(*header);
     uint8_t bits[HeaderCode::kBits];
-    to_scrambled_bits(bytes.data(), bytes.size(), bits, HeaderCode::kBits);
+    pack_header(*header, bits, d_word.k);
     d_code->encode(bits, d_coded.data());
     d_cpe.reset(d_state);
     d_symbols.resize(d_word.first + d_word.data);

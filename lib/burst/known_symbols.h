@@ -16,7 +16,7 @@ public:
     void set_header(const std::optional<Header>& header);
 
     ReferenceSegment preamble() const { return between(BurstFormat::kRampSymbols, d_word.first); }
-    ReferenceSegment header() const { return between(d_word.first, d_word.first + d_word.data); }
+    ReferenceSegment header() const { return between(d_word.first, d_word.end()); }
     ReferenceSegment both() const { return between(BurstFormat::kRampSymbols, header().end()); }
     /// The last so many symbols of the header and its pilot.
     ReferenceSegment before_payload(int symbols) const

@@ -37,14 +37,6 @@ void describe_gains(const std::vector<Sample>& gains, bool monitor, Burst& burst
         burst.gain[i] = float(db(gains[i * gains.size() / kGainPoints]));
 }
 
-bool crc_holds(const std::vector<uint8_t>& bytes, size_t length)
-{
-    uint32_t crc = 0;
-    for (size_t i = length; i < bytes.size(); ++i)
-        crc = crc << 8 | bytes[i];
-    return crc == payload_crc(bytes.data(), length);
-}
-
 } // namespace
 
 FilteredSamples BurstDecoder::equalised(const SampleView& plain, const ChannelEstimate& channel)
@@ -108,15 +100,16 @@ bool BurstDecoder::attempt_word(const SampleView& input, const std::vector<Pilot
         (known.fading = PilotLevels(word).fading()))
         return false;
 
-    const auto packet_holds = [this] {
-        from_scrambled_bits(d_state->bits.data(), d_packet.data(), d_packet.size());
-        return crc_holds(d_packet, d_packet.size() - kCrcBytes);
+    // A CRC of 24 bits is safe only if few wrong words get to it.
+    const auto packet_holds = [this, &burst] {
+        return (!d_format.flex() || d_words.nearly_settled()) &&
+               parse_payload(d_state->bits.data(), burst.header, d_packet);
     };
     const bool last = d_state->last();
     Tracker& tracker = d_words.tracker(attempt.tracking);
-    const DecodeStatus status =
-        d_words.decode(word, tracker, &d_state->bits[d_state->words * format().link().k()],
-                       monitored, last ? packet_holds : CodewordDecoder::Check());
+    const DecodeStatus status = d_words.decode(
+        word, tracker, &d_state->bits[d_state->words * d_state->layout[0].k], monitored,
+        last ? CodewordDecoder::Check(std::cref(packet_holds)) : CodewordDecoder::Check());
     burst.iterations = std::max(burst.iterations, status.iterations);
     if (status.iterations > 0 || status.converged) {
         d_trial.latest_waveform.clear();
@@ -171,10 +164,9 @@ bool BurstDecoder::read_word(const SampleView& input, BurstState& state, bool mo
     const bool first = state.words == 0, last = state.last();
     d_words.effort().begin_burst(deadline);
     d_state = &state;
-    d_packet.resize(burst.header.length + kCrcBytes);
     burst.fate = Burst::Fate::bad_payload;
     if (first) {
-        grown(state.bits, state.layout.size() * format().link().k());
+        grown(state.bits, state.layout.size() * state.layout[0].k);
         state.costliest = kAttempts;
     } else {
         d_state->estimate.follow_drift(word.first, word.end());
@@ -196,7 +188,7 @@ bool BurstDecoder::read_word(const SampleView& input, BurstState& state, bool mo
         burst.frequency = d_trial.placement.centre * d_sps + d_trial.residual.mean_frequency() +
                           d_trial.frequency(word.first + word.data / 2.0);
     if (last) {
-        burst.bytes.assign(d_packet.begin(), d_packet.end() - kCrcBytes);
+        burst.bytes = d_packet;
         burst.fate = Burst::Fate::packet;
         burst.decoded_by = state.costliest->name;
     }

@@ -11,20 +11,23 @@ class BurstTransmitter
 {
 public:
     explicit BurstTransmitter(const Link& link);
-    const BurstFormat& format() const { return d_format; }
+    const BurstFormat& format() const { return d_formats.back(); }
 
+    /// How long a burst is, ramps included.
+    int symbols(size_t bytes, std::optional<double> rate);
     /// Appends one burst. An empty \p rate means the link's own code.
     void transmit(const uint8_t* bytes, size_t count, int sequence, std::optional<double> rate,
                   std::vector<Sample>& out);
 
 private:
-    void add_block(const CodewordLayout& word, const uint8_t* bits);
+    Header header_for(size_t bytes, std::optional<double> rate) const;
+    void add_block(const BurstFormat& format, const CodewordLayout& word, const uint8_t* bits);
 
-    BurstFormat d_format;
+    std::vector<BurstFormat> d_formats; // by head
     CodeBook d_codes;
     Cpe d_cpe;
     std::vector<CodewordLayout> d_words;
-    std::vector<uint8_t> d_bytes, d_bits, d_coded, d_symbols;
+    std::vector<uint8_t> d_bits, d_coded, d_symbols;
 };
 
 } // namespace gr::pcpm

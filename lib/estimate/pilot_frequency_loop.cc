@@ -13,6 +13,9 @@ constexpr double kFrequencyGain = 0.65, kDriftGain = 0.2;
 /// Symbols. The pilots of a short word lie closer, and would make the drift noisy.
 constexpr double kLeastDriftSpan = 400;
 
+/// Cycles a symbol from one pilot to the next. A pilot that measures less well counts for less.
+constexpr double kUsualFrequencyStep = 0.005;
+
 /// Returns its frequency less the predicted one.
 double frequency_at(const SampleView& input, const Pilot& pilot, const ChannelEstimate& channel)
 {
@@ -27,17 +30,22 @@ double frequency_at(const SampleView& input, const Pilot& pilot, const ChannelEs
     return phase_cycles(multiply_conjugate(late, early)) * double(sps) / (count - third);
 }
 
+/// Of that, for a pilot of this \p length. Thirds of L symbols that are 2 L / 3 apart give
+/// 6.75 N / (sps L^3) from the noise, and 1.25 w^2 / L from the walk.
+double frequency_variance(double length, const ChannelEstimate& channel)
+{
+    const double walk = channel.residual.walk;
+    return (6.75 * channel.noise_var() / channel.sps / std::pow(length, 3) +
+            1.25 * walk * walk / length) /
+           (4 * kPi * kPi);
+}
+
 /// Draws the frequencies of pilots of this \p length towards a straight line, as far as their noise
 /// explains the rest (James-Stein shrinkage).
 void shrink_to_line(std::vector<double>& frequencies, double length, const ChannelEstimate& channel)
 {
     const auto count = double(frequencies.size());
-    // Thirds of L symbols that are 2 L / 3 apart give a variance of 6.75 N / (sps L^3) from the
-    // noise, and 1.25 w^2 / L from the walk.
-    const double walk = channel.residual.walk;
-    const double noise = (6.75 * channel.noise_var() / channel.sps / std::pow(length, 3) +
-                          1.25 * walk * walk / length) /
-                         (4 * kPi * kPi);
+    const double noise = frequency_variance(length, channel);
     constexpr double caution = 1.55; // on the noise, so that chance scatter is seldom kept
     const double mean = std::accumulate(frequencies.begin(), frequencies.end(), 0.0) / count;
     const auto place = [count](size_t i) { return double(i) - (count - 1) / 2; };
@@ -80,10 +88,12 @@ void follow_pilot_frequencies(TrackedWord& word, Synchroniser& sync)
     residual.clear_symbols();
     channel.levels.assign({1, channel.noise_var()});
     frequencies.clear();
+    const double trust = std::min(1.0, kUsualFrequencyStep * kUsualFrequencyStep /
+                                           frequency_variance(pilots.back().symbols, channel));
     for (size_t i = 0; i < pilots.size(); ++i) {
         const double gap = i > 0 ? pilots[i].end() - pilots[i - 1].end() : 0;
         residual.frequency += residual.drift * gap;
-        const double innovation = frequency_at(input, pilots[i], channel);
+        const double innovation = trust * frequency_at(input, pilots[i], channel);
         // The first pilot was the last of the word before, and is mostly in the prediction.
         frequencies.push_back(residual.frequency + (i > 0 ? innovation : innovation / 3));
         if (i == 0)

@@ -8,6 +8,8 @@ namespace {
 /// Beyond the first on average, or the second at worst, a steady carrier is doubtful; beyond the
 /// third on average it is ruled out.
 constexpr double kDoubtfulInnovation = 5, kDoubtfulWorstInnovation = 40, kUnsteadyInnovation = 25;
+/// The mean of a few scatters more. The sum of two exceeds this once in 20,000 times.
+constexpr double kDoubtfulSum = 20;
 /// The errors of 12 taps then add 12 / 3,000 to the noise, or 0.02 dB.
 constexpr int kTrainingSymbols = 3000;
 
@@ -28,7 +30,9 @@ bool PilotTracker::track(TrackedWord& word)
         d_sync.levels().add(word.input.equalised, word.pilots[i], channel);
     word.coherent = true;
 
-    if (word.header() || (mean <= kDoubtfulInnovation && worst <= kDoubtfulWorstInnovation))
+    const double usual =
+        std::max(kDoubtfulInnovation, kDoubtfulSum / double(word.pilots.size() - 1));
+    if (word.header() || (mean <= usual && worst <= kDoubtfulWorstInnovation))
         return true;
     if (!word.known.steady())
         return mean < kUnsteadyInnovation;

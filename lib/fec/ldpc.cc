@@ -44,19 +44,6 @@ int checked_k(const LdpcMatrix& matrix)
     return int(matrix.columns.size()) * matrix.z;
 }
 
-void add_staircase(ParityChecks& checks)
-{
-    const int first = checks.information_columns, rows = int(checks.rows.size());
-    // The sum of all rows leaves only the first parity column, unshifted.
-    checks.rows[0].push_back({first, 1});
-    checks.rows[rows / 2].push_back({first, 0});
-    checks.rows[rows - 1].push_back({first, 1});
-    for (int row = 0; row + 1 < rows; ++row) {
-        checks.rows[row].push_back({first + 1 + row, 0});
-        checks.rows[row + 1].push_back({first + 1 + row, 0});
-    }
-}
-
 /// By bit: its two checks, or its one twice; -1 if it has more.
 std::vector<std::array<int, 2>> checks_of_light_bits(const ParityChecks& checks)
 {
@@ -118,7 +105,7 @@ std::shared_ptr<const ParityChecks> checks_of(const LdpcMatrix& matrix)
         for (const auto& [row, shift] : matrix.columns[column])
             checks.rows[row].push_back({column, shift});
     if (matrix.parity.empty())
-        add_staircase(checks);
+        checks.add_staircase(matrix.rows);
     for (int i = 0; i < int(matrix.parity.size()); ++i) {
         checks.rows[i].push_back({first + i, 0});
         for (const auto& [row, shift] : matrix.parity[i])
@@ -143,23 +130,10 @@ Ldpc::Ldpc(LdpcMatrix matrix)
 void Ldpc::encode(const uint8_t* bits, uint8_t* coded) const
 {
     require_bits(bits, k());
-    const int z = d_matrix.z;
     thread_local std::vector<uint8_t> scratch;
     scratch.assign(n(), 0);
-    uint8_t* word = scratch.data();
-    std::copy_n(bits, k(), word);
-
-    int next = k() / z;
-    if (d_matrix.parity.empty()) {
-        for (int row = 0; row < d_matrix.rows; ++row)
-            d_checks->add_row(row, next, word, word + next * z);
-        ++next;
-    }
-    // Each row then gives the next column.
-    for (int row = 0; next < d_checks->columns; ++row, ++next)
-        d_checks->add_row(row, next, word, word + next * z);
-    std::transform(d_checks->sent.begin(), d_checks->sent.end(), coded,
-                   [word](int at) { return word[at]; });
+    std::copy_n(bits, k(), scratch.data());
+    d_checks->encode(d_matrix.parity.empty() ? d_matrix.rows : 0, scratch.data(), coded);
 }
 
 std::unique_ptr<Decoder> Ldpc::make_decoder() const { return make_ldpc_decoder(d_checks); }

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "fec/ldpc_kernel.h"
 
+#include <algorithm>
+
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "fec/ldpc_kernel.cc"
 #include <hwy/foreach_target.h>
@@ -34,9 +36,10 @@ HWY_INLINE V magnitude(V x) { return hn::Min(hn::Abs(x), hn::Set(d, kLdpcMessage
 
 size_t run_layer(const LdpcLayer& layer)
 {
-    const size_t N = hn::Lanes(d), z = layer.z, degree = layer.degree, last = degree - 1;
+    const size_t N = hn::Lanes(d), z = layer.z, stride = ldpc_padded(layer.z);
+    const size_t degree = layer.degree, last = degree - 1;
     int16_t* HWY_RESTRICT inputs = layer.scratch;
-    int16_t* HWY_RESTRICT before = layer.scratch + degree * z;
+    int16_t* HWY_RESTRICT before = layer.scratch + degree * stride;
     int16_t* HWY_RESTRICT after = before + degree * N;
     int16_t* HWY_RESTRICT messages = layer.messages;
     int16_t* HWY_RESTRICT totals = layer.totals;
@@ -44,15 +47,17 @@ size_t run_layer(const LdpcLayer& layer)
     // All reads come first, since the writes turn the columns in place.
     for (size_t e = 0; e < degree; ++e)
         for (size_t i = 0; i < z; i += N)
-            hn::Store(
-                hn::Sub(hn::LoadU(d, totals + read_at[e] + i), hn::Load(d, messages + e * z + i)),
-                d, inputs + e * z + i);
+            hn::Store(hn::Sub(hn::LoadU(d, totals + read_at[e] + i),
+                              hn::Load(d, messages + e * stride + i)),
+                      d, inputs + e * stride + i);
 
     size_t unsettled = 0;
-    for (size_t i = 0; i < z; i += N) {
+    // Downwards, so that the second copy overwrites what the last vector has spilt over it.
+    for (size_t i = (z + N - 1) / N * N; i > 0;) {
+        i -= N;
         V faults = hn::Zero(d); // in the sign bit
         V signs = hn::Zero(d), parity = signs;
-        const auto input = [&](size_t e) HWY_ATTR { return hn::Load(d, inputs + e * z + i); };
+        const auto input = [&](size_t e) HWY_ATTR { return hn::Load(d, inputs + e * stride + i); };
         // The sums from the two ends run together, since each waits for its own results.
         V rising = magnitude(input(0)), falling = magnitude(input(last));
         for (size_t e = 1; e < last; ++e) {
@@ -64,13 +69,13 @@ size_t run_layer(const LdpcLayer& layer)
         for (size_t e = 0; e < degree; ++e)
             signs = hn::Xor(signs, input(e));
         const auto answer = [&](size_t e, V size) HWY_ATTR {
-            const V in = input(e), old_total = hn::Add(in, hn::Load(d, messages + e * z + i));
+            const V in = input(e), old_total = hn::Add(in, hn::Load(d, messages + e * stride + i));
             const V flip = hn::BroadcastSignBit(hn::Xor(signs, in));
             const V message = hn::Sub(hn::Xor(size, flip), flip);
             const V total = hn::Add(in, message);
-            hn::Store(message, d, messages + e * z + i);
+            hn::Store(message, d, messages + e * stride + i);
             hn::Store(total, d, totals + write_at[e] + i);
-            hn::Store(total, d, totals + write_at[e] + z + i);
+            hn::StoreU(total, d, totals + write_at[e] + z + i);
             parity = hn::Xor(parity, total);
             faults =
                 hn::Or3(faults, hn::Xor(total, old_total), hn::Sub(hn::Abs(total), hn::Set(d, 1)));
@@ -80,7 +85,8 @@ size_t run_layer(const LdpcLayer& layer)
             answer(e, box_plus(hn::Load(d, before + e * N), hn::Load(d, after + e * N)));
         if (last)
             answer(last, rising);
-        unsettled += hn::CountTrue(d, hn::Lt(hn::Or(faults, parity), hn::Zero(d)));
+        unsettled += hn::CountTrue(d, hn::And(hn::FirstN(d, std::min(z - i, N)),
+                                              hn::Lt(hn::Or(faults, parity), hn::Zero(d))));
     }
     return unsettled;
 }

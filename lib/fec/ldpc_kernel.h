@@ -9,6 +9,9 @@ namespace gr::pcpm {
 // A bit's total is at most 1023 + 16 * 1535, within 16 bits.
 inline constexpr int kLdpcUnitsPerNat = 32, kLdpcChannelLimit = 1023, kLdpcMessageLimit = 1535;
 
+/// Room for a column's values: whole vectors of any width.
+constexpr int ldpc_padded(int z) { return (z + 31) / 32 * 32; }
+
 /// One row of circulants. LLRs here are ln P(0)/P(1), so that signs multiply as bits add.
 ///
 /// A column's totals are stored twice over, turned as the row that last wrote them needed them.
@@ -18,8 +21,8 @@ struct LdpcLayer {
     const int* read_at;  ///< by circulant: offset into totals
     const int* write_at; ///< by circulant: the column's start in totals
     int16_t* totals;
-    int16_t* messages; ///< degree * z
-    int16_t* scratch;  ///< degree * (z + 64)
+    int16_t* messages; ///< degree * ldpc_padded(z)
+    int16_t* scratch;  ///< degree * (ldpc_padded(z) + 64)
 };
 
 /// Sum-product update. Counts the checks that fail, or of which a bit is in doubt or has changed.

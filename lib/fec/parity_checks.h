@@ -21,6 +21,10 @@ struct ParityChecks {
     /// Iterations running in which all checks must hold. A code with light words settles on a wrong
     /// one now and then, which the demodulator's next passes overturn.
     int confirmations = 1;
+    int shortened = 0; ///< the last so many information bits are 0, and not sent
+    /// If not 0, a word is settled once these first rows are. Each later row only adds a parity
+    /// bit.
+    int core_rows = 0;
 
     /// Adds a row's circulants in columns before \p end, applied to \p word, to the z bits of \p
     /// sum.
@@ -35,6 +39,12 @@ struct ParityChecks {
                 sum[i] ^= bits[i + shift - size];
         }
     }
+
+    /// Completes a \p word of information and zeros, and writes the bits that are sent. The first
+    /// \p staircase rows have one; each other row ends with the identity of a new column.
+    void encode(int staircase, uint8_t* word, uint8_t* coded) const;
+    /// Gives the first \p count rows their parity columns: one of degree 3, and the rest of 2.
+    void add_staircase(int count);
 };
 
 /// Layered sum-product.

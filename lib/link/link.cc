@@ -31,9 +31,17 @@ Link::Link(Cpm cpm, Code::sptr code, std::string name, int burst_version)
     : d_cpm(std::move(cpm)), d_code(std::move(code)), d_name(std::move(name)),
       d_burst_version(burst_version)
 {
-    require_range("burst_version", burst_version, 1, 2);
+    require_range("burst_version", burst_version, 1, 3);
     require(d_code != nullptr,
-            "code is missing; it must be an Sccc, a ConvCode, an Ldpc or an Ar4ja");
+            "code is missing; it must be an Sccc, a ConvCode, a FlexLdpc, an Ldpc or an Ar4ja");
+    if (const auto* flex = dynamic_cast<const FlexLdpc*>(d_code.get())) {
+        require(flex->m() == d_cpm.m(), "the FlexLdpc is for m = ", flex->m(),
+                ", but the modulation has m = ", d_cpm.m());
+        require(burst_version != 2, "burst_version is 2, but a FlexLdpc is sent in version 3");
+        d_burst_version = 3;
+    } else {
+        require(burst_version < 3, "burst_version is 3, which needs a FlexLdpc as its code");
+    }
     require(!dynamic_cast<const ConvCode*>(d_code.get()) || d_cpm.params().mapping != "optimized",
             "mapping is 'optimized', which is not recursive and gives a ConvCode no interleaver "
             "gain; use mapping='gray'");

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "common/check.h"
 #include "cpm/trellis.h"
+#include "fec/flex_ldpc.h"
 #include <gnuradio/pcpm/link.h>
 
 #include <algorithm>
@@ -44,6 +45,30 @@ struct FittedPreset {
 constexpr FittedPreset kFitted[] = {
 #include "link/best_presets.inc"
 };
+
+/// The rate, in steps of 1/180, is the least that carries the name's efficiency in whole bursts of
+/// the usual packet. Less of RC in the pulse would gain a little in white noise, but take more
+/// passes of the demodulator, and slip more often on an unsteady carrier.
+struct FlexPreset {
+    const char* name;
+    int m;
+    double alpha;
+    int rate;
+};
+constexpr FlexPreset kFlex[] = {{"flex-0.5", 2, 0.9, 58},
+                                {"flex-1.0", 2, 0.9, 115},
+                                {"flex-1.5", 3, 0.6, 107},
+                                {"flex-2.0", 3, 0.6, 143}};
+constexpr int kFlexK = 8 * (1200 + 5);
+
+Link flex_link(const FlexPreset& preset, int sps)
+{
+    CpmParams params{preset.m, 1, 1 << preset.m, 2, "av", "optimized", sps};
+    params.alpha = preset.alpha;
+    return {Cpm(params),
+            std::make_shared<FlexLdpc>(kFlexK, double(preset.rate) / kFlexRateSteps, preset.m),
+            preset.name};
+}
 
 std::vector<LdpcMatrix::Column> columns_in(const char* all)
 {
@@ -90,6 +115,8 @@ std::vector<std::string> Link::preset_names()
     for (const FittedPreset& preset : kFitted)
         names.emplace_back(preset.name);
     std::sort(names.begin() + std::size(kPaper), names.end());
+    for (const FlexPreset& preset : kFlex)
+        names.emplace_back(preset.name);
     return names;
 }
 
@@ -102,6 +129,9 @@ Link Link::preset(const std::string& name, int sps)
     for (const FittedPreset& preset : kFitted)
         if (name == preset.name)
             return fitted_link(preset, sps);
+    for (const FlexPreset& preset : kFlex)
+        if (name == preset.name)
+            return flex_link(preset, sps);
     std::string known;
     for (const std::string& other : preset_names())
         known += (known.empty() ? "" : ", ") + other;

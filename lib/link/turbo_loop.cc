@@ -52,7 +52,9 @@ void TurboLoop::decode(Decoder& decoder, const TurboSchedule& schedule)
          ++i) {
         const float before = decoder.unsettled();
         const Decoder::Progress progress = decoder.iterate();
-        d_status = {d_status.iterations + 1, progress != Decoder::Progress::searching};
+        d_status = {d_status.iterations + 1, progress == Decoder::Progress::consistent ||
+                                                 progress == Decoder::Progress::certain};
+        d_hopeless = progress == Decoder::Progress::hopeless;
         d_certain =
             progress == Decoder::Progress::certain && schedule.iterations != Iterations::all;
         gaining = schedule.iterations == Iterations::while_gaining &&

@@ -47,14 +47,15 @@ public:
                      const Reestimate& reestimate)
     {
         d_status = {};
-        d_certain = false;
+        d_certain = d_hopeless = false;
         d_least_unsettled = 1, d_idle_passes = 0;
         for (int pass = 0;; ++pass) {
             if (!schedule.with_priors)
                 d_status = {};
             if (demodulate(TurboPass{pass, priors_of(decoder), d_llr.data()}))
                 decode(decoder, schedule);
-            if (d_certain || pass + 1 >= schedule.passes || d_idle_passes >= schedule.patience ||
+            if (d_certain || d_hopeless || pass + 1 >= schedule.passes ||
+                d_idle_passes >= schedule.patience ||
                 d_status.iterations >= schedule.most_iterations || !reestimate(pass))
                 return d_status;
         }
@@ -72,7 +73,7 @@ private:
     const std::vector<BitRun>* d_runs = nullptr;
     size_t d_bits = 0, d_lead = 0;
     DecodeStatus d_status;
-    bool d_certain = false;
+    bool d_certain = false, d_hopeless = false;
     float d_least_unsettled = 1;
     int d_idle_passes = 0;
     std::vector<float> d_llr, d_prior, d_code_llr;

@@ -26,6 +26,7 @@ struct Detection {
     int64_t sample = 0;   ///< where the pattern starts
     double frequency = 0; ///< cycles per symbol
     float match = 0;      ///< the share of the power in the signal's band that the pattern explains
+    size_t pattern = 0;   ///< which, of several
 };
 
 /// Consecutive symbols of a burst, and their known or decided waveform.

@@ -9,6 +9,8 @@ add_test(NAME core COMMAND core_tests)
 if(NOT PCPM_SANITIZE)
     add_executable(loss_to_exact EXCLUDE_FROM_ALL ${PROJECT_SOURCE_DIR}/bench/loss_to_exact.cc)
     target_link_libraries(loss_to_exact PRIVATE pcpm-core)
+    add_executable(flex_graph EXCLUDE_FROM_ALL ${PROJECT_SOURCE_DIR}/tools/flex_graph.cc)
+    target_link_libraries(flex_graph PRIVATE pcpm-core)
 
     find_package(SoapySDR QUIET CONFIG)
     if(SoapySDR_FOUND)

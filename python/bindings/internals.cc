@@ -135,7 +135,7 @@ void bind_internals(py::module_& module)
             without_gil([&] {
                 BurstReceiver receiver(link, options, [&sequences](const Burst& burst) {
                     if (burst.fate == Burst::Fate::packet)
-                        sequences.push_back(burst.header.sequence);
+                        sequences.push_back(*burst.header.sequence);
                 });
                 receiver.push(samples.data(), samples.size());
                 receiver.finish();
@@ -147,6 +147,7 @@ void bind_internals(py::module_& module)
 
     py::class_<BurstTransmitter>(module, "BurstTransmitter")
         .def(py::init<const Link&>(), "link"_a)
+        .def("symbols", &BurstTransmitter::symbols, "size"_a, "rate"_a = py::none())
         .def(
             "transmit",
             [](BurstTransmitter& transmitter, const std::string& packet, int sequence,

@@ -102,8 +102,7 @@ void bind_codes(py::module_& module)
         .def_readonly("converged", &Decoded::converged,
                       "The decoder settled on a code word; no substitute for a CRC.");
 
-    py::class_<Code, std::shared_ptr<Code>>(module, "Code",
-                                            "What Sccc, ConvCode, Ldpc and Ar4ja share. Immutable.")
+    py::class_<Code, std::shared_ptr<Code>>(module, "Code", "What all codes share. Immutable.")
         .def_property_readonly("k", &Code::k, "Information bits in a frame.")
         .def_property_readonly("n", &Code::n, "Coded bits in a frame.")
         .def_property_readonly("rate", &Code::rate, "k / n.")
@@ -153,6 +152,14 @@ void bind_codes(py::module_& module)
                  return std::make_shared<Ar4ja>(k, rate_of(rate));
              }),
              "k"_a, "rate"_a);
+    py::class_<FlexLdpc, Code, std::shared_ptr<FlexLdpc>>(
+        module, "FlexLdpc",
+        "The flex links' LDPC code, for any size and rate. k: 32 to 16,384 bits.\nrate: 0.25 to "
+        "0.9, in steps of 1/180.  m: the modulation's bits a symbol.")
+        .def(py::init<int, double, int>(), "k"_a, "rate"_a, "m"_a = 2, released)
+        .def_property_readonly("m", &FlexLdpc::m, "The bits a symbol that it suits.")
+        .def_property_readonly("rate_steps", &FlexLdpc::rate_steps,
+                               "The rate that was asked for, in steps of 1/180.");
     py::class_<Uncoded, Code, std::shared_ptr<Uncoded>>(module, "Uncoded")
         .def(py::init<int>(), "k"_a);
     py::class_<Ldpc, Code, std::shared_ptr<Ldpc>>(

@@ -59,6 +59,7 @@ __all__ = [
     "ConvCode",
     "Cpm",
     "Decoded",
+    "FlexLdpc",
     "Frame",
     "Ldpc",
     "Link",

@@ -27,7 +27,7 @@ public:
 
     // The steps of decode(), for receivers that iterate with a demodulator.
 
-    enum class Progress { searching, consistent, certain };
+    enum class Progress { searching, consistent, certain, hopeless };
     /// Takes n LLRs: of a new frame, or better ones for the frame in hand.
     virtual void load(const float* llr, bool new_frame) = 0;
     virtual Progress iterate() = 0;
@@ -134,6 +134,26 @@ public:
 
 private:
     LdpcMatrix d_matrix;
+    std::shared_ptr<const ParityChecks> d_checks;
+};
+
+/// The LDPC code of the flex links: one construction for every size and rate, quick to build.
+class FlexLdpc : public Code
+{
+public:
+    /// k from 32 to 16,384; rate from 1/4 to 0.9. It suits a modulation with the optimized mapping
+    /// and \p m bits a symbol. n is k / rate, rounded up to whole symbols, or what the code needs.
+    FlexLdpc(int k, double rate, int m = 2);
+    void encode(const uint8_t* bits, uint8_t* coded) const override;
+    std::unique_ptr<Decoder> make_decoder() const override;
+    int default_iterations() const override { return 120; }
+    int iterations_per_pass() const override { return 3; }
+    int m() const { return d_m; }
+    /// The rate that was asked for, in steps of 1/180.
+    int rate_steps() const { return d_rate_steps; }
+
+private:
+    int d_m, d_rate_steps;
     std::shared_ptr<const ParityChecks> d_checks;
 };
 

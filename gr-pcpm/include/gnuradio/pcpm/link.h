@@ -11,7 +11,7 @@ class Link
 {
 public:
     /// \param burst_version 2 repeats the header and short code words, for a mapping that tells
-    /// little before the decoder helps
+    /// little before the decoder helps. With a FlexLdpc it is 3 by itself.
     Link(Cpm cpm, Code::sptr code, std::string name = "", int burst_version = 1);
 
     /// \throws std::invalid_argument that lists the presets, for an unknown name
