@@ -44,9 +44,10 @@ void impair(const ChannelProfile& profile, const Cpm& cpm, double noise_var, Spl
 } // namespace
 
 FrameCounts simulate_bursts(const Link& link, double ebn0_db, uint64_t seed, uint64_t first,
-                            int count, const ChannelProfile& channel)
+                            int count, const ChannelProfile& channel, std::optional<int> bytes)
 {
-    std::vector<uint8_t> packet(std::max(link.k() / 8 - payload_bytes({link.burst_version()}), 0));
+    require_range("the packet's length in bytes", bytes.value_or(0), 0, kMaxPacketBytes);
+    std::vector<uint8_t> packet(bytes.value_or(word_packet_bytes(link)));
     FrameCounts counts;
     bool received = false;
     BurstTransmitter transmitter(link);

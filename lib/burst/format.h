@@ -31,6 +31,12 @@ struct CodewordLayout {
     int end() const { return run_first(runs); }
 };
 
+/// Of the packet that fills one of the link's code words.
+inline int word_packet_bytes(const Link& link)
+{
+    return std::max(link.k() / 8 - payload_bytes({link.burst_version()}), 1);
+}
+
 /// The bursts of a link that begin with one of its heads. The receiver and the transmitter know a
 /// burst only through this class.
 class BurstFormat

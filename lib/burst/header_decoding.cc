@@ -260,9 +260,10 @@ bool BurstDecoder::read_header(const SampleView& input, const Detection& detecte
             continue;
         d_trial = channel;
         header = decode_header(samples, attempt, seen);
-        if (header && format().flex() && !(likely && d_words.certain()) &&
-            !(acquired_on_header = !impaired && !known && confirmed(*header, source, detection)))
-            header.reset();
+        if (header && format().flex() && !(likely && d_words.certain())) {
+            header = !known && confirmed(*header, source, detection) ? header : std::nullopt;
+            acquired_on_header = header && !impaired;
+        }
         if (header)
             break;
     }

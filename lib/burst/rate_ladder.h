@@ -9,7 +9,7 @@ namespace gr::pcpm {
 class RateLadder
 {
 public:
-    /// No rates give a ladder from 1/2 to 0.9.
+    /// No rates give a ladder from 1/2 to 0.9, or for a flex link from 0.3.
     RateLadder(const Link& link, std::vector<double> rates);
     /// The highest rate that works at this SNR, or else the lowest.
     double rate_for(double esn0_db) const;

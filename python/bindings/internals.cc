@@ -110,12 +110,12 @@ void bind_internals(py::module_& module)
     module.def(
         "simulate_bursts",
         [](const Link& link, double ebn0_db, uint64_t seed, uint64_t first, int count,
-           const std::string& channel) {
+           const std::string& channel, std::optional<int> size) {
             const ChannelProfile profile = parse_profile(channel);
             return as_tuple(without_gil(
-                [&] { return simulate_bursts(link, ebn0_db, seed, first, count, profile); }));
+                [&] { return simulate_bursts(link, ebn0_db, seed, first, count, profile, size); }));
         },
-        "link"_a, "ebn0_db"_a, "seed"_a, "first"_a, "count"_a, "channel"_a);
+        "link"_a, "ebn0_db"_a, "seed"_a, "first"_a, "count"_a, "channel"_a, "size"_a = py::none());
 
     module.def("attempt_names", [] {
         std::vector<std::string> names;
@@ -147,6 +147,12 @@ void bind_internals(py::module_& module)
 
     py::class_<BurstTransmitter>(module, "BurstTransmitter")
         .def(py::init<const Link&>(), "link"_a)
+        .def_property_readonly(
+            "rate",
+            [](const BurstTransmitter& transmitter) {
+                const BurstFormat& format = transmitter.format();
+                return format.rate_of({format.link().burst_version(), format.rate_field({})});
+            })
         .def("symbols", &BurstTransmitter::symbols, "size"_a, "rate"_a = py::none())
         .def(
             "transmit",

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "arrays.h"
+#include "burst/format.h"
 #include "fec/uncoded.h"
 
 namespace gr::pcpm {
@@ -158,6 +159,7 @@ void bind_codes(py::module_& module)
         "0.9, in steps of 1/180.  m: the modulation's bits a symbol.")
         .def(py::init<int, double, int>(), "k"_a, "rate"_a, "m"_a = 2, released)
         .def_property_readonly("m", &FlexLdpc::m, "The bits a symbol that it suits.")
+        .def_property_readonly("edges", &FlexLdpc::edges, "The ones in its parity-check matrix.")
         .def_property_readonly("rate_steps", &FlexLdpc::rate_steps,
                                "The rate that was asked for, in steps of 1/180.");
     py::class_<Uncoded, Code, std::shared_ptr<Uncoded>>(module, "Uncoded")
@@ -203,7 +205,8 @@ void bind_link(py::module_& module)
                          int burst_version) { return Link(cpm, code, name, burst_version); }),
              "cpm"_a, "code"_a, "name"_a = "", "burst_version"_a = 1)
         .def_property_readonly("burst_version", &Link::burst_version,
-                               "Of the burst format. 2 repeats the header and short code words.")
+                               "Of the burst format. 2 repeats the header and short code words; 3 "
+                               "is that of a FlexLdpc.")
         .def_static(
             "preset",
             [](const py::object& name, std::optional<int> sps) {
@@ -227,6 +230,8 @@ void bind_link(py::module_& module)
         .def_property_readonly("name", &Link::name,
                                "The preset's or the design's name; may be empty.")
         .def_property_readonly("k", &Link::k, "Information bits in a frame.")
+        .def_property_readonly("packet_size", &word_packet_bytes,
+                               "Bytes of the packet that fills one code word.")
         .def_property_readonly("symbols", &Link::symbols,
                                "Symbols in a frame; zeros complete the last.")
         .def_property_readonly("bits_per_symbol", &Link::bits_per_symbol,

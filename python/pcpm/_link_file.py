@@ -5,7 +5,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from ._core import Ar4ja, Code, ConvCode, Cpm, Ldpc, Link, Sccc, Uncoded, is_plain
+from ._core import Ar4ja, Code, ConvCode, Cpm, FlexLdpc, Ldpc, Link, Sccc, Uncoded, is_plain
 from ._files import (
     FilePath,
     check_ending,
@@ -16,7 +16,7 @@ from ._files import (
     write_atomically,
 )
 
-FORMAT, VERSION = "pcpm-link", 2
+FORMAT, VERSION = "pcpm-link", 3
 _VERSION_1_ITERATIONS = 120
 RATE_CODES: dict[str, type[Sccc | ConvCode | Ar4ja]] = {
     "sccc": Sccc,
@@ -52,6 +52,8 @@ def _as_lists(columns: list[list[tuple[int, int]]]) -> list[list[list[int]]]:
 def _describe_code(code: Code) -> dict[str, Any]:
     if isinstance(code, Uncoded):
         return {"type": "none", "k": code.k}
+    if isinstance(code, FlexLdpc):
+        return {"type": "flex", "k": code.k, "rate": f"{code.rate_steps}/180"}
     if not isinstance(code, Ldpc):
         kind = next(kind for kind, its in RATE_CODES.items() if isinstance(code, its))
         return {"type": kind, "k": code.k, "rate": f"{code.k}/{code.n}"}
@@ -71,7 +73,7 @@ def describe_link(link: Link) -> dict[str, Any]:
     newer = newer or not is_plain(link.cpm) or link.cpm.pulse == "tg"
     return {
         "format": FORMAT,
-        "version": 2 if newer else 1,
+        "version": 3 if code["type"] == "flex" else 2 if newer else 1,
         "name": link.name,
         **more,
         "modulation": modulation,
@@ -143,7 +145,7 @@ def _read_columns(value: Any, key: str) -> list[list[tuple[int, int]]]:
     ]
 
 
-def _read_code(part: Any) -> Code:
+def _read_code(part: Any, m: int) -> Code:
     check_keys(
         part, "'code'", ("type",), ("k", "rate", "z", "rows", "columns", "parity", "iterations")
     )
@@ -151,12 +153,15 @@ def _read_code(part: Any) -> Code:
     if kind in RATE_CODES:
         check_keys(part, "'code'", ("type", "k", "rate"))
         return RATE_CODES[kind](_integer(part["k"], "k"), _number(part["rate"], "rate"))
+    if kind == "flex":
+        check_keys(part, "'code'", ("type", "k", "rate"))
+        return FlexLdpc(_integer(part["k"], "k"), _number(part["rate"], "rate"), m)
     if kind == "none":
         check_keys(part, "'code'", ("type", "k"))
         return Uncoded(_integer(part["k"], "k"))
     if kind != "ldpc":
         raise ValueError(
-            f"'type' is {part['type']!r}; it must be 'sccc', 'conv', 'ldpc', 'ar4ja' or 'none'"
+            f"'type' is {part['type']!r}; it must be 'flex', 'sccc', 'conv', 'ldpc', 'ar4ja' or 'none'"
         )
     check_keys(part, "'code'", ("type", "z", "rows", "columns"), ("parity", "iterations"))
     return Ldpc(
@@ -178,9 +183,8 @@ def link_from(document: Any, sps: int | None, name: str = "") -> Link:
     )
     name = str(document.get("name") or name).encode(errors="replace").decode()
     burst_version = _integer(document.get("burst_version", 1), "burst_version")
-    return Link(
-        _read_cpm(document["modulation"], sps), _read_code(document["code"]), name, burst_version
-    )
+    cpm = _read_cpm(document["modulation"], sps)
+    return Link(cpm, _read_code(document["code"], cpm.m), name, burst_version)
 
 
 def load_link(name: FilePath, sps: int | None) -> Link:

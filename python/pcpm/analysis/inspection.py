@@ -188,7 +188,7 @@ def _our_bursts(
                     2**cpm.m,
                     float(cpm.h),
                     seen.snr_db,
-                    name if seen.usable else None,
+                    seen.link.name if seen.usable else None,
                     seen.mirrored,
                 )
                 found = Finding(seen.offset, read.width, place.spans, *facts)

@@ -7,7 +7,7 @@ from itertools import product
 
 import numpy as np
 
-from .._core import Link
+from .._core import FlexLdpc, Link
 from ..modem.bursts import BurstStream, preset
 from ..modem.rates import modem_sps_for
 from ..recordings.recording import Read
@@ -39,6 +39,15 @@ class Sighting:
     snr_db: float
 
 
+def _sender_of(link: Link, code_rate: float) -> Link:
+    """Flex presets with one modulation differ only in their usual code rate."""
+    if not (isinstance(link.code, FlexLdpc) and link.name in Link.preset_names()):
+        return link
+    family = [preset(name, link.cpm.sps) for name in Link.preset_names() if name.startswith("flex")]
+    alike = [each for each in family if each.cpm.m == link.cpm.m]
+    return min(alike, key=lambda each: abs(each.code.rate - code_rate))
+
+
 def look_for(samples: np.ndarray, link: Link, sps: float, centre: float) -> Sighting | None:
     for mirrored in (False, True):
         pieces = np.array_split(samples, 1 + len(samples) // int(_PIECE_SYMBOLS * sps))
@@ -46,8 +55,9 @@ def look_for(samples: np.ndarray, link: Link, sps: float, centre: float) -> Sigh
         for reports in BurstStream(pieces, link, *rates, mirrored=mirrored, live=True):
             for report in (report for report in reports if report["fate"] != "bad_header"):
                 offset = (report["frequency_offset"] / _NO_TIME + 0.5) % 1 - 0.5
+                sent = _sender_of(link, report["code_rate"])
                 return Sighting(
-                    link, offset, mirrored, sps, report["fate"] == "packet", report["snr_db"]
+                    sent, offset, mirrored, sps, report["fate"] == "packet", report["snr_db"]
                 )
     return None
 

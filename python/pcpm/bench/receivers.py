@@ -31,7 +31,7 @@ def _side_by_side(first: Timed, second: Timed) -> None:
 
 
 def _packets(link: Link, count: int) -> list[np.ndarray]:
-    return [make_burst(link, _RNG(i).bytes(link.k // 8 - 4), i) for i in range(count)]
+    return [make_burst(link, _RNG(i).bytes(link.packet_size), i) for i in range(count)]
 
 
 class Receivers(Timer):
@@ -69,7 +69,7 @@ class Receivers(Timer):
             yield self._against_gmsk_demod(f"burst_rx, {work}", *ours)
 
     def fitted(self) -> Iterator[Row]:
-        for name in (name for name in Link.preset_names() if name.startswith("best-")):
+        for name in (name for name in Link.preset_names() if name.startswith(("best-", "flex-"))):
             ours = self._bursts(name, 3 * self._scale, RATED_EBN0_DB[name] + 0.5)
             yield self._against_gmsk_demod(f"burst_rx, {name}, 0.5 dB above rated", *ours)
 

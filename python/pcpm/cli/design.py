@@ -9,15 +9,16 @@ from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
 from .._text import printable, scheme_name, table
+from . import planning
 from .argument_types import positive, whole
-from .options import SEED
+from .options import SEED, refuse_with
 from .output import print_json
 
 if TYPE_CHECKING:
     from gnuradio.pcpm import design
 
-SUMMARY = "choose a link for a spectral efficiency"
-EXAMPLE = "--efficiency 1.7 --max-complexity 128 -o mine.json"
+SUMMARY = "plan a link for a bit rate, a bandwidth and a packet size"
+EXAMPLE = "--bitrate 64k --bandwidth 50k --packet-size 100 -o mine.json"
 
 CRITERIA = {
     "p": (
@@ -42,31 +43,29 @@ COLUMNS = [
     ("Eb/N0 dB", "ebn0_db", ".2f"),
     ("behind", "behind_db", ".2f"),
 ]
+DEFAULTS = {"max_complexity": 64, "family": "p", "k": 9840, "seed": 1}
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--efficiency", type=positive, required=True, help="bit/s/Hz in the 99%% bandwidth"
+    parser.add_argument("-o", "--output", help="write the design file")
+    planning.add_requirement(parser)
+    group = parser.add_argument_group("or choose a modulation and a code for an efficiency")
+    group.add_argument("--efficiency", type=positive, help="bit/s/Hz in the 99%% bandwidth")
+    group.add_argument(
+        "--max-complexity", type=positive, help="trellis edges per modulator bit (64)"
     )
-    parser.add_argument(
-        "--max-complexity", type=positive, default=64, help="trellis edges per modulator bit (64)"
-    )
-    parser.add_argument(
+    group.add_argument(
         "--family",
         type=str.lower,
         choices=("p", "sc", "ldpc"),
-        default="p",
         help="P-CPM, SC-CPM or a fitted LDPC code (p)",
     )
-    parser.add_argument("--pulse", type=str.lower, choices=("rec", "rc"), help="(either)")
-    parser.add_argument(
-        "--k", type=whole(1), default=9840, help="information bits in a frame (9840)"
-    )
-    parser.add_argument("--seed", type=SEED, default=1, help="of an LDPC code's design (1)")
-    parser.add_argument(
+    group.add_argument("--pulse", type=str.lower, choices=("rec", "rc"), help="(either)")
+    group.add_argument("--k", type=whole(1), help="information bits in a frame (9840)")
+    group.add_argument("--seed", type=SEED, help="of an LDPC code's design (1)")
+    group.add_argument(
         "--schemes", metavar="FILE", help="choose from this output of pcpm search (the shipped one)"
     )
-    parser.add_argument("-o", "--output", help="write the design file")
 
 
 def _row(entry: design.Candidate, best: design.Candidate) -> dict[str, Any]:
@@ -83,7 +82,7 @@ def _row(entry: design.Candidate, best: design.Candidate) -> dict[str, Any]:
     }
 
 
-def run(args: Namespace) -> None:
+def _choose(args: Namespace) -> None:
     from gnuradio.pcpm import design, save_link
     from gnuradio.pcpm._link_file import describe_link
     from gnuradio.pcpm.design.scheme_search import read_schemes
@@ -120,3 +119,17 @@ def run(args: Namespace) -> None:
     if args.output:
         name = printable(shlex.quote(args.output))
         print(f"\nWrote {name}. Measure it with: pcpm simulate {name}")
+
+
+def run(args: Namespace) -> None:
+    if args.efficiency is None:
+        refuse_with(
+            args, [*DEFAULTS, "pulse", "schemes"], "a plan", "; it is for a design by --efficiency"
+        )
+        planning.plan(args)
+    else:
+        refuse_with(args, [*planning.NEEDED, *planning.OPTIONAL], "--efficiency")
+        vars(args).update(
+            {key: value for key, value in DEFAULTS.items() if getattr(args, key) is None}
+        )
+        _choose(args)

@@ -70,7 +70,7 @@ def _follow(steps: Iterable[object], report: Callable[[], dict[str, Any]]) -> No
 def _settings(link: Link, args: Namespace) -> dict[str, Any]:
     return {
         "packets": args.packets or (None if args.gui else DEFAULT_PACKETS),
-        "size": max(link.k // 8 - 4, 1) if args.size is None else args.size,
+        "size": link.packet_size if args.size is None else args.size,
         "max_offset": max_offset_for(args),
         "threads": args.threads,
     }

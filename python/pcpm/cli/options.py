@@ -233,7 +233,7 @@ def cpm_from(args: Namespace) -> Cpm:
 
 def link_from(args: Namespace) -> Link:
     from gnuradio.pcpm import Link
-    from gnuradio.pcpm._core import Uncoded
+    from gnuradio.pcpm._core import FlexLdpc, Uncoded
     from gnuradio.pcpm._link_file import RATE_CODES
     from gnuradio.pcpm.sim.simulator import UNCODED_BITS
 
@@ -249,6 +249,8 @@ def link_from(args: Namespace) -> Link:
     if args.code_rate is None:
         raise ValueError("a scheme's parameters need --code-rate, or --code none")
     k = args.k or (4096 if kind == "ar4ja" else 9840)
+    if kind == "flex":
+        return Link(cpm, FlexLdpc(k, args.code_rate, cpm.m), name)
     return Link(cpm, RATE_CODES[kind](k, args.code_rate), name)
 
 

@@ -35,8 +35,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     scheme.add_argument(
         "--code",
         type=str.lower,
-        choices=("sccc", "conv", "ar4ja", "none"),
-        help="P-CPM's, SC-CPM's or the standards' (sccc; with a standard's waveform ar4ja or none)",
+        choices=("sccc", "conv", "flex", "ar4ja", "none"),
+        help="P-CPM's, SC-CPM's, the flex links' or the standards' (sccc; with a standard's "
+        "waveform ar4ja or none)",
     )
     scheme.add_argument("--code-rate", type=positive, help="such as 0.75 or 3/4")
     scheme.add_argument("--k", type=whole(1), help="information bits in a frame (9840)")

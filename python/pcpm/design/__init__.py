@@ -12,6 +12,8 @@ from .exit_curves import code_exit, demodulator_exit  # noqa: E402
 from .information import Capacity, capacity, ebn0_limit  # noqa: E402
 from .ldpc_fit import LdpcFit, fit_ldpc  # noqa: E402
 from .mapping import Mapping, error_event_components, optimize_mapping  # noqa: E402
+from .packets import PacketFigures, packet_figures  # noqa: E402
+from .planner import Plan, plan_link  # noqa: E402
 from .scheme_search import Scheme, search  # noqa: E402
 from .spectrum import Spectrum, bandwidth, efficiency, power_spectrum  # noqa: E402
 
@@ -22,6 +24,8 @@ __all__ = [
     "Distance",
     "LdpcFit",
     "Mapping",
+    "PacketFigures",
+    "Plan",
     "Scheme",
     "Spectrum",
     "bandwidth",
@@ -37,6 +41,8 @@ __all__ = [
     "fit_ldpc",
     "min_distance",
     "optimize_mapping",
+    "packet_figures",
+    "plan_link",
     "power_spectrum",
     "search",
     "single_bit_distance",

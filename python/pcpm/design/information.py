@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import logsumexp
 
-from .._core import Ar4ja, ConvCode, Cpm, Ldpc, Link, measure_capacity
+from .._core import Ar4ja, ConvCode, Cpm, FlexLdpc, Ldpc, Link, measure_capacity
 from .spectrum import bandwidth
 
 KINDS = ("joint", "pragmatic")
@@ -116,7 +116,7 @@ def ebn0_limit(
 
 def binding_kind(link: Link) -> str:
     """The capacity that bounds the link's receiver."""
-    return "joint" if isinstance(link.code, ConvCode | Ldpc | Ar4ja) else "pragmatic"
+    return "joint" if isinstance(link.code, ConvCode | FlexLdpc | Ldpc | Ar4ja) else "pragmatic"
 
 
 def shannon_ebn0_db(efficiency: np.ndarray) -> np.ndarray:

@@ -17,10 +17,16 @@ def capacity_limit_db(link: Link, symbols: int = 1_000_000) -> float:
     )
 
 
+def is_preset(link: Link) -> bool:
+    """A design file that was saved from a preset keeps that name through any edit."""
+    return link.name in RATED_EBN0_DB and describe_link(link) == describe_link(
+        Link.preset(link.name)
+    )
+
+
 def rated_ebn0_db(link: Link) -> float:
     """A preset's rating; for another link, the result of a brief simulation, rounded up."""
-    # A design file that was saved from a preset keeps that name through any edit.
-    if link.name in RATED_EBN0_DB and describe_link(link) == describe_link(Link.preset(link.name)):
+    if is_preset(link):
         return RATED_EBN0_DB[link.name]
     return ceil(10 * expected_ebn0_db(link, effort=0.1) + 0.5) / 10
 

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The Eb/N0 at which a link has a given frame error rate, from a short simulation."""
 
+from collections.abc import Callable
 from math import sqrt
 
 import numpy as np
@@ -17,17 +18,25 @@ BATCHES = 150
 LEAST_ERRORS = 8  # that the frames of the second stage should give
 
 
-def ebn0_for_fer(link: Link, fer: float, frames: int, seed: int = 1) -> float:
-    """The level follows the errors, first about the waterfall's middle and then as far down it as
+def level_for_loss(
+    lost: Callable[[float, int, int], int],
+    k: int,
+    fer: float,
+    frames: int,
+    searched: tuple[float, float] = SEARCHED_DB,
+) -> float:
+    """`lost` takes a level in dB, the first frame's number and a count, for words of k bits.
+
+    The level follows the errors, first about the waterfall's middle and then as far down it as
     the frames allow. A normal curve is fitted to it all.
     """
     counts: list[tuple[float, int, int]] = []  # level, frames, errors
-    spread, sent = SPREAD_DB / sqrt(link.k), 0
+    spread, sent = SPREAD_DB / sqrt(k), 0
 
     def errors_at(level: float, count: int) -> int:
         nonlocal sent
         sent += count
-        return simulate_frames(link, level, seed, sent - count, count)[1]
+        return lost(level, sent - count, count)
 
     def follow(level: float, wanted: float, total: int) -> float:
         batch, seen = max(1, min(total // BATCHES, int(0.25 / wanted))), 0
@@ -38,7 +47,7 @@ def ebn0_for_fer(link: Link, fer: float, frames: int, seed: int = 1) -> float:
             level += spread * (min(errors, 2) - wanted * batch) / sqrt(2 + seen)
         return level
 
-    low, high = SEARCHED_DB
+    low, high = searched
     while high - low > spread:
         middle = (low + high) / 2
         low, high = (middle, high) if errors_at(middle, 1) else (low, middle)
@@ -57,6 +66,13 @@ def ebn0_for_fer(link: Link, fer: float, frames: int, seed: int = 1) -> float:
         surprise, start[0], method="Nelder-Mead", options={"initial_simplex": start}
     ).x
     return float(level + spread * np.exp(wider) * (ndtri(wanted) - ndtri(fer)))
+
+
+def ebn0_for_fer(link: Link, fer: float, frames: int, seed: int = 1) -> float:
+    def lost(level: float, first: int, count: int) -> int:
+        return simulate_frames(link, level, seed, first, count)[1]
+
+    return level_for_loss(lost, link.k, fer, frames)
 
 
 def expected_ebn0_db(link: Link, seed: int = 1, effort: float = 1.0) -> float:

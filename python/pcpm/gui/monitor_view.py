@@ -46,12 +46,12 @@ class _Counts:
     def __init__(self) -> None:
         self.totals = 0, 0, 0
         self._skipped = 0
-        self._numbered: dict[str, Any] | None = None  # the latest report with a header
+        self._numbered: dict[str, Any] | None = None  # the latest report with a sequence number
 
     def add(self, report: dict[str, Any]) -> None:
         """A burst that was not even found shows only as a jump in the sequence numbers."""
         read = report["packets"] + report["bad_payloads"]
-        if report["fate"] in ("packet", "bad_payload"):
+        if report["fate"] in ("packet", "bad_payload") and report.get("sequence") is not None:
             if before := self._numbered:
                 sent = (report["sequence"] - before["sequence"]) % 65536
                 # Another sender, or a restart, makes jumps for which there was no time.

@@ -28,7 +28,7 @@ KEPT_SAMPLES = 2048  # for a display's spectrum
 #: How far the first and the second try reach beyond a signal's edges, in symbol rates. Within the
 #: first, the survey takes any burst for part of that signal; within the second, a weak one.
 _BEYOND_EDGE, _MOST_REACH = (0.8, 2.0), 8.0
-_SHORTEST_SYMBOLS = 250  # of any burst
+_SHORTEST_SYMBOLS, _SHORTEST_FLEX_SYMBOLS = 250, 80  # of any burst
 
 
 @dataclass(frozen=True)
@@ -94,11 +94,19 @@ def make_burst(
     """One burst for up to 65,535 bytes, at amplitude 1 and the link's samples per symbol.
 
     link: also a preset's name or a design file.  sequence: counts modulo 65,536.
-    code_rate: in place of the link's; the receiver reads it from the burst.
+    code_rate: in place of the link's (a flex link takes the nearest 1/180, from 0.25 to 0.9);
+    the receiver reads it from the burst.
     """
     transmitter, lock = _transmitter(_link_of(link))
     with lock:
         return transmitter.transmit(bytes(memoryview(data)), sequence % 65536, code_rate)
+
+
+def burst_symbols(link: Link, size: int, code_rate: float | None = None) -> int:
+    """How long that burst would be."""
+    transmitter, lock = _transmitter(link)
+    with lock:
+        return transmitter.symbols(size, code_rate)
 
 
 class BurstStream:
@@ -250,7 +258,10 @@ class BurstSearch(Search):
                 reaches = {min(edge + more, most) for more in _BEYOND_EDGE}
                 tries = product(sorted(reaches), (False, True))
                 channels = [Channel(signal.centre, reach, 0, mirrored) for reach, mirrored in tries]
-                yield Task(channels, signal.times, _SHORTEST_SYMBOLS)
+                flex = self._link.burst_version == 3
+                yield Task(
+                    channels, signal.times, _SHORTEST_FLEX_SYMBOLS if flex else _SHORTEST_SYMBOLS
+                )
 
 
 def receive_packets(

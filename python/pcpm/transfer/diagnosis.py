@@ -48,6 +48,11 @@ def _what_is_there(search: BurstSearch, link: Link, source: Source) -> str:
     return f"no preset's preamble was seen: {_measured(search, link, source)}"
 
 
+def _hears(link: Link, sender: Link) -> bool:
+    both_flex = link.burst_version == sender.burst_version == 3
+    return link.name == sender.name or (both_flex and link.cpm.m == sender.cpm.m)
+
+
 def why_nothing(files: Assembler, stream: BurstStream, search: BurstSearch, source: Source) -> str:
     counts, link = stream.counts, stream.link
     if not stream.latest_samples.size:
@@ -64,7 +69,7 @@ def why_nothing(files: Assembler, stream: BurstStream, search: BurstSearch, sour
         seen = other_preset(
             search.read, search.survey.signals, source.sps, not counts["unsupported"]
         )
-        if seen and seen.usable and seen.link.name != link.name:
+        if seen and seen.usable and not _hears(link, seen.link):
             return f"bursts of {seen.link.name} were found; give --preset {seen.link.name}"
     if counts["unsupported"]:
         return (

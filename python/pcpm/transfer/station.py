@@ -7,12 +7,12 @@ It does no input or output and reads no clock, so a test can run it on a simulat
 import secrets
 from collections import Counter
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from math import inf, log10
 from typing import Any
 
 from .._core import Link, rate_control
-from ..modem.bursts import make_burst
+from ..modem.bursts import burst_symbols
 from ..radio.streams import SLOW_CRYSTAL
 from .link_frames import (
     HEADER_BYTES,
@@ -49,7 +49,8 @@ COUNTS = (
     "strangers",
     "other_networks",
 )
-SHORT_SIZES = (48, 112, 224, 448)  # frames are padded to few sizes, since each needs a code built
+#: Frames are padded to few sizes, since a code for each is slow to build; but not on a flex link.
+SHORT_SIZES = (48, 112, 224, 448)
 
 
 @dataclass
@@ -119,7 +120,8 @@ class Station:
         if not 0 < baud < inf:
             raise ValueError(f"the symbol rate is {baud}; it must be a positive number")
         self._frame_bytes = -(-2048 // link.k) * link.k // 8 - 4
-        self._symbols = cache(partial(_symbols_in, link))
+        self._symbols = partial(burst_symbols, link)
+        self._sizes = () if link.burst_version == 3 else (*SHORT_SIZES, self._frame_bytes)
         self._baud, self._fixed_rate, self._network = baud, code_rate, int(network)
         self._gap_symbols = GAP_SYMBOLS + flush / link.cpm.sps
         self._ladder = None if code_rate else rate_control(link, [], 0.5)
@@ -250,7 +252,7 @@ class Station:
             segment.start,
             segment.data,
         ).pack()
-        size = min(size for size in (*SHORT_SIZES, self._frame_bytes) if size >= len(packed))
+        size = min((size for size in self._sizes if size >= len(packed)), default=len(packed))
         # Reports must get through when data does not, and so must a segment's last tries.
         careful = number is None or segment.tries >= MOST_TRIES // 2
         code_rate = self.code_rate(inf if careful else now)
@@ -311,7 +313,3 @@ class Station:
         self._owes_answer |= bool(frame.data) or frame.segment == POLL
         self.counts["packets_delivered"] += len(packets)
         return packets
-
-
-def _symbols_in(link: Link, size: int, code_rate: float) -> float:
-    return make_burst(link, bytes(size), 0, code_rate).size / link.cpm.sps

@@ -68,7 +68,8 @@ class rate_control : virtual public gr::block
 {
 public:
     using sptr = std::shared_ptr<rate_control>;
-    /// \param rates to choose from; empty gives a ladder from 1/2 to 0.9
+    /// \param rates to choose from; empty gives a ladder from 1/2 to 0.9, or for a flex link from
+    /// 0.3
     static sptr make(const Link& link, const std::vector<double>& rates = {}, double margin_db = 1);
 
     virtual void set_link(const Link& link) = 0;

@@ -142,13 +142,16 @@ class FlexLdpc : public Code
 {
 public:
     /// k from 32 to 16,384; rate from 1/4 to 0.9. It suits a modulation with the optimized mapping
-    /// and \p m bits a symbol. n is k / rate, rounded up to whole symbols, or what the code needs.
+    /// and \p m bits a symbol, 2 or 3. n is k / rate, rounded up to whole symbols, or what the code
+    /// needs.
     FlexLdpc(int k, double rate, int m = 2);
     void encode(const uint8_t* bits, uint8_t* coded) const override;
     std::unique_ptr<Decoder> make_decoder() const override;
     int default_iterations() const override { return 120; }
     int iterations_per_pass() const override { return 3; }
     int m() const { return d_m; }
+    /// The ones in its parity-check matrix.
+    int edges() const;
     /// The rate that was asked for, in steps of 1/180.
     int rate_steps() const { return d_rate_steps; }
 
