@@ -336,8 +336,7 @@ BOOST_AUTO_TEST_CASE(a_preamble_is_found_at_any_offset_and_level)
         heard = noisy(scaled(late, [offset = offset](double t) { return phasor(offset * t); }),
                       noise_for(6));
         heard = scaled(heard, [level = level](double) { return level; });
-        const auto found =
-            PreambleDetector(cpm, pattern, 0.3, 0.12f, false).next(view_of(heard), true);
+        const auto found = PreambleDetector(cpm, pattern, 0.3, {0.12f}).next(view_of(heard), true);
         CHECK_NEAR(found.value().sample, 9000 + 4 * kSps, 3);
         CHECK_NEAR(found->frequency, offset, 0.006); // the grid has steps of 1 / 120
     }

@@ -6,6 +6,8 @@
 #include "stream/sync_word_receiver.h"
 #include "tests/support.h"
 
+#include <boost/test/data/test_case.hpp>
+
 namespace gr::pcpm {
 namespace {
 
@@ -40,12 +42,14 @@ BOOST_AUTO_TEST_CASE(headers_come_back_and_damaged_ones_do_not)
     for (int trial = 0; trial < 20000; ++trial) {
         const Header sent{random.below(16), random.below(4096), random.below(65536),
                           random.below(65536)};
-        HeaderBytes bytes = pack_header(sent);
-        BOOST_TEST_REQUIRE((pack_header(parse_header(bytes).value()) == bytes));
-        BOOST_TEST_REQUIRE(parse_header(bytes)->length == sent.length);
+        std::array<uint8_t, 64> bits;
+        pack_header(sent, bits.data(), 64);
+        const Header read = parse_header(bits.data(), 64).value();
+        BOOST_TEST_REQUIRE((std::tie(read.version, read.rate, read.length, read.sequence) ==
+                            std::tie(sent.version, sent.rate, sent.length, sent.sequence)));
         for (int flips = trial % 2 ? 1 : 3; flips > 0; --flips) // this CRC catches any odd number
-            bytes[random.below(8)] ^= 1 << random.below(8);
-        BOOST_TEST_REQUIRE(!parse_header(bytes));
+            bits[random.below(64)] ^= 1;
+        BOOST_TEST_REQUIRE(!parse_header(bits.data(), 64));
     }
 }
 
@@ -68,14 +72,15 @@ BOOST_AUTO_TEST_CASE(every_accepted_header_gives_blocks_that_hold_its_payload)
                 bits += word.k;
                 end = word.end();
             }
-            BOOST_TEST_REQUIRE(bits >= 8 * (header.length + kCrcBytes));
+            BOOST_TEST_REQUIRE(bits >= 8 * (header.length + 4));
         }
     }
 }
 
-BOOST_AUTO_TEST_CASE(a_damaged_stream_gives_its_whole_bursts_however_it_is_cut)
+BOOST_DATA_TEST_CASE(a_damaged_stream_gives_its_whole_bursts_however_it_is_cut,
+                     boost::unit_test::data::xrange(2), flex)
 {
-    const Link link = short_link();
+    const Link link = flex ? Link::preset("flex-1.0") : short_link();
     BurstTransmitter transmitter(link);
     SplitMix random(3);
     const float odd[] = {0, 1e-40f, 1, 9e14f, -3e38f, INFINITY, NAN};
@@ -101,8 +106,8 @@ BOOST_AUTO_TEST_CASE(a_damaged_stream_gives_its_whole_bursts_however_it_is_cut)
     const std::vector<Burst> expected = receive(link, samples, 1, 1 << 20);
     for (const Burst& found : expected)
         if (found.fate == Burst::Fate::packet) {
-            BOOST_TEST((found.bytes == packets.at(found.header.sequence)));
-            whole[found.header.sequence] = false;
+            BOOST_TEST((found.bytes == packets.at(*found.header.sequence)));
+            whole[*found.header.sequence] = false;
         }
     BOOST_TEST(std::count(whole.begin(), whole.end(), true) == 0);
     for (const auto& [threads, cut] : {std::pair(1, 3), {1, 5000}, {2, 700}, {3, 1 << 20}}) {

@@ -23,10 +23,11 @@ std::vector<float> channel_llrs(const Code& code, const std::vector<uint8_t>& bi
 
 std::vector<Code::sptr> some_codes()
 {
-    return {std::make_shared<Sccc>(64, 1.0 / 3), std::make_shared<Sccc>(1001, 0.5),
-            std::make_shared<Sccc>(3000, 0.8),   std::make_shared<ConvCode>(777, 0.5),
-            std::make_shared<HeaderCode>(),      Link::preset("best-1.0").code(),
-            std::make_shared<Ar4ja>(1024, 0.5)};
+    return {std::make_shared<Sccc>(64, 1.0 / 3),     std::make_shared<Sccc>(1001, 0.5),
+            std::make_shared<Sccc>(3000, 0.8),       std::make_shared<ConvCode>(777, 0.5),
+            std::make_shared<HeaderCode>(),          Link::preset("best-1.0").code(),
+            std::make_shared<Ar4ja>(1024, 0.5),      std::make_shared<FlexLdpc>(100, 0.3),
+            std::make_shared<FlexLdpc>(1001, 0.5, 3)};
 }
 
 } // namespace

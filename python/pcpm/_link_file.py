@@ -161,7 +161,8 @@ def _read_code(part: Any, m: int) -> Code:
         return Uncoded(_integer(part["k"], "k"))
     if kind != "ldpc":
         raise ValueError(
-            f"'type' is {part['type']!r}; it must be 'flex', 'sccc', 'conv', 'ldpc', 'ar4ja' or 'none'"
+            f"'type' is {part['type']!r}; it must be 'flex', 'sccc', 'conv', 'ldpc', 'ar4ja' or "
+            "'none'"
         )
     check_keys(part, "'code'", ("type", "z", "rows", "columns"), ("parity", "iterations"))
     return Ldpc(

@@ -37,7 +37,7 @@ def test_frame_error_rate_at_the_required_point(name, ebn0_db, campaign):
 @pytest.mark.parametrize("name", pcpm.Link.preset_names())
 def test_a_rating_is_true(name):
     rated, stored = RATED_EBN0_DB[name], pcpm.load_results(ROOT / f"docs/results/{name}.json")
-    assert rated <= (MUST_DB | LATER_MUST_DB)[name]
+    assert rated <= (MUST_DB | LATER_MUST_DB).get(name, np.inf)
     nats = [-np.log(max(point.frame_errors, 0.5) / point.frames) for point in stored]
     assert 0 <= rated - np.interp(np.log(100), nats, [point.ebn0_db for point in stored]) <= 0.2
 

@@ -67,6 +67,7 @@ def test_the_stubs_match_the_compiled_module():
         "link-v1-ldpc.json",
         "link-v2-ldpc.json",
         "link-v2-artm.json",
+        "link-v3-flex.json",
     ],
 )
 def test_stored_design_files(name):
@@ -88,6 +89,16 @@ def test_stored_recordings(here, name):
 def test_a_stored_recording_of_version_2(here):
     command("rx", DATA / "burst-v2.ci8", "--preset", "best-2.5", "--sps", 2, "-o", "got")
     assert (here / "got").read_bytes() == MESSAGE
+
+
+@pytest.mark.parametrize("name", ["flex-1.0", "flex-2.0"])
+def test_a_stored_recording_of_version_3(name):
+    packets = list(
+        pcpm.receive_packets(pcpm.read_recording(DATA / "burst-v3.ci8"), pcpm.Link.preset(name, 2))
+    )
+    assert [(packet.sequence, packet.data) for packet in packets] == [
+        (i, MESSAGE[:20]) for i in range(4)
+    ]
 
 
 def test_a_stored_simulation_opens_and_resumes(here):

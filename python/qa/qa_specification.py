@@ -1,4 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+import flex_specification
 import numpy as np
 import pytest
 import specification
@@ -34,7 +35,11 @@ def test_bursts_are_as_documented(cpm, kind, code, k, rate):
 
 
 def waveform_of(cpm, blocks):
-    samples = textbook.waveforms(cpm, specification.burst_symbols(cpm, blocks))
+    return ramped(cpm, specification.burst_symbols(cpm, blocks))
+
+
+def ramped(cpm, symbols):
+    samples = textbook.waveforms(cpm, symbols)
     ramp = (1 - np.cos(np.pi * (np.arange(8) + 0.5) / 8)) / 2
     samples[:8] *= ramp
     samples[-8:] *= ramp[::-1]
@@ -54,3 +59,25 @@ def test_ldpc_words_are_as_documented(name):
     word[specification.ldpc_order(code)] = code.encode(bits)
     assert np.array_equal(word[: code.k], bits)
     assert not any(word[check].sum() % 2 for check in specification.ldpc_checks(code))
+
+
+@pytest.mark.parametrize(
+    ("name", "size", "rate", "head"),
+    [
+        ("flex-1.0", 1, 162, 0),
+        ("flex-1.0", 100, 90, 1),
+        ("flex-0.5", 333, 75, 2),
+        ("flex-0.5", 40, 45, 3),
+        ("flex-1.0", 2050, 150, 3),
+        ("flex-2.0", 255, 143, 0),
+        ("flex-1.5", 700, 120, 1),
+        ("flex-1.5", 31, 47, 2),
+    ],
+)
+def test_bursts_of_version_3_are_as_documented(name, size, rate, head):
+    link, packet = pcpm.Link.preset(name, 2), np.random.default_rng(1).bytes(size)
+    assert flex_specification.crc24(b"123456789") == 0x21CF02  # the catalogued check value
+    assert flex_specification.head_of(size, rate, link.cpm.m) == head
+    symbols = flex_specification.burst_symbols(link.cpm.m, packet, 40_000, rate)
+    sent = burst(link, packet, 40_000, rate / 180)
+    np.testing.assert_allclose(sent, ramped(link.cpm, symbols), atol=1e-3)

@@ -28,7 +28,13 @@ def _link(name):
 def _presets():
     def facts(name):
         link = _link(name)
-        lowest = 0.5 if isinstance(link.code, pcpm.ConvCode) else 1 / 3
+        lowest = (
+            0.5
+            if isinstance(link.code, pcpm.ConvCode)
+            else 1 / 4
+            if link.burst_version == 3
+            else 1 / 3
+        )
         rates = lowest, max(link.code.rate, lowest)
         edge = pcpm.design.bandwidth(link.cpm) / 2
         return RATED_EBN0_DB[name], link.bits_per_symbol, link.k // 8, edge, rates
