@@ -303,7 +303,7 @@ double CodewordDecoder::evidence_for(const SampleView& input, const ReferenceSeg
 
 bool CodewordDecoder::nearly_settled()
 {
-    return d_codes[d_layout].decoder().unsettled() < kWorthChecking;
+    return d_loop.certain() || d_codes[d_layout].decoder().unsettled() < kWorthChecking;
 }
 
 bool CodewordDecoder::last_pilot_seen(const TrackedWord& word) const

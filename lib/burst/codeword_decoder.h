@@ -38,7 +38,7 @@ public:
     /// ln of how much likelier it is that these symbols were sent than that random ones were.
     double evidence_for(const SampleView& input, const ReferenceSegment& known,
                         const ChannelEstimate& channel);
-    /// After decode(): nearly all the code's checks hold.
+    /// After decode(): it is, or nearly all the code's checks hold.
     bool nearly_settled();
     /// After decode(): the word ends with its pilot, and not with a gap or under another burst.
     bool last_pilot_seen(const TrackedWord& word) const;
