@@ -4,7 +4,7 @@
 namespace gr::pcpm {
 namespace {
 
-/// In symbols. A longer one may be a burst; the shortest are twice as long, or 96 in version 3.
+/// In symbols. A longer one may be a burst; the shortest are twice as long, or 88 in version 3.
 int longest_smooth_pulse(const BurstFormat& format) { return format.flex() ? 64 : 100; }
 
 } // namespace

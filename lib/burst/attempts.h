@@ -12,7 +12,7 @@ enum class Filter {
     retrained  ///< as adaptive, and equalises with the taps that have been fitted since
 };
 
-enum class Tracking { pilots, per_survivor, gain, taps };
+enum class Tracking { pilots, per_survivor, gain, taps, paths };
 
 /// One way to decode a code word.
 struct Attempt {
@@ -44,6 +44,8 @@ inline constexpr Attempt kAttempts[] = {
      [](const Conditions& c) { return c.steady() && !c.fading; }},
     {"survivors-once", Filter::as_header, Tracking::per_survivor, Effort::single_pass,
      [](const Conditions& c) { return !c.steady() && c.high_snr && !c.fading; }},
+    {"paths", Filter::as_header, Tracking::paths, Effort::full,
+     [](const Conditions& c) { return c.fading || (c.low_rate && (c.multipath || !c.steady())); }},
     {"survivors-quick", Filter::adaptive, Tracking::per_survivor, Effort::quick,
      [](const Conditions& c) { return c.steady() && !c.fading; }},
     {"gain", Filter::as_header, Tracking::gain, Effort::full,

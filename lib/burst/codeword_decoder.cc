@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "burst/codeword_decoder.h"
 #include "estimate/gain_tracker.h"
+#include "estimate/path_tracker.h"
 #include "estimate/per_survivor_tracker.h"
 #include "estimate/tap_tracker.h"
 
@@ -43,8 +44,8 @@ constexpr float kWorthChecking = 0.02f;
 /// On a steady carrier an LDPC code gains nothing from a better track before this pass. SC-CPM,
 /// with one iteration a pass, has too few passes to wait.
 constexpr int kLeastPassToRefine = 8, kLeastPassToRefineFlex = 4;
-/// Passes without progress, after which a word is hopeless.
-constexpr int kPatience = 32;
+/// Passes without progress, after which a word is hopeless; far fewer if each had a better track.
+constexpr int kPatience = 32, kPatienceWhileRefining = 3;
 
 TurboSchedule schedule_for(const Code& code, Effort effort, bool distorted, bool on_grid)
 {
@@ -78,7 +79,8 @@ CodewordDecoder::CodewordDecoder(const BurstFormat& format, Equaliser& equaliser
     const Cpm& cpm = format.link().cpm();
     d_trackers = {std::make_unique<PilotTracker>(cpm.sps(), equaliser),
                   std::make_unique<PerSurvivorTracker>(cpm, equaliser),
-                  std::make_unique<GainTracker>(cpm), std::make_unique<TapTracker>(cpm)};
+                  std::make_unique<GainTracker>(cpm), std::make_unique<TapTracker>(cpm),
+                  std::make_unique<PathTracker>(cpm)};
 }
 
 const std::vector<Pilot>& CodewordDecoder::begin(const CodewordLayout& layout)
@@ -201,8 +203,10 @@ DecodeStatus CodewordDecoder::iterate(TrackedWord& word, Tracker& tracker, uint8
                                       Burst* monitored, const Check& check)
 {
     CodeBook::Entry& entry = d_codes[d_layout];
-    const TurboSchedule schedule =
+    TurboSchedule schedule =
         schedule_for(*entry.code, word.effort, word.input.distorted(), on_grid(word));
+    if (tracker.refines_in_every_pass())
+        schedule.patience = kPatienceWhileRefining;
     const bool single = word.effort == Effort::single_pass;
     // Pilots alone serve well above the threshold. Near it, the demodulator's soft decisions, and
     // through them the decoder's, refine the estimate: after passes 1, 2, 4, 8 and so on.
@@ -216,6 +220,8 @@ DecodeStatus CodewordDecoder::iterate(TrackedWord& word, Tracker& tracker, uint8
     const auto is_due = [&](int pass) {
         if (single || pass + 1 >= schedule.passes)
             return false;
+        if (tracker.refines_in_every_pass())
+            return true;
         // Few pilots leave more to learn, and each step learns only a part of it.
         if (flex && refines_late)
             return pass >= kLeastPassToRefineFlex;

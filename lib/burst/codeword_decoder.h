@@ -60,7 +60,7 @@ private:
     const BurstFormat& d_format;
     EffortLimit d_effort;
     CodeBook d_codes;
-    std::array<std::unique_ptr<Tracker>, 4> d_trackers; // by Tracking
+    std::array<std::unique_ptr<Tracker>, 5> d_trackers; // by Tracking
     Demodulator d_demodulator;
     PhaseGrid d_grid;
     TurboLoop d_loop;

@@ -30,6 +30,8 @@ constexpr double kSureMultipath = 18;
 constexpr double kGuessedWalk = 3.5 * kPi / 180;
 /// From this LLR of the likeliest error, the phase slips seldom enough for a code to correct that.
 constexpr double kHighEventLlr = 8;
+/// In bits a symbol. Such a link works so far down that decisions are no guide through fades.
+constexpr double kMostLowRate = 1;
 /// If a wrong index raises the walk by more than this factor, one look at the phase does not do.
 constexpr double kMostWalkFromIndex = 1.6;
 
@@ -193,6 +195,7 @@ void BurstDecoder::learn_from_header(const SampleView& source, const SampleView&
     channel.residual.walk = std::max(ChannelSounder::kLeastWalk, total_walk);
 
     Conditions& conditions = found.conditions;
+    conditions.low_rate = format().flex() && format().link().cpm().m() * burst.rate <= kMostLowRate;
     conditions.multipath = !channel.taps.flat();
     if (carrier.evidence > ChannelSounder::kUnsteadyEvidence)
         conditions.carrier = Conditions::Carrier::doubtful;

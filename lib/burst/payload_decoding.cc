@@ -65,7 +65,8 @@ SampleView BurstDecoder::filtered(const SampleView& input, Filter filter, Burst&
         d_trial.taps = d_fitted;
     // DC and tones are measured the better the longer the span, so a short word borrows from
     // before.
-    const int first = std::min(word.first - kFilterMargin, word.end() - kLookBack);
+    const int first = std::min(word.first - kFilterMargin - ChannelEstimate::kLatestSymbols,
+                               word.end() - kLookBack);
     const SampleView span =
         input.within(std::llround(d_trial.position(from_header ? 0 : std::max(first, 0))),
                      std::llround(d_trial.position(word.end() + kFilterMargin)));

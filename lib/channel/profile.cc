@@ -20,6 +20,12 @@ constexpr std::pair<const char*, const char*> kNamed[] = {
     {"crowded", "lab,neighbour=14@1.6,tone=4@0.21,tone=30@-1.3"},
     {"mobile", "lab,fading=5e-4,pulses=20@20@0.01"},
     {"hostile", "cheap,step=0.0025,echo=-6@1,neighbour=14@1.6,tone=4@0.21"},
+    // For 1,600 Bd: 80 Hz off tune, in 2,400 Hz. Then 1 ms and 0.5 Hz, 2 ms and 1 Hz, 4 ms and 1
+    // Hz.
+    {"ssb", "offset=0.05,clock=100,filter=1.5"},
+    {"hf-moderate", "ssb,echo=0@1.6,spread=3.125e-4"},
+    {"hf-poor", "ssb,echo=0@3.2,spread=6.25e-4"},
+    {"hf-long", "ssb,echo=0@6.4,spread=6.25e-4"},
 };
 
 struct Number {
@@ -27,10 +33,11 @@ struct Number {
     double most;
 };
 const std::map<std::string, Number> kNumbers = {
-    {"offset", {&Profile::offset, 32}}, {"clock", {&Profile::clock, 20000}},
-    {"walk", {&Profile::walk, 90}},     {"pull", {&Profile::pull, 1}},
-    {"step", {&Profile::step, 1}},      {"drift", {&Profile::drift, 1e-3}},
-    {"index", {&Profile::index, 0.5}},  {"fading", {&Profile::fading, 0.05}}};
+    {"offset", {&Profile::offset, 32}},   {"clock", {&Profile::clock, 20000}},
+    {"walk", {&Profile::walk, 90}},       {"pull", {&Profile::pull, 1}},
+    {"step", {&Profile::step, 1}},        {"drift", {&Profile::drift, 1e-3}},
+    {"index", {&Profile::index, 0.5}},    {"fading", {&Profile::fading, 0.05}},
+    {"spread", {&Profile::spread, 0.05}}, {"filter", {&Profile::filter, 64}}};
 const std::map<std::string, std::optional<double> Profile::*> kLevels = {
     {"dc", &Profile::dc}, {"amplifier", &Profile::amplifier}};
 const std::map<std::string, std::vector<Profile::Copy> Profile::*> kCopies = {

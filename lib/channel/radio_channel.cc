@@ -3,6 +3,8 @@
 #include "channel/awgn.h"
 #include "common/vectors.h"
 
+#include <boost/math/special_functions/erf.hpp>
+
 #include <utility>
 
 namespace gr::pcpm {
@@ -14,6 +16,7 @@ constexpr int kKernelReach = 6; // samples
 constexpr int kKernelPhases = 256;
 constexpr float kKeyedPower = 0.01f, kSilentPower = 0.002f;
 constexpr int kNeighbourSymbols = 8191;
+constexpr int kFilterPoles = 8;      // as in a crystal filter
 constexpr double kAmplifierKnee = 3; // Rapp's smoothness, as for a solid-state amplifier
 
 float amplitude_of(double level_db) { return float(std::pow(10, level_db / 20)); }
@@ -43,6 +46,18 @@ float compression(float amplitude, double drive_db)
 
 } // namespace
 
+/// Each wave has an equal share of the spectrum.
+Fading::Fading(Model model, double doppler, SplitMix& random)
+{
+    for (size_t i = 0; i < d_waves.size(); ++i) {
+        const double share = (double(i) + random.uniform(0, 1)) / double(d_waves.size());
+        const double place = model == Model::clarke
+                                 ? std::cos(kPi * share)
+                                 : boost::math::erf_inv(0.9999 * (2 * share - 1)) / std::sqrt(2);
+        d_waves[i] = {doppler * place, random.uniform(0, 1)};
+    }
+}
+
 RadioChannel::RadioChannel(const ChannelProfile& profile, const Cpm& cpm, uint64_t seed,
                            double delay)
     : d_profile(profile), d_sps(cpm.sps()), d_delay(delay), d_reach(kKernelReach + 2),
@@ -70,8 +85,24 @@ RadioChannel::RadioChannel(const ChannelProfile& profile, const Cpm& cpm, uint64
         rotate(d_neighbour.data(), 0, gap / double(d_neighbour.size()), d_neighbour.size(),
                d_neighbour.data());
     }
-    for (size_t path = 0; profile.fading != 0 && path <= profile.echoes.size(); ++path)
-        d_fading.emplace_back(profile.fading / d_sps, d_random);
+    require(profile.fading == 0 || profile.spread == 0,
+            "the channel has both fading and spread; give one");
+    const double doppler = profile.fading + profile.spread;
+    for (size_t path = 0; doppler != 0 && path <= profile.echoes.size(); ++path)
+        d_fading.emplace_back(profile.spread != 0 ? Fading::Model::watterson
+                                                  : Fading::Model::clarke,
+                              doppler / d_sps, d_random);
+    require(profile.filter >= 0 && profile.filter < d_sps, "the channel's filter is ",
+            profile.filter, " symbol rates wide; it must be narrower than the ", d_sps,
+            " that are sampled");
+    for (int i = 0; profile.filter > 0 && i < kFilterPoles / 2;
+         ++i) { // Butterworth's, by the bilinear transform
+        const double k = std::tan(kPi * profile.filter / (2 * d_sps)),
+                     damping = 2 * k * std::sin(kPi * (2 * i + 1) / (2 * kFilterPoles));
+        const double scale = 1 / (1 + damping + k * k);
+        d_sections.push_back(
+            {k * k * scale, 2 * (k * k - 1) * scale, (1 - damping + k * k) * scale});
+    }
     d_turns = d_random.uniform(0, 1);
     key_up();
 }
@@ -171,6 +202,17 @@ void RadioChannel::interfere(Sample* out, size_t count)
         out[i] += dc;
 }
 
+void RadioChannel::filter(Sample* out, size_t count)
+{
+    for (Section& s : d_sections)
+        for (size_t i = 0; i < count; ++i) {
+            const std::complex<double> x = s.gain * std::complex<double>(out[i]), y = x + s.near;
+            s.near = 2.0 * x - s.first * y + s.far;
+            s.far = x - s.second * y;
+            out[i] = Sample(y);
+        }
+}
+
 /// They start at random, and may overlap.
 void RadioChannel::add_pulses(Sample* out, size_t count)
 {
@@ -210,6 +252,7 @@ void RadioChannel::emit(int64_t known_until, int64_t end, double noise_var,
     }
     add_noise(out.data() + first, out.size() - first, noise_var, d_noise_seed, first_made,
               out.data() + first);
+    filter(out.data() + first, out.size() - first);
     const int64_t unused = std::clamp<int64_t>(
         int64_t(double(d_made) * pace) - d_reach - d_sent_first, 0, int64_t(d_sent.size()));
     d_sent.erase(d_sent.begin(), d_sent.begin() + unused);

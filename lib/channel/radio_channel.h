@@ -10,18 +10,15 @@
 
 namespace gr::pcpm {
 
-/// Rayleigh fading by Clarke's model: waves of one size from all sides. Its mean power is 1.
+/// Rayleigh fading, as a sum of waves of one size. Its mean power is 1.
 class Fading
 {
 public:
-    /// The greatest \p doppler is in cycles a sample.
-    Fading(double doppler, SplitMix& random)
-    {
-        for (size_t i = 0; i < d_waves.size(); ++i) {
-            const double angle = kPi * (double(i) + random.uniform(0, 1)) / double(d_waves.size());
-            d_waves[i] = {doppler * std::cos(angle), random.uniform(0, 1)};
-        }
-    }
+    /// Clarke's waves come from all sides, and \p doppler is their greatest. Watterson's have a
+    /// Gaussian spectrum, and it is twice their deviation.
+    enum class Model { clarke, watterson };
+    /// \p doppler is in cycles a sample.
+    Fading(Model model, double doppler, SplitMix& random);
 
     std::complex<float> at(double sample) const
     {
@@ -56,6 +53,7 @@ private:
     void key_up();
     void propagate(Sample* out, size_t count);
     void interfere(Sample* out, size_t count);
+    void filter(Sample* out, size_t count);
     void add_pulses(Sample* out, size_t count);
     void emit(int64_t known_until, int64_t end, double noise_var, std::vector<Sample>& out);
 
@@ -85,6 +83,12 @@ private:
     std::vector<Sample> d_sent; // from d_sent_first
     int64_t d_sent_first = 0, d_made = 0;
     std::vector<Sample> d_spare, d_steps;
+    /// Of the filter: y = gain (x + 2 x1 + x2) - first y1 - second y2, in transposed form.
+    struct Section {
+        double gain, first, second;
+        std::complex<double> near{}, far{};
+    };
+    std::vector<Section> d_sections;
 };
 
 } // namespace gr::pcpm

@@ -6,9 +6,10 @@ namespace gr::pcpm {
 namespace {
 
 constexpr int kTapMargin = kTapReach + 2; // symbols
-constexpr int kTrainings = 4;             // each makes the taps sparser
-constexpr size_t kUnknownHalves = 2;      // at a pilot's ends, where the data's echoes lie
-constexpr size_t kFilterLag = 16;         // symbols
+constexpr int kTrainedSymbols = 96;
+constexpr int kTrainings = 4;        // each makes the taps sparser
+constexpr size_t kUnknownHalves = 2; // at a pilot's ends, where the data's echoes lie
+constexpr size_t kFilterLag = 16;    // symbols
 /// Of a pilot's correlation with the decisions. With less, they are wrong and tell no phase.
 constexpr float kLeastMatch = 0.8f;
 
@@ -23,7 +24,9 @@ void TapTracker::load(const TrackedWord& word)
     d_sent.assign(size_t(kTapMargin) * d_sps, Sample());
     known.empty()
         ? d_sent.insert(d_sent.end(), before.samples, before.samples + before.symbols * d_sps)
-        : d_sent.insert(d_sent.end(), known.begin(), known.end());
+        : d_sent.insert(d_sent.end(),
+                        known.end() - std::min<int64_t>(known.size(), kTrainedSymbols * d_sps),
+                        known.end());
     d_trained = d_sent.size() / d_sps;
     const size_t all = d_trained + symbols + kTapMargin;
     d_sent.resize(all * d_sps);

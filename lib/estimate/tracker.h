@@ -22,6 +22,7 @@ struct Conditions {
     bool fading = false;       ///< the pilots differ in size
     bool differential = false; ///< the labels do not depend on the absolute phase
     bool high_snr = false;     ///< for the phase to be found in one look
+    bool low_rate = false;     ///< so the pilots may be too weak to show their fades
     double least_walk = 0;     ///< radians a symbol, where the header saw too little
 
     constexpr bool steady() const { return carrier == Carrier::steady; }
@@ -90,6 +91,8 @@ public:
     virtual bool track(TrackedWord& word) = 0;
     /// Improves the estimate from the word's mean.
     virtual void refine(TrackedWord& word) = 0;
+    /// Its estimate gains from each pass of the demodulator, and not only from every few.
+    virtual bool refines_in_every_pass() const { return false; }
     /// Decides anew, guided by a decoder's LLRs for the word's bits. False if it has no use for
     /// them.
     virtual bool track_again(TrackedWord&, const float* /*priors*/) { return false; }

@@ -35,8 +35,7 @@ const FlexGraph& flex_graph(int rate, int m)
 /// 16 sizes to the octave, so that few need lifting.
 int circulant_size(int k, const FlexGraph& graph)
 {
-    static const int Z = getenv("Z") ? atoi(getenv("Z")) : 1; //TMP
-    const int least = std::max(ceil_div(k, graph.columns), Z);
+    const int least = std::max(ceil_div(k, graph.columns), 16); // smaller ones have light words
     int step = 1;
     while (32 * step < least)
         step *= 2;
@@ -80,7 +79,8 @@ FlexLdpc::FlexLdpc(int k, double rate, int m)
     const FlexGraph& graph = flex_graph(d_rate_steps, m);
     const int z = circulant_size(k, graph), first = graph.hidden * z;
     ParityChecks checks = lifted(graph, z);
-    checks.confirmations = z < 32 ? 3 : 1; // a small core has light words, which later rows overturn
+    checks.confirmations =
+        z < 32 ? 3 : 1; // a small core has light words, which later rows overturn
     checks.shortened = graph.columns * z - k;
     checks.rows.resize(ceil_div(n() - k + first, z));
     checks.columns = graph.columns + int(checks.rows.size());

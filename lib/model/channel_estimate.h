@@ -84,7 +84,7 @@ struct ChannelEstimate {
     LevelSums level_sums;
     /// What was sent just before the code word in hand, if more than a pilot is known of it.
     std::vector<Sample> latest_waveform;
-    static constexpr int kLatestSymbols = 96;
+    static constexpr int kLatestSymbols = 272;
     /// Samples under pulses, in order. Their noise is infinite, so aligning gives exact zeros
     /// there.
     std::vector<SampleSpan> blanks;

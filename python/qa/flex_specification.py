@@ -61,7 +61,7 @@ def lifted(graph, z):
 def flex_code(bits, rate, m):
     k, graph = len(bits), int(m != 2 or rate > 144)
     columns, core, _ = GRAPHS[graph]
-    least = ceil(k, columns)
+    least = max(16, ceil(k, columns))
     step = next(2**i for i in range(20) if 32 * 2**i >= least)
     z = step * ceil(least, step)
     n = m * ceil(max(ceil(180 * k, rate), k + (core - 2) * z), m)
