@@ -10,7 +10,7 @@ parameters:
     options: [p-rec-1.0, p-rec-1.5, p-rec-2.0, p-rc-1.0, p-rc-1.5, p-rc-2.0, sc-rec-1.0, sc-rec-1.5,
       sc-rec-2.0, sc-rc-1.0, sc-rc-1.5, sc-rc-2.0, best-0.5, best-0.75, best-1.0,
       best-1.25, best-1.5, best-1.75, best-2.0, best-2.5, best-3.0, long-1.0, long-1.5,
-      long-2.0]
+      long-2.0, flex-0.5, flex-1.0, flex-1.5, flex-2.0]
   - {id: sps, label: Samples/Symbol, dtype: raw, default: None}
 value: ${ pcpm.Link.preset(preset, sps) }
 asserts: ['${ sps is None or 2 <= sps <= 64 }']

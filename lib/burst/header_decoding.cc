@@ -11,8 +11,8 @@ namespace {
 constexpr SyncModel kSteadyChannel{0.25 * kPi / 180, 2 * kPi * 2e-7, 60e-6};
 constexpr int kRamp = BurstFormat::kRampSymbols;
 /// Tones and other people's data match the preamble a little, and leave the rest as noise. No
-/// header is read where the likeliest error has a smaller LLR.
-constexpr double kLeastEventLlr = 0.3;
+/// header is read where the likeliest error has a smaller LLR, but for the long ones of version 3.
+constexpr double kLeastEventLlr = 0.4;
 /// In nats, beyond those of the header's choice. Noise or other data pass for a whole head less
 /// than once in e to this power at each time, frequency and phase: once in 1e7 symbols.
 constexpr double kLeastHeadEvidence = 18;
@@ -66,7 +66,8 @@ bool BurstDecoder::acquire(const SampleView& input, const Detection& detection,
 {
     d_sync.acquire(input, detection, d_known.preamble(), channel);
     const double event_llr = format().link().cpm().trellis().event_energy / channel.noise_var();
-    return channel.esn0_db() >= format().head().least_esn0_db && event_llr >= kLeastEventLlr;
+    return channel.esn0_db() >= format().head().least_esn0_db &&
+           (format().flex() || event_llr >= kLeastEventLlr);
 }
 
 Detection BurstDecoder::refined(const ChannelEstimate& channel) const

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Two SSB transceivers and the ionosphere, on audio, written apart from the module's own channel."""
+"""Two SSB transceivers and the ionosphere, on audio; it shares no code with the module."""
 
 import numpy as np
 from scipy import signal

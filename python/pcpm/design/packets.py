@@ -12,7 +12,7 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.special import ndtri
 
-from .._core import BurstTransmitter, Cpm, FlexLdpc, Link, simulate_bursts
+from .._core import BurstTransmitter, Cpm, FlexLdpc, Ldpc, Link, simulate_bursts
 from .._link_file import describe_cpm
 from .rating import esn0_db_of, is_preset
 from .spectrum import bandwidth
@@ -84,14 +84,22 @@ def flex_esn0_db(cpm: Cpm, size: int, rates: Any) -> np.ndarray | None:
     return None
 
 
+def _preset_esn0_db(link: Link, size: int) -> float:
+    table, symbols = _thresholds()["presets"][link.name], BurstTransmitter(link).symbols
+    sizes, levels, full = table["sizes"], table["esn0_db"], symbols(link.packet_size)
+    if symbols(size) >= full:
+        return float(levels[-1] + _for_several(max(size / link.packet_size, 1), link.k))
+    # An LDPC link sends a shorter word with another code, so there is a step between the two.
+    count = sum(symbols(each) < full for each in sizes) if isinstance(link.code, Ldpc) else None
+    return float(_between_sizes(sizes[:count], levels[:count], size))
+
+
 def _needed_esn0_db(link: Link, size: int) -> float:
     if isinstance(link.code, FlexLdpc):
         if (level := flex_esn0_db(link.cpm, size, link.code.rate_steps / 180)) is not None:
             return float(level)
     elif is_preset(link):
-        table = _thresholds()["presets"][link.name]
-        more = _for_several(max(size / link.packet_size, 1), link.k)
-        return float(_between_sizes(table["sizes"], table["esn0_db"], size) + more)
+        return _preset_esn0_db(link, size)
     tried = min(size, 2 * max(link.packet_size, 256))
     level = measure_esn0_db(link, tried, int(np.clip(1e5 / tried, 60, 1500)))
     return level + _for_several(size / tried, link.k)
