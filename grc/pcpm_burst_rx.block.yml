@@ -14,6 +14,7 @@ outputs:
   - {id: pdus, domain: message, optional: true}
   - {id: stats, domain: message, optional: true}
   - {id: monitor, domain: message, optional: true}
+  - {id: busy, domain: message, optional: true}
 asserts: ['${ isinstance(link, pcpm.Link) }', '${ samp_rate > 0 }', '${ 0 <= max_offset <= 32 }', '${
     1 <= threads <= 64 }']
 templates:
@@ -35,4 +36,5 @@ documentation: |
   decoded_by.
   stats: the same for every burst, with its fate and the counts of packets and failures.
   monitor: for the Link Monitor.
+  busy: for Channel Access; the seconds that a burst has left once its header is read, and then 0.
 file_format: 1

@@ -16,10 +16,11 @@ public:
     BurstRx(const Link& link, double samp_rate, const BurstReceiverOptions& options)
         : block("burst_rx", io_signature::make(1, 2, sizeof(Sample)), io_signature::make(0, 0, 0)),
           ReceiverBlock(link.cpm().sps(), samp_rate, {pmt::mp("pdus"), pmt::mp("stats")}),
-          d_link(link), d_sps(link.cpm().sps()), d_options(options), d_missed(d_sps),
-          d_receiver(receiver_for(link))
+          d_link(link), d_sps(link.cpm().sps()), d_samp_rate(samp_rate), d_options(options),
+          d_missed(d_sps), d_receiver(receiver_for(link))
     {
         message_port_register_out(pmt::mp("monitor"));
+        message_port_register_out(pmt::mp("busy"));
     }
 
     void set_link(const Link& link) override
@@ -77,6 +78,7 @@ private:
         d_receiver->set_monitoring(wanted("monitor"));
         d_receiver->push(samples, count, second_input());
         d_pushed += int64_t(count);
+        tell_if_busy();
         tell_of_missed_signal(d_receiver->oldest_sample());
         return d_origin + d_receiver->oldest_sample();
     }
@@ -84,6 +86,15 @@ private:
     {
         d_receiver->finish();
         tell_of_missed_signal(INT64_MAX);
+    }
+
+    /// When a header has been read, and when its burst is over or has proved to be damaged.
+    void tell_if_busy()
+    {
+        const int64_t until = d_receiver->busy_until();
+        const int64_t left = std::max<int64_t>(d_origin + until - d_pushed, 0);
+        if (std::exchange(d_told_busy, until) != until)
+            message_port_pub(pmt::mp("busy"), pmt::from_double(double(left) / d_samp_rate));
     }
 
     void tell_of_missed_signal(int64_t settled)
@@ -165,8 +176,10 @@ private:
 
     Link d_link;
     const int d_sps;
+    const double d_samp_rate;
     const BurstReceiverOptions d_options;
     int64_t d_origin = 0, d_pushed = 0; // in the stream: the receiver's sample 0, and its next
+    int64_t d_told_busy = 0;
     mutable std::mutex d_mutex;
     MissedSignal d_missed;
     BurstCounts d_counts;

@@ -61,7 +61,9 @@ private:
         const std::optional<double> rate = number_in(pdu, "code_rate");
         size_t length = 0;
         const uint8_t* bytes = pmt::u8vector_elements(pmt::cdr(pdu), length);
-        d_transmitter->transmit(bytes, length, d_sequence, rate ? rate : d_rate, out);
+        const double sequence = number_in(pdu, "tx_sequence").value_or(d_sequence);
+        require_range("tx_sequence", sequence, 0, 65535);
+        d_transmitter->transmit(bytes, length, uint16_t(sequence), rate ? rate : d_rate, out);
         ++d_sequence;
     }
 

@@ -119,7 +119,7 @@ void BurstReceiver::finish()
     d_final = false;
     d_searched.wait(lock, [this] { return !d_searching && d_jobs.empty(); });
     d_failure = nullptr;
-    d_oldest = 0;
+    d_oldest = d_busy_until = 0;
     if (failure)
         std::rethrow_exception(failure);
 }
@@ -189,6 +189,11 @@ void BurstReceiver::advance()
     for (Antenna& antenna : d_antennas)
         antenna.release_before(oldest - reach());
     d_oldest = oldest;
+    int64_t busy_until = 0;
+    for (const Job* job : d_jobs)
+        if (job->header_end > 0 && !job->cancelled)
+            busy_until = std::max(busy_until, job->burst_end);
+    d_busy_until = busy_until;
 }
 
 int64_t BurstReceiver::heard_until() const

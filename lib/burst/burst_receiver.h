@@ -50,6 +50,8 @@ public:
     void set_monitoring(bool on) { d_monitoring = on; }
     /// No burst still to be reported starts before this sample.
     int64_t oldest_sample() const { return d_oldest; }
+    /// Where the bursts end whose headers are read and whose payloads are not; 0 if there is none.
+    int64_t busy_until() const { return d_busy_until; }
 
 private:
     /// What one antenna gives to a job.
@@ -118,7 +120,7 @@ private:
     bool decode_from(Source source, Job& job, BurstDecoder& decoder, Deadline deadline);
     void decode(Job& job, Decoders& decoders);
 
-    std::atomic<int64_t> d_oldest{0};
+    std::atomic<int64_t> d_oldest{0}, d_busy_until{0};
     std::atomic<bool> d_monitoring{false};
     Handler d_handler;
     Decoders d_decoders;                     // the searcher's

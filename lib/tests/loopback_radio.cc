@@ -15,7 +15,10 @@
 //   channels           that receive; the second has another gain and phase, and its own noise
 //   whole_mhz          it lists, and has, only such rates
 //   bandwidth          of the analogue filters at power-up, in Hz; they do not follow the rate
-//   half_duplex        it says so, and is deaf while it sends
+//   half_duplex        it says so, and is deaf while it sends; as on a HackRF, starting one stream
+//                      cuts the other off, which the log calls a clash
+//   latency            samples of silence that go out first whenever the transmitter starts
+//                      (a HackRF: four transfers)
 //   tuning             "refuse" has no tune arguments, "ignore" takes and ignores them; "lime"
 //   leaves
 //                      the stage BB out of the overall frequency, "uhd" subtracts it on reception
@@ -419,11 +422,17 @@ private:
         if (std::exchange(*active, on) == on)
             return 0;
         send_what_is_due();
+        if (on && number("half_duplex") && std::exchange(d_active[sends ? RX : TX], false)) {
+            d_log << "clash" << std::endl;
+            d_queue.clear();
+        }
         if (sends) {
             if (d_in_burst > 0) // bursts that were ended are sent, as a USRP does
                 d_queue.clear();
             d_in_burst = 0;
             d_keyed = false;
+            if (on)
+                d_queue.resize(d_queue.size() + size_t(number("latency")));
         } else {
             d_listening_since = seconds() - double(d_received) / true_rate();
         }

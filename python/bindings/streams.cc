@@ -250,6 +250,8 @@ void bind_streams(py::module_& module)
     bind_collector<Bursts>(module, "BurstReceiver")
         .def_property_readonly("oldest_sample",
                                [](const Bursts& bursts) { return bursts.receiver.oldest_sample(); })
+        .def_property_readonly("busy_until",
+                               [](const Bursts& bursts) { return bursts.receiver.busy_until(); })
         .def("push_both", &Bursts::push_both, "first"_a, "second"_a)
         .def(py::init([](const Link& link, double max_offset, int threads, bool monitoring,
                          double live_rate) {

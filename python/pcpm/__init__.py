@@ -34,6 +34,7 @@ if _TYPE_CHECKING:
     from .recordings.reading import read_recording
     from .recordings.recording import Recording
     from .sim.simulator import Point, load_results, simulate
+    from .transfer.access_block import channel_access
     from .transfer.link_block import link_layer
     from .transfer.reception import receive_file
 
@@ -47,6 +48,7 @@ _LAZY = {
     ".recordings.reading": ("read_recording",),
     ".recordings.recording": ("Recording",),
     ".sim.simulator": ("Point", "load_results", "simulate"),
+    ".transfer.access_block": ("channel_access",),
     ".transfer.link_block": ("link_layer",),
     ".transfer.reception": ("receive_file",),
 }
@@ -77,6 +79,7 @@ __all__ = [
     "beacon_tx",
     "burst_rx",
     "burst_tx",
+    "channel_access",
     "cpe_encoder",
     "cpm_modulator",
     "cpm_rx",

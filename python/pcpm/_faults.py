@@ -20,6 +20,7 @@ OPTIONAL_PACKAGES = {
         "pip install 'raptorq>=2', in an environment that sees GNU Radio",
     ),
     "distributed": ("--cluster", "pip install 'dask[distributed]', or install python3-distributed"),
+    "gnuradio.audio": ("sound cards", "install GNU Radio's gr-audio"),
     "gnuradio.uhd": ("USRPs", "install GNU Radio's gr-uhd"),
     "gnuradio.soapy": ("SoapySDR radios", "install GNU Radio's gr-soapy"),
 }

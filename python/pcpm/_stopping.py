@@ -98,6 +98,20 @@ def stop_signals() -> Iterator[Stop]:
 
 
 @contextmanager
+def stopping_at_any_signal(stop: Stop) -> Iterator[None]:
+    """For a keyed transmitter: the other signals that would end or suspend the process, too."""
+    others = signal.SIGQUIT, signal.SIGTSTP, signal.SIGUSR1, signal.SIGUSR2, signal.SIGXCPU
+    caught = [n for n in (*others, signal.SIGALRM) if signal.getsignal(n) == signal.SIG_DFL]
+    for number in caught * _in_main_thread():
+        signal.signal(number, lambda *given: stop._note(signal.SIGTERM, given[1]))
+    try:
+        yield
+    finally:
+        for number in caught * _in_main_thread():
+            signal.signal(number, signal.SIG_DFL)
+
+
+@contextmanager
 def at_first_signal(action: Callable[[], object]) -> Iterator[None]:
     """Acts at once, on a thread of its own; a handler must wait until compiled code returns."""
     if not _in_main_thread():

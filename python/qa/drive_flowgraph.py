@@ -17,6 +17,9 @@ flowgraph = runpy.run_path(str(path))[path.stem](**options)
 
 
 def working():
+    if hasattr(flowgraph, "access"):
+        counts = flowgraph.access.report()
+        return min(counts["packets_received"], counts["packets_sent"], flowgraph.tx.sent()) >= 3
     if hasattr(flowgraph, "far"):
         return (
             flowgraph.far.report()["packets_delivered"] >= 5

@@ -29,6 +29,7 @@ COMMANDS = [
     "explore",
     "tx",
     "rx",
+    "modem",
     "loopback",
     "tunnel",
     "demod",

@@ -310,7 +310,7 @@ def test_every_block_has_a_documented_definition():
         and issubclass(value, gr.gr_python.basic_block)
     }
     assert len(blocks) == 23
-    assert blocks | {"link_monitor"} <= set(definitions)
+    assert blocks | {"link_monitor", "channel_access"} <= set(definitions)
     assert definitions["preset"]["parameters"][0]["options"] == pcpm.Link.preset_names()
     assert definitions["cpm"]["parameters"][3]["options"] == pcpm._core.pulse_names()
     for definition in definitions.values():

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 from gnuradio import pcpm
-from gnuradio.pcpm.transfer.tunnel import SamplePipe
+from gnuradio.pcpm.radio.pipes import SamplePipe
 from support import DEADLINE, PCPM
 
 ADDRESSES = "10.73.0.1", "10.73.0.2"

@@ -32,6 +32,15 @@ def positive(text: str) -> float:
     return value
 
 
+def between(least: float, most: float) -> Callable[[str], float]:
+    def parse(text: str) -> float:
+        if not least <= (value := number(text)) <= most:
+            raise ArgumentTypeError(f"it is {text}; it must be from {least:g} to {most:g}")
+        return value
+
+    return parse
+
+
 def symbol_rates(text: str) -> float:
     """How far a receiver searches."""
     if not 0 <= (value := number(text)) <= 32:

@@ -20,12 +20,12 @@ if TYPE_CHECKING:
     from gnuradio.pcpm.modem.source import Source
 
 
-def open_recording(args: Namespace, name: str) -> Recording:
+def open_recording(args: Namespace, name: str, pipe: str | None = None) -> Recording:
     """With --rate in place of its own. A pipe may keep this waiting."""
     from gnuradio.pcpm import read_recording
 
     with args.stop.may_abandon():
-        recording = read_recording(name, args.format, getattr(args, "audio", None))
+        recording = read_recording(name, args.format, getattr(args, "audio", None), pipe)
     check_paths(args, recording.files)
     if recording.inferred:
         note(f"the file's name says {recording.inferred}" + "; --rate counts" * bool(args.rate))

@@ -254,6 +254,12 @@ def link_from(args: Namespace) -> Link:
     return Link(cpm, RATE_CODES[kind](k, args.code_rate), name)
 
 
+def amplitude_from(args: Namespace) -> float:
+    if (amplitude := getattr(args, "amplitude", None) or DEFAULT_AMPLITUDE) > 1:
+        raise ValueError(f"--amplitude is {amplitude:g}; it must be at most 1, which is full scale")
+    return float(amplitude)
+
+
 def radio_from(args: Namespace) -> Radio | None:
     from gnuradio.pcpm.radio.devices import Radio
 
@@ -265,21 +271,16 @@ def radio_from(args: Namespace) -> Radio | None:
     if args.freq is None:
         raise ValueError("--device needs --freq, the carrier frequency in Hz")
     refuse_with(args, ("ebn0", "channel"), "--device", ": it sets the simulated channel")
-    args.amplitude = getattr(args, "amplitude", None) or DEFAULT_AMPLITUDE
-    if args.amplitude > 1:
-        raise ValueError(
-            f"--amplitude is {args.amplitude:g}; it must be at most 1, which is full scale"
-        )
+    args.amplitude = amplitude_from(args)
     rate = args.rate or DEFAULT_RATE
     return Radio(args.device, args.freq, rate, args.backend, args.lo_offset, args.clock_source)
 
 
 def bandwidth_of(link: Link, baud: float) -> float:
-    """In Hz; roughly the 99% band, by Carson's rule with the pulse's length."""
-    from gnuradio.pcpm._core import require_plain
+    """In Hz, roughly."""
+    from gnuradio.pcpm.modem.bursts import carson_width
 
-    require_plain(cpm := link.cpm, "the burst format")
-    return baud * (float(cpm.h) * (2**cpm.m - 1) + 1) / cpm.L**0.5
+    return baud * carson_width(link)
 
 
 def max_offset_for(

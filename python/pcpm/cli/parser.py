@@ -13,7 +13,7 @@ from .options import add_json
 #: The commands, by what they are for
 TASKS = {
     "get started": ("demo", "doctor", "presets"),
-    "send and receive with our links": ("tx", "rx", "loopback", "tunnel"),
+    "send and receive with our links": ("tx", "rx", "modem", "loopback", "tunnel"),
     "receive other signals": ("inspect", "demod"),
     "design a link": ("design", "explore", "capacity", "search"),
     "measure": ("simulate", "bench", "reproduce"),

@@ -5,7 +5,7 @@ import os
 from argparse import Namespace
 from collections.abc import Iterable
 
-from .._files import FilePath, check_ending, check_outputs, is_stdout
+from .._files import FilePath, check_ending, check_outputs, is_stdout, is_stream
 
 #: The arguments that name files, in whichever command has them
 INPUTS = ("file", "recording", "second", "preset", "links", "schemes")
@@ -29,8 +29,11 @@ def check_paths(args: Namespace, partners: Iterable[FilePath] = ()) -> None:
     if outputs and args.command == "tx":
         from gnuradio.pcpm.recordings.writing import files_written, format_to_write
 
-        outputs = files_written(args.output, args.format)
-        if args.endless and format_to_write(args.output, args.format) in ("wav", "flac"):
+        name = format_to_write(args.output, args.format, args.ssb)
+        outputs = files_written(args.output, name)
+        if args.stream and name in ("wav", "flac") and is_stream(args.output):
+            raise ValueError("--stream into a pipe needs bare samples, such as --format s16")
+        if args.endless and name in ("wav", "flac"):
             raise ValueError("--endless needs bare samples, since a sound file is written whole")
     if not (args.command in _FILTERS and any(map(is_stdout, outputs))):
         outputs.append("-")

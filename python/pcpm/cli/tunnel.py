@@ -9,12 +9,14 @@ import sys
 import tempfile
 import time
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from ipaddress import IPv4Interface, IPv6Interface, ip_interface
+from itertools import count
 from typing import TYPE_CHECKING, Any
 
+from .air import add_pipes, add_rx_freq, check_pipes, open_radios
 from .argument_types import number, positive, whole
 from .options import (
     add_channel,
@@ -30,7 +32,7 @@ from .progress import UPDATE_SECONDS, now_doing
 
 if TYPE_CHECKING:
     from gnuradio.pcpm import Link
-    from gnuradio.pcpm.modem.bursts import BurstStream
+    from gnuradio.pcpm.radio.air import Air
     from gnuradio.pcpm.radio.devices import Radio
     from gnuradio.pcpm.transfer.tunnel import Tunnel
 
@@ -38,8 +40,6 @@ SUMMARY = "carry IP over a two-way link, through a radio or sample pipes"
 EXAMPLE = "--address 10.73.0.1/24 --device type=b200 --freq 915M --rx-freq 920M"
 POLLS_STOP = True
 DEMO_ADDRESS, DEMO_EBN0_DB = IPv4Interface("10.73.0.1/24"), 8.0
-MOST_RATE = 200e6  # no USRP streams more, and a pipe's silence is made at this pace
-Ends = tuple["BurstStream", list[Callable[[], None]]]  # what is heard, and work for other threads
 
 
 def _address(text: str) -> IPv4Interface | IPv6Interface:
@@ -68,45 +68,38 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_live_link(parser)
     parser.add_argument("--code-rate", type=positive, help="a fixed one (it follows the SNR)")
     add_max_offset(parser)
-    pipes = parser.add_argument_group("named pipes of cf32, in place of a radio")
-    pipes.add_argument("--tx-samples", metavar="PIPE", help="what this end sends; made if missing")
-    pipes.add_argument("--rx-samples", metavar="PIPE", help="what it hears; likewise")
+    pipes = add_pipes(parser)
     pipes.add_argument(
         "--ebn0", type=number, help="adds noise to what it sends, in dB at the link's own rate"
     )
     add_channel(pipes, "none")
-    radio = add_radio(parser, "tx-", "rx-", sends=True)
-    radio.add_argument(
-        "--rx-freq", type=positive, help="to receive on, in Hz; --freq is to send on"
-    )
+    add_rx_freq(add_radio(parser, "tx-", "rx-", sends=True))
 
 
-def _through_pipes(tunnel: Tunnel, link: Link, args: Namespace) -> Ends:
+def _through_pipes(link: Link, args: Namespace) -> Air:
+    import numpy as np
     from gnuradio.pcpm import apply_channel
-    from gnuradio.pcpm.modem.bursts import BurstStream
+    from gnuradio.pcpm.radio.air import through_pipes
     from gnuradio.pcpm.radio.streams import PADDING_SYMBOLS
-    from gnuradio.pcpm.transfer.tunnel import SamplePipe, without_gaps
 
-    sent, heard = SamplePipe(args.tx_samples), SamplePipe(args.rx_samples)
-    simulated = args.channel or args.ebn0 is not None
+    seeds = count()
 
-    def transmit() -> None:
-        pieces = without_gaps(tunnel.bursts(), args.rate, PADDING_SYMBOLS * args.sps)
-        for seed, piece in enumerate(args.stop.cuts(pieces)):
-            if simulated and piece.size:
-                piece = apply_channel(piece, link, args.channel or "ideal", args.ebn0, seed=seed)
-            sent.write(piece)
+    def impair(piece: np.ndarray) -> np.ndarray:
+        if not args.channel and args.ebn0 is None:
+            return piece
+        return apply_channel(piece, link, args.channel or "ideal", args.ebn0, seed=next(seeds))
 
-    pieces = args.stop.cuts(heard.pieces())
-    return BurstStream(pieces, link, args.rate, max_offset=max_offset_for(args)), [transmit]
+    def pad(burst: np.ndarray) -> np.ndarray:
+        return np.pad(burst, PADDING_SYMBOLS * args.sps)
+
+    return through_pipes(
+        args.rx_samples, args.tx_samples, "cf32", args.rate, pad, args.stop, impair
+    )
 
 
 def _through_radio(
     radio: Radio, tunnel: Tunnel, link: Link, args: Namespace, closing: ExitStack
-) -> Ends:
-    from gnuradio.pcpm.modem.bursts import BurstStream
-    from gnuradio.pcpm.radio.streams import Transmission, listening
-
+) -> Air:
     baud = args.rate / args.sps
     width = bandwidth_of(link, baud)
     radio.require_full_duplex("the tunnel")
@@ -115,24 +108,26 @@ def _through_radio(
             "--freq and --rx-freq share a channel, so each end drowns what it should hear "
             f"whenever it sends; set them at least {width / 1e3:.0f} kHz apart"
         )
-    receiving = replace(radio, frequency=args.rx_freq).open(
-        False, args.rx_gain, args.rx_antenna, width
-    )
-    sending = radio.open(True, args.tx_gain, args.tx_antenna, width)
-    transmission = Transmission(
-        sending, tunnel.bursts(), link.cpm.sps, baud, args.amplitude, tunnel.lead_seconds
-    )
-    heard = closing.enter_context(listening(receiving, transmission))
-    max_offset = max_offset_for(args, args.rx_freq, baud, receiving.sample_rate / baud)
-    return BurstStream(
-        args.stop.cuts(heard),
-        link,
-        heard.sample_rate,
-        baud,
-        max_offset=max_offset,
-        shift=receiving.shift,
-        live=True,
-    ), []
+    receiver = replace(radio, frequency=args.rx_freq)
+    return open_radios(radio, receiver, link, baud, tunnel.lead_seconds, args, closing)
+
+
+def _carry(tunnel: Tunnel, air: Air, link: Link, args: Namespace) -> None:
+    """Until the stop."""
+    from gnuradio.pcpm.modem.bursts import BurstStream
+    from gnuradio.pcpm.radio.air import alongside
+
+    assert air.send and air.heard and air.heard.sample_rate
+    rate = air.heard.sample_rate
+    baud, heard, shown_at = args.rate / args.sps, args.stop.cuts(air.heard), 0.0
+    reach = max_offset_for(args, args.rx_freq, baud, rate / baud)
+    stream = BurstStream(heard, link, rate, baud, max_offset=reach, shift=air.shift, live=air.live)
+    send = partial(air.send, args.stop.cuts(tunnel.bursts()))
+    with alongside(args.stop, send, partial(tunnel.read_interface, args.stop)):
+        for _ in stream.steps(tunnel.add):
+            if time.monotonic() > shown_at + UPDATE_SECONDS:
+                shown_at = time.monotonic()
+                now_doing(_summary(tunnel.report()))
 
 
 def _start_far_end(args: Namespace, closing: ExitStack) -> None:
@@ -180,12 +175,9 @@ def _summary(report: dict[str, Any], of_the_run: bool = False) -> str:
 def _check(radio: Radio | None, args: Namespace) -> None:
     if bool(radio) + bool(args.tx_samples or args.rx_samples) + args.demo != 1:
         raise ValueError("give one of --demo, --device, or --tx-samples and --rx-samples")
-    if bool(args.tx_samples) != bool(args.rx_samples) or (
-        args.tx_samples and args.tx_samples == args.rx_samples
-    ):
-        raise ValueError("--tx-samples and --rx-samples go together, and name two pipes")
-    if args.rate > MOST_RATE:
-        raise ValueError(f"--rate is {args.rate:g}; it must be at most {MOST_RATE:g}")
+    if bool(args.tx_samples) != bool(args.rx_samples):
+        raise ValueError("--tx-samples and --rx-samples go together")
+    check_pipes(args)
     if radio and args.rx_freq is None:
         raise ValueError(
             "--device needs --rx-freq too: the link sends and receives at once, on two frequencies"
@@ -204,13 +196,6 @@ def run(args: Namespace) -> None:
     args.address = args.address or (DEMO_ADDRESS if args.demo else None)
     if args.address and args.address.network.num_addresses == 1:
         note(f"{args.address} leaves no route to the far end; add one, or give a shorter prefix")
-    shown_at = 0.0
-
-    def show() -> None:
-        nonlocal shown_at
-        if time.monotonic() > shown_at + UPDATE_SECONDS:
-            shown_at = time.monotonic()
-            now_doing(_summary(tunnel.report()))
 
     with ExitStack() as closing:
         interface = closing.enter_context(open_interface(args.interface, args.address))
@@ -220,16 +205,16 @@ def run(args: Namespace) -> None:
         tunnel = Tunnel(interface, link, station)
         if args.demo:
             _start_far_end(args, closing)
-        stream, others = (
+        air = (
             _through_radio(radio, tunnel, link, args, closing)
             if radio
-            else _through_pipes(tunnel, link, args)
+            else _through_pipes(link, args)
         )
         address = f" at {args.address}" if args.address else ""
         note(
             f"{args.interface} is up{address}, in network {args.network}; nothing on this link is "
             "encrypted or authenticated"
         )
-        tunnel.run(stream, args.stop, show, *others)
+        _carry(tunnel, air, link, args)
     report = station.summary(time.monotonic())
     print_json(report) if args.json else print(_summary(report, of_the_run=True))

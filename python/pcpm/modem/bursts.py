@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._core import BurstReceiver, BurstTransmitter, Link, enough_sps
+from .._core import BurstReceiver, BurstTransmitter, Link, enough_sps, require_plain
 from .._files import FilePath
 from .._formats import USUAL_PRESET
 from .._link_file import changed, link_from
@@ -109,6 +109,12 @@ def burst_symbols(link: Link, size: int, code_rate: float | None = None) -> int:
         return transmitter.symbols(size, code_rate)
 
 
+def carson_width(link: Link) -> float:
+    """In symbol rates; roughly the 99% band, by Carson's rule with the pulse's length."""
+    require_plain(cpm := link.cpm, "the burst format")
+    return float((float(cpm.h) * (2**cpm.m - 1) + 1) / cpm.L**0.5)
+
+
 class BurstStream:
     """Iterating gives, for each piece of the input, the reports of the bursts that ended in it."""
 
@@ -137,7 +143,7 @@ class BurstStream:
             raise ValueError(
                 "the recording is mono: it holds one real signal, such as a receiver's audio. The "
                 "burst receiver needs the phase, so record I and Q as the two channels of a "
-                "stereo file"
+                "stereo file. An SSB receiver's audio keeps it; for that, give --ssb"
             )
         sample_rate, sps = source.rate, source.sps
         if max_offset > FLAT_BAND * link.cpm.sps / 2 - 1 and sps > link.cpm.sps:
@@ -153,6 +159,9 @@ class BurstStream:
         self.latest_samples = np.zeros(0, np.complex64)  # at that rate
         self.latest_failure: Report | None = None
         self.seconds = 0.0  # of input so far
+        self._pushed = 0
+        #: Gets each piece at the modem's rate, once the receiver has had it.
+        self.observer: Callable[[np.ndarray], None] | None = None
         self.counts = dict.fromkeys(
             ("packets", "bytes", "bad_payloads", "bad_headers", "unsupported", "given_up"), 0
         )
@@ -161,6 +170,11 @@ class BurstStream:
     def reported_until(self) -> float:
         """No burst that is still to come starts before this sample."""
         return self._receiver.oldest_sample * self._ratio
+
+    @property
+    def burst_seconds_left(self) -> float:
+        """Of a burst whose header has been read; 0 if there is none."""
+        return max(self._receiver.busy_until - self._pushed, 0) / self.modem_rate
 
     def count(self, report: Report) -> None:
         """Also for the bursts that a search has found elsewhere in the same samples."""
@@ -189,6 +203,9 @@ class BurstStream:
                 if piece.ndim == 1
                 else self._receiver.push_both(*piece.T)
             )
+            self._pushed += len(piece)
+            if self.observer:
+                self.observer(piece)
             yield [self._finished(report) for report in reports]
         yield [self._finished(report) for report in self._receiver.finish()]
 

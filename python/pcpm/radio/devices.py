@@ -27,6 +27,7 @@ class Port:
     length_tag: str | None
     channels: int = 1
     through_soapy: bool = True  # whose drivers may hold a last buffer back until it is full
+    audio: bool = False  # a sound card's real samples
 
 
 @dataclass(frozen=True)
@@ -51,11 +52,14 @@ class Radio:
             self.backend is None and "driver" in keys and "type" not in keys
         )
 
-    def require_full_duplex(self, user: str) -> None:
+    def is_half_duplex(self) -> bool:
         """Before it is opened. UHD's own radios have no way to tell, and nearly all are."""
         keys = [each for each in self.device.split(",") if each.replace(" ", "") != "type=soapy"]
         through_soapy = self._soapy or len(keys) <= self.device.count(",")
-        if through_soapy and soapy_is_half_duplex(",".join(keys)):
+        return through_soapy and soapy_is_half_duplex(",".join(keys))
+
+    def require_full_duplex(self, user: str) -> None:
+        if self.is_half_duplex():
             raise ValueError(
                 f"the radio {self.device!r} is half duplex, and {user} sends and receives at once"
             )

@@ -2,6 +2,7 @@
 """A receiver's levels, and which gain to move."""
 
 from collections import Counter
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -80,3 +81,29 @@ def gain_advice(report: dict[str, Any], needed_snr_db: float, sps: float) -> str
         "the level is right, so the gains are not at fault; look for underflows and overflows "
         "(lower --rate, or allow real-time priority), or try --lo-offset"
     )
+
+
+class InputLevel:
+    """For a status line: the power of the latest samples, and how many have clipped."""
+
+    _MOST_SAMPLES = 4096  # of a piece, that are looked at
+
+    def __init__(self) -> None:
+        self._power: float | None = None
+        self._clipped = self._values = self._clipped_before = 0
+
+    def watching(self, pieces: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+        for piece in pieces:
+            if (part := piece[-self._MOST_SAMPLES :]).size:
+                values = np.abs(np.nan_to_num(part.view(np.float32), posinf=1, neginf=1))
+                self._power = float(np.square(values, dtype=float).sum()) / part.size
+                self._clipped += int(np.count_nonzero(values >= CLIPPING))
+                self._values += values.size
+            yield piece
+
+    def report(self) -> dict[str, Any]:
+        """`clipped` is a share of all samples, and `clipping` holds since the last call."""
+        clipping, self._clipped_before = self._clipped > self._clipped_before, self._clipped
+        level = None if self._power is None else float(10 * np.log10(max(self._power, 1e-12)))
+        share = self._clipped / max(self._values, 1)
+        return {"level_dbfs": level, "clipped": share, "clipping": clipping}

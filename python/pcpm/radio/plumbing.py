@@ -41,9 +41,13 @@ class PieceSource(_BesideRadio):
     _WAIT_SECONDS = 0.02
 
     def __init__(
-        self, pieces: Iterator[np.ndarray], sample_rate: float, length_tag: str | None = None
+        self,
+        pieces: Iterator[np.ndarray],
+        sample_rate: float,
+        length_tag: str | None = None,
+        dtype: type = np.complex64,
     ) -> None:
-        super().__init__("pcpm_piece_source", None, [np.complex64])
+        super().__init__("pcpm_piece_source", None, [dtype])
         self.set_min_output_buffer(0, buffer_samples(sample_rate))
         self._most_room = buffer_samples(sample_rate) // 2  # that the scheduler offers
         self._pieces, self._length_tag = pieces, length_tag
@@ -82,9 +86,9 @@ class PieceSink(_BesideRadio):
     _MOST_PIECES, _PIECE_SAMPLES = 1024, 1 << 14
     _WAIT_SECONDS = 0.05
 
-    def __init__(self, channels: int = 1) -> None:
+    def __init__(self, channels: int = 1, dtype: type = np.complex64) -> None:
         """With several, each piece has a column for each."""
-        super().__init__("pcpm_piece_sink", [np.complex64] * channels, None)
+        super().__init__("pcpm_piece_sink", [dtype] * channels, None)
         self.set_max_noutput_items(self._PIECE_SAMPLES)
         self.pieces: queue.Queue[np.ndarray] = queue.Queue(self._MOST_PIECES)
 
@@ -117,6 +121,11 @@ class MessageSink(gr.basic_block):
 
 def pdu_of(data: bytes, **metadata: Any) -> Any:
     return pmt.cons(pmt.to_pmt(metadata), pmt.init_u8vector(len(data), list(data)))
+
+
+def is_pdu(message: Any) -> bool:
+    """Of bytes."""
+    return bool(pmt.is_pair(message) and pmt.is_u8vector(pmt.cdr(message)))
 
 
 def bytes_of(pdu: Any) -> bytes:

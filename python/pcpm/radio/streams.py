@@ -27,6 +27,9 @@ AHEAD_SECONDS = 0.2
 SLOW_CRYSTAL = 1 + 100e-6
 #: From handing a radio a sample to its antenna, when its queue is empty; generously.
 LATENCY_SECONDS = 0.5
+#: The same where it matters, since a half-duplex radio is deaf meanwhile: the host's part, and the
+#: driver's transfers, of which libhackrf has four in flight and one being filled.
+_BRISK_SECONDS, _TRANSFERS_IN_FLIGHT = 0.03, 5
 #: An unplugged radio often just falls silent.
 SILENCE_SECONDS = 3.0
 _NOTHING = np.zeros(0, np.complex64)
@@ -53,7 +56,7 @@ class Transmission:
     Drivers queue millions of samples and drop them when the stream closes, so having handed a burst
     over says nothing. An array without signal says that the iterator has nothing yet; the radio
     gets no samples for it. The iterator is asked for a burst only when the air is booked for less
-    than `lead_seconds`.
+    than `lead_seconds`. A `brisk` one closes as soon as it can.
     """
 
     def __init__(
@@ -64,6 +67,7 @@ class Transmission:
         baud: float,
         amplitude: float,
         lead_seconds: float = inf,
+        brisk: bool = False,
     ) -> None:
         self.port, self._bursts, self._amplitude = port, bursts, np.float32(amplitude)
         sps = port.sample_rate / baud
@@ -73,6 +77,8 @@ class Transmission:
         self._watchdog = Watchdog("the radio has taken no samples")
         self._bursts_sent = self._samples_sent = self._samples_booked = 0
         self._busy_until = 0.0
+        # UHD does not tell the transfers of a SoapySDR driver behind it.
+        self._brisk = brisk and not (port.through_soapy and port.length_tag)
         self.over = False
         self.source = PieceSource(self._pieces(), port.sample_rate, port.length_tag)
 
@@ -107,17 +113,25 @@ class Transmission:
             time.sleep(min(wait, POLL_SECONDS))
             yield _NOTHING
 
+    def _latency_seconds(self) -> float:
+        if not self._brisk:
+            return LATENCY_SECONDS
+        transfer = 0 if self.port.length_tag else self.port.block.max_noutput_items()
+        return float(_BRISK_SECONDS + _TRANSFERS_IN_FLIGHT * transfer / self.port.sample_rate)
+
     def _pieces(self) -> Iterator[np.ndarray]:
         for burst in self._bursts:
             yield self._piece_for(burst)
             yield from self._until_booked_for(self._lead_seconds)
-        if self.port.through_soapy:
+        if self._brisk:
+            yield self._filling()
+        elif self.port.through_soapy:
             yield np.zeros(FLUSH_SAMPLES, np.complex64)
         while self.port.block.nitems_read(0) < self.source.samples:
             time.sleep(POLL_SECONDS)
             yield _NOTHING
         self._book(0)
-        yield from self._until_booked_for(-LATENCY_SECONDS)
+        yield from self._until_booked_for(-self._latency_seconds())
         self.over = True
 
     def sent(self, by: float = inf) -> tuple[int, int]:
@@ -145,7 +159,9 @@ class Transmission:
 @contextmanager
 def listening(port: Port, transmission: Transmission | None = None) -> Iterator[Recording]:
     """What the radio hears, without end. A transmission runs alongside."""
-    flowgraph, sink = gr.top_block("pcpm reception"), PieceSink(port.channels)
+    name, dtype = ("sound card", np.float32) if port.audio else ("radio", np.complex64)
+    flowgraph, sink = gr.top_block("pcpm reception"), PieceSink(port.channels, dtype)
+    nothing = np.zeros(0 if port.channels == 1 else (0, port.channels), dtype)
     for channel in range(port.channels):
         port.block.set_min_output_buffer(channel, buffer_samples(port.sample_rate))
         flowgraph.connect((port.block, channel), (sink, channel))
@@ -155,9 +171,9 @@ def listening(port: Port, transmission: Transmission | None = None) -> Iterator[
         radios.append(transmission.port.block)
 
     def pieces(run: Run) -> Iterator[np.ndarray]:
-        watchdog, count = Watchdog("the radio has given no samples"), 0
+        watchdog, count = Watchdog(f"the {name} has given no samples"), 0
         while not run.ended():
-            waiting = [_NOTHING if port.channels == 1 else _NOTHING.reshape(0, port.channels)]
+            waiting = [nothing]
             with suppress(queue.Empty):
                 waiting.append(sink.pieces.get(timeout=POLL_SECONDS))
                 waiting.extend(
@@ -168,7 +184,9 @@ def listening(port: Port, transmission: Transmission | None = None) -> Iterator[
             if transmission:
                 transmission.check()
             yield piece
-        raise RuntimeError("the radio has ended its stream; is it still plugged in?")
+        raise RuntimeError(f"the {name} has ended its stream; is it still plugged in?")
 
     with Run(flowgraph, [transmission.source] if transmission else [], radios) as run:
-        yield Recording(pieces(run), port.sample_rate, live=True, antennas=port.channels)
+        yield Recording(
+            pieces(run), port.sample_rate, audio=port.audio, live=True, antennas=port.channels
+        )

@@ -8,15 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
-from .._files import FilePath, partner
+from .._files import FilePath, is_stream, partner
 from .._formats import AUDIO_CHANNELS, SUFFIXES
 from . import compressed, headers, sigmf, stereo, wav
 from .byte_stream import ByteStream, never_blocking
 from .file_names import Hints, hints_in
 from .recording import Read, Recording, Rereadable
-from .sample_formats import Decoder, SampleType, format_named_by, unknown_format
+from .sample_formats import BARE_AUDIO, Decoder, SampleType, format_named_by, unknown_format
 
-_BARE_AUDIO = {"s16": "ri16", "f32": "rf32"}
 _BARE_STEREO = {"s16": "ci16", "f32": "cf32"}
 _MOST_PAUSED = 64  # readings, each of which holds a file open
 _PACKED = (b"\x1f\x8b\x08\x00", b"\x1f\x8b\x08\x08", b"\xfd7zXZ\0", b"PK\3\4", b"\x28\xb5\x2f\xfd")
@@ -38,7 +37,7 @@ def _open_sound(path: str, stream: ByteStream, name: str) -> Recording:
 def _bare_type(name: str | None) -> SampleType | None:
     if name in (None, "sdriq", *_SOUND):
         return None
-    return SampleType.named(_BARE_AUDIO.get(str(name), name))
+    return SampleType.named(BARE_AUDIO.get(str(name), name))
 
 
 def _open_stream(path: str, stream: ByteStream, given: str | None, named: str | None) -> Recording:
@@ -122,7 +121,7 @@ def _with_hints(recording: Recording, hints: Hints, type_inferred: bool) -> Reco
 
 
 def read_recording(
-    path: FilePath, format: str | None = None, audio: str | None = None
+    path: FilePath, format: str | None = None, audio: str | None = None, pipe: str | None = None
 ) -> Recording:
     """Opens a recording, or with '-' standard input, to be read as a stream in flat memory.
 
@@ -131,6 +130,7 @@ def read_recording(
     `audio` stereo.
     audio: 'left', 'right' or 'both' takes two channels as audio, and not as I and Q. None does so
     for a sound file whose channels are alike, or of which one is silent.
+    pipe: the format of a pipe without a header, in place of cf32.
     """
     if audio not in (None, *AUDIO_CHANNELS):
         raise ValueError(f"audio is {audio!r}; it must be one of {', '.join(AUDIO_CHANNELS)}")
@@ -140,7 +140,8 @@ def read_recording(
     if audio and format in _BARE_STEREO:
         format = _BARE_STEREO[format]
     by_ending, hints = format_named_by(path), hints_in(path)
-    recording, sound = _open(path, format, named := by_ending or hints.format)
+    named = by_ending or hints.format or (pipe if is_stream(path) else None)
+    recording, sound = _open(path, format, named)
     if sound and not (audio or recording.audio or recording.antennas > 1):
         recording, audio = stereo.audio_channel(recording, path)
     recording = stereo.as_audio(recording, audio)

@@ -11,6 +11,9 @@ import numpy as np
 from .._formats import SUFFIXES
 from .byte_stream import ByteStream
 
+#: Mono audio without a header, and its sample types
+BARE_AUDIO = {"s16": "ri16", "f32": "rf32"}
+USUAL_BARE_AUDIO = "s16"
 _LOG = logging.getLogger("pcpm")
 
 
@@ -70,11 +73,15 @@ class SampleType:
 
     def encode(self, samples: np.ndarray) -> bytes:
         component = np.dtype(f"{self.order}{self.kind}{self.width}")
-        values = samples.astype(np.complex64).view(np.float32)
+        values = (
+            np.ascontiguousarray(samples, np.complex64).view(np.float32)
+            if self.channels == 2
+            else samples.real
+        )
         if self.kind != "f":
             (zero, scale), limits = self._full_scale(), np.iinfo(component)
             values = np.clip(np.round(values.astype(float) * scale + zero), limits.min, limits.max)
-        return values.astype(component).tobytes()
+        return values.astype(component, copy=False).tobytes()
 
 
 def _holds_floats(piece: np.ndarray, path: str) -> bool:

@@ -17,7 +17,13 @@ from .._link_file import describe_link
 from .._optional import need
 from .._version import __version__
 from . import sigmf
-from .sample_formats import SampleType, format_named_by, unknown_format
+from .sample_formats import (
+    BARE_AUDIO,
+    USUAL_BARE_AUDIO,
+    SampleType,
+    format_named_by,
+    unknown_format,
+)
 
 #: Of full scale; resampling and a radio's filters overshoot a little.
 INTEGER_AMPLITUDE = 0.7
@@ -27,7 +33,7 @@ _MOST_WAV_BYTES = 2**32 - 1024
 
 def _encoded(datatype: str, bursts: Iterable[np.ndarray]) -> Iterator[bytes]:
     sample_type = SampleType.named(datatype)
-    level = 1.0 if sample_type.kind == "f" else INTEGER_AMPLITUDE
+    level = 1.0 if sample_type.kind == "f" and sample_type.channels == 2 else INTEGER_AMPLITUDE
     return (sample_type.encode(burst * level) for burst in bursts)
 
 
@@ -49,7 +55,9 @@ def _raising_errno(soundfile: Any) -> Iterator[None]:
             raise OSError(code, os.strerror(code)) from None
 
 
-def _write_sound(path: str, name: str, bursts: Iterable[np.ndarray], sample_rate: float) -> None:
+def _write_sound(
+    path: str, name: str, bursts: Iterable[np.ndarray], sample_rate: float, channels: int
+) -> None:
     if path == "-" or not float(sample_rate).is_integer():
         raise ValueError(
             f"a {name.upper()} recording needs a file's name and a whole number of samples a second"
@@ -64,13 +72,13 @@ def _write_sound(path: str, name: str, bursts: Iterable[np.ndarray], sample_rate
         seekable(path) as file,
         _raising_errno(soundfile),
         soundfile.SoundFile(
-            os.dup(file.fileno()), "w", int(sample_rate), 2, "PCM_16", format=container
+            os.dup(file.fileno()), "w", int(sample_rate), channels, "PCM_16", format=container
         ) as out,
     ):
-        for data in _encoded("ci16", bursts):
+        for data in _encoded("ci16" if channels == 2 else "ri16", bursts):
             if (size := size + len(data)) > _MOST_WAV_BYTES and container == "WAV":
                 raise ValueError("a WAV file holds at most 4 GiB; name it NAME.rf64")
-            out.write(np.frombuffer(data, "<i2").reshape(-1, 2))
+            out.write(np.frombuffer(data, "<i2").reshape(-1, channels))
 
 
 def _write_sigmf(path: str, bursts: Iterable[np.ndarray], fields: dict[str, Any]) -> None:
@@ -96,15 +104,24 @@ def _write_sigmf(path: str, bursts: Iterable[np.ndarray], fields: dict[str, Any]
         meta.flush()
 
 
-def format_to_write(path: str, given: str | None) -> str:
+def format_to_write(path: str, given: str | None, audio: bool = False) -> str:
     named = format_named_by(path)
     if given and named and given != named:
         raise ValueError(f"the name {path} stands for {named}, and --format is {given}")
+    if audio:
+        name = given or named or (USUAL_BARE_AUDIO if is_stream(path) else None)
+        if name not in ("wav", "flac", *BARE_AUDIO):
+            raise ValueError(
+                "audio is written as NAME.wav or NAME.flac, or with --format s16 or f32"
+            )
+        return name
     if not (name := given or named or ("cf32" if is_stream(path) else None)):
         if not os.path.exists(sigmf.pair_of(path)[0]):
             raise unknown_format(path)
         name = "sigmf"
-    if name in ("ogg", "sdriq", "s16", "f32"):
+    if name in BARE_AUDIO:
+        raise ValueError(f"{name} is mono audio, which only --ssb writes")
+    if name in ("ogg", "sdriq"):
         raise ValueError(f"{name} recordings are only read; write cf32, wav, flac or sigmf")
     whole_name = path == sigmf.stem_of(path)
     if name == "sigmf" and whole_name and (is_stream(path) or named):
@@ -112,8 +129,9 @@ def format_to_write(path: str, given: str | None) -> str:
     return name
 
 
-def files_written(path: str, given_format: str | None) -> list[str]:
-    return list(sigmf.pair_of(path)) if format_to_write(path, given_format) == "sigmf" else [path]
+def files_written(path: str, name: str) -> list[str]:
+    """`name` is the format's."""
+    return list(sigmf.pair_of(path)) if name == "sigmf" else [path]
 
 
 def write_recording(
@@ -123,22 +141,24 @@ def write_recording(
     link: Link | None,
     sps: float,
     sample_rate: float,
-) -> list[int]:
-    """Returns each burst's number of samples. '-' is standard output."""
-    name, lengths = format_to_write(path, given_format), []
+    audio: bool = False,
+) -> tuple[int, int]:
+    """Returns the number of bursts, and of samples. '-' is standard output."""
+    name, count, samples = format_to_write(path, given_format, audio), 0, 0
 
     def counted() -> Iterator[np.ndarray]:
+        nonlocal count, samples
         for burst in bursts:
-            lengths.append(burst.size)
+            count, samples = count + bool(burst.any()), samples + burst.size
             yield burst
 
     if name == "sigmf":
         _write_sigmf(path, counted(), _sigmf_fields(link, sps, sample_rate))
     elif name in ("wav", "flac"):
-        _write_sound(path, name, counted(), sample_rate)
+        _write_sound(path, name, counted(), sample_rate, 1 if audio else 2)
     else:
-        _write_raw(path, name, counted())
-    return lengths
+        _write_raw(path, BARE_AUDIO.get(name, name), counted())
+    return count, samples
 
 
 def _sigmf_fields(link: Link | None, sps: float, sample_rate: float) -> dict[str, Any]:

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Why no file arrived, in words."""
+"""Why no packet arrived, in words."""
 
 from math import log10
 
@@ -11,7 +11,6 @@ from ..design.rating import esn0_db_of, rated_ebn0_db
 from ..modem.bursts import BurstSearch, BurstStream
 from ..modem.source import Source
 from ..search.excerpts import excerpt
-from .file_packets import Assembler
 
 _MEASURED_SAMPLES = 1 << 20
 
@@ -53,18 +52,10 @@ def _hears(link: Link, sender: Link) -> bool:
     return link.name == sender.name or (both_flex and link.cpm.m == sender.cpm.m)
 
 
-def why_nothing(files: Assembler, stream: BurstStream, search: BurstSearch, source: Source) -> str:
+def why_nothing(stream: BurstStream, search: BurstSearch, source: Source) -> str:
     counts, link = stream.counts, stream.link
     if not stream.latest_samples.size:
         return "the recording is empty"
-    if files.oversized:
-        return f"{files.oversized} packets claim a file of more than 4 GiB, which is the limit"
-    if files.foreign:
-        return (
-            f"{files.foreign} packets arrived, but pcpm tx did not send them, or a newer "
-            f"one did; "
-            "burst_rx gives such packets"
-        )
     if counts["unsupported"] or counts["bad_payloads"]:
         seen = other_preset(
             search.read, search.survey.signals, source.sps, not counts["unsupported"]

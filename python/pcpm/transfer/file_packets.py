@@ -73,6 +73,16 @@ def check_size(size: int) -> None:
         raise ValueError(f"the file has {size:,} bytes; the limit is 4 GiB, so split it")
 
 
+def packet_bytes_for(k: int) -> int:
+    """The packet that fills one code word of k bits, or several if k is small."""
+    return -(-2048 // k) * k // 8 - _CRC_BYTES
+
+
+def block_bits_for(packet_bytes: int) -> int:
+    """The k that gives such packets, from 252 bytes up."""
+    return 8 * (packet_bytes + _CRC_BYTES)
+
+
 class Outgoing:
     """A seekable file as packets that each fill one code word of k bits, or several if k is small.
 
@@ -83,7 +93,7 @@ class Outgoing:
         self, file: IO[bytes], k: int, repair_share: float = 0.0, endless: bool = False
     ) -> None:
         check_size(size := file.seek(0, os.SEEK_END))
-        room = -(-2048 // k) * k // 8 - _CRC_BYTES
+        room = packet_bytes_for(k)
         piece = room - _HEADER.size
         if repair_share:
             piece = (room - _REPAIR_HEADER.size) // repair.ALIGNMENT * repair.ALIGNMENT

@@ -1,12 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Frames to any number of KISS clients over TCP. No client can hold the receiver up."""
+"""Frames to and from any number of KISS clients over TCP. No client can hold the receiver up."""
 
 import asyncio
 import logging
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 
 from ..modem.hdlc import kiss
+from .kiss import KissDeframer
 
 #: Held for one client. That is minutes of packet radio, so a client with more has stopped reading.
 MOST_HELD_BYTES = 1 << 20
@@ -14,13 +16,21 @@ MOST_CLIENTS = 64
 _CLOSING_SECONDS = 1.0
 #: For the ends of clients that came just before to be read.
 _SETTLING_SECONDS = 0.05
+_RETRY_SECONDS = 0.01
 _LOG = logging.getLogger("pcpm")
 
 
 class KissServer:
-    """It listens from when it is made, in a thread of its own. Port 0 takes a free one."""
+    """It listens from when it is made, in a thread of its own. Port 0 takes a free one.
 
-    def __init__(self, host: str, port: int) -> None:
+    `take` gets what a KissDeframer makes of the clients' bytes. While it returns False, the frame
+    is offered again and that client is not read, so TCP holds it up.
+    """
+
+    def __init__(
+        self, host: str, port: int, take: Callable[[bytes | None], bool] = lambda _: True
+    ) -> None:
+        self._take, self._closing = take, False
         self._clients: dict[asyncio.StreamWriter, asyncio.StreamReader] = {}
         self._loop = asyncio.new_event_loop()
         try:
@@ -45,6 +55,13 @@ class KissServer:
                 return True
         return False
 
+    async def _read(self, reader: asyncio.StreamReader) -> None:
+        deframer = KissDeframer()
+        while data := await reader.read(4096):
+            for frame in deframer.push(data):
+                while not self._closing and not self._take(frame):
+                    await asyncio.sleep(_RETRY_SECONDS)
+
     async def _serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         if len(self._clients) >= MOST_CLIENTS:
             await asyncio.sleep(_SETTLING_SECONDS)
@@ -54,8 +71,7 @@ class KissServer:
             return
         self._clients[writer] = reader
         with suppress(OSError):
-            while await reader.read(4096):  # there is no transmitter to give it to
-                pass
+            await self._read(reader)
             # It may only have shut its own direction; if it has gone, the next frames show that.
             await writer.wait_closed()
         self._clients.pop(writer, None)
@@ -74,6 +90,7 @@ class KissServer:
         asyncio.run_coroutine_threadsafe(self._send(kiss(data)), self._loop).result()
 
     async def _close(self) -> None:
+        self._closing = True
         self._server.close()
         for writer in self._clients:
             writer.close()

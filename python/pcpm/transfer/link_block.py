@@ -9,9 +9,9 @@ import pmt
 from gnuradio import gr
 
 from .._core import Link
-from ..radio.plumbing import bytes_of, pdu_of
+from ..radio.pipes import TICK_SECONDS
+from ..radio.plumbing import bytes_of, is_pdu, pdu_of
 from .station import Station
-from .tunnel import TICK_SECONDS
 
 
 class link_layer(gr.basic_block):
@@ -90,4 +90,4 @@ class link_layer(gr.basic_block):
 
 def _bytes_if_any(message: Any) -> bytes:
     """Nothing for another message than a PDU of bytes, which the station then counts and drops."""
-    return bytes_of(message) if pmt.is_pair(message) and pmt.is_u8vector(pmt.cdr(message)) else b""
+    return bytes_of(message) if is_pdu(message) else b""

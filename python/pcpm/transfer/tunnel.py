@@ -1,29 +1,22 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A station between a TUN interface and a stream of samples each way."""
 
-import fcntl
 import io
-import os
 import select
 import threading
 import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .._core import Link
-from ..modem.bursts import BurstStream, Report, make_burst
+from ..modem.bursts import Report, make_burst
+from ..radio.pipes import IDLE_SECONDS, TICK_SECONDS
 from .interface import read_packet
 from .link_frames import MOST_PACKET_BYTES
 from .station import LEAD, Station
-
-TICK_SECONDS = 0.002
-IDLE_SECONDS = 0.05  # of a wait that must notice a stop
-_SAMPLE_BYTES = 8
 
 
 class Tunnel:
@@ -65,69 +58,3 @@ class Tunnel:
     def report(self) -> dict[str, Any]:
         with self._lock:
             return self._station.report(time.monotonic())
-
-    def run(
-        self, stream: BurstStream, stop: Any, show: Callable[[], None], *others: Callable[[], None]
-    ) -> None:
-        """Until the stream ends, which it must at `stop`. `others` get threads, and must end then
-        too.
-        """
-        with ThreadPoolExecutor(1 + len(others)) as threads:
-            works = [threads.submit(self.read_interface, stop), *map(threads.submit, others)]
-            for work in works:
-                work.add_done_callback(lambda _: stop.after(0))
-            try:
-                for _ in stream.steps(self.add):
-                    show()
-            finally:
-                stop.after(0)
-        for work in works:
-            work.result()
-
-
-def without_gaps(
-    bursts: Iterator[np.ndarray], sample_rate: float, padding: int
-) -> Iterator[np.ndarray]:
-    """With zeros while there is nothing to send, as a receiver hears noise then."""
-    until = time.monotonic()
-    for burst in bursts:
-        now = time.monotonic()
-        until = max(until, now - 2 * IDLE_SECONDS)
-        piece = (
-            np.pad(burst, padding)
-            if burst.size
-            else np.zeros(max(round((now - until) * sample_rate), 0), np.complex64)
-        )
-        until += piece.size / sample_rate
-        yield piece
-
-
-class SamplePipe:
-    """A named pipe of cf32 that stands in for the air: either end may come and go."""
-
-    def __init__(self, path: str) -> None:
-        with suppress(FileExistsError):
-            os.mkfifo(path)
-        if not Path(path).is_fifo():
-            raise ValueError(f"{path} is not a named pipe; give a new name, and one is made")
-        self._descriptor = os.open(path, os.O_RDWR | os.O_NONBLOCK)
-        with suppress(OSError):
-            fcntl.fcntl(self._descriptor, fcntl.F_SETPIPE_SZ, 1 << 20)
-
-    def write(self, samples: np.ndarray) -> None:
-        """What nobody takes is lost, in whole samples."""
-        data = memoryview(samples.astype(np.complex64).tobytes())
-        for first in range(0, len(data), select.PIPE_BUF):
-            if not select.select([], [self._descriptor], [], IDLE_SECONDS)[1]:
-                return
-            with suppress(BlockingIOError):
-                os.write(self._descriptor, data[first : first + select.PIPE_BUF])
-
-    def pieces(self) -> Iterator[np.ndarray]:
-        held = b""
-        while True:
-            if select.select([self._descriptor], [], [], IDLE_SECONDS)[0]:
-                with suppress(BlockingIOError):
-                    held += os.read(self._descriptor, 1 << 20)
-            yield (piece := np.frombuffer(held, np.complex64, len(held) // _SAMPLE_BYTES))
-            held = held[piece.nbytes :]

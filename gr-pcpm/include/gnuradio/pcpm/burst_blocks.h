@@ -8,9 +8,9 @@ namespace gr::pcpm {
 
 /// PDUs of up to 65,535 bytes (port "pdus") into bursts of samples.
 ///
-/// A PDU's "tx_time" becomes a tag and its "code_rate" applies to it alone; a message on the port
-/// "rate" sets the rate of all later ones. Up to 512 MB of PDUs may wait; more end the stream with
-/// an error.
+/// A PDU's "tx_time" becomes a tag, and its "code_rate" and "tx_sequence" apply to it alone; a
+/// message on the port "rate" sets the rate of all later ones. Up to 512 MB of PDUs may wait; more
+/// end the stream with an error.
 class burst_tx : virtual public gr::block
 {
 public:
@@ -47,7 +47,8 @@ struct BurstCounts {
 
 /// Samples into PDUs (port "pdus"). "stats" reports every burst, failed ones too, and "monitor"
 /// feeds the link monitor. A consumer that falls behind holds up the stream. The second input
-/// is optional, and takes another antenna.
+/// is optional, and takes another antenna. "busy" tells the seconds that a burst has left once its
+/// header is read, and 0 when it is over.
 class burst_rx : virtual public gr::block
 {
 public:
