@@ -124,11 +124,17 @@ def test_a_burst_under_the_noise_is_known_from_its_header_to_its_end(size):
     burst = pcpm.make_burst(WEAK, bytes(size))
     samples = noisy(np.pad(burst, 5000), 4 * 10**0.1)
     stream = BurstStream(np.array_split(samples, samples.size // 64), WEAK, 4.0, 1.0)
-    left = {stream.seconds - 1250: stream.burst_seconds_left for _ in stream}  # in symbols
+    left = {}  # in symbols, from the burst's start
+    for _ in stream:
+        left[stream.seconds - 1250] = stream.burst_seconds_left
     known = [now for now, symbols in left.items() if symbols]
     assert 0 < known[0] < access.HEADER_SYMBOLS
     assert [now + left[now] for now in known] == pytest.approx([burst.size / 4] * len(known), abs=3)
-    told = receive(pcpm.burst_rx(WEAK, 4.0), samples, "busy", cut=256).messages
+
+
+def test_burst_rx_tells_when_it_is_busy():
+    burst = pcpm.make_burst(WEAK, bytes(3000))  # longer than the block takes at once
+    told = receive(pcpm.burst_rx(WEAK, 4.0), np.pad(burst, 5000), "busy").messages
     assert (0 < told[0] < burst.size / 4, told[1:]) == (True, [0])
 
 

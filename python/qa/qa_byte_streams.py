@@ -106,14 +106,14 @@ def test_a_signal_ends_a_stream_and_its_recording_is_kept():
 def test_through_a_radio_that_sends_only_full_buffers(monkeypatch):
     monkeypatch.setenv("SOAPY_SDR_PLUGIN_PATH", str(BUILD / "soapy"))
     radio = "--stream", "--freq", "915M", "--device"
-    arguments = *PCPM, "tx", "-", *radio, "driver=pcpmloop,transfer=131072,record=air.cf32"
+    arguments = *PCPM, "tx", "-", *radio, "driver=pcpmloop,transfer=4096,queue=4096,record=air.cf32"
     with started(arguments, **PIPED) as sender:
-        os.write(sender.stdin.fileno(), b"now")
+        os.write(sender.stdin.fileno(), CONTENT[:1000])
         wait_until(lambda: Path("air.cf32").exists() and np.fromfile("air.cf32", np.uint8).any())
         sender.stdin.close()
         assert sender.wait(DEADLINE) == 0
     command("rx", *radio, "driver=pcpmloop,noise=0.01,replay=air.cf32", "-o", "got")
-    assert Path("got").read_bytes() == b"now"
+    assert Path("got").read_bytes() == CONTENT[:1000]
 
 
 def test_the_wrong_kind_and_bad_arguments_are_explained():

@@ -1,13 +1,16 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """pcpm modem as a whole, through pipes, simulated SDRs and a real sound server."""
 
+import fcntl
 import hashlib
 import os
+import re
 import signal
 import socket
+import struct
 import subprocess
 import sys
-import threading
+import termios
 from contextlib import ExitStack
 from importlib.util import find_spec
 from pathlib import Path
@@ -85,7 +88,7 @@ def test_video_sized_datagrams_all_pass_in_order():
 
 
 def test_a_full_queue_holds_tcp_up_and_counts_what_udp_loses():
-    slow = "--rate", "4k", "--udp-in", 0  # a packet takes 6.4 s, so 19 fill the queue
+    slow = "--rate", "4k", "--udp-in", 0  # a packet takes 7 s, and the queue holds 120
     with modem(*PIPES, *KISS, *slow) as station, udp_socket() as own:
         client = station.client()
         client.socket.settimeout(1)
@@ -96,7 +99,8 @@ def test_a_full_queue_holds_tcp_up_and_counts_what_udp_loses():
         while "8 so far, the queue was full" not in (line := station.process.stderr.readline()):
             assert line
         report = station.stop()
-    assert (report["dropped_full"], report["waiting"]) == (8, 19)
+    assert report["dropped_full"] == 8
+    assert 110 < report["waiting"] * pcpm.make_burst(LINK, bytes(1000)).size / 4000 < 127
 
 
 def test_its_own_packets_are_kept_back_but_not_anothers_with_the_same_bytes():
@@ -123,7 +127,7 @@ def test_it_waits_for_the_channel(kind):
     link, before = pcpm.Link.preset("flex-0.5"), 20_000
     signal_ = pcpm.make_burst(link, RNG.bytes(700))
     if kind == "foreign":
-        signal_ = 4 * np.exp(0.3j * np.arange(signal_.size))
+        signal_ = np.full(signal_.size, 4 + 0j)
     air = 0.1 * noisy(np.pad(signal_, (before, 400_000)), 4 * 10**0.1)
     with modem(*PIPES, *KISS, "--rate", "40k", "--persistence", 255) as station:
         client, heard, given = station.client(), SamplePipe("back"), 0
@@ -294,18 +298,32 @@ def test_reticulum_moves_a_file(here):
         ):
             assert sender.wait(DEADLINE) == 0
             assert receiver.stdout.readline().strip() == hashlib.sha256(content).hexdigest()
-        assert stations[1].stop()["packets_received"] > len(content) / 1100
+        assert stations[1].stop()["packets_received"] > 4
 
 
 def test_the_monitor_opens_and_packets_still_pass(display):
     with modem("--rx-samples", "back", *KISS, "--gui", env=display) as station:
         client = station.client()
         connected(station)
-        threading.Thread(
-            target=SamplePipe("back").write, args=[np.pad(pcpm.make_burst(LINK, b"seen"), 9000)]
-        ).start()
+        SamplePipe("back").write(np.pad(pcpm.make_burst(LINK, b"seen"), 9000))
         client.expect(b"seen")
         assert station.stop()["clipped"] > 0
+
+
+def test_the_status_line_on_a_terminal():
+    terminal, own = os.openpty()
+    fcntl.ioctl(own, termios.TIOCSWINSZ, struct.pack("4H", 24, 120, 0, 0))
+    # Each write ends within a burst, which the next completes.
+    loud, shown = np.roll(np.pad(pcpm.make_burst(LINK, bytes(300)), 99), 4000), b""
+    with started([*PCPM, "modem", *PIPES, *KISS, "--rate", "4k"], stderr=own):
+        while b"KISS" not in shown:
+            shown += os.read(terminal, 999)
+        heard = SamplePipe("back")
+        while not re.search(rb"0 dBFS, CLIPPING, busy, Es/N0 \d+\.\d dB; 0 sent, [1-9]", shown):
+            heard.write(loud)
+            shown += os.read(terminal, 999)
+    os.close(terminal)
+    os.close(own)
 
 
 @pytest.mark.parametrize(

@@ -124,3 +124,8 @@ def test_the_level_is_that_of_the_bursts_however_long_the_silence_after_them():
         meter.add(piece, True)
     report = meter.report(BURST.size)
     assert (report["level_dbfs"], report["noise_dbfs"]) == pytest.approx((-20, -40), abs=0.3)
+
+
+def test_a_source_that_had_nothing_is_asked_again_at_once():
+    """By default the scheduler waits 250 ms, in which a radio or a sound card runs dry."""
+    assert PieceSource(iter(()), 1e6).blkd_input_timer_value() == 1

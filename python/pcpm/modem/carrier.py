@@ -16,9 +16,11 @@ _LEAST_POWER = 1e-8
 
 
 class EnergySense:
-    """Takes samples with `sps` to a symbol. `width` is the signal's, in symbol rates."""
+    """Takes samples with `sps` to a symbol. `width` is the signal's, in symbol rates. `has_dc`
+    makes it deaf at the very centre, where an SDR has a line of its own.
+    """
 
-    def __init__(self, sample_rate: float, sps: int, width: float) -> None:
+    def __init__(self, sample_rate: float, sps: int, width: float, has_dc: bool = True) -> None:
         self._size = BLOCK_SYMBOLS * sps
         self._step = max(self._size, round(_LEAST_STEP_SECONDS * sample_rate))
         #: A verdict holds this long.
@@ -26,7 +28,7 @@ class EnergySense:
         bins = np.abs(np.fft.fftfreq(self._size, 1 / self._size))
         # The window keeps neighbours out, and spreads a radio's DC over three bins.
         self._window = np.hanning(self._size + 1)[:-1]
-        self._band = (bins > 1) & (bins <= width * BLOCK_SYMBOLS / 2)
+        self._band = (bins >= 2 * has_dc) & (bins <= width * BLOCK_SYMBOLS / 2)
         self._per_span = max(round(_SPAN_SECONDS / self.step_seconds), 3)
         spans = max(round(MEMORY_SECONDS / (self._per_span * self.step_seconds)), 8)
         self._spans: deque[tuple[float, bool]] = deque(maxlen=spans)  # power, and whether quiet

@@ -14,7 +14,7 @@ from .devices import Port
 from .half_duplex import HalfDuplex
 from .pipes import PipeSender, SamplePipe, Shape
 from .sound_card import Player, open_card
-from .streams import Transmission, listening
+from .streams import AHEAD_SECONDS, Transmission, listening
 
 Work = Callable[[], None]
 
@@ -33,6 +33,8 @@ class Air:
     shift: float = 0.0  # Hz from the centre of what is heard to the carrier
     live: bool = True  # samples are lost unless they are taken in time
     half_duplex: bool = False
+    #: Bursts are best handed over together, up to so many seconds of them.
+    batch_seconds: float = 0.0
     #: Raises if an idle transmitter has failed.
     check: Work = lambda: None
     #: Each needs a thread, and ends at the stop.
@@ -50,6 +52,7 @@ def through_radios(
     air = Air(shift=receiving.shift if receiving else 0.0, half_duplex=half_duplex)
     if transmission:
         air.send = lambda bursts: transmission(bursts).run(stop)
+        air.batch_seconds = AHEAD_SECONDS  # a driver may round each handover up to a whole buffer
     if receiving and air.send and half_duplex:
         turns = HalfDuplex(receiving, air.send, stop)
         closing.callback((pieces := turns.pieces()).close)

@@ -86,7 +86,7 @@ def gain_advice(report: dict[str, Any], needed_snr_db: float, sps: float) -> str
 class InputLevel:
     """For a status line: the power of the latest samples, and how many have clipped."""
 
-    _MOST_SAMPLES = 4096  # of a piece, that are looked at
+    _MOST_SAMPLES = 1024  # of a piece, that are looked at
 
     def __init__(self) -> None:
         self._power: float | None = None
@@ -94,8 +94,8 @@ class InputLevel:
 
     def watching(self, pieces: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
         for piece in pieces:
-            if (part := piece[-self._MOST_SAMPLES :]).size:
-                values = np.abs(np.nan_to_num(part.view(np.float32), posinf=1, neginf=1))
+            if (part := piece[:: 1 + piece.size // self._MOST_SAMPLES].copy()).size:
+                values = np.fmin(np.abs(part.view(np.float32)), 1e9)  # NaN too counts as clipped
                 self._power = float(np.square(values, dtype=float).sum()) / part.size
                 self._clipped += int(np.count_nonzero(values >= CLIPPING))
                 self._values += values.size

@@ -17,6 +17,9 @@ SPARE_SECONDS = 1.0
 #: Between the overs of one long transmission
 REST_SECONDS = 1.0
 _RAMP_SYMBOLS = 4
+#: The lead-in is a warble, which no preamble resembles. This swing leaves no carrier, which a
+#: listener would take for its own DC, and the period keeps it within 0.7 symbol rates.
+_WARBLE_RADIANS, _WARBLE_SYMBOLS = 2.405, 12
 
 
 def lead_in(link: Link, symbols: float) -> np.ndarray:
@@ -26,9 +29,11 @@ def lead_in(link: Link, symbols: float) -> np.ndarray:
     if symbols < 2 * _RAMP_SYMBOLS:
         return np.zeros(0, np.complex64)
     cpm = link.cpm
-    # A steady run of the two inner symbols, which no preamble resembles
-    swing = float(cpm.h) * np.pi / 2 * np.sin(np.pi * np.arange(round(symbols) * cpm.sps) / cpm.sps)
-    samples, ramp = np.exp(1j * swing), np.hanning(2 * _RAMP_SYMBOLS * cpm.sps)
+    cycles = np.arange(round(symbols) * cpm.sps) / (_WARBLE_SYMBOLS * cpm.sps)
+    samples, ramp = (
+        np.exp(1j * _WARBLE_RADIANS * np.sin(2 * np.pi * cycles)),
+        np.hanning(2 * _RAMP_SYMBOLS * cpm.sps),
+    )
     samples[: ramp.size // 2] *= ramp[: ramp.size // 2]
     samples[-ramp.size // 2 :] *= ramp[ramp.size // 2 :]
     return samples.astype(np.complex64)

@@ -49,6 +49,8 @@ class PieceSource(_BesideRadio):
     ) -> None:
         super().__init__("pcpm_piece_source", None, [dtype])
         self.set_min_output_buffer(0, buffer_samples(sample_rate))
+        # The scheduler would leave a source that gave nothing alone for 250 ms.
+        self.set_blkd_input_timer_value(1)
         self._most_room = buffer_samples(sample_rate) // 2  # that the scheduler offers
         self._pieces, self._length_tag = pieces, length_tag
         self._next: np.ndarray | None = None  # it waits for room

@@ -164,7 +164,7 @@ class ChannelAccess:
 class CarrierSense:
     """Joins what a header tells, which works under the noise, with what energy tells of any signal.
 
-    After a burst the channel stays busy until a following one's header would have been read.
+    After either, the channel stays busy until a following one's header would have been read.
     """
 
     def __init__(self, baud: float) -> None:
@@ -173,11 +173,14 @@ class CarrierSense:
 
     def note_burst(self, now: float, seconds_left: float) -> None:
         """0 if none is in hand."""
-        ends_early = min(self._burst_until, now + self._hang)
-        self._burst_until = now + seconds_left + self._hang if seconds_left > 0 else ends_early
+        self._burst_until = self._renewed(self._burst_until, now, seconds_left)
 
     def note_energy(self, now: float, seconds: float) -> None:
-        self._loud_until = now + seconds
+        """For how long a verdict of busy holds; 0 for one of quiet."""
+        self._loud_until = self._renewed(self._loud_until, now, seconds)
+
+    def _renewed(self, until: float, now: float, seconds: float) -> float:
+        return now + seconds + self._hang if seconds > 0 else min(until, now + self._hang)
 
     def in_burst(self, now: float) -> bool:
         return now < self._burst_until

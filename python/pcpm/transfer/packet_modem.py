@@ -22,9 +22,6 @@ from ..radio.streams import PADDING_SYMBOLS
 from . import kiss
 from .access import CarrierSense, ChannelAccess, Timing
 
-#: Waiting packets go to the air together up to this length, since a radio may round each handover
-#: up to a whole buffer.
-_BATCH_SECONDS = 0.2
 #: A device's first samples, and those around our own over, say nothing of the channel's noise.
 _SETTLING_SECONDS = 0.5
 _WHY = {
@@ -92,10 +89,10 @@ class PacketModem:
                 self._drop("dropped_malformed")
             return True
 
-    def _batch(self) -> list[np.ndarray]:
+    def _batch(self, seconds: float) -> list[np.ndarray]:
         bursts: list[np.ndarray] = []
-        room = _BATCH_SECONDS * self._baud * self._link.cpm.sps
-        while room > 0:
+        room = seconds * self._baud * self._link.cpm.sps
+        while room >= 0:
             with self._changed:
                 if not (packet := self._access.next_packet(time.monotonic())):
                     break
@@ -103,9 +100,9 @@ class PacketModem:
             room -= bursts[-1].size
         return bursts
 
-    def _over(self) -> Iterator[np.ndarray]:
+    def _over(self, batch_seconds: float) -> Iterator[np.ndarray]:
         lead = lead_in(self._link, self._access.timing.txdelay * self._baud)
-        while bursts := self._batch():
+        while bursts := self._batch(batch_seconds):
             yield np.concatenate([lead, *bursts])
             lead = lead[:0]
 
@@ -127,19 +124,22 @@ class PacketModem:
                 time.sleep(IDLE_SECONDS)
             elif self._begins() and not stop:
                 with ptt.keyed():
-                    air.send(stop.cuts(self._over()))
+                    air.send(stop.cuts(self._over(air.batch_seconds)))
                 with self._changed:
                     self._access.end(now := time.monotonic())
                     self._unsettled_until = now + _SETTLING_SECONDS * air.live
 
-    def listen_to(self, stream: BurstStream, live: bool) -> None:
+    def listen_to(self, stream: BurstStream, air: Air) -> None:
         """Senses the carrier in what that stream will receive. Its reports must go to `add`."""
-        energy = EnergySense(stream.modem_rate, stream.link.cpm.sps, carson_width(self._link))
+        of_an_sdr = bool(air.live and air.heard and not air.heard.audio)
+        energy = EnergySense(
+            stream.modem_rate, stream.link.cpm.sps, carson_width(self._link), of_an_sdr
+        )
 
         def sense(samples: np.ndarray) -> None:
             now, left = time.monotonic(), stream.burst_seconds_left
             muted = now < self._unsettled_until or self._access.sending
-            starting = live and stream.seconds < _SETTLING_SECONDS
+            starting = air.live and stream.seconds < _SETTLING_SECONDS
             energy.push(samples, not (muted or starting or left > 0))
             with self._changed:
                 self._carrier.note_burst(now, left)
@@ -148,7 +148,7 @@ class PacketModem:
                     self._carrier.note_energy(now, (hold + IDLE_SECONDS) * energy.busy)
                 self._access.hear(now, self._carrier.busy_seconds(now))
 
-        stream.observer = sense
+        stream.observer, stream.skips_silence = sense, True
 
     def add(self, report: Report) -> None:
         self._counts["damaged"] += report["fate"] == "bad_payload"
