@@ -4,7 +4,7 @@ category: '[PCPM]/Bursts'
 parameters:
   - {id: link, label: Link, dtype: raw, default: link}
   - {id: samp_rate, label: Sample Rate (Hz), dtype: real, default: samp_rate}
-  - {id: persistence, label: Persistence, dtype: int, default: '63'}
+  - {id: persistence, label: Persistence, dtype: int, default: '47'}
   - {id: slot_time, label: Slot Time (s), dtype: raw, default: None, hide: part}
   - {id: txdelay, label: TX Delay (s), dtype: real, default: '0', hide: part}
   - {id: max_on_air, label: Max on Air (s), dtype: real, default: '60', hide: part}

@@ -39,7 +39,7 @@ LINK, WEAK = pcpm.Link.preset("flex-1.0"), pcpm.Link.preset("flex-0.5")
 )
 def test_five_stations_at_half_the_capacity_deliver_85_percent(link, baud, size, txdelay, latency):
     model = link, baud, size, Timing(txdelay, usual_slot(baud, latency, txdelay)), latency
-    assert delivered_share(*model, 600, 1) >= 0.85
+    assert delivered_share(*model, 2000, 1) >= 0.85
     assert delivered_share(*model, 100, 1, listens=False) < 0.6
 
 

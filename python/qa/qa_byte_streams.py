@@ -106,7 +106,13 @@ def test_a_signal_ends_a_stream_and_its_recording_is_kept():
 def test_through_a_radio_that_sends_only_full_buffers(monkeypatch):
     monkeypatch.setenv("SOAPY_SDR_PLUGIN_PATH", str(BUILD / "soapy"))
     radio = "--stream", "--freq", "915M", "--device"
-    arguments = *PCPM, "tx", "-", *radio, "driver=pcpmloop,transfer=4096,queue=4096,record=air.cf32"
+    arguments = (
+        *PCPM,
+        "tx",
+        "-",
+        *radio,
+        "driver=pcpmloop,transfer=4096,queue=12288,record=air.cf32",
+    )
     with started(arguments, **PIPED) as sender:
         os.write(sender.stdin.fileno(), CONTENT[:1000])
         wait_until(lambda: Path("air.cf32").exists() and np.fromfile("air.cf32", np.uint8).any())

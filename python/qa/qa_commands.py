@@ -221,7 +221,7 @@ def test_reproduce_draws_every_figure(here, monkeypatch, campaign):
 def test_help_groups_every_command_by_task():
     sections = command("--help").stdout.split("\n\n")
     listed = [re.findall(r"^  ([a-z]+)  ", section, re.M) for section in sections]
-    assert len({name for names in listed for name in names}) == 16
+    assert len({name for names in listed for name in names}) == 17
     assert ["inspect", "demod"] in listed
 
 

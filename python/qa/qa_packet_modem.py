@@ -174,7 +174,7 @@ def test_one_sdr_sends_over_after_over_and_listens_between(device):
     assert sent_in("air.cf32") == PACKETS[2:]
     assert (client.rest(), report["packets_received"]) == (b"", 0)
     assert report["own"] == 0 if "half" in device else report["own"] >= 2
-    assert "clash" not in log()
+    assert ("clash" in log(), "output buffer" in station.said) == (False, False)
 
 
 @with_radios

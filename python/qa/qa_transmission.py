@@ -127,5 +127,11 @@ def test_the_level_is_that_of_the_bursts_however_long_the_silence_after_them():
 
 
 def test_a_source_that_had_nothing_is_asked_again_at_once():
-    """By default the scheduler waits 250 ms, in which a radio or a sound card runs dry."""
-    assert PieceSource(iter(()), 1e6).blkd_input_timer_value() == 1
+    """By default the scheduler waits 250 ms, in which a radio or a sound card runs dry. These
+    pauses would then outlast the deadline.
+    """
+    flowgraph, sink = gr.top_block(), blocks.vector_sink_c()
+    source = PieceSource(iter([BURST[:0]] * 800 + [BURST]), 1e6)
+    flowgraph.connect(source, sink)
+    finish(flowgraph)
+    assert len(sink.data()) == BURST.size

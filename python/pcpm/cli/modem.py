@@ -62,7 +62,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--persistence",
         type=whole(0, 255),
         metavar="P",
-        help="a clear slot is taken with the probability (P + 1) / 256 (63)",
+        help="a clear slot is taken with the probability (P + 1) / 256 (47)",
     )
     access.add_argument(
         "--slot-time", type=between(0, 60_000), metavar="MS", help="(to suit the baud)"

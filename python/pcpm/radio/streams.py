@@ -163,6 +163,8 @@ def listening(port: Port, transmission: Transmission | None = None) -> Iterator[
     flowgraph, sink = gr.top_block("pcpm reception"), PieceSink(port.channels, dtype)
     nothing = np.zeros(0 if port.channels == 1 else (0, port.channels), dtype)
     for channel in range(port.channels):
+        # GNU Radio keeps an earlier run's size as a limit, and then ignores the least.
+        port.block.set_max_output_buffer(channel, -1)
         port.block.set_min_output_buffer(channel, buffer_samples(port.sample_rate))
         flowgraph.connect((port.block, channel), (sink, channel))
     radios = [port.block]

@@ -15,7 +15,8 @@ from ..radio.overs import SPARE_SECONDS
 MOST_PACKET_BYTES = 65_535
 #: The queue is full at either. Older data are seldom still wanted.
 MOST_PACKETS, MOST_QUEUED_SECONDS = 1024, 120.0
-USUAL_PERSISTENCE = 63
+#: With KISS's own 63, five weak SSB stations at half load lose more than 15% of their packets.
+USUAL_PERSISTENCE = 47
 #: From the start of a burst until the receiver has read its header, at most
 HEADER_SYMBOLS = 512
 #: An over takes no further packet after so many slots, so that others get their turn.
