@@ -19,7 +19,7 @@ from modem_rig import HOST, pair, udp_socket
 
 BIT_RATE, SIZE, COUNT = 2e6, 1316, 4000
 OPTIONS = sys.argv[1:] or ["--rate", "8M", "--baud", "2M"]
-sent_at, delays = np.zeros(COUNT), []
+sent_at, delays = np.zeros(COUNT), list[float]()
 
 
 def send(port: int) -> None:

@@ -65,7 +65,7 @@ class Player:
     def _pieces(self) -> Iterator[np.ndarray]:
         while True:
             try:
-                audio = self._waiting.get(timeout=_PIECE_SECONDS / 6)
+                audio = self._waiting.get(timeout=_PIECE_SECONDS / 3)
             except queue.Empty:
                 ahead = self._source.samples - self._card.nitems_read(0)
                 yield np.zeros(self._piece * (ahead < 2 * self._piece), np.float32)

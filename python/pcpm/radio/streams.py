@@ -32,6 +32,8 @@ LATENCY_SECONDS = 0.5
 _BRISK_SECONDS, _TRANSFERS_IN_FLIGHT = 0.03, 5
 #: An unplugged radio often just falls silent.
 SILENCE_SECONDS = 3.0
+#: A sound card gives 10 ms at a time, and handling so many pieces costs more than receiving them.
+_AUDIO_PIECE_SECONDS = 0.04
 _NOTHING = np.zeros(0, np.complex64)
 
 
@@ -161,6 +163,8 @@ def listening(port: Port, transmission: Transmission | None = None) -> Iterator[
     """What the radio hears, without end. A transmission runs alongside."""
     name, dtype = ("sound card", np.float32) if port.audio else ("radio", np.complex64)
     flowgraph, sink = gr.top_block("pcpm reception"), PieceSink(port.channels, dtype)
+    if port.audio:
+        sink.set_output_multiple(round(_AUDIO_PIECE_SECONDS * port.sample_rate))
     nothing = np.zeros(0 if port.channels == 1 else (0, port.channels), dtype)
     for channel in range(port.channels):
         # GNU Radio keeps an earlier run's size as a limit, and then ignores the least.
