@@ -116,10 +116,10 @@ class Rig:
 
 
 @contextmanager
-def rigctld(ptt_type="RIG"):
+def rigctld():
     with socket.create_server((HOST, 0)) as probe:
         port = probe.getsockname()[1]
-    arguments = "rigctld", "-m", 1, "-P", ptt_type, "-T", HOST, "-t", port
+    arguments = "rigctld", "-m", 1, "-P", "RIG", "-T", HOST, "-t", port
     with started(arguments, stderr=subprocess.DEVNULL) as process:
         rig = Rig(process, port)
         wait_until(lambda: rig.keyed() is not None)

@@ -142,6 +142,17 @@ def test_it_waits_for_the_channel(kind):
         assert station.stop()["packets_received"] == (kind != "foreign")
 
 
+def test_a_sender_that_dies_within_a_burst_does_not_hold_the_channel():
+    with modem(*PIPES, *KISS, "--rate", "40k", "--persistence", 255) as station:
+        bursts = [pcpm.make_burst(LINK, data) for data in (b"whole", bytes(1000))]
+        client = station.client()
+        connected(station)
+        SamplePipe("back").write(np.concatenate(bursts)[:7000])
+        client.expect(b"whole")
+        client.send(b"mine")
+        assert next(pcpm.receive_packets(SamplePipe("out").pieces(), LINK)).data == b"mine"
+
+
 def sent_in(path):
     return [packet.data for packet in pcpm.receive_packets(np.fromfile(path, np.complex64), LINK)]
 
@@ -219,7 +230,7 @@ def test_a_signal_in_the_middle_of_an_over_releases_the_radio(number):
 
 
 @needs("rigctld")
-def test_a_rigctld_that_goes_or_cannot_key_ends_it_with_the_cause():
+def test_a_rigctld_that_goes_or_is_not_there_ends_it_with_the_cause():
     with rigctld() as rig, modem(*PIPES, *KISS, "--ptt", rig.ptt) as station:
         station.port("KISS")
         rig.process.kill()

@@ -137,15 +137,17 @@ class PacketModem:
         )
 
         def sense(samples: np.ndarray) -> None:
+            if not samples.size:  # what is known must run out, also if the input stalls
+                return
             now, left = time.monotonic(), stream.burst_seconds_left
             muted = now < self._unsettled_until or self._access.sending
             starting = air.live and stream.seconds < _SETTLING_SECONDS
             energy.push(samples, not (muted or starting or left > 0))
             with self._changed:
                 self._carrier.note_burst(now, left)
-                if samples.size:  # a verdict must last until a device's next piece
-                    hold = 2 * max(energy.step_seconds, len(samples) / stream.modem_rate)
-                    self._carrier.note_energy(now, (hold + IDLE_SECONDS) * energy.busy)
+                # A verdict must last until a device's next piece.
+                hold = 2 * max(energy.step_seconds, len(samples) / stream.modem_rate)
+                self._carrier.note_energy(now, (hold + IDLE_SECONDS) * energy.busy)
                 self._access.hear(now, self._carrier.busy_seconds(now))
 
         stream.observer, stream.skips_silence = sense, True
