@@ -46,8 +46,8 @@ def row(size: int, efficiency: float) -> str:
     packets = min(PACKETS, PACKETS * 150 // size)
     ebn0_db = measure_esn0_db(plan.link, size, packets, seed=2) + plan.ebn0_db - plan.esn0_db
     return (
-        f"| {size:,} | {efficiency} | {plan.link.cpm.m} | {plan.link.code.rate:.2f} | {ebn0_db:.2f} "
-        f"| {plan.ebn0_db:.2f} | {bound_db(size, efficiency):.1f} |"
+        f"| {size:,} | {efficiency} | {plan.link.cpm.m} | {plan.link.code.rate:.2f} | "
+        f"{ebn0_db:.2f} | {plan.ebn0_db:.2f} | {bound_db(size, efficiency):.1f} |"
     )
 
 

@@ -52,6 +52,8 @@ float NoiseGate::strongest_stretch()
 
 bool NoiseGate::only_noise(const Sample* spectrum, size_t channel)
 {
+    if (spectrum[1] == Sample() && energy_of(spectrum, d_size) == 0) // as in an idle pipe
+        return true;
     if (d_beside < kLeastBins)
         return false;
     Levels& levels = d_levels[channel];

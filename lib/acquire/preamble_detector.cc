@@ -58,8 +58,10 @@ int decimation_for(const std::vector<Sample>& pattern, int sps, double max_offse
 
 /// An FFT of at most 3.5 patterns: even the shortest burst then fills the block that finds it.
 /// A power of two is the quickest.
-int fft_size_for(int span)
+int fft_size_for(int span, bool has_gap)
 {
+    if (has_gap) // it spans the whole head, and the shortest bursts are hardly twice as long
+        return fast_fft_size(int(1.55 * span));
     const int size = std::max(fast_fft_size(int(2.35 * span)), 64);
     return size % 3 == 0 && size / 3 * 4 <= 3.5 * span ? size / 3 * 4 : size;
 }
@@ -79,7 +81,7 @@ PreambleDetector::PreambleDetector(const Cpm& cpm, const std::vector<Sample>& pa
     : d_has_lines(has_lines(cpm)), d_sps(cpm.sps()), d_length(int(pattern.size())),
       d_decimation(decimation_for(pattern, d_sps, max_offset)),
       d_span(ceil_div(d_length, d_decimation)), d_gap(gap_in(pattern, d_decimation)),
-      d_band(fft_size_for(d_span)), d_lags(d_band - d_span + 1 - 2 * kGuard),
+      d_band(fft_size_for(d_span, known_span() < d_span)), d_lags(d_band - d_span + 1 - 2 * kGuard),
       d_core(std::clamp(int(1.5 * rms_bandwidth(pattern) * d_decimation * d_band), 4, d_band / 3)),
       d_spacing(d_sps / ((known_span() < d_span ? kGapGridDensity : kGridDensity) * d_length)),
       d_forward(d_band * d_decimation), d_inverse(d_band), d_filter(d_band), d_spectrum(d_band),

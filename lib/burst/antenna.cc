@@ -18,7 +18,8 @@ Antenna::Antenna(const std::deque<BurstDecoder>& decoders, double max_offset)
                                decoder.preamble(),
                                max_offset,
                                {head.least_match, head.noise_nats, head.under_noise}},
-                              head.sure_match});
+                              head.sure_match,
+                              decoder.header_samples()});
     }
     if (decoders[0].format().flex())
         d_quiet = d_searches.back().detector.quiet_spans();
@@ -57,10 +58,14 @@ const std::optional<Detection>& Antenna::detection(bool final)
 {
     for (Search& search : d_searches)
         search.idle = false;
+    const auto is_ready = [&](const Search& search) { // a doubtful one must not hold up others
+        return search.found && (final || search.found->match >= search.sure_match ||
+                                search.found->sample + search.header_samples <= heard().end);
+    };
     while (!d_detection) {
         Search *first = nullptr, *next = nullptr;
         for (Search& search : d_searches)
-            if (search.found && (!first || search.found->sample < first->found->sample))
+            if (is_ready(search) && (!first || search.found->sample < first->found->sample))
                 first = &search;
         for (Search& search : d_searches)
             if (!search.found && !search.idle &&

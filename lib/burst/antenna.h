@@ -36,6 +36,7 @@ private:
     struct Search {
         PreambleDetector detector;
         float sure_match;
+        int64_t header_samples;
         std::optional<Detection> found{};
         bool idle = false; ///< until more samples come
     };

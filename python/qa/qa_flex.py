@@ -90,12 +90,12 @@ def test_any_size_and_rate_in_turn_with_no_gap(sender, receiver, threads):
 
 
 @pytest.mark.parametrize("name", ["flex-1.0", "flex-2.0"])
-@pytest.mark.parametrize("esn0_db", [20, 30, 60])
-def test_the_shortest_burst_is_no_pulse_and_waits_for_nothing(name, esn0_db):
+@pytest.mark.parametrize(("esn0_db", "rate"), [(20, 0.9), (30, 0.45), (60, 0.3), (12, 0.55)])
+def test_the_shortest_burst_is_no_pulse_and_waits_for_nothing(name, esn0_db, rate):
     link = pcpm.Link.preset(name)
     receiver = _core.BurstReceiver(link, 0.06, 1, False, 0)
     for i in range(20):
-        samples = np.pad(pcpm.make_burst(link, b"x", i, 0.9), (20_000 + 97 * i, 128))
+        samples = np.pad(pcpm.make_burst(link, b"x", i, rate), (20_000 + 97 * i, 128))
         reports = receiver.push(noisy(samples, 4 / 10 ** (esn0_db / 10), i))
         assert [report["sequence"] for report in reports if report["data"]] == [i]
 
@@ -152,7 +152,7 @@ def test_a_failed_payload_has_no_sequence_number():
     link = pcpm.Link.preset("flex-1.0")
     bursts = [np.pad(pcpm.make_burst(link, bytes(300), 7 + i), 300) for i in range(2)]
     bursts[0][2000:5000] = 0
-    stats = receive(pcpm.burst_rx(link), noisy(np.concatenate(bursts), 0.1), "stats")
+    stats = receive(pcpm.burst_rx(link), noisy(np.concatenate(bursts), 0.1), "stats").messages
     assert [(each["fate"], each.get("sequence")) for each in stats] == [
         ("bad_payload", None),
         ("packet", 8),

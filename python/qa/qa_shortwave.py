@@ -47,7 +47,7 @@ def test_the_modules_own_channels_agree(profile):
 
 
 def test_spread_is_twice_the_deviation_of_a_gaussian_spectrum():
-    gain = pcpm.apply_channel(np.ones(1 << 20), LINK, "spread=0.01", esn0_db=90)
+    gain = pcpm.apply_channel(np.ones(1 << 20, complex), LINK, "spread=0.01", esn0_db=90)
     power, frequency = (
         np.abs(np.fft.fft(gain * np.hanning(gain.size))) ** 2,
         np.fft.fftfreq(gain.size, 1 / 4),
@@ -73,4 +73,4 @@ def test_the_filter_is_butterworths_with_its_uneven_delay():
 )
 def test_a_channel_that_cannot_be_is_refused(profile, cause):
     with pytest.raises(ValueError, match=cause):
-        pcpm.apply_channel(np.ones(99), LINK, profile, esn0_db=9)
+        pcpm.apply_channel(np.ones(99, complex), LINK, profile, esn0_db=9)

@@ -94,7 +94,7 @@ def grc_lines():
 
 def digest(cpm, samples):
     """Of the symbols, which a noiseless demodulator with natural labels reads back exactly."""
-    natural = pcpm.Cpm(cpm.m, cpm.h, cpm.L, cpm.pulse, "natural")
+    natural = pcpm.Cpm(cpm.m, cpm.h, cpm.L, cpm.pulse, "natural", alpha=cpm.alpha)
     return hashlib.sha256(
         (natural.demodulate(samples / np.abs(samples), 0) > 0)[: -cpm.m * cpm.L].tobytes()
     ).hexdigest()[:24]

@@ -96,8 +96,8 @@ def _preset_esn0_db(link: Link, size: int) -> float:
 
 def _needed_esn0_db(link: Link, size: int) -> float:
     if isinstance(link.code, FlexLdpc):
-        if (level := flex_esn0_db(link.cpm, size, link.code.rate_steps / 180)) is not None:
-            return float(level)
+        if (known := flex_esn0_db(link.cpm, size, link.code.rate_steps / 180)) is not None:
+            return float(known)
     elif is_preset(link):
         return _preset_esn0_db(link, size)
     tried = min(size, 2 * max(link.packet_size, 256))

@@ -3,7 +3,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from math import ceil, floor, isfinite, log10
 
 import numpy as np
@@ -62,6 +62,11 @@ class _Option:
 def _preset(name: str) -> tuple[Link, float]:
     link = Link.preset(name)
     return link, spectrum.bandwidth(link.cpm)
+
+
+@lru_cache(maxsize=16)
+def _all_options(size: int) -> list[_Option]:
+    return list(_options(size))
 
 
 def _options(size: int) -> Iterator[_Option]:
@@ -144,7 +149,7 @@ def plan_link(
     def width_of(option: _Option) -> float:
         return _preset(option.link.name)[1]
 
-    fitting = [each for each in _options(size) if baud_of(each) * width_of(each) <= bandwidth]
+    fitting = [each for each in _all_options(size) if baud_of(each) * width_of(each) <= bandwidth]
     if not fitting:
         raise ValueError(_refusal(bitrate, bandwidth, size, gap))
     # Of equals, a flex link is the better: it also suits other sizes, and its rate can change.

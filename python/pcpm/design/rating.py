@@ -1,7 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The Eb/N0 that a link needs."""
 
+from functools import cache
 from math import ceil, log10
+from typing import Any
 
 from .._core import Link
 from .._link_file import describe_link
@@ -17,11 +19,14 @@ def capacity_limit_db(link: Link, symbols: int = 1_000_000) -> float:
     )
 
 
+@cache
+def _description_of(preset: str) -> dict[str, Any]:
+    return describe_link(Link.preset(preset))
+
+
 def is_preset(link: Link) -> bool:
     """A design file that was saved from a preset keeps that name through any edit."""
-    return link.name in RATED_EBN0_DB and describe_link(link) == describe_link(
-        Link.preset(link.name)
-    )
+    return link.name in RATED_EBN0_DB and describe_link(link) == _description_of(link.name)
 
 
 def rated_ebn0_db(link: Link) -> float:

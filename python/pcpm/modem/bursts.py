@@ -29,7 +29,6 @@ KEPT_SAMPLES = 2048  # for a display's spectrum
 #: first, the survey takes any burst for part of that signal; within the second, a weak one.
 _BEYOND_EDGE, _MOST_REACH = (0.8, 2.0), 8.0
 _SHORTEST_SYMBOLS, _SHORTEST_FLEX_SYMBOLS = 250, 80  # of any burst
-_KEPT_SILENT_SYMBOLS = 1024  # more than the receiver looks ahead
 
 
 @dataclass(frozen=True)
@@ -160,10 +159,7 @@ class BurstStream:
         self.latest_samples = np.zeros(0, np.complex64)  # at that rate
         self.latest_failure: Report | None = None
         self.seconds = 0.0  # of input so far
-        self._pushed = self._silent = 0  # samples; the latest of them that were zeros
-        #: The search is many times slower in exact zeros, as an idle pipe has them, than in noise.
-        #: With this it leaves most of them out, and so does each report's `sample`.
-        self.skips_silence = False
+        self._pushed = 0  # samples
         #: Gets each piece at the modem's rate, once the receiver has had it.
         self.observer: Callable[[np.ndarray], None] | None = None
         self.counts = dict.fromkeys(
@@ -197,15 +193,6 @@ class BurstStream:
         }
         return report | self.counts | in_the_input
 
-    def _shortened(self, piece: np.ndarray) -> np.ndarray:
-        """Within a burst, silence is a fade, and keeps its length."""
-        if piece.size and (self.burst_seconds_left or piece[-1].any() or piece.any()):
-            self._silent = 0
-            return piece
-        kept = piece[: _KEPT_SILENT_SYMBOLS * self.link.cpm.sps - self._silent]
-        self._silent += len(kept)
-        return kept
-
     def _push(self, piece: np.ndarray) -> list[Report]:
         self._pushed += len(piece)
         return self._receiver.push(piece) if piece.ndim == 1 else self._receiver.push_both(*piece.T)
@@ -215,7 +202,7 @@ class BurstStream:
             shown = (piece if piece.ndim == 1 else piece[:, 0])[-KEPT_SAMPLES:]
             self.latest_samples = np.concatenate([self.latest_samples, shown])[-KEPT_SAMPLES:]
             self.seconds += len(piece) / self.modem_rate
-            reports = self._push(self._shortened(piece) if self.skips_silence else piece)
+            reports = self._push(piece)
             if self.observer:
                 self.observer(piece)
             yield [self._finished(report) for report in reports]

@@ -150,7 +150,7 @@ class PacketModem:
                 self._carrier.note_energy(now, (hold + IDLE_SECONDS) * energy.busy)
                 self._access.hear(now, self._carrier.busy_seconds(now))
 
-        stream.observer, stream.skips_silence = sense, True
+        stream.observer = sense
 
     def add(self, report: Report) -> None:
         self._counts["damaged"] += report["fate"] == "bad_payload"
