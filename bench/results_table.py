@@ -53,7 +53,7 @@ def main() -> None:
             f"| `{name}` | {last.efficiency:.2f} | {RATED_EBN0_DB[name]:.2f} | {at:.2f} | "
             f"{'' if np.isnan(deep) else f'{deep:.2f}'} | {at - curve.limit_db:.2f} "
             f"| {design.edges_per_bit(links[name]):.0f} | "
-            f"{speeds[f'{name} receiver, 0.5 dB above rated']:.1f} |"
+            f"{speeds.get(f'{name} receiver, 0.5 dB above rated', np.nan):.1f} |".replace("nan", "")
         )
 
     print(
@@ -82,6 +82,7 @@ def main() -> None:
             ("sc-rc", "SC-CPM, RC"),
             ("best", "best (LDPC)"),
             ("long", "long (LDPC)"),
+            ("flex", "flex (LDPC)"),
         ):
             own = [list(curve.points) for name, curve in curves.items() if name.startswith(family)]
             axes.plot(

@@ -15,6 +15,8 @@ from air import ANTENNAS, BEYOND, MOBILE, TABLE, on_two_antennas, received
 from gnuradio import pcpm
 
 STEADY, MOVING = ("p-rc-1.0", "best-2.0", "sc-rc-1.0"), ("p-rc-1.0", "best-1.0", "sc-rc-1.0")
+#: With what each needs beyond the rating on a clean channel, in dB
+FLEX_SIZES = {1200: 0.0, 100: 0.7}
 PACKETS = int(sys.argv[1]) if len(sys.argv) > 1 else 100
 wins: Counter[str] = Counter()
 
@@ -40,6 +42,15 @@ def mobile_row(name: str, channel: Any, count: int) -> list[object]:
         channel[1],
         *(loss(received(preset, *channel, count), count) for preset in MOVING),
     ]
+
+
+def flex_row(name: str, channel: Any, count: int) -> list[object]:
+    air, margin = channel[:2]
+    losses = (
+        loss(received("flex-1.0", air, margin + more_db, count, size=size), count)
+        for size, more_db in FLEX_SIZES.items()
+    )
+    return [name, margin, *losses]
 
 
 def antennas_row(name: str, channel: Any, count: int) -> list[object]:
@@ -69,6 +80,10 @@ with ThreadPoolExecutor(int(sys.argv[2]) if len(sys.argv) > 2 else 2) as pool:
     ]
     rows += [
         pool.submit(antennas_row, name, channel, PACKETS) for name, channel in ANTENNAS.items()
+    ]
+    rows += [
+        pool.submit(flex_row, name, channel, PACKETS // 10 if "1e-2" in name else PACKETS)
+        for name, channel in (TABLE | MOBILE).items()
     ]
     for done in rows:
         print("| " + " | ".join(map(str, done.result())) + " |", flush=True)

@@ -84,7 +84,7 @@ private:
     const Attempt* decode_word(const SampleView& input, Burst& burst, Burst* monitored);
     bool applies(const Attempt& attempt, const Conditions& known) const
     {
-        return attempt.applies(known) && d_left_out != attempt.name;
+        return !known.too_weak && attempt.applies(known) && d_left_out != attempt.name;
     }
 
     BurstFormat d_format;

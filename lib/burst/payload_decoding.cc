@@ -10,6 +10,8 @@ namespace {
 /// Symbols around a code word that the filters get to see.
 constexpr int kFilterMargin = 64;
 constexpr int kResponsePoints = 65, kGainPoints = 256;
+/// Below this mean Es/N0, decisions in fades or echoes are too often wrong to track by.
+constexpr double kLeastDecidingDb = 4;
 constexpr double kDeepestFadeDb = 60;
 
 void describe_response(const ChannelTaps& taps, int sps, std::vector<float>& response)
@@ -123,6 +125,12 @@ bool BurstDecoder::attempt_word(const SampleView& input, const std::vector<Pilot
     if (!(last && status.iterations > 0 ? packet_holds() : status.converged)) {
         d_fitted = word.echoes.value_or(d_fitted);
         known.multipath |= worth_equalising(d_fitted); // the header may have been too short to tell
+        if (attempt.tracking == Tracking::paths && (known.fading || known.multipath)) {
+            const PilotLevels pilots(word); // echoes lower their SNR, and fast fades the tracker's
+            known.too_weak =
+                std::max(d_trial.esn0_db(), 10 * std::log10(pilots.power / pilots.variance)) <
+                kLeastDecidingDb;
+        }
         // A step in frequency by whole cycles between pilots shows only in the data's slips.
         if (attempt.effort == Effort::quick && known.high_snr)
             known.carrier = Conditions::Carrier::doubtful;

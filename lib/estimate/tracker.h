@@ -23,6 +23,7 @@ struct Conditions {
     bool differential = false; ///< the labels do not depend on the absolute phase
     bool high_snr = false;     ///< for the phase to be found in one look
     bool low_rate = false;     ///< so the pilots may be too weak to show their fades
+    bool too_weak = false;     ///< in fades or echoes, for any tracker that decides symbols
     double least_walk = 0;     ///< radians a symbol, where the header saw too little
 
     constexpr bool steady() const { return carrier == Carrier::steady; }

@@ -101,9 +101,9 @@ def test_the_shortest_burst_is_no_pulse_and_waits_for_nothing(name, esn0_db, rat
 
 
 @pytest.mark.parametrize("channel", [name for name in TABLE | MOBILE if "1e-2" not in name])
-@pytest.mark.parametrize(("size", "more_db"), [(1200, 0), (100, 0.9)])
+@pytest.mark.parametrize(("size", "more_db"), [(1200, 0), (100, 0.7)])
 def test_real_air(channel, size, more_db, campaign):
-    """100 bytes need 0.9 dB more on a clean channel, and can be lost whole in a fade or a pulse."""
+    """100 bytes need 0.7 dB more on a clean channel, and can be lost whole in a fade or a pulse."""
     air, margin = (TABLE | MOBILE)[channel][:2]
     count = campaign(3 if "paths" in channel else 8, 200) * (1 if size > 100 else 4)
     loss = (0.03 if size > 100 else 0.12) if channel in MOBILE else 0.02 if size > 100 else 0.04
