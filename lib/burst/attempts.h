@@ -45,7 +45,9 @@ inline constexpr Attempt kAttempts[] = {
     {"survivors-once", Filter::as_header, Tracking::per_survivor, Effort::single_pass,
      [](const Conditions& c) { return !c.steady() && c.high_snr && !c.fading; }},
     {"paths", Filter::as_header, Tracking::paths, Effort::full,
-     [](const Conditions& c) { return c.fading || (c.low_rate && (c.multipath || !c.steady())); }},
+     [](const Conditions& c) {
+         return (c.flex && c.fading) || (c.low_rate && (c.multipath || !c.steady()));
+     }},
     {"survivors-quick", Filter::adaptive, Tracking::per_survivor, Effort::quick,
      [](const Conditions& c) { return c.steady() && !c.fading; }},
     {"gain", Filter::as_header, Tracking::gain, Effort::full,
@@ -63,6 +65,8 @@ inline constexpr Attempt kAttempts[] = {
     // A short word has too few pilots to show that its paths fade.
     {"taps-short", Filter::as_header, Tracking::taps, Effort::full,
      [](const Conditions& c) { return !c.steady() && c.multipath && !c.fading; }},
+    {"paths-last", Filter::as_header, Tracking::paths, Effort::full,
+     [](const Conditions& c) { return !c.flex && c.fading; }},
 };
 
 } // namespace gr::pcpm

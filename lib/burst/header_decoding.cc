@@ -196,6 +196,7 @@ void BurstDecoder::learn_from_header(const SampleView& source, const SampleView&
     channel.residual.walk = std::max(ChannelSounder::kLeastWalk, total_walk);
 
     Conditions& conditions = found.conditions;
+    conditions.flex = format().flex();
     conditions.low_rate = format().flex() && format().link().cpm().m() * burst.rate <= kMostLowRate;
     conditions.multipath = !channel.taps.flat();
     if (carrier.evidence > ChannelSounder::kUnsteadyEvidence)

@@ -103,6 +103,13 @@ bool BurstDecoder::attempt_word(const SampleView& input, const std::vector<Pilot
         (known.fading = PilotLevels(word).fading()))
         return false;
 
+    std::optional<double> pilots_db;
+    if (attempt.tracking == Tracking::paths && known.low_rate &&
+        (known.fading || known.multipath)) {
+        const PilotLevels levels(word);
+        pilots_db = 10 * std::log10(levels.power / levels.variance);
+    }
+
     // A CRC of 24 bits is safe only if few wrong words get to it.
     const auto packet_holds = [this, &burst] {
         return (!d_format.flex() || d_words.nearly_settled()) &&
@@ -125,12 +132,8 @@ bool BurstDecoder::attempt_word(const SampleView& input, const std::vector<Pilot
     if (!(last && status.iterations > 0 ? packet_holds() : status.converged)) {
         d_fitted = word.echoes.value_or(d_fitted);
         known.multipath |= worth_equalising(d_fitted); // the header may have been too short to tell
-        if (attempt.tracking == Tracking::paths && (known.fading || known.multipath)) {
-            const PilotLevels pilots(word); // echoes lower their SNR, and fast fades the tracker's
-            known.too_weak =
-                std::max(d_trial.esn0_db(), 10 * std::log10(pilots.power / pilots.variance)) <
-                kLeastDecidingDb;
-        }
+        // Echoes lower the pilots' SNR, and fast fades the tracker's.
+        known.too_weak = pilots_db && std::max(d_trial.esn0_db(), *pilots_db) < kLeastDecidingDb;
         // A step in frequency by whole cycles between pilots shows only in the data's slips.
         if (attempt.effort == Effort::quick && known.high_snr)
             known.carrier = Conditions::Carrier::doubtful;

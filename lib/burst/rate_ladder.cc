@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "burst/rate_ladder.h"
 #include "burst/format.h"
+#include "fec/flex_ldpc.h"
 #include "link/information.h"
 
 #include <algorithm>
@@ -21,9 +22,10 @@ RateLadder::RateLadder(const Link& link, std::vector<double> rates) : d_rates(st
     // them. For a flex link, that is the capacity which a word of its size needs.
     const bool joint = format.flex() || dynamic_cast<const ConvCode*>(link.code().get());
     const double gap_db = format.flex() ? 0.6 : joint ? 2.3 : 1.5;
-    const double more = format.flex() ? 1 + 4 / std::sqrt(link.k()) : 1;
     for (double rate : d_rates) {
-        format.rate_field(rate);
+        const int field = format.rate_field(rate), m = link.cpm().m();
+        const int n = format.flex() ? flex_length(link.k(), field, m) : 0;
+        rate = n ? double(link.k()) / n : rate;
         double low = -15, high = 49;
         while (high - low > 0.1) {
             const double middle = (low + high) / 2;
@@ -31,7 +33,11 @@ RateLadder::RateLadder(const Link& link, std::vector<double> rates) : d_rates(st
             const std::vector<double>& values = joint ? batches.joint : batches.pragmatic;
             const double capacity =
                 std::accumulate(values.begin(), values.end(), 0.0) / double(values.size());
-            (capacity < std::min(more * rate, 0.99) * link.cpm().m() ? low : high) = middle;
+            // The normal approximation, with a binary channel's dispersion; fitted to the flex
+            // links.
+            const double share = std::clamp(capacity / m, 0.0, 1.0);
+            const double bad_luck = n ? 5.8 * std::sqrt(share * (1 - share) / n) : 0;
+            (share - bad_luck < rate ? low : high) = middle;
         }
         d_needs_db.push_back(high + gap_db);
     }

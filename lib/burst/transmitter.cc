@@ -9,10 +9,10 @@ namespace gr::pcpm {
 
 BurstTransmitter::BurstTransmitter(const Link& link) : d_codes(link), d_cpe(link.cpm().trellis())
 {
-    require(!dynamic_cast<const Uncoded*>(link.code().get()),
-            "the link has no code, and bursts need one; only bursts go through a channel");
     for (size_t head = 0; head < heads_of(link).size(); ++head)
         d_formats.emplace_back(link, head);
+    require(!dynamic_cast<const Uncoded*>(link.code().get()),
+            "the link has no code, and bursts need one; only bursts go through a channel");
 }
 
 Header BurstTransmitter::header_for(size_t bytes, std::optional<double> rate) const

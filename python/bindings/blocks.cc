@@ -253,7 +253,8 @@ void bind_burst_blocks(py::module_& module)
         module, "rate_control",
         "Turns a reported Es/N0 (port 'snr') into the highest code rate that it carries (port "
         "'rate').\n\n"
-        "rates: to choose from; none gives 0.5 to 0.9.  margin_db: kept in hand.")
+        "rates: to choose from; none gives 0.5 to 0.9, or for a flex link from 0.3.  margin_db: "
+        "kept in hand.")
         .def(py::init(&rate_control::make), "link"_a, "rates"_a = std::vector<double>(),
              "margin_db"_a = 1.0)
         .def("set_link", &rate_control::set_link, "link"_a, "The link that it chooses rates for.")

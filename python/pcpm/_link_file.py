@@ -185,7 +185,10 @@ def link_from(document: Any, sps: int | None, name: str = "") -> Link:
     name = str(document.get("name") or name).encode(errors="replace").decode()
     burst_version = _integer(document.get("burst_version", 1), "burst_version")
     cpm = _read_cpm(document["modulation"], sps)
-    return Link(cpm, _read_code(document["code"], cpm.m), name, burst_version)
+    link = Link(cpm, _read_code(document["code"], cpm.m), name, burst_version)
+    if link.burst_version != burst_version and "burst_version" in document:
+        raise ValueError(f"burst_version is {burst_version}, but a flex code is sent in version 3")
+    return link
 
 
 def load_link(name: FilePath, sps: int | None) -> Link:

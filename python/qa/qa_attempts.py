@@ -18,10 +18,11 @@ SCENES = {
     "paths": ("flex-0.5", Air(fading=3e-4, echoes=((0, 6),)), 9, 300, 3),
     "survivors-quick": ("p-rc-1.0", Air(drift=1e-5), 4.5, 1200, 10),
     "gain": ("p-rc-1.0", Air(fading=4e-3), 15, 200, 8),
-    "taps": ("p-rc-1.0", Air(fading=1.2e-3, echoes=((0, 1.5),)), 20, 600, 8),
+    "taps": ("p-rc-1.0", Air(fading=1.2e-3, echoes=((0, 1.5),)), 20, 600, 5),
     "survivors": ("p-rc-1.0", Air(walk=4), 5, 600, 6),
     "pilots-filtered": ("p-rc-1.0", Air(), 0.3, 1200, 8),
     "retrained": ("p-rc-1.0", HALF_OF_EACH, 4, 20, 80),
+    "paths-last": ("p-rc-1.0", Air(fading=2e-4, echoes=((0, 6),)), 14, 1200, 4),
     "taps-short": ("sc-rc-1.0", Air(fading=1e-3, echoes=((0, 1.5),)), 18, 20, 40),
 }
 

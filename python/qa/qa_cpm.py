@@ -227,7 +227,7 @@ def test_without_sps_a_wide_scheme_gets_enough(m, h, pulse):
 def test_without_sps_the_usual_schemes_keep_four_and_one_too_wide_is_refused():
     for name in pcpm.Link.preset_names():
         cpm = pcpm.Link.preset(name).cpm
-        assert cpm.sps == Cpm(cpm.m, cpm.h, cpm.L, cpm.pulse, "gray").sps == 4
+        assert cpm.sps == Cpm(cpm.m, cpm.h, cpm.L, cpm.pulse, "gray", alpha=cpm.alpha).sps == 4
     assert Cpm(1, 1, 1, mapping="gray").sps == Cpm(2, ["4/16", "5/16"], 3, "rc", "gray").sps == 4
     with pytest.raises(ValueError, match="so wide that it needs 102 samples"):
         Cpm(4, 5, 1, mapping="gray")

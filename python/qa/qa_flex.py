@@ -179,6 +179,15 @@ def test_rate_control_takes_a_rate_that_works_and_no_needlessly_low_one(name, si
         assert lost(min(rate + 0.2, 0.9), 3 if size > 100 else 30) > 0
 
 
+def test_rate_control_gives_a_tiny_packet_the_top_rate_once_that_works():
+    link = pcpm.Link(pcpm.Link.preset("flex-1.0").cpm, pcpm.FlexLdpc(136, 0.9))
+    assert (
+        _core.simulate_bursts(link, 9.5 - 10 * np.log10(link.bits_per_symbol), 1, 0, 99, "lab")[1]
+        <= 1
+    )
+    assert pcpm.rate_control(link, [], 1).rate_for(9.5) == 0.9
+
+
 @pytest.mark.parametrize("rate", [0.2, 0.95, float("nan")])
 def test_a_rate_out_of_range_is_refused(rate):
     with pytest.raises(ValueError, match=r"it must be from 0\.25 to 0\.9"):

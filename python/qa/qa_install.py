@@ -57,7 +57,7 @@ def test_the_doctors_cures_make_grc_and_python_work(prefix, tmp_path, companion_
     stranger(tmp_path, prefix / "bin/pcpm", "doctor", **cures)
     examples = sorted((prefix / "share/gnuradio/examples/pcpm").glob("*.grc"))
     stranger(tmp_path, "grcc", "-o", tmp_path, *examples, **cures)
-    assert len(list(tmp_path.glob("*.py"))) == len(examples) == 12
+    assert len(list(tmp_path.glob("*.py"))) == len(examples) == 13
     assert "converged . #t" in stranger(tmp_path, python, "sc_cpm_link.py", **cures)
 
 

@@ -86,6 +86,14 @@ def test_no_preset_that_fits_needs_less_and_more_band_never_costs(size):
         before = plan.ebn0_db
 
 
+def test_the_command_that_a_plan_offers_runs_at_its_level(here):
+    text = command(
+        "design", "--bitrate", 4800, "--bandwidth", "12.5k", "--packet-size", 12, "-o", "a.json"
+    ).stdout
+    report = command_json(*text.rpartition("  pcpm ")[2].split(), "--packets", 5)
+    assert report["snr_db"] == pytest.approx(float(re.search(r"Es/N0 (\S+)", text)[1]), abs=1)
+
+
 def test_gaps_between_bursts_are_counted():
     plan = design.plan_link(50e3, 50e3, 200, gap=64)
     symbols = pcpm.make_burst(plan.link, bytes(200)).size / 4

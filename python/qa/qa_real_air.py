@@ -55,8 +55,9 @@ def test_interference_does_not_spoil_a_short_bursts_dc(name, air):
         ("p-rc-1.0", 20_000, Air(drift=1e-5)),
         ("sc-rc-1.0", 20_000, Air(drift=1e-5)),
         ("p-rc-1.0", 8000, Air(drift=5e-6, echoes=((-6, 1.5),))),
+        ("flex-0.5", 5000, Air(drift=3e-6, echoes=((-6, 1.5),))),
     ],
-    ids=["filtered", "narrow", "beyond the interpolator's band", "SC-CPM", "echo"],
+    ids=["filtered", "narrow", "beyond the interpolator's band", "SC-CPM", "echo", "flex"],
 )
 def test_the_front_end_follows_a_carrier_that_drifts_far(name, size, air):
     assert len(received(name, air, 12, 2, size=size)) == 2

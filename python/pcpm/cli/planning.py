@@ -1,13 +1,19 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """pcpm design, for a bit rate, a bandwidth and a packet size"""
 
+from __future__ import annotations
+
 import shlex
 from argparse import ArgumentParser, Namespace
-from typing import Any
+from math import log10
+from typing import TYPE_CHECKING
 
 from .._text import printable, scheme_name
 from .argument_types import number, positive, whole
 from .output import print_json
+
+if TYPE_CHECKING:
+    from gnuradio.pcpm.design import Plan
 
 NEEDED = ("bitrate", "bandwidth", "packet_size")
 OPTIONAL = ("noise_figure", "gap")
@@ -27,20 +33,26 @@ def add_requirement(parser: ArgumentParser) -> None:
     )
 
 
-def _summary(facts: dict[str, Any]) -> str:
-    gaps = f"with {facts['gap']:g} symbols between bursts" if facts["gap"] else "burst after burst"
-    return "\n".join(
-        f"{name:<18}{text}".format(**facts)
-        for name, text in (
-            ("Baud", "{baud:,.10g}"),
-            ("Throughput", "{throughput:,.6g} bit/s, " + gaps),
-            ("Bandwidth", "{bandwidth:,.6g} Hz for 99% of the power; {efficiency:.2f} bit/s/Hz"),
-            ("Air time", f"{1e3 * facts['air_time']:,.4g} ms for {{packet_size:,}} bytes"),
-            ("Eb/N0", "{ebn0_db:.1f} dB for 1% loss, all energy counted; Es/N0 {esn0_db:.1f} dB"),
-            ("Sensitivity", "{sensitivity_dbm:.1f} dBm with a noise figure of {noise_figure:g} dB"),
-            ("Adjacent channel", "{adjacent_db:.1f} dB of the whole power"),
-        )
-    ).replace("e+0", "e")
+def _plain(value: float, digits: int = 6) -> str:
+    return f"{float(f'{value:.{digits}g}'):,.12g}"
+
+
+def _summary(found: Plan, size: int, noise_figure: float, gap: float) -> str:
+    gaps = f"with {gap:g} symbols between bursts" if gap else "burst after burst"
+    samples = _plain(found.link.cpm.sps * found.baud, 8)
+    lines = {
+        "Baud": f"{_plain(found.baud, 8)}; a radio should have {samples} samples a second or more",
+        "Throughput": f"{_plain(found.throughput)} bit/s, {gaps}",
+        "Bandwidth": f"{_plain(found.bandwidth)} Hz for 99% of the power; "
+        f"{found.efficiency:.2f} bit/s/Hz",
+        "Air time": f"{_plain(1e3 * found.air_time, 4)} ms for a {size:,}-byte packet",
+        "Eb/N0": f"{found.ebn0_db:.1f} dB for 1% loss, all energy counted; "
+        f"Es/N0 {found.esn0_db:.1f} dB",
+        "Sensitivity": f"{found.sensitivity_dbm:.1f} dBm with a noise figure of "
+        f"{noise_figure:g} dB",
+        "Adjacent channel": f"{found.adjacent_db:.1f} dB of the whole power",
+    }
+    return "\n".join(f"{name:<18}{text}" for name, text in lines.items())
 
 
 def plan(args: Namespace) -> None:
@@ -68,9 +80,11 @@ def plan(args: Namespace) -> None:
         print_json({"link": describe_link(link), **facts})
         return
     print(f"{link.name}: {scheme_name(link.cpm)}, code rate {facts['code_rate']:.3f}\n")
-    print(_summary(facts))
+    print(_summary(found, *given.values()))
     if args.output:
         name = printable(shlex.quote(args.output))
+        level = found.esn0_db - 10 * log10(link.bits_per_symbol)
         print(
-            f"\nWrote {name}. Try it with: pcpm loopback --preset {name} --size {args.packet_size}"
+            f"\nWrote {name}. Other commands' --ebn0 leaves the overhead out, so try that level "
+            f"with:\n  pcpm loopback --preset {name} --size {args.packet_size} --ebn0 {level:.1f}"
         )

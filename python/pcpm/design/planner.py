@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from math import ceil, floor, isfinite, log10
+from numbers import Real
 
 import numpy as np
 
@@ -110,8 +111,8 @@ def _refusal(bitrate: float, bandwidth: float, size: int, gap: float) -> str:
     if enough := next((each for each in larger if _most_efficiency(each, gap) >= wanted), None):
         cures.append(f"packets of {enough:,} bytes")
     return (
-        f"{bitrate:,.10g} bit/s in {bandwidth:,.10g} Hz is {wanted:.3g} bit/s/Hz, and with packets "
-        f"of {size:,} bytes no link carries more than {most:.3g}. Any one of these would do: "
+        f"{bitrate:,.10g} bit/s in {bandwidth:,.10g} Hz is {wanted:.3g} bit/s/Hz, and with "
+        f"{size:,}-byte packets no link carries more than {most:.3g}. Any one of these would do: "
         f"{'; '.join(cures)}"
     )
 
@@ -135,8 +136,8 @@ def plan_link(
     code rate, and the other presets at their own. If none will do, the ValueError says what would.
     """
     for name, value in (("the bit rate", bitrate), ("the bandwidth", bandwidth)):
-        if not 1e-6 <= value <= 1e12:
-            raise ValueError(f"{name} is {value:g}; it must be a positive number up to 1e12")
+        if not (isinstance(value, Real) and 1e-6 <= value <= 1e12):
+            raise ValueError(f"{name} is {value!r}; it must be a positive number up to 1e12")
     for name, value in (("the noise figure", noise_figure), ("the gap", gap)):
         if not (isfinite(value) and value >= 0):
             raise ValueError(f"{name} is {value:g}; it must be 0 or more")
