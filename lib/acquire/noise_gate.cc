@@ -11,6 +11,8 @@ constexpr int kLeastBlocks = 4, kRememberedBlocks = 16;
 constexpr double kLeastRise = 2.85;
 /// How far the levels of white noise may differ between bands, and from one block to their mean.
 constexpr float kMostTilt = 1.15f, kMostChange = 1.5f;
+/// Of all power but DC, over the noise. What a stronger signal leaks into the bins would pass for noise.
+constexpr float kMostOutside = 30;
 constexpr int kLeastBins = 48;
 
 } // namespace
@@ -82,6 +84,7 @@ bool NoiseGate::only_noise(const Sample* spectrum, size_t channel)
     const float noise = (levels.beside[0] + levels.beside[1]) / 2;
     return steady && levels.blocks >= kLeastBlocks && most < kMostTilt * kMostTilt * least &&
            levels.core < kMostTilt * noise &&
+           energy_of(spectrum + 1, d_size - 1) < kMostOutside * noise * float(d_size) &&
            strongest_stretch() < d_most_ratio * (levels.core + noise) / 2;
 }
 

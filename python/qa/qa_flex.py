@@ -111,6 +111,10 @@ def test_real_air(channel, size, more_db, campaign):
     assert lost <= most_errors(count, loss)
 
 
+def test_a_strong_tones_leakage_is_not_taken_for_quiet():
+    assert len(received("flex-1.0", TABLE["tone outside"][0], 5, 60, size=100)) == 60
+
+
 @pytest.mark.parametrize("channel", ANTENNAS)
 def test_two_antennas(channel):
     fading, margin = ANTENNAS[channel]
