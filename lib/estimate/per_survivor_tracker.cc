@@ -207,7 +207,9 @@ bool PerSurvivorTracker::track(TrackedWord& word)
         if (runs > 1)
             word.index_error = word.index_error.value_or(0) + error;
         absorb_slow_wander(residual);
-        look(runs > 1 ? measured_walk(word) : residual.walk);
+        // Slips hide a part of the walk, and the flex pulses slip more often.
+        const double least = word.known.flex ? residual.walk : 0;
+        look(runs > 1 ? std::max(measured_walk(word), least) : residual.walk);
     }
     correct_slips(word, !once);
     return word.effort != Effort::quick || 3 * word.slipped_runs <= int(runs) + 2;

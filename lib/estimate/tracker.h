@@ -22,7 +22,7 @@ struct Conditions {
     bool fading = false;       ///< the pilots differ in size
     bool differential = false; ///< the labels do not depend on the absolute phase
     bool high_snr = false;     ///< for the phase to be found in one look
-    bool flex = false;         ///< its code tells early when passes gain nothing
+    bool flex = false;         ///< a burst of version 3
     bool low_rate = false;     ///< so the pilots may be too weak to show their fades
     bool too_weak = false;     ///< in fades or echoes, for any tracker that decides symbols
     double least_walk = 0;     ///< radians a symbol, where the header saw too little
