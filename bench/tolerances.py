@@ -53,11 +53,15 @@ def flex_row(name: str, channel: Any, count: int) -> list[object]:
     return [name, margin, *losses]
 
 
-def antennas_row(name: str, channel: Any, count: int) -> list[object]:
+def antennas_row(
+    name: str, channel: Any, count: int, presets: Any = MOVING, size: int = 1200
+) -> list[object]:
     fading, margin = channel
 
     def packets(preset: str, seed: int) -> list[Any]:
-        _, samples = on_two_antennas(preset, margin, 10, fading, seed=seed)
+        _, samples = on_two_antennas(
+            preset, margin + FLEX_SIZES[size], 10, fading, seed=seed, size=size
+        )
         return list(pcpm.receive_packets(samples, preset))
 
     seeds = range(max(count // 10, 1))
@@ -66,7 +70,7 @@ def antennas_row(name: str, channel: Any, count: int) -> list[object]:
         margin,
         *(
             loss([each for seed in seeds for each in packets(preset, seed)], 10 * len(seeds))
-            for preset in MOVING
+            for preset in presets
         ),
     ]
 
@@ -84,6 +88,11 @@ with ThreadPoolExecutor(int(sys.argv[2]) if len(sys.argv) > 2 else 2) as pool:
     rows += [
         pool.submit(flex_row, name, channel, PACKETS // 10 if "1e-2" in name else PACKETS)
         for name, channel in (TABLE | MOBILE).items()
+    ]
+    rows += [
+        pool.submit(antennas_row, name, channel, PACKETS, ["flex-1.0"], size)
+        for name, channel in ANTENNAS.items()
+        for size in FLEX_SIZES
     ]
     for done in rows:
         print("| " + " | ".join(map(str, done.result())) + " |", flush=True)

@@ -6,7 +6,9 @@ namespace gr::pcpm {
 
 void Tracker::correct(TrackedWord& word)
 {
-    word.noise_var = word.channel.noise_var();
+    // A short head may understate the noise, and LLRs that are too sure cost more than timid ones.
+    const double deviation = 1 / std::sqrt(std::max(word.channel.level_sums.freedom, 1.0));
+    word.noise_var = word.channel.noise_var() * (word.known.flex ? 1 + 1.5 * deviation : 1);
     align(word.input.equalised, word.channel, word.first(), word.symbols(), word.aligned);
 }
 
