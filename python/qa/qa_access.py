@@ -13,6 +13,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import gr, pcpm
+from gnuradio.pcpm._stopping import Stop
 from gnuradio.pcpm.modem import ssb
 from gnuradio.pcpm.modem.bursts import BurstStream
 from gnuradio.pcpm.modem.carrier import MEMORY_SECONDS, EnergySense
@@ -195,6 +196,19 @@ def test_a_stuck_sender_is_released_after_the_longest_time_and_so_is_a_failing_o
     ):
         raise ZeroDivisionError
     assert switch.states == [False, True, False]
+
+
+def test_a_switch_that_goes_during_an_over_stops_it():
+    class Unplugged(Logged):
+        def check(self):
+            if self.states:
+                raise RuntimeError("unplugged")
+
+    stop, key = Stop(), ptt.PushToTalk(switch := Unplugged(), 999)
+    air = Air(send=lambda _: wait_until(lambda: stop))
+    with pytest.raises(RuntimeError, match="unplugged"):
+        overs.Overs(np.ones(1), 1, 10).send(air, key, [np.ones(4)], stop)
+    assert switch.states == [True, False]
 
 
 def test_a_long_file_goes_in_overs_with_rests_between(monkeypatch):

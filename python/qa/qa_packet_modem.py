@@ -239,6 +239,17 @@ def test_a_rigctld_that_goes_or_is_not_there_ends_it_with_the_cause():
     assert "refused" in refusal("modem", *PIPES, *KISS, "--ptt", rig.ptt)
 
 
+@needs("rigctld")
+def test_a_rigctld_that_goes_during_an_over_ends_it():
+    slow = "--rate", "4k", "--baud", 100, "--max-on-air", 3600  # the over would outlast the test
+    with rigctld() as rig, modem(*PIPES, *KISS, *slow, "--ptt", rig.ptt) as station:
+        station.client().send(bytes(9000))
+        wait_until(rig.keyed)
+        rig.process.kill()
+        assert station.ended()[0] == 2
+    assert "MAY STILL BE SENDING" in station.said
+
+
 @needs("pulseaudio", "rigctld", "kissutil")
 def test_kissutil_chats_through_a_sound_server_while_rigctld_keys(here):
     with ExitStack() as stack:

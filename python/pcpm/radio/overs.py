@@ -8,6 +8,7 @@ from itertools import chain
 import numpy as np
 
 from .._core import Link
+from .._stopping import Stop
 from .air import Air
 from .ptt import PushToTalk
 from .running import POLL_SECONDS
@@ -64,7 +65,7 @@ class Overs:
             yield burst
             self.bursts, self.samples = self.bursts + 1, self.samples + burst.size
 
-    def send(self, air: Air, ptt: PushToTalk, bursts: Iterable[np.ndarray], stop: object) -> None:
+    def send(self, air: Air, ptt: PushToTalk, bursts: Iterable[np.ndarray], stop: Stop) -> None:
         assert air.send
         rest = iter(bursts)
         while (
@@ -81,7 +82,7 @@ class Overs:
                     f"a burst takes {first.size / self._rate:.1f} s, which with the time to turn "
                     f"round is more than the {self._most_seconds:g} s of --max-on-air"
                 )
-            with ptt.keyed():
+            with ptt.watched(lambda: stop.after(0)):
                 air.send(self._over(rest, first))
             rested = time.monotonic() + REST_SECONDS * (self._held is not None)
             while not stop and time.monotonic() < rested:

@@ -9,12 +9,13 @@ import socket
 import struct
 import termios
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 RIGCTLD = "127.0.0.1", 4532
 #: rigctld answers once the radio has, and tries a slow serial line several times.
 ANSWER_SECONDS = 3.0
+_WATCH_SECONDS = 0.05
 FORMS = "rigctl[:HOST:PORT], serial:DEVICE[:rts|dtr] or vox"
 _LINES = {"rts": termios.TIOCM_RTS, "dtr": termios.TIOCM_DTR}
 _HAMLIB_ERRORS = {
@@ -169,6 +170,29 @@ class PushToTalk:
         _LOG.warning("the transmitter is released, after %g s on the air", self._most_seconds)
         with suppress(RuntimeError):  # the sender's own release then fails too, and tells
             self._release()
+
+    @contextmanager
+    def watched(self, halt: Callable[[], None]) -> Iterator[None]:
+        """Keyed. If the switch goes, `halt` must end the sending, and the cause is then raised."""
+        over, faults = threading.Event(), list[RuntimeError]()
+
+        def watch() -> None:
+            try:
+                while not over.wait(_WATCH_SECONDS):
+                    self.check()
+            except RuntimeError as fault:
+                faults.append(fault)
+                halt()
+
+        with self.keyed():  # a release that fails too adds the warning
+            (watcher := threading.Thread(target=watch, daemon=True)).start()
+            try:
+                yield
+            finally:
+                over.set()
+                watcher.join()
+            if faults:
+                raise faults[0]
 
     @contextmanager
     def keyed(self) -> Iterator[None]:

@@ -72,7 +72,10 @@ class Player:
                 continue
             self._sound_until = self._source.samples + audio.size
             self._waiting.task_done()
-            yield audio
+            for first in range(0, audio.size, self._piece):
+                if self._stop:  # the card is closed only once the receiver has finished
+                    break
+                yield audio[first : first + self._piece]
 
     @contextmanager
     def playing(self) -> Iterator["Player"]:

@@ -123,7 +123,7 @@ class PacketModem:
             if time.monotonic() < ready_at:
                 time.sleep(IDLE_SECONDS)
             elif self._begins() and not stop:
-                with ptt.keyed():
+                with ptt.watched(lambda: stop.after(0)):
                     air.send(stop.cuts(self._over(air.batch_seconds)))
                 with self._changed:
                     self._access.end(now := time.monotonic())
