@@ -1,12 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """--ssb on tx and rx. The transceivers between them are SciPy's."""
 
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile
 from gnuradio import pcpm
+from gnuradio.pcpm.analysis.sightings import look_for
 from gnuradio.pcpm.modem import ssb
 from gnuradio.pcpm.radio.overs import lead_in
 from scipy import signal
@@ -112,3 +114,47 @@ def test_a_sound_card_needs_a_way_to_key_and_rx_needs_audio():
     assert "holds I and Q" in refusal("rx", "a.wav", "--ssb")
     soundfile.write("a.wav", np.random.default_rng(0).normal(0, 0.1, 20000), 8000)
     assert "no burst was found" in command("rx", "a.wav", "--ssb", status=1).stderr
+
+
+@pytest.mark.parametrize(
+    ("sent", "mistuning", "cure"),
+    [
+        ((), 160, "; give --offset 1660"),
+        ((), -300, "; retune by 300 Hz"),
+        ((), None, "sidebands differ"),
+        (("--baud", 300, "--code-rate", 0.9), 0, "; give --baud 300"),
+        (("--baud", 1200), 0, "; give --baud 1200"),
+        (("--baud", 500, "--offset", 800), 0, "; give --baud 500 --offset 800"),
+        (("--baud", 737), 0, "--baud is about 7"),
+        (("--preset", "flex-1.0"), 200, "; give --offset 1700"),
+        (("--preset", "flex-2.0"), 0, "; give --preset flex-2.0"),
+    ],
+)
+def test_the_diagnosis_names_the_cure(sent, mistuning, cure):
+    command("tx", "sent", "--ssb", "--rate", 8000, "-o", "a.wav", *sent)
+    audio = soundfile.read("a.wav")[0]
+    if mistuning is None:
+        audio = (signal.hilbert(audio) * np.exp(-0.75j * np.pi * np.arange(audio.size))).real
+    soundfile.write("a.wav", through_the_air(audio, 8000, mistuning or 0, 12), 8000)
+    said = command("rx", "a.wav", "--ssb", status=1).stderr
+    assert cure in said
+    assert not re.search(r"samples a symbol|I and Q|e\+0|--preset flex-(0.5|1.0)", said)
+
+
+def test_the_diagnosis_of_a_pipe_does_not_advise_a_preset_that_is_heard():
+    command("tx", "sent", "--preset", "flex-1.0", "--sps", 8, "-o", "a.cf32")
+    samples = pcpm.add_noise(np.pad(np.fromfile("a.cf32", np.complex64), 9999), 0.01, 1)
+    moved = (samples * np.exp(0.2j * np.pi * np.arange(samples.size))).astype(np.complex64)
+    options = "--preset", "flex-0.5", "--sps", 8, "--rate", "8k"
+    said = command("rx", "-", *options, input=moved.tobytes(), text=False, status=1).stderr
+    assert said.endswith(b"; give --offset 800\n")
+
+
+def test_one_weak_flex_header_is_no_sighting():
+    link = pcpm.Link.preset("flex-0.5")
+    cut = np.pad(pcpm.make_burst(link, CONTENT)[:2400], (999, 30_000))
+
+    def seen(count, variance):
+        return bool(look_for(pcpm.add_noise(np.tile(cut, count), variance, 1), link, 4, 0))
+
+    assert [seen(1, 4), seen(2, 4)] == [False, True]

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from scipy import ndimage
 
-from .._core import FskStrength, Link
+from .._core import FskStrength
 from ..modem.bursts import preset
 from ..modem.foreign import Receiver
 from ..modem.rates import tuned
@@ -23,7 +23,7 @@ from ..search.survey import Signal, strongest_signals
 from .audio_baud import CLEAN_DB, frequency_of, read_audio, stretches_to_read
 from .baud import Reading
 from .filters import low_passed
-from .sightings import look_for_preset, preset_width
+from .sightings import distinct_presets, look_for_preset, preset_width
 from .weak_baud import WeakReading, baud_candidates, best_reading, index_at
 
 #: The search looks with these symbol lengths, in samples. Each takes the signals that are at least
@@ -166,7 +166,7 @@ def _our_bursts(
 ) -> Finding | None:
     """Smooth pulses may hide their clock, so without rates it guesses whole samples a symbol."""
     found = None
-    for name in Link.preset_names():
+    for name in distinct_presets():
         cpm = preset(name, 4).cpm
         unlike = read.h and (
             2**cpm.m != read.levels or abs(read.h / float(cpm.h) - 1) > _INDEX_TOLERANCE

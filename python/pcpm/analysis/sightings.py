@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 
 from .._core import FlexLdpc, Link
-from ..modem.bursts import BurstStream, preset
+from ..modem.bursts import BurstStream, Report, preset
 from ..modem.rates import modem_sps_for
 from ..recordings.recording import Read
 from ..search.excerpts import excerpt
@@ -25,6 +25,9 @@ _PIECE_SYMBOLS = 1000
 _REACH = 0.37
 #: A live receiver at this sample rate soon gives up another preset's payload, which takes seconds.
 _NO_TIME = 1e12
+#: A version 3 header has no CRC. Noise or other data pass for one about once in a million symbols,
+#: and then fit it badly.
+_CLEAR_DB, _SYMBOLS_PER_FALSE_HEADER = 3.0, 250_000
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,27 @@ class Sighting:
     snr_db: float
 
 
+def hears(link: Link, sender: Link) -> bool:
+    both_flex = link.burst_version == sender.burst_version == 3
+    return link.name == sender.name or (both_flex and str(link.cpm) == str(sender.cpm))
+
+
+@lru_cache(maxsize=1)
+def distinct_presets() -> tuple[str, ...]:
+    """Without those that an earlier one hears."""
+    names: list[str] = []
+    for name in Link.preset_names():
+        names += [name] * (not any(hears(preset(each, 4), preset(name, 4)) for each in names))
+    return tuple(names)
+
+
+def is_proof(link: Link, latest: Report, headers: int, symbols: float) -> bool:
+    """Whether so many headers within so many symbols are more than chance."""
+    if link.burst_version != 3 or latest["fate"] == "packet" or latest["snr_db"] >= _CLEAR_DB:
+        return True
+    return headers >= 2 + symbols // _SYMBOLS_PER_FALSE_HEADER
+
+
 def _sender_of(link: Link, code_rate: float) -> Link:
     """Flex presets with one modulation differ only in their usual code rate."""
     if not (isinstance(link.code, FlexLdpc) and link.name in Link.preset_names()):
@@ -48,12 +72,19 @@ def _sender_of(link: Link, code_rate: float) -> Link:
     return min(alike, key=lambda each: abs(each.code.rate - code_rate))
 
 
-def look_for(samples: np.ndarray, link: Link, sps: float, centre: float) -> Sighting | None:
+def look_for(
+    samples: np.ndarray, link: Link, sps: float, centre: float, sure: bool = True
+) -> Sighting | None:
+    """Without `sure`, any header counts."""
     for mirrored in (False, True):
         pieces = np.array_split(samples, 1 + len(samples) // int(_PIECE_SYMBOLS * sps))
         rates = _NO_TIME, _NO_TIME / sps, centre * _NO_TIME, _REACH
+        headers = 0
         for reports in BurstStream(pieces, link, *rates, mirrored=mirrored, live=True):
             for report in (report for report in reports if report["fate"] != "bad_header"):
+                headers += 1
+                if sure and not is_proof(link, report, headers, len(samples) / sps):
+                    continue
                 offset = (report["frequency_offset"] / _NO_TIME + 0.5) % 1 - 0.5
                 sent = _sender_of(link, report["code_rate"])
                 return Sighting(
@@ -79,7 +110,7 @@ def _look_from(
 ) -> Sighting | None:
     count = min(int(max(TRIED_SYMBOLS, 2.2 * link.code.n / link.cpm.m) * sps), MOST_TRIED_SAMPLES)
     samples = excerpt(reader, max(start - int(400 * sps), 0), count)
-    if hasty and not look_for(samples[: int(HASTY_SYMBOLS * sps)], link, sps, centre):
+    if hasty and not look_for(samples[: int(HASTY_SYMBOLS * sps)], link, sps, centre, False):
         return None
     return look_for(samples, link, sps, centre)
 
@@ -91,11 +122,17 @@ def look_for_preset(
     return _look_from(reader, start, preset(name, modem_sps_for(sps)), sps, centre, hasty)
 
 
-def other_preset(reader: Read, signals: list[Signal], sps: float, hasty: bool) -> Sighting | None:
-    """Any preset's bursts, at the given symbol rate."""
+def any_link(
+    reader: Read, signals: list[Signal], link: Link, sps: float, hasty: bool
+) -> Sighting | None:
+    """The link's bursts or any preset's, at the given symbol rate."""
     found = None
-    for signal, name in product(signals[:MOST_DIAGNOSED], Link.preset_names()):
-        seen = look_for_preset(reader, signal.strongest[0], name, sps, signal.centre, hasty)
+    others = [name for name in distinct_presets() if not hears(link, preset(name, 4))]
+    for signal, name in product(signals[:MOST_DIAGNOSED], [None, *others]):
+        if name:
+            seen = look_for_preset(reader, signal.strongest[0], name, sps, signal.centre, hasty)
+        else:
+            seen = _look_from(reader, signal.strongest[0], link, sps, signal.centre, hasty)
         if seen and seen.usable:
             return seen
         found = found or seen

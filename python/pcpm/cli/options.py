@@ -147,12 +147,12 @@ def add_channel(parser: Any, default: str) -> None:
     )
 
 
-def add_offset(parser: ArgumentParser) -> None:
+def add_offset(parser: ArgumentParser, default: str = "found in a file; else 0") -> None:
     parser.add_argument(
         "--offset",
         type=number,
         metavar="HZ",
-        help="where the signal's centre lies in the samples (found in a file; else 0)",
+        help=f"where the signal's centre lies in the samples ({default})",
     )
 
 

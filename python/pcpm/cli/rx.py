@@ -30,6 +30,7 @@ from .output import note, print_json
 
 if TYPE_CHECKING:
     from gnuradio.pcpm import Recording
+    from gnuradio.pcpm.transfer.audio_diagnosis import AudioDiagnosis
     from gnuradio.pcpm.transfer.reception import Reception
 
 SUMMARY = "receive a file or a stream that pcpm tx sent"
@@ -49,7 +50,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     add_rate(parser)
     add_audio(parser)
-    add_offset(parser)
+    add_offset(parser, "1500 with --ssb; else found in a file, and 0 elsewhere")
     add_receiver(parser)
     add_ssb(parser, sends=False)
     radio = add_radio(parser, "")
@@ -68,10 +69,17 @@ class _Input:
     sps: float
     shift: float = 0.0  # Hz from a radio's centre to the carrier
     sideband: Sideband | None = None  # the samples were its audio
+    diagnosis: AudioDiagnosis | None = None
 
     @classmethod
-    def of_audio(cls, audio: Recording, sideband: Sideband) -> _Input:
-        return cls(sideband.from_audio(audio), sideband.link.cpm.sps, sideband=sideband)
+    def of_audio(cls, audio: Recording, sideband: Sideband, args: Namespace) -> _Input:
+        from gnuradio.pcpm.transfer.audio_diagnosis import AudioDiagnosis
+
+        link, baud = sideband.link, sideband.baud
+        reach = sideband.max_offset(args) * baud
+        diagnosis = AudioDiagnosis(link, baud, sideband.centre, reach, wants_ssb(args))
+        kept = replace(audio, pieces=diagnosis.keeping(audio.pieces, audio.sample_rate or 0))
+        return cls(sideband.from_audio(kept), link.cpm.sps, 0.0, sideband, diagnosis)
 
 
 def _open_ssb(args: Namespace, closing: ExitStack) -> _Input:
@@ -94,7 +102,7 @@ def _open_ssb(args: Namespace, closing: ExitStack) -> _Input:
             "give --audio left or right"
         )
     return _Input.of_audio(
-        replace(audio, sample_rate=audio.sample_rate or sideband.sample_rate), sideband
+        replace(audio, sample_rate=audio.sample_rate or sideband.sample_rate), sideband, args
     )
 
 
@@ -107,7 +115,7 @@ def _placed_audio(audio: Recording, args: Namespace) -> _Input:
     rate = float(audio.sample_rate or 0)
     baud = rate / sps_from(args, rate, None)
     link = ssb.link_named(args.preset or USUAL_PRESET, baud)
-    return _Input.of_audio(audio, Sideband(link, baud, args.offset, rate))
+    return _Input.of_audio(audio, Sideband(link, baud, args.offset, rate), args)
 
 
 def _open(args: Namespace, closing: ExitStack) -> _Input:
@@ -157,6 +165,7 @@ def _reception(heard: _Input, args: Namespace) -> Reception:
         args.output,
         offset,
         args.threads,
+        heard.diagnosis,
         max_offset=reach,
         monitoring=args.gui,
         shift=heard.shift,

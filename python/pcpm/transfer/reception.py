@@ -21,6 +21,7 @@ from ..modem.bursts import BurstSearch, BurstStream, Report, link_for, usual_sps
 from ..modem.source import Samples, Source
 from ..recordings.recording import Recording
 from ..search.coverage import in_words
+from .audio_diagnosis import AudioDiagnosis
 from .file_packets import Assembler, Identity, Incoming
 from .stream_packets import is_stream_packet
 
@@ -35,7 +36,10 @@ _LOG = logging.getLogger("pcpm")
 
 
 class Reception(ABC):
-    """What files and streams share. '-' is standard output. `options` are BurstStream's."""
+    """What files and streams share. '-' is standard output. `options` are BurstStream's.
+
+    `audio` has seen the audio from which the source was made, if there was any.
+    """
 
     _NOTHING = "no file"
 
@@ -46,8 +50,10 @@ class Reception(ABC):
         output: FilePath | None,
         offset: float | None = None,
         threads: int = 1,
+        audio: AudioDiagnosis | None = None,
         **options: Any,
     ) -> None:
+        self._audio, self._offset = audio, offset or 0.0
         self._source, self._output, self._options = source, output, options
         self._closing, self._recent = ExitStack(), deque[np.ndarray]()
         pieces = source.pieces if source.read else self._until_done(source.pieces)
@@ -96,8 +102,10 @@ class Reception(ABC):
 
     def why_nothing(self, stop: Stop) -> str:
         """Where no packet has come."""
-        from .diagnosis import why_nothing  # it brings SciPy, which takes a while
+        from .diagnosis import Tuning, why_nothing, why_nothing_in_audio  # they bring SciPy
 
+        shift, reach = self._options.get("shift", 0.0), self._options.get("max_offset", 0.0)
+        tuning = Tuning(self.stream.source.rate, self._offset, shift, reach)
         if not (search := self._search):
             stop.after(None)  # a radio's last moments are looked into after a timeout too
             samples = np.concatenate(self._recent or [np.zeros(0, np.complex64)])
@@ -105,7 +113,9 @@ class Reception(ABC):
             search = BurstSearch(self.stream, read=read)
         try:
             search.read(0, 0)  # raises after a stop
-            return why_nothing(self.stream, search, self._source)
+            if self._audio:
+                return why_nothing_in_audio(self.stream, self._audio)
+            return why_nothing(self.stream, search, self._source, tuning)
         except InterruptedError:
             end = "signal to stop" if stop.signal else "time was up"
             return f"{self._NOTHING} came before the {end}"
