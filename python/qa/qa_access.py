@@ -20,7 +20,7 @@ from gnuradio.pcpm.modem.carrier import MEMORY_SECONDS, EnergySense
 from gnuradio.pcpm.radio import overs, ptt
 from gnuradio.pcpm.radio.air import Air
 from gnuradio.pcpm.radio.plumbing import pdu_of, post
-from gnuradio.pcpm.transfer import access
+from gnuradio.pcpm.transfer import access, packet_modem
 from gnuradio.pcpm.transfer.access import ChannelAccess, Timing, usual_slot
 from gnuradio.pcpm.transfer.kiss import KissDeframer, apply_command
 from gnuradio.pcpm.transfer.udp import UdpInput
@@ -131,6 +131,35 @@ def test_a_burst_under_the_noise_is_known_from_its_header_to_its_end(size):
     known = [now for now, symbols in left.items() if symbols]
     assert 0 < known[0] < access.HEADER_SYMBOLS
     assert [now + left[now] for now in known] == pytest.approx([burst.size / 4] * len(known), abs=3)
+
+
+def modem_hearing(samples, monkeypatch):
+    """At 1,600 Bd, on the samples' own clock. Gives it, its stop, and its steps."""
+    stream = BurstStream(np.array_split(samples, samples.size // 320), WEAK, 6400.0, 1600.0)
+    monkeypatch.setattr(packet_modem, "time", SimpleNamespace(monotonic=lambda: stream.seconds))
+    modem = packet_modem.PacketModem(WEAK, 1600, None, Timing(0, 1))
+    modem.listen_to(stream, Air(live=False), stop := Stop())
+    return modem, stop, (stream.seconds for _ in stream.steps(modem.add))
+
+
+@pytest.mark.parametrize(
+    ("variance", "fade", "free_at"), [(0.1, (5, 99), 8.5), (0.1, (5, 7), None), (4, (5, 99), None)]
+)
+def test_only_a_clear_burst_that_has_gone_frees_the_channel(monkeypatch, variance, fade, free_at):
+    samples = np.pad(pcpm.make_burst(WEAK, bytes(3000)), (2 * 6400, 0))[: 11 * 6400]
+    samples[fade[0] * 6400 : fade[1] * 6400] = 0
+    modem, _, steps = modem_hearing(noisy(samples, variance), monkeypatch)
+    free = (now for now in steps if 3 < now < 10.9 and not modem.report()["busy"])
+    assert next(free, None) == (free_at and pytest.approx(free_at, abs=0.3))
+
+
+@pytest.mark.parametrize("stopped", [False, True])
+def test_a_packet_that_the_stop_cuts_is_not_damaged(monkeypatch, stopped):
+    samples = np.pad(pcpm.make_burst(WEAK, bytes(300))[:3000], (999, 0))
+    modem, stop, steps = modem_hearing(noisy(samples, 0.1), monkeypatch)
+    stop.after(0 if stopped else None)
+    list(steps)
+    assert modem.report()["damaged"] == (not stopped)
 
 
 def test_burst_rx_tells_when_it_is_busy():

@@ -249,7 +249,7 @@ def run(args: Namespace) -> None:
         modem = PacketModem(link, baud, args.code_rate, _timing(kind, air, link, baud, args))
         modem.listens_only = not air.send
         if stream := _stream_from(air, level, link, baud, sideband, args):
-            modem.listen_to(stream, air)
+            modem.listen_to(stream, air, args.stop)
         elif window:
             raise ValueError("--gui shows what is received, and this modem only sends")
         ports = open_ports(modem, args, closing)

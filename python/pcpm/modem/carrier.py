@@ -13,6 +13,10 @@ _LEAST_STEP_SECONDS = 0.002
 _SPAN_SECONDS, MEMORY_SECONDS = 0.1, 30.0
 #: Three steps of a 16-bit converter, as a power: digital silence may hold dither.
 _LEAST_POWER = 1e-8
+#: A burst that stood so far over the floor has vanished once it has stayed near it for so long.
+#: That is twice the mean length of such a deep fade on slow shortwave paths (0.1 Hz).
+_CLEAR_OVER_FLOOR, _FAINT_OVER_FLOOR, FADE_SECONDS = 4.0, 1.5, 3.0
+_SMOOTHED_BLOCKS = 5
 
 
 class EnergySense:
@@ -36,6 +40,18 @@ class EnergySense:
         self._tail, self._due = np.zeros(0, np.complex64), self._step
         self._floor = np.inf
         self.busy = False
+        self._latest: deque[float] = deque(maxlen=_SMOOTHED_BLOCKS)
+        self._was_clear, self._faint_seconds = False, 0.0
+
+    def follow_new_burst(self) -> None:
+        """It may be weaker than the last, and even lie under the noise."""
+        self._latest.clear()
+        self._was_clear, self._faint_seconds = False, 0.0
+
+    @property
+    def burst_vanished(self) -> bool:
+        """Its sender has stopped, whatever its header has promised."""
+        return self._was_clear and self._faint_seconds > FADE_SECONDS
 
     def push(self, samples: np.ndarray, learn: bool = True) -> None:
         """Without `learn` they do not count for the floor, as while the receiver is muted."""
@@ -49,11 +65,21 @@ class EnergySense:
         spectrum = np.fft.fft(np.where(np.isfinite(block), block, 0) * self._window)[self._band]
         return float(np.vdot(spectrum, spectrum).real) / (0.375 * self._size**2)
 
-    def _is_loud(self, power: float) -> bool:
-        return power > max(BUSY_OVER_FLOOR * self._floor, _LEAST_POWER)
+    def _is_loud(self, power: float, over_floor: float = BUSY_OVER_FLOOR) -> bool:
+        return power > max(over_floor * self._floor, _LEAST_POWER)
+
+    def _follow(self, power: float) -> None:
+        self._latest.append(power)
+        if len(self._latest) < _SMOOTHED_BLOCKS:
+            return
+        median = sorted(self._latest)[_SMOOTHED_BLOCKS // 2]
+        self._was_clear |= self._is_loud(median, _CLEAR_OVER_FLOOR)
+        faint = not self._is_loud(median, _FAINT_OVER_FLOOR)
+        self._faint_seconds = (self._faint_seconds + self.step_seconds) * faint
 
     def _judge(self, power: float, learn: bool) -> None:
         self.busy = self._is_loud(power)
+        self._follow(power)
         self._span += [power] * learn
         if len(self._span) < self._per_span:
             return

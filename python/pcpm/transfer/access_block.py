@@ -88,6 +88,8 @@ class channel_access(gr.sync_block):
         with self._lock:
             now = self._clock()
             self._energy.push(inputs[0], not (self._access.sending or self._carrier.in_burst(now)))
+            if self._energy.burst_vanished:
+                self._carrier.note_burst(now, 0.0)
             hold = 2 * self._energy.step_seconds + IDLE_SECONDS
             self._carrier.note_energy(now, hold * self._energy.busy)
             self._access.hear(now, self._carrier.busy_seconds(now))
@@ -127,6 +129,7 @@ class channel_access(gr.sync_block):
     def _on_busy(self, seconds: Any) -> None:
         if pmt.is_real(seconds):
             with self._lock:
+                self._energy.follow_new_burst()
                 self._carrier.note_burst(now := self._clock(), pmt.to_double(seconds))
                 self._access.hear(now, self._carrier.busy_seconds(now))
 

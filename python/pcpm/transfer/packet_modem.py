@@ -24,6 +24,8 @@ from .access import CarrierSense, ChannelAccess, Timing
 
 #: A device's first samples, and those around our own over, say nothing of the channel's noise.
 _SETTLING_SECONDS = 0.5
+#: The receiver may move a burst's end by so much, as it follows the sender's clock.
+_SAME_END_SYMBOLS = 32
 _WHY = {
     "dropped_full": "the queue was full",
     "dropped_too_long": "too long for one burst, or for --max-on-air",
@@ -59,6 +61,7 @@ class PacketModem:
         self._snr_db: float | None = None
         self.outlets: list[Callable[[bytes], None]] = []
         self.listens_only = False
+        self._stop = Stop()
 
     def _warn(self, count: str) -> None:
         if (number := self._counts[count]) & (number - 1) == 0:  # a flood must not flood the log
@@ -129,22 +132,28 @@ class PacketModem:
                     self._access.end(now := time.monotonic())
                     self._unsettled_until = now + _SETTLING_SECONDS * air.live
 
-    def listen_to(self, stream: BurstStream, air: Air) -> None:
+    def listen_to(self, stream: BurstStream, air: Air, stop: Stop) -> None:
         """Senses the carrier in what that stream will receive. Its reports must go to `add`."""
         of_an_sdr = bool(air.live and air.heard and not air.heard.audio)
         energy = EnergySense(
             stream.modem_rate, stream.link.cpm.sps, carson_width(self._link), of_an_sdr
         )
 
+        self._stop, burst_end = stop, 0.0
+
         def sense(samples: np.ndarray) -> None:
+            nonlocal burst_end
             if not samples.size:  # what is known must run out, also if the input stalls
                 return
             now, left = time.monotonic(), stream.burst_seconds_left
             muted = now < self._unsettled_until or self._access.sending
             starting = air.live and stream.seconds < _SETTLING_SECONDS
             energy.push(samples, not (muted or starting or left > 0))
+            if not left or abs(stream.seconds + left - burst_end) * self._baud > _SAME_END_SYMBOLS:
+                energy.follow_new_burst()
+            burst_end = stream.seconds + left
             with self._changed:
-                self._carrier.note_burst(now, left)
+                self._carrier.note_burst(now, 0.0 if energy.burst_vanished else left)
                 # A verdict must last until a device's next piece.
                 hold = 2 * max(energy.step_seconds, len(samples) / stream.modem_rate)
                 self._carrier.note_energy(now, (hold + IDLE_SECONDS) * energy.busy)
@@ -153,7 +162,8 @@ class PacketModem:
         stream.observer = sense
 
     def add(self, report: Report) -> None:
-        self._counts["damaged"] += report["fate"] == "bad_payload"
+        # The stop cuts the burst in hand, be it our own or another's.
+        self._counts["damaged"] += report["fate"] == "bad_payload" and not self._stop
         if report["fate"] != "packet":
             return
         with self._changed:
