@@ -83,7 +83,17 @@ def test_kiss_commands_and_a_frame_without_end():
     assert (all(known), timing) == (True, Timing(0.3, 0.05, 7, True))
     assert not any(apply_command(each, timing) for each in (b"\1", b"\x11\5", b"\7\0"))
     pieces = b"\xc0\0", *[bytes(4096)] * 99, framed(b"next")
-    assert [frame for piece in pieces for frame in deframer.push(piece)] == [None, b"\0next"]
+    cut, following = (frame for piece in pieces for frame in deframer.push(piece))
+    assert (len(cut) < 140_000, following) == (True, b"\0next")
+
+
+def test_an_empty_kiss_frame_is_sent_and_a_huge_one_is_too_long():
+    modem, deframer = packet_modem.PacketModem(LINK, 1e6, None, Timing(0, 1)), KissDeframer()
+    sent = b"".join(map(framed, (b"", bytes(300_000), b"\xc0" * 300_000)))
+    for first in range(0, len(sent), 4095):
+        assert all(map(modem.offer_kiss, deframer.push(sent[first : first + 4095])))
+    counts = modem.report()
+    assert (counts["waiting"], counts["dropped_too_long"], counts["dropped_malformed"]) == (1, 2, 0)
 
 
 def test_datagrams_that_the_kernel_drops_are_counted():

@@ -241,3 +241,16 @@ def test_a_quiet_command_shows_its_progress_on_a_terminal():
             shown += os.read(ours, 999)
     os.close(ours)
     assert re.search(rb"\r +\rpcpm: no signal", shown)
+
+
+@pytest.mark.parametrize("rate", [(), ("--rate", "1M"), ("--rate", "282k")])
+def test_loopback_takes_a_baud(rate):
+    def bit_rate(*options):
+        return command_json("loopback", "--packets", 2, "--ebn0", 12, *options)["bit_rate"]
+
+    assert bit_rate("--baud", "47k", *rate) == pytest.approx(bit_rate("--rate", "188k"))
+
+
+def test_a_baud_too_high_for_the_rate_names_the_cure():
+    said = refusal("tx", __file__, "--baud", 1749000, "-o", "-")
+    assert "raise --rate to at least 3498000" in said

@@ -15,6 +15,7 @@ from .options import (
     add_radio,
     add_receiver,
     bandwidth_of,
+    live_link_from,
     max_offset_for,
     radio_from,
 )
@@ -102,7 +103,7 @@ def _on_the_air(radio: Radio, link: Link, application: Any, args: Namespace) -> 
     from gnuradio.pcpm.radio.levels import gain_advice
     from gnuradio.pcpm.radio.loopback import RadioLoopback
 
-    baud, needed_db = args.rate / args.sps, esn0_db_of(link, rated_ebn0_db(link))
+    baud, needed_db = args.baud, esn0_db_of(link, rated_ebn0_db(link))
     radio.require_full_duplex("loopback")
     width = bandwidth_of(link, baud)
     receiving = radio.open(False, args.rx_gain, args.rx_antenna, width)
@@ -127,11 +128,9 @@ def _on_the_air(radio: Radio, link: Link, application: Any, args: Namespace) -> 
 
 
 def run(args: Namespace) -> int:
-    from gnuradio.pcpm import Link
     from gnuradio.pcpm.gui.display import require_display
 
-    radio, link = radio_from(args), Link.preset(args.preset, args.sps)
-    args.sps = link.cpm.sps
+    link, radio = live_link_from(args), radio_from(args)
     application = require_display() if args.gui else None
     report = (
         _on_the_air(radio, link, application, args)

@@ -41,9 +41,32 @@ def add_live_link(parser: ArgumentParser) -> None:
     """For a command that both sends and receives."""
     parser.add_argument("--preset", default=USUAL_PRESET, help=f"{LINK_HELP} ({USUAL_PRESET})")
     parser.add_argument(
-        "--rate", type=positive, default=DEFAULT_RATE, help="samples per second (1M)"
+        "--rate", type=positive, help="samples per second (1M; without a radio, to suit --baud)"
     )
     add_sps(parser)
+    parser.add_argument("--baud", type=positive, help="symbols per second, in place of --sps")
+
+
+def live_link_from(args: Namespace) -> Link:
+    """It settles --rate, --sps and --baud. Only a radio's samples are resampled."""
+    from gnuradio.pcpm import Link
+    from gnuradio.pcpm.modem.bursts import link_for
+    from gnuradio.pcpm.modem.rates import is_one
+
+    given, args.rate = args.rate, args.rate or DEFAULT_RATE
+    if not args.baud:
+        link = Link.preset(args.preset, args.sps)
+    elif args.device is not None:
+        link = link_for(args.preset, None, sps_from(args, args.rate, None))
+    else:
+        sps = sps_from(args, given, None) if given or args.sps else 0
+        fits = 2 <= sps <= 64 and is_one(sps / round(sps))
+        link = Link.preset(args.preset, round(sps) if fits else None)
+        args.rate = link.cpm.sps * args.baud
+        if given and not fits:
+            note(f"--rate becomes {args.rate:.10g}, for {link.cpm.sps} samples a symbol")
+    args.sps, args.baud = link.cpm.sps, args.baud or args.rate / link.cpm.sps
+    return link
 
 
 def add_scheme(parser: ArgumentParser) -> Any:
@@ -303,7 +326,12 @@ def sps_from(args: Namespace, sample_rate: float | None, fallback: float | None)
             raise ValueError(
                 "--baud needs --rate, since the recording does not tell its sample rate"
             )
-        return float(sample_rate / args.baud)
+        if (ratio := sample_rate / args.baud) < 2:
+            raise ValueError(
+                f"at --baud {args.baud:.10g} there are {ratio:.3g} samples per symbol, and there "
+                f"must be from 2; lower it, or raise --rate to at least {2 * args.baud:.10g}"
+            )
+        return float(ratio)
     if not (sps := args.sps or fallback):
         raise ValueError("give --baud or --sps")
     return float(sps)

@@ -24,6 +24,7 @@ from .options import (
     add_max_offset,
     add_radio,
     bandwidth_of,
+    live_link_from,
     max_offset_for,
     radio_from,
 )
@@ -100,7 +101,7 @@ def _through_pipes(link: Link, args: Namespace) -> Air:
 def _through_radio(
     radio: Radio, tunnel: Tunnel, link: Link, args: Namespace, closing: ExitStack
 ) -> Air:
-    baud = args.rate / args.sps
+    baud = args.baud
     width = bandwidth_of(link, baud)
     radio.require_full_duplex("the tunnel")
     if abs(args.freq - args.rx_freq) < width:
@@ -119,7 +120,7 @@ def _carry(tunnel: Tunnel, air: Air, link: Link, args: Namespace) -> None:
 
     assert air.send and air.heard and air.heard.sample_rate
     rate = air.heard.sample_rate
-    baud, heard, shown_at = args.rate / args.sps, args.stop.cuts(air.heard), 0.0
+    baud, heard, shown_at = args.baud, args.stop.cuts(air.heard), 0.0
     reach = max_offset_for(args, args.rx_freq, baud, rate / baud)
     stream = BurstStream(heard, link, rate, baud, max_offset=reach, shift=air.shift, live=air.live)
     send = partial(air.send, args.stop.cuts(tunnel.bursts()))
@@ -185,13 +186,11 @@ def _check(radio: Radio | None, args: Namespace) -> None:
 
 
 def run(args: Namespace) -> None:
-    from gnuradio.pcpm import Link
     from gnuradio.pcpm.transfer.interface import address_of, network_of, open_interface
     from gnuradio.pcpm.transfer.station import Station
     from gnuradio.pcpm.transfer.tunnel import Tunnel
 
-    radio, link = radio_from(args), Link.preset(args.preset, args.sps)
-    args.sps = link.cpm.sps
+    link, radio = live_link_from(args), radio_from(args)
     _check(radio, args)
     args.address = args.address or (DEMO_ADDRESS if args.demo else None)
     if args.address and args.address.network.num_addresses == 1:
@@ -201,7 +200,7 @@ def run(args: Namespace) -> None:
         interface = closing.enter_context(open_interface(args.interface, args.address))
         if args.network is None:
             args.network = network_of(args.address or address_of(args.interface))
-        station = Station(link, args.rate / args.sps, args.code_rate, args.network)
+        station = Station(link, args.baud, args.code_rate, args.network)
         tunnel = Tunnel(interface, link, station)
         if args.demo:
             _start_far_end(args, closing)

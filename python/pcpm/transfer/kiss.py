@@ -19,11 +19,15 @@ class KissDeframer:
         self._held: bytearray | None = None
 
     def push(self, data: bytes) -> Iterator[bytes | None]:
-        """Each frame with its first byte, the command; None for a malformed or endless one."""
+        """Each frame with its first byte, the command; None for a malformed one.
+
+        Data beyond any packet's length are cut short, but stay too long.
+        """
         for i, part in enumerate(data.split(b"\xc0")):
             if i > 0:
                 if framed := self._held:
-                    sound = len(framed) <= _MOST_FRAMED and not _BAD_ESCAPE.search(framed)
+                    cut = len(framed) > _MOST_FRAMED
+                    sound = framed[0] == DATA if cut else not _BAD_ESCAPE.search(framed)
                     plain = framed.replace(b"\xdb\xdc", b"\xc0").replace(b"\xdb\xdd", b"\xdb")
                     yield bytes(plain) if sound else None
                 self._held = bytearray()

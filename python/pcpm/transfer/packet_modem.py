@@ -86,8 +86,7 @@ class PacketModem:
             if frame and frame[0] == kiss.DATA:
                 if self._access.full:
                     return False
-                if len(frame) > 1:
-                    self.offer(frame[1:])
+                self.offer(frame[1:])
             elif not (frame and kiss.apply_command(frame, self._access.timing)):
                 self._drop("dropped_malformed")
             return True
