@@ -52,8 +52,9 @@ def _measured(search: BurstSearch, link: Link, source: Source) -> str:
     scale, unit = (rate, "Hz") if rate else (source.sps, "symbol rates")
     usual = usual_width(link) / source.sps * scale
     return (
-        f"{level}. The strongest signal is {_plain(best.centre * scale, 4, True)} {unit} from the centre, "
-        f"{_plain(best.width * scale, 3)} wide and {10 * log10(max(best.snr, 1)):.0f} dB over the noise; "
+        f"{level}. The strongest signal is {_plain(best.centre * scale, 4, True)} {unit} from "
+        f"the centre, {_plain(best.width * scale, 3)} wide and "
+        f"{10 * log10(max(best.snr, 1)):.0f} dB over the noise; "
         f"{link.name} would be {_plain(usual, 2)} to {_plain(WIDEST_OVER_USUAL * usual, 2)} wide"
     )
 
