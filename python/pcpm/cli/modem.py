@@ -215,6 +215,17 @@ def _keep_showing(report: Callable[[], dict[str, Any]], stop: object) -> None:
         time.sleep(UPDATE_SECONDS)
 
 
+def _hurrying_at_a_fault(work: Callable[[], None]) -> None:
+    """The cause is told once the receiver has ended, and a burst that is cut is slow to fail."""
+    from gnuradio.pcpm._core import hurry_bursts_after
+
+    try:
+        work()
+    except Exception:
+        hurry_bursts_after(0)
+        raise
+
+
 def _receive(modem: PacketModem, stream: BurstStream | None, window: Any, args: Namespace) -> None:
     if stream and window:
         from gnuradio.pcpm.gui.windows import watch_stream
@@ -265,7 +276,7 @@ def run(args: Namespace) -> None:
             partial(_keep_showing, report, args.stop),
         ]
         works += [partial(modem.transmit, air, ptt, args.stop)] * bool(air.send)
-        with alongside(args.stop, *works):
+        with alongside(args.stop, *(partial(_hurrying_at_a_fault, work) for work in works)):
             _receive(modem, stream, window, args)
         facts = report()
     print_json(facts) if args.json else print(_status(facts, of_the_run=True))
