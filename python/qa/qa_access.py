@@ -13,13 +13,14 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import gr, pcpm
+from gnuradio.pcpm._stopping import Stop
 from gnuradio.pcpm.modem import ssb
 from gnuradio.pcpm.modem.bursts import BurstStream
 from gnuradio.pcpm.modem.carrier import MEMORY_SECONDS, EnergySense
 from gnuradio.pcpm.radio import overs, ptt
 from gnuradio.pcpm.radio.air import Air
 from gnuradio.pcpm.radio.plumbing import pdu_of, post
-from gnuradio.pcpm.transfer import access
+from gnuradio.pcpm.transfer import access, packet_modem
 from gnuradio.pcpm.transfer.access import ChannelAccess, Timing, usual_slot
 from gnuradio.pcpm.transfer.kiss import KissDeframer, apply_command
 from gnuradio.pcpm.transfer.udp import UdpInput
@@ -82,7 +83,17 @@ def test_kiss_commands_and_a_frame_without_end():
     assert (all(known), timing) == (True, Timing(0.3, 0.05, 7, True))
     assert not any(apply_command(each, timing) for each in (b"\1", b"\x11\5", b"\7\0"))
     pieces = b"\xc0\0", *[bytes(4096)] * 99, framed(b"next")
-    assert [frame for piece in pieces for frame in deframer.push(piece)] == [None, b"\0next"]
+    cut, following = (frame for piece in pieces for frame in deframer.push(piece))
+    assert (len(cut) < 140_000, following) == (True, b"\0next")
+
+
+def test_an_empty_kiss_frame_is_sent_and_a_huge_one_is_too_long():
+    modem, deframer = packet_modem.PacketModem(LINK, 1e6, None, Timing(0, 1)), KissDeframer()
+    sent = b"".join(map(framed, (b"", bytes(300_000), b"\xc0" * 300_000)))
+    for first in range(0, len(sent), 4095):
+        assert all(map(modem.offer_kiss, deframer.push(sent[first : first + 4095])))
+    counts = modem.report()
+    assert (counts["waiting"], counts["dropped_too_long"], counts["dropped_malformed"]) == (1, 2, 0)
 
 
 def test_datagrams_that_the_kernel_drops_are_counted():
@@ -130,6 +141,35 @@ def test_a_burst_under_the_noise_is_known_from_its_header_to_its_end(size):
     known = [now for now, symbols in left.items() if symbols]
     assert 0 < known[0] < access.HEADER_SYMBOLS
     assert [now + left[now] for now in known] == pytest.approx([burst.size / 4] * len(known), abs=3)
+
+
+def modem_hearing(samples, monkeypatch):
+    """At 1,600 Bd, on the samples' own clock. Gives it, its stop, and its steps."""
+    stream = BurstStream(np.array_split(samples, samples.size // 320), WEAK, 6400.0, 1600.0)
+    monkeypatch.setattr(packet_modem, "time", SimpleNamespace(monotonic=lambda: stream.seconds))
+    modem = packet_modem.PacketModem(WEAK, 1600, None, Timing(0, 1))
+    modem.listen_to(stream, Air(live=False), stop := Stop())
+    return modem, stop, (stream.seconds for _ in stream.steps(modem.add))
+
+
+@pytest.mark.parametrize(
+    ("variance", "fade", "free_at"), [(0.1, (5, 99), 8.5), (0.1, (5, 7), None), (4, (5, 99), None)]
+)
+def test_only_a_clear_burst_that_has_gone_frees_the_channel(monkeypatch, variance, fade, free_at):
+    samples = np.pad(pcpm.make_burst(WEAK, bytes(3000)), (2 * 6400, 0))[: 11 * 6400]
+    samples[fade[0] * 6400 : fade[1] * 6400] = 0
+    modem, _, steps = modem_hearing(noisy(samples, variance), monkeypatch)
+    free = (now for now in steps if 3 < now < 10.9 and not modem.report()["busy"])
+    assert next(free, None) == (free_at and pytest.approx(free_at, abs=0.3))
+
+
+@pytest.mark.parametrize("stopped", [False, True])
+def test_a_packet_that_the_stop_cuts_is_not_damaged(monkeypatch, stopped):
+    samples = np.pad(pcpm.make_burst(WEAK, bytes(300))[:3000], (999, 0))
+    modem, stop, steps = modem_hearing(noisy(samples, 0.1), monkeypatch)
+    stop.after(0 if stopped else None)
+    list(steps)
+    assert modem.report()["damaged"] == (not stopped)
 
 
 def test_burst_rx_tells_when_it_is_busy():
@@ -195,6 +235,19 @@ def test_a_stuck_sender_is_released_after_the_longest_time_and_so_is_a_failing_o
     ):
         raise ZeroDivisionError
     assert switch.states == [False, True, False]
+
+
+def test_a_switch_that_goes_during_an_over_stops_it():
+    class Unplugged(Logged):
+        def check(self):
+            if self.states:
+                raise RuntimeError("unplugged")
+
+    stop, key = Stop(), ptt.PushToTalk(switch := Unplugged(), 999)
+    air = Air(send=lambda _: wait_until(lambda: stop))
+    with pytest.raises(RuntimeError, match="unplugged"):
+        overs.Overs(np.ones(1), 1, 10).send(air, key, [np.ones(4)], stop)
+    assert switch.states == [True, False]
 
 
 def test_a_long_file_goes_in_overs_with_rests_between(monkeypatch):

@@ -215,6 +215,17 @@ def _keep_showing(report: Callable[[], dict[str, Any]], stop: object) -> None:
         time.sleep(UPDATE_SECONDS)
 
 
+def _hurrying_at_a_fault(work: Callable[[], None]) -> None:
+    """The cause is told once the receiver has ended, and a burst that is cut is slow to fail."""
+    from gnuradio.pcpm._core import hurry_bursts_after
+
+    try:
+        work()
+    except Exception:
+        hurry_bursts_after(0)
+        raise
+
+
 def _receive(modem: PacketModem, stream: BurstStream | None, window: Any, args: Namespace) -> None:
     if stream and window:
         from gnuradio.pcpm.gui.windows import watch_stream
@@ -249,7 +260,7 @@ def run(args: Namespace) -> None:
         modem = PacketModem(link, baud, args.code_rate, _timing(kind, air, link, baud, args))
         modem.listens_only = not air.send
         if stream := _stream_from(air, level, link, baud, sideband, args):
-            modem.listen_to(stream, air)
+            modem.listen_to(stream, air, args.stop)
         elif window:
             raise ValueError("--gui shows what is received, and this modem only sends")
         ports = open_ports(modem, args, closing)
@@ -265,7 +276,7 @@ def run(args: Namespace) -> None:
             partial(_keep_showing, report, args.stop),
         ]
         works += [partial(modem.transmit, air, ptt, args.stop)] * bool(air.send)
-        with alongside(args.stop, *works):
+        with alongside(args.stop, *(partial(_hurrying_at_a_fault, work) for work in works)):
             _receive(modem, stream, window, args)
         facts = report()
     print_json(facts) if args.json else print(_status(facts, of_the_run=True))
