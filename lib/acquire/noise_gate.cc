@@ -11,7 +11,8 @@ constexpr int kLeastBlocks = 4, kRememberedBlocks = 16;
 constexpr double kLeastRise = 2.85;
 /// How far the levels of white noise may differ between bands, and from one block to their mean.
 constexpr float kMostTilt = 1.15f, kMostChange = 1.5f;
-/// Of all power but DC, over the noise. What a stronger signal leaks into the bins would pass for noise.
+/// Of all power but DC, over the noise. What a stronger signal leaks into the bins would pass for
+/// noise.
 constexpr float kMostOutside = 30;
 constexpr int kLeastBins = 48;
 
