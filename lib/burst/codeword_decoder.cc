@@ -4,15 +4,13 @@
 #include "estimate/path_tracker.h"
 #include "estimate/per_survivor_tracker.h"
 #include "estimate/tap_tracker.h"
+#include "link/trellis_choice.h"
 
 #include <numeric>
 
 namespace gr::pcpm {
 namespace {
 
-/// A pilot is replaced by its own waveform at this amplitude, which pins the trellis to its states.
-/// On a clean channel a smaller one serves as well, and is quicker.
-constexpr double kPinned = 16, kLeastPinned = 1.5;
 constexpr size_t kMonitoredSymbols = 256;
 /// Of the preamble, what serves as the pilot before the header.
 constexpr int kPreamblePilotSymbols = 16;
@@ -73,6 +71,7 @@ bool impaired(const TrackedWord& word) { return !word.coherent || word.input.dis
 CodewordDecoder::CodewordDecoder(const BurstFormat& format, Equaliser& equaliser)
     : d_format(format), d_codes(format.link()),
       d_demodulator(format.link().cpm(), Demodulator::Likelihoods::rough),
+      d_opening(opening_trellis(format.link())), d_faithful(faithful_trellis(format.link().cpm())),
       d_grid(format.link().cpm()), d_sps(format.link().cpm().sps()), d_m(format.link().cpm().m()),
       d_margin(equaliser.margin())
 {
@@ -91,6 +90,7 @@ const std::vector<Pilot>& CodewordDecoder::begin(const CodewordLayout& layout)
     const int known = d_format.known_pilot_symbols(), lead = header ? layout.first : 0;
     Sample* samples = grown(d_pilot_samples, (lead + size_t(layout.runs + 1) * known) * d_sps);
     d_pilots.clear();
+    d_pilot_edges.clear();
     if (header) {
         const int first = lead - kPreamblePilotSymbols, state = d_format.lead_in_waveform(samples);
         d_pilots.push_back({{first, kPreamblePilotSymbols, samples + first * d_sps}, 0, state});
@@ -101,6 +101,8 @@ const std::vector<Pilot>& CodewordDecoder::begin(const CodewordLayout& layout)
         d_pilots.push_back({{end - known, known, samples},
                             d_format.pilot_state(end),
                             d_format.pilot_waveform(end, samples)});
+        if (run > 0)
+            d_format.pilot_edges(end, layout.first, d_pilot_edges);
     }
     const int m = int(d_m);
     d_runs.clear();
@@ -110,32 +112,12 @@ const std::vector<Pilot>& CodewordDecoder::begin(const CodewordLayout& layout)
     return d_pilots;
 }
 
-/// Keeps the pilots as they were heard, since load() overwrites them.
-void CodewordDecoder::correct(TrackedWord& word, Tracker& tracker)
-{
-    tracker.correct(word);
-    d_heard_pilots.clear();
-    for (size_t i = 1; i < d_pilots.size(); ++i)
-        std::copy_n(word.aligned + (d_pilots[i].first - word.first()) * d_sps,
-                    d_pilots[i].symbols * d_sps, std::back_inserter(d_heard_pilots));
-}
-
 void CodewordDecoder::load(const TrackedWord& word, bool repeatedly)
 {
     const double least =
         impaired(word) ? d_demodulator.cpm().trellis().event_energy / kMostImpairedLlr : 0;
     const SignalLevel level{1, std::max(word.noise_var, least)};
-    const double quick = d_demodulator.most_quick_amplitude(level);
-    const bool firmly =
-        (impaired(word) && word.effort != Effort::single_pass) || quick < kLeastPinned;
-    const auto pinned = float(firmly ? kPinned : std::min(quick, kPinned));
-    for (auto pilot = d_pilots.begin() + 1; pilot != d_pilots.end(); ++pilot)
-        std::transform(pilot->samples, pilot->samples + pilot->symbols * d_sps,
-                       word.aligned + (pilot->first - word.first()) * d_sps,
-                       [pinned](Sample x) { return x * pinned; });
-    d_demodulator.load(
-        {word.aligned, size_t(word.symbols()), level, {d_pilots[0].state_after, word.first()}},
-        repeatedly);
+    d_demodulator.load({word.aligned, size_t(word.symbols()), level, {d_pilots[0].state_after, word.first()}, 0, 0, &d_pilot_edges}, repeatedly);
 }
 
 /// Demodulates over the trellis and a grid of phases together.
@@ -188,15 +170,13 @@ void CodewordDecoder::demodulate(const TrackedWord& word, const float* slips, co
 void CodewordDecoder::refine(TrackedWord& word, Tracker& tracker, bool blindly)
 {
     if (blindly) {
+        d_demodulator.use(d_faithful);
         load(word, false);
         d_demodulator.run(nullptr, {grown(d_unused_llr, word.symbols() * d_m), word.mean});
     }
-    auto saved = d_heard_pilots.begin();
-    for (size_t i = 1, size = d_pilots[1].symbols * d_sps; i < d_pilots.size(); ++i, saved += size)
-        std::copy_n(saved, size, word.aligned + (d_pilots[i].first - word.first()) * d_sps);
     tracker.refine(word);
     word.refined = true;
-    correct(word, tracker);
+    tracker.correct(word);
 }
 
 DecodeStatus CodewordDecoder::iterate(TrackedWord& word, Tracker& tracker, uint8_t* bits,
@@ -228,12 +208,13 @@ DecodeStatus CodewordDecoder::iterate(TrackedWord& word, Tracker& tracker, uint8
         return (!refines_late || pass >= kLeastPassToRefine) &&
                (pass == 0 ? at_once : (pass & (pass - 1)) == 0);
     };
+    const bool opens = per_pass > 1 && !impaired(word) && word.channel.blanks.empty();
     bool refines = false;
 
     const auto demodulate_pass = [&](const TurboPass& pass) {
         if (refines && pass.number >= kLeastPassForPriors &&
             tracker.track_again(word, pass.prior)) {
-            correct(word, tracker);
+            tracker.correct(word);
             load(word, !is_due(pass.number));
         }
         const float* slips = differential() ? nullptr : tracker.slip_probability(word);
@@ -242,6 +223,7 @@ DecodeStatus CodewordDecoder::iterate(TrackedWord& word, Tracker& tracker, uint8
             return false;
         refines = is_due(pass.number) && (impaired(word) || pass.number > 2 ||
                                           entry.decoder().unsettled() > kNearlySettled);
+        d_demodulator.use(opens && !pass.stalled ? d_opening : d_faithful);
         demodulate(word, slips, pass, refines);
         d_effort.note_pass();
         if (monitored && !pass.prior) {
@@ -284,7 +266,7 @@ DecodeStatus CodewordDecoder::decode(TrackedWord& word, Tracker& tracker, uint8_
     word.channel.residual.walk = std::max(word.channel.residual.walk, word.known.least_walk);
     if (!tracker.track(word))
         return {};
-    correct(word, tracker);
+    tracker.correct(word);
     for (int round = 0; word.effort != Effort::single_pass && word.input.distorted() &&
                         round < kMostEarlyRounds && word.slipped_runs > kFewSlips;
          ++round)
@@ -300,6 +282,7 @@ double CodewordDecoder::evidence_for(const SampleView& input, const ReferenceSeg
     align(input, channel, known.first, known.symbols, aligned);
     const SignalLevel level{1, channel.noise_var()};
     float* random = grown(d_evidence, symbols);
+    d_demodulator.use(nullptr);
     d_demodulator.demodulate({aligned, symbols, level, {std::nullopt, known.first}}, nullptr,
                              {grown(d_unused_llr, symbols * d_m), nullptr, random});
     return d_demodulator.gain(level) *
@@ -317,7 +300,7 @@ bool CodewordDecoder::last_pilot_seen(const TrackedWord& word) const
     // Its error may be 2.5 times the noise, plus a share of the signal for the model's errors.
     const double most = 2.5 * word.noise_var / double(d_sps) + (word.coherent ? 0.02 : 0.15);
     const Pilot& pilot = d_pilots.back();
-    const Sample* aligned = &d_heard_pilots[d_heard_pilots.size() - pilot.symbols * d_sps];
+    const Sample* aligned = word.aligned + (pilot.first - word.first()) * d_sps;
     double error = 0;
     for (size_t at = 0; at < pilot.symbols * d_sps; at += d_sps)
         error +=

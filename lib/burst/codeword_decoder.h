@@ -48,7 +48,6 @@ private:
     {
         return word.detrended && word.effort == Effort::full && d_grid.useful();
     }
-    void correct(TrackedWord& word, Tracker& tracker);
     void load(const TrackedWord& word, bool repeatedly);
     void demodulate_on_grid(const TrackedWord& word, const float* slips, const TurboPass& pass);
     void demodulate(const TrackedWord& word, const float* slips, const TurboPass& pass,
@@ -62,6 +61,7 @@ private:
     CodeBook d_codes;
     std::array<std::unique_ptr<Tracker>, 5> d_trackers; // by Tracking
     Demodulator d_demodulator;
+    std::shared_ptr<const DemodTables> d_opening, d_faithful;
     PhaseGrid d_grid;
     TurboLoop d_loop;
     size_t d_sps, d_m;
@@ -69,8 +69,9 @@ private:
 
     CodewordLayout d_layout{};
     std::vector<Pilot> d_pilots;
+    std::vector<KnownEdge> d_pilot_edges;
     std::vector<BitRun> d_runs;
-    std::vector<Sample> d_pilot_samples, d_aligned, d_heard_pilots, d_mean;
+    std::vector<Sample> d_pilot_samples, d_aligned, d_mean;
     std::vector<float> d_unused_llr, d_evidence;
 };
 

@@ -207,6 +207,15 @@ int BurstFormat::pilot_waveform(int end, Sample* out) const
     return known_run(pilot_state(end), end - known_pilot_symbols(), end, out);
 }
 
+void BurstFormat::pilot_edges(int end, int origin, std::vector<KnownEdge>& edges) const
+{
+    const Trellis& t = d_link.cpm().trellis();
+    for (int n = end - known_pilot_symbols(), state = pilot_state(end); n < end; ++n) {
+        edges.push_back({n - origin, state * t.M + known_symbol(n)});
+        state = t.next_state(edges.back().edge);
+    }
+}
+
 int BurstFormat::lead_in_waveform(Sample* out) const
 {
     return known_run(0, 0, kRampSymbols + d_head.preamble, out);

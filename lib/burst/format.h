@@ -4,6 +4,7 @@
 // Where everything lies in a burst; docs/burst-format.md is the specification.
 #include "burst/head.h"
 #include "cpm/modulator.h"
+#include "cpm/segment.h"
 #include <gnuradio/pcpm/link.h>
 
 namespace gr::pcpm {
@@ -73,6 +74,8 @@ public:
     int pilot_waveform(int end, Sample* out) const;
     /// The state before those known symbols.
     int pilot_state(int end) const;
+    /// Appends the edges of those, with their symbols counted from \p origin.
+    void pilot_edges(int end, int origin, std::vector<KnownEdge>& edges) const;
     /// These append to a burst's \p symbols, and move its encoder on.
     void add_known(int count, Cpe& cpe, std::vector<uint8_t>& symbols) const;
     void add_pilot(Cpe& cpe, std::vector<uint8_t>& symbols) const;

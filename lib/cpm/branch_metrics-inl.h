@@ -25,17 +25,21 @@ class BranchMetrics
     /// In octaves. It keeps a correlation below 2^23, where rounding costs less than one.
     static constexpr float kSampleLimit = 0x1p16f;
     static constexpr int kTabledTilts = 16;
+    static constexpr float kKnownLikelihood = 0x1p60f;
 
 public:
-    /// \p mean has room for the tile's samples, and \p work for a vector for each edge.
-    HWY_NOINLINE BranchMetrics(const DemodTables& tables, const DemodTile& tile, float* mean,
-                               float* work)
-        : d_tables(tables), t(*tables.trellis), d_mean(mean), d_work(work), d_tile(tile),
-          d_gain(tile.gain * kOctavesPerNat)
+    HWY_NOINLINE BranchMetrics(const DemodTables& tables, const DemodTile& tile,
+                               const DemodScratch& at)
+        : d_tables(tables), t(*tables.trellis), d_mean(tile.scratch + at.mean * N),
+          d_recent(tile.scratch + at.recent * N), d_window(tile.scratch + at.window * N),
+          d_work(tile.scratch + at.work * N), d_tile(tile), d_gain(tile.gain * kOctavesPerNat)
     {
+        // By Cauchy-Schwarz, symbols with less energy give no metric beyond d_octaves.
+        const double room = std::max(d_octaves / std::max(d_gain, 1e-12f) - tables.most_bias * tile.amplitude, 0.0f);
+        d_mild_energy = float(std::min(std::pow(room / tables.most_response, 2), 1e29));
         for (size_t lane = 0; lane < N; ++lane) {
             const Sample turn =
-                t.phasor[t.rotation(0, tile.first_symbol + 1 + int64_t(lane) * tile.width)];
+                t.phasor[tables.tilt_after(tile.first_symbol + int64_t(lane) * tile.width)];
             d_lane_re[lane] = turn.real();
             d_lane_im[lane] = turn.imag();
         }
@@ -46,33 +50,45 @@ public:
         }
     }
 
-    /// Writes these steps' likelihoods, and for each the log of the factor that divided them.
-    HWY_INLINE void compute(int first, int end, float* gamma, float* divided_by) const
+    /// Reads all but the last symbol under this step's filters.
+    HWY_NOINLINE void start_at(int step)
+    {
+        d_slot = d_harsh = 0;
+        for (int symbol = step; symbol < step + d_span - 1; ++symbol)
+            read<0>(symbol);
+    }
+
+    /// Writes the next steps' likelihoods, and for each the log of the factor that divided them.
+    HWY_INLINE void compute(int first, int end, float* gamma, float* divided_by)
     {
         (this->*(d_tile.rough ? computer<true>() : computer<false>()))(first, end, gamma,
                                                                        divided_by);
+        for (int step = first; d_tile.known && step < end; ++step)
+            pin(d_tile.known + step * N, gamma + size_t(step - first) * d_tables.stored_branches * N);
     }
 
-    /// Writes the step's mean samples under the branches' weights, in lanes.
-    HWY_NOINLINE void mean(int step, const float* weight, V total) const
+    /// Adds the step's pulses, by the branches' weights times \p scale.
+    HWY_NOINLINE void add_to_mean(int step, const float* weight, V scale) const
     {
         float* out = d_mean + size_t(step) * 2 * d_sps * N;
-        std::fill_n(out, 2 * d_sps * N, 0.0f);
+        const int taps = d_tables.pulses.symbols * d_sps;
+        const Complex turned = tilt(step, scale);
         const int* branch = d_tables.branch_of.data();
-        for (int word = 0; word < t.words / 2; ++word) {
-            V re[2] = {hn::Zero(d), hn::Zero(d)}, im[2] = {hn::Zero(d), hn::Zero(d)};
+        for (int pair = 0; pair < t.words / 2; ++pair) {
+            Complex sums[2] = {{hn::Zero(d), hn::Zero(d)}, {hn::Zero(d), hn::Zero(d)}};
             for (const Sample& turn : d_tables.turns)
-                for (int side = 0; side < 2; ++side) {
+                for (Complex& sum : sums) {
                     V w = hn::Load(d, weight + *branch++ * N);
                     if (d_tables.antipodal)
                         w = hn::Sub(w, hn::Load(d, weight + *branch++ * N));
-                    re[side] = hn::MulAdd(w, hn::Set(d, turn.real()), re[side]);
-                    im[side] = hn::MulAdd(w, hn::Set(d, turn.imag()), im[side]);
+                    sum = {hn::MulAdd(w, hn::Set(d, turn.real()), sum.re),
+                           hn::MulAdd(w, hn::Set(d, turn.imag()), sum.im)};
                 }
-            const V sum_re = hn::Add(re[0], re[1]), sum_im = hn::Add(im[0], im[1]);
-            const V gap_re = hn::Sub(re[0], re[1]), gap_im = hn::Sub(im[0], im[1]);
-            const Sample* own = &d_tables.waveforms[size_t(word) * d_sps];
-            for (int k = 0; k < d_sps; ++k) {
+            const Complex word = times(sums[0], turned), complement = times(sums[1], turned);
+            const V sum_re = hn::Add(word.re, complement.re), sum_im = hn::Add(word.im, complement.im);
+            const V gap_re = hn::Sub(word.re, complement.re), gap_im = hn::Sub(word.im, complement.im);
+            const Sample* own = &d_tables.pulses.taps[size_t(pair) * taps];
+            for (int k = 0; k < taps; ++k) {
                 const V c = hn::Set(d, own[k].real()), s = hn::Set(d, own[k].imag());
                 float* at = out + 2 * k * N;
                 hn::Store(hn::NegMulAdd(gap_im, s, hn::MulAdd(sum_re, c, hn::Load(d, at))), d, at);
@@ -80,12 +96,19 @@ public:
                           at + N);
             }
         }
-        const Complex turn = tilt(step, hn::Div(hn::Set(d, 1.0f), total));
-        for (float* at = out; at < out + 2 * d_sps * N; at += 2 * N) {
-            const Complex turned = times({hn::Load(d, at), hn::Load(d, at + N)}, turn);
-            hn::Store(turned.re, d, at);
-            hn::Store(turned.im, d, at + N);
-        }
+    }
+
+    /// A window's last pulses reach into the next.
+    HWY_NOINLINE void deliver_mean() const
+    {
+        const size_t floats = size_t(d_tile.width) * 2 * d_sps,
+                     beyond = size_t(d_tables.pulses.symbols - 1) * 2 * d_sps;
+        float* out = reinterpret_cast<float*>(d_tile.mean);
+        from_lanes(d, d_mean, floats, out);
+        std::fill_n(out + N * floats, beyond, 0.0f);
+        for (size_t lane = 0; lane < N; ++lane)
+            for (size_t i = 0; i < beyond; ++i)
+                out[(lane + 1) * floats + i] += d_mean[(floats + i) * N + lane];
     }
 
 private:
@@ -100,6 +123,16 @@ private:
     {
         return {hn::NegMulAdd(a.im, b.im, hn::Mul(a.re, b.re)),
                 hn::MulAdd(a.re, b.im, hn::Mul(a.im, b.re))};
+    }
+
+    HWY_INLINE Complex load(const float* at) const
+    {
+        return {hn::Load(d, at), hn::Load(d, at + N)};
+    }
+    HWY_INLINE void store(const Complex& z, float* at) const
+    {
+        hn::Store(z.re, d, at);
+        hn::Store(z.im, d, at + N);
     }
 
     HWY_INLINE Complex tilt(int step, V scale) const
@@ -127,40 +160,90 @@ private:
                 hn::IfThenElseZero(usable, hn::Min(hn::Max(y.im, hn::Neg(limit)), limit))};
     }
 
-    template <bool Rough>
-    HWY_INLINE auto computer() const
+    /// In the lanes that have a \p known branch, all others become far less likely.
+    HWY_INLINE void pin(const int* known, float* gamma) const
     {
-        if constexpr (N > 1 &&
-                      HWY_TARGET != HWY_SSE4) { // the others are not worth the time to compile
-            const int p = d_sps != 4 ? -1 : d_tables.twins ? t.params.p : 0;
-            return p < 0    ? &BranchMetrics::compute_for<0, 0, Rough>
-                   : p == 2 ? &BranchMetrics::compute_for<4, 2, Rough>
-                   : p == 4 ? &BranchMetrics::compute_for<4, 4, Rough>
-                   : p == 8 ? &BranchMetrics::compute_for<4, 8, Rough>
-                            : &BranchMetrics::compute_for<4, 0, Rough>;
-        } else {
-            return &BranchMetrics::compute_for<0, 0, Rough>;
+        const hn::RebindToSigned<D> di;
+        if (hn::AllTrue(di, hn::Lt(hn::LoadU(di, known), hn::Zero(di))))
+            return;
+        const size_t stored = d_tables.stored_branches;
+        for (size_t lane = 0; lane < N; ++lane) {
+            if (known[lane] < 0)
+                continue;
+            for (size_t branch = 0; branch < stored; ++branch)
+                gamma[branch * N + lane] = 1;
+            if (const size_t branch = known[lane]; branch < stored) {
+                gamma[branch * N + lane] = kKnownLikelihood;
+            } else {
+                const size_t row = (branch - stored) / t.M;
+                const int label = d_tables.twin_label[row - row % t.M + branch % t.M];
+                gamma[(row * t.M + label) * N + lane] = 1 / kKnownLikelihood;
+            }
         }
     }
 
-    /// Sps and P are 0 where they are not known at compile time. A known P implies twins.
-    template <int Sps, int P, bool Rough>
-    HWY_NOINLINE void compute_for(int first, int end, float* HWY_RESTRICT gamma,
-                                  float* HWY_RESTRICT divided_by) const
+    template <bool Rough>
+    HWY_INLINE auto computer() const
     {
-        const size_t floats = 2 * (Sps ? Sps : d_sps), stride = d_tile.width * floats;
-        const float* in = reinterpret_cast<const float*>(d_tile.samples) + first * floats;
-        for (int step = first; step < end; ++step, in += floats, divided_by += N) {
-            fetch_ahead(in, stride, floats, step);
+        // The others are not worth the time to compile.
+        if constexpr (N > 1 && HWY_TARGET != HWY_SSE4) {
+            if (d_sps == 4 && d_tables.twins)
+                return computer_for_four_samples<true, Rough>();
+            if (d_sps == 4)
+                return Rough ? computer_for_four_samples<false, true>()
+                             : &BranchMetrics::compute_for<4, 0, false, Rough>;
+        }
+        return &BranchMetrics::compute_for<0, 0, false, Rough>;
+    }
+
+    template <bool Twins, bool Rough>
+    HWY_INLINE auto computer_for_four_samples() const
+    {
+        return t.params.p == 2   ? &BranchMetrics::compute_for<4, 2, Twins, Rough>
+               : t.params.p == 4 ? &BranchMetrics::compute_for<4, 4, Twins, Rough>
+               : t.params.p == 8 ? &BranchMetrics::compute_for<4, 8, Twins, Rough>
+                                 : &BranchMetrics::compute_for<4, 0, false, Rough>;
+    }
+
+    /// Sps and P are 0 where they are not known at compile time. Twins counts only with a known P.
+    template <int Sps, int P, bool Twins, bool Rough>
+    HWY_NOINLINE void compute_for(int first, int end, float* HWY_RESTRICT gamma,
+                                  float* HWY_RESTRICT divided_by)
+    {
+        for (int step = first; step < end; ++step, divided_by += N) {
             // The stores are scattered, so the processor would not fetch their lines ahead.
             for (size_t at = 0, size = d_tables.stored_branches * N; d_tile.kept && at < size;
                  at += 64 / sizeof(float))
                 __builtin_prefetch(gamma + size + at, 1, 2);
-            alignas(64) float lanes[2 * (Sps ? Sps : kMaxSps) * N];
-            to_lanes(d, in, stride, floats, lanes);
-            hn::Store(compute_step<Sps, P, Rough>(lanes, step, gamma), d, divided_by);
+            read<Sps>(step + d_span - 1);
+            hn::Store(compute_step<Sps, P, Twins, Rough>(step, gamma), d, divided_by);
             gamma += d_tables.stored_branches * N;
         }
+    }
+
+    /// Puts a symbol of each window into d_recent, in the place of the oldest.
+    template <int Sps>
+    HWY_INLINE void read(int symbol)
+    {
+        const size_t floats = 2 * (Sps ? Sps : d_sps), stride = d_tile.width * floats;
+        const float* in = reinterpret_cast<const float*>(d_tile.samples) + symbol * floats;
+        float* to = d_recent + d_slot * floats * N;
+        d_slot = d_slot + 1 == d_span ? 0 : d_slot + 1;
+        fetch_ahead(in, stride, floats, symbol);
+        to_lanes(d, in, stride, floats, to);
+        V re_energy = hn::Zero(d), im_energy = hn::Zero(d);
+        for (size_t k = 0; k < floats; k += 2) {
+            const Complex y = load(to + k * N);
+            re_energy = hn::MulAdd(y.re, y.re, re_energy);
+            im_energy = hn::MulAdd(y.im, y.im, im_energy);
+        }
+        if (hn::AllTrue(d, hn::Lt(hn::Add(re_energy, im_energy), hn::Set(d, d_mild_energy)))) {
+            --d_harsh;
+            return;
+        }
+        d_harsh = d_span;
+        for (size_t k = 0; k < floats; k += 2)
+            store(sanitised(load(to + k * N)), to + k * N);
     }
 
     /// The processor does not follow a stream for every lane. Where a cache line holds two steps,
@@ -175,92 +258,96 @@ private:
                 __builtin_prefetch(lane + at);
     }
 
-    template <int Sps, int P, bool Rough>
-    HWY_INLINE V compute_step(const float* in, int step, float* HWY_RESTRICT gamma) const
+    template <int Sps, int P, bool Twins, bool Rough>
+    HWY_INLINE V compute_step(int step, float* HWY_RESTRICT gamma) const
     {
         const int sps = Sps ? Sps : d_sps;
-        const bool antipodal = P || d_tables.antipodal, twins = P || d_tables.twins;
-        Complex y[Sps ? Sps : kMaxSps];
-        V re_energy = hn::Zero(d), im_energy = hn::Zero(d);
-        for (int k = 0; k < sps; ++k) {
-            y[k] = {hn::Load(d, in + 2 * k * N), hn::Load(d, in + (2 * k + 1) * N)};
-            re_energy = hn::MulAdd(y[k].re, y[k].re, re_energy);
-            im_energy = hn::MulAdd(y[k].im, y[k].im, im_energy);
-        }
-        const bool mild =
-            hn::AllTrue(d, hn::Lt(hn::Add(re_energy, im_energy), hn::Set(d, d_mild_energy)));
+        const bool twins = P ? Twins : d_tables.twins;
         static_assert(2 * P <= kTabledTilts);
         const auto& tabled = d_untilts[unsigned(step) % (P ? 2 * P : 1)];
         const Complex back =
             P ? Complex(hn::LoadU(d, tabled[0]), hn::LoadU(d, tabled[1])) : untilt(step);
-        for (int k = 0; k < sps; ++k)
-            y[k] = times(mild ? y[k] : sanitised(y[k]), back);
+        float* y = d_window;
+        for (int i = 0, slot = d_slot; i < d_span; ++i, slot = slot + 1 == d_span ? 0 : slot + 1)
+            for (int k = 0; k < sps; ++k, y += 2 * N)
+                store(times(load(d_recent + 2 * (slot * sps + k) * N), back), y);
 
         const V bias = hn::Set(d, Rough ? kRoughExpBias : kExpBias);
         const int* branch = d_tables.branch_of.data();
         const auto emit = [&](V biased) HWY_ATTR {
-            const V likelihood = Rough ? rough_exp2_biased(d, biased) : exp2_biased(d, biased);
-            hn::Store(likelihood, d, gamma + branch[0] * N);
-            if (antipodal && !twins)
-                hn::Store(reciprocal(d, likelihood), d, gamma + branch[1] * N);
-            branch += antipodal ? 2 : 1;
+            hn::Store(Rough ? rough_exp2_biased(d, biased) : exp2_biased(d, biased), d,
+                      gamma + *branch * N);
+            branch += twins ? 2 : 1;
         };
-        if (mild) {
-            correlate<Sps, P>(y, [&](V x) HWY_ATTR { emit(hn::Add(x, bias)); });
+        if (d_harsh <= 0) {
+            correlate<Sps, P>(twins, bias, emit);
             return hn::Zero(d);
         }
 
-        // The best branch is lowered to d_octaves, and those far below it are raised. For
-        // antipodal ones this shrinks x and -x alike towards 0, so they stay reciprocal.
-        const V sign = antipodal ? hn::SignBit(d) : hn::Zero(d);
+        // The best branch is lowered to d_octaves, and those far below it are raised. For twins
+        // this shrinks x and -x alike towards 0, so they stay reciprocal.
+        const V sign = twins ? hn::SignBit(d) : hn::Zero(d);
         V peak = hn::Set(d, -3e38f), other_peak = peak;
         float* end = d_work;
-        correlate<Sps, P>(y, [&](V x) HWY_ATTR {
+        correlate<Sps, P>(twins, hn::Zero(d), [&](V x) HWY_ATTR {
             hn::Store(x, d, end);
             end += N;
             peak = hn::Max(peak, hn::AndNot(sign, x));
             std::swap(peak, other_peak); // two chains hide the maximum's latency
         });
         V excess = hn::Sub(hn::Max(peak, other_peak), hn::Set(d, d_octaves));
-        if (antipodal)
+        if (twins)
             excess = hn::Max(excess, hn::Zero(d));
         const V lowered = hn::Sub(bias, excess), raised = hn::Add(bias, excess);
         for (const float* at = d_work; at < end; at += N) {
             const V x = hn::Load(d, at);
-            emit(
-                hn::Max(hn::Add(x, lowered), antipodal ? hn::Min(hn::Add(x, raised), bias) : bias));
+            emit(hn::Max(hn::Add(x, lowered), twins ? hn::Min(hn::Add(x, raised), bias) : bias));
         }
         return hn::Mul(excess, hn::Set(d, 1 / kOctavesPerNat));
     }
 
-    /// Hands each correlation, in octaves, to \p take in the order of DemodTables::branch_of. A
-    /// word and its complement have conjugate waveforms, so four real sums serve both.
+    /// Hands each stored branch's metric, in octaves and plus \p offset, to \p take in the order of
+    /// DemodTables::branch_of. A word and its complement have conjugate filters, so four real sums
+    /// serve both.
     template <int Sps, int P, class Take>
-    HWY_INLINE void correlate(const Complex* y, const Take& take) const
+    HWY_INLINE void correlate(bool twins, V offset, const Take& take) const
     {
         const int sps = Sps ? Sps : d_sps, phases = P ? P / 2 : int(d_tables.turns.size());
+        const bool negatives = (P || d_tables.antipodal) && !twins;
+        const int span = d_span, pairs = t.words / 2;
         const Sample* turns = d_tables.turns.data();
-        const Sample* own = d_tables.waveforms.data();
-        for (int pairs = t.words / 2; pairs > 0; --pairs, own += sps) {
+        const Sample* own = d_tables.filters.taps.data();
+        const float *biases = d_tables.bias.data(), *window = d_window;
+        const V bias_gain = hn::Set(d, d_gain * d_tile.amplitude);
+        for (int pair = 0; pair < pairs; ++pair) {
             V rc = hn::Zero(d), is = rc, ic = rc, rs = rc;
-            for (int k = 0; k < sps; ++k) {
-                const V c = hn::Set(d, own[k].real()), s = hn::Set(d, own[k].imag());
-                rc = hn::MulAdd(y[k].re, c, rc);
-                is = hn::MulAdd(y[k].im, s, is);
-                ic = hn::MulAdd(y[k].im, c, ic);
-                rs = hn::MulAdd(y[k].re, s, rs);
-            }
+            const float* y = window;
+            for (int i = 0; i < span; ++i)
+                for (int k = 0; k < sps; ++k, ++own, y += 2 * N) {
+                    const V c = hn::Set(d, own->real()), s = hn::Set(d, own->imag());
+                    const Complex sample = load(y);
+                    rc = hn::MulAdd(sample.re, c, rc);
+                    is = hn::MulAdd(sample.im, s, is);
+                    ic = hn::MulAdd(sample.im, c, ic);
+                    rs = hn::MulAdd(sample.re, s, rs);
+                }
+            const V bias = twins ? offset : hn::MulAdd(hn::Set(d, biases[pair]), bias_gain, offset);
+            const auto take_both = [&](V x) HWY_ATTR {
+                take(hn::Add(bias, x));
+                if (negatives)
+                    take(hn::Sub(bias, x));
+            };
             const Complex word{hn::Add(rc, is), hn::Sub(ic, rs)},
                 complement{hn::Sub(rc, is), hn::Add(ic, rs)};
-            take(word.re);
-            take(complement.re);
+            take_both(word.re);
+            take_both(complement.re);
             for (int angle = 1; angle < phases; ++angle) {
                 const V c = hn::Set(d, turns[angle].real()), s = hn::Set(d, turns[angle].imag());
                 const auto along = [&](const Complex& z) HWY_ATTR {
                     return 4 * angle == P ? z.im : hn::MulAdd(z.im, s, hn::Mul(z.re, c));
                 };
-                take(along(word));
-                take(along(complement));
+                take_both(along(word));
+                take_both(along(complement));
             }
         }
     }
@@ -269,14 +356,18 @@ private:
     const DemodTables& d_tables;
     const Trellis& t;
     const int d_sps = t.params.sps;
+    const int d_span = d_tables.filters.symbols;
     float* const d_mean;
+    float* const d_recent; // the symbols under the filters, as a ring
+    float* const d_window; // those in order, with the gain and without the tilt
     float* const d_work;
     const DemodTile& d_tile;
     const float d_gain;
     const float d_octaves = d_tile.rough ? kRoughOctaves : kExactOctaves;
     const float d_limit = kSampleLimit / std::max(d_gain, 1e-20f);
-    /// By Cauchy-Schwarz, a symbol with less energy has no correlation beyond d_octaves.
-    const float d_mild_energy = float(std::pow(d_octaves / std::max(d_gain, 1e-12f), 2) / d_sps);
+    float d_mild_energy;
+    int d_slot = 0;  // of the oldest symbol in d_recent
+    int d_harsh = 0; // if positive: for so many steps, the filters cover a symbol with more energy
     const int d_tilt_step = t.rotation(0, 1);
     alignas(64) float d_lane_re[N], d_lane_im[N], d_untilts[kTabledTilts][2][N];
 };

@@ -61,8 +61,8 @@ class Sweep
 public:
     Sweep(const DemodTables& tables, const DemodTile& tile)
         : d_tables(tables), d_tile(tile), d_states(tables.trellis->states),
-          d_stored(tables.stored_branches), d_at(*tables.trellis, tile.width),
-          d_metrics(tables, tile, scratch(d_at.mean), scratch(d_at.work))
+          d_stored(tables.stored_branches), d_at(tables, tile.width),
+          d_metrics(tables, tile, d_at)
     {
     }
 
@@ -89,6 +89,8 @@ public:
         hand_over<false>(beta(0), beta(width), -1);
         if (d_tile.overlap == 0)
             std::memcpy(beta(width), d_tile.edges + edge, edge * sizeof(float));
+        if (d_tile.mean)
+            fill(scratch(d_at.mean), (d_at.prior - d_at.mean) * N, 0);
         backward<true>(width);
         if (d_tile.edges) {
             settle<Prior>(alpha(width));
@@ -101,8 +103,7 @@ public:
         if (d_tile.evidence)
             from_lanes(d, scratch(d_at.evidence), width, d_tile.evidence);
         if (d_tile.mean)
-            from_lanes(d, scratch(d_at.mean), size_t(width) * 2 * d_tables.trellis->params.sps,
-                       reinterpret_cast<float*>(d_tile.mean));
+            d_metrics.deliver_mean();
     }
 
 private:
@@ -166,6 +167,8 @@ private:
     HWY_NOINLINE void forward(int first, int computed, bool run_in) const
     {
         const int batch = int(std::max<size_t>(1, kBatchBytes / (d_stored * sizeof(V))));
+        if (d_tile.samples && first < computed)
+            d_metrics.start_at(first);
         while (first < d_tile.width) {
             int end = d_tile.width;
             if (d_tile.samples && first < computed) {
@@ -217,8 +220,8 @@ private:
                 __builtin_prefetch(gamma(2 * d_tile.width - 1 - step) + at, 0, 1);
             if (Output)
                 store_llrs(step, priors, label);
-            if (Output && d_tile.mean)
-                store_mean(step);
+            if (Output && (d_tile.mean || d_tile.weights))
+                weigh(step);
         }
     }
 
@@ -237,14 +240,20 @@ private:
         }
     }
 
-    HWY_NOINLINE void store_mean(int step) const
+    HWY_NOINLINE void weigh(int step) const
     {
         Priors priors;
         load_priors(step, priors);
         float* weight = scratch(d_at.work);
         const V total =
             Steps(d_tables).weigh(gamma(step), priors.label, alpha(step), beta(step + 1), weight);
-        d_metrics.mean(step, weight, total);
+        const V scale = hn::Div(hn::Set(d, 1.0f), total);
+        if (d_tile.mean)
+            d_metrics.add_to_mean(step, weight, scale);
+        const size_t floats = d_states * M * N;
+        for (size_t at = 0; d_tile.weights && at < floats; at += N)
+            hn::Store(hn::Mul(hn::Load(d, weight + at), scale), d,
+                      d_tile.weights + step * floats + at);
     }
 
     const D d{};
@@ -252,7 +261,7 @@ private:
     const DemodTile& d_tile;
     const size_t d_states, d_stored;
     const DemodScratch d_at;
-    const BranchMetrics<D> d_metrics;
+    mutable BranchMetrics<D> d_metrics;
 };
 
 template <class D, int m, bool Butterflies>

@@ -16,15 +16,20 @@ struct DemodTile {
     int64_t first_symbol = 0; ///< the modulator's count
     int start_state = -1;     ///< unknown if negative
     float gain = 0;           ///< nats per unit of correlation
+    float amplitude = 1;
 
     bool rough = false; ///< as Demodulator::Likelihoods
     bool kept = false;  ///< each tile has metrics of its own, which are not in the cache
 
-    const Sample* samples = nullptr; ///< null: `metrics` still holds those of an earlier sweep
+    /// From where the first step's filters begin to where the last one's end. Null: `metrics` still
+    /// holds those of an earlier sweep.
+    const Sample* samples = nullptr;
+    const int* known = nullptr;      ///< optional, by step and lane: the branch taken, or -1
     const float* prior = nullptr;    ///< optional
     float* llr = nullptr;
     float* evidence = nullptr; ///< optional; needs samples and no prior
-    Sample* mean = nullptr;    ///< optional
+    Sample* mean = nullptr;    ///< optional; it reaches to where the last step's pulses end
+    float* weights = nullptr;  ///< optional, by step, branch and lane: probabilities
 
     /// Optional: a vector for each state's alpha, then for its beta. The sweep leaves in them those
     /// with which each window has ended.
@@ -36,15 +41,23 @@ struct DemodTile {
 
 /// Offsets into DemodTile::scratch, in vectors.
 struct DemodScratch {
-    DemodScratch(const Trellis& t, size_t width)
-        : column(t.states + t.M), prior(mean + width * 2 * t.params.sps),
-          llr(prior + width * t.params.m), evidence(llr + width * t.params.m),
-          work(evidence + width), beta(work + t.edges), alpha(beta + 2 * column),
-          end(alpha + (width + 1) * column)
+    DemodScratch(const DemodTables& tables, size_t width)
     {
+        const Trellis& t = *tables.trellis;
+        const size_t symbol = 2 * size_t(t.params.sps);
+        column = t.states + t.M;
+        prior = mean + (width + tables.pulses.symbols - 1) * symbol;
+        llr = prior + width * t.params.m;
+        evidence = llr + width * t.params.m;
+        recent = evidence + width;
+        window = recent + tables.filters.symbols * symbol;
+        work = window + tables.filters.symbols * symbol;
+        beta = work + t.edges;
+        alpha = beta + 2 * column;
+        end = alpha + (width + 1) * column;
     }
     size_t column; ///< the size of one step's alpha or beta
-    size_t mean = 0, prior, llr, evidence, work, beta, alpha, end;
+    size_t mean = 0, prior, llr, evidence, recent, window, work, beta, alpha, end;
 };
 
 struct DemodKernel {

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "cpm/trellis.h"
+#include "cpm/reduced_trellis.h"
 
 namespace gr::pcpm {
 
@@ -11,15 +11,32 @@ inline constexpr int kMaxEdgesInLanes = 4096;
 /// The trellis as the demodulator walks it, with states in its own order. A row is the M branches
 /// that leave one state; a branch is row * M + label.
 struct DemodTables {
-    explicit DemodTables(const Trellis& t);
+    /// \p walked is \p of itself, or one of its reduced trellises. \p biased ones have room for a
+    /// bias. \p of must outlive the tables.
+    DemodTables(const Trellis& of, std::shared_ptr<const Trellis> walked, bool biased = false);
+    explicit DemodTables(const Trellis& of) : DemodTables(of, {std::shared_ptr<void>(), &of}) {}
 
-    const Trellis* trellis;
+    void set_filters(WordFilters to, std::vector<float> with_bias);
+    /// The symbols of the pulse that the trellis does not remember.
+    int forgotten() const { return full->params.L - trellis->params.L; }
+    /// The rotation of its phase state 0 at the end of this symbol.
+    int tilt_after(int64_t symbol) const { return trellis->rotation(0, symbol + 1 + forgotten()); }
+
+    const Trellis* full;
+    std::shared_ptr<const Trellis> trellis;
+    WordFilters pulses; ///< of which the signal is taken to be the sum
+    /// A branch's metric is the samples' correlation with its filter, plus its bias. Unless they
+    /// are fitted to one SNR, the filters are the pulses, and there is no bias.
+    WordFilters filters;
+    std::vector<float> bias; ///< by word, as the filters; for an amplitude of 1
+    float most_bias = 0;
+    float most_response = 0;    ///< of any filter, to symbols whose samples have an energy of 1
+    double least_noise_var = 0; ///< at amplitude 1; below it, the filters' error is the noise
     /// For even P, phase state v + P/2 is the negative of v: only half are correlated.
     bool antipodal;
     /// A branch's waveform is its word's, turned by the phase state that it enters and the tilt at
     /// the symbol's end.
-    std::vector<Sample> turns;     ///< the phase states that are correlated, by rising angle from 0
-    std::vector<Sample> waveforms; ///< of the first half of the words; the rest are conjugates
+    std::vector<Sample> turns; ///< the phase states that are correlated, by rising angle from 0
     /// Rows b * M to b * M + M - 1 all enter the states b * M + label. Otherwise row r leaves
     /// state r.
     bool butterflies;
@@ -33,6 +50,7 @@ struct DemodTables {
     std::vector<int> next;       ///< by branch: the state that it enters
     std::vector<int> incoming;   ///< by state * M + i: the branches that enter the state
     std::vector<int> twin_label; ///< by state - states / 2: the label that enters its negative
+    std::vector<int> branch_of_edge;
     std::vector<int> branch_of;  ///< in the order in which metrics are computed
 };
 

@@ -24,7 +24,6 @@ Demodulator::Demodulator(Cpm cpm, Likelihoods likelihoods)
         d_overlap = std::min(10 + 5 * t.params.p, 160);
         return;
     }
-    d_kernel = demod_kernel(d_tables.emplace(t));
     // Memory lasts about as long as the pulse plus the time the phase takes to wander a turn. With
     // Q > 1 a path that is pi / P off has no cheap way back, and takes some 2 P^2 symbols to fade.
     const int64_t p = t.params.p, fading = t.params.q == 1 ? 2 * p / t.M : 2 * p * p;
@@ -35,22 +34,32 @@ Demodulator::Demodulator(Cpm cpm, Likelihoods likelihoods)
     const int64_t spare = likelihoods == Likelihoods::rough ? 3 : 12;
     d_overlap = int(std::min<int64_t>(std::max(spare + 3 * t.params.L + fading, ambiguous),
                                       t.params.q == 1 ? 96 : 160));
-    const size_t step_bytes =
-        (d_tables->stored_branches + t.states + 2 * t.params.sps) * sizeof(float) * d_kernel.lanes;
-    d_cached_width = int(std::min<size_t>(kTileBytes / step_bytes, 300));
+    d_full = std::make_shared<const DemodTables>(t);
+    use(nullptr);
+}
+
+void Demodulator::use(std::shared_ptr<const DemodTables> tables)
+{
+    if (!tables)
+        tables = d_full;
+    if (tables == d_tables)
+        return;
+    d_tables = std::move(tables);
+    d_kernel = demod_kernel(*d_tables);
+    const size_t step_vectors =
+        d_tables->stored_branches + d_tables->trellis->states + 2 * d_cpm.sps();
+    d_cached_width =
+        int(std::min<size_t>(kTileBytes / (step_vectors * sizeof(float) * d_kernel.lanes), 300));
+    d_have_metrics = false;
+    d_edges_of = 0;
 }
 
 float Demodulator::gain(const SignalLevel& level) const
 {
-    const double least = std::max(d_cpm.trellis().event_energy, 1e-3) / kLargestEventLlr;
+    const double least = std::max(std::max(d_cpm.trellis().event_energy, 1e-3) / kLargestEventLlr,
+                                  d_tables ? d_tables->least_noise_var : 0);
     const double a = level.amplitude;
     return float(std::min(2 * a / std::max(level.noise_var, least * a * a), 1e12));
-}
-
-double Demodulator::most_quick_amplitude(const SignalLevel& level) const
-{
-    const double octaves = d_likelihoods == Likelihoods::rough ? kRoughOctaves : kExactOctaves;
-    return 0.99 * octaves * kLn2 / (gain(level) * double(d_cpm.sps()));
 }
 
 void Demodulator::demodulate(const Segment& segment, const float* prior, const SoftOutput& out)
@@ -68,21 +77,58 @@ void Demodulator::load(const Segment& segment, bool keep_metrics)
 
 DemodTile Demodulator::tile_of(int64_t width, int64_t tiles, const SoftOutput& out)
 {
-    const Trellis& t = d_cpm.trellis();
+    const Trellis& t = *d_tables->trellis;
     DemodTile tile;
     tile.width = int(std::max<int64_t>(width, d_kernel.lanes));
     tile.overlap = std::min(d_overlap, tile.width);
     tile.rough = d_likelihoods == Likelihoods::rough;
     tile.gain = gain(d_segment.level);
-    tile.scratch = grown(d_scratch, DemodScratch(t, tile.width).end * d_kernel.lanes);
+    tile.amplitude = float(d_segment.level.amplitude);
+    tile.scratch = grown(d_scratch, DemodScratch(*d_tables, tile.width).end * d_kernel.lanes);
     const size_t span = size_t(d_kernel.lanes) * tile.width,
                  floats = span * d_tables->stored_branches;
     tile.kept = d_keep_metrics && tiles * floats <= kKeptMetricFloats;
     tile.metrics = grown(d_metrics, tile.kept ? tiles * floats : floats);
     tile.llr = grown(d_llr, span * t.params.m);
-    tile.mean = out.mean ? grown(d_mean, span * t.params.sps) : nullptr;
+    tile.mean = out.mean ? grown(d_mean, (span + d_tables->forgotten()) * t.params.sps) : nullptr;
+    tile.weights = out.edges ? grown(d_weights, span * t.edges) : nullptr;
     tile.evidence = out.evidence ? grown(d_evidence, span) : nullptr;
     return tile;
+}
+
+/// As DemodTile::known, for the tile that starts at the \p first symbol.
+const int* Demodulator::known_branches(int64_t first, int64_t width)
+{
+    if (!d_segment.known)
+        return nullptr;
+    const int64_t lanes = d_kernel.lanes, span = lanes * width;
+    int* branches = grown(d_known, span);
+    std::fill_n(branches, span, -1);
+    for (const auto& [symbol, edge] : *d_segment.known)
+        for (int age = 0; age <= d_tables->forgotten(); ++age)
+            if (const int64_t at = symbol - age - first; at >= 0 && at < span)
+                branches[at % width * lanes + at / width] = d_tables->branch_of_edge[reduced_edge(
+                    d_cpm.trellis(), d_tables->trellis->params.L, edge, age)];
+    return branches;
+}
+
+/// The steps before the segment have pulses that reach into it, and its first state tells them.
+void Demodulator::add_earlier_pulses(Sample* mean) const
+{
+    const DemodTables& tables = *d_tables;
+    const Trellis& t = *tables.trellis;
+    const int sps = t.params.sps, taps = tables.pulses.symbols * sps;
+    for (int age = 1; age <= tables.forgotten(); ++age) {
+        const int edge = reduced_edge(*tables.full, t.params.L, *d_segment.origin.state * t.M, age);
+        const int word = edge % t.words, pair = std::min(word, t.words - 1 - word);
+        const int entered = t.next_state(edge) / (t.words / t.M);
+        const Sample turn = t.phasor[(tables.tilt_after(d_segment.origin.symbol - age) + 2 * entered) %
+                                     (2 * t.params.p)];
+        for (int k = age * sps; k < taps; ++k) {
+            const Sample tap = tables.pulses.taps[size_t(pair) * taps + k];
+            mean[k - age * sps] += turn * (word == pair ? tap : std::conj(tap));
+        }
+    }
 }
 
 /// Of the tile that starts at the \p first symbol, it delivers the symbols between \p from and \p
@@ -94,12 +140,24 @@ void Demodulator::sweep(DemodTile& tile, int64_t first, int64_t from, int64_t to
     const int64_t m = d_cpm.m(), sps = d_cpm.sps(), size = in.symbols,
                   span = int64_t(d_kernel.lanes) * tile.width;
     tile.first_symbol = in.origin.symbol + first;
-    tile.start_state = from == 0 ? in.origin.state.value_or(-1) : -1;
-    tile.samples = d_have_metrics && !out.evidence
-                       ? nullptr
-                       : padded(in.samples, size * sps, first * sps, span * sps, d_samples);
+    const DemodTables& tables = *d_tables;
+    const Trellis& t = *tables.trellis;
+    const bool starts = from == 0 && in.origin.state;
+    tile.start_state = starts ? reduced_edge(*tables.full, t.params.L, *in.origin.state * t.M) / t.M : -1;
+    const bool computes = !d_have_metrics || out.evidence;
+    tile.samples = computes ? padded(in.samples, size * sps, (first - tables.filters.lead) * sps,
+                                     (span + tables.filters.symbols - 1) * sps, d_samples)
+                            : nullptr;
+    tile.known = computes ? known_branches(first, tile.width) : nullptr;
     tile.prior = prior ? padded(prior, size * m, first * m, span * m, d_prior) : nullptr;
-    d_kernel.sweep(*d_tables, tile);
+    d_kernel.sweep(tables, tile);
+    if (tile.mean) {
+        if (starts)
+            add_earlier_pulses(tile.mean);
+        else if (first > 0 && from == first)
+            std::transform(d_spilt.begin(), d_spilt.end(), tile.mean, tile.mean, std::plus<>());
+        d_spilt.assign(tile.mean + span * sps, tile.mean + (span + tables.forgotten()) * sps);
+    }
 
     const auto deliver = [&](const auto* values, auto* place, int64_t per_symbol) {
         if (place && from < to)
@@ -109,6 +167,12 @@ void Demodulator::sweep(DemodTile& tile, int64_t first, int64_t from, int64_t to
     deliver(tile.llr, out.llr, m);
     deliver(tile.mean, out.mean, sps);
     deliver(tile.evidence, out.evidence, 1);
+    for (int64_t n = from, lanes = d_kernel.lanes; out.edges && n < to; ++n) {
+        const float* weights =
+            tile.weights + (n - first) % tile.width * t.edges * lanes + (n - first) / tile.width;
+        for (int edge = 0; edge < t.edges; ++edge)
+            out.edges[(n - in.lead) * t.edges + edge] = weights[tables.branch_of_edge[edge] * lanes];
+    }
     tile.metrics += tile.kept ? span * d_tables->stored_branches : 0;
 }
 
@@ -139,7 +203,7 @@ void Demodulator::run_overlapping(const float* prior, const SoftOutput& out)
 /// before.
 void Demodulator::pass_edges_on(int64_t tiles)
 {
-    const int64_t lanes = d_kernel.lanes, states = d_cpm.trellis().states, edge = states * lanes;
+    const int64_t lanes = d_kernel.lanes, states = d_tables->trellis->states, edge = states * lanes;
     for (int64_t state = 0; state < states; ++state) {
         float alpha = 1, beta = 1; // nothing is known beyond the ends
         for (int64_t tile = 0; tile < tiles; ++tile) {
@@ -159,7 +223,7 @@ void Demodulator::pass_edges_on(int64_t tiles)
 void Demodulator::run_chained(const float* prior, const SoftOutput& out)
 {
     const int64_t size = d_segment.symbols, lanes = d_kernel.lanes,
-                  edges = 2 * lanes * d_cpm.trellis().states;
+                  edges = 2 * lanes * d_tables->trellis->states;
     const int64_t tiles = ceil_div(size, lanes * std::max(d_cached_width, d_overlap));
     DemodTile tile = tile_of(ceil_div(size, tiles * lanes), tiles, out);
     tile.edges = grown(d_edges, tiles * edges);

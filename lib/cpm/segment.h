@@ -5,6 +5,11 @@
 
 namespace gr::pcpm {
 
+/// An edge of the modulation's trellis that was surely taken, whatever the samples say.
+struct KnownEdge {
+    int symbol, edge;
+};
+
 /// Samples to demodulate. The first `lead` and last `trail` symbols are context only.
 struct Segment {
     const Sample* samples = nullptr;
@@ -13,6 +18,7 @@ struct Segment {
     TrellisOrigin origin; ///< its state counts only when lead is 0
     size_t lead = 0;
     size_t trail = 0;
+    const std::vector<KnownEdge>* known = nullptr; ///< optional, of a plain scheme; by rising symbol
 };
 
 /// Where a sweep writes, from the first symbol after the lead.
@@ -21,6 +27,7 @@ struct SoftOutput {
     Sample* mean = nullptr; ///< optional: the transmitted samples' posterior mean
     float* evidence =
         nullptr; ///< optional, per symbol: ln mean over paths of exp(gain * correlation)
+    float* edges = nullptr; ///< optional, per symbol and edge that is walked: its probability
 };
 
 } // namespace gr::pcpm

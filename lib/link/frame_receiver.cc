@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "link/frame_receiver.h"
 #include "fec/limits.h"
+#include "link/trellis_choice.h"
 
 namespace gr::pcpm {
 
@@ -8,6 +9,10 @@ FrameReceiver::FrameReceiver(const Link& link)
     : d_code(link.code()), d_demodulator(link.cpm(), Demodulator::Likelihoods::rough),
       d_decoder(d_code->make_decoder()), d_runs{{0, d_code->n()}}
 {
+    if (d_code->k() < d_code->n()) { // uncoded errors are the rare ones, which no trial sees
+        d_opening = opening_trellis(link);
+        d_faithful = faithful_trellis(link.cpm());
+    }
 }
 
 DecodeStatus FrameReceiver::receive(const Segment& segment, const DecodeOptions& options,
@@ -29,6 +34,7 @@ DecodeStatus FrameReceiver::receive(const Segment& segment, const DecodeOptions&
     const DecodeStatus status = d_loop.run(
         *d_decoder, {INT32_MAX, per_pass, until, iterations * options.passes},
         [this](const TurboPass& pass) {
+            d_demodulator.use(pass.stalled ? d_faithful : d_opening);
             d_demodulator.run(pass.prior, {pass.llr});
             return true;
         },

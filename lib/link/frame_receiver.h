@@ -24,6 +24,7 @@ public:
 private:
     Code::sptr d_code;
     Demodulator d_demodulator;
+    std::shared_ptr<const DemodTables> d_opening, d_faithful;
     std::unique_ptr<Decoder> d_decoder;
     std::vector<BitRun> d_runs;
     TurboLoop d_loop;

@@ -29,6 +29,7 @@ struct TurboPass {
     int number;
     float* prior; ///< what the decoder has learnt, for all the bits; null if nothing
     float* llr;   ///< to fill with extrinsic values, for the bits after the lead
+    bool stalled; ///< the decoder needs the best values that can be had, from this pass on
 };
 
 /// The turbo loop of every receiver: a demodulator and a decoder exchange soft values in turn.
@@ -48,11 +49,13 @@ public:
     {
         d_status = {};
         d_certain = d_hopeless = false;
+        bool stalled = false;
         d_least_unsettled = 1, d_idle_passes = 0;
         for (int pass = 0;; ++pass) {
             if (!schedule.with_priors)
                 d_status = {};
-            if (demodulate(TurboPass{pass, priors_of(decoder), d_llr.data()}))
+            stalled |= d_idle_passes >= kStalledPasses || pass >= schedule.passes / 4 || d_status.iterations >= schedule.most_iterations / 4;
+            if (demodulate(TurboPass{pass, priors_of(decoder), d_llr.data(), stalled}))
                 decode(decoder, schedule);
             if (d_certain || d_hopeless || pass + 1 >= schedule.passes ||
                 d_idle_passes >= schedule.patience ||
@@ -67,6 +70,8 @@ public:
     const float* code_llr(const float* llr);
 
 private:
+    static constexpr int kStalledPasses = 2;
+
     float* priors_of(const Decoder& decoder);
     void decode(Decoder& decoder, const TurboSchedule& schedule);
 

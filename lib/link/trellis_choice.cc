@@ -1,0 +1,87 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "link/trellis_choice.h"
+#include "link/trellis_trial.h"
+
+namespace gr::pcpm {
+namespace {
+
+using Tables = std::shared_ptr<const DemodTables>;
+
+constexpr double kFaithfulDb = 0.03;
+/// The capacity at the threshold of the highest code rate, as a share of m; a loss grows with it.
+constexpr double kHighestShare = 0.97;
+/// An LDPC code's threshold is about 0.7 dB above capacity, which is this share of m.
+constexpr double kCodeGapShare = 0.04;
+/// The rest of a pass takes as long as so many edges. The number of passes is taken as inverse to
+/// the margin over the code's limit, of which a word has about so much.
+static const double kOtherEdges = getenv("OE") ? atof(getenv("OE")) : 128, kMarginDb = 0.8;
+/// Fitting a larger trellis would delay the start by more than half a second.
+constexpr int kMostFittedEdges = 256;
+
+template <class Find>
+Tables remembered(const Trellis& t, double key, const Find& find)
+{
+    const std::lock_guard lock(t.choosing);
+    const auto found = t.chosen.find(key);
+    return found != t.chosen.end() ? found->second : t.chosen[key] = find();
+}
+
+Tables find_faithful(const Cpm& cpm)
+{
+    const Trellis& full = cpm.trellis();
+    if (full.general || full.params.L == 1)
+        return nullptr;
+    TrellisTrial trial(cpm, kHighestShare * cpm.m(), 1);
+    for (int memory = 1; memory < full.params.L; ++memory)
+        if (const auto reduced = reduced_trellis(full, memory)) {
+            const auto tables = std::make_shared<const DemodTables>(full, reduced);
+            if (trial.loss_db(tables) < kFaithfulDb)
+                return tables;
+        }
+    return nullptr;
+}
+
+Tables find_opening(const Cpm& cpm, double bits, Tables best)
+{
+    const Trellis& full = cpm.trellis();
+    const Trellis& faithful = best ? *best->trellis : full;
+    if (full.general || faithful.params.L == 1 || full.edges > kMaxEdgesInLanes)
+        return best;
+    TrellisTrial training(cpm, bits, 1), test(cpm, bits, 2);
+    double least = faithful.edges + kOtherEdges;
+    for (int memory = faithful.params.L - 1; memory > 0; --memory) {
+        const auto reduced = reduced_trellis(full, memory);
+        if (!reduced || reduced->edges > kMostFittedEdges)
+            continue;
+        Tables tables = std::make_shared<const DemodTables>(full, reduced);
+        if (test.loss_db(tables) > kFaithfulDb) // the pulses are shorter than fitted filters
+            tables = training.fitted(reduced);
+        const double margin = std::max(1 - test.loss_db(tables) / kMarginDb, 0.0);
+        if (getenv("DBG")) fprintf(stderr, " fit %d: %.3f (train %.3f)", reduced->edges, test.loss_db(tables), training.loss_db(tables));
+        if (!(reduced->edges + kOtherEdges < least * margin))
+            break;
+        least = (reduced->edges + kOtherEdges) / margin;
+        best = tables;
+    }
+    return best;
+}
+
+} // namespace
+
+Tables faithful_trellis(const Cpm& cpm)
+{
+    return remembered(cpm.trellis(), 0, [&] { return find_faithful(cpm); });
+}
+
+Tables opening_trellis(const Link& link)
+{
+    const Cpm& cpm = link.cpm();
+    const Tables faithful = faithful_trellis(cpm);
+    if (link.code()->iterations_per_pass() < 2) // only an LDPC decoder tells when it stalls
+        return faithful;
+    const double bits =
+        std::min(link.bits_per_symbol() + kCodeGapShare * cpm.m(), kHighestShare * cpm.m());
+    return remembered(cpm.trellis(), bits, [&] { return find_opening(cpm, bits, faithful); });
+}
+
+} // namespace gr::pcpm
