@@ -100,9 +100,7 @@ const std::vector<Pilot>& CodewordDecoder::begin(const CodewordLayout& layout)
         const int end = layout.run_first(run);
         d_pilots.push_back({{end - known, known, samples},
                             d_format.pilot_state(end),
-                            d_format.pilot_waveform(end, samples)});
-        if (run > 0)
-            d_format.pilot_edges(end, layout.first, d_pilot_edges);
+                            d_format.pilot_waveform(end, samples, run > 0 ? &d_pilot_edges : nullptr)});
     }
     const int m = int(d_m);
     d_runs.clear();
@@ -219,7 +217,7 @@ DecodeStatus CodewordDecoder::iterate(TrackedWord& word, Tracker& tracker, uint8
         }
         const float* slips = differential() ? nullptr : tracker.slip_probability(word);
         if (single && slips &&
-            std::accumulate(slips, slips + word.symbols(), 0.0) > kMostSlippedShare * d_layout.data)
+            std::reduce(slips, slips + word.symbols()) > kMostSlippedShare * d_layout.data)
             return false;
         refines = is_due(pass.number) && (impaired(word) || pass.number > 2 ||
                                           entry.decoder().unsettled() > kNearlySettled);

@@ -157,15 +157,19 @@ void BurstFormat::payload_codewords(const Header& header, std::vector<CodewordLa
     }
 }
 
-int BurstFormat::known_run(int state, int first, int end, Sample* out) const
+int BurstFormat::known_run(int state, int first, int end, Sample* out, std::vector<KnownEdge>* edges) const
 {
     const Trellis& t = d_link.cpm().trellis();
     Modulator modulator(t, state, first);
+    thread_local std::vector<uint8_t> symbols;
+    symbols.clear();
     for (int n = first; n < end; ++n) {
-        const uint8_t symbol = known_symbol(n);
-        state = t.next_state(state * t.M + symbol);
-        modulator.modulate(&symbol, 1, out + size_t(n - first) * t.params.sps);
+        const int edge = state * t.M + symbols.emplace_back(known_symbol(n));
+        if (edges)
+            edges->push_back({n, edge});
+        state = t.next_state(edge);
     }
+    modulator.modulate(symbols.data(), symbols.size(), out);
     return state;
 }
 
@@ -202,18 +206,9 @@ int BurstFormat::pilot_state(int end) const
     return history;
 }
 
-int BurstFormat::pilot_waveform(int end, Sample* out) const
+int BurstFormat::pilot_waveform(int end, Sample* out, std::vector<KnownEdge>* edges) const
 {
-    return known_run(pilot_state(end), end - known_pilot_symbols(), end, out);
-}
-
-void BurstFormat::pilot_edges(int end, int origin, std::vector<KnownEdge>& edges) const
-{
-    const Trellis& t = d_link.cpm().trellis();
-    for (int n = end - known_pilot_symbols(), state = pilot_state(end); n < end; ++n) {
-        edges.push_back({n - origin, state * t.M + known_symbol(n)});
-        state = t.next_state(edges.back().edge);
-    }
+    return known_run(pilot_state(end), end - known_pilot_symbols(), end, out, edges);
 }
 
 int BurstFormat::lead_in_waveform(Sample* out) const

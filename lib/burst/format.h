@@ -70,12 +70,10 @@ public:
     void payload_codewords(const Header& header, std::vector<CodewordLayout>& words) const;
 
     /// The waveform of the known symbols that end a pilot just before symbol \p end. Returns the
-    /// state after them.
-    int pilot_waveform(int end, Sample* out) const;
+    /// state after them, and appends their edges to \p edges unless that is null.
+    int pilot_waveform(int end, Sample* out, std::vector<KnownEdge>* edges = nullptr) const;
     /// The state before those known symbols.
     int pilot_state(int end) const;
-    /// Appends the edges of those, with their symbols counted from \p origin.
-    void pilot_edges(int end, int origin, std::vector<KnownEdge>& edges) const;
     /// These append to a burst's \p symbols, and move its encoder on.
     void add_known(int count, Cpe& cpe, std::vector<uint8_t>& symbols) const;
     void add_pilot(Cpe& cpe, std::vector<uint8_t>& symbols) const;
@@ -87,7 +85,7 @@ private:
     void flex_codewords(const Header& header, std::vector<CodewordLayout>& words) const;
     CodewordLayout short_codeword(int size, int rate, const CodewordLayout& full) const;
     int coded_length(int k, int rate, int64_t extra_bits) const;
-    int known_run(int state, int first, int end, Sample* out) const;
+    int known_run(int state, int first, int end, Sample* out, std::vector<KnownEdge>* edges = nullptr) const;
 
     Link d_link;
     CodeFamily d_family; // of codes with a chosen rate or size

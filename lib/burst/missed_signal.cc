@@ -9,7 +9,9 @@ namespace {
 /// The shortest burst holds a whole block of so many symbols.
 constexpr int kListenedSymbols = 128, kLeastListenedSamples = 512;
 /// After a block without signal so many go unheard, which keeps an idle receiver cheap.
-constexpr int kSkippedBlocks = 3;
+constexpr size_t kSkippedBlocks = 3;
+/// The later bar is so high that a block can stand for so many more.
+constexpr size_t kLaterSkippedBlocks = 15;
 /// Symbols of missed signal that are worth a word: at first, and once a packet has come or the word
 /// has been said. The second is some ten full bursts, since a working link loses one now and then.
 constexpr int64_t kFirstBar = 3 * kListenedSymbols, kLaterBar = 80'000;
@@ -33,13 +35,13 @@ MissedSignal::MissedSignal(int sps)
 bool MissedSignal::holds_signal()
 {
     const Sample mean = mean_of(d_block.data(), d_length);
-    double energy = 0, squares = 0;
-    for (Sample& sample : d_block) {
-        const double power = power_of(sample -= mean);
-        energy += power;
-        squares += power * power;
-    }
-    const double variance = squares * double(d_length) / (energy * energy) - 1;
+    for (Sample& sample : d_block)
+        sample -= mean;
+    const float energy = energy_of(d_block.data(), d_length), scale = 1 / energy;
+    Sample* squares = grown(d_squares, d_length);
+    for (size_t i = 0; i < d_length; ++i)
+        squares[i] = times(d_block[i], d_block[i]) * scale;
+    const double variance = energy_of(squares, d_length) * double(d_length) - 1;
     if (!(variance < kMostEnvelopeVariance))
         return false;
 
@@ -65,10 +67,11 @@ void MissedSignal::listen(const Sample* samples, size_t count)
             d_block.insert(d_block.end(), samples + done, samples + done + step);
         if (d_block.size() < d_length)
             continue;
-        if (holds_signal())
-            add(int64_t(d_length));
-        else
-            d_skip = kSkippedBlocks * d_length;
+        const bool signal = holds_signal();
+        const bool later = d_bar > kFirstBar * d_sps;
+        d_skip = (later ? kLaterSkippedBlocks : signal ? 0 : kSkippedBlocks) * d_length;
+        if (signal)
+            add(int64_t(d_length + d_skip));
         d_block.clear();
     }
 }

@@ -86,10 +86,11 @@ const T* padded(const T* data, int64_t size, int64_t begin, int64_t count, std::
     if (begin >= 0 && begin + count <= size)
         return data + begin;
     T* out = grown(copy, count);
-    std::fill_n(out, count, T());
-    const int64_t from = std::max<int64_t>(begin, 0), to = std::min(begin + count, size);
+    const int64_t from = std::clamp<int64_t>(-begin, 0, count), to = std::clamp(size - begin, from, count);
+    std::fill_n(out, from, T());
     if (from < to)
-        std::copy(data + from, data + to, out + (from - begin));
+        std::copy(data + (begin + from), data + (begin + to), out + from);
+    std::fill(out + to, out + count, T());
     return out;
 }
 

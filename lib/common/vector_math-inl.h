@@ -81,6 +81,15 @@ HWY_INLINE hn::Vec<D> log_ratio(D d, hn::Vec<D> a, hn::Vec<D> b)
                       hn::Mul(z, series));
 }
 
+/// The same with n + f for log2(2^n (1 + f)), which is 0.025 nats off (rms).
+template <class D>
+HWY_INLINE hn::Vec<D> rough_log_ratio(D d, hn::Vec<D> a, hn::Vec<D> b)
+{
+    const hn::RebindToSigned<D> di;
+    return hn::Mul(hn::ConvertTo(d, hn::Sub(hn::BitCast(di, a), hn::BitCast(di, b))),
+                   hn::Set(d, 0.69314718f * 0x1p-23f));
+}
+
 /// Cosine and sine of \p turns * 2 pi for turns in [-1/2, 1/2], within 1e-6.
 template <class D>
 HWY_INLINE void cos_sin(D d, hn::Vec<D> turns, hn::Vec<D>& c, hn::Vec<D>& s)

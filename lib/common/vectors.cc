@@ -80,8 +80,16 @@ void inner_floats(const float* a, const float* b, size_t count, float* sums)
 {
 #if HWY_TARGET != HWY_SCALAR
     if (2 * count >= hn::Lanes(Wide())) {
-        Products sum;
-        for_vectors(a, 2 * count, [&](Products::V x, size_t at) HWY_ATTR { sum.add(x, b + at); });
+        constexpr size_t N = hn::MaxLanes(Wide());
+        Products sum, other; // two, since each waits for its own results
+        size_t done = 0;
+        for (; done + 3 * N <= 2 * count; done += 2 * N) {
+            sum.add(hn::LoadU(Wide(), a + done), b + done);
+            other.add(hn::LoadU(Wide(), a + done + N), b + done + N);
+        }
+        for_vectors(a + done, 2 * count - done, [&](Products::V x, size_t at) HWY_ATTR { sum.add(x, b + done + at); });
+        sum.same = hn::Add(sum.same, other.same);
+        sum.crossed = hn::Add(sum.crossed, other.crossed);
         return sum.store(sums);
     }
 #endif
@@ -89,6 +97,17 @@ void inner_floats(const float* a, const float* b, size_t count, float* sums)
     for (size_t i = 0; i < 2 * count; i += 2) {
         sums[0] += a[i] * b[i] + a[i + 1] * b[i + 1];
         sums[1] += a[i + 1] * b[i] - a[i] * b[i + 1];
+    }
+}
+
+void cell_floats(const float* x, size_t size, size_t count, float* out)
+{
+    const hn::CappedTag<float, 8> d;
+    for (const float* end = out + count; out < end; ++out) {
+        auto sum = hn::Zero(d);
+        for (const float* next = x + size; x < next; x += hn::Lanes(d))
+            sum = hn::MulAdd(hn::LoadU(d, x), hn::LoadU(d, x), sum);
+        *out = hn::GetLane(hn::SumOfLanes(d, sum));
     }
 }
 
@@ -295,6 +314,7 @@ float* floats(Complex* x) { return reinterpret_cast<float*>(x); }
 
 HWY_EXPORT(weighted_floats);
 HWY_EXPORT(inner_floats);
+HWY_EXPORT(cell_floats);
 HWY_EXPORT(lagged_floats);
 HWY_EXPORT(best_floats);
 HWY_EXPORT(angle_floats);
@@ -321,6 +341,11 @@ Complex weighted_sum(const Complex* x, const float* doubled, size_t count)
     float sums[2];
     HWY_DYNAMIC_DISPATCH(weighted_floats)(floats(x), doubled, 2 * count, sums);
     return {sums[0], sums[1]};
+}
+
+void cell_energies(const Complex* x, size_t size, size_t count, float* out)
+{
+    HWY_DYNAMIC_DISPATCH(cell_floats)(floats(x), 2 * size, count, out);
 }
 
 Complex mean_of(const Complex* x, size_t count)

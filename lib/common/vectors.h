@@ -25,6 +25,9 @@ inline float energy_of(const std::complex<float>* x, size_t count)
     return inner_product(x, x, count).real();
 }
 
+/// The energy of each of \p count cells, whose \p size in samples is a multiple of 4.
+void cell_energies(const std::complex<float>* x, size_t size, size_t count, float* out);
+
 std::complex<float> mean_of(const std::complex<float>* x, size_t count);
 
 /// out[i] is the sum of in[i + k] * taps[k]; \p out is apart from \p in.

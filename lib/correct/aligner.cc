@@ -26,11 +26,14 @@ void remove_residual(const ResidualPhase& residual, int first, int symbols, int 
     const double slope_before = (trend[ends] - trend[0]) / ends;
     const double slope_after = (trend[last] - trend[last - ends]) / ends;
     double* total = scratch(symbols);
-    for (int i = 0, n = first - residual.first; i < symbols; ++i, ++n) {
-        const int inside = std::clamp(n, 0, last);
-        total[i] = trend[inside] + residual.wander[inside] +
-                   (n - inside) * (n < 0 ? slope_before : slope_after);
-    }
+    const int from = first - residual.first, begin = std::clamp(-from, 0, symbols),
+              end = std::clamp(last + 1 - from, begin, symbols);
+    for (int i = 0; i < begin; ++i)
+        total[i] = trend[0] + residual.wander[0] + (from + i) * slope_before;
+    for (int i = begin; i < end; ++i)
+        total[i] = trend[from + i] + residual.wander[from + i];
+    for (int i = end; i < symbols; ++i)
+        total[i] = trend[last] + residual.wander[last] + (from + i - last) * slope_after;
     remove_phase(samples, total, symbols, sps);
 }
 
@@ -120,22 +123,26 @@ void remove_phase(Sample* samples, const double* cycles, size_t symbols, int sps
 {
     constexpr int kGroup = 4, kPiece = 1024; // samples
     std::array<float, kPiece + kGroup> piece;
+    std::array<float, kPiece> middles, slopes;
     std::array<float, kMaxSps + kGroup> to_middle{}; // symbols
     for (int k = 0; k < sps; ++k)
         to_middle[k] = (0.5f * float(sps - 1) - float(k)) / float(sps);
-    const size_t per_piece = kPiece / sps;
+    const size_t per_piece = kPiece / sps, last = symbols - 1;
     for (size_t first = 0; first < symbols; first += per_piece) {
         const size_t count = std::min(per_piece, symbols - first);
-        float* out = piece.data();
-        for (size_t n = first; n < first + count; ++n, out += sps) {
-            const auto middle = float(cycles[n] - double(int64_t(cycles[n])));
-            const size_t before = n > 0 ? n - 1 : n, after = n + 1 < symbols ? n + 1 : n;
-            const float slope =
-                float(cycles[after] - cycles[before]) * (after - before == 2 ? 0.5f : 1.0f);
-            for (int k = 0; k < sps; k += kGroup) // the next symbol overwrites what is too much
+        // Loops that the compiler vectorises
+        for (size_t i = 0; i < count; ++i)
+            middles[i] = float(fraction_of(cycles[first + i]));
+        for (size_t n = std::max<size_t>(first, 1); n < std::min(first + count, last); ++n)
+            slopes[n - first] = float(cycles[n + 1] - cycles[n - 1]) / 2;
+        if (first == 0)
+            slopes[0] = float(cycles[std::min<size_t>(1, last)] - cycles[0]);
+        if (first + count > last && last > 0)
+            slopes[count - 1] = float(cycles[last] - cycles[last - 1]);
+        for (int k = (sps - 1) / kGroup * kGroup; k >= 0; k -= kGroup) // the first group overwrites what the last has too much
+            for (size_t n = 0; n < count; ++n)
                 for (int i = 0; i < kGroup; ++i)
-                    out[k + i] = slope * to_middle[k + i] - middle;
-        }
+                    piece[n * sps + k + i] = slopes[n] * to_middle[k + i] - middles[n];
         rotate(samples + first * sps, piece.data(), count * sps, samples + first * sps);
     }
 }

@@ -13,6 +13,7 @@
 #include "cpm/noise_estimate.h"
 
 #include <algorithm>
+#include <utility>
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::pcpm::HWY_NAMESPACE {
@@ -31,12 +32,9 @@ public:
     HWY_NOINLINE BranchMetrics(const DemodTables& tables, const DemodTile& tile,
                                const DemodScratch& at)
         : d_tables(tables), t(*tables.trellis), d_mean(tile.scratch + at.mean * N),
-          d_recent(tile.scratch + at.recent * N), d_window(tile.scratch + at.window * N),
-          d_work(tile.scratch + at.work * N), d_tile(tile), d_gain(tile.gain * kOctavesPerNat)
+          d_samples(tile.scratch + at.samples * N), d_partial(tile.scratch + at.partial * N),
+          d_words(tile.scratch + at.words * N), d_work(tile.scratch + at.work * N), d_tile(tile), d_gain(tile.gain * kOctavesPerNat)
     {
-        // By Cauchy-Schwarz, symbols with less energy give no metric beyond d_octaves.
-        const double room = std::max(d_octaves / std::max(d_gain, 1e-12f) - tables.most_bias * tile.amplitude, 0.0f);
-        d_mild_energy = float(std::min(std::pow(room / tables.most_response, 2), 1e29));
         for (size_t lane = 0; lane < N; ++lane) {
             const Sample turn =
                 t.phasor[tables.tilt_after(tile.first_symbol + int64_t(lane) * tile.width)];
@@ -53,12 +51,18 @@ public:
     /// Reads all but the last symbol under this step's filters.
     HWY_NOINLINE void start_at(int step)
     {
-        d_slot = d_harsh = 0;
-        for (int symbol = step; symbol < step + d_span - 1; ++symbol)
-            read<0>(symbol);
+        d_mild_from = step;
+        std::fill_n(d_partial, size_t(t.words) * 2 * (d_span - 1) * N, 0.0f);
+        Complex y[kMaxSps];
+        for (int symbol = step; symbol < step + d_span - 1; ++symbol) {
+            read<0>(symbol, symbol + 1);
+            for (int k = 0; k < d_sps; ++k)
+                y[k] = load(d_samples + 2 * k * N);
+            filter<0, 0>(y, [](int, const Complex&, const Complex&) {});
+        }
     }
 
-    /// Writes the next steps' likelihoods, and for each the log of the factor that divided them.
+    /// Writes the next steps' likelihoods, at most DemodScratch::kBatch, and for each the log of the factor that divided them.
     HWY_INLINE void compute(int first, int end, float* gamma, float* divided_by)
     {
         (this->*(d_tile.rough ? computer<true>() : computer<false>()))(first, end, gamma,
@@ -125,6 +129,8 @@ private:
                 hn::MulAdd(a.re, b.im, hn::Mul(a.im, b.re))};
     }
 
+    static HWY_INLINE V power(const Complex& z) { return hn::MulAdd(z.re, z.re, hn::Mul(z.im, z.im)); }
+
     HWY_INLINE Complex load(const float* at) const
     {
         return {hn::Load(d, at), hn::Load(d, at + N)};
@@ -187,63 +193,74 @@ private:
     {
         // The others are not worth the time to compile.
         if constexpr (N > 1 && HWY_TARGET != HWY_SSE4) {
-            if (d_sps == 4 && d_tables.twins)
-                return computer_for_four_samples<true, Rough>();
-            if (d_sps == 4)
-                return Rough ? computer_for_four_samples<false, true>()
-                             : &BranchMetrics::compute_for<4, 0, false, Rough>;
+            if (d_sps == 4 && d_span == 1)
+                return computer_for_four_samples<1, true, Rough>();
+            if (d_sps == 4 && d_span == 2 && Rough)
+                return d_tables.twins ? computer_for_four_samples<2, true, true>()
+                                      : computer_for_four_samples<2, false, true>();
+            if (d_sps == 4 && Rough)
+                return computer_for_four_samples<0, false, true>();
         }
-        return &BranchMetrics::compute_for<0, 0, false, Rough>;
+        return &BranchMetrics::compute_for<0, 0, 0, false, Rough>;
     }
 
-    template <bool Twins, bool Rough>
+    template <int Span, bool Twins, bool Rough>
     HWY_INLINE auto computer_for_four_samples() const
     {
-        return t.params.p == 2   ? &BranchMetrics::compute_for<4, 2, Twins, Rough>
-               : t.params.p == 4 ? &BranchMetrics::compute_for<4, 4, Twins, Rough>
-               : t.params.p == 8 ? &BranchMetrics::compute_for<4, 8, Twins, Rough>
-                                 : &BranchMetrics::compute_for<4, 0, false, Rough>;
+        const int p = Twins == d_tables.twins ? t.params.p : 0;
+        return p == 4   ? &BranchMetrics::compute_for<4, 4, Span, Twins, Rough>
+               : p == 8 ? &BranchMetrics::compute_for<4, 8, Span, Twins, Rough>
+                        : &BranchMetrics::compute_for<4, 0, Span, false, Rough>;
     }
 
-    /// Sps and P are 0 where they are not known at compile time. Twins counts only with a known P.
-    template <int Sps, int P, bool Twins, bool Rough>
-    HWY_NOINLINE void compute_for(int first, int end, float* HWY_RESTRICT gamma,
+    /// Sps, P and the filters' Span in symbols are 0 where they are not known at compile time.
+    /// Twins counts only with a known P, and filters of a known Span have no bias.
+    template <int Sps, int P, int Span, bool Twins, bool Rough>
+    HWY_NOINLINE HWY_FLATTEN void compute_for(int first, int end, float* HWY_RESTRICT gamma,
                                   float* HWY_RESTRICT divided_by)
     {
-        for (int step = first; step < end; ++step, divided_by += N) {
+        const size_t size = d_tables.stored_branches * N;
+        const int sps = Sps ? Sps : d_sps;
+        read<Sps>(first + d_span - 1, end + d_span - 1);
+        const float* samples = d_samples;
+        for (int step = first; step < end; ++step, gamma += size, divided_by += N) {
+            Complex y[Sps ? Sps : kMaxSps];
+            for (int k = 0; k < sps; ++k, samples += 2 * N)
+                y[k] = load(samples);
             // The stores are scattered, so the processor would not fetch their lines ahead.
-            for (size_t at = 0, size = d_tables.stored_branches * N; d_tile.kept && at < size;
-                 at += 64 / sizeof(float))
+            for (size_t at = 0; d_tile.kept && at < size; at += 64 / sizeof(float))
                 __builtin_prefetch(gamma + size + at, 1, 2);
-            read<Sps>(step + d_span - 1);
-            hn::Store(compute_step<Sps, P, Twins, Rough>(step, gamma), d, divided_by);
-            gamma += d_tables.stored_branches * N;
+            hn::Store(compute_step<Sps, P, Span, Twins, Rough>(step, y, gamma), d, divided_by);
         }
     }
 
-    /// Puts a symbol of each window into d_recent, in the place of the oldest.
+    /// Puts these symbols of each window into d_samples. In a loop of its own, since the chain from
+    /// a sample to a likelihood is longer than the processor can look ahead.
     template <int Sps>
-    HWY_INLINE void read(int symbol)
+    HWY_INLINE void read(int first, int end)
     {
         const size_t floats = 2 * (Sps ? Sps : d_sps), stride = d_tile.width * floats;
-        const float* in = reinterpret_cast<const float*>(d_tile.samples) + symbol * floats;
-        float* to = d_recent + d_slot * floats * N;
-        d_slot = d_slot + 1 == d_span ? 0 : d_slot + 1;
-        fetch_ahead(in, stride, floats, symbol);
-        to_lanes(d, in, stride, floats, to);
-        V re_energy = hn::Zero(d), im_energy = hn::Zero(d);
-        for (size_t k = 0; k < floats; k += 2) {
-            const Complex y = load(to + k * N);
-            re_energy = hn::MulAdd(y.re, y.re, re_energy);
-            im_energy = hn::MulAdd(y.im, y.im, im_energy);
+        const float* in = reinterpret_cast<const float*>(d_tile.samples) + first * floats;
+        const V most = hn::Set(d, d_mild_energy);
+        auto mild = hn::Eq(most, most);
+        float* HWY_RESTRICT y = d_samples;
+        for (int symbol = first; symbol < end; ++symbol, in += floats, y += floats * N) {
+            fetch_ahead(in, stride, floats, symbol);
+            to_lanes(d, in, stride, floats, y);
+            V re_energy = hn::Zero(d), im_energy = hn::Zero(d);
+            for (size_t k = 0; k < floats; k += 2) {
+                const Complex sample = load(y + k * N);
+                re_energy = hn::MulAdd(sample.re, sample.re, re_energy);
+                im_energy = hn::MulAdd(sample.im, sample.im, im_energy);
+            }
+            mild = hn::And(mild, hn::Lt(hn::Add(re_energy, im_energy), most));
         }
-        if (hn::AllTrue(d, hn::Lt(hn::Add(re_energy, im_energy), hn::Set(d, d_mild_energy)))) {
-            --d_harsh;
+        if (hn::AllTrue(d, mild))
             return;
+        d_mild_from = end;
+        for (float* at = d_samples; at < y; at += 2 * N) {
+            store(sanitised(load(at)), at);
         }
-        d_harsh = d_span;
-        for (size_t k = 0; k < floats; k += 2)
-            store(sanitised(load(to + k * N)), to + k * N);
     }
 
     /// The processor does not follow a stream for every lane. Where a cache line holds two steps,
@@ -258,19 +275,21 @@ private:
                 __builtin_prefetch(lane + at);
     }
 
-    template <int Sps, int P, bool Twins, bool Rough>
-    HWY_INLINE V compute_step(int step, float* HWY_RESTRICT gamma) const
+    template <int Sps, int P, int Span, bool Twins, bool Rough>
+    HWY_INLINE V compute_step(int step, Complex* y, float* HWY_RESTRICT gamma) const
     {
-        const int sps = Sps ? Sps : d_sps;
         const bool twins = P ? Twins : d_tables.twins;
+        const auto& tabled = d_untilts[P ? unsigned(step) % (2 * P + !P) : 0];
         static_assert(2 * P <= kTabledTilts);
-        const auto& tabled = d_untilts[unsigned(step) % (P ? 2 * P : 1)];
         const Complex back =
             P ? Complex(hn::LoadU(d, tabled[0]), hn::LoadU(d, tabled[1])) : untilt(step);
-        float* y = d_window;
-        for (int i = 0, slot = d_slot; i < d_span; ++i, slot = slot + 1 == d_span ? 0 : slot + 1)
-            for (int k = 0; k < sps; ++k, y += 2 * N)
-                store(times(load(d_recent + 2 * (slot * sps + k) * N), back), y);
+        for (int k = 0; Span == 1 && k < (Sps ? Sps : d_sps); ++k)
+            y[k] = times(y[k], back);
+        const auto filtered = [&](const auto& take) HWY_ATTR {
+            filter<Sps, Span>(y, [&](int pair, const Complex& word, const Complex& complement) HWY_ATTR {
+                take(pair, Span == 1 ? word : times(word, back), Span == 1 ? complement : times(complement, back));
+            });
+        };
 
         const V bias = hn::Set(d, Rough ? kRoughExpBias : kExpBias);
         const int* branch = d_tables.branch_of.data();
@@ -279,9 +298,32 @@ private:
                       gamma + *branch * N);
             branch += twins ? 2 : 1;
         };
-        if (d_harsh <= 0) {
-            correlate<Sps, P>(twins, bias, emit);
+        if (step >= d_mild_from) {
+            metrics<P, Span>(filtered, twins, bias, emit);
             return hn::Zero(d);
+        }
+
+        // For long filters that bound is loose, and the correlations themselves are few.
+        const auto stored = [&](const auto& take) HWY_ATTR {
+            if (Span == 1)
+                return filtered(take);
+            const float* z = d_words;
+            for (int pair = 0, pairs = t.words / 2; pair < pairs; ++pair, z += 4 * N)
+                take(pair, load(z), load(z + 2 * N));
+        };
+        if (Span != 1) {
+            V most = hn::Zero(d);
+            float* z = d_words;
+            filtered([&](int, const Complex& word, const Complex& complement) HWY_ATTR {
+                store(word, z);
+                store(complement, z + 2 * N);
+                z += 4 * N;
+                most = hn::Max(most, hn::Max(power(word), power(complement)));
+            });
+            if (hn::AllTrue(d, hn::Lt(most, hn::Set(d, d_room * d_room)))) {
+                metrics<P, Span>(stored, twins, bias, emit);
+                return hn::Zero(d);
+            }
         }
 
         // The best branch is lowered to d_octaves, and those far below it are raised. For twins
@@ -289,7 +331,7 @@ private:
         const V sign = twins ? hn::SignBit(d) : hn::Zero(d);
         V peak = hn::Set(d, -3e38f), other_peak = peak;
         float* end = d_work;
-        correlate<Sps, P>(twins, hn::Zero(d), [&](V x) HWY_ATTR {
+        metrics<P, Span>(stored, twins, hn::Zero(d), [&](V x) HWY_ATTR {
             hn::Store(x, d, end);
             end += N;
             peak = hn::Max(peak, hn::AndNot(sign, x));
@@ -306,39 +348,60 @@ private:
         return hn::Mul(excess, hn::Set(d, 1 / kOctavesPerNat));
     }
 
-    /// Hands each stored branch's metric, in octaves and plus \p offset, to \p take in the order of
-    /// DemodTables::branch_of. A word and its complement have conjugate filters, so four real sums
-    /// serve both.
-    template <int Sps, int P, class Take>
-    HWY_INLINE void correlate(bool twins, V offset, const Take& take) const
+    /// Hands \p take each word's correlation and its complement's, of the step whose filters end
+    /// with \p y. The two have conjugate filters, so four real sums serve both. The steps that end
+    /// later get their share of \p y too.
+    template <int Sps, int Span, class Take>
+    HWY_INLINE void filter(const Complex* y, const Take& take) const
     {
-        const int sps = Sps ? Sps : d_sps, phases = P ? P / 2 : int(d_tables.turns.size());
-        const bool negatives = (P || d_tables.antipodal) && !twins;
-        const int span = d_span, pairs = t.words / 2;
-        const Sample* turns = d_tables.turns.data();
-        const Sample* own = d_tables.filters.taps.data();
-        const float *biases = d_tables.bias.data(), *window = d_window;
-        const V bias_gain = hn::Set(d, d_gain * d_tile.amplitude);
-        for (int pair = 0; pair < pairs; ++pair) {
-            V rc = hn::Zero(d), is = rc, ic = rc, rs = rc;
-            const float* y = window;
-            for (int i = 0; i < span; ++i)
-                for (int k = 0; k < sps; ++k, ++own, y += 2 * N) {
-                    const V c = hn::Set(d, own->real()), s = hn::Set(d, own->imag());
-                    const Complex sample = load(y);
-                    rc = hn::MulAdd(sample.re, c, rc);
-                    is = hn::MulAdd(sample.im, s, is);
-                    ic = hn::MulAdd(sample.im, c, ic);
-                    rs = hn::MulAdd(sample.re, s, rs);
+        const int sps = Sps ? Sps : d_sps, span = Span ? Span : d_span, pairs = t.words / 2;
+        const Sample* taps = d_tables.filters.taps.data();
+        float* HWY_RESTRICT partial = d_partial;
+        for (int pair = 0; pair < pairs; ++pair, taps += span * sps, partial += 4 * (span - 1) * N) {
+            V sums[4];
+            const auto add_symbol = [&](int symbol) HWY_ATTR {
+                for (int i = 0; i < 4; ++i)
+                    sums[i] = symbol ? hn::Load(d, partial + (4 * (symbol - 1) + i) * N) : hn::Zero(d);
+                const Sample* own = taps + symbol * sps;
+                for (int k = 0; k < sps; ++k) {
+                    const V c = hn::Set(d, own[k].real()), s = hn::Set(d, own[k].imag());
+                    sums[0] = hn::MulAdd(y[k].re, c, sums[0]);
+                    sums[1] = hn::MulAdd(y[k].im, s, sums[1]);
+                    sums[2] = hn::MulAdd(y[k].im, c, sums[2]);
+                    sums[3] = hn::MulAdd(y[k].re, s, sums[3]);
                 }
-            const V bias = twins ? offset : hn::MulAdd(hn::Set(d, biases[pair]), bias_gain, offset);
+            };
+            const auto keep = [&](int symbol) HWY_ATTR {
+                add_symbol(symbol);
+                for (int i = 0; i < 4; ++i)
+                    hn::Store(sums[i], d, partial + (4 * symbol + i) * N);
+            };
+            add_symbol(span - 1);
+            take(pair, Complex(hn::Add(sums[0], sums[1]), hn::Sub(sums[2], sums[3])),
+                 Complex(hn::Sub(sums[0], sums[1]), hn::Add(sums[2], sums[3])));
+            for (int symbol = span - 2; symbol > 0; --symbol)
+                keep(symbol);
+            if (span > 1)
+                keep(0);
+        }
+    }
+
+    /// Hands each stored branch's metric, in octaves and plus \p offset, to \p take in the order of
+    /// DemodTables::branch_of. \p correlations gives those of the words.
+    template <int P, int Span, class Correlations, class Take>
+    HWY_INLINE void metrics(const Correlations& correlations, bool twins, V offset, const Take& take) const
+    {
+        const int phases = P ? P / 2 : int(d_tables.turns.size());
+        const bool negatives = (P || d_tables.antipodal) && !twins;
+        const Sample* turns = d_tables.turns.data();
+        const float *biases = d_tables.bias.data(), bias_gain = d_gain * d_tile.amplitude;
+        correlations([&](int pair, const Complex& word, const Complex& complement) HWY_ATTR {
+            const V bias = Span == 0 && !twins ? hn::Add(hn::Set(d, biases[pair] * bias_gain), offset) : offset;
             const auto take_both = [&](V x) HWY_ATTR {
                 take(hn::Add(bias, x));
                 if (negatives)
                     take(hn::Sub(bias, x));
             };
-            const Complex word{hn::Add(rc, is), hn::Sub(ic, rs)},
-                complement{hn::Sub(rc, is), hn::Add(ic, rs)};
             take_both(word.re);
             take_both(complement.re);
             for (int angle = 1; angle < phases; ++angle) {
@@ -349,7 +412,7 @@ private:
                 take_both(along(word));
                 take_both(along(complement));
             }
-        }
+        });
     }
 
     const D d{};
@@ -358,16 +421,19 @@ private:
     const int d_sps = t.params.sps;
     const int d_span = d_tables.filters.symbols;
     float* const d_mean;
-    float* const d_recent; // the symbols under the filters, as a ring
-    float* const d_window; // those in order, with the gain and without the tilt
+    float* const d_samples;
+    float* const d_partial; // by pair of words and symbol: the filters' four sums up to there
+    float* const d_words;
     float* const d_work;
     const DemodTile& d_tile;
     const float d_gain;
     const float d_octaves = d_tile.rough ? kRoughOctaves : kExactOctaves;
     const float d_limit = kSampleLimit / std::max(d_gain, 1e-20f);
-    float d_mild_energy;
-    int d_slot = 0;  // of the oldest symbol in d_recent
-    int d_harsh = 0; // if positive: for so many steps, the filters cover a symbol with more energy
+    /// Octaves that the biases leave for a correlation.
+    const float d_room = std::max(d_octaves - d_gain * d_tile.amplitude * d_tables.most_bias, 0.0f);
+    /// By Cauchy-Schwarz, symbols with less energy need no more than that.
+    const float d_mild_energy = float(std::pow(d_room / std::max(d_gain * d_tables.most_response, 1e-12f), 2));
+    int d_mild_from = 0; // the step from which the filters cover only such symbols
     const int d_tilt_step = t.rotation(0, 1);
     alignas(64) float d_lane_re[N], d_lane_im[N], d_untilts[kTabledTilts][2][N];
 };

@@ -166,7 +166,7 @@ private:
     /// To the window's end. Steps from \p computed on have their branch metrics already.
     HWY_NOINLINE void forward(int first, int computed, bool run_in) const
     {
-        const int batch = int(std::max<size_t>(1, kBatchBytes / (d_stored * sizeof(V))));
+        const int batch = int(std::clamp<size_t>(kBatchBytes / (d_stored * sizeof(V)), 1, DemodScratch::kBatch));
         if (d_tile.samples && first < computed)
             d_metrics.start_at(first);
         while (first < d_tile.width) {
@@ -200,6 +200,8 @@ private:
     HWY_NOINLINE void backward(int end) const
     {
         const Steps steps(d_tables);
+        const bool rough = d_tile.rough, weighs = d_tile.mean || d_tile.weights,
+                   fetches = d_tile.kept && !d_tile.samples;
         V scale = steps.scale(beta(end), 0);
         for (int step = end - 1; step >= 0; --step) {
             Priors priors;
@@ -215,17 +217,17 @@ private:
                 steps.template backward_edges<Output>(gamma(step), priors.label, alpha(step),
                                                       beta(step + 1), beta(step), label);
             // This way the metrics are in the cache, so there is time to fetch the next tile's.
-            for (size_t at = 0; Output && d_tile.kept && !d_tile.samples && at < d_stored * N;
+            for (size_t at = 0; Output && fetches && at < d_stored * N;
                  at += 64 / sizeof(float))
                 __builtin_prefetch(gamma(2 * d_tile.width - 1 - step) + at, 0, 1);
             if (Output)
-                store_llrs(step, priors, label);
-            if (Output && (d_tile.mean || d_tile.weights))
+                store_llrs(step, priors, label, rough);
+            if (Output && weighs)
                 weigh(step);
         }
     }
 
-    HWY_INLINE void store_llrs(int step, const Priors& priors, const V (&label)[M]) const
+    HWY_INLINE void store_llrs(int step, const Priors& priors, const V (&label)[M], bool rough) const
     {
 #pragma GCC unroll 4
         for (int j = 0; j < m; ++j) {
@@ -236,7 +238,7 @@ private:
                 into = Prior ? hn::MulAdd(label[l], priors.product(l, j), into)
                              : hn::Add(into, label[l]);
             }
-            hn::Store(log_ratio(d, side[1], side[0]), d, scratch(d_at.llr + step * m + j));
+            hn::Store(rough ? rough_log_ratio(d, side[1], side[0]) : log_ratio(d, side[1], side[0]), d, scratch(d_at.llr + step * m + j));
         }
     }
 

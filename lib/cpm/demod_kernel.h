@@ -41,6 +41,9 @@ struct DemodTile {
 
 /// Offsets into DemodTile::scratch, in vectors.
 struct DemodScratch {
+    /// The most steps whose branch metrics are computed at once.
+    static constexpr size_t kBatch = 12;
+
     DemodScratch(const DemodTables& tables, size_t width)
     {
         const Trellis& t = *tables.trellis;
@@ -49,15 +52,16 @@ struct DemodScratch {
         prior = mean + (width + tables.pulses.symbols - 1) * symbol;
         llr = prior + width * t.params.m;
         evidence = llr + width * t.params.m;
-        recent = evidence + width;
-        window = recent + tables.filters.symbols * symbol;
-        work = window + tables.filters.symbols * symbol;
+        samples = evidence + width;
+        partial = samples + kBatch * symbol;
+        words = partial + 2 * size_t(t.words) * (tables.filters.symbols - 1);
+        work = words + 2 * size_t(t.words);
         beta = work + t.edges;
         alpha = beta + 2 * column;
         end = alpha + (width + 1) * column;
     }
     size_t column; ///< the size of one step's alpha or beta
-    size_t mean = 0, prior, llr, evidence, recent, window, work, beta, alpha, end;
+    size_t mean = 0, prior, llr, evidence, samples, partial, words, work, beta, alpha, end;
 };
 
 struct DemodKernel {

@@ -70,6 +70,10 @@ DemodTables::DemodTables(const Trellis& of, std::shared_ptr<const Trellis> walke
         incoming[state * t.M + entered[state]++] = branch(edge);
     }
 
+    for (int age = 0; age <= forgotten(); ++age)
+        for (int edge = 0; edge < of.edges; ++edge)
+            branch_within.push_back(branch(reduced_edge(of, t.params.L, edge, age)));
+
     for (int angle = 0; angle < phases; ++angle)
         turns.push_back(t.phasor[2 * at_angle[angle]]);
     for (int pair = 0; pair < t.words / 2; ++pair)

@@ -89,26 +89,28 @@ DemodTile Demodulator::tile_of(int64_t width, int64_t tiles, const SoftOutput& o
                  floats = span * d_tables->stored_branches;
     tile.kept = d_keep_metrics && tiles * floats <= kKeptMetricFloats;
     tile.metrics = grown(d_metrics, tile.kept ? tiles * floats : floats);
-    tile.llr = grown(d_llr, span * t.params.m);
     tile.mean = out.mean ? grown(d_mean, (span + d_tables->forgotten()) * t.params.sps) : nullptr;
     tile.weights = out.edges ? grown(d_weights, span * t.edges) : nullptr;
     tile.evidence = out.evidence ? grown(d_evidence, span) : nullptr;
     return tile;
 }
 
-/// As DemodTile::known, for the tile that starts at the \p first symbol.
-const int* Demodulator::known_branches(int64_t first, int64_t width)
+/// As DemodTile::known, for the tile that starts at the modulator's \p first symbol.
+const int* Demodulator::known_branches(int64_t first, int width)
 {
     if (!d_segment.known)
         return nullptr;
-    const int64_t lanes = d_kernel.lanes, span = lanes * width;
+    const int lanes = d_kernel.lanes, span = lanes * width, edges = d_tables->full->edges;
     int* branches = grown(d_known, span);
     std::fill_n(branches, span, -1);
-    for (const auto& [symbol, edge] : *d_segment.known)
-        for (int age = 0; age <= d_tables->forgotten(); ++age)
-            if (const int64_t at = symbol - age - first; at >= 0 && at < span)
-                branches[at % width * lanes + at / width] = d_tables->branch_of_edge[reduced_edge(
-                    d_cpm.trellis(), d_tables->trellis->params.L, edge, age)];
+    for (int age = 0, ages = d_tables->forgotten(); age <= ages; ++age) {
+        const auto end = d_segment.known->end();
+        auto known = std::partition_point(d_segment.known->begin(), end, [&](KnownEdge each) { return each.symbol - age < first; });
+        for (; known != end && known->symbol - age < first + span; ++known) {
+            const auto at = int(known->symbol - age - first);
+            branches[at % width * lanes + at / width] = d_tables->branch_within[age * edges + known->edge];
+        }
+    }
     return branches;
 }
 
@@ -148,9 +150,19 @@ void Demodulator::sweep(DemodTile& tile, int64_t first, int64_t from, int64_t to
     tile.samples = computes ? padded(in.samples, size * sps, (first - tables.filters.lead) * sps,
                                      (span + tables.filters.symbols - 1) * sps, d_samples)
                             : nullptr;
-    tile.known = computes ? known_branches(first, tile.width) : nullptr;
+    tile.known = computes ? known_branches(tile.first_symbol, tile.width) : nullptr;
     tile.prior = prior ? padded(prior, size * m, first * m, span * m, d_prior) : nullptr;
+    // A tile that lies within the output writes there, and what it spoils of the one before is put
+    // back.
+    const int64_t lead = in.lead;
+    const bool in_place = out.llr && first >= lead && first + span <= size - int64_t(in.trail);
+    float* const spare = grown(d_llr, span * m);
+    tile.llr = in_place ? out.llr + (first - lead) * m : spare;
+    if (in_place)
+        std::copy_n(tile.llr, (from - first) * m, spare);
     d_kernel.sweep(tables, tile);
+    if (in_place)
+        std::copy_n(spare, (from - first) * m, tile.llr);
     if (tile.mean) {
         if (starts)
             add_earlier_pulses(tile.mean);
@@ -164,7 +176,7 @@ void Demodulator::sweep(DemodTile& tile, int64_t first, int64_t from, int64_t to
             std::copy(values + (from - first) * per_symbol, values + (to - first) * per_symbol,
                       place + (from - int64_t(in.lead)) * per_symbol);
     };
-    deliver(tile.llr, out.llr, m);
+    deliver(tile.llr, in_place ? nullptr : out.llr, m);
     deliver(tile.mean, out.mean, sps);
     deliver(tile.evidence, out.evidence, 1);
     for (int64_t n = from, lanes = d_kernel.lanes; out.edges && n < to; ++n) {

@@ -40,7 +40,7 @@ private:
     DemodTile tile_of(int64_t width, int64_t tiles, const SoftOutput& out);
     void sweep(DemodTile& tile, int64_t first, int64_t from, int64_t to, const float* prior,
                const SoftOutput& out);
-    const int* known_branches(int64_t first, int64_t width);
+    const int* known_branches(int64_t first, int width);
     void add_earlier_pulses(Sample* mean) const;
     void run_overlapping(const float* prior, const SoftOutput& out);
     void run_chained(const float* prior, const SoftOutput& out);

@@ -7,7 +7,8 @@ namespace gr::pcpm {
 
 /// An edge of the modulation's trellis that was surely taken, whatever the samples say.
 struct KnownEdge {
-    int symbol, edge;
+    int symbol; ///< as the modulator counts
+    int edge;
 };
 
 /// Samples to demodulate. The first `lead` and last `trail` symbols are context only.

@@ -26,8 +26,9 @@ struct Trellis {
 
     int next_state(int edge) const
     {
-        const int histories = words / M, word = edge % words;
-        return (edge / words + word / histories) % params.p * histories + word % histories;
+        const int kept = params.m * (params.L - 1); // bits of a state's symbols
+        const int sum = (edge >> (kept + params.m)) + (edge >> kept & (M - 1));
+        return sum % params.p << kept | (edge & ((1 << kept) - 1));
     }
     int rotation(int v, int64_t symbol) const
     {

@@ -62,7 +62,8 @@ public:
     {
         V sum = hn::Zero(d);
         for (size_t row = 0; row < d_stored_rows; row += M) {
-            sum = hn::Add(sum, forward_butterfly<false>(g, row, first, now, then));
+            const V own = forward_butterfly<false>(g, row, first, now, then);
+            sum = row ? hn::Add(sum, own) : own;
             if (d_stored_rows < d_states)
                 sum = hn::Add(sum, forward_butterfly<true>(g, row, first, now, then));
         }
@@ -81,8 +82,8 @@ public:
     {
         V sum = hn::Zero(d);
         for (size_t row = 0; row < d_stored_rows; row += M) {
-            sum = hn::Add(sum, backward_butterfly<Output, false>(g, row, prior, factor, alpha, then,
-                                                                 now, label));
+            const V own = backward_butterfly<Output, false>(g, row, prior, factor, alpha, then, now, label);
+            sum = row ? hn::Add(sum, own) : own;
             if (d_stored_rows < d_states)
                 sum = hn::Add(sum, backward_butterfly<Output, true>(g, row, prior, factor, alpha,
                                                                     then, now, label));
@@ -187,16 +188,20 @@ private:
     {
         const size_t row = stored_row + (Twin ? d_stored_rows : 0);
         const Likelihoods<Twin> gamma(g, d_twin_label, stored_row);
-        V into[M];
-        for (int l = 0; l < M; ++l)
-            into[l] = hn::Zero(d);
+        // Two chains of sums: in a small trellis, the next step waits for this one.
+        constexpr int chains = M == 4 ? 2 : 1;
+        V into[M], other[M];
 #pragma GCC unroll 8
         for (int i = 0; i < M; ++i) {
             const size_t s = d_source[row + i];
             const V a = read(now, s, Prior ? scale(now, s % M) : first);
-            for (int l = 0; l < M; ++l)
-                into[l] = hn::MulAdd(a, gamma(i, l), into[l]);
+            for (int l = 0; l < M; ++l) {
+                V& sum = i % chains ? other[l] : into[l];
+                sum = i < chains ? hn::Mul(a, gamma(i, l)) : hn::MulAdd(a, gamma(i, l), sum);
+            }
         }
+        for (int l = 0; chains > 1 && l < M; ++l)
+            into[l] = hn::Add(into[l], other[l]);
         for (int l = 0; l < M; ++l)
             hn::Store(into[l], d, then + (row + l) * N);
         return total_of(into);

@@ -28,6 +28,7 @@ struct Path {
     V re, im, metric;
 };
 
+template <bool Reference>
 class SurvivorSweep
 {
 public:
@@ -35,8 +36,6 @@ public:
         : d_tile(tile), t(*tile.trellis), d_filters(tile.filters()), d_states(t.states),
           d_fan(t.fan), d_column_floats(tile.column_vectors() * N),
           d_result_floats(tile.result_vectors() * N),
-          d_column_mask(tile.output == Output::reference ? SIZE_MAX : 1),
-
           d_samples(tile.scratch + tile.columns() * d_column_floats)
     {
     }
@@ -48,7 +47,7 @@ public:
             hn::Store(hn::Set(d, -1e30f), d, paths(0) + (3 * state + 2) * N);
         V top = hn::Zero(d);
         // The reference's backward recursion needs only the correlations of its run-in.
-        const size_t end = d_tile.width - (d_tile.output == Output::reference ? d_tile.lead : 0);
+        const size_t end = d_tile.width - (Reference ? d_tile.lead : 0);
         for (size_t step = 0, section = 0; step < d_tile.width; ++step) {
             correlate(step, section);
             if (step < end)
@@ -59,9 +58,9 @@ public:
                 drop_twins(paths(step + 1));
             section = section + 1 < t.sections.size() ? section + 1 : 0;
         }
-        if (d_tile.output == Output::metrics)
+        if (!Reference && d_tile.output == Output::metrics)
             d_fan == 2 ? trace_back<2>() : d_fan == 4 ? trace_back<4>() : trace_back<0>();
-        if (d_tile.output == Output::reference)
+        if constexpr (Reference)
             d_fan == 2 ? sweep_back<2>() : d_fan == 4 ? sweep_back<4>() : sweep_back<0>();
     }
 
@@ -70,7 +69,7 @@ private:
 
     float* paths(size_t step) const
     {
-        return d_tile.scratch + (step & d_column_mask) * d_column_floats;
+        return d_tile.scratch + (Reference ? step : step & 1) * d_column_floats;
     }
     float* correlations(size_t step) const { return paths(step) + 3 * d_states * N; }
     float* results(size_t step) const { return d_tile.results + step * d_result_floats; }
@@ -105,11 +104,11 @@ private:
     HWY_INLINE V length(V re, V im) const
     {
         const V squared = hn::MulAdd(re, re, hn::MulAdd(im, im, hn::Set(d, 1e-30f)));
-#if HWY_ARCH_X86 && HWY_TARGET <= HWY_AVX3 // elsewhere the estimate is too coarse
-        return hn::Mul(squared, hn::ApproximateReciprocalSqrt(squared));
-#else
+        // AVX-512's estimate has 14 bits. The 12 of the other x86 do for the short memory that a
+        // reference has.
+        if (HWY_ARCH_X86 && (HWY_TARGET <= HWY_AVX3 || (Reference && HWY_TARGET <= HWY_SSE4)))
+            return hn::Mul(squared, hn::ApproximateReciprocalSqrt(squared));
         return hn::Sqrt(squared);
-#endif
     }
 
     HWY_INLINE Path turned(const Path& path, float c, float s) const
@@ -155,7 +154,7 @@ private:
         const float* before = paths(step);
         const float* z = correlations(step) - 2 * N * section * d_filters;
         float* after = paths(step + 1);
-        const bool keeps = d_tile.output == Output::metrics && step >= d_tile.lead;
+        const bool keeps = !Reference && d_tile.output == Output::metrics && step >= d_tile.lead;
         float* kept = edge_metrics(keeps ? step : 0);
         const V a = forgetting_after(step + 2);
         V top = hn::Set(d, -1e30f);
@@ -311,14 +310,14 @@ private:
     const D d{};
     const SurvivorTile& d_tile;
     const SurvivorTrellis& t;
-    const size_t d_filters, d_states, d_fan, d_column_floats, d_result_floats, d_column_mask;
+    const size_t d_filters, d_states, d_fan, d_column_floats, d_result_floats;
     float* const d_samples;
 };
 
 } // namespace
 
 size_t tile_lanes() { return N; }
-void sweep_tile(const SurvivorTile& tile) { SurvivorSweep(tile).run(); }
+void sweep_tile(const SurvivorTile& tile) { tile.output == SurvivorTile::Output::reference ? SurvivorSweep<true>(tile).run() : SurvivorSweep<false>(tile).run(); }
 
 } // namespace gr::pcpm::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();

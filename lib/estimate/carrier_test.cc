@@ -5,6 +5,7 @@
 
 #include <array>
 #include <numeric>
+#include <utility>
 
 namespace gr::pcpm {
 namespace {
@@ -50,40 +51,49 @@ struct Likelihood {
     double nominal_cost, cost; // negative log-likelihoods: without that error, and with it
 };
 
+/// So many are tried side by side, since each one's steps wait for its own divisions.
+constexpr size_t kWalksAtOnce = 4;
+using ByWalk = std::array<double, kWalksAtOnce>;
+
 /// The filter is linear, so running the sent phase through it too tells what any index error would
 /// have changed. Its state is a phase and a frequency.
-Likelihood likelihood_of(const Nodes& nodes, double walk)
+std::array<Likelihood, kWalksAtOnce> likelihoods_of(const Nodes& nodes, const ByWalk& walks)
 {
-    const double walk_var = walk * walk * double(nodes.spacing);
-    double level = nodes.phase[0], slope = 0, sent_level = nodes.sent[0], sent_slope = 0;
-    double p00 = nodes.variance, p01 = 0, p11 = 1;
-    double squares = 0, shared = 0, sent_squares = 0, log_variances = 0, product = 1;
+    ByWalk level, slope{}, sent_level, sent_slope{}, p00, p01{}, p11;
+    ByWalk squares{}, shared{}, sent_squares{}, log_variances{}, product;
+    level.fill(nodes.phase[0]), sent_level.fill(nodes.sent[0]);
+    p00.fill(nodes.variance), p11.fill(1), product.fill(1);
     for (size_t i = 1; i < nodes.count; ++i) {
-        p00 += 2 * p01 + p11 + walk_var;
-        p01 += p11;
-        const double variance = p00 + nodes.variance, weight = 1 / variance;
-        const double innovation = nodes.phase[i] - level - slope;
-        const double sent_innovation = nodes.sent[i] - sent_level - sent_slope;
-        const double to_level = p00 * weight, to_slope = p01 * weight;
-        level += slope + to_level * innovation;
-        sent_level += sent_slope + to_level * sent_innovation;
-        slope += to_slope * innovation;
-        sent_slope += to_slope * sent_innovation;
-        p11 -= to_slope * p01;
-        p01 *= 1 - to_level;
-        p00 *= 1 - to_level;
-        squares += innovation * innovation * weight;
-        shared += innovation * sent_innovation * weight;
-        sent_squares += sent_innovation * sent_innovation * weight;
-        product *= variance;
-        if (i % 16 == 0 || i + 1 == nodes.count) {
-            log_variances += std::log(product);
-            product = 1;
+#pragma GCC unroll 1 // or it would not be vectorised
+        for (size_t w = 0; w < kWalksAtOnce; ++w) {
+            p00[w] += 2 * p01[w] + p11[w] + walks[w] * walks[w] * double(nodes.spacing);
+            p01[w] += p11[w];
+            const double variance = p00[w] + nodes.variance, weight = 1 / variance;
+            const double innovation = nodes.phase[i] - level[w] - slope[w];
+            const double sent_innovation = nodes.sent[i] - sent_level[w] - sent_slope[w];
+            const double to_level = p00[w] * weight, to_slope = p01[w] * weight;
+            level[w] += slope[w] + to_level * innovation;
+            sent_level[w] += sent_slope[w] + to_level * sent_innovation;
+            slope[w] += to_slope * innovation;
+            sent_slope[w] += to_slope * sent_innovation;
+            p11[w] -= to_slope * p01[w];
+            p01[w] *= 1 - to_level;
+            p00[w] *= 1 - to_level;
+            squares[w] += innovation * innovation * weight;
+            shared[w] += innovation * sent_innovation * weight;
+            sent_squares[w] += sent_innovation * sent_innovation * weight;
+            product[w] *= variance;
         }
+        for (size_t w = 0; w < kWalksAtOnce && (i % 16 == 0 || i + 1 == nodes.count); ++w)
+            log_variances[w] += std::log(std::exchange(product[w], 1));
     }
-    const double index_error = shared / (sent_squares + 1 / (kIndexSpread * kIndexSpread));
-    const double nominal_cost = (squares + log_variances) / 2;
-    return {index_error, nominal_cost, nominal_cost - index_error * shared / 2};
+    std::array<Likelihood, kWalksAtOnce> found;
+    for (size_t w = 0; w < kWalksAtOnce; ++w) {
+        const double index_error = shared[w] / (sent_squares[w] + 1 / (kIndexSpread * kIndexSpread));
+        const double nominal_cost = (squares[w] + log_variances[w]) / 2;
+        found[w] = {index_error, nominal_cost, nominal_cost - index_error * shared[w] / 2};
+    }
+    return found;
 }
 
 } // namespace
@@ -92,18 +102,24 @@ CarrierFit fit_carrier(const Sample* correlations, const double* sent_phase, siz
                        double phase_var)
 {
     constexpr double past_peak = 1; // nats; the likelihood has one peak, so the search ends there
+    constexpr double step = 1.25;
     const Nodes nodes = nodes_of(correlations, sent_phase, symbols, phase_var);
-    const double steady_cost = likelihood_of(nodes, kSteadyWalk).nominal_cost;
+    const Likelihood steady = likelihoods_of(nodes, {kSteadyWalk})[0];
     CarrierFit best{0, 0, -INFINITY};
-    for (double walk = kSteadyWalk / 2; walk < 1; walk *= 1.25) {
-        const Likelihood found = likelihood_of(nodes, walk);
-        if (steady_cost - found.cost > best.evidence)
-            best = {walk, found.index_error, steady_cost - found.cost};
-        else if (!(steady_cost - found.cost > best.evidence - past_peak))
+    std::array<Likelihood, kWalksAtOnce> found{};
+    size_t tried = 0;
+    for (double walk = kSteadyWalk / 2; walk < 1; walk *= step, ++tried) {
+        if (tried % kWalksAtOnce == 0)
+            found = likelihoods_of(nodes, {walk, walk * step, walk * step * step, walk * step * step * step});
+        const Likelihood& own = found[tried % kWalksAtOnce];
+        const double evidence = steady.nominal_cost - own.cost;
+        if (evidence > best.evidence)
+            best = {walk, own.index_error, evidence};
+        else if (!(evidence > best.evidence - past_peak))
             break;
     }
     if (best.walk < kSteadyWalk) // a steadier carrier does not speak against a steady one
-        best.evidence = steady_cost - likelihood_of(nodes, kSteadyWalk).cost;
+        best.evidence = steady.nominal_cost - steady.cost;
     return best;
 }
 

@@ -23,11 +23,14 @@ Sounding ChannelSounder::sound(const Sample* aligned, const ReferenceSegment& se
     const size_t symbols = sent.symbols, count = symbols * d_sps;
     Sample* values = grown(d_values, symbols);
     double* sent_phase = grown(d_sent_phase, symbols);
-    std::fill_n(sent_phase, symbols, 0.0);
-    double cycles = 0;
-    for (size_t k = 0; k < count; ++k) { // each symbol's mean
-        cycles += fraction_of(phase_cycles(sent.samples[k]) - cycles);
-        sent_phase[k / d_sps] += cycles * (2 * kPi / d_sps);
+    float* angles = grown(d_angles, count);
+    phase_cycles(sent.samples, count, angles);
+    double cycles = 0, last = 0;
+    for (size_t n = 0; n < symbols; ++n) { // each symbol's mean
+        double sum = 0;
+        for (int k = 0; k < d_sps; ++k, last = *angles++)
+            sum += cycles += fraction_of(*angles - last);
+        sent_phase[n] = sum * (2 * kPi / d_sps);
     }
     Sounding found{d_multipath.fit(aligned, sent.samples, sent.symbols, caution)};
     for (int round = 1;; ++round) {

@@ -35,6 +35,7 @@ private:
     double d_rms_step; // of the sent phase, in radians a symbol
     MultipathEstimator d_multipath;
     std::vector<Sample> d_turned, d_expected, d_values, d_spare;
+    std::vector<float> d_angles;
     std::vector<double> d_sent_phase;
 };
 

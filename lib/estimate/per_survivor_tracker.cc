@@ -2,6 +2,7 @@
 #include "estimate/per_survivor_tracker.h"
 
 #include <numeric>
+#include <utility>
 
 namespace gr::pcpm {
 namespace {
@@ -77,12 +78,15 @@ void PerSurvivorTracker::detect_wander(TrackedWord& word, const SurvivorTrellis&
     // Unwrap in steps of 1 / P. With an odd q, every other symbol lies half a step off; see
     // Trellis.
     const double step = 1.0 / c.p;
-    double recent = 0;
+    double recent = 0, last = 0, unwrapped = 0;
     for (size_t n = 0; n < symbols; ++n) {
-        const double tilt = 0.5 * double(c.q * (residual.first + n + d_lead) & 1);
-        const double innovation = fraction_of(double(angles[n]) * c.p + tilt - recent);
-        residual.wander[n] = (recent + innovation) * step;
-        recent += kUnwrapGain * innovation;
+        const double angle = double(angles[n]) * c.p + 0.5 * double(c.q * (residual.first + n + d_lead) & 1);
+        // The step from the last is mostly right, and a branch is quicker to wait for than a rounding.
+        unwrapped += fraction_of(angle - std::exchange(last, angle));
+        if (__builtin_expect(std::abs(unwrapped - recent) > 0.5, false))
+            unwrapped = recent + fraction_of(unwrapped - recent);
+        residual.wander[n] = unwrapped * step;
+        recent = (1 - kUnwrapGain) * recent + kUnwrapGain * unwrapped;
     }
 }
 

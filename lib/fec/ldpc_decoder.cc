@@ -39,7 +39,7 @@ public:
         for (int bit : d_checks->sent)
             d_sent_at.push_back(places[bit]);
         d_messages.resize(d_read_at.size() * d_stride);
-        d_scratch.resize(degree * (d_stride + 64));
+        d_scratch.resize((degree + 5) * d_stride);
     }
 
     void load(const float* llr, bool new_frame) override
@@ -52,8 +52,13 @@ public:
                 d_totals[total_at(bit / d_z, bit % d_z)] = kLdpcChannelLimit;
         }
         quantise(llr, d_received.size(), -kLdpcUnitsPerNat, kLdpcChannelLimit, d_received.data());
-        for (size_t i = 0; i < d_received.size(); ++i)
-            d_totals[d_sent_at[i]] = int16_t(d_totals[d_sent_at[i]] + d_received[i] - d_channel[i]);
+        std::transform(d_received.begin(), d_received.end(), d_channel.begin(), d_channel.begin(),
+                       std::minus<int16_t>());
+        const int16_t* change = d_channel.data();
+        int16_t* totals = d_totals.data();
+#pragma GCC unroll 4
+        for (const int at : d_sent_at)
+            totals[at] = int16_t(totals[at] + *change++);
         d_channel.swap(d_received);
         for (size_t at = 0; at < d_totals.size(); at += 2 * size_t(d_stride))
             std::copy_n(&d_totals[at], d_z, &d_totals[at + d_z]);
@@ -86,8 +91,13 @@ public:
 
     void extrinsic(float* llr) const override
     {
+        // Apart, so that the compiler vectorises the second loop.
+        int16_t* total = d_received.data();
+#pragma GCC unroll 4
+        for (const int at : d_sent_at)
+            *total++ = d_totals[at];
         for (size_t i = 0; i < d_channel.size(); ++i)
-            llr[i] = float(d_channel[i] - d_totals[d_sent_at[i]]) / kLdpcUnitsPerNat;
+            llr[i] = float(d_channel[i] - d_received[i]) / kLdpcUnitsPerNat;
     }
 
     void read(uint8_t* bits, float* llr) const override
@@ -117,7 +127,9 @@ private:
     int d_settled = 0; // iterations running
     size_t d_unsettled = 0;
     std::vector<int> d_turn, d_read_at, d_write_at, d_sent_at;
-    AlignedVector<int16_t> d_channel, d_received, d_totals, d_messages, d_scratch;
+    AlignedVector<int16_t> d_channel;
+    mutable AlignedVector<int16_t> d_received; // scratch, by sent bit
+    AlignedVector<int16_t> d_totals, d_messages, d_scratch;
 };
 
 } // namespace

@@ -22,10 +22,10 @@ struct LdpcLayer {
     const int* write_at; ///< by circulant: the column's start in totals
     int16_t* totals;
     int16_t* messages; ///< degree * ldpc_padded(z)
-    int16_t* scratch;  ///< degree * (ldpc_padded(z) + 64)
+    int16_t* scratch;  ///< (degree + 5) * ldpc_padded(z)
 };
 
-/// Sum-product update. Counts the checks that fail, or of which a bit is in doubt or has changed.
+/// Sum-product update. Counts the checks that failed before it; or if none did, those of which a bit is in doubt or has changed.
 size_t update_layer(const LdpcLayer& layer);
 
 } // namespace gr::pcpm

@@ -19,19 +19,6 @@ constexpr float kLevelGain = 1.0f / 16, kMeanGain = 1.0f / 128, kMostLevel = 6;
 constexpr float kLeastRoughness = 0.2f;
 constexpr float kPulseSkirt = 1.0f / 12; // of a run's peak: what is weaker is no part of the pulse
 
-/// Written so that the compiler vectorises it.
-float mean_power(const Sample* samples, int count)
-{
-    const auto* values = reinterpret_cast<const float*>(samples);
-    std::array<float, 8> sums{};
-    for (int i = 0; i < 2 * count; i += 8)
-        for (int lane = 0; lane < 8; ++lane)
-            sums[lane] += values[i + lane] * values[i + lane];
-    return (((sums[0] + sums[4]) + (sums[1] + sums[5])) +
-            ((sums[2] + sums[6]) + (sums[3] + sums[7]))) /
-           float(count);
-}
-
 } // namespace
 
 PulseBlanker::PulseBlanker(int sps, int longest_smooth)
@@ -107,26 +94,45 @@ void PulseBlanker::adopt_level()
     d_run.clear();
 }
 
+/// Takes the cells at d_next that have these \p energies, or fewer if it must go back.
+void PulseBlanker::take_cells(SampleBuffer& input, const float* energies, size_t count)
+{
+    const SampleView all = input.view();
+    const float scale = 1 / float(d_cell);
+    for (const float* end = energies + count; energies < end; ++energies) {
+        if (d_run.empty()) { // most cells are quiet, and have a loop in which all stays in registers
+            float level = d_level;
+            Sample mean = d_mean;
+            const Sample* cell = all.data + (d_next - all.begin);
+            for (; energies < end && scale * *energies <= kLoud * level; ++energies, cell += d_cell) {
+                const float power = scale * *energies;
+                level = std::min((1 - kLevelGain) * level + kLevelGain * power, kMostLevel * power);
+                mean = (1 - kMeanGain) * mean + kMeanGain * *cell;
+            }
+            d_next = all.begin + (cell - all.data), d_level = level, d_mean = mean;
+            if (energies == end)
+                return;
+        }
+        // Within a pulse of noise, one cell may be quiet by chance.
+        const float power = scale * *energies;
+        const bool loud = d_run.empty() || power > kLoud * d_level || (d_run.back() > kLoud * d_level && power > kLoud / 2 * d_level);
+        if (loud)
+            d_run.push_back(power);
+        else
+            close_run(input);
+        d_next += d_cell;
+        if (d_run.size() > d_longest)
+            return adopt_level();
+    }
+}
+
 void PulseBlanker::advance(SampleBuffer& input, bool final)
 {
     const SampleView all = input.view();
-    while (d_next + d_cell <= all.end) {
-        const Sample* cell = all.data + (d_next - all.begin);
-        const float power = mean_power(cell, d_cell);
-        // Within a pulse of noise, one cell may be quiet by chance.
-        const bool goes_on =
-            !d_run.empty() && d_run.back() > kLoud * d_level && power > kLoud / 2 * d_level;
-        if (power > kLoud * d_level || goes_on) {
-            d_run.push_back(power);
-        } else if (!d_run.empty()) {
-            close_run(input);
-        } else {
-            d_level = std::min(d_level + kLevelGain * (power - d_level), kMostLevel * power);
-            d_mean += kMeanGain * (cell[0] - d_mean);
-        }
-        d_next += d_cell;
-        if (d_run.size() > d_longest)
-            adopt_level();
+    std::array<float, 32> energies;
+    while (const size_t count = std::min<size_t>((all.end - d_next) / d_cell, energies.size())) {
+        cell_energies(all.data + (d_next - all.begin), d_cell, count, energies.data());
+        take_cells(input, energies.data(), count);
     }
     if (final && !d_run.empty())
         close_run(input);

@@ -33,6 +33,7 @@ public:
 
 private:
     int64_t run_samples() const { return int64_t(d_run.size()) * d_cell; }
+    void take_cells(SampleBuffer& input, const float* energies, size_t count);
     void close_run(SampleBuffer& input);
     void adopt_level();
     bool is_pulse(const SampleView& part, const float* powers, size_t cells) const;

@@ -45,7 +45,7 @@ void TurboLoop::decode(Decoder& decoder, const TurboSchedule& schedule)
     // An iteration is so cheap beside a pass that two more are always worth it.
     const int least =
         schedule.per_pass +
-        (schedule.iterations == Iterations::while_gaining && schedule.per_pass > 1 ? 2 : 0);
+        (schedule.iterations == Iterations::while_gaining && schedule.per_pass > 1 && d_stalled ? 2 : 0);
     bool gaining = false;
     for (int i = 0;
          !d_certain && (i < least || gaining) && d_status.iterations < schedule.most_iterations;

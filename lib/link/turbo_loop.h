@@ -49,13 +49,13 @@ public:
     {
         d_status = {};
         d_certain = d_hopeless = false;
-        bool stalled = false;
+        d_stalled = false;
         d_least_unsettled = 1, d_idle_passes = 0;
         for (int pass = 0;; ++pass) {
             if (!schedule.with_priors)
                 d_status = {};
-            stalled |= d_idle_passes >= kStalledPasses || pass >= schedule.passes / 4 || d_status.iterations >= schedule.most_iterations / 4;
-            if (demodulate(TurboPass{pass, priors_of(decoder), d_llr.data(), stalled}))
+            d_stalled |= d_idle_passes >= kStalledPasses || pass >= schedule.passes / 4 || d_status.iterations >= schedule.most_iterations / 4;
+            if (demodulate(TurboPass{pass, priors_of(decoder), d_llr.data(), d_stalled}))
                 decode(decoder, schedule);
             if (d_certain || d_hopeless || pass + 1 >= schedule.passes ||
                 d_idle_passes >= schedule.patience ||
@@ -78,7 +78,7 @@ private:
     const std::vector<BitRun>* d_runs = nullptr;
     size_t d_bits = 0, d_lead = 0;
     DecodeStatus d_status;
-    bool d_certain = false, d_hopeless = false;
+    bool d_stalled = false, d_certain = false, d_hopeless = false;
     float d_least_unsettled = 1;
     int d_idle_passes = 0;
     std::vector<float> d_llr, d_prior, d_code_llr;
