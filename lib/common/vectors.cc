@@ -16,6 +16,7 @@
 HWY_BEFORE_NAMESPACE();
 namespace gr::pcpm::HWY_NAMESPACE {
 
+using Complex = std::complex<float>;
 using Wide = hn::CappedTag<float, 16>;
 using Single = hn::CappedTag<float, 1>;
 
@@ -133,6 +134,19 @@ void lagged_floats(const float* a, const float* b, size_t count, size_t step, si
 #endif
     for (; lag < lags; ++lag)
         inner_floats(a, b - 2 * lag * step, count, sums + 2 * lag);
+}
+
+/// The compiler vectorises these two for each target.
+void multiply_all(const Complex* a, const Complex* b, float scale, size_t count, Complex* HWY_RESTRICT out)
+{
+    for (size_t i = 0; i < count; ++i)
+        out[i] = times(a[i], b[i]) * scale;
+}
+
+void add_all(const Complex* in, Complex gain, size_t count, Complex* HWY_RESTRICT out)
+{
+    for (size_t i = 0; i < count; ++i)
+        out[i] += times(in[i], gain);
 }
 
 template <class D>
@@ -316,6 +330,8 @@ HWY_EXPORT(weighted_floats);
 HWY_EXPORT(inner_floats);
 HWY_EXPORT(cell_floats);
 HWY_EXPORT(lagged_floats);
+HWY_EXPORT(multiply_all);
+HWY_EXPORT(add_all);
 HWY_EXPORT(best_floats);
 HWY_EXPORT(angle_floats);
 HWY_EXPORT(rotate_floats);
@@ -328,6 +344,16 @@ void convolve(const Complex* in, const float* taps, size_t tap_count, size_t cou
 {
     HWY_DYNAMIC_DISPATCH(convolve_floats)
     (floats(in), taps, tap_count, 2 * count, floats(out));
+}
+
+void multiply(const Complex* a, const Complex* b, float scale, size_t count, Complex* out)
+{
+    HWY_DYNAMIC_DISPATCH(multiply_all)(a, b, scale, count, out);
+}
+
+void add_scaled(const Complex* in, Complex gain, size_t count, Complex* out)
+{
+    HWY_DYNAMIC_DISPATCH(add_all)(in, gain, count, out);
 }
 
 void keep_best(const Complex* x, const float* scale, size_t count, float tag, float* best,

@@ -34,6 +34,14 @@ std::complex<float> mean_of(const std::complex<float>* x, size_t count);
 void convolve(const std::complex<float>* in, const float* taps, size_t tap_count, size_t count,
               std::complex<float>* out);
 
+/// out[i] = a[i] * b[i] * scale; \p out is apart from both.
+void multiply(const std::complex<float>* a, const std::complex<float>* b, float scale, size_t count,
+              std::complex<float>* out);
+
+/// out[i] += in[i] * gain; the two are apart.
+void add_scaled(const std::complex<float>* in, std::complex<float> gain, size_t count,
+                std::complex<float>* out);
+
 /// Where |x[i]|^2 * scale[i] exceeds best[i], it replaces that, and tags[i] becomes \p tag.
 void keep_best(const std::complex<float>* x, const float* scale, size_t count, float tag,
                float* best, float* tags);

@@ -223,11 +223,19 @@ bool PerSurvivorTracker::track(TrackedWord& word)
 void PerSurvivorTracker::correct(TrackedWord& word)
 {
     constexpr double least_share = 0.7; // of the walk so far; wrong decisions hide some of it
+    ResidualPhase& residual = word.channel.residual;
+    const size_t known = word.pilots[0].symbols, count = size_t(word.symbols()) * d_sps;
+    const auto remove_wander = [&] {
+        std::copy_n(&d_aligned[known * d_sps], count, word.aligned);
+        remove_phase(word.aligned, &residual.wander[known], word.symbols(), d_sps);
+    };
+    if (!word.refined) { // track() has undone all else
+        word.noise_var = cautious_noise_var(word);
+        return remove_wander();
+    }
     PilotTracker::correct(word);
     if (!word.echoes)
         return;
-    ResidualPhase& residual = word.channel.residual;
-    const size_t known = word.pilots[0].symbols, count = size_t(word.symbols()) * d_sps;
     if (const double more = absorb_index_error(residual); word.index_error)
         *word.index_error += more;
     absorb_slow_wander(residual);
@@ -238,8 +246,7 @@ void PerSurvivorTracker::correct(TrackedWord& word)
     word.detrended_noise_var = word.noise_var;
     detect_wander(word, d_trellis);
     correct_slips(word, true);
-    std::copy_n(rest, count, word.aligned);
-    remove_phase(word.aligned, &residual.wander[known], word.symbols(), d_sps);
+    remove_wander();
 }
 
 void PerSurvivorTracker::refine(TrackedWord& word)

@@ -4,11 +4,16 @@
 
 namespace gr::pcpm {
 
+/// A short head may understate the noise, and LLRs that are too sure cost more than timid ones.
+double Tracker::cautious_noise_var(const TrackedWord& word)
+{
+    const double deviation = 1 / std::sqrt(std::max(word.channel.level_sums.freedom, 1.0));
+    return word.channel.noise_var() * (word.known.flex ? 1 + 1.5 * deviation : 1);
+}
+
 void Tracker::correct(TrackedWord& word)
 {
-    // A short head may understate the noise, and LLRs that are too sure cost more than timid ones.
-    const double deviation = 1 / std::sqrt(std::max(word.channel.level_sums.freedom, 1.0));
-    word.noise_var = word.channel.noise_var() * (word.known.flex ? 1 + 1.5 * deviation : 1);
+    word.noise_var = cautious_noise_var(word);
     align(word.input.equalised, word.channel, word.first(), word.symbols(), word.aligned);
 }
 

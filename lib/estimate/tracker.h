@@ -109,6 +109,7 @@ protected:
     /// A long burst's distant past says nothing more.
     static constexpr int kRememberedSymbols = 16000;
 
+    static double cautious_noise_var(const TrackedWord& word);
     /// Measures the aligned word against its mean, and smooths.
     void observe(TrackedWord& word, Synchroniser::Parts parts);
 

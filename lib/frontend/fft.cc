@@ -91,10 +91,7 @@ void SpectralFilter::apply(const Response& response, const SampleView& in, int64
         const Sample* from = in.read(first + int64_t(done) - d_reach, needed, d_spare);
         std::fill(std::copy_n(from, needed, block), block + n, Sample());
         d_forward.execute();
-        const Sample* spectrum = d_forward.get_outbuf();
-        Sample* product = d_inverse.get_inbuf();
-        for (size_t k = 0; k < n; ++k)
-            product[k] = times(spectrum[k], response[k]) * scale;
+        multiply(d_forward.get_outbuf(), response.data(), scale, n, d_inverse.get_inbuf());
         d_inverse.execute();
         std::copy_n(d_inverse.get_outbuf() + d_reach, wanted, out + done);
     }

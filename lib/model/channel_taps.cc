@@ -1,18 +1,15 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "model/channel_taps.h"
 #include "common/numeric.h"
+#include "common/vectors.h"
 
 namespace gr::pcpm {
 
 void ChannelTaps::apply(const Sample* in, size_t samples, Sample* out) const
 {
     std::fill_n(out, samples, Sample());
-    for (const Tap& tap : *this) {
-        const Sample* delayed = in - tap.lag;
-        const Sample gain = tap.gain;
-        for (size_t i = 0; i < samples; ++i)
-            out[i] += times(delayed[i], gain);
-    }
+    for (const Tap& tap : *this)
+        add_scaled(in - tap.lag, tap.gain, samples, out);
 }
 
 double ChannelTaps::delay_spread() const
