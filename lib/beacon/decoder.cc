@@ -31,7 +31,7 @@ constexpr double kMarginNats = 18;
 constexpr double kLongListShare = 0.92; // of those nats, that the short list's best word must have
 
 /// For a bit that is +1, against a random one.
-double evidence_of(float llr) { return kLn2 - std::log1p(std::exp(-double(llr))); }
+double evidence_of(float llr) { return kLn2 - std::log(1 + std::exp(-llr)); }
 
 /// What makes half an LLR of a value, among values of power 1: 2 A / N. It assumes the Es/N0 at
 /// which the code begins to work. So few known symbols would often measure far too much, and the
@@ -64,18 +64,13 @@ void BeaconDecoder::load(const BeaconSynchroniser::Found& found)
     d_grid.load(d_values.data(), d_known.data(), d_values.size());
 }
 
-/// Returns the nats by which each known symbol, on average, speaks for a beacon.
-double BeaconDecoder::demodulate(double walk)
+/// Whether the known symbols in d_llr speak for a beacon.
+bool BeaconDecoder::known_symbols_fit() const
 {
-    const std::vector<int>& carried = d_format.carried();
-    d_grid.demodulate(walk, d_llr.data());
-    double known = 0;
-    for (int n = 0; n < d_format.symbols(); ++n)
-        if (carried[n] < 0)
-            known += evidence_of(d_llr[n]);
-        else
-            d_code_llr[carried[n]] = -d_llr[n];
-    return known / double(d_format.known_symbols().size());
+    double nats = 0;
+    for (const int n : d_format.known_symbols())
+        nats += evidence_of(d_llr[n]);
+    return nats > kLeastKnownNats * double(d_format.known_symbols().size());
 }
 
 /// Of the nats that a packet needs.
@@ -90,6 +85,9 @@ double BeaconDecoder::share_explained(const uint8_t* word) const
 std::optional<std::vector<uint8_t>> BeaconDecoder::decode_code()
 {
     ++d_attempts;
+    for (int n = 0; n < d_format.symbols(); ++n)
+        if (const int bit = d_format.carried()[n]; bit >= 0)
+            d_code_llr[bit] = -d_llr[n];
     for (const int most_paths : {kShortList, kLongListBits / d_format.symbols()}) {
         const int count = d_polar.decode(d_code_llr.data(), most_paths);
         if (share_explained(d_polar.word(0)) < kLongListShare)
@@ -146,8 +144,10 @@ std::optional<BeaconPacket> BeaconDecoder::decode(const SampleView& input,
     if (!(found.amplitude * found.amplitude > kLeastKnownShare * found.power))
         return std::nullopt;
     load(found);
-    if (!(demodulate(kFirstWalk) > kLeastKnownNats))
+    d_grid.demodulate(kFirstWalk, d_known.data(), d_llr.data());
+    if (!known_symbols_fit()) // as in 19 of 20 detections in noise
         return std::nullopt;
+    d_grid.demodulate(kFirstWalk, d_llr.data());
     d_sync.refine_carrier(d_grid.phasors());
     load(found);
 
@@ -156,8 +156,10 @@ std::optional<BeaconPacket> BeaconDecoder::decode(const SampleView& input,
         walks[i] = {d_grid.evidence(kWalks[i]), kWalks[i]};
     std::sort(walks.rbegin(), walks.rend());
     std::optional<std::vector<uint8_t>> payload;
-    for (size_t i = 0; !payload && i < 2 && walks[i].first > walks[0].first - kLeastWalkOdds; ++i)
-        payload = demodulate(walks[i].second) > kLeastKnownNats ? decode_code() : std::nullopt;
+    for (size_t i = 0; !payload && i < 2 && walks[i].first > walks[0].first - kLeastWalkOdds; ++i) {
+        d_grid.demodulate(walks[i].second, d_llr.data());
+        payload = known_symbols_fit() ? decode_code() : std::nullopt;
+    }
     if (!payload)
         return std::nullopt;
     BeaconPacket packet{std::move(*payload)};

@@ -29,7 +29,7 @@ private:
     void load(const BeaconSynchroniser::Found& found);
     std::optional<std::vector<uint8_t>> decode_code();
     double share_explained(const uint8_t* word) const;
-    double demodulate(double walk);
+    bool known_symbols_fit() const;
     void measure(const SampleView& input, const BeaconSynchroniser::Found& found,
                  BeaconPacket& packet);
 

@@ -5,8 +5,7 @@
 namespace gr::pcpm {
 namespace {
 
-constexpr int kSegment = BeaconFormat::kSegment, kKnown = BeaconFormat::kKnownInSegment,
-              kNibbles = kKnown / 4;
+constexpr int kSegment = BeaconFormat::kSegment, kKnown = BeaconFormat::kKnownInSegment;
 /// The known symbols' power in one segment and in two. A beacon at its threshold gives 14 and 24.
 constexpr float kLeastPower[] = {5, 10};
 /// A segment's log-likelihood at an Es/N0 of -2 dB, for samples of power 1: the known symbols' sum
@@ -19,22 +18,47 @@ constexpr float kLeastNats = 5, kSpreadNats = 3.3f, kHopelessNats = 14;
 constexpr int kCellSymbols = 64, kPhases = 16;
 constexpr float kStepNats = 0.32f;
 constexpr size_t kMostFound = 6;
-/// Over so many bins, the four symbols of a nibble add up alike, within 0.05 dB.
-constexpr int kGroup = 14;
-constexpr int kCachedStarts = 256; // their nibbles fit the first-level cache
+
+/// Moves so many values by half symbols down by a \p frequency in symbol rates.
+SplitValues turns_for(double frequency, size_t count)
+{
+    SplitValues turns;
+    for (size_t i = 0; i < count; ++i) {
+        turns.real.push_back(float(std::cos(kPi * frequency * double(i))));
+        turns.imag.push_back(float(-std::sin(kPi * frequency * double(i))));
+    }
+    return turns;
+}
 
 } // namespace
 
 BeaconDetector::BeaconDetector(const BeaconFormat& format, double reach)
     : d_format(format), d_segments(std::min(format.symbols() / kSegment, 4)),
       d_unused(std::max(int((kReach - reach) * kSize) - format.symbols() / kSegment, 0)),
-      d_turns(kSize), d_nibbles(2 * size_t(kNibbles)), d_powers(2 * size_t(kBins)),
-      d_together(kBins)
+      d_turns(kSize), d_scales(2), d_powers(2 * size_t(kKeptBins)), d_together(3)
 {
+    const int bins = kBins - 2 * d_unused;
+    d_group = 2 * ceil_div(bins, 2 * ceil_div(bins, kMostInGroup));
+    for (int segment = 0; segment < std::min(d_segments, 2); ++segment) {
+        KnownNibbles& known = d_known.emplace_back();
+        known.factors.resize(d_group / 2);
+        for (int i = 0; i < KnownNibbles::kCount; ++i) {
+            const int n = format.known_symbols()[segment * kKnown + 4 * i];
+            const float* signs = &format.signs()[n];
+            known.nibbles[i] = {2 * n, {}};
+            for (int k = 1; k < 4; ++k)
+                known.nibbles[i].signs[k - 1] = int16_t(signs[0] * signs[k]);
+            for (int pair = 0; pair < d_group / 2; ++pair)
+                known.factors[pair][i] = KnownNibbles::Factor(double(signs[0]) * std::polar(1.0, -2 * kPi * (pair + 0.5) * n / kSize));
+        }
+    }
+    const size_t moved = (d_known.size() + 1) * kStarts;
+    d_moved = d_to_first_group = turns_for((d_unused + (d_group - 1) / 2.0 - kSide) / kSize, moved);
+    d_to_next_group = turns_for(double(d_group) / kSize, moved);
     for (int i = 0; i < kSize; ++i)
         d_turns[i] = std::polar(1.0f, float(-2 * kPi * i / kSize));
     for (int bin = 0; bin < kBins; ++bin)
-        for (int n = 0; n < kSegment; ++n)
+        for (int n = 0; n < kCellSymbols; ++n)
             d_carriers.push_back(std::conj(turn(bin, 2 * n)));
 }
 
@@ -52,41 +76,36 @@ bool BeaconDetector::load(const SampleView& input, int64_t first)
     if (!std::isnormal(d_power))
         return false;
     const size_t halves = d_matched.size() * 2 / kBeaconSps;
-    d_real.resize(halves), d_imag.resize(halves), d_energies.resize(halves + 1);
+    d_values.resize(halves), d_energies.resize(halves + 1);
     for (std::vector<Sample>& squares : d_squares)
         squares.resize(halves / 2);
     const float scale = 1 / std::sqrt(d_power);
-    for (size_t i = 0; i < halves; ++i) {
-        const Sample value = d_matched[i * kBeaconSps / 2] * scale;
-        d_real[i] = value.real(), d_imag[i] = value.imag();
-        d_squares[i % 2][i / 2] = times(value, value);
-        d_energies[i + 1] = d_energies[i] + power_of(value);
+    for (size_t i = 0; i < halves; ++i)
+        d_values[i] = d_matched[i * kBeaconSps / 2] * scale;
+    double energy = 0;
+    for (size_t n = 0; n < halves / 2; ++n) {
+        const Sample even = d_values[2 * n], odd = d_values[2 * n + 1];
+        d_squares[0][n] = times(even, even), d_squares[1][n] = times(odd, odd);
+        d_energies[2 * n + 1] = energy + power_of(even);
+        d_energies[2 * n + 2] = energy += power_of(even) + power_of(odd);
     }
+    for (size_t i = 0; i < d_moved.real.size(); ++i)
+        d_moved.real[i] = d_values[i].real(), d_moved.imag[i] = d_values[i].imag();
+    for (int segment = 0; segment < int(d_known.size()); ++segment)
+        for (int start = 0; start < kStarts; ++start)
+            d_scales[segment][start] = 1 / (ShortValues::kUnit * ShortValues::kUnit * kKnown * power_at(start, segment));
     return true;
 }
 
-/// So few inputs and bins take a tenth of an FFT's time.
-void BeaconDetector::correlate(int segment, int first)
+/// The group of bins from this one on. The groups must come in order.
+void BeaconDetector::correlate(int first_bin)
 {
-    Row scales;
-    for (int start = 0; start < kCachedStarts; ++start)
-        scales[start] = 1 / (kKnown * power_at(first + start, segment));
-    const int* known = &d_format.known_symbols()[size_t(segment) * kKnown];
-    std::array<WeightedRow, kNibbles> nibbles;
-    for (int bin = d_unused; bin < kBins - d_unused; ++bin) {
-        for (size_t nibble = 0; nibble < kNibbles; ++nibble) {
-            float *real = d_nibbles[2 * nibble].data(), *imag = d_nibbles[2 * nibble + 1].data();
-            nibbles[nibble] = {real, imag, turn(bin, known[4 * nibble])};
-            if ((bin - d_unused) % kGroup != 0)
-                continue;
-            std::array<WeightedRow, 4> symbols;
-            for (int i = 0, n = known[4 * nibble]; i < 4; ++i, ++n)
-                symbols[i] = {&d_real[2 * size_t(n) + first], &d_imag[2 * size_t(n) + first],
-                              d_format.signs()[n] * turn(bin + kGroup / 2, i)};
-            sum_rows(symbols.data(), 4, kCachedStarts, real, imag);
-        }
-        power_of_rows(nibbles.data(), kNibbles, kCachedStarts, scales.data(),
-                      d_powers[segment * kBins + bin].data() + first);
+    turn_values(d_moved, first_bin == d_unused ? d_to_first_group : d_to_next_group, d_rounded);
+    for (int segment = 0; segment < int(d_known.size()); ++segment) {
+        std::array<StartsRow*, kMostInGroup> rows;
+        for (int i = 0; i < d_group; ++i)
+            rows[i] = &powers(segment, first_bin + i);
+        correlate_known(d_rounded, d_known[segment], d_scales[segment], rows.data());
     }
 }
 
@@ -94,41 +113,50 @@ void BeaconDetector::correlate(int segment, int first)
 float BeaconDetector::likelihood(int start, int segment, int bin) const
 {
     std::array<Sample, kSegment / kCellSymbols> sums{};
-    for (int i = segment * kKnown; i < (segment + 1) * kKnown; ++i) {
+    const Sample* values = &d_values[start];
+    const std::array<Sample, 3> onward{turn(bin, 1), turn(bin, 2), turn(bin, 3)};
+    for (int i = segment * kKnown; i < (segment + 1) * kKnown; i += 4) {
         const int n = d_format.known_symbols()[i], within = n % kSegment;
-        sums[within / kCellSymbols] +=
-            times(Sample(d_real[start + 2 * n], d_imag[start + 2 * n]), turn(bin, within)) *
-            d_format.signs()[n];
+        const float* signs = &d_format.signs()[n];
+        Sample nibble = values[2 * n] * signs[0];
+        for (int k = 1; k < 4; ++k)
+            nibble += times(values[2 * (n + k)], onward[k - 1]) * signs[k];
+        sums[within / kCellSymbols] += times(nibble, turn(bin, within));
     }
     const float power = power_at(start, segment);
     const Sample* squares = &d_squares[start % 2][start / 2 + segment * kSegment];
-    constexpr int ring = kPhases + 4; // two more at each end
-    std::array<float, ring> nats{};
-    for (size_t cell = 0, first = 0; cell < sums.size(); ++cell, first += kCellSymbols) {
+    std::array<Sample, sums.size()> squared;
+    for (size_t cell = 0; cell < sums.size(); ++cell)
+        squared[cell] = inner_product(squares + cell * kCellSymbols, &d_carriers[size_t(bin) * kCellSymbols], kCellSymbols);
+
+    // Vector v holds the phases v, v + 4 and so on, so that neighbours are mostly in one lane.
+    using Four = float __attribute__((vector_size(16)));
+    static_assert(kPhases == 16);
+    std::array<Four, 4> nats{};
+    const auto larger = [](Four a, Four b) { return a > b ? a : b; };
+    const auto earlier = [](Four x) { return Four{x[3], x[0], x[1], x[2]}; };
+    const auto later = [](Four x) { return Four{x[1], x[2], x[3], x[0]}; };
+    for (int cell = 0; cell < int(sums.size()); ++cell) {
+        const std::array<Four, 8> ring{earlier(nats[2]), earlier(nats[3]), nats[0], nats[1], nats[2], nats[3], later(nats[0]), later(nats[1])};
         const Sample sum = sums[cell] * (kSumWeight / std::sqrt(power));
-        const Sample square =
-            inner_product(squares + first, &d_carriers[size_t(bin) * kSegment + first],
-                          kCellSymbols) *
-            (kSquareWeight / power);
-        const auto before = nats;
-        for (int i = 0; i < kPhases; ++i)
-            nats[i + 2] =
-                std::max({before[i + 2], std::max(before[i + 1], before[i + 3]) - kStepNats,
-                          std::max(before[i], before[i + 4]) - 4 * kStepNats}) +
-                times(sum, d_turns[i * kSize / kPhases]).real() +
-                times(square, d_turns[2 * i * kSize / kPhases % kSize]).real();
-        std::copy_n(&nats[kPhases], 2, nats.begin());
-        std::copy_n(&nats[2], 2, &nats[kPhases + 2]);
+        const Sample square = times(squared[cell], turn(bin, 2 * cell * kCellSymbols)) * (kSquareWeight / power);
+        for (int v = 0; v < 4; ++v) {
+            const Sample own = times(sum, d_turns[v * kSize / kPhases]);
+            const float along = times(square, d_turns[2 * v * kSize / kPhases]).real();
+            nats[v] = larger(larger(ring[v + 2], larger(ring[v + 1], ring[v + 3]) - kStepNats),
+                             larger(ring[v], ring[v + 4]) - 4 * kStepNats) +
+                      Four{own.real(), own.imag(), -own.real(), -own.imag()} + Four{1, -1, 1, -1} * along;
+        }
     }
-    return *std::max_element(nats.begin(), nats.end()) - kSegmentNats;
+    const Four best = larger(larger(nats[0], nats[1]), larger(nats[2], nats[3]));
+    return std::max({best[0], best[1], best[2], best[3]}) - kSegmentNats;
 }
 
 void BeaconDetector::look_at(int start, int bin, int64_t first)
 {
     int drift = 0;
     for (int other = -kMostDrift; other <= kMostDrift; ++other)
-        drift = d_powers[kBins + bin + other][start] > d_powers[kBins + bin + drift][start] ? other
-                                                                                            : drift;
+        drift = powers(1, bin + other)[start] > powers(1, bin + drift)[start] ? other : drift;
     float nats = 0;
     for (int segment = 0; segment < d_segments && nats > -kHopelessNats; ++segment) {
         // Beyond two segments, the drift is known only to a bin.
@@ -141,6 +169,26 @@ void BeaconDetector::look_at(int start, int bin, int64_t first)
     if (nats > kLeastNats - kSpreadNats * float(d_segments - 1))
         d_found.push_back(
             {first + start * kBeaconSps / 2, (bin + drift / 2.0 - kSide) / kSize, nats});
+}
+
+/// Adds up the segments in this bin, and looks at the peaks in the one before.
+void BeaconDetector::add_segments(int bin, int64_t first)
+{
+    d_high.swap(d_next_high);
+    d_next_high.clear();
+    if (bin < kBins - d_unused - kMostDrift) {
+        DriftRows later;
+        for (int i = 0; i < int(later.size()); ++i)
+            later[i] = &powers(1, bin + i - kMostDrift);
+        add_largest(powers(0, bin), later,
+                    kLeastPower[d_segments > 1], together(bin), d_next_high);
+    } else {
+        together(bin).fill(0);
+    }
+    const StartsRow &below = together(bin - 2), &row = together(bin - 1), &above = together(bin);
+    for (const int start : d_high)
+        if (row[start] >= std::max({below[start], above[start], row[start + 1], row[std::max(start - 1, 0)]}))
+            look_at(start, bin - 1, first);
 }
 
 void BeaconDetector::keep_likeliest()
@@ -164,28 +212,13 @@ const std::vector<Detection>& BeaconDetector::find(const SampleView& input, int6
     d_found.clear();
     if (!load(input, first))
         return d_found;
-    for (int segment = 0; segment < std::min(d_segments, 2); ++segment)
-        for (int start = 0; start < kStarts; start += kCachedStarts)
-            correlate(segment, start);
-    const int edge = d_unused + kMostDrift;
-    for (int bin = edge; bin < kBins - edge; ++bin) {
-        const Row* later = &d_powers[kBins + bin];
-        Row sums = later[0];
-        for (int other = -kMostDrift; d_segments > 1 && other <= kMostDrift; ++other)
-            for (int start = 0; start < kStarts; ++start)
-                sums[start] = sums[start] > later[other][start] ? sums[start] : later[other][start];
-        std::transform(sums.begin(), sums.end(), d_powers[bin].begin(), d_together[bin].begin(),
-                       std::plus<>());
+    const int edge = d_unused + kMostDrift, end = kBins - d_unused;
+    together(edge - 1).fill(0);
+    for (int bin = edge, correlated = d_unused; bin <= kBins - edge; ++bin) {
+        for (; correlated < end && correlated <= bin + kMostDrift; correlated += d_group)
+            correlate(correlated);
+        add_segments(bin, first);
     }
-    const float least = kLeastPower[d_segments > 1];
-    for (int bin = edge; bin < kBins - edge; ++bin)
-        for (int start = 0; start < kStarts; ++start) {
-            const Row* row = &d_together[bin];
-            if (const float own = row[0][start];
-                own > least && own >= std::max({row[-1][start], row[1][start], row[0][start + 1],
-                                                row[0][std::max(start - 1, 0)]}))
-                look_at(start, bin, first);
-        }
     keep_likeliest();
     return d_found;
 }

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "beacon/format.h"
+#include "beacon/correlator.h"
 #include "model/channel_estimate.h"
 
 #include <array>
@@ -39,30 +39,42 @@ public:
 
 private:
     static constexpr int kSize = 2 * BeaconFormat::kSegment; // bins in a symbol rate
-    static constexpr int kMostDrift = 2;                     // bins from one segment to the next
+    static constexpr int kMostDrift = std::tuple_size_v<DriftRows> / 2;                     // bins from one segment to the next
     static constexpr int kSide = int(kReach * kSize) + 2 * kMostDrift, kBins = 2 * kSide + 1;
-    static constexpr int kStarts = 2 * BeaconFormat::kSegment; // in a block
-    /// By start. The rest keeps rows from sharing the cache's sets.
-    struct alignas(64) Row : std::array<float, kStarts + 16> {
-    };
+    static constexpr int kStarts = kBeaconStarts;
+    /// Over so many bins, the four symbols of a nibble add up alike, within 0.07 dB.
+    static constexpr int kMostInGroup = 20;
+    /// The bins whose powers are kept: a group, and those that peaks before it still need.
+    static constexpr int kKeptBins = 32;
 
     Sample turn(int bin, int symbol) const { return d_turns[(bin - kSide) * symbol & (kSize - 1)]; }
+    /// They are 1 in noise, and 0 in a segment that the beacon lacks.
+    StartsRow& powers(int segment, int bin) { return d_powers[segment * kKeptBins + bin % kKeptBins]; }
+    StartsRow& together(int bin) { return d_together[bin % d_together.size()]; }
     float power_at(int start, int segment) const;
     bool load(const SampleView& input, int64_t first);
-    void correlate(int segment, int first);
+    void correlate(int first_bin);
+    void add_segments(int bin, int64_t first);
     float likelihood(int start, int segment, int bin) const;
     void look_at(int start, int bin, int64_t first);
     void keep_likeliest();
 
     const BeaconFormat& d_format;
     int d_segments, d_unused; // the second: bins at each side
+    int d_group;              // bins
+    std::vector<KnownNibbles> d_known; // of the first one or two segments
+    SplitValues d_to_first_group, d_to_next_group;
+    std::vector<Sample> d_turns;
+    std::vector<Sample> d_carriers; // by bin, and symbol of a cell
+
     float d_power = 0;
-    std::vector<Sample> d_matched, d_turns;
-    std::vector<Sample> d_carriers;               // by bin, and symbol of a segment
-    std::array<std::vector<Sample>, 2> d_squares; // of the symbols at even starts, and at odd ones
-    std::vector<float> d_real, d_imag;            // by half symbols
+    std::vector<Sample> d_matched, d_values;      // the second by half symbols
     std::vector<double> d_energies;               // of those; running sums
-    std::vector<Row> d_nibbles, d_powers, d_together; // the powers are 1 in noise
+    std::array<std::vector<Sample>, 2> d_squares; // of the symbols at even starts, and at odd ones
+    SplitValues d_moved;                          // by the centre of the group in hand
+    ShortValues d_rounded;
+    std::vector<StartsRow> d_scales, d_powers, d_together;
+    std::vector<int> d_high, d_next_high; // the starts that stand out in a bin, and in the next
     std::vector<Detection> d_found;
 };
 

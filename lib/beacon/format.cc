@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "beacon/format.h"
 #include "common/check.h"
+#include "cpm/modulator.h"
 #include "detect/survivor_trellis.h"
 
 #include <pcpm_beacon.h>
@@ -8,6 +9,7 @@
 #include <algorithm>
 #include <array>
 #include <numeric>
+#include <utility>
 
 namespace gr::pcpm {
 namespace {
@@ -49,6 +51,9 @@ BeaconFormat::BeaconFormat(int size) : d_size(size)
         d_signs.push_back(bit ? -1 : 1);
     pcpm_beacon_mark_information(uint8_t(size), bytes.data());
     d_information = bits_of(bytes);
+    for (int i = 0; i < symbols(); ++i)
+        if (d_information[i])
+            d_message_inputs.push_back(i);
 
     d_carried.resize(symbols());
     std::iota(d_carried.begin(), d_carried.end(), 0);
@@ -88,14 +93,13 @@ std::vector<Sample> BeaconFormat::modulate(const std::vector<uint8_t>& bytes, in
 std::optional<std::vector<uint8_t>> BeaconFormat::payload_of(const uint8_t* word) const
 {
     std::vector<uint8_t> inputs(symbols() / 8), message(d_size + 3);
-    for (int i = 0; i < symbols(); ++i)
-        inputs[i / 8] |= word[i] << (7 - i % 8);
+    for (uint8_t& byte : inputs)
+        byte = uint8_t(pack_label(std::exchange(word, word + 8), 8));
     pcpm_beacon_transform(inputs.data(), uint16_t(inputs.size()));
-    for (int i = 0, count = 0; i < symbols(); ++i)
-        if (d_information[i]) {
-            uint8_t& byte = message[count++ / 8];
-            byte = uint8_t(byte << 1 | (inputs[i / 8] >> (7 - i % 8) & 1));
-        }
+    for (size_t count = 0, byte = 0; count < d_message_inputs.size(); ++count) {
+        const unsigned i = d_message_inputs[count];
+        message[count / 8] = uint8_t(byte = byte << 1 | (inputs[i / 8] >> (7 - i % 8) & 1));
+    }
     const uint32_t crc = message[d_size] << 16 | message[d_size + 1] << 8 | message[d_size + 2];
     message.resize(d_size);
     return crc == pcpm_beacon_crc(message.data(), uint8_t(d_size)) ? std::optional(message)
@@ -108,10 +112,13 @@ void match_main_pulse(const SampleView& input, int64_t first, size_t count, doub
     static const std::array<float, kTaps> taps = main_pulse();
     thread_local std::vector<Sample> padding, moved;
     const size_t read = count + kTaps - 1;
-    rotate(input.read(first - kTaps / 2, int64_t(read), padding), 0, -frequency / kBeaconSps, read,
-           grown(moved, read));
+    const Sample* samples = input.read(first - kTaps / 2, int64_t(read), padding);
+    if (frequency != 0) {
+        rotate(samples, 0, -frequency / kBeaconSps, read, grown(moved, read));
+        samples = moved.data();
+    }
     out.resize(count);
-    convolve(moved.data(), taps.data(), kTaps, count, out.data());
+    convolve(samples, taps.data(), kTaps, count, out.data());
     rotate(out.data(), 0, -0.25 / kBeaconSps, count, out.data());
 }
 

@@ -38,7 +38,7 @@ public:
 private:
     int d_size;
     std::vector<float> d_signs;
-    std::vector<int> d_carried, d_known;
+    std::vector<int> d_carried, d_known, d_message_inputs;
     std::vector<uint8_t> d_information;
 };
 

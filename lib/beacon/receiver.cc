@@ -34,9 +34,10 @@ BeaconReceiver::BeaconReceiver(int size, double sps, double max_offset, Handler 
     require_range("max_offset", max_offset, 0, sps / 2);
     const int channels = channels_for(max_offset), aside = channels / 2;
     const double spacing = 2 * max_offset / channels;
+    const Tuner tuner({d_ratio});
     for (int i = -aside; i <= aside; ++i)
         d_channels.push_back({i * spacing,
-                              Tuner({d_ratio, i * spacing / sps}),
+                              tuner.moved_to(i * spacing / sps),
                               {},
                               {kBeaconSps, kLongestSmoothPulse}});
 }

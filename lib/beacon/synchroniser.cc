@@ -3,6 +3,8 @@
 #include "common/normal_equations.h"
 #include "common/vectors.h"
 
+#include <utility>
+
 namespace gr::pcpm {
 namespace {
 
@@ -27,15 +29,21 @@ BeaconSynchroniser::BeaconSynchroniser(const BeaconFormat& format)
 void BeaconSynchroniser::sample(double first, double period, double frequency, double drift)
 {
     std::vector<Sample>& values = d_found.values;
-    d_cycles.resize(values.size());
-    for (size_t n = 0; n < values.size(); ++n) {
-        const double time = double(n);
-        const int late =
-            std::clamp(int(std::lround(first + time * (period - kBeaconSps))), -kMargin, kMargin);
-        values[n] = d_matched[kMargin + n * kBeaconSps + late] * d_format.signs()[n];
+    const int count = int(values.size());
+    d_cycles.resize(count);
+    const auto late_at = [&](int n) {
+        const double exact = first + n * (period - kBeaconSps);
+        return std::clamp(int(exact - fraction_of(exact)), -kMargin, kMargin);
+    };
+    for (int begin = 0, end = count; begin < count; begin = std::exchange(end, count)) {
+        const int late = late_at(begin);
+        while (late_at(end - 1) != late) // the clock's few steps part it into runs
+            end = (begin + end) / 2;
+        for (int n = begin; n < end; ++n)
+            values[n] = d_matched[kMargin + n * kBeaconSps + late] * d_format.signs()[n];
         // The filter's quarter turns go on between two symbols' ends.
-        d_cycles[n] =
-            float(fraction_of(0.25 * late / kBeaconSps - (frequency + drift * time / 2) * time));
+        for (int n = begin; n < end; ++n)
+            d_cycles[n] = float(fraction_of(0.25 * late / kBeaconSps - (frequency + drift * n / 2) * n));
     }
     rotate(values.data(), d_cycles.data(), values.size(), values.data());
 }
@@ -55,8 +63,9 @@ const Sample* BeaconSynchroniser::spectrum_of(int stretch, bool squares)
 Sample BeaconSynchroniser::known_sum(int stretch) const
 {
     Sample sum;
-    for (int n = stretch * kStretch; n < (stretch + 1) * kStretch; ++n)
-        sum += d_format.carried()[n] < 0 ? d_found.values[n] : 0;
+    const std::vector<int>& known = d_format.known_symbols();
+    for (auto n = std::lower_bound(known.begin(), known.end(), stretch * kStretch); n != known.end() && *n < (stretch + 1) * kStretch; ++n)
+        sum += d_found.values[*n];
     return sum;
 }
 

@@ -110,8 +110,8 @@ inline double windowed_sinc(double t, double reach)
     const double inside = 1 - t * t / (reach * reach);
     if (inside <= 0)
         return 0;
-    const double window =
-        std::cyl_bessel_i(0, beta * std::sqrt(inside)) / std::cyl_bessel_i(0, beta);
+    static const double middle = std::cyl_bessel_i(0, beta);
+    const double window = std::cyl_bessel_i(0, beta * std::sqrt(inside)) / middle;
     return t == 0 ? 1 : window * std::sin(kPi * t) / (kPi * t);
 }
 

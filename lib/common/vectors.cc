@@ -20,7 +20,23 @@ using Complex = std::complex<float>;
 using Wide = hn::CappedTag<float, 16>;
 using Single = hn::CappedTag<float, 1>;
 
-void weighted_floats(const float* x, const float* w, size_t count, float* sums)
+#if HWY_TARGET != HWY_SCALAR
+/// Of complex values whose parts come in turn.
+template <class D>
+HWY_INLINE Complex sum_of_pairs(D, hn::Vec<D> values)
+{
+    if constexpr (hn::MaxLanes(D()) == 2) {
+        Complex sum;
+        hn::StoreU(values, D(), reinterpret_cast<float*>(&sum));
+        return sum;
+    } else {
+        const hn::Half<D> half;
+        return sum_of_pairs(half, hn::Add(hn::LowerHalf(half, values), hn::UpperHalf(half, values)));
+    }
+}
+#endif
+
+HWY_INLINE Complex weighted_floats(const float* x, const float* w, size_t count)
 {
     const Wide d;
     const size_t N = hn::Lanes(d);
@@ -31,15 +47,23 @@ void weighted_floats(const float* x, const float* w, size_t count, float* sums)
         second = hn::MulAdd(hn::LoadU(d, x + i + N), hn::LoadU(d, w + i + N), second);
     }
 #if HWY_TARGET == HWY_SCALAR
-    sums[0] = hn::GetLane(first);
-    sums[1] = hn::GetLane(second);
+    Complex sum{hn::GetLane(first), hn::GetLane(second)};
 #else
-    const auto both = hn::Add(first, second);
-    sums[0] = hn::GetLane(hn::SumOfLanes(d, hn::OddEven(hn::Zero(d), both)));
-    sums[1] = hn::GetLane(hn::SumOfLanes(d, hn::OddEven(both, hn::Zero(d))));
+    if (i + N <= count) {
+        first = hn::MulAdd(hn::LoadU(d, x + i), hn::LoadU(d, w + i), first);
+        i += N;
+    }
+    Complex sum = sum_of_pairs(d, hn::Add(first, second));
 #endif
-    for (; i < count; ++i)
-        sums[i % 2] += x[i] * w[i];
+    for (; i < count; i += 2)
+        sum += Complex(x[i], x[i + 1]) * w[i];
+    return sum;
+}
+
+void weigh_all(const WeightedSpan* spans, size_t length, size_t count, Complex* out)
+{
+    for (size_t i = 0; i < count; ++i)
+        out[i] = weighted_floats(reinterpret_cast<const float*>(spans[i].samples), spans[i].doubled, 2 * length);
 }
 
 #if HWY_TARGET != HWY_SCALAR
@@ -54,10 +78,11 @@ struct Products {
         same = hn::MulAdd(x, other, same);
         crossed = hn::MulAdd(hn::Reverse2(Wide(), x), other, crossed);
     }
-    HWY_INLINE void store(float* sum) const
+    HWY_INLINE Complex total() const
     {
-        sum[0] = hn::GetLane(hn::SumOfLanes(Wide(), same));
-        sum[1] = hn::GetLane(hn::SumOfLanes(Wide(), hn::OddEven(hn::Neg(crossed), crossed)));
+        // One reduction for both: the real parts in the even lanes, the imaginary in the odd ones
+        const V parts = hn::OddEven(hn::Sub(hn::Reverse2(Wide(), crossed), crossed), hn::Add(same, hn::Reverse2(Wide(), same)));
+        return sum_of_pairs(Wide(), parts);
     }
 
     V same, crossed;
@@ -77,7 +102,7 @@ HWY_INLINE void for_vectors(const float* a, size_t floats, const Take& take)
 }
 #endif
 
-void inner_floats(const float* a, const float* b, size_t count, float* sums)
+Complex inner_floats(const float* a, const float* b, size_t count)
 {
 #if HWY_TARGET != HWY_SCALAR
     if (2 * count >= hn::Lanes(Wide())) {
@@ -91,14 +116,13 @@ void inner_floats(const float* a, const float* b, size_t count, float* sums)
         for_vectors(a + done, 2 * count - done, [&](Products::V x, size_t at) HWY_ATTR { sum.add(x, b + done + at); });
         sum.same = hn::Add(sum.same, other.same);
         sum.crossed = hn::Add(sum.crossed, other.crossed);
-        return sum.store(sums);
+        return sum.total();
     }
 #endif
-    sums[0] = sums[1] = 0;
-    for (size_t i = 0; i < 2 * count; i += 2) {
-        sums[0] += a[i] * b[i] + a[i + 1] * b[i + 1];
-        sums[1] += a[i + 1] * b[i] - a[i] * b[i + 1];
-    }
+    Complex sum;
+    for (size_t i = 0; i < 2 * count; i += 2)
+        sum += multiply_conjugate(Complex(a[i], a[i + 1]), Complex(b[i], b[i + 1]));
+    return sum;
 }
 
 void cell_floats(const float* x, size_t size, size_t count, float* out)
@@ -112,8 +136,7 @@ void cell_floats(const float* x, size_t size, size_t count, float* out)
     }
 }
 
-void lagged_floats(const float* a, const float* b, size_t count, size_t step, size_t lags,
-                   float* sums)
+void lagged_floats(const float* a, const float* b, size_t count, size_t step, size_t lags, Complex* sums)
 {
     size_t lag = 0;
 #if HWY_TARGET != HWY_SCALAR
@@ -126,14 +149,14 @@ void lagged_floats(const float* a, const float* b, size_t count, size_t step, si
             third.add(x, y - 4 * step);
             fourth.add(x, y - 6 * step);
         });
-        first.store(sums + 2 * lag);
-        second.store(sums + 2 * lag + 2);
-        third.store(sums + 2 * lag + 4);
-        fourth.store(sums + 2 * lag + 6);
+        sums[lag] = first.total();
+        sums[lag + 1] = second.total();
+        sums[lag + 2] = third.total();
+        sums[lag + 3] = fourth.total();
     }
 #endif
     for (; lag < lags; ++lag)
-        inner_floats(a, b - 2 * lag * step, count, sums + 2 * lag);
+        sums[lag] = inner_floats(a, b - 2 * lag * step, count);
 }
 
 /// The compiler vectorises these two for each target.
@@ -186,23 +209,29 @@ size_t rotate_from(D d, size_t i, const float* in, const float* turns, size_t co
     return i;
 }
 
-template <class D>
+template <size_t Vectors, class D>
 size_t convolve_from(D d, size_t i, const float* in, const float* taps, size_t tap_count,
                      size_t count, float* out)
 {
-    for (; i + hn::Lanes(d) <= count; i += hn::Lanes(d)) {
-        auto sum = hn::Zero(d);
+    constexpr size_t N = hn::MaxLanes(D());
+    for (; i + Vectors * N <= count; i += Vectors * N) {
+        hn::Vec<D> sums[Vectors];
+        for (auto& sum : sums)
+            sum = hn::Zero(d);
         for (size_t k = 0; k < tap_count; ++k)
-            sum = hn::MulAdd(hn::LoadU(d, in + i + 2 * k), hn::Set(d, taps[k]), sum);
-        hn::StoreU(sum, d, out + i);
+            for (size_t v = 0; v < Vectors; ++v)
+                sums[v] = hn::MulAdd(hn::LoadU(d, in + i + v * N + 2 * k), hn::Set(d, taps[k]), sums[v]);
+        for (size_t v = 0; v < Vectors; ++v)
+            hn::StoreU(sums[v], d, out + i + v * N);
     }
     return i;
 }
 
 void convolve_floats(const float* in, const float* taps, size_t tap_count, size_t count, float* out)
 {
-    const size_t done = convolve_from(Wide(), 0, in, taps, tap_count, count, out);
-    convolve_from(Single(), done, in, taps, tap_count, count, out);
+    size_t done = convolve_from<6>(Wide(), 0, in, taps, tap_count, count, out);
+    done = convolve_from<1>(Wide(), done, in, taps, tap_count, count, out);
+    convolve_from<1>(Single(), done, in, taps, tap_count, count, out);
 }
 
 template <class D>
@@ -260,42 +289,6 @@ void turn_evenly(const float* in, double first, double step, size_t count, float
 #endif
 }
 
-/// With \p scales it writes the powers to \p real.
-void sum_weighted_rows(const WeightedRow* rows, int count, size_t length, const float* scales,
-                       float* real, float* imag)
-{
-    const Wide d;
-    constexpr size_t vectors = 4; // their 8 sums hide the latency of a multiply-add
-    const size_t lanes = hn::Lanes(d);
-    for (size_t first = 0; first < length; first += vectors * lanes) {
-        hn::Vec<decltype(d)> x[vectors], y[vectors];
-#pragma GCC unroll 4
-        for (size_t v = 0; v < vectors; ++v)
-            x[v] = y[v] = hn::Zero(d);
-        for (const WeightedRow* row = rows; row < rows + count; ++row) {
-            const auto c = hn::Set(d, row->factor.real()), s = hn::Set(d, row->factor.imag());
-#pragma GCC unroll 4
-            for (size_t v = 0; v < vectors; ++v) {
-                const auto a = hn::LoadU(d, row->real + first + v * lanes),
-                           b = hn::LoadU(d, row->imag + first + v * lanes);
-                x[v] = hn::NegMulAdd(b, s, hn::MulAdd(a, c, x[v]));
-                y[v] = hn::MulAdd(b, c, hn::MulAdd(a, s, y[v]));
-            }
-        }
-#pragma GCC unroll 4
-        for (size_t v = 0; v < vectors; ++v) {
-            const size_t i = first + v * lanes;
-            if (scales) {
-                const auto power = hn::MulAdd(x[v], x[v], hn::Mul(y[v], y[v]));
-                hn::StoreU(hn::Mul(power, hn::LoadU(d, scales + i)), d, real + i);
-            } else {
-                hn::StoreU(x[v], d, real + i);
-                hn::StoreU(y[v], d, imag + i);
-            }
-        }
-    }
-}
-
 template <class D>
 size_t usable_from(D d, size_t i, const float* in, size_t count, float limit, float* out)
 {
@@ -326,7 +319,7 @@ float* floats(Complex* x) { return reinterpret_cast<float*>(x); }
 
 } // namespace
 
-HWY_EXPORT(weighted_floats);
+HWY_EXPORT(weigh_all);
 HWY_EXPORT(inner_floats);
 HWY_EXPORT(cell_floats);
 HWY_EXPORT(lagged_floats);
@@ -337,7 +330,6 @@ HWY_EXPORT(angle_floats);
 HWY_EXPORT(rotate_floats);
 HWY_EXPORT(turn_evenly);
 HWY_EXPORT(convolve_floats);
-HWY_EXPORT(sum_weighted_rows);
 HWY_EXPORT(usable_floats);
 
 void convolve(const Complex* in, const float* taps, size_t tap_count, size_t count, Complex* out)
@@ -362,11 +354,9 @@ void keep_best(const Complex* x, const float* scale, size_t count, float tag, fl
     HWY_DYNAMIC_DISPATCH(best_floats)(floats(x), scale, count, tag, best, tags);
 }
 
-Complex weighted_sum(const Complex* x, const float* doubled, size_t count)
+void weighted_sums(const WeightedSpan* spans, size_t length, size_t count, Complex* out)
 {
-    float sums[2];
-    HWY_DYNAMIC_DISPATCH(weighted_floats)(floats(x), doubled, 2 * count, sums);
-    return {sums[0], sums[1]};
+    HWY_DYNAMIC_DISPATCH(weigh_all)(spans, length, count, out);
 }
 
 void cell_energies(const Complex* x, size_t size, size_t count, float* out)
@@ -386,16 +376,14 @@ Complex mean_of(const Complex* x, size_t count)
 
 Complex inner_product(const Complex* a, const Complex* b, size_t count)
 {
-    float sums[2] = {};
-    HWY_DYNAMIC_DISPATCH(inner_floats)(floats(a), floats(b), count, sums);
-    return {sums[0], sums[1]};
+    return HWY_DYNAMIC_DISPATCH(inner_floats)(floats(a), floats(b), count);
 }
 
 void lagged_products(const Complex* a, const Complex* b, size_t count, size_t step, size_t lags,
                      Complex* out)
 {
     HWY_DYNAMIC_DISPATCH(lagged_floats)
-    (floats(a), floats(b), count, step, lags, floats(out));
+    (floats(a), floats(b), count, step, lags, out);
 }
 
 void phase_cycles(const Complex* x, size_t count, float* out)
@@ -412,17 +400,6 @@ void rotate(const Complex* in, double first, double step, size_t count, Complex*
 {
     HWY_DYNAMIC_DISPATCH(turn_evenly)
     (floats(in), first, step, count, floats(out));
-}
-
-void sum_rows(const WeightedRow* rows, int count, size_t length, float* real, float* imag)
-{
-    HWY_DYNAMIC_DISPATCH(sum_weighted_rows)(rows, count, length, nullptr, real, imag);
-}
-
-void power_of_rows(const WeightedRow* rows, int count, size_t length, const float* scales,
-                   float* powers)
-{
-    HWY_DYNAMIC_DISPATCH(sum_weighted_rows)(rows, count, length, scales, powers, nullptr);
 }
 
 void copy_usable(const Complex* in, size_t count, float limit, Complex* out)

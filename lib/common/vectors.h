@@ -9,8 +9,22 @@
 
 namespace gr::pcpm {
 
-/// The sum of x[i] * w[i], for real weights that are each given twice in a row.
-std::complex<float> weighted_sum(const std::complex<float>* x, const float* doubled, size_t count);
+/// Samples, and real weights for them that are each given twice in a row.
+struct WeightedSpan {
+    const std::complex<float>* samples;
+    const float* doubled;
+};
+
+/// For each of \p count spans of one \p length, the sum of its samples times their weights.
+void weighted_sums(const WeightedSpan* spans, size_t length, size_t count, std::complex<float>* out);
+
+inline std::complex<float> weighted_sum(const std::complex<float>* x, const float* doubled, size_t count)
+{
+    const WeightedSpan span{x, doubled};
+    std::complex<float> sum;
+    weighted_sums(&span, count, 1, &sum);
+    return sum;
+}
 
 /// The sum of a[i] * conj(b[i]).
 std::complex<float> inner_product(const std::complex<float>* a, const std::complex<float>* b,
@@ -72,17 +86,5 @@ void rotate(const std::complex<float>* in, double first, double step, size_t cou
 /// Real and imaginary parts that are NaN, or not within +-\p limit, become 0.
 void copy_usable(const std::complex<float>* in, size_t count, float limit,
                  std::complex<float>* out);
-
-/// Complex values whose parts lie in two arrays, and a factor for them.
-struct WeightedRow {
-    const float *real, *imag;
-    std::complex<float> factor;
-};
-
-/// The sum of the rows, each times its factor. \p length is a multiple of 64.
-void sum_rows(const WeightedRow* rows, int count, size_t length, float* real, float* imag);
-/// Of that sum, each value's power times its scale.
-void power_of_rows(const WeightedRow* rows, int count, size_t length, const float* scales,
-                   float* powers);
 
 } // namespace gr::pcpm

@@ -25,24 +25,28 @@ PolarListDecoder::PolarListDecoder(const std::vector<uint8_t>& information, int 
 void PolarListDecoder::skip_frozen(int depth, int* origins)
 {
     const int size = d_size >> depth;
+    const float* llr = d_llr[depth].data();
     std::iota(origins, origins + d_paths, 0);
     for (int path = 0; path < d_paths; ++path)
-        for (int i = 0; i < size; ++i)
-            d_costs[path] += std::max(d_llr[depth][path * size + i], 0.0f);
+        d_costs[path] += std::transform_reduce(llr + path * size, llr + (path + 1) * size, 0.0f, std::plus<>(), [](float x) { return x > 0 ? x : 0; });
     std::fill_n(d_words[depth].begin(), d_paths * size, 0);
 }
 
 /// At an input that carries information each path goes both ways, and the likeliest stay.
 void PolarListDecoder::fork(int* origins)
 {
+    // A full list has no room for a fork that costs more than its worst path, and most do.
+    const float most = d_paths < d_most_paths ? INFINITY : *std::max_element(d_costs.begin(), d_costs.begin() + d_paths);
+    int count = d_paths;
     for (int path = 0; path < d_paths; ++path) {
-        const float llr = d_llr.back()[path];
-        d_forks[2 * path] = {d_costs[path] + std::max(llr, 0.0f), 2 * path};
-        d_forks[2 * path + 1] = {d_costs[path] + std::max(-llr, 0.0f), 2 * path + 1};
+        const float llr = d_llr.back()[path], against = d_costs[path] + std::abs(llr);
+        d_forks[path] = {d_costs[path], 2 * path + (llr > 0)};
+        d_forks[count] = {against, 2 * path + !(llr > 0)};
+        count += !(against > most);
     }
-    const int count = 2 * d_paths;
     d_paths = std::min(count, d_most_paths);
-    std::nth_element(d_forks.begin(), d_forks.begin() + d_paths - 1, d_forks.begin() + count);
+    if (count > d_paths)
+        std::nth_element(d_forks.begin(), d_forks.begin() + d_paths - 1, d_forks.begin() + count);
     for (int path = 0; path < d_paths; ++path) {
         d_costs[path] = d_forks[path].first;
         origins[path] = d_forks[path].second / 2;
@@ -54,12 +58,19 @@ void PolarListDecoder::fork(int* origins)
 /// \p origins gets for each path the one that it continues.
 void PolarListDecoder::descend(int depth, int first, int* origins)
 {
-    const int size = d_size >> depth, half = size / 2;
+    const int size = d_size >> depth;
     if (d_information_before[first + size] == d_information_before[first])
         return skip_frozen(depth, origins);
-    if (size == 1)
-        return fork(origins);
+    // Most of the work is in short words, whose loops must be unrolled.
+    size == 1 ? fork(origins) : size == 2 ? split<1>(depth, first, origins) : size == 4 ? split<2>(depth, first, origins)
+    : size == 8 ? split<4>(depth, first, origins) : size == 16 ? split<8>(depth, first, origins) : split<0>(depth, first, origins);
+}
 
+/// Half is 0 where it is not known at compile time.
+template <int Half>
+void PolarListDecoder::split(int depth, int first, int* origins)
+{
+    const int half = Half ? Half : d_size >> (depth + 1), size = 2 * half;
     const float* given = d_llr[depth].data();
     float* passed = d_llr[depth + 1].data();
     for (int path = 0; path < d_paths; ++path)
@@ -79,10 +90,10 @@ void PolarListDecoder::descend(int depth, int first, int* origins)
     }
     descend(depth + 1, first + half, origins);
 
-    for (int path = 0; path < d_paths; ++path) {
-        const uint8_t *own = &d_words[depth + 1][size_t(path) * half],
-                      *earlier = kept + origins[path] * half;
-        uint8_t* word = &d_words[depth][size_t(path) * size];
+    const uint8_t* own = d_words[depth + 1].data();
+    uint8_t* word = d_words[depth].data();
+    for (int path = 0, paths = d_paths; path < paths; ++path, own += half, word += size) {
+        const uint8_t* earlier = kept + origins[path] * half;
         std::transform(own, own + half, earlier, word, std::bit_xor<>());
         std::copy_n(own, half, word + half);
         origins[path] = early[origins[path]];

@@ -21,6 +21,8 @@ public:
     const uint8_t* word(int rank) const { return &d_words[0][size_t(d_ranks[rank]) * d_size]; }
 
 private:
+    template <int Half>
+    void split(int depth, int first, int* origins);
     void descend(int depth, int first, int* origins);
     void skip_frozen(int depth, int* origins);
     void fork(int* origins);

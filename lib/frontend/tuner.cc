@@ -3,6 +3,8 @@
 #include "common/check.h"
 #include "common/vectors.h"
 
+#include <array>
+
 namespace gr::pcpm {
 namespace {
 
@@ -20,9 +22,7 @@ Sample turned_back(double cycles)
 Tuner::Tuner(const Tuning& tuning) : d_tuning(tuning), d_cycles(kMixerSpan)
 {
     require_range("the ratio of sample rates", tuning.ratio, 1e-4, 1e4);
-    require_range("the offset in cycles a sample", tuning.centre, -0.5, 0.5);
-    for (int i = 0; i < kMixerSpan; ++i)
-        d_cycles[i] = turned_back(tuning.centre * i);
+    set_centre(tuning.centre);
     if (tuning.ratio == 1)
         return;
     const double stretch = std::max(tuning.ratio, 1.0);
@@ -33,6 +33,21 @@ Tuner::Tuner(const Tuning& tuning) : d_tuning(tuning), d_cycles(kMixerSpan)
             d_taps.insert(
                 d_taps.end(), 2,
                 float(windowed_sinc((tap - double(phase) / d_phases) / stretch, kReach) / stretch));
+}
+
+void Tuner::set_centre(double centre)
+{
+    require_range("the offset in cycles a sample", centre, -0.5, 0.5);
+    d_tuning.centre = centre;
+    for (int i = 0; i < kMixerSpan; ++i)
+        d_cycles[i] = turned_back(centre * i);
+}
+
+Tuner Tuner::moved_to(double centre) const
+{
+    Tuner moved = *this;
+    moved.set_centre(centre);
+    return moved;
 }
 
 void Tuner::mix(Sample* samples, int64_t first, size_t count) const
@@ -53,14 +68,25 @@ void Tuner::mix(Sample* samples, int64_t first, size_t count) const
 void Tuner::resample(int64_t known_until, int64_t end, std::vector<Sample>& out)
 {
     const SampleView input = d_buffer.view();
+    std::array<WeightedSpan, 64> spans;
+    size_t count = 0;
+    const auto flush = [&] {
+        out.resize(out.size() + count);
+        weighted_sums(spans.data(), 2 * d_reach, count, out.data() + out.size() - count);
+        count = 0;
+    };
     for (;; ++d_made) {
         const double time = double(d_made) * d_tuning.ratio;
         const auto whole = int64_t(time);
-        if (whole >= end || whole + d_reach >= known_until)
+        if (whole >= end || whole + d_reach >= known_until) {
+            flush();
             return d_buffer.release_before(whole - d_reach);
-        const auto phase = size_t((time - double(whole)) * d_phases + 0.5);
-        out.push_back(weighted_sum(input.read(whole + 1 - d_reach, 2 * d_reach, d_spare),
-                                   &d_taps[phase * 4 * d_reach], 2 * d_reach));
+        }
+        const auto phase = int64_t((time - double(whole)) * d_phases + 0.5);
+        const Sample* samples = input.read(whole + 1 - d_reach, 2 * d_reach, d_spare);
+        spans[count++] = {samples, &d_taps[phase * 4 * d_reach]};
+        if (count == spans.size() || samples == d_spare.data())
+            flush();
     }
 }
 

@@ -18,12 +18,16 @@ class Tuner
 public:
     explicit Tuner(const Tuning& tuning);
 
+    /// Before any samples: one like it for another centre, which is far quicker to make.
+    Tuner moved_to(double centre) const;
+
     /// Appends to \p out.
     void push(const Sample* samples, size_t count, std::vector<Sample>& out);
     /// Appends what the filter still holds, then starts over.
     void finish(std::vector<Sample>& out);
 
 private:
+    void set_centre(double centre);
     void mix(Sample* samples, int64_t first, size_t count) const;
     void resample(int64_t known_until, int64_t end, std::vector<Sample>& out);
 
