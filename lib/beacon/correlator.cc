@@ -22,7 +22,8 @@ HWY_INLINE V nibble_sum(const int16_t* values, const KnownNibbles::Nibble& nibbl
 {
     V sum = hn::LoadU(d, values + nibble.first);
     for (int i = 1; i < 4; ++i)
-        sum = hn::Add(sum, hn::Mul(hn::LoadU(d, values + nibble.first + 2 * i), hn::Set(d, nibble.signs[i - 1])));
+        sum = hn::Add(sum, hn::Mul(hn::LoadU(d, values + nibble.first + 2 * i),
+                                   hn::Set(d, nibble.signs[i - 1])));
     return sum;
 }
 
@@ -46,7 +47,8 @@ HWY_INLINE void write_powers(V real, V imag, const float* scales, float* out)
     const V both[] = {hn::InterleaveLower(d, real, imag), hn::InterleaveUpper(d, real, imag)};
     for (size_t half = 0; half < 2; ++half) {
         auto odd = hn::Zero(wide);
-        const auto even = hn::ReorderWidenMulAccumulate(wide, both[half], both[half], hn::Zero(wide), odd);
+        const auto even =
+            hn::ReorderWidenMulAccumulate(wide, both[half], both[half], hn::Zero(wide), odd);
         const auto power = hn::ConvertTo(df, hn::RearrangeToOddPlusEven(even, odd));
         hn::Store(hn::Mul(power, hn::Load(df, scales + half * N / 2)), df, out + half * N / 2);
     }
@@ -65,7 +67,8 @@ HWY_INLINE V in_interleaving_order(Vector x)
         HWY_ALIGN int64_t order[N / 4 + 1];
         for (size_t i = 0; i < N / 4; ++i)
             order[i] = int64_t(i / 2 + i % 2 * (N / 8));
-        return hn::BitCast(d, hn::TableLookupLanes(hn::BitCast(fours, x), hn::SetTableIndices(fours, order)));
+        return hn::BitCast(
+            d, hn::TableLookupLanes(hn::BitCast(fours, x), hn::SetTableIndices(fours, order)));
     }
 }
 
@@ -104,8 +107,10 @@ void correlate_group(const ShortValues& values, const KnownNibbles& known, const
         V re[KnownNibbles::kCount][kVectors], im[KnownNibbles::kCount][kVectors];
         for (int i = 0; i < KnownNibbles::kCount; ++i)
             for (size_t v = 0; v < kVectors; ++v) {
-                re[i][v] = in_interleaving_order(nibble_sum(real + start + v * N, known.nibbles[i]));
-                im[i][v] = in_interleaving_order(nibble_sum(imag + start + v * N, known.nibbles[i]));
+                re[i][v] =
+                    in_interleaving_order(nibble_sum(real + start + v * N, known.nibbles[i]));
+                im[i][v] =
+                    in_interleaving_order(nibble_sum(imag + start + v * N, known.nibbles[i]));
             }
         for (size_t pair = 0; pair < pairs; ++pair) {
             V rc[kVectors], is[kVectors], ic[kVectors], rs[kVectors];
@@ -113,7 +118,8 @@ void correlate_group(const ShortValues& values, const KnownNibbles& known, const
                 rc[v] = is[v] = ic[v] = rs[v] = hn::Zero(d);
 #pragma GCC unroll 1 // or the compiler reorders the sums and runs out of registers
             for (int i = 0; i < KnownNibbles::kCount; ++i) {
-                const V c = in_all_lanes(factors[pair][i].real), s = in_all_lanes(factors[pair][i].imag);
+                const V c = in_all_lanes(factors[pair][i].real),
+                        s = in_all_lanes(factors[pair][i].imag);
                 for (size_t v = 0; v < kVectors; ++v) {
                     rc[v] = hn::Add(rc[v], hn::MulFixedPoint15(re[i][v], c));
                     is[v] = hn::Add(is[v], hn::MulFixedPoint15(im[i][v], s));
@@ -130,7 +136,8 @@ void correlate_group(const ShortValues& values, const KnownNibbles& known, const
     }
 }
 
-void add_rows(const StartsRow& first, DriftRows later, float least, StartsRow& sums, std::vector<int>& starts)
+void add_rows(const StartsRow& first, DriftRows later, float least, StartsRow& sums,
+              std::vector<int>& starts)
 {
     const hn::CappedTag<float, 16> df;
     constexpr size_t lanes = hn::MaxLanes(df), at_once = 4 * lanes;
@@ -149,7 +156,8 @@ void add_rows(const StartsRow& first, DriftRows later, float least, StartsRow& s
         uint64_t high = 0;
         for (size_t at = 0; at < at_once; at += lanes) {
             uint8_t bits[8] = {};
-            hn::StoreMaskBits(df, hn::Gt(hn::Load(df, sums.data() + start + at), hn::Set(df, least)), bits);
+            hn::StoreMaskBits(
+                df, hn::Gt(hn::Load(df, sums.data() + start + at), hn::Set(df, least)), bits);
             high |= uint64_t(bits[0] | bits[1] << 8) << at;
         }
         for (; high; high &= high - 1)
@@ -169,7 +177,9 @@ HWY_EXPORT(add_rows);
 
 KnownNibbles::Factor::Factor(std::complex<double> value)
 {
-    const auto twice = [](double part) { return uint16_t(std::lround(part * INT16_MAX)) * 0x10001u; };
+    const auto twice = [](double part) {
+        return uint16_t(std::lround(part * INT16_MAX)) * 0x10001u;
+    };
     real = twice(value.real()), imag = twice(value.imag());
 }
 
@@ -184,8 +194,8 @@ void correlate_known(const ShortValues& values, const KnownNibbles& known, const
     HWY_DYNAMIC_DISPATCH(correlate_group)(values, known, scales, rows);
 }
 
-void add_largest(const StartsRow& first, const DriftRows& later, float least,
-                 StartsRow& sums, std::vector<int>& starts)
+void add_largest(const StartsRow& first, const DriftRows& later, float least, StartsRow& sums,
+                 std::vector<int>& starts)
 {
     HWY_DYNAMIC_DISPATCH(add_rows)(first, later, least, sums, starts);
 }

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-// The beacon detector's inner loops. So few known symbols and bins take a twentieth of an FFT's time.
+// The beacon detector's inner loops. So few known symbols and bins take a twentieth of an FFT's
+// time.
 #include "beacon/format.h"
 
 #include <array>
@@ -20,7 +21,7 @@ struct KnownNibbles {
     static constexpr int kCount = BeaconFormat::kKnownInSegment / 4;
 
     struct Nibble {
-        int first;                  ///< in half symbols
+        int first;                    ///< in half symbols
         std::array<int16_t, 3> signs; ///< of the later three, times that of the first
     };
     std::array<Nibble, kCount> nibbles;
@@ -30,7 +31,8 @@ struct KnownNibbles {
         explicit Factor(std::complex<double> value = 0);
         uint32_t real, imag;
     };
-    /// By pair of bins, outwards, and nibble: its first sign, turned as the upper bin turns it back.
+    /// By pair of bins, outwards, and nibble: its first sign, turned as the upper bin turns it
+    /// back.
     std::vector<std::array<Factor, kCount>> factors;
 };
 
@@ -48,8 +50,8 @@ struct ShortValues {
 /// Multiplies the \p values by as many of the \p turns, and rounds them too.
 void turn_values(SplitValues& values, const SplitValues& turns, ShortValues& rounded);
 
-/// For values that have been moved by the group's centre: the power of the known symbols' sum, times
-/// the \p scales. \p rows has one for each bin of the group, from the lowest.
+/// For values that have been moved by the group's centre: the power of the known symbols' sum,
+/// times the \p scales. \p rows has one for each bin of the group, from the lowest.
 void correlate_known(const ShortValues& values, const KnownNibbles& known, const StartsRow& scales,
                      StartsRow* const* rows);
 
@@ -58,7 +60,7 @@ using DriftRows = std::array<const StartsRow*, 5>;
 
 /// Writes the sum of the \p first row and the largest of the \p later ones. Appends the starts
 /// at which it exceeds the \p least.
-void add_largest(const StartsRow& first, const DriftRows& later, float least,
-                 StartsRow& sums, std::vector<int>& starts);
+void add_largest(const StartsRow& first, const DriftRows& later, float least, StartsRow& sums,
+                 std::vector<int>& starts);
 
 } // namespace gr::pcpm

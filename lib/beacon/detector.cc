@@ -49,7 +49,8 @@ BeaconDetector::BeaconDetector(const BeaconFormat& format, double reach)
             for (int k = 1; k < 4; ++k)
                 known.nibbles[i].signs[k - 1] = int16_t(signs[0] * signs[k]);
             for (int pair = 0; pair < d_group / 2; ++pair)
-                known.factors[pair][i] = KnownNibbles::Factor(double(signs[0]) * std::polar(1.0, -2 * kPi * (pair + 0.5) * n / kSize));
+                known.factors[pair][i] = KnownNibbles::Factor(
+                    double(signs[0]) * std::polar(1.0, -2 * kPi * (pair + 0.5) * n / kSize));
         }
     }
     const size_t moved = (d_known.size() + 1) * kStarts;
@@ -93,7 +94,8 @@ bool BeaconDetector::load(const SampleView& input, int64_t first)
         d_moved.real[i] = d_values[i].real(), d_moved.imag[i] = d_values[i].imag();
     for (int segment = 0; segment < int(d_known.size()); ++segment)
         for (int start = 0; start < kStarts; ++start)
-            d_scales[segment][start] = 1 / (ShortValues::kUnit * ShortValues::kUnit * kKnown * power_at(start, segment));
+            d_scales[segment][start] =
+                1 / (ShortValues::kUnit * ShortValues::kUnit * kKnown * power_at(start, segment));
     return true;
 }
 
@@ -127,7 +129,8 @@ float BeaconDetector::likelihood(int start, int segment, int bin) const
     const Sample* squares = &d_squares[start % 2][start / 2 + segment * kSegment];
     std::array<Sample, sums.size()> squared;
     for (size_t cell = 0; cell < sums.size(); ++cell)
-        squared[cell] = inner_product(squares + cell * kCellSymbols, &d_carriers[size_t(bin) * kCellSymbols], kCellSymbols);
+        squared[cell] = inner_product(squares + cell * kCellSymbols,
+                                      &d_carriers[size_t(bin) * kCellSymbols], kCellSymbols);
 
     // Vector v holds the phases v, v + 4 and so on, so that neighbours are mostly in one lane.
     using Four = float __attribute__((vector_size(16)));
@@ -137,15 +140,19 @@ float BeaconDetector::likelihood(int start, int segment, int bin) const
     const auto earlier = [](Four x) { return Four{x[3], x[0], x[1], x[2]}; };
     const auto later = [](Four x) { return Four{x[1], x[2], x[3], x[0]}; };
     for (int cell = 0; cell < int(sums.size()); ++cell) {
-        const std::array<Four, 8> ring{earlier(nats[2]), earlier(nats[3]), nats[0], nats[1], nats[2], nats[3], later(nats[0]), later(nats[1])};
+        const std::array<Four, 8> ring{earlier(nats[2]), earlier(nats[3]), nats[0],
+                                       nats[1],          nats[2],          nats[3],
+                                       later(nats[0]),   later(nats[1])};
         const Sample sum = sums[cell] * (kSumWeight / std::sqrt(power));
-        const Sample square = times(squared[cell], turn(bin, 2 * cell * kCellSymbols)) * (kSquareWeight / power);
+        const Sample square =
+            times(squared[cell], turn(bin, 2 * cell * kCellSymbols)) * (kSquareWeight / power);
         for (int v = 0; v < 4; ++v) {
             const Sample own = times(sum, d_turns[v * kSize / kPhases]);
             const float along = times(square, d_turns[2 * v * kSize / kPhases]).real();
             nats[v] = larger(larger(ring[v + 2], larger(ring[v + 1], ring[v + 3]) - kStepNats),
                              larger(ring[v], ring[v + 4]) - 4 * kStepNats) +
-                      Four{own.real(), own.imag(), -own.real(), -own.imag()} + Four{1, -1, 1, -1} * along;
+                      Four{own.real(), own.imag(), -own.real(), -own.imag()} +
+                      Four{1, -1, 1, -1} * along;
         }
     }
     const Four best = larger(larger(nats[0], nats[1]), larger(nats[2], nats[3]));
@@ -180,14 +187,14 @@ void BeaconDetector::add_segments(int bin, int64_t first)
         DriftRows later;
         for (int i = 0; i < int(later.size()); ++i)
             later[i] = &powers(1, bin + i - kMostDrift);
-        add_largest(powers(0, bin), later,
-                    kLeastPower[d_segments > 1], together(bin), d_next_high);
+        add_largest(powers(0, bin), later, kLeastPower[d_segments > 1], together(bin), d_next_high);
     } else {
         together(bin).fill(0);
     }
     const StartsRow &below = together(bin - 2), &row = together(bin - 1), &above = together(bin);
     for (const int start : d_high)
-        if (row[start] >= std::max({below[start], above[start], row[start + 1], row[std::max(start - 1, 0)]}))
+        if (row[start] >=
+            std::max({below[start], above[start], row[start + 1], row[std::max(start - 1, 0)]}))
             look_at(start, bin - 1, first);
 }
 

@@ -39,7 +39,8 @@ public:
 
 private:
     static constexpr int kSize = 2 * BeaconFormat::kSegment; // bins in a symbol rate
-    static constexpr int kMostDrift = std::tuple_size_v<DriftRows> / 2;                     // bins from one segment to the next
+    static constexpr int kMostDrift =
+        std::tuple_size_v<DriftRows> / 2; // bins from one segment to the next
     static constexpr int kSide = int(kReach * kSize) + 2 * kMostDrift, kBins = 2 * kSide + 1;
     static constexpr int kStarts = kBeaconStarts;
     /// Over so many bins, the four symbols of a nibble add up alike, within 0.07 dB.
@@ -49,7 +50,10 @@ private:
 
     Sample turn(int bin, int symbol) const { return d_turns[(bin - kSide) * symbol & (kSize - 1)]; }
     /// They are 1 in noise, and 0 in a segment that the beacon lacks.
-    StartsRow& powers(int segment, int bin) { return d_powers[segment * kKeptBins + bin % kKeptBins]; }
+    StartsRow& powers(int segment, int bin)
+    {
+        return d_powers[segment * kKeptBins + bin % kKeptBins];
+    }
     StartsRow& together(int bin) { return d_together[bin % d_together.size()]; }
     float power_at(int start, int segment) const;
     bool load(const SampleView& input, int64_t first);
@@ -60,8 +64,8 @@ private:
     void keep_likeliest();
 
     const BeaconFormat& d_format;
-    int d_segments, d_unused; // the second: bins at each side
-    int d_group;              // bins
+    int d_segments, d_unused;          // the second: bins at each side
+    int d_group;                       // bins
     std::vector<KnownNibbles> d_known; // of the first one or two segments
     SplitValues d_to_first_group, d_to_next_group;
     std::vector<Sample> d_turns;

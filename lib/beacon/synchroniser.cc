@@ -43,7 +43,8 @@ void BeaconSynchroniser::sample(double first, double period, double frequency, d
             values[n] = d_matched[kMargin + n * kBeaconSps + late] * d_format.signs()[n];
         // The filter's quarter turns go on between two symbols' ends.
         for (int n = begin; n < end; ++n)
-            d_cycles[n] = float(fraction_of(0.25 * late / kBeaconSps - (frequency + drift * n / 2) * n));
+            d_cycles[n] =
+                float(fraction_of(0.25 * late / kBeaconSps - (frequency + drift * n / 2) * n));
     }
     rotate(values.data(), d_cycles.data(), values.size(), values.data());
 }
@@ -64,7 +65,8 @@ Sample BeaconSynchroniser::known_sum(int stretch) const
 {
     Sample sum;
     const std::vector<int>& known = d_format.known_symbols();
-    for (auto n = std::lower_bound(known.begin(), known.end(), stretch * kStretch); n != known.end() && *n < (stretch + 1) * kStretch; ++n)
+    for (auto n = std::lower_bound(known.begin(), known.end(), stretch * kStretch);
+         n != known.end() && *n < (stretch + 1) * kStretch; ++n)
         sum += d_found.values[*n];
     return sum;
 }

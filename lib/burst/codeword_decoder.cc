@@ -12,6 +12,8 @@ namespace gr::pcpm {
 namespace {
 
 constexpr size_t kMonitoredSymbols = 256;
+/// After a word, for the demodulator's filters to run into.
+constexpr size_t kZeroSymbols = 16;
 /// Of the preamble, what serves as the pilot before the header.
 constexpr int kPreamblePilotSymbols = 16;
 /// An impaired channel is never undone wholly, so the likeliest error's LLR is held below this.
@@ -98,9 +100,10 @@ const std::vector<Pilot>& CodewordDecoder::begin(const CodewordLayout& layout)
     }
     for (int run = header; run <= layout.runs; ++run, samples += known * d_sps) {
         const int end = layout.run_first(run);
-        d_pilots.push_back({{end - known, known, samples},
-                            d_format.pilot_state(end),
-                            d_format.pilot_waveform(end, samples, run > 0 ? &d_pilot_edges : nullptr)});
+        d_pilots.push_back(
+            {{end - known, known, samples},
+             d_format.pilot_state(end),
+             d_format.pilot_waveform(end, samples, run > 0 ? &d_pilot_edges : nullptr)});
     }
     const int m = int(d_m);
     d_runs.clear();
@@ -115,7 +118,15 @@ void CodewordDecoder::load(const TrackedWord& word, bool repeatedly)
     const double least =
         impaired(word) ? d_demodulator.cpm().trellis().event_energy / kMostImpairedLlr : 0;
     const SignalLevel level{1, std::max(word.noise_var, least)};
-    d_demodulator.load({word.aligned, size_t(word.symbols()), level, {d_pilots[0].state_after, word.first()}, 0, 0, &d_pilot_edges}, repeatedly);
+    d_demodulator.load({word.aligned,
+                        size_t(word.symbols()),
+                        level,
+                        {d_pilots[0].state_after, word.first()},
+                        0,
+                        0,
+                        &d_pilot_edges,
+                        kZeroSymbols},
+                       repeatedly);
 }
 
 /// Demodulates over the trellis and a grid of phases together.
@@ -232,15 +243,17 @@ DecodeStatus CodewordDecoder::iterate(TrackedWord& word, Tracker& tracker, uint8
         }
         return true;
     };
+    const auto holds = [&] {
+        entry.decoder().read(bits, nullptr);
+        return check();
+    };
+    if (check && !flex) // a CRC of 24 bits must see few wrong words
+        schedule.holds = std::cref(holds);
     const auto reestimate = [&](int pass) {
         if (single ? d_effort.late() : d_effort.spent())
             return false;
-        // The last few checks can take several passes, and mostly hold no information bit.
-        if (check && nearly_settled()) {
-            entry.decoder().read(bits, nullptr);
-            if (check())
-                return false;
-        }
+        if (check && nearly_settled() && holds())
+            return false;
         if (single || refines)
             refine(word, tracker, single);
         if (single || refines || (refines_late && one_pass && pass == 1))
@@ -259,7 +272,8 @@ DecodeStatus CodewordDecoder::decode(TrackedWord& word, Tracker& tracker, uint8_
 {
     if (d_effort.late())
         word.effort = Effort::single_pass;
-    word.aligned = grown(d_aligned, word.symbols() * d_sps);
+    word.aligned = grown(d_aligned, (word.symbols() + kZeroSymbols) * d_sps);
+    std::fill_n(word.aligned + word.symbols() * d_sps, kZeroSymbols * d_sps, Sample());
     word.mean = grown(d_mean, word.symbols() * d_sps + 2 * d_margin) + d_margin;
     word.channel.residual.walk = std::max(word.channel.residual.walk, word.known.least_walk);
     if (!tracker.track(word))

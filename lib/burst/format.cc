@@ -157,7 +157,8 @@ void BurstFormat::payload_codewords(const Header& header, std::vector<CodewordLa
     }
 }
 
-int BurstFormat::known_run(int state, int first, int end, Sample* out, std::vector<KnownEdge>* edges) const
+int BurstFormat::known_run(int state, int first, int end, Sample* out,
+                           std::vector<KnownEdge>* edges) const
 {
     const Trellis& t = d_link.cpm().trellis();
     Modulator modulator(t, state, first);

@@ -85,7 +85,8 @@ private:
     void flex_codewords(const Header& header, std::vector<CodewordLayout>& words) const;
     CodewordLayout short_codeword(int size, int rate, const CodewordLayout& full) const;
     int coded_length(int k, int rate, int64_t extra_bits) const;
-    int known_run(int state, int first, int end, Sample* out, std::vector<KnownEdge>* edges = nullptr) const;
+    int known_run(int state, int first, int end, Sample* out,
+                  std::vector<KnownEdge>* edges = nullptr) const;
 
     Link d_link;
     CodeFamily d_family; // of codes with a chosen rate or size

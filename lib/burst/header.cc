@@ -16,11 +16,14 @@ constexpr uint64_t kScramblerSeed = 0x5C;
 /// A product with this has bit 8 j at 63 - j.
 constexpr uint64_t kGather = 0x8040201008040201;
 
-uint8_t reversed(uint8_t byte)
+/// Each byte's bits in reverse order.
+uint64_t reversed(uint64_t bytes)
 {
-    unsigned bits = byte >> 4 | (byte & 0x0F) << 4;          // swap the halves,
-    bits = (bits & 0xCC) >> 2 | (bits & 0x33) << 2;          // the pairs in each half,
-    return uint8_t((bits & 0xAA) >> 1 | (bits & 0x55) << 1); // and the bits in each pair
+    constexpr uint64_t each = 0x0101010101010101;
+    for (const auto& [shift, lower] :
+         {std::pair{4, 0x0F * each}, {2, 0x33 * each}, {1, 0x55 * each}})
+        bytes = (bytes >> shift & lower) | (bytes & lower) << shift;
+    return bytes;
 }
 
 /// Bytes into bits, most significant first, then zeros up to \p bit_count; all scrambled.
@@ -37,9 +40,9 @@ void from_scrambled_bits(const uint8_t* bits, uint8_t* bytes, size_t count)
     uint64_t word = 0;
     for (size_t i = 0; i < count; ++i) {
         if (i % 8 == 0)
-            word = scrambler.next();
+            word = reversed(scrambler.next());
         const uint64_t eight = boost::endian::load_little_u64(bits + 8 * i);
-        bytes[i] = uint8_t(eight * kGather >> 56) ^ reversed(uint8_t(word));
+        bytes[i] = uint8_t(eight * kGather >> 56) ^ uint8_t(word);
         word >>= 8;
     }
 }

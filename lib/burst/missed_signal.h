@@ -27,10 +27,10 @@ private:
     void add(int64_t samples);
 
     int64_t d_sps;
-    size_t d_length;             // of a block, in samples
+    size_t d_length;                        // of a block, in samples
     std::vector<Sample> d_block, d_squares; // as far as it has come
-    size_t d_skip = 0;           // samples until the next one
-    int64_t d_heard = 0;         // samples of the stream
+    size_t d_skip = 0;                      // samples until the next one
+    int64_t d_heard = 0;                    // samples of the stream
     int64_t d_missed = 0, d_bar; // samples of signal since the last packet; how many are too many
     int64_t d_due_at = INT64_MAX;
     bool d_had_header = false;

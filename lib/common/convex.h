@@ -7,8 +7,9 @@
 
 namespace gr::pcpm {
 
-/// Goes from \p x towards the minimum of a convex function, with at most so many \p calls of its gradient.
-/// It is L-BFGS (Nocedal, 1980), whose line search needs only slopes since they never fall.
+/// Goes from \p x towards the minimum of a convex function, with at most so many \p calls of its
+/// gradient. It is L-BFGS (Nocedal, 1980), whose line search needs only slopes since they never
+/// fall.
 template <class Gradient>
 std::vector<double> minimise_convex(std::vector<double> x, int calls, const Gradient& gradient_at)
 {
@@ -48,7 +49,8 @@ std::vector<double> minimise_convex(std::vector<double> x, int calls, const Grad
             length *= before / (before - after);
             continue;
         }
-        const Step& step = steps.emplace_front(Step{way, plus(there, -1, gradient), after - before});
+        const Step& step =
+            steps.emplace_front(Step{way, plus(there, -1, gradient), after - before});
         scale = step.curvature / dot(step.changed, step.changed);
         length = 1;
         descent += before;

@@ -86,7 +86,8 @@ const T* padded(const T* data, int64_t size, int64_t begin, int64_t count, std::
     if (begin >= 0 && begin + count <= size)
         return data + begin;
     T* out = grown(copy, count);
-    const int64_t from = std::clamp<int64_t>(-begin, 0, count), to = std::clamp(size - begin, from, count);
+    const int64_t from = std::clamp<int64_t>(-begin, 0, count),
+                  to = std::clamp(size - begin, from, count);
     std::fill_n(out, from, T());
     if (from < to)
         std::copy(data + (begin + from), data + (begin + to), out + from);

@@ -31,7 +31,8 @@ HWY_INLINE Complex sum_of_pairs(D, hn::Vec<D> values)
         return sum;
     } else {
         const hn::Half<D> half;
-        return sum_of_pairs(half, hn::Add(hn::LowerHalf(half, values), hn::UpperHalf(half, values)));
+        return sum_of_pairs(half,
+                            hn::Add(hn::LowerHalf(half, values), hn::UpperHalf(half, values)));
     }
 }
 #endif
@@ -63,7 +64,8 @@ HWY_INLINE Complex weighted_floats(const float* x, const float* w, size_t count)
 void weigh_all(const WeightedSpan* spans, size_t length, size_t count, Complex* out)
 {
     for (size_t i = 0; i < count; ++i)
-        out[i] = weighted_floats(reinterpret_cast<const float*>(spans[i].samples), spans[i].doubled, 2 * length);
+        out[i] = weighted_floats(reinterpret_cast<const float*>(spans[i].samples), spans[i].doubled,
+                                 2 * length);
 }
 
 #if HWY_TARGET != HWY_SCALAR
@@ -81,7 +83,8 @@ struct Products {
     HWY_INLINE Complex total() const
     {
         // One reduction for both: the real parts in the even lanes, the imaginary in the odd ones
-        const V parts = hn::OddEven(hn::Sub(hn::Reverse2(Wide(), crossed), crossed), hn::Add(same, hn::Reverse2(Wide(), same)));
+        const V parts = hn::OddEven(hn::Sub(hn::Reverse2(Wide(), crossed), crossed),
+                                    hn::Add(same, hn::Reverse2(Wide(), same)));
         return sum_of_pairs(Wide(), parts);
     }
 
@@ -113,7 +116,8 @@ Complex inner_floats(const float* a, const float* b, size_t count)
             sum.add(hn::LoadU(Wide(), a + done), b + done);
             other.add(hn::LoadU(Wide(), a + done + N), b + done + N);
         }
-        for_vectors(a + done, 2 * count - done, [&](Products::V x, size_t at) HWY_ATTR { sum.add(x, b + done + at); });
+        for_vectors(a + done, 2 * count - done,
+                    [&](Products::V x, size_t at) HWY_ATTR { sum.add(x, b + done + at); });
         sum.same = hn::Add(sum.same, other.same);
         sum.crossed = hn::Add(sum.crossed, other.crossed);
         return sum.total();
@@ -136,7 +140,8 @@ void cell_floats(const float* x, size_t size, size_t count, float* out)
     }
 }
 
-void lagged_floats(const float* a, const float* b, size_t count, size_t step, size_t lags, Complex* sums)
+void lagged_floats(const float* a, const float* b, size_t count, size_t step, size_t lags,
+                   Complex* sums)
 {
     size_t lag = 0;
 #if HWY_TARGET != HWY_SCALAR
@@ -159,11 +164,19 @@ void lagged_floats(const float* a, const float* b, size_t count, size_t step, si
         sums[lag] = inner_floats(a, b - 2 * lag * step, count);
 }
 
-/// The compiler vectorises these two for each target.
-void multiply_all(const Complex* a, const Complex* b, float scale, size_t count, Complex* HWY_RESTRICT out)
+/// The compiler vectorises these three for each target.
+void multiply_all(const Complex* a, const Complex* b, float scale, size_t count,
+                  Complex* HWY_RESTRICT out)
 {
     for (size_t i = 0; i < count; ++i)
         out[i] = times(a[i], b[i]) * scale;
+}
+
+void multiply_back(const Complex* a, const Complex* b, float scale, size_t count,
+                   Complex* HWY_RESTRICT out)
+{
+    for (size_t i = 0; i < count; ++i)
+        out[i] = multiply_conjugate(a[i], b[i]) * scale;
 }
 
 void add_all(const Complex* in, Complex gain, size_t count, Complex* HWY_RESTRICT out)
@@ -220,7 +233,8 @@ size_t convolve_from(D d, size_t i, const float* in, const float* taps, size_t t
             sum = hn::Zero(d);
         for (size_t k = 0; k < tap_count; ++k)
             for (size_t v = 0; v < Vectors; ++v)
-                sums[v] = hn::MulAdd(hn::LoadU(d, in + i + v * N + 2 * k), hn::Set(d, taps[k]), sums[v]);
+                sums[v] =
+                    hn::MulAdd(hn::LoadU(d, in + i + v * N + 2 * k), hn::Set(d, taps[k]), sums[v]);
         for (size_t v = 0; v < Vectors; ++v)
             hn::StoreU(sums[v], d, out + i + v * N);
     }
@@ -324,6 +338,7 @@ HWY_EXPORT(inner_floats);
 HWY_EXPORT(cell_floats);
 HWY_EXPORT(lagged_floats);
 HWY_EXPORT(multiply_all);
+HWY_EXPORT(multiply_back);
 HWY_EXPORT(add_all);
 HWY_EXPORT(best_floats);
 HWY_EXPORT(angle_floats);
@@ -341,6 +356,12 @@ void convolve(const Complex* in, const float* taps, size_t tap_count, size_t cou
 void multiply(const Complex* a, const Complex* b, float scale, size_t count, Complex* out)
 {
     HWY_DYNAMIC_DISPATCH(multiply_all)(a, b, scale, count, out);
+}
+
+void multiply_conjugates(const Complex* a, const Complex* b, float scale, size_t count,
+                         Complex* out)
+{
+    HWY_DYNAMIC_DISPATCH(multiply_back)(a, b, scale, count, out);
 }
 
 void add_scaled(const Complex* in, Complex gain, size_t count, Complex* out)

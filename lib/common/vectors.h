@@ -16,9 +16,11 @@ struct WeightedSpan {
 };
 
 /// For each of \p count spans of one \p length, the sum of its samples times their weights.
-void weighted_sums(const WeightedSpan* spans, size_t length, size_t count, std::complex<float>* out);
+void weighted_sums(const WeightedSpan* spans, size_t length, size_t count,
+                   std::complex<float>* out);
 
-inline std::complex<float> weighted_sum(const std::complex<float>* x, const float* doubled, size_t count)
+inline std::complex<float> weighted_sum(const std::complex<float>* x, const float* doubled,
+                                        size_t count)
 {
     const WeightedSpan span{x, doubled};
     std::complex<float> sum;
@@ -51,6 +53,10 @@ void convolve(const std::complex<float>* in, const float* taps, size_t tap_count
 /// out[i] = a[i] * b[i] * scale; \p out is apart from both.
 void multiply(const std::complex<float>* a, const std::complex<float>* b, float scale, size_t count,
               std::complex<float>* out);
+
+/// The same with conj(b[i]).
+void multiply_conjugates(const std::complex<float>* a, const std::complex<float>* b, float scale,
+                         size_t count, std::complex<float>* out);
 
 /// out[i] += in[i] * gain; the two are apart.
 void add_scaled(const std::complex<float>* in, std::complex<float> gain, size_t count,

@@ -56,9 +56,9 @@ void align_piece(const SampleView& input, const TrackPoint& begin, const TrackPo
                  Sample dc, Sample scale, Sample* out)
 {
     thread_local std::vector<Sample> padding;
-    const double start =
-        std::fmax(std::fmin((begin.position + end.position - count) / 2, kFurthest), -kFurthest);
-    const double whole = std::floor(start);
+    const double middle = (begin.position + end.position - count) / 2;
+    const double start = std::abs(middle) < kFurthest ? middle : kFurthest; // also for NaN
+    const double nearest = start - fraction_of(start), whole = nearest - (nearest > start);
     const bool real = scale.imag() == 0;
     const double phase = (real ? 0 : std::arg(scale) / (2 * kPi)) - begin.phase;
     interpolate(
@@ -139,7 +139,8 @@ void remove_phase(Sample* samples, const double* cycles, size_t symbols, int sps
             slopes[0] = float(cycles[std::min<size_t>(1, last)] - cycles[0]);
         if (first + count > last && last > 0)
             slopes[count - 1] = float(cycles[last] - cycles[last - 1]);
-        for (int k = (sps - 1) / kGroup * kGroup; k >= 0; k -= kGroup) // the first group overwrites what the last has too much
+        for (int k = (sps - 1) / kGroup * kGroup; k >= 0;
+             k -= kGroup) // the first group overwrites what the last has too much
             for (size_t n = 0; n < count; ++n)
                 for (int i = 0; i < kGroup; ++i)
                     piece[n * sps + k + i] = slopes[n] * to_middle[k + i] - middles[n];

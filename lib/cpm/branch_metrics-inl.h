@@ -33,7 +33,8 @@ public:
                                const DemodScratch& at)
         : d_tables(tables), t(*tables.trellis), d_mean(tile.scratch + at.mean * N),
           d_samples(tile.scratch + at.samples * N), d_partial(tile.scratch + at.partial * N),
-          d_words(tile.scratch + at.words * N), d_work(tile.scratch + at.work * N), d_tile(tile), d_gain(tile.gain * kOctavesPerNat)
+          d_words(tile.scratch + at.words * N), d_work(tile.scratch + at.work * N), d_tile(tile),
+          d_gain(tile.gain * kOctavesPerNat)
     {
         for (size_t lane = 0; lane < N; ++lane) {
             const Sample turn =
@@ -62,13 +63,15 @@ public:
         }
     }
 
-    /// Writes the next steps' likelihoods, at most DemodScratch::kBatch, and for each the log of the factor that divided them.
+    /// Writes the next steps' likelihoods, at most DemodScratch::kBatch, and for each the log of
+    /// the factor that divided them.
     HWY_INLINE void compute(int first, int end, float* gamma, float* divided_by)
     {
         (this->*(d_tile.rough ? computer<true>() : computer<false>()))(first, end, gamma,
                                                                        divided_by);
         for (int step = first; d_tile.known && step < end; ++step)
-            pin(d_tile.known + step * N, gamma + size_t(step - first) * d_tables.stored_branches * N);
+            pin(d_tile.known + step * N,
+                gamma + size_t(step - first) * d_tables.stored_branches * N);
     }
 
     /// Adds the step's pulses, by the branches' weights times \p scale.
@@ -89,8 +92,10 @@ public:
                            hn::MulAdd(w, hn::Set(d, turn.imag()), sum.im)};
                 }
             const Complex word = times(sums[0], turned), complement = times(sums[1], turned);
-            const V sum_re = hn::Add(word.re, complement.re), sum_im = hn::Add(word.im, complement.im);
-            const V gap_re = hn::Sub(word.re, complement.re), gap_im = hn::Sub(word.im, complement.im);
+            const V sum_re = hn::Add(word.re, complement.re),
+                    sum_im = hn::Add(word.im, complement.im);
+            const V gap_re = hn::Sub(word.re, complement.re),
+                    gap_im = hn::Sub(word.im, complement.im);
             const Sample* own = &d_tables.pulses.taps[size_t(pair) * taps];
             for (int k = 0; k < taps; ++k) {
                 const V c = hn::Set(d, own[k].real()), s = hn::Set(d, own[k].imag());
@@ -129,7 +134,10 @@ private:
                 hn::MulAdd(a.re, b.im, hn::Mul(a.im, b.re))};
     }
 
-    static HWY_INLINE V power(const Complex& z) { return hn::MulAdd(z.re, z.re, hn::Mul(z.im, z.im)); }
+    static HWY_INLINE V power(const Complex& z)
+    {
+        return hn::MulAdd(z.re, z.re, hn::Mul(z.im, z.im));
+    }
 
     HWY_INLINE Complex load(const float* at) const
     {
@@ -217,7 +225,7 @@ private:
     /// Twins counts only with a known P, and filters of a known Span have no bias.
     template <int Sps, int P, int Span, bool Twins, bool Rough>
     HWY_NOINLINE HWY_FLATTEN void compute_for(int first, int end, float* HWY_RESTRICT gamma,
-                                  float* HWY_RESTRICT divided_by)
+                                              float* HWY_RESTRICT divided_by)
     {
         const size_t size = d_tables.stored_branches * N;
         const int sps = Sps ? Sps : d_sps;
@@ -286,9 +294,11 @@ private:
         for (int k = 0; Span == 1 && k < (Sps ? Sps : d_sps); ++k)
             y[k] = times(y[k], back);
         const auto filtered = [&](const auto& take) HWY_ATTR {
-            filter<Sps, Span>(y, [&](int pair, const Complex& word, const Complex& complement) HWY_ATTR {
-                take(pair, Span == 1 ? word : times(word, back), Span == 1 ? complement : times(complement, back));
-            });
+            filter<Sps, Span>(y, [&](int pair, const Complex& word, const Complex& complement)
+                                     HWY_ATTR {
+                                         take(pair, Span == 1 ? word : times(word, back),
+                                              Span == 1 ? complement : times(complement, back));
+                                     });
         };
 
         const V bias = hn::Set(d, Rough ? kRoughExpBias : kExpBias);
@@ -357,11 +367,13 @@ private:
         const int sps = Sps ? Sps : d_sps, span = Span ? Span : d_span, pairs = t.words / 2;
         const Sample* taps = d_tables.filters.taps.data();
         float* HWY_RESTRICT partial = d_partial;
-        for (int pair = 0; pair < pairs; ++pair, taps += span * sps, partial += 4 * (span - 1) * N) {
+        for (int pair = 0; pair < pairs;
+             ++pair, taps += span * sps, partial += 4 * (span - 1) * N) {
             V sums[4];
             const auto add_symbol = [&](int symbol) HWY_ATTR {
                 for (int i = 0; i < 4; ++i)
-                    sums[i] = symbol ? hn::Load(d, partial + (4 * (symbol - 1) + i) * N) : hn::Zero(d);
+                    sums[i] =
+                        symbol ? hn::Load(d, partial + (4 * (symbol - 1) + i) * N) : hn::Zero(d);
                 const Sample* own = taps + symbol * sps;
                 for (int k = 0; k < sps; ++k) {
                     const V c = hn::Set(d, own[k].real()), s = hn::Set(d, own[k].imag());
@@ -389,14 +401,17 @@ private:
     /// Hands each stored branch's metric, in octaves and plus \p offset, to \p take in the order of
     /// DemodTables::branch_of. \p correlations gives those of the words.
     template <int P, int Span, class Correlations, class Take>
-    HWY_INLINE void metrics(const Correlations& correlations, bool twins, V offset, const Take& take) const
+    HWY_INLINE void metrics(const Correlations& correlations, bool twins, V offset,
+                            const Take& take) const
     {
         const int phases = P ? P / 2 : int(d_tables.turns.size());
         const bool negatives = (P || d_tables.antipodal) && !twins;
         const Sample* turns = d_tables.turns.data();
         const float *biases = d_tables.bias.data(), bias_gain = d_gain * d_tile.amplitude;
         correlations([&](int pair, const Complex& word, const Complex& complement) HWY_ATTR {
-            const V bias = Span == 0 && !twins ? hn::Add(hn::Set(d, biases[pair] * bias_gain), offset) : offset;
+            const V bias = Span == 0 && !twins
+                               ? hn::Add(hn::Set(d, biases[pair] * bias_gain), offset)
+                               : offset;
             const auto take_both = [&](V x) HWY_ATTR {
                 take(hn::Add(bias, x));
                 if (negatives)
@@ -432,7 +447,8 @@ private:
     /// Octaves that the biases leave for a correlation.
     const float d_room = std::max(d_octaves - d_gain * d_tile.amplitude * d_tables.most_bias, 0.0f);
     /// By Cauchy-Schwarz, symbols with less energy need no more than that.
-    const float d_mild_energy = float(std::pow(d_room / std::max(d_gain * d_tables.most_response, 1e-12f), 2));
+    const float d_mild_energy =
+        float(std::pow(d_room / std::max(d_gain * d_tables.most_response, 1e-12f), 2));
     int d_mild_from = 0; // the step from which the filters cover only such symbols
     const int d_tilt_step = t.rotation(0, 1);
     alignas(64) float d_lane_re[N], d_lane_im[N], d_untilts[kTabledTilts][2][N];

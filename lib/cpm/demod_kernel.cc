@@ -61,8 +61,7 @@ class Sweep
 public:
     Sweep(const DemodTables& tables, const DemodTile& tile)
         : d_tables(tables), d_tile(tile), d_states(tables.trellis->states),
-          d_stored(tables.stored_branches), d_at(tables, tile.width),
-          d_metrics(tables, tile, d_at)
+          d_stored(tables.stored_branches), d_at(tables, tile.width), d_metrics(tables, tile, d_at)
     {
     }
 
@@ -166,7 +165,8 @@ private:
     /// To the window's end. Steps from \p computed on have their branch metrics already.
     HWY_NOINLINE void forward(int first, int computed, bool run_in) const
     {
-        const int batch = int(std::clamp<size_t>(kBatchBytes / (d_stored * sizeof(V)), 1, DemodScratch::kBatch));
+        const int batch =
+            int(std::clamp<size_t>(kBatchBytes / (d_stored * sizeof(V)), 1, DemodScratch::kBatch));
         if (d_tile.samples && first < computed)
             d_metrics.start_at(first);
         while (first < d_tile.width) {
@@ -217,8 +217,7 @@ private:
                 steps.template backward_edges<Output>(gamma(step), priors.label, alpha(step),
                                                       beta(step + 1), beta(step), label);
             // This way the metrics are in the cache, so there is time to fetch the next tile's.
-            for (size_t at = 0; Output && fetches && at < d_stored * N;
-                 at += 64 / sizeof(float))
+            for (size_t at = 0; Output && fetches && at < d_stored * N; at += 64 / sizeof(float))
                 __builtin_prefetch(gamma(2 * d_tile.width - 1 - step) + at, 0, 1);
             if (Output)
                 store_llrs(step, priors, label, rough);
@@ -227,7 +226,8 @@ private:
         }
     }
 
-    HWY_INLINE void store_llrs(int step, const Priors& priors, const V (&label)[M], bool rough) const
+    HWY_INLINE void store_llrs(int step, const Priors& priors, const V (&label)[M],
+                               bool rough) const
     {
 #pragma GCC unroll 4
         for (int j = 0; j < m; ++j) {
@@ -238,7 +238,8 @@ private:
                 into = Prior ? hn::MulAdd(label[l], priors.product(l, j), into)
                              : hn::Add(into, label[l]);
             }
-            hn::Store(rough ? rough_log_ratio(d, side[1], side[0]) : log_ratio(d, side[1], side[0]), d, scratch(d_at.llr + step * m + j));
+            hn::Store(rough ? rough_log_ratio(d, side[1], side[0]) : log_ratio(d, side[1], side[0]),
+                      d, scratch(d_at.llr + step * m + j));
         }
     }
 

@@ -24,8 +24,8 @@ struct DemodTile {
     /// From where the first step's filters begin to where the last one's end. Null: `metrics` still
     /// holds those of an earlier sweep.
     const Sample* samples = nullptr;
-    const int* known = nullptr;      ///< optional, by step and lane: the branch taken, or -1
-    const float* prior = nullptr;    ///< optional
+    const int* known = nullptr;   ///< optional, by step and lane: the branch taken, or -1
+    const float* prior = nullptr; ///< optional
     float* llr = nullptr;
     float* evidence = nullptr; ///< optional; needs samples and no prior
     Sample* mean = nullptr;    ///< optional; it reaches to where the last step's pulses end

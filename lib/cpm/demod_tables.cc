@@ -24,9 +24,8 @@ std::vector<int> labels_of_states(const Trellis& t)
 
 DemodTables::DemodTables(const Trellis& of, std::shared_ptr<const Trellis> walked, bool biased)
     : full(&of), trellis(std::move(walked)), pulses(least_squares_pulses(of, trellis->params.L)),
-      antipodal(of.params.p % 2 == 0),
-      state_of(trellis->states), source(trellis->states), next(trellis->edges),
-      incoming(trellis->edges)
+      antipodal(of.params.p % 2 == 0), state_of(trellis->states), source(trellis->states),
+      next(trellis->edges), incoming(trellis->edges)
 {
     const Trellis& t = *trellis;
     set_filters(pulses, std::vector<float>(t.words / 2));

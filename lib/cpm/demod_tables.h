@@ -52,7 +52,7 @@ struct DemodTables {
     std::vector<int> twin_label; ///< by state - states / 2: the label that enters its negative
     std::vector<int> branch_of_edge;
     std::vector<int> branch_within; ///< by age up to forgotten(), and edge of the full trellis
-    std::vector<int> branch_of;  ///< in the order in which metrics are computed
+    std::vector<int> branch_of;     ///< in the order in which metrics are computed
 };
 
 } // namespace gr::pcpm

@@ -105,10 +105,13 @@ const int* Demodulator::known_branches(int64_t first, int width)
     std::fill_n(branches, span, -1);
     for (int age = 0, ages = d_tables->forgotten(); age <= ages; ++age) {
         const auto end = d_segment.known->end();
-        auto known = std::partition_point(d_segment.known->begin(), end, [&](KnownEdge each) { return each.symbol - age < first; });
+        auto known = std::partition_point(d_segment.known->begin(), end, [&](KnownEdge each) {
+            return each.symbol - age < first;
+        });
         for (; known != end && known->symbol - age < first + span; ++known) {
             const auto at = int(known->symbol - age - first);
-            branches[at % width * lanes + at / width] = d_tables->branch_within[age * edges + known->edge];
+            branches[at % width * lanes + at / width] =
+                d_tables->branch_within[age * edges + known->edge];
         }
     }
     return branches;
@@ -124,8 +127,9 @@ void Demodulator::add_earlier_pulses(Sample* mean) const
         const int edge = reduced_edge(*tables.full, t.params.L, *d_segment.origin.state * t.M, age);
         const int word = edge % t.words, pair = std::min(word, t.words - 1 - word);
         const int entered = t.next_state(edge) / (t.words / t.M);
-        const Sample turn = t.phasor[(tables.tilt_after(d_segment.origin.symbol - age) + 2 * entered) %
-                                     (2 * t.params.p)];
+        const Sample turn =
+            t.phasor[(tables.tilt_after(d_segment.origin.symbol - age) + 2 * entered) %
+                     (2 * t.params.p)];
         for (int k = age * sps; k < taps; ++k) {
             const Sample tap = tables.pulses.taps[size_t(pair) * taps + k];
             mean[k - age * sps] += turn * (word == pair ? tap : std::conj(tap));
@@ -145,9 +149,11 @@ void Demodulator::sweep(DemodTile& tile, int64_t first, int64_t from, int64_t to
     const DemodTables& tables = *d_tables;
     const Trellis& t = *tables.trellis;
     const bool starts = from == 0 && in.origin.state;
-    tile.start_state = starts ? reduced_edge(*tables.full, t.params.L, *in.origin.state * t.M) / t.M : -1;
+    tile.start_state =
+        starts ? reduced_edge(*tables.full, t.params.L, *in.origin.state * t.M) / t.M : -1;
     const bool computes = !d_have_metrics || out.evidence;
-    tile.samples = computes ? padded(in.samples, size * sps, (first - tables.filters.lead) * sps,
+    tile.samples = computes ? padded(in.samples, (size + int64_t(in.zeros)) * sps,
+                                     (first - tables.filters.lead) * sps,
                                      (span + tables.filters.symbols - 1) * sps, d_samples)
                             : nullptr;
     tile.known = computes ? known_branches(tile.first_symbol, tile.width) : nullptr;
@@ -183,7 +189,8 @@ void Demodulator::sweep(DemodTile& tile, int64_t first, int64_t from, int64_t to
         const float* weights =
             tile.weights + (n - first) % tile.width * t.edges * lanes + (n - first) / tile.width;
         for (int edge = 0; edge < t.edges; ++edge)
-            out.edges[(n - in.lead) * t.edges + edge] = weights[tables.branch_of_edge[edge] * lanes];
+            out.edges[(n - in.lead) * t.edges + edge] =
+                weights[tables.branch_of_edge[edge] * lanes];
     }
     tile.metrics += tile.kept ? span * d_tables->stored_branches : 0;
 }
@@ -260,7 +267,7 @@ void Demodulator::run(const float* prior, const SoftOutput& out)
     if (t.general)
         return d_general.run(*t.general, t.params, in, prior, gain(in.level), d_overlap, out);
     if (d_keep_metrics && d_likelihoods == Likelihoods::rough && d_kernel.lanes > 1 &&
-        d_cached_width < 4 * d_overlap)
+        d_cached_width < 6 * d_overlap)
         run_chained(prior, out);
     else
         run_overlapping(prior, out);

@@ -20,7 +20,8 @@ std::vector<std::complex<double>> mean_signal(const CpmParams& c, int count, int
         for (int symbol = 0; symbol < M; ++symbol)
             factors.push_back(std::polar(1.0, swing * (2 * symbol - (M - 1))));
         if (age < 0 || age >= count)
-            factors = {std::accumulate(factors.begin(), factors.end(), std::complex<double>()) / double(M)};
+            factors = {std::accumulate(factors.begin(), factors.end(), std::complex<double>()) /
+                       double(M)};
         longer.clear();
         for (const auto& mean : means)
             for (const auto& factor : factors)
@@ -63,7 +64,8 @@ std::shared_ptr<const Trellis> reduced_trellis(const Trellis& full, int memory)
 WordFilters least_squares_pulses(const Trellis& full, int memory)
 {
     const CpmParams& c = full.params;
-    const size_t pairs = size_t(1) << (c.m * memory - 1), symbols = c.L - memory + 1, taps = symbols * c.sps;
+    const size_t pairs = size_t(1) << (c.m * memory - 1), symbols = c.L - memory + 1,
+                 taps = symbols * c.sps;
     WordFilters pulses{0, int(symbols), std::vector<Sample>(pairs * taps)};
     for (size_t k = 0; k < taps; ++k) {
         const double at = double(k) / c.sps;

@@ -15,8 +15,8 @@ struct WordFilters {
     std::vector<Sample> taps;
 };
 
-/// The edge that a trellis with less \p memory takes \p age steps before \p edge of the \p full one.
-/// \p age is at most L - memory.
+/// The edge that a trellis with less \p memory takes \p age steps before \p edge of the \p full
+/// one. \p age is at most L - memory.
 int reduced_edge(const Trellis& full, int memory, int edge, int age = 0);
 
 /// Null if the labels depend on what it would forget. Its own waveforms mean nothing.

@@ -19,7 +19,9 @@ struct Segment {
     TrellisOrigin origin; ///< its state counts only when lead is 0
     size_t lead = 0;
     size_t trail = 0;
-    const std::vector<KnownEdge>* known = nullptr; ///< optional, of a plain scheme; by rising symbol
+    const std::vector<KnownEdge>* known =
+        nullptr;      ///< optional, of a plain scheme; by rising symbol
+    size_t zeros = 0; ///< symbols of them that follow the samples, which spares a padded copy
 };
 
 /// Where a sweep writes, from the first symbol after the lead.
@@ -27,7 +29,7 @@ struct SoftOutput {
     float* llr = nullptr;   ///< per bit, extrinsic
     Sample* mean = nullptr; ///< optional: the transmitted samples' posterior mean
     float* evidence =
-        nullptr; ///< optional, per symbol: ln mean over paths of exp(gain * correlation)
+        nullptr;            ///< optional, per symbol: ln mean over paths of exp(gain * correlation)
     float* edges = nullptr; ///< optional, per symbol and edge that is walked: its probability
 };
 

@@ -82,7 +82,8 @@ public:
     {
         V sum = hn::Zero(d);
         for (size_t row = 0; row < d_stored_rows; row += M) {
-            const V own = backward_butterfly<Output, false>(g, row, prior, factor, alpha, then, now, label);
+            const V own =
+                backward_butterfly<Output, false>(g, row, prior, factor, alpha, then, now, label);
             sum = row ? hn::Add(sum, own) : own;
             if (d_stored_rows < d_states)
                 sum = hn::Add(sum, backward_butterfly<Output, true>(g, row, prior, factor, alpha,

@@ -54,14 +54,16 @@ public:
     /// \p moving is the chance of a step to each neighbour.
     HWY_INLINE explicit Walk(float moving)
         : d_moves(hn::Set(d, moving)), d_stays(hn::Set(d, 1 - 2 * moving)),
-          d_before(hn::SetTableIndices(d, grid().before)), d_after(hn::SetTableIndices(d, grid().after))
+          d_before(hn::SetTableIndices(d, grid().before)),
+          d_after(hn::SetTableIndices(d, grid().after))
     {
         for (V& chance : chances)
             chance = hn::Set(d, 1.0f / kPoints);
     }
 
-    /// Returns the sum by which it has divided. That waits for a long chain, and so is \p scaled only
-    /// at every second step: two likelihoods within e^12 of 1 leave the floor far within a float's range.
+    /// Returns the sum by which it has divided. That waits for a long chain, and so is \p scaled
+    /// only at every second step: two likelihoods within e^12 of 1 leave the floor far within a
+    /// float's range.
     HWY_INLINE float step(const Column& likelihoods, bool scaled)
     {
         V ring[kVectors + 2], sum = hn::Zero(d);
@@ -70,7 +72,8 @@ public:
         ring[0] = hn::TableLookupLanes(ring[kVectors], d_before);
         ring[kVectors + 1] = hn::TableLookupLanes(ring[1], d_after);
         for (size_t v = 0; v < kVectors; ++v)
-            chances[v] = hn::MulAdd(hn::Add(ring[v], ring[v + 2]), d_moves, hn::Mul(ring[v + 1], d_stays));
+            chances[v] =
+                hn::MulAdd(hn::Add(ring[v], ring[v + 2]), d_moves, hn::Mul(ring[v + 1], d_stays));
         if (!scaled)
             return 1;
         sum = hn::SumOfLanes(d, sum);
@@ -89,7 +92,8 @@ private:
 
 } // namespace
 
-void load_bpsk(const Sample* values, const uint8_t* known, size_t count, Column* positive, Column* likelihoods)
+void load_bpsk(const Sample* values, const uint8_t* known, size_t count, Column* positive,
+               Column* likelihoods)
 {
     constexpr float most = 12; // a click must not outvote all else
     const Grid& points = grid();
@@ -121,8 +125,9 @@ double bpsk_forward(float moving, const Column* likelihoods, size_t count, Colum
     return nats;
 }
 
-void bpsk_backward(float moving, const Column* positive, const Column* likelihoods, const Column* forward,
-                   const uint8_t* wanted, size_t count, float* llr, Sample* phasors)
+void bpsk_backward(float moving, const Column* positive, const Column* likelihoods,
+                   const Column* forward, const uint8_t* wanted, size_t count, float* llr,
+                   Sample* phasors)
 {
     const Grid& points = grid();
     Walk walk(moving);
@@ -170,13 +175,16 @@ float BpskPhaseGrid::moving_share(double walk)
 
 double BpskPhaseGrid::evidence(double walk)
 {
-    return HWY_DYNAMIC_DISPATCH(bpsk_forward)(moving_share(walk), d_likelihoods.data(), d_likelihoods.size(), d_forward.data());
+    return HWY_DYNAMIC_DISPATCH(bpsk_forward)(moving_share(walk), d_likelihoods.data(),
+                                              d_likelihoods.size(), d_forward.data());
 }
 
 void BpskPhaseGrid::demodulate(double walk, const uint8_t* wanted, float* llr)
 {
     evidence(walk);
-    HWY_DYNAMIC_DISPATCH(bpsk_backward)(moving_share(walk), d_positive.data(), d_likelihoods.data(), d_forward.data(), wanted, d_forward.size(), llr, d_phasors.data());
+    HWY_DYNAMIC_DISPATCH(bpsk_backward)
+    (moving_share(walk), d_positive.data(), d_likelihoods.data(), d_forward.data(), wanted,
+     d_forward.size(), llr, d_phasors.data());
 }
 
 } // namespace gr::pcpm

@@ -16,7 +16,8 @@ class BpskPhaseGrid
 public:
     static constexpr int kPoints = 32;
     /// By point of the grid, in the kernel's order.
-    struct alignas(32) Column : std::array<float, kPoints> {};
+    struct alignas(32) Column : std::array<float, kPoints> {
+    };
 
     /// The real part of a value, at the right phase, is half its LLR for +1. Those that are \p
     /// known are +1.

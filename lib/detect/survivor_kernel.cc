@@ -317,7 +317,11 @@ private:
 } // namespace
 
 size_t tile_lanes() { return N; }
-void sweep_tile(const SurvivorTile& tile) { tile.output == SurvivorTile::Output::reference ? SurvivorSweep<true>(tile).run() : SurvivorSweep<false>(tile).run(); }
+void sweep_tile(const SurvivorTile& tile)
+{
+    tile.output == SurvivorTile::Output::reference ? SurvivorSweep<true>(tile).run()
+                                                   : SurvivorSweep<false>(tile).run();
+}
 
 } // namespace gr::pcpm::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();

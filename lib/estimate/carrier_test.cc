@@ -89,7 +89,8 @@ std::array<Likelihood, kWalksAtOnce> likelihoods_of(const Nodes& nodes, const By
     }
     std::array<Likelihood, kWalksAtOnce> found;
     for (size_t w = 0; w < kWalksAtOnce; ++w) {
-        const double index_error = shared[w] / (sent_squares[w] + 1 / (kIndexSpread * kIndexSpread));
+        const double index_error =
+            shared[w] / (sent_squares[w] + 1 / (kIndexSpread * kIndexSpread));
         const double nominal_cost = (squares[w] + log_variances[w]) / 2;
         found[w] = {index_error, nominal_cost, nominal_cost - index_error * shared[w] / 2};
     }
@@ -110,7 +111,8 @@ CarrierFit fit_carrier(const Sample* correlations, const double* sent_phase, siz
     size_t tried = 0;
     for (double walk = kSteadyWalk / 2; walk < 1; walk *= step, ++tried) {
         if (tried % kWalksAtOnce == 0)
-            found = likelihoods_of(nodes, {walk, walk * step, walk * step * step, walk * step * step * step});
+            found = likelihoods_of(
+                nodes, {walk, walk * step, walk * step * step, walk * step * step * step});
         const Likelihood& own = found[tried % kWalksAtOnce];
         const double evidence = steady.nominal_cost - own.cost;
         if (evidence > best.evidence)

@@ -38,7 +38,8 @@ void CycleSlipCorrector::correct(size_t first, size_t end, int before, int after
                                  std::vector<double>& phase)
 {
     const int lowest = (before + after) / 2 - kChoices / 2;
-    Chances start{}, finish{};
+    Chances start, finish;
+    start.fill(1e-15f), finish.fill(1e-15f); // the chain's floor
     start[std::clamp(before - lowest, 0, kChoices - 1)] = 1;
     finish[std::clamp(after - lowest, 0, kChoices - 1)] = 1;
     d_odds.clear();

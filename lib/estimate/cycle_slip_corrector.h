@@ -38,7 +38,7 @@ private:
     float d_spread = 0; // one over the number of slopes in which a slip shows
     std::vector<float> d_slopes, d_slip_probability;
     std::vector<std::array<float, 2>> d_odds; // by symbol: of a correction up, and down
-    SlipChain<Chances> d_chain;
+    SlipChain<Chances, 8> d_chain;
 };
 
 } // namespace gr::pcpm

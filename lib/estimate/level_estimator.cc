@@ -20,8 +20,11 @@ std::complex<double> LevelEstimator::dc_left(const ReferenceSegment& known, floa
 {
     const size_t samples = size_t(known.symbols) * channel.sps;
     Sample* rest = d_aligned.data();
-    for (size_t i = 0; i < samples; ++i)
-        rest[i] -= rest[i] == Sample() ? 0 : gain * known.samples[i];
+    if (channel.blanks.empty())
+        add_scaled(known.samples, -gain, samples, rest);
+    else
+        for (size_t i = 0; i < samples; ++i)
+            rest[i] -= rest[i] == Sample() ? 0 : gain * known.samples[i];
     const double first = channel.sync.at(known.first)[SyncFilter::kPhase] / (2 * kPi);
     const double last =
         channel.sync.at(known.first + known.symbols)[SyncFilter::kPhase] / (2 * kPi);

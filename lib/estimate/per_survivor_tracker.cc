@@ -80,8 +80,10 @@ void PerSurvivorTracker::detect_wander(TrackedWord& word, const SurvivorTrellis&
     const double step = 1.0 / c.p;
     double recent = 0, last = 0, unwrapped = 0;
     for (size_t n = 0; n < symbols; ++n) {
-        const double angle = double(angles[n]) * c.p + 0.5 * double(c.q * (residual.first + n + d_lead) & 1);
-        // The step from the last is mostly right, and a branch is quicker to wait for than a rounding.
+        const double angle =
+            double(angles[n]) * c.p + 0.5 * double(c.q * (residual.first + n + d_lead) & 1);
+        // The step from the last is mostly right, and a branch is quicker to wait for than a
+        // rounding.
         unwrapped += fraction_of(angle - std::exchange(last, angle));
         if (__builtin_expect(std::abs(unwrapped - recent) > 0.5, false))
             unwrapped = recent + fraction_of(unwrapped - recent);

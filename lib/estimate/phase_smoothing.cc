@@ -1,18 +1,27 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "estimate/phase_smoothing.h"
 #include "common/numeric.h"
+#include "common/vectors.h"
+
+#include <array>
+#include <numeric>
 
 namespace gr::pcpm {
 
 void correlate_symbols(const Sample* received, const Sample* expected, size_t symbols, int sps,
                        Sample* out)
 {
-    const float share = 1.0f / float(sps);
-    for (size_t n = 0; n < symbols; ++n) {
-        Sample sum;
-        for (int k = 0; k < sps; ++k)
-            sum += multiply_conjugate(*received++, *expected++);
-        out[n] = sum * share;
+    constexpr size_t piece = 256; // samples; at least a symbol
+    std::array<Sample, piece> products;
+    const size_t at_once = piece / sps;
+    for (size_t first = 0; first < symbols; first += at_once) {
+        const size_t count = std::min(at_once, symbols - first);
+        multiply_conjugates(received + first * sps, expected + first * sps, 1 / float(sps),
+                            count * sps, products.data());
+        const Sample* product = products.data();
+        for (size_t n = first; n < first + count; ++n, product += sps)
+            out[n] = sps == 4 ? product[0] + product[1] + product[2] + product[3]
+                              : std::accumulate(product, product + sps, Sample());
     }
 }
 

@@ -10,7 +10,9 @@ namespace gr::pcpm {
 
 /// The whole steps by which a tracked phase is off, as a hidden Markov chain, solved by the
 /// forward-backward algorithm. Chances holds a probability for each number of steps.
-template <class Chances>
+/// They are normalised at every Period th node, which all else waits for; a chain whose links only
+/// add a little to them can do that seldom.
+template <class Chances, size_t Period = 1>
 class SlipChain
 {
 public:
@@ -23,8 +25,8 @@ public:
     {
         Chances* forward = grown(d_forward, nodes);
         for (size_t n = 0; n < nodes; ++n)
-            forward[n] = start = normalised(cross(start, n, false));
-        for (size_t n = nodes; n-- > 0; end = normalised(cross(end, n, true))) {
+            forward[n] = start = normalised(cross(start, n, false), n);
+        for (size_t n = nodes; n-- > 0; end = normalised(cross(end, n, true), n)) {
             Chances& belief = forward[n];
             std::transform(end.begin(), end.end(), belief.begin(), belief.begin(),
                            std::multiplies<>());
@@ -36,8 +38,10 @@ public:
 
 private:
     /// With a floor, so that no product of two is a denormal float.
-    static Chances normalised(Chances chances)
+    static Chances normalised(Chances chances, size_t node)
     {
+        if (node % Period != 0)
+            return chances;
         const float scale = 1 / std::accumulate(chances.begin(), chances.end(), 1e-30f);
         for (float& value : chances)
             value = value * scale + 1e-15f;

@@ -37,7 +37,11 @@ HWY_INLINE V flipped(V x, V flip) { return hn::Sub(hn::Xor(x, flip), flip); }
 /// What the checks in a vector's lanes have heard, and then what they answer. The two weakest bits
 /// get exact answers. The others get the sum of all, which their own values hardly lower.
 struct Checks {
-    HWY_INLINE Checks() : weakest(hn::Set(d, INT16_MAX)), second(weakest), rest(weakest), signs(hn::Zero(d)), parity(signs) {}
+    HWY_INLINE Checks()
+        : weakest(hn::Set(d, INT16_MAX)), second(weakest), rest(weakest), signs(hn::Zero(d)),
+          parity(signs)
+    {
+    }
 
     /// The \p index th bit has this \p total, and says \p input.
     HWY_INLINE void hear(size_t index, V total, V input)
@@ -96,7 +100,8 @@ HWY_INLINE size_t hear_checks(const LdpcLayer& layer, size_t first)
     return failing;
 }
 
-/// If it is Careful, it counts the checks that now fail, or of which a bit is in doubt or has changed.
+/// If it is Careful, it counts the checks that now fail, or of which a bit is in doubt or has
+/// changed.
 template <bool Careful>
 HWY_INLINE size_t answer_checks(const LdpcLayer& layer)
 {
@@ -107,15 +112,18 @@ HWY_INLINE size_t answer_checks(const LdpcLayer& layer)
     for (size_t i = (z + N - 1) / N * N; i > 0;) {
         i -= N;
         const int16_t *inputs = layer.scratch + i, *heard = inputs + degree * stride;
-        int16_t *HWY_RESTRICT messages = layer.messages + i, *HWY_RESTRICT totals = layer.totals + i;
+        int16_t *HWY_RESTRICT messages = layer.messages + i,
+                              *HWY_RESTRICT totals = layer.totals + i;
         const V weakest = hn::Load(d, heard), second = hn::Load(d, heard + stride),
-                to_weakest = hn::Load(d, heard + 2 * stride), to_second = hn::Load(d, heard + 3 * stride),
+                to_weakest = hn::Load(d, heard + 2 * stride),
+                to_second = hn::Load(d, heard + 3 * stride),
                 to_others = hn::Load(d, heard + 4 * stride);
         V faults = hn::Zero(d), parity = faults; // in the sign bit
         for (size_t e = 0; e < degree; ++e, messages += stride, inputs += stride) {
             const V input = hn::Load(d, inputs), size = hn::Abs(input);
-            const V answer = hn::IfThenElse(hn::Eq(size, weakest), to_weakest,
-                                            hn::IfThenElse(hn::Eq(size, second), to_second, to_others));
+            const V answer =
+                hn::IfThenElse(hn::Eq(size, weakest), to_weakest,
+                               hn::IfThenElse(hn::Eq(size, second), to_second, to_others));
             const V message = flipped(answer, hn::BroadcastSignBit(input));
             const V total = hn::Add(input, message);
             if (Careful) {

@@ -25,7 +25,8 @@ struct LdpcLayer {
     int16_t* scratch;  ///< (degree + 5) * ldpc_padded(z)
 };
 
-/// Sum-product update. Counts the checks that failed before it; or if none did, those of which a bit is in doubt or has changed.
+/// Sum-product update. Counts the checks that failed before it; or if none did, those of which a
+/// bit is in doubt or has changed.
 size_t update_layer(const LdpcLayer& layer);
 
 } // namespace gr::pcpm

@@ -28,7 +28,9 @@ void PolarListDecoder::skip_frozen(int depth, int* origins)
     const float* llr = d_llr[depth].data();
     std::iota(origins, origins + d_paths, 0);
     for (int path = 0; path < d_paths; ++path)
-        d_costs[path] += std::transform_reduce(llr + path * size, llr + (path + 1) * size, 0.0f, std::plus<>(), [](float x) { return x > 0 ? x : 0; });
+        d_costs[path] +=
+            std::transform_reduce(llr + path * size, llr + (path + 1) * size, 0.0f, std::plus<>(),
+                                  [](float x) { return x > 0 ? x : 0; });
     std::fill_n(d_words[depth].begin(), d_paths * size, 0);
 }
 
@@ -36,7 +38,9 @@ void PolarListDecoder::skip_frozen(int depth, int* origins)
 void PolarListDecoder::fork(int* origins)
 {
     // A full list has no room for a fork that costs more than its worst path, and most do.
-    const float most = d_paths < d_most_paths ? INFINITY : *std::max_element(d_costs.begin(), d_costs.begin() + d_paths);
+    const float most = d_paths < d_most_paths
+                           ? INFINITY
+                           : *std::max_element(d_costs.begin(), d_costs.begin() + d_paths);
     int count = d_paths;
     for (int path = 0; path < d_paths; ++path) {
         const float llr = d_llr.back()[path], against = d_costs[path] + std::abs(llr);
@@ -62,8 +66,12 @@ void PolarListDecoder::descend(int depth, int first, int* origins)
     if (d_information_before[first + size] == d_information_before[first])
         return skip_frozen(depth, origins);
     // Most of the work is in short words, whose loops must be unrolled.
-    size == 1 ? fork(origins) : size == 2 ? split<1>(depth, first, origins) : size == 4 ? split<2>(depth, first, origins)
-    : size == 8 ? split<4>(depth, first, origins) : size == 16 ? split<8>(depth, first, origins) : split<0>(depth, first, origins);
+    size == 1    ? fork(origins)
+    : size == 2  ? split<1>(depth, first, origins)
+    : size == 4  ? split<2>(depth, first, origins)
+    : size == 8  ? split<4>(depth, first, origins)
+    : size == 16 ? split<8>(depth, first, origins)
+                 : split<0>(depth, first, origins);
 }
 
 /// Half is 0 where it is not known at compile time.

@@ -100,11 +100,13 @@ void PulseBlanker::take_cells(SampleBuffer& input, const float* energies, size_t
     const SampleView all = input.view();
     const float scale = 1 / float(d_cell);
     for (const float* end = energies + count; energies < end; ++energies) {
-        if (d_run.empty()) { // most cells are quiet, and have a loop in which all stays in registers
+        if (d_run
+                .empty()) { // most cells are quiet, and have a loop in which all stays in registers
             float level = d_level;
             Sample mean = d_mean;
             const Sample* cell = all.data + (d_next - all.begin);
-            for (; energies < end && scale * *energies <= kLoud * level; ++energies, cell += d_cell) {
+            for (; energies < end && scale * *energies <= kLoud * level;
+                 ++energies, cell += d_cell) {
                 const float power = scale * *energies;
                 level = std::min((1 - kLevelGain) * level + kLevelGain * power, kMostLevel * power);
                 mean = (1 - kMeanGain) * mean + kMeanGain * *cell;
@@ -115,7 +117,8 @@ void PulseBlanker::take_cells(SampleBuffer& input, const float* energies, size_t
         }
         // Within a pulse of noise, one cell may be quiet by chance.
         const float power = scale * *energies;
-        const bool loud = d_run.empty() || power > kLoud * d_level || (d_run.back() > kLoud * d_level && power > kLoud / 2 * d_level);
+        const bool loud = d_run.empty() || power > kLoud * d_level ||
+                          (d_run.back() > kLoud * d_level && power > kLoud / 2 * d_level);
         if (loud)
             d_run.push_back(power);
         else

@@ -14,7 +14,7 @@ constexpr double kHighestShare = 0.97;
 constexpr double kCodeGapShare = 0.04;
 /// The rest of a pass takes as long as so many edges. The number of passes is taken as inverse to
 /// the margin over the code's limit, of which a word has about so much.
-static const double kOtherEdges = getenv("OE") ? atof(getenv("OE")) : 128, kMarginDb = 0.8;
+constexpr double kOtherEdges = 128, kMarginDb = 0.8;
 /// Fitted filters are longer than the pulses, which takes more time than a smaller loss does.
 constexpr double kWorthFittingDb = 0.08;
 /// Fitting a larger trellis would delay the start by more than half a second.
@@ -59,7 +59,6 @@ Tables find_opening(const Cpm& cpm, double bits, Tables best)
         if (test.loss_db(tables) > kWorthFittingDb)
             tables = training.fitted(reduced);
         const double margin = std::max(1 - test.loss_db(tables) / kMarginDb, 0.0);
-        if (getenv("DBG")) fprintf(stderr, " fit %d: %.3f (train %.3f)", reduced->edges, test.loss_db(tables), training.loss_db(tables));
         if (!(reduced->edges + kOtherEdges < least * margin))
             break;
         least = (reduced->edges + kOtherEdges) / margin;

@@ -31,8 +31,8 @@ double cross_entropy(const std::array<std::vector<float>, 2>& right,
     double sum = 0;
     for (size_t kind = 0; kind < right.size(); ++kind)
         for (size_t i = 0; i < right[kind].size(); ++i)
-            sum += surprise_of(believed[kind][i]) +
-                   believed[kind][i] / (1 + std::exp(right[kind][i]));
+            sum +=
+                surprise_of(believed[kind][i]) + believed[kind][i] / (1 + std::exp(right[kind][i]));
     return sum;
 }
 
@@ -153,7 +153,8 @@ std::vector<double> TrellisTrial::mean_features(const DemodTables& tables,
 
 /// The divergence is convex in the filters and biases, and its gradient is the difference between
 /// the two trellises' mean features.
-std::shared_ptr<const DemodTables> TrellisTrial::fitted(const std::shared_ptr<const Trellis>& reduced)
+std::shared_ptr<const DemodTables>
+TrellisTrial::fitted(const std::shared_ptr<const Trellis>& reduced)
 {
     const Trellis& full = d_demodulator.cpm().trellis();
     const auto tables = std::make_shared<DemodTables>(full, reduced, true);

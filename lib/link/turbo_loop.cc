@@ -39,16 +39,18 @@ void TurboLoop::decode(Decoder& decoder, const TurboSchedule& schedule)
 {
     // A pass costs as much as 10 to 40 iterations, and about halves the unsettled checks: 0.94^11.
     constexpr float most_left = 0.94;
+    constexpr float nearly_done = 0.003f; // of the checks; the bits are then mostly right
     constexpr float least_progress = 0.97f;
     using Iterations = TurboSchedule::Iterations;
     decoder.load(code_llr(d_llr.data()), d_status.iterations == 0);
     // An iteration is so cheap beside a pass that two more are always worth it.
-    const int least =
-        schedule.per_pass +
-        (schedule.iterations == Iterations::while_gaining && schedule.per_pass > 1 && d_stalled ? 2 : 0);
+    const int least = schedule.per_pass + (schedule.iterations == Iterations::while_gaining &&
+                                                   schedule.per_pass > 1 && d_stalled
+                                               ? 2
+                                               : 0);
     bool gaining = false;
-    for (int i = 0;
-         !d_certain && (i < least || gaining) && d_status.iterations < schedule.most_iterations;
+    for (int i = 0; !d_certain && !d_held && (i < least || gaining) &&
+                    d_status.iterations < schedule.most_iterations;
          ++i) {
         const float before = decoder.unsettled();
         const Decoder::Progress progress = decoder.iterate();
@@ -57,6 +59,8 @@ void TurboLoop::decode(Decoder& decoder, const TurboSchedule& schedule)
         d_hopeless = progress == Decoder::Progress::hopeless;
         d_certain =
             progress == Decoder::Progress::certain && schedule.iterations != Iterations::all;
+        d_held =
+            !d_certain && schedule.holds && decoder.unsettled() < nearly_done && schedule.holds();
         gaining = schedule.iterations == Iterations::while_gaining &&
                   decoder.unsettled() < most_left * before;
     }

@@ -5,6 +5,8 @@
 
 #include <gnuradio/pcpm/code.h>
 
+#include <functional>
+
 namespace gr::pcpm {
 
 /// Consecutive code bits among the bits that a demodulator gives.
@@ -22,6 +24,9 @@ struct TurboSchedule {
     int most_iterations = INT32_MAX;
     bool with_priors = true;  ///< else each pass starts the code word anew
     int patience = INT32_MAX; ///< passes that may go by without settling more checks
+    /// Optional: whether the information bits are right already. The last few checks can take
+    /// several iterations, and mostly hold none of them.
+    std::function<bool()> holds = nullptr;
 };
 
 /// What a pass of the demodulator gets, and gives.
@@ -48,16 +53,17 @@ public:
                      const Reestimate& reestimate)
     {
         d_status = {};
-        d_certain = d_hopeless = false;
+        d_certain = d_hopeless = d_held = false;
         d_stalled = false;
         d_least_unsettled = 1, d_idle_passes = 0;
         for (int pass = 0;; ++pass) {
             if (!schedule.with_priors)
                 d_status = {};
-            d_stalled |= d_idle_passes >= kStalledPasses || pass >= schedule.passes / 4 || d_status.iterations >= schedule.most_iterations / 4;
+            d_stalled |= d_idle_passes >= kStalledPasses || pass >= schedule.passes / 4 ||
+                         d_status.iterations >= schedule.most_iterations / 4;
             if (demodulate(TurboPass{pass, priors_of(decoder), d_llr.data(), d_stalled}))
                 decode(decoder, schedule);
-            if (d_certain || d_hopeless || pass + 1 >= schedule.passes ||
+            if (d_certain || d_hopeless || d_held || pass + 1 >= schedule.passes ||
                 d_idle_passes >= schedule.patience ||
                 d_status.iterations >= schedule.most_iterations || !reestimate(pass))
                 return d_status;
@@ -78,7 +84,7 @@ private:
     const std::vector<BitRun>* d_runs = nullptr;
     size_t d_bits = 0, d_lead = 0;
     DecodeStatus d_status;
-    bool d_stalled = false, d_certain = false, d_hopeless = false;
+    bool d_stalled = false, d_certain = false, d_hopeless = false, d_held = false;
     float d_least_unsettled = 1;
     int d_idle_passes = 0;
     std::vector<float> d_llr, d_prior, d_code_llr;
