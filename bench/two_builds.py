@@ -2,7 +2,7 @@
 """Prints this checkout's speed over that of another, which has been built with its ./run:
 ./run python bench/two_builds.py OTHER_CHECKOUT [WORK ...]
 
-A work is a preset, `rough` or `beacons`. The two take turns, and a figure is the median of 9 rounds.
+A work is a preset, `rough` or `beacons`. The two take turns; a figure is the median of 9 rounds.
 """
 
 import os

@@ -6,6 +6,7 @@
 #include "blocks/receiver_block.h"
 #include "burst/burst_receiver.h"
 #include "burst/missed_signal.h"
+#include "link/trellis_choice.h"
 
 namespace gr::pcpm {
 namespace {
@@ -49,6 +50,7 @@ private:
 
     std::unique_ptr<BurstReceiver> receiver_for(const Link& link)
     {
+        opening_trellis(link); // now, or a radio would overflow during the first burst
         return std::make_unique<BurstReceiver>(link, d_options,
                                                [this](const Burst& burst) { report(burst); });
     }

@@ -73,9 +73,8 @@ bool impaired(const TrackedWord& word) { return !word.coherent || word.input.dis
 CodewordDecoder::CodewordDecoder(const BurstFormat& format, Equaliser& equaliser)
     : d_format(format), d_codes(format.link()),
       d_demodulator(format.link().cpm(), Demodulator::Likelihoods::rough),
-      d_opening(opening_trellis(format.link())), d_faithful(faithful_trellis(format.link().cpm())),
-      d_grid(format.link().cpm()), d_sps(format.link().cpm().sps()), d_m(format.link().cpm().m()),
-      d_margin(equaliser.margin())
+      d_faithful(faithful_trellis(format.link().cpm())), d_grid(format.link().cpm()),
+      d_sps(format.link().cpm().sps()), d_m(format.link().cpm().m()), d_margin(equaliser.margin())
 {
     const Cpm& cpm = format.link().cpm();
     d_trackers = {std::make_unique<PilotTracker>(cpm.sps(), equaliser),
@@ -218,6 +217,8 @@ DecodeStatus CodewordDecoder::iterate(TrackedWord& word, Tracker& tracker, uint8
                (pass == 0 ? at_once : (pass & (pass - 1)) == 0);
     };
     const bool opens = per_pass > 1 && !impaired(word) && word.channel.blanks.empty();
+    if (opens && !d_opening) // not before, since a search tries many links' headers
+        d_opening = opening_trellis(d_format.link());
     bool refines = false;
 
     const auto demodulate_pass = [&](const TurboPass& pass) {
@@ -232,7 +233,7 @@ DecodeStatus CodewordDecoder::iterate(TrackedWord& word, Tracker& tracker, uint8
             return false;
         refines = is_due(pass.number) && (impaired(word) || pass.number > 2 ||
                                           entry.decoder().unsettled() > kNearlySettled);
-        d_demodulator.use(opens && !pass.stalled ? d_opening : d_faithful);
+        d_demodulator.use(opens && !pass.stalled ? *d_opening : d_faithful);
         demodulate(word, slips, pass, refines);
         d_effort.note_pass();
         if (monitored && !pass.prior) {

@@ -61,7 +61,8 @@ private:
     CodeBook d_codes;
     std::array<std::unique_ptr<Tracker>, 5> d_trackers; // by Tracking
     Demodulator d_demodulator;
-    std::shared_ptr<const DemodTables> d_opening, d_faithful;
+    std::optional<std::shared_ptr<const DemodTables>> d_opening;
+    std::shared_ptr<const DemodTables> d_faithful;
     PhaseGrid d_grid;
     TurboLoop d_loop;
     size_t d_sps, d_m;

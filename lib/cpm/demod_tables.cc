@@ -22,10 +22,12 @@ std::vector<int> labels_of_states(const Trellis& t)
 
 } // namespace
 
-DemodTables::DemodTables(const Trellis& of, std::shared_ptr<const Trellis> walked, bool biased)
-    : full(&of), trellis(std::move(walked)), pulses(least_squares_pulses(of, trellis->params.L)),
-      antipodal(of.params.p % 2 == 0), state_of(trellis->states), source(trellis->states),
-      next(trellis->edges), incoming(trellis->edges)
+DemodTables::DemodTables(Cpm of, std::shared_ptr<const Trellis> reduced, bool biased)
+    : cpm(std::move(of)), full(&cpm.trellis()),
+      trellis(reduced ? std::move(reduced) : std::shared_ptr<const Trellis>(reduced, full)),
+      pulses(least_squares_pulses(*full, trellis->params.L)), antipodal(full->params.p % 2 == 0),
+      state_of(trellis->states), source(trellis->states), next(trellis->edges),
+      incoming(trellis->edges)
 {
     const Trellis& t = *trellis;
     set_filters(pulses, std::vector<float>(t.words / 2));
@@ -70,8 +72,8 @@ DemodTables::DemodTables(const Trellis& of, std::shared_ptr<const Trellis> walke
     }
 
     for (int age = 0; age <= forgotten(); ++age)
-        for (int edge = 0; edge < of.edges; ++edge)
-            branch_within.push_back(branch(reduced_edge(of, t.params.L, edge, age)));
+        for (int edge = 0; edge < full->edges; ++edge)
+            branch_within.push_back(branch(reduced_edge(*full, t.params.L, edge, age)));
 
     for (int angle = 0; angle < phases; ++angle)
         turns.push_back(t.phasor[2 * at_angle[angle]]);

@@ -11,10 +11,10 @@ inline constexpr int kMaxEdgesInLanes = 4096;
 /// The trellis as the demodulator walks it, with states in its own order. A row is the M branches
 /// that leave one state; a branch is row * M + label.
 struct DemodTables {
-    /// \p walked is \p of itself, or one of its reduced trellises. \p biased ones have room for a
-    /// bias. \p of must outlive the tables.
-    DemodTables(const Trellis& of, std::shared_ptr<const Trellis> walked, bool biased = false);
-    explicit DemodTables(const Trellis& of) : DemodTables(of, {std::shared_ptr<void>(), &of}) {}
+    /// Of the modulation's own trellis, or of one that is \p reduced. \p biased ones have room for
+    /// a bias.
+    explicit DemodTables(Cpm of, std::shared_ptr<const Trellis> reduced = nullptr,
+                         bool biased = false);
 
     void set_filters(WordFilters to, std::vector<float> with_bias);
     /// The symbols of the pulse that the trellis does not remember.
@@ -22,9 +22,10 @@ struct DemodTables {
     /// The rotation of its phase state 0 at the end of this symbol.
     int tilt_after(int64_t symbol) const { return trellis->rotation(0, symbol + 1 + forgotten()); }
 
+    Cpm cpm;
     const Trellis* full;
-    std::shared_ptr<const Trellis> trellis;
-    WordFilters pulses; ///< of which the signal is taken to be the sum
+    std::shared_ptr<const Trellis> trellis; ///< the one that is walked
+    WordFilters pulses;                     ///< of which the signal is taken to be the sum
     /// A branch's metric is the samples' correlation with its filter, plus its bias. Unless they
     /// are fitted to one SNR, the filters are the pulses, and there is no bias.
     WordFilters filters;

@@ -34,7 +34,7 @@ Demodulator::Demodulator(Cpm cpm, Likelihoods likelihoods)
     const int64_t spare = likelihoods == Likelihoods::rough ? 3 : 12;
     d_overlap = int(std::min<int64_t>(std::max(spare + 3 * t.params.L + fading, ambiguous),
                                       t.params.q == 1 ? 96 : 160));
-    d_full = std::make_shared<const DemodTables>(t);
+    d_full = std::make_shared<const DemodTables>(d_cpm);
     use(nullptr);
 }
 

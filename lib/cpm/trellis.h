@@ -4,12 +4,9 @@
 #include "common/numeric.h"
 #include "cpm/general_trellis.h"
 
-#include <map>
 #include <mutex>
 
 namespace gr::pcpm {
-
-struct DemodTables;
 
 inline constexpr int kMaxEdges = 65536, kMaxSps = 64;
 
@@ -59,10 +56,6 @@ struct Trellis {
     };
     mutable Coherence coherence;
     mutable std::once_flag coherence_measured;
-
-    /// What link/trellis_choice.h has found, by the capacity that it is for.
-    mutable std::map<double, std::shared_ptr<const DemodTables>> chosen;
-    mutable std::mutex choosing;
 };
 
 /// The fewest samples a symbol, from 4 up, at which the signal does not alias.

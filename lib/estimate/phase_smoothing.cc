@@ -4,24 +4,27 @@
 #include "common/vectors.h"
 
 #include <array>
-#include <numeric>
 
 namespace gr::pcpm {
 
 void correlate_symbols(const Sample* received, const Sample* expected, size_t symbols, int sps,
                        Sample* out)
 {
-    constexpr size_t piece = 256; // samples; at least a symbol
-    std::array<Sample, piece> products;
-    const size_t at_once = piece / sps;
-    for (size_t first = 0; first < symbols; first += at_once) {
-        const size_t count = std::min(at_once, symbols - first);
-        multiply_conjugates(received + first * sps, expected + first * sps, 1 / float(sps),
-                            count * sps, products.data());
-        const Sample* product = products.data();
-        for (size_t n = first; n < first + count; ++n, product += sps)
-            out[n] = sps == 4 ? product[0] + product[1] + product[2] + product[3]
-                              : std::accumulate(product, product + sps, Sample());
+    const float share = 1 / float(sps);
+    if (sps != 4) {
+        for (size_t n = 0; n < symbols; ++n)
+            out[n] = inner_product(received + n * sps, expected + n * sps, sps) * share;
+        return;
+    }
+    // The usual case, in which a call for each symbol would be most of the work
+    std::array<Sample, 256> products;
+    for (size_t first = 0; first < symbols; first += products.size() / 4) {
+        const size_t count = std::min(products.size() / 4, symbols - first);
+        multiply_conjugates(received + 4 * first, expected + 4 * first, share, 4 * count,
+                            products.data());
+        for (size_t n = 0; n < count; ++n)
+            out[first + n] =
+                products[4 * n] + products[4 * n + 1] + products[4 * n + 2] + products[4 * n + 3];
     }
 }
 

@@ -2,6 +2,8 @@
 #include "link/trellis_choice.h"
 #include "link/trellis_trial.h"
 
+#include <deque>
+
 namespace gr::pcpm {
 namespace {
 
@@ -20,12 +22,35 @@ constexpr double kWorthFittingDb = 0.08;
 /// Fitting a larger trellis would delay the start by more than half a second.
 constexpr int kMostFittedEdges = 256;
 
+/// Programs make the same link again and again, so the latest choices are kept for the process.
+/// \p bits is the capacity that a choice is for.
 template <class Find>
-Tables remembered(const Trellis& t, double key, const Find& find)
+Tables remembered(const Cpm& cpm, double bits, const Find& find)
 {
-    const std::lock_guard lock(t.choosing);
-    const auto found = t.chosen.find(key);
-    return found != t.chosen.end() ? found->second : t.chosen[key] = find();
+    constexpr size_t most_kept = 64;
+    struct Choice {
+        Cpm cpm;
+        double bits;
+        Tables tables;
+    };
+    static std::deque<Choice> choices;
+    static std::mutex mutex;
+    const auto fits = [&own = cpm.trellis(), bits](const Choice& choice) {
+        const Trellis& other = choice.cpm.trellis();
+        return choice.bits == bits && own.M == other.M && own.words == other.words &&
+               own.label == other.label && own.waveforms == other.waveforms;
+    };
+    std::unique_lock lock(mutex);
+    if (const auto found = std::find_if(choices.begin(), choices.end(), fits);
+        found != choices.end())
+        return found->tables;
+    lock.unlock(); // a live receiver must not wait for another's fit
+    Tables tables = find();
+    lock.lock();
+    choices.push_front({cpm, bits, tables});
+    if (choices.size() > most_kept)
+        choices.pop_back();
+    return tables;
 }
 
 Tables find_faithful(const Cpm& cpm)
@@ -36,7 +61,7 @@ Tables find_faithful(const Cpm& cpm)
     TrellisTrial trial(cpm, kHighestShare * cpm.m(), 1);
     for (int memory = 1; memory < full.params.L; ++memory)
         if (const auto reduced = reduced_trellis(full, memory)) {
-            const auto tables = std::make_shared<const DemodTables>(full, reduced);
+            const auto tables = std::make_shared<const DemodTables>(cpm, reduced);
             if (trial.loss_db(tables) < kFaithfulDb)
                 return tables;
         }
@@ -55,7 +80,7 @@ Tables find_opening(const Cpm& cpm, double bits, Tables best)
         const auto reduced = reduced_trellis(full, memory);
         if (!reduced || reduced->edges > kMostFittedEdges)
             continue;
-        Tables tables = std::make_shared<const DemodTables>(full, reduced);
+        Tables tables = std::make_shared<const DemodTables>(cpm, reduced);
         if (test.loss_db(tables) > kWorthFittingDb)
             tables = training.fitted(reduced);
         const double margin = std::max(1 - test.loss_db(tables) / kMarginDb, 0.0);
@@ -71,7 +96,7 @@ Tables find_opening(const Cpm& cpm, double bits, Tables best)
 
 Tables faithful_trellis(const Cpm& cpm)
 {
-    return remembered(cpm.trellis(), 0, [&] { return find_faithful(cpm); });
+    return remembered(cpm, 0, [&] { return find_faithful(cpm); });
 }
 
 Tables opening_trellis(const Link& link)
@@ -82,7 +107,7 @@ Tables opening_trellis(const Link& link)
         return faithful;
     const double bits =
         std::min(link.bits_per_symbol() + kCodeGapShare * cpm.m(), kHighestShare * cpm.m());
-    return remembered(cpm.trellis(), bits, [&] { return find_opening(cpm, bits, faithful); });
+    return remembered(cpm, bits, [&] { return find_opening(cpm, bits, faithful); });
 }
 
 } // namespace gr::pcpm

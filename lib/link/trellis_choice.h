@@ -2,7 +2,7 @@
 #pragma once
 
 // Which trellises a receiver demodulates on. Each is found once for a modulation, by comparing
-// with the full trellis on a short seeded signal, in some milliseconds. Null is the full trellis.
+// with the full trellis on a short seeded signal, in up to 0.2 s. Null is the full trellis.
 #include "cpm/demod_tables.h"
 #include <gnuradio/pcpm/link.h>
 

@@ -157,7 +157,7 @@ std::shared_ptr<const DemodTables>
 TrellisTrial::fitted(const std::shared_ptr<const Trellis>& reduced)
 {
     const Trellis& full = d_demodulator.cpm().trellis();
-    const auto tables = std::make_shared<DemodTables>(full, reduced, true);
+    const auto tables = std::make_shared<DemodTables>(d_demodulator.cpm(), reduced, true);
     const size_t pairs = reduced->words / 2, extra = size_t(kExtraSymbols) * full.params.sps,
                  own = tables->pulses.taps.size() / pairs, taps = own + 2 * extra;
     const auto set = [&](const std::vector<double>& x) {

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "burst/header_code.h"
+#include "fec/ldpc_kernel.h"
 #include "tests/exact_bcjr.h"
 #include "tests/support.h"
 
@@ -145,6 +146,50 @@ BOOST_AUTO_TEST_CASE(a_word_begun_with_8_bits_goes_on_from_new_llrs)
 }
 
 // What design files can hold reaches these constructors unchecked.
+BOOST_AUTO_TEST_CASE(a_check_answers_its_two_weakest_bits_as_the_tanh_rule_does)
+{
+    constexpr int z = 40, stride = ldpc_padded(z);
+    for (const int degree : {2, 3, 4, 7, 19})
+        on_every_target([&] {
+            SplitMix random(degree);
+            AlignedVector<int16_t> totals(2 * degree * stride), messages(degree * stride),
+                scratch((degree + 5) * stride);
+            std::vector<int> at;
+            for (int e = 0; e < degree; ++e) {
+                at.push_back(2 * e * stride);
+                std::generate_n(&totals[at[e]], z,
+                                [&] { return int16_t(random.uniform(-250, 250)); });
+            }
+            const AlignedVector<int16_t> given = totals;
+            const size_t unsettled = update_layer(
+                {z, degree, at.data(), at.data(), totals.data(), messages.data(), scratch.data()});
+            size_t failing = 0;
+            for (int i = 0; i < z; ++i) {
+                bool odd = false;
+                for (int e = 0; e < degree; ++e) {
+                    const int own = given[at[e] + i];
+                    double product = 1;
+                    int weaker = 0;
+                    for (int other = 0; other < degree; ++other) {
+                        product *= other == e
+                                       ? 1
+                                       : std::tanh(given[at[other] + i] / 2.0 / kLdpcUnitsPerNat);
+                        weaker += std::abs(given[at[other] + i]) < std::abs(own);
+                    }
+                    // The others' answers have their own bit in them too.
+                    product *= weaker < 2 ? 1 : std::tanh(std::abs(own) / 2.0 / kLdpcUnitsPerNat);
+                    const int answer = totals[at[e] + i] - own;
+                    BOOST_TEST(
+                        std::abs(double(answer) / kLdpcUnitsPerNat - 2 * std::atanh(product)) <
+                        0.06 * std::sqrt(degree)); // box_plus errs by 0.05
+                    odd ^= own < 0;
+                }
+                failing += odd;
+            }
+            BOOST_TEST(unsettled == failing);
+        });
+}
+
 BOOST_AUTO_TEST_CASE(random_parameters_work_or_are_refused)
 {
     SplitMix random(5);

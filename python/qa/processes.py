@@ -22,7 +22,7 @@ def let_children_hear_signals():
     """nohup and a script's & leave signals ignored, and children inherit that. A handler is not
     inherited, so this process alone stays deaf.
     """
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT):
         if signal.getsignal(number) == signal.SIG_IGN:
             signal.signal(number, lambda *_: None)
 

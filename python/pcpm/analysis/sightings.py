@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Which preset, at which rate, a signal of a recording has: for inspect, and a diagnosis."""
 
+from collections import Counter
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import product
@@ -25,8 +26,8 @@ _PIECE_SYMBOLS = 1000
 _REACH = 0.37
 #: A live receiver at this sample rate soon gives up another preset's payload, which takes seconds.
 _NO_TIME = 1e12
-#: A version 3 header has no CRC. Noise or other data pass for one about once in a million symbols,
-#: and then fit it badly.
+#: A version 3 header has no CRC. Noise passes for one about once in a million symbols, and other
+#: data once in 25,000. They then fit it badly.
 _CLEAR_DB, _SYMBOLS_PER_FALSE_HEADER = 3.0, 250_000
 
 
@@ -79,14 +80,14 @@ def look_for(
     for mirrored in (False, True):
         pieces = np.array_split(samples, 1 + len(samples) // int(_PIECE_SYMBOLS * sps))
         rates = _NO_TIME, _NO_TIME / sps, centre * _NO_TIME, _REACH
-        headers = 0
+        headers = Counter[float]()  # by code rate, on which false ones seldom agree
         for reports in BurstStream(pieces, link, *rates, mirrored=mirrored, live=True):
             for report in (report for report in reports if report["fate"] != "bad_header"):
-                headers += 1
-                if sure and not is_proof(link, report, headers, len(samples) / sps):
+                headers[rate := report["code_rate"]] += 1
+                if sure and not is_proof(link, report, headers[rate], len(samples) / sps):
                     continue
                 offset = (report["frequency_offset"] / _NO_TIME + 0.5) % 1 - 0.5
-                sent = _sender_of(link, report["code_rate"])
+                sent = _sender_of(link, rate)
                 return Sighting(
                     sent, offset, mirrored, sps, report["fate"] == "packet", report["snr_db"]
                 )
