@@ -96,8 +96,12 @@ Sccc::Layout::Layout(int k, int n)
     int64_t stride = int64_t(n) * 618034 / 1000000;
     while (std::gcd<int64_t>(stride, n) != 1)
         ++stride;
+    std::vector<int> bit_in(this->cells(), -1);
     for (int i = 0; i < n; ++i)
-        sent[i] = cells[i * stride % n];
+        bit_in[sent[i] = cells[i * stride % n]] = i;
+    for (int cell = 0; cell < this->cells(); ++cell)
+        if (bit_in[cell] >= 0)
+            by_cell.emplace_back(cell, bit_in[cell]);
 
     for (int row = 0; row < grid.rows; ++row) {
         const int place = interleaver.place[row], turn = interleaver.turn[row];

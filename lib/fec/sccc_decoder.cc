@@ -46,12 +46,12 @@ struct Turbo {
 
     void load(const T* received)
     {
-        // Locals, because stores to bytes may alias any member
+        // Scattered loads cost less than scattered stores. A local, because stores to bytes may
+        // alias any member.
         T* cells = channel.data();
-        const int* sent = layout.sent.data();
 #pragma GCC unroll 8
-        for (size_t i = 0, count = layout.sent.size(); i < count; ++i)
-            cells[sent[i]] = received[i];
+        for (const auto& [cell, bit] : layout.by_cell)
+            cells[cell] = received[bit];
         outer.pass_channel(outer_ports(systematic.data()));
         weigh_tail();
     }

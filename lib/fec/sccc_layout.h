@@ -27,8 +27,9 @@ struct Sccc::Layout {
 
     OuterGrid grid;
     RowInterleaver interleaver;
-    std::vector<int> sent;                 ///< the cell of each transmitted bit
-    std::vector<Route> to_inner, to_outer; ///< by the other code's row
+    std::vector<int> sent;                    ///< the cell of each transmitted bit
+    std::vector<std::pair<int, int>> by_cell; ///< the same as (cell, bit), sorted
+    std::vector<Route> to_inner, to_outer;    ///< by the other code's row
 };
 
 } // namespace gr::pcpm
