@@ -149,6 +149,7 @@ float BeaconDetector::likelihood(int start, int segment, int bin) const
         for (int v = 0; v < 4; ++v) {
             const Sample own = times(sum, d_turns[v * kSize / kPhases]);
             const float along = times(square, d_turns[2 * v * kSize / kPhases]).real();
+            // cppcheck-suppress constStatement ; it does not know the vector type
             nats[v] = larger(larger(ring[v + 2], larger(ring[v + 1], ring[v + 3]) - kStepNats),
                              larger(ring[v], ring[v + 4]) - 4 * kStepNats) +
                       Four{own.real(), own.imag(), -own.real(), -own.imag()} +

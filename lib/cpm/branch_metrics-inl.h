@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// From samples to branch likelihoods and back; compiled once for each Highway target.
+// From samples to branch likelihoods; compiled once for each Highway target.
 #if defined(PCPM_BRANCH_METRICS_INL_H) == defined(HWY_TARGET_TOGGLE)
 #ifdef PCPM_BRANCH_METRICS_INL_H
 #undef PCPM_BRANCH_METRICS_INL_H
@@ -8,9 +8,9 @@
 #endif
 
 #include "common/vector_math-inl.h"
-#include "cpm/demod_kernel.h"
 #include "cpm/lanes-inl.h"
 #include "cpm/noise_estimate.h"
+#include "cpm/tilt-inl.h"
 
 #include <algorithm>
 #include <utility>
@@ -22,6 +22,7 @@ template <class D>
 class BranchMetrics
 {
     using V = hn::Vec<D>;
+    using Complex = LaneComplex<D>;
     static constexpr size_t N = hn::MaxLanes(D());
     /// In octaves. It keeps a correlation below 2^23, where rounding costs less than one.
     static constexpr float kSampleLimit = 0x1p16f;
@@ -31,17 +32,11 @@ class BranchMetrics
 public:
     HWY_NOINLINE BranchMetrics(const DemodTables& tables, const DemodTile& tile,
                                const DemodScratch& at)
-        : d_tables(tables), t(*tables.trellis), d_mean(tile.scratch + at.mean * N),
+        : d_tables(tables), t(*tables.trellis), d_tilt(tables, tile),
           d_samples(tile.scratch + at.samples * N), d_partial(tile.scratch + at.partial * N),
           d_words(tile.scratch + at.words * N), d_work(tile.scratch + at.work * N), d_tile(tile),
           d_gain(tile.gain * kOctavesPerNat)
     {
-        for (size_t lane = 0; lane < N; ++lane) {
-            const Sample turn =
-                t.phasor[tables.tilt_after(tile.first_symbol + int64_t(lane) * tile.width)];
-            d_lane_re[lane] = turn.real();
-            d_lane_im[lane] = turn.imag();
-        }
         for (int step = 0; step < std::min(2 * t.params.p, kTabledTilts); ++step) {
             const Complex back = untilt(step);
             hn::StoreU(back.re, d, d_untilts[step][0]);
@@ -58,7 +53,7 @@ public:
         for (int symbol = step; symbol < step + d_span - 1; ++symbol) {
             read<0>(symbol, symbol + 1);
             for (int k = 0; k < d_sps; ++k)
-                y[k] = load(d_samples + 2 * k * N);
+                y[k] = Complex(d_samples + 2 * k * N);
             filter<0, 0>(y, [](int, const Complex&, const Complex&) {});
         }
     }
@@ -74,93 +69,11 @@ public:
                 gamma + size_t(step - first) * d_tables.stored_branches * N);
     }
 
-    /// Adds the step's pulses, by the branches' weights times \p scale.
-    HWY_NOINLINE void add_to_mean(int step, const float* weight, V scale) const
-    {
-        float* out = d_mean + size_t(step) * 2 * d_sps * N;
-        const int taps = d_tables.pulses.symbols * d_sps;
-        const Complex turned = tilt(step, scale);
-        const int* branch = d_tables.branch_of.data();
-        for (int pair = 0; pair < t.words / 2; ++pair) {
-            Complex sums[2] = {{hn::Zero(d), hn::Zero(d)}, {hn::Zero(d), hn::Zero(d)}};
-            for (const Sample& turn : d_tables.turns)
-                for (Complex& sum : sums) {
-                    V w = hn::Load(d, weight + *branch++ * N);
-                    if (d_tables.antipodal)
-                        w = hn::Sub(w, hn::Load(d, weight + *branch++ * N));
-                    sum = {hn::MulAdd(w, hn::Set(d, turn.real()), sum.re),
-                           hn::MulAdd(w, hn::Set(d, turn.imag()), sum.im)};
-                }
-            const Complex word = times(sums[0], turned), complement = times(sums[1], turned);
-            const V sum_re = hn::Add(word.re, complement.re),
-                    sum_im = hn::Add(word.im, complement.im);
-            const V gap_re = hn::Sub(word.re, complement.re),
-                    gap_im = hn::Sub(word.im, complement.im);
-            const Sample* own = &d_tables.pulses.taps[size_t(pair) * taps];
-            for (int k = 0; k < taps; ++k) {
-                const V c = hn::Set(d, own[k].real()), s = hn::Set(d, own[k].imag());
-                float* at = out + 2 * k * N;
-                hn::Store(hn::NegMulAdd(gap_im, s, hn::MulAdd(sum_re, c, hn::Load(d, at))), d, at);
-                hn::Store(hn::MulAdd(gap_re, s, hn::MulAdd(sum_im, c, hn::Load(d, at + N))), d,
-                          at + N);
-            }
-        }
-    }
-
-    /// A window's last pulses reach into the next.
-    HWY_NOINLINE void deliver_mean() const
-    {
-        const size_t floats = size_t(d_tile.width) * 2 * d_sps,
-                     beyond = size_t(d_tables.pulses.symbols - 1) * 2 * d_sps;
-        float* out = reinterpret_cast<float*>(d_tile.mean);
-        from_lanes(d, d_mean, floats, out);
-        std::fill_n(out + N * floats, beyond, 0.0f);
-        for (size_t lane = 0; lane < N; ++lane)
-            for (size_t i = 0; i < beyond; ++i)
-                out[(lane + 1) * floats + i] += d_mean[(floats + i) * N + lane];
-    }
-
 private:
-    struct Complex {
-        HWY_INLINE Complex() {} // an implicit one would not be compiled for the target
-        HWY_INLINE Complex(V real, V imaginary) : re(real), im(imaginary) {}
-
-        V re, im;
-    };
-
-    static HWY_INLINE Complex times(const Complex& a, const Complex& b)
-    {
-        return {hn::NegMulAdd(a.im, b.im, hn::Mul(a.re, b.re)),
-                hn::MulAdd(a.re, b.im, hn::Mul(a.im, b.re))};
-    }
-
-    static HWY_INLINE V power(const Complex& z)
-    {
-        return hn::MulAdd(z.re, z.re, hn::Mul(z.im, z.im));
-    }
-
-    HWY_INLINE Complex load(const float* at) const
-    {
-        return {hn::Load(d, at), hn::Load(d, at + N)};
-    }
-    HWY_INLINE void store(const Complex& z, float* at) const
-    {
-        hn::Store(z.re, d, at);
-        hn::Store(z.im, d, at + N);
-    }
-
-    HWY_INLINE Complex tilt(int step, V scale) const
-    {
-        const Sample turn = t.phasor[unsigned(step * d_tilt_step) % unsigned(2 * t.params.p)];
-        return times(
-            {hn::Mul(scale, hn::LoadU(d, d_lane_re)), hn::Mul(scale, hn::LoadU(d, d_lane_im))},
-            {hn::Set(d, turn.real()), hn::Set(d, turn.imag())});
-    }
-
     /// With the gain. It has a period of 2 P steps.
     HWY_INLINE Complex untilt(int step) const
     {
-        const Complex turn = tilt(step, hn::Set(d, d_gain));
+        const Complex turn = d_tilt.after(step, hn::Set(d, d_gain));
         return {turn.re, hn::Neg(turn.im)};
     }
 
@@ -234,7 +147,7 @@ private:
         for (int step = first; step < end; ++step, gamma += size, divided_by += N) {
             Complex y[Sps ? Sps : kMaxSps];
             for (int k = 0; k < sps; ++k, samples += 2 * N)
-                y[k] = load(samples);
+                y[k] = Complex(samples);
             // The stores are scattered, so the processor would not fetch their lines ahead.
             for (size_t at = 0; d_tile.kept && at < size; at += 64 / sizeof(float))
                 __builtin_prefetch(gamma + size + at, 1, 2);
@@ -257,7 +170,7 @@ private:
             to_lanes(d, in, stride, floats, y);
             V re_energy = hn::Zero(d), im_energy = hn::Zero(d);
             for (size_t k = 0; k < floats; k += 2) {
-                const Complex sample = load(y + k * N);
+                const Complex sample = Complex(y + k * N);
                 re_energy = hn::MulAdd(sample.re, sample.re, re_energy);
                 im_energy = hn::MulAdd(sample.im, sample.im, im_energy);
             }
@@ -266,9 +179,8 @@ private:
         if (hn::AllTrue(d, mild))
             return;
         d_mild_from = end;
-        for (float* at = d_samples; at < y; at += 2 * N) {
-            store(sanitised(load(at)), at);
-        }
+        for (float* at = d_samples; at < y; at += 2 * N)
+            sanitised(Complex(at)).store(at);
     }
 
     /// The processor does not follow a stream for every lane. Where a cache line holds two steps,
@@ -287,17 +199,17 @@ private:
     HWY_INLINE V compute_step(int step, Complex* y, float* HWY_RESTRICT gamma) const
     {
         const bool twins = P ? Twins : d_tables.twins;
-        const auto& tabled = d_untilts[P ? unsigned(step) % (2 * P + !P) : 0];
+        const auto& tabled = d_untilts[unsigned(step) % (P ? 2 * P : 1)];
         static_assert(2 * P <= kTabledTilts);
         const Complex back =
             P ? Complex(hn::LoadU(d, tabled[0]), hn::LoadU(d, tabled[1])) : untilt(step);
         for (int k = 0; Span == 1 && k < (Sps ? Sps : d_sps); ++k)
-            y[k] = times(y[k], back);
+            y[k] = y[k].times(back);
         const auto filtered = [&](const auto& take) HWY_ATTR {
             filter<Sps, Span>(y, [&](int pair, const Complex& word, const Complex& complement)
                                      HWY_ATTR {
-                                         take(pair, Span == 1 ? word : times(word, back),
-                                              Span == 1 ? complement : times(complement, back));
+                                         take(pair, Span == 1 ? word : word.times(back),
+                                              Span == 1 ? complement : complement.times(back));
                                      });
         };
 
@@ -319,16 +231,16 @@ private:
                 return filtered(take);
             const float* z = d_words;
             for (int pair = 0, pairs = t.words / 2; pair < pairs; ++pair, z += 4 * N)
-                take(pair, load(z), load(z + 2 * N));
+                take(pair, Complex(z), Complex(z + 2 * N));
         };
         if (Span != 1) {
             V most = hn::Zero(d);
             float* z = d_words;
             filtered([&](int, const Complex& word, const Complex& complement) HWY_ATTR {
-                store(word, z);
-                store(complement, z + 2 * N);
+                word.store(z);
+                complement.store(z + 2 * N);
                 z += 4 * N;
-                most = hn::Max(most, hn::Max(power(word), power(complement)));
+                most = hn::Max(most, hn::Max(word.power(), complement.power()));
             });
             if (hn::AllTrue(d, hn::Lt(most, hn::Set(d, d_room * d_room)))) {
                 metrics<P, Span>(stored, twins, bias, emit);
@@ -435,7 +347,7 @@ private:
     const Trellis& t;
     const int d_sps = t.params.sps;
     const int d_span = d_tables.filters.symbols;
-    float* const d_mean;
+    const Tilt<D> d_tilt;
     float* const d_samples;
     float* const d_partial; // by pair of words and symbol: the filters' four sums up to there
     float* const d_words;
@@ -450,8 +362,7 @@ private:
     const float d_mild_energy =
         float(std::pow(d_room / std::max(d_gain * d_tables.most_response, 1e-12f), 2));
     int d_mild_from = 0; // the step from which the filters cover only such symbols
-    const int d_tilt_step = t.rotation(0, 1);
-    alignas(64) float d_lane_re[N], d_lane_im[N], d_untilts[kTabledTilts][2][N];
+    alignas(64) float d_untilts[kTabledTilts][2][N];
 };
 
 } // namespace gr::pcpm::HWY_NAMESPACE

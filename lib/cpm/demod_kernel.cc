@@ -10,6 +10,7 @@
 #include <hwy/highway.h>
 
 #include "cpm/branch_metrics-inl.h"
+#include "cpm/mean_waveform-inl.h"
 #include "cpm/trellis_steps-inl.h"
 
 HWY_BEFORE_NAMESPACE();
@@ -61,7 +62,8 @@ class Sweep
 public:
     Sweep(const DemodTables& tables, const DemodTile& tile)
         : d_tables(tables), d_tile(tile), d_states(tables.trellis->states),
-          d_stored(tables.stored_branches), d_at(tables, tile.width), d_metrics(tables, tile, d_at)
+          d_stored(tables.stored_branches), d_at(tables, tile.width), d_mean(tables, tile, d_at),
+          d_metrics(tables, tile, d_at)
     {
     }
 
@@ -88,8 +90,6 @@ public:
         hand_over<false>(beta(0), beta(width), -1);
         if (d_tile.overlap == 0)
             std::memcpy(beta(width), d_tile.edges + edge, edge * sizeof(float));
-        if (d_tile.mean)
-            fill(scratch(d_at.mean), (d_at.prior - d_at.mean) * N, 0);
         backward<true>(width);
         if (d_tile.edges) {
             settle<Prior>(alpha(width));
@@ -102,7 +102,7 @@ public:
         if (d_tile.evidence)
             from_lanes(d, scratch(d_at.evidence), width, d_tile.evidence);
         if (d_tile.mean)
-            d_metrics.deliver_mean();
+            d_mean.deliver();
     }
 
 private:
@@ -252,7 +252,7 @@ private:
             Steps(d_tables).weigh(gamma(step), priors.label, alpha(step), beta(step + 1), weight);
         const V scale = hn::Div(hn::Set(d, 1.0f), total);
         if (d_tile.mean)
-            d_metrics.add_to_mean(step, weight, scale);
+            d_mean.add(step, weight, scale);
         const size_t floats = d_states * M * N;
         for (size_t at = 0; d_tile.weights && at < floats; at += N)
             hn::Store(hn::Mul(hn::Load(d, weight + at), scale), d,
@@ -264,6 +264,7 @@ private:
     const DemodTile& d_tile;
     const size_t d_states, d_stored;
     const DemodScratch d_at;
+    const MeanWaveform<D> d_mean;
     mutable BranchMetrics<D> d_metrics;
 };
 

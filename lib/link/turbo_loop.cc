@@ -37,17 +37,16 @@ const float* TurboLoop::code_llr(const float* llr)
 
 void TurboLoop::decode(Decoder& decoder, const TurboSchedule& schedule)
 {
-    // A pass costs as much as 10 to 40 iterations, and about halves the unsettled checks: 0.94^11.
+    // While checks settle at this pace, an iteration gains more for its time than a pass would.
     constexpr float most_left = 0.94;
     constexpr float nearly_done = 0.003f; // of the checks; the bits are then mostly right
     constexpr float least_progress = 0.97f;
     using Iterations = TurboSchedule::Iterations;
     decoder.load(code_llr(d_llr.data()), d_status.iterations == 0);
-    // An iteration is so cheap beside a pass that two more are always worth it.
-    const int least = schedule.per_pass + (schedule.iterations == Iterations::while_gaining &&
-                                                   schedule.per_pass > 1 && d_stalled
-                                               ? 2
-                                               : 0);
+    // The passes are counted, so a word in trouble gets two more iterations in each.
+    const bool more =
+        d_stalled && schedule.iterations == Iterations::while_gaining && schedule.per_pass > 1;
+    const int least = schedule.per_pass + (more ? 2 : 0);
     bool gaining = false;
     for (int i = 0; !d_certain && !d_held && (i < least || gaining) &&
                     d_status.iterations < schedule.most_iterations;

@@ -53,8 +53,7 @@ public:
                      const Reestimate& reestimate)
     {
         d_status = {};
-        d_certain = d_hopeless = d_held = false;
-        d_stalled = false;
+        d_stalled = d_certain = d_hopeless = d_held = false;
         d_least_unsettled = 1, d_idle_passes = 0;
         for (int pass = 0;; ++pass) {
             if (!schedule.with_priors)
