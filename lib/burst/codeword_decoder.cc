@@ -112,14 +112,18 @@ const std::vector<Pilot>& CodewordDecoder::begin(const CodewordLayout& layout)
     return d_pilots;
 }
 
-void CodewordDecoder::load(const TrackedWord& word, bool repeatedly)
+SignalLevel CodewordDecoder::level_of(const TrackedWord& word) const
 {
     const double least =
         impaired(word) ? d_demodulator.cpm().trellis().event_energy / kMostImpairedLlr : 0;
-    const SignalLevel level{1, std::max(word.noise_var, least)};
+    return {1, std::max(word.noise_var, least)};
+}
+
+void CodewordDecoder::load(const TrackedWord& word, bool repeatedly)
+{
     d_demodulator.load({word.aligned,
                         size_t(word.symbols()),
-                        level,
+                        level_of(word),
                         {d_pilots[0].state_after, word.first()},
                         0,
                         0,
@@ -216,7 +220,7 @@ DecodeStatus CodewordDecoder::iterate(TrackedWord& word, Tracker& tracker, uint8
         return (!refines_late || pass >= kLeastPassToRefine) &&
                (pass == 0 ? at_once : (pass & (pass - 1)) == 0);
     };
-    const bool opens = per_pass > 1 && !impaired(word) && word.channel.blanks.empty();
+    const bool opens = per_pass > 1 && !single && !impaired(word) && word.channel.blanks.empty();
     if (opens && !d_opening) // not before, since a search tries many links' headers
         d_opening = opening_trellis(d_format.link());
     bool refines = false;
@@ -233,7 +237,9 @@ DecodeStatus CodewordDecoder::iterate(TrackedWord& word, Tracker& tracker, uint8
             return false;
         refines = is_due(pass.number) && (impaired(word) || pass.number > 2 ||
                                           entry.decoder().unsettled() > kNearlySettled);
-        d_demodulator.use(opens && !pass.stalled ? *d_opening : d_faithful);
+        d_demodulator.use(pass.stalled && !single ? closing_trellis(d_faithful, level_of(word))
+                          : opens                 ? *d_opening
+                                                  : d_faithful);
         demodulate(word, slips, pass, refines);
         d_effort.note_pass();
         if (monitored && !pass.prior) {

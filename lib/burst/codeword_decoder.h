@@ -48,6 +48,7 @@ private:
     {
         return word.detrended && word.effort == Effort::full && d_grid.useful();
     }
+    SignalLevel level_of(const TrackedWord& word) const;
     void load(const TrackedWord& word, bool repeatedly);
     void demodulate_on_grid(const TrackedWord& word, const float* slips, const TurboPass& pass);
     void demodulate(const TrackedWord& word, const float* slips, const TurboPass& pass,

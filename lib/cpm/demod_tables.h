@@ -33,6 +33,7 @@ struct DemodTables {
     float most_bias = 0;
     float most_response = 0;    ///< of any filter, to symbols whose samples have an energy of 1
     double least_noise_var = 0; ///< at amplitude 1; below it, the filters' error is the noise
+    double tried_noise_var = 0; ///< likewise; the least at which their loss has been measured
     /// For even P, phase state v + P/2 is the negative of v: only half are correlated.
     bool antipodal;
     /// A branch's waveform is its word's, turned by the phase state that it enters and the tilt at

@@ -31,14 +31,23 @@ DecodeStatus FrameReceiver::receive(const Segment& segment, const DecodeOptions&
     d_decoder->allow_iterations(per_pass);
     d_demodulator.load(segment, per_pass < iterations);
     d_loop.lay_out(segment.symbols * m, segment.lead * m, d_runs);
-    const DecodeStatus status = d_loop.run(
-        *d_decoder, {INT32_MAX, per_pass, until, iterations * options.passes},
-        [this](const TurboPass& pass) {
-            d_demodulator.use(pass.stalled ? d_faithful : d_opening);
-            d_demodulator.run(pass.prior, {pass.llr});
-            return true;
-        },
-        [](int) { return true; });
+    const auto decode = [&](const auto& opening, const auto& closing) {
+        return d_loop.run(
+            *d_decoder, {INT32_MAX, per_pass, until, iterations * options.passes},
+            [&](const TurboPass& pass) {
+                d_demodulator.use(pass.stalled ? closing : opening);
+                d_demodulator.run(pass.prior, {pass.llr});
+                return true;
+            },
+            [](int) { return true; });
+    };
+    // The opening trellis costs iterations, which a lowered limit cannot spare.
+    const auto closing = closing_trellis(d_faithful, segment.level);
+    DecodeStatus status =
+        decode(iterations < d_code->default_iterations() ? d_faithful : d_opening, closing);
+    if (!status.converged && closing != d_faithful &&
+        per_pass >= iterations) // its only pass had not that
+        status = decode(closing, closing);
     d_decoder->read(bits, llr);
     return status;
 }

@@ -61,7 +61,8 @@ Tables find_faithful(const Cpm& cpm)
     TrellisTrial trial(cpm, kHighestShare * cpm.m(), 1);
     for (int memory = 1; memory < full.params.L; ++memory)
         if (const auto reduced = reduced_trellis(full, memory)) {
-            const auto tables = std::make_shared<const DemodTables>(cpm, reduced);
+            const auto tables = std::make_shared<DemodTables>(cpm, reduced);
+            tables->tried_noise_var = trial.noise_var();
             if (trial.loss_db(tables) < kFaithfulDb)
                 return tables;
         }
@@ -72,7 +73,7 @@ Tables find_opening(const Cpm& cpm, double bits, Tables best)
 {
     const Trellis& full = cpm.trellis();
     const Trellis& faithful = best ? *best->trellis : full;
-    if (full.general || faithful.params.L == 1 || full.edges > kMaxEdgesInLanes)
+    if (full.general || faithful.params.L == 1 || full.edges > TrellisTrial::kMostQuickEdges)
         return best;
     TrellisTrial training(cpm, bits, 1), test(cpm, bits, 2);
     double least = faithful.edges + kOtherEdges;
@@ -97,6 +98,12 @@ Tables find_opening(const Cpm& cpm, double bits, Tables best)
 Tables faithful_trellis(const Cpm& cpm)
 {
     return remembered(cpm, 0, [&] { return find_faithful(cpm); });
+}
+
+Tables closing_trellis(const Tables& faithful, const SignalLevel& level)
+{
+    const double noise_var = level.noise_var / (level.amplitude * level.amplitude);
+    return faithful && 2 * noise_var < faithful->tried_noise_var ? nullptr : faithful;
 }
 
 Tables opening_trellis(const Link& link)

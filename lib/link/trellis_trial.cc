@@ -39,7 +39,7 @@ double cross_entropy(const std::array<std::vector<float>, 2>& right,
 } // namespace
 
 TrellisTrial::TrellisTrial(const Cpm& cpm, double bits, uint64_t seed)
-    : d_demodulator(cpm), d_useful(cpm.edges() > kMaxEdgesInLanes ? 512 : 2048)
+    : d_demodulator(cpm), d_useful(cpm.edges() > kMostQuickEdges ? 512 : 2048)
 {
     const size_t margin = d_demodulator.overlap(), symbols = d_useful + 2 * margin;
     SplitMix random(seed);

@@ -14,6 +14,9 @@ namespace gr::pcpm {
 class TrellisTrial
 {
 public:
+    /// A larger trellis gets a shorter signal, which is too little to fit filters to.
+    static constexpr int kMostQuickEdges = 1024;
+
     /// At the SNR where the modulation's capacity is so many \p bits a symbol.
     TrellisTrial(const Cpm& cpm, double bits, uint64_t seed);
 

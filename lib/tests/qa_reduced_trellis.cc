@@ -106,6 +106,26 @@ int edges_in(const std::shared_ptr<const DemodTables>& tables, const Cpm& cpm)
     return tables ? tables->trellis->edges : cpm.edges();
 }
 
+/// So many samples within each are \p erased.
+int lost_frames(const Link& link, double ebn0_db, int frames, std::optional<int> iterations = {},
+                int erased = 0)
+{
+    const double noise_var = link.noise_var(ebn0_db);
+    Receiver receiver(link);
+    int lost = 0;
+    for (int seed = 1; seed <= frames; ++seed) {
+        const auto bits = random_bits(link.k(), seed);
+        std::vector<Sample> samples(link.samples());
+        link.transmit(bits.data(), samples.data());
+        samples = noisy(samples, noise_var, seed);
+        std::fill_n(samples.begin() + link.samples() / 3, erased, Sample());
+        std::vector<uint8_t> got(bits.size());
+        receiver.receive(samples.data(), noise_var, got.data(), nullptr, {iterations});
+        lost += got != bits;
+    }
+    return lost;
+}
+
 } // namespace
 
 BOOST_AUTO_TEST_CASE(what_the_pulses_leave_of_any_word_is_orthogonal_to_each_of_them)
@@ -274,18 +294,25 @@ BOOST_AUTO_TEST_CASE(a_word_that_stalls_goes_on_with_the_faithful_trellis)
     // Its opening trellis costs 0.4 dB, and alone would lose nearly all frames here.
     const Link link = Link::preset("best-2.5");
     BOOST_TEST(edges_in(opening_trellis(link), link.cpm()) == 96);
-    const double noise_var = link.noise_var(10.05);
-    Receiver receiver(link);
-    int lost = 0;
-    for (uint64_t seed = 1; seed <= 4; ++seed) {
-        const auto bits = random_bits(link.k(), seed);
-        std::vector<Sample> samples(link.samples());
-        link.transmit(bits.data(), samples.data());
-        std::vector<uint8_t> got(bits.size());
-        receiver.receive(noisy(samples, noise_var, seed).data(), noise_var, got.data());
-        lost += got != bits;
+    BOOST_TEST(lost_frames(link, 10.05, 4) == 0);
+}
+
+BOOST_AUTO_TEST_CASE(a_low_iteration_limit_is_not_spent_on_the_opening_trellis)
+{
+    const Link link = Link::preset("best-2.5");
+    for (const int iterations : {5, 8})
+        BOOST_TEST(lost_frames(link, 17, 2, iterations) == 0);
+}
+
+BOOST_AUTO_TEST_CASE(a_strong_word_with_a_gap_gets_the_full_trellis)
+{
+    const Link links[] = {
+        {Cpm({1, 2, 1, 6, "rc", "gray", 2}), std::make_shared<Sccc>(1000, 0.95)},
+        {Cpm({1, 1, 3, 2, "rc", "natural", 2}), std::make_shared<ConvCode>(1000, 0.95)}};
+    for (const Link& link : links) {
+        BOOST_TEST(bool(faithful_trellis(link.cpm())));
+        BOOST_TEST(lost_frames(link, 40, 30, {}, link.samples() / 50) == 0);
     }
-    BOOST_TEST(lost == 0);
 }
 
 BOOST_AUTO_TEST_CASE(the_minimum_of_a_narrow_valley_is_found_from_its_slopes)
