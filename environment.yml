@@ -28,6 +28,8 @@ dependencies:
   - pyqtgraph
   - pysoundfile
   # to test
+  - nbclient
+  - ipykernel
   - pytest
   - pytest-xdist
   - pytest-timeout

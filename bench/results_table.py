@@ -11,6 +11,7 @@ import numpy as np
 from gnuradio import pcpm
 from gnuradio.pcpm import design
 from gnuradio.pcpm._rated import RATED_EBN0_DB
+from gnuradio.pcpm.design.band import USUAL_BAND
 from gnuradio.pcpm.design.rating import capacity_limit_db
 from gnuradio.pcpm.gui import figures
 
@@ -39,19 +40,15 @@ def main() -> None:
         for row in json.loads((RESULTS / "bench-avx2.json").read_text())["results"]
     }
     links = {name: pcpm.Link.preset(name) for name in pcpm.Link.preset_names()}
-    curves = {
-        name: figures.Curve(
-            name, pcpm.load_results(RESULTS / f"{name}.json"), capacity_limit_db(link)
-        )
-        for name, link in links.items()
-    }
+    curves = {name: pcpm.load_results(RESULTS / f"{name}.json") for name in links}
+    limits = {name: capacity_limit_db(link) for name, link in links.items()}
     print(HEADINGS + "\n" + "|---" * 8 + "|")
     for name, curve in curves.items():
-        last, at = curve.points[-1], crossing(list(curve.points), 1e-2)
-        deep = crossing(list(curve.points), 1e-4)
+        last, at = curve[-1], crossing(curve, 1e-2)
+        deep = crossing(curve, 1e-4)
         print(
             f"| `{name}` | {last.efficiency:.2f} | {RATED_EBN0_DB[name]:.2f} | {at:.2f} | "
-            f"{'' if np.isnan(deep) else f'{deep:.2f}'} | {at - curve.limit_db:.2f} "
+            f"{'' if np.isnan(deep) else f'{deep:.2f}'} | {at - limits[name]:.2f} "
             f"| {design.edges_per_bit(links[name]):.0f} | "
             f"{speeds.get(f'{name} receiver, 0.5 dB above rated', np.nan):.1f} |".replace("nan", "")
         )
@@ -64,16 +61,18 @@ def main() -> None:
             continue
         points = pcpm.load_results(path)
         at = crossing(points, 1e-2)
-        print(f"| `{name}` | {at:.2f} | {at - crossing(list(curve.points), 1e-2):.2f} |")
+        print(f"| `{name}` | {at:.2f} | {at - crossing(curve, 1e-2):.2f} |")
 
     shown = [
-        curve
+        (links[name], curve)
         for name, curve in curves.items()
         if name.endswith(("1.0", "1.5", "2.0")) and "long" not in name
     ]
     figures.error_rates(IMAGES / "error-rates.png", shown)
     with figures.chart(
-        IMAGES / "efficiency.png", "Eb/N0 (dB) at a frame error rate of 1e-2", figures.EFFICIENCY
+        IMAGES / "efficiency.png",
+        "Eb/N0 (dB) at a frame error rate of 1e-2",
+        f"bit/s/Hz in the {USUAL_BAND}",
     ) as axes:
         for family, label in (
             ("p-rec", "P-CPM, REC"),
@@ -84,7 +83,7 @@ def main() -> None:
             ("long", "long (LDPC)"),
             ("flex", "flex (LDPC)"),
         ):
-            own = [list(curve.points) for name, curve in curves.items() if name.startswith(family)]
+            own = [curve for name, curve in curves.items() if name.startswith(family)]
             axes.plot(
                 [crossing(points, 1e-2) for points in own],
                 [points[0].efficiency for points in own],
@@ -92,15 +91,15 @@ def main() -> None:
                 linewidth=0.6,
                 label=label,
             )
-        best = [curve for name, curve in curves.items() if name.startswith("best")]
+        best = [name for name in curves if name.startswith("best")]
         axes.plot(
-            [curve.limit_db for curve in best],
-            [curve.points[0].efficiency for curve in best],
+            [limits[name] for name in best],
+            [curves[name][0].efficiency for name in best],
             "x",
             color="C4",
             label="its modulations' capacity",
         )
-        figures.draw_references(axes)
+        pcpm.plot.draw_references(axes, USUAL_BAND)
 
 
 main()

@@ -27,7 +27,7 @@ install(DIRECTORY python/pcpm DESTINATION ${site}/gnuradio PATTERN __pycache__ E
 configure_file(apps/pcpm.in installed/pcpm @ONLY)
 install(PROGRAMS ${PROJECT_BINARY_DIR}/installed/pcpm DESTINATION ${bindir})
 install(DIRECTORY grc/ DESTINATION ${datadir}/gnuradio/grc/blocks)
-install(DIRECTORY examples/ apps/ DESTINATION ${datadir}/gnuradio/examples/pcpm FILES_MATCHING PATTERN *.grc PATTERN cpp EXCLUDE)
+install(DIRECTORY examples/ apps/ DESTINATION ${datadir}/gnuradio/examples/pcpm FILES_MATCHING PATTERN *.grc PATTERN *.ipynb PATTERN cpp EXCLUDE)
 if(SKBUILD)
     return()
 endif()

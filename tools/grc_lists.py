@@ -7,7 +7,7 @@ from textwrap import fill
 
 from gnuradio.pcpm import _core
 
-MENUS = {"pcpm_cpm": _core.pulse_names(), "pcpm_preset": _core.Link.preset_names()}
+MENUS = {"pcpm_cpm": [*_core.pulse_names(), "custom"], "pcpm_preset": _core.Link.preset_names()}
 
 for block, names in MENUS.items():
     path = Path(__file__).parents[1] / f"grc/{block}.block.yml"

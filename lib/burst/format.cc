@@ -17,6 +17,14 @@ CodeFamily family_of(const Link& link)
     return dynamic_cast<const ConvCode*>(link.code().get()) ? CodeFamily::conv : CodeFamily::sccc;
 }
 
+/// Any but those that a burst builds by itself for each size and rate.
+bool has_own_code(const Link& link)
+{
+    if (const auto* conv = dynamic_cast<const ConvCode*>(link.code().get()))
+        return conv->polynomials();
+    return link.burst_version() < 3 && !dynamic_cast<const Sccc*>(link.code().get());
+}
+
 int lowest_rate(CodeFamily family)
 {
     return family == CodeFamily::conv ? kRateSteps / 2 : kRateSteps / 3;
@@ -35,10 +43,11 @@ int short_codeword_size(int bits)
 } // namespace
 
 BurstFormat::BurstFormat(Link link, size_t head)
-    : d_link(std::move(link)), d_family(family_of(d_link)),
-      d_own_code(d_family == CodeFamily::sccc && !dynamic_cast<const Sccc*>(d_link.code().get()))
+    : d_link(std::move(link)), d_family(family_of(d_link)), d_own_code(has_own_code(d_link))
 {
     require_plain(d_link.cpm(), "the burst format");
+    require(flex() || d_link.k() >= kMinK, "the code has ", d_link.k(),
+            " information bits; bursts need at least ", kMinK);
     const CpmParams& c = d_link.cpm().params();
     d_head = heads_of(d_link).at(head);
     d_steering = ceil_div(c.p - 1, (1 << c.m) - 1);

@@ -39,7 +39,7 @@ const std::map<std::string, Number> kNumbers = {
     {"index", {&Profile::index, 0.5}},    {"fading", {&Profile::fading, 0.05}},
     {"spread", {&Profile::spread, 0.05}}, {"filter", {&Profile::filter, 64}}};
 const std::map<std::string, std::optional<double> Profile::*> kLevels = {
-    {"dc", &Profile::dc}, {"amplifier", &Profile::amplifier}};
+    {"dc", &Profile::dc}, {"amplifier", &Profile::amplifier}, {"rician", &Profile::rician}};
 const std::map<std::string, std::vector<Profile::Copy> Profile::*> kCopies = {
     {"echo", &Profile::echoes}, {"tone", &Profile::tones}, {"neighbour", &Profile::neighbours}};
 constexpr double kMostDb = 100;

@@ -24,6 +24,8 @@ struct ChannelProfile {
     double index = 0;  ///< the modulation index's relative error
     double fading = 0; ///< Rayleigh fading's greatest Doppler, on each path apart
     double spread = 0; ///< or twice the deviation of its Gaussian Doppler spectrum (Watterson)
+    /// Rice's K in dB: the first path then has a steady part, so much stronger than its fading one.
+    std::optional<double> rician;
     /// The width of a receiver's filter, whose delay is uneven; 0 for none.
     double filter = 0;
     /// In the simulator each burst draws its offset and clock within these, and its drift's sign.

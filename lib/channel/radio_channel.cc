@@ -47,7 +47,9 @@ float compression(float amplitude, double drive_db)
 } // namespace
 
 /// Each wave has an equal share of the spectrum.
-Fading::Fading(Model model, double doppler, SplitMix& random)
+Fading::Fading(Model model, double doppler, double rice, SplitMix& random)
+    : d_steady(float(std::sqrt(rice / (1 + rice)))),
+      d_divisor(float(std::sqrt(double(d_waves.size()) * (1 + rice))))
 {
     for (size_t i = 0; i < d_waves.size(); ++i) {
         const double share = (double(i) + random.uniform(0, 1)) / double(d_waves.size());
@@ -88,10 +90,13 @@ RadioChannel::RadioChannel(const ChannelProfile& profile, const Cpm& cpm, uint64
     require(profile.fading == 0 || profile.spread == 0,
             "the channel has both fading and spread; give one");
     const double doppler = profile.fading + profile.spread;
+    require(!profile.rician || doppler != 0,
+            "the channel's rician needs fading or spread, as in fading=1e-3,rician=6");
+    const double rice = profile.rician ? std::pow(10, *profile.rician / 10) : 0;
     for (size_t path = 0; doppler != 0 && path <= profile.echoes.size(); ++path)
         d_fading.emplace_back(profile.spread != 0 ? Fading::Model::watterson
                                                   : Fading::Model::clarke,
-                              doppler / d_sps, d_random);
+                              doppler / d_sps, path ? 0 : rice, d_random);
     require(profile.filter >= 0 && profile.filter < d_sps, "the channel's filter is ",
             profile.filter, " symbol rates wide; it must be narrower than the ", d_sps,
             " that are sampled");
@@ -144,6 +149,8 @@ void RadioChannel::transmit(const Sample* samples, size_t count)
         d_turns -= double(int64_t(d_turns));
         // A sample's own sine and cosine, so that where a piece ends changes no rounding
         const Sample carrier = std::polar(1.0f, float(2 * kPi * d_turns));
+        if (d_truths)
+            d_truths->push_back({carrier, 0});
         d_sent.push_back(times(sample, carrier) *
                          (p.amplifier ? compression(std::abs(sample), *p.amplifier) : 1.0f));
     }
@@ -167,15 +174,25 @@ void RadioChannel::propagate(Sample* out, size_t count)
         for (int tap = 0; tap < 2 * kKernelReach; ++tap)
             for (int i = 0; i < kPiece; ++i)
                 delayed[i] += from[i + tap] * taps[tap];
+        Sample fade[kPiece];
+        std::fill_n(fade, kPiece, Sample(1));
         for (int first = 0; !d_fading.empty() && first < kPiece; first += kStraight) {
             const Sample gain = d_fading[path].at(now + first);
             const Sample slope =
                 (d_fading[path].at(now + first + kStraight) - gain) / float(kStraight);
             for (int i = 0; i < kStraight; ++i)
-                delayed[first + i] *= gain + slope * float(i);
+                delayed[first + i] *= fade[first + i] = gain + slope * float(i);
         }
         for (size_t i = 0; i < count; ++i)
             out[i] += times(delayed[i], gains[path]);
+        for (size_t i = 0; d_truths && i < count; ++i) {
+            Truth& truth = (*d_truths)[d_made + i];
+            const Sample gain = times(fade[i], gains[path]);
+            if (path == 0)
+                truth.gain = times(truth.gain, gain);
+            else // an echo's power lies within about one symbol rate
+                truth.interference += power_of(gain) * float(d_sps);
+        }
     }
 }
 
@@ -224,9 +241,12 @@ void RadioChannel::add_pulses(Sample* out, size_t count)
         for (; d_pulse_start <= now;
              d_pulse_start -= std::log(d_pulse_random.uniform(1e-12, 1)) / (rate + 1e-30))
             d_pulse_end = d_pulse_start < 0 ? 0 : d_pulse_start + length;
-        if (now < d_pulse_end)
-            add_noise(out + i, 1, std::pow(10, pulses.level_db / 10), ~d_noise_seed, int64_t(now),
-                      out + i);
+        if (now >= d_pulse_end)
+            continue;
+        const double power = std::pow(10, pulses.level_db / 10);
+        add_noise(out + i, 1, power, ~d_noise_seed, int64_t(now), out + i);
+        if (d_truths)
+            (*d_truths)[d_made + i].interference += float(power);
     }
 }
 

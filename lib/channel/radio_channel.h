@@ -10,26 +10,28 @@
 
 namespace gr::pcpm {
 
-/// Rayleigh fading, as a sum of waves of one size. Its mean power is 1.
+/// Rayleigh fading, as a sum of waves of one size; or with a steady part, Rician. Its mean power
+/// is 1.
 class Fading
 {
 public:
     /// Clarke's waves come from all sides, and \p doppler is their greatest. Watterson's have a
     /// Gaussian spectrum, and it is twice their deviation.
     enum class Model { clarke, watterson };
-    /// \p doppler is in cycles a sample.
-    Fading(Model model, double doppler, SplitMix& random);
+    /// \p doppler is in cycles a sample. \p rice is the steady part's power over the waves'.
+    Fading(Model model, double doppler, double rice, SplitMix& random);
 
     std::complex<float> at(double sample) const
     {
         std::complex<float> sum;
         for (const auto& [frequency, phase] : d_waves)
             sum += std::polar(1.0f, float(2 * kPi * fraction_of(phase + frequency * sample)));
-        return sum / std::sqrt(float(d_waves.size()));
+        return d_steady + sum / d_divisor;
     }
 
 private:
     std::array<std::pair<double, double>, 24> d_waves; // frequency and phase, in cycles
+    float d_steady, d_divisor;
 };
 
 /// A transmitter's faults, then echoes, the receiver's clock and carrier, interference and noise.
@@ -47,6 +49,15 @@ public:
     void push(const Sample* samples, size_t count, double noise_var, std::vector<Sample>& out);
     /// Appends what the echoes' filter still holds.
     void finish(double noise_var, std::vector<Sample>& out);
+
+    /// What a receiver may be told about a sample.
+    struct Truth {
+        Sample gain;        ///< of the first path, with the carrier's phase
+        float interference; ///< the variance of white noise that does as much as echoes and pulses
+    };
+    /// Before the first push(): \p truths gets one for each sample. There must be no clock error,
+    /// delay or filter.
+    void tell(std::vector<Truth>& truths) { d_truths = &truths; }
 
 private:
     void transmit(const Sample* samples, size_t count);
@@ -67,6 +78,8 @@ private:
     std::vector<Fading> d_fading;    // by path
     SplitMix d_pulse_random;
     double d_pulse_start = -1, d_pulse_end = 0; // samples: of the next, and of the latest
+
+    std::vector<Truth>* d_truths = nullptr;
 
     // The transmitter
     bool d_keyed = false;

@@ -7,8 +7,9 @@ namespace gr::pcpm {
 
 std::vector<std::string> pulse_names();
 
+/// Fills in the pulse's default and its table.
 /// \throws std::invalid_argument for an unknown pulse, or bt or alpha that do not go with it
-void check_pulse(const CpmParams& params);
+void complete_pulse(CpmParams& params);
 
 /// The phase pulse q(t), t in symbols: 0 up to t = 0 and 1/2 from t = L.
 double phase_pulse(const CpmParams& params, double t);

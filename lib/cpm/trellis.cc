@@ -17,7 +17,6 @@ void check_general(const CpmParams& c)
     require_range("an index's numerator", c.q, 1, 1024);
     for (int q : c.more_q)
         require_range("an index's numerator", q, 1, 1024);
-    check_pulse(c);
     if (names_a_precoder(c.mapping))
         require(c.m == 1 && c.q == 1 && c.p == 2 && c.more_q.empty(), "mapping '", c.mapping,
                 "' needs m = 1 and h = 1/2");
@@ -33,7 +32,6 @@ void check_plain(const CpmParams& c)
     const double edges = c.p * std::exp2(c.m * c.L);
     require(edges <= kMaxEdges, "m = ", c.m, ", h = ", c.q, "/", c.p, " and L = ", c.L,
             " give P * M^L = ", edges, " trellis edges; the limit is ", kMaxEdges);
-    check_pulse(c);
     require(c.mapping == "optimized" || c.mapping == "gray" || c.mapping == "natural" ||
                 c.mapping == "custom",
             "mapping is '", c.mapping,
@@ -144,6 +142,7 @@ Trellis::Trellis(CpmParams checked_here) : params(std::move(checked_here))
     require_range("m", params.m, 1, 4);
     require_range("L", params.L, 1, 16);
     const bool plain = params.more_q.empty() && !names_a_precoder(params.mapping);
+    complete_pulse(params);
     (plain ? check_plain : check_general)(params);
     if (params.sps == 0) {
         params.sps = enough_sps(params);

@@ -1,10 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "common/splitmix.h"
 #include "fec/conv_layout.h"
 #include "fec/limits.h"
+#include "fec/polynomial_code.h"
 #include "fec/puncturing.h"
 #include "fec/quantise.h"
 #include "fec/siso.h"
+#include "fec/spread_interleaver.h"
 
 #include <algorithm>
 #include <numeric>
@@ -23,99 +24,6 @@ int silent_partner(const std::vector<bool>& has_parity, int t)
     }
     return -1;
 }
-
-constexpr int kRepairSweeps = 3, kRepairTries = 32, kLongestCycle = 6;
-
-/// SC-CPM's interleaver. run() gives the code bit that is sent at each position.
-///
-/// Bits that are close in the code are sent far apart. Beyond that, \p twin links into rings the
-/// bits of which any two form a code word (twin[i] == i for the others). Two such words whose bits
-/// are neighbours on the air make an error event of only twice the modulation's least distance, so
-/// short cycles of them are removed as well.
-class SpreadSearch
-{
-public:
-    explicit SpreadSearch(const std::vector<int>& twin)
-        : d_twin(twin), d_size(int(twin.size())), d_random(d_size),
-          d_bit(d_random.permutation(d_size)), d_position(d_size)
-    {
-        int64_t pairs = 0;
-        for (int i = 0; i < d_size; ++i) {
-            d_position[d_bit[i]] = i;
-            for (int other = twin[i]; other != i; other = twin[other])
-                ++pairs;
-        }
-        // Each unit of cycle length multiplies the bits in reach by 1 + 4 pairs / size. Stop while
-        // they are a small part of all, or no swap would succeed.
-        for (int64_t reach = 16; d_budget < kLongestCycle; ++d_budget) {
-            reach += reach * 4 * pairs / d_size;
-            if (reach > 4 * int64_t(d_size))
-                break;
-        }
-    }
-
-    std::vector<int> run()
-    {
-        bool clean = false;
-        for (int sweep = 0; sweep < kRepairSweeps && !clean; ++sweep) {
-            clean = true;
-            for (int at = 0; at < d_size; ++at)
-                if (faulty(at) && !repair(at))
-                    clean = false;
-        }
-        return d_bit;
-    }
-
-private:
-    bool repair(int at)
-    {
-        for (int tries = 0; tries < kRepairTries; ++tries) {
-            const int partner = d_random.below(d_size);
-            exchange(at, partner);
-            if (!faulty(at) && !faulty(partner))
-                return true;
-            exchange(at, partner);
-        }
-        return false;
-    }
-
-    void exchange(int a, int b)
-    {
-        std::swap(d_bit[a], d_bit[b]);
-        d_position[d_bit[a]] = a;
-        d_position[d_bit[b]] = b;
-    }
-
-    bool faulty(int at) const
-    {
-        const int bit = d_bit[at];
-        for (int near = std::max(0, at - d_spread); near <= std::min(d_size - 1, at + d_spread);
-             ++near)
-            if (near != at && std::abs(d_bit[near] - bit) <= d_spread)
-                return true;
-        return d_twin[bit] != bit && returns(bit, at, d_budget);
-    }
-
-    /// Whether a walk from \p at comes back to \p origin. It alternates a step on the air, at a
-    /// cost of 1 for every two bits, with a free jump to a twin.
-    bool returns(int origin, int at, int budget) const
-    {
-        for (int near = std::max(0, at - 2 * budget); near <= std::min(d_size - 1, at + 2 * budget);
-             ++near) {
-            const int bit = d_bit[near], left = budget - (std::abs(near - at) + 1) / 2;
-            for (int twin = d_twin[bit]; near != at && twin != bit; twin = d_twin[twin])
-                if (twin == origin || (left > 0 && returns(origin, d_position[twin], left)))
-                    return true;
-        }
-        return false;
-    }
-
-    const std::vector<int>& d_twin;
-    int d_size;
-    SplitMix d_random;
-    std::vector<int> d_bit, d_position;
-    int d_spread = int(isqrt(d_size / 16)), d_budget = 0;
-};
 
 class ConvDecoder : public Decoder
 {
@@ -186,7 +94,7 @@ ConvCode::Layout::Layout(int k, int n) : grid(k, false)
         if (const int later = silent_partner(has_parity, t); later >= 0)
             std::swap(twin[index_of_step[t]], twin[index_of_step[later]]);
 
-    for (int index : SpreadSearch(twin).run())
+    for (int index : spread_interleaver(twin))
         sent.push_back(cells[index]);
 }
 
@@ -196,8 +104,24 @@ ConvCode::ConvCode(int k, double rate)
 {
 }
 
+ConvCode::ConvCode(int k, ConvPolynomials polynomials)
+    : ConvCode(std::make_shared<const Own>(k, std::move(polynomials)))
+{
+}
+
+ConvCode::ConvCode(std::shared_ptr<const Own> own)
+    : Code(own->k, int(own->sent.size())), d_own(std::move(own))
+{
+}
+
+const ConvPolynomials* ConvCode::polynomials() const { return d_own ? &d_own->given : nullptr; }
+
+int ConvCode::states() const { return d_own ? d_own->trellis.states : 4; }
+
 void ConvCode::encode(const uint8_t* bits, uint8_t* coded) const
 {
+    if (d_own)
+        return d_own->encode(bits, coded);
     thread_local std::vector<uint8_t> scratch;
     scratch.assign(d_layout->grid.cells(), 0);
     uint8_t* cell = scratch.data();
@@ -208,7 +132,7 @@ void ConvCode::encode(const uint8_t* bits, uint8_t* coded) const
 
 std::unique_ptr<Decoder> ConvCode::make_decoder() const
 {
-    return std::make_unique<ConvDecoder>(d_layout);
+    return d_own ? make_polynomial_decoder(d_own) : std::make_unique<ConvDecoder>(d_layout);
 }
 
 } // namespace gr::pcpm

@@ -99,13 +99,7 @@ void FlexLdpc::encode(const uint8_t* bits, uint8_t* coded) const
     d_checks->encode(d_checks->core_rows, word.data(), coded);
 }
 
-int FlexLdpc::edges() const
-{
-    int count = 0;
-    for (const auto& row : d_checks->rows)
-        count += int(row.size()) * d_checks->z;
-    return count;
-}
+int FlexLdpc::edges() const { return d_checks->edges(); }
 
 std::unique_ptr<Decoder> FlexLdpc::make_decoder() const { return make_ldpc_decoder(d_checks); }
 

@@ -2,7 +2,7 @@
 #include "common/numeric.h"
 #include "common/splitmix.h"
 #include "fec/limits.h"
-#include "fec/parity_checks.h"
+#include "fec/listed_ldpc.h"
 
 #include <algorithm>
 #include <array>
@@ -19,18 +19,18 @@ void check_column(const LdpcMatrix::Column& column, int least, int first_row,
 {
     require_range("a column's number of circulants", column.size(), least,
                   kMaxColumnDegree - (first_row > 0));
-    std::set<int> rows;
+    std::set<std::pair<int, int>> seen;
     for (const auto& [row, shift] : column) {
         require_range("a circulant's row", row, first_row, matrix.rows - 1);
         require_range("a circulant's shift", shift, 0, matrix.z - 1);
-        require(rows.insert(row).second, "a column has two circulants in row ", row);
+        require(seen.emplace(row, shift).second, "a column has the same circulant twice in row ",
+                row);
     }
 }
 
 int checked_k(const LdpcMatrix& matrix)
 {
-    require(matrix.z >= 32 && matrix.z <= 1024 && matrix.z % 32 == 0, "z is ", matrix.z,
-            "; it must be a multiple of 32 up to 1024");
+    require_range("z", matrix.z, 1, 1024);
     require_range("k (z times the number of columns)", matrix.columns.size() * matrix.z, kMinK,
                   kMaxK);
     require_range("rows", matrix.rows, 3, std::max<int>(3, 4 * int(matrix.columns.size())));
@@ -127,9 +127,26 @@ Ldpc::Ldpc(LdpcMatrix matrix)
 {
 }
 
+Ldpc::Ldpc(LdpcChecks checks) : Ldpc(std::make_shared<const Listed>(std::move(checks))) {}
+
+Ldpc::Ldpc(std::shared_ptr<const Listed> listed)
+    : Code(int(listed->given.information.size()), int(listed->sent.size())),
+      d_checks(listed->layers), d_listed(std::move(listed))
+{
+    const auto empty = [](const auto& row) { return row.empty(); };
+    d_matrix.z = std::all_of(d_checks->rows.begin(), d_checks->rows.end(), empty) ? 1 : d_checks->z;
+    d_matrix.iterations = d_listed->given.iterations;
+}
+
+const LdpcChecks* Ldpc::checks() const { return d_listed ? &d_listed->given : nullptr; }
+
+int Ldpc::edges() const { return d_checks->edges(); }
+
 void Ldpc::encode(const uint8_t* bits, uint8_t* coded) const
 {
     require_bits(bits, k());
+    if (d_listed)
+        return d_listed->encode(bits, coded);
     thread_local std::vector<uint8_t> scratch;
     scratch.assign(n(), 0);
     std::copy_n(bits, k(), scratch.data());

@@ -56,7 +56,7 @@ struct Checks {
     }
 
     /// Writes the two weakest sizes, the answers to those bits, and that to the others.
-    HWY_INLINE void store(int16_t* to, size_t stride) const
+    HWY_INLINE void store(int16_t* to, size_t stride, int16_t limit) const
     {
         const V flip = hn::BroadcastSignBit(signs);
         const V to_weakest = box_plus(second, rest);
@@ -64,7 +64,7 @@ struct Checks {
         hn::Store(weakest, d, to);
         hn::Store(second, d, to + stride);
         for (size_t i = 0; i < 3; ++i)
-            hn::Store(flipped(hn::Min(answers[i], hn::Set(d, kLdpcMessageLimit)), flip), d,
+            hn::Store(flipped(hn::Min(answers[i], hn::Set(d, limit)), flip), d,
                       to + (2 + i) * stride);
     }
 
@@ -94,7 +94,7 @@ HWY_INLINE size_t hear_checks(const LdpcLayer& layer, size_t first)
         }
     size_t failing = 0;
     for (size_t v = 0; v < Vectors; ++v) {
-        checks[v].store(inputs + v * N, stride);
+        checks[v].store(inputs + v * N, stride, layer.message_limit);
         failing += negatives(checks[v].parity, std::min(z - first - v * N, N));
     }
     return failing;

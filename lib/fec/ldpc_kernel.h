@@ -6,7 +6,7 @@
 
 namespace gr::pcpm {
 
-// A bit's total is at most 1023 + 16 * 1535, within 16 bits.
+// A bit's total must fit 16 bits, so a row with a bit of over 20 checks gets a lower message limit.
 inline constexpr int kLdpcUnitsPerNat = 32, kLdpcChannelLimit = 1023, kLdpcMessageLimit = 1535;
 
 /// Room for a column's values: whole vectors of any width.
@@ -23,6 +23,7 @@ struct LdpcLayer {
     int16_t* totals;
     int16_t* messages; ///< degree * ldpc_padded(z)
     int16_t* scratch;  ///< (degree + 5) * ldpc_padded(z)
+    int16_t message_limit = kLdpcMessageLimit;
 };
 
 /// Sum-product update. Counts the checks that failed before it; or if none did, those of which a

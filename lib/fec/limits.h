@@ -5,6 +5,7 @@
 #include <gnuradio/pcpm/code.h>
 
 #include <cmath>
+#include <utility>
 
 namespace gr::pcpm {
 
@@ -18,6 +19,19 @@ inline void check_passes(const Code& code, int passes)
     require_range("passes", passes, 1, 100);
     require(passes == 1 || code.iterations_per_pass() == 0, "passes is ", passes,
             ", but this code iterates with the demodulator anyway; raise iterations instead");
+}
+
+/// Decoding is over when every bit is certain, or sure twice running. Once in 30,000 frames a few
+/// bits are sure and wrong for one iteration. \p margin is the least LLR, \p flipped tells that the
+/// code has overruled an input, and \p sure is kept from one iteration to the next.
+inline Decoder::Progress progress_at(float margin, bool flipped, bool& sure)
+{
+    constexpr float sure_margin = 8, certain_margin = 24;
+    const bool was_sure = std::exchange(sure, margin >= sure_margin);
+    if (margin >= (was_sure ? sure_margin : certain_margin))
+        return Decoder::Progress::certain;
+    return sure || (margin > 0 && !flipped) ? Decoder::Progress::consistent
+                                            : Decoder::Progress::searching;
 }
 
 /// k / rate, rounded. A limit may be missed by that rounding, so that code.rate() is always valid.

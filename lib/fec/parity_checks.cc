@@ -3,6 +3,16 @@
 
 namespace gr::pcpm {
 
+int ParityChecks::edges() const
+{
+    size_t ones = 0;
+    for (const auto& row : rows)
+        ones += row.size() * z;
+    for (const auto& bits : loose)
+        ones += bits.size() - std::count(bits.begin(), bits.end(), -1);
+    return int(ones);
+}
+
 void ParityChecks::add_staircase(int count)
 {
     const int first = information_columns;

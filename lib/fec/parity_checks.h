@@ -10,7 +10,7 @@ namespace gr::pcpm {
 inline constexpr int kMaxColumnDegree = 16;
 
 /// A quasi-cyclic parity-check matrix, whose first columns are the information. Check i of a row
-/// holds bit (i + shift) mod z of each of the row's circulants. A row has a column at most once.
+/// holds bit (i + shift) mod z of each of the row's circulants.
 struct ParityChecks {
     struct Circulant {
         int column, shift;
@@ -25,6 +25,12 @@ struct ParityChecks {
     /// If not 0, a word is settled once these first rows are. Each later row only adds a parity
     /// bit.
     int core_rows = 0;
+    /// Optional, by row: its bits that follow no circulant, in lists of z with -1 for none.
+    std::vector<std::vector<int>> loose;
+    std::vector<int> information; ///< its bits, if they are not those of the first columns
+
+    /// The ones in the matrix.
+    int edges() const;
 
     /// Adds a row's circulants in columns before \p end, applied to \p word, to the z bits of \p
     /// sum.

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "fec/siso.h"
+#include "fec/limits.h"
 
 #include <cmath>
 #include <numeric>
@@ -11,9 +12,6 @@ namespace {
 template <class T>
 constexpr T kImpossible = sizeof(T) == 1 ? -2 * kNarrowLimit
                                          : -2 * (kChannelLimit + kExtrinsicLimit);
-/// Decoding is over when every bit is certain, or sure twice running; in nats. Once in 30,000
-/// frames a few bits are sure and wrong for one iteration.
-constexpr float kSureMargin = 8, kCertainMargin = 24;
 /// Shorter windows are run repeatedly, so that what a boundary knows travels this far.
 constexpr int kLeastSteps = 24;
 
@@ -96,12 +94,7 @@ Decoder::Progress Siso<T>::run(const siso::Ports<T>& ports, float units_per_nat)
     connect(ports);
     for (int covered = 0; covered < kLeastSteps; covered += d_job.steps)
         siso::run(d_job);
-    const float margin = float(d_job.margin) / units_per_nat;
-    const bool was_sure = std::exchange(d_sure, margin >= kSureMargin);
-    if (margin >= (was_sure ? kSureMargin : kCertainMargin))
-        return Decoder::Progress::certain;
-    return d_sure || (margin > 0 && !d_job.flipped) ? Decoder::Progress::consistent
-                                                    : Decoder::Progress::searching;
+    return progress_at(float(d_job.margin) / units_per_nat, d_job.flipped, d_sure);
 }
 
 template class Siso<int16_t>;

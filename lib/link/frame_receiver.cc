@@ -5,13 +5,13 @@
 
 namespace gr::pcpm {
 
-FrameReceiver::FrameReceiver(const Link& link)
+FrameReceiver::FrameReceiver(const Link& link, bool steady)
     : d_code(link.code()), d_demodulator(link.cpm(), Demodulator::Likelihoods::rough),
       d_decoder(d_code->make_decoder()), d_runs{{0, d_code->n()}}
 {
     if (d_code->k() < d_code->n()) { // uncoded errors are the rare ones, which no trial sees
-        d_opening = opening_trellis(link);
         d_faithful = faithful_trellis(link.cpm());
+        d_opening = steady ? opening_trellis(link) : d_faithful;
     }
 }
 

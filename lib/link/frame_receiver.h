@@ -12,7 +12,8 @@ namespace gr::pcpm {
 class FrameReceiver
 {
 public:
-    explicit FrameReceiver(const Link& link);
+    /// Unless the channel is \p steady, the samples may carry weights.
+    explicit FrameReceiver(const Link& link, bool steady = true);
 
     /// Decodes a code word that begins after the segment's lead, on the code's own schedule. \p
     /// bits and \p llr are as in Decoder::read().

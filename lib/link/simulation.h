@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "channel/profile.h"
 #include "common/splitmix.h"
 #include <gnuradio/pcpm/link.h>
 
@@ -29,8 +30,10 @@ inline SplitMix frame_random(uint64_t seed, uint64_t frame)
 void draw_frame(const Link& link, double noise_var, SplitMix random, uint8_t* bits,
                 Sample* samples);
 
-/// Frames \p first to first + count - 1 through AWGN with ideal synchronisation.
+/// Frames \p first to first + count - 1 through AWGN with ideal synchronisation. With a \p known
+/// channel each frame meets that too, drawn anew, and the receiver is told its gain.
 FrameCounts simulate_frames(const Link& link, double ebn0_db, uint64_t seed, uint64_t first,
-                            int count, const DecodeOptions& options);
+                            int count, const DecodeOptions& options,
+                            const ChannelProfile* known = nullptr);
 
 } // namespace gr::pcpm

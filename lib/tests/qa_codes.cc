@@ -22,6 +22,17 @@ std::vector<float> channel_llrs(const Code& code, const std::vector<uint8_t>& bi
     return llr;
 }
 
+LdpcChecks random_checks(int n, int rows, int most_in_row, SplitMix& random)
+{
+    LdpcChecks matrix{n};
+    for (int row = 0; row < rows; ++row) {
+        const std::vector<int> order = random.permutation(n);
+        const int weight = std::min(n, row ? random.below(most_in_row + 1) : 1);
+        matrix.checks.emplace_back(order.begin(), order.begin() + weight);
+    }
+    return matrix;
+}
+
 std::vector<Code::sptr> some_codes()
 {
     return {std::make_shared<Sccc>(64, 1.0 / 3),     std::make_shared<Sccc>(1001, 0.5),
@@ -53,6 +64,65 @@ BOOST_AUTO_TEST_CASE(every_target_decodes_to_the_same_soft_values)
             BOOST_TEST((soft == first));
         });
     }
+}
+
+BOOST_AUTO_TEST_CASE(random_matrices_give_words_that_meet_their_checks)
+{
+    SplitMix random(8);
+    for (int trial = 0; trial < 60; ++trial) {
+        const int n = 3 + random.below(300);
+        const LdpcChecks matrix = random_checks(n, 1 + random.below(n - 1), 3 + trial / 4, random);
+        const Ldpc code(matrix);
+        const auto bits = random_bits(code.k(), trial);
+        std::vector<uint8_t> word(n), decoded(code.k());
+        code.encode(bits.data(), word.data());
+        for (const std::vector<int>& check : matrix.checks)
+            BOOST_TEST(
+                std::count_if(check.begin(), check.end(), [&](int i) { return word[i]; }) % 2 == 0);
+        auto llr = channel_llrs(code, bits, 40, trial);
+        llr[matrix.checks[0][0]] = 3; // that check says 0
+        on_every_target([&] {
+            const auto decoder = code.make_decoder();
+            BOOST_TEST(decoder->decode(llr.data(), 20).converged);
+            decoder->read(decoded.data(), nullptr);
+            BOOST_TEST((decoded == bits));
+        });
+    }
+}
+
+BOOST_AUTO_TEST_CASE(own_polynomials_decode_through_any_values)
+{
+    for (const ConvPolynomials& own :
+         {ConvPolynomials{{0171, 0133, 0165, 0117}, {}, 0.25}, ConvPolynomials{{3, 2}, 3, 0.5},
+          ConvPolynomials{{015, 017}, {}, 0.79}}) {
+        const ConvCode code(100, own);
+        const auto bits = random_bits(code.k(), 3);
+        auto llr = channel_llrs(code, bits, 1e6, 4);
+        llr[5] = NAN;
+        const auto decoder = code.make_decoder();
+        std::vector<uint8_t> decoded(code.k());
+        decoder->decode(llr.data(), 2);
+        decoder->read(decoded.data(), nullptr);
+        BOOST_TEST((decoded == bits));
+        for (size_t i = 0; i < llr.size(); ++i) // sure, and no code word
+            llr[i] = i * i % 5 < 2 ? INFINITY : -INFINITY;
+        decoder->decode(llr.data(), 2);
+        decoder->extrinsic(llr.data());
+        BOOST_TEST(std::all_of(llr.begin(), llr.end(), [](float x) { return std::isfinite(x); }));
+    }
+}
+
+BOOST_AUTO_TEST_CASE(a_word_that_settles_on_weak_bits_waits_for_the_demodulator)
+{
+    const Code::sptr code = Link::preset("best-3.0").code();
+    const auto decoder = code->make_decoder();
+    const std::vector<float> strong(code->n(), -8), weak(code->n(), -2);
+    decoder->load(strong.data(), true);
+    BOOST_TEST((decoder->iterate() == Decoder::Progress::certain));
+    decoder->load(weak.data(), true);
+    BOOST_TEST((decoder->iterate() == Decoder::Progress::consistent));
+    decoder->load(weak.data(), false);
+    BOOST_TEST((decoder->iterate() == Decoder::Progress::certain));
 }
 
 BOOST_AUTO_TEST_CASE(any_size_and_rate_sends_each_bit_once_and_comes_back)

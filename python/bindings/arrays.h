@@ -17,6 +17,7 @@ namespace gr::pcpm {
 
 void bind_cpm(py::module_& module);
 void bind_link(py::module_& module);
+void bind_own_codes(py::module_& module);
 void bind_internals(py::module_& module);
 void bind_streams(py::module_& module);
 void bind_blocks(py::module_& module);
@@ -56,6 +57,18 @@ inline Array<uint8_t> bit_array(const py::handle& value)
                     wide.data()[i], "; it must be 0 or 1 (packed bytes must be unpacked first)");
     }
     return Array<uint8_t>::ensure(value);
+}
+
+inline double rate_of(const py::object& given)
+{
+    try {
+        const py::list parts = py::str(given).attr("split")("/", 1);
+        return double(py::float_(parts[0])) /
+               (parts.size() == 2 ? double(py::float_(parts[1])) : 1);
+    } catch (const py::error_already_set&) {
+        throw std::invalid_argument(text("rate is ", std::string(py::repr(given)),
+                                         "; it must be a number or a fraction, such as '2/3'"));
+    }
 }
 
 inline size_t flat_size(const py::array& array, const char* name)

@@ -50,6 +50,19 @@ void read_indices(const py::object& h, CpmParams& params)
     params.more_q.erase(params.more_q.begin());
 }
 
+void read_pulse(const py::object& pulse, CpmParams& params)
+{
+    if (py::isinstance<py::str>(pulse)) {
+        params.pulse = py::bytes(pulse.attr("encode")("utf-8", "replace"));
+        return;
+    }
+    const auto samples =
+        array_of<double>(pulse, "pulse", "biuf", "real samples, or be a pulse's name");
+    const size_t count = flat_size(samples, "pulse");
+    params.sampled =
+        std::make_shared<const SampledPulse>(std::vector(samples.data(), samples.data() + count));
+}
+
 py::tuple indices_of(const Cpm& cpm)
 {
     py::list all;
@@ -67,13 +80,14 @@ std::string spelled_indices(const CpmParams& c, const char* between)
     return all;
 }
 
-Cpm make_cpm(int m, const py::object& h, int L, const std::string& pulse, const py::object& mapping,
+Cpm make_cpm(int m, const py::object& h, int L, const py::object& pulse, const py::object& mapping,
              std::optional<int> sps, std::optional<double> bt, std::optional<double> alpha)
 {
     if (sps)
         require_range("sps", *sps, 2, kMaxSps);
-    CpmParams params{m, 1, 1, L, pulse, "custom", sps.value_or(0), bt, alpha, {}};
+    CpmParams params{m, 1, 1, L, "custom", "custom", sps.value_or(0), bt, alpha, {}};
     read_indices(h, params);
+    read_pulse(pulse, params);
     if (py::isinstance<py::str>(mapping)) {
         params.mapping = mapping.cast<std::string>();
     } else {
@@ -111,7 +125,9 @@ void bind_cpm(py::module_& module)
 
 m: bits per symbol, 1 to 4.  h: modulation index, "Q/P" or a Fraction; a list of them take turns.
 L: pulse length in symbols.  sps: samples per symbol, 2 to 64; None is 4, or more for a wide scheme.
-pulse: "rec", "rc", "gaussian" (with bt), "av" (with alpha, the share of RC) or "tg" (SOQPSK-TG's).
+pulse: "rec", "rc", "gaussian" (with bt), "av" (with alpha, the share of RC), "tg" (SOQPSK-TG's),
+"src" (spectral raised cosine; alpha is its roll-off, 0.3) or "tfm" (tamed FM). Or your own frequency
+pulse, of any height: its samples at the midpoints of equal steps over the L symbols.
 mapping: "optimized" (P a multiple of M), "gray" or "natural" (Rimoldi's recursive encoder), a label
 for each trellis edge, or a standard's precoder: "ternary", "ternary-differential" or "ccsds".)")
         .def_static("preset", &Cpm::preset, "name"_a, "sps"_a = 4, "differential"_a = true,
@@ -133,7 +149,16 @@ for each trellis edge, or a standard's precoder: "ternary", "ternary-differentia
         .def_property_readonly(
             "L", [](const Cpm& c) { return c.params().L; }, "The pulse's length in symbols.")
         .def_property_readonly(
-            "pulse", [](const Cpm& c) { return c.params().pulse; }, "The frequency pulse's name.")
+            "pulse", [](const Cpm& c) { return c.params().pulse; },
+            "The frequency pulse's name, or 'custom'.")
+        .def_property_readonly(
+            "pulse_samples",
+            [](const Cpm& c) {
+                return c.params().pulse == "custom"
+                           ? py::object(to_array(c.params().sampled->samples()))
+                           : py::object(py::none());
+            },
+            "The samples of a 'custom' pulse, or None.")
         .def_property_readonly(
             "mapping", [](const Cpm& c) { return c.params().mapping; },
             "The mapping's name, or 'custom'.")
@@ -143,7 +168,7 @@ for each trellis edge, or a standard's precoder: "ternary", "ternary-differentia
             "The Gaussian pulse's bandwidth-time product, or None.")
         .def_property_readonly(
             "alpha", [](const Cpm& c) { return c.params().alpha; },
-            "The share of RC in an 'av' pulse, or None.")
+            "The share of RC in an 'av' pulse, the roll-off of 'src', or None.")
         .def_property_readonly("states", &Cpm::states, "Trellis states, P * M**(L - 1).")
         .def_property_readonly("edges", &Cpm::edges, "Trellis edges per symbol, P * M**L.")
         .def_property_readonly(

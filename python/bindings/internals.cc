@@ -26,6 +26,8 @@ void bind_internals(py::module_& module)
     module.def("simd_target", &simd_target);
     module.def("use_simd_target", &use_simd_target, "name"_a);
     module.def("is_plain", &Cpm::plain, "cpm"_a);
+    module.def(
+        "require_cpm", [](const Cpm&) {}, "cpm"_a);
     module.def("require_plain", &require_plain, "cpm"_a, "what"_a);
     module.def(
         "precoder_of",
@@ -98,14 +100,17 @@ void bind_internals(py::module_& module)
     module.def(
         "simulate_frames",
         [](const Link& link, double ebn0_db, uint64_t seed, uint64_t first, int count,
-           std::optional<int> iterations, int passes) {
+           std::optional<int> iterations, int passes,
+           const std::optional<std::string>& known_channel) {
+            const ChannelProfile profile = parse_profile(known_channel.value_or(""));
             return as_tuple(without_gil([&] {
                 return simulate_frames(link, ebn0_db, seed, first, count,
-                                       {iterations, true, passes});
+                                       {iterations, true, passes},
+                                       known_channel ? &profile : nullptr);
             }));
         },
         "link"_a, "ebn0_db"_a, "seed"_a, "first"_a, "count"_a, "iterations"_a = py::none(),
-        "passes"_a = 1);
+        "passes"_a = 1, "known_channel"_a = py::none());
 
     module.def(
         "simulate_bursts",

@@ -6,8 +6,6 @@
 namespace gr::pcpm {
 namespace {
 
-using Columns = std::vector<LdpcMatrix::Column>;
-
 struct Decoded {
     py::object bits, llr, iterations, converged;
 };
@@ -76,20 +74,23 @@ Array<Out> encode_frames(const py::object& given, int k, int length, const Encod
 std::string describe(const py::object& code)
 {
     const auto& c = code.cast<const Code&>();
+    std::ostringstream more;
+    if (const auto* conv = dynamic_cast<const ConvCode*>(&c); conv && conv->polynomials()) {
+        for (const int polynomial : conv->polynomials()->forward)
+            more << (more.tellp() ? "," : ", polynomials='") << std::oct << polynomial;
+        if (const auto feedback = conv->polynomials()->feedback)
+            more << "', feedback='" << *feedback;
+        more << "'";
+    }
     return text(std::string(py::str(py::type::of(code).attr("__name__"))), "(k=", c.k(),
-                ", rate=", c.rate(), ")");
+                ", rate=", c.rate(), more.str(), ")");
 }
 
-double rate_of(const py::object& given)
+template <class Kind, class... More>
+std::shared_ptr<Kind> code_at_rate(int k, const py::object& given, More... more)
 {
-    try {
-        const py::list parts = py::str(given).attr("split")("/", 1);
-        return double(py::float_(parts[0])) /
-               (parts.size() == 2 ? double(py::float_(parts[1])) : 1);
-    } catch (const py::error_already_set&) {
-        throw std::invalid_argument(text("rate is ", std::string(py::repr(given)),
-                                         "; it must be a number or a fraction, such as '2/3'"));
-    }
+    const double rate = rate_of(given);
+    return without_gil([&] { return std::make_shared<Kind>(k, rate, more...); });
 }
 
 void bind_codes(py::module_& module)
@@ -101,7 +102,14 @@ void bind_codes(py::module_& module)
         .def_readonly("llr", &Decoded::llr, "Their LLRs, ln P(1)/P(0).")
         .def_readonly("iterations", &Decoded::iterations, "Iterations used.")
         .def_readonly("converged", &Decoded::converged,
-                      "The decoder settled on a code word; no substitute for a CRC.");
+                      "The decoder settled on a code word; no substitute for a CRC.")
+        .def(py::pickle(
+            [](const Decoded& d) {
+                return py::make_tuple(d.bits, d.llr, d.iterations, d.converged);
+            },
+            [](const py::tuple& t) {
+                return Decoded{t[0], t[1], t[2], t[3]};
+            }));
 
     py::class_<Code, std::shared_ptr<Code>>(module, "Code", "What all codes share. Immutable.")
         .def_property_readonly("k", &Code::k, "Information bits in a frame.")
@@ -134,65 +142,28 @@ void bind_codes(py::module_& module)
         .def("__str__", [](const Code& code) { return text("(", code.n(), ", ", code.k(), ")"); })
         .def("__repr__", &describe);
 
-    const auto released = py::call_guard<py::gil_scoped_release>();
     py::class_<Sccc, Code, std::shared_ptr<Sccc>>(
         module, "Sccc",
         "P-CPM's serially concatenated code. k: 64 to 65,536 bits.  rate: 1/3 to 0.95; n is k / "
         "rate, rounded.")
-        .def(py::init<int, double>(), "k"_a, "rate"_a, released);
-    py::class_<ConvCode, Code, std::shared_ptr<ConvCode>>(
-        module, "ConvCode",
-        "SC-CPM's punctured 4-state code with its interleaver. k: 64 to 65,536 bits.\nrate: 1/2 to "
-        "0.95, the paper's N_O / (2 N_I).")
-        .def(py::init<int, double>(), "k"_a, "rate"_a, released);
+        .def(py::init(&code_at_rate<Sccc>), "k"_a, "rate"_a);
     py::class_<Ar4ja, Code, std::shared_ptr<Ar4ja>>(
         module, "Ar4ja",
         "The LDPC codes of CCSDS 131.0-B and IRIG 106. k: 1024 or 4096.  rate: '1/2', '2/3' or "
         "'4/5'.")
-        .def(py::init([](int k, const py::object& rate) {
-                 return std::make_shared<Ar4ja>(k, rate_of(rate));
-             }),
-             "k"_a, "rate"_a);
+        .def(py::init(&code_at_rate<Ar4ja>), "k"_a, "rate"_a);
     py::class_<FlexLdpc, Code, std::shared_ptr<FlexLdpc>>(
         module, "FlexLdpc",
         "The flex links' LDPC code, for any size and rate. k: 32 to 16,384 bits.\nrate: 0.25 to "
         "0.9, in steps of 1/180.  m: the modulation's bits a symbol.")
-        .def(py::init<int, double, int>(), "k"_a, "rate"_a, "m"_a = 2, released)
+        .def(py::init(&code_at_rate<FlexLdpc, int>), "k"_a, "rate"_a, "m"_a = 2)
         .def_property_readonly("m", &FlexLdpc::m, "The bits a symbol that it suits.")
         .def_property_readonly("edges", &FlexLdpc::edges, "The ones in its parity-check matrix.")
         .def_property_readonly("rate_steps", &FlexLdpc::rate_steps,
                                "The rate that was asked for, in steps of 1/180.");
     py::class_<Uncoded, Code, std::shared_ptr<Uncoded>>(module, "Uncoded")
         .def(py::init<int>(), "k"_a);
-    py::class_<Ldpc, Code, std::shared_ptr<Ldpc>>(
-        module, "Ldpc",
-        "A quasi-cyclic LDPC code with its interleaver; pcpm.design.fit_ldpc makes one.\n\n"
-        "z: circulant size, a multiple of 32.  rows: rows of circulants.\ncolumns: for each "
-        "information column, the (row, shift) of its circulants.\nparity: None for a staircase. "
-        "Else parity column i has the identity in row i, and these circulants in later "
-        "rows.\niterations: the limit that it is designed for.")
-        .def(py::init([](int z, int rows, const Columns& columns,
-                         const std::optional<Columns>& parity, int iterations) {
-                 return std::make_shared<Ldpc>(
-                     LdpcMatrix{z, rows, columns, parity.value_or(Columns()), iterations});
-             }),
-             "z"_a, "rows"_a, "columns"_a, "parity"_a = py::none(),
-             "iterations"_a = LdpcMatrix::kUsualIterations)
-        .def_property_readonly(
-            "parity",
-            [](const Ldpc& code) {
-                return code.matrix().parity.empty() ? std::nullopt
-                                                    : std::optional(code.matrix().parity);
-            },
-            "The (row, shift) pairs below the diagonal of each parity column; None for a "
-            "staircase.")
-        .def_property_readonly(
-            "z", [](const Ldpc& code) { return code.matrix().z; }, "The circulants' size.")
-        .def_property_readonly(
-            "rows", [](const Ldpc& code) { return code.matrix().rows; }, "Rows of circulants.")
-        .def_property_readonly(
-            "columns", [](const Ldpc& code) { return code.matrix().columns; },
-            "The (row, shift) pairs of each information column.");
+    bind_own_codes(module);
 }
 
 } // namespace
@@ -236,8 +207,13 @@ void bind_link(py::module_& module)
                                "Symbols in a frame; zeros complete the last.")
         .def_property_readonly("bits_per_symbol", &Link::bits_per_symbol,
                                "Information bits per symbol.")
-        .def("noise_var", &Link::noise_var, "ebn0_db"_a,
-             "The complex variance of one sample at this Eb/N0 in dB.")
+        .def(
+            "noise_var",
+            [](const Link& link, const py::object& ebn0_db) {
+                return py::vectorize([&link](double level) { return link.noise_var(level); })(
+                    array_of<double>(ebn0_db, "ebn0_db", "fiu", "real numbers"));
+            },
+            "ebn0_db"_a, "The complex variance of one sample at this Eb/N0 in dB, or at each.")
         .def(
             "transmit",
             [](const Link& link, const py::object& bits) {

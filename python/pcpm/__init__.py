@@ -3,10 +3,10 @@
 
 Bits are one to a byte, LLRs are ln P(1)/P(0), and samples have unit amplitude. ``noise_var`` is
 the complex variance of one sample: Es/N0 = sps / noise_var. The design tools are in
-``pcpm.design`` and the simulator is ``pcpm.simulate``.
+``pcpm.design``, the simulator is ``pcpm.simulate``, and ``pcpm.plot`` draws their results.
 """
 
-# ruff: noqa: F405 (the names in __all__ that no line imports are the compiled module's)
+# ruff: noqa: E402, F405 (the names in __all__ that no line imports are the compiled module's)
 
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
@@ -19,12 +19,22 @@ except ImportError as _fault:
 
     raise ImportError(_explain(_fault)) from None
 
+from ._arguments import explain_refusals as _explain_refusals
+
+_explain_refusals()  # before any module takes a compiled function by its name
+
 from ._grc import follow_variable as _follow_variable  # noqa: F401
 from ._link_file import save_link
+from ._matrices import add_constructors as _add_constructors
+from ._pulse_file import read_pulse
+from ._values import make_values as _make_values
 from ._version import __version__
 
+_add_constructors()
+_make_values()
+
 if _TYPE_CHECKING:
-    from . import design
+    from . import design, plot
     from ._core import *  # noqa: F403
     from .gui.monitor_block import link_monitor
     from .modem.beacons import Beacon, BeaconPacket
@@ -98,8 +108,10 @@ __all__ = [
     "make_burst",
     "mi_probe",
     "mutual_information",
+    "plot",
     "radio_channel",
     "rate_control",
+    "read_pulse",
     "read_recording",
     "receive_bits",
     "receive_file",
@@ -117,8 +129,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> _Any:
-    if name == "design":
-        return _import_module(".design", __name__)
+    if name in ("design", "plot"):
+        return _import_module(f".{name}", __name__)
     if name in __all__:
         home = next((module for module, names in _LAZY.items() if name in names), "._core")
         return getattr(_import_module(home, __name__), name)

@@ -58,4 +58,5 @@ def table(rows: Iterable[Mapping[str, Any]], columns: Sequence[tuple[str, str, s
 def scheme_name(scheme: Any) -> str:
     """Of a Cpm or a Scheme, as the literature writes it."""
     h = ",".join(map(str, scheme.h)) if isinstance(scheme.h, tuple) else scheme.h
-    return f"m={scheme.m} h={h} {scheme.L}{scheme.pulse.upper()}"
+    shape = next((f"({each:g})" for each in (scheme.alpha, scheme.bt) if each is not None), "")
+    return f"m={scheme.m} h={h} {scheme.L}{scheme.pulse.upper()}{shape}"

@@ -94,7 +94,9 @@ def explore(window):
     assert window.band.getRegion() == pytest.approx((-0.625, 0.625), abs=0.002)
     assert "1.328" in window.facts.text()
     window.controls["p"].setValue(5)
-    assert "multiple of M" in window.facts.text()
+    until(lambda: window.shown.cpm.h.denominator == 5)
+    assert window.shown.cpm.mapping == "gray"
+    assert "gray, since optimized does not exist" in window.facts.text()
     for name, value in (("m", 1), ("p", 2), ("L", 1)):
         window.controls[name].setValue(value)
     window.controls["pulse"].setCurrentText("rec")
@@ -107,6 +109,21 @@ def explore(window):
     assert plotted(window, "joint").max() == pytest.approx(1 / 1.182, rel=0.015)
     window.save("saved.json")
     assert repr(pcpm.Link.preset("saved.json").cpm) == repr(pcpm.Cpm(1, "1/2", 1))
+    assert "does not exist" not in window.facts.text()
+
+
+def explore_own(window):
+    until(lambda: window.shown)
+    photograph(window)
+    assert window.shown.cpm.pulse_samples.tolist() == [1, 2, 1]
+    width = pcpm.design.bandwidth(window.shown.cpm, mask="mask.csv")
+    assert window.band.getRegion() == pytest.approx((-width / 2, width / 2))
+    assert np.ptp(plotted(window, "mask")) == pytest.approx(40)
+    Path("other.txt").write_text("1\n1\n")
+    window.open_pulse("other.txt")
+    until(lambda: window.shown.cpm.pulse_samples.size == 2)
+    window.save("saved.json")
+    assert pcpm.Link.preset("saved.json").cpm == window.shown.cpm
 
 
 def drive(_application, window, _enough):
@@ -127,6 +144,7 @@ sys.exit(
             "loopback": ["loopback", "--gui"],
             "rx": ["rx", "a.cf32", "--gui", "-o", "got"],
             "explore": ["explore"],
+            "explore_own": ["explore", "--pulse", "pulse.txt", "--mask", "mask.csv"],
         }[sys.argv[1]]
     )
 )

@@ -231,7 +231,7 @@ def test_both_ends_change_their_link_while_they_run():
         receiver.set_link(link)
         post(sender, "pdus", pdu_of(link.name.encode()))
         inbox.wait_for(count)
-    flowgraph.stop()
+    post_done(sender)
     flowgraph.wait()
     assert inbox.packets == [b"p-rc-1.0", b"sc-rec-2.0"]
     (alone,) = pcpm.receive_packets(sink.items, second)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from gnuradio import pcpm
 from gnuradio.pcpm import design
-from gnuradio.pcpm.design import ldpc_fit, ldpc_profile, scheme_search
+from gnuradio.pcpm.design import ldpc_fit, ldpc_profile, scheme_search, schemes
 from reference import PAPER
 from support import command, command_json, refusal
 
@@ -31,10 +31,8 @@ def test_the_papers_worked_examples():
 
 
 def test_a_sample_of_the_shipped_search_comes_out_again():
-    for scheme in scheme_search.shipped_schemes()[::60]:
-        again = scheme_search.measure(
-            (scheme.m, scheme.h, scheme.L, scheme.pulse), scheme_search.FINE, 1
-        )
+    for scheme in schemes.shipped_schemes()[::150]:
+        again = schemes.Scheme(**scheme_search.measure(scheme.key, scheme_search.FINE, 1))
         assert (again.symbol_rate, again.esn0_db) == (scheme.symbol_rate, scheme.esn0_db)
         np.testing.assert_allclose(
             [again.joint, again.pragmatic], [scheme.joint, scheme.pragmatic], atol=0.002
@@ -135,7 +133,7 @@ def test_an_efficiency_out_of_reach_names_the_nearest(efficiency):
 
 @pytest.mark.parametrize("most", [8, 32, 512])
 def test_the_best_capacity_rises_with_the_snr_and_stays_under_shannons(most):
-    schemes, grid = scheme_search.shipped_schemes(), np.arange(-4, 21)
-    best = [scheme_search.best_at_snr(schemes, level, "joint", most)[0][0] for level in grid]
+    shipped, grid = schemes.shipped_schemes(), np.arange(-4, 21)
+    best = [schemes.best_at_snr(shipped, level, "joint", most)[0][0] for level in grid]
     assert best == sorted(best)
     assert (best < np.log2(1 + 10 ** (grid / 10))).all()

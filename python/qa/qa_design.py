@@ -1,14 +1,17 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+import csv
+
 import numpy as np
 import pytest
 from gnuradio import pcpm
 from gnuradio.filter import firdes
 from gnuradio.pcpm import Cpm, design
-from gnuradio.pcpm.design.information import PSK_BANDWIDTH, PSK_ROLL_OFF, psk_capacity
+from gnuradio.pcpm.design.band import Band
+from gnuradio.pcpm.design.information import PSK_ROLL_OFF, psk_capacity, psk_width
 from gnuradio.pcpm.design.rating import rated_ebn0_db
 from reference import PAPER
 from scipy.signal import welch
-from support import random_bits
+from support import command, command_json, random_bits
 
 
 def scheme(name, mapping):
@@ -194,10 +197,25 @@ def test_psk_is_charged_its_99_percent_band_as_cpm_is():
         np.abs(np.fft.rfft(firdes.root_raised_cosine(1, 8, 1, PSK_ROLL_OFF, 2001), 1 << 16)) ** 2
     )
     edge = np.searchsorted(np.cumsum(power) / power.sum(), 0.99) * 8 / (1 << 16)
-    assert pytest.approx(2 * edge, abs=0.001) == PSK_BANDWIDTH
+    assert pytest.approx(2 * edge, abs=0.001) == psk_width(Band())
 
 
 def test_a_link_is_not_rated_by_a_presets_name_alone():
     preset = pcpm.Link.preset("p-rc-1.0")
     edited = pcpm.Link(preset.cpm, pcpm.Sccc(2000, 0.9), preset.name)
     assert rated_ebn0_db(edited) > rated_ebn0_db(preset) + 2
+
+
+def test_the_capacity_command_gives_csv_and_exit_curves():
+    arguments = "capacity", "sc-rc-1.0", "--esn0", "0,3", "--symbols", 30_000
+    facts = command_json(*arguments)
+    rows = csv.DictReader(command(*arguments, "--csv").stdout.splitlines())
+    assert [{key: float(row[key]) for key in row} for row in rows] == facts["points"]
+    chart = facts["exit"]
+    for curve, point in zip(chart["demodulator"], facts["points"], strict=True):
+        # It starts at the pragmatic capacity, and its area is the joint one.
+        assert curve[0] == pytest.approx(point["pragmatic"] / 2, abs=0.02)
+        assert np.mean(np.add(curve[1:], curve[:-1]) / 2) == pytest.approx(
+            point["joint"] / 2, abs=0.02
+        )
+    assert 1 - np.mean(chart["code"]) == pytest.approx(0.625, abs=0.02)

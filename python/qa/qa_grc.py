@@ -12,6 +12,7 @@ import pytest
 import yaml
 from commands import grcc
 from gnuradio import gr, pcpm
+from matrices import WIFI_SHIFTS, alist_of, lifted
 from support import (
     BUILD,
     DEADLINE,
@@ -256,6 +257,33 @@ def test_a_chooser_of_presets_changes_bursts_and_stops_a_stream(
     assert ("cannot change to best-2.0" in result.stdout + result.stderr) == (
         name == "pragmatic_live"
     )
+
+
+@pytest.mark.parametrize(
+    ("mapping", "code", "own"),
+    [
+        ("'optimized'", {"kind": "Ldpc", "alist": "h.alist"}, "code.z == 27"),
+        ("'gray'", {"kind": "ConvCode", "polynomials": "23,35", "k": "500"}, "code.states == 16"),
+    ],
+)
+def test_the_variables_take_a_pulse_a_matrix_and_polynomials(
+    companion_home, here, mapping, code, own
+):
+    (here / "h.alist").write_text(alist_of(lifted(WIFI_SHIFTS, 27)))
+    (here / "pulse.txt").write_text("1 2 4 3 2 1")
+    document = yaml.safe_load((ROOT / "examples/sc_cpm_link.grc").read_text())
+    link, _, _, channel, *_ = document["blocks"]
+    pulse = {"pulse": "custom", "samples": "pcpm.read_pulse('pulse.txt')", "mapping": mapping}
+    for name, parameters in (("cpm", pulse), ("code", code)):
+        variable = {"name": name, "id": f"variable_pcpm_{name}", "parameters": parameters}
+        document["blocks"].append(link | variable)
+    link |= {"id": "variable_pcpm_link", "parameters": {"cpm": "cpm", "code": "code"}}
+    channel["parameters"]["snr_db"] = f"10 if {own} and cpm.pulse_samples[2] == 4 else -10"
+    (here / "edited.grc").write_text(yaml.safe_dump(document))
+    result = grcc(companion_home, here, here / "edited.grc")
+    assert result.returncode == 0, result.stdout + result.stderr
+    printed = printed_by(here, "sc_cpm_link")
+    assert (printed.count("converged . #t"), printed.count("converged . #f")) == (20, 0)
 
 
 def test_the_preset_variable_takes_a_design_file(companion_home, tmp_path):

@@ -8,9 +8,11 @@ import pytest
 from support import DEADLINE, command, importing_from, refusal
 
 
-@pytest.mark.parametrize("name", ["loopback", "rx", "explore"])
+@pytest.mark.parametrize("name", ["loopback", "rx", "explore", "explore_own"])
 def test_window(display, here, name):
     (here / "sent").write_bytes(bytes(3000))
+    (here / "pulse.txt").write_text("1 2 1")
+    (here / "mask.csv").write_text("0,0\n5,0\n20,-40\n")
     command("tx", "sent", "-o", "a.cf32")
     result = subprocess.run(
         [sys.executable, Path(__file__).with_name("drive_windows.py"), name],

@@ -2,9 +2,12 @@
 """What was released keeps working: names, waveforms and stored files."""
 
 import ast
+import hashlib
+import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 import surface
 from gnuradio import pcpm
@@ -74,6 +77,20 @@ def test_stored_design_files(name):
     assert pcpm.simulate(DATA / name, 12, 5)[0].frame_errors == 0
 
 
+@pytest.mark.parametrize(
+    ("name", "digest"),
+    [
+        ("link-v4-matrix.json", ("018df359f735b79c", 0.515)),
+        ("link-v4-conv.json", ("4b2a3395a7b21966", 1.287)),
+    ],
+)
+def test_a_stored_code_and_pulse_of_the_users_own_keep_their_waveform(name, digest):
+    link = pcpm.Link.preset(DATA / name)
+    phase = np.angle(link.transmit(np.arange(link.k) ** 2 % 7 < 3))
+    word = link.code.encode(np.arange(link.k) ** 2 % 7 < 3)
+    assert (hashlib.sha256(word).hexdigest()[:16], round(float(phase[101]), 3)) == digest
+
+
 @pytest.mark.parametrize("name", ["burst-v1.sigmf-meta", "burst-v1.ci8"])
 def test_stored_recordings(here, name):
     command(
@@ -110,10 +127,14 @@ def test_a_stored_simulation_opens_and_resumes(here):
     assert [row["frames"] for row in rows] == [50, 50]
 
 
-def test_a_stored_search():
-    assert command_json("design", "--efficiency", 1, "--schemes", DATA / "search-v1.json")[
-        "efficiency"
-    ] == pytest.approx(1, abs=0.002)
+@pytest.mark.parametrize("name", ["search-v1.json", "search-v2.json"])
+def test_a_stored_search(here, name):
+    chosen = command_json("design", "--efficiency", 1, "--k", 1000, "--schemes", DATA / name)
+    assert chosen["efficiency"] == pytest.approx(1, abs=0.002)
+    stored = json.loads((DATA / name).read_text())["parameters"]
+    shutil.copy(DATA / name, "found.json")
+    limits = [f"--{key.replace('_', '-')}={stored[key]}" for key in stored if key != "pulses"]
+    assert command_json("search", *limits, "-o", "found.json")
 
 
 @pytest.mark.parametrize(

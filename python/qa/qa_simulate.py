@@ -193,3 +193,28 @@ def test_impaired_spells_a_channel_and_a_run_stored_with_it_resumes(here):
     (here / "a.json").write_text(json.dumps(stored))
     assert "another channel" in refusal(*job, "a.json", "--impaired")
     assert rows == command_json(*job, "a.json", "--impaired", "--doppler-rate", 1e-7)
+
+
+def test_several_links_in_one_run(here):
+    pcpm.save_link(pcpm.Link(pcpm.Cpm(1, "1/2", 1), pcpm.Sccc(200, 0.5), "=1+1"), "mine.json")
+    arguments = "simulate", "p-rc-1.0", "mine.json", "pcm-fm", "--ebn0", "1,2", "--frames", 20
+    rows = command_json(*arguments, "--k", 300, "-o", "all.csv", "--plot", "all.svg")
+    assert [(row["link"], row["k"]) for row in rows[::2]] == [
+        ("p-rc-1.0 k=300", 300),
+        ("=1+1 k=300", 300),
+        ("pcm-fm", 300),
+    ]
+    alone = pcpm.simulate("p-rc-1.0", [1, 2], 20, k=300)
+    assert pcpm.load_results("all.csv.1.json") == alone
+    assert alone[0].efficiency == pytest.approx(1, abs=0.01)
+    assert "\n'=1+1 k=300," in (here / "all.csv").read_text()
+    assert all(name in (here / "all.svg").read_text() for name in ("pcm-fm BER", "least distance"))
+    assert "something else" in refusal(*arguments, "-o", "all.csv.1.json")
+
+
+@pytest.mark.parametrize("name", ["sc-rc-1.0", "flex-1.0", "best-1.0"])
+def test_a_preset_with_another_word_size(name):
+    (point,) = pcpm.simulate(name, 4.5, 20, k=2048)
+    assert point.k == pytest.approx(2048, rel=0.04)
+    assert point.efficiency == pytest.approx(pcpm.design.efficiency(pcpm.Link.preset(name)), 0.01)
+    assert point.frame_errors == 0

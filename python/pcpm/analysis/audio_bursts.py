@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from .._core import Link
-from ..design.spectrum import bandwidth
+from ..design.band import bandwidth
 from ..modem.bursts import preset
 from ..modem.rates import FLAT_BAND, tuned
 from ..modem.ssb import LEAST_BAUD

@@ -95,7 +95,7 @@ def look_for(
 
 
 def _bandwidth(link: Link, fraction: float) -> float:
-    from ..design.spectrum import bandwidth  # the design tools take a while to import
+    from ..design.band import bandwidth  # the design tools take a while to import
 
     return bandwidth(link.cpm, fraction)
 

@@ -10,11 +10,14 @@ from typing import TYPE_CHECKING, Any
 
 from .._text import scheme_name, table
 from .argument_types import grid, positive, whole
-from .options import SEED, add_scheme, cpm_from, named_link
-from .output import print_json
+from .bands import add_band, band_arguments, band_from
+from .options import SEED
+from .output import as_csv, print_json
+from .schemes import add_scheme, cpm_from, named_link
 
 if TYPE_CHECKING:
-    from gnuradio.pcpm import Cpm, Link, design
+    from gnuradio.pcpm import Cpm, design
+    from gnuradio.pcpm.design.band import Band
 
 SUMMARY = "measure a modulation's capacity, bandwidth and distance"
 EXAMPLE = "--m 2 --h 1/4 --L 2 --pulse rc --plot capacity.png"
@@ -51,23 +54,25 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--plot", metavar="FILE", help="draw it beside Shannon's limit, QPSK and 8PSK"
     )
     parser.add_argument(
-        "--exit", metavar="FILE", help="draw LINK's EXIT chart at --esn0 (its rated point)"
+        "--exit", metavar="FILE", help="draw the EXIT chart at --esn0 (LINK's rated point)"
     )
+    parser.add_argument("--csv", action="store_true", help="print the points as CSV")
+    add_band(parser)
 
 
-def _row(point: design.Capacity) -> dict[str, float]:
+def _row(point: design.Capacity, psk_width: float) -> dict[str, float]:
     """The others have the same power in the same bandwidth."""
     import numpy as np
-    from gnuradio.pcpm.design.information import PSK_BANDWIDTH, psk_capacity
+    from gnuradio.pcpm.design.information import psk_capacity
 
     snr = 10 ** (point.esn0_db / 10) * point.symbol_rate
-    psk_esn0_db = 10 * log10(snr * PSK_BANDWIDTH)
+    psk_esn0_db = 10 * log10(snr * psk_width)
     return asdict(point) | {
         "joint_efficiency": point.joint_efficiency,
         "pragmatic_efficiency": point.pragmatic_efficiency,
         "shannon_efficiency": float(np.log2(1 + snr)),
-        "qpsk_efficiency": psk_capacity(4, psk_esn0_db) / PSK_BANDWIDTH,
-        "psk8_efficiency": psk_capacity(8, psk_esn0_db) / PSK_BANDWIDTH,
+        "qpsk_efficiency": psk_capacity(4, psk_esn0_db) / psk_width,
+        "psk8_efficiency": psk_capacity(8, psk_esn0_db) / psk_width,
     }
 
 
@@ -85,73 +90,80 @@ def _distances(cpm: Cpm) -> dict[str, Any]:
     }
 
 
-def _draw_exit(path: str, link: Link, esn0_db: list[float] | None) -> None:
-    import numpy as np
+def _print_text(title: str, band: Band, cpm: Cpm, facts: dict[str, Any]) -> None:
     from gnuradio.pcpm import design
-    from gnuradio.pcpm.design.rating import esn0_db_of, rated_ebn0_db
-    from gnuradio.pcpm.gui import figures
 
-    prior = np.linspace(0, 1, 21)
-    levels = esn0_db or [esn0_db_of(link, rated_ebn0_db(link))]
-    curves = {level: design.demodulator_exit(link.cpm, level, prior) for level in levels}
-    fine = np.linspace(0, 1, 51)
-    figures.exit_chart(
-        path, link.name, prior, curves, fine, design.code_exit(link.code, fine, frames=2)
+    print(
+        f"{title}: {band} {facts['bandwidth']:.3f} symbol rates, "
+        f"complexity {design.complexity(cpm):g}"
     )
+    if band.mask:
+        print(
+            f"The mask's channel is {band.mask.width:.6g} Hz wide, and takes {facts['baud']:.6g} Bd"
+        )
+    if facts["d2"] is not None:
+        print(
+            f"Least squared distance {facts['d2']:.3f}, from "
+            f"{', '.join(map(str, facts['sequences'][:4]))}; for one input bit "
+            f"{facts['d2_single_bit'] or float('inf'):.3f}"
+        )
+    if limits := facts["ebn0_limit_db"]:
+        print(
+            f"At code rate {facts['code_rate']:.3f} the Eb/N0 limit is {limits['joint']:.2f} dB "
+            f"(joint), {limits['pragmatic']:.2f} dB (pragmatic)"
+        )
+    print(f"\n{table(facts['points'], COLUMNS)}")
 
 
 def run(args: Namespace) -> None:
-    from gnuradio.pcpm import design
-    from gnuradio.pcpm.design.information import KINDS, capacity_curve
+    from gnuradio.pcpm import design, plot
+    from gnuradio.pcpm.design.information import KINDS, capacity_curve, psk_width
     from gnuradio.pcpm.gui import figures
 
-    link = named_link(args)
-    cpm = link.cpm if link else cpm_from(args)
-    if args.exit and link is None:
-        raise ValueError("--exit needs a preset or a design file, for its code")
+    if args.json and args.csv:
+        raise ValueError("give --json or --csv, not both")
+    link, band = named_link(args, args.preset), band_from(args)
+    cpm = link.cpm if link else cpm_from(args, args.preset)
     for target in filter(None, (args.plot, args.exit)):
         figures.check_target(target)
     if args.code_rate is not None and not 0.02 <= args.code_rate <= 0.995:
         raise ValueError(f"--code-rate is {args.code_rate:g}; it must be from 0.02 to 0.995")
     points = (
-        [design.capacity(cpm, level, args.symbols, args.seed) for level in args.esn0]
+        design.capacity(cpm, args.esn0, args.symbols, args.seed, **band_arguments(band))
         if args.esn0
-        else capacity_curve(cpm, args.symbols, args.seed)
+        else capacity_curve(cpm, args.symbols, args.seed, band)
     )
-    rate = args.code_rate or (link.code.rate if link else None)
+    rate = args.code_rate or (min(max(link.code.rate, 0.02), 0.995) if link else None)
     limits = (
         {kind: design.ebn0_limit(cpm, rate * cpm.m, kind, seed=args.seed) for kind in KINDS}
-        if rate
+        if rate and not args.csv
         else None
     )
+    psk = psk_width(band)
     facts = {
         "bandwidth": 1 / points[0].symbol_rate,
+        **({"baud": band.mask.width * points[0].symbol_rate} if band.mask else {}),
         **_distances(cpm),
         "code_rate": rate,
         "ebn0_limit_db": limits,
-        "points": [_row(point) for point in points],
+        "points": [_row(point, psk) for point in points],
     }
     title = f"{scheme_name(cpm)}, {cpm.mapping} mapping"
+    if args.json or args.exit:
+        chart = design.exit_curves(link or cpm, args.esn0, min(args.symbols, 100_000), args.seed)
+        facts["exit"] = {
+            name: None if curve is None else curve.round(5).tolist()
+            for name, curve in vars(chart).items()
+        }
     if args.json:
         print_json(facts)
+    elif args.csv:
+        print(as_csv(facts["points"]), end="")
     else:
-        print(
-            f"{title}: 99% bandwidth {facts['bandwidth']:.3f} symbol rates, "
-            f"complexity {design.complexity(cpm):g}"
-        )
-        if facts["d2"] is not None:
-            print(
-                f"Least squared distance {facts['d2']:.3f}, from "
-                f"{', '.join(map(str, facts['sequences'][:4]))}; for one input bit "
-                f"{facts['d2_single_bit'] or float('inf'):.3f}"
-            )
-        if limits:
-            print(
-                f"At code rate {rate:.3f} the Eb/N0 limit is {limits['joint']:.2f} dB "
-                f"(joint), {limits['pragmatic']:.2f} dB (pragmatic)"
-            )
-        print(f"\n{table(facts['points'], COLUMNS)}")
+        _print_text(title, band, cpm, facts)
     if args.plot:
-        figures.capacities(args.plot, figures.capacity_lines(scheme_name(cpm), points), title)
-    if args.exit and link:
-        _draw_exit(args.exit, link, args.esn0)
+        with figures.chart(args.plot, title=title) as axes:
+            plot.capacity(points, axes, label=scheme_name(cpm), **band_arguments(band))
+    if args.exit:
+        with figures.chart(args.exit, title=link.name if link else title) as axes:
+            plot.exit_chart(chart, ax=axes)

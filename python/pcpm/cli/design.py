@@ -11,8 +11,10 @@ from typing import TYPE_CHECKING, Any
 from .._text import printable, scheme_name, table
 from . import planning
 from .argument_types import positive, whole
+from .bands import add_band, band_arguments, band_from
 from .options import SEED, refuse_with
 from .output import print_json
+from .schemes import pulse_from
 
 if TYPE_CHECKING:
     from gnuradio.pcpm import design
@@ -39,6 +41,7 @@ COLUMNS = [
     ("mapping", "mapping", ""),
     ("complexity", "complexity", ".0f"),
     ("symbol rate", "symbol_rate", ".3f"),
+    ("99.9% band", "bandwidth_999", ".3f"),
     ("code rate", "code_rate", ".3f"),
     ("Eb/N0 dB", "ebn0_db", ".2f"),
     ("behind", "behind_db", ".2f"),
@@ -50,7 +53,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("-o", "--output", help="write the design file")
     planning.add_requirement(parser)
     group = parser.add_argument_group("or choose a modulation and a code for an efficiency")
-    group.add_argument("--efficiency", type=positive, help="bit/s/Hz in the 99%% bandwidth")
+    group.add_argument("--efficiency", type=positive, help="bit/s/Hz")
     group.add_argument(
         "--max-complexity", type=positive, help="trellis edges per modulator bit (64)"
     )
@@ -60,16 +63,17 @@ def add_arguments(parser: ArgumentParser) -> None:
         choices=("p", "sc", "ldpc"),
         help="P-CPM, SC-CPM or a fitted LDPC code (p)",
     )
-    group.add_argument("--pulse", type=str.lower, choices=("rec", "rc"), help="(either)")
+    group.add_argument("--pulse", help="names with commas, or a file of samples (rec,rc,av)")
     group.add_argument("--k", type=whole(1), help="information bits in a frame (9840)")
     group.add_argument("--seed", type=SEED, help="of an LDPC code's design (1)")
     group.add_argument(
         "--schemes", metavar="FILE", help="choose from this output of pcpm search (the shipped one)"
     )
+    add_band(parser)
 
 
 def _row(entry: design.Candidate, best: design.Candidate) -> dict[str, Any]:
-    from gnuradio.pcpm.design.scheme_search import row_of
+    from gnuradio.pcpm.design.schemes import row_of, widths_of
 
     scheme = entry.scheme
     return row_of(scheme) | {
@@ -77,6 +81,7 @@ def _row(entry: design.Candidate, best: design.Candidate) -> dict[str, Any]:
         "complexity": scheme.complexity,
         "symbol_rate": scheme.symbol_rate,
         "code_rate": entry.code_rate,
+        **widths_of(scheme),
         "ebn0_db": entry.ebn0_db,
         "behind_db": entry.ebn0_db - best.ebn0_db,
     }
@@ -85,22 +90,24 @@ def _row(entry: design.Candidate, best: design.Candidate) -> dict[str, Any]:
 def _choose(args: Namespace) -> None:
     from gnuradio.pcpm import design, save_link
     from gnuradio.pcpm._link_file import describe_link
-    from gnuradio.pcpm.design.scheme_search import read_schemes
+    from gnuradio.pcpm.design.schemes import read_schemes
 
     schemes = read_schemes(args.schemes) if args.schemes else None
+    band = band_arguments(band_from(args))
     chosen = design.design_link(
         args.efficiency,
         args.max_complexity,
         args.family,
-        args.pulse,
+        pulse_from(args.pulse, several=True) if args.pulse else None,
         args.k,
         args.seed,
         schemes,
         progress=True,
+        **band,
     )
     link, rows = chosen.link, [_row(entry, chosen.candidates[0]) for entry in chosen.candidates]
     facts = {
-        "efficiency": round(design.efficiency(link), 4),
+        "efficiency": round(design.efficiency(link, **band), 4),
         "ebn0_db": round(rows[0]["ebn0_db"], 2),
         "expected_ebn0_db": round(chosen.expected_ebn0_db, 2),
     }

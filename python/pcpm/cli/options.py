@@ -8,12 +8,12 @@ from collections.abc import Iterable
 from math import inf
 from typing import TYPE_CHECKING, Any
 
-from .._formats import AUDIO_CHANNELS, MAPPINGS, SUFFIXES, USUAL_PRESET
+from .._formats import AUDIO_CHANNELS, SUFFIXES, USUAL_PRESET
 from .argument_types import number, positive, symbol_rates, whole
 from .output import note
 
 if TYPE_CHECKING:
-    from gnuradio.pcpm import Cpm, Link
+    from gnuradio.pcpm import Link
     from gnuradio.pcpm.radio.devices import Radio
 
 LINK_HELP = "a preset (see pcpm presets) or a design file"
@@ -22,9 +22,7 @@ DEFAULT_RATE, DEFAULT_AMPLITUDE = 1e6, 0.5
 DEFAULT_MAX_OFFSET, MOST_DEFAULT_OFFSET = 0.06, 6.0
 CRYSTAL_ERROR = 25e-6
 _USUAL_REACH = "0.06, or with a radio 25 ppm of --freq"
-_EITHER = "; give a link or a scheme's parameters"
 _OF_A_RADIO = ("freq", "amplitude", "gain", "tx_gain", "rx_gain")
-_SCHEME = ("m", "h", "L", "pulse", "bt", "alpha", "mapping", "code", "k")
 
 
 def add_json(parser: Any) -> None:
@@ -67,36 +65,6 @@ def live_link_from(args: Namespace) -> Link:
             note(f"--rate becomes {args.rate:.10g}, for {link.cpm.sps} samples a symbol")
     args.sps, args.baud = link.cpm.sps, args.baud or args.rate / link.cpm.sps
     return link
-
-
-def add_scheme(parser: ArgumentParser) -> Any:
-    parser.add_argument(
-        "preset",
-        nargs="?",
-        metavar="LINK",
-        help=f"{LINK_HELP}, or a standard's waveform such as soqpsk-tg",
-    )
-    add_sps(parser)
-    group = parser.add_argument_group("a scheme's parameters, in place of LINK")
-    group.add_argument("--m", type=whole(1, 4), help="bits per symbol")
-    group.add_argument(
-        "--h", metavar="Q/P", help="modulation index; several, with commas, take turns"
-    )
-    group.add_argument("--L", type=whole(1, 16), help="pulse length in symbols")
-    group.add_argument(
-        "--pulse",
-        type=str.lower,
-        help="the frequency pulse's name, such as rc or gaussian (rec)",
-    )
-    group.add_argument("--bt", type=positive, help="of a gaussian pulse")
-    group.add_argument("--alpha", type=number, help="share of RC in an av pulse")
-    group.add_argument(
-        "--mapping",
-        type=str.lower,
-        choices=MAPPINGS,
-        help="(optimized where that suits, else gray)",
-    )
-    return group
 
 
 def add_worker(parser: ArgumentParser) -> None:
@@ -190,91 +158,11 @@ def add_receiver(parser: ArgumentParser) -> None:
     parser.add_argument("--gui", action="store_true", help="show the link monitor")
 
 
-def _names_a_waveform(args: Namespace) -> bool:
-    from gnuradio.pcpm import Cpm
-
-    return str(args.preset).lower() in Cpm.preset_names()
-
-
 def refuse_with(args: Namespace, names: Iterable[str], what: str, why: str = "") -> None:
     """Any of these arguments that was given."""
     for name in names:
         if (value := getattr(args, name, None)) is not None and value is not False:
             raise ValueError(f"--{name.replace('_', '-')} does not go with {what}{why}")
-
-
-def _warn_of_aliasing(cpm: Cpm) -> None:
-    from gnuradio.pcpm._core import enough_sps
-
-    if (enough := enough_sps(cpm)) > max(cpm.sps, 4):
-        note(f"at --sps {cpm.sps} this scheme aliases, which can spoil results; it needs {enough}")
-
-
-def named_link(args: Namespace, coded: bool = False) -> Link | None:
-    """The preset or design file, if one was given in place of a scheme's parameters."""
-    from gnuradio.pcpm import Link
-
-    if args.preset is None or _names_a_waveform(args):
-        return None
-    refuse_with(args, (*_SCHEME, "code_rate") if coded else _SCHEME, args.preset, _EITHER)
-    link = Link.preset(args.preset, args.sps)
-    _warn_of_aliasing(link.cpm)
-    return link
-
-
-def cpm_from(args: Namespace) -> Cpm:
-    from gnuradio.pcpm import Cpm
-    from gnuradio.pcpm._link_file import changed
-
-    if _names_a_waveform(args):
-        own = "m", "h", "L", "pulse", "alpha", "mapping"
-        refuse_with(args, own, args.preset, ", which is a standard's waveform")
-        name = args.preset.lower()
-        differential = name != "soqpsk-tg" or args.code_rate is None  # coded frames go without
-        return Cpm.preset(name, args.sps or 4, differential, args.bt)
-    if None in (args.m, args.h, args.L):
-        raise ValueError("give a preset, a design file, or --m, --h and --L")
-    cpm = Cpm(
-        args.m,
-        args.h.split(",") if "," in args.h else args.h,
-        args.L,
-        args.pulse or "rec",
-        args.mapping or "gray",
-        args.sps,
-        args.bt,
-        args.alpha,
-    )
-    _warn_of_aliasing(cpm)
-    suits = (
-        args.mapping is None
-        and getattr(args, "code", None) != "conv"
-        and "," not in args.h
-        and cpm.h.denominator % 2**cpm.m == 0
-    )
-    return changed(cpm, mapping="optimized") if suits else cpm
-
-
-def link_from(args: Namespace) -> Link:
-    from gnuradio.pcpm import Link
-    from gnuradio.pcpm._core import FlexLdpc, Uncoded
-    from gnuradio.pcpm._link_file import RATE_CODES
-    from gnuradio.pcpm.sim.simulator import UNCODED_BITS
-
-    if link := named_link(args, coded=True):
-        return link
-    cpm = cpm_from(args)
-    standard = _names_a_waveform(args)
-    kind = args.code or ("sccc" if not standard else "ar4ja" if args.code_rate else "none")
-    name = args.preset.lower() if standard else ""
-    if kind == "none":
-        refuse_with(args, ["code_rate"], "--code none")
-        return Link(cpm, Uncoded(args.k or UNCODED_BITS), name)
-    if args.code_rate is None:
-        raise ValueError("a scheme's parameters need --code-rate, or --code none")
-    k = args.k or (4096 if kind == "ar4ja" else 9840)
-    if kind == "flex":
-        return Link(cpm, FlexLdpc(k, args.code_rate, cpm.m), name)
-    return Link(cpm, RATE_CODES[kind](k, args.code_rate), name)
 
 
 def amplitude_from(args: Namespace) -> float:

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from .._files import FilePath, check_ending, check_outputs, is_stdout, is_stream
 
 #: The arguments that name files, in whichever command has them
-INPUTS = ("file", "recording", "second", "preset", "links", "schemes")
+INPUTS = ("file", "recording", "second", "preset", "links", "schemes", "pulse", "mask", "alist")
 OUTPUTS = ("output", "plot", "exit", "kiss")
 #: What -o writes, where it is not a recording or a user's own file
 ENDINGS = {"simulate": (".json", ".csv", ".txt"), "design": (".json",), "search": (".json",)}

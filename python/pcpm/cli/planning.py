@@ -23,7 +23,9 @@ NOISE_FIGURE_DB = 6.0
 def add_requirement(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("plan a link for a requirement")
     group.add_argument("--bitrate", type=positive, help="bit/s of your own data, such as 64k")
-    group.add_argument("--bandwidth", type=positive, help="Hz, which must hold 99%% of the power")
+    group.add_argument(
+        "--bandwidth", type=positive, help="Hz, which must hold --fraction of the power"
+    )
     group.add_argument("--packet-size", type=whole(1, 65535), metavar="BYTES", help="1 to 65535")
     group.add_argument(
         "--noise-figure", type=number, metavar="DB", help=f"the receiver's ({NOISE_FIGURE_DB:g})"
@@ -37,13 +39,13 @@ def _plain(value: float, digits: int = 6) -> str:
     return f"{float(f'{value:.{digits}g}'):,.12g}"
 
 
-def _summary(found: Plan, size: int, noise_figure: float, gap: float) -> str:
+def _summary(found: Plan, fraction: float, size: int, noise_figure: float, gap: float) -> str:
     gaps = f"with {gap:g} symbols between bursts" if gap else "burst after burst"
     samples = _plain(found.link.cpm.sps * found.baud, 8)
     lines = {
         "Baud": f"{_plain(found.baud, 8)}; a radio should have {samples} samples a second or more",
         "Throughput": f"{_plain(found.throughput)} bit/s, {gaps}",
-        "Bandwidth": f"{_plain(found.bandwidth)} Hz for 99% of the power; "
+        "Bandwidth": f"{_plain(found.bandwidth)} Hz for {100 * fraction:.6g}% of the power; "
         f"{found.efficiency:.2f} bit/s/Hz",
         "Air time": f"{_plain(1e3 * found.air_time, 4)} ms for a {size:,}-byte packet",
         "Eb/N0": f"{found.ebn0_db:.1f} dB for 1% loss, all energy counted; "
@@ -60,9 +62,11 @@ def plan(args: Namespace) -> None:
     from gnuradio.pcpm._core import BurstTransmitter
     from gnuradio.pcpm._link_file import describe_link
 
-    if missing := [name for name in NEEDED if getattr(args, name) is None]:
+    needed = [name for name in NEEDED if not (name == "bandwidth" and args.mask)]
+    if missing := [name for name in needed if getattr(args, name) is None]:
         raise ValueError(
-            "give --bitrate, --bandwidth and --packet-size together, or else --efficiency; "
+            "give --bitrate, --bandwidth or --mask, and --packet-size together, or else "
+            "--efficiency; "
             f"--{missing[0].replace('_', '-')} is missing"
         )
     given = {
@@ -70,7 +74,9 @@ def plan(args: Namespace) -> None:
         "noise_figure": NOISE_FIGURE_DB if args.noise_figure is None else args.noise_figure,
         "gap": args.gap or 0.0,
     }
-    found = design.plan_link(args.bitrate, args.bandwidth, **given)
+    found = design.plan_link(
+        args.bitrate, args.bandwidth, fraction=args.fraction, mask=args.mask, **given
+    )
     link = found.link
     facts = given | {name: value for name, value in vars(found).items() if name != "link"}
     facts["code_rate"] = BurstTransmitter(link).rate
@@ -80,7 +86,7 @@ def plan(args: Namespace) -> None:
         print_json({"link": describe_link(link), **facts})
         return
     print(f"{link.name}: {scheme_name(link.cpm)}, code rate {facts['code_rate']:.3f}\n")
-    print(_summary(found, *given.values()))
+    print(_summary(found, args.fraction, *given.values()))
     if args.output:
         name = printable(shlex.quote(args.output))
         level = found.esn0_db - 10 * log10(link.bits_per_symbol)

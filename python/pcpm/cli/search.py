@@ -5,8 +5,10 @@ from argparse import ArgumentParser, Namespace
 
 from .._text import table
 from .argument_types import grid, whole
+from .bands import add_band, band_arguments, band_from
 from .options import add_worker
 from .output import print_json
+from .schemes import pulse_from
 
 SUMMARY = "find the modulations with the best capacity"
 EXAMPLE = "--max-complexity 32 --max-q 1 -o found.json"
@@ -18,6 +20,8 @@ COLUMNS = [
     ("best", "modulation", ""),
     ("code rate", "code_rate", ".3f"),
     ("Eb/N0 dB", "ebn0_db", ".2f"),
+    ("99% band", "bandwidth_99", ".3f"),
+    ("99.9% band", "bandwidth_999", ".3f"),
 ]
 
 
@@ -28,7 +32,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         default=512,
         help="trellis edges per modulator bit (512)",
     )
-    parser.add_argument("--pulse", type=str.lower, choices=("rec", "rc"), help="(both)")
+    parser.add_argument("--pulse", help="names with commas, or a file of samples (rec,rc,av)")
     parser.add_argument("--max-p", type=whole(2, 256), default=24, help="of h = Q/P (24)")
     parser.add_argument(
         "--max-q", type=whole(1, 255), default=23, help="1 is the paper's search (23)"
@@ -44,17 +48,18 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument("-o", "--output", help="a JSON file; the same command resumes it")
     add_worker(parser)
+    add_band(parser)
 
 
 def run(args: Namespace) -> None:
     from gnuradio.pcpm import design
     from gnuradio.pcpm.design.information import KINDS
-    from gnuradio.pcpm.design.scheme_search import COMPLEXITIES, allowed_by, ranking, row_of
+    from gnuradio.pcpm.design.scheme_search import COMPLEXITIES
+    from gnuradio.pcpm.design.schemes import allowed_by, ranking, row_of, widths_of
 
-    pulses = [args.pulse] if args.pulse else ["rec", "rc"]
     schemes = design.search(
         args.max_complexity,
-        pulses,
+        pulse_from(args.pulse, several=True) if args.pulse else None,
         args.max_p,
         args.max_q,
         args.seed,
@@ -62,6 +67,7 @@ def run(args: Namespace) -> None:
         cluster=args.cluster,
         output=args.output,
         progress=True,
+        **band_arguments(band_from(args)),
     )
     rows = [
         {
@@ -71,11 +77,12 @@ def run(args: Namespace) -> None:
             **row_of(best),
             "code_rate": best.code_rate(efficiency),
             "ebn0_db": limit,
+            **widths_of(best),
         }
         for kind in ([args.kind] if args.kind else KINDS)
-        for pulse in pulses
+        for pulse in dict.fromkeys(scheme.pulse for scheme in schemes)
         for most in sorted({min(most, args.max_complexity) for most in COMPLEXITIES})
         for efficiency in args.efficiency
-        for limit, best in ranking(allowed_by(schemes, most, pulse), efficiency, kind)[:1]
+        for limit, best in ranking(allowed_by(schemes, most, [pulse]), efficiency, kind)[:1]
     ]
     print_json(rows) if args.json else print(table(rows, COLUMNS))

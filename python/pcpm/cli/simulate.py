@@ -1,20 +1,24 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """pcpm simulate"""
 
-import csv
-import io
+from __future__ import annotations
+
 import json
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .._files import is_stream, write_atomically
 from .._text import table
-from .argument_types import grid, number, positive, whole
-from .options import add_channel, add_scheme, add_worker, link_from
-from .output import note
+from .argument_types import grid, number, whole
+from .options import add_channel, add_worker
+from .output import as_csv, note
+from .schemes import add_code, add_scheme, link_from
 
-SUMMARY = "measure a link's error rates"
+if TYPE_CHECKING:
+    from gnuradio.pcpm import Link, Point
+
+SUMMARY = "measure the error rates of one link or several"
 EXAMPLE = "p-rec-1.0 --ebn0 3.0:3.6:0.1 --frames 1000 --plot fer.png"
 
 COLUMNS = [
@@ -31,16 +35,7 @@ COLUMNS = [
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    scheme = add_scheme(parser)
-    scheme.add_argument(
-        "--code",
-        type=str.lower,
-        choices=("sccc", "conv", "flex", "ar4ja", "none"),
-        help="P-CPM's, SC-CPM's, the flex links' or the standards' (sccc; with a standard's "
-        "waveform ar4ja or none)",
-    )
-    scheme.add_argument("--code-rate", type=positive, help="such as 0.75 or 3/4")
-    scheme.add_argument("--k", type=whole(1), help="information bits in a frame (9840)")
+    add_code(add_scheme(parser, several=True))
     parser.add_argument(
         "--ebn0",
         type=grid,
@@ -72,51 +67,63 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="the channel's drift, in cycles per symbol squared",
     )
     add_channel(parser, "none")
+    parser.add_argument(
+        "--known-channel",
+        action="store_true",
+        help="send plain frames through --channel, not bursts, and tell the receiver its gain",
+    )
     parser.add_argument("--csv", action="store_true", help="print CSV")
     parser.add_argument(
         "-o", "--output", help="a .json, .csv or .txt file; the same command resumes it"
     )
-    parser.add_argument("--plot", metavar="FILE", help="draw the curves, with the capacity limit")
+    parser.add_argument("--plot", metavar="FILE", help="draw the curves, with their limits")
     add_worker(parser)
 
 
 def _render(rows: list[dict[str, Any]], style: str) -> str:
     if style == ".json":
         return json.dumps(rows, indent=1) + "\n"
-    if style != ".csv":
-        return table(rows, COLUMNS) + "\n"
-    text = io.StringIO()
-    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(rows)
-    return text.getvalue()
+    if style == ".csv":
+        return as_csv(rows)
+    return table(rows, [("link", "link", "")] * ("link" in rows[0]) + COLUMNS) + "\n"
 
 
-def run(args: Namespace) -> None:
-    from gnuradio import pcpm
+def _usual_grid(link: Link) -> list[float]:
     from gnuradio.pcpm._core import Uncoded
-    from gnuradio.pcpm.design.rating import capacity_limit_db, rated_ebn0_db
-    from gnuradio.pcpm.gui import figures
+    from gnuradio.pcpm.design.rating import rated_ebn0_db
 
-    if args.json and args.csv:
-        raise ValueError("give --json or --csv, not both")
-    link = link_from(args)
-    if args.plot:
-        figures.check_target(args.plot)
-    style = Path(args.output or "").suffix.lower()
-    # Only JSON holds what resuming needs, so other outputs get one beside them.
-    record = args.output
-    if record and style != ".json":
-        record = None if is_stream(record) else f"{record}.json"
-    grid = args.ebn0
-    if grid is None:
-        rated = rated_ebn0_db(link)
-        step = 1 if isinstance(link.code, Uncoded) else 0.1 if link.k > 3000 else 0.2
-        grid = [round(rated + step * i, 2) for i in range(-5, 2)]
+    step = (
+        1
+        if isinstance(link.code, Uncoded)
+        else 0.1
+        if link.k > 3000
+        else 0.2
+        if link.k > 300
+        else 0.5
+    )
+    rated = rated_ebn0_db(link)
+    return [round(rated + step * i, 2) for i in range(-5, 2)]
+
+
+def _records(output: str | None, count: int) -> list[str | None]:
+    """Resuming needs a JSON file for each link, which is the output itself or lies beside it."""
+    is_json = Path(output or "").suffix.lower() == ".json"
+    if count == 1 and is_json:
+        return [output]
+    if not output or is_stream(output):
+        return [None] * count
+    if is_json and Path(output).is_file() and Path(output).read_bytes().strip()[:1] not in b"[":
+        raise ValueError(f"{output} holds something else than these runs; choose another output")
+    return [f"{output}{f'.{i + 1}' * (count > 1)}.json" for i in range(count)]
+
+
+def _simulate(args: Namespace, link: Link, record: str | None) -> list[Point]:
+    from gnuradio import pcpm
+
     try:
-        points = pcpm.simulate(
+        return pcpm.simulate(
             link,
-            grid,
+            args.ebn0 or _usual_grid(link),
             args.frames,
             args.errors,
             args.seed,
@@ -129,15 +136,46 @@ def run(args: Namespace) -> None:
             progress=True,
             channel=args.channel,
             passes=args.passes,
+            known_channel=args.known_channel,
         )
     except KeyboardInterrupt:
         if record:
             note(f"the counts so far are in {record}; the same command resumes")
         raise
-    rows = [point.as_dict() for point in points]
-    print(_render(rows, ".json" if args.json else ".csv" if args.csv else ""), end="")
-    if record != args.output:
-        write_atomically(args.output, _render(rows, style))
+
+
+def _told_apart(links: list[Link], given: list[str]) -> list[Link]:
+    """Design files may have one name inside."""
+    from gnuradio.pcpm import Link
+
+    names = [link.name for link in links]
+    return [
+        link if names.count(link.name) == 1 else Link(link.cpm, link.code, name, link.burst_version)
+        for link, name in zip(links, given, strict=True)
+    ]
+
+
+def run(args: Namespace) -> None:
+    from gnuradio.pcpm.gui import figures
+
+    if args.json and args.csv:
+        raise ValueError("give --json or --csv, not both")
+    links = [link_from(args, name) for name in args.preset or [None]]
+    if several := len(links) > 1:
+        links = _told_apart(links, args.preset)
     if args.plot:
-        curve = figures.Curve(link.name or "link", points, capacity_limit_db(link))
-        figures.error_rates(args.plot, [curve], with_ber=True)
+        figures.check_target(args.plot)
+    records = _records(args.output, len(links))
+    curves = [
+        (link, _simulate(args, link, record)) for link, record in zip(links, records, strict=True)
+    ]
+    rows = [
+        ({"link": link.name} if several else {}) | point.as_dict()
+        for link, points in curves
+        for point in points
+    ]
+    print(_render(rows, ".json" if args.json else ".csv" if args.csv else ""), end="")
+    if args.output not in records and args.output:
+        write_atomically(args.output, _render(rows, Path(args.output).suffix.lower()))
+    if args.plot:
+        figures.error_rates(args.plot, curves)

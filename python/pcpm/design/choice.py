@@ -5,13 +5,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from math import ceil, floor, isfinite
+from math import ceil, floor, inf, isfinite
 
 from .._core import ConvCode, Link, Sccc
 from ..jobs.progress import progress_bar
+from .band import USUAL_FRACTION, Band, band_of
 from .labellings import labellings
 from .ldpc_fit import Entry, build, rank
-from .scheme_search import Scheme, allowed_by, ranking, shipped_schemes
+from .mask import MaskLike
+from .scheme_search import COMPLEXITIES, USUAL_PULSES, Pulses, pulses_from, search
+from .schemes import Scheme, allowed_by, in_band, ranking, shipped_schemes
 from .waterfall import expected_ebn0_db
 
 KIND_OF_FAMILY = {"p": "pragmatic", "sc": "joint", "ldpc": "pragmatic"}
@@ -53,20 +56,36 @@ class Design:
         return Fraction(2 * self.candidates[0].code_rate).limit_denominator(100)
 
 
-def _refusal(
-    schemes: Sequence[Scheme],
-    efficiency: float,
-    kind: str,
+def _choices(
+    schemes: Sequence[Scheme] | None,
     max_complexity: float,
-    pulse: str | None,
-) -> str:
-    limits = f"max_complexity {max_complexity:g}" + (f" and pulse {pulse!r}" if pulse else "")
-    steps = range(1, ceil(100 * max(scheme.m * scheme.symbol_rate for scheme in schemes)))
-    if not (allowed := allowed_by(schemes, max_complexity, pulse)):
-        return (
-            f"no scheme has {limits}; the least complexity is "
-            f"{min(scheme.complexity for scheme in schemes):g}"
+    pulse: Pulses | None,
+    band: Band,
+    progress: bool,
+) -> list[Scheme]:
+    names, samples = pulses_from(pulse) if pulse is not None else ([], None)
+    if not schemes and not set(names) <= set(USUAL_PULSES):
+        most = int(min(max(max_complexity, COMPLEXITIES[0]), COMPLEXITIES[-1]))
+        schemes = search(
+            most, samples or names, progress=progress, fraction=band.fraction, mask=band.mask
         )
+    schemes = schemes or shipped_schemes()
+    if not (own := allowed_by(schemes, inf, names)):
+        raise ValueError(f"the schemes have no pulse {' or '.join(names)}")
+    if not (allowed := allowed_by(own, max_complexity)):
+        raise ValueError(
+            f"no scheme has max_complexity {max_complexity:g}; the least complexity is "
+            f"{min(scheme.complexity for scheme in own):g}"
+        )
+    if not (fitting := in_band(allowed, band)):
+        raise ValueError("no scheme's spectrum falls as far as the mask does")
+    return fitting
+
+
+def _refusal(allowed: Sequence[Scheme], efficiency: float, kind: str, max_complexity: float) -> str:
+    pulses = ", ".join(dict.fromkeys(scheme.pulse for scheme in allowed))
+    limits = f"max_complexity {max_complexity:g} and pulse {pulses}"
+    steps = range(1, 2 + ceil(100 * max(scheme.m * scheme.symbol_rate for scheme in allowed)))
     for step in sorted(steps, key=lambda step: abs(step / 100 - efficiency)):
         in_range = (scheme for scheme in allowed if 1 / 3 <= scheme.code_rate(step / 100) <= 0.95)
         if ranking(in_range, step / 100, kind):
@@ -117,29 +136,30 @@ def design_link(
     efficiency: float,
     max_complexity: float = 64,
     family: str = "p",
-    pulse: str | None = None,
+    pulse: Pulses | None = None,
     k: int = 9840,
     seed: int = 1,
     schemes: Sequence[Scheme] | None = None,
     progress: bool = False,
+    fraction: float = USUAL_FRACTION,
+    mask: MaskLike | None = None,
 ) -> Design:
-    """The link that needs the least Eb/N0 for so many bit/s/Hz in the 99% bandwidth.
+    """The link that needs the least Eb/N0 for so many bit/s/Hz, in the band that bandwidth gives.
 
-    max_complexity: trellis edges per modulator input bit.  pulse: 'rec', 'rc' or None for either.
+    max_complexity: trellis edges per modulator input bit.  pulse: one or more names, or a pulse's
+    samples; None is 'rec', 'rc' and their blends 'av'. Any other takes a search first.
     family: 'p' (P-CPM, by pragmatic capacity), 'sc' (SC-CPM, by joint capacity) or 'ldpc'
     (modulation, labelling and code together, with this seed; it takes a minute or two).
     schemes: a result of search() to choose from, in place of the shipped one.
     """
     if family not in KIND_OF_FAMILY:
         raise ValueError(f"family is {family!r}; it must be 'p', 'sc' or 'ldpc'")
-    if pulse not in (None, "rec", "rc"):
-        raise ValueError(f"pulse is {pulse!r}; it must be 'rec', 'rc' or None")
     if not (isfinite(efficiency) and efficiency > 0):
         raise ValueError(f"efficiency is {efficiency}; it must be a positive number of bit/s/Hz")
-    kind, schemes = KIND_OF_FAMILY[family], schemes or shipped_schemes()
-    allowed = allowed_by(schemes, max_complexity, pulse)
+    kind = KIND_OF_FAMILY[family]
+    allowed = _choices(schemes, max_complexity, pulse, band_of(fraction, mask), progress)
     if not (ranked := ranking(allowed, efficiency, kind)):
-        raise ValueError(_refusal(schemes, efficiency, kind, max_complexity, pulse))
+        raise ValueError(_refusal(allowed, efficiency, kind, max_complexity))
     name = f"{family}-{efficiency:g}"
     if family == "ldpc":
         return _with_ldpc(_tried_for_ldpc(allowed, efficiency), efficiency, k, seed, name, progress)

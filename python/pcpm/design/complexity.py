@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The paper's measures of decoding effort: trellis edges visited."""
 
-from .._core import Ar4ja, Cpm, FlexLdpc, Ldpc, Link, Sccc, Uncoded
+from .._core import Ar4ja, ConvCode, Cpm, FlexLdpc, Ldpc, Link, Sccc, Uncoded
 
 CODE_STATES = 4
 
@@ -26,13 +26,8 @@ def edges_per_bit(link: Link, iterations: int | None = None) -> float:
     if isinstance(code, Ar4ja):
         size = (code.n - code.k) / 2  # of a block; the matrix has 7 of them, and 4 for each of k
         return count * (7 + 4 * code.k / size) * size / code.k + -(-count // 5) * demodulator
-    if isinstance(code, FlexLdpc):
-        return count * code.edges / code.k + -(-count // 3) * demodulator
-    if isinstance(code, Ldpc):
-        parity = (
-            2 * code.rows + 1 if code.parity is None else sum(map(len, code.parity)) + code.rows
-        )
-        passes = -(-count // (3 if code.parity is None else 2))
-        edges = sum(map(len, code.columns)) + parity
-        return count * edges / len(code.columns) + passes * demodulator
-    return count * (2 * CODE_STATES + demodulator)
+    if isinstance(code, FlexLdpc | Ldpc):
+        per_pass = 2 if isinstance(code, Ldpc) and code.parity else 3
+        return count * code.edges / code.k + -(-count // per_pass) * demodulator
+    assert isinstance(code, ConvCode)
+    return count * (2 * code.states + demodulator)

@@ -6,10 +6,14 @@ from heapq import heapify, heappop, heappush
 from itertools import chain, takewhile
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr
 
 from .._core import Cpm, is_plain
 from .difference_trellis import DifferenceTrellis, edges_by_label, next_states
+from .information import numbers_from
 from .precoded import least_distance
+from .quadrature import Floats
 
 MOST_SEQUENCES, TIE = 64, 1e-9
 
@@ -54,6 +58,15 @@ def min_distance(cpm: Cpm) -> Distance:
         best = np.flatnonzero(onward[state] <= trellis.to_merge[state] + TIE)
         paths += [(state, (*sequence, int(digit) - trellis.top)) for digit in best]
     return Distance(least, tuple(found))
+
+
+def ber_bound(cpm: Cpm, ebn0_db: ArrayLike) -> Floats:
+    """Q(sqrt(d2 Eb/N0)), the chance of taking a signal for its nearest neighbour in white noise.
+
+    At a high Eb/N0 the uncoded bit error rate is that times a constant; 1 for precoded MSK.
+    """
+    ebn0 = 10 ** (numbers_from(ebn0_db, "ebn0_db") / 10)
+    return np.asarray(ndtr(-np.sqrt(min_distance(cpm).d2 * ebn0)))[()]
 
 
 def single_bit_distance(cpm: Cpm) -> float:

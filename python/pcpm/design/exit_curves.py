@@ -1,13 +1,16 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Extrinsic information transfer (EXIT), measured with Gaussian prior LLRs."""
 
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core import Code, Cpm, add_noise, extrinsic, mutual_information
+from .._core import Code, Cpm, Link, Uncoded, add_noise, extrinsic, mutual_information, require_cpm
+from .information import ebn0_limit, numbers_from
 from .quadrature import Floats
+from .rating import esn0_db_of, rated_ebn0_db
 
 BATCH_BITS = 400  # far beyond the demodulator's memory
 UNPROTECTED_BITS = 100  # at the end, where a wrong phase has had no time to show
@@ -79,10 +82,18 @@ def exit_with_spread(
 
 
 def demodulator_exit(
-    cpm: Cpm, esn0_db: float, prior: ArrayLike, symbols: int = 100_000, seed: int = 1
+    cpm: Cpm, esn0_db: ArrayLike, prior: ArrayLike, symbols: int = 100_000, seed: int = 1
 ) -> Floats:
-    """The demodulator's extrinsic information for each prior information, in bits per bit."""
-    return exit_with_spread(cpm, esn0_db, prior, symbols, seed)[0]
+    """The demodulator's extrinsic information for each prior information, in bits per bit.
+
+    For an array of Es/N0 it has a row for each.
+    """
+    require_cpm(cpm)
+    levels = numbers_from(esn0_db, "esn0_db")
+    rows = [
+        exit_with_spread(cpm, float(level), prior, int(symbols), seed)[0] for level in levels.flat
+    ]
+    return np.reshape(rows, (*levels.shape, np.size(prior)))
 
 
 def code_exit(code: Code, prior: ArrayLike, frames: int = 4, seed: int = 1) -> Floats:
@@ -100,3 +111,36 @@ def code_exit(code: Code, prior: ArrayLike, frames: int = 4, seed: int = 1) -> F
         ]
         curves.append([mutual_information(bits[covered], llr[covered]) for llr in added])
     return np.clip(np.mean(curves, axis=0), 0, 1)
+
+
+@dataclass(frozen=True)
+class ExitChart:
+    """Extrinsic against prior information, in bits per bit."""
+
+    esn0_db: Floats
+    prior: Floats
+    demodulator: Floats  # a row for each Es/N0
+    code_prior: Floats | None  # None without a code
+    code: Floats | None
+
+
+def exit_curves(
+    link: Link | Cpm, esn0_db: ArrayLike | None = None, symbols: int = 100_000, seed: int = 1
+) -> ExitChart:
+    """Of the demodulator at each Es/N0 in dB, and of a link's decoder.
+
+    esn0_db: None is where the link is rated; without a code, where the joint capacity is m / 2.
+    """
+    cpm, prior = link.cpm if isinstance(link, Link) else link, np.linspace(0, 1, 21)
+    coded = link if isinstance(link, Link) and not isinstance(link.code, Uncoded) else None
+    if esn0_db is None and coded:
+        esn0_db = esn0_db_of(coded, rated_ebn0_db(coded))
+    elif esn0_db is None:
+        require_cpm(cpm)
+        esn0_db = round(ebn0_limit(cpm, cpm.m / 2, symbols=symbols) + 10 * np.log10(cpm.m / 2), 1)
+    levels = numbers_from(esn0_db, "esn0_db").ravel()
+    curves = demodulator_exit(cpm, levels, prior, symbols, seed)
+    if coded is None:
+        return ExitChart(levels, prior, curves, None, None)
+    fine, frames = np.linspace(0, 1, 51), max(2, min(20_000 // coded.k, 200))
+    return ExitChart(levels, prior, curves, fine, code_exit(coded.code, fine, frames, seed))

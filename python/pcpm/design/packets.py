@@ -14,8 +14,8 @@ from scipy.special import ndtri
 
 from .._core import BurstTransmitter, Cpm, FlexLdpc, Ldpc, Link, simulate_bursts
 from .._link_file import describe_cpm
+from .band import bandwidth
 from .rating import esn0_db_of, is_preset
-from .spectrum import bandwidth
 from .waterfall import SPREAD_DB, level_for_loss
 
 LOSS, CHANNEL = 0.01, "lab"

@@ -4,13 +4,15 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, lru_cache
-from math import ceil, floor, isfinite, log10
+from math import ceil, floor, inf, isfinite, log10
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
 from .._core import BurstTransmitter, Cpm, FlexLdpc, Link
-from . import spectrum
+from .band import USUAL_FRACTION, Band, NoFitError, band_of, highest_baud
+from .mask import Mask, MaskLike, mask_from
 from .packets import (
     FLEX_RATES,
     MOST_BYTES,
@@ -19,6 +21,7 @@ from .packets import (
     flex_word_bits,
     packet_figures,
 )
+from .spectrum import power_spectrum
 
 THERMAL_DBM_A_HZ = -174.0  # at 290 K
 #: One for each modulation of the family
@@ -36,7 +39,7 @@ class Plan:
     link: Link  # it holds the code rate
     baud: float
     throughput: float  # bit/s of the packets' own bytes
-    bandwidth: float  # Hz that hold 99% of the power
+    bandwidth: float  # Hz that hold 99% of the power, or the fraction that was asked for
     efficiency: float  # the one over the other
     air_time: float  # seconds of one burst
     ebn0_db: float  # with all the burst's energy charged to the packet's bits
@@ -60,9 +63,22 @@ class _Option:
 
 
 @cache
-def _preset(name: str) -> tuple[Link, float]:
-    link = Link.preset(name)
-    return link, spectrum.bandwidth(link.cpm)
+def _preset(name: str) -> Link:
+    return Link.preset(name)
+
+
+@cache
+def _width(cpm: Cpm, band: Band) -> float:
+    return band.width(cpm)
+
+
+@lru_cache(maxsize=256)
+def _most_baud(cpm: Cpm, bandwidth: float | None, band: Band, mask: Mask | None) -> float:
+    try:
+        under_mask = highest_baud(cpm, mask) if mask else inf
+    except NoFitError:
+        return 0.0
+    return min(under_mask, bandwidth / _width(cpm, band) if bandwidth else inf)
 
 
 @lru_cache(maxsize=16)
@@ -72,7 +88,7 @@ def _all_options(size: int) -> list[_Option]:
 
 def _options(size: int) -> Iterator[_Option]:
     for name in Link.preset_names():
-        link = _preset(name)[0]
+        link = _preset(name)
         if name in FLEX_PRESETS:
             symbols, levels = (
                 BurstTransmitter(link).symbols,
@@ -86,12 +102,12 @@ def _options(size: int) -> Iterator[_Option]:
             yield _Option(link, None, figures.symbols, figures.esn0_db)
 
 
-def _most_efficiency(size: int, gap: float) -> float:
-    """Of any option, without its levels."""
-    links = [_preset(name) for name in Link.preset_names()]
+def _most_bitrate(bauds: dict[str, float], size: int, gap: float) -> float:
+    """Of any option, without its levels. `bauds` has each preset's highest."""
     return max(
-        8 * size / (BurstTransmitter(link).symbols(size, rate) + gap) / width
-        for link, width in links
+        8 * size * baud / (BurstTransmitter(link).symbols(size, rate) + gap)
+        for name, baud in bauds.items()
+        for link in [_preset(name)]
         for rate in [FLEX_RATES[-1] if isinstance(link.code, FlexLdpc) else None]
     )
 
@@ -101,19 +117,23 @@ def _rounded(value: float, up: bool, digits: int = 4) -> float:
     return float(f"{(ceil if up else floor)(value / step) * step:.{digits}g}")
 
 
-def _refusal(bitrate: float, bandwidth: float, size: int, gap: float) -> str:
-    wanted, most = bitrate / bandwidth, _most_efficiency(size, gap)
+def _refusal(
+    bitrate: float, channel: float, masked: bool, bauds: dict[str, float], size: int, gap: float
+) -> str:
+    if not (most := _most_bitrate(bauds, size, gap)):
+        return "no preset's spectrum falls as far as the mask does"
+    wider = f"{_rounded(channel * bitrate / most, True, 3):,.10g} Hz"
     cures = [
-        f"a bit rate of {_rounded(most * bandwidth, False, 3):,.10g}",
-        f"a bandwidth of {_rounded(bitrate / most, True, 3):,.10g} Hz",
+        f"a bit rate of {_rounded(most, False, 3):,.10g}",
+        f"a mask that is stretched to {wider}" if masked else f"a bandwidth of {wider}",
     ]
     larger = sorted({round(each) for each in np.geomspace(size, MOST_BYTES, 120)})
-    if enough := next((each for each in larger if _most_efficiency(each, gap) >= wanted), None):
+    if enough := next((n for n in larger if _most_bitrate(bauds, n, gap) >= bitrate), None):
         cures.append(f"packets of {enough:,} bytes")
     return (
-        f"{bitrate:,.10g} bit/s in {bandwidth:,.10g} Hz is {wanted:.3g} bit/s/Hz, and with "
-        f"{size:,}-byte packets no link carries more than {most:.3g}. Any one of these would do: "
-        f"{'; '.join(cures)}"
+        f"{bitrate:,.10g} bit/s in {'a mask of ' * masked}{channel:,.10g} Hz is "
+        f"{bitrate / channel:.3g} bit/s/Hz, and with {size:,}-byte packets no link carries more "
+        f"than {most / channel:.3g}. Any one of these would do: {'; '.join(cures)}"
     )
 
 
@@ -122,21 +142,30 @@ def _adjacent_db(cpm: Cpm, channel: float) -> float:
     if channel / 2 >= FARTHEST_SYMBOL_RATES:
         return LEAST_ADJACENT_DB
     edges = np.linspace(channel / 2, min(1.5 * channel, 1.5 * FARTHEST_SYMBOL_RATES), 601)
-    density = spectrum.power_spectrum(cpm, (edges[1:] + edges[:-1]) / 2).density
+    density = power_spectrum(cpm, (edges[1:] + edges[:-1]) / 2).density
     return 10 * log10(max(density.sum() * (edges[1] - edges[0]), 10 ** (LEAST_ADJACENT_DB / 10)))
 
 
 def plan_link(
-    bitrate: float, bandwidth: float, packet_size: int, noise_figure: float = 6.0, gap: float = 0.0
+    bitrate: float,
+    bandwidth: float | None,
+    packet_size: int,
+    noise_figure: float = 6.0,
+    gap: float = 0.0,
+    fraction: float = USUAL_FRACTION,
+    mask: MaskLike | None = None,
 ) -> Plan:
     """The link that carries so many bit/s within so many Hz, and needs the least energy for it.
 
-    bandwidth: it must hold 99% of the power.  packet_size: in bytes.  noise_figure: the receiver's,
-    in dB.  gap: symbols of silence from one burst to the next. It weighs the flex links at every
-    code rate, and the other presets at their own. If none will do, the ValueError says what would.
+    bandwidth: it must hold this `fraction` of the power.  mask: in Hz; the spectrum must stay under
+    it, and bandwidth may then be None.  packet_size: in bytes.  noise_figure: the receiver's, in
+    dB.  gap: symbols of silence from one burst to the next. It weighs the flex links at every code
+    rate, and the other presets at their own. If none will do, the ValueError says what would.
     """
-    for name, value in (("the bit rate", bitrate), ("the bandwidth", bandwidth)):
-        if not (isinstance(value, Real) and 1e-6 <= value <= 1e12):
+    band, mask = band_of(fraction), None if mask is None else mask_from(mask)
+    channel: Any = mask.width if mask and bandwidth is None else bandwidth
+    for name, value in (("the bit rate", bitrate), ("the bandwidth", channel)):
+        if not (isinstance(value, Real) and 1e-6 <= float(value) <= 1e12):
             raise ValueError(f"{name} is {value!r}; it must be a positive number up to 1e12")
     for name, value in (("the noise figure", noise_figure), ("the gap", gap)):
         if not (isfinite(value) and value >= 0):
@@ -148,15 +177,15 @@ def plan_link(
         return bitrate * (option.symbols + gap) / bits
 
     def width_of(option: _Option) -> float:
-        return _preset(option.link.name)[1]
+        return _width(option.link.cpm, band)
 
-    fitting = [each for each in _all_options(size) if baud_of(each) * width_of(each) <= bandwidth]
-    if not fitting:
-        raise ValueError(_refusal(bitrate, bandwidth, size, gap))
+    bauds = {n: _most_baud(_preset(n).cpm, bandwidth, band, mask) for n in Link.preset_names()}
+    if not (fitting := [o for o in _all_options(size) if baud_of(o) <= bauds[o.link.name]]):
+        raise ValueError(_refusal(bitrate, channel, bool(mask), bauds, size, gap))
     # Of equals, a flex link is the better: it also suits other sizes, and its rate can change.
     best = min(fitting, key=lambda each: each.energy_db + SAME_DB * (each.rate is None))
     baud = _rounded(baud_of(best), True)
-    baud = baud if baud * width_of(best) <= bandwidth else baud_of(best)
+    baud = baud if baud <= bauds[best.link.name] else baud_of(best)
     throughput, link = bits * baud / (best.symbols + gap), best.link
     if best.rate is not None:
         code = FlexLdpc(flex_word_bits(size), best.rate, link.cpm.m)
@@ -171,5 +200,5 @@ def plan_link(
         best.energy_db - 10 * log10(bits),
         best.esn0_db,
         THERMAL_DBM_A_HZ + noise_figure + 10 * log10(baud) + best.esn0_db,
-        _adjacent_db(link.cpm, bandwidth / baud),
+        _adjacent_db(link.cpm, channel / baud),
     )

@@ -14,9 +14,8 @@ from .waterfall import expected_ebn0_db
 
 def capacity_limit_db(link: Link, symbols: int = 1_000_000) -> float:
     """The Eb/N0 at which the capacity that bounds this link's receiver reaches its rate."""
-    return ebn0_limit(
-        link.cpm, min(link.bits_per_symbol, 0.99 * link.cpm.m), binding_kind(link), symbols
-    )
+    bits = min(max(link.bits_per_symbol, 0.02), 0.99 * link.cpm.m)
+    return float(ebn0_limit(link.cpm, bits, binding_kind(link), symbols))
 
 
 @cache

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
-from .._core import Cpm, Link, indices_of, is_plain, phase_pulse
+from .._core import Cpm, indices_of, is_plain, phase_pulse
 from .precoded import autocorrelation
 from .quadrature import Floats, unit_rule
 
@@ -36,6 +36,26 @@ def _mean_turn(cpm: Cpm, area: Floats) -> Floats:
     return result
 
 
+def _gauss_rules(reach: float, swing: float) -> tuple[Floats, Floats, Floats, Floats]:
+    """Nodes and weights: for a lag's fraction of a symbol, and by that for the mean over time."""
+    fraction, weights = unit_rule(int(16 + 3 * (reach + swing)))
+    # The mean is split where a pulse's edge passes through time + lag.
+    inner, inner_weights = unit_rule(int(10 + 3 * swing))
+    kink = 1 - fraction[:, None]
+    time = np.concatenate([kink * inner, kink + (1 - kink) * inner], axis=1)
+    time_weights = np.concatenate([kink * inner_weights, (1 - kink) * inner_weights], axis=1)
+    return fraction, weights, time, time_weights
+
+
+def _even_rules(reach: float, swing: float) -> tuple[Floats, Floats, Floats, Floats]:
+    """For a pulse that may be rough anywhere. They give the spectrum of the sampled signal, whose
+    only error is aliasing from far out.
+    """
+    count = int(max(48, 4 * (reach + swing), min(16 * reach, 128)))
+    nodes, weights = np.arange(count) / count, np.full(count, 1 / count)
+    return nodes, weights, nodes[None] + 0.5 / count, weights[None]
+
+
 class _Autocorrelation:
     def __init__(self, cpm: Cpm, reach: float) -> None:
         """Accurate for frequencies up to `reach`."""
@@ -44,13 +64,11 @@ class _Autocorrelation:
             raise ValueError(
                 f"the spectrum is computed only up to {HIGHEST_FREQUENCY} symbol rates"
             )
-        fraction, weights = unit_rule(int(16 + 3 * (reach + swing)))
+        even = cpm.pulse == "custom"
+        fraction, weights, time, time_weights = (_even_rules if even else _gauss_rules)(
+            reach, swing
+        )
         lags = np.arange(cpm.L + 1)[:, None] + fraction
-        # The mean over time is split where a pulse's edge passes through time + lag.
-        inner, inner_weights = unit_rule(int(10 + 3 * swing))
-        kink = 1 - fraction[:, None]
-        time = np.concatenate([kink * inner, kink + (1 - kink) * inner], axis=1)
-        time_weights = np.concatenate([kink * inner_weights, (1 - kink) * inner_weights], axis=1)
         values = np.ones((*lags.shape, time.shape[1]))
         for symbol in range(1 - cpm.L, cpm.L + 2):
             values *= _mean_turn(
@@ -66,6 +84,8 @@ class _Autocorrelation:
             self._head = (
                 self._head - self._tail * np.round(self.decay) ** np.arange(cpm.L, 0, -1)[:, None]
             )
+        if even:
+            self._head[0, 0] /= 2  # lag 0 belongs to both sides
 
     def density(self, frequencies: Floats) -> Floats:
         turn = 2 * np.pi * frequencies[..., None]
@@ -124,7 +144,13 @@ class _Sampled(_Autocorrelation):
 
 
 def _correlation_of(cpm: Cpm, reach: float) -> _Autocorrelation:
-    return (_Autocorrelation if is_plain(cpm) else _Sampled)(cpm, reach)
+    return _Autocorrelation(cpm, reach) if is_plain(cpm) else _Sampled(cpm, reach)
+
+
+def _spectrum_on(grid: Floats, correlation: _Autocorrelation) -> Spectrum:
+    places = np.arange(np.ceil(2 * grid.min()), np.floor(2 * grid.max()) + 1) / 2
+    powers = np.array([correlation.line_power(place) for place in places])
+    return Spectrum(grid, correlation.density(grid), places[powers > 1e-12], powers[powers > 1e-12])
 
 
 def power_spectrum(cpm: Cpm, frequencies: ArrayLike) -> Spectrum:
@@ -132,16 +158,18 @@ def power_spectrum(cpm: Cpm, frequencies: ArrayLike) -> Spectrum:
     grid = np.atleast_1d(np.asarray(frequencies, dtype=float))
     if grid.size == 0 or not np.isfinite(grid).all():
         raise ValueError("frequencies must hold at least one value, and only finite ones")
-    correlation = _correlation_of(cpm, float(np.abs(grid).max()))
-    places = np.arange(np.ceil(2 * grid.min()), np.floor(2 * grid.max()) + 1) / 2
-    powers = np.array([correlation.line_power(place) for place in places])
-    return Spectrum(grid, correlation.density(grid), places[powers > 1e-12], powers[powers > 1e-12])
+    return _spectrum_on(grid, _correlation_of(cpm, float(np.abs(grid).max())))
 
 
-def bandwidth(cpm: Cpm, fraction: float = 0.99) -> float:
+def density_up_to(cpm: Cpm, reach: int) -> Spectrum:
+    """On a grid that shows every peak."""
+    correlation = _correlation_of(cpm, reach)
+    half = np.union1d(correlation.panel_edges(), np.arange(50) / 100)[:-1]
+    return _spectrum_on((np.arange(2 * reach)[:, None] / 2 + half).ravel(), correlation)
+
+
+def occupied_bandwidth(cpm: Cpm, fraction: float) -> float:
     """The two-sided band, in symbol rates, that holds this fraction of the power."""
-    if not 0 < fraction <= 0.999999:
-        raise ValueError(f"fraction is {fraction}; it must be above 0 and at most 0.999999")
     start, reach = 0.0, 2.0
     correlation = _correlation_of(cpm, reach)
     held = correlation.line_power(0)
@@ -158,8 +186,3 @@ def bandwidth(cpm: Cpm, fraction: float = 0.99) -> float:
         start += 0.5
         held = totals[-1] + 2 * correlation.line_power(start)
     return 2 * start
-
-
-def efficiency(link: Link, fraction: float = 0.99) -> float:
-    """Information bit/s/Hz in the band that holds this fraction of the power."""
-    return link.bits_per_symbol / bandwidth(link.cpm, fraction)

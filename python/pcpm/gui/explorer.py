@@ -11,12 +11,16 @@ from typing import Any
 import numpy as np
 
 from .. import design
-from .._core import Ar4ja, Cpm, Link, indices_of, phase_pulse, precoder_of, pulse_names
+from .._core import Ar4ja, Cpm, Link, indices_of, pulse_names
 from .._formats import MAPPINGS
 from .._link_file import RATE_CODES, save_link
+from .._pulse_file import read_pulse
+from ..design.band import USUAL_BAND, Band
 from ..design.information import KINDS, against_ebn0, capacity_curve
+from ..design.phase_tree import phase_tree
 from .canvas import (
     BLUE,
+    GREEN,
     QtWidgets,
     add_band,
     add_capacity_curves,
@@ -39,25 +43,11 @@ class Analysis:
     capacities: list[design.Capacity]
 
 
-def analyse(cpm: Cpm) -> Analysis:
-    width = design.bandwidth(cpm)
+def analyse(cpm: Cpm, band: Band) -> Analysis:
+    width = band.width(cpm)
     spectrum = design.power_spectrum(cpm, np.linspace(-1.5, 1.5, 601) * width)
-    return Analysis(cpm, width, spectrum, design.min_distance(cpm), capacity_curve(cpm, 32_000))
-
-
-def phase_tree(cpm: Cpm) -> tuple[np.ndarray, np.ndarray]:
-    """Every path over the first few symbols, in turns, with NaN between paths."""
-    size, depth = 2**cpm.m, max(2, 6 // cpm.m)
-    time = np.linspace(0, depth + cpm.L - 1, 16 * (depth + cpm.L - 1) + 1)
-    amplitude, following = (table.reshape(-1, size) for table in precoder_of(cpm))
-    states, swings = np.zeros(size**depth, int), np.zeros((size**depth, depth))
-    for n in range(depth):
-        labels = np.arange(size**depth) // size**n % size
-        swings[:, n] = float(indices_of(cpm)[n % len(indices_of(cpm))]) * amplitude[states, labels]
-        states = following[states, labels]
-    paths = swings @ phase_pulse(cpm, time - np.arange(depth)[:, None])
-    parted = np.pad(paths, ((0, 0), (0, 1)), constant_values=np.nan)
-    return np.tile(np.append(time, np.nan), len(paths)), parted.ravel()
+    capacities = capacity_curve(cpm, 32_000, band=band)
+    return Analysis(cpm, width, spectrum, design.min_distance(cpm), capacities)
 
 
 def _settings_of(cpm: Cpm) -> dict[str, Any]:
@@ -91,10 +81,12 @@ def _property_of(control: Any) -> Any:
 class Explorer(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
     """`controls` has each input by name, `curves` each line, and `shown` what they now show."""
 
-    def __init__(self, link: Link) -> None:
+    def __init__(self, link: Link, band: Band = USUAL_BAND, pulse: Any = None) -> None:
+        """`pulse` is a name or samples, in place of the link's."""
         super().__init__()
         self.setWindowTitle("pcpm explore")
-        self._k = link.k
+        self._k, self._band, self._samples = link.k, band, link.cpm.pulse_samples
+        self._remark = ""
         self.shown: Analysis | None = None
         self._wanted: Cpm | None = None
         self._running: Future[Analysis] | None = None
@@ -105,16 +97,17 @@ class Explorer(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
         canvas = make_canvas()
         top = canvas.addLayout(row=0, col=0)
         spectrum = add_plot(
-            top, "Spectrum and 99% band", "frequency (symbol rates)", "power density (dB)"
+            top, f"Spectrum and {band}", "frequency (symbol rates)", "power density (dB)"
         )
         spectrum.setYRange(-70, 15)
         self.band = add_band(spectrum)
         tree = add_plot(top, "Phase tree", "time (symbols)", "phase (turns)")
         bottom = canvas.addLayout(row=1, col=0)
-        capacity = add_plot(bottom, "Capacity", "Eb/N0 (dB)", "bit/s/Hz in the 99% band")
+        capacity = add_plot(bottom, "Capacity", "Eb/N0 (dB)", f"bit/s/Hz in the {band}")
         self.curves = {
             "spectrum": spectrum.plot(pen=BLUE),
             "lines": spectrum.plot(pen=None, symbol="t1", symbolBrush=BLUE),
+            "mask": spectrum.plot(pen=GREEN),
             "tree": tree.plot(pen=BLUE, connect="finite"),
             **add_capacity_curves(capacity),
         }
@@ -122,7 +115,7 @@ class Explorer(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
         box.addWidget(panel)
         box.addWidget(canvas)
         self._timer = every(30, self._poll, self)
-        self._changed()
+        self._changed() if pulse is None else self._take_pulse(pulse)
 
     def _add_controls(self, form: Any, link: Link) -> None:
         spin, real = QtWidgets.QSpinBox, QtWidgets.QDoubleSpinBox
@@ -134,10 +127,10 @@ class Explorer(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
             "q": ("Q, of h = Q/P", spin(minimum=1, maximum=255)),
             "more_q": ("Further Q, in turn", QtWidgets.QLineEdit(placeholderText="for multi-h")),
             "p": ("P", spin(minimum=1, maximum=256)),
-            "L": ("Pulse length, L", spin(minimum=1, maximum=10)),
-            "pulse": ("Pulse", _chooser(pulse_names())),
+            "L": ("Pulse length, L", spin(minimum=1, maximum=16)),
+            "pulse": ("Pulse", _chooser([*pulse_names(), "custom"])),
             "bt": ("BT", real(minimum=0.1, maximum=2, singleStep=0.05)),
-            "alpha": ("Share of RC", real(minimum=0, maximum=1, singleStep=0.05)),
+            "alpha": ("Share of RC, or roll-off", real(minimum=0, maximum=1, singleStep=0.05)),
             "mapping": ("Mapping", _chooser(MAPPINGS)),
             "code": ("Code", _chooser(RATE_CODES)),
             "rate": ("Code rate", real(decimals=3, minimum=0.334, maximum=0.95, singleStep=0.01)),
@@ -153,6 +146,7 @@ class Explorer(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
         self.save_button = QtWidgets.QPushButton(
             "Save as a design file...", clicked=self._ask_and_save
         )
+        form.addRow(QtWidgets.QPushButton("Open a pulse's samples...", clicked=self._ask_and_open))
         form.addRow(self.save_button)
         form.addRow(self.facts)
 
@@ -164,22 +158,44 @@ class Explorer(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
         if name != OWN:
             self._set(_settings_of(Cpm.preset(name)))
 
+    def _take_pulse(self, pulse: Any) -> None:
+        named = isinstance(pulse, str)
+        self._samples = self._samples if named else pulse
+        self._set({"pulse": pulse if named else "custom"})
+        self._changed()
+
+    def open_pulse(self, path: str) -> None:
+        try:
+            self._take_pulse(read_pulse(path))
+        except (ValueError, OSError) as fault:
+            self._refuse(fault)
+
+    def _ask_and_open(self) -> None:
+        if path := QtWidgets.QFileDialog.getOpenFileName(self, "Open a pulse's samples")[0]:
+            self.open_pulse(path)
+
     def _cpm(self) -> Cpm:
+        """The chosen mapping stays chosen while another stands in, and returns when it can."""
         value = {name: _property_of(each).read(each) for name, each in self.controls.items()}
-        numerators = [value["q"], *value["more_q"].replace(",", " ").split()]
-        shape = {"gaussian": {"bt": value["bt"]}, "av": {"alpha": value["alpha"]}}.get(
-            value["pulse"], {}
-        )
+        indices = [
+            f"{q}/{value['p']}" for q in [value["q"], *value["more_q"].replace(",", " ").split()]
+        ]
+        wanted = {"gaussian": "bt", "av": "alpha", "src": "alpha"}.get(value["pulse"])
         for name in ("bt", "alpha"):
-            self.controls[name].setEnabled(name in shape)
-        return Cpm(
-            value["m"],
-            [f"{q}/{value['p']}" for q in numerators],
-            value["L"],
-            value["pulse"],
-            value["mapping"],
-            **shape,
-        )
+            self.controls[name].setEnabled(name == wanted)
+        if (pulse := self._samples if value["pulse"] == "custom" else value["pulse"]) is None:
+            raise ValueError("open a pulse's samples first")
+        scheme = value["m"], indices, value["L"], pulse
+        shape = {wanted: value[wanted]} if wanted else {}
+        gray, self._remark = Cpm(*scheme, "gray", **shape), ""
+        try:
+            return Cpm(*scheme, value["mapping"], **shape)
+        except ValueError:
+            self._remark = (
+                f"<p><b>Mapping: gray, since {value['mapping']} does not exist for this m and h."
+                "</b></p>"
+            )
+            return gray
 
     def _changed(self, *_: object) -> None:
         self._wanted = None
@@ -207,9 +223,9 @@ class Explorer(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
                 fault = finished.exception()
                 self._refuse(fault) if fault else self._show(finished.result())
         if self._running is None and (cpm := self._wanted) is not None:
-            same = self.shown if self.shown and repr(self.shown.cpm) == repr(cpm) else None
+            same = self.shown if self.shown and self.shown.cpm == cpm else None
             self._started_for: Cpm = cpm
-            self._running = in_background(lambda: same or analyse(cpm))
+            self._running = in_background(lambda: same or analyse(cpm, self._band))
 
     def _show(self, result: Analysis) -> None:
         self.shown, cpm, spectrum = result, result.cpm, result.spectrum
@@ -218,11 +234,15 @@ class Explorer(QtWidgets.QWidget):  # type: ignore[name-defined, misc]
         )
         self.curves["lines"].setData(spectrum.line_frequencies, 10 * np.log10(spectrum.line_powers))
         self.band.setRegion((-result.bandwidth / 2, result.bandwidth / 2))
+        if mask := self._band.mask:
+            offsets, levels = mask.outline(result.bandwidth, spectrum.frequencies[-1])
+            self.curves["mask"].setData(offsets, levels + 10 * np.log10(spectrum.density.max()))
         self.curves["tree"].setData(*phase_tree(cpm))
         for kind in KINDS:
             self.curves[kind].setData(*against_ebn0(result.capacities, kind))
         self.facts.setText(
-            f"<p>99% bandwidth: {result.bandwidth:.3f} symbol rates</p>"
+            f"{self._remark}<p>{str(self._band).capitalize()}: "
+            f"{result.bandwidth:.3f} symbol rates</p>"
             f"<p>Efficiency: {cpm.m * self.controls['rate'].value() / result.bandwidth:.3f} "
             "bit/s/Hz</p>"
             f"<p>Least squared distance: {result.distance.d2:.3f} (MSK has 2), from "

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._core import Link
+from ..design.band import bandwidth
 from ..design.information import KINDS, capacity_curve
-from ..design.spectrum import bandwidth
 from .canvas import (
     BLUE,
     GREEN,

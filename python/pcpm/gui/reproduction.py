@@ -14,12 +14,12 @@ from .._link_file import changed
 from .._rated import RATED_EBN0_DB
 from .._text import scheme_name, table
 from ..design.information import KINDS, capacity_curve
-from ..design.rating import capacity_limit_db
-from ..design.scheme_search import COMPLEXITIES, allowed_by, best_at_snr, ranking, shipped_schemes
-from ..sim.simulator import simulate
+from ..design.scheme_search import COMPLEXITIES, PAPERS_PULSES
+from ..design.schemes import allowed_by, best_at_snr, ranking, shipped_schemes
+from ..sim.simulator import Point, simulate
 from . import figures
 
-PULSES, TARGETS = ("rec", "rc"), ("1.0", "1.5", "2.0")
+TARGETS = ("1.0", "1.5", "2.0")
 TABLE = [
     ("complexity", "complexity", "d"),
     ("P/N0 dB", "snr_db", "d"),
@@ -75,7 +75,7 @@ def _best_schemes(folder: Path, pulse: str) -> None:
 
 
 def draw_capacities(folder: Path, symbols: int) -> None:
-    for pulse in PULSES:
+    for pulse in PAPERS_PULSES:
         _best_schemes(folder, pulse)
         cpms = (
             Link.preset(f"{family}-{pulse}-{target}").cpm
@@ -105,7 +105,7 @@ def draw_rates(folder: Path, quick: bool, announce: Callable[[str], None], **whe
 
     def measured(
         name: str, what: str, steps: np.ndarray, frames: int, errors: int | None
-    ) -> figures.Curve:
+    ) -> tuple[Link, list[Point]]:
         points = simulate(
             name,
             np.round(RATED_EBN0_DB[name] + steps, 2),
@@ -115,10 +115,10 @@ def draw_rates(folder: Path, quick: bool, announce: Callable[[str], None], **whe
             progress=True,
             **where,
         )
-        return figures.Curve(name, points, capacity_limit_db(Link.preset(name), 200_000))
+        return Link.preset(name), points
 
     errors = {}
-    for pulse in PULSES:
+    for pulse in PAPERS_PULSES:
         names = [f"{family}-{pulse}-{target}" for target in TARGETS for family in ("p", "sc")]
         announce(f"simulating the {pulse.upper()} schemes")
         curves = [
@@ -131,6 +131,6 @@ def draw_rates(folder: Path, quick: bool, announce: Callable[[str], None], **whe
             measured(name, "errors", steps, *((300, 20) if quick else (200_000, 50)))
             for name in names
         ]
-        figures.error_rates(folder / f"error-rates-{pulse}.png", errors[pulse], with_ber=True)
-    p_cpm = [curve for pulse in PULSES for curve in errors[pulse][::2]]
-    figures.error_rates(folder / "error-rates-rec-rc.png", p_cpm, with_ber=True)
+        figures.error_rates(folder / f"error-rates-{pulse}.png", errors[pulse])
+    p_cpm = [curve for pulse in PAPERS_PULSES for curve in errors[pulse][::2]]
+    figures.error_rates(folder / "error-rates-rec-rc.png", p_cpm)

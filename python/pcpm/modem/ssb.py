@@ -33,7 +33,7 @@ def link_named(preset: str | None = None, baud: float = BAUD) -> Link:
 
 def width_of(link: Link, baud: float) -> float:
     """The band that holds 99% of the power."""
-    from ..design.spectrum import bandwidth  # it brings SciPy, which takes a while
+    from ..design.band import bandwidth  # it brings SciPy, which takes a while
 
     return bandwidth(link.cpm) * baud
 

@@ -8,6 +8,8 @@ from dataclasses import asdict, dataclass, fields, replace
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
+
 from .. import _core
 from .._core import Cpm, Link
 from .._files import FilePath, read_document
@@ -148,7 +150,14 @@ def _run_batch(
     if "channel" in job:
         return _core.simulate_bursts(link, ebn0_db, job["seed"], first, count, job["channel"])
     return _core.simulate_frames(
-        link, ebn0_db, job["seed"], first, count, job["iterations"], job.get("passes", 1)
+        link,
+        ebn0_db,
+        job["seed"],
+        first,
+        count,
+        job["iterations"],
+        job.get("passes", 1),
+        job.get("known_channel"),
     )
 
 
@@ -171,7 +180,13 @@ def _check(link: Link, grid: list[float], job: dict[str, Any]) -> None:
                 f"{name} does not go with a channel: the burst receiver keeps its own schedule"
             )
         _core.apply_channel([], link, job["channel"])
+        if isinstance(link.code, _core.Uncoded):
+            raise ValueError(
+                "bursts need a code; to send plain frames through a channel, add --known-channel"
+            )
         _core.BurstTransmitter(link)  # refuses a link that cannot send bursts
+    if "known_channel" in job:
+        _core.apply_channel([], link, job["known_channel"])
 
 
 def _as_channel(job: dict[str, Any]) -> dict[str, Any]:
@@ -184,6 +199,15 @@ def _as_channel(job: dict[str, Any]) -> dict[str, Any]:
         return job
     channel = "impaired" if channel is None else channel
     return job | {"channel": f"{channel},drift={drift}" if drift else channel}
+
+
+def link_of(given: Link | Cpm | FilePath) -> Link:
+    """A modulation is taken as a link without a code."""
+    if isinstance(given, str) and given in Cpm.preset_names():
+        return Link(Cpm.preset(given), _core.Uncoded(UNCODED_BITS))
+    if isinstance(given, Cpm):
+        return Link(given, _core.Uncoded(UNCODED_BITS))
+    return given if isinstance(given, Link) else Link.preset(given)
 
 
 def simulate(
@@ -202,6 +226,8 @@ def simulate(
     progress: bool = False,
     channel: str | None = None,
     passes: int = 1,
+    known_channel: bool = False,
+    k: int | None = None,
 ) -> list[Point]:
     """Measures a link (or a preset, a design file, or a modulation uncoded) at each Eb/N0 in dB.
 
@@ -209,17 +235,18 @@ def simulate(
     errors. The counts depend on the seed, never on `workers` (None: all cores) or `cluster` (a Dask
     scheduler's address). `channel`, a profile of radio_channel, sends bursts through that and the
     burst receiver, at the same payload Es/N0. `impaired` means the channel 'impaired', and
-    `doppler_rate` sets its drift. `passes` is as in Link.receive.
+    `doppler_rate` sets its drift. With `known_channel` plain frames go through the channel, and
+    the receiver is told its gain. `passes` is as in Link.receive. `k` gives the link code words of
+    so many information bits.
     `output` is a JSON file, kept current, from which the same call resumes.
     """
-    from ..design.spectrum import efficiency
+    from ..design.band import efficiency
+    from ..design.information import numbers_from
+    from ..design.resizing import resized
 
-    if isinstance(link, str) and link in Cpm.preset_names():
-        link = Cpm.preset(link)
-    if isinstance(link, Cpm):
-        link = Link(link, _core.Uncoded(UNCODED_BITS))
-    link = link if isinstance(link, Link) else Link.preset(link)
-    grid = [float(value) for value in (ebn0_db if isinstance(ebn0_db, Iterable) else [ebn0_db])]
+    link = link_of(link) if k is None else resized(link_of(link), k)
+    listed: Any = list(ebn0_db) if np.iterable(ebn0_db) else ebn0_db
+    grid = numbers_from(listed, "ebn0_db").ravel().tolist()
     job: dict[str, Any] = {
         "sps": link.cpm.sps,
         "frames": int(frames),
@@ -230,6 +257,10 @@ def simulate(
     }
     if passes != 1:
         job["passes"] = passes
+    if known_channel:
+        if "channel" not in job:
+            raise ValueError("known_channel needs a channel, such as fading=1e-3")
+        job["known_channel"] = job.pop("channel")
     _check(link, grid, job)
     description = describe_link(link)
     checkpoint = Checkpoint(

@@ -3,6 +3,8 @@
 
 #include <cstdint>
 #include <memory>
+#include <optional>
+#include <string>
 #include <utility>
 #include <vector>
 
@@ -86,23 +88,42 @@ private:
     std::shared_ptr<const Layout> d_layout;
 };
 
-/// SC-CPM's outer code: the punctured 4-state convolutional code and its interleaver.
+/// A convolutional code with one input, of up to 64 states. The longest polynomial's highest bit
+/// stands for the newest input, as in 0171 and 0133.
+struct ConvPolynomials {
+    std::vector<int> forward;    ///< two to four
+    std::optional<int> feedback; ///< a forward one that equals it gives the input itself
+    double rate = 0.5;           ///< before the tail that brings the encoder back to state 0
+    /// For each step of a period and each polynomial in turn, '1' if its bit is sent. Empty takes
+    /// the best that a search finds. At a rate below the pattern's, more bits are sent.
+    std::string puncturing;
+};
+
+/// SC-CPM's outer code: a punctured convolutional code and its interleaver.
 class ConvCode : public Code
 {
 public:
-    /// k from 64 to 65,536; rate, the paper's N_O / (2 N_I), from 1/2 to 0.95.
+    /// The paper's, of 4 states. k from 64 to 65,536; rate, N_O / (2 N_I), from 1/2 to 0.95.
     ConvCode(int k, double rate);
+    ConvCode(int k, ConvPolynomials polynomials);
     void encode(const uint8_t* bits, uint8_t* coded) const override;
     std::unique_ptr<Decoder> make_decoder() const override;
     int default_iterations() const override { return 10; }
     int iterations_per_pass() const override { return 1; }
+    /// Null for the paper's code.
+    const ConvPolynomials* polynomials() const;
+    int states() const;
 
     struct Layout;
-    /// For the library's own use.
+    struct Own;
+    /// For the library's own use, and of the paper's code.
     const Layout& layout() const { return *d_layout; }
 
 private:
+    explicit ConvCode(std::shared_ptr<const Own> own);
+
     std::shared_ptr<const Layout> d_layout;
+    std::shared_ptr<const Own> d_own;
 };
 
 /// A quasi-cyclic parity-check matrix, by columns of circulants.
@@ -110,7 +131,7 @@ struct LdpcMatrix {
     using Column = std::vector<std::pair<int, int>>; ///< (row, shift) of each circulant
     static constexpr int kUsualIterations = 120;
 
-    int z = 128;                 ///< circulant size, a multiple of 32
+    int z = 128;                 ///< circulant size, up to 1024
     int rows = 0;                ///< rows of circulants
     std::vector<Column> columns; ///< those of the information
     /// Empty for a staircase. Else column i has the identity in row i, and these in later rows.
@@ -118,23 +139,48 @@ struct LdpcMatrix {
     int iterations = kUsualIterations; ///< the limit that it was designed for
 };
 
+/// Any binary parity-check matrix. Its rows need not be independent.
+struct LdpcChecks {
+    static constexpr int kMostColumns = 1 << 18, kMostOnes = 1 << 22;
+
+    int n = 0;                            ///< columns
+    std::vector<std::vector<int>> checks; ///< the columns of each row's ones
+    /// The columns that hold the information bits. Empty takes the first that can.
+    std::vector<int> information;
+    std::vector<int> punctured; ///< columns that are not sent
+    bool interleaved = false;   ///< else the columns are sent in their order
+    int iterations = LdpcMatrix::kUsualIterations;
+};
+
 struct ParityChecks;
 
-/// A quasi-cyclic LDPC code with its interleaver, for iterating with the demodulator.
+/// An LDPC code, for iterating with the demodulator.
 class Ldpc : public Code
 {
 public:
+    /// A quasi-cyclic one, with its interleaver.
     explicit Ldpc(LdpcMatrix matrix);
+    explicit Ldpc(LdpcChecks checks);
     void encode(const uint8_t* bits, uint8_t* coded) const override;
     std::unique_ptr<Decoder> make_decoder() const override;
     int default_iterations() const override { return d_matrix.iterations; }
     /// Without a staircase, most of the work is the demodulator's.
     int iterations_per_pass() const override { return d_matrix.parity.empty() ? 3 : 2; }
+    /// Of a code that was given check by check, it has only the circulants' size (1 if there are
+    /// none) and the iterations.
     const LdpcMatrix& matrix() const { return d_matrix; }
+    /// Null unless it was given check by check.
+    const LdpcChecks* checks() const;
+    /// The ones in its parity-check matrix.
+    int edges() const;
 
 private:
+    struct Listed;
+    explicit Ldpc(std::shared_ptr<const Listed> listed);
+
     LdpcMatrix d_matrix;
     std::shared_ptr<const ParityChecks> d_checks;
+    std::shared_ptr<const Listed> d_listed;
 };
 
 /// The LDPC code of the flex links: one construction for every size and rate, quick to build.

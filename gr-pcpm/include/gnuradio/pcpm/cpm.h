@@ -13,22 +13,41 @@ namespace gr::pcpm {
 using Sample = std::complex<float>;
 struct Trellis;
 
+/// A frequency pulse of any height, as samples at the midpoints of equal steps over its length.
+class SampledPulse
+{
+public:
+    static constexpr size_t kMostSamples = 65536;
+
+    /// \throws std::invalid_argument unless the samples are finite and have an area
+    explicit SampledPulse(std::vector<double> samples);
+    const std::vector<double>& samples() const { return d_samples; }
+    /// Its area up to this share of its length, from 0 to 1/2.
+    double phase(double share) const;
+
+private:
+    std::vector<double> d_samples, d_areas, d_slopes; // the last two at the steps' edges
+};
+
 /// What defines a continuous-phase modulation with index h = q / p.
 struct CpmParams {
     int m = 1; ///< bits per symbol, 1 to 4
     int q = 1;
     int p = 2;
-    int L = 1;                 ///< pulse length in symbols
-    std::string pulse = "rec"; ///< "rec", "rc", "gaussian", "av" or "tg"
+    int L = 1; ///< pulse length in symbols
+    /// "rec", "rc", "gaussian", "av", "tg", "src", "tfm" or "custom"
+    std::string pulse = "rec";
     /// "optimized", "gray", "natural" or "custom"; or a standard's precoder: "ternary" (SOQPSK's),
     /// "ternary-differential" (with IRIG 106's encoder before it) or "ccsds"
     std::string mapping = "optimized";
     int sps = 0; ///< samples per symbol, 2 to 64; 0 takes 4, or what a wider scheme needs
     std::optional<double> bt;    ///< bandwidth-time product of "gaussian"
-    std::optional<double> alpha; ///< share of RC in "av"
+    std::optional<double> alpha; ///< share of RC in "av"; roll-off of "src"
     std::vector<int> labels;     ///< for "custom": the label of each trellis edge
     /// For multi-h: the symbols take q / p and then each of these over p, in turn.
     std::vector<int> more_q;
+    /// For the pulse "custom". A Cpm puts it here for the named ones that it tabulates.
+    std::shared_ptr<const SampledPulse> sampled;
 };
 
 /// Where a run of samples sits in the modulator's trellis.
