@@ -93,7 +93,7 @@ def test_a_wrong_argument_is_named(call, message):
         call()
 
 
-@pytest.mark.parametrize("wrong", [object(), None, "x", 2.5, 2**70, [[]]], ids=repr)
+@pytest.mark.parametrize("wrong", [..., None, "x", 2.5, 2**70, [[]]], ids=repr)
 def test_no_compiled_function_lists_its_signatures(wrong):
     refused = 0
     for name in pcpm.__all__:
