@@ -38,15 +38,19 @@ templates:
   var_make: |-
     % if kind == 'Ldpc':
     self.${id} = ${id} = pcpm.Ldpc.from_alist(${alist})
+    % elif kind == 'ConvCode':
+    self.${id} = ${id} = pcpm.ConvCode(${k}, ${rate}, ${polynomials} or None)
     % else:
-    self.${id} = ${id} = pcpm.${kind}(${k}, ${rate}${ ', %s or None' % polynomials if kind == 'ConvCode' else '' })
+    self.${id} = ${id} = pcpm.${kind}(${k}, ${rate})
     % endif
   callbacks:
     - |-
       % if kind == 'Ldpc':
       self.set_${id}(pcpm.Ldpc.from_alist(${alist}))
+      % elif kind == 'ConvCode':
+      self.set_${id}(pcpm.ConvCode(${k}, ${rate}, ${polynomials} or None))
       % else:
-      self.set_${id}(pcpm.${kind}(${k}, ${rate}${ ', %s or None' % polynomials if kind == 'ConvCode' else '' }))
+      self.set_${id}(pcpm.${kind}(${k}, ${rate}))
       % endif
 documentation: |
   A code for a PCPM Link, or for the SCCC blocks.

@@ -39,7 +39,8 @@ ConvTrellis::ConvTrellis(const ConvPolynomials& given) : outputs(int(given.forwa
             output.back() |= __builtin_parity(edge & given.forward[j]) << j;
     }
     require(!catastrophic(std::string(outputs, '1')),
-            "the polynomials have a common factor, which makes the code catastrophic");
+            "the polynomials have a common factor, which makes the code catastrophic; octal ones "
+            "are written '15' or 0o15, not 15");
 }
 
 std::vector<uint8_t> ConvTrellis::weights_of(const std::string& pattern) const

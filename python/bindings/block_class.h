@@ -26,7 +26,7 @@ inline Code::sptr code_of(const py::object& given)
 {
     if (py::isinstance<Link>(given))
         return given.cast<const Link&>().padded_code();
-    return part_of<Code>(given, "code", "an Sccc").cast<std::shared_ptr<Code>>();
+    return part_of<Code>(given, "code", "a code").cast<std::shared_ptr<Code>>();
 }
 
 } // namespace gr::pcpm

@@ -10,7 +10,7 @@ from functools import cache, wraps
 from numbers import Integral, Real
 from pathlib import Path
 from types import UnionType
-from typing import Any, Union, get_args, get_origin, get_type_hints
+from typing import Any, TypeVar, Union, cast, get_args, get_origin, get_type_hints
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,6 +27,7 @@ _WORDS = {
     ArrayLike: "an array of numbers",
 }
 _KINDS = {int: Integral, float: Real, bool: Integral | np.bool_, bytes: bytes | bytearray}
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class ArgumentError(TypeError, ValueError):
@@ -70,18 +71,21 @@ def _in_words(hint: Any) -> str:
     return f"a {kind.__name__}"
 
 
-def _cause(path: tuple[str, ...], args: tuple[Any, ...], kwargs: dict[str, Any]) -> str:
-    stub, title = _stubs()[path[0]], ".".join(path).removesuffix(".__init__")
+@cache
+def _declared(path: tuple[str, ...]) -> tuple[inspect.Signature, dict[str, Any]]:
+    stub = _stubs()[path[0]]
     stub = getattr(stub, path[1]) if path[1:] else stub
-    signature = inspect.signature(stub)
+    hints = get_type_hints(stub, _stubs() | vars(_core))
+    return inspect.signature(stub), hints | {"self": getattr(_core, path[0])}
+
+
+def _cause(path: tuple[str, ...], args: tuple[Any, ...], kwargs: dict[str, Any]) -> str:
+    (signature, hints), title = _declared(path), ".".join(path).removesuffix(".__init__")
     try:
         given = signature.bind(*args, **kwargs).arguments
     except TypeError as fault:
         names = ", ".join(name for name in signature.parameters if name != "self")
         return f"{title}: {fault}; it takes {names or 'none'}"
-    hints = get_type_hints(stub, _stubs() | vars(_core))
-    if "self" in given:
-        hints["self"] = getattr(_core, path[0])
     for name, value in given.items():
         if not _fits(value, hints[name]):
             return f"{name} is {reprlib.repr(value)}; it must be {_in_words(hints[name])}"
@@ -98,7 +102,11 @@ def _explained(function: Callable[..., Any], *path: str) -> Callable[..., Any]:
     @wraps(function)
     def call(*args: Any, **kwargs: Any) -> Any:
         try:
-            return function(*args, **kwargs)
+            # pybind11 would pass it on as a null pointer.
+            if not (
+                args and args[0] is None and path[1:] and "self" in _declared(path)[0].parameters
+            ):
+                return function(*args, **kwargs)
         except TypeError as fault:
             if "argument types are supported" not in str(fault):
                 raise
@@ -106,6 +114,26 @@ def _explained(function: Callable[..., Any], *path: str) -> Callable[..., Any]:
 
     call.__qualname__ = ".".join(path)
     return call
+
+
+def checked(function: Function) -> Function:
+    """Refuses what is of no class that an argument is declared as, if those are all compiled."""
+    signature, wanted = inspect.signature(function), {}
+    for name, hint in function.__annotations__.items():
+        kinds = get_args(hint) if _is_union(hint) else (hint,)
+        if all(getattr(_core, getattr(kind, "__name__", ""), None) is kind for kind in kinds):
+            wanted[name] = hint
+
+    @wraps(function)
+    def call(*args: Any, **kwargs: Any) -> Any:
+        for name, value in (dict(zip(signature.parameters, args, strict=False)) | kwargs).items():
+            if name in wanted and not isinstance(value, wanted[name]):
+                raise ArgumentError(
+                    f"{name} is {reprlib.repr(value)}; it must be {_in_words(wanted[name])}"
+                )
+        return function(*args, **kwargs)
+
+    return cast(Function, call)
 
 
 def explain_refusals() -> None:

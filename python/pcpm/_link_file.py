@@ -6,6 +6,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
+from ._arguments import checked
 from ._core import (
     MOST_COLUMNS,
     Ar4ja,
@@ -133,6 +134,7 @@ def describe_link(link: Link) -> dict[str, Any]:
     }
 
 
+@checked
 def save_link(link: Link, path: FilePath, notes: Any = None) -> None:
     """Writes a design file, which Link.preset and every command accept in place of a preset.
 

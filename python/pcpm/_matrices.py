@@ -69,6 +69,14 @@ def _parse_alist(text: str) -> tuple[int, list[list[int]]]:
     return max(n, m), [part.tolist() for part in np.split(ones[:, 1], np.cumsum(weights)[:-1])]
 
 
+def _columns_of(punctured: Iterable[int]) -> list[int]:
+    """From their numbers, or from a truth value for each."""
+    if not isinstance(punctured, Iterable):
+        raise ValueError(f"punctured is {punctured!r}; it must list columns, such as range(52)")
+    listed = list(punctured)
+    return np.flatnonzero(listed).tolist() if np.asarray(listed).dtype == bool else listed
+
+
 def from_alist(
     path: FilePath, punctured: Iterable[int] = (), interleaved: bool = False, iterations: int = 120
 ) -> Ldpc:
@@ -79,7 +87,7 @@ def from_alist(
     """
     text = read_text(path, _MOST_BYTES)
     try:
-        return listed_ldpc(*_parse_alist(text), [], list(punctured), interleaved, iterations)
+        return listed_ldpc(*_parse_alist(text), [], _columns_of(punctured), interleaved, iterations)
     except ValueError as fault:
         raise ValueError(f"{path}: {fault}") from None
 
@@ -96,7 +104,7 @@ def from_matrix(
         raise ValueError(f"matrix has the value {others[0]}; it must hold only 0 and 1")
     checks = np.split(columns, np.searchsorted(rows, np.arange(1, matrix.shape[0])))
     listed = [check.tolist() for check in checks]
-    return listed_ldpc(matrix.shape[1], listed, [], list(punctured), interleaved, iterations)
+    return listed_ldpc(matrix.shape[1], listed, [], _columns_of(punctured), interleaved, iterations)
 
 
 def add_constructors() -> None:

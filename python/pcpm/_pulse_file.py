@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ._core import Cpm
 from ._files import FilePath
+from ._optional import need
 from ._tables import read_columns
 
 _MOST_BYTES = 4 << 20
@@ -18,12 +19,28 @@ def _is_time(values: list[float]) -> bool:
     return bool(np.all(np.abs(steps - steps.mean()) < 0.5 * steps.mean()))
 
 
+def _at_midpoints(times: list[float], values: list[float]) -> list[float]:
+    """Times from 0 to a whole number, in steps under 1, show that both ends are among them."""
+    if times[0] != 0 or times[-1] != round(times[-1]) or times[-1] >= len(times) - 1:
+        return values
+    spline = need("scipy.interpolate").CubicSpline(np.arange(len(values)), values)
+    return list(spline(np.arange(len(values) - 1) + 0.5))
+
+
 def _from_text(path: FilePath) -> list[float]:
     columns = read_columns(path, _MOST_BYTES)
     if len(columns[0].values) == 1:
         return [column.values[0] for column in columns]
-    if len(columns) == 1 or (len(columns) == 2 and _is_time(columns[0].values)):
-        return columns[-1].values
+    if len(columns) == 1:
+        return columns[0].values
+    if (
+        len(columns) > 4
+        and len(columns[0].values) == 2
+        and _is_time(times := [c.values[0] for c in columns])
+    ):
+        return _at_midpoints(times, [column.values[1] for column in columns])
+    if len(columns) == 2 and _is_time(columns[0].values):
+        return _at_midpoints(columns[0].values, columns[1].values)
     refusal = ValueError(
         f"{path} has {len(columns)} columns; it must have the samples alone, or beside times in "
         "equal steps"
@@ -40,7 +57,9 @@ def read_pulse(path: FilePath) -> NDArray[np.float64]:
 
     The text has them in one column or one row, or in the second of two columns beside the times.
     """
-    is_numpy = Path(path).suffix.lower() == ".npy"
+    if (suffix := Path(path).suffix.lower()) in (".mat", ".npz"):
+        raise ValueError(f"{path} may hold several arrays; save the pulse alone, as .npy or text")
+    is_numpy = suffix == ".npy"
     listed = None if is_numpy else _from_text(path)
     try:
         samples = np.load(Path(path).expanduser(), "r").squeeze() if is_numpy else np.array(listed)

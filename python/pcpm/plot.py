@@ -31,12 +31,12 @@ EBN0 = "Eb/N0 (dB)"
 Scheme = Cpm | Link | FilePath
 
 
-def _axis(ax: Any, x_label: str, y_label: str) -> Any:
+def _axis(ax: Any, x_label: str = "", y_label: str = "") -> Any:
     if ax is None:
         ax = need("matplotlib.pyplot").gca()
     elif not isinstance(ax, need("matplotlib.axes").Axes):
         raise ValueError(f"ax is {ax!r:.60}; it must be a Matplotlib axis or None")
-    ax.set(xlabel=x_label, ylabel=y_label)
+    ax.set(xlabel=x_label or ax.get_xlabel(), ylabel=y_label or ax.get_ylabel())
     ax.grid(True, alpha=0.3)
     return ax
 
@@ -130,7 +130,10 @@ def capacity(
     else:
         link, label = _named(cpm, label)
         points = information.capacity_curve(link.cpm, symbols, band=band)
-    ax, colour = _axis(ax, EBN0, f"bit/s/Hz in the {band}"), None
+    unit = f"bit/s/Hz in the {band}"
+    if (drawn := _axis(ax).get_ylabel()).startswith("bit/s/Hz") and drawn != unit:
+        raise ValueError(f"the axis shows {drawn}; draw the {band} on another")
+    ax, colour = _axis(ax, EBN0, unit), None
     for kind, style in zip(information.KINDS, (".-", ".--"), strict=True):
         curve = information.against_ebn0(points, kind)
         colour = ax.plot(*curve, style, color=colour, label=f"{label}, {kind}")[0].get_color()
@@ -165,7 +168,7 @@ def _rate_with_intervals(ax: Any, points: Sequence[Point], name: str, **style: A
 def _draw_limit(ax: Any, link: Link, levels: Sequence[float], colour: str) -> None:
     if not isinstance(link.code, Uncoded):
         ax.axvline(capacity_limit_db(link, 300_000), color=colour, linestyle=":")
-        ax.plot([], [], "k:", label=_once(ax, "capacity limit"))
+        ax.plot([], [], "k:", label=_once(ax, "capacity limit in white noise"))
         return
     grid = np.linspace(min(levels) - 0.2, max(levels) + 0.2, 60)
     try:
@@ -173,7 +176,7 @@ def _draw_limit(ax: Any, link: Link, levels: Sequence[float], colour: str) -> No
     except ValueError:  # too large a trellis for its distances
         return
     _draw_behind(ax, grid, bound, linestyle="-.", color=colour)
-    ax.plot([], [], "k-.", label=_once(ax, "Q(sqrt(d\N{SUPERSCRIPT TWO} Eb/N0)), least distance"))
+    ax.plot([], [], "k-.", label=_once(ax, "Q(sqrt(d\N{SUPERSCRIPT TWO} Eb/N0)) in white noise"))
 
 
 def error_rates(

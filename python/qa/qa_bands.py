@@ -68,6 +68,33 @@ def test_a_mask_as_spreadsheets_save_it(here, text):
     assert MASK.width == 10_000
 
 
+@pytest.mark.parametrize("sides", [(1,), (-1, 1)])
+@pytest.mark.parametrize("sign", [1, -1], ids=["levels", "attenuations"])
+def test_a_mask_in_absolute_frequencies(here, sides, sign):
+    rows = sorted({(446.1 + side * hz / 1e6, sign * db) for hz, db in POINTS for side in sides})
+    np.savetxt("m.csv", rows, "%.5f", ",", header="Frequency (MHz),dB", comments="")
+    levels = np.linspace(-1, -59, 30)
+    assert design.Mask.read("m.csv").reach(levels) == pytest.approx(MASK.reach(levels))
+
+
+@pytest.mark.parametrize("faster", [1, 1.37, 9.5])
+def test_what_is_sent_keeps_the_planned_mask(here, faster):
+    mask = design.Mask([0, 5625, 5625, 12500], [0, 0, -20, -70])
+    plan = design.plan_link(9600, None, 200, mask=mask)
+    pcpm.save_link(plan.link, "plan.json")
+    (here / "data").write_bytes(np.random.default_rng(1).bytes(20_000))
+    rate = faster * plan.sample_rate
+    command_json(
+        "tx", "data", "--preset=plan.json", "--baud", plan.baud, "--rate", rate, "-o", "a.cf32"
+    )
+    size = int(32 * rate / plan.baud)
+    offsets, density = welch(
+        np.fromfile("a.cf32", np.complex64), rate, "blackmanharris", size, None, None, False, False
+    )
+    # 0.5 dB for the folding, and as much for the periodogram
+    assert np.all(mask.reach(10 * np.log10(density / density.max()) - 1) >= np.abs(offsets))
+
+
 def test_a_mask_may_tell_only_of_what_lies_outside():
     assert design.Mask([5, 9], [-25, -40]) == design.Mask([5, 5, 9], [0, -25, -40])
     assert design.Mask([5, 9], [25, 40]).width == 10

@@ -111,7 +111,7 @@ def test_own_link_pads_its_last_symbol():
         (lambda: Sccc(64, 0.5).decode(np.zeros(128), iterations=0), "iterations is 0"),
         (lambda: Link.preset("p-rc-9"), "p-rc-9.*p-rec-1.0"),
         (lambda: Link(pcpm.Cpm(1, "1/2", 1), ConvCode(64, 0.5)), "not recursive"),
-        (lambda: pcpm.Ldpc(33, 4, [[(0, 0), (1, 0)]] * 4), "z is 33"),
+        (lambda: pcpm.Ldpc(1025, 4, [[(0, 0), (1, 0)]] * 4), "z is 1025"),
     ],
 )
 def test_bad_arguments_are_refused(call, message):

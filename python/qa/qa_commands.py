@@ -204,13 +204,15 @@ def test_reproduce_draws_every_figure(here, monkeypatch, campaign):
     def fewer(name, levels, frames, *more, **options):
         return pcpm.simulate(name, levels[[0, -1]], 2, *more, **options)
 
-    from gnuradio.pcpm.gui import reproduction
+    from gnuradio.pcpm import plot
+    from gnuradio.pcpm.gui import figures, reproduction
 
     if campaign(True, False):
-        limit, draw = reproduction.capacity_limit_db, reproduction.draw_capacities
+        limit, draw = plot.capacity_limit_db, reproduction.draw_capacities
         monkeypatch.setattr(reproduction, "simulate", fewer)
         monkeypatch.setattr(reproduction, "COMPLEXITIES", reproduction.COMPLEXITIES[:2])
-        monkeypatch.setattr(reproduction, "capacity_limit_db", lambda link, _: limit(link, 4000))
+        for module in (plot, figures):
+            monkeypatch.setattr(module, "capacity_limit_db", lambda link, _: limit(link, 4000))
         monkeypatch.setattr(reproduction, "draw_capacities", lambda folder, _: draw(folder, 4000))
     written = command("reproduce", "--quick", "-o", "figures").stdout.split()
     figures = [here / name for name in written if name.endswith(".png")]

@@ -340,7 +340,7 @@ def test_every_block_has_a_documented_definition():
     assert len(blocks) == 23
     assert blocks | {"link_monitor", "channel_access"} <= set(definitions)
     assert definitions["preset"]["parameters"][0]["options"] == pcpm.Link.preset_names()
-    assert definitions["cpm"]["parameters"][3]["options"] == pcpm._core.pulse_names()
+    assert definitions["cpm"]["parameters"][3]["options"] == [*pcpm._core.pulse_names(), "custom"]
     for definition in definitions.values():
         for port in definition.get("inputs", []) + definition.get("outputs", []):
             assert re.search(

@@ -77,7 +77,7 @@ def test_hand_edited_files_mean_the_same(load, content):
     [
         ('"pulse"', '"puls"', "unknown key 'puls'"),
         ('"L": 2,', "", "lacks the key 'L'"),
-        ('"version": 1', '"version": 4', "'version' is 4, newer"),
+        ('"version": 1', '"version": 5', "'version' is 5, newer"),
         ('"version": 1,', "", "lacks the key 'version'"),
         ('"k": 600', '"k": 600, "k": 700', "'k' appears twice"),
         ('"k": 600', '"k": 600.5', "'k' is 600.5"),

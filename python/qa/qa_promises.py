@@ -129,11 +129,14 @@ def test_a_stored_simulation_opens_and_resumes(here):
 
 @pytest.mark.parametrize("name", ["search-v1.json", "search-v2.json"])
 def test_a_stored_search(here, name):
-    chosen = command_json("design", "--efficiency", 1, "--k", 1000, "--schemes", DATA / name)
-    assert chosen["efficiency"] == pytest.approx(1, abs=0.002)
     stored = json.loads((DATA / name).read_text())["parameters"]
+    wanted = 0.5 if "fraction" in stored else 1
+    chosen = command_json("design", "--efficiency", wanted, "--k", 1000, "--schemes", DATA / name)
+    assert chosen["efficiency"] == pytest.approx(wanted, abs=0.002)
+    assert chosen.get("fraction") == stored.get("fraction")
     shutil.copy(DATA / name, "found.json")
     limits = [f"--{key.replace('_', '-')}={stored[key]}" for key in stored if key != "pulses"]
+    limits += ["--pulse", ",".join(stored["pulses"]), "--efficiency", 0.5]
     assert command_json("search", *limits, "-o", "found.json")
 
 

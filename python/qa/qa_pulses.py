@@ -52,7 +52,17 @@ def test_the_spectrum_of_a_rough_pulse_against_a_periodogram(pulse):
     both = np.array([design.power_spectrum(cpm, frequencies[kept]).density, density[kept]])
     ours, measured = both[:, :376].reshape(2, -1, 8).mean(axis=2)
     # Each mean is of 8 bins and 1,800 windows, and deviates by 0.07 dB.
-    assert np.abs(10 * np.log10(ours / measured)).max() < 0.4
+    # The samples also fold back the skirts from each multiple of 64, which fall as 1 / f^2.
+    folded = np.pi**2 / 3 * np.sqrt(ours[-8:].max()) * (5.5 / 58) ** 2
+    assert np.all(np.abs(ours**0.5 - measured**0.5) < (10 ** (0.4 / 20) - 1) * ours**0.5 + folded)
+
+
+@pytest.mark.parametrize("layout", [np.column_stack, np.vstack])
+def test_a_file_whose_times_include_both_ends(here, layout):
+    times = np.linspace(0, 2, 17)
+    np.savetxt("p.csv", layout([times, 1 - np.cos(np.pi * times)]), delimiter=",")
+    wanted = 1 - np.cos(2 * np.pi * midpoints(16))
+    assert pcpm.read_pulse("p.csv") == pytest.approx(wanted, abs=1e-3)
 
 
 @pytest.mark.parametrize(

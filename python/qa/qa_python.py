@@ -105,6 +105,22 @@ def test_no_compiled_function_lists_its_signatures(wrong):
     assert refused > 30
 
 
+@pytest.mark.parametrize("wrong", [None, "p-rc-1.0", pcpm.Sccc(64, 0.5)], ids=range(3))
+def test_no_design_function_takes_something_else_for_a_modulation(wrong):
+    functions = [each for each in vars(design).values() if inspect.isfunction(each)]
+    taking = [each for each in functions if "cpm" in inspect.signature(each).parameters]
+    assert len(taking) > 10
+    for function in taking:
+        with pytest.raises(ValueError, match=r"^cpm is .*; it must be a Cpm"):
+            function(wrong)
+
+
+def test_no_method_takes_none_for_its_object():
+    for method in (pcpm.Cpm.modulate, pcpm.Link.noise_var, pcpm.Sccc.encode):
+        with pytest.raises(ValueError, match="self is None"):
+            method(None, [0, 1])
+
+
 @pytest.fixture
 def ax():
     return Figure().add_subplot()

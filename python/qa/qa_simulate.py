@@ -76,7 +76,7 @@ def test_the_bers_interval_holds_for_errors_in_bunches_of_any_size(frames, fer):
 @pytest.mark.parametrize("channel", ["ideal", "urban"])
 def test_an_uncoded_link_is_refused_a_channel(here, channel):
     arguments = "soqpsk-tg", "--m 2 --h 1/4 --L 2 --code none"
-    for scheme, cause in zip(arguments, ("precoder", "has no code"), strict=True):
+    for scheme, cause in zip(arguments, ("--known-channel", "need a code"), strict=True):
         assert cause in refusal("simulate", *scheme.split(), "--channel", channel, "-o", "a.json")
     assert not list(here.iterdir())
 

@@ -22,7 +22,7 @@ def _fraction(text: str) -> float:
 def add_band(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("what counts as bandwidth").add_mutually_exclusive_group()
     group.add_argument(
-        "--fraction", type=_fraction, default=0.99, help="of the power, which the band holds (0.99)"
+        "--fraction", type=_fraction, help="of the power, which the band holds (0.99)"
     )
     group.add_argument(
         "--mask", metavar="FILE", help="a CSV file of offsets and dB that the spectrum stays under"
@@ -30,9 +30,9 @@ def add_band(parser: ArgumentParser) -> None:
 
 
 def band_from(args: Namespace) -> Band:
-    from gnuradio.pcpm.design.band import band_of
+    from gnuradio.pcpm.design.band import USUAL_FRACTION, band_of
 
-    return band_of(args.fraction, args.mask)
+    return band_of(args.fraction or USUAL_FRACTION, args.mask)
 
 
 def band_arguments(band: Band) -> dict[str, Any]:

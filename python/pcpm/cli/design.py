@@ -90,10 +90,11 @@ def _row(entry: design.Candidate, best: design.Candidate) -> dict[str, Any]:
 def _choose(args: Namespace) -> None:
     from gnuradio.pcpm import design, save_link
     from gnuradio.pcpm._link_file import describe_link
-    from gnuradio.pcpm.design.schemes import read_schemes
+    from gnuradio.pcpm.design.schemes import band_of_search, read_schemes
 
     schemes = read_schemes(args.schemes) if args.schemes else None
-    band = band_arguments(band_from(args))
+    as_searched = args.schemes and not (args.fraction or args.mask)
+    band = band_of_search(args.schemes) if as_searched else band_from(args)
     chosen = design.design_link(
         args.efficiency,
         args.max_complexity,
@@ -103,11 +104,12 @@ def _choose(args: Namespace) -> None:
         args.seed,
         schemes,
         progress=True,
-        **band,
+        **band_arguments(band),
     )
     link, rows = chosen.link, [_row(entry, chosen.candidates[0]) for entry in chosen.candidates]
     facts = {
-        "efficiency": round(design.efficiency(link, **band), 4),
+        "efficiency": round(design.efficiency(link, band.fraction, band.mask), 4),
+        **band.described(),
         "ebn0_db": round(rows[0]["ebn0_db"], 2),
         "expected_ebn0_db": round(chosen.expected_ebn0_db, 2),
     }
@@ -119,7 +121,8 @@ def _choose(args: Namespace) -> None:
     puncturing = f" (N_O/N_I = {chosen.puncturing})" if args.family == "sc" else ""
     print(
         f"{scheme_name(link.cpm)}, {link.cpm.mapping} mapping, code rate "
-        f"{link.code.rate:.3f}{puncturing}, k = {link.k}: {facts['efficiency']:.3f} bit/s/Hz"
+        f"{link.code.rate:.3f}{puncturing}, k = {link.k}: {facts['efficiency']:.3f} bit/s/Hz "
+        f"in the {band}"
     )
     print(f"Expect FER 1e-2 at Eb/N0 {facts['expected_ebn0_db']:.2f} dB, from a short simulation.")
     print(f"\n{fill(CRITERIA[args.family], 90)}\n\n{table(rows, COLUMNS)}")

@@ -240,13 +240,15 @@ def _receive(modem: PacketModem, stream: BurstStream | None, window: Any, args: 
 
 def run(args: Namespace) -> None:
     from gnuradio.pcpm.gui.display import require_display
+    from gnuradio.pcpm.modem.bursts import for_sending
     from gnuradio.pcpm.radio.air import alongside
     from gnuradio.pcpm.radio.levels import InputLevel
     from gnuradio.pcpm.transfer.packet_modem import PacketModem, air_time
 
     kind, sideband, level = _kind_of_air(args), air_options.sideband_from(args), InputLevel()
     check_ports(args)
-    link, baud = _link_from(args, sideband)
+    heard, baud = _link_from(args, sideband)
+    link = heard if sideband else for_sending(heard, (args.rate or DEFAULT_RATE) / baud)
     air_time(link, baud, args.code_rate)  # a bad rate is refused before anything is opened
     window = require_display() if args.gui else None
     with ExitStack() as closing:
@@ -259,7 +261,7 @@ def run(args: Namespace) -> None:
             air = _open_pipes(link, baud, sideband, args)
         modem = PacketModem(link, baud, args.code_rate, _timing(kind, air, link, baud, args))
         modem.listens_only = not air.send
-        if stream := _stream_from(air, level, link, baud, sideband, args):
+        if stream := _stream_from(air, level, heard, baud, sideband, args):
             modem.listen_to(stream, air, args.stop)
         elif window:
             raise ValueError("--gui shows what is received, and this modem only sends")

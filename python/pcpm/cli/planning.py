@@ -41,7 +41,7 @@ def _plain(value: float, digits: int = 6) -> str:
 
 def _summary(found: Plan, fraction: float, size: int, noise_figure: float, gap: float) -> str:
     gaps = f"with {gap:g} symbols between bursts" if gap else "burst after burst"
-    samples = _plain(found.link.cpm.sps * found.baud, 8)
+    samples = _plain(found.sample_rate, 8)
     lines = {
         "Baud": f"{_plain(found.baud, 8)}; a radio should have {samples} samples a second or more",
         "Throughput": f"{_plain(found.throughput)} bit/s, {gaps}",
@@ -61,6 +61,7 @@ def plan(args: Namespace) -> None:
     from gnuradio.pcpm import design, save_link
     from gnuradio.pcpm._core import BurstTransmitter
     from gnuradio.pcpm._link_file import describe_link
+    from gnuradio.pcpm.design.band import USUAL_FRACTION
 
     needed = [name for name in NEEDED if not (name == "bandwidth" and args.mask)]
     if missing := [name for name in needed if getattr(args, name) is None]:
@@ -74,9 +75,8 @@ def plan(args: Namespace) -> None:
         "noise_figure": NOISE_FIGURE_DB if args.noise_figure is None else args.noise_figure,
         "gap": args.gap or 0.0,
     }
-    found = design.plan_link(
-        args.bitrate, args.bandwidth, fraction=args.fraction, mask=args.mask, **given
-    )
+    fraction, mask = args.fraction or USUAL_FRACTION, args.mask and design.Mask.read(args.mask)
+    found = design.plan_link(args.bitrate, args.bandwidth, fraction=fraction, mask=mask, **given)
     link = found.link
     facts = given | {name: value for name, value in vars(found).items() if name != "link"}
     facts["code_rate"] = BurstTransmitter(link).rate
@@ -86,7 +86,9 @@ def plan(args: Namespace) -> None:
         print_json({"link": describe_link(link), **facts})
         return
     print(f"{link.name}: {scheme_name(link.cpm)}, code rate {facts['code_rate']:.3f}\n")
-    print(_summary(found, args.fraction, *given.values()))
+    print(_summary(found, fraction, *given.values()))
+    if mask:
+        print(f"{'Mask':<18}met; its channel is {_plain(mask.width)} Hz wide")
     if args.output:
         name = printable(shlex.quote(args.output))
         level = found.esn0_db - 10 * log10(link.bits_per_symbol)

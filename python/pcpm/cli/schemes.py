@@ -123,8 +123,9 @@ def cpm_from(args: Namespace, name: str | None, recursive: bool = False) -> Cpm:
         coded = args.code_rate is not None or getattr(args, "alist", None)
         differential = name.lower() != "soqpsk-tg" or not coded  # coded frames go without
         return Cpm.preset(name.lower(), args.sps or 4, differential, args.bt)
-    if None in (args.m, args.h, args.L):
-        raise ValueError("give a preset, a design file, or --m, --h and --L")
+    if missing := [name for name in ("m", "h", "L") if getattr(args, name) is None]:
+        which = f"; --{missing[0]} is missing" * (len(missing) < 3)
+        raise ValueError(f"give a preset, a design file, or --m, --h and --L{which}")
     cpm = Cpm(
         args.m,
         args.h.split(",") if "," in args.h else args.h,

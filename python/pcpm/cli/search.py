@@ -7,7 +7,7 @@ from .._text import table
 from .argument_types import grid, whole
 from .bands import add_band, band_arguments, band_from
 from .options import add_worker
-from .output import print_json
+from .output import note, print_json
 from .schemes import pulse_from
 
 SUMMARY = "find the modulations with the best capacity"
@@ -85,4 +85,6 @@ def run(args: Namespace) -> None:
         for efficiency in args.efficiency
         for limit, best in ranking(allowed_by(schemes, most, [pulse]), efficiency, kind)[:1]
     ]
+    if not rows:
+        note("no modulation within these limits reaches such an --efficiency; ask for a lower one")
     print_json(rows) if args.json else print(table(rows, COLUMNS))

@@ -186,12 +186,14 @@ def _check(radio: Radio | None, args: Namespace) -> None:
 
 
 def run(args: Namespace) -> None:
+    from gnuradio.pcpm.modem.bursts import for_sending
     from gnuradio.pcpm.transfer.interface import address_of, network_of, open_interface
     from gnuradio.pcpm.transfer.station import Station
     from gnuradio.pcpm.transfer.tunnel import Tunnel
 
-    link, radio = live_link_from(args), radio_from(args)
+    heard, radio = live_link_from(args), radio_from(args)
     _check(radio, args)
+    link = for_sending(heard, args.rate / args.baud) if radio else heard
     args.address = args.address or (DEMO_ADDRESS if args.demo else None)
     if args.address and args.address.network.num_addresses == 1:
         note(f"{args.address} leaves no route to the far end; add one, or give a shorter prefix")
@@ -214,6 +216,6 @@ def run(args: Namespace) -> None:
             f"{args.interface} is up{address}, in network {args.network}; nothing on this link is "
             "encrypted or authenticated"
         )
-        _carry(tunnel, air, link, args)
+        _carry(tunnel, air, heard, args)
     report = station.summary(time.monotonic())
     print_json(report) if args.json else print(_summary(report, of_the_run=True))

@@ -176,8 +176,8 @@ class _Sending:
 
 def _sending(args: Namespace, sps: float, sideband: Sideband | None) -> _Sending:
     from gnuradio.pcpm.modem import ssb
-    from gnuradio.pcpm.modem.bursts import link_for
-    from gnuradio.pcpm.modem.rates import modem_sps_for
+    from gnuradio.pcpm.modem.bursts import for_sending, link_for
+    from gnuradio.pcpm.modem.rates import sending_sps_for
     from gnuradio.pcpm.transfer.file_packets import block_bits_for, packet_bytes_for
     from gnuradio.pcpm.transfer.stream_packets import HEADER_BYTES, OutgoingStream
 
@@ -185,9 +185,9 @@ def _sending(args: Namespace, sps: float, sideband: Sideband | None) -> _Sending
         check_alone(args)
         with args.stop.may_abandon():
             payloads = payloads_of(_seekable(args.file), args.beacon)
-        beacons = beacons_of(payloads, modem_sps_for(sps), args)
+        beacons = beacons_of(payloads, sending_sps_for(sps), args)
         return _Sending(beacons, None, lambda: sum(map(len, payloads)), len(payloads))
-    link = sideband.link if sideband else link_for(args.preset, None, sps)
+    link = sideband.link if sideband else for_sending(link_for(args.preset, None, sps), sps)
     k = block_bits_for(ssb.PACKET_BYTES) if sideband else link.k
     if args.stream:
         stream, size = OutgoingStream(), args.packet_size or packet_bytes_for(k) - HEADER_BYTES
@@ -316,7 +316,7 @@ def _report(sending: _Sending, sent: _Sent, baud: float, args: Namespace) -> Non
 
 def run(args: Namespace) -> int:
     from gnuradio.pcpm.modem.bursts import usual_sps
-    from gnuradio.pcpm.modem.rates import modem_sps_for
+    from gnuradio.pcpm.modem.rates import sending_sps_for
 
     sideband = sideband_from(args)
     radio = None if args.audio_device is not None else radio_from(args)
@@ -324,7 +324,7 @@ def run(args: Namespace) -> int:
     rate = sideband.sample_rate if sideband else args.rate or DEFAULT_RATE
     sps = rate / sideband.baud if sideband else sps_from(args, rate, usual_sps(args.preset))
     sending = _sending(args, sps, sideband)
-    baud, modem_sps = rate / sps, sending.link.cpm.sps if sending.link else modem_sps_for(sps)
+    baud, modem_sps = rate / sps, sending.link.cpm.sps if sending.link else sending_sps_for(sps)
     if radio:
         sent = _to_radio(radio, sending, modem_sps, baud, args)
     elif sideband and args.output is None:

@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from .._arguments import checked
 from .._core import Cpm, Link
 from .mask import Mask, MaskLike, mask_from
 from .spectrum import Spectrum, density_up_to, occupied_bandwidth
 
 USUAL_FRACTION = 0.99
 FARTHEST_SYMBOL_RATES = 64
+_MOST_SPS = 32  # at which a transmitter modulates
 
 
 class NoFitError(ValueError):
@@ -50,6 +52,19 @@ def highest_baud(cpm: Cpm, mask: Mask) -> float:
     )
 
 
+def sps_under(mask: Mask, cpm: Cpm, baud: float) -> int:
+    """The least at which the skirts that sampling folds back break the mask by under 0.5 dB."""
+    spectrum = density_up_to(cpm, _MOST_SPS // 2)
+    levels = 10 * np.log10(spectrum.density / spectrum.density.max() + 1e-30)
+    for sps in range(cpm.sps, _MOST_SPS):
+        own = spectrum.frequencies[spectrum.frequencies <= sps / 2]
+        # At worst the skirts' amplitude falls as 1 / f^2, and all images add in phase.
+        folded = levels[: own.size] - 40 * np.log10(np.sinc(own / sps))
+        if np.all(mask.reach(folded - 0.5) >= own * baud):
+            return sps
+    return _MOST_SPS
+
+
 @dataclass(frozen=True)
 class Band:
     """What counts as a signal's bandwidth."""
@@ -84,6 +99,7 @@ def band_of(fraction: float = USUAL_FRACTION, mask: MaskLike | None = None) -> B
     return Band(float(fraction), None if mask is None else mask_from(mask))
 
 
+@checked
 def bandwidth(cpm: Cpm, fraction: float = USUAL_FRACTION, mask: MaskLike | None = None) -> float:
     """The two-sided band, in symbol rates, that holds this fraction of the power.
 
@@ -92,6 +108,7 @@ def bandwidth(cpm: Cpm, fraction: float = USUAL_FRACTION, mask: MaskLike | None 
     return band_of(fraction, mask).width(cpm)
 
 
+@checked
 def efficiency(link: Link, fraction: float = USUAL_FRACTION, mask: MaskLike | None = None) -> float:
     """Information bit/s/Hz, in the band that bandwidth gives."""
     return link.bits_per_symbol / bandwidth(link.cpm, fraction, mask)

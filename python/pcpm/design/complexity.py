@@ -1,16 +1,19 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The paper's measures of decoding effort: trellis edges visited."""
 
+from .._arguments import checked
 from .._core import Ar4ja, ConvCode, Cpm, FlexLdpc, Ldpc, Link, Sccc, Uncoded
 
 CODE_STATES = 4
 
 
+@checked
 def complexity(cpm: Cpm) -> float:
     """Trellis edges per modulator input bit, P * M**L / m."""
     return cpm.edges / cpm.m
 
 
+@checked
 def edges_per_bit(link: Link, iterations: int | None = None) -> float:
     """Edges visited per information bit with so many iterations (None: the code's limit).
 

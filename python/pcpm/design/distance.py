@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
+from .._arguments import checked
 from .._core import Cpm, is_plain
 from .difference_trellis import DifferenceTrellis, edges_by_label, next_states
 from .information import numbers_from
@@ -30,6 +31,7 @@ class Distance:
     sequences: tuple[tuple[int, ...], ...]
 
 
+@checked
 def min_distance(cpm: Cpm) -> Distance:
     """Over all pairs of paths that part and merge again; of the mapping, only a precoder counts."""
     if not is_plain(cpm):
@@ -60,6 +62,7 @@ def min_distance(cpm: Cpm) -> Distance:
     return Distance(least, tuple(found))
 
 
+@checked
 def ber_bound(cpm: Cpm, ebn0_db: ArrayLike) -> Floats:
     """Q(sqrt(d2 Eb/N0)), the chance of taking a signal for its nearest neighbour in white noise.
 
@@ -69,6 +72,7 @@ def ber_bound(cpm: Cpm, ebn0_db: ArrayLike) -> Floats:
     return np.asarray(ndtr(-np.sqrt(min_distance(cpm).d2 * ebn0)))[()]
 
 
+@checked
 def single_bit_distance(cpm: Cpm) -> float:
     """The paper's d_E1, squared: the least distance between inputs that differ in one bit.
 

@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._arguments import checked
 from .._core import Code, Cpm, Link, Uncoded, add_noise, extrinsic, mutual_information, require_cpm
 from .information import ebn0_limit, numbers_from
 from .quadrature import Floats
@@ -81,6 +82,7 @@ def exit_with_spread(
     return np.array(means), np.array(spreads)
 
 
+@checked
 def demodulator_exit(
     cpm: Cpm, esn0_db: ArrayLike, prior: ArrayLike, symbols: int = 100_000, seed: int = 1
 ) -> Floats:
@@ -96,6 +98,7 @@ def demodulator_exit(
     return np.reshape(rows, (*levels.shape, np.size(prior)))
 
 
+@checked
 def code_exit(code: Code, prior: ArrayLike, frames: int = 4, seed: int = 1) -> Floats:
     """A decoder's extrinsic information about the coded bits, for each prior information.
 
@@ -124,6 +127,7 @@ class ExitChart:
     code: Floats | None
 
 
+@checked
 def exit_curves(
     link: Link | Cpm, esn0_db: ArrayLike | None = None, symbols: int = 100_000, seed: int = 1
 ) -> ExitChart:

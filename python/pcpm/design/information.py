@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.special import logsumexp
 
+from .._arguments import checked
 from .._core import Ar4ja, ConvCode, Cpm, FlexLdpc, Ldpc, Link, measure_capacity, require_cpm
 from .band import USUAL_BAND, USUAL_FRACTION, Band, band_of, baud_under
 from .mask import MaskLike
@@ -97,6 +98,7 @@ def _point(cpm: Cpm, esn0_db: float, symbols: int, seed: int, symbol_rate: float
     return Capacity(float(esn0_db), joint, pragmatic, joint_error, pragmatic_error, symbol_rate)
 
 
+@checked
 def capacity(
     cpm: Cpm,
     esn0_db: ArrayLike,
@@ -156,6 +158,7 @@ def _limit_db(cpm: Cpm, bits_per_symbol: float, kind: str, symbols: int, seed: i
     return rough - excess(rough, symbols) / slope - 10 * log10(bits_per_symbol)
 
 
+@checked
 def ebn0_limit(
     cpm: Cpm,
     bits_per_symbol: ArrayLike,

@@ -4,10 +4,12 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Any, TypeVar
 
 import numpy as np
 
+from .._arguments import checked
 from .._core import Cpm, Link
 from ..jobs.executor import open_pool
 from ..jobs.progress import progress_bar
@@ -141,10 +143,11 @@ def rank(entries: Sequence[Entry], k: int, seed: int, progress: bool) -> list[En
     return [entries[i] for i in np.argsort(simulated_db, kind="stable")]
 
 
-def fit_ldpc(cpm: Cpm, rate: float, k: int = 9840, seed: int = 1) -> LdpcFit:
+@checked
+def fit_ldpc(cpm: Cpm, rate: float | str, k: int = 9840, seed: int = 1) -> LdpcFit:
     """Designs a quasi-cyclic code near this rate and size for iterating with this demodulator.
 
     It measures the demodulator's EXIT curves, takes the degrees that converge at the least Eb/N0,
     and grows a graph that avoids short cycles of low-degree bits.
     """
-    return build(_fitted(Entry(cpm, rate), k, FINE_SYMBOLS, seed), seed)
+    return build(_fitted(Entry(cpm, float(Fraction(rate))), k, FINE_SYMBOLS, seed), seed)

@@ -10,6 +10,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
+from .._arguments import checked
 from .._core import Cpm, require_plain
 from .._link_file import changed
 from .difference_trellis import DifferenceTrellis, Ints, split_edges
@@ -32,6 +33,7 @@ class Mapping:
     gray_capacity: float  # of Rimoldi's encoder with Gray labels
 
 
+@checked
 def error_event_components(cpm: Cpm, sequence: Sequence[int]) -> Ints:
     """The connected component of each trellis edge in the paper's graph G(b).
 
@@ -133,6 +135,7 @@ def _contenders(cpm: Cpm, distances: Floats, seed: int) -> Iterator[Cpm]:
             yield changed(cpm, mapping=_anneal(np.exp(-sharpness * (relative - 1)), 2**cpm.m, rng))
 
 
+@checked
 def optimize_mapping(cpm: Cpm, esn0_db: float | None = None, seed: int = 1) -> Mapping:
     """The labelling with the highest pragmatic capacity that can be found; cpm's own is ignored.
 

@@ -14,7 +14,7 @@ from .quadrature import Floats
 
 DEEPEST_DB = 120
 _MOST_BYTES = 1 << 20
-_CHANNEL_EDGE_DB = 3
+_CHANNEL_EDGE_DB, _FAR_FROM_ENDS_DB = 3, 15
 _SCALES = {"k": 1e3, "m": 1e6, "g": 1e9}
 
 
@@ -24,6 +24,18 @@ def _side(offsets: Floats, levels: Floats) -> tuple[Floats, Floats]:
     offsets, levels = offsets[order], levels[order]
     first = int(np.argmax(levels))
     return offsets[first:], np.minimum.accumulate(levels[first:])
+
+
+def _carrier_of(places: Floats, levels: Floats) -> float:
+    """Where a mask is written in absolute frequencies; else 0."""
+    low, high = places.argmin(), places.argmax()
+    if places[low] <= 0 or low == high:
+        return 0.0
+    turning = np.abs(levels - levels[low]) + np.abs(levels - levels[high])
+    if (both := turning - abs(levels[low] - levels[high])).max() > 2 * _FAR_FROM_ENDS_DB:
+        top = places[both > both.max() - 1e-6]
+        return float(top.min() + top.max()) / 2
+    return float(places[low]) if places[low] > 100 * np.ptp(places) else 0.0
 
 
 @dataclass(frozen=True, init=False)
@@ -43,6 +55,7 @@ class Mask:
             raise ValueError("a mask needs as many levels as offsets, and at least one")
         if not np.isfinite([places, levels]).all():
             raise ValueError("a mask's offsets and levels must be finite numbers")
+        places = np.round(places - _carrier_of(places, levels), 6)
         inner, outer = np.abs(places).argmin(), np.abs(places).argmax()
         if levels.min() >= 0 and (levels[outer] > levels[inner] or np.ptp(levels) == 0):
             levels = -levels  # attenuations

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.special import ndtri
 
+from .._arguments import checked
 from .._core import BurstTransmitter, Cpm, FlexLdpc, Ldpc, Link, simulate_bursts
 from .._link_file import describe_cpm
 from .band import bandwidth
@@ -105,6 +106,7 @@ def _needed_esn0_db(link: Link, size: int) -> float:
     return level + _for_several(size / tried, link.k)
 
 
+@checked
 def packet_figures(link: Link, size: int) -> PacketFigures:
     """For packets of `size` bytes at the link's own code rate, good to about 0.15 dB.
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._core import BurstTransmitter, Cpm, FlexLdpc, Link
-from .band import USUAL_FRACTION, Band, NoFitError, band_of, highest_baud
+from .band import USUAL_FRACTION, Band, NoFitError, band_of, highest_baud, sps_under
 from .mask import Mask, MaskLike, mask_from
 from .packets import (
     FLEX_RATES,
@@ -45,9 +45,8 @@ class Plan:
     ebn0_db: float  # with all the burst's energy charged to the packet's bits
     esn0_db: float  # as a receiver reports it
     sensitivity_dbm: float
-    adjacent_db: (
-        float  # the share of the power in the next channel, of the width that was asked for
-    )
+    adjacent_db: float  # of the power, in the next channel of the width that was asked for
+    sample_rate: float  # the least for a transmitter, in Hz
 
 
 @dataclass(frozen=True)
@@ -201,4 +200,5 @@ def plan_link(
         best.esn0_db,
         THERMAL_DBM_A_HZ + noise_figure + 10 * log10(baud) + best.esn0_db,
         _adjacent_db(link.cpm, channel / baud),
+        baud * (sps_under(mask, link.cpm, baud) if mask else link.cpm.sps),
     )

@@ -8,6 +8,7 @@ from numbers import Real
 import numpy as np
 from scipy.optimize import differential_evolution, minimize
 
+from .._arguments import checked
 from .._core import Cpm, enough_sps, phase_pulse, require_plain
 from .._link_file import changed
 from .band import USUAL_FRACTION, Band, NoFitError, band_of
@@ -91,6 +92,7 @@ class _Limit:
         return esn0_db - 10 * log10(bits)
 
 
+@checked
 def optimize_pulse(
     cpm: Cpm,
     efficiency: float,

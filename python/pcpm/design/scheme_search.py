@@ -50,6 +50,8 @@ def pulses_from(given: Pulses) -> tuple[list[str], tuple[float, ...] | None]:
     """The names; and the samples, if it is a pulse of the user's own."""
     if isinstance(given, str):
         given = given.replace(",", " ").split()
+    if isinstance(given, list | tuple) and len({np.shape(item) for item in given}) > 1:
+        raise ValueError("pulses mixes names and samples; search your own pulse by itself")
     if (items := np.asarray(given)).dtype.kind in "biuf" and items.size:
         Cpm(1, "1/2", 1, items, sps=4)  # refuses what is no pulse
         return ["custom"], tuple(items.astype(float).tolist())

@@ -17,7 +17,7 @@ from scipy.interpolate import PchipInterpolator
 from .._core import Cpm
 from .._files import FilePath, read_document
 from .._text import scheme_name
-from .band import USUAL_BAND, Band, NoFitError
+from .band import USUAL_BAND, Band, NoFitError, band_of
 from .information import check_kind, numbers_from
 
 FORMAT, VERSION = "pcpm-search", 2
@@ -155,6 +155,11 @@ def read_schemes(path: FilePath) -> list[Scheme]:
         raise ValueError(
             f"{path} holds no finished search; repeat its command to resume it"
         ) from None
+
+
+def band_of_search(path: FilePath) -> Band:
+    parameters = read_document(path, FORMAT, VERSION).get("parameters", {})
+    return band_of(parameters.get("fraction", USUAL_BAND.fraction), parameters.get("mask"))
 
 
 @cache

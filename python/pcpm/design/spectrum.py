@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
+from .._arguments import checked
 from .._core import Cpm, indices_of, is_plain, phase_pulse
 from .precoded import autocorrelation
 from .quadrature import Floats, unit_rule
@@ -153,6 +154,7 @@ def _spectrum_on(grid: Floats, correlation: _Autocorrelation) -> Spectrum:
     return Spectrum(grid, correlation.density(grid), places[powers > 1e-12], powers[powers > 1e-12])
 
 
+@checked
 def power_spectrum(cpm: Cpm, frequencies: ArrayLike) -> Spectrum:
     """The two-sided spectrum at these frequencies, in symbol rates, and the lines among them."""
     grid = np.atleast_1d(np.asarray(frequencies, dtype=float))

@@ -17,7 +17,7 @@ from .._formats import USUAL_PRESET
 from .._link_file import changed, link_from
 from ..recordings.recording import END, Read
 from ..search.scheduler import Channel, Heard, Search, Task
-from .rates import FLAT_BAND, MOST_MODEM_SPS, is_one, modem_sps_for, tuned
+from .rates import FLAT_BAND, MOST_MODEM_SPS, is_one, modem_sps_for, sending_sps_for, tuned
 from .source import Samples, Source
 
 if TYPE_CHECKING:
@@ -76,6 +76,11 @@ def link_for(given: FilePath | None, stored: Any, sps: float) -> Link:
         link = Link.preset(given or USUAL_PRESET, inner)
     wide = min(enough_sps(link.cpm), ceil(sps), MOST_MODEM_SPS)
     return _resampled(link, wide) if wide > inner and not is_one(sps / inner) else link
+
+
+def for_sending(link: Link, sps: float) -> Link:
+    """What link_for gave for such samples, as a transmitter needs it."""
+    return _resampled(link, max(sending_sps_for(sps), link.cpm.sps))
 
 
 def _resampled(link: Link, sps: int) -> Link:

@@ -9,7 +9,7 @@ import numpy as np
 from .._core import Tuner
 
 MOST_SPS = 16  # beyond it, samples cost time and add nothing
-DECIMATED_SPS, MOST_MODEM_SPS = 8, 64
+DECIMATED_SPS, MOST_SENDING_SPS, MOST_MODEM_SPS = 8, 32, 64
 FLAT_BAND = 0.78  # of the tuner's output
 _TAIL_SAMPLES = 12  # of the lower rate: what the filters at both ends reach beyond a burst
 
@@ -25,6 +25,11 @@ def modem_sps_for(sps: float, max_offset: float = 0.0) -> int:
     if sps > max(MOST_SPS, wanted) or sps > MOST_MODEM_SPS:
         return min(wanted, MOST_MODEM_SPS)
     return round(sps) if is_one(sps / round(sps)) else max(4, ceil(sps))
+
+
+def sending_sps_for(sps: float) -> int:
+    """More than a receiver takes: at 8 a symbol, the spectrum's skirts fold back at -70 dB."""
+    return modem_sps_for(sps) if sps <= MOST_SPS else min(ceil(sps - 1e-6), MOST_SENDING_SPS)
 
 
 def is_one(ratio: float) -> bool:

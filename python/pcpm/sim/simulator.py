@@ -2,6 +2,7 @@
 """Error rates of a link, from its real transmitter and receiver."""
 
 import json
+import os
 from collections.abc import Iterable
 from contextlib import closing
 from dataclasses import asdict, dataclass, fields, replace
@@ -207,6 +208,10 @@ def link_of(given: Link | Cpm | FilePath) -> Link:
         return Link(Cpm.preset(given), _core.Uncoded(UNCODED_BITS))
     if isinstance(given, Cpm):
         return Link(given, _core.Uncoded(UNCODED_BITS))
+    if not isinstance(given, Link | str | os.PathLike):
+        raise ValueError(
+            f"link is {given!r:.60}; it must be one Link, Cpm, preset's name or design file"
+        )
     return given if isinstance(given, Link) else Link.preset(given)
 
 
