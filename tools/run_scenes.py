@@ -8,8 +8,8 @@ demod, function and stream take other people's FSK through pcpm demod, receive_f
 receive_bits. They lose if they get fewer frames than the plain discriminator. The last two get
 centred carriers. inspect loses unless it gives the baud within 1%. rx takes our own bursts,
 mobile those in fades and pulses, and afsk two tones in audio; they lose if a frame is missing. So
-does crowded, with several senders of FSK. With --buried, a scene of I and Q also lies in a
-recording a hundred times as long, and loses if that gives fewer frames.
+do crowded, with several senders of FSK, and beacons. With --buried, a scene of I and Q also lies
+in a recording a hundred times as long, and loses if that gives fewer frames.
 """
 
 import argparse
@@ -24,6 +24,7 @@ from typing import Any
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 sys.path.insert(0, str(Path(__file__).parents[1] / "python/qa"))
+import beacon_scenes
 import scene_scores as scores
 import scenes
 
@@ -33,6 +34,8 @@ RECEIVERS = {"demod": scores.by_command, "function": scores.by_function, "stream
 def scene_for(path: str, seed: int) -> Any:
     if path in ("rx", "mobile"):
         return scores.burst_scene(seed, mobile=path == "mobile")
+    if path == "beacons":
+        return beacon_scenes.beacon_scene(seed)
     if path in ("afsk", "crowded"):
         return (scenes.afsk_scene if path == "afsk" else scenes.crowded_scene)(seed)
     return scenes.fsk_scene(seed, carriers="centred" if path in ("function", "stream") else None)
@@ -48,8 +51,9 @@ def score(path: str, buried: bool, seed: int) -> tuple[str, Counter[str], str]:
         short, long = map(scores.by_command, (scene, scenes.buried(scene, seed)))
         counts = Counter(scenes=1, lost=long < short, gained=long > short, short=short, long=long)
         return "I/Q", counts, f"seed {seed}: {long} frames for {short}; {scene}" * counts["lost"]
-    if path in ("rx", "mobile", "afsk", "crowded"):
-        kind, ours = path, scores.by_command(scene)
+    if path in ("rx", "mobile", "afsk", "crowded", "beacons"):
+        receiver = beacon_scenes.beacons_heard if path == "beacons" else scores.by_command
+        kind, ours = path, receiver(scene)
         counts, told = Counter(lost=ours < sent, sent=sent, ours=ours), f"{ours} of {sent} packets"
     else:
         kind = f"{'audio' if scene.audio else 'I/Q'}, {2 ** scene.facts['m']} levels"
@@ -70,7 +74,9 @@ def main() -> int:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    parser.add_argument("path", choices=(*RECEIVERS, "inspect", "rx", "mobile", "afsk", "crowded"))
+    parser.add_argument(
+        "path", choices=(*RECEIVERS, "inspect", "rx", "mobile", "afsk", "crowded", "beacons")
+    )
     parser.add_argument("--seed", type=int, default=0, help="of the first scene (0)")
     parser.add_argument("--count", type=int, default=1, help="of scenes (1)")
     parser.add_argument("--buried", action="store_true", help="compare with a long recording")

@@ -1,8 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "beacon/decoder.h"
-#include "common/normal_equations.h"
-#include "correct/aligner.h"
-#include "estimate/phase_walk.h"
 
 #include <numeric>
 
@@ -15,8 +12,6 @@ constexpr std::array<double, 4> kWalks{0.4 * kDegree, 1.3 * kDegree, kFirstWalk,
 constexpr double kLeastWalkOdds = 4; // nats under the likeliest, with which another is tried too
 /// A pulse's neighbours add this to its power, in quadrature.
 constexpr double kNeighbours = 0.54;
-/// A side lobe carries the same bits, but is unlike the waveform, and measures far less.
-constexpr double kLeastMeasuredDb = -12;
 constexpr int kSpoiled = 2; // symbols at each end
 /// Of the power, what the known symbols explain: 0.25 at the threshold, and 0.07 in noise.
 constexpr double kLeastKnownShare = 0.13;
@@ -45,7 +40,7 @@ double llr_scale(const BeaconFormat& format)
 } // namespace
 
 BeaconDecoder::BeaconDecoder(const BeaconFormat& format)
-    : d_format(format), d_sync(format),
+    : d_format(format), d_sync(format), d_meter(format),
       d_polar(format.information(), kLongListBits / format.symbols()), d_llr(format.symbols()),
       d_code_llr(format.symbols())
 {
@@ -100,43 +95,6 @@ std::optional<std::vector<uint8_t>> BeaconDecoder::decode_code()
     return std::nullopt;
 }
 
-/// Against the waveform that was sent. A wrong index turns the phase in step with the data.
-void BeaconDecoder::measure(const SampleView& input, const BeaconSynchroniser::Found& found,
-                            BeaconPacket& packet)
-{
-    constexpr int cell = 16;
-    const std::vector<uint8_t> bytes =
-        d_format.encode(packet.payload.data(), packet.payload.size());
-    const std::vector<Sample> sent = BeaconFormat::modulate(bytes, kBeaconSps);
-    const int symbols = d_format.symbols() - cell, skipped = cell / 2;
-    packet.sample = found.sample - kBeaconSps;
-    SymbolTrack track{packet.sample, found.period};
-    track.frequency = found.frequency, track.drift = found.drift;
-    align(input, track.from(skipped), symbols, kBeaconSps, 1,
-          grown(d_aligned, size_t(symbols) * kBeaconSps));
-    correlate_symbols(d_aligned.data(), &sent[size_t(skipped + 1) * kBeaconSps], symbols,
-                      kBeaconSps, d_values.data());
-
-    NormalEquations<2> fit;
-    const size_t steps = cell_steps(d_values.data(), symbols, cell, d_steps);
-    for (size_t step = 0; step < steps; ++step) {
-        double swung = 0; // the mean phase of one cell less that of the one before, in cycles
-        for (int i = 0, n = skipped + int(step) * cell; i < 2 * cell; ++i, ++n)
-            swung += (bytes[n / 8] >> (7 - n % 8) & 1 ? 0.25 : -0.25) *
-                     (1 - std::abs(i + 0.5 - cell) / cell);
-        fit.add({cell, swung}, phase_cycles(d_steps[step]));
-    }
-    const auto [frequency, index_error] = fit.solve(fit.right);
-    packet.frequency = found.frequency + found.drift * d_format.symbols() / 2 + frequency;
-    packet.index = (1 + index_error) / 2;
-
-    double noise = 1e-30;
-    for (int n = 1; n < symbols; ++n)
-        noise += power_of(d_values[n] - d_values[n - 1]) / (2.0 * (symbols - 1));
-    packet.esn0_db =
-        10 * std::log10(std::max(energy_of(d_values.data(), symbols) / symbols / noise - 1, 0.01));
-}
-
 std::optional<BeaconPacket> BeaconDecoder::decode(const SampleView& input,
                                                   const Detection& detection)
 {
@@ -160,11 +118,7 @@ std::optional<BeaconPacket> BeaconDecoder::decode(const SampleView& input,
         d_grid.demodulate(walks[i].second, d_llr.data());
         payload = known_symbols_fit() ? decode_code() : std::nullopt;
     }
-    if (!payload)
-        return std::nullopt;
-    BeaconPacket packet{std::move(*payload)};
-    measure(input, found, packet);
-    return packet.esn0_db > kLeastMeasuredDb ? std::optional(packet) : std::nullopt;
+    return payload ? d_meter.measure(input, found, std::move(*payload)) : std::nullopt;
 }
 
 } // namespace gr::pcpm

@@ -1,19 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "beacon/synchroniser.h"
+#include "beacon/meter.h"
 #include "detect/bpsk_phase_grid.h"
 #include "fec/polar_list_decoder.h"
 
 namespace gr::pcpm {
-
-struct BeaconPacket {
-    std::vector<uint8_t> payload;
-    double sample = 0;    ///< where its first symbol starts
-    double frequency = 0; ///< cycles per symbol, in its middle
-    double esn0_db = 0;
-    double index = 0;
-};
 
 /// Takes a detection through synchronising, demodulating and decoding.
 class BeaconDecoder
@@ -30,16 +22,15 @@ private:
     std::optional<std::vector<uint8_t>> decode_code();
     double share_explained(const uint8_t* word) const;
     bool known_symbols_fit() const;
-    void measure(const SampleView& input, const BeaconSynchroniser::Found& found,
-                 BeaconPacket& packet);
 
     const BeaconFormat& d_format;
     BeaconSynchroniser d_sync;
+    BeaconMeter d_meter;
     BpskPhaseGrid d_grid;
     PolarListDecoder d_polar;
     uint64_t d_attempts = 0;
     std::vector<uint8_t> d_known;
-    std::vector<Sample> d_values, d_aligned, d_steps;
+    std::vector<Sample> d_values;
     std::vector<float> d_llr, d_code_llr;
 };
 

@@ -17,6 +17,7 @@ constexpr float kLeastNats = 5, kSpreadNats = 3.3f, kHopelessNats = 14;
 /// four times that; this is a walk of 3.5 degrees a symbol.
 constexpr int kCellSymbols = 64, kPhases = 16;
 constexpr float kStepNats = 0.32f;
+constexpr float kSlipNats = 3; // most clocks are right
 constexpr size_t kMostFound = 6;
 
 /// Moves so many values by half symbols down by a \p frequency in symbol rates.
@@ -70,19 +71,18 @@ float BeaconDetector::power_at(int start, int segment) const
 }
 
 /// At a mean power of 1. False for silence.
-bool BeaconDetector::load(const SampleView& input, int64_t first)
+bool BeaconDetector::load(const Sample* values)
 {
-    match_main_pulse(input, first, size_t(d_segments + 1) * kBlock, 0, d_matched);
-    d_power = energy_of(d_matched.data(), d_matched.size()) / float(d_matched.size());
-    if (!std::isnormal(d_power))
+    const size_t halves = 2 * size_t(symbols());
+    const float power = energy_of(values, halves) / float(halves);
+    if (!std::isnormal(power))
         return false;
-    const size_t halves = d_matched.size() * 2 / kBeaconSps;
     d_values.resize(halves), d_energies.resize(halves + 1);
     for (std::vector<Sample>& squares : d_squares)
         squares.resize(halves / 2);
-    const float scale = 1 / std::sqrt(d_power);
+    const float scale = 1 / std::sqrt(power);
     for (size_t i = 0; i < halves; ++i)
-        d_values[i] = d_matched[i * kBeaconSps / 2] * scale;
+        d_values[i] = values[i] * scale;
     double energy = 0;
     for (size_t n = 0; n < halves / 2; ++n) {
         const Sample even = d_values[2 * n], odd = d_values[2 * n + 1];
@@ -160,27 +160,28 @@ float BeaconDetector::likelihood(int start, int segment, int bin) const
     return std::max({best[0], best[1], best[2], best[3]}) - kSegmentNats;
 }
 
-void BeaconDetector::look_at(int start, int bin, int64_t first)
+void BeaconDetector::look_at(int start, int bin)
 {
     int drift = 0;
     for (int other = -kMostDrift; other <= kMostDrift; ++other)
         drift = powers(1, bin + other)[start] > powers(1, bin + drift)[start] ? other : drift;
     float nats = 0;
     for (int segment = 0; segment < d_segments && nats > -kHopelessNats; ++segment) {
-        // Beyond two segments, the drift is known only to a bin.
+        // Beyond two segments, the drift is known only to a bin, and the clock may have slipped.
         const int own = std::clamp(bin + segment * drift, 1, kBins - 2);
         float best = likelihood(start, segment, own);
         for (int aside = -1; segment > 1 && aside <= 1; aside += 2)
-            best = std::max(best, likelihood(start, segment, own + aside));
+            best = std::max(
+                {best, likelihood(start, segment, own + aside),
+                 likelihood(std::clamp(start + aside, 0, kStarts - 1), segment, own) - kSlipNats});
         nats += best;
     }
     if (nats > kLeastNats - kSpreadNats * float(d_segments - 1))
-        d_found.push_back(
-            {first + start * kBeaconSps / 2, (bin + drift / 2.0 - kSide) / kSize, nats});
+        d_found.push_back({start * kBeaconSps / 2, (bin + drift / 2.0 - kSide) / kSize, nats});
 }
 
 /// Adds up the segments in this bin, and looks at the peaks in the one before.
-void BeaconDetector::add_segments(int bin, int64_t first)
+void BeaconDetector::add_segments(int bin)
 {
     d_high.swap(d_next_high);
     d_next_high.clear();
@@ -196,7 +197,7 @@ void BeaconDetector::add_segments(int bin, int64_t first)
     for (const int start : d_high)
         if (row[start] >=
             std::max({below[start], above[start], row[start + 1], row[std::max(start - 1, 0)]}))
-            look_at(start, bin - 1, first);
+            look_at(start, bin - 1);
 }
 
 void BeaconDetector::keep_likeliest()
@@ -215,17 +216,17 @@ void BeaconDetector::keep_likeliest()
     d_found.resize(kept);
 }
 
-const std::vector<Detection>& BeaconDetector::find(const SampleView& input, int64_t first)
+const std::vector<Detection>& BeaconDetector::find(const Sample* values)
 {
     d_found.clear();
-    if (!load(input, first))
+    if (!load(values))
         return d_found;
     const int edge = d_unused + kMostDrift, end = kBins - d_unused;
     together(edge - 1).fill(0);
     for (int bin = edge, correlated = d_unused; bin <= kBins - edge; ++bin) {
         for (; correlated < end && correlated <= bin + kMostDrift; correlated += d_group)
             correlate(correlated);
-        add_segments(bin, first);
+        add_segments(bin);
     }
     keep_likeliest();
     return d_found;

@@ -15,22 +15,21 @@ namespace gr::pcpm {
 /// that walks. The data count in that too, since their square has a line at twice the carrier.
 ///
 /// Range: 1/8 of the symbol rate to each side, from an Es/N0 of -4 dB; a walk of 4 degrees a
-/// symbol, and a drift of 2e-5 cycles per symbol squared.
+/// symbol, a drift of kDrift, and a clock that is 500 ppm off.
 class BeaconDetector
 {
 public:
-    static constexpr double kReach = 0.125;
-    /// Samples in which one call looks for a start.
-    static constexpr int kBlock = BeaconFormat::kSegment * kBeaconSps;
+    static constexpr double kReach = 0.125, kDrift = 2e-5; // the second per symbol squared
 
     /// \p reach is in symbol rates, up to kReach.
     BeaconDetector(const BeaconFormat& format, double reach);
 
-    /// The few likeliest in the block from this sample on. A detection's sample is where its first
-    /// symbol ends, its frequency is that of the 256th, and its match is in nats.
-    const std::vector<Detection>& find(const SampleView& input, int64_t first);
-    /// Of the filtered samples that it has just looked at.
-    float power() const { return d_power; }
+    /// How many it reads: a segment in which a beacon may start, and those that it sums.
+    int symbols() const { return (d_segments + 1) * BeaconFormat::kSegment; }
+    /// The few likeliest among \p values that match_main_pulse gave, taken at each half symbol. A
+    /// detection's sample is where its first symbol ends, at kBeaconSps samples a symbol. Its
+    /// frequency is that of the 256th symbol, and its match is in nats.
+    const std::vector<Detection>& find(const Sample* values);
     /// No noise gives such a match, and all strong signals give about the same.
     bool is_sure(const Detection& detection) const
     {
@@ -56,11 +55,11 @@ private:
     }
     StartsRow& together(int bin) { return d_together[bin % d_together.size()]; }
     float power_at(int start, int segment) const;
-    bool load(const SampleView& input, int64_t first);
+    bool load(const Sample* values);
     void correlate(int first_bin);
-    void add_segments(int bin, int64_t first);
+    void add_segments(int bin);
     float likelihood(int start, int segment, int bin) const;
-    void look_at(int start, int bin, int64_t first);
+    void look_at(int start, int bin);
     void keep_likeliest();
 
     const BeaconFormat& d_format;
@@ -71,8 +70,7 @@ private:
     std::vector<Sample> d_turns;
     std::vector<Sample> d_carriers; // by bin, and symbol of a cell
 
-    float d_power = 0;
-    std::vector<Sample> d_matched, d_values;      // the second by half symbols
+    std::vector<Sample> d_values;                 // by half symbols
     std::vector<double> d_energies;               // of those; running sums
     std::array<std::vector<Sample>, 2> d_squares; // of the symbols at even starts, and at odd ones
     SplitValues d_moved;                          // by the centre of the group in hand

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "beacon/format.h"
 #include "common/check.h"
+#include "common/normal_equations.h"
 #include "cpm/modulator.h"
 #include "detect/survivor_trellis.h"
 
@@ -22,21 +23,40 @@ std::vector<uint8_t> bits_of(const std::vector<uint8_t>& bytes)
     return bits;
 }
 
-constexpr int kPulseSymbols = 3, kTaps = (kPulseSymbols + 1) * kBeaconSps - 1;
+constexpr int kPulseSymbols = 3, kTaps = 6 * kBeaconSps - 1;
+/// Neighbours lie beyond so many symbol rates, with so much power for each part of the noise.
+constexpr double kStopBand = 0.85, kNeighbourPower = 1e4;
 
-std::array<float, kTaps> main_pulse()
+/// The filter that best hears Laurent's main pulse in noise and between such neighbours.
+std::array<float, kTaps> design_filter()
 {
     const PulseShape pulse = shortened_pulse(BeaconFormat::modulation(kBeaconSps), kPulseSymbols);
     const auto rise_and_fall = [&](double t) {
         return t < kPulseSymbols ? std::sin(kPi * pulse.phase(t))
                                  : std::cos(kPi * pulse.phase(t - kPulseSymbols));
     };
-    std::array<float, kTaps> taps{};
-    for (int tap = 0; tap < kTaps; ++tap) {
-        const double t = (tap + 1.0) / kBeaconSps;
-        taps[tap] =
-            float(rise_and_fall(t) * rise_and_fall(t + 1) * rise_and_fall(t + 2) / kBeaconSps);
+    constexpr double passed = 2 * kStopBand / kBeaconSps;
+    NormalEquations<kTaps> fit;
+    for (int i = 0; i < kTaps; ++i) {
+        const double t = (kPulseSymbols + 1) / 2.0 + double(i - kTaps / 2) / kBeaconSps;
+        if (t > 0 && t < kPulseSymbols + 1)
+            fit.right[i] = rise_and_fall(t) * rise_and_fall(t + 1) * rise_and_fall(t + 2);
+        fit.matrix[i][i] = 1 + kNeighbourPower * (1 - passed);
+        for (int j = 0; j < i; ++j)
+            fit.matrix[i][j] =
+                -kNeighbourPower * std::sin(kPi * passed * (i - j)) / (kPi * (i - j));
     }
+    const auto found = fit.solve(fit.right);
+    const double sum = std::accumulate(found.begin(), found.end(), 0.0);
+    std::array<float, kTaps> taps{};
+    std::transform(found.begin(), found.end(), taps.begin(),
+                   [sum](double tap) { return float(tap / sum); });
+    return taps;
+}
+
+const std::array<float, kTaps>& filter_taps()
+{
+    static const std::array<float, kTaps> taps = design_filter();
     return taps;
 }
 
@@ -106,10 +126,23 @@ std::optional<std::vector<uint8_t>> BeaconFormat::payload_of(const uint8_t* word
                                                                    : std::nullopt;
 }
 
+double main_pulse_response(double frequency)
+{
+    double sum = filter_taps()[kTaps / 2];
+    for (int i = 1; i <= kTaps / 2; ++i)
+        sum += 2 * filter_taps()[kTaps / 2 + i] * std::cos(2 * kPi * frequency * i / kBeaconSps);
+    return sum;
+}
+
+double main_pulse_bandwidth()
+{
+    const auto& taps = filter_taps();
+    return kBeaconSps * std::inner_product(taps.begin(), taps.end(), taps.begin(), 0.0);
+}
+
 void match_main_pulse(const SampleView& input, int64_t first, size_t count, double frequency,
                       std::vector<Sample>& out)
 {
-    static const std::array<float, kTaps> taps = main_pulse();
     thread_local std::vector<Sample> padding, moved;
     const size_t read = count + kTaps - 1;
     const Sample* samples = input.read(first - kTaps / 2, int64_t(read), padding);
@@ -118,7 +151,7 @@ void match_main_pulse(const SampleView& input, int64_t first, size_t count, doub
         samples = moved.data();
     }
     out.resize(count);
-    convolve(samples, taps.data(), kTaps, count, out.data());
+    convolve(samples, filter_taps().data(), kTaps, count, out.data());
     rotate(out.data(), 0, -0.25 / kBeaconSps, count, out.data());
 }
 

@@ -47,8 +47,13 @@ inline constexpr int kBeaconSps = 4;
 
 /// Writes so many samples from the \p first on, moved down by a \p frequency in cycles per symbol,
 /// filtered with the main pulse of a beacon's GMSK, and turned back by a quarter turn a symbol.
-/// Where a symbol's time ends, the output is that symbol's sign, times the carrier.
+/// The filter is 60 dB down from 0.9 symbol rates on. Where a symbol's time ends, the output is
+/// that symbol's sign, times the carrier.
 void match_main_pulse(const SampleView& input, int64_t first, size_t count, double frequency,
                       std::vector<Sample>& out);
+/// That filter's gain at a \p frequency in symbol rates; it is 1 at 0.
+double main_pulse_response(double frequency);
+/// Its noise bandwidth, in symbol rates.
+double main_pulse_bandwidth();
 
 } // namespace gr::pcpm

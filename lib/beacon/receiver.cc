@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "beacon/receiver.h"
+#include "beacon/limiter.h"
 #include "common/check.h"
 
 #include <tuple>
@@ -7,39 +8,157 @@
 namespace gr::pcpm {
 namespace {
 
-constexpr int kLongestSmoothPulse = 100; // symbols; no beacon is under twice that
+/// Symbols. What is smooth and longer may be a neighbour, whom the filters take out at no cost.
+constexpr int kLongestSmoothPulse = 2;
 constexpr size_t kPiece = 8192;
-constexpr size_t kMostCandidates = 16;   // in a block of all channels
-constexpr double kDcSymbols = 256;       // the notch at DC then takes 0.01 dB of a beacon
-constexpr int kContext = 8 * kBeaconSps; // samples that filters and timing read beyond a beacon
+/// In one channel and block. A strong stranger fills its own channels, and must not crowd others.
+constexpr size_t kMostCandidates = 6;
+/// Noise gives several matches under so many nats in each channel, and they would take half of the
+/// time. Only the best are tried: so many, and so many symbols more for each channel searched.
+constexpr double kFaintNats = 15;
+constexpr int kFaintTries = 14, kFaintSymbols = 1024;
 /// In symbol rates. Nearer than this, a detection during a packet is that packet's own data.
 constexpr double kSameSignal = 0.5;
 /// Symbols by which a packet may start before the one before it seems to have ended.
 constexpr int kSlack = 8;
+constexpr int kBlockSymbols = BeaconFormat::kSegment, kEdge = BeaconBand::kMargin;
+/// The symbol of a block at which a trial drift leaves the frequency as it is.
+constexpr int kPivot = kBlockSymbols / 2 + BeaconFormat::kSegment;
+
+/// A crystal that warms as it sends, in Hz a second. Below the baud, that would take too long.
+constexpr double kCrystalDrift = 1, kSlowestDrifting = 70;
+
+const BeaconSearch& checked(const BeaconSearch& search)
+{
+    require_range("the samples per symbol", search.sps, 2, 10'000);
+    require_range("max_offset", search.max_offset, 0,
+                  std::min(search.sps / 2, BeaconSearch::kMostOffset));
+    return search;
+}
 
 /// An odd number, so that one lies at the centre.
 int channels_for(double max_offset)
 {
-    require_range("max_offset", max_offset, 0, 32);
     return 2 * int(std::ceil((max_offset / BeaconDetector::kReach - 1) / 2)) + 1;
+}
+
+/// The samples a symbol at which the tuner is flat over all channels and the radiometer's, or keeps
+/// all that there is.
+int band_sps(const BeaconSearch& search)
+{
+    const double needed = 2 * (search.max_offset + 1.75) / Tuner::kFlatBand;
+    if (search.sps >= kBeaconSps && search.sps <= 1.5 * needed &&
+        search.sps == std::round(search.sps))
+        return int(search.sps);
+    return std::max(fast_fft_size(int(std::ceil(std::min(needed, search.sps)))), kBeaconSps);
+}
+
+double dc_of(const BeaconSearch& search)
+{
+    return (search.mirrored ? 1 : -1) * search.centre * search.sps;
+}
+
+/// How many trial drifts lie on each side of 0. Under 10, a baud is in no Hz.
+int drifts_aside(double baud)
+{
+    const double most = kCrystalDrift / std::pow(std::max(baud, kSlowestDrifting), 2);
+    return baud < 10 ? 0 : int(std::ceil((most / BeaconDetector::kDrift - 1.01) / 2));
+}
+
+/// In cycles, for so many samples, at \p sps a symbol. The frequency stays at symbol \p pivot.
+void turns_against(double drift, double pivot, int sps, size_t count, std::vector<float>& turns)
+{
+    turns.resize(count);
+    for (size_t i = 0; i < count; ++i)
+        turns[i] = float(fraction_of(-drift / 2 * std::pow(double(i) / sps - pivot, 2)));
 }
 
 } // namespace
 
-BeaconReceiver::BeaconReceiver(int size, double sps, double max_offset, Handler handler)
-    : d_format(size), d_ratio(sps / kBeaconSps), d_handler(std::move(handler)),
-      d_detector(d_format, max_offset / channels_for(max_offset)), d_decoder(d_format)
+BeaconReceiver::BeaconReceiver(const BeaconSearch& search, Handler handler)
+    : d_search(checked(search)), d_format(search.size), d_handler(std::move(handler)),
+      d_sps(band_sps(search)), d_channels(channels_for(search.max_offset)),
+      d_tuner({search.sps / d_sps, search.centre, search.mirrored}),
+      d_blanker(d_sps, kLongestSmoothPulse), d_detector(d_format, search.max_offset / d_channels),
+      d_radiometer(d_channels / 2, d_detector.symbols()), d_decoder(d_format),
+      d_beginnings(d_sps, d_detector.symbols(), dc_of(search))
 {
-    require_range("the samples per symbol", sps, 2, 10'000);
-    require_range("max_offset", max_offset, 0, sps / 2);
-    const int channels = channels_for(max_offset), aside = channels / 2;
-    const double spacing = 2 * max_offset / channels;
-    const Tuner tuner({d_ratio});
-    for (int i = -aside; i <= aside; ++i)
-        d_channels.push_back({i * spacing,
-                              tuner.moved_to(i * spacing / sps),
-                              {},
-                              {kBeaconSps, kLongestSmoothPulse}});
+    if (const int whole = kBlockSymbols + d_format.symbols(); whole > d_detector.symbols())
+        d_wholes.emplace(d_sps, whole, dc_of(search));
+    const size_t count = 2 * size_t(d_detector.symbols());
+    for (int aside = drifts_aside(search.baud), i = -aside; i <= aside; ++i) {
+        auto& [drift, undoing] =
+            d_drifts.emplace_back(2 * i * BeaconDetector::kDrift, std::vector<Sample>(count, 1));
+        turns_against(drift, kPivot, 2, count, d_turns);
+        rotate(undoing.data(), d_turns.data(), count, undoing.data());
+    }
+    d_steady.resize(count);
+}
+
+/// The likeliest first. Returns the channels that it has searched.
+int BeaconReceiver::find_candidates()
+{
+    const auto likelier = [](const Candidate& a, const Candidate& b) {
+        return std::tie(a.power, a.detection.match) > std::tie(b.power, b.detection.match);
+    };
+    d_candidates.clear();
+    d_beginnings.load(d_known, d_block - kEdge);
+    const auto centre_of = [this](int channel) {
+        return d_beginnings.centre_near(2 * d_search.max_offset * channel / d_channels);
+    };
+    const int aside = d_channels / 2, measured = aside + BeaconRadiometer::kSide;
+    const bool wide = d_channels >= 5;
+    int searched = 0;
+    for (int channel = -measured; wide && channel <= measured; ++channel)
+        d_radiometer.measure(channel, d_beginnings.cut_matched(centre_of(channel)) + 2 * kEdge);
+    for (int channel = -aside; channel <= aside; ++channel) {
+        if (wide && d_radiometer.is_empty(channel))
+            continue;
+        ++searched;
+        const double centre = centre_of(channel);
+        Sample* values = d_beginnings.cut_matched(centre) + 2 * kEdge;
+        const float power = energy_of(values, d_steady.size());
+        limit_to_quietest(values, d_steady.size());
+        const size_t before = d_candidates.size();
+        for (const auto& [drift, undoing] : d_drifts) {
+            if (drift != 0)
+                multiply(values, undoing.data(), 1, d_steady.size(), d_steady.data());
+            for (Detection found : d_detector.find(drift != 0 ? d_steady.data() : values)) {
+                const double start = double(found.sample) / kBeaconSps;
+                found.frequency += centre + drift * (start + BeaconFormat::kSegment - kPivot);
+                found.sample += d_block * kBeaconSps;
+                d_candidates.push_back({found, drift, d_detector.is_sure(found) ? power : 0});
+            }
+        }
+        std::stable_sort(d_candidates.begin() + int64_t(before), d_candidates.end(), likelier);
+        d_candidates.resize(std::min(d_candidates.size(), before + kMostCandidates));
+    }
+    std::stable_sort(d_candidates.begin(), d_candidates.end(), likelier);
+    return searched;
+}
+
+/// In a channel of its own, centred where the carrier is in the beacon's middle.
+std::optional<BeaconPacket> BeaconReceiver::decode(const Candidate& candidate)
+{
+    Detection detection = candidate.detection;
+    const double middle = d_format.symbols() / 2.0;
+    detection.frequency += candidate.drift * (middle - BeaconFormat::kSegment);
+    BeaconBand& band = d_wholes ? *d_wholes : d_beginnings;
+    const double centre = band.centre_near(detection.frequency);
+    detection.frequency -= centre;
+
+    Sample* samples = band.cut(centre);
+    const int64_t first = (d_block - kEdge) * kBeaconSps, count = band.symbols() * kBeaconSps;
+    if (candidate.drift != 0) {
+        turns_against(candidate.drift, double(detection.sample - first) / kBeaconSps + middle,
+                      kBeaconSps, count, d_turns);
+        rotate(samples, d_turns.data(), count, samples);
+    }
+    std::optional<BeaconPacket> packet =
+        d_decoder.decode({samples, first, first + count}, detection);
+    if (packet)
+        packet->frequency += centre;
+    return packet;
 }
 
 bool BeaconReceiver::overlap(const BeaconPacket& packet, double sample) const
@@ -47,95 +166,82 @@ bool BeaconReceiver::overlap(const BeaconPacket& packet, double sample) const
     return std::abs(sample - packet.sample) < (d_format.symbols() - kSlack) * kBeaconSps;
 }
 
+/// As its own data, or as one of its side lobes.
+bool BeaconReceiver::explains(const BeaconPacket& packet, const Detection& detection) const
+{
+    const double apart = std::abs(detection.frequency - packet.frequency);
+    const bool in_step = std::abs(double(detection.sample) - packet.sample) < 3 * kBeaconSps;
+    return overlap(packet, double(detection.sample)) &&
+           (apart < kSameSignal || (in_step && std::abs(apart - 1) < 0.02 && packet.esn0_db > 20));
+}
+
 void BeaconReceiver::search_block()
 {
-    d_candidates.clear();
-    for (const Channel& channel : d_channels)
-        for (const Detection& detection : d_detector.find(channel.buffer.view(), d_block))
-            d_candidates.push_back(
-                {detection, &channel, d_detector.is_sure(detection) ? d_detector.power() : 0});
-    std::stable_sort(
-        d_candidates.begin(), d_candidates.end(), [](const Candidate& a, const Candidate& b) {
-            return std::tie(a.power, a.detection.match) > std::tie(b.power, b.detection.match);
-        });
+    d_known = d_buffer.view().within(
+        (d_block - kEdge) * d_sps, (d_block + kBlockSymbols + d_format.symbols() + kEdge) * d_sps);
+    const int searched = find_candidates();
 
-    const auto old = [this](const BeaconPacket& packet) {
-        return !overlap(packet, double(d_block)) && packet.sample < double(d_block);
+    const auto now = double(d_block * kBeaconSps);
+    const auto old = [&](const BeaconPacket& packet) {
+        return !overlap(packet, now) && packet.sample < now;
     };
     d_recent.erase(std::remove_if(d_recent.begin(), d_recent.end(), old), d_recent.end());
     const size_t reported = d_recent.size();
-    size_t tried = 0;
+    bool loaded = false;
+    int faint = kFaintTries + searched * kFaintSymbols / d_format.symbols();
     for (const Candidate& candidate : d_candidates) {
-        const Detection& detection = candidate.detection;
-        const auto explains = [&](const BeaconPacket& packet) {
-            return overlap(packet, double(detection.sample)) &&
-                   std::abs(candidate.channel->centre + detection.frequency - packet.frequency) <
-                       kSameSignal;
+        const auto explained = [&](const BeaconPacket& packet) {
+            return explains(packet, candidate.detection);
         };
-        if (std::any_of(d_recent.begin(), d_recent.end(), explains))
+        if (std::any_of(d_recent.begin(), d_recent.end(), explained))
             continue;
-        if (++tried > kMostCandidates)
+        if (candidate.detection.match < kFaintNats && --faint < 0)
             break;
-        std::optional<BeaconPacket> packet =
-            d_decoder.decode(candidate.channel->buffer.view(), detection);
+        if (d_wholes && !std::exchange(loaded, true))
+            d_wholes->load(d_known, d_block - kEdge);
+        std::optional<BeaconPacket> packet = decode(candidate);
         // A strong beacon's image, or a spur of it, has the same payload at the same time.
         const auto repeats = [&](const BeaconPacket& other) {
             return other.payload == packet->payload &&
                    std::abs(other.sample - packet->sample) < kSlack * kBeaconSps;
         };
-        if (packet && std::none_of(d_recent.begin(), d_recent.end(), repeats)) {
-            packet->frequency += candidate.channel->centre;
+        if (packet && std::none_of(d_recent.begin(), d_recent.end(), repeats))
             d_recent.push_back(std::move(*packet));
-        }
     }
     std::sort(d_recent.begin() + int64_t(reported), d_recent.end(),
               [](const BeaconPacket& a, const BeaconPacket& b) { return a.sample < b.sample; });
     for (size_t i = reported; i < d_recent.size(); ++i) {
         BeaconPacket packet = d_recent[i];
-        packet.sample *= d_ratio;
+        packet.sample *= d_search.sps / kBeaconSps;
         d_handler(packet);
     }
 }
 
-void BeaconReceiver::take(const Sample* samples, size_t count, bool final)
+void BeaconReceiver::take_tuned(bool final)
 {
-    int64_t heard = INT64_MAX;
-    for (Channel& channel : d_channels) {
-        d_tuned.clear();
-        final ? channel.tuner.finish(d_tuned) : channel.tuner.push(samples, count, d_tuned);
-        channel.buffer.append(d_tuned.data(), d_tuned.size());
-        channel.blanker.advance(channel.buffer, final);
-        heard = std::min(heard, channel.blanker.oldest_sample());
-    }
-    const int64_t needed =
-        final ? 0 : BeaconDetector::kBlock + d_format.symbols() * kBeaconSps + kContext;
-    for (; d_block + needed < heard; d_block += BeaconDetector::kBlock)
+    d_buffer.append(d_tuned.data(), d_tuned.size());
+    d_tuned.clear();
+    d_blanker.advance(d_buffer, final);
+    const int64_t heard = d_blanker.oldest_sample();
+    const int64_t needed = final ? 0 : kBlockSymbols + d_format.symbols() + kEdge;
+    for (; (d_block + needed) * d_sps < heard; d_block += kBlockSymbols)
         search_block();
-    for (Channel& channel : d_channels) {
-        channel.buffer.release_before(std::min(d_block - kContext, heard));
-        channel.blanker.release_before(d_block);
-    }
-}
-
-/// A radio's DC can be far above a weak beacon.
-const Sample* BeaconReceiver::without_dc(const Sample* samples, size_t count)
-{
-    d_clean.resize(count);
-    for (size_t i = 0; i < count; ++i) {
-        const Sample sample = power_of(samples[i]) < 1e30f ? samples[i] : Sample(d_dc);
-        d_dc_samples = std::min(d_dc_samples + 1, kDcSymbols * kBeaconSps * d_ratio);
-        d_dc += (std::complex<double>(sample) - d_dc) / d_dc_samples;
-        d_clean[i] = sample - Sample(d_dc);
-    }
-    return d_clean.data();
+    d_buffer.release_before(std::min((d_block - kEdge) * d_sps, heard));
+    d_blanker.release_before(d_block * d_sps);
 }
 
 void BeaconReceiver::push(const Sample* samples, size_t count)
 {
     for (size_t done = 0; done < count; done += kPiece) {
-        const size_t size = std::min(kPiece, count - done);
-        take(without_dc(samples + done, size), size, false);
+        d_tuner.push(samples + done, std::min(kPiece, count - done), d_tuned);
+        take_tuned(false);
     }
+}
+
+void BeaconReceiver::finish()
+{
+    d_tuner.finish(d_tuned);
+    take_tuned(true);
 }
 
 } // namespace gr::pcpm

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "beacon/synchroniser.h"
+#include "beacon/limiter.h"
 #include "common/normal_equations.h"
 #include "common/vectors.h"
 
@@ -10,8 +11,9 @@ namespace {
 
 constexpr int kStretch = 128, kSize = 1024; // symbols; bins in a symbol rate
 constexpr double kDetected = 1.5;           // the stretch at whose middle a detection holds
-constexpr int kMostBins = 5, kMargin = 4;   // that it may be off; the second in samples
-constexpr double kMostDrift = 2e-5, kMostClock = 1.3e-4;
+constexpr int kMostBins = 5, kMargin = 12;  // that it may be off; the second in samples
+constexpr double kMostDrift = 2e-5, kMostClock = 6e-4;
+constexpr double kDetectedSymbol = (kDetected + 0.5) * kStretch;
 /// With values of power 1 at an Es/N0 of -2 dB, these make nats of the two sums.
 constexpr float kKnownWeight = 1.9f, kSquaresWeight = 0.3f;
 constexpr double kSteadyWeight = 1e6; // that of a whole beacon of 256 symbols
@@ -91,8 +93,9 @@ BeaconSynchroniser::Line BeaconSynchroniser::best_line(int side, int most_start,
     return best;
 }
 
-BeaconSynchroniser::Line BeaconSynchroniser::find_carrier()
+void BeaconSynchroniser::find_carrier()
 {
+    sample(d_found.sample - double(d_detection.sample), d_found.period, 0, 0);
     const int most_change = int(kMostDrift * d_format.symbols() * kSize),
               side = kMostBins + most_change;
     d_table.assign(size_t(d_stretches) * (2 * side + 1), 0.0f);
@@ -104,16 +107,20 @@ BeaconSynchroniser::Line BeaconSynchroniser::find_carrier()
                     (squares ? kSquaresWeight : kKnownWeight) *
                     std::sqrt(power_of(spectrum[(squares ? 2 * bin : bin) & (kSize - 1)]));
         }
-    return best_line(side, kMostBins, most_change);
+    const Line line = best_line(side, kMostBins, most_change);
+    d_found.drift = line.slope / kSize / kStretch;
+    d_found.frequency =
+        d_detection.frequency + line.start / kSize - d_found.drift * kDetectedSymbol;
 }
 
-BeaconSynchroniser::Line BeaconSynchroniser::find_timing(double frequency, double drift)
+void BeaconSynchroniser::find_timing()
 {
-    const int most_change = int(kMostClock * d_format.symbols() * kBeaconSps + 0.5),
-              side = 1 + most_change;
+    // Under two samples in all, no symbol is further off than the grid of samples leaves it anyway.
+    const int slip = int(kMostClock * d_format.symbols() * kBeaconSps + 0.5);
+    const int most_change = slip < 2 ? 0 : slip, side = 1 + most_change;
     d_table.assign(size_t(d_stretches) * (2 * side + 1), 0.0f);
     for (int late = -side; late <= side; ++late) {
-        sample(late, kBeaconSps, frequency, drift);
+        sample(late, kBeaconSps, d_found.frequency - d_detection.frequency, d_found.drift);
         for (int stretch = 0; stretch < d_stretches; ++stretch) {
             Sample squares;
             for (int n = stretch * kStretch; n < (stretch + 1) * kStretch; ++n)
@@ -122,7 +129,10 @@ BeaconSynchroniser::Line BeaconSynchroniser::find_timing(double frequency, doubl
                 kKnownWeight * std::abs(known_sum(stretch)) + kSquaresWeight * std::abs(squares);
         }
     }
-    return best_line(side, 1, most_change);
+    const Line line = best_line(side, 1, most_change);
+    d_found.period = kBeaconSps + line.slope / kStretch;
+    d_found.sample =
+        double(d_detection.sample) + line.start - line.slope / kStretch * kDetectedSymbol;
 }
 
 const BeaconSynchroniser::Found& BeaconSynchroniser::synchronise(const SampleView& input,
@@ -130,22 +140,20 @@ const BeaconSynchroniser::Found& BeaconSynchroniser::synchronise(const SampleVie
 {
     const size_t count = size_t(d_format.symbols()) * kBeaconSps + 2 * kMargin;
     match_main_pulse(input, detection.sample - kMargin, count, detection.frequency, d_matched);
+    weigh_down_bursts(d_matched.data(), count);
     const float scale = 1 / std::sqrt(energy_of(d_matched.data(), count) / float(count) + 1e-30f);
     for (Sample& value : d_matched)
         value *= scale;
 
-    constexpr double detected = (kDetected + 0.5) * kStretch;
-    sample(0, kBeaconSps, 0, 0);
-    const Line carrier = find_carrier();
-    const double drift = carrier.slope / kSize / kStretch,
-                 frequency = carrier.start / kSize - drift * detected;
-    const Line timing = find_timing(frequency, drift);
-    const double first = timing.start - timing.slope / kStretch * detected;
-    d_found.period = kBeaconSps + timing.slope / kStretch;
     d_detection = detection;
-    d_found.sample = double(detection.sample) + first;
-    d_found.frequency = detection.frequency + frequency;
-    d_found.drift = drift;
+    d_found.sample = double(detection.sample), d_found.period = kBeaconSps;
+    find_carrier();
+    find_timing();
+    // By a sample or more, the first timing has blurred the later stretches.
+    if (std::abs(d_found.period - kBeaconSps) * d_format.symbols() > 1.5) {
+        find_carrier();
+        find_timing();
+    }
     sample_as_found();
     return d_found;
 }

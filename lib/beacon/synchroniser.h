@@ -10,7 +10,7 @@ namespace gr::pcpm {
 /// Estimates a detected beacon's frequency, drift, timing and clock, each pair as the line along
 /// which its stretches of 128 symbols add up best, and samples its pulses.
 ///
-/// Range: 0.5% of the symbol rate, a drift of 2e-5 cycles per symbol squared, and 130 ppm.
+/// Range: 0.5% of the symbol rate, a drift of 2e-5 cycles per symbol squared, and 600 ppm.
 class BeaconSynchroniser
 {
 public:
@@ -39,8 +39,8 @@ private:
     const Sample* spectrum_of(int stretch, bool squares);
     Sample known_sum(int stretch) const;
     Line best_line(int side, int most_start, int most_change) const;
-    Line find_carrier();
-    Line find_timing(double frequency, double drift);
+    void find_carrier();
+    void find_timing();
 
     const BeaconFormat& d_format;
     int d_stretches;

@@ -10,16 +10,14 @@
 namespace gr::pcpm {
 namespace {
 
-/// Symbols. BeaconReceiver searches a segment at a time, behind its filters and its blanker.
-constexpr int kBeaconLookahead = BeaconFormat::kSegment + 32;
-
 class BeaconTx : public beacon_tx, public PduSource
 {
 public:
     BeaconTx(int size, int sps, const std::string& length_tag, std::optional<int> padding,
              int flush)
         : block("beacon_tx", io_signature::make(0, 0, 0), one_stream<Sample>()),
-          PduSource(length_tag, sps, kBeaconLookahead, padding, flush), d_format(size), d_sps(sps)
+          PduSource(length_tag, sps, BeaconReceiver::kLookahead, padding, flush), d_format(size),
+          d_sps(sps)
     {
         require_range("sps", sps, 2, 64);
     }
@@ -46,8 +44,9 @@ class BeaconRx : public beacon_rx, public ReceiverOf<BeaconReceiver>
 public:
     BeaconRx(int size, double samp_rate, double baud, double max_offset)
         : block("beacon_rx", one_stream<Sample>(), io_signature::make(0, 0, 0)),
-          ReceiverOf(samp_rate / baud, samp_rate, {pmt::mp("pdus")}, size, samp_rate / baud,
-                     max_offset, [this](const BeaconPacket& packet) { report(packet); })
+          ReceiverOf(samp_rate / baud, samp_rate, {pmt::mp("pdus")},
+                     BeaconSearch{size, samp_rate / baud, max_offset, baud},
+                     [this](const BeaconPacket& packet) { report(packet); })
     {
     }
     uint64_t packets() const override { return d_packets; }

@@ -22,7 +22,9 @@ Sample turned_back(double cycles)
 Tuner::Tuner(const Tuning& tuning) : d_tuning(tuning), d_cycles(kMixerSpan)
 {
     require_range("the ratio of sample rates", tuning.ratio, 1e-4, 1e4);
-    set_centre(tuning.centre);
+    require_range("the offset in cycles a sample", tuning.centre, -0.5, 0.5);
+    for (int i = 0; i < kMixerSpan; ++i)
+        d_cycles[i] = turned_back(tuning.centre * i);
     if (tuning.ratio == 1)
         return;
     const double stretch = std::max(tuning.ratio, 1.0);
@@ -33,21 +35,6 @@ Tuner::Tuner(const Tuning& tuning) : d_tuning(tuning), d_cycles(kMixerSpan)
             d_taps.insert(
                 d_taps.end(), 2,
                 float(windowed_sinc((tap - double(phase) / d_phases) / stretch, kReach) / stretch));
-}
-
-void Tuner::set_centre(double centre)
-{
-    require_range("the offset in cycles a sample", centre, -0.5, 0.5);
-    d_tuning.centre = centre;
-    for (int i = 0; i < kMixerSpan; ++i)
-        d_cycles[i] = turned_back(centre * i);
-}
-
-Tuner Tuner::moved_to(double centre) const
-{
-    Tuner moved = *this;
-    moved.set_centre(centre);
-    return moved;
 }
 
 void Tuner::mix(Sample* samples, int64_t first, size_t count) const

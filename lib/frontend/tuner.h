@@ -12,14 +12,14 @@ struct Tuning {
 };
 
 /// Picks a channel out of a stream, at any ratio of rates. Output k lies at input time k * ratio,
-/// and does not depend on how the stream is cut. The band is flat to 0.39 of the lower rate.
+/// and does not depend on how the stream is cut.
 class Tuner
 {
 public:
-    explicit Tuner(const Tuning& tuning);
+    /// The share of the lower rate over which the band is flat.
+    static constexpr double kFlatBand = 0.78;
 
-    /// Before any samples: one like it for another centre, which is far quicker to make.
-    Tuner moved_to(double centre) const;
+    explicit Tuner(const Tuning& tuning);
 
     /// Appends to \p out.
     void push(const Sample* samples, size_t count, std::vector<Sample>& out);
@@ -27,7 +27,6 @@ public:
     void finish(std::vector<Sample>& out);
 
 private:
-    void set_centre(double centre);
     void mix(Sample* samples, int64_t first, size_t count) const;
     void resample(int64_t known_until, int64_t end, std::vector<Sample>& out);
 

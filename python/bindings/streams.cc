@@ -217,7 +217,13 @@ void bind_beacons(py::module_& module)
             "encoded"_a, "sps"_a);
     using Beacons = Collecting<BeaconReceiver, BeaconPacket>;
     bind_collector<Beacons>(module, "BeaconReceiver")
-        .def(py::init<int, double, double>(), "size"_a, "sps"_a, "max_offset"_a)
+        .def(py::init([](int size, double sps, double max_offset, double baud, double centre,
+                         bool mirrored) {
+                 return std::make_unique<Beacons>(
+                     BeaconSearch{size, sps, max_offset, baud, centre, mirrored});
+             }),
+             "size"_a, "sps"_a, "max_offset"_a, "baud"_a = 0.0, "centre"_a = 0.0,
+             "mirrored"_a = false)
         .def_property_readonly("attempts",
                                [](const Beacons& beacons) { return beacons.receiver.attempts(); });
 }

@@ -528,7 +528,15 @@ class BeaconFormat:
     def modulate(self, encoded: bytes, sps: int) -> np.ndarray: ...
 
 class BeaconReceiver:
-    def __init__(self, size: int, sps: float, max_offset: float) -> None: ...
+    def __init__(
+        self,
+        size: int,
+        sps: float,
+        max_offset: float,
+        baud: float = ...,
+        centre: float = ...,
+        mirrored: bool = ...,
+    ) -> None: ...
     @property
     def attempts(self) -> int: ...
     def push(self, samples: ArrayLike) -> list[dict[str, Any]]: ...

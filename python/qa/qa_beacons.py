@@ -8,6 +8,7 @@ import pmt
 import pytest
 import soundfile
 from beacon_air import CHIPS, MUST_DB, from_a_chip, lost, specified
+from beacon_scenes import beacon_scene, beacons_heard
 from commands import ROOT, command, command_json, refusal
 from gnuradio import blocks, gr, pcpm
 from gnuradio.pcpm._core import BeaconReceiver
@@ -85,6 +86,81 @@ def test_a_packet_tells_what_was_measured(size, sps, h):
     assert packet.frequency_offset == pytest.approx(-0.2 * 9600, abs=10)
     assert packet.snr_db == pytest.approx(12, abs=1.5)
     assert packet.h == pytest.approx(h, abs=0.006)
+
+
+def lost_among(others, size=16, count=150, ebn0_db=2.6):
+    """`others` adds to a beacon that has 600 symbols before it and 100 after, at 10 a symbol."""
+    rng, own, beacon = np.random.default_rng(1), np.random.default_rng(2), pcpm.Beacon(size)
+    sent, parts = [rng.bytes(size) for _ in range(count)], []
+    for payload in sent:
+        carrier = rng.uniform(-0.25, 0.25)
+        samples = np.pad(from_a_chip(specified(payload), 10, rng, offset=carrier), (6000, 1000))
+        esn0_db = ebn0_db + 10 * np.log10(size / len(specified(payload)))
+        parts.append(noisy(samples + others(samples.size, carrier, own), esn0_db, 10, rng))
+    heard = beacon.receive(np.concatenate(parts), 96e3, 9600, max_offset=0.9)
+    return len(set(sent) - {packet.data for packet in heard})
+
+
+def neighbour(count, carrier, rng):
+    levels, side = rng.choice([-1.0, 1.0], count // 10 + 1), rng.choice([-1.5, 1.5])
+    return 10 ** (35 / 20) * gfsk(levels, 0.5, 10, rng, offset=carrier + side)[:count]
+
+
+def tone(count, carrier, rng):
+    return 10 ** (35 / 20) * np.exp(0.2j * np.pi * (carrier + 1.5) * np.arange(count))
+
+
+def just_before(count, carrier, rng):
+    strong = from_a_chip(specified(rng.bytes(16)), 10, rng, offset=rng.uniform(-0.25, 0.25))
+    return 10 ** (50 / 20) * np.pad(strong, (6000 - strong.size, count - 6000))
+
+
+@pytest.mark.parametrize("others", [neighbour, tone, just_before])
+def test_a_strong_signal_costs_under_a_decibel(others):
+    """The noise is the same in both. At the lower level a fifth are lost."""
+    assert lost_among(others, ebn0_db=3.2) <= lost_among(lambda *_: 0, ebn0_db=2.2) > 10
+
+
+@pytest.mark.parametrize("seed", range(300, 312))
+def test_every_beacon_of_a_random_scene_is_heard(seed):
+    scene = beacon_scene(seed)
+    assert beacons_heard(scene) == len(scene.payloads), scene
+
+
+@pytest.mark.parametrize("esn0_db", [0, 15, 30, 43])
+def test_the_snr_is_told_beside_a_neighbour(esn0_db):
+    rng, beacon = np.random.default_rng(esn0_db), pcpm.Beacon(40)
+    sent = np.pad(from_a_chip(specified(bytes(40)), 10, rng, 0.49, clock=3e-4), 3000)
+    beside = neighbour(sent.size, 0, rng) * 10 ** (-(esn0_db + 15) / 20)  # 20 dB over the noise
+    (packet,) = beacon.receive(noisy(sent + beside, esn0_db, 10, rng), 96e3, 9600)
+    assert packet.snr_db == pytest.approx(esn0_db, abs=1 if esn0_db < 40 else 3)
+
+
+@pytest.mark.parametrize("size", [4, 30, 128])
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_a_slow_beacon_with_a_poor_crystal(size, sign):
+    """At 100 Bd: 50 ppm of 60 MHz, 500 ppm of the baud, and 1 Hz a second."""
+    rng = np.random.default_rng(size)
+    sent = from_a_chip(
+        specified(bytes(size)), 80, rng, 0.5, 0, sign * 0.018, 30 * sign, sign * 5e-4
+    )
+    (packet,) = pcpm.Beacon(size).receive(noisy(np.pad(sent, 9000), 3, 80, rng), 8000, 100)
+    assert packet.frequency_offset == pytest.approx(3000 * sign * (1 + sign * 5e-4), abs=0.5)
+
+
+@pytest.mark.parametrize("size", [46, 93])
+def test_the_last_of_256_bytes_may_be_left_off(size):
+    rng = np.random.default_rng(size)
+    sent = from_a_chip(specified(payload := rng.bytes(size))[:255], 4, rng)
+    assert [p.data for p in pcpm.Beacon(size).receive(noisy(np.pad(sent, 999), 0, 4, rng))] == [
+        payload
+    ]
+
+
+def test_a_side_lobe_is_no_beacon():
+    rng = np.random.default_rng(1)
+    sent = np.pad(from_a_chip(specified(PAYLOAD), 8, rng, offset=1.05), 3000)
+    assert not list(pcpm.Beacon(16).receive(noisy(sent, 45, 8, rng), 8, 1, max_offset=0.25))
 
 
 def test_noise_and_other_fsk_give_no_packet(campaign):

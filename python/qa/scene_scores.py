@@ -7,6 +7,7 @@ from collections import Counter
 from functools import cache
 from pathlib import Path
 
+import beacon_scenes
 import numpy as np
 import scenes
 import soundfile
@@ -64,6 +65,8 @@ def save(scene, folder, name="scene"):
         scene.facts,
         [str(path), "--rate", str(RATE), "--baud", f"{RATE / scene.sps:.10g}"],
     )
+    if "beacon" in facts:
+        return beacon_scenes.arguments_for(scene, path)
     if "preset" in facts:
         return ["rx", *source, "--preset", facts["preset"]]
     tones = ["--tones", scenes.TONES] * (facts["m"] == 2) + ["--waveform", "afsk"] * (

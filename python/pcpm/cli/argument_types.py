@@ -41,11 +41,15 @@ def between(least: float, most: float) -> Callable[[str], float]:
     return parse
 
 
-def symbol_rates(text: str) -> float:
+def symbol_rates(most: int) -> Callable[[str], float]:
     """How far a receiver searches."""
-    if not 0 <= (value := number(text)) <= 32:
-        raise ArgumentTypeError(f"it is {text}; it must be from 0 to 32 symbol rates")
-    return value
+
+    def parse(text: str) -> float:
+        if not 0 <= (value := number(text)) <= most:
+            raise ArgumentTypeError(f"it is {text}; it must be from 0 to {most} symbol rates")
+        return value
+
+    return parse
 
 
 def whole(least: int, most: int = 2**31 - 1) -> Callable[[str], int]:

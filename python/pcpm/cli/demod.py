@@ -22,7 +22,6 @@ from .options import (
     add_offset,
     add_radio,
     add_rate,
-    max_offset_for,
     sps_from,
 )
 from .output import note
@@ -47,7 +46,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_audio(parser)
     add_beacon(parser, "receive beacons whose payloads have so many bytes")
     add_offset(parser)
-    add_max_offset(parser, f"{MAX_OFFSET}")
+    add_max_offset(parser, f"{MAX_OFFSET}; for beacons, 50 ppm of --freq, or else 50 kHz", 512)
     signal = parser.add_argument_group("the signal")
     signal.add_argument(
         "--waveform",
@@ -124,6 +123,7 @@ def _check(args: Namespace) -> None:
             args.bits is not None and not args.sync and args.framing != "ccsds",
             "--bits goes with --sync, or --framing ccsds",
         ),
+        ((args.max_offset or 0) > 32, "--max-offset must be from 0 to 32, but for beacons"),
         (args.before and not args.sync, "--before goes with --sync"),
         (
             (args.k or args.code_rate) and not standard,
@@ -181,13 +181,12 @@ def _open(args: Namespace, closing: ExitStack) -> tuple[Source, float]:
 
 
 def _beacons(args: Namespace, source: Source, centre: float) -> Iterable[Any]:
-    from gnuradio.pcpm.modem.beacons import beacons_in, search_beacons
+    from gnuradio.pcpm.modem.beacons import beacons_in, search_beacons, usual_reach
     from gnuradio.pcpm.search.scheduler import Channel
 
     if source.read and not source.audio and args.offset is None and args.max_offset is None:
         return search_beacons(source, args.beacon, args.inverted)
-    reach = max_offset_for(args, args.freq, source.baud, source.sps)
-    reach = max(reach, MAX_OFFSET) if args.max_offset is None else reach
+    reach = usual_reach(source, args.freq) if args.max_offset is None else args.max_offset
     return beacons_in(source, args.beacon, Channel(centre, reach, 0, args.inverted))
 
 

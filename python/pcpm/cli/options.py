@@ -147,9 +147,9 @@ def add_offset(parser: ArgumentParser, default: str = "found in a file; else 0")
     )
 
 
-def add_max_offset(parser: ArgumentParser, default: str = _USUAL_REACH) -> None:
+def add_max_offset(parser: ArgumentParser, default: str = _USUAL_REACH, most: int = 32) -> None:
     what = f"carrier offset to search, in symbol rates ({default})"
-    parser.add_argument("--max-offset", type=symbol_rates, help=what)
+    parser.add_argument("--max-offset", type=symbol_rates(most), help=what)
 
 
 def add_receiver(parser: ArgumentParser) -> None:

@@ -11,15 +11,18 @@ import numpy as np
 from .._core import BeaconFormat, BeaconReceiver
 from ..recordings.recording import END, Read
 from ..search.scheduler import Channel, Heard, Search, Task
-from .rates import FLAT_BAND, tuned
 from .source import Samples, Source
 
 if TYPE_CHECKING:
     from ..search.survey import Survey
 
 _SPS, _HALF_WIDTH = 4, 0.75  # the second in symbol rates
-#: In symbol rates. So far from a file's centre, beacons too weak to show in a spectrum are found.
-ALWAYS_HEARD = 4.0
+#: Of the carrier: what a sender's crystal and a receiver's may differ by.
+CRYSTALS_APART = 50e-6
+#: In Hz. Where nothing tells the carrier, it may be any that a sub-GHz chip sends on.
+HIGHEST_CARRIER = 1e9
+_MOST_REACH, _LEAST_REACH = 512.0, 0.25  # symbol rates
+_REACH_WITHOUT_HERTZ, _LEAST_BAUD = 4.0, 10
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,13 @@ class BeaconPacket:
     frequency_offset: float  # Hz from the input's centre
     snr_db: float  # Es/N0
     h: float  # the sender's modulation index
+
+
+def usual_reach(source: Source, carrier: float | None = None) -> float:
+    """How far real crystals may put a beacon from its place, in symbol rates."""
+    reach = CRYSTALS_APART * (carrier or HIGHEST_CARRIER) / source.baud
+    reach = reach if source.baud >= _LEAST_BAUD else _REACH_WITHOUT_HERTZ
+    return min(max(reach, _LEAST_REACH), source.sps / 2, _MOST_REACH)
 
 
 class Beacon:
@@ -54,14 +64,16 @@ class Beacon:
         baud: float | None = None,
         *,
         offset: float = 0.0,
-        max_offset: float = 0.25,
+        max_offset: float | None = None,
     ) -> Iterator[BeaconPacket]:
         """The beacons in an array, an iterable of arrays or a Recording.
 
         The arguments are as for receive_packets; without a baud there are 4 samples a symbol.
+        Without max_offset it listens within 50 kHz.
         """
         source = Source.of(samples, sample_rate, baud, _SPS)
-        return beacons_in(source, self.size, Channel(source.centre_of(offset), max_offset))
+        reach = usual_reach(source) if max_offset is None else max_offset
+        return beacons_in(source, self.size, Channel(source.centre_of(offset), reach))
 
 
 def beacons_in(source: Source, size: int, channel: Channel) -> Iterator[BeaconPacket]:
@@ -70,15 +82,16 @@ def beacons_in(source: Source, size: int, channel: Channel) -> Iterator[BeaconPa
             "the recording is an FM receiver's audio. A beacon's bits lie in the carrier's phase, "
             "which FM audio has lost; record I and Q"
         )
-    inner = min(source.sps, max(2 * (channel.reach + _HALF_WIDTH) / FLAT_BAND, _SPS))
-    receiver, ratio = BeaconReceiver(size, inner, channel.reach), source.sps / inner
+    receiver = BeaconReceiver(
+        size, source.sps, channel.reach, source.baud, channel.centre, channel.mirrored
+    )
     step = -source.baud if channel.mirrored else source.baud
 
     def packets() -> Iterator[BeaconPacket]:
-        for piece in chain(tuned(source.pieces, ratio, channel.centre, channel.mirrored), [None]):
+        for piece in chain(source.pieces, [None]):
             for found in receiver.finish() if piece is None else receiver.push(piece):
                 offset = channel.centre * source.rate + found["frequency"] * step
-                measured = found["sample"] * ratio, offset, found["snr_db"], found["h"]
+                measured = found["sample"], offset, found["snr_db"], found["h"]
                 yield BeaconPacket(found["data"], *measured)
 
     return packets()
@@ -89,6 +102,7 @@ def search_beacons(source: Source, size: int, mirrored: bool) -> Search:
     listened to all the time, since a sender's other beacons may be too weak to show.
     """
     sps, symbols = source.sps, BeaconFormat(size).symbols
+    reach = max(usual_reach(source), min(_REACH_WITHOUT_HERTZ, sps / 2))
 
     def hear(read: Read, channel: Channel, first: int, end: int) -> Iterator[Heard]:
         for found in beacons_in(source.part(read(first, end)), size, channel):
@@ -97,9 +111,9 @@ def search_beacons(source: Source, size: int, mirrored: bool) -> Search:
             yield Heard(moved, start, start + symbols * sps, frequency, found.data, True)
 
     def plan(survey: "Survey") -> Iterator[Task]:
-        channels = [Channel(0, min(ALWAYS_HEARD, sps / 2), 0, mirrored)]
+        channels = [Channel(0, reach, 0, mirrored)]
         yield Task(channels[:1], [(0, END)])
-        for signal in survey.signals if sps / 2 > ALWAYS_HEARD else ():
+        for signal in survey.signals if sps / 2 > reach else ():
             # The measured centre may be a quarter of a symbol rate off.
             if all(abs(signal.centre - each.centre) * sps > each.reach - 0.25 for each in channels):
                 channel = Channel(signal.centre, _HALF_WIDTH, 0, mirrored)
