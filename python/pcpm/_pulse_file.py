@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A frequency pulse's samples, from a file."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -32,6 +33,8 @@ def _from_text(path: FilePath) -> list[float]:
     if len(columns[0].values) == 1:
         return [column.values[0] for column in columns]
     if len(columns) == 1:
+        if re.match(r"t\b|time", columns[0].heading, re.I) and _is_time(columns[0].values):
+            raise ValueError(f"{path} has times, but no samples beside them")
         return columns[0].values
     if (
         len(columns) > 4
@@ -39,8 +42,9 @@ def _from_text(path: FilePath) -> list[float]:
         and _is_time(times := [c.values[0] for c in columns])
     ):
         return _at_midpoints(times, [column.values[1] for column in columns])
-    if len(columns) == 2 and _is_time(columns[0].values):
-        return _at_midpoints(columns[0].values, columns[1].values)
+    for first, second in (columns, columns[::-1]) if len(columns) == 2 else ():
+        if _is_time(first.values) and (first is columns[0] or first.heading):
+            return _at_midpoints(first.values, second.values)
     refusal = ValueError(
         f"{path} has {len(columns)} columns; it must have the samples alone, or beside times in "
         "equal steps"

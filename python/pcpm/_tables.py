@@ -107,7 +107,12 @@ def _columns(rows: dict[int, list[str]], delimiter: str) -> list[Column]:
         own = [rows[line][i] if i < len(rows[line]) else "" for i in used]
         inside = data[0] < line < data[-1] and rows[line] not in above
         numeric = any(re.search(r"\d", cell) or _NO_VALUE.fullmatch(cell) for cell in own)
-        if inside or (numeric and not any(map(_is_label, rows[line]))):
+        like_data = any(map(_match, own)) and all(re.search(r"\d", cell) for cell in own)
+        if (
+            inside
+            or (like_data and len(used) > 1)
+            or (numeric and not any(map(_is_label, rows[line])))
+        ):
             wrong = next(cell for cell in own if not _match(cell))
             raise ValueError(
                 f"line {line} has {repr(wrong[:40]) if wrong else 'nothing'} where a number belongs"

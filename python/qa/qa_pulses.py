@@ -57,6 +57,16 @@ def test_the_spectrum_of_a_rough_pulse_against_a_periodogram(pulse):
     assert np.all(np.abs(ours**0.5 - measured**0.5) < (10 ** (0.4 / 20) - 1) * ours**0.5 + folded)
 
 
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [("t,g\nabout 1,5\n2,7\n3,7\n4,5\n", "line 2"), ("t,g\n1,\n2,\n3,\n", "no samples")],
+)
+def test_no_sample_is_lost_without_a_word(here, text, cause):
+    (here / "p.csv").write_text(text)
+    with pytest.raises(ValueError, match=cause):
+        pcpm.read_pulse("p.csv")
+
+
 @pytest.mark.parametrize("layout", [np.column_stack, np.vstack])
 def test_a_file_whose_times_include_both_ends(here, layout):
     times = np.linspace(0, 2, 17)
