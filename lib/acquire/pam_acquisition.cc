@@ -13,8 +13,7 @@ constexpr int kPamTimings = 4; // in half a symbol
 constexpr float kSideTaps[] = {0.07f, -0.42f, -0.06f, -0.2f};
 /// A guess with a larger mean cost, by the number of levels over two, will not become a signal.
 constexpr float kMostGuessCost[] = {0.23f, 0.2f};
-constexpr SymbolRange kGrowth[] = {
-    {-24, kWindow + 32}, {-104, kWindow + 120}, {-PamAcquisition::kReach, PamAcquisition::kReach}};
+constexpr SymbolRange kFirstGrowth{-24, kWindow + 32};
 /// The deviation of a sender's baud, as a share of it; enough for an RC oscillator.
 constexpr double kClockSpread = 0.005;
 /// With a smaller error, and varied data, no other window would give a better fit.
@@ -170,7 +169,7 @@ PamAcquisition::Found PamAcquisition::grown_from(Found found, const Prior& prior
     found.most_error = 1.5f * seed.error + 0.005f;
     FskClock clock;
     clock.start(seed.track, prior.period, kClockSpread);
-    for (const SymbolRange range : kGrowth) {
+    for (const SymbolRange range : {kFirstGrowth, kNearReach, d_reach}) {
         fit(found, seed, clock, range);
         detect(found, range);
         PamState tracked = found.state;
@@ -244,7 +243,7 @@ PamAcquisition::from_word(const SampleView& input, double position, int symbols,
     const Found seed = fit_window(state, prior);
     if (!seed.quality.is_readable(d_detector.levels()))
         return std::nullopt;
-    load(input, state.track.position, {-kReach, kReach}, prior.period);
+    load(input, state.track.position, d_reach, prior.period);
     Found found = grown_from(seed, prior);
     found.aided = true;
     return found.holds_window() && found.quality.is_readable(d_detector.levels())
@@ -270,7 +269,7 @@ PamAcquisition::from_window(const SampleView& input, double position, const Prio
     }
     if (!seed)
         return std::nullopt;
-    load(input, position, {-kReach, kReach}, prior.period);
+    load(input, position, d_reach, prior.period);
     const Found found = with_best_gain(*seed, prior);
     return found.holds_window() && found.quality.is_signal(levels) ? std::optional(found)
                                                                    : std::nullopt;
@@ -309,8 +308,8 @@ std::optional<PamAcquisition::Found> PamAcquisition::find(const SampleView& inpu
         if (aided && supersedes(*aided, *best, position))
             best = aided;
     }
-    load(input, best->state.track.position, {-kReach, kReach}, best->state.track.period);
-    detect(*best, {-kReach, kReach});
+    load(input, best->state.track.position, d_reach, best->state.track.period);
+    detect(*best, d_reach);
     return best;
 }
 

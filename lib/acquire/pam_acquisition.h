@@ -18,8 +18,9 @@ namespace gr::pcpm {
 class PamAcquisition
 {
 public:
-    /// In symbols: the window, and how far the fit grows to each side of its start.
-    static constexpr int kWindow = 40, kReach = 352;
+    static constexpr int kWindow = 40; ///< symbols
+    /// How far the fit grows from the window's start: at most, and at least.
+    static constexpr SymbolRange kFarReach{-352, 352}, kNearReach{-104, kWindow + 120};
     /// From one window to the next. Any burst of a window and a hop holds a whole one.
     static constexpr int kHop = 10;
     /// Symbols that the filters read beyond a range, and by which a later window may start later.
@@ -45,9 +46,10 @@ public:
     };
 
     /// The \p detector is left with the latest run, over all of the reach.
-    PamAcquisition(Discriminator& discriminator, PamDetector& detector, std::vector<uint8_t> word)
+    PamAcquisition(Discriminator& discriminator, PamDetector& detector, std::vector<uint8_t> word,
+                   SymbolRange reach)
         : d_discriminator(discriminator), d_detector(detector),
-          d_word(std::move(word), detector.levels())
+          d_word(std::move(word), detector.levels()), d_reach(reach)
     {
     }
     /// The window starts at this sample.
@@ -77,6 +79,7 @@ private:
     Discriminator& d_discriminator;
     PamDetector& d_detector;
     WordCorrelator d_word;
+    SymbolRange d_reach;
 };
 
 } // namespace gr::pcpm

@@ -10,8 +10,7 @@ namespace {
 constexpr float kStrongSnr = 80;
 /// 6 dB less, since a cell's estimate is 1 dB off as a rule, and a signal must not flicker.
 constexpr float kPresentSnr = 20, kMostSnr = 1e6f;
-constexpr int kCellsAtOnce = 8;
-constexpr double kDcForgetting = 0.9; // for those cells; a memory of 1,280 symbols
+constexpr double kDcCells = 80; // its memory
 /// Samples that differ by less, at -60 dB, are bare DC: a squelch has closed.
 constexpr float kStill = 1e-6f;
 constexpr int kLanes = 8; // sums side by side, which the compiler vectorises
@@ -42,8 +41,8 @@ bool EnvelopeMonitor::empty(double sample) const
 void EnvelopeMonitor::fit_circle(const Sample* samples)
 {
     for (double* sum : {&d_xx, &d_xy, &d_yy, &d_xp, &d_yp})
-        *sum *= kDcForgetting;
-    for (int cell = 0; cell < kCellsAtOnce; ++cell, samples += d_cell) {
+        *sum *= (1 - d_at_once / kDcCells);
+    for (int cell = 0; cell < d_at_once; ++cell, samples += d_cell) {
         double x = 0, y = 0, p = 0, xx = 0, xy = 0, yy = 0, xp = 0, yp = 0, pp = 0;
         for (int n = 0; n < kCellSymbols; ++n) {
             const std::complex<double> z = samples[n * d_sps] - d_dc;
@@ -96,11 +95,11 @@ float EnvelopeMonitor::measure(const Sample* samples) const
 
 void EnvelopeMonitor::advance(const SampleView& input, bool final)
 {
-    const int64_t count = int64_t(kCellsAtOnce) * d_cell;
+    const int64_t count = int64_t(d_at_once) * d_cell;
     while (final ? end() < input.end : end() + count <= input.end) {
         const Sample* samples = input.read(end(), count, d_padding);
         fit_circle(samples);
-        for (int cell = 0; cell < kCellsAtOnce; ++cell)
+        for (int cell = 0; cell < d_at_once; ++cell)
             d_cells.push_back({d_dc, measure(samples + cell * d_cell)});
     }
 }

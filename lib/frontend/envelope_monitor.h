@@ -16,7 +16,11 @@ class EnvelopeMonitor
 public:
     static constexpr int kCellSymbols = 16;
 
-    explicit EnvelopeMonitor(int sps) : d_sps(sps), d_cell(kCellSymbols * sps) {}
+    /// It measures so many cells \p at_once.
+    explicit EnvelopeMonitor(int sps, int at_once = 8)
+        : d_sps(sps), d_cell(kCellSymbols * sps), d_at_once(at_once)
+    {
+    }
     /// Measures all that these samples allow. \p final: there will be no more.
     void advance(const SampleView& input, bool final);
     void release_before(int64_t sample);
@@ -41,7 +45,7 @@ private:
     void fit_circle(const Sample* samples);
     float measure(const Sample* samples) const;
 
-    int d_sps, d_cell;
+    int d_sps, d_cell, d_at_once;
     int64_t d_first = 0;
     std::deque<Cell> d_cells;
     Sample d_dc;

@@ -8,7 +8,7 @@
 namespace gr::pcpm {
 namespace {
 
-constexpr int kCellSymbols = 2, kLeastCellSamples = 8, kLongestSymbols = 128;
+constexpr int kCellSymbols = 2, kLeastCellSamples = 8;
 /// Over the mean power. A cell of 8 samples of noise passes the first once in 1,500.
 constexpr float kLoud = 3, kVeryLoud = 16;
 /// The level's memory is 16 cells, and the DC's 128. When a burst ends the level drops at once, to
@@ -21,9 +21,9 @@ constexpr float kPulseSkirt = 1.0f / 12; // of a run's peak: what is weaker is n
 
 } // namespace
 
-PulseBlanker::PulseBlanker(int sps, int longest_smooth)
+PulseBlanker::PulseBlanker(int sps, int longest_smooth, int longest)
     : d_cell(std::max(ceil_div(kCellSymbols * sps, 4) * 4, kLeastCellSamples)),
-      d_longest(kLongestSymbols * sps / d_cell), d_longest_smooth(longest_smooth * sps / d_cell + 1)
+      d_longest(longest * sps / d_cell), d_longest_smooth(longest_smooth * sps / d_cell + 1)
 {
 }
 

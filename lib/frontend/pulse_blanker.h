@@ -16,8 +16,10 @@ namespace gr::pcpm {
 class PulseBlanker
 {
 public:
+    static constexpr int kLongestSymbols = 128;
+
     /// What is smooth and lasts more than \p longest_smooth symbols may be a wanted signal.
-    PulseBlanker(int sps, int longest_smooth);
+    PulseBlanker(int sps, int longest_smooth, int longest = kLongestSymbols);
 
     /// Blanks what has come since the last call, as far as it can tell. \p final: no more will
     /// come.

@@ -7,8 +7,8 @@
 namespace gr::pcpm {
 namespace {
 
-// In symbols. A block lies in the middle of its window.
-constexpr int kBlock = 1024, kWindow = 2048, kCell = 8;
+// In symbols:
+constexpr int kWindow = 2048, kCell = 8;
 constexpr int kSamples = kWindow * AudioDemodulator::kSps, kCells = kWindow / kCell,
               kBins = 4 * kCells;
 constexpr int kFilterReach = 3, kPulseReach = 4, kNoiseReach = 3;
@@ -54,8 +54,9 @@ float value_at(const std::vector<float>& samples, double position)
 
 } // namespace
 
-AudioDemodulator::AudioDemodulator(std::vector<uint8_t> labels)
-    : d_labels(std::move(labels)), d_levels(int(d_labels.size())), d_line(kBins)
+AudioDemodulator::AudioDemodulator(std::vector<uint8_t> labels, Pace pace)
+    : BlindDemodulator(pace), d_labels(std::move(labels)), d_levels(int(d_labels.size())),
+      d_line(kBins)
 {
     for (int tap = -kFilterReach * kSps; tap <= kFilterReach * kSps; ++tap)
         d_taps.push_back(
@@ -65,7 +66,7 @@ AudioDemodulator::AudioDemodulator(std::vector<uint8_t> labels)
 
 double AudioDemodulator::oldest_read() const
 {
-    return std::trunc(d_position) - (kWindow - kBlock) / 2.0 * kSps;
+    return std::trunc(d_position) - (kWindow - d_block - d_ahead) * kSps;
 }
 
 /// Each value becomes the weighted mean of those around it.
@@ -282,7 +283,7 @@ void AudioDemodulator::report(int64_t start)
                                     d_position - double(start) - kSps / 2.0) -
                    d_middles.begin();
     constexpr size_t piece = 32; // symbols; the clock is not steady within a block
-    for (const size_t end = first + kBlock; first < end; first += piece) {
+    for (const size_t end = first + d_block; first < end; first += piece) {
         const float error = d_errors[first + piece / 2];
         const bool fresh = d_state == State::searching;
         const bool signal =
@@ -309,9 +310,9 @@ bool AudioDemodulator::track()
     if (!has_input(d_position, double(start + kSamples)))
         return false;
     const Sample* samples = d_input.read(start, kSamples, d_padding);
-    const Sample* block = samples + (kWindow - kBlock) / 2 * kSps;
-    if (std::all_of(block, block + kBlock * kSps, [](Sample x) { return x.real() == 0; })) {
-        d_position += kBlock * kSps;
+    const Sample* block = samples + (kWindow - d_block - d_ahead) * kSps;
+    if (std::all_of(block, block + d_block * kSps, [](Sample x) { return x.real() == 0; })) {
+        d_position += d_block * kSps;
         d_state = State::searching;
         return true;
     }

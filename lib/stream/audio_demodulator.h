@@ -19,12 +19,13 @@ public:
     static constexpr int kSps = 4;
 
     /// \p labels are by level, from the lowest.
-    explicit AudioDemodulator(std::vector<uint8_t> labels);
+    AudioDemodulator(std::vector<uint8_t> labels, Pace pace);
 
 private:
     bool search() override { return track(); } // every block is read the same way
     bool track() override;
     double oldest_read() const override;
+    double oldest_found() const override { return d_position - kSps; }
 
     void condition(const Sample* samples);
     void follow_clock();
@@ -39,6 +40,8 @@ private:
     void smooth(std::vector<float>& values, float forgetting,
                 const std::vector<float>* weights = nullptr);
 
+    /// Symbols that one window decides, and that it has after them.
+    int d_block = by_pace(1024, 192), d_ahead = by_pace(512, 256);
     std::vector<uint8_t> d_labels;
     int d_levels;
     LineFinder d_line;

@@ -16,6 +16,7 @@ constexpr int kWideSps[] = {20, 32};
 /// The interpolator is exact up to a quarter of the sample rate, and usable up to this share.
 constexpr double kUsableBand = 0.3;
 constexpr size_t kPiece = 16384;
+constexpr int kLongestPromptPulse = 24; // symbols; a burst's start waits that long in the blanker
 constexpr int kLongestSmoothPulse = 12; // symbols; half of the shortest burst
 
 int inner_sps(const Cpm& cpm, const BitReceiverOptions& options)
@@ -67,18 +68,21 @@ DemodulatorPair fsk_demodulators(const CpmParams& params, std::vector<uint8_t> l
     if (labels.size() <= PamDetector::kMostLevels && params.more_q.empty() &&
         options.strength != FskStrength::weak)
         strong = std::make_unique<DiscriminatorDemodulator>(params.sps, labels,
-                                                            options.audio  ? Input::audio
-                                                            : options.afsk ? Input::tones
-                                                                           : Input::i_and_q,
-                                                            options.max_offset, sync);
+                                                            options.audio ? Input::audio
+                                                            : options.afsk && labels.size() == 2
+                                                                ? Input::tones
+                                                                : Input::i_and_q,
+                                                            options.max_offset, sync, options.pace);
     if (options.strength == FskStrength::strong && strong)
         return {nullptr, std::move(strong)};
     if (options.audio)
-        return {std::move(strong), std::make_unique<AudioDemodulator>(labels)};
-    return {std::move(strong),
-            std::make_unique<FskDemodulator>(params, band, options.max_offset, labels),
-            options.afsk ? DemodulatorPair::Blanking::never
-                         : DemodulatorPair::Blanking::beyond_doubt};
+        return {std::move(strong), std::make_unique<AudioDemodulator>(labels, options.pace),
+                options.pace};
+    return {
+        std::move(strong),
+        std::make_unique<FskDemodulator>(params, band, options.max_offset, labels, options.pace),
+        options.pace,
+        options.afsk ? DemodulatorPair::Blanking::never : DemodulatorPair::Blanking::beyond_doubt};
 }
 
 } // namespace
@@ -94,14 +98,16 @@ BitReceiver::BitReceiver(const Cpm& cpm, const BitReceiverOptions& options, BitH
     require(!(options.equalise && options.audio),
             "the recording is an FM receiver's audio; the equaliser needs I and Q");
     if (!options.audio)
-        d_blanker.emplace(d_sps, kLongestSmoothPulse);
+        d_blanker.emplace(d_sps, kLongestSmoothPulse,
+                          options.pace == Pace::prompt ? kLongestPromptPulse
+                                                       : PulseBlanker::kLongestSymbols);
     if (options.equalise)
         d_equaliser.emplace(d_sps);
     if (names_a_precoder(params.mapping)) {
         require(!options.audio,
                 "the recording is an FM receiver's audio; this waveform needs I and Q");
-        d_demodulator.emplace(
-            nullptr, std::make_unique<QuadratureDemodulator>(Cpm(params), options.max_offset));
+        d_demodulator.emplace(nullptr, std::make_unique<QuadratureDemodulator>(
+                                           Cpm(params), options.max_offset, options.pace));
         d_mirroring = 3;
         if (params.mapping != "ternary-differential")
             d_inversions = {0, 1, 2, 3};
@@ -170,7 +176,7 @@ void BitReceiver::finish()
 void BitReceiver::advance(bool final)
 {
     d_demodulator->advance(d_buffer, final, [this](const SoftBits& piece) { splice(piece); });
-    fill_until(std::min(double(d_demodulator->oldest_sample()), d_end));
+    fill_until(std::min(d_demodulator->reported_until(), d_end));
     d_buffer.release_before(d_demodulator->oldest_sample());
 }
 

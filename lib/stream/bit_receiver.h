@@ -18,7 +18,8 @@ struct BitReceiverOptions {
     bool audio = false;       ///< the real parts are an FM receiver's output
     bool equalise = false;    ///< the signal is continuous, and has echoes
     FskStrength strength = FskStrength::any;
-    bool afsk = false;   ///< it comes from an AfskTuner
+    bool afsk = false; ///< it comes from an AfskTuner
+    Pace pace = Pace::thorough;
     BitHandler observer; ///< if set, it sees every piece too
 };
 

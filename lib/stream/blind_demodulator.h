@@ -2,6 +2,7 @@
 #pragma once
 
 #include "stream/burst_splicer.h"
+#include "stream/pace.h"
 
 namespace gr::pcpm {
 
@@ -20,7 +21,7 @@ public:
                       : d_state == State::verifying ? verify()
                                                     : track();
             if (d_state == State::searching)
-                d_splicer.flush_before(final && !went_on ? INFINITY : oldest_read(), handler);
+                d_splicer.flush_before(final && !went_on ? INFINITY : oldest_found(), handler);
         }
     }
     /// It will neither read nor report anything before this sample.
@@ -28,8 +29,12 @@ public:
     {
         return int64_t(std::min(oldest_read(), d_splicer.oldest_sample()));
     }
+    /// It will report nothing before this sample.
+    double reported_until() const { return std::min(oldest_found(), d_splicer.oldest_sample()); }
 
 protected:
+    explicit BlindDemodulator(Pace pace) : d_pace(pace) {}
+
     enum class State { searching, verifying, tracking };
 
     /// One step in each state. They return false if they need more samples.
@@ -37,6 +42,13 @@ protected:
     virtual bool verify() { return track(); }
     virtual bool track() = 0;
     virtual double oldest_read() const = 0;
+    /// Where the next run may start, unless it is spliced to the one that is held.
+    virtual double oldest_found() const = 0;
+    template <class T>
+    T by_pace(T thorough, T prompt) const
+    {
+        return d_pace == Pace::prompt ? prompt : thorough;
+    }
 
     /// The samples before \p end have come, or never will.
     bool has_input(double end) const { return d_final || end <= double(d_input.end); }
@@ -46,6 +58,7 @@ protected:
         return has_input(end) && first < double(d_input.end);
     }
 
+    const Pace d_pace;
     State d_state = State::searching;
     BurstSplicer d_splicer; ///< for those whose runs overlap
     // During advance()

@@ -39,23 +39,38 @@ bool is_beyond_doubt(const SoftBits& piece)
 
 int64_t DemodulatorPair::oldest_sample() const
 {
-    const int64_t weak =
-        std::min(d_weak->oldest_sample(), d_strong ? d_strong->oldest_sample() : INT64_MAX);
-    return d_chunks.empty() ? weak
-                            : std::min(weak, int64_t(std::floor(d_chunks.front().bits.sample)));
+    return std::min(d_weak->oldest_sample(), d_strong ? d_strong->oldest_sample() : INT64_MAX);
+}
+
+double DemodulatorPair::weak_until() const
+{
+    return std::min(d_weak->reported_until(), d_early.empty() ? INFINITY : d_early[0].bits.sample);
+}
+
+double DemodulatorPair::reported_until() const
+{
+    return std::min({weak_until(), d_strong ? d_strong->reported_until() : INFINITY,
+                     d_chunks.empty() ? INFINITY : d_chunks.front().bits.sample});
+}
+
+/// In chunks of so many \p symbols.
+void DemodulatorPair::keep(const SoftBits& piece, size_t symbols, bool blanked,
+                           std::deque<Chunk>& into)
+{
+    for (size_t done = 0; done < piece.symbols; done += symbols) {
+        into.push_back(
+            {piece.part(done, std::min(done + symbols, piece.symbols)), {}, {}, blanked});
+        Chunk& chunk = into.back();
+        chunk.bits.fresh &= done == 0;
+        std::copy_n(chunk.bits.llr, chunk.bits.bits(), chunk.own.begin());
+        chunk.bits.llr = chunk.own.data();
+    }
 }
 
 void DemodulatorPair::hold(const SoftBits& piece)
 {
     const bool blanked = d_blanking == Blanking::beyond_doubt && is_beyond_doubt(piece);
-    for (size_t done = 0; done < piece.symbols; done += kSymbols) {
-        d_chunks.push_back(
-            {piece.part(done, std::min(done + kSymbols, piece.symbols)), {}, {}, blanked});
-        Chunk& chunk = d_chunks.back();
-        chunk.bits.fresh &= done == 0;
-        std::copy_n(chunk.bits.llr, chunk.bits.bits(), chunk.own.begin());
-        chunk.bits.llr = chunk.own.data();
-    }
+    keep(piece, d_pace == Pace::prompt ? kPromptSymbols : kSymbols, blanked, d_chunks);
     if (blanked)
         d_blanks.emplace_back(int64_t(std::floor(piece.sample)) - 1, int64_t(piece.end()) + 2);
 }
@@ -142,10 +157,8 @@ void DemodulatorPair::compare(SoftBits piece, const BitHandler& handler)
     handler(piece);
 }
 
-void DemodulatorPair::advance(SampleBuffer& input, bool final, const BitHandler& handler)
+void DemodulatorPair::advance_in_turn(SampleBuffer& input, bool final, const BitHandler& handler)
 {
-    if (!d_strong)
-        return d_weak->advance(input.view(), final, handler);
     d_strong->advance(input.view(), final, [this](const SoftBits& piece) { hold(piece); });
     const int64_t decided =
         final ? input.view().end : std::min(d_strong->oldest_sample(), input.view().end);
@@ -161,6 +174,32 @@ void DemodulatorPair::advance(SampleBuffer& input, bool final, const BitHandler&
     while (!d_chunks.empty() &&
            (final || d_chunks.front().bits.end() < double(d_weak->oldest_sample())))
         release(handler);
+}
+
+void DemodulatorPair::advance_together(const SampleView& input, bool final,
+                                       const BitHandler& handler)
+{
+    d_strong->advance(input, final, [this](const SoftBits& piece) { hold(piece); });
+    d_weak->advance(input, final,
+                    [this](const SoftBits& piece) { keep(piece, kPromptSymbols, false, d_early); });
+    for (; !d_early.empty() && (final || d_early[0].bits.end() < d_strong->reported_until());
+         d_early.pop_front())
+        compare(d_early.front().bits, handler);
+    while (!d_chunks.empty() && (final || d_chunks.front().bits.end() < weak_until()))
+        release(handler);
+}
+
+void DemodulatorPair::advance(SampleBuffer& input, bool final, const BitHandler& handler)
+{
+    if (!d_strong)
+        return d_weak->advance(input.view(), final, handler);
+    if (d_pace == Pace::thorough)
+        return advance_in_turn(input, final, handler);
+    // In fixed steps, since the order of the two's reports must not depend on how the input is cut.
+    for (constexpr int step = 32; d_seen + step <= input.view().end;)
+        advance_together(input.view().within(INT64_MIN, d_seen += step), false, handler);
+    if (final)
+        advance_together(input.view(), true, handler);
 }
 
 } // namespace gr::pcpm

@@ -7,17 +7,16 @@ namespace gr::pcpm {
 namespace {
 
 // In symbols:
-constexpr int kWindow = PamAcquisition::kWindow, kReach = PamAcquisition::kReach;
+constexpr int kWindow = PamAcquisition::kWindow;
 constexpr int kHop = PamAcquisition::kHop;
-constexpr int kBlock = 512;
+/// A reading that has explained more is no likelier.
+constexpr int kMostExplained = 512;
 /// Detected before and after a block.
 constexpr int kBefore = 16, kAfter = 48;
 /// Reported beyond a signal's ends, which the noise next to them blurs; and held back for a splice.
 constexpr int kMargin = 6, kHeld = 96;
 /// A tone that lasts longer is no longer taken for data.
 constexpr int kMostIdle = 4096;
-/// What a clock 2% off, the filters and the envelope's cells add to a stretch that is read.
-constexpr int kSlack = 64;
 
 constexpr double kMostClockError = 0.02, kLeastIndex = 0.15;
 /// Symbol rates beyond max_offset: a carrier may swing at key-up.
@@ -72,21 +71,26 @@ double lead_of(const PamState& state)
 
 DiscriminatorDemodulator::DiscriminatorDemodulator(int sps, std::vector<uint8_t> labels,
                                                    Discriminator::Input input, double max_offset,
-                                                   const std::vector<uint8_t>& sync)
-    : d_sps(sps), d_m(int(labels.size()) / 2), d_labels(std::move(labels)),
-      d_max_offset(max_offset),
-      d_envelope(input == Discriminator::Input::i_and_q ? std::optional(EnvelopeMonitor(sps))
-                                                        : std::nullopt),
+                                                   const std::vector<uint8_t>& sync, Pace pace)
+    : BlindDemodulator(pace), d_sps(sps), d_m(int(labels.size()) / 2), d_labels(std::move(labels)),
+      d_max_offset(max_offset), d_envelope(input == Discriminator::Input::i_and_q
+                                               ? std::optional(EnvelopeMonitor(sps, by_pace(8, 2)))
+                                               : std::nullopt),
       d_discriminator(sps, input, d_envelope ? &*d_envelope : nullptr),
       d_detector(int(d_labels.size())),
-      d_acquisition(d_discriminator, d_detector, levels_of(sync, d_labels))
+      d_acquisition(d_discriminator, d_detector, levels_of(sync, d_labels), d_reach)
 {
     d_splicer = BurstSplicer(kHeld, kMargin, 1);
 }
 
 double DiscriminatorDemodulator::oldest_read() const
 {
-    return d_cursor - (kReach + kSlack) * d_sps;
+    return d_cursor + (d_reach.first - d_slack) * d_sps;
+}
+
+double DiscriminatorDemodulator::oldest_found() const
+{
+    return d_state == State::searching ? oldest_read() : d_cursor;
 }
 
 bool DiscriminatorDemodulator::in_range(const PamState& state) const
@@ -99,7 +103,7 @@ bool DiscriminatorDemodulator::in_range(const PamState& state) const
 
 bool DiscriminatorDemodulator::may_acquire(double position) const
 {
-    return has_input(position + (PamAcquisition::kLatestWindow + kReach + kSlack) * d_sps);
+    return has_input(position + (PamAcquisition::kLatestWindow + d_reach.end + d_slack) * d_sps);
 }
 
 /// Reports the first block of a signal that the window at this sample holds. False if there is
@@ -124,7 +128,7 @@ bool DiscriminatorDemodulator::acquire(double position)
     d_changes = kWindow;
     d_trusted_symbols = kWindow;
     const bool ends = found->ends == PamEdge::Certainty::sure;
-    const int end = std::min(found->present.end, ends ? kReach : kReach - kAfter);
+    const int end = std::min(found->present.end, d_reach.end - (ends ? 0 : kAfter));
     finish_block({found->present.first, end}, true, ends ? State::searching : State::tracking);
     return true;
 }
@@ -153,17 +157,17 @@ bool DiscriminatorDemodulator::verify()
 
 bool DiscriminatorDemodulator::track()
 {
-    const SymbolRange range{-kBefore, kBlock + kAfter};
-    if (!has_input(d_signal.track.position_of(range.end + kSlack)))
+    const SymbolRange range{-kBefore, d_block + kAfter};
+    if (!has_input(d_signal.track.position_of(range.end + d_slack)))
         return false;
     d_discriminator.load(d_input,
                          d_signal.track.position_of(range.first - PamAcquisition::kContext),
                          d_signal.track.position_of(range.end + PamAcquisition::kContext));
     d_detector.run(d_discriminator, d_signal, range, d_known_symbol);
     const PamEdge edge = find_edge(d_detector, d_signal.error, 0, range.end);
-    const SymbolRange present{0, std::min(edge.symbol, kBlock)};
-    const bool ends = edge.symbol <= kBlock &&
-                      (edge.certainty == PamEdge::Certainty::sure || edge.symbol < kBlock / 2);
+    const SymbolRange present{0, std::min(edge.symbol, d_block)};
+    const bool ends = edge.symbol <= d_block &&
+                      (edge.certainty == PamEdge::Certainty::sure || edge.symbol < d_block / 2);
     finish_block(present, false, ends ? State::searching : State::tracking);
     return true;
 }
@@ -273,7 +277,7 @@ void DiscriminatorDemodulator::finish_block(SymbolRange present, bool fresh, Sta
         d_detector.confine({fresh ? present.first : range.first, ends ? present.end : range.end});
     const PamQuality quality = quality_of(d_detector, present);
     const PamState used = d_signal;
-    d_explained = std::min(d_explained + quality.symbols, kBlock);
+    d_explained = std::min(d_explained + quality.symbols, kMostExplained);
     d_power = quality.symbols > kHop ? std::max(quality.power, 0.5f) : d_power;
     d_unambiguous = quality.unambiguous || (d_unambiguous && !fresh);
     const double centre = present.size() > kWindow / 2 ? fit_baseline(d_detector, present, d_signal)

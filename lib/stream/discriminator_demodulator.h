@@ -16,7 +16,7 @@ public:
     /// \p labels are by level, from the lowest. \p max_offset is in symbol rates, for I and Q.
     /// \p sync has the bits of a word that the signal is known to hold, or none.
     DiscriminatorDemodulator(int sps, std::vector<uint8_t> labels, Discriminator::Input input,
-                             double max_offset, const std::vector<uint8_t>& sync);
+                             double max_offset, const std::vector<uint8_t>& sync, Pace pace);
 
     void advance(const SampleView& input, bool final, const BitHandler& handler) override;
 
@@ -26,6 +26,7 @@ private:
     bool verify() override;
     bool track() override;
     double oldest_read() const override;
+    double oldest_found() const override;
 
     bool acquire(double position);
     bool may_acquire(double position) const;
@@ -36,6 +37,9 @@ private:
     double esn0_db(SymbolRange present, const PamState& used);
 
     int d_sps, d_m;
+    // In symbols. The slack is what a clock 2% off and the filters add to a stretch that is read.
+    int d_block = by_pace(512, 192), d_slack = by_pace(64, 16);
+    SymbolRange d_reach = by_pace(PamAcquisition::kFarReach, PamAcquisition::kNearReach);
     std::vector<uint8_t> d_labels;
     double d_max_offset;
     std::optional<EnvelopeMonitor> d_envelope;

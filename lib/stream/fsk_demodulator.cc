@@ -8,14 +8,14 @@ namespace {
 
 // In symbols:
 constexpr int kLeastWindow = 48, kEarlyWindow = FskFinder::kEarlyWindow;
-/// A signal may have begun so long before the window in which it was found.
-constexpr int kLookBack = 192;
 /// Reported beyond each end of a signal, since the ends are not sharp.
 constexpr int kMargin = 16;
 constexpr int kContext = 48;
 /// After a steady signal, an unsteady one is doubted for so long, in such steps.
 constexpr int kMostDoubt = 200, kDoubtStep = 80;
-constexpr int kShortestBlock = 256, kLongestBlock = 2048, kLongestMultiIndexBlock = 8192;
+/// A signal that was followed for so long sets the prior of its steadiness, and of its clock.
+constexpr int kLongEnough = 256, kLongEnoughForClock = 512;
+constexpr int kLongestBlock = 2048, kLongestMultiIndexBlock = 8192;
 /// An unsteady lock is reviewed after so long, and then at ever longer intervals.
 constexpr int64_t kFirstReview = 1024, kLongestReviewInterval = 32768;
 /// A strong signal looks unsteady too, since the detector's pulse is short. A search costs as much
@@ -65,25 +65,31 @@ FskFinder::Expected expected_of(const CpmParams& params)
 } // namespace
 
 FskDemodulator::FskDemodulator(const CpmParams& params, double band, double max_offset,
-                               std::vector<uint8_t> labels)
-    : d_m(params.m), d_sps(params.sps),
-      d_longest_block(params.more_q.empty() ? kLongestBlock : kLongestMultiIndexBlock),
+                               std::vector<uint8_t> labels, Pace pace)
+    : BlindDemodulator(pace), d_m(params.m), d_sps(params.sps),
+      d_longest_block(by_pace(params.more_q.empty() ? kLongestBlock : kLongestMultiIndexBlock,
+                              d_shortest_block)),
       d_given(expected_of(params)), d_labels(std::move(labels)), d_detector(params, d_sps),
       d_finder(params.m, d_detector, d_fit, max_offset, band)
 {
-    d_splicer = BurstSplicer(kLookBack - kContext, kMargin, kMargin / 2);
+    d_splicer = BurstSplicer(d_look_back - kContext, kMargin, kMargin / 2);
 }
 
 double FskDemodulator::oldest_read() const
 {
     return (d_state == State::tracking ? std::trunc(d_signal.track.position) : double(d_cursor)) -
-           (kLookBack + 2 * kContext) * d_sps;
+           (d_look_back + 2 * kContext) * d_sps;
+}
+
+double FskDemodulator::oldest_found() const
+{
+    return d_state == State::tracking ? d_signal.track.position
+                                      : double(d_cursor - (d_look_back + kMargin / 2) * d_sps);
 }
 
 bool FskDemodulator::search()
 {
-    const int64_t end =
-        d_limit > d_cursor ? d_limit : d_cursor + int64_t(FskAcquisition::kMostSymbols) * d_sps;
+    const int64_t end = d_limit > d_cursor ? d_limit : d_cursor + int64_t(d_window) * d_sps;
     if (!has_input(double(d_cursor), double(end)))
         return false;
     const SampleView window = before_power_step(d_input.within(d_cursor, end), d_sps);
@@ -92,7 +98,7 @@ bool FskDemodulator::search()
                                                       : std::nullopt;
     if (!found) {
         d_cursor = d_finder.above_noise() && d_limit <= d_cursor
-                       ? std::min(window.end, d_cursor + int64_t(kLookBack) * d_sps)
+                       ? std::min(window.end, d_cursor + int64_t(d_look_back) * d_sps)
                        : window.end;
         return true;
     }
@@ -105,7 +111,7 @@ bool FskDemodulator::search()
     d_review_at = kFirstReview;
     d_trusted_until = 0;
     d_index_var = d_prior.index_var;
-    d_clock.start(d_signal.track, d_prior.period, 1.0 / FskAcquisition::kMostSymbols);
+    d_clock.start(d_signal.track, d_prior.period, 1.0 / d_window);
     d_detector.take_pulse(d_signal);
     return true;
 }
@@ -121,9 +127,8 @@ bool FskDemodulator::review_is_due() const
 bool FskDemodulator::search_does_better()
 {
     d_review_at = d_followed + std::min(d_followed, kLongestReviewInterval);
-    const SampleView window =
-        d_input.within(d_cursor, d_cursor + int64_t(FskAcquisition::kMostSymbols) * d_sps);
-    if (window.end - window.begin < FskAcquisition::kMostSymbols * d_sps)
+    const SampleView window = d_input.within(d_cursor, d_cursor + int64_t(d_window) * d_sps);
+    if (window.end - window.begin < d_window * d_sps)
         return false;
     const double snr = d_fit.level().snr();
     const std::optional<FskFinder::Found> found = d_finder.find(window, d_given);
@@ -144,12 +149,13 @@ FskDemodulator::Block FskDemodulator::plan_block() const
 {
     Block block;
     if (verifying()) {
-        block.wanted = {-kLookBack, d_found_symbols + kLookBack};
+        block.wanted = {-d_look_back, d_found_symbols + d_look_ahead};
     } else {
         // A phase that wanders fast may also change its frequency.
-        const int longest = d_signal.forgetting < 0.6f ? 2 * kShortestBlock : d_longest_block;
-        int length = int(std::clamp<int64_t>(3 * d_followed, kShortestBlock, longest));
-        while (length > kShortestBlock && d_clock.deviation(length) > kMostDeviation)
+        const int longest = std::min(d_signal.forgetting < 0.6f ? 2 * d_shortest_block : INT32_MAX,
+                                     d_longest_block);
+        int length = int(std::clamp<int64_t>(3 * d_followed, d_shortest_block, longest));
+        while (length > d_shortest_block && d_clock.deviation(length) > kMostDeviation)
             length = length * 3 / 4;
         block.wanted = {0, length};
     }
@@ -286,7 +292,7 @@ void FskDemodulator::report(const Block& block)
     const double noise_var = std::max(level.noise_var, level.white_var / (2 * d_forgetting + 1e-4));
     const auto scale = float(2 * level.amplitude / noise_var * snr / level.apparent_snr());
     const SymbolRange told{std::max(block.detected.first, block.wanted.first),
-                           std::min(block.detected.end, block.present.end + kLookBack)};
+                           std::min(block.detected.end, block.present.end + d_look_back)};
     const size_t skipped = told.first - block.detected.first;
     float* llr = grown(d_llr, size_t(told.size()) * m);
     const size_t first = block.present.first - told.first, end = block.present.end - told.first;
@@ -335,7 +341,7 @@ void FskDemodulator::cut_short_if_in_doubt(Block& block)
 
 void FskDemodulator::update_prior()
 {
-    if (d_forgetting > kSteadyForgetting && d_followed >= kShortestBlock)
+    if (d_forgetting > kSteadyForgetting && d_followed >= kLongEnough)
         d_steady_until = d_cursor;
     if (d_followed >= 2 * kLeastWindow) {
         d_prior.seen = true;
@@ -344,7 +350,7 @@ void FskDemodulator::update_prior()
     }
     if (d_detector.indices() > 1) // the search does not fit several, so it could not mend them
         d_prior.guess.index = d_given.guess.index;
-    if (d_followed >= kLongestBlock / 4)
+    if (d_followed >= kLongEnoughForClock)
         d_prior.period = d_signal.track.period;
 }
 
@@ -370,8 +376,8 @@ bool FskDemodulator::track()
 {
     Block block = plan_block();
     const bool review = review_is_due();
-    const int needed = std::max(block.detected.end, review ? FskAcquisition::kMostSymbols : 0);
-    if (!has_input(d_signal.track.position_of(needed + kContext)))
+    const int needed = std::max(block.detected.end, review ? d_window : 0);
+    if (!has_input(d_signal.track.position_of(needed + kContext / 2 + 2)))
         return false;
     if (review && search_does_better()) {
         d_state = State::searching;

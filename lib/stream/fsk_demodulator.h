@@ -16,7 +16,7 @@ class FskDemodulator : public BlindDemodulator
 public:
     /// The input is flat to \p band symbol rates. \p labels are by level.
     FskDemodulator(const CpmParams& params, double band, double max_offset,
-                   std::vector<uint8_t> labels);
+                   std::vector<uint8_t> labels, Pace pace);
 
 private:
     /// Symbols as the state counts them.
@@ -32,6 +32,7 @@ private:
     bool search() override;
     bool track() override;
     double oldest_read() const override;
+    double oldest_found() const override;
 
     bool verifying() const { return d_state == State::verifying; }
     bool review_is_due() const;
@@ -47,7 +48,10 @@ private:
     void update_prior();
     void finish_block(const Block& block);
 
-    int d_m, d_sps, d_longest_block;
+    int d_m, d_sps;
+    // In symbols. A signal may have begun d_look_back before the window in which it was found.
+    int d_window = by_pace(FskAcquisition::kMostSymbols, 240), d_look_back = by_pace(192, 96);
+    int d_look_ahead = by_pace(192, 24), d_shortest_block = by_pace(256, 240), d_longest_block;
     FskFinder::Expected d_given;
     std::vector<uint8_t> d_labels;
     FskDetector d_detector;

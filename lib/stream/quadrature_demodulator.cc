@@ -9,8 +9,8 @@
 namespace gr::pcpm {
 namespace {
 
-// In symbols. A block lies in the middle of its window.
-constexpr int kBlock = 3328, kWindow = 4096, kCell = 4, kContext = 32;
+// In symbols:
+constexpr int kWindow = 4096, kCell = 4, kContext = 32;
 constexpr int kCells = kWindow / kCell, kBins = 2 * kCells;
 /// The lines are summed once more before they are smoothed.
 constexpr int kMerged = 4, kLongCells = kCells / kMerged, kLongCell = kCell * kMerged;
@@ -76,9 +76,9 @@ double between(const std::vector<double>& values, double at)
 
 } // namespace
 
-QuadratureDemodulator::QuadratureDemodulator(const Cpm& cpm, double max_offset)
-    : d_sps(cpm.sps()), d_max_offset(max_offset), d_demodulator(cpm), d_lower(kBins),
-      d_upper(kBins), d_position(-kContext * d_sps), d_symbol(-kContext)
+QuadratureDemodulator::QuadratureDemodulator(const Cpm& cpm, double max_offset, Pace pace)
+    : BlindDemodulator(pace), d_sps(cpm.sps()), d_max_offset(max_offset), d_demodulator(cpm),
+      d_lower(kBins), d_upper(kBins), d_position(-kContext * d_sps), d_symbol(-kContext)
 {
     // Near the pulse with which each rail is sent: half a cosine, two symbols long
     for (int tap = 1 - d_sps; tap < d_sps; ++tap)
@@ -104,7 +104,7 @@ void QuadratureDemodulator::calibrate()
 
 double QuadratureDemodulator::oldest_read() const
 {
-    return std::floor(d_position) - ((kWindow - kBlock) / 2.0 + 1) * d_sps;
+    return std::floor(d_position) - (kWindow - d_block - d_ahead + 1) * d_sps;
 }
 
 /// The next block's, with a symbol more at each end; null if its samples have yet to come.
@@ -277,7 +277,7 @@ double QuadratureDemodulator::find_gaps()
 SymbolRange QuadratureDemodulator::run_from(int first) const
 {
     int end = first;
-    while (end < kBlock && present(end) == present(first))
+    while (end < d_block && present(end) == present(first))
         end += kLongCell;
     return {first, end};
 }
@@ -303,11 +303,11 @@ void QuadratureDemodulator::align(int64_t start, double amplitude)
         return TrackPoint{double(start) + (cell + 0.5) * kLongCell * d_sps,
                           between(d_phases, cell)};
     };
-    constexpr int symbols = kBlock + 2 * kContext;
+    const int symbols = d_block + 2 * kContext;
     align_along(d_input, point, symbols, d_sps,
                 std::min(piece_for(d_period, d_sps), kContext * d_sps), {}, float(1 / amplitude),
                 grown(d_aligned, size_t(symbols) * d_sps));
-    const TrackPoint next = point(kBlock + kContext);
+    const TrackPoint next = point(d_block + kContext);
     d_position = next.position;
     d_phase = next.phase - std::floor(next.phase);
 }
@@ -323,7 +323,7 @@ double QuadratureDemodulator::noise_var_of(double amplitude) const
     SymbolRange longest{0, 0};
     for (SymbolRange run = run_from(0); run.size() > 0; run = run_from(run.end))
         longest = present(run.first) && run.size() > longest.size() ? run : longest;
-    const int count = std::clamp(longest.size() / 2, kLongCell, kBlock / 6);
+    const int count = std::clamp(longest.size() / 2, kLongCell, kWindow / 8);
     const SignalLevel level = envelope_level(
         &d_aligned[size_t(kContext + longest.middle() - count / 2) * d_sps], size_t(count) * d_sps);
     return std::clamp(level.noise_var / (level.amplitude * level.amplitude), 1e-4 * d_sps,
@@ -343,8 +343,8 @@ bool QuadratureDemodulator::search()
             receive_block();
             return true;
         }
-    d_position += kBlock * d_sps;
-    d_symbol += kBlock;
+    d_position += d_block * d_sps;
+    d_symbol += d_block;
     return true;
 }
 
@@ -370,22 +370,22 @@ void QuadratureDemodulator::receive_block()
     align(start, amplitude);
     const double noise_var = noise_var_of(amplitude);
     d_demodulator.demodulate({d_aligned.data(),
-                              size_t(kBlock + 2 * kContext),
+                              size_t(d_block + 2 * kContext),
                               {1, noise_var},
                               {std::nullopt, d_symbol - kContext},
                               kContext,
                               kContext},
-                             nullptr, {grown(d_llr, kBlock)});
-    for (int symbol = 0; symbol < kBlock; symbol += kLongCell) { // little is known in a fade
+                             nullptr, {grown(d_llr, d_block)});
+    for (int symbol = 0; symbol < d_block; symbol += kLongCell) { // little is known in a fade
         const float weight = 3 * d_sizes[cell_of(symbol)] / float(size);
         for (int n = symbol; weight < 1 && n < symbol + kLongCell; ++n)
             d_llr[n] *= std::max(weight, 0.01f);
     }
-    const double period = (d_position - first) / kBlock;
+    const double period = (d_position - first) / d_block;
     const double lag = (d_demodulator.cpm().params().L - 1) / 2.0;
     const SoftBits all{d_llr.data(),
                        1,
-                       kBlock,
+                       size_t(d_block),
                        first + lag * period,
                        period,
                        true,
@@ -401,7 +401,7 @@ void QuadratureDemodulator::receive_block()
         piece.signal = present(run.first), piece.fresh = fresh && run.first == 0;
         (*d_handler)(piece);
     }
-    d_symbol += kBlock;
+    d_symbol += d_block;
 }
 
 } // namespace gr::pcpm

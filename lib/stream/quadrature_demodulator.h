@@ -19,15 +19,19 @@ namespace gr::pcpm {
 class QuadratureDemodulator : public BlindDemodulator
 {
 public:
-    QuadratureDemodulator(const Cpm& cpm, double max_offset);
+    QuadratureDemodulator(const Cpm& cpm, double max_offset, Pace pace);
 
 private:
+    /// Symbols that one window decides, and that it has after them.
+    int d_block = by_pace(3328, 256), d_ahead = by_pace(384, 240);
+
     /// The lower and the upper line, by cell.
     using Lines = std::array<std::vector<Sample>, 2>;
 
     bool search() override;
     bool track() override;
     double oldest_read() const override;
+    double oldest_found() const override { return d_position - 2 * d_sps; }
 
     const Sample* window();
     void calibrate();

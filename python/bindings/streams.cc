@@ -195,6 +195,36 @@ void bind_tuner(py::module_& module)
         .def_property_readonly("reach", [](const AfskTuner&) { return AfskTuner::kReach; })
         .def_property_readonly("sps", &AfskTuner::sps)
         .def("centre_at", &AfskTuner::centre_at, "sample"_a);
+    py::class_<AfskBand>(module, "AfskBand")
+        .def(py::init<double, double>(), "centre"_a, "half_width"_a)
+        .def_readonly("centre", &AfskBand::centre)
+        .def_readonly("half_width", &AfskBand::half_width)
+        .def_property_readonly("least_score", &AfskMeter::least_score)
+        .def(
+            "gains",
+            [](const AfskBand& band, const std::vector<double>& frequencies, double tilt) {
+                std::vector<float> gains(frequencies.size());
+                std::transform(frequencies.begin(), frequencies.end(), gains.begin(),
+                               [&](double frequency) { return band.gain(frequency, tilt); });
+                return to_array(std::move(gains));
+            },
+            "frequencies"_a, "tilt"_a);
+    py::class_<AfskMeter>(module, "AfskMeter")
+        .def(py::init<double, double, double>(), "sample_rate"_a, "baud"_a, "centre"_a)
+        .def_property_readonly("sps", &AfskMeter::sps)
+        .def_property_readonly("bands", [](const AfskMeter& meter) { return meter.bands(); })
+        .def(
+            "measure",
+            [](AfskMeter& meter, const py::object& given) {
+                const auto audio = sample_array(given);
+                require(flat_size(audio, "audio") == size_t(AfskMeter::kSymbols) * meter.sps(),
+                        "audio must have ", AfskMeter::kSymbols, " symbols");
+                std::vector<float> all;
+                for (const auto& band : meter.measure(audio.data()).values)
+                    all.insert(all.end(), band.begin(), band.end());
+                return to_array(std::move(all));
+            },
+            "audio"_a);
 }
 
 void bind_beacons(py::module_& module)
@@ -274,10 +304,12 @@ void bind_streams(py::module_& module)
         .value("weak", FskStrength::weak);
     py::class_<SignalOptions>(module, "SignalOptions")
         .def(py::init([](double max_offset, bool inverted, bool audio, bool equalise,
-                         FskStrength strength, bool afsk) {
-                 return SignalOptions{{max_offset, inverted, audio, equalise, strength, afsk}};
+                         FskStrength strength, bool afsk, bool prompt) {
+                 return SignalOptions{{max_offset, inverted, audio, equalise, strength, afsk,
+                                       prompt ? Pace::prompt : Pace::thorough}};
              }),
-             "max_offset"_a, "inverted"_a, "audio"_a, "equalise"_a, "strength"_a, "afsk"_a)
+             "max_offset"_a, "inverted"_a, "audio"_a, "equalise"_a, "strength"_a, "afsk"_a,
+             "prompt"_a = false)
         .def("keep_spans", &SignalOptions::keep_spans)
         .def("spans", [](const SignalOptions& options) { return *options.spans; });
     using Pieces = Collecting<PieceReceiver, Piece>;

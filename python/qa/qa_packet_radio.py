@@ -15,7 +15,7 @@ from commands import PCPM
 from gnuradio import pcpm
 from gnuradio.pcpm.modem.ax25 import monitor_line
 from gnuradio.pcpm.modem.frames import Piece
-from gnuradio.pcpm.modem.hdlc import hdlc_frames
+from gnuradio.pcpm.modem.hdlc import Deframer
 from gnuradio.pcpm.transfer.kiss_server import MOST_HELD_BYTES, KissServer
 from scene_scores import by_command
 from scenes import afsk_scene
@@ -261,7 +261,8 @@ def test_the_monitor_shows_the_path_and_escapes_control_bytes():
 def deframed(bits, size):
     parts = np.split(2.0 * np.asarray(bits) - 1, range(size, len(bits), size))
     pieces = ([Piece(llrs, 0, 0, 0, 0, False, period=1)] for llrs in parts)
-    return [frame.data for frame in hdlc_frames(pieces, False)]
+    deframer = Deframer(False)
+    return [frame.data for batch in pieces for frame in deframer.push(batch)]
 
 
 def test_hdlc_frames_of_any_length_cut_anywhere(caplog):

@@ -85,7 +85,7 @@ class Mask:
         columns = read_columns(path, _MOST_BYTES)
         try:
             offsets, levels = _offsets_and_levels(columns)
-            unit = re.search(r"(?<![a-z])([kmg])hz", offsets.heading.lower())
+            unit = re.search(r"(?<![a-z])([kmg]) ?hz", offsets.heading.lower())
             scales = [
                 _SCALES.get((own or (unit[1] if unit else ""))[:1], 1) for own in offsets.units
             ]

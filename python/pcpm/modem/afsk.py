@@ -7,8 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from .._core import AfskTuner, Cpm
+from ..recordings.recording import Span
 from ..search.scheduler import Channel
-from .foreign import Receiver
+from .afsk_stations import Stations
+from .foreign import Framer, Receiver
+from .frames import Frame
 from .rates import FLAT_BAND, tuned
 from .source import Source
 
@@ -35,16 +38,51 @@ class AfskReceiver(Receiver):
             raise ValueError("afsk needs the sample rate in Hz; give --rate")
         band = max(FM_CHANNEL, source.baud * max(_FM_CHANNEL_BAUDS, channel.width + 2))
         self._audio_rate = rate if source.audio else min(band / FLAT_BAND, rate)
-        self._tuner = AfskTuner(self._audio_rate, source.baud, channel.centre * rate * source.audio)
+        self._middle = channel.centre * rate * source.audio
+        self._tuner = AfskTuner(self._audio_rate, source.baud, self._middle)
+        self._mirrored = channel.mirrored
+        self._stations: Stations | None = None
+        self._keeps_spans = False
         own = replace(channel, reach=self._tuner.reach)
         super().__init__(source, cpm, own, afsk_sps=self._tuner.sps)
 
+    def _audio_pieces(self) -> Iterator[np.ndarray]:
+        pieces, ratio = self._source.pieces, self._source.rate / self._audio_rate
+        if not self._source.audio:
+            pieces = _discriminated(tuned(pieces, ratio, self._centre))
+        return (piece.astype(np.complex64) for piece in pieces)
+
+    def framed(self, framer: Framer) -> Iterator[Frame]:
+        """Of every station in the audio. The stream of bits follows only the clearest."""
+        source, scale = self._source, self._source.rate / self._audio_rate
+        audio = replace(
+            source,
+            pieces=self._audio_pieces(),
+            sps=source.sps / scale,
+            sample_rate=self._audio_rate,
+        )
+        self._stations = Stations(
+            audio, self.cpm, self._middle, self._mirrored, framer, self._keeps_spans
+        )
+        carrier = {} if source.audio else {"frequency_offset": self._centre * source.rate}
+        return (replace(f, sample=f.sample * scale, **carrier) for f in self._stations.frames())
+
+    def keep_spans(self) -> None:
+        super().keep_spans()
+        self._keeps_spans = True
+
+    def spans(self) -> list[tuple[Span, float | None]]:
+        if not self._stations:
+            return super().spans()
+        scale = self._source.rate / self._audio_rate
+        return [
+            ((round(first * scale), round(end * scale)), at if self._source.audio else self._centre)
+            for (first, end), at in self._stations.spans()
+        ]
+
     def _tuned(self) -> Iterator[np.ndarray]:
-        audio, ratio = self._source.pieces, self._source.rate / self._audio_rate
-        for piece in (
-            audio if self._source.audio else _discriminated(tuned(audio, ratio, self._centre))
-        ):
-            yield self._tuner.push(piece.astype(np.complex64))
+        for piece in self._audio_pieces():
+            yield self._tuner.push(piece)
         yield self._tuner.finish()
 
     def _carrier(self, sample: float, frequency: float) -> float:

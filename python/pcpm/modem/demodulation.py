@@ -3,6 +3,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,9 +14,9 @@ from ..recordings.recording import Read, Span
 from ..search.coverage import SLACK_SYMBOLS, Unheard, merged, uncovered, unheard, within
 from ..search.scheduler import MARGIN_SYMBOLS, Channel, Heard, Search, Task
 from .afsk import AfskReceiver
-from .foreign import Receiver
+from .foreign import Receiver, heard
 from .frames import MOST_BITS, Frame, Piece, stretches
-from .hdlc import hdlc_frames
+from .hdlc import Deframer
 from .source import Samples, Source
 from .stalls import StallWatch
 
@@ -47,15 +48,19 @@ class Framing:
     randomizer: str | None = None
     most_bits: int = MOST_BITS  # of a signal, in one frame
 
-    def frames(self, receiver: Receiver) -> Iterator[Frame]:
+    def _batches(self, receiver: Receiver) -> Iterator[list[Frame]]:
         if self.sync is not None:
-            return receiver.frames(self.sync, self.bits, self.before)
+            return receiver.by_sync_word(self.sync, self.bits, self.before)
         if self.name in ("irig", "ccsds"):
             return receiver.telemetry(self.name, self.code, self.bits, self.randomizer)
-        randomized = self.randomizer == "irig"
-        if self.name:
-            return hdlc_frames(receiver.batches(randomized), self.name == "g3ruh", receiver.cpm.m)
-        return stretches(receiver.pieces(randomized), self.most_bits)
+        deframer = Deframer(self.name == "g3ruh", receiver.cpm.m)
+        batches = receiver.batches(self.randomizer == "irig")
+        return (list(deframer.push(pieces)) if pieces else [] for pieces in batches)
+
+    def frames(self, receiver: Receiver) -> Iterator[Frame]:
+        if self.sync is not None or self.name:
+            return receiver.framed(self._batches)
+        return stretches(receiver.pieces(self.randomizer == "irig"), self.most_bits)
 
 
 @dataclass
@@ -105,23 +110,13 @@ class Demodulation:
         def checked(pieces: Iterable[np.ndarray]) -> Iterator[Frame]:
             return (each for each in receive(pieces) if each.data or not self.framing.name)
 
-        watch = StallWatch(checked, deliver, self.source.sps, self.cpm.m)
+        watch = StallWatch(checked, deliver, self.source, self.cpm.m)
         return filter(watch.is_new, receive(watch.watching(self.source.pieces)))
 
     def _hear(self, read: Read, channel: Channel, first: int, end: int) -> Iterator[Heard]:
         for found in self.framing.frames(self._receiver_for(read(first, end), channel)):
             frame = replace(found, sample=found.sample + first)
-            sure_bits = float(np.tanh(np.abs(frame.llrs) / 4).sum())
-            yield Heard(
-                frame,
-                frame.sample,
-                self._end_of(frame),
-                frame.frequency_offset / self.source.rate,
-                frame.data or frame.bits.tobytes(),
-                checked=frame.data is not None,
-                merit=sure_bits * np.log1p(10 ** (frame.snr_db / 10)),
-                half_width=(frame.h or 0) * (2**self.cpm.m - 1) / 2 + 0.5,
-            )
+            yield heard(frame, self.source, self.cpm.m)
 
     def _plan(self, survey: "Survey") -> Iterator[Task]:
         sps, least = self.source.sps, max(self.channel.reach, _LEAST_REACH)
@@ -219,4 +214,4 @@ def receive_telemetry(
     """Each frame whose marker is found; those that decode have `data`. See telemetry_rx."""
     source = Source.of(samples, sample_rate, baud, cpm.sps)
     receiver = Receiver(source, cpm, Channel(source.centre_of(offset), max_offset), equalise)
-    return receiver.telemetry(framing, code, bits, randomizer)
+    return chain.from_iterable(receiver.telemetry(framing, code, bits, randomizer))

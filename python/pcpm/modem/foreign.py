@@ -21,7 +21,7 @@ from .._core import (
 )
 from .._link_file import changed
 from ..recordings.recording import Span
-from ..search.scheduler import Channel
+from ..search.scheduler import Channel, Heard
 from .frames import Frame, Piece
 from .rates import FLAT_BAND, MOST_MODEM_SPS, is_one, tuned
 from .source import Source
@@ -39,6 +39,21 @@ def _inner_sps(cpm: Cpm, sps: float, channel: Channel) -> int:
     if is_one(sps / round(sps)) and sps <= max(needed, _MOST_KEPT_SPS):
         return round(sps)
     return min(max(min(needed, ceil(sps)), _LEAST_SPS), MOST_MODEM_SPS)
+
+
+def heard(frame: Frame, source: Source, m: int) -> Heard:
+    """For the choice among duplicates."""
+    sure_bits = float(np.tanh(np.abs(frame.llrs) / 4).sum())
+    return Heard(
+        frame,
+        frame.sample,
+        frame.sample + frame.llrs.size / m * source.sps,
+        frame.frequency_offset / source.rate,
+        frame.data or frame.bits.tobytes(),
+        checked=frame.data is not None,
+        merit=sure_bits * np.log1p(10 ** (frame.snr_db / 10)),
+        half_width=(frame.h or 0) * (2**m - 1) / 2 + 0.5,
+    )
 
 
 class Receiver:
@@ -62,7 +77,7 @@ class Receiver:
             )
         self._audio = audio
         self._options = SignalOptions(
-            channel.reach, channel.mirrored, audio, equalise, strength, afsk_sps > 0
+            channel.reach, channel.mirrored, audio, equalise, strength, afsk_sps > 0, source.prompt
         )
         sps = afsk_sps or (_LEAST_SPS if audio else _inner_sps(cpm, source.sps, channel))
         self.cpm, self._ratio = changed(cpm, sps=sps), source.sps / sps
@@ -75,9 +90,6 @@ class Receiver:
     def _batches(self, receiver: Any) -> Iterator[list[dict[str, Any]]]:
         yield from map(receiver.push, self._tuned())
         yield receiver.finish()
-
-    def _reports(self, receiver: Any) -> Iterator[dict[str, Any]]:
-        return chain.from_iterable(self._batches(receiver))
 
     def _carrier(self, sample: float, frequency: float) -> float:
         """In cycles a sample, from what the compiled receiver measured at one of its samples."""
@@ -110,9 +122,12 @@ class Receiver:
             for first, end, frequency in self._options.spans()
         ]
 
-    def frames(self, sync: Sequence[int], bits: int, before: int) -> Iterator[Frame]:
+    def framed(self, framer: "Framer") -> Iterator[Frame]:
+        return chain.from_iterable(framer(self))
+
+    def by_sync_word(self, sync: Sequence[int], bits: int, before: int) -> Iterator[list[Frame]]:
         receiver = SyncWordReceiver(self.cpm, self._options, list(sync), bits, before)
-        return map(self._frame, self._reports(receiver))
+        return (list(map(self._frame, reports)) for reports in self._batches(receiver))
 
     def batches(self, randomized: bool = False) -> Iterator[list[Piece]]:
         """The pieces that each array of samples gives."""
@@ -130,15 +145,19 @@ class Receiver:
 
     def telemetry(
         self, framing: str, code: Code | None, bits: int, randomizer: str | None
-    ) -> Iterator[Frame]:
+    ) -> Iterator[list[Frame]]:
         receiver = TelemetryReceiver(self.cpm, self._options, framing, code, bits, randomizer)
-        return map(self._frame, _warning_once(self._reports(receiver)))
+        batches = _warning_once(self._batches(receiver))
+        return (list(map(self._frame, reports)) for reports in batches)
 
 
-def _warning_once(reports: Iterable[dict[str, Any]]) -> Iterator[dict[str, Any]]:
-    warned = False
-    for report in reports:
-        if "warning" in report and not warned:
-            logging.getLogger("pcpm").warning("%s; give --randomizer", report["warning"])
-            warned = True
-        yield report
+#: Gives the frames that each array of a receiver's samples completes.
+Framer = Callable[[Receiver], Iterator[list[Frame]]]
+
+
+def _warning_once(batches: Iterable[list[dict[str, Any]]]) -> Iterator[list[dict[str, Any]]]:
+    warned = None
+    for reports in batches:
+        if not warned and (warned := next((r["warning"] for r in reports if "warning" in r), None)):
+            logging.getLogger("pcpm").warning("%s; give --randomizer", warned)
+        yield reports

@@ -4,7 +4,7 @@
 import logging
 from binascii import crc_hqx
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -90,13 +90,6 @@ class Deframer:
         self._skipped += opening
         while self._pieces and self._skipped >= self._pieces[0].llrs.size:
             self._skipped -= self._pieces.popleft().llrs.size
-
-
-def hdlc_frames(batches: Iterable[list[Piece]], scrambled: bool, m: int = 1) -> Iterator[Frame]:
-    """Those that pass their check; `data` is without it."""
-    deframer = Deframer(scrambled, m)
-    for pieces in filter(None, batches):
-        yield from deframer.push(pieces)
 
 
 def kiss(data: bytes) -> bytes:

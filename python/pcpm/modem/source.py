@@ -12,6 +12,7 @@ from .rates import modem_sps_for
 
 Samples = np.ndarray | Iterable[np.ndarray]
 _PIECE = 1 << 16  # samples; short enough that results come as the stream goes
+_LEAST_THOROUGH_BAUD = 12_000
 
 
 def _pieces_of(arrays: Iterable[np.ndarray], antennas: int) -> Iterator[np.ndarray]:
@@ -33,6 +34,7 @@ class Source:
     sample_rate: float | None = None  # Hz
     audio: bool = False
     read: Read | None = None  # a pipe or a radio has none
+    live: bool = False  # someone waits for what comes of it
 
     def __post_init__(self) -> None:
         modem_sps_for(self.sps)  # checks it
@@ -65,7 +67,7 @@ class Source:
 
             return cls(_pieces_of([array], antennas), sps, sample_rate, False, read)
         again = told.pieces.read if isinstance(told.pieces, Rereadable) else None
-        return cls(_pieces_of(samples, antennas), sps, sample_rate, told.audio, again)
+        return cls(_pieces_of(samples, antennas), sps, sample_rate, told.audio, again, told.live)
 
     @property
     def rate(self) -> float:
@@ -75,6 +77,11 @@ class Source:
     @property
     def baud(self) -> float:
         return self.rate / self.sps
+
+    @property
+    def prompt(self) -> bool:
+        """Whether the usual look ahead would take half a second."""
+        return self.live and (not self.sample_rate or self.baud < _LEAST_THOROUGH_BAUD)
 
     def part(self, pieces: Iterable[np.ndarray]) -> "Source":
         return replace(self, pieces=pieces, read=None)
