@@ -43,7 +43,10 @@ constexpr double kOtherIndexDeviations = 2.5;
 constexpr float kMostFirstForgetting = 0.96f, kDoubtfulForgetting = 0.75f;
 /// A fresh search wins if it forgets at this share of the pace, or has this share of the SNR.
 constexpr float kMuchSteadier = 0.33f;
-constexpr double kNearlyAsClear = 0.7;
+constexpr double kNearlyAsClear = 0.7, kMuchClearer = 2;
+/// In symbol rates. With a short memory, a fit that moves the carrier further in one block is
+/// usually running off to a false one. The search's spectrum cannot.
+constexpr double kMostUnsteadyStep = 0.04;
 constexpr float kMarginWeight = 0.25f; // of the LLRs beyond a signal's ends
 
 /// Within what two fits to one signal differ by.
@@ -142,7 +145,7 @@ bool FskDemodulator::search_does_better()
         return false;
     // With several indices the search measures with a long memory, whatever it then advises.
     return 1 - found->state.forgetting < kMuchSteadier * (1 - d_forgetting) ||
-           (d_detector.indices() > 1 && found->level.snr() > kNearlyAsClear * snr);
+           found->level.snr() > (d_detector.indices() > 1 ? kNearlyAsClear : kMuchClearer) * snr;
 }
 
 FskDemodulator::Block FskDemodulator::plan_block() const
@@ -379,12 +382,20 @@ bool FskDemodulator::track()
     const int needed = std::max(block.detected.end, review ? d_window : 0);
     if (!has_input(d_signal.track.position_of(needed + kContext / 2 + 2)))
         return false;
+    const double carrier = d_signal.track.frequency_at(-block.wanted.size() / 2.0);
+    const auto runs_off = [&] {
+        return !verifying() && !block.ends && d_forgetting < kDoubtfulForgetting &&
+               std::abs(d_signal.track.frequency_at(block.present.middle()) - carrier) >
+                   kMostUnsteadyStep;
+    };
     if (review && search_does_better()) {
         d_state = State::searching;
         d_prior = d_given;
     } else if (!detect(block)) {
         d_state = State::searching;
         d_cursor += int64_t(d_found_symbols) * d_sps;
+    } else if (runs_off()) {
+        d_state = State::searching;
     } else if (const auto start = int64_t(d_signal.track.position_of(block.present.first));
                verifying() && d_limit <= d_cursor &&
                start > d_cursor + int64_t(kLeastWindow) * d_sps) {

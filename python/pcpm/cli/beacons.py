@@ -21,7 +21,7 @@ _NOT_FOR_SENDING = ("preset", "code_rate", "repair")
 _NOT_FOR_RECEIVING = (
     *("waveform", "bt", "h", "m", "tones", "precoding", "equalise", "sync", "bits", "before"),
     *("framing", "k", "code_rate", "randomizer", "llrs", "monitor", "kiss", "kiss_port"),
-    *("kiss_host", "lsb_first", "no_differential"),
+    *("kiss_host", "lsb_first", "no_differential", "soft"),
 )
 
 

@@ -9,6 +9,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from .._files import replacing
 from .._formats import FAMILIES
 from .._sync_word import sync_bits
 from .argument_types import positive, whole
@@ -22,11 +23,13 @@ from .options import (
     add_offset,
     add_radio,
     add_rate,
+    refuse_with,
     sps_from,
 )
 from .output import note
 
 if TYPE_CHECKING:
+    from gnuradio.pcpm.modem.demodulation import Demodulation
     from gnuradio.pcpm.modem.source import Source
 
 SUMMARY = "demodulate other people's FSK, packet radio, telemetry or beacons"
@@ -35,7 +38,8 @@ POLLS_STOP = True
 WAVEFORMS = (*FAMILIES, "pcm-fm", "soqpsk-tg", "artm-cpm", "ccsds-gmsk")
 LINE_CODES, STANDARDS = ("hdlc", "g3ruh"), ("irig", "ccsds")
 LIVE_STRETCH_SECONDS = 1.0
-MAX_OFFSET = 0.25  # symbol rates
+MAX_OFFSET, MOST_SOFT_OFFSET = 0.25, 4.0  # symbol rates
+_NOT_WITH_SOFT = ("sync", "framing", "json", "json_lines", "hex", "lsb_first")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -190,7 +194,15 @@ def _beacons(args: Namespace, source: Source, centre: float) -> Iterable[Any]:
     return beacons_in(source, args.beacon, Channel(centre, reach, 0, args.inverted))
 
 
-def _frames(args: Namespace, source: Source, centre: float, writer: FrameWriter) -> Iterable[Any]:
+def _reach(args: Namespace, source: Source) -> float:
+    """One receiver gives the soft bits, wherever the carrier goes, so it looks further."""
+    if args.max_offset is not None:
+        return float(args.max_offset)
+    anywhere = args.soft and args.offset is None and not source.audio
+    return min(max(0.39 * source.sps - 1, MAX_OFFSET), MOST_SOFT_OFFSET) if anywhere else MAX_OFFSET
+
+
+def _demodulation(args: Namespace, source: Source, centre: float) -> Demodulation:
     from gnuradio.pcpm import Ar4ja
     from gnuradio.pcpm.modem.demodulation import Demodulation, Framing, blind_width
     from gnuradio.pcpm.modem.waveforms import waveform
@@ -209,10 +221,29 @@ def _frames(args: Namespace, source: Source, centre: float, writer: FrameWriter)
     )
     if not source.read and not args.json:
         framing = replace(framing, most_bits=max(int(LIVE_STRETCH_SECONDS * source.baud), 1024))
-    reach = MAX_OFFSET if args.max_offset is None else args.max_offset
     width = blind_width(cpm) if args.h is None and name in ("gfsk", "cpfsk") else 0
-    channel = Channel(centre, reach, width, args.inverted)
-    frames = Demodulation(source, cpm, framing, channel, args.equalise, name == "afsk")
+    channel = Channel(centre, _reach(args, source), width, args.inverted)
+    return Demodulation(source, cpm, framing, channel, args.equalise, name == "afsk")
+
+
+def _soft(args: Namespace) -> int:
+    refuse_with(args, _NOT_WITH_SOFT, "--soft", ", which gives all bits and no frames")
+    with ExitStack() as closing:
+        source, shift = _open(args, closing)
+        args.stop.after(args.timeout)
+        centre = source.centre_of((args.offset or 0) + shift)
+        stream = _demodulation(args, source, centre).soft_stream(search=args.offset is None)
+        out = closing.enter_context(replacing(args.soft))
+        for values in stream:
+            out.write(values.astype("<f4").tobytes())
+            out.flush()
+    if not stream.heard:
+        note(_why_nothing(args))
+    return 0 if stream.heard else 1
+
+
+def _frames(args: Namespace, source: Source, centre: float, writer: FrameWriter) -> Iterable[Any]:
+    frames = _demodulation(args, source, centre)
     if source.read:
         return frames if source.audio or args.offset is not None else frames.search()
     may_stall = args.recording and (args.framing or args.sync)  # as a radio does not
@@ -233,6 +264,8 @@ def run(args: Namespace) -> int:
     from gnuradio.pcpm.search.coverage import in_words
 
     check_alone(args) if args.beacon else _check(args)
+    if args.soft:
+        return _soft(args)
     with ExitStack() as closing:
         writer = FrameWriter(args, closing)
         source, shift = _open(args, closing)

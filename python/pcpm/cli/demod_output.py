@@ -41,6 +41,11 @@ def add_output(parser: ArgumentParser) -> None:
     )
     group.add_argument("--llrs", action="store_true", help="add the LLRs to the JSON")
     group.add_argument(
+        "--soft",
+        metavar="FILE",
+        help="a float32 for each bit, without a break, for another decoder; '-' is standard output",
+    )
+    group.add_argument(
         "--kiss", metavar="FILE", help="write checked frames as KISS; '-' is standard output"
     )
     group.add_argument(

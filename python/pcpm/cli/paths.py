@@ -9,7 +9,7 @@ from .._files import FilePath, check_ending, check_outputs, is_stdout, is_stream
 
 #: The arguments that name files, in whichever command has them
 INPUTS = ("file", "recording", "second", "preset", "links", "schemes", "pulse", "mask", "alist")
-OUTPUTS = ("output", "plot", "exit", "kiss")
+OUTPUTS = ("output", "plot", "exit", "kiss", "soft")
 #: What -o writes, where it is not a recording or a user's own file
 ENDINGS = {"simulate": (".json", ".csv", ".txt"), "design": (".json",), "search": (".json",)}
 #: These move their text to standard error when their data go to standard output.

@@ -17,6 +17,7 @@ from .afsk import AfskReceiver
 from .foreign import Receiver, heard
 from .frames import MOST_BITS, Frame, Piece, stretches
 from .hdlc import Deframer
+from .soft_stream import SoftStream
 from .source import Samples, Source
 from .stalls import StallWatch
 
@@ -112,6 +113,23 @@ class Demodulation:
 
         watch = StallWatch(checked, deliver, self.source, self.cpm.m)
         return filter(watch.is_new, receive(watch.watching(self.source.pieces)))
+
+    def soft_stream(self, search: bool = False) -> SoftStream:
+        """In place of the frames: all bits, for another program's decoder. With `search` they are
+        those of the strongest signal, if the source is a file of I and Q.
+        """
+        channel, source = self.channel, self.source
+        if search and source.read and not source.audio and (found := self.search().survey.signals):
+            reach = min(channel.reach, max(found[0].width * source.sps / 2, 1))
+            channel = replace(channel, centre=found[0].centre, reach=reach)
+        two_tones = self.cpm.m == 1 and blind_width(self.cpm) > 0 and not self.equalise
+        return SoftStream(
+            source,
+            channel,
+            lambda pieces: self._receiver_for(pieces, channel),
+            two_tones and not (self.afsk or self.source.audio),
+            self.framing.randomizer == "irig",
+        )
 
     def _hear(self, read: Read, channel: Channel, first: int, end: int) -> Iterator[Heard]:
         for found in self.framing.frames(self._receiver_for(read(first, end), channel)):
