@@ -6,9 +6,11 @@
 
 demod, function and stream take other people's FSK through pcpm demod, receive_frames, and cpm_rx or
 receive_bits. They lose if they get fewer frames than the plain discriminator. The last two get
-centred carriers. inspect loses unless it gives the baud within 1%. rx takes our own bursts,
+centred carriers, as does live, which is function at the pace of a pipe.
+ inspect loses unless it gives the baud within 1%. rx takes our own bursts,
 mobile those in fades and pulses, and afsk two tones in audio; they lose if a frame is missing. So
-do crowded, with several senders of FSK, and beacons. With --buried, a scene of I and Q also lies
+do crowded, with several senders of FSK; stations, with several of AFSK; and beacons.
+ With --buried, a scene of I and Q also lies
 in a recording a hundred times as long, and loses if that gives fewer frames.
 """
 
@@ -28,7 +30,12 @@ import beacon_scenes
 import scene_scores as scores
 import scenes
 
-RECEIVERS = {"demod": scores.by_command, "function": scores.by_function, "stream": scores.by_stream}
+RECEIVERS = {
+    "demod": scores.by_command,
+    "function": scores.by_function,
+    "stream": scores.by_stream,
+    "live": partial(scores.by_function, live=True),
+}
 
 
 def scene_for(path: str, seed: int) -> Any:
@@ -36,9 +43,11 @@ def scene_for(path: str, seed: int) -> Any:
         return scores.burst_scene(seed, mobile=path == "mobile")
     if path == "beacons":
         return beacon_scenes.beacon_scene(seed)
-    if path in ("afsk", "crowded"):
-        return (scenes.afsk_scene if path == "afsk" else scenes.crowded_scene)(seed)
-    return scenes.fsk_scene(seed, carriers="centred" if path in ("function", "stream") else None)
+    if path in ("afsk", "crowded", "stations"):
+        return getattr(scenes, f"{path}_scene")(seed)
+    return scenes.fsk_scene(
+        seed, carriers="centred" if path in ("function", "stream", "live") else None
+    )
 
 
 def score(path: str, buried: bool, seed: int) -> tuple[str, Counter[str], str]:
@@ -51,7 +60,7 @@ def score(path: str, buried: bool, seed: int) -> tuple[str, Counter[str], str]:
         short, long = map(scores.by_command, (scene, scenes.buried(scene, seed)))
         counts = Counter(scenes=1, lost=long < short, gained=long > short, short=short, long=long)
         return "I/Q", counts, f"seed {seed}: {long} frames for {short}; {scene}" * counts["lost"]
-    if path in ("rx", "mobile", "afsk", "crowded", "beacons"):
+    if path in ("rx", "mobile", "afsk", "crowded", "stations", "beacons"):
         receiver = beacon_scenes.beacons_heard if path == "beacons" else scores.by_command
         kind, ours = path, receiver(scene)
         counts, told = Counter(lost=ours < sent, sent=sent, ours=ours), f"{ours} of {sent} packets"
@@ -75,7 +84,8 @@ def main() -> int:
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument(
-        "path", choices=(*RECEIVERS, "inspect", "rx", "mobile", "afsk", "crowded", "beacons")
+        "path",
+        choices=(*RECEIVERS, "inspect", "rx", "mobile", "afsk", "crowded", "stations", "beacons"),
     )
     parser.add_argument("--seed", type=int, default=0, help="of the first scene (0)")
     parser.add_argument("--count", type=int, default=1, help="of scenes (1)")

@@ -3,8 +3,10 @@
 
 import ctypes
 import ctypes.util
+import tempfile
 
 import numpy as np
+from commands import in_this_process
 from scipy import signal
 from senders import gfsk, plain
 
@@ -14,8 +16,20 @@ MODULATIONS = {"RS41": (48_000, 4800, 1.0, 0.5, 0.6), "Wenet": (921_416, 115_177
 FRAME = 50  # symbols that it takes at once
 
 
-def theirs(samples, rate, baud, low, high):
-    """A value for each bit, positive for the upper tone. Tones are sought between two Hz."""
+def ours(name, samples):
+    rate, baud, *_ = MODULATIONS[name]
+    with tempfile.TemporaryDirectory() as folder:
+        np.asarray(samples, np.complex64).tofile(given := f"{folder}/a.cf32")
+        # With an offset a file is not searched, and so is read as a pipe is.
+        told = "--rate", rate, "--baud", baud, "--offset", 0, "--max-offset", 0.39 * rate / baud - 1
+        in_this_process(list(map(str, ["demod", given, *told, "--soft", f"{folder}/soft"])))
+        return np.fromfile(f"{folder}/soft", "<f4")
+
+
+def theirs(name, samples):
+    """A value for each bit, positive for the upper tone."""
+    rate, baud, *_ = MODULATIONS[name]
+    low, high = (-10_000, 10_000) if name == "RS41" else (0, rate / 2)
     api = ctypes.CDLL(LIBRARY)
     api.fsk_create_hbr.restype = ctypes.c_void_p
     own = ctypes.c_void_p(api.fsk_create_hbr(rate, baud, 2, rate // baud, FRAME, -1, 100))
@@ -33,14 +47,14 @@ def theirs(samples, rate, baud, low, high):
     return np.concatenate(values)
 
 
-def sonde(name, esn0_db, count, seed=1, gain=None):
+def sonde(name, esn0_db, count, seed=1, gain=None, carrier=None):
     """Random bits without a break, from a crystal 30 ppm off whose phase walks by a degree a
     symbol. `gain` gives the amplitude at each symbol's time.
     """
-    rate, baud, h, bt, carrier = MODULATIONS[name]
+    rate, baud, h, bt, usual = MODULATIONS[name]
     rng, sps = np.random.default_rng(seed), rate // baud
     bits = rng.integers(0, 2, count)
-    samples = gfsk(plain(bits), h, sps, rng, bt, 3e-5, carrier, 1)
+    samples = gfsk(plain(bits), h, sps, rng, bt, 3e-5, carrier or usual, 1)
     samples *= gain(np.arange(samples.size) / sps) if gain else 1
     noise = rng.standard_normal(2 * samples.size).view(complex)
     return bits, (samples + noise * np.sqrt(sps / 2 / 10 ** (esn0_db / 10))).astype(np.complex64)

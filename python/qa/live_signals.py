@@ -12,8 +12,8 @@ from senders import fm_audio, gfsk, hdlc, hex_bits, plain
 SPS, BAUD, SYNC = 8, 1200, "7CD215D8"
 #: By name: the modulation index, and an Es/N0 in dB at which about half of the frames are lost.
 KINDS = {
-    "AFSK, HDLC": (1000 / 1200, 7.0),
-    "FM audio, G3RUH": (0.5, 11.0),
+    "AFSK, HDLC": (1000 / 1200, 9.5),
+    "FM audio, G3RUH": (0.5, 10.0),
     "GMSK in I and Q, G3RUH": (0.5, 6.0),
     "wide FSK in I and Q, sync word": (3.0, 7.5),
 }

@@ -18,7 +18,7 @@ from gnuradio.pcpm.modem.frames import Piece
 from gnuradio.pcpm.modem.hdlc import Deframer
 from gnuradio.pcpm.transfer.kiss_server import MOST_HELD_BYTES, KissServer
 from scene_scores import by_command
-from scenes import afsk_scene
+from scenes import afsk_scene, stations_scene
 from scipy import signal
 from senders import hdlc
 from support import (
@@ -79,6 +79,22 @@ def test_the_tones_are_found(here, rate, baud, tones):
 def test_random_afsk_scenes(here, seed):
     scene = afsk_scene(seed)
     assert by_command(scene) == len(scene.payloads), scene
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_random_stations_with_speech_and_other_bauds(here, seed):
+    scene = stations_scene(seed)
+    assert by_command(scene) == len(scene.payloads), scene
+
+
+def test_three_stations_at_once(here):
+    sent = [
+        np.pad(tones_of(hdlc([packet], False), 8000, 300, (low, low + 200)), (900 * i, 0))
+        for i, (packet, low) in enumerate(zip(PACKETS, (1500, 700, 2400), strict=True))
+    ]
+    audio = sum(np.pad(each, (0, max(map(len, sent)) + 999 - each.size)) for each in sent)
+    soundfile.write("a.wav", hiss(audio, 0.2) / 5, 8000)
+    assert sorted(heard("a.wav", "--baud", 300, *AFSK)) == sorted(PACKETS)
 
 
 @pytest.mark.parametrize("offset", [(), ("--offset", "-31k")])

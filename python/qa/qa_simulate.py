@@ -208,7 +208,7 @@ def test_several_links_in_one_run(here):
     assert pcpm.load_results("all.csv.1.json") == alone
     assert alone[0].efficiency == pytest.approx(1, abs=0.01)
     assert "\n'=1+1 k=300," in (here / "all.csv").read_text()
-    assert all(name in (here / "all.svg").read_text() for name in ("pcm-fm BER", "least distance"))
+    assert all(name in (here / "all.svg").read_text() for name in ("pcm-fm BER", "in white noise"))
     assert "something else" in refusal(*arguments, "-o", "all.csv.1.json")
 
 

@@ -111,8 +111,8 @@ def _cpm(scene, sps=4):
     return pcpm.Cpm(m, "1/2", 2, "gaussian", labels, sps, bt=0.5)
 
 
-def by_function(scene):
-    source = pcpm.Recording(iter([scene.samples]), audio=scene.audio)
+def by_function(scene, live=False):
+    source = pcpm.Recording(iter([scene.samples]), audio=scene.audio, live=live)
     sync, bits = scene.facts["sync"], scene.facts["bits"]
     frames = pcpm.receive_frames(source, _cpm(scene), sync, bits, scene.sps, 1)
     return _whole(scene, [frame.bits for frame in frames])

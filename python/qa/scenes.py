@@ -357,6 +357,45 @@ def afsk_scene(seed):
     return Scene(_digitised(facts, audio), sps, payloads, facts, band)
 
 
+def _voice(rng, count):
+    """A voiced sound at 48 kHz, of the power of a sine."""
+    time, pitch = np.arange(count) / 48_000, rng.uniform(90, 250)
+    turns = pitch * (time + rng.uniform(0, 0.02) * np.sin(rng.uniform(3, 9) * time))
+    sound = sum(
+        rng.random() ** 2 * np.sin(2 * np.pi * k * turns) for k in range(2, 3000 // int(pitch))
+    )
+    return sound / sound.std() / 2**0.5
+
+
+def stations_scene(seed):
+    """Stations take turns in a receiver's audio at 48 kHz. Each has its own tones, tilt and level,
+    and a baud up to 3% off. Speech may come just before each.
+    """
+    rng, rate = np.random.default_rng([seed, 7]), 48_000
+    baud, spacing, m = _pick(rng, ((300, 200, 1), (1200, 1000, 1), (1200, 1000, 1), (100, 270, 2)))
+    facts = _draw_sender(rng, m) | {"pulse": "rectangular", "h": spacing / baud, "walk": 0.2}
+    facts |= {"swing": 0, "data": "random", "eight_bits": False, "tilt": "each its own"}
+    facts |= {"speech": rng.random() < 0.5, "esn0_db": rng.uniform(20, 35), "baud": baud}
+    facts["bits"] = max(min(facts["bits"], baud * 3), 200)
+    sps, sync, payloads, parts = rate / baud, _bits_of(bytes.fromhex(facts["sync"])), [], []
+    for _ in range(rng.integers(2, 6)):
+        payloads.append(_payload(rng, "random", facts["bits"]))
+        facts["clock"] = _sometimes(rng, 0.5, rng.uniform(-0.03, 0.03))
+        opening = _opening(rng, _pick(rng, ("flags", "random")), m * rng.integers(64, 240))
+        bits = np.r_[opening, sync, payloads[-1], np.resize([1, 0, 0], 12)].astype(int)
+        turns = _fsk_burst(rng, facts, bits, sps)[: int(bits.size / m * sps / (1 + facts["clock"]))]
+        centre = rng.uniform(1600, 1800) if baud == 1200 else rng.uniform(1000, 2200)
+        burst = np.sin(2 * np.pi * (turns + centre / rate * np.arange(turns.size)))
+        gains = (np.clip(fft.rfftfreq(burst.size, 1 / rate), 300, 3000) / centre) ** rng.uniform(
+            -1, 1
+        )
+        burst = fft.irfft(fft.rfft(burst) * gains, burst.size)
+        before = _voice(rng, rng.integers(rate // 4, rate)) * facts["speech"]
+        parts.append(np.r_[before, burst] * 10 ** rng.uniform(0, 0.5))
+    audio = _with_noise(rng, facts, np.pad(np.concatenate(parts), rate // 2), sps).real
+    return Scene(_digitised(facts, audio), sps, payloads, facts)
+
+
 def _faded_and_pulsed(rng, facts, samples, sps):
     """Rayleigh fading, as Gaussian noise within the Doppler's band; and pulses of noise."""
     facts["doppler"], facts["pulse_symbols"] = _between(rng, 3e-4, 2e-3), _between(rng, 2, 50)

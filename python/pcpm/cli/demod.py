@@ -232,7 +232,9 @@ def _soft(args: Namespace) -> int:
         source, shift = _open(args, closing)
         args.stop.after(args.timeout)
         centre = source.centre_of((args.offset or 0) + shift)
-        stream = _demodulation(args, source, centre).soft_stream(search=args.offset is None)
+        # Short blocks follow an unsteady carrier better, and a file then gives what a pipe would.
+        heard = _demodulation(args, replace(source, live=True), centre)
+        stream = heard.soft_stream(search=args.offset is None)
         out = closing.enter_context(replacing(args.soft))
         for values in stream:
             out.write(values.astype("<f4").tobytes())
