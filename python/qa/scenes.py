@@ -383,7 +383,8 @@ def stations_scene(seed):
         facts["clock"] = _sometimes(rng, 0.5, rng.uniform(-0.03, 0.03))
         opening = _opening(rng, _pick(rng, ("flags", "random")), m * rng.integers(64, 240))
         bits = np.r_[opening, sync, payloads[-1], np.resize([1, 0, 0], 12)].astype(int)
-        turns = _fsk_burst(rng, facts, bits, sps)[: int(bits.size / m * sps / (1 + facts["clock"]))]
+        length = int(bits.size / m * sps / (1 + facts["clock"]))
+        turns = _fsk_burst(rng, facts, np.resize(bits, 2 * bits.size), sps)[:length]
         centre = rng.uniform(1600, 1800) if baud == 1200 else rng.uniform(1000, 2200)
         burst = np.sin(2 * np.pi * (turns + centre / rate * np.arange(turns.size)))
         gains = (np.clip(fft.rfftfreq(burst.size, 1 / rate), 300, 3000) / centre) ** rng.uniform(
