@@ -64,8 +64,12 @@ class AfskReceiver(Receiver):
         self._stations = Stations(
             audio, self.cpm, self._middle, self._mirrored, framer, self._keeps_spans
         )
-        carrier = {} if source.audio else {"frequency_offset": self._centre * source.rate}
-        return (replace(f, sample=f.sample * scale, **carrier) for f in self._stations.frames())
+
+        def placed(frame: Frame) -> Frame:
+            carrier = frame.frequency_offset if source.audio else self._centre * source.rate
+            return replace(frame, sample=frame.sample * scale, frequency_offset=carrier)
+
+        return map(placed, self._stations.frames())
 
     def keep_spans(self) -> None:
         super().keep_spans()
