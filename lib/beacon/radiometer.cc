@@ -27,7 +27,7 @@ void BeaconRadiometer::measure(int channel, const Sample* values)
 bool BeaconRadiometer::is_empty(int channel) const
 {
     const auto& own = d_energies[d_middle + channel];
-    for (const int away : {-kSide, -2, 2, kSide})
+    for (const int away : {-kSide, -3, 3, kSide})
         for (int start = 0; start < kStarts; ++start) {
             const float other = d_energies[d_middle + channel + away][start];
             if (own[start] > d_tolerance * other || other > d_tolerance * own[start])

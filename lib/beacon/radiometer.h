@@ -13,9 +13,8 @@ namespace gr::pcpm {
 class BeaconRadiometer
 {
 public:
-    /// It compares with the channels so far away, which are a seventh to a quarter of a symbol rate
-    /// apart.
-    static constexpr int kSide = 5;
+    /// It compares with the channels so far away, which are about a sixth of a symbol rate apart.
+    static constexpr int kSide = 7;
 
     /// For channels from -\p aside to \p aside, each of so many \p symbols as BeaconDetector reads.
     BeaconRadiometer(int aside, int symbols);

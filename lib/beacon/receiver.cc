@@ -18,7 +18,7 @@ constexpr size_t kMostCandidates = 6;
 constexpr double kFaintNats = 15;
 constexpr int kFaintTries = 14, kFaintSymbols = 1024;
 /// In symbol rates. Nearer than this, a detection during a packet is that packet's own data.
-constexpr double kSameSignal = 0.5;
+constexpr double kSameSignal = 0.5, kSameStrongSignal = 0.8;
 /// Symbols by which a packet may start before the one before it seems to have ended.
 constexpr int kSlack = 8;
 constexpr int kBlockSymbols = BeaconFormat::kSegment, kEdge = BeaconBand::kMargin;
@@ -36,10 +36,11 @@ const BeaconSearch& checked(const BeaconSearch& search)
     return search;
 }
 
-/// An odd number, so that one lies at the centre.
+/// An odd number, so that one lies at the centre. At the detector's full reach, a channel's edge
+/// would cost 0.4 dB.
 int channels_for(double max_offset)
 {
-    return 2 * int(std::ceil((max_offset / BeaconDetector::kReach - 1) / 2)) + 1;
+    return 2 * int(std::ceil((max_offset / (0.68 * BeaconDetector::kReach) - 1) / 2)) + 1;
 }
 
 /// The samples a symbol at which the tuner is flat over all channels and the radiometer's, or keeps
@@ -107,7 +108,7 @@ int BeaconReceiver::find_candidates()
         return d_beginnings.centre_near(2 * d_search.max_offset * channel / d_channels);
     };
     const int aside = d_channels / 2, measured = aside + BeaconRadiometer::kSide;
-    const bool wide = d_channels >= 5;
+    const bool wide = d_channels >= 7;
     int searched = 0;
     for (int channel = -measured; wide && channel <= measured; ++channel)
         d_radiometer.measure(channel, d_beginnings.cut_matched(centre_of(channel)) + 2 * kEdge);
@@ -172,7 +173,8 @@ bool BeaconReceiver::explains(const BeaconPacket& packet, const Detection& detec
     const double apart = std::abs(detection.frequency - packet.frequency);
     const bool in_step = std::abs(double(detection.sample) - packet.sample) < 3 * kBeaconSps;
     return overlap(packet, double(detection.sample)) &&
-           (apart < kSameSignal || (in_step && std::abs(apart - 1) < 0.02 && packet.esn0_db > 20));
+           (apart < (packet.esn0_db > 10 ? kSameStrongSignal : kSameSignal) ||
+            (in_step && std::abs(apart - 1) < 0.02 && packet.esn0_db > 20));
 }
 
 void BeaconReceiver::search_block()

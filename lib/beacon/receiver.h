@@ -24,7 +24,7 @@ struct BeaconSearch {
     bool mirrored = false;
 };
 
-/// Finds and decodes the beacons in a band, which it cuts into channels a quarter of the symbol
+/// Finds and decodes the beacons in a band, which it cuts into channels a sixth of the symbol
 /// rate apart. The result does not depend on how the stream is cut.
 class BeaconReceiver
 {

@@ -17,6 +17,10 @@ constexpr double kDetectedSymbol = (kDetected + 0.5) * kStretch;
 /// With values of power 1 at an Es/N0 of -2 dB, these make nats of the two sums.
 constexpr float kKnownWeight = 1.9f, kSquaresWeight = 0.3f;
 constexpr double kSteadyWeight = 1e6; // that of a whole beacon of 256 symbols
+/// Of the power, what the known symbols of the first stretches explain: 0.2 or more at the
+/// threshold, and 0.06 in noise.
+constexpr int kTellingStretches = 6;
+constexpr double kLeastTellingShare = 0.09;
 constexpr float kSlopePenalty = 1.5f; // nats; most carriers and clocks are steady
 
 } // namespace
@@ -135,6 +139,17 @@ void BeaconSynchroniser::find_timing()
         double(d_detection.sample) + line.start - line.slope / kStretch * kDetectedSymbol;
 }
 
+/// Any strong GMSK gives detections, and the timing of a long beacon takes milliseconds.
+bool BeaconSynchroniser::begins_like_a_beacon()
+{
+    sample_as_found();
+    double sum = 0;
+    for (int stretch = 0; stretch < kTellingStretches; ++stretch)
+        sum += std::abs(known_sum(stretch));
+    const double known = double(d_format.known_symbols().size()) * kTellingStretches / d_stretches;
+    return std::pow(sum / known, 2) > kLeastTellingShare * d_found.power;
+}
+
 const BeaconSynchroniser::Found& BeaconSynchroniser::synchronise(const SampleView& input,
                                                                  const Detection& detection)
 {
@@ -148,6 +163,10 @@ const BeaconSynchroniser::Found& BeaconSynchroniser::synchronise(const SampleVie
     d_detection = detection;
     d_found.sample = double(detection.sample), d_found.period = kBeaconSps;
     find_carrier();
+    if (d_stretches > kTellingStretches && !begins_like_a_beacon()) {
+        d_found.amplitude = 0;
+        return d_found;
+    }
     find_timing();
     // By a sample or more, the first timing has blurred the later stretches.
     if (std::abs(d_found.period - kBeaconSps) * d_format.symbols() > 1.5) {

@@ -41,6 +41,7 @@ private:
     Line best_line(int side, int most_start, int most_change) const;
     void find_carrier();
     void find_timing();
+    bool begins_like_a_beacon();
 
     const BeaconFormat& d_format;
     int d_stretches;

@@ -21,7 +21,7 @@ def ours(name, samples):
     with tempfile.TemporaryDirectory() as folder:
         np.asarray(samples, np.complex64).tofile(given := f"{folder}/a.cf32")
         # With an offset a file is not searched, and so is read as a pipe is.
-        told = "--rate", rate, "--baud", baud, "--offset", 0, "--max-offset", 0.39 * rate / baud - 1
+        told = "--rate", rate, "--baud", baud, "--offset", 0, "--max-offset", rate / baud / 2 - 1
         in_this_process(list(map(str, ["demod", given, *told, "--soft", f"{folder}/soft"])))
         return np.fromfile(f"{folder}/soft", "<f4")
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from .._files import replacing
+from .._files import is_stream, replacing
 from .._formats import FAMILIES
 from .._sync_word import sync_bits
 from .argument_types import positive, whole
@@ -184,14 +184,22 @@ def _open(args: Namespace, closing: ExitStack) -> tuple[Source, float]:
     return source_of(args, recording, sps), 0.0
 
 
-def _beacons(args: Namespace, source: Source, centre: float) -> Iterable[Any]:
-    from gnuradio.pcpm.modem.beacons import beacons_in, search_beacons, usual_reach
+def _beacons(args: Namespace, source: Source, centre: float, writer: FrameWriter) -> Iterable[Any]:
+    from gnuradio.pcpm.modem.beacons import (
+        beacons_despite_stalls,
+        beacons_in,
+        search_beacons,
+        usual_reach,
+    )
     from gnuradio.pcpm.search.scheduler import Channel
 
     if source.read and not source.audio and args.offset is None and args.max_offset is None:
         return search_beacons(source, args.beacon, args.inverted)
     reach = usual_reach(source, args.freq) if args.max_offset is None else args.max_offset
-    return beacons_in(source, args.beacon, Channel(centre, reach, 0, args.inverted))
+    channel = Channel(centre, reach, 0, args.inverted)
+    if args.recording and not source.read:
+        return beacons_despite_stalls(source, args.beacon, channel, writer.write)
+    return beacons_in(source, args.beacon, channel)
 
 
 def _reach(args: Namespace, source: Source) -> float:
@@ -199,7 +207,7 @@ def _reach(args: Namespace, source: Source) -> float:
     if args.max_offset is not None:
         return float(args.max_offset)
     anywhere = args.soft and args.offset is None and not source.audio
-    return min(max(0.39 * source.sps - 1, MAX_OFFSET), MOST_SOFT_OFFSET) if anywhere else MAX_OFFSET
+    return min(max(source.sps / 2 - 1, MAX_OFFSET), MOST_SOFT_OFFSET) if anywhere else MAX_OFFSET
 
 
 def _demodulation(args: Namespace, source: Source, centre: float) -> Demodulation:
@@ -235,10 +243,11 @@ def _soft(args: Namespace) -> int:
         # Short blocks follow an unsteady carrier better, and a file then gives what a pipe would.
         heard = _demodulation(args, replace(source, live=True), centre)
         stream = heard.soft_stream(search=args.offset is None)
-        out = closing.enter_context(replacing(args.soft))
+        out, stalls = closing.enter_context(replacing(args.soft)), is_stream(args.soft)
         for values in stream:
-            out.write(values.astype("<f4").tobytes())
-            out.flush()
+            with args.stop.may_abandon() if stalls and not args.stop else nullcontext():
+                out.write(values.astype("<f4").tobytes())
+                out.flush()
     if not stream.heard:
         note(_why_nothing(args))
     return 0 if stream.heard else 1
@@ -273,9 +282,7 @@ def run(args: Namespace) -> int:
         source, shift = _open(args, closing)
         args.stop.after(args.timeout)
         centre = source.centre_of((args.offset or 0) + shift)
-        found = (
-            _beacons(args, source, centre) if args.beacon else _frames(args, source, centre, writer)
-        )
+        found = (_beacons if args.beacon else _frames)(args, source, centre, writer)
         writer.start(source)
         for frame in found:
             writer.write(replace(frame, frequency_offset=frame.frequency_offset - shift))

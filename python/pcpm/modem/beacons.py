@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Beacons: short packets of one size, which an ordinary FSK chip can send."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import chain
 from typing import TYPE_CHECKING
@@ -12,6 +12,7 @@ from .._core import BeaconFormat, BeaconReceiver
 from ..recordings.recording import END, Read
 from ..search.scheduler import Channel, Heard, Search, Task
 from .source import Samples, Source
+from .stalls import StallWatch
 
 if TYPE_CHECKING:
     from ..search.survey import Survey
@@ -95,6 +96,19 @@ def beacons_in(source: Source, size: int, channel: Channel) -> Iterator[BeaconPa
                 yield BeaconPacket(found["data"], *measured)
 
     return packets()
+
+
+def beacons_despite_stalls(
+    source: Source, size: int, channel: Channel, deliver: Callable[[BeaconPacket], None]
+) -> Iterator[BeaconPacket]:
+    """`deliver` gets each that has ended when a pipe stalls, and this gives the rest."""
+    length = BeaconFormat(size).symbols * source.sps
+
+    def receive(pieces: Iterable[np.ndarray]) -> Iterator[BeaconPacket]:
+        return beacons_in(source.part(pieces), size, channel)
+
+    watch = StallWatch(receive, deliver, source, lambda found: found.sample + length, length)
+    return filter(watch.is_new, receive(watch.watching(source.pieces)))
 
 
 def search_beacons(source: Source, size: int, mirrored: bool) -> Search:

@@ -109,9 +109,10 @@ class Demodulation:
             return self.framing.frames(self._receiver_for(pieces, self.channel))
 
         def checked(pieces: Iterable[np.ndarray]) -> Iterator[Frame]:
-            return (each for each in receive(pieces) if each.data or not self.framing.name)
+            whole = (each for each in receive(pieces) if not each.truncated)
+            return (each for each in whole if each.data or not self.framing.name)
 
-        watch = StallWatch(checked, deliver, self.source, self.cpm.m)
+        watch = StallWatch(checked, deliver, self.source, self._end_of)
         return filter(watch.is_new, receive(watch.watching(self.source.pieces)))
 
     def soft_stream(self, search: bool = False) -> SoftStream:

@@ -5,10 +5,12 @@ A flywheel sets when each symbol falls. It follows a clear signal at once, a wea
 runs on through noise at the pace that it has learnt.
 """
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
+from .._core import dc_offset_of
 from ..search.scheduler import Channel
 from .faint_fsk import FaintFsk
 from .foreign import Receiver
@@ -18,9 +20,28 @@ from .source import Source
 # In symbols:
 _STEP = 256  # between two looks at the timing
 _PACE_MEMORY, _PACE_PRIOR, _SIZE_MEMORY = 30_000, 300, 1500
+_DC_BLOCK, _DC_BLOCKS = 128, 15  # the second is how many a median takes
 _FAINT_BLOCKS, _LEAST_FAINT = (128, 2048), 4
 #: A mean LLR from which a demodulator does not slip; and the share of a weaker one's error to take.
 _SURE_LLR, _WEAK_GAIN = 9, 0.2
+_LEAST_HEARD, _LEAST_HEARD_LLR = 64, 3
+
+
+def _without_dc(pieces: Iterable[np.ndarray], sps: float) -> Iterator[np.ndarray]:
+    """Across a wide band, a radio's DC would pass for one of the tones."""
+    size, blocks = round(_DC_BLOCK * sps), deque[complex](maxlen=_DC_BLOCKS)
+    held, dc = np.zeros(0, np.complex64), 0j
+    for piece in pieces:
+        held = np.concatenate([held, piece])
+        whole = held[: held.size // size * size].reshape(-1, size).copy()
+        for block in whole:
+            with np.errstate(all="ignore"):
+                blocks.append(np.nan_to_num(dc_offset_of(block), posinf=0, neginf=0))
+            dc = complex(*np.median([(each.real, each.imag) for each in blocks], axis=0))
+            block -= dc
+        held = held[whole.size :]
+        yield whole.ravel()
+    yield held - np.complex64(dc)
 
 
 class Flywheel:
@@ -66,10 +87,15 @@ class SoftStream:
         self._kept, self._first, self._size = np.zeros(0, np.complex64), 0, 0.0
         receiver = receiver_for(self._keeping(source.pieces))
         self._m, self._batches = receiver.cpm.m, receiver.batches(randomized)
-        self.heard = False  # whether there has been a signal
+        self._timed = 0  # symbols
+
+    @property
+    def heard(self) -> bool:
+        """Whether there has been a signal."""
+        return self._timed > _LEAST_HEARD
 
     def _keeping(self, pieces: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
-        for piece in pieces:
+        for piece in pieces if self._source.audio else _without_dc(pieces, self._source.sps):
             if self._faint:
                 done = max(int(self._clock.time - 3 * self._clock.period) - self._first, 0)
                 self._kept = np.concatenate([self._kept[done:], piece])
@@ -101,14 +127,16 @@ class SoftStream:
             skipped = max(round((clock.time - start) / clock.period), 0)
             if (own := own[skipped:]).size == 0:
                 continue
-            if piece.signal:
+            # A steady tone has no timing, and noise beside one gives only doubtful changes.
+            sure = own[np.abs(own).min(axis=1) > 1] > 0
+            if timed := piece.signal and np.count_nonzero(np.diff(sure, axis=0)) > len(own) // 64:
+                self._timed += len(own) * (np.abs(own).mean() > _LEAST_HEARD_LLR)
                 clock.start(start + skipped * piece.period - clock.time)
             clock.run(len(own))
-            if piece.signal:
+            if timed:
                 gain = 1 if np.abs(own).mean() > _SURE_LLR else _WEAK_GAIN * len(own) / _STEP
                 clock.steer(end - clock.time, len(own), gain)
             yield own.ravel()
-        self.heard |= piece.signal
         if self._faint and piece.h:
             self._faint.locked(piece.frequency_offset / self._source.rate, piece.h)
 

@@ -10,11 +10,11 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ..search.scheduler import SAME_SYMBOLS
-from .frames import Frame
 from .source import Source
 
 #: What is kept: an HDLC frame of 4,000 bytes and a receiver's lag, if they fit in memory.
@@ -46,22 +46,28 @@ class Lateness:
 
 
 class StallWatch:
-    """`receive` gives the frames in some samples, and `deliver` gets those that a stall delays."""
+    """`receive` gives the frames or beacons in some samples, and `deliver` gets those that a stall
+    delays. `end_of` gives the sample at which one ends; none has more than `longest` samples.
+    """
 
     def __init__(
         self,
-        receive: Callable[[Iterable[np.ndarray]], Iterator[Frame]],
-        deliver: Callable[[Frame], None],
+        receive: Callable[[Iterable[np.ndarray]], Iterator[Any]],
+        deliver: Callable[[Any], None],
         source: Source,
-        m: int,
+        end_of: Callable[[Any], float],
+        longest: float = np.inf,
     ) -> None:
-        self._receive, self._deliver, self._sps, self._m = receive, deliver, source.sps, m
-        self._lateness = Lateness(source.sample_rate)
+        self._receive, self._deliver, self._end_of = receive, deliver, end_of
+        self._sps, self._lateness = source.sps, Lateness(source.sample_rate)
+        self._most = min(
+            longest + _LEAD_SYMBOLS * self._sps, _KEPT_SYMBOLS * self._sps, _MOST_KEPT_SAMPLES
+        )
         self._kept: deque[np.ndarray] = deque()
         self._first = self._end = self._looked_at = 0
-        self._given: deque[Frame] = deque(maxlen=256)
+        self._given: deque[Any] = deque(maxlen=256)
 
-    def is_new(self, frame: Frame) -> bool:
+    def is_new(self, frame: Any) -> bool:
         """True once for each frame, whichever receiver has it first."""
         reach = SAME_SYMBOLS * self._sps
         if any(abs(frame.sample - o.sample) < reach and frame.data == o.data for o in self._given):
@@ -79,20 +85,17 @@ class StallWatch:
             self._drop_before(self._given[-1].sample - _LEAD_SYMBOLS * self._sps)
         for found in self._receive(self._kept):
             frame = replace(found, sample=found.sample + self._first)
-            end = frame.sample + frame.llrs.size / self._m * self._sps
-            pending = end > self._end - _LAG_SYMBOLS * self._sps
-            if pending and not frame.truncated and self.is_new(frame):
+            if self._end_of(frame) > self._end - _LAG_SYMBOLS * self._sps and self.is_new(frame):
                 self._deliver(frame)
 
     def watching(self, pieces: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
         """Passes them on. An empty one means that nothing has come for a moment."""
-        most = min(_KEPT_SYMBOLS * self._sps, _MOST_KEPT_SAMPLES)
         for piece in pieces:
             if piece.size:
                 self._lateness.came(piece.size, time.monotonic())
                 self._kept.append(piece)
                 self._end += piece.size
-                self._drop_before(self._end - most)
+                self._drop_before(self._end - self._most)
             elif self._end > self._looked_at and self._lateness.stalled(time.monotonic()):
                 self._look()
             yield piece
