@@ -1,23 +1,24 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Proposes symbol rates for FSK from its instantaneous frequency, in two ways.
+"""Proposes symbol rates for a waveform, in two ways.
 
 Cyclic spectral coherence: the spectrum of pulse-amplitude modulation mirrors itself about half the
 symbol rate, whatever the data are. So X(f) X(r - f) has one phase for all f if r is that rate, or a
 multiple. Only the phases are taken, so a preamble's few strong lines count no more than other bins.
 
-Zero crossings: they lie near whole multiples of the symbol period, even where the pulse has too
-little excess bandwidth for coherence. But data that repeats has lines of its own in them.
+Edges: they lie whole symbols apart, even where the pulse has too little excess bandwidth for
+coherence, or the clock starts anew with each character.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from itertools import pairwise, product
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise, product, zip_longest
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, ndimage
+from scipy import fft
 
-from .filters import doubled, halved
+from .filters import halved, mean_over, resampled
+from .symbols import edges_of
 
 #: Each octave is searched from this rate up, in symbols a sample, in three parts.
 _LOWEST, _PARTS = 0.125, 3
@@ -27,24 +28,18 @@ _WIDTHS = 0.3, 0.8
 _FLOOR = 0.1  # of the spectrum's rms; what is weaker counts for less
 #: A window is taken to hold signal with this chance, and then so many times the noise's coherence.
 _CHANCE, _LIFT = 0.03, 6.0
-_APART, _EXACT, _MOST_HARMONIC = 0.025, 0.008, 8
-_LEAST_TOOTH = 0.25  # of a comb's strongest
-#: Harmonics add to a line's evidence, up to so many times what that has beyond chance.
-_CHANCE_NATS, _MOST_GAIN = 2.0, 10.0
-_CROSSING_WINDOWS, _BASELINE_SAMPLES = (512, 2048), 81
+#: The rates at which edges are tried; and so many in a row must fit with this mean cosine.
+_EDGE_RATES = (_LOWEST * 2 ** (np.arange(-1, 49) / 48)).astype(np.float32)
+_EDGES, _LEAST_FIT = 24, 0.5
+APART = 0.015  # rates that differ by less are one, which the receiver pulls in
+_MOST_LINES = 4  # of each kind
 
 
 @dataclass(frozen=True)
 class ClockLine:
-    evidence: float  # nats
+    evidence: float
     rate: float  # symbols a sample
     sample: float  # where it shows best
-
-    def multiple_of(self, rate: float) -> int:
-        """Which harmonic of that rate it is; or 0."""
-        nearest = round(self.rate / rate)
-        exact = abs(self.rate / rate - nearest) < _EXACT * nearest
-        return nearest * (exact and nearest <= _MOST_HARMONIC)
 
 
 def _phases(values: np.ndarray, length: int) -> np.ndarray:
@@ -58,24 +53,12 @@ def _phases(values: np.ndarray, length: int) -> np.ndarray:
     return np.asarray(spectra / np.sqrt(power + floor + np.float32(1e-30)))
 
 
-def _log_ratios(power: np.ndarray) -> np.ndarray:
-    """For a line against none. Without one the power is exponential, with a mean of 1."""
-    lifted = np.log(_CHANCE / _LIFT) + power * (1 - 1 / _LIFT)
-    return np.asarray(np.logaddexp(np.log(1 - _CHANCE), lifted))
-
-
-def _peaks(power: np.ndarray, overlap: float) -> Iterator[tuple[float, float, int]]:
-    """Of the strongest lines: the evidence, the bin with its fraction, and the best window."""
-    ratios = _log_ratios(power)
-    evidence = ratios.sum(axis=0) / overlap
+def _peaks(evidence: np.ndarray) -> np.ndarray:
     peaks = 1 + np.flatnonzero(evidence[1:-1] > np.maximum(evidence[:-2], evidence[2:]).clip(1))
-    for k in peaks[np.argsort(-evidence[peaks])[:4]]:
-        below, top, above = np.sqrt(ratios[:, k].clip(1e-9) @ power[:, k - 1 : k + 2])
-        between = np.clip((above - below) / (top + max(above, below)) * 0.7, -0.5, 0.5)
-        yield float(evidence[k]), float(k + between), int(np.argmax(power[:, k]))
+    return np.asarray(peaks[np.argsort(-evidence[peaks])[:_MOST_LINES]])
 
 
-def _lines_between(phases: np.ndarray, low: float, high: float, width: float) -> list[ClockLine]:
+def _lines_between(phases: np.ndarray, low: float, high: float, width: float) -> Iterator[ClockLine]:
     length = 4 * phases.shape[1]
     first, end = (int((low + high) / 4 * length * (1 + side * width)) for side in (-1, 1))
     weights = np.sqrt(np.hanning(end - first + 2)[1:-1]).astype(np.float32)
@@ -83,12 +66,17 @@ def _lines_between(phases: np.ndarray, low: float, high: float, width: float) ->
     rates = slice(int(low * length) - 2 * first - 1, int(high * length) - 2 * first + 2)
     sums = fft.fft(fft.ifft(phases[:, first:end] * weights, size) ** 2)[:, rates] * size
     # Each pair comes twice, and the taper makes neighbours alike. A click is coherent at any rate.
-    coherence = np.abs(sums) ** 2 / (2.5 * np.convolve(weights**2, weights**2)[rates])
-    coherence /= np.maximum(np.median(coherence, axis=1, keepdims=True) / 1.4, 1)
-    return [
-        ClockLine(evidence, (rates.start + 2 * first + k) / length, window * length / 4)
-        for evidence, k, window in _peaks(coherence, 2)
-    ]
+    power = np.abs(sums) ** 2 / (2.5 * np.convolve(weights**2, weights**2)[rates])
+    middle = power.shape[1] // 2
+    power /= np.maximum(np.partition(power, middle)[:, [middle]] / 1.4, 1)
+    # The log-likelihood ratio for a line. Without one the power is exponential, with a mean of 1.
+    lifted = np.float32(np.log(_CHANCE / _LIFT)) + power * (1 - 1 / _LIFT)
+    ratios = np.maximum(np.log(1 - _CHANCE + np.exp(np.minimum(lifted, 30))), lifted)
+    for k in _peaks(evidence := ratios.sum(axis=0) / 2):
+        below, top, above = np.sqrt(ratios[:, k].clip(1e-9) @ power[:, k - 1 : k + 2])
+        between = np.clip((above - below) / (top + max(above, below)) * 0.7, -0.5, 0.5)
+        rate = (rates.start + 2 * first + k + between) / length
+        yield ClockLine(evidence[k], rate, int(np.argmax(power[:, k])) * length / 4)
 
 
 def _by_coherence(values: np.ndarray) -> Iterator[ClockLine]:
@@ -99,32 +87,15 @@ def _by_coherence(values: np.ndarray) -> Iterator[ClockLine]:
             yield from _lines_between(phases, low, high, width)
 
 
-def _crossings(values: np.ndarray) -> np.ndarray:
-    """An impulse wherever they pass the middle of their range, as large as their slope."""
-    smooth = ndimage.gaussian_filter1d(values, 0.8)
-    top = ndimage.maximum_filter1d(smooth, _BASELINE_SAMPLES)
-    bottom = ndimage.minimum_filter1d(smooth, _BASELINE_SAMPLES)
-    smooth -= ndimage.uniform_filter1d((top + bottom) / 2, _BASELINE_SAMPLES)
-    at = np.flatnonzero((smooth[1:] > 0) != (smooth[:-1] > 0))
-    impulses = np.zeros_like(smooth)
-    impulses[at] += np.abs(smooth[at + 1])
-    impulses[at + 1] += np.abs(smooth[at])
-    return impulses
-
-
-def _by_crossings(values: np.ndarray) -> Iterator[ClockLine]:
-    impulses = _crossings(values)
-    for length in (each for each in _CROSSING_WINDOWS if each <= 4 * values.size):
-        frames = sliding_window_view(np.pad(impulses, length // 2), length)[:: length // 2]
-        frames = frames * np.sqrt(np.hanning(length)).astype(np.float32)
-        size = 2 * length
-        first, end = int(0.96 * _LOWEST * size), int(2.08 * _LOWEST * size)
-        power = np.abs(fft.rfft(frames, size)) ** 2 + 1e-30
-        # The mean of an exponential's logarithm lies Euler's constant under that of its mean.
-        around = np.exp(ndimage.uniform_filter1d(np.log(power), length // 8) + np.euler_gamma)
-        floor = np.maximum(around, 0.5 * (frames**2).sum(axis=1, keepdims=True))
-        for evidence, k, window in _peaks((power / floor)[:, first:end], 1.4):
-            yield ClockLine(evidence, (first + k) / size, window * length / 2)
+def _by_edges(values: np.ndarray) -> Iterator[ClockLine]:
+    """A run counts where it differs from the last but one, since a tone's fit any multiple."""
+    times = edges_of(values, 128)[0].astype(np.float32)
+    runs = np.diff(times)
+    telling = 2 + np.flatnonzero(np.abs(runs[2:] - runs[:-2]) > 2)
+    if telling.size > _EDGES // 2:
+        fits = mean_over(np.cos(2 * np.pi * np.outer(_EDGE_RATES, runs[telling])), _EDGES)
+        for k in _peaks(evidence := np.maximum(fits - _LEAST_FIT, 0).sum(axis=1)):
+            yield ClockLine(evidence[k], _EDGE_RATES[k], times[telling[np.argmax(fits[k])]])
 
 
 def _liveliest(values: np.ndarray) -> int:
@@ -135,57 +106,27 @@ def _liveliest(values: np.ndarray) -> int:
     return 16 * int(np.argmax(counts >= 0.9 * counts.max())) if changes.size > size else 0
 
 
-_Method = Callable[[np.ndarray], Iterator[ClockLine]]
+def _strongest(lines: list[ClockLine]) -> list[ClockLine]:
+    kept: list[ClockLine] = []
+    for line in sorted(lines, key=lambda line: -line.evidence):
+        if line.rate < 0.505 and all(abs(line.rate / each.rate - 1) > 2 * APART for each in kept):
+            kept.append(line)
+    return kept[:_MOST_LINES]
 
 
-def _all_lines(frequency: np.ndarray, method: _Method) -> Iterator[ClockLine]:
-    values, step = frequency.astype(np.float32), 1.0
-    octaves = [(doubled(values - np.median(values)), 0.5)]
+def clock_lines(values: np.ndarray, highest: float = 0.5) -> list[ClockLine]:
+    """Up to the `highest` rate; the likeliest first."""
+    values = (values - np.median(values)) / (np.ptp(values) + np.float32(1e-30))
+    octaves, step = [resampled(values, 0.5)] if highest > 2 * _LOWEST else [], 1.0
     while values.size >= 160:
         octaves.append((values, step))
         values, step = halved(values), 2 * step
+    found: tuple[list[ClockLine], ...] = [], []
     for values, step in octaves:
         first = _liveliest(values)
-        for line in method(values[first : first + _MOST_SAMPLES]):
-            yield ClockLine(line.evidence, line.rate / step, (first + line.sample) * step)
-
-
-def _missing_fundamentals(lines: list[ClockLine]) -> list[ClockLine]:
-    """In a short burst of sharp pulses the harmonics show better, since they have more bins."""
-    for order in range(2, _MOST_HARMONIC + 1) if lines else ():
-        rate = lines[0].rate / order
-        comb = {line.multiple_of(rate): line for line in lines[:_MOST_HARMONIC]}
-        teeth = [
-            k for k, line in comb.items() if k and line.evidence > _LEAST_TOOTH * lines[0].evidence
-        ]
-        if (
-            1 not in teeth
-            and sum(k % order != 0 for k in teeth) >= 2
-            and any(k + 1 in teeth for k in teeth)
-        ):
-            return [replace(lines[0], rate=rate)]
-    return []
-
-
-def _ranked(found: Iterator[ClockLine]) -> list[ClockLine]:
-    """The likeliest first. A line goes before its own harmonics."""
-    lines: list[ClockLine] = []
-    for line in sorted(found, key=lambda line: -line.evidence):
-        if line.rate < 0.505 and all(abs(line.rate / other.rate - 1) > _APART for other in lines):
-            lines.append(line)
-
-    lines += _missing_fundamentals(lines)
-
-    def with_harmonics(line: ClockLine) -> float:
-        harmonics = sum(other.evidence for other in lines if other.multiple_of(line.rate) > 1)
-        return line.evidence + min(harmonics, max(line.evidence - _CHANCE_NATS, 0) * _MOST_GAIN)
-
-    return sorted(lines, key=with_harmonics, reverse=True)
-
-
-def coherence_lines(frequency: np.ndarray) -> list[ClockLine]:
-    return _ranked(_all_lines(frequency, _by_coherence))
-
-
-def crossing_lines(frequency: np.ndarray) -> list[ClockLine]:
-    return _ranked(_all_lines(frequency, _by_crossings))
+        for lines, method in zip(found, (_by_coherence, _by_edges), strict=True):
+            lines += [
+                ClockLine(line.evidence, float(line.rate / step), (first + line.sample) * step)
+                for line in method(values[first : first + _MOST_SAMPLES])
+            ]
+    return [line for pair in zip_longest(*map(_strongest, found)) for line in pair if line]

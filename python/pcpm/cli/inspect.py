@@ -15,7 +15,7 @@ from .output import note, print_json
 
 if TYPE_CHECKING:
     from gnuradio.pcpm import Recording
-    from gnuradio.pcpm.analysis.inspection import Finding
+    from gnuradio.pcpm.analysis.finding import Finding
 
 SUMMARY = "find the signals in a recording, and print the command that decodes each"
 EXAMPLE = "pass.wav --plot pass.png"
@@ -32,36 +32,34 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
 
 
-def _command(found: Finding, recording: Recording, args: Namespace) -> str | None:
-    from gnuradio.pcpm.modem.waveforms import LEAST_INDEX, MOST_INDEX
+def _signal_options(found: Finding) -> list[str]:
+    if found.preset:
+        return ["--preset", found.preset]
+    if found.beacon:
+        return ["--beacon", str(found.beacon), *["--inverted"] * found.mirrored]
+    words = ["--waveform", "afsk" if found.tones else "gfsk"]
+    if (found.levels or 2) > 2:
+        words += ["--m", str((found.levels or 2).bit_length() - 1)]
+    return words + (["--h", f"{found.index:.2f}"] if found.index else [])
 
+
+def _command(found: Finding, recording: Recording, args: Namespace) -> str | None:
     if found.baud is None:
         return None
     # The receivers take 2 to 10,000 samples a symbol, and rounding must not go beyond that.
-    rate, baud = recording.sample_rate, min(max(found.baud, 1.000001e-4), 0.4999995)
+    rate, baud = found.rate_for(recording.sample_rate), min(max(found.baud, 1.000001e-4), 0.4999995)
     name = "./" * args.recording.startswith("-") + args.recording  # or it would be an option
     words = ["pcpm", "rx" if found.preset else "demod", name]
     given = {
         "--format": args.format,
         "--audio": args.audio,
-        "--rate": args.rate and f"{args.rate:.10g}",
+        "--rate": (args.rate or rate != recording.sample_rate) and f"{rate:.10g}",
     }
     words += [word for option, value in given.items() if value for word in (option, value)]
-    words += (
-        ["--preset", found.preset]
-        if found.preset
-        else ["--waveform", "afsk" if found.tones else "gfsk"]
-    )
-    if found.tones and not rate:  # any rate in Hz will do that puts the tones into a radio's audio
-        rate = 2000 / max(found.tones)
-        words += ["--rate", f"{rate:.7g}"]
+    words += _signal_options(found)
     words += ["--baud", f"{baud * rate:.7g}"] if rate else ["--sps", f"{1 / baud:.7g}"]
-    if found.h and not (found.preset or found.tones):
-        words += ["--h", f"{min(max(found.h, LEAST_INDEX), MOST_INDEX):.2f}"]
-    if not found.preset and (found.levels or 2) > 2:
-        words += ["--m", str((found.levels or 2).bit_length() - 1)]
-    if (rate or not found.preset) and not (recording.audio or found.tones):
-        words += [f"--offset={((found.centre + 0.5) % 1 - 0.5) * (rate or 1):.6g}"]
+    if (rate or not found.preset) and (found.tones or not recording.audio):
+        words += [f"--offset={found.offset * (rate or 1):.6g}"]
     return shlex.join(words)
 
 
@@ -77,6 +75,7 @@ def _row(found: Finding, recording: Recording, args: Namespace) -> dict[str, Any
         "snr_db": found.snr_db,
         "tones": found.tones and [tone * rate for tone in found.tones],
         "preset": found.preset,
+        "beacon": found.beacon,
         "inverted": found.mirrored,
         "command": _command(found, recording, args),
     }
@@ -100,10 +99,12 @@ def _text(row: dict[str, Any], known_rate: bool) -> str:
         )
     facts = [f"{row['baud']:.6g} {baud}", f"{row['levels']} levels"]
     if tones := row["tones"]:
-        facts.append(f"AFSK on {tones[0]:.4g} and {tones[1]:.4g} {hertz}")
+        lower = ", ".join(f"{tone:.4g}" for tone in tones[:-1])
+        facts.append(f"AFSK on {lower} and {tones[-1]:.4g} {hertz}")
     facts += [f"h {row['h']:.3f}"] if row["h"] else []
     facts += [f"Es/N0 {row['snr_db']:.1f} dB"] if row["snr_db"] is not None else []
     facts += [f"bursts of {row['preset']}"] if row["preset"] else []
+    facts += [f"beacons of {row['beacon']} bytes"] if row["beacon"] else []
     facts += ["I and Q swapped"] if row["inverted"] else []
     return "\n  ".join([*lines, ", ".join(facts), printable(row["command"])])
 
@@ -121,7 +122,7 @@ def run(args: Namespace) -> int:
         raise ValueError("inspect reads its input several times, so it needs a file and not a pipe")
 
     read = source_of(args, recording, 4).reader()
-    findings = (find_in_audio if recording.audio else find_signals)(read)
+    findings = (find_in_audio if recording.audio else find_signals)(read, recording.sample_rate)
     rows = [_row(found, recording, args) for found in findings]
     if args.json:
         print_json(rows)

@@ -1,0 +1,105 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The one score: the bits that symbols save in describing a waveform, less the bits they cost.
+
+Without symbols, a waveform is Gaussian noise of its own spectrum, and a sample costs log2 of the
+deviation that a linear predictor leaves. Symbols make that smaller. Those of a wrong rate save less
+than they cost, since no code beats the Gaussian one on what is Gaussian to it.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from .filters import mean_over
+
+SPS = 4  # of the waveform that is scored
+_ORDER = 8  # of the predictor, which takes up de-emphasis, coloured noise and a moving baseline
+_REACH = 10  # samples to each side, over which a symbol acts
+_LOCAL = 8 * SPS  # samples over which the noise is taken as steady
+#: Of the levels' power. No sender follows the model more closely, so a smaller error tells nothing.
+_FLOOR, _TONE_FLOOR = 0.07, 0.02
+_CONTEXT_BITS = 0, 4, 14
+
+
+def _lags(values: np.ndarray, before: int, after: int) -> np.ndarray:
+    """By sample, those around it."""
+    return sliding_window_view(np.pad(values, (before, after), "edge"), before + after + 1)
+
+
+def _variance_left(columns: np.ndarray, weights: np.ndarray, floor: float) -> np.ndarray:
+    """Locally, of a weighted prediction of column _ORDER from the others. The columns up to that
+    one are the waveform's, and are taken to hold white noise of the variance `floor` too.
+    """
+    gram = ((columns.conj().T * weights) @ columns).astype(np.result_type(columns, float))
+    gram /= weights.sum()
+    gram += np.diag(np.where(np.arange(len(gram)) <= _ORDER, floor, 1e-4 * gram.diagonal().real.max()))
+    taps = np.linalg.solve(gram, np.eye(len(gram))[_ORDER])
+    taps = (taps / taps[_ORDER]).astype(columns.dtype)
+    errors = np.abs(columns @ taps).astype(float) ** 2
+    return mean_over(errors + floor * np.sum(np.abs(taps[: _ORDER + 1]) ** 2), _LOCAL)
+
+
+def pulse_of(heard: np.ndarray, sent: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The filter that turns the levels `sent` into what was `heard`, but for a slow baseline."""
+    heard, sent = (each - mean_over(each, 4 * _LOCAL) for each in (heard, sent))
+    columns = np.ascontiguousarray(_lags(sent, _REACH, _REACH))
+    gram = ((weighted := columns.T * weights.astype(np.float32)) @ columns).astype(float)
+    ridge = 1e-3 * gram.diagonal() * np.linspace(-1, 1, len(gram)) ** 2 + 1e-6 * gram.max() + 1e-30
+    return np.linalg.solve(gram + np.diag(ridge), weighted @ heard)
+
+
+def saved_bits(heard: np.ndarray, sent: np.ndarray, where: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """By sample, for the levels `sent`; and how far each sample's fit is trusted."""
+    power = mean_over(heard**2, 2 * _LOCAL) - mean_over(heard, 2 * _LOCAL) ** 2
+    swing = mean_over(sent**2, 2 * _LOCAL) - mean_over(sent, 2 * _LOCAL) ** 2
+    moving = where & (swing > 0.2) & (power > 0)
+    if np.count_nonzero(moving) < 2 * _LOCAL:
+        return np.zeros(heard.size), moving
+    scale = np.sqrt(np.median(power[moving]))
+    heard = (heard - np.median(heard[moving])) / scale
+    columns = np.column_stack([_lags(heard, _ORDER, 0), np.ones_like(heard), _lags(sent, _REACH, _REACH)])
+    weights = (moving / np.maximum(power / scale**2, 1)).astype(np.float32)
+    for _ in range(2):  # gaps and wrong symbols lose their weight
+        left = _variance_left(columns, weights, _FLOOR)
+        weights = (moving / left * np.minimum(2 * np.quantile(left[moving], 0.3) / left, 1)).astype(np.float32)
+    blind = _variance_left(columns[:, : _ORDER + 2], weights, _FLOOR)
+    return np.log2(blind / left) / 2 * where, weights
+
+
+def _counts_before(keys: np.ndarray) -> np.ndarray:
+    """Of each key, how often it has come before."""
+    order = np.argsort(keys, kind="stable")
+    counts = np.empty(keys.size)
+    counts[order] = np.arange(keys.size) - np.searchsorted(keys[order], keys[order])
+    return counts
+
+
+def symbol_bits(tones: np.ndarray, m: int) -> np.ndarray:
+    """What each symbol costs in an adaptive code, with the context that does best around it. So a
+    preamble or an idle word is cheap at any rate, once it has been seen.
+    """
+    costs = [np.full(tones.size, float(m))]
+    for bits in _CONTEXT_BITS:
+        words = np.convolve(tones, 2 ** np.arange(0, bits + 1, m))[: tones.size]
+        prior = 1 / (2 + bits)  # a long context is seldom seen, and then mostly right
+        chance = (_counts_before(words) + prior) / (_counts_before(words >> m) + 2**m * prior)
+        costs.append(-np.log2(chance))
+    return np.choose(mean_over(np.array(costs), 32).argmin(axis=0), costs)
+
+
+def envelope_bits(samples: np.ndarray) -> np.ndarray:
+    """By sample, what envelope and frequency cost less than I and Q, if each is Gaussian.
+
+    It puts a frequency's score on the footing of the audio's. I and Q cost log2(pi e v), and the
+    others log2(2 pi e sqrt(v_a v_f)) and log2 of the envelope, which is the Jacobian.
+    """
+    size = np.abs(samples)
+    level = mean_over(size.astype(float) ** 2, _LOCAL)
+    level = np.sqrt(np.maximum(level, 1e-9 * level.max()) + 1e-60).astype(np.float32)
+    samples, size = samples / level, size / level
+    turns = np.angle(samples * np.roll(samples, 1).conj())
+    weights = (size > 0) / (mean_over((size - 1) ** 2, _LOCAL) + np.float32(0.02)) ** 2 + 1e-9
+    both, envelope, frequency = (
+        _variance_left(np.column_stack([_lags(each, _ORDER, 0), np.ones_like(each)]), weights, floor)
+        for each, floor in ((samples, _TONE_FLOOR), (size, _TONE_FLOOR / 2), (turns, _TONE_FLOOR / 2))
+    )
+    return np.asarray(np.log2(both / (2 * np.sqrt(envelope * frequency) * np.maximum(size, 0.1))))
