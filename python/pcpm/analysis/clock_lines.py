@@ -31,6 +31,7 @@ _CHANCE, _LIFT = 0.03, 6.0
 #: The rates at which edges are tried; and so many in a row must fit with this mean cosine.
 _EDGE_RATES = (_LOWEST * 2 ** (np.arange(-1, 49) / 48)).astype(np.float32)
 _EDGES, _LEAST_FIT = 24, 0.5
+_CROSSING_WINDOWS = 512, 2048
 APART = 0.015  # rates that differ by less are one, which the receiver pulls in
 _MOST_LINES = 4  # of each kind
 
@@ -58,6 +59,18 @@ def _peaks(evidence: np.ndarray) -> np.ndarray:
     return np.asarray(peaks[np.argsort(-evidence[peaks])[:_MOST_LINES]])
 
 
+def _lines_of(power: np.ndarray) -> Iterator[tuple[float, float, int]]:
+    """The log-likelihood ratio, the bin with its fraction, and the best window. Without a line the
+    `power`, by window and bin, is exponential with a mean of 1.
+    """
+    lifted = np.float32(np.log(_CHANCE / _LIFT)) + power * (1 - 1 / _LIFT)
+    ratios = np.maximum(np.log(1 - _CHANCE + np.exp(np.minimum(lifted, 30))), lifted)
+    for k in _peaks(evidence := ratios.sum(axis=0) / 2):  # the windows overlap
+        below, top, above = np.sqrt(ratios[:, k].clip(1e-9) @ power[:, k - 1 : k + 2])
+        between = np.clip((above - below) / (top + max(above, below)) * 0.7, -0.5, 0.5)
+        yield evidence[k], k + between, int(np.argmax(power[:, k]))
+
+
 def _lines_between(phases: np.ndarray, low: float, high: float, width: float) -> Iterator[ClockLine]:
     length = 4 * phases.shape[1]
     first, end = (int((low + high) / 4 * length * (1 + side * width)) for side in (-1, 1))
@@ -69,14 +82,8 @@ def _lines_between(phases: np.ndarray, low: float, high: float, width: float) ->
     power = np.abs(sums) ** 2 / (2.5 * np.convolve(weights**2, weights**2)[rates])
     middle = power.shape[1] // 2
     power /= np.maximum(np.partition(power, middle)[:, [middle]] / 1.4, 1)
-    # The log-likelihood ratio for a line. Without one the power is exponential, with a mean of 1.
-    lifted = np.float32(np.log(_CHANCE / _LIFT)) + power * (1 - 1 / _LIFT)
-    ratios = np.maximum(np.log(1 - _CHANCE + np.exp(np.minimum(lifted, 30))), lifted)
-    for k in _peaks(evidence := ratios.sum(axis=0) / 2):
-        below, top, above = np.sqrt(ratios[:, k].clip(1e-9) @ power[:, k - 1 : k + 2])
-        between = np.clip((above - below) / (top + max(above, below)) * 0.7, -0.5, 0.5)
-        rate = (rates.start + 2 * first + k + between) / length
-        yield ClockLine(evidence[k], rate, int(np.argmax(power[:, k])) * length / 4)
+    for evidence, k, window in _lines_of(power):
+        yield ClockLine(evidence, (rates.start + 2 * first + k) / length, window * length / 4)
 
 
 def _by_coherence(values: np.ndarray) -> Iterator[ClockLine]:
@@ -95,7 +102,26 @@ def _by_edges(values: np.ndarray) -> Iterator[ClockLine]:
     if telling.size > _EDGES // 2:
         fits = mean_over(np.cos(2 * np.pi * np.outer(_EDGE_RATES, runs[telling])), _EDGES)
         for k in _peaks(evidence := np.maximum(fits - _LEAST_FIT, 0).sum(axis=1)):
-            yield ClockLine(evidence[k], _EDGE_RATES[k], times[telling[np.argmax(fits[k])]])
+            rate = np.average(_EDGE_RATES[k - 1 : k + 2], weights=evidence[k - 1 : k + 2] - evidence[k - 1 : k + 2].min())
+            yield ClockLine(evidence[k], rate, times[telling[np.argmax(fits[k])]])
+
+
+def _by_crossings(values: np.ndarray) -> Iterator[ClockLine]:
+    impulses, times = np.zeros_like(values), edges_of(values, 81)[0]
+    at = np.minimum(times.astype(int), values.size - 2)
+    slopes = np.abs(values[at + 1] - values[at])
+    impulses[at] += slopes * (at + 1 - times)
+    impulses[at + 1] += slopes * (times - at)
+    for length in (each for each in _CROSSING_WINDOWS if each <= 4 * values.size):
+        frames = sliding_window_view(np.pad(impulses, length // 2), length)[:: length // 2]
+        frames = frames * np.sqrt(np.hanning(length)).astype(np.float32)
+        first, end = int(1.92 * _LOWEST * length), int(4.16 * _LOWEST * length)
+        power = np.abs(fft.rfft(frames, 2 * length)[:, : end + length // 8]) ** 2 + 1e-30
+        # The mean of an exponential's logarithm lies Euler's constant under that of its mean.
+        around = np.exp(mean_over(np.log(power), length // 8) + np.euler_gamma)
+        floor = np.maximum(around, 0.5 * (frames**2).sum(axis=1, keepdims=True))
+        for evidence, k, window in _lines_of((power / floor)[:, first:end]):
+            yield ClockLine(evidence, (first + k) / (2 * length), window * length / 2)
 
 
 def _liveliest(values: np.ndarray) -> int:
@@ -111,20 +137,20 @@ def _strongest(lines: list[ClockLine]) -> list[ClockLine]:
     for line in sorted(lines, key=lambda line: -line.evidence):
         if line.rate < 0.505 and all(abs(line.rate / each.rate - 1) > 2 * APART for each in kept):
             kept.append(line)
-    return kept[:_MOST_LINES]
+    return [line for line in kept[:_MOST_LINES] if line.evidence > 0.1 * kept[0].evidence]
 
 
-def clock_lines(values: np.ndarray, highest: float = 0.5) -> list[ClockLine]:
-    """Up to the `highest` rate; the likeliest first."""
+def clock_lines(values: np.ndarray) -> list[ClockLine]:
+    """The likeliest first."""
     values = (values - np.median(values)) / (np.ptp(values) + np.float32(1e-30))
-    octaves, step = [resampled(values, 0.5)] if highest > 2 * _LOWEST else [], 1.0
+    octaves, step = [resampled(values, 0.5)], 1.0
     while values.size >= 160:
         octaves.append((values, step))
         values, step = halved(values), 2 * step
-    found: tuple[list[ClockLine], ...] = [], []
+    found: tuple[list[ClockLine], ...] = [], [], []
     for values, step in octaves:
         first = _liveliest(values)
-        for lines, method in zip(found, (_by_coherence, _by_edges), strict=True):
+        for lines, method in zip(found, (_by_coherence, _by_crossings, _by_edges), strict=True):
             lines += [
                 ClockLine(line.evidence, float(line.rate / step), (first + line.sample) * step)
                 for line in method(values[first : first + _MOST_SAMPLES])

@@ -25,7 +25,11 @@ def _receiver(reader: Read, span: Span, found: Finding, rate: float | None) -> R
     assert found.baud and found.levels
     source = Source(reader(*span), 1 / found.baud, found.rate_for(rate), audio=not found.width)
     cpm = waveform("afsk" if found.tones else "gfsk", found.index, m=found.levels // 2)
-    return (AfskReceiver if found.tones else Receiver)(source, cpm, Channel(found.offset, _MAX_OFFSET))
+    channel = Channel(found.offset, _MAX_OFFSET)
+    if found.tones and found.levels > 2 and source.audio:  # audio from SSB is I and Q, moved up
+        pieces = (piece.astype(np.complex64) for piece in source.pieces)
+        return Receiver(replace(source, pieces=pieces, audio=False), cpm, channel)
+    return (AfskReceiver if found.tones else Receiver)(source, cpm, channel)
 
 
 def _agreement(ours: Symbols, weights: np.ndarray, theirs: Symbols, period: float) -> float:

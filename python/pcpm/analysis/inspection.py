@@ -10,12 +10,13 @@ from ..recordings.recording import END, Read
 from ..search.excerpts import excerpt, without_dc
 from ..search.spectrogram import density_of
 from ..search.survey import Signal
-from .candidates import Candidate, candidates_in, winner_of
+from .candidates import candidates_in, winner_of
 from .clock_lines import clock_lines
 from .confirmation import confirmed, timed
 from .finding import Finding
 from .our_signals import WIDTH_SHARE, our_beacon, our_bursts
 from .places import places_in, stretches_to_read
+from .reading import Reading
 from .views import View, carrier_view, tone_view
 
 #: The samples that are looked at have so many for each cycle of the signal's width, and are so few.
@@ -24,22 +25,22 @@ _OVERSAMPLING, _MOST_SAMPLES, _LEAST_SAMPLES = 4, 1 << 17, 160
 _MOST_TIMED_SAMPLES = 3 << 20
 
 
-def _winner(view: View) -> Candidate | None:
-    views = view, tone_view(view)
-    return winner_of([each for one in views if one for each in candidates_in(one)])
+def _winner(view: View) -> Reading | None:
+    tones = tone_view(view)
+    return winner_of(candidates_in([tones, view] if tones else [view]))
 
 
-def _told(reader: Read, blank: Finding, rate: float | None, best: Candidate, first: int, ratio: float) -> Finding | None:
+def _told(reader: Read, blank: Finding, rate: float | None, best: Reading, first: int, ratio: float) -> Finding | None:
     """The winner's samples start at the recording's `first`, and are `ratio` of those apart."""
     levels, h = 2**best.symbols.m, best.spacing / best.baud
     found = replace(blank, baud=min(best.baud / ratio, 0.5), levels=levels)
-    if best.view.envelope is not None:
+    if best.view.of_tones:
         tones = (best.centre + best.spacing * (np.arange(levels) - (levels - 1) / 2)) / ratio
         found = replace(found, h=h, tones=tuple(tones.tolist()))
     elif blank.width:
         found = replace(found, h=h, centre=(blank.centre + best.centre / ratio + 0.5) % 1 - 0.5)
-    symbols = replace(best.symbols, starts=first + ratio * best.symbols.starts)
-    return confirmed(reader, found, rate, symbols, (best.bits * best.telling).clip(0))
+    symbols = best.symbols.moved(first, ratio)
+    return confirmed(reader, found, rate, symbols, best.fit.evidence.clip(0))
 
 
 def _width_of(samples: np.ndarray, most: float) -> float:
@@ -71,8 +72,7 @@ def _describe(reader: Read, place: Signal, rate: float | None) -> Finding:
     if found.tones:
         return found
     if best and found.levels == 2 and abs((found.h or 0) - 0.5) < 0.15:
-        symbols = replace(best.symbols, starts=first + ratio * best.symbols.starts)
-        found = our_beacon(reader, found, symbols) or found
+        found = our_beacon(reader, found, best, first, ratio) or found
     if (found.h or 0) < 1 and not found.beacon:  # as every preset's is
         rates = [found.baud] if found.baud else [line.rate / view.step / ratio for line in clock_lines(view.values)[:1]]
         if ours := our_bursts(reader, place, found, rates):

@@ -15,11 +15,13 @@ from ..search.excerpts import excerpt
 from ..search.scheduler import Channel
 from ..search.survey import Signal
 from .finding import Finding
+from .reading import Reading
 from .sightings import distinct_presets, look_for_preset, preset_width
-from .symbols import Symbols, clocked
+from .symbols import SPS, clocked
 
 WIDTH_SHARE = 0.84  # of the power lies in a finding's width
 _WIDTH_TOLERANCE, _INDEX_TOLERANCE = 0.2, 0.25
+_LONGEST = 4096  # symbols
 #: The sizes of beacons that have one length on the air
 _SIZES = range(4, 10), range(10, 22), range(22, 46), range(46, 94), range(94, 129)
 
@@ -56,21 +58,26 @@ def _known_signs(size: int) -> np.ndarray:
     return np.trunc(2 * np.unpackbits(np.frombuffer(sent, np.uint8)).reshape(24, -1).mean(0) - 1)
 
 
-def our_beacon(reader: Read, found: Finding, symbols: Symbols) -> Finding | None:
+def our_beacon(reader: Read, found: Finding, best: Reading, first: int, ratio: float) -> Finding | None:
     """The known symbols tell its start and length. Only the sizes of that length are decoded."""
     assert found.baud
-    signs, best = np.pad((2.0 * symbols.tones - 1) * symbols.present, 64), (12.0, 0, 0, False)
+    span = max(best.span[0] - _LONGEST / best.baud, 0), best.span[1]
+    heard, start, step = best.view.at_rate(SPS * best.baud, span)
+    if not (symbols := clocked((heard - heard.mean()) / heard.std(), 1)):
+        return None
+    starts = first + ratio * (start + step * symbols.starts)
+    signs, top = np.pad((2.0 * symbols.tones - 1) * symbols.present, (64, _LONGEST)), (12.0, 0, 0, False)
     for index, sizes in enumerate(_SIZES):
         known = _known_signs(sizes[-1])
-        if known.size <= signs.size:
-            # Half of a perfect match is taken off, so too long a beacon loses as too short a one.
-            match = np.correlate(signs, known)
-            start = int(np.argmax(np.abs(match)))
-            best = max(best, (abs(match[start]) - np.abs(known).sum() / 2, index + 1, start, match[start] < 0))
-    if not best[1]:
+        # Half of a perfect match is taken off, so too long a beacon loses as too short a one.
+        match = np.correlate(signs, known)
+        excess = np.abs(match) - np.correlate(np.abs(signs), np.abs(known)) / 2 - 0.01 * index
+        at = int(np.argmax(excess))
+        top = max(top, (excess[at], index + 1, at, match[at] < 0))
+    if not top[1]:
         return None
-    sizes, start, mirrored = _SIZES[best[1] - 1], best[2], bool(best[3])
-    first = max(int(symbols.starts[max(start - 64, 0)] - 100 / found.baud), 0)
+    sizes, mirrored = _SIZES[top[1] - 1], bool(top[3])
+    first = max(int(starts[max(top[2] - 64, 0)] - 100 / found.baud), 0)
     samples = excerpt(reader, first, int((_known_signs(sizes[-1]).size + 200) / found.baud))
     source = Source([*tuned([samples], 1 / (4 * found.baud), found.centre, mirrored)], 4)
     for size in sizes:

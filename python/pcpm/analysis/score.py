@@ -6,62 +6,85 @@ deviation that a linear predictor leaves. Symbols make that smaller. Those of a 
 than they cost, since no code beats the Gaussian one on what is Gaussian to it.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .filters import mean_over
+from .filters import halved, mean_over
+from .symbols import SPS, Symbols
 
-SPS = 4  # of the waveform that is scored
 _ORDER = 8  # of the predictor, which takes up de-emphasis, coloured noise and a moving baseline
 _REACH = 10  # samples to each side, over which a symbol acts
 _LOCAL = 8 * SPS  # samples over which the noise is taken as steady
-#: Of the levels' power. No sender follows the model more closely, so a smaller error tells nothing.
-_FLOOR, _TONE_FLOOR = 0.07, 0.02
+#: White noise that is taken to be there, against the levels' power and against a tone's. A closer
+#: fit tells only how the sender filters, and not its rate.
+_FLOOR, _TONE_FLOOR = 0.07, 0.005
 _CONTEXT_BITS = 0, 4, 14
+_JUMP_BITS = 6.0  # for a clock that starts anew: after which symbol, and at what phase
+
+
+@dataclass(frozen=True)
+class Fit:
+    symbols: Symbols  # whose starts count the waveform's samples
+    bits: np.ndarray  # by symbol, what it saves less what it costs; 0 where the model does not hold
+    telling: np.ndarray  # by symbol, from 0 where it repeats what came before, to 1
+    sent: np.ndarray  # by sample, the level
+    weights: np.ndarray  # by sample, in the fit
+
+    @property
+    def evidence(self) -> np.ndarray:
+        """The bits without those of preambles and idle words, which fit many rates."""
+        return np.asarray(mean_over(self.bits, 8) * self.telling)
+
+    @property
+    def quality(self) -> float:
+        """The evidence in each symbol that tells, with a doubt about a few."""
+        return float(self.evidence.sum() / (self.telling @ (self.bits != 0) + 50))
 
 
 def _lags(values: np.ndarray, before: int, after: int) -> np.ndarray:
-    """By sample, those around it."""
-    return sliding_window_view(np.pad(values, (before, after), "edge"), before + after + 1)
+    """A row for each delay."""
+    return sliding_window_view(np.pad(values, (before, after), "edge"), values.size)
 
 
-def _variance_left(columns: np.ndarray, weights: np.ndarray, floor: float) -> np.ndarray:
-    """Locally, of a weighted prediction of column _ORDER from the others. The columns up to that
+def _variance_left(rows: np.ndarray, weights: np.ndarray, floor: float) -> np.ndarray:
+    """Locally, of a weighted prediction of row _ORDER from the others. The rows up to that
     one are the waveform's, and are taken to hold white noise of the variance `floor` too.
     """
-    gram = ((columns.conj().T * weights) @ columns).astype(np.result_type(columns, float))
+    gram = ((rows.conj() * weights.astype(np.float32)) @ rows.T).astype(np.result_type(rows, float))
     gram /= weights.sum()
     gram += np.diag(np.where(np.arange(len(gram)) <= _ORDER, floor, 1e-4 * gram.diagonal().real.max()))
     taps = np.linalg.solve(gram, np.eye(len(gram))[_ORDER])
-    taps = (taps / taps[_ORDER]).astype(columns.dtype)
-    errors = np.abs(columns @ taps).astype(float) ** 2
+    taps = (taps / taps[_ORDER]).astype(rows.dtype)
+    errors = np.abs(taps @ rows).astype(float) ** 2
     return mean_over(errors + floor * np.sum(np.abs(taps[: _ORDER + 1]) ** 2), _LOCAL)
 
 
-def pulse_of(heard: np.ndarray, sent: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The filter that turns the levels `sent` into what was `heard`, but for a slow baseline."""
-    heard, sent = (each - mean_over(each, 4 * _LOCAL) for each in (heard, sent))
-    columns = np.ascontiguousarray(_lags(sent, _REACH, _REACH))
-    gram = ((weighted := columns.T * weights.astype(np.float32)) @ columns).astype(float)
+def pulse_of(heard: np.ndarray, fit: Fit) -> np.ndarray:
+    """The filter that turns the levels into what was `heard`, but for a slow baseline."""
+    heard, sent = (each - mean_over(each, 4 * _LOCAL) for each in (heard, fit.sent))
+    rows = np.ascontiguousarray(_lags(sent, _REACH, _REACH))
+    gram = ((weighted := rows * fit.weights) @ rows.T).astype(float)
     ridge = 1e-3 * gram.diagonal() * np.linspace(-1, 1, len(gram)) ** 2 + 1e-6 * gram.max() + 1e-30
     return np.linalg.solve(gram + np.diag(ridge), weighted @ heard)
 
 
-def saved_bits(heard: np.ndarray, sent: np.ndarray, where: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _saved_bits(heard: np.ndarray, sent: np.ndarray, where: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """By sample, for the levels `sent`; and how far each sample's fit is trusted."""
     power = mean_over(heard**2, 2 * _LOCAL) - mean_over(heard, 2 * _LOCAL) ** 2
     swing = mean_over(sent**2, 2 * _LOCAL) - mean_over(sent, 2 * _LOCAL) ** 2
     moving = where & (swing > 0.2) & (power > 0)
     if np.count_nonzero(moving) < 2 * _LOCAL:
         return np.zeros(heard.size), moving
-    scale = np.sqrt(np.median(power[moving]))
+    scale = float(np.sqrt(np.median(power[moving])))
     heard = (heard - np.median(heard[moving])) / scale
-    columns = np.column_stack([_lags(heard, _ORDER, 0), np.ones_like(heard), _lags(sent, _REACH, _REACH)])
+    rows = np.vstack([_lags(heard, _ORDER, 0), np.ones_like(heard), _lags(sent, _REACH, _REACH)])
     weights = (moving / np.maximum(power / scale**2, 1)).astype(np.float32)
     for _ in range(2):  # gaps and wrong symbols lose their weight
-        left = _variance_left(columns, weights, _FLOOR)
+        left = _variance_left(rows, weights, _FLOOR)
         weights = (moving / left * np.minimum(2 * np.quantile(left[moving], 0.3) / left, 1)).astype(np.float32)
-    blind = _variance_left(columns[:, : _ORDER + 2], weights, _FLOOR)
+    blind = _variance_left(rows[: _ORDER + 2], weights, _FLOOR)
     return np.log2(blind / left) / 2 * where, weights
 
 
@@ -73,7 +96,7 @@ def _counts_before(keys: np.ndarray) -> np.ndarray:
     return counts
 
 
-def symbol_bits(tones: np.ndarray, m: int) -> np.ndarray:
+def _symbol_bits(tones: np.ndarray, m: int) -> np.ndarray:
     """What each symbol costs in an adaptive code, with the context that does best around it. So a
     preamble or an idle word is cheap at any rate, once it has been seen.
     """
@@ -84,6 +107,23 @@ def symbol_bits(tones: np.ndarray, m: int) -> np.ndarray:
         chance = (_counts_before(words) + prior) / (_counts_before(words >> m) + 2**m * prior)
         costs.append(-np.log2(chance))
     return np.choose(mean_over(np.array(costs), 32).argmin(axis=0), costs)
+
+
+def _levels(symbols: Symbols, count: int) -> np.ndarray:
+    """As a waveform of so many samples, 2 apart, and without aliases."""
+    levels, times = 2 * symbols.tones - (2**symbols.m - 1), np.r_[symbols.starts, symbols.starts[-1] + SPS]
+    area = np.r_[0, np.cumsum(levels * np.diff(times))]
+    return halved(2 * np.diff(np.interp(np.arange(2 * count + 1) / 2 - 0.25, times, area)).astype(np.float32))
+
+
+def fit_of(heard: np.ndarray, symbols: Symbols) -> Fit:
+    own, sent = symbols.at(np.arange(heard.size)), _levels(symbols, heard.size)
+    saved, weights = _saved_bits(heard, sent, symbols.present[own] & (own < symbols.tones.size - 1))
+    cost = _symbol_bits(symbols.tones, symbols.m)
+    bits = (np.bincount(own, saved, cost.size) - cost - _JUMP_BITS * symbols.jumps) * symbols.present
+    holds = symbols.present & (mean_over(bits, 48) > 0)
+    telling = np.clip(3 * mean_over(cost, 8) - 0.3, 0, 1)
+    return Fit(symbols, bits * holds, telling, sent, weights * holds[own])
 
 
 def envelope_bits(samples: np.ndarray) -> np.ndarray:
@@ -99,7 +139,7 @@ def envelope_bits(samples: np.ndarray) -> np.ndarray:
     turns = np.angle(samples * np.roll(samples, 1).conj())
     weights = (size > 0) / (mean_over((size - 1) ** 2, _LOCAL) + np.float32(0.02)) ** 2 + 1e-9
     both, envelope, frequency = (
-        _variance_left(np.column_stack([_lags(each, _ORDER, 0), np.ones_like(each)]), weights, floor)
+        _variance_left(np.vstack([_lags(each, _ORDER, 0), np.ones_like(each)]), weights, floor)
         for each, floor in ((samples, _TONE_FLOOR), (size, _TONE_FLOOR / 2), (turns, _TONE_FLOOR / 2))
     )
     return np.asarray(np.log2(both / (2 * np.sqrt(envelope * frequency) * np.maximum(size, 0.1))))

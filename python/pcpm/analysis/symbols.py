@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The symbols that a waveform holds if it has a given rate: on a clock, or start-stop."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -12,8 +12,8 @@ from ..modem.source import Source
 from ..modem.waveforms import waveform
 from ..search.scheduler import Channel
 from .filters import mean_over
-from .score import SPS
 
+SPS = 4  # of a waveform that is read
 _JUMP = 0.2  # symbols; a start that is further from where the clock had it begins a new clock
 
 
@@ -29,6 +29,15 @@ class Symbols:
         """Where the clock starts anew."""
         steps = np.diff(self.starts, prepend=-np.inf)
         return np.asarray(np.abs(steps / np.median(steps) - 1) > _JUMP)
+
+    def moved(self, first: float, step: float) -> "Symbols":
+        """To samples in which those of the starts begin at `first`, and are `step` apart."""
+        return replace(self, starts=first + step * self.starts)
+
+    def as_two_levels(self) -> "Symbols":
+        """Split between the two tones that are used most."""
+        middle = np.argsort(np.bincount(self.tones[self.present], minlength=4))[2:].mean()
+        return replace(self, m=1, tones=(self.tones > middle).astype(int))
 
     def at(self, times: np.ndarray) -> np.ndarray:
         """The index of the symbol that lasts then."""
@@ -70,14 +79,17 @@ def start_stop(values: np.ndarray) -> Symbols | None:
     times, rising = edges_of(values, 64 * SPS)
     runs = np.diff(times) / SPS
     whole = np.abs(runs - np.round(runs)) < _JUMP
-    if np.count_nonzero(whole & (runs < 1.5)) < 8 or mean_over(1.0 * whole, 40).max() < 0.7:
+    keyed = mean_over(1.0 * whole, 24) > 0.6
+    if np.count_nonzero(keyed & whole & (runs < 1.5) & (runs > 0.5)) < 8:
         return None
-    mark = np.mean(rising[:-1], where=~whole) > 0.5 if not whole.all() else True
-    whole |= rising[:-1] != mark
-    counts = np.maximum(np.where(whole, np.round(runs), np.floor(runs)), 1).astype(int)
+    # Only the mark, on which the line rests, may last any time.
+    mark = np.count_nonzero(keyed & ~whole & rising[:-1]) > np.count_nonzero(keyed & ~whole) / 2
+    counts = np.maximum(np.where(rising[:-1] == mark, np.floor(runs + _JUMP), np.round(runs)), 1).astype(int)
+    short = keyed & whole & (runs > 0.5) & (counts < 7)
+    # A slicer that is off centre lengthens one level's runs and shortens the other's.
+    period = SPS * np.linalg.lstsq(np.c_[counts, rising[:-1] - 0.5][short], runs[short], None)[0][0]
     # Each stretch of whole runs has one phase: the mean of its edges'.
-    short = whole & (counts < 7)
-    period = SPS * runs[short].sum() / counts[short].sum()
+    short |= keyed & (rising[:-1] != mark)
     clock, stretch = period * np.r_[0, counts.cumsum()], np.r_[0, np.cumsum(~short)]
     times = clock + (np.bincount(stretch, times - clock) / np.bincount(stretch))[stretch]
     starts = (times - clock)[:-1].repeat(counts) + period * np.arange(counts.sum())

@@ -7,15 +7,15 @@ from itertools import product
 import numpy as np
 from scipy import fft, ndimage
 
-from .filters import mean_over
+from .filters import mean_over, resampled
 from .score import envelope_bits
 
 #: Samples in a frame of audio: 26 symbols at 1,200 Bd and 48 kHz, and one of RTTY.
 _FRAME = 1024
 #: The kurtosis is 1 for clean FSK, 1.3 for tones 5 dB apart in level, and 2 for noise.
 _MOST_KURTOSIS = 1.45
-#: The variance of the power over its squared mean. Filtered FSK has 0.02, shaped PSK 0.1 to 0.5.
-_MOST_RIPPLE = 0.07
+#: The variance of the power over its squared mean. Real FSK has up to 0.15, and noise has 1.
+_MOST_RIPPLE = 0.2
 _TILTS = 0, -1, 1, -0.5, 0.5, -1.5, 1.5  # in 6 dB an octave
 _MARGINS = 0.0, 0.15, 0.35, 0.7  # beyond each edge of a band, in its widths
 _MOST_TRIED_FRAMES = 24
@@ -29,8 +29,19 @@ class View:
 
     values: np.ndarray  # audio, or a frequency in cycles a sample
     step: float = 1.0  # from one value to the next
+    power: np.ndarray | None = None  # by value, of the carrier or the tones
     #: Of tones in audio: by value, the bits that their steady envelope saves on the audio.
     envelope: np.ndarray | None = None
+
+    @property
+    def of_tones(self) -> bool:
+        return self.envelope is not None
+
+    def at_rate(self, rate: float, span: tuple[float, float]) -> tuple[np.ndarray, float, float]:
+        """Its values then; the sample of the first; and the samples from one to the next."""
+        first, end = (round(each / self.step) for each in span)
+        values, step = resampled(self.values[first:end], 1 / (rate * self.step))
+        return values, first * self.step, step * self.step
 
 
 def _kurtosis(spectra: np.ndarray) -> np.ndarray:
@@ -80,14 +91,14 @@ def _band_passed(samples: np.ndarray, band: tuple[float, ...], oversampling: flo
     return moved[: samples.size * count // size], size / count, middle / size
 
 
-def _frequency(samples: np.ndarray, band: tuple[float, ...]) -> tuple[np.ndarray, float]:
+def _frequency(samples: np.ndarray, band: tuple[float, ...]) -> View:
     """A discriminator with a soft limiter, since clicks come where the envelope dips."""
     narrow, step, centre = _band_passed(samples, band, _OVERSAMPLING)
     turns = np.r_[0, narrow[1:] * narrow[:-1].conj()].astype(np.complex64)
     sizes = np.abs(turns)
     level = mean_over(sizes.astype(float), _LEVEL_SAMPLES)
     weights = np.minimum(sizes / (0.6 * level + 1e-6 * level.max() + 1e-300), 1)
-    return (centre + weights * np.angle(turns) / (2 * np.pi * step)).astype(np.float32), step
+    return View((centre + weights * np.angle(turns) / (2 * np.pi * step)).astype(np.float32), step, sizes)
 
 
 def _frames(samples: np.ndarray, size: int) -> np.ndarray:
@@ -102,11 +113,11 @@ def carrier_view(samples: np.ndarray, width: float, snr: float) -> View | None:
     power = np.sum(np.abs(spectra) ** 2 * (np.abs(frequency) < width), axis=1)
     strong = spectra[power >= 0.5 * np.quantile(power, 0.98)]
     band = _steadiest(strong, -width / 2, width / 2, tones=False)
-    ripple = np.median(_kurtosis(fft.fftshift(strong * _gains(frequency, *band), axes=1))) - 1
+    ripple = np.quantile(_kurtosis(fft.fftshift(strong * _gains(frequency, *band), axes=1)), 0.25) - 1
     snr *= width / (band[1] - band[0])
     if ripple > _MOST_RIPPLE + 1.5 * (2 * snr + 1) / (snr + 1) ** 2:  # noise alone makes 2/3 of it
         return None
-    return View(*_frequency(samples / np.abs(samples).max(), band))
+    return _frequency(samples / np.abs(samples).max(), band)
 
 
 def tone_view(audio: View) -> View | None:
@@ -127,7 +138,7 @@ def tone_view(audio: View) -> View | None:
     low, high = np.interp([0.02, 0.93], shares[steady].mean(axis=0), np.arange(size // 2) / size)
     band = _steadiest(spectra[steady], low, high + 1 / size, tones=True)
     values = audio.values / np.abs(audio.values).max()
-    frequency, step = _frequency(values, band)
-    bits = envelope_bits(_band_passed(values, band, 1)[0])
-    total = np.interp(np.linspace(0, bits.size, frequency.size + 1), np.arange(bits.size + 1), np.r_[0, bits.cumsum()])
-    return View(frequency / np.float32(audio.step), step * audio.step, np.diff(total))
+    own, bits = _frequency(values, band), envelope_bits(_band_passed(values, band, 1)[0])
+    times = np.linspace(0, bits.size, own.values.size + 1)
+    bits = np.diff(np.interp(times, np.arange(bits.size + 1), np.r_[0, bits.cumsum()]))
+    return View(own.values / np.float32(audio.step), own.step * audio.step, own.power, bits)

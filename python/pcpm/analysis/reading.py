@@ -1,0 +1,104 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""One candidate: a view read at one baud, with its symbols and their score."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .clock_lines import APART
+from .filters import mean_over
+from .score import SPS, Fit, fit_of, pulse_of
+from .symbols import Symbols, clocked, start_stop
+from .views import View
+
+#: Symbols that fit with fewer bits of evidence may do so by chance.
+LEAST_BITS = 25.0
+#: Of the time: random data spend a quarter in lone symbols, and HDLC's flags an eighth.
+_LEAST_LONE = 0.05
+#: Four levels fit a little of any distortion, so where they are used they must save so many bits
+#: a symbol more than two do, and so many in all.
+_FOUR_LEVEL_BITS, _FOUR_LEVEL_MARGIN = 0.1, 10.0
+CLEAN = 1.5  # bits of evidence a symbol, which a wrong clock does not reach
+_LEAST_POWER = 0.05  # of one tone against the other; with less, one is keyed on and off
+
+
+@dataclass(frozen=True)
+class Reading:
+    """In the samples that the views were made from."""
+
+    view: View
+    span: tuple[float, float]  # that was read
+    symbols: Symbols
+    fit: Fit
+    baud: float
+    centre: float  # of the levels
+    spacing: float  # between them
+
+    def shortest_run(self) -> float:
+        """Of those that are common. Above 1, the true baud is that much lower."""
+        edges = np.flatnonzero(np.diff(self.symbols.tones >> (self.symbols.m - 1))) + 1
+        runs, weights = np.diff(edges), self.fit.evidence[edges[:-1]].clip(0)
+        shares = np.bincount(runs, weights * np.minimum(runs, 6), 2).cumsum()
+        least = np.argmax(shares >= _LEAST_LONE * shares[-1])
+        near = runs < 1.4 * least
+        return float(np.average(runs[near], weights=weights[near])) if least > 1 else 1.0
+
+    def agrees_with(self, other: "Reading") -> bool:
+        same = self.view is other.view and self.symbols.m == other.symbols.m
+        return same and abs(self.baud / other.baud - 1) < APART
+
+
+def _needs_four(four: Fit, twos: list[Fit]) -> bool:
+    """Judged where more than two are in use, which may be in a sync word alone."""
+    symbols = four.symbols
+    used = sum(mean_over(1.0 * (symbols.tones == tone), 48) > 0.01 for tone in range(4))
+    where = (used > 2) & (four.bits != 0)
+    middles = symbols.starts + SPS / 2
+    rivals = [mean_over(each.bits[each.symbols.at(middles)], 48) for each in twos]
+    lead = mean_over(four.bits, 48) - np.max(rivals, axis=0) - _FOUR_LEVEL_BITS
+    return bool(lead @ where > _FOUR_LEVEL_MARGIN)
+
+
+def _best_fit(heard: np.ndarray) -> Fit | None:
+    """Of two levels on a clock, two that start and stop, and four."""
+    unit = (heard - heard.mean()) / heard.std()
+    twos = [fit_of(heard, symbols) for symbols in [clocked(unit, 1)] if symbols]
+    if not any(each.quality > CLEAN for each in twos) and (symbols := start_stop(unit)):
+        twos.append(fit_of(heard, symbols))
+    best = max(twos, key=lambda each: each.bits.sum(), default=None)
+    if symbols := clocked(unit, 2):
+        four = fit_of(heard, symbols)
+        if four.evidence.sum() > LEAST_BITS and four.bits.sum() > 0.7 * (best.bits.sum() if best else 0):
+            twos.append(fit_of(heard, symbols.as_two_levels()))
+            return four if _needs_four(four, twos) else max(twos, key=lambda each: each.bits.sum())
+    return best
+
+
+def _is_fsk(pulse: np.ndarray) -> bool:
+    """A doublet has no area, as at half of Manchester code's rate; PSK's jumps have no width."""
+    shape = np.convolve(pulse, np.ones(SPS))
+    return bool(shape.sum() / SPS > max(0.62 * shape.max(), 0.3 * np.abs(shape).sum() / SPS))
+
+
+def _has_both_tones(view: View, symbols: Symbols) -> bool:
+    if view.power is None:
+        return True
+    middles = (symbols.starts[:-1] + symbols.starts[1:])[symbols.present[:-1]] / 2 / view.step
+    power = view.power[middles.astype(int).clip(0, view.power.size - 1)]
+    upper = symbols.tones[:-1][symbols.present[:-1]] >= 2 ** (symbols.m - 1)
+    means = np.bincount(upper, power, 2) / np.maximum(np.bincount(upper, minlength=2), 1)
+    return bool(means.min() > _LEAST_POWER * means.max())
+
+
+def read(view: View, baud: float, span: tuple[float, float]) -> Reading | None:
+    heard, first, step = view.at_rate(SPS * baud, span)
+    fit = _best_fit(heard) if heard.size >= 24 * SPS and heard.std() else None
+    if not fit or fit.evidence.sum() < LEAST_BITS or not fit.weights.any():
+        return None
+    symbols = replace(fit.symbols, present=fit.bits != 0).moved(first, step)
+    pulse, periods = pulse_of(heard, fit), np.sort(np.diff(symbols.starts)[symbols.present[1:]])
+    if not (_is_fsk(pulse) and _has_both_tones(view, symbols)):
+        return None
+    period = periods[np.abs(periods / periods[periods.size // 2] - 1) < APART].mean()
+    centre = np.average(heard - pulse.sum() * fit.sent, weights=fit.weights)
+    return Reading(view, span, symbols, fit, 1 / period, float(centre), 2 * float(pulse.sum()))
