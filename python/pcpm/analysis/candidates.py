@@ -6,18 +6,21 @@ from itertools import product
 import numpy as np
 
 from .clock_lines import APART, clock_lines
+from .filters import mean_over
 from .reading import CLEAN, Reading, read
 from .score import SPS, fit_of
 from .views import View
 
-_SYMBOLS = 2400  # that are read around a line; over twice the longest preamble
+_SYMBOLS = 2000  # that are read around a line; twice the longest preamble
 #: After a clean reading, only the best line of each method and view is still tried.
 _MOST_TRIED, _FIRST_LINES, _MOST_RIVALS = 16, 3, 3
 #: Bits of evidence a symbol. Two levels reach it at an Es/N0 of about 9 dB.
 _LEAST_QUALITY = 0.35
 _MARGIN_BITS, _MARGIN_SHARE = 5.0, 0.05  # the second of the winner's evidence
-#: Biphase code has so few longer runs; a sync word before Manchester data makes more.
-_MOST_BIPHASE_FAULTS = 0.004
+#: What a symbol costs at the least, so that the slowest rate wins on data that repeat
+_SYMBOL_BITS = 0.1
+#: What repeats fits many rates, and which fits it best is chance. So it counts for this little.
+_PREAMBLE_WEIGHT = 0.15
 
 
 def _around(view: View, sample: float, baud: float) -> tuple[float, float]:
@@ -47,17 +50,25 @@ def candidates_in(views: list[View]) -> list[Reading]:
         tried.append((view, baud))
         if each := read(view, baud, _around(view, sample, baud)):
             found += [each] * ((run := each.shortest_run()) == 1)
-            queue.insert(0, (0, view, each.baud / run, sample))
+            # A preamble of 1100 or of flags has lines at a half of the rate, and fits there too.
+            doubted = run == 1 and each.fit.evidence.sum() < 0.5 * each.fit.bits.sum()
+            rates = [each.baud / run] + [2 * each.baud] * int(doubted and each.baud * view.step < 0.25)
+            queue[:0] = [(0, view, rate, sample) for rate in rates]
     return found
 
 
-def _is_half_cycles(each: Reading, tones: Reading) -> bool:
-    """Tones an octave apart are also biphase code with a smooth pulse, and fit as well as that."""
-    if each.view.of_tones or not tones.view.of_tones or abs(each.baud / tones.baud - 2) > 2 * APART:
-        return False
-    runs = np.diff(np.flatnonzero(np.diff(each.symbols.tones[each.symbols.present])))
-    smooth = each.fit.quality < min(2 * CLEAN, 2.5 * tones.fit.quality)
-    return bool(smooth and np.mean(runs > 2) < _MOST_BIPHASE_FAULTS)
+def _disguise_among(levels: Reading, tones: Reading) -> Reading | None:
+    """Tones an octave apart are also biphase code with a smooth pulse, and fit as well as that.
+    But they never make a run of three, as a sync word before Manchester data does.
+    """
+    octave = abs(levels.baud / tones.baud - 2) < 2 * APART and abs(tones.centre / tones.baud - 0.75) < 0.1
+    if levels.view.of_tones or not tones.view.of_tones or not octave or levels.fit.quality < 0.6 * tones.fit.quality:
+        return None
+    edges = np.flatnonzero(np.diff(levels.symbols.tones))
+    fitting = mean_over(levels.fit.bits, 8)[edges] > 0.5 * levels.fit.quality
+    longer = (np.diff(edges) > 2) & (np.diff(edges) < 9) & fitting[1:] & fitting[:-1]
+    smooth = levels.fit.quality < min(2 * CLEAN, 2.5 * tones.fit.quality)
+    return levels if smooth and np.count_nonzero(longer) < 2 else tones
 
 
 def _score_beside(leader: Reading, each: Reading) -> float:
@@ -70,7 +81,9 @@ def _score_beside(leader: Reading, each: Reading) -> float:
         each = again
     heard, start, step = each.view.at_rate(SPS * leader.baud, span)
     fit = each.fit if each is leader else fit_of(heard, each.symbols.moved(-start / step, 1 / step))
-    score = float(fit.bits.sum()) * (end - first) / (span[1] - first)
+    at = leader.symbols.at(each.symbols.starts)
+    weights = np.where(leader.symbols.present, leader.fit.telling, 1).clip(_PREAMBLE_WEIGHT)[at]
+    score = float((fit.bits - _SYMBOL_BITS * (fit.bits != 0)) @ weights) * (end - first) / (span[1] - first)
     if (envelope := each.view.envelope) is not None and score > 0:
         total = envelope.cumsum()[(leader.symbols.starts / each.view.step).astype(int).clip(0, envelope.size - 1)]
         score += max(np.diff(total) @ leader.symbols.present[:-1], 0)
@@ -79,15 +92,16 @@ def _score_beside(leader: Reading, each: Reading) -> float:
 
 def winner_of(candidates: list[Reading]) -> Reading | None:
     """None, unless one fits well and leads all that disagree with it by a margin."""
-    halves = {id(a) for a, b in product(candidates, repeat=2) if _is_half_cycles(a, b)}
+    disguises = {id(_disguise_among(*pair)) for pair in product(candidates, repeat=2)}
     ranked: list[Reading] = []
     # A tone's half cycles are more symbols than its bits, and should not set the band.
     for each in sorted(candidates, key=lambda each: -each.fit.quality * (1 + each.view.of_tones)):
-        if id(each) not in halves and not any(map(each.agrees_with, ranked)):
+        if id(each) not in disguises and not any(map(each.agrees_with, ranked)):
             ranked.append(each)
     if not ranked:
         return None
-    rivals = [each for each in ranked[:_MOST_RIVALS] if each.fit.quality > 0.2 * ranked[0].fit.quality]
+    others = sorted(ranked[1:], key=lambda each: -each.fit.bits.sum() / np.ptp(each.span))
+    rivals = [ranked[0], *others[:_MOST_RIVALS]]
     scores = [_score_beside(ranked[0], each) for each in rivals]
     best, (second, first) = rivals[int(np.argmax(scores))], sorted([0, *scores])[-2:]
     clear = first - second > _MARGIN_BITS + _MARGIN_SHARE * best.fit.evidence.sum()

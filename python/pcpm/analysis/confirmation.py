@@ -17,7 +17,7 @@ from .symbols import Symbols, symbols_of
 
 _MAX_OFFSET = 0.25  # demod's default, in symbol rates
 _RUN_IN = 400  # symbols
-_LEAST_AGREEMENT = 0.85
+_LEAST_AGREEMENT = 0.92
 DEBUG = []
 
 
@@ -33,12 +33,14 @@ def _receiver(reader: Read, span: Span, found: Finding, rate: float | None) -> R
 
 
 def _agreement(ours: Symbols, weights: np.ndarray, theirs: Symbols, period: float) -> float:
-    """The share of our symbols that they have too, in the best 200 or so that tell much."""
-    shares = []
-    for delay in np.arange(-0.5, 1.6, 0.25):  # filters move a waveform by up to a symbol
-        at = theirs.at(ours.starts + delay * period)
-        shares.append(np.average((theirs.tones[at] == ours.tones) & theirs.present[at], weights=weights))
-    return float(max(shares))
+    """The share of our symbols that they have too, in the best half: other bursts may lie on
+    another carrier. The delays are those of a receiver's filters.
+    """
+    at = theirs.at(ours.starts + period * np.arange(-0.5, 1.6, 0.25)[:, None])
+    same = np.cumsum(((theirs.tones[at] == ours.tones) & theirs.present[at]) * weights, axis=1)
+    total = weights.cumsum()
+    ends = np.searchsorted(total, total[total < total[-1] / 2] + total[-1] / 2)
+    return float(np.max((same[:, ends] - same[:, : ends.size]) / (total[ends] - total[: ends.size]), initial=0))
 
 
 def confirmed(reader: Read, found: Finding, rate: float | None, symbols: Symbols, weights: np.ndarray) -> Finding | None:

@@ -23,6 +23,7 @@ class Finding:
     tones: tuple[float, ...] | None = None  # of AFSK, in the audio
     timed: Span | None = None  # the part in which `spans` were looked for, if that is not all
     beacon: int | None = None  # the payload's bytes
+    unconfirmed: bool = False  # a baud fitted, but the receiver did not read the same symbols
 
     @property
     def index(self) -> float | None:

@@ -68,7 +68,7 @@ def _describe(reader: Read, place: Signal, rate: float | None) -> Finding:
     if not (view := carrier_view(samples, place.width * ratio, max(place.snr, 0.1))):
         return blank
     best = _winner(view)
-    found = (best and _told(reader, blank, rate, best, first, ratio)) or blank
+    found = (best and _told(reader, blank, rate, best, first, ratio)) or replace(blank, unconfirmed=bool(best))
     if found.tones:
         return found
     if best and found.levels == 2 and abs((found.h or 0) - 0.5) < 0.15:
@@ -80,17 +80,21 @@ def _describe(reader: Read, place: Signal, rate: float | None) -> Finding:
     return timed(reader, found) if found.baud else found
 
 
+def _belongs_to(place: Signal, found: Finding) -> bool:
+    """The tones, skirts and sidebands of a signal that has been read are no others."""
+    reach = found.width / 2 + (found.baud or 0) / 2 + max(found.tones or [0])
+    return bool(found.baud or found.unconfirmed) and abs(place.centre - found.centre) < reach
+
+
 def find_signals(reader: Read, rate: float | None = None) -> list[Finding]:
     """In I and Q, at a sample rate in Hz if that is known. The clearest signal is first."""
     reader = without_dc(reader, 16, 0, END)
     findings: list[Finding] = []
-    for place in places_in(reader):
-        # The skirts and the tones of a signal that has been read are no others.
-        if not any(
-            other.baud and abs(place.centre - other.centre) < other.width / 2 + other.baud / 2
-            for other in findings
-        ):
-            findings.append(_describe(reader, place, rate))
+    places, within = places_in(reader)
+    for place in places + within:
+        if not any(_belongs_to(place, other) for other in findings):
+            found = _describe(reader, place, rate)
+            findings += [found] * bool(found.baud or place in places)
     return sorted(findings, key=lambda found: (not found.preset, not found.baud))
 
 

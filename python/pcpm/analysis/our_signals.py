@@ -61,7 +61,7 @@ def _known_signs(size: int) -> np.ndarray:
 def our_beacon(reader: Read, found: Finding, best: Reading, first: int, ratio: float) -> Finding | None:
     """The known symbols tell its start and length. Only the sizes of that length are decoded."""
     assert found.baud
-    span = max(best.span[0] - _LONGEST / best.baud, 0), best.span[1]
+    span = max(best.span[0] - _LONGEST / best.baud, 0), best.span[1] + _LONGEST / best.baud
     heard, start, step = best.view.at_rate(SPS * best.baud, span)
     if not (symbols := clocked((heard - heard.mean()) / heard.std(), 1)):
         return None
@@ -71,7 +71,7 @@ def our_beacon(reader: Read, found: Finding, best: Reading, first: int, ratio: f
         known = _known_signs(sizes[-1])
         # Half of a perfect match is taken off, so too long a beacon loses as too short a one.
         match = np.correlate(signs, known)
-        excess = np.abs(match) - np.correlate(np.abs(signs), np.abs(known)) / 2 - 0.01 * index
+        excess = np.abs(match) - np.correlate(np.abs(signs), np.abs(known)) / 2 - 3 * index
         at = int(np.argmax(excess))
         top = max(top, (excess[at], index + 1, at, match[at] < 0))
     if not top[1]:

@@ -12,7 +12,7 @@ from ..search.survey import Signal, strongest_signals
 #: The search looks with these symbol lengths, in samples. Each takes the signals that are at least
 #: this many of its symbol rates wide, and leaves narrower ones to the next.
 _SCALES, _LEAST_WIDTH = (4, 16, 64, 256), 0.9
-_MOST_SIGNALS = 8
+_MOST_SIGNALS, _MOST_WITHIN = 8, 2
 #: Of a signal's power. A coarse scale may show less, where the signal raises its floor.
 _LEAST_EXPLAINED = 0.15
 _STRONG_SNR = 20
@@ -41,9 +41,12 @@ def _comes_with(weak: Signal, strong: Signal) -> bool:
     return faint and shared > 0.5 * sum(b - a for a, b in weak.spans)
 
 
-def places_in(reader: Read) -> list[Signal]:
-    """Each signal once, at the coarsest scale that shows most of its power."""
+def places_in(reader: Read) -> tuple[list[Signal], list[Signal]]:
+    """Each signal once, at the coarsest scale that shows most of its power; and the narrower
+    bands within those, in case one holds several signals. The strongest are first.
+    """
     taken: list[Signal] = []
+    within: list[Signal] = []
     count = sum(piece.size for piece in reader(0, END))
     scales = [sps for sps in _SCALES if 32 * sps < count or sps == _SCALES[0]]
     for sps in scales:
@@ -52,14 +55,16 @@ def places_in(reader: Read) -> list[Signal]:
             new = not any(_explains(other, place) for other in around)
             if new and (place.width * sps > _LEAST_WIDTH or (sps == scales[-1] and not taken)):
                 taken = [other for other in taken if other not in around] + [place]
+            elif place.width * sps > _LEAST_WIDTH and all(place.width < 0.5 * other.width for other in around):
+                within.append(place)
     if not taken and (samples := excerpt(reader, 0, 1 << 16)).size > 128:
         # A signal that fills the band and the time leaves no floor to rise from.
         power = np.abs(samples) ** 2
         if 0 < power.var() < 0.3 * power.mean() ** 2:
             snr = 2 * power.mean() ** 2 / power.var()
-            return [Signal(0.0, 1.0, snr, (0, count), ((0, count),))]
+            return [Signal(0.0, 1.0, snr, (0, count), ((0, count),))], []
     own = (place for place in taken if not any(_comes_with(place, other) for other in taken))
-    return sorted(own, key=_power_of, reverse=True)[:_MOST_SIGNALS]
+    return sorted(own, key=_power_of, reverse=True)[:_MOST_SIGNALS], sorted(within, key=_power_of, reverse=True)[:_MOST_WITHIN]
 
 
 def _block_spectra(reader: Read) -> tuple[int, np.ndarray]:

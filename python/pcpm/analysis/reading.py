@@ -8,7 +8,7 @@ import numpy as np
 from .clock_lines import APART
 from .filters import mean_over
 from .score import SPS, Fit, fit_of, pulse_of
-from .symbols import Symbols, clocked, start_stop
+from .symbols import Symbols, as_four_levels, clocked, start_stop
 from .views import View
 
 #: Symbols that fit with fewer bits of evidence may do so by chance.
@@ -37,7 +37,7 @@ class Reading:
     def shortest_run(self) -> float:
         """Of those that are common. Above 1, the true baud is that much lower."""
         edges = np.flatnonzero(np.diff(self.symbols.tones >> (self.symbols.m - 1))) + 1
-        runs, weights = np.diff(edges), self.fit.evidence[edges[:-1]].clip(0)
+        runs, weights = np.diff(edges), (mean_over(self.fit.bits, 8).clip(0) ** 2 * self.fit.telling)[edges[:-1]]
         shares = np.bincount(runs, weights * np.minimum(runs, 6), 2).cumsum()
         least = np.argmax(shares >= _LEAST_LONE * shares[-1])
         near = runs < 1.4 * least
@@ -52,11 +52,17 @@ def _needs_four(four: Fit, twos: list[Fit]) -> bool:
     """Judged where more than two are in use, which may be in a sync word alone."""
     symbols = four.symbols
     used = sum(mean_over(1.0 * (symbols.tones == tone), 48) > 0.01 for tone in range(4))
-    where = (used > 2) & (four.bits != 0)
+    # A gap between bursts looks like a long run of a third level.
+    resting = mean_over(1.0 * (np.diff(symbols.tones, prepend=0) != 0), 11) < 0.01
+    where = (used > 2) & (four.bits != 0) & (mean_over(1.0 * resting, 21) < 0.01)
     middles = symbols.starts + SPS / 2
     rivals = [mean_over(each.bits[each.symbols.at(middles)], 48) for each in twos]
     lead = mean_over(four.bits, 48) - np.max(rivals, axis=0) - _FOUR_LEVEL_BITS
-    return bool(lead @ where > _FOUR_LEVEL_MARGIN)
+    return bool(min(lead @ where, four.bits.sum() - twos[-1].bits.sum()) > _FOUR_LEVEL_MARGIN)
+
+
+def _score(fit: Fit | None) -> float:
+    return float(fit.bits.sum()) if fit else 0.0
 
 
 def _best_fit(heard: np.ndarray) -> Fit | None:
@@ -65,13 +71,16 @@ def _best_fit(heard: np.ndarray) -> Fit | None:
     twos = [fit_of(heard, symbols) for symbols in [clocked(unit, 1)] if symbols]
     if not any(each.quality > CLEAN for each in twos) and (symbols := start_stop(unit)):
         twos.append(fit_of(heard, symbols))
-    best = max(twos, key=lambda each: each.bits.sum(), default=None)
-    if symbols := clocked(unit, 2):
-        four = fit_of(heard, symbols)
-        if four.evidence.sum() > LEAST_BITS and four.bits.sum() > 0.7 * (best.bits.sum() if best else 0):
-            twos.append(fit_of(heard, symbols.as_two_levels()))
-            return four if _needs_four(four, twos) else max(twos, key=lambda each: each.bits.sum())
-    return best
+    best = max(twos, key=_score, default=None)
+    fours = [clocked(unit, 2)]
+    if best and best.evidence.sum() > LEAST_BITS:
+        fours.append(as_four_levels(unit, best.symbols))
+    for four in sorted((fit_of(heard, each) for each in fours if each), key=_score, reverse=True):
+        if four.evidence.sum() > LEAST_BITS and _score(four) > 0.8 * _score(best):
+            twos.append(fit_of(heard, four.symbols.as_two_levels()))
+            if _needs_four(four, twos):
+                return four
+    return max(twos, key=_score, default=None)
 
 
 def _is_fsk(pulse: np.ndarray) -> bool:
@@ -100,5 +109,7 @@ def read(view: View, baud: float, span: tuple[float, float]) -> Reading | None:
     if not (_is_fsk(pulse) and _has_both_tones(view, symbols)):
         return None
     period = periods[np.abs(periods / periods[periods.size // 2] - 1) < APART].mean()
-    centre = np.average(heard - pulse.sum() * fit.sent, weights=fit.weights)
+    # The median, since each burst may have a carrier of its own
+    baseline = mean_over(heard - pulse.sum() * fit.sent, 16 * SPS)
+    centre = np.median(baseline[fit.weights >= np.median(fit.weights[fit.weights > 0])])
     return Reading(view, span, symbols, fit, 1 / period, float(centre), 2 * float(pulse.sum()))

@@ -19,9 +19,9 @@ _REACH = 10  # samples to each side, over which a symbol acts
 _LOCAL = 8 * SPS  # samples over which the noise is taken as steady
 #: White noise that is taken to be there, against the levels' power and against a tone's. A closer
 #: fit tells only how the sender filters, and not its rate.
-_FLOOR, _TONE_FLOOR = 0.07, 0.005
+_FLOOR, _TONE_FLOOR = 0.05, 0.02
 _CONTEXT_BITS = 0, 4, 14
-_JUMP_BITS = 6.0  # for a clock that starts anew: after which symbol, and at what phase
+_JUMP_BITS = 8.0  # for a clock that starts anew: after which symbol, and at what phase
 
 
 @dataclass(frozen=True)
@@ -39,8 +39,8 @@ class Fit:
 
     @property
     def quality(self) -> float:
-        """The evidence in each symbol that tells, with a doubt about a few."""
-        return float(self.evidence.sum() / (self.telling @ (self.bits != 0) + 50))
+        """The evidence in each symbol that tells. A few may fit by chance, and count for less."""
+        return float(self.evidence.sum() / (self.telling @ (self.bits != 0) + 80))
 
 
 def _lags(values: np.ndarray, before: int, after: int) -> np.ndarray:
@@ -85,7 +85,9 @@ def _saved_bits(heard: np.ndarray, sent: np.ndarray, where: np.ndarray) -> tuple
         left = _variance_left(rows, weights, _FLOOR)
         weights = (moving / left * np.minimum(2 * np.quantile(left[moving], 0.3) / left, 1)).astype(np.float32)
     blind = _variance_left(rows[: _ORDER + 2], weights, _FLOOR)
-    return np.log2(blind / left) / 2 * where, weights
+    # Where the waveform rests, a constant describes it better than that predictor does.
+    resting = mean_over(np.diff(heard, prepend=heard[0]).astype(float) ** 2, _LOCAL) * SPS + _FLOOR
+    return np.log2(np.minimum(blind, np.maximum(resting, left)) / left) / 2 * where, weights
 
 
 def _counts_before(keys: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 """The symbols that a waveform holds if it has a given rate: on a clock, or start-stop."""
 
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 from scipy import ndimage
@@ -14,6 +15,8 @@ from ..search.scheduler import Channel
 from .filters import mean_over
 
 SPS = 4  # of a waveform that is read
+#: Of four tones, those that two levels may stand for; with random data, each is a mean of two.
+_PAIRS = (*combinations(range(4), 2), (0.5, 2.5))
 _JUMP = 0.2  # symbols; a start that is further from where the clock had it begins a new clock
 
 
@@ -63,6 +66,35 @@ def clocked(values: np.ndarray, m: int) -> Symbols | None:
     """By the receiver for FM audio, which takes any pulse. There are SPS values a symbol."""
     receiver = Receiver(Source([values], SPS, audio=True), waveform("gfsk", m=m), Channel())
     return symbols_of(list(receiver.pieces()), m)
+
+
+def _equalised(around: np.ndarray, tones: np.ndarray, present: np.ndarray) -> np.ndarray:
+    """The `tones` as a linear filter finds them in the values `around` each, with no baseline."""
+    changes, steps = np.diff(around)[:, present[1:]], np.diff(tones)[present[1:]]
+    gram = changes @ changes.T
+    taps = np.linalg.solve(gram + (1e-4 * gram.max() + 1e-30) * np.eye(len(gram)), changes @ steps)
+    levels = taps @ around * (steps @ steps) / (taps @ changes @ steps + 1e-30)
+    return np.asarray(levels - mean_over((levels - tones) * present, 48) / (mean_over(1.0 * present, 48) + 1e-3))
+
+
+def as_four_levels(values: np.ndarray, two: Symbols) -> Symbols:
+    """On the clock of a reading with two. The receiver needs varied data to find four, and these
+    may rest on two of them but for a sync word.
+    """
+    times = two.starts + SPS / 2 * np.arange(-3, 6)[:, None]
+    around = np.interp(times, np.arange(values.size), values)
+
+    def bits(levels: np.ndarray) -> float:
+        tones = np.round(levels).clip(0, 3)
+        shares = np.bincount(tones.astype(int)) / tones.size + 1e-9
+        error = np.mean(np.minimum((levels - tones) ** 2, 1)) / levels.var()
+        return float(np.log2(error + 1e-9) / 2 - shares @ np.log2(shares))
+
+    levels = _equalised(around, two.tones, two.present)
+    levels = min((low + (high - low) * levels for low, high in _PAIRS), key=lambda each: bits(each[two.present]))
+    for _ in range(2):
+        levels = _equalised(around, np.round(levels).clip(0, 3), two.present)
+    return replace(two, m=2, tones=np.round(levels).clip(0, 3).astype(int))
 
 
 def edges_of(values: np.ndarray, reach: int) -> tuple[np.ndarray, np.ndarray]:
