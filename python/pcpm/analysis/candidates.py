@@ -90,12 +90,16 @@ def _score_beside(leader: Reading, each: Reading) -> float:
     return score
 
 
+def _merit(each: Reading) -> float:
+    """For the lead. A tone's half cycles should not set the band, and a clock tells a baud best."""
+    return each.fit.quality * (1 + each.view.of_tones) * (1 - 3 * float(each.symbols.jumps.mean()))
+
+
 def winner_of(candidates: list[Reading]) -> Reading | None:
     """None, unless one fits well and leads all that disagree with it by a margin."""
     disguises = {id(_disguise_among(*pair)) for pair in product(candidates, repeat=2)}
     ranked: list[Reading] = []
-    # A tone's half cycles are more symbols than its bits, and should not set the band.
-    for each in sorted(candidates, key=lambda each: -each.fit.quality * (1 + each.view.of_tones)):
+    for each in sorted(candidates, key=_merit, reverse=True):
         if id(each) not in disguises and not any(map(each.agrees_with, ranked)):
             ranked.append(each)
     if not ranked:

@@ -33,7 +33,7 @@ _EDGE_RATES = (_LOWEST * 2 ** (np.arange(-1, 49) / 48)).astype(np.float32)
 _EDGES, _LEAST_FIT = 24, 0.5
 _CROSSING_WINDOWS = 512, 2048
 APART = 0.015  # rates that differ by less are one, which the receiver pulls in
-_MOST_LINES = 4  # of each kind
+_MOST_LINES = 5  # of each kind
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,8 @@ LEAST_BITS = 25.0
 _LEAST_LONE = 0.05
 #: Four levels fit a little of any distortion, so where they are used they must save so many bits
 #: a symbol more than two do, and so many in all.
-_FOUR_LEVEL_BITS, _FOUR_LEVEL_MARGIN = 0.1, 10.0
+_FOUR_LEVEL_BITS, _FOUR_LEVEL_MARGIN = 0.1, 6.0
+_START_STOP_LEAD = 1.25  # free edges also fit a clocked sender's jitter, and tell its baud badly
 CLEAN = 1.5  # bits of evidence a symbol, which a wrong clock does not reach
 _LEAST_POWER = 0.05  # of one tone against the other; with less, one is keyed on and off
 
@@ -49,16 +50,20 @@ class Reading:
 
 
 def _needs_four(four: Fit, twos: list[Fit]) -> bool:
-    """Judged where more than two are in use, which may be in a sync word alone."""
-    symbols = four.symbols
-    used = sum(mean_over(1.0 * (symbols.tones == tone), 48) > 0.01 for tone in range(4))
-    # A gap between bursts looks like a long run of a third level.
-    resting = mean_over(1.0 * (np.diff(symbols.tones, prepend=0) != 0), 11) < 0.01
-    where = (used > 2) & (four.bits != 0) & (mean_over(1.0 * resting, 21) < 0.01)
-    middles = symbols.starts + SPS / 2
-    rivals = [mean_over(each.bits[each.symbols.at(middles)], 48) for each in twos]
-    lead = mean_over(four.bits, 48) - np.max(rivals, axis=0) - _FOUR_LEVEL_BITS
-    return bool(min(lead @ where, four.bits.sum() - twos[-1].bits.sum()) > _FOUR_LEVEL_MARGIN)
+    """Two levels have steps of one size. So four are judged around the steps of other sizes, which
+    may be in a sync word alone.
+    """
+    steps = np.abs(np.diff(four.symbols.tones, prepend=0)) * (four.bits != 0)
+    resting = mean_over(1.0 * (steps > 0), 11) < 0.01  # a gap looks like a long run of a third level
+    usual = 1 + np.argmax(np.bincount(steps, minlength=2)[1:])
+    others = (steps > 0) & (steps != usual) & (mean_over(1.0 * resting, 21) < 0.01)
+    own, middles = mean_over(four.bits, 16), four.symbols.starts + SPS / 2
+    rival = np.max([mean_over(each.bits, 16)[each.symbols.at(middles)] for each in twos], axis=0)
+    fitting = np.maximum(own, rival) > 0.5 * four.quality
+    where = (mean_over(1.0 * others, 9) > 0.2) & fitting
+    # What it gains elsewhere comes from its clock, and not from its levels.
+    elsewhere = max((own - rival) @ (fitting & ~where) / (np.count_nonzero(fitting & ~where) + 50), 0)
+    return bool((own - rival - elsewhere - _FOUR_LEVEL_BITS) @ where > _FOUR_LEVEL_MARGIN)
 
 
 def _score(fit: Fit | None) -> float:
@@ -70,7 +75,8 @@ def _best_fit(heard: np.ndarray) -> Fit | None:
     unit = (heard - heard.mean()) / heard.std()
     twos = [fit_of(heard, symbols) for symbols in [clocked(unit, 1)] if symbols]
     if not any(each.quality > CLEAN for each in twos) and (symbols := start_stop(unit)):
-        twos.append(fit_of(heard, symbols))
+        own = fit_of(heard, symbols)
+        twos += [own] * (_score(own) > _START_STOP_LEAD * _score(twos[0] if twos else None))
     best = max(twos, key=_score, default=None)
     fours = [clocked(unit, 2)]
     if best and best.evidence.sum() > LEAST_BITS:

@@ -91,13 +91,15 @@ def _band_passed(samples: np.ndarray, band: tuple[float, ...], oversampling: flo
     return moved[: samples.size * count // size], size / count, middle / size
 
 
-def _frequency(samples: np.ndarray, band: tuple[float, ...]) -> View:
+def _frequency(samples: np.ndarray, band: tuple[float, ...], squelch: bool) -> View:
     """A discriminator with a soft limiter, since clicks come where the envelope dips."""
     narrow, step, centre = _band_passed(samples, band, _OVERSAMPLING)
     turns = np.r_[0, narrow[1:] * narrow[:-1].conj()].astype(np.complex64)
     sizes = np.abs(turns)
     level = mean_over(sizes.astype(float), _LEVEL_SAMPLES)
     weights = np.minimum(sizes / (0.6 * level + 1e-6 * level.max() + 1e-300), 1)
+    if squelch:  # noise between bursts swings further than they do
+        weights *= level > min(4 * np.quantile(level, 0.05), 0.05 * level.max())
     return View((centre + weights * np.angle(turns) / (2 * np.pi * step)).astype(np.float32), step, sizes)
 
 
@@ -117,7 +119,7 @@ def carrier_view(samples: np.ndarray, width: float, snr: float) -> View | None:
     snr *= width / (band[1] - band[0])
     if ripple > _MOST_RIPPLE + 1.5 * (2 * snr + 1) / (snr + 1) ** 2:  # noise alone makes 2/3 of it
         return None
-    return _frequency(samples / np.abs(samples).max(), band)
+    return _frequency(samples / np.abs(samples).max(), band, squelch=True)
 
 
 def tone_view(audio: View) -> View | None:
@@ -138,7 +140,7 @@ def tone_view(audio: View) -> View | None:
     low, high = np.interp([0.02, 0.93], shares[steady].mean(axis=0), np.arange(size // 2) / size)
     band = _steadiest(spectra[steady], low, high + 1 / size, tones=True)
     values = audio.values / np.abs(audio.values).max()
-    own, bits = _frequency(values, band), envelope_bits(_band_passed(values, band, 1)[0])
+    own, bits = _frequency(values, band, squelch=False), envelope_bits(_band_passed(values, band, 1)[0])
     times = np.linspace(0, bits.size, own.values.size + 1)
     bits = np.diff(np.interp(times, np.arange(bits.size + 1), np.r_[0, bits.cumsum()]))
     return View(own.values / np.float32(audio.step), own.step * audio.step, own.power, bits)
