@@ -95,9 +95,16 @@ def _merit(each: Reading) -> float:
     return each.fit.quality * (1 + each.view.of_tones) * (1 - 3 * float(each.symbols.jumps.mean()))
 
 
+def _lacks_levels(two: Reading, four: Reading) -> bool:
+    """Another try at the same baud may have missed what needs four."""
+    same = two.view is four.view and abs(two.baud / four.baud - 1) < APART
+    return same and two.symbols.m < four.symbols.m and four.fit.quality > 0.7 * two.fit.quality
+
+
 def winner_of(candidates: list[Reading]) -> Reading | None:
     """None, unless one fits well and leads all that disagree with it by a margin."""
     disguises = {id(_disguise_among(*pair)) for pair in product(candidates, repeat=2)}
+    disguises |= {id(a) for a, b in product(candidates, repeat=2) if _lacks_levels(a, b)}
     ranked: list[Reading] = []
     for each in sorted(candidates, key=_merit, reverse=True):
         if id(each) not in disguises and not any(map(each.agrees_with, ranked)):

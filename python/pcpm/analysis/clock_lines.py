@@ -44,8 +44,8 @@ class ClockLine:
 
 
 def _phases(values: np.ndarray, length: int) -> np.ndarray:
-    """By window and bin; the windows' middles are a quarter of their length apart."""
-    frames = sliding_window_view(np.pad(values, length // 2, mode="edge"), length)[:: length // 4]
+    """By window and bin; the windows' middles are half their length apart."""
+    frames = sliding_window_view(np.pad(values, length // 2, mode="edge"), length)[:: length // 2]
     from_end = np.minimum(np.arange(length), length - np.arange(length)) / length
     taper = (np.sin(np.pi / 2 * np.minimum(from_end / 0.3, 1)) ** 2).astype(np.float32)  # Tukey's
     spectra = fft.rfft((frames - frames.mean(axis=1, keepdims=True)) * taper)[:, : length // 4]
@@ -65,7 +65,7 @@ def _lines_of(power: np.ndarray) -> Iterator[tuple[float, float, int]]:
     """
     lifted = np.float32(np.log(_CHANCE / _LIFT)) + power * (1 - 1 / _LIFT)
     ratios = np.maximum(np.log(1 - _CHANCE + np.exp(np.minimum(lifted, 30))), lifted)
-    for k in _peaks(evidence := ratios.sum(axis=0) / 2):  # the windows overlap
+    for k in _peaks(evidence := ratios.sum(axis=0)):
         below, top, above = np.sqrt(ratios[:, k].clip(1e-9) @ power[:, k - 1 : k + 2])
         between = np.clip((above - below) / (top + max(above, below)) * 0.7, -0.5, 0.5)
         yield evidence[k], k + between, int(np.argmax(power[:, k]))
@@ -83,7 +83,7 @@ def _lines_between(phases: np.ndarray, low: float, high: float, width: float) ->
     middle = power.shape[1] // 2
     power /= np.maximum(np.partition(power, middle)[:, [middle]] / 1.4, 1)
     for evidence, k, window in _lines_of(power):
-        yield ClockLine(evidence, (rates.start + 2 * first + k) / length, window * length / 4)
+        yield ClockLine(evidence, (rates.start + 2 * first + k) / length, window * length / 2)
 
 
 def _by_coherence(values: np.ndarray) -> Iterator[ClockLine]:

@@ -5,23 +5,26 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._core import FskStrength
 from ..modem.afsk import AfskReceiver
 from ..modem.foreign import Receiver
+from ..modem.frames import joined
 from ..modem.source import Source
 from ..modem.waveforms import waveform
 from ..recordings.recording import Read, Span
 from ..search.coverage import merged
 from ..search.scheduler import Channel
+from .filters import mean_over
 from .finding import Finding
 from .symbols import Symbols, symbols_of
 
 _MAX_OFFSET = 0.25  # demod's default, in symbol rates
 _RUN_IN = 400  # symbols
 _LEAST_AGREEMENT = 0.92
-DEBUG = []
+_INDEX_TOLERANCE = 0.12
 
 
-def _receiver(reader: Read, span: Span, found: Finding, rate: float | None) -> Receiver:
+def _receiver(reader: Read, span: Span, found: Finding, rate: float | None, strength: FskStrength = FskStrength.any) -> Receiver:
     assert found.baud and found.levels
     source = Source(reader(*span), 1 / found.baud, found.rate_for(rate), audio=not found.width)
     cpm = waveform("afsk" if found.tones else "gfsk", found.index, m=found.levels // 2)
@@ -29,7 +32,7 @@ def _receiver(reader: Read, span: Span, found: Finding, rate: float | None) -> R
     if found.tones and found.levels > 2 and source.audio:  # audio from SSB is I and Q, moved up
         pieces = (piece.astype(np.complex64) for piece in source.pieces)
         return Receiver(replace(source, pieces=pieces, audio=False), cpm, channel)
-    return (AfskReceiver if found.tones else Receiver)(source, cpm, channel)
+    return AfskReceiver(source, cpm, channel) if found.tones else Receiver(source, cpm, channel, strength=strength)
 
 
 def _agreement(ours: Symbols, weights: np.ndarray, theirs: Symbols, period: float) -> float:
@@ -43,6 +46,15 @@ def _agreement(ours: Symbols, weights: np.ndarray, theirs: Symbols, period: floa
     return float(np.max((same[:, ends] - same[:, : ends.size]) / (total[ends] - total[: ends.size]), initial=0))
 
 
+def _with_exact_index(reader: Read, found: Finding, middle: int) -> Finding:
+    """The trellis follows the phase, which tells h better than the frequency does."""
+    assert found.baud and found.h
+    span = max(middle - int(_RUN_IN / found.baud), 0), middle + int(_RUN_IN / found.baud)
+    pieces = [each for each in _receiver(reader, span, found, None, FskStrength.weak).pieces() if each.signal]
+    exact = max(pieces, key=lambda piece: piece.llrs.size).h if pieces else None
+    return replace(found, h=exact) if exact and abs(exact / found.h - 1) < _INDEX_TOLERANCE else found
+
+
 def confirmed(reader: Read, found: Finding, rate: float | None, symbols: Symbols, weights: np.ndarray) -> Finding | None:
     """`weights` say how much each of the winner's `symbols` tells."""
     assert found.baud
@@ -50,15 +62,14 @@ def confirmed(reader: Read, found: Finding, rate: float | None, symbols: Symbols
         return None
     told = symbols.starts[weights > 0]
     first, end = max(int(told[0] - _RUN_IN / found.baud), 0), int(told[-1] + _RUN_IN / found.baud)
+    if found.h and not found.tones:
+        found = _with_exact_index(reader, found, int(symbols.starts[np.argmax(mean_over(weights, _RUN_IN))]))
     pieces = list(_receiver(reader, (first, end), found, rate).pieces())
     theirs = symbols_of(pieces, symbols.m)
     ours = replace(symbols, starts=symbols.starts - first)
-    DEBUG.append(theirs and _agreement(ours, weights, theirs, 1 / found.baud))
     if not theirs or _agreement(ours, weights, theirs, 1 / found.baud) < _LEAST_AGREEMENT:
         return None
-    heard = [piece for piece in pieces if piece.signal]
-    sizes = [piece.llrs.size for piece in heard]
-    return replace(found, snr_db=float(np.average([piece.snr_db for piece in heard], weights=sizes)))
+    return replace(found, snr_db=joined([piece for piece in pieces if piece.signal]).snr_db)
 
 
 def timed(reader: Read, found: Finding) -> Finding:

@@ -54,7 +54,7 @@ def _width_of(samples: np.ndarray, most: float) -> float:
     return float(np.clip(high - low, 0.3 * most, 1))
 
 
-def _describe(reader: Read, place: Signal, rate: float | None) -> Finding:
+def _describe(reader: Read, place: Signal, rate: float | None, guessing: bool) -> Finding:
     ratio = max(1 / (_OVERSAMPLING * place.width), 1.0)
     length = int(_MOST_SAMPLES * ratio)
     first = next(a for a, b in place.spans if b > place.strongest[0] - length // 4)
@@ -74,8 +74,9 @@ def _describe(reader: Read, place: Signal, rate: float | None) -> Finding:
     if best and found.levels == 2 and abs((found.h or 0) - 0.5) < 0.15:
         found = our_beacon(reader, found, best, first, ratio) or found
     if (found.h or 0) < 1 and not found.beacon:  # as every preset's is
-        rates = [found.baud] if found.baud else [line.rate / view.step / ratio for line in clock_lines(view.values)[:1]]
-        if ours := our_bursts(reader, place, found, rates):
+        lines = [] if best else clock_lines(view.values)[:1]
+        rates = [best.baud / ratio] if best else [line.rate / view.step / ratio for line in lines]
+        if ours := our_bursts(reader, place, found, rates, guessing and not found.baud):
             return ours
     return timed(reader, found) if found.baud else found
 
@@ -93,7 +94,7 @@ def find_signals(reader: Read, rate: float | None = None) -> list[Finding]:
     places, within = places_in(reader)
     for place in places + within:
         if not any(_belongs_to(place, other) for other in findings):
-            found = _describe(reader, place, rate)
+            found = _describe(reader, place, rate, guessing=not findings)
             findings += [found] * bool(found.baud or place in places)
     return sorted(findings, key=lambda found: (not found.preset, not found.baud))
 

@@ -26,10 +26,8 @@ _LONGEST = 4096  # symbols
 _SIZES = range(4, 10), range(10, 22), range(22, 46), range(46, 94), range(94, 129)
 
 
-def our_bursts(reader: Read, place: Signal, read: Finding, rates: list[float]) -> Finding | None:
-    """Smooth pulses may hide their clock, so unless a baud was `read`, it also guesses whole
-    samples a symbol.
-    """
+def our_bursts(reader: Read, place: Signal, read: Finding, rates: list[float], guessing: bool) -> Finding | None:
+    """Smooth pulses may hide their clock, so with `guessing` it also tries whole samples a symbol."""
     # The clock's line is a little off, and the burst receiver allows only 100 ppm.
     measured = [round(1 / r) if abs(r * round(1 / r) - 1) < 3e-4 else 1 / r for r in rates]
     found = None
@@ -38,7 +36,7 @@ def our_bursts(reader: Read, place: Signal, read: Finding, rates: list[float]) -
         if read.h and (2**cpm.m != read.levels or abs(read.h / float(cpm.h) - 1) > _INDEX_TOLERANCE):
             continue
         likely = preset_width(name, WIDTH_SHARE - 0.02) / read.width
-        guesses = [] if read.baud else [round(likely * share) for share in (1, 0.95, 1.05)]
+        guesses = [round(likely * share) for share in (1, 0.95, 1.05) if guessing]
         for sps in dict.fromkeys(measured + guesses):
             if sps < 2 or abs(sps / likely - 1) > _WIDTH_TOLERANCE:
                 continue

@@ -18,7 +18,8 @@ _LEAST_LONE = 0.05
 #: Four levels fit a little of any distortion, so where they are used they must save so many bits
 #: a symbol more than two do, and so many in all.
 _FOUR_LEVEL_BITS, _FOUR_LEVEL_MARGIN = 0.1, 6.0
-_START_STOP_LEAD = 1.25  # free edges also fit a clocked sender's jitter, and tell its baud badly
+#: More levels, or a clock that starts anew, gain less than this factor on a sender's faults.
+_CLEAR_LEAD = 1.25
 CLEAN = 1.5  # bits of evidence a symbol, which a wrong clock does not reach
 _LEAST_POWER = 0.05  # of one tone against the other; with less, one is keyed on and off
 
@@ -56,7 +57,10 @@ def _needs_four(four: Fit, twos: list[Fit]) -> bool:
     steps = np.abs(np.diff(four.symbols.tones, prepend=0)) * (four.bits != 0)
     resting = mean_over(1.0 * (steps > 0), 11) < 0.01  # a gap looks like a long run of a third level
     usual = 1 + np.argmax(np.bincount(steps, minlength=2)[1:])
-    others = (steps > 0) & (steps != usual) & (mean_over(1.0 * resting, 21) < 0.01)
+    others = (steps > 0) & (steps != usual)
+    if others.sum() > 0.15 * np.count_nonzero(steps) and _score(four) > _CLEAR_LEAD * max(map(_score, twos)):
+        return True
+    others &= mean_over(1.0 * resting, 21) < 0.01
     own, middles = mean_over(four.bits, 16), four.symbols.starts + SPS / 2
     rival = np.max([mean_over(each.bits, 16)[each.symbols.at(middles)] for each in twos], axis=0)
     fitting = np.maximum(own, rival) > 0.5 * four.quality
@@ -76,9 +80,9 @@ def _best_fit(heard: np.ndarray) -> Fit | None:
     twos = [fit_of(heard, symbols) for symbols in [clocked(unit, 1)] if symbols]
     if not any(each.quality > CLEAN for each in twos) and (symbols := start_stop(unit)):
         own = fit_of(heard, symbols)
-        twos += [own] * (_score(own) > _START_STOP_LEAD * _score(twos[0] if twos else None))
+        twos += [own] * (_score(own) > _CLEAR_LEAD * _score(twos[0] if twos else None))
     best = max(twos, key=_score, default=None)
-    fours = [clocked(unit, 2)]
+    fours = [] if best and best.quality > CLEAN else [clocked(unit, 2)]
     if best and best.evidence.sum() > LEAST_BITS:
         fours.append(as_four_levels(unit, best.symbols))
     for four in sorted((fit_of(heard, each) for each in fours if each), key=_score, reverse=True):
@@ -111,11 +115,10 @@ def read(view: View, baud: float, span: tuple[float, float]) -> Reading | None:
     if not fit or fit.evidence.sum() < LEAST_BITS or not fit.weights.any():
         return None
     symbols = replace(fit.symbols, present=fit.bits != 0).moved(first, step)
-    pulse, periods = pulse_of(heard, fit), np.sort(np.diff(symbols.starts)[symbols.present[1:]])
-    if not (_is_fsk(pulse) and _has_both_tones(view, symbols)):
+    pulse, periods = pulse_of(heard, fit), np.diff(symbols.starts)[(symbols.present & ~symbols.jumps)[1:]]
+    if not (periods.size and _is_fsk(pulse) and _has_both_tones(view, symbols)):
         return None
-    period = periods[np.abs(periods / periods[periods.size // 2] - 1) < APART].mean()
     # The median, since each burst may have a carrier of its own
     baseline = mean_over(heard - pulse.sum() * fit.sent, 16 * SPS)
     centre = np.median(baseline[fit.weights >= np.median(fit.weights[fit.weights > 0])])
-    return Reading(view, span, symbols, fit, 1 / period, float(centre), 2 * float(pulse.sum()))
+    return Reading(view, span, symbols, fit, 1 / periods.mean(), float(centre), 2 * float(pulse.sum()))
