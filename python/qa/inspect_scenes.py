@@ -301,7 +301,9 @@ KINDS = {
     "crowded": lambda seed: _of_scene(scenes.crowded_scene(seed)),
 } | {
     draw.__name__: _seeded(draw, stream)
-    for stream, draw in enumerate((packet, rtty, pager, four_tones, g3ruh, beacon, weak, no_fsk), 10)
+    for stream, draw in enumerate(
+        (packet, rtty, pager, four_tones, g3ruh, beacon, weak, no_fsk), 10
+    )
 }
 
 

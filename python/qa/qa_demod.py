@@ -1,10 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""pcpm demod and pcpm inspect."""
+"""pcpm demod."""
 
 import json
 import os
 import re
-import shlex
 import signal
 import subprocess
 
@@ -69,34 +68,6 @@ def test_every_frame_of_a_real_recording(real):
             (each.get("before", "") + each["bits"]).startswith(as_text(hex_bits(frame["bits"])))
             for each in near
         )
-
-
-@by_file([each for each in REAL if each["h"]])
-def test_inspect_measures_a_real_recording(real):
-    found = min(
-        command_json("inspect", *source_of(real)),
-        key=lambda row: abs(row["frequency_offset"] - real["offset_hz"]),
-    )
-    assert found["baud"] == pytest.approx(real["baud"], rel=0.01)
-    assert found["h"] == pytest.approx(real["h"], rel=0.05)
-    assert found["levels"] == (4 if "4FSK" in real["kind"] else 2)
-
-
-@by_file([each for each in REAL if not each["h"]])
-def test_inspect_tells_the_baud_of_real_audio(real):
-    found = command_json("inspect", *source_of(real))[0]
-    assert found["baud"] == pytest.approx(real["baud"], rel=0.01)
-    assert bool(found["tones"]) == ("AFSK" in real["kind"])
-
-
-@pytest.mark.parametrize("points", [2, 4])
-@pytest.mark.parametrize("shaped", [False, True])
-def test_inspect_gives_psk_no_baud(here, points, shaped):
-    symbols = np.exp(2j * np.pi * np.random.default_rng(0).integers(0, points, 3000) / points)
-    pulse = np.sinc(np.arange(-40, 41) / 10) * np.hanning(81) if shaped else np.ones(10)
-    sent = np.convolve(np.kron(symbols, np.eye(10)[0]), pulse)
-    noisy(np.pad(sent, 9000), 0.02).tofile("in.cf32")
-    assert {row["baud"] for row in command_json("inspect", "in.cf32")} == {None}
 
 
 def test_signal_that_gave_no_frame_is_named_and_the_functions_search(here):
@@ -232,53 +203,6 @@ def test_frames_from_a_radio(here):
     assert [bytes.fromhex(frame["bytes"]) for frame in frames] == PACKETS
 
 
-def test_inspect_finds_two_signals_and_its_commands_decode_them(here):
-    bits = random_bits(3000)
-    first = burst_in_noise(plain(bits), 0.8, 20, 18, offset=4)
-    second = gfsk(
-        2 * np.random.default_rng(2).integers(0, 4, 1000) - 3,
-        0.5,
-        37,
-        np.random.default_rng(3),
-        offset=-9,
-    )
-    first[40_000 : 40_000 + second.size] += second
-    first.tofile("in.cf32")
-    rows = command_json("inspect", "in.cf32", "--rate", "100k", "--plot", "in.png")
-    low, high = sorted(rows, key=lambda row: row["frequency_offset"])
-    for row, baud, levels, h, centre, times in (
-        (high, 5000, 2, 0.8, 20_000, [0.14, 0.74]),
-        (low, 1e5 / 37, 4, 0.5, -9e5 / 37, [0.4, 0.77]),
-    ):
-        assert (row["baud"], row["frequency_offset"]) == pytest.approx((baud, centre), rel=0.01)
-        assert (row["levels"], row["h"]) == (levels, pytest.approx(h, rel=0.05))
-        assert row["times"] == [pytest.approx(times, abs=0.01)]
-    assert high["snr_db"] == pytest.approx(18, abs=1.5)
-    assert as_text(bits[40:-10]) in command(*shlex.split(high["command"])[1:]).stdout
-    assert (here / "in.png").read_bytes().startswith(b"\x89PNG")
-
-
-@pytest.mark.parametrize("preset", ["p-rc-1.0", "best-2.0"])
-def test_inspect_names_a_preset(here, preset):
-    (here / "sent").write_bytes(bytes(range(250)) * 10)
-    command("tx", "sent", "-o", "clean.cf32", "--preset", preset)
-    clean = np.pad(np.fromfile("clean.cf32", np.complex64), 9000)
-    noisy(clean * np.exp(0.4j * np.arange(clean.size)), 0.04).tofile("in.cf32")
-    (found,) = command_json("inspect", "in.cf32", "--rate", "200k")
-    assert found["preset"] == preset
-    command(*shlex.split(found["command"])[1:], "-o", "got")
-    assert (here / "got").read_bytes() == (here / "sent").read_bytes()
-
-
-def test_inspect_says_what_it_cannot_tell(here):
-    noise = noisy(np.zeros(60_000), 1)
-    noise.tofile("noise.cf32")
-    assert "nothing stands out" in command("inspect", "noise.cf32", status=1).stderr
-    hiss = np.convolve(noisy(np.zeros(60_000), 1, 1), np.hanning(30), "same")
-    (noise + hiss).astype(np.complex64).tofile("hiss.cf32")
-    assert "cannot tell" in command("inspect", "hiss.cf32").stdout
-
-
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
@@ -301,17 +225,3 @@ def test_the_survey_cuts_tones_as_a_median_filter_does(bins):
     power[:10, : bins // 2] = 0
     median = ndimage.median_filter(power, (1, 15), mode="wrap")
     assert np.array_equal(without_tones(power), np.minimum(power, 4 * median))
-
-
-def test_inspect_finds_one_burst_in_minutes_of_noise(here):
-    rng = np.random.default_rng(2)
-    audio = rng.normal(0, 0.2, 120 * 48_000)
-    audio[4_000_000:][:10_000] = np.convolve(
-        rng.choice([-0.1, 0.1], 1000).repeat(10), np.hanning(9) / 4, "same"
-    )
-    wavfile.write("long.wav", 48_000, audio.astype(np.float32))
-    done = command("inspect", "long.wav", "--json")
-    (found,) = json.loads(done.stdout)
-    assert found["baud"] == pytest.approx(4800, rel=0.01)
-    assert pytest.approx([83.33, 83.54], abs=0.03) in found["times"]
-    assert "the times cover only" in done.stderr

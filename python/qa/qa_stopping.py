@@ -123,7 +123,7 @@ def signalled_at(module, function, arguments):
 @pytest.mark.parametrize(
     ("module", "function", "arguments", "status", "message"),
     [
-        ("analysis.inspection", "strongest_signals", "inspect frame.cf32", 143, "interrupted"),
+        ("analysis.places", "strongest_signals", "inspect frame.cf32", 143, "interrupted"),
         ("sim.simulator", "_run_batch", "simulate p-rc-1.0 --ebn0 3", 143, "interrupted"),
         ("analysis.sightings", "look_for_preset", "rx frame.cf32", 1, "before the signal to stop"),
     ],

@@ -52,7 +52,9 @@ def candidates_in(views: list[View]) -> list[Reading]:
             found += [each] * ((run := each.shortest_run()) == 1)
             # A preamble of 1100 or of flags has lines at a half of the rate, and fits there too.
             doubted = run == 1 and each.fit.evidence.sum() < 0.5 * each.fit.bits.sum()
-            rates = [each.baud / run] + [2 * each.baud] * int(doubted and each.baud * view.step < 0.25)
+            rates = [each.baud / run] + [2 * each.baud] * int(
+                doubted and each.baud * view.step < 0.25
+            )
             queue[:0] = [(0, view, rate, sample) for rate in rates]
     return found
 
@@ -61,8 +63,16 @@ def _disguise_among(levels: Reading, tones: Reading) -> Reading | None:
     """Tones an octave apart are also biphase code with a smooth pulse, and fit as well as that.
     But they never make a run of three, as a sync word before Manchester data does.
     """
-    octave = abs(levels.baud / tones.baud - 2) < 2 * APART and abs(tones.centre / tones.baud - 0.75) < 0.1
-    if levels.view.of_tones or not tones.view.of_tones or not octave or levels.fit.quality < 0.6 * tones.fit.quality:
+    octave = (
+        abs(levels.baud / tones.baud - 2) < 2 * APART
+        and abs(tones.centre / tones.baud - 0.75) < 0.1
+    )
+    if (
+        levels.view.of_tones
+        or not tones.view.of_tones
+        or not octave
+        or levels.fit.quality < 0.6 * tones.fit.quality
+    ):
         return None
     edges = np.flatnonzero(np.diff(levels.symbols.tones))
     fitting = mean_over(levels.fit.bits, 8)[edges] > 0.5 * levels.fit.quality
@@ -83,9 +93,15 @@ def _score_beside(leader: Reading, each: Reading) -> float:
     fit = each.fit if each is leader else fit_of(heard, each.symbols.moved(-start / step, 1 / step))
     at = leader.symbols.at(each.symbols.starts)
     weights = np.where(leader.symbols.present, leader.fit.telling, 1).clip(_PREAMBLE_WEIGHT)[at]
-    score = float((fit.bits - _SYMBOL_BITS * (fit.bits != 0)) @ weights) * (end - first) / (span[1] - first)
+    score = (
+        float((fit.bits - _SYMBOL_BITS * (fit.bits != 0)) @ weights)
+        * (end - first)
+        / (span[1] - first)
+    )
     if (envelope := each.view.envelope) is not None and score > 0:
-        total = envelope.cumsum()[(leader.symbols.starts / each.view.step).astype(int).clip(0, envelope.size - 1)]
+        total = envelope.cumsum()[
+            (leader.symbols.starts / each.view.step).astype(int).clip(0, envelope.size - 1)
+        ]
         score += max(np.diff(total) @ leader.symbols.present[:-1], 0)
     return score
 

@@ -71,7 +71,9 @@ def _lines_of(power: np.ndarray) -> Iterator[tuple[float, float, int]]:
         yield evidence[k], k + between, int(np.argmax(power[:, k]))
 
 
-def _lines_between(phases: np.ndarray, low: float, high: float, width: float) -> Iterator[ClockLine]:
+def _lines_between(
+    phases: np.ndarray, low: float, high: float, width: float
+) -> Iterator[ClockLine]:
     length = 4 * phases.shape[1]
     first, end = (int((low + high) / 4 * length * (1 + side * width)) for side in (-1, 1))
     weights = np.sqrt(np.hanning(end - first + 2)[1:-1]).astype(np.float32)
@@ -102,7 +104,10 @@ def _by_edges(values: np.ndarray) -> Iterator[ClockLine]:
     if telling.size > _EDGES // 2:
         fits = mean_over(np.cos(2 * np.pi * np.outer(_EDGE_RATES, runs[telling])), _EDGES)
         for k in _peaks(evidence := np.maximum(fits - _LEAST_FIT, 0).sum(axis=1)):
-            rate = np.average(_EDGE_RATES[k - 1 : k + 2], weights=evidence[k - 1 : k + 2] - evidence[k - 1 : k + 2].min())
+            rate = np.average(
+                _EDGE_RATES[k - 1 : k + 2],
+                weights=evidence[k - 1 : k + 2] - evidence[k - 1 : k + 2].min(),
+            )
             yield ClockLine(evidence[k], rate, times[telling[np.argmax(fits[k])]])
 
 

@@ -24,7 +24,13 @@ _LEAST_AGREEMENT = 0.92
 _INDEX_TOLERANCE = 0.12
 
 
-def _receiver(reader: Read, span: Span, found: Finding, rate: float | None, strength: FskStrength = FskStrength.any) -> Receiver:
+def _receiver(
+    reader: Read,
+    span: Span,
+    found: Finding,
+    rate: float | None,
+    strength: FskStrength = FskStrength.any,
+) -> Receiver:
     assert found.baud and found.levels
     source = Source(reader(*span), 1 / found.baud, found.rate_for(rate), audio=not found.width)
     cpm = waveform("afsk" if found.tones else "gfsk", found.index, m=found.levels // 2)
@@ -32,7 +38,11 @@ def _receiver(reader: Read, span: Span, found: Finding, rate: float | None, stre
     if found.tones and found.levels > 2 and source.audio:  # audio from SSB is I and Q, moved up
         pieces = (piece.astype(np.complex64) for piece in source.pieces)
         return Receiver(replace(source, pieces=pieces, audio=False), cpm, channel)
-    return AfskReceiver(source, cpm, channel) if found.tones else Receiver(source, cpm, channel, strength=strength)
+    return (
+        AfskReceiver(source, cpm, channel)
+        if found.tones
+        else Receiver(source, cpm, channel, strength=strength)
+    )
 
 
 def _agreement(ours: Symbols, weights: np.ndarray, theirs: Symbols, period: float) -> float:
@@ -43,19 +53,31 @@ def _agreement(ours: Symbols, weights: np.ndarray, theirs: Symbols, period: floa
     same = np.cumsum(((theirs.tones[at] == ours.tones) & theirs.present[at]) * weights, axis=1)
     total = weights.cumsum()
     ends = np.searchsorted(total, total[total < total[-1] / 2] + total[-1] / 2)
-    return float(np.max((same[:, ends] - same[:, : ends.size]) / (total[ends] - total[: ends.size]), initial=0))
+    return float(
+        np.max(
+            (same[:, ends] - same[:, : ends.size]) / (total[ends] - total[: ends.size]), initial=0
+        )
+    )
 
 
 def _with_exact_index(reader: Read, found: Finding, middle: int) -> Finding:
     """The trellis follows the phase, which tells h better than the frequency does."""
     assert found.baud and found.h
     span = max(middle - int(_RUN_IN / found.baud), 0), middle + int(_RUN_IN / found.baud)
-    pieces = [each for each in _receiver(reader, span, found, None, FskStrength.weak).pieces() if each.signal]
+    pieces = [
+        each
+        for each in _receiver(reader, span, found, None, FskStrength.weak).pieces()
+        if each.signal
+    ]
     exact = max(pieces, key=lambda piece: piece.llrs.size).h if pieces else None
-    return replace(found, h=exact) if exact and abs(exact / found.h - 1) < _INDEX_TOLERANCE else found
+    return (
+        replace(found, h=exact) if exact and abs(exact / found.h - 1) < _INDEX_TOLERANCE else found
+    )
 
 
-def confirmed(reader: Read, found: Finding, rate: float | None, symbols: Symbols, weights: np.ndarray) -> Finding | None:
+def confirmed(
+    reader: Read, found: Finding, rate: float | None, symbols: Symbols, weights: np.ndarray
+) -> Finding | None:
     """`weights` say how much each of the winner's `symbols` tells."""
     assert found.baud
     if not 1e-4 <= found.baud <= 0.5:
@@ -63,7 +85,9 @@ def confirmed(reader: Read, found: Finding, rate: float | None, symbols: Symbols
     told = symbols.starts[weights > 0]
     first, end = max(int(told[0] - _RUN_IN / found.baud), 0), int(told[-1] + _RUN_IN / found.baud)
     if found.h and not found.tones:
-        found = _with_exact_index(reader, found, int(symbols.starts[np.argmax(mean_over(weights, _RUN_IN))]))
+        found = _with_exact_index(
+            reader, found, int(symbols.starts[np.argmax(mean_over(weights, _RUN_IN))])
+        )
     pieces = list(_receiver(reader, (first, end), found, rate).pieces())
     theirs = symbols_of(pieces, symbols.m)
     ours = replace(symbols, starts=symbols.starts - first)

@@ -30,7 +30,9 @@ def _winner(view: View) -> Reading | None:
     return winner_of(candidates_in([tones, view] if tones else [view]))
 
 
-def _told(reader: Read, blank: Finding, rate: float | None, best: Reading, first: int, ratio: float) -> Finding | None:
+def _told(
+    reader: Read, blank: Finding, rate: float | None, best: Reading, first: int, ratio: float
+) -> Finding | None:
     """The winner's samples start at the recording's `first`, and are `ratio` of those apart."""
     levels, h = 2**best.symbols.m, best.spacing / best.baud
     found = replace(blank, baud=min(best.baud / ratio, 0.5), levels=levels)
@@ -50,7 +52,9 @@ def _width_of(samples: np.ndarray, most: float) -> float:
     floor = np.quantile(density[size // 8 : -size // 8], 0.2)
     excess = np.maximum(density - max(1.4 * floor, 0.04 * density.max()), 0)
     shares = np.cumsum(excess * (np.abs(frequencies) < 1.1 * most))
-    low, high = np.interp(0.5 + np.array([-0.5, 0.5]) * WIDTH_SHARE, shares / (shares[-1] + 1e-30), frequencies)
+    low, high = np.interp(
+        0.5 + np.array([-0.5, 0.5]) * WIDTH_SHARE, shares / (shares[-1] + 1e-30), frequencies
+    )
     return float(np.clip(high - low, 0.3 * most, 1))
 
 
@@ -68,7 +72,9 @@ def _describe(reader: Read, place: Signal, rate: float | None, guessing: bool) -
     if not (view := carrier_view(samples, place.width * ratio, max(place.snr, 0.1))):
         return blank
     best = _winner(view)
-    found = (best and _told(reader, blank, rate, best, first, ratio)) or replace(blank, unconfirmed=bool(best))
+    found = (best and _told(reader, blank, rate, best, first, ratio)) or replace(
+        blank, unconfirmed=bool(best)
+    )
     if found.tones:
         return found
     if best and found.levels == 2 and abs((found.h or 0) - 0.5) < 0.15:

@@ -26,14 +26,18 @@ _LONGEST = 4096  # symbols
 _SIZES = range(4, 10), range(10, 22), range(22, 46), range(46, 94), range(94, 129)
 
 
-def our_bursts(reader: Read, place: Signal, read: Finding, rates: list[float], guessing: bool) -> Finding | None:
+def our_bursts(
+    reader: Read, place: Signal, read: Finding, rates: list[float], guessing: bool
+) -> Finding | None:
     """Smooth pulses may hide their clock, so with `guessing` it also tries whole samples a symbol."""
     # The clock's line is a little off, and the burst receiver allows only 100 ppm.
     measured = [round(1 / r) if abs(r * round(1 / r) - 1) < 3e-4 else 1 / r for r in rates]
     found = None
     for name in distinct_presets():
         cpm = preset(name, 4).cpm
-        if read.h and (2**cpm.m != read.levels or abs(read.h / float(cpm.h) - 1) > _INDEX_TOLERANCE):
+        if read.h and (
+            2**cpm.m != read.levels or abs(read.h / float(cpm.h) - 1) > _INDEX_TOLERANCE
+        ):
             continue
         likely = preset_width(name, WIDTH_SHARE - 0.02) / read.width
         guesses = [round(likely * share) for share in (1, 0.95, 1.05) if guessing]
@@ -41,7 +45,15 @@ def our_bursts(reader: Read, place: Signal, read: Finding, rates: list[float], g
             if sps < 2 or abs(sps / likely - 1) > _WIDTH_TOLERANCE:
                 continue
             if seen := look_for_preset(reader, place.strongest[0], name, sps, place.centre, True):
-                found = Finding(seen.offset, read.width, place.spans, 1 / sps, 2**cpm.m, float(cpm.h), seen.snr_db)
+                found = Finding(
+                    seen.offset,
+                    read.width,
+                    place.spans,
+                    1 / sps,
+                    2**cpm.m,
+                    float(cpm.h),
+                    seen.snr_db,
+                )
                 found = replace(found, mirrored=seen.mirrored)
                 if seen.usable:
                     return replace(found, preset=seen.link.name)
@@ -56,7 +68,9 @@ def _known_signs(size: int) -> np.ndarray:
     return np.trunc(2 * np.unpackbits(np.frombuffer(sent, np.uint8)).reshape(24, -1).mean(0) - 1)
 
 
-def our_beacon(reader: Read, found: Finding, best: Reading, first: int, ratio: float) -> Finding | None:
+def our_beacon(
+    reader: Read, found: Finding, best: Reading, first: int, ratio: float
+) -> Finding | None:
     """The known symbols tell its start and length. Only the sizes of that length are decoded."""
     assert found.baud
     span = max(best.span[0] - _LONGEST / best.baud, 0), best.span[1] + _LONGEST / best.baud
@@ -64,7 +78,10 @@ def our_beacon(reader: Read, found: Finding, best: Reading, first: int, ratio: f
     if not (symbols := clocked((heard - heard.mean()) / heard.std(), 1)):
         return None
     starts = first + ratio * (start + step * symbols.starts)
-    signs, top = np.pad((2.0 * symbols.tones - 1) * symbols.present, (64, _LONGEST)), (12.0, 0, 0, False)
+    signs, top = (
+        np.pad((2.0 * symbols.tones - 1) * symbols.present, (64, _LONGEST)),
+        (12.0, 0, 0, False),
+    )
     for index, sizes in enumerate(_SIZES):
         known = _known_signs(sizes[-1])
         # Half of a perfect match is taken off, so too long a beacon loses as too short a one.

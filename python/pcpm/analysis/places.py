@@ -55,7 +55,9 @@ def places_in(reader: Read) -> tuple[list[Signal], list[Signal]]:
             new = not any(_explains(other, place) for other in around)
             if new and (place.width * sps > _LEAST_WIDTH or (sps == scales[-1] and not taken)):
                 taken = [other for other in taken if other not in around] + [place]
-            elif place.width * sps > _LEAST_WIDTH and all(place.width < 0.5 * other.width for other in around):
+            elif place.width * sps > _LEAST_WIDTH and all(
+                place.width < 0.5 * other.width for other in around
+            ):
                 within.append(place)
     if not taken and (samples := excerpt(reader, 0, 1 << 16)).size > 128:
         # A signal that fills the band and the time leaves no floor to rise from.
@@ -64,7 +66,9 @@ def places_in(reader: Read) -> tuple[list[Signal], list[Signal]]:
             snr = 2 * power.mean() ** 2 / power.var()
             return [Signal(0.0, 1.0, snr, (0, count), ((0, count),))], []
     own = (place for place in taken if not any(_comes_with(place, other) for other in taken))
-    return sorted(own, key=_power_of, reverse=True)[:_MOST_SIGNALS], sorted(within, key=_power_of, reverse=True)[:_MOST_WITHIN]
+    return sorted(own, key=_power_of, reverse=True)[:_MOST_SIGNALS], sorted(
+        within, key=_power_of, reverse=True
+    )[:_MOST_WITHIN]
 
 
 def _block_spectra(reader: Read) -> tuple[int, np.ndarray]:
@@ -72,7 +76,9 @@ def _block_spectra(reader: Read) -> tuple[int, np.ndarray]:
     count, rows = sum(piece.size for piece in reader(0, END)), [np.zeros((0, len(_OCTAVES)))]
     for blocks in in_rows(reader(0, count - count % (_FRAMES * _FRAME)), _FRAMES * _FRAME):
         frames = finite(blocks.real).reshape(-1, _FRAME)
-        power = np.abs(spectra_of(frames - frames.mean(axis=1, keepdims=True))[:, : _FRAME // 2]) ** 2
+        power = (
+            np.abs(spectra_of(frames - frames.mean(axis=1, keepdims=True))[:, : _FRAME // 2]) ** 2
+        )
         power = power.reshape(-1, _FRAMES, _FRAME // 2).mean(axis=1)
         rows.append(np.add.reduceat(power, _OCTAVES, axis=1))
     return count, np.concatenate(rows)

@@ -39,7 +39,10 @@ class Reading:
     def shortest_run(self) -> float:
         """Of those that are common. Above 1, the true baud is that much lower."""
         edges = np.flatnonzero(np.diff(self.symbols.tones >> (self.symbols.m - 1))) + 1
-        runs, weights = np.diff(edges), (mean_over(self.fit.bits, 8).clip(0) ** 2 * self.fit.telling)[edges[:-1]]
+        runs, weights = (
+            np.diff(edges),
+            (mean_over(self.fit.bits, 8).clip(0) ** 2 * self.fit.telling)[edges[:-1]],
+        )
         shares = np.bincount(runs, weights * np.minimum(runs, 6), 2).cumsum()
         least = np.argmax(shares >= _LEAST_LONE * shares[-1])
         near = runs < 1.4 * least
@@ -55,10 +58,14 @@ def _needs_four(four: Fit, twos: list[Fit]) -> bool:
     may be in a sync word alone.
     """
     steps = np.abs(np.diff(four.symbols.tones, prepend=0)) * (four.bits != 0)
-    resting = mean_over(1.0 * (steps > 0), 11) < 0.01  # a gap looks like a long run of a third level
+    resting = (
+        mean_over(1.0 * (steps > 0), 11) < 0.01
+    )  # a gap looks like a long run of a third level
     usual = 1 + np.argmax(np.bincount(steps, minlength=2)[1:])
     others = (steps > 0) & (steps != usual)
-    if others.sum() > 0.15 * np.count_nonzero(steps) and _score(four) > _CLEAR_LEAD * max(map(_score, twos)):
+    if others.sum() > 0.15 * np.count_nonzero(steps) and _score(four) > _CLEAR_LEAD * max(
+        map(_score, twos)
+    ):
         return True
     others &= mean_over(1.0 * resting, 21) < 0.01
     own, middles = mean_over(four.bits, 16), four.symbols.starts + SPS / 2
@@ -66,7 +73,9 @@ def _needs_four(four: Fit, twos: list[Fit]) -> bool:
     fitting = np.maximum(own, rival) > 0.5 * four.quality
     where = (mean_over(1.0 * others, 9) > 0.2) & fitting
     # What it gains elsewhere comes from its clock, and not from its levels.
-    elsewhere = max((own - rival) @ (fitting & ~where) / (np.count_nonzero(fitting & ~where) + 50), 0)
+    elsewhere = max(
+        (own - rival) @ (fitting & ~where) / (np.count_nonzero(fitting & ~where) + 50), 0
+    )
     return bool((own - rival - elsewhere - _FOUR_LEVEL_BITS) @ where > _FOUR_LEVEL_MARGIN)
 
 
@@ -115,10 +124,15 @@ def read(view: View, baud: float, span: tuple[float, float]) -> Reading | None:
     if not fit or fit.evidence.sum() < LEAST_BITS or not fit.weights.any():
         return None
     symbols = replace(fit.symbols, present=fit.bits != 0).moved(first, step)
-    pulse, periods = pulse_of(heard, fit), np.diff(symbols.starts)[(symbols.present & ~symbols.jumps)[1:]]
+    pulse, periods = (
+        pulse_of(heard, fit),
+        np.diff(symbols.starts)[(symbols.present & ~symbols.jumps)[1:]],
+    )
     if not (periods.size and _is_fsk(pulse) and _has_both_tones(view, symbols)):
         return None
     # The median, since each burst may have a carrier of its own
     baseline = mean_over(heard - pulse.sum() * fit.sent, 16 * SPS)
     centre = np.median(baseline[fit.weights >= np.median(fit.weights[fit.weights > 0])])
-    return Reading(view, span, symbols, fit, 1 / periods.mean(), float(centre), 2 * float(pulse.sum()))
+    return Reading(
+        view, span, symbols, fit, 1 / periods.mean(), float(centre), 2 * float(pulse.sum())
+    )

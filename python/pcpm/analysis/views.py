@@ -80,7 +80,9 @@ def _steadiest(spectra: np.ndarray, low: float, high: float, tones: bool) -> tup
     return min(product(lows, [high], [tilt]), key=ripple)
 
 
-def _band_passed(samples: np.ndarray, band: tuple[float, ...], oversampling: float) -> tuple[np.ndarray, float, float]:
+def _band_passed(
+    samples: np.ndarray, band: tuple[float, ...], oversampling: float
+) -> tuple[np.ndarray, float, float]:
     """Moved to 0 and decimated; then the step between its samples, and by how much it was moved."""
     size = fft.next_fast_len(samples.size)
     count = fft.next_fast_len(max(int(oversampling * (band[1] - band[0]) * size), 16))
@@ -100,7 +102,9 @@ def _frequency(samples: np.ndarray, band: tuple[float, ...], squelch: bool) -> V
     weights = np.minimum(sizes / (0.6 * level + 1e-6 * level.max() + 1e-300), 1)
     if squelch:  # noise between bursts swings further than they do
         weights *= level > min(4 * np.quantile(level, 0.05), 0.05 * level.max())
-    return View((centre + weights * np.angle(turns) / (2 * np.pi * step)).astype(np.float32), step, sizes)
+    return View(
+        (centre + weights * np.angle(turns) / (2 * np.pi * step)).astype(np.float32), step, sizes
+    )
 
 
 def _frames(samples: np.ndarray, size: int) -> np.ndarray:
@@ -115,7 +119,9 @@ def carrier_view(samples: np.ndarray, width: float, snr: float) -> View | None:
     power = np.sum(np.abs(spectra) ** 2 * (np.abs(frequency) < width), axis=1)
     strong = spectra[power >= 0.5 * np.quantile(power, 0.98)]
     band = _steadiest(strong, -width / 2, width / 2, tones=False)
-    ripple = np.quantile(_kurtosis(fft.fftshift(strong * _gains(frequency, *band), axes=1)), 0.25) - 1
+    ripple = (
+        np.quantile(_kurtosis(fft.fftshift(strong * _gains(frequency, *band), axes=1)), 0.25) - 1
+    )
     snr *= width / (band[1] - band[0])
     if ripple > _MOST_RIPPLE + 1.5 * (2 * snr + 1) / (snr + 1) ** 2:  # noise alone makes 2/3 of it
         return None
@@ -130,7 +136,9 @@ def tone_view(audio: View) -> View | None:
     spectra = fft.fft(frames)
     power = np.abs(fft.rfft(frames * np.hanning(size).astype(np.float32))[:, : size // 2]) ** 2
     power = ndimage.uniform_filter1d(power, 3)
-    power = np.maximum(power - np.maximum(3 * np.median(power, axis=1), 0.03 * power.max(axis=1))[:, None], 0)
+    power = np.maximum(
+        power - np.maximum(3 * np.median(power, axis=1), 0.03 * power.max(axis=1))[:, None], 0
+    )
     shares = np.cumsum(power, axis=1) / (power.sum(axis=1, keepdims=True) + 1e-30)
     inside = ndimage.maximum_filter1d((shares > 0.03) & (shares < 0.93), 5)
     steady = _kurtosis(spectra[:, : size // 2] * inside) < _MOST_KURTOSIS
@@ -140,7 +148,10 @@ def tone_view(audio: View) -> View | None:
     low, high = np.interp([0.02, 0.93], shares[steady].mean(axis=0), np.arange(size // 2) / size)
     band = _steadiest(spectra[steady], low, high + 1 / size, tones=True)
     values = audio.values / np.abs(audio.values).max()
-    own, bits = _frequency(values, band, squelch=False), envelope_bits(_band_passed(values, band, 1)[0])
+    own, bits = (
+        _frequency(values, band, squelch=False),
+        envelope_bits(_band_passed(values, band, 1)[0]),
+    )
     times = np.linspace(0, bits.size, own.values.size + 1)
     bits = np.diff(np.interp(times, np.arange(bits.size + 1), np.r_[0, bits.cumsum()]))
     return View(own.values / np.float32(audio.step), own.step * audio.step, own.power, bits)
