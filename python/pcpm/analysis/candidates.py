@@ -8,7 +8,8 @@ import numpy as np
 from .clock_lines import APART, clock_lines
 from .filters import mean_over
 from .reading import CLEAN, Reading, read
-from .score import SPS, fit_of
+from .score import fit_of
+from .symbols import SPS
 from .views import View
 
 _SYMBOLS = 2000  # that are read around a line; twice the longest preamble
@@ -51,11 +52,13 @@ def candidates_in(views: list[View]) -> list[Reading]:
         if each := read(view, baud, _around(view, sample, baud)):
             found += [each] * ((run := each.shortest_run()) == 1)
             # A preamble of 1100 or of flags has lines at a half of the rate, and fits there too.
-            doubted = run == 1 and each.fit.evidence.sum() < 0.5 * each.fit.bits.sum()
-            rates = [each.baud / run] + [2 * each.baud] * int(
-                doubted and each.baud * view.step < 0.25
-            )
-            queue[:0] = [(0, view, rate, sample) for rate in rates]
+            if (
+                run == 1
+                and each.fit.evidence.sum() < each.fit.score / 2
+                and baud * view.step < 0.25
+            ):
+                queue.insert(0, (0, view, 2 * each.baud, sample))
+            queue.insert(0, (0, view, each.baud / run, sample))
     return found
 
 
@@ -63,16 +66,9 @@ def _disguise_among(levels: Reading, tones: Reading) -> Reading | None:
     """Tones an octave apart are also biphase code with a smooth pulse, and fit as well as that.
     But they never make a run of three, as a sync word before Manchester data does.
     """
-    octave = (
-        abs(levels.baud / tones.baud - 2) < 2 * APART
-        and abs(tones.centre / tones.baud - 0.75) < 0.1
-    )
-    if (
-        levels.view.of_tones
-        or not tones.view.of_tones
-        or not octave
-        or levels.fit.quality < 0.6 * tones.fit.quality
-    ):
+    octave = tones.view.of_tones and abs(tones.centre / tones.baud - 0.75) < 0.1
+    halves = not levels.view.of_tones and abs(levels.baud / tones.baud - 2) < 2 * APART
+    if not (octave and halves and levels.fit.quality > 0.6 * tones.fit.quality):
         return None
     edges = np.flatnonzero(np.diff(levels.symbols.tones))
     fitting = mean_over(levels.fit.bits, 8)[edges] > 0.5 * levels.fit.quality
@@ -93,15 +89,10 @@ def _score_beside(leader: Reading, each: Reading) -> float:
     fit = each.fit if each is leader else fit_of(heard, each.symbols.moved(-start / step, 1 / step))
     at = leader.symbols.at(each.symbols.starts)
     weights = np.where(leader.symbols.present, leader.fit.telling, 1).clip(_PREAMBLE_WEIGHT)[at]
-    score = (
-        float((fit.bits - _SYMBOL_BITS * (fit.bits != 0)) @ weights)
-        * (end - first)
-        / (span[1] - first)
-    )
-    if (envelope := each.view.envelope) is not None and score > 0:
-        total = envelope.cumsum()[
-            (leader.symbols.starts / each.view.step).astype(int).clip(0, envelope.size - 1)
-        ]
+    score = float((fit.bits - _SYMBOL_BITS * (fit.bits != 0)) @ weights)
+    score *= (end - first) / (span[1] - first)
+    if each.view.envelope is not None and score > 0:
+        total = each.view.envelope.cumsum()[each.view.indices(leader.symbols.starts)]
         score += max(np.diff(total) @ leader.symbols.present[:-1], 0)
     return score
 
@@ -127,7 +118,7 @@ def winner_of(candidates: list[Reading]) -> Reading | None:
             ranked.append(each)
     if not ranked:
         return None
-    others = sorted(ranked[1:], key=lambda each: -each.fit.bits.sum() / np.ptp(each.span))
+    others = sorted(ranked[1:], key=lambda each: -each.fit.score / np.ptp(each.span))
     rivals = [ranked[0], *others[:_MOST_RIVALS]]
     scores = [_score_beside(ranked[0], each) for each in rivals]
     best, (second, first) = rivals[int(np.argmax(scores))], sorted([0, *scores])[-2:]

@@ -1,12 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Proposes symbol rates for a waveform, in two ways.
+"""Proposes symbol rates for a waveform, in three ways.
 
 Cyclic spectral coherence: the spectrum of pulse-amplitude modulation mirrors itself about half the
 symbol rate, whatever the data are. So X(f) X(r - f) has one phase for all f if r is that rate, or a
 multiple. Only the phases are taken, so a preamble's few strong lines count no more than other bins.
 
-Edges: they lie whole symbols apart, even where the pulse has too little excess bandwidth for
-coherence, or the clock starts anew with each character.
+Crossings of the middle level: they lie on the clock, even where the pulse has too little excess
+bandwidth for coherence. But data that repeats has lines of its own in them.
+
+Runs: they last whole symbols, even where the clock starts anew with each character.
 """
 
 from collections.abc import Iterator
@@ -28,9 +30,9 @@ _WIDTHS = 0.3, 0.8
 _FLOOR = 0.1  # of the spectrum's rms; what is weaker counts for less
 #: A window is taken to hold signal with this chance, and then so many times the noise's coherence.
 _CHANCE, _LIFT = 0.03, 6.0
-#: The rates at which edges are tried; and so many in a row must fit with this mean cosine.
-_EDGE_RATES = (_LOWEST * 2 ** (np.arange(-1, 49) / 48)).astype(np.float32)
-_EDGES, _LEAST_FIT = 24, 0.5
+#: The rates at which runs are tried; and so many in a row must fit with this mean cosine.
+_RUN_RATES = (_LOWEST * 2 ** (np.arange(-1, 49) / 48)).astype(np.float32)
+_RUNS, _LEAST_FIT = 24, 0.5
 _CROSSING_WINDOWS = 512, 2048
 APART = 0.015  # rates that differ by less are one, which the receiver pulls in
 _MOST_LINES = 5  # of each kind
@@ -96,18 +98,16 @@ def _by_coherence(values: np.ndarray) -> Iterator[ClockLine]:
             yield from _lines_between(phases, low, high, width)
 
 
-def _by_edges(values: np.ndarray) -> Iterator[ClockLine]:
+def _by_runs(values: np.ndarray) -> Iterator[ClockLine]:
     """A run counts where it differs from the last but one, since a tone's fit any multiple."""
     times = edges_of(values, 128)[0].astype(np.float32)
     runs = np.diff(times)
     telling = 2 + np.flatnonzero(np.abs(runs[2:] - runs[:-2]) > 2)
-    if telling.size > _EDGES // 2:
-        fits = mean_over(np.cos(2 * np.pi * np.outer(_EDGE_RATES, runs[telling])), _EDGES)
+    if telling.size > _RUNS // 2:
+        fits = mean_over(np.cos(2 * np.pi * np.outer(_RUN_RATES, runs[telling])), _RUNS)
         for k in _peaks(evidence := np.maximum(fits - _LEAST_FIT, 0).sum(axis=1)):
-            rate = np.average(
-                _EDGE_RATES[k - 1 : k + 2],
-                weights=evidence[k - 1 : k + 2] - evidence[k - 1 : k + 2].min(),
-            )
+            near = evidence[k - 1 : k + 2]
+            rate = np.average(_RUN_RATES[k - 1 : k + 2], weights=near - near.min())
             yield ClockLine(evidence[k], rate, times[telling[np.argmax(fits[k])]])
 
 
@@ -155,7 +155,7 @@ def clock_lines(values: np.ndarray) -> list[ClockLine]:
     found: tuple[list[ClockLine], ...] = [], [], []
     for values, step in octaves:
         first = _liveliest(values)
-        for lines, method in zip(found, (_by_coherence, _by_crossings, _by_edges), strict=True):
+        for lines, method in zip(found, (_by_coherence, _by_crossings, _by_runs), strict=True):
             lines += [
                 ClockLine(line.evidence, float(line.rate / step), (first + line.sample) * step)
                 for line in method(values[first : first + _MOST_SAMPLES])

@@ -19,30 +19,22 @@ from .finding import Finding
 from .symbols import Symbols, symbols_of
 
 _MAX_OFFSET = 0.25  # demod's default, in symbol rates
-_RUN_IN = 400  # symbols
+_RUN_IN, _MOST_SPS = 400, 10_000  # the first in symbols
+#: Of the symbols. At an Es/N0 of 10 dB the winner's own are wrong in up to 5%.
 _LEAST_AGREEMENT = 0.92
-_INDEX_TOLERANCE = 0.12
+_INDEX_TOLERANCE = 0.12  # an h that is further off is that of a false lock
 
 
-def _receiver(
-    reader: Read,
-    span: Span,
-    found: Finding,
-    rate: float | None,
-    strength: FskStrength = FskStrength.any,
-) -> Receiver:
+def _receiver(read: Read, span: Span, found: Finding, rate: float | None, weak: bool) -> Receiver:
     assert found.baud and found.levels
-    source = Source(reader(*span), 1 / found.baud, found.rate_for(rate), audio=not found.width)
+    source = Source(read(*span), 1 / found.baud, found.rate_for(rate), audio=not found.width)
     cpm = waveform("afsk" if found.tones else "gfsk", found.index, m=found.levels // 2)
     channel = Channel(found.offset, _MAX_OFFSET)
-    if found.tones and found.levels > 2 and source.audio:  # audio from SSB is I and Q, moved up
-        pieces = (piece.astype(np.complex64) for piece in source.pieces)
-        return Receiver(replace(source, pieces=pieces, audio=False), cpm, channel)
-    return (
-        AfskReceiver(source, cpm, channel)
-        if found.tones
-        else Receiver(source, cpm, channel, strength=strength)
-    )
+    if found.tones and not (found.levels > 2 and source.audio):
+        return AfskReceiver(source, cpm, channel)
+    if found.tones:  # audio from SSB is I and Q, moved up
+        source = replace(source, pieces=map(np.complex64, source.pieces), audio=False)
+    return Receiver(source, cpm, channel, strength=FskStrength.weak if weak else FskStrength.any)
 
 
 def _agreement(ours: Symbols, weights: np.ndarray, theirs: Symbols, period: float) -> float:
@@ -53,45 +45,33 @@ def _agreement(ours: Symbols, weights: np.ndarray, theirs: Symbols, period: floa
     same = np.cumsum(((theirs.tones[at] == ours.tones) & theirs.present[at]) * weights, axis=1)
     total = weights.cumsum()
     ends = np.searchsorted(total, total[total < total[-1] / 2] + total[-1] / 2)
-    return float(
-        np.max(
-            (same[:, ends] - same[:, : ends.size]) / (total[ends] - total[: ends.size]), initial=0
-        )
-    )
+    shares = (same[:, ends] - same[:, : ends.size]) / (total[ends] - total[: ends.size])
+    return float(shares.max(initial=0))
 
 
 def _with_exact_index(reader: Read, found: Finding, middle: int) -> Finding:
     """The trellis follows the phase, which tells h better than the frequency does."""
     assert found.baud and found.h
     span = max(middle - int(_RUN_IN / found.baud), 0), middle + int(_RUN_IN / found.baud)
-    pieces = [
-        each
-        for each in _receiver(reader, span, found, None, FskStrength.weak).pieces()
-        if each.signal
-    ]
-    exact = max(pieces, key=lambda piece: piece.llrs.size).h if pieces else None
-    return (
-        replace(found, h=exact) if exact and abs(exact / found.h - 1) < _INDEX_TOLERANCE else found
-    )
+    pieces = [each for each in _receiver(reader, span, found, None, True).pieces() if each.signal]
+    h = (max(pieces, key=lambda piece: piece.llrs.size).h if pieces else None) or found.h
+    return replace(found, h=h) if abs(h / found.h - 1) < _INDEX_TOLERANCE else found
 
 
 def confirmed(
     reader: Read, found: Finding, rate: float | None, symbols: Symbols, weights: np.ndarray
 ) -> Finding | None:
     """`weights` say how much each of the winner's `symbols` tells."""
-    assert found.baud
-    if not 1e-4 <= found.baud <= 0.5:
+    if not found.baud or (period := 1 / found.baud) > _MOST_SPS:
         return None
     told = symbols.starts[weights > 0]
-    first, end = max(int(told[0] - _RUN_IN / found.baud), 0), int(told[-1] + _RUN_IN / found.baud)
+    span = max(int(told[0] - _RUN_IN * period), 0), int(told[-1] + _RUN_IN * period)
     if found.h and not found.tones:
-        found = _with_exact_index(
-            reader, found, int(symbols.starts[np.argmax(mean_over(weights, _RUN_IN))])
-        )
-    pieces = list(_receiver(reader, (first, end), found, rate).pieces())
-    theirs = symbols_of(pieces, symbols.m)
-    ours = replace(symbols, starts=symbols.starts - first)
-    if not theirs or _agreement(ours, weights, theirs, 1 / found.baud) < _LEAST_AGREEMENT:
+        middle = symbols.starts[np.argmax(mean_over(weights, _RUN_IN))]
+        found = _with_exact_index(reader, found, int(middle))
+    pieces = list(_receiver(reader, span, found, rate, False).pieces())
+    ours, theirs = symbols.moved(-span[0], 1), symbols_of(pieces, symbols.m)
+    if not theirs or _agreement(ours, weights, theirs, period) < _LEAST_AGREEMENT:
         return None
     return replace(found, snr_db=joined([piece for piece in pieces if piece.signal]).snr_db)
 
@@ -101,7 +81,7 @@ def timed(reader: Read, found: Finding) -> Finding:
     assert found.baud
     spans: list[Span] = []
     for first, end in merged(found.spans, _RUN_IN / found.baud):
-        receiver = _receiver(reader, (first, end), found, None)
+        receiver = _receiver(reader, (first, end), found, None, False)
         receiver.keep_spans()
         for _ in receiver.batches():
             pass

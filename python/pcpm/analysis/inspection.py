@@ -52,33 +52,36 @@ def _width_of(samples: np.ndarray, most: float) -> float:
     floor = np.quantile(density[size // 8 : -size // 8], 0.2)
     excess = np.maximum(density - max(1.4 * floor, 0.04 * density.max()), 0)
     shares = np.cumsum(excess * (np.abs(frequencies) < 1.1 * most))
-    low, high = np.interp(
-        0.5 + np.array([-0.5, 0.5]) * WIDTH_SHARE, shares / (shares[-1] + 1e-30), frequencies
-    )
+    outside = (1 - WIDTH_SHARE) / 2
+    low, high = np.interp([outside, 1 - outside], shares / (shares[-1] + 1e-30), frequencies)
     return float(np.clip(high - low, 0.3 * most, 1))
 
 
-def _describe(reader: Read, place: Signal, rate: float | None, guessing: bool) -> Finding:
-    ratio = max(1 / (_OVERSAMPLING * place.width), 1.0)
+def _tuned_to(reader: Read, place: Signal, ratio: float) -> tuple[np.ndarray, int]:
+    """Around its strongest burst, moved to 0 and decimated; and the sample at which that starts."""
     length = int(_MOST_SAMPLES * ratio)
     first = next(a for a, b in place.spans if b > place.strongest[0] - length // 4)
     first = max(first, place.strongest[0] - length // 4)
     end = min(max(b for a, b in place.spans if a < first + length), first + length)
     pieces = (excerpt(reader, at, min(1 << 18, end - at)) for at in range(first, end, 1 << 18))
-    samples = np.concatenate([*tuned(pieces, ratio, place.centre)])
+    return np.concatenate([*tuned(pieces, ratio, place.centre)]), first
+
+
+def _describe(reader: Read, place: Signal, rate: float | None, guessing: bool) -> Finding:
+    ratio = max(1 / (_OVERSAMPLING * place.width), 1.0)
+    samples, first = _tuned_to(reader, place, ratio)
     if samples.size < _LEAST_SAMPLES or not samples.any():
         return Finding(place.centre, place.width, place.spans)
     blank = Finding(place.centre, _width_of(samples, place.width * ratio) / ratio, place.spans)
     if not (view := carrier_view(samples, place.width * ratio, max(place.snr, 0.1))):
         return blank
     best = _winner(view)
-    found = (best and _told(reader, blank, rate, best, first, ratio)) or replace(
-        blank, unconfirmed=bool(best)
-    )
+    found = replace(blank, unconfirmed=bool(best))
+    found = (best and _told(reader, blank, rate, best, first, ratio)) or found
     if found.tones:
         return found
     if best and found.levels == 2 and abs((found.h or 0) - 0.5) < 0.15:
-        found = our_beacon(reader, found, best, first, ratio) or found
+        found = our_beacon(reader, found, best, first, ratio)
     if (found.h or 0) < 1 and not found.beacon:  # as every preset's is
         lines = [] if best else clock_lines(view.values)[:1]
         rates = [best.baud / ratio] if best else [line.rate / view.step / ratio for line in lines]
@@ -89,7 +92,8 @@ def _describe(reader: Read, place: Signal, rate: float | None, guessing: bool) -
 
 def _belongs_to(place: Signal, found: Finding) -> bool:
     """The tones, skirts and sidebands of a signal that has been read are no others."""
-    reach = found.width / 2 + (found.baud or 0) / 2 + max(found.tones or [0])
+    between = ((found.levels or 2) - 1) * (found.h or 0) * (found.baud or 0)  # the outer tones
+    reach = (max(found.width, between) + (found.baud or 0)) / 2 + max(found.tones or [0])
     return bool(found.baud or found.unconfirmed) and abs(place.centre - found.centre) < reach
 
 

@@ -33,6 +33,10 @@ class Fit:
     weights: np.ndarray  # by sample, in the fit
 
     @property
+    def score(self) -> float:
+        return float(self.bits.sum())
+
+    @property
     def evidence(self) -> np.ndarray:
         """The bits without those of preambles and idle words, which fit many rates."""
         return np.asarray(mean_over(self.bits, 8) * self.telling)
@@ -52,11 +56,9 @@ def _variance_left(rows: np.ndarray, weights: np.ndarray, floor: float) -> np.nd
     """Locally, of a weighted prediction of row _ORDER from the others. The rows up to that
     one are the waveform's, and are taken to hold white noise of the variance `floor` too.
     """
-    gram = ((rows.conj() * weights.astype(np.float32)) @ rows.T).astype(np.result_type(rows, float))
-    gram /= weights.sum()
-    gram += np.diag(
-        np.where(np.arange(len(gram)) <= _ORDER, floor, 1e-4 * gram.diagonal().real.max())
-    )
+    gram = (rows.conj() * (weights / weights.sum()).astype(np.float32)) @ rows.T
+    ridge = 1e-4 * float(gram.diagonal().real.max())
+    gram = gram + np.diag(np.where(np.arange(len(gram)) <= _ORDER, floor, ridge))
     taps = np.linalg.solve(gram, np.eye(len(gram))[_ORDER])
     taps = (taps / taps[_ORDER]).astype(rows.dtype)
     errors = np.abs(taps @ rows).astype(float) ** 2
@@ -67,14 +69,12 @@ def pulse_of(heard: np.ndarray, fit: Fit) -> np.ndarray:
     """The filter that turns the levels into what was `heard`, but for a slow baseline."""
     heard, sent = (each - mean_over(each, 4 * _LOCAL) for each in (heard, fit.sent))
     rows = np.ascontiguousarray(_lags(sent, _REACH, _REACH))
-    gram = ((weighted := rows * fit.weights) @ rows.T).astype(float)
+    gram = ((weighted := rows * fit.weights.astype(np.float32)) @ rows.T).astype(float)
     ridge = 1e-3 * gram.diagonal() * np.linspace(-1, 1, len(gram)) ** 2 + 1e-6 * gram.max() + 1e-30
     return np.linalg.solve(gram + np.diag(ridge), weighted @ heard)
 
 
-def _saved_bits(
-    heard: np.ndarray, sent: np.ndarray, where: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def _saved_bits(heard: np.ndarray, sent: np.ndarray, where: np.ndarray) -> tuple[np.ndarray, ...]:
     """By sample, for the levels `sent`; and how far each sample's fit is trusted."""
     power = mean_over(heard**2, 2 * _LOCAL) - mean_over(heard, 2 * _LOCAL) ** 2
     swing = mean_over(sent**2, 2 * _LOCAL) - mean_over(sent, 2 * _LOCAL) ** 2
@@ -84,12 +84,10 @@ def _saved_bits(
     scale = float(np.sqrt(np.median(power[moving])))
     heard = (heard - np.median(heard[moving])) / scale
     rows = np.vstack([_lags(heard, _ORDER, 0), np.ones_like(heard), _lags(sent, _REACH, _REACH)])
-    weights = (moving / np.maximum(power / scale**2, 1)).astype(np.float32)
+    weights = moving / np.maximum(power / scale**2, 1)
     for _ in range(2):  # gaps and wrong symbols lose their weight
         left = _variance_left(rows, weights, _FLOOR)
-        weights = (moving / left * np.minimum(2 * np.quantile(left[moving], 0.3) / left, 1)).astype(
-            np.float32
-        )
+        weights = moving / left * np.minimum(2 * np.quantile(left[moving], 0.3) / left, 1)
     blind = _variance_left(rows[: _ORDER + 2], weights, _FLOOR)
     # Where the waveform rests, a constant describes it better than that predictor does.
     resting = mean_over(np.diff(heard, prepend=heard[0]).astype(float) ** 2, _LOCAL) * SPS + _FLOOR
@@ -119,24 +117,18 @@ def _symbol_bits(tones: np.ndarray, m: int) -> np.ndarray:
 
 def _levels(symbols: Symbols, count: int) -> np.ndarray:
     """As a waveform of so many samples, 2 apart, and without aliases."""
-    levels, times = (
-        2 * symbols.tones - (2**symbols.m - 1),
-        np.r_[symbols.starts, symbols.starts[-1] + SPS],
-    )
-    area = np.r_[0, np.cumsum(levels * np.diff(times))]
-    return halved(
-        2 * np.diff(np.interp(np.arange(2 * count + 1) / 2 - 0.25, times, area)).astype(np.float32)
-    )
+    times = np.r_[symbols.starts, symbols.starts[-1] + SPS]
+    area = np.r_[0, np.cumsum((2 * symbols.tones + 1 - 2**symbols.m) * np.diff(times))]
+    fine = 2 * np.diff(np.interp(np.arange(2 * count + 1) / 2 - 0.25, times, area))
+    return halved(fine.astype(np.float32))
 
 
 def fit_of(heard: np.ndarray, symbols: Symbols) -> Fit:
     own, sent = symbols.at(np.arange(heard.size)), _levels(symbols, heard.size)
     saved, weights = _saved_bits(heard, sent, symbols.present[own] & (own < symbols.tones.size - 1))
     cost = _symbol_bits(symbols.tones, symbols.m)
-    bits = (
-        np.bincount(own, saved, cost.size) - cost - _JUMP_BITS * symbols.jumps
-    ) * symbols.present
-    holds = symbols.present & (mean_over(bits, 48) > 0)
+    bits = np.bincount(own, saved, cost.size) - cost - _JUMP_BITS * symbols.jumps
+    holds = symbols.present & (mean_over(bits * symbols.present, 48) > 0)
     telling = np.clip(3 * mean_over(cost, 8) - 0.3, 0, 1)
     return Fit(symbols, bits * holds, telling, sent, weights * holds[own])
 
@@ -153,12 +145,10 @@ def envelope_bits(samples: np.ndarray) -> np.ndarray:
     samples, size = samples / level, size / level
     turns = np.angle(samples * np.roll(samples, 1).conj())
     weights = (size > 0) / (mean_over((size - 1) ** 2, _LOCAL) + np.float32(0.02)) ** 2 + 1e-9
-    both, envelope, frequency = (
-        _variance_left(np.vstack([_lags(each, _ORDER, 0), np.ones_like(each)]), weights, floor)
-        for each, floor in (
-            (samples, _TONE_FLOOR),
-            (size, _TONE_FLOOR / 2),
-            (turns, _TONE_FLOOR / 2),
-        )
-    )
-    return np.asarray(np.log2(both / (2 * np.sqrt(envelope * frequency) * np.maximum(size, 0.1))))
+
+    def left(values: np.ndarray, floor: float) -> np.ndarray:
+        rows = np.vstack([_lags(values, _ORDER, 0), np.ones_like(values)])
+        return _variance_left(rows, weights, floor)
+
+    polar = 2 * np.sqrt(left(size, _TONE_FLOOR / 2) * left(turns, _TONE_FLOOR / 2))
+    return np.asarray(np.log2(left(samples, _TONE_FLOOR) / (polar * np.maximum(size, 0.1))))

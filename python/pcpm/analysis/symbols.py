@@ -52,16 +52,10 @@ def symbols_of(pieces: list[Piece], m: int) -> Symbols | None:
     if not any(piece.signal for piece in pieces):
         return None
     llrs = np.concatenate([piece.llrs for piece in pieces]).reshape(-1, m)
-    counts = [piece.llrs.size // m for piece in pieces]
-    starts = [
-        each.sample + each.period * np.arange(n) for each, n in zip(pieces, counts, strict=True)
-    ]
-    return Symbols(
-        m,
-        np.bitwise_xor.accumulate(llrs > 0, axis=1) @ 2 ** np.arange(m)[::-1],
-        np.maximum.accumulate(np.concatenate(starts)),
-        np.repeat([piece.signal for piece in pieces], counts) & llrs.any(axis=1),
-    )
+    tones = np.bitwise_xor.accumulate(llrs > 0, axis=1) @ 2 ** np.arange(m)[::-1]
+    starts = [each.sample + each.period * np.arange(each.llrs.size // m) for each in pieces]
+    present = np.repeat([each.signal for each in pieces], list(map(len, starts))) & llrs.any(axis=1)
+    return Symbols(m, tones, np.maximum.accumulate(np.concatenate(starts)), present)
 
 
 def clocked(values: np.ndarray, m: int) -> Symbols | None:
@@ -76,9 +70,8 @@ def _equalised(around: np.ndarray, tones: np.ndarray, present: np.ndarray) -> np
     gram = changes @ changes.T
     taps = np.linalg.solve(gram + (1e-4 * gram.max() + 1e-30) * np.eye(len(gram)), changes @ steps)
     levels = taps @ around * (steps @ steps) / (taps @ changes @ steps + 1e-30)
-    return np.asarray(
-        levels - mean_over((levels - tones) * present, 96) / (mean_over(1.0 * present, 96) + 1e-3)
-    )
+    baseline = mean_over((levels - tones) * present, 96) / (mean_over(1.0 * present, 96) + 1e-3)
+    return np.asarray(levels - baseline)
 
 
 def as_four_levels(values: np.ndarray, two: Symbols) -> Symbols:
@@ -89,6 +82,7 @@ def as_four_levels(values: np.ndarray, two: Symbols) -> Symbols:
     around = np.interp(times, np.arange(values.size), values)
 
     def bits(levels: np.ndarray) -> float:
+        """For a symbol and its error."""
         tones = np.round(levels).clip(0, 3)
         shares = np.bincount(tones.astype(int)) / tones.size + 1e-9
         error = np.mean(np.minimum((levels - tones) ** 2, 1)) / levels.var()
@@ -96,10 +90,8 @@ def as_four_levels(values: np.ndarray, two: Symbols) -> Symbols:
         return float(np.log2(error + 1e-9) / 2 - shares @ np.log2(shares) + only_two)
 
     levels = _equalised(around, two.tones, two.present)
-    levels = min(
-        (low + (high - low) * levels for low, high in _PAIRS),
-        key=lambda each: bits(each[two.present]),
-    )
+    guesses = (low + (high - low) * levels for low, high in _PAIRS)
+    levels = min(guesses, key=lambda each: bits(each[two.present]))
     for _ in range(2):
         levels = _equalised(around, np.round(levels).clip(0, 3), two.present)
     return replace(two, m=2, tones=np.round(levels).clip(0, 3).astype(int))
@@ -124,9 +116,7 @@ def start_stop(values: np.ndarray) -> Symbols | None:
         return None
     # Only the mark, on which the line rests, may last any time.
     mark = np.count_nonzero(keyed & ~whole & rising[:-1]) > np.count_nonzero(keyed & ~whole) / 2
-    counts = np.maximum(
-        np.where(rising[:-1] == mark, np.floor(runs + _JUMP), np.round(runs)), 1
-    ).astype(int)
+    counts = np.floor(runs + np.where(rising[:-1] == mark, _JUMP, 0.5)).clip(1).astype(int)
     short = keyed & whole & (runs > 0.5) & (counts < 7)
     # A slicer that is off centre lengthens one level's runs and shortens the other's.
     period = SPS * np.linalg.lstsq(np.c_[counts, rising[:-1] - 0.5][short], runs[short], None)[0][0]

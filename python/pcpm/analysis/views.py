@@ -21,6 +21,7 @@ _MARGINS = 0.0, 0.15, 0.35, 0.7  # beyond each edge of a band, in its widths
 _MOST_TRIED_FRAMES = 24
 _OVERSAMPLING = 2.5  # samples for each cycle of a band's width
 _LEVEL_SAMPLES = 96  # at that rate, over which the power is taken as steady
+_Band = tuple[float, ...]  # its edges, and the tilt that levels it
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,9 @@ class View:
     @property
     def of_tones(self) -> bool:
         return self.envelope is not None
+
+    def indices(self, samples: np.ndarray) -> np.ndarray:
+        return np.asarray((samples / self.step).astype(int).clip(0, self.values.size - 1))
 
     def at_rate(self, rate: float, span: tuple[float, float]) -> tuple[np.ndarray, float, float]:
         """Its values then; the sample of the first; and the samples from one to the next."""
@@ -60,7 +64,7 @@ def _gains(frequency: np.ndarray, low: float, high: float, tilt: float) -> np.nd
     return np.asarray(gains, np.float32)
 
 
-def _steadiest(spectra: np.ndarray, low: float, high: float, tones: bool) -> tuple[float, ...]:
+def _steadiest(spectra: np.ndarray, low: float, high: float, tones: bool) -> _Band:
     """The band around these edges, and for tones the tilt, with the steadiest envelope.
 
     A wider band lets in noise and harmonics, and a narrower one turns FSK's steps into ripple.
@@ -70,7 +74,7 @@ def _steadiest(spectra: np.ndarray, low: float, high: float, tones: bool) -> tup
     bins = bins[(frequency[bins] > low - width) & (frequency[bins] < high + width)]
     spectra = spectra[:: 1 + len(spectra) // _MOST_TRIED_FRAMES, bins]
 
-    def ripple(band: tuple[float, ...]) -> float:
+    def ripple(band: _Band) -> float:
         return float(_kurtosis(spectra * _gains(frequency[bins], *band)).mean())
 
     lows = [max(low - margin * width, low / 3 if tones else -0.6) for margin in _MARGINS]
@@ -80,31 +84,23 @@ def _steadiest(spectra: np.ndarray, low: float, high: float, tones: bool) -> tup
     return min(product(lows, [high], [tilt]), key=ripple)
 
 
-def _band_passed(
-    samples: np.ndarray, band: tuple[float, ...], oversampling: float
-) -> tuple[np.ndarray, float, float]:
-    """Moved to 0 and decimated; then the step between its samples, and by how much it was moved."""
+def _band_passed(samples: np.ndarray, band: _Band, density: float) -> tuple[np.ndarray, View]:
+    """Moved to 0, with `density` samples for each cycle of its width; and its frequency."""
     size = fft.next_fast_len(samples.size)
-    count = fft.next_fast_len(max(int(oversampling * (band[1] - band[0]) * size), 16))
+    count = fft.next_fast_len(max(int(density * (band[1] - band[0]) * size), 16))
     middle = round((band[0] + band[1]) / 2 * size)
     bins = middle + np.round(fft.fftfreq(count) * count).astype(int)
     gains = _gains(bins / size, *band) * (np.abs(bins) < size / 2)
     moved = fft.ifft(fft.fft(samples, size)[bins % size] * gains)
-    return moved[: samples.size * count // size], size / count, middle / size
-
-
-def _frequency(samples: np.ndarray, band: tuple[float, ...], squelch: bool) -> View:
-    """A discriminator with a soft limiter, since clicks come where the envelope dips."""
-    narrow, step, centre = _band_passed(samples, band, _OVERSAMPLING)
-    turns = np.r_[0, narrow[1:] * narrow[:-1].conj()].astype(np.complex64)
-    sizes = np.abs(turns)
-    level = mean_over(sizes.astype(float), _LEVEL_SAMPLES)
-    weights = np.minimum(sizes / (0.6 * level + 1e-6 * level.max() + 1e-300), 1)
-    if squelch:  # noise between bursts swings further than they do
+    moved, step = moved[: samples.size * count // size], size / count
+    turns = np.r_[0, moved[1:] * moved[:-1].conj()].astype(np.complex64)
+    # A soft limiter, since clicks come where the envelope dips
+    level = mean_over((power := np.abs(turns)).astype(float), _LEVEL_SAMPLES)
+    weights = np.minimum(power / (0.6 * level + 1e-6 * level.max() + 1e-300), 1)
+    if band[0] < 0:  # a squelch, since noise between a carrier's bursts swings further than they do
         weights *= level > min(4 * np.quantile(level, 0.05), 0.05 * level.max())
-    return View(
-        (centre + weights * np.angle(turns) / (2 * np.pi * step)).astype(np.float32), step, sizes
-    )
+    frequency = middle / size + weights * np.angle(turns) / (2 * np.pi * step)
+    return moved, View(frequency.astype(np.float32), step, power)
 
 
 def _frames(samples: np.ndarray, size: int) -> np.ndarray:
@@ -119,13 +115,12 @@ def carrier_view(samples: np.ndarray, width: float, snr: float) -> View | None:
     power = np.sum(np.abs(spectra) ** 2 * (np.abs(frequency) < width), axis=1)
     strong = spectra[power >= 0.5 * np.quantile(power, 0.98)]
     band = _steadiest(strong, -width / 2, width / 2, tones=False)
-    ripple = (
-        np.quantile(_kurtosis(fft.fftshift(strong * _gains(frequency, *band), axes=1)), 0.25) - 1
-    )
+    kurtosis = _kurtosis(fft.fftshift(strong * _gains(frequency, *band), axes=1))
     snr *= width / (band[1] - band[0])
-    if ripple > _MOST_RIPPLE + 1.5 * (2 * snr + 1) / (snr + 1) ** 2:  # noise alone makes 2/3 of it
+    by_noise = (2 * snr + 1) / (snr + 1) ** 2
+    if np.quantile(kurtosis, 0.25) - 1 > _MOST_RIPPLE + 1.5 * by_noise:
         return None
-    return _frequency(samples / np.abs(samples).max(), band, squelch=True)
+    return _band_passed(samples / np.abs(samples).max(), band, _OVERSAMPLING)[1]
 
 
 def tone_view(audio: View) -> View | None:
@@ -136,22 +131,20 @@ def tone_view(audio: View) -> View | None:
     spectra = fft.fft(frames)
     power = np.abs(fft.rfft(frames * np.hanning(size).astype(np.float32))[:, : size // 2]) ** 2
     power = ndimage.uniform_filter1d(power, 3)
-    power = np.maximum(
-        power - np.maximum(3 * np.median(power, axis=1), 0.03 * power.max(axis=1))[:, None], 0
-    )
+    floor = np.maximum(3 * np.median(power, axis=1), 0.03 * power.max(axis=1))
+    power = np.maximum(power - floor[:, None], 0)
     shares = np.cumsum(power, axis=1) / (power.sum(axis=1, keepdims=True) + 1e-30)
     inside = ndimage.maximum_filter1d((shares > 0.03) & (shares < 0.93), 5)
     steady = _kurtosis(spectra[:, : size // 2] * inside) < _MOST_KURTOSIS
+    # Tones lie within two octaves or so, and the levels of data reach down to 0.
     steady &= np.argmax(shares > 0.03, axis=1) > 2 + 0.2 * np.argmax(shares > 0.93, axis=1)
     if not steady.any():
         return None
     low, high = np.interp([0.02, 0.93], shares[steady].mean(axis=0), np.arange(size // 2) / size)
     band = _steadiest(spectra[steady], low, high + 1 / size, tones=True)
     values = audio.values / np.abs(audio.values).max()
-    own, bits = (
-        _frequency(values, band, squelch=False),
-        envelope_bits(_band_passed(values, band, 1)[0]),
-    )
+    own = _band_passed(values, band, _OVERSAMPLING)[1]
+    bits = envelope_bits(_band_passed(values, band, 1)[0])
     times = np.linspace(0, bits.size, own.values.size + 1)
     bits = np.diff(np.interp(times, np.arange(bits.size + 1), np.r_[0, bits.cumsum()]))
     return View(own.values / np.float32(audio.step), own.step * audio.step, own.power, bits)
