@@ -33,7 +33,8 @@ def _receiver(read: Read, span: Span, found: Finding, rate: float | None, weak: 
     if found.tones and not (found.levels > 2 and source.audio):
         return AfskReceiver(source, cpm, channel)
     if found.tones:  # audio from SSB is I and Q, moved up
-        source = replace(source, pieces=map(np.complex64, source.pieces), audio=False)
+        pieces = (piece.astype(np.complex64) for piece in source.pieces)
+        source = replace(source, pieces=pieces, audio=False)
     return Receiver(source, cpm, channel, strength=FskStrength.weak if weak else FskStrength.any)
 
 
