@@ -18,6 +18,9 @@ constexpr SymbolRange kFirstGrowth{-24, kWindow + 32};
 constexpr double kClockSpread = 0.005;
 /// With a smaller error, and varied data, no other window would give a better fit.
 constexpr float kConclusiveError = 0.012f;
+/// In symbols, by which a round moves the timing at the ends of a fit.
+constexpr double kSettledTiming = 0.025;
+constexpr int kMostTimingRounds = 6;
 constexpr int kMostWindows = 4;
 /// Nats of PamQuality::evidence. Noise reaches half of this a few times a minute.
 constexpr float kLeastSureEvidence = 26;
@@ -132,21 +135,28 @@ void PamAcquisition::detect(Found& found, SymbolRange range)
     found.quality = quality_of(d_detector, found.present);
 }
 
-/// One round for the timing and one for the equaliser, each with a detection of its own, since both
+/// Rounds for the timing and one for the equaliser, each with a detection of its own, since both
 /// can make up for the same error. Beyond the window, only where the signal is.
 void PamAcquisition::fit(Found& found, const PamState& prior, const FskClock& clock,
                          SymbolRange range)
 {
     PamState& state = found.state;
-    for (const bool timing : {true, false}) {
+    for (int round = 1, settled = 0;; ++round) {
         detect(found, range);
         if (found.quality.symbols == 0)
             return;
         state.error = found.quality.error;
-        if (timing)
-            fit_timing(d_detector, found.present, found.clock = clock, state);
-        else
-            fit_equaliser(d_detector, found.present, prior.taps, state);
+        if (settled)
+            return fit_equaliser(d_detector, found.present, prior.taps, state);
+        SymbolTrack unbiased = state.track;
+        const double period = unbiased.period;
+        fit_timing(d_detector, found.present, found.clock = clock, state);
+        // A wide eye shows only a part of the clock's error, which the prior would then overrule.
+        found.clock.steer(unbiased, false);
+        const double moved = std::abs(unbiased.period / period - 1) * found.present.size() / 2;
+        settled = moved < kSettledTiming || round == kMostTimingRounds || range.size() == kWindow;
+        if (!settled)
+            state.track = unbiased;
     }
 }
 

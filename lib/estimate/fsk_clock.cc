@@ -38,14 +38,13 @@ void FskClock::observe(const SymbolTrack& track, double middle, const NormalEqua
                     measured.matrix[1][1] / kCaution);
 }
 
-void FskClock::steer(SymbolTrack& track) const
+void FskClock::steer(SymbolTrack& track, bool with_prior) const
 {
-    SyncFilter with_prior = d_filter;
-    const bool fits = with_prior
-                          .update(kClockRow, d_prior_period / d_nominal.period - 1,
-                                  1 / (kPriorClock * kPriorClock))
-                          .innovation < kPriorDeviations * kPriorDeviations;
-    const SyncFilter::State state = (fits ? with_prior : d_filter).at(d_time);
+    SyncFilter drawn = d_filter;
+    const bool fits = with_prior && drawn.update(kClockRow, d_prior_period / d_nominal.period - 1,
+                                                 1 / (kPriorClock * kPriorClock))
+                                            .innovation < kPriorDeviations * kPriorDeviations;
+    const SyncFilter::State state = (fits ? drawn : d_filter).at(d_time);
     track.position = d_nominal.position_of(d_time + state[SyncFilter::kDelay]);
     track.period = d_nominal.period * (1 + state[SyncFilter::kClock]);
 }

@@ -22,7 +22,7 @@ public:
     void advance(int symbols) { d_time += symbols; }
 
     /// Sets the track's position and period.
-    void steer(SymbolTrack& track) const;
+    void steer(SymbolTrack& track, bool with_prior = true) const;
     /// In symbols, of this symbol's position.
     double deviation(double symbol) const;
 
