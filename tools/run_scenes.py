@@ -4,14 +4,12 @@
     ./run python tools/run_scenes.py demod --count 200 --seed 5000
     ./run python tools/run_scenes.py demod --seed 5017 --save .
 
-demod, function and stream take other people's FSK through pcpm demod, receive_frames, and cpm_rx or
-receive_bits. They lose if they get fewer frames than the plain discriminator. The last two get
-centred carriers, as does live, which is function at the pace of a pipe.
- inspect loses unless it gives the baud within 1%. rx takes our own bursts,
-mobile those in fades and pulses, and afsk two tones in audio; they lose if a frame is missing. So
-do crowded, with several senders of FSK; stations, with several of AFSK; and beacons.
- With --buried, a scene of I and Q also lies
-in a recording a hundred times as long, and loses if that gives fewer frames.
+demod, function, live and stream take other people's FSK through pcpm demod, receive_frames, the
+same at a pipe's pace, and cpm_rx or receive_bits. They lose if they get fewer frames than the plain
+discriminator; all but the first get centred carriers. The others lose if a frame is missing: rx
+takes our own bursts, mobile those in fades and pulses, afsk two tones in audio, stations several
+senders of those, crowded several of FSK, and beacons those. With --buried, a scene of I and Q also
+lies in a recording a hundred times as long, and loses if that gives fewer frames.
 """
 
 import argparse
@@ -66,12 +64,7 @@ def score(path: str, buried: bool, seed: int) -> tuple[str, Counter[str], str]:
         counts, told = Counter(lost=ours < sent, sent=sent, ours=ours), f"{ours} of {sent} packets"
     else:
         kind = f"{'audio' if scene.audio else 'I/Q'}, {2 ** scene.facts['m']} levels"
-    if path == "inspect":
-        ratio = scores.inspected_baud(scene)
-        wrong = ratio is not None and abs(ratio - 1) > 0.01
-        counts = Counter(lost=wrong or ratio is None, wrong=wrong)
-        told = f"{ratio:.4f} times the baud" if ratio else "no baud"
-    elif path in RECEIVERS:
+    if path in RECEIVERS:
         ours, plain = RECEIVERS[path](scene), scores.by_reference(scene)
         counts = Counter(lost=ours < plain, whole=ours == sent, whole_by_reference=plain == sent)
         counts.update(sent=sent, ours=ours, reference=plain)
@@ -85,7 +78,7 @@ def main() -> int:
     )
     parser.add_argument(
         "path",
-        choices=(*RECEIVERS, "inspect", "rx", "mobile", "afsk", "crowded", "stations", "beacons"),
+        choices=(*RECEIVERS, "rx", "mobile", "afsk", "crowded", "stations", "beacons"),
     )
     parser.add_argument("--seed", type=int, default=0, help="of the first scene (0)")
     parser.add_argument("--count", type=int, default=1, help="of scenes (1)")

@@ -1,13 +1,21 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Other people's frames from a pipe or a radio."""
 
+import json
+import subprocess
+from itertools import cycle
+
 import numpy as np
 import pytest
 import scenes
 from gnuradio import pcpm
 from gnuradio.pcpm.modem.stalls import Lateness
+from gnuradio.pcpm.modem.waveforms import waveform
 from live_signals import KINDS, lags, transmission
 from scene_scores import by_function, by_reference
+from scipy.ndimage import gaussian_filter1d
+from senders import hex_bits, plain
+from support import DEADLINE, PCPM, started
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -53,6 +61,32 @@ def test_telemetry_waveforms_at_that_pace(name):
         heard.append(piece.bits)
         assert given[0] - piece.sample < 520 * 8
     assert bits[500:-500].tobytes() in np.concatenate(heard).tobytes()
+
+
+@pytest.mark.parametrize("live", [False, True])
+@pytest.mark.parametrize("errors", [[0.003, -0.003], [-0.01], [0.009]])
+def test_sharp_pulses_in_audio_whose_baud_is_off(live, errors):
+    rng, parts = np.random.default_rng(1), [np.zeros(2000)]
+    sent = [rng.bytes(32) for _ in range(20)]
+    for payload, error in zip(sent, cycle(errors)):
+        levels, sps = plain(hex_bits(f"{'aa' * 8}7cd215d8{payload.hex()}1b")), 20 / (1 + error)
+        parts += [levels[(np.arange(int(levels.size * sps)) / sps).astype(int)], np.zeros(2011)]
+    audio = gaussian_filter1d(np.concatenate(parts), 2.5)
+    told = pcpm.Recording(
+        iter([audio + rng.normal(0, 0.05, audio.size)]), 10_240, audio=True, live=live
+    )
+    frames = pcpm.receive_frames(told, waveform("gfsk"), "7cd215d8", 256, baud=512)
+    assert [np.packbits(frame.bits).tobytes() for frame in frames] == sent
+
+
+def test_a_beacon_comes_while_the_pipe_stalls_and_only_once():
+    arguments = "demod", "-", "--rate", "48k", "--baud", 9600, "--beacon", 8, "--json-lines"
+    with started([*PCPM, *arguments], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
+        for payload in b"the one.", b"another.":
+            process.stdin.write(pcpm.Beacon(8).modulate(payload, 5).tobytes())
+            process.stdin.flush()
+            assert json.loads(process.stdout.readline())["bytes"] == payload.hex()
+        assert process.communicate(timeout=DEADLINE)[0] == b""
 
 
 def stalls_in(blocks):

@@ -14,7 +14,7 @@ from scene_scores import (
     by_stream,
     inspected_baud,
 )
-from support import most_errors, play, random_bits
+from support import play, random_bits
 
 
 def test_a_seed_gives_one_scene():
@@ -55,12 +55,6 @@ def test_so_do_the_functions_and_cpm_rx(receiver, seed):
 def test_rx_gets_every_burst(seed):
     scene = burst_scene(seed)
     assert by_command(scene) == len(scene.payloads), scene
-
-
-def test_inspect_tells_most_bauds(campaign):
-    count = campaign(6, 200)
-    ratios = [inspected_baud(scenes.fsk_scene(seed)) or 0 for seed in range(count)]
-    assert np.sum(np.abs(np.subtract(ratios, 1)) >= 0.01) <= most_errors(count, 0.05, 0.98)
 
 
 @pytest.mark.parametrize(

@@ -59,6 +59,18 @@ def test_bursts_behind_a_channel_filter(esn0_db):
     assert own < other
 
 
+@pytest.mark.parametrize("carrier", [1.9, -3.4])
+def test_a_far_carrier_beside_a_radios_dc(carrier):
+    bits, samples = sonde("RS41", 14, 12_000, carrier=carrier)
+    assert shifts(ours("RS41", samples + 1.5j), bits)[1].max() < 0.002
+
+
+def test_a_steady_tone_is_no_signal(here):
+    samples = sonde("RS41", -60, 5000)[1]
+    (samples + 1e3 * np.exp(0.3j * np.arange(samples.size))).astype(np.complex64).tofile("a.cf32")
+    command("demod", "a.cf32", "--sps", 10, "--offset", 0, "--soft", "soft.f32", status=1)
+
+
 def test_a_pipe_as_the_manual_has_it():
     bits, samples = sonde("RS41", 12, 9000)
     given = (2000 * samples.view(np.float32)).astype("<i2").tobytes()

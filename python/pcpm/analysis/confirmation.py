@@ -30,11 +30,8 @@ def _receiver(read: Read, span: Span, found: Finding, rate: float | None, weak: 
     source = Source(read(*span), 1 / found.baud, found.rate_for(rate), audio=not found.width)
     cpm = waveform("afsk" if found.tones else "gfsk", found.index, m=found.levels // 2)
     channel = Channel(found.offset, _MAX_OFFSET)
-    if found.tones and not (found.levels > 2 and source.audio):
+    if found.tones:
         return AfskReceiver(source, cpm, channel)
-    if found.tones:  # audio from SSB is I and Q, moved up
-        pieces = (piece.astype(np.complex64) for piece in source.pieces)
-        source = replace(source, pieces=pieces, audio=False)
     return Receiver(source, cpm, channel, strength=FskStrength.weak if weak else FskStrength.any)
 
 
