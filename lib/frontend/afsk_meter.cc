@@ -6,7 +6,7 @@ namespace gr::pcpm {
 namespace {
 
 /// Of the bands that are tried, in symbol rates. Each reaches kBeyondTone further than its tones.
-constexpr double kHalfWidths[] = {0.65, 0.9, 1.4, 2.4, 4.0, 5.5}, kBeyondTone = 0.45;
+constexpr double kHalfWidths[] = {0.65, 0.9, 1.4, 2.4, 4.0, 5.5, 8.0, 11.0}, kBeyondTone = 0.45;
 constexpr double kTrialSkirt = 0.2;
 /// A radio's audio, and the middle of Bell 202's tones, which holds until others are found; in Hz.
 constexpr double kLowest = 200, kHighest = 3600, kUsualCentre = 1700;

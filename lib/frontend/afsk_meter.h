@@ -25,7 +25,7 @@ struct AfskBand {
 /// least in a band that holds all tones, and with the tilt that undoes a radio's pre-emphasis or
 /// de-emphasis.
 ///
-/// Range: outer tones 0.4 to 10 symbol rates apart, tilted by up to 12 dB an octave, from an Es/N0
+/// Range: outer tones 0.4 to 19 symbol rates apart, tilted by up to 12 dB an octave, from an Es/N0
 /// of 6 dB.
 class AfskMeter
 {

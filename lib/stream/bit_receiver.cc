@@ -24,6 +24,8 @@ int inner_sps(const Cpm& cpm, const BitReceiverOptions& options)
     require_range("max_offset", options.max_offset, 0, 32);
     if (options.audio)
         return AudioDemodulator::kSps;
+    if (options.afsk && cpm.sps() > kWideSps[0]) // RTTY's tones may be 19 symbol rates apart
+        return cpm.sps();
     const CpmParams& c = cpm.params();
     const double outer_tone =
         std::min(((1 << c.m) - 1) * 0.5 * c.q / c.p + options.max_offset, c.sps / 2.0);

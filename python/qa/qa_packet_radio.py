@@ -87,6 +87,12 @@ def test_random_stations_with_speech_and_other_bauds(here, seed):
     assert by_command(scene) == len(scene.payloads), scene
 
 
+def test_tones_17_symbol_rates_apart(here):
+    audio = np.pad(tones_of(hdlc(PACKETS, False), 11_025, 50, (1275, 2125)), 30_000)
+    soundfile.write("a.wav", hiss(audio, 0.5) / 4, 11_025)
+    assert heard("a.wav", "--baud", 50, *AFSK) == PACKETS
+
+
 def test_three_stations_at_once(here):
     sent = [
         np.pad(tones_of(hdlc([packet], False), 8000, 300, (low, low + 200)), (900 * i, 0))

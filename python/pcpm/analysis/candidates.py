@@ -22,6 +22,7 @@ _MARGIN_BITS, _MARGIN_SHARE = 5.0, 0.05  # the second of the winner's evidence
 _SYMBOL_BITS = 0.1
 #: What repeats fits many rates, and which fits it best is chance. So it counts for this little.
 _PREAMBLE_WEIGHT = 0.15
+_LEAST_OCTAVE_BAUD = 2200
 
 
 def _around(view: View, sample: float, baud: float) -> tuple[float, float]:
@@ -62,9 +63,10 @@ def candidates_in(views: list[View]) -> list[Reading]:
     return found
 
 
-def _disguise_among(levels: Reading, tones: Reading) -> Reading | None:
+def _disguise_among(levels: Reading, tones: Reading, rate: float | None) -> Reading | None:
     """Tones an octave apart are also biphase code with a smooth pulse, and fit as well as that.
-    But they never make a run of three, as a sync word before Manchester data does.
+    But they never make a run of three, as a sync word before Manchester data does. And only
+    modems of 2,400 Bd and more use them.
     """
     octave = tones.view.of_tones and abs(tones.centre / tones.baud - 0.75) < 0.1
     halves = not levels.view.of_tones and abs(levels.baud / tones.baud - 2) < 2 * APART
@@ -74,7 +76,8 @@ def _disguise_among(levels: Reading, tones: Reading) -> Reading | None:
     fitting = mean_over(levels.fit.bits, 8)[edges] > 0.5 * levels.fit.quality
     longer = (np.diff(edges) > 2) & (np.diff(edges) < 9) & fitting[1:] & fitting[:-1]
     smooth = levels.fit.quality < min(2 * CLEAN, 2.5 * tones.fit.quality)
-    return levels if smooth and np.count_nonzero(longer) < 2 else tones
+    fast = not rate or tones.baud * rate > _LEAST_OCTAVE_BAUD
+    return levels if fast and smooth and np.count_nonzero(longer) < 2 else tones
 
 
 def _score_beside(leader: Reading, each: Reading) -> float:
@@ -108,9 +111,11 @@ def _lacks_levels(two: Reading, four: Reading) -> bool:
     return same and two.symbols.m < four.symbols.m and four.fit.quality > 0.7 * two.fit.quality
 
 
-def winner_of(candidates: list[Reading]) -> Reading | None:
-    """None, unless one fits well and leads all that disagree with it by a margin."""
-    disguises = {id(_disguise_among(*pair)) for pair in product(candidates, repeat=2)}
+def winner_of(candidates: list[Reading], rate: float | None) -> Reading | None:
+    """None, unless one fits well and leads all that disagree with it by a margin. `rate` is
+    that of the samples that were viewed, in Hz.
+    """
+    disguises = {id(_disguise_among(*pair, rate)) for pair in product(candidates, repeat=2)}
     disguises |= {id(a) for a, b in product(candidates, repeat=2) if _lacks_levels(a, b)}
     ranked: list[Reading] = []
     for each in sorted(candidates, key=_merit, reverse=True):

@@ -11,7 +11,7 @@ from ..search.excerpts import excerpt, without_dc
 from ..search.spectrogram import density_of
 from ..search.survey import Signal
 from .candidates import candidates_in, winner_of
-from .clock_lines import clock_lines
+from .clock_lines import APART, clock_lines
 from .confirmation import confirmed, timed
 from .finding import Finding
 from .our_signals import WIDTH_SHARE, our_beacon, our_bursts
@@ -25,9 +25,9 @@ _OVERSAMPLING, _MOST_SAMPLES, _LEAST_SAMPLES = 4, 1 << 17, 160
 _MOST_TIMED_SAMPLES = 3 << 20
 
 
-def _winner(view: View) -> Reading | None:
+def _winner(view: View, rate: float | None) -> Reading | None:
     tones = tone_view(view)
-    return winner_of(candidates_in([tones, view] if tones else [view]))
+    return winner_of(candidates_in([tones, view] if tones else [view]), rate)
 
 
 def _told(
@@ -75,7 +75,7 @@ def _describe(reader: Read, place: Signal, rate: float | None, guessing: bool) -
     blank = Finding(place.centre, _width_of(samples, place.width * ratio) / ratio, place.spans)
     if not (view := carrier_view(samples, place.width * ratio, max(place.snr, 0.1))):
         return blank
-    best = _winner(view)
+    best = _winner(view, rate and rate / ratio)
     found = replace(blank, unconfirmed=bool(best))
     found = (best and _told(reader, blank, rate, best, first, ratio)) or found
     if found.tones:
@@ -97,6 +97,15 @@ def _belongs_to(place: Signal, found: Finding) -> bool:
     return bool(found.baud or found.unconfirmed) and abs(place.centre - found.centre) < reach
 
 
+def _is_beat(found: Finding, other: Finding) -> bool:
+    """FSK beside a stronger carrier looks like the same FSK inside FM."""
+    if not (found.tones and found.baud and other.baud) or other.tones:
+        return False
+    return (
+        abs(found.baud / other.baud - 1) < APART and abs((other.h or 0) / (found.h or 1) - 1) < 0.2
+    )
+
+
 def find_signals(reader: Read, rate: float | None = None) -> list[Finding]:
     """In I and Q, at a sample rate in Hz if that is known. The clearest signal is first."""
     reader = without_dc(reader, 16, 0, END)
@@ -106,6 +115,7 @@ def find_signals(reader: Read, rate: float | None = None) -> list[Finding]:
         if not any(_belongs_to(place, other) for other in findings):
             found = _describe(reader, place, rate, guessing=not findings)
             findings += [found] * bool(found.baud or place in places)
+    findings = [found for found in findings if not any(_is_beat(found, o) for o in findings)]
     return sorted(findings, key=lambda found: (not found.preset, not found.baud))
 
 
@@ -115,7 +125,7 @@ def find_in_audio(reader: Read, rate: float | None = None) -> list[Finding]:
     blank = Finding(0, 0, ((0, count),))
     for first, end in stretches:
         audio = excerpt(reader, first, end - first).real.astype(np.float32)
-        best = _winner(View(audio)) if audio.size >= _LEAST_SAMPLES else None
+        best = _winner(View(audio), rate) if audio.size >= _LEAST_SAMPLES else None
         if not (found := best and _told(reader, blank, rate, best, first, 1)):
             continue
         if found.tones:

@@ -21,6 +21,8 @@ _LEAST_LONE = 0.05
 _FOUR_LEVEL_BITS, _FOUR_LEVEL_MARGIN = 0.1, 6.0
 #: More levels, or a clock that starts anew, gain less than this factor on a sender's faults.
 _CLEAR_LEAD = 1.25
+#: Four tones in audio are a symbol rate apart or more. Closer ones are two, and a filter's echo.
+_LEAST_TONE_INDEX = 0.5
 CLEAN = 1.5  # bits of evidence a symbol, which a wrong clock does not reach
 _SCORE = attrgetter("score")
 _LEAST_SHARE = 0.05  # of a tone's symbols that follow their like, and of the other tone's power
@@ -78,8 +80,8 @@ def _needs_four(four: Fit, twos: list[Fit]) -> bool:
     return bool((own - rival - elsewhere - _FOUR_LEVEL_BITS) @ where > _FOUR_LEVEL_MARGIN)
 
 
-def _best_fit(heard: np.ndarray) -> Fit | None:
-    """Of two levels on a clock, two that start and stop, and four."""
+def _best_fit(heard: np.ndarray, least_spacing: float) -> Fit | None:
+    """Of two levels on a clock, two that start and stop, and four that lie so far apart."""
     unit = (heard - heard.mean()) / heard.std()
     twos = [fit_of(heard, symbols) for symbols in [clocked(unit, 1)] if symbols]
     if not any(each.quality > CLEAN for each in twos) and (symbols := start_stop(unit)):
@@ -91,7 +93,7 @@ def _best_fit(heard: np.ndarray) -> Fit | None:
     for four in sorted((fit_of(heard, each) for each in fours if each), key=_SCORE, reverse=True):
         if four.evidence.sum() > _LEAST_BITS and _leads(four, twos, 0.8):
             twos.append(fit_of(heard, four.symbols.as_two_levels()))
-            if _needs_four(four, twos):
+            if _needs_four(four, twos) and 2 * pulse_of(heard, four).sum() > least_spacing:
                 return four
     return max(twos, key=_SCORE, default=None)
 
@@ -114,7 +116,8 @@ def _rests_on_both_sides(view: View, symbols: Symbols, weights: np.ndarray) -> b
 
 def read(view: View, baud: float, span: tuple[float, float]) -> Reading | None:
     heard, first, step = view.at_rate(SPS * baud, span)
-    fit = _best_fit(heard) if heard.size >= 24 * SPS and heard.std() else None
+    least_spacing = _LEAST_TONE_INDEX * baud * view.of_tones
+    fit = _best_fit(heard, least_spacing) if heard.size >= 24 * SPS and heard.std() else None
     if not fit or fit.evidence.sum() < _LEAST_BITS or not fit.weights.any():
         return None
     symbols = replace(fit.symbols, present=fit.bits != 0).moved(first, step)

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """One receiver for AFSK, behind a filter that stays as it is. Frequencies are in symbol rates."""
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -17,6 +18,7 @@ from .rates import FLAT_BAND
 from .source import Source
 
 REACH = 0.5  # from a lane's centre
+_SUITING_BONUS = 0.2
 _SKIRT, _FILTER_SYMBOLS = 0.6, 16
 
 
@@ -53,6 +55,7 @@ class Lane:
         keeps_spans: bool,
     ) -> None:
         self.setting, self.end, self.useful_at = setting, first, first
+        self.sightings: deque[int] = deque(maxlen=64)  # samples, at which it served a signal
         self._audio, self._first = audio, first
         sps = 4 * ceil(2 * (setting.half_width + _SKIRT) / FLAT_BAND / 4)
         self._ratio = audio.sps / sps / setting.pace
@@ -86,7 +89,10 @@ class Lane:
             frequency_offset=frame.frequency_offset + self.setting.centre * self._audio.baud,
         )
         paced = replace(self._audio, sps=self._audio.sps / self.setting.pace)
-        return replace(heard(moved, paced, self._receiver.cpm.m), listener=self)
+        own = heard(moved, paced, self._receiver.cpm.m)
+        # A lane at another baud can be as sure of a frame in which it has slipped.
+        suits = any(own.first < sample < own.end for sample in self.sightings)
+        return replace(own, listener=self, merit=own.merit * (1 + _SUITING_BONUS * suits))
 
     def push(self, audio: np.ndarray) -> list[Heard]:
         self.end += audio.size

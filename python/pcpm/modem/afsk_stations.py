@@ -158,6 +158,7 @@ class Stations:
                     lane = self._lane(measured[0], max(end - _REPLAYED * self._sps, 0))
                     self._lanes.append(lane)
                 lane.useful_at = end
+                lane.sightings.append(end - _HOP * self._sps)
 
     def _hold(self, found: list[Heard]) -> None:
         for each in found:

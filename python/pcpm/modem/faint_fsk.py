@@ -44,7 +44,7 @@ class FaintFsk:
         smooth = sum(np.roll(self._density, i) * (3 - abs(i)) for i in range(-2, 3))
         reach = round(self._channel.reach * 2 * _BINS)  # in half bins, as `twice` is
         twice = round(2 * self._channel.centre * size) + np.arange(-reach, reach + 1)[:, None]
-        shifts = np.arange(round(_LEAST_SHIFT * _BINS), min(_MOST_SHIFT * _BINS, size - _BINS))
+        shifts = np.arange(round(_LEAST_SHIFT * _BINS), min(_MOST_SHIFT * _BINS, size // 2))
         if self._tones is not None:
             shifts = np.array([round(np.ptp(self._tones) * size)])
         lower = (twice - shifts) // 2
