@@ -15,8 +15,12 @@ from .views import View
 _SYMBOLS = 2000  # that are read around a line; twice the longest preamble
 #: After a clean reading, only the best line of each method and view is still tried.
 _MOST_TRIED, _FIRST_LINES, _MOST_RIVALS = 16, 3, 3
-#: Bits of evidence a symbol. Two levels reach it at an Es/N0 of about 9 dB.
-_LEAST_QUALITY = 0.35
+#: Bits of evidence a symbol. Two levels reach the second at an Es/N0 of about 10 dB; under it, the
+#: half cycles of any carrier fit them too.
+_LEAST_QUALITY, _LEAST_TWO_LEVEL_QUALITY = 0.35, 0.8
+#: Audio in which fewer symbols follow their like is Manchester code only if it fits this well, and
+#: else a tone's half cycles.
+_LEAST_STAYING, _LEAST_ALTERNATING_QUALITY = 0.3, 2.0
 _MARGIN_BITS, _MARGIN_SHARE = 5.0, 0.05  # the second of the winner's evidence
 #: What a symbol costs at the least, so that the slowest rate wins on data that repeat
 _SYMBOL_BITS = 0.1
@@ -111,11 +115,20 @@ def _lacks_levels(two: Reading, four: Reading) -> bool:
     return same and two.symbols.m < four.symbols.m and four.fit.quality > 0.7 * two.fit.quality
 
 
+def _least_quality(each: Reading) -> float:
+    if each.symbols.m > 1 or each.view.of_tones:
+        return _LEAST_QUALITY
+    tones = each.symbols.tones
+    staying = np.average(tones == np.roll(tones, 1), weights=each.fit.evidence.clip(0))
+    alternating = each.view.power is None and staying < _LEAST_STAYING
+    return _LEAST_ALTERNATING_QUALITY if alternating else _LEAST_TWO_LEVEL_QUALITY
+
+
 def winner_of(candidates: list[Reading], rate: float | None) -> Reading | None:
     """None, unless one fits well and leads all that disagree with it by a margin. `rate` is
     that of the samples that were viewed, in Hz.
     """
-    disguises = {id(_disguise_among(*pair, rate)) for pair in product(candidates, repeat=2)}
+    disguises = {id(_disguise_among(a, b, rate)) for a, b in product(candidates, repeat=2)}
     disguises |= {id(a) for a, b in product(candidates, repeat=2) if _lacks_levels(a, b)}
     ranked: list[Reading] = []
     for each in sorted(candidates, key=_merit, reverse=True):
@@ -128,4 +141,4 @@ def winner_of(candidates: list[Reading], rate: float | None) -> Reading | None:
     scores = [_score_beside(ranked[0], each) for each in rivals]
     best, (second, first) = rivals[int(np.argmax(scores))], sorted([0, *scores])[-2:]
     clear = first - second > _MARGIN_BITS + _MARGIN_SHARE * best.fit.evidence.sum()
-    return best if clear and best.fit.quality > _LEAST_QUALITY else None
+    return best if clear and best.fit.quality > _least_quality(best) else None
