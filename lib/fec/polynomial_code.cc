@@ -201,7 +201,7 @@ ConvCode::Own::Own(int information_bits, ConvPolynomials checked_here)
     const int wanted = int(std::min<double>(std::round(steps / given.rate), steps * outputs));
     const int more = given.rate < pattern_rate - kSameRate ? wanted - int(kept.size()) : 0;
     for (int i = 0; i < more; ++i)
-        kept.push_back(spare[even_position(i, int(spare.size()), more)]);
+        kept.push_back(spare.at(even_position(i, int(spare.size()), more)));
     std::sort(kept.begin(), kept.end());
 
     std::vector<int> alone(kept.size());
