@@ -197,11 +197,14 @@ ConvCode::Own::Own(int information_bits, ConvPolynomials checked_here)
 
     std::vector<int> kept, spare;
     for (int bit = 0; bit < steps * outputs; ++bit)
-        (pattern[bit % pattern.size()] == '1' ? kept : spare).push_back(bit);
+        if (pattern[bit % pattern.size()] == '1')
+            kept.push_back(bit);
+        else
+            spare.push_back(bit);
     const int wanted = int(std::min<double>(std::round(steps / given.rate), steps * outputs));
     const int more = given.rate < pattern_rate - kSameRate ? wanted - int(kept.size()) : 0;
     for (int i = 0; i < more; ++i)
-        kept.push_back(spare.at(even_position(i, int(spare.size()), more)));
+        kept.push_back(spare[even_position(i, int(spare.size()), more)]);
     std::sort(kept.begin(), kept.end());
 
     std::vector<int> alone(kept.size());
