@@ -20,7 +20,8 @@ constexpr double kClockSpread = 0.005;
 constexpr float kConclusiveError = 0.012f;
 /// In symbols, by which a round moves the timing at the ends of a fit.
 constexpr double kSettledTiming = 0.025;
-constexpr int kMostTimingRounds = 6;
+constexpr int kMostTimingRounds = 5;
+constexpr float kClearlyBetter = 0.7f; // of the error
 constexpr int kMostWindows = 4;
 /// Nats of PamQuality::evidence. Noise reaches half of this a few times a minute.
 constexpr float kLeastSureEvidence = 26;
@@ -30,6 +31,11 @@ constexpr int kFurther = 5;
 bool is_conclusive(const PamQuality& quality)
 {
     return quality.unambiguous && quality.error < kConclusiveError && quality.symbols > 3 * kWindow;
+}
+
+bool has_settled(double period_ratio, SymbolRange range)
+{
+    return std::abs(period_ratio - 1) * range.size() / 2 < kSettledTiming;
 }
 
 /// \p later is from a later window than \p first, whose own began at this sample. Data that repeats
@@ -135,29 +141,53 @@ void PamAcquisition::detect(Found& found, SymbolRange range)
     found.quality = quality_of(d_detector, found.present);
 }
 
-/// Rounds for the timing and one for the equaliser, each with a detection of its own, since both
+/// A wide eye shows only a part of the clock's error, which the prior then overrules. So this
+/// follows the measurements alone, from this \p track, until they settle. Through a crooked filter
+/// they may run off instead, so the result stands only if it fits clearly better.
+void PamAcquisition::try_own_clock(Found& found, const SymbolTrack& track, const FskClock& clock,
+                                   SymbolRange range)
+{
+    Found own = found;
+    own.state.track = track;
+    bool settled = false;
+    for (int round = 0;; ++round) {
+        detect(own, range);
+        if (settled || round == kMostTimingRounds || own.quality.symbols == 0)
+            break;
+        const double period = own.state.track.period;
+        own.state.error = own.quality.error;
+        fit_timing(d_detector, own.present, own.clock = clock, own.state);
+        own.clock.steer(own.state.track, false);
+        settled = has_settled(own.state.track.period / period, own.present);
+    }
+    if (own.quality.symbols > 0 && own.present.size() >= found.present.size() &&
+        own.quality.error < kClearlyBetter * found.quality.error)
+        found = own;
+    else
+        detect(found, range);
+}
+
+/// One round for the timing and one for the equaliser, each with a detection of its own, since both
 /// can make up for the same error. Beyond the window, only where the signal is.
 void PamAcquisition::fit(Found& found, const PamState& prior, const FskClock& clock,
                          SymbolRange range)
 {
     PamState& state = found.state;
-    for (int round = 1, settled = 0;; ++round) {
-        detect(found, range);
-        if (found.quality.symbols == 0)
-            return;
-        state.error = found.quality.error;
-        if (settled)
-            return fit_equaliser(d_detector, found.present, prior.taps, state);
-        SymbolTrack unbiased = state.track;
-        const double period = unbiased.period;
-        fit_timing(d_detector, found.present, found.clock = clock, state);
-        // A wide eye shows only a part of the clock's error, which the prior would then overrule.
-        found.clock.steer(unbiased, false);
-        const double moved = std::abs(unbiased.period / period - 1) * found.present.size() / 2;
-        settled = moved < kSettledTiming || round == kMostTimingRounds || range.size() == kWindow;
-        if (!settled)
-            state.track = unbiased;
-    }
+    detect(found, range);
+    if (found.quality.symbols == 0)
+        return;
+    state.error = found.quality.error;
+    SymbolTrack unbiased = state.track;
+    const double period = unbiased.period;
+    fit_timing(d_detector, found.present, found.clock = clock, state);
+    found.clock.steer(unbiased, false);
+    detect(found, range);
+    if (range.size() > kWindow && !has_settled(unbiased.period / period, found.present))
+        try_own_clock(found, unbiased, clock, range);
+    if (found.quality.symbols == 0)
+        return;
+    state.error = found.quality.error;
+    fit_equaliser(d_detector, found.present, prior.taps, state);
 }
 
 PamAcquisition::Found PamAcquisition::fit_window(const PamState& guess, const Prior& prior)

@@ -67,6 +67,8 @@ private:
     Guesses guess(double position, const Prior& prior);
     Found fit_window(const PamState& guess, const Prior& prior);
     void fit(Found& found, const PamState& prior, const FskClock& clock, SymbolRange range);
+    void try_own_clock(Found& found, const SymbolTrack& track, const FskClock& clock,
+                       SymbolRange range);
     void detect(Found& found, SymbolRange range);
     std::optional<Found> from_window(const SampleView& input, double position, const Prior& prior);
     void load(const SampleView& input, double position, SymbolRange range, double period);

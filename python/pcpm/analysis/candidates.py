@@ -15,9 +15,9 @@ from .views import View
 _SYMBOLS = 2000  # that are read around a line; twice the longest preamble
 #: After a clean reading, only the best line of each method and view is still tried.
 _MOST_TRIED, _FIRST_LINES, _MOST_RIVALS = 16, 3, 3
-#: Bits of evidence a symbol. Two levels reach the second at an Es/N0 of about 10 dB; under it, the
-#: half cycles of any carrier fit them too.
-_LEAST_QUALITY, _LEAST_TWO_LEVEL_QUALITY = 0.35, 0.8
+#: Bits of evidence a symbol. Two levels reach the first at an Es/N0 of about 9 dB. In audio they
+#: need the second, since the half cycles of any carrier fit them a little too.
+_LEAST_QUALITY, _LEAST_AUDIO_QUALITY = 0.35, 0.8
 #: Audio in which fewer symbols follow their like is Manchester code only if it fits this well, and
 #: else a tone's half cycles.
 _LEAST_STAYING, _LEAST_ALTERNATING_QUALITY = 0.3, 2.0
@@ -116,12 +116,11 @@ def _lacks_levels(two: Reading, four: Reading) -> bool:
 
 
 def _least_quality(each: Reading) -> float:
-    if each.symbols.m > 1 or each.view.of_tones:
+    if each.symbols.m > 1 or each.view.power is not None:
         return _LEAST_QUALITY
     tones = each.symbols.tones
     staying = np.average(tones == np.roll(tones, 1), weights=each.fit.evidence.clip(0))
-    alternating = each.view.power is None and staying < _LEAST_STAYING
-    return _LEAST_ALTERNATING_QUALITY if alternating else _LEAST_TWO_LEVEL_QUALITY
+    return _LEAST_ALTERNATING_QUALITY if staying < _LEAST_STAYING else _LEAST_AUDIO_QUALITY
 
 
 def winner_of(candidates: list[Reading], rate: float | None) -> Reading | None:
